@@ -1,0 +1,34 @@
+"""The errors that users see. Each message gives the cause and the remedy."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class SwitchError(Exception):
+    """Anything that switchmc refuses or cannot finish."""
+
+
+class SettingError(SwitchError, ValueError):
+    """A setting that cannot be used. `setting` is its name."""
+
+    def __init__(self, setting: str, message: str) -> None:
+        super().__init__(setting, message)
+        self.setting = setting
+        self.message = message
+
+    def __str__(self) -> str:
+        return self.message
+
+
+def shown(value: object, limit: int = 80) -> str:
+    """A value as a message quotes it: short, and with control characters escaped."""
+    too_long_to_print = isinstance(value, int) and value.bit_length() > 1000
+    text = "a huge number" if too_long_to_print else repr(value)
+    return text if len(text) <= limit else text[: limit - 1] + "…"
+
+
+def suggestion(word: object, choices: Iterable[str]) -> str:
+    """The remedy for a misspelt name: the nearest choice, or all of them."""
+    choices = list(choices)
+    nearest = get_close_matches(str(word)[:80].lower(), choices, n=1)
+    return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {', '.join(choices)}."

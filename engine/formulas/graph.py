@@ -1,0 +1,139 @@
+"""Scalar operations with constants folded and repeats shared, so that sum(x) is computed once for all coordinates."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.formulas import program as op
+from engine.formulas.program import Program
+
+
+class Operation(NamedTuple):
+    code: int
+    operands: tuple[int, ...] = ()
+    first: float = 0.0
+    second: float = 0.0
+
+
+def _comparison(test: Callable[[float, float], bool]) -> Callable[[float, float], float]:
+    return lambda a, b: math.nan if math.isnan(a) or math.isnan(b) else float(test(a, b))
+
+
+_FOLD: dict[int, Callable[..., float]] = {
+    op.ADD: np.add, op.SUBTRACT: np.subtract, op.MULTIPLY: np.multiply, op.DIVIDE: np.divide,
+    op.POWER: np.power, op.MIN: np.minimum, op.MAX: np.maximum, op.ABS: np.abs, op.SQRT: np.sqrt,
+    op.EXP: np.exp, op.LOG: np.log, op.SIN: np.sin, op.COS: np.cos, op.TAN: np.tan, op.TANH: np.tanh,
+    op.ATAN: np.arctan, op.LESS: _comparison(float.__lt__), op.LESS_EQUAL: _comparison(float.__le__),
+    op.EQUAL: _comparison(float.__eq__),
+}  # fmt: skip
+
+
+class Graph:
+    """Values are indices into `operations`, and every operation comes after its operands."""
+
+    def __init__(self) -> None:
+        self.operations: list[Operation] = []
+        self._index: dict[Operation, int] = {}
+
+    def add(self, code: int, operands: tuple[int, ...] = (), first: float = 0.0, second: float = 0.0) -> int:
+        operation = Operation(code, operands, first, second)
+        if operation not in self._index:
+            self._index[operation] = len(self.operations)
+            self.operations.append(operation)
+        return self._index[operation]
+
+    def constant(self, number: float) -> int:
+        return self.add(op.CONSTANT, first=float(number))
+
+    def number(self, value: int) -> float | None:
+        """The value's number, if it is a constant."""
+        operation = self.operations[value]
+        return operation.first if operation.code == op.CONSTANT else None
+
+    def apply(self, code: int, *operands: int) -> int:
+        numbers = [self.number(operand) for operand in operands]
+        if code == op.SELECT:
+            if numbers[0] is None:
+                return self.add(code, operands)
+            return operands[0] if math.isnan(numbers[0]) else operands[1 if numbers[0] else 2]
+        if None not in numbers:
+            with np.errstate(all="ignore"):
+                return self.constant(_FOLD[code](*numbers))
+        for side, number in enumerate(numbers):
+            if number is not None and math.isfinite(number):
+                shortcut = self._with_number(code, operands[1 - side], number, number_first=side == 0)
+                if shortcut is not None:
+                    return shortcut
+        return self.add(code, operands)
+
+    def _with_number(self, code: int, value: int, number: float, number_first: bool) -> int | None:
+        if code == op.ADD:
+            return self._affine(value, 1.0, number)
+        if code == op.SUBTRACT:
+            return self._affine(value, -1.0, number) if number_first else self._affine(value, 1.0, -number)
+        if code == op.MULTIPLY:
+            return self._affine(value, number, 0.0)
+        if code == op.MIN:
+            inner = self.operations[value]
+            if inner.code == op.CLAMP and inner.first <= number <= inner.second:
+                return self.add(op.CLAMP, inner.operands, inner.first, number)
+            return self.add(op.CLAMP, (value,), -math.inf, number)
+        if code == op.MAX:
+            return self.add(op.CLAMP, (value,), number, math.inf)
+        if code == op.POWER and not number_first:
+            return self._power(value, number)
+        return None
+
+    def _affine(self, value: int, scale: float, shift: float) -> int:
+        inner = self.operations[value]
+        if scale == 1 and inner.code == op.AFFINE and inner.second == 0:
+            return self.add(op.AFFINE, inner.operands, inner.first, shift)
+        return value if (scale, shift) == (1, 0) else self.add(op.AFFINE, (value,), scale, shift)
+
+    def _power(self, base: int, exponent: float) -> int | None:
+        """Small whole powers and square roots avoid the slow general power."""
+        if exponent == 0.5:
+            return self.add(op.SQRT, (base,))
+        if exponent not in range(1, 9):
+            return None
+        result = base
+        for _ in range(int(exponent) - 1):
+            result = self.add(op.MULTIPLY, (result, base))
+        return result
+
+    def needed_for(self, outputs: Sequence[int]) -> list[int]:
+        needed = set(outputs)
+        for value in range(max(outputs), -1, -1):
+            if value in needed:
+                needed.update(self.operations[value].operands)
+        return sorted(needed)
+
+    def assemble(self, outputs: Sequence[int]) -> Program:
+        """Instructions that store `outputs` in order, reusing registers to stay in the processor's cache."""
+        order = self.needed_for(outputs)
+        last_use = {operand: value for value in order for operand in self.operations[value].operands}
+        rows_of: dict[int, list[int]] = {}
+        for row, value in enumerate(outputs):
+            rows_of.setdefault(value, []).append(row)
+        register_of: dict[int, int] = {}
+        free: list[int] = []
+        code, constants, registers = [], [], 0
+        for value in order:
+            operation = self.operations[value]
+            if not free:
+                free.append(registers)
+                registers += 1
+            # Taken before the operands are freed: a loop that writes over its input is not vectorised.
+            target = register_of[value] = free.pop()
+            operands = [register_of[operand] for operand in operation.operands]
+            if operation.code == op.COORDINATE:
+                operands = [int(operation.first)]
+            code.append([operation.code, target, *operands, 0, 0, 0][:5])
+            constants.append((operation.first, operation.second))
+            for row in rows_of.get(value, ()):
+                code.append([op.STORE, row, target, 0, 0])
+                constants.append((0.0, 0.0))
+            free += [register_of[v] for v in sorted({*operation.operands, value}) if last_use.get(v, v) == value]
+        return Program(np.array(code, np.uint32), np.array(constants), registers)

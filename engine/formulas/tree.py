@@ -1,0 +1,39 @@
+"""A parsed formula."""
+
+from typing import NamedTuple
+
+from engine.errors import SettingError
+
+FUNCTIONS = ("abs", "sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "atan")
+REDUCTIONS = ("sum", "mean", "prod", "norm", "min", "max")
+CALLABLE = (*FUNCTIONS, *REDUCTIONS, "clip")
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+
+
+class Node(NamedTuple):
+    """`kind` is number, name, call, negate, power, sum, product, compare, choice or list.
+
+    Sums, products and comparisons are flat, with their operators in `signs`, so that a long one
+    does not count as deep.
+    """
+
+    kind: str
+    position: int
+    text: str = ""
+    children: tuple["Node", ...] = ()
+    signs: tuple[str, ...] = ()
+
+
+class Source(NamedTuple):
+    """The text of a formula and the setting that it came from, for error messages."""
+
+    setting: str
+    text: str
+
+    def error(self, position: int, message: str) -> SettingError:
+        start = max(position - 40, 0)
+        excerpt = "".join(c if c.isprintable() else " " for c in self.text[start : position + 40])
+        pointer = " " * (position - start) + "^"
+        return SettingError(
+            self.setting, f"{self.setting}, at character {position + 1}: {message}\n  {excerpt}\n  {pointer}"
+        )

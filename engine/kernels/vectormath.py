@@ -1,0 +1,145 @@
+"""Elementary functions without branches or library calls, either of which would stop vectorisation."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+from scipy.special import erfcx, ndtri
+
+from engine.kernels.jit import scalar
+
+
+def _reinterpret(source: Any, target: Any) -> Any:
+    @intrinsic
+    def cast(typing: Any, value: Any) -> Any:
+        return target(source), lambda context, builder, _, args: builder.bitcast(
+            args[0], context.get_value_type(target)
+        )
+
+    return cast
+
+
+bits_of = _reinterpret(types.float64, types.int64)
+from_bits = _reinterpret(types.int64, types.float64)
+
+
+def _fused(builder: Any, *operands: Any) -> Any:
+    double = ir.DoubleType()
+    return builder.call(
+        builder.module.declare_intrinsic("llvm.fmuladd", [double], ir.FunctionType(double, [double] * 3)), operands
+    )
+
+
+def _polynomial(coefficients: Iterable[float]) -> Any:
+    """c₀ + c₁x + …, by Estrin's scheme: its products do not wait for each other as Horner's do."""
+    constants = [ir.Constant(ir.DoubleType(), float(c)) for c in coefficients]
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        terms, power = constants, args[0]
+        while len(terms) > 1:
+            pairs = [_fused(builder, high, power, low) for low, high in zip(terms[::2], terms[1::2], strict=False)]
+            terms, power = pairs + terms[2 * len(pairs) :], builder.fmul(power, power)
+        return terms[0]
+
+    @intrinsic
+    def evaluate(typing: Any, x: Any) -> Any:
+        return types.float64(types.float64), emit
+
+    return evaluate
+
+
+def _interpolant(function: Callable[[np.ndarray], np.ndarray], degree: int) -> Any:
+    """The polynomial that matches `function` at the Chebyshev points of [-1, 1]."""
+    return _polynomial(np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebinterpolate(function, degree)))
+
+
+_exp_series = _polynomial(1 / math.factorial(n) for n in range(14))
+_atanh_series = _polynomial(2 / (2 * n + 1) for n in range(10))
+_sin_series = _polynomial((-1) ** n / math.factorial(2 * n + 1) for n in range(8))
+_cos_series = _polynomial((-1) ** n / math.factorial(2 * n) for n in range(9))
+
+# ln 2 and π/2 in parts, the leading ones short enough to be multiplied by a whole number exactly.
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_HALF_PI = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest whole number in the low bits
+LARGEST_ANGLE = 1e6
+
+
+@scalar
+def exp(x: float) -> float:
+    x = -746.0 if x < -746.0 else x
+    x = 710.0 if x > 710.0 else x
+    rounded = x * (1 / math.log(2)) + _ROUNDER
+    k, whole = rounded - _ROUNDER, bits_of(rounded) - bits_of(_ROUNDER)
+    half = whole >> 1  # two factors, so that 2^k may itself overflow or underflow
+    series = _exp_series(x - k * _LN2_HIGH - k * _LN2_LOW)
+    return series * from_bits((half + 1023) << 52) * from_bits((whole - half + 1023) << 52)
+
+
+@scalar
+def log(x: float) -> float:
+    """For positive, finite x above 1e-307 only."""
+    shifted = bits_of(x) - _ROOT_HALF_BITS
+    exponent = shifted >> 52
+    mantissa = from_bits(bits_of(x) - (exponent << 52))
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    return (from_bits(exponent + bits_of(_ROUNDER)) - _ROUNDER) * math.log(2) + s * _atanh_series(s * s)
+
+
+@scalar
+def small_sincos(x: float) -> tuple[float, float]:
+    """For |x| ≤ π/4 only."""
+    return x * _sin_series(x * x), _cos_series(x * x)
+
+
+@scalar
+def sin_quarters(x: float, quarters: int) -> float:
+    """sin(x + quarters·π/2), for |x| ≤ LARGEST_ANGLE."""
+    rounded = x * (2 / math.pi) + _ROUNDER
+    k, quadrant = rounded - _ROUNDER, bits_of(rounded) + quarters
+    sine, cosine = small_sincos(x - k * _HALF_PI[0] - k * _HALF_PI[1] - k * _HALF_PI[2])
+    value = cosine if quadrant & 1 else sine
+    return -value if quadrant & 2 else value
+
+
+def _mills_shape(y: np.ndarray) -> np.ndarray:
+    z = 4 * (1 + y) / (1 - y)
+    return erfcx(z / math.sqrt(2)) * (z + 4) / 2
+
+
+_mills = _interpolant(_mills_shape, 21)
+
+
+@scalar
+def normal_law(z: float) -> tuple[float, float]:
+    """The standard normal distribution function and density."""
+    bell, inverse = exp(-0.5 * z * z), 1.0 / (abs(z) + 4.0)
+    tail = bell * inverse * _mills(1.0 - 8.0 * inverse)
+    return (tail if z < 0 else 1.0 - tail), bell * (1 / math.sqrt(2 * math.pi))
+
+
+# The quantile over 2u − 1 is smooth in w = −log 4u(1 − u), and nearly flat in (w − c)/(w + c) once divided by
+# √(w + 1). Uniforms have 53 bits, so w < 36.
+_W_CENTRE = 4.0
+_W_SPAN = 36.0 / (36.0 + _W_CENTRE)
+
+
+def _quantile_shape(y: np.ndarray) -> np.ndarray:
+    share = (y + 1) / 2 * _W_SPAN
+    w = _W_CENTRE * share / (1 - share)
+    distance = np.sqrt(-np.expm1(-w))
+    return -ndtri(np.exp(-w) / (2 * (1 + distance))) / (distance * np.sqrt(w + 1))
+
+
+_quantile = _interpolant(_quantile_shape, 31)
+
+
+@scalar
+def normal_quantile(u: float) -> float:
+    w = -log(4.0 * u * (1.0 - u))
+    return (2.0 * u - 1.0) * math.sqrt(w + 1.0) * _quantile(w / (w + _W_CENTRE) * (2 / _W_SPAN) - 1.0)

@@ -1,0 +1,12 @@
+"""How much switchmc accepts. docs/formulas.md lists these for users."""
+
+DIMENSION = 100
+FORMULA_CHARACTERS = 200_000  # room for a 100 × 100 matrix
+ENTRY_CHARACTERS = 5_000  # one formula, or one entry of a list
+NESTING = 40
+OPERATIONS = 200_000  # a formula written out for every coordinate
+PARAMETERS = 200
+BLOCK_NUMBERS = 4_000_000  # particles × dimension (× dimension again for a full σ that varies)
+BLOCK_WORK = 1e10  # formula operations in one block, which cannot be interrupted
+MEAN_SWITCHES = 50
+FILE_BYTES = 2_000_000
