@@ -1,0 +1,88 @@
+"""What kernels count for the diagnostics, and the diary that they keep when asked for trajectories."""
+
+import numpy as np
+
+from engine.kernels.jit import kernel, loop, reduction
+from engine.kernels.layout import (
+    COPIES,
+    EFFECTIVE,
+    ENDED,
+    GENERATIONS,
+    MAGNITUDE,
+    NEGATIVE,
+    POPULATION,
+    SCORED,
+    SMALLEST_EXPONENT,
+    SQUARES,
+    START,
+    SUM,
+)
+from engine.kernels.records import Step, Swarm
+from engine.kernels.vectormath import bits_of
+
+
+@reduction
+def _moments(values: np.ndarray, n: int) -> tuple[float, float, float, float, float]:
+    plain, absolute, squares, negative, nonzero = 0.0, 0.0, 0.0, 0.0, 0.0
+    for p in range(n):
+        plain += values[p]
+        absolute += abs(values[p])
+        squares += values[p] * values[p]
+        negative += 1.0 if values[p] < 0.0 else 0.0
+        nonzero += 1.0 if values[p] != 0.0 else 0.0
+    return plain, absolute, squares, negative, nonzero
+
+
+@kernel
+def count_scores(counts: np.ndarray, generation: int, scores: np.ndarray, independent: bool, n: int) -> float:
+    """Returns their sum. Scores that depend on each other have only their sum squared."""
+    plain, _, squares, _, nonzero = _moments(scores, n)
+    k = min(generation, GENERATIONS - 1)
+    counts[ENDED, k] += n
+    counts[SCORED, k] += nonzero
+    counts[SUM, k] += plain
+    counts[SQUARES, k] += squares if independent else plain * plain
+    return plain
+
+
+@kernel
+def count_weights(counts: np.ndarray, generation: int, weight: np.ndarray, scale: float, n: int) -> None:
+    """The weights, times `scale`, that particles carry away from a switch."""
+    _, absolute, squares, negative, _ = _moments(weight, n)
+    k = min(generation, GENERATIONS - 1)
+    counts[POPULATION, k] += n
+    counts[NEGATIVE, k] += negative
+    counts[EFFECTIVE, k] += absolute * (absolute / squares) if squares > 0.0 else 0.0
+    histogram = counts[MAGNITUDE]
+    for p in range(n):
+        exponent = (bits_of(weight[p] * scale) >> 52) & 0x7FF
+        column = min(max(exponent - 1023 - SMALLEST_EXPONENT + 1, min(exponent, 1)), GENERATIONS - 1)
+        histogram[np.uint64(column)] += 1.0
+
+
+@kernel
+def write_moves(
+    diary: np.ndarray, generation: int, parent: Swarm, step: Step, sign: float, after: np.ndarray, ends: bool, n: int
+) -> int:
+    """Add one line a particle, and return the first. `after` is its new weight, or its score if it `ends`."""
+    first, d = int(diary[0, 0]) + 1, len(parent.x)
+    for p in range(min(n, len(diary) - first)):
+        line = diary[first + p]
+        head = (
+            float(generation), 1.0 * ends, parent.left[p], step.delta[p],
+            step.even[p], sign * step.odd[p], parent.weight[p], after[p], 0.0,
+        )  # fmt: skip
+        for column in range(START):
+            line[column] = head[column]
+        for i in range(d):
+            line[START + i] = parent.x[i, p]
+            line[START + d + i] = step.mid[i, p] + sign * step.shock[i, p]
+        diary[0, 0] += 1
+    return first
+
+
+@loop
+def write_copies(diary: np.ndarray, first: int, picks: np.ndarray, n: int) -> None:
+    for slot in range(n if len(diary) > 1 else 0):
+        if first + picks[slot] < len(diary):
+            diary[first + picks[slot], COPIES] += 1

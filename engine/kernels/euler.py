@@ -1,0 +1,100 @@
+"""Methods euler and mlmc. A block is a sum over levels, and plain Euler is a single uncoupled level."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.kernels.counts import count_scores, write_moves
+from engine.kernels.interpreter import CHUNK
+from engine.kernels.jit import kernel, loop
+from engine.kernels.matrices import add_scaled, copy, fill
+from engine.kernels.randomness import normals, seed_lanes
+from engine.kernels.records import DIAGONAL, Desk, Model, Step, Swarm
+from engine.kernels.step import diffuse, freeze, payoff, restart
+
+
+class Room(NamedTuple):
+    fine: Swarm
+    coarse: Swarm
+    step: Step
+    desk: Desk
+    noise: np.ndarray  # the sum of the fine path's normals over one coarse step
+
+
+@kernel
+def run_blocks(
+    model: Model, levels: np.ndarray, room: Room, seed: int, first: int, values: np.ndarray, counts: np.ndarray, diary: np.ndarray
+) -> None:
+    """A row of `levels` is (steps, steps of the coarse twin or 0, paths)."""
+    desk = room.desk
+    for block in range(len(values)):
+        seed_lanes(desk.lanes, seed, first + block)
+        values[block] = 0.0
+        for level in range(len(levels)):
+            steps, coarse_steps, paths = levels[level, 0], levels[level, 1], levels[level, 2]
+            for start in range(0, paths, CHUNK):
+                n = min(CHUNK, paths - start)
+                _simulate(model, room, steps, coarse_steps, diary, n)
+                payoff(model, desk, room.fine.x, desk.spare[0:1], n)
+                if coarse_steps > 0:
+                    payoff(model, desk, room.coarse.x, desk.spare[1:2], n)
+                    add_scaled(desk.spare[0], -1.0, desk.spare[1], n)
+                if desk.fault[0] != 0:
+                    return
+                values[block] += count_scores(counts, level, desk.spare[0], True, n) / paths
+
+
+@loop
+def _simulate(model: Model, room: Room, steps: int, coarse_steps: int, diary: np.ndarray, n: int) -> None:
+    z, h = room.step.z, model.start[0] / steps
+    ratio = steps // max(coarse_steps, 1)
+    restart(room.fine.table, model.start, n)
+    restart(room.coarse.table, model.start, n if coarse_steps > 0 else 0)
+    for k in range(steps):
+        for i in range(len(z)):
+            normals(room.desk.lanes, z[i], n)
+        if len(diary) > 1:
+            _write(model, room, k, steps, diary, n)
+        for twin in range(2 if coarse_steps > 0 else 1):
+            if twin:
+                for i in range(len(z)):
+                    fill(room.noise[i], 0.0, n if k % ratio == 0 else 0)
+                    add_scaled(room.noise[i], 1.0, z[i], n)
+                if (k + 1) % ratio:
+                    continue
+            swarm = room.coarse if twin else room.fine
+            _advance(model, swarm, room.noise if twin else z, room.step.shock, h * ratio if twin else h, h, n)
+            if k + 1 < steps:
+                fill(swarm.left, h * (steps - k - 1), n)
+                freeze(model, swarm, room.desk, n)
+
+
+@loop
+def _advance(model: Model, swarm: Swarm, z: np.ndarray, shock: np.ndarray, delta: float, h: float, n: int) -> None:
+    """x += bδ + σz√h."""
+    d, root = len(z), math.sqrt(h)
+    sigma = swarm.coefficients[d:]
+    if model.form != DIAGONAL:
+        diffuse(model, sigma, z, shock, n)
+    for i in range(d):
+        x, b = swarm.x[i], swarm.coefficients[i]
+        if model.form == DIAGONAL:
+            s, noise = sigma[i % len(sigma)], z[i]
+            for p in range(n):
+                x[p] += b[p] * delta + s[p] * noise[p] * root
+        else:
+            add_scaled(x, delta, b, n)
+            add_scaled(x, root, shock[i], n)
+
+
+@loop
+def _write(model: Model, room: Room, k: int, steps: int, diary: np.ndarray, n: int) -> None:
+    """Put the coming step in the diary, by taking it on a copy."""
+    fine, step, h = room.fine, room.step, model.start[0] / steps
+    ahead = Swarm(fine.table, fine.left, fine.weight, fine.trace, step.mid, fine.coefficients, fine.jumps)
+    for i in range(len(step.z)):
+        copy(step.mid[i], fine.x[i], n)
+    _advance(model, ahead, step.z, step.shock, h, h, n)
+    fill(step.delta, h, n)
+    write_moves(diary, k, fine, step, 0.0, fine.weight, k + 1 == steps, n)

@@ -1,0 +1,13 @@
+"""The layout of what kernels hand back. It imports nothing, so that results can be read without Numba."""
+
+# Rows of the counts. Columns are generations (levels, for mlmc); the last also takes all later ones.
+ENDED, SCORED, SUM, SQUARES, POPULATION, NEGATIVE, EFFECTIVE, MAGNITUDE = range(8)
+GENERATIONS = 128
+COUNTS_SHAPE = (8, GENERATIONS)
+
+# Row MAGNITUDE is a histogram of |w| instead. Column 0 counts zeros, and column c the weights from
+# 2^(SMALLEST_EXPONENT + c − 1) to twice that. Column 1 and the last are open-ended.
+SMALLEST_EXPONENT = -64
+
+# Columns of the diary: one line for each step of each particle. Its first cell counts the lines.
+GENERATION, ENDS, LEFT, DELTA, EVEN, ODD, BEFORE, AFTER, COPIES, START = range(10)  # then x before and after

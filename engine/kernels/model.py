@@ -1,0 +1,65 @@
+"""From an equation to the record that kernels read, and from their faults back to messages."""
+
+import numpy as np
+
+from engine.errors import SettingError, SwitchError, shown
+from engine.formulas.equation import Equation
+from engine.kernels.pointwise import coefficients_at, sigma_matrices
+from engine.kernels.records import BAD_COEFFICIENT, BAD_PAYOFF, DIAGONAL, FULL, MIXED, OVERFLOW, SINGULAR, Model
+
+
+def build_model(equation: Equation, axes: tuple[int, ...], needs_inverse: bool) -> Model:
+    d, mixing = equation.dim, equation.mixing
+    drift, sigma = coefficients_at(equation, 0.0, equation.x0[:, None])
+    if not (np.isfinite(drift).all() and np.isfinite(sigma).all()):
+        raise explain(equation, BAD_COEFFICIENT, 0.0, equation.x0)
+    matrix = sigma_matrices(equation, sigma)[0]
+    inverse, unmixing = np.zeros((2, d, d))
+    if needs_inverse:
+        sizes = np.abs(matrix).max(axis=1, keepdims=True)
+        if sizes.min() < 1e-150 or np.linalg.cond(matrix / sizes) > 1e13:
+            raise explain(equation, SINGULAR, 0.0, equation.x0)
+        inverse, unmixing = np.linalg.inv(matrix), np.linalg.inv(mixing)
+    jumps = np.zeros(d + equation.sigma_rows)
+    if len(axes) == 1:
+        jumps[:d] = inverse[:, axes[0]]
+    correlated = not np.array_equal(mixing, np.eye(d))
+    frozen_sigma = matrix if equation.full else sigma
+    return Model(
+        coefficients=equation.coefficients,
+        payoff=equation.payoff,
+        form=FULL if equation.full else MIXED if correlated else DIAGONAL,
+        correlated=correlated,
+        matrices=np.array([mixing, mixing.T, unmixing, unmixing.T, (mixing @ mixing.T) * (unmixing.T @ unmixing)]),
+        start=np.concatenate([[equation.horizon, 1.0, 0.0], equation.x0, drift[:, 0], frozen_sigma.ravel(), jumps]),
+        order=len(axes),
+        axes=np.array([inverse[:, axis] for axis in (*axes, 0, 0)[:2]]),
+    )
+
+
+def point_text(t: float, x: np.ndarray) -> str:
+    coordinates = ", ".join(f"{value:.6g}" for value in x[:8]) + (", …" if len(x) > 8 else "")
+    return f"t = {t:.6g}, x = " + (coordinates if len(x) == 1 else f"[{coordinates}]")
+
+
+def explain(equation: Equation, fault: int, t: float, x: np.ndarray) -> SwitchError:
+    if fault == OVERFLOW:
+        return SwitchError(
+            "The weights or scores overflowed, so there is no estimate. Scale the payoff down if it is huge; "
+            "otherwise shorten the horizon, keep sigma away from 0, or use method mlmc."
+        )
+    where = point_text(t, x)
+    if fault == SINGULAR:
+        return SettingError(
+            "sigma",
+            f"sigma = {shown(equation.texts['sigma'])} is {'zero' if equation.dim == 1 else 'singular'} at {where}, "
+            "and the weights divide by it. Keep it away from there, or use method euler or mlmc.",
+        )
+    name = "payoff"
+    if fault != BAD_PAYOFF:
+        name = "sigma" if np.isfinite(coefficients_at(equation, t, x[:, None])[0]).all() else "drift"
+    return SettingError(
+        name,
+        f"{name} = {shown(equation.texts[name])} is not a finite number at {where}, where a path went. "
+        "Guard it with max, clip or a conditional, as in sqrt(max(x, 0)).",
+    )

@@ -1,0 +1,96 @@
+"""What kernels read, and the memory that they work in. A field is a row, and a particle is a column.
+
+The notation of all kernels, after Doumbia, Oudjane and Warin: a particle at x, with `left` = T − t to go and
+weight w, freezes the drift b and the matrix σ, and takes a step of length δ with a normal vector Z:
+
+    mid = x + bδ        shock = σZ√δ        M = β·Z/√δ        V = (Z·RᵀZ − ½|RᵀZ|² − trace)/δ
+
+where β = σ⁻¹(b − b′) and R = σ⁻¹(σ − σ′) are the jumps from the previous step's b′ and σ′, and
+trace = tr R − ½‖R‖². M is odd in Z and V is even.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.formulas.program import Program
+from engine.kernels.interpreter import CHUNK
+from engine.kernels.randomness import LANES
+
+SHORTEST = 1e-150  # shorter steps move nothing, but their 0/0 would spoil a weight whose limit is finite
+DIAGONAL, MIXED, FULL = range(3)  # σ is diag(s), diag(s)·mixing, or a full matrix
+NO_FAULT, BAD_COEFFICIENT, BAD_PAYOFF, SINGULAR, OVERFLOW = range(5)
+
+
+class Model(NamedTuple):
+    coefficients: Program
+    payoff: Program
+    form: int
+    correlated: bool
+    matrices: np.ndarray  # mixing L, then Lᵀ, L⁻¹, L⁻ᵀ and the elementwise product of LLᵀ with its inverse
+    start: np.ndarray  # the column of a swarm's table that every particle starts as
+    order: int  # of the derivative in x₀
+    axes: np.ndarray  # σ₀⁻¹eᵢ and σ₀⁻¹eⱼ, for the second derivative in xᵢ and xⱼ
+
+
+class Swarm(NamedTuple):
+    """Views of the rows of `table`, so that a particle is copied by copying one column."""
+
+    table: np.ndarray
+    left: np.ndarray
+    weight: np.ndarray
+    trace: np.ndarray
+    x: np.ndarray
+    coefficients: np.ndarray  # b, then σ
+    jumps: np.ndarray  # β, then R (only its diagonal unless σ is full)
+
+
+class Step(NamedTuple):
+    delta: np.ndarray
+    z: np.ndarray
+    mid: np.ndarray
+    shock: np.ndarray
+    even: np.ndarray  # V
+    odd: np.ndarray  # M
+
+
+class Desk(NamedTuple):
+    """Scratch memory. Nothing in `spare` or `wide` outlives the function that wrote it."""
+
+    lanes: np.ndarray
+    registers: np.ndarray
+    spare: np.ndarray  # four rows
+    wide: np.ndarray  # two rows for each row of a swarm's coefficients
+    fault: np.ndarray  # its kind, the time left, then x
+
+
+def rows(count: int, particles: int, dtype: type = np.float64) -> np.ndarray:
+    """Rows that start on cache lines, with room for a last round of random numbers.
+
+    Their length is an odd number of lines, as rows a power of two apart would evict each other.
+    """
+    width = (particles // LANES + 2) * LANES + 8
+    memory: np.ndarray = np.zeros(count * width + 16, dtype)
+    skip = -memory.ctypes.data % 64 // memory.itemsize
+    return memory[skip : skip + count * width].reshape(count, width)
+
+
+def new_swarm(dim: int, sigma_rows: int, particles: int) -> Swarm:
+    size = dim + sigma_rows
+    table = rows(3 + dim + 2 * size, particles)
+    return Swarm(table, table[0], table[1], table[2], table[3 : 3 + dim], table[3 + dim : -size], table[-size:])
+
+
+def new_step(dim: int, particles: int) -> Step:
+    delta, even, odd = rows(3, particles)
+    return Step(delta, rows(dim, particles), rows(dim, particles), rows(dim, particles), even, odd)
+
+
+def new_desk(dim: int, sigma_rows: int, registers: int, particles: int) -> Desk:
+    return Desk(
+        lanes=np.zeros((4, LANES), np.uint64),
+        registers=rows(registers, CHUNK),
+        spare=rows(4, particles),
+        wide=rows(2 * (dim + sigma_rows), particles),
+        fault=np.zeros(2 + dim),
+    )

@@ -1,0 +1,69 @@
+"""Choosing particles, and copying those chosen."""
+
+import numpy as np
+from numpy import uint64
+
+from engine.kernels.jit import kernel, loop, reduction
+from engine.kernels.randomness import uniforms
+from engine.kernels.vectormath import log
+
+DECAY = 0.8  # generation k keeps about N·DECAYᵏ particles
+
+
+@reduction
+def total(values: np.ndarray, n: int) -> float:
+    result = 0.0
+    for p in range(n):
+        result += values[p]
+    return result
+
+
+@loop
+def take(out: np.ndarray, source: np.ndarray, picks: np.ndarray, n: int) -> None:
+    for p in range(n):
+        out[p] = source[picks[p]]
+
+
+@loop
+def gather(out: np.ndarray, table: np.ndarray, picks: np.ndarray, n: int) -> None:
+    for row in range(len(table)):
+        take(out[row], table[row], picks, n)
+
+
+@kernel
+def systematic(importance: np.ndarray, n: int, unit: float, u: float, picks: np.ndarray) -> int:
+    """Pick particle p importance[p]/unit times on average, in order, and return the number of picks."""
+    rate, position, count = 1.0 / unit, u, 0
+    limit = len(picks) - 1  # reached only if rounding errs upward at full population
+    for slot in range(len(picks)):
+        picks[slot] = 0
+    # Without branches: each particle marks where its copies would begin, and the marks are then spread.
+    for p in range(n):
+        picks[uint64(count)] = p
+        position += importance[p] * rate
+        count = min(np.int64(position), limit)
+    owner = picks[0]
+    for slot in range(count):
+        owner = max(owner, picks[slot])
+        picks[slot] = owner
+    return count
+
+
+@kernel
+def multinomial(
+    lanes: np.ndarray, potential: np.ndarray, n: int, draws: int, spacing: np.ndarray, picks: np.ndarray
+) -> None:
+    """Independent picks in proportion to `potential`, in order: exponential spacings give sorted uniforms."""
+    uniforms(lanes, spacing, draws + 1)
+    for slot in range(draws + 1):
+        spacing[slot] = -log(spacing[slot])
+    while potential[n - 1] == 0.0:  # so that rounding cannot pick a last particle of potential 0
+        n -= 1
+    scale = total(potential, n) / total(spacing, draws + 1)
+    p, reached, position = 0, potential[0], 0.0
+    for slot in range(draws):
+        position += spacing[slot] * scale
+        while reached < position and p < n - 1:
+            p += 1
+            reached += potential[p]
+        picks[slot] = p

@@ -1,0 +1,81 @@
+"""The last step in closed form, for payoffs that depend on x through one number y = direction · x + offset.
+
+With coefficients frozen, y ends normal with mean m and variance v. If u(m, v) is the mean payoff, the
+mean of `close` is (jump in y's drift)·∂u/∂m + ½(jump in y's variance rate)·∂²u/∂m².
+"""
+
+import math
+
+import numpy as np
+
+from engine.formulas.ridge import RAMP, STEP, Ridge
+from engine.kernels.jit import kernel, loop
+from engine.kernels.matrices import add_product, add_scaled, fill, transform
+from engine.kernels.records import DIAGONAL, FULL, Desk, Model, Swarm
+from engine.kernels.vectormath import exp, normal_law, sin_quarters
+
+
+@kernel
+def project(model: Model, direction: np.ndarray, swarm: Swarm, desk: Desk, out: np.ndarray, n: int) -> None:
+    """y's drift and variance rate, into the two rows of `out`."""
+    d = len(direction)
+    sigma, drift, rate, loading = swarm.coefficients[d:], out[0], out[1], desk.wide
+    fill(drift, 0.0, n)
+    fill(rate, 0.0, n)
+    for j in range(d):
+        add_scaled(drift, direction[j], swarm.coefficients[j], n)
+        if model.form == DIAGONAL:
+            add_product(rate, direction[j] ** 2, sigma[j % len(sigma)], sigma[j % len(sigma)], n)
+            continue
+        fill(loading[j], 0.0, n)
+        if model.form == FULL:
+            for i in range(d):
+                add_scaled(loading[j], direction[i], sigma[i * d + j], n)
+        else:
+            add_scaled(loading[j], direction[j], sigma[j % len(sigma)], n)
+    if model.form != DIAGONAL:
+        if model.form != FULL:
+            transform(loading[d:], model.matrices[1], loading, n)
+            loading = loading[d:]
+        for j in range(d):
+            add_product(rate, 1.0, loading[j], loading[j], n)
+
+
+@kernel
+def smooth_close(ridge: Ridge, swarm: Swarm, now: np.ndarray, before: np.ndarray, desk: Desk, out: np.ndarray, n: int) -> None:
+    """The mean of `close`, from y's drift and variance rate `now` and `before` the switch."""
+    mean, slope, curvature = desk.spare[0], desk.spare[1], desk.spare[2]
+    fill(mean, ridge.offset, n)
+    add_product(mean, 1.0, now[0], swarm.left, n)
+    for i in range(len(swarm.x)):
+        add_scaled(mean, ridge.direction[i], swarm.x[i], n)
+    _derivatives(ridge.profile, mean, now[1], swarm.left, slope, curvature, n)
+    drift, rate, earlier_drift, earlier_rate = now[0], now[1], before[0], before[1]
+    for p in range(n):
+        out[p] = ridge.scale * (
+            (drift[p] - earlier_drift[p]) * slope[p] + 0.5 * (rate[p] - earlier_rate[p]) * curvature[p]
+        )
+
+
+@loop
+def _derivatives(
+    profile: int, mean: np.ndarray, rate: np.ndarray, left: np.ndarray, slope: np.ndarray, curvature: np.ndarray, n: int
+) -> None:
+    if profile == RAMP or profile == STEP:
+        for p in range(n):
+            curvature[p] = 1.0 / math.sqrt(rate[p] * left[p])
+            mean[p] *= curvature[p]
+    if profile == RAMP:
+        for p in range(n):
+            slope[p], density = normal_law(mean[p])
+            curvature[p] *= density
+    elif profile == STEP:
+        for p in range(n):
+            slope[p] = exp(-0.5 * mean[p] * mean[p]) * curvature[p] * (1 / math.sqrt(2 * math.pi))
+            curvature[p] *= -mean[p] * slope[p]
+    else:
+        for p in range(n):
+            curvature[p] = -exp(-0.5 * rate[p] * left[p])
+        for p in range(n):
+            slope[p] = curvature[p] * sin_quarters(mean[p], 0)
+            curvature[p] *= sin_quarters(mean[p], 1)

@@ -1,0 +1,255 @@
+"""One step with frozen coefficients, shared by all methods. The notation is in records.py."""
+
+import math
+
+import numpy as np
+
+from engine.kernels.interpreter import evaluate
+from engine.kernels.jit import kernel, loop
+from engine.kernels.matrices import add_product, add_scaled, copy, fill, solve, transform
+from engine.kernels.records import (
+    BAD_COEFFICIENT,
+    BAD_PAYOFF,
+    DIAGONAL,
+    FULL,
+    MIXED,
+    SINGULAR,
+    Desk,
+    Model,
+    Step,
+    Swarm,
+)
+
+
+@loop
+def restart(table: np.ndarray, start: np.ndarray, n: int) -> None:
+    for row in range(len(start)):
+        fill(table[row], start[row], n)
+
+
+@loop
+def report(fault: np.ndarray, kind: int, left: float, x: np.ndarray, particle: int) -> None:
+    """Keep the first fault. Drivers look for one after every generation."""
+    if fault[0] == 0:
+        fault[0], fault[1] = kind, left
+        for i in range(len(fault) - 2):
+            fault[2 + i] = x[i, particle]
+
+
+@loop
+def _first_bad(values: np.ndarray, n: int) -> int:
+    for p in range(n):
+        for row in range(len(values)):
+            if not abs(values[row, p]) < math.inf:
+                return p
+    return 0
+
+
+@loop
+def freeze(model: Model, swarm: Swarm, desk: Desk, n: int) -> None:
+    """Evaluate b and σ where the particles stand."""
+    if not evaluate(model.coefficients, desk.registers, swarm.left, swarm.x, swarm.coefficients, n):
+        p = _first_bad(swarm.coefficients, n)
+        report(desk.fault, BAD_COEFFICIENT, swarm.left[p], swarm.x, p)
+    if model.form == FULL and model.correlated:
+        d = len(swarm.x)
+        for i in range(1, d + 1):
+            row = swarm.coefficients[i * d : (i + 1) * d]
+            transform(desk.wide, model.matrices[1], row, n)
+            for j in range(d):
+                copy(row[j], desk.wide[j], n)
+
+
+@loop
+def payoff(model: Model, desk: Desk, x: np.ndarray, out: np.ndarray, n: int) -> None:
+    """g(x) into the single row of `out`."""
+    if not evaluate(model.payoff, desk.registers, out[0], x, out, n):
+        report(desk.fault, BAD_PAYOFF, 0.0, x, _first_bad(out, n))
+
+
+@loop
+def diffuse(model: Model, sigma: np.ndarray, z: np.ndarray, out: np.ndarray, n: int) -> None:
+    """out = σz, where σ is not simply diagonal."""
+    d = len(z)
+    if model.form == MIXED:
+        transform(out, model.matrices[0], z, n)
+    for i in range(d):
+        row = out[i]
+        if model.form == MIXED:
+            scale = sigma[i % len(sigma)]
+            for p in range(n):
+                row[p] *= scale[p]
+        else:
+            fill(row, 0.0, n)
+            for j in range(d):
+                add_product(row, 1.0, sigma[i * d + j], z[j], n)
+
+
+@kernel
+def move(model: Model, swarm: Swarm, step: Step, desk: Desk, first: bool, n: int) -> None:
+    """From δ and Z, work out mid, shock, V and M."""
+    d = len(swarm.x)
+    sigma, ratio = swarm.coefficients[d:], swarm.jumps[d:]
+    delta, even, odd, trace, root = step.delta, step.even, step.odd, swarm.trace, desk.spare[0]
+    for p in range(n):
+        root[p], even[p], odd[p] = math.sqrt(delta[p]), -trace[p], 0.0
+    if model.form != DIAGONAL:
+        diffuse(model, sigma, step.z, step.shock, n)
+        _turn(model, ratio, step.z, desk.wide, n)
+    for i in range(d):
+        x, b, beta, z, mid, shock = swarm.x[i], swarm.coefficients[i], swarm.jumps[i], step.z[i], step.mid[i], step.shock[i]
+        for p in range(n):
+            mid[p] = x[p] + b[p] * delta[p]
+        if model.form == DIAGONAL:
+            s, r = sigma[i % len(sigma)], ratio[i % len(sigma)]
+            for p in range(n):
+                shock[p] = s[p] * z[p] * root[p]
+            for p in range(n):
+                even[p] += z[p] * z[p] * r[p] * (1.0 - 0.5 * r[p])
+                odd[p] += beta[p] * z[p]
+        else:
+            turned = desk.wide[i]
+            for p in range(n):
+                shock[p] *= root[p]
+                even[p] += turned[p] * (z[p] - 0.5 * turned[p])
+            add_product(odd, 1.0, beta, z, n)
+    if first and model.order == 2:
+        _open(model, step, desk.spare[1], desk.spare[2], n)
+    for p in range(n):
+        inverse = 1.0 / delta[p]
+        even[p] *= inverse
+        odd[p] *= inverse * root[p]
+    if first and model.order == 0:
+        fill(even, 1.0, n)
+
+
+@loop
+def _turn(model: Model, ratio: np.ndarray, z: np.ndarray, out: np.ndarray, n: int) -> None:
+    """out = Rᵀz. With a mixing matrix L, R = L⁻¹ diag(ratio) L is never formed."""
+    d = len(z)
+    if model.form == MIXED:
+        between = out[d:]
+        transform(between, model.matrices[3], z, n)
+        for i in range(d):
+            row, r = between[i], ratio[i % len(ratio)]
+            for p in range(n):
+                row[p] *= r[p]
+        transform(out, model.matrices[1], between, n)
+    else:
+        for j in range(d):
+            fill(out[j], 0.0, n)
+            for i in range(d):
+                add_product(out[j], 1.0, ratio[i * d + j], z[i], n)
+
+
+@loop
+def _open(model: Model, step: Step, u: np.ndarray, v: np.ndarray, n: int) -> None:
+    """Vδ on the first step of a second derivative, whose jump in σσᵀ is eᵢeⱼᵀ + eⱼeᵢᵀ."""
+    overlap = 0.0
+    fill(u, 0.0, n)
+    fill(v, 0.0, n)
+    for i in range(len(step.z)):
+        add_scaled(u, model.axes[0, i], step.z[i], n)
+        add_scaled(v, model.axes[1, i], step.z[i], n)
+        overlap += model.axes[0, i] * model.axes[1, i]
+    fill(step.even, -overlap, n)
+    add_product(step.even, 1.0, u, v, n)
+
+
+@loop
+def _shift(out: np.ndarray, step: Step, sign: float, n: int) -> None:
+    for i in range(len(step.mid)):
+        row, mid, shock = out[i], step.mid[i], step.shock[i]
+        for p in range(n):
+            row[p] = mid[p] + sign * shock[p]
+
+
+@kernel
+def switch(
+    model: Model, parent: Swarm, step: Step, sign: float, scale: np.ndarray, child: Swarm, desk: Desk, n: int
+) -> None:
+    """Take the step to mid ± shock, multiply the weight by (V ± M)·scale, and record the new jumps."""
+    d = len(parent.x)
+    _shift(child.x, step, sign, n)
+    for p in range(n):
+        child.weight[p] = parent.weight[p] * ((step.even[p] + sign * step.odd[p]) * scale[p])
+    for p in range(n):
+        child.left[p] = parent.left[p] - step.delta[p]
+    freeze(model, child, desk, n)
+    fill(child.trace, 0.0, n)
+    singular = _full_jumps(parent, child, desk, n) if model.form == FULL else _diagonal_jumps(parent, child, desk, n)
+    if singular >= 0:
+        report(desk.fault, SINGULAR, child.left[singular], child.x, singular)
+    if model.form == MIXED:
+        _unmix(model, child.jumps, child.trace, d, desk.wide, n)
+
+
+@loop
+def _diagonal_jumps(parent: Swarm, child: Swarm, desk: Desk, n: int) -> int:
+    d = len(child.x)
+    count, inverse, trace = len(child.coefficients) - d, desk.spare[0], child.trace
+    for i in range(d):
+        if i < count:
+            s, earlier, r, zeros = child.coefficients[d + i], parent.coefficients[d + i], child.jumps[d + i], 0
+            for p in range(n):
+                inverse[p] = 1.0 / s[p]
+                zeros += s[p] == 0.0
+            for p in range(n if zeros else 0):
+                if s[p] == 0.0:
+                    return p
+            repeats = float(d // count)
+            for p in range(n):
+                ratio = (s[p] - earlier[p]) * inverse[p]
+                r[p] = ratio
+                trace[p] += repeats * ratio * (1.0 - 0.5 * ratio)
+        b, earlier, beta = child.coefficients[i], parent.coefficients[i], child.jumps[i]
+        for p in range(n):
+            beta[p] = (b[p] - earlier[p]) * inverse[p]
+    return -1
+
+
+@loop
+def _unmix(model: Model, jumps: np.ndarray, trace: np.ndarray, d: int, wide: np.ndarray, n: int) -> None:
+    """Correct β and the trace of a diagonal σ for its mixing matrix."""
+    transform(wide, model.matrices[2], jumps, n)
+    for i in range(d):
+        copy(jumps[i], wide[i], n)
+    ratio = jumps[d:]
+    if len(ratio) > 1:
+        transform(wide, model.matrices[4], ratio, n)
+        for i in range(d):
+            add_scaled(wide[i], -1.0, ratio[i], n)
+            add_product(trace, -0.5, ratio[i], wide[i], n)
+
+
+@loop
+def _full_jumps(parent: Swarm, child: Swarm, desk: Desk, n: int) -> int:
+    d = len(child.x)
+    for row in range(len(child.coefficients)):
+        copy(desk.wide[row], child.coefficients[row], n)
+        copy(child.jumps[row], child.coefficients[row], n)
+        add_scaled(child.jumps[row], -1.0, parent.coefficients[row], n)
+    ratio = child.jumps[d:]
+    singular = solve(desk.wide[d:], child.jumps[:d], ratio, desk.spare, n)
+    for entry in range(d * d):
+        add_product(child.trace, -0.5, ratio[entry], ratio[entry], n)
+        if entry % (d + 1) == 0:
+            add_scaled(child.trace, 1.0, ratio[entry], n)
+    return singular
+
+
+@kernel
+def close(model: Model, step: Step, centre: np.ndarray, sides: int, centred: bool, desk: Desk, out: np.ndarray, n: int) -> None:
+    """The mean over one side or both of (g(mid ± shock) − g₀)(V ± M), where g₀ is g(centre) or 0."""
+    base, value, point = desk.spare[0], desk.spare[1], desk.wide
+    if centred:
+        payoff(model, desk, centre, desk.spare[0:1], n)
+    else:
+        fill(base, 0.0, n)
+    fill(out, 0.0, n)
+    for side in range(sides):
+        sign, share = 1.0 - 2.0 * side, 1.0 / sides
+        _shift(point, step, sign, n)
+        payoff(model, desk, point, desk.spare[1:2], n)
+        for p in range(n):
+            out[p] += share * (value[p] - base[p]) * (step.even[p] + sign * step.odd[p])

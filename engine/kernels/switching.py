@@ -1,0 +1,222 @@
+"""Methods gamma and exponential: the paper's estimator, with its resampling schemes and ours."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from engine.kernels.counts import count_scores, count_weights, write_copies, write_moves
+from engine.kernels.jit import kernel, loop
+from engine.kernels.matrices import add_product, copy, fill
+from engine.kernels.randomness import gammas, normals, seed_lanes, uniform
+from engine.kernels.records import FULL, OVERFLOW, SHORTEST, Desk, Model, Step, Swarm
+from engine.kernels.selection import DECAY, gather, multinomial, systematic, take, total
+from engine.kernels.step import close, move, restart, switch
+from engine.kernels.vectormath import exp, log
+
+SCHEMES = ("off", "on", "paper", "space")
+OFF, ON, PAPER, SPACE = range(4)
+
+
+class Switching(NamedTuple):
+    particles: int
+    kappa: float
+    theta: float
+    scheme: int
+    rho: float
+    antithetic: bool
+    series: np.ndarray  # cₙ in F(δ) = e^(−δ/θ) (δ/θ)^κ Σ cₙ (δ/θ)ⁿ / Γ(κ + 1), highest first, in fours
+
+
+class Room(NamedTuple):
+    """Working memory. The last four have a place for every particle."""
+
+    swarm: Swarm
+    other: Swarm
+    step: Step
+    desk: Desk
+    tau: np.ndarray
+    scale: np.ndarray
+    scores: np.ndarray  # two rows; under PAPER the second holds the scores that finished particles carry
+    picks: np.ndarray  # two rows
+
+
+@kernel
+def run_blocks(
+    model: Model, law: Switching, room: Room, seed: int, first: int, values: np.ndarray, counts: np.ndarray, diary: np.ndarray
+) -> None:
+    swarm, other, step, desk = room.swarm, room.other, room.step, room.desk
+    ending, going, carried = room.picks[0], room.picks[1], room.scores[1]
+    for block in range(len(values)):
+        seed_lanes(desk.lanes, seed, first + block)
+        n, k, finished, banked, normaliser = law.particles, 0, 0, 0.0, 1.0
+        while n > 0:
+            ends = _draw_times(law, room, model.start[0], k == 0, n)
+            goes = n - ends
+            for leaving in (True, False):
+                group, size = (ending, ends) if leaving else (going, goes)
+                if size == 0:
+                    continue
+                if k == 0:
+                    restart(other.table, model.start, size)
+                else:
+                    gather(other.table, swarm.table, group, size)
+                if leaving:
+                    copy(step.delta, other.left, size)
+                else:
+                    take(step.delta, room.tau, group, size)
+                for i in range(len(step.z)):
+                    normals(desk.lanes, step.z[i], size)
+                move(model, other, step, desk, k == 0, size)
+                if leaving:
+                    _score(model, law, room, k == 0, size)
+                    write_moves(diary, k, other, step, 1.0, room.scores[0], True, size)
+                    copy(carried[finished:], room.scores[0], size if law.scheme == PAPER else 0)
+                    finished += size
+                    _multiply(room.scores[0], normaliser, size if law.scheme == PAPER else 0)
+                    banked += count_scores(counts, k, room.scores[0], law.scheme == OFF, size)
+            n, k = goes, k + 1
+            if n > 0:
+                _inverse_density(law, step.delta, room.scale, n)
+                switch(model, other, step, 1.0, room.scale, swarm, desk, n)
+                line = write_moves(diary, k - 1, other, step, 1.0, swarm.weight, False, n)
+                if law.scheme != OFF and desk.fault[0] == 0:
+                    n, finished, mean_potential = _resample(model, law, room, k, finished, n)
+                    normaliser *= mean_potential
+                    write_copies(diary, line, going, n)
+                    gather(other.table, swarm.table, going, n)
+                    swarm, other = other, swarm
+                    room = Room(swarm, other, step, desk, room.tau, room.scale, room.scores, room.picks)
+                count_weights(counts, k, swarm.weight, normaliser, n)
+            if desk.fault[0] != 0:
+                return
+        values[block] = (normaliser * total(carried, finished) if law.scheme == PAPER else banked) / law.particles
+
+
+@loop
+def _multiply(values: np.ndarray, factor: float, n: int) -> None:
+    for p in range(n):
+        values[p] *= factor
+
+
+@loop
+def _draw_times(law: Switching, room: Room, horizon: float, first: bool, n: int) -> int:
+    """Draw τ, list the particles that reach the horizon and those that switch, and count the former."""
+    tau, left, ending, going = room.tau, room.swarm.left, room.picks[0], room.picks[1]
+    gammas(room.desk.lanes, law.kappa, law.theta, tau, room.desk.spare, 1 if law.scheme == SPACE else n)
+    fill(tau, tau[0], n if law.scheme == SPACE else 0)
+    fill(left, horizon, n if first else 0)
+    for p in range(n):
+        tau[p] = SHORTEST if tau[p] < SHORTEST else tau[p]
+    ends = 0
+    for p in range(n):
+        ending[uint64(ends)], going[uint64(p - ends)] = p, p
+        ends += tau[p] >= left[p]
+    return ends
+
+
+@loop
+def _inverse_density(law: Switching, delta: np.ndarray, out: np.ndarray, n: int) -> None:
+    rate, constant = 1.0 / law.theta, math.lgamma(law.kappa) + math.log(law.theta)
+    if law.kappa == 0.5:
+        for p in range(n):
+            out[p] = math.sqrt(delta[p] * rate) * exp(delta[p] * rate + constant)
+    else:
+        for p in range(n):
+            out[p] = (1.0 - law.kappa) * log(delta[p] * rate) + delta[p] * rate + constant
+        for p in range(n):
+            out[p] = exp(out[p])
+
+
+@loop
+def _distribution(law: Switching, delta: np.ndarray, out: np.ndarray, spare: np.ndarray, n: int) -> None:
+    """F(δ), as the density times a series of positive terms."""
+    rate, c = 1.0 / law.theta, law.series
+    fill(out, 0.0, n)
+    for j in range(0, len(c), 4):
+        c3, c2, c1, c0 = c[j], c[j + 1], c[j + 2], c[j + 3]
+        for p in range(n):
+            y = delta[p] * rate
+            out[p] = (((out[p] * y + c3) * y + c2) * y + c1) * y + c0
+    _inverse_density(law, delta, spare, n)
+    for p in range(n):
+        out[p] *= delta[p] / (law.kappa * spare[p])
+
+
+@loop
+def _score(model: Model, law: Switching, room: Room, first: bool, n: int) -> None:
+    """w · close / (1 − F(δ)) for the particles that reach the horizon."""
+    swarm, scores, missed = room.other, room.scores[0], room.scale
+    paired = law.antithetic and not (first and model.order == 0)
+    close(model, room.step, swarm.x, 2 if paired else 1, paired, room.desk, scores, n)
+    _distribution(law, room.step.delta, missed, room.desk.spare[0], 1 if first else n)
+    fill(missed, missed[0], n if first else 0)
+    for p in range(n):
+        scores[p] *= swarm.weight[p] / (1.0 - missed[p])
+
+
+@loop
+def _importance(model: Model, law: Switching, room: Room, out: np.ndarray, n: int) -> None:
+    """I = |w| f(δ) δ^ρ √(δ + ‖δb‖² + ‖δa‖²) in max norms. With a mixing matrix, δa is that of the diagonal."""
+    new, old, delta = room.swarm.coefficients, room.other.coefficients, room.step.delta
+    d = len(room.swarm.x)
+    drift, spread, entry = room.desk.spare[0], room.desk.spare[1], room.desk.spare[2]
+    fill(drift, 0.0, n)
+    fill(spread, 0.0, n)
+    for i in range(d):
+        now, before = new[i], old[i]
+        for p in range(n):
+            drift[p] = max(drift[p], abs(now[p] - before[p]))
+    width = d if model.form == FULL else 1
+    for i in range((len(new) - d) // width):
+        for j in range(0 if model.form == FULL else i, i + 1):
+            fill(entry, 0.0, n)
+            for k in range(width):
+                add_product(entry, 1.0, new[d + i * width + k], new[d + j * width + k], n)
+                add_product(entry, -1.0, old[d + i * width + k], old[d + j * width + k], n)
+            for p in range(n):
+                spread[p] = max(spread[p], abs(entry[p]))
+    if law.rho == 0.5:
+        copy(entry, delta, n)
+    else:
+        for p in range(n):
+            entry[p] = exp(2.0 * law.rho * log(delta[p]))
+    weight, inverse_density = room.swarm.weight, room.scale
+    for p in range(n):
+        size = entry[p] * (delta[p] + drift[p] * drift[p] + spread[p] * spread[p])
+        out[p] = abs(weight[p]) / inverse_density[p] * math.sqrt(size)
+
+
+@loop
+def _resample(model: Model, law: Switching, room: Room, k: int, finished: int, n: int) -> tuple[int, int, float]:
+    """List the particles that go on in picks[1], with their weights already divided.
+
+    Returns their number, the number of finished particles, and the factor for the block's normaliser.
+    """
+    importance, weight, picks, lanes = room.tau, room.swarm.weight, room.picks[1], room.desk.lanes
+    _importance(model, law, room, importance, n)
+    mass = total(importance, n)
+    if not mass < math.inf:
+        room.desk.fault[0] = OVERFLOW
+    if not 1e-290 < mass < math.inf:
+        return 0, finished, 1.0
+    unit, factor = 1.0, 1.0
+    if law.scheme == PAPER:
+        fill(importance[n:], 1.0, finished)
+        factor = (mass + finished) / law.particles
+        multinomial(lanes, importance, n + finished, law.particles, room.scale, picks)
+        count = law.particles
+        while count > 0 and picks[count - 1] >= n:
+            count -= 1
+        finished = law.particles - count
+        for slot in range(finished):
+            room.scale[slot] = room.scores[1, picks[count + slot] - n]
+        copy(room.scores[1], room.scale, finished)
+    else:
+        wanted = law.particles if law.scheme == SPACE else max(n, law.particles * DECAY**k)
+        unit = mass / wanted
+        count = systematic(importance, n, unit, uniform(lanes), picks[: int(wanted) + 2])
+    for p in range(n):
+        weight[p] *= unit / importance[p]  # 0/0 only in particles that are never picked
+    return count, finished, factor

@@ -1,0 +1,29 @@
+"""When to stop, and which random numbers to use."""
+
+import param
+
+from engine.settings.base import Settings
+
+DEFAULT_PATHS = 10**7
+
+
+class Budget(Settings):
+    """The first limit reached ends the run. With none, the limit is DEFAULT_PATHS."""
+
+    paths = param.Integer(
+        None, bounds=(1, 10**15), label="Paths", doc="Stop after this many paths, rounded up to whole blocks."
+    )
+    tolerance = param.Number(
+        None, bounds=(1e-100, 1e100), label="Tolerance",
+        doc="Stop at this standard error; for euler and mlmc, at this root-mean-square error.",
+    )  # fmt: skip
+    seconds = param.Number(None, bounds=(1e-3, 1e9), label="Seconds", doc="Stop after sampling for this long.")
+    seed = param.Integer(
+        None, bounds=(0, 2**63 - 1), label="Seed", doc="Fixes every digit. Left out, one is drawn and reported."
+    )
+
+
+class Workers(Settings):
+    """Where to run. This changes no digit, so it is not stored with the other settings."""
+
+    threads = param.Integer(None, bounds=(1, 1024), doc="Threads to use. The default is one for each core.")

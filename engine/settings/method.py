@@ -1,0 +1,111 @@
+"""How the expectation is to be estimated."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import param
+
+from engine.errors import SettingError, shown
+from engine.settings.base import Settings, refuse
+
+_RESAMPLED = ("resampling", "rho", "particles", "antithetic")
+_USES = {
+    "gamma": ("kappa", "theta", *_RESAMPLED),
+    "exponential": ("rate", *_RESAMPLED),
+    "lookahead": ("kappa", "particles"),
+    "euler": ("steps", "particles"),
+    "mlmc": (),
+}
+BIASED = ("euler", "mlmc")
+SWITCHING = ("gamma", "exponential")
+
+
+class Method(Settings):
+    """An estimator and its tuning. A setting that the estimator does not use is an error."""
+
+    method = param.Selector(
+        default="gamma", objects=list(_USES), label="Method",
+        doc="gamma, exponential and lookahead have no bias; euler and mlmc step through time.",
+    )  # fmt: skip
+    kappa = param.Number(
+        0.5, bounds=(0.001, 100), softbounds=(0.1, 1), step=0.05, label="Shape κ",
+        doc="Shape of the law of the time between switches. The variance is proved finite up to 0.5.",
+    )  # fmt: skip
+    theta = param.Number(
+        2.5, bounds=(1e-12, 1e12), softbounds=(0.25, 10), step=0.05, label="Scale θ",
+        doc="Scale of the gamma law. A larger one gives fewer switches and larger weights.",
+    )  # fmt: skip
+    rate = param.Number(
+        0.4, bounds=(1e-12, 1e12), softbounds=(0.1, 4), step=0.05, label="Rate λ",
+        doc="Switches per unit of time under the exponential law.",
+    )  # fmt: skip
+    steps = param.Integer(
+        None, bounds=(1, 10**6), label="Euler steps",
+        doc="Euler's time steps. Left out, they follow from the tolerance, or are 100 without one.",
+    )  # fmt: skip
+    resampling = param.Selector(
+        default="off", objects=["off", "on", "paper", "space"], label="Resampling",
+        doc="on: among unfinished particles. paper: the paper's scheme. space: on one shared time mesh.",
+    )  # fmt: skip
+    rho = param.Number(
+        None, bounds=(0, 1), label="Exponent ρ",
+        doc="Power of the step's length in a particle's importance: from 0.5 to 1 − κ, which is the default.",
+    )  # fmt: skip
+    particles = param.Integer(
+        None, bounds=(1, 2**20), label="Particles a block",
+        doc="Paths in one independent block. The default is 4096; fewer for space, and for costly problems.",
+    )  # fmt: skip
+    antithetic = param.Boolean(
+        True, label="Antithetic last step", doc="Pair the last step with its mirror image, which lowers the variance."
+    )
+
+    def __init__(self, method: str = "gamma", **values: Any) -> None:
+        super().__init__(method=method, **values)
+        used = settings_used(self.method, self.resampling)
+        for name, value in values.items():
+            neutral = value is None or (name, getattr(self, name)) in (("resampling", "off"), ("antithetic", True))
+            if name not in used and not neutral:
+                takers = [method for method, names in _USES.items() if name in names]
+                remedy = "turn resampling on" if self.method in takers else f"use {' or '.join(takers)}"
+                raise SettingError(
+                    name, f"{name} = {shown(value)} does not apply to method {self.method}. Leave it out, or {remedy}."
+                )
+        low, high = sorted((0.5, max(1 - gamma_law(self)[0], 0)))
+        if self.rho is not None and not low - 1e-12 <= self.rho <= high + 1e-12:
+            raise refuse("rho", self.rho, f"It lies between 0.5 and 1 − κ: here from {low:g} to {high:g}.")
+
+    def values(self) -> dict[str, Any]:
+        # An unused setting that was assigned later is kept, so that a copy refuses it.
+        used = settings_used(self.method, self.resampling)
+        return {k: v for k, v in super().values().items() if k in used or v != type(self).param[k].default}
+
+
+def settings_used(method: str, resampling: str) -> list[str]:
+    return ["method", *(name for name in _USES[method] if name != "rho" or resampling != "off")]
+
+
+def applicable(values: Mapping[str, Any]) -> dict[str, Any]:
+    """`values` without the method settings that their method does not use."""
+    method, resampling = (Method.read(n, values.get(n, Method.param[n].default)) for n in ("method", "resampling"))
+    unused = set(Method.names()) - set(settings_used(method, resampling))
+    return {name: value for name, value in values.items() if name not in unused}
+
+
+def gamma_law(method: Method) -> tuple[float, float]:
+    """κ and θ. The exponential law is the gamma law of shape 1."""
+    return (1.0, 1 / method.rate) if method.method == "exponential" else (method.kappa, method.theta)
+
+
+def describe(method: Method) -> str:
+    symbols = {"kappa": "κ", "theta": "θ", "rate": "λ", "rho": "ρ"}
+    words = [method.method]
+    for name, value in method.values().items():
+        if name in symbols:
+            words.append(f"{symbols[name]} = {value:g}")
+        elif name in ("steps", "particles"):
+            words.append(f"{value} {name}")
+        elif name == "resampling":
+            words.append(f"resampling {value}")
+        elif value is False:
+            words.append("no antithetic")
+    return ", ".join(words)

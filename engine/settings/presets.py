@@ -1,0 +1,47 @@
+"""The built-in problems and their true values."""
+
+import tomllib
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from engine.errors import suggestion
+from engine.settings.base import refuse
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries the assets inside the package; a checkout has them beside it.
+ASSETS = _PACKAGE / "assets" if (_PACKAGE / "assets").is_dir() else _PACKAGE.parent / "assets"
+
+
+class Preset(NamedTuple):
+    title: str
+    problem: dict[str, Any]
+    truths: dict[str, tuple[float, float]]  # by derivative ("" for the value): the number and its accuracy
+    source: str
+
+
+def read_asset(name: str) -> dict[str, Any]:
+    return tomllib.loads((ASSETS / name).read_text(encoding="utf-8"))
+
+
+@cache
+def presets() -> dict[str, Preset]:
+    def truth(digits: str) -> tuple[float, float]:
+        return float(digits), 10.0 ** -len(digits.partition(".")[2])
+
+    return {
+        name: Preset(
+            entry["title"],
+            entry["problem"],
+            {key: truth(digits) for key, digits in ({"": entry["value"]} | entry.get("derivatives", {})).items()},
+            entry["source"],
+        )
+        for name, entry in read_asset("presets.toml").items()
+    }
+
+
+def preset(name: str) -> Preset:
+    key = str(name).strip().lower()
+    if key not in presets():
+        raise refuse("preset", name, suggestion(key, presets()))
+    return presets()[key]
