@@ -20,6 +20,10 @@ class SettingError(SwitchError, ValueError):
         return self.message
 
 
+class OutageError(SwitchError):
+    """Trouble with a cluster or a disk, and not with the user's input."""
+
+
 def shown(value: object, limit: int = 80) -> str:
     """A value as a message quotes it: short, and with control characters escaped."""
     too_long_to_print = isinstance(value, int) and value.bit_length() > 1000

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.kernels.jit import kernel, loop, reduction
+from engine.kernels.jit import loop, reduction
 from engine.kernels.layout import (
     COPIES,
     EFFECTIVE,
@@ -33,7 +33,7 @@ def _moments(values: np.ndarray, n: int) -> tuple[float, float, float, float, fl
     return plain, absolute, squares, negative, nonzero
 
 
-@kernel
+@loop
 def count_scores(counts: np.ndarray, generation: int, scores: np.ndarray, independent: bool, n: int) -> float:
     """Returns their sum. Scores that depend on each other have only their sum squared."""
     plain, _, squares, _, nonzero = _moments(scores, n)
@@ -45,7 +45,7 @@ def count_scores(counts: np.ndarray, generation: int, scores: np.ndarray, indepe
     return plain
 
 
-@kernel
+@loop
 def count_weights(counts: np.ndarray, generation: int, weight: np.ndarray, scale: float, n: int) -> None:
     """The weights, times `scale`, that particles carry away from a switch."""
     _, absolute, squares, negative, _ = _moments(weight, n)
@@ -60,7 +60,7 @@ def count_weights(counts: np.ndarray, generation: int, weight: np.ndarray, scale
         histogram[np.uint64(column)] += 1.0
 
 
-@kernel
+@loop
 def write_moves(
     diary: np.ndarray, generation: int, parent: Swarm, step: Step, sign: float, after: np.ndarray, ends: bool, n: int
 ) -> int:

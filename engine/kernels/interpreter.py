@@ -11,12 +11,12 @@ import numpy as np
 from engine.formulas import program as op
 from engine.formulas.program import Program
 from engine.kernels import vectormath
-from engine.kernels.jit import kernel, loop
+from engine.kernels.jit import loop
 
 CHUNK = 512  # a handful of registers of this length fit the first-level cache
 
 
-@kernel
+@loop
 def evaluate(
     program: Program, registers: np.ndarray, left: np.ndarray, x: np.ndarray, out: np.ndarray, n: int
 ) -> bool:

@@ -4,11 +4,15 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core.types import unliteral
 from platformdirs import user_cache_path
+
+from engine.kernels.linking import HelperCompiler, KernelCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -19,6 +23,7 @@ _OPTIONS: dict[str, Any] = {
 }  # fmt: skip
 
 
+@cache
 def source_digest() -> str:
     """Changes with any file that kernels are built from. Numba itself watches only the outermost one."""
     kernels = Path(__file__).parent
@@ -44,21 +49,30 @@ def kernel(function: F) -> F:
     """A function that Python calls. It is cached on disk wherever that is possible."""
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE or ""
     try:
-        return numba.njit(cache=_CACHE is not None, **_OPTIONS)(function)
+        return numba.njit(cache=_CACHE is not None, pipeline_class=KernelCompiler, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = usual
 
 
+def _helper(function: F, **options: Any) -> F:
+    helper = numba.njit(no_cpython_wrapper=True, pipeline_class=HelperCompiler, **_OPTIONS | options)(function)
+    if hasattr(helper, "get_call_template"):
+        # Otherwise each constant argument, such as 0 or True, gets a copy of its own.
+        resolve = helper.get_call_template
+        helper.get_call_template = lambda args, keywords: resolve(tuple(map(unliteral, args)), keywords)
+    return helper
+
+
 def loop(function: F) -> F:
-    """A function over arrays that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    """A function over arrays. Only kernels may call it, never Python."""
+    return _helper(function)
 
 
 def reduction(function: F) -> F:
     """A `loop` whose sums may be reordered, which lets them be vectorised."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS | {"fastmath": {"contract", "reassoc"}})(function)
+    return _helper(function, fastmath={"contract", "reassoc"})
 
 
 def scalar(function: F) -> F:
-    """A function of numbers, inlined so that the loop around it can be vectorised."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    """A `loop` over numbers, inlined so that the loop around it can be vectorised."""
+    return _helper(function, forceinline=True)

@@ -9,21 +9,24 @@ from engine.formulas.ridge import NO_RIDGE, Ridge
 from engine.kernels.counts import count_scores, count_weights, write_copies, write_moves
 from engine.kernels.jit import kernel, loop
 from engine.kernels.matrices import add_product, add_scaled, copy, fill
-from engine.kernels.randomness import next_bits, normals, seed_lanes, to_uniform, uniform, uniforms
+from engine.kernels.randomness import next_bits, normals, seed_lanes, to_uniform, uniform
 from engine.kernels.records import FULL, MIXED, OVERFLOW, SHORTEST, Desk, Model, Step, Swarm
-from engine.kernels.selection import DECAY, systematic, take, total
+from engine.kernels.selection import DECAY, gather, systematic, take, total
 from engine.kernels.smoothing import project, smooth_close
 from engine.kernels.step import close, move, restart, switch
-from engine.kernels.vectormath import exp, log, normal_quantile
+from engine.kernels.vectormath import normal_quantile, raise_to
 
 
 class Lookahead(NamedTuple):
     particles: int
     kappa: float
-    points: np.ndarray  # Sobol points as 64-bit fractions: a row for U, then rows for Z and Z′ while they last
+    # Sobol points as 64-bit fractions, with a row for U, then rows for Z and Z′ while they last. The first
+    # generation's are sorted so that neighbours are alike. Selection keeps that order, so later generations'
+    # points, in their natural order, spread evenly over each family of similar particles.
+    points: tuple[np.ndarray, np.ndarray]
+    mirror: np.ndarray  # the unit normal of a reflection that turns Z₁ towards the ridge, or empty
     ridge: Ridge
     opening: float  # the score at the start, where the ridge gives it in closed form
-    tune: np.ndarray
 
 
 class Room(NamedTuple):
@@ -74,9 +77,8 @@ def run_blocks(
                 return
             if mass < 1e-290:
                 break
-            unit = mass / plan.particles / plan.tune[0] if k == 1 else unit
-            n = _select(room, mass, min(mass / unit, plan.particles * DECAY ** (k - 1)), n)
-            write_copies(diary, line, room.picks, n)
+            unit = mass / plan.particles if k == 1 else unit
+            n = _select(room, mass, min(mass / unit, plan.particles * DECAY ** (k - 1)), diary, line, n)
             count_weights(counts, k, parents.weight, 1.0, n)
         values[block] = banked / plan.particles
 
@@ -91,34 +93,39 @@ def _shifted_points(points: np.ndarray, lanes: np.ndarray, out: np.ndarray, n: i
 
 @loop
 def _draw_times(plan: Lookahead, room: Room, k: int, flat: bool, n: int) -> None:
-    """δ = left·U^(1/κ), and half its inverse density as each child's share of the weight."""
+    """δ = left·(U(2 − U))^(1/κ), and half its inverse density as each child's share of the weight.
+
+    The density is high at both ends, since scores are large after a short step and just before the horizon.
+    """
     delta, scale, left, u = room.step.delta, room.scale, room.parents.left, room.desk.spare[0]
     kappa = 1.0 if flat else plan.kappa
-    if k < plan.tune[1]:
-        _shifted_points(plan.points[0], room.desk.lanes, u, n)
-    else:
-        uniforms(room.desk.lanes, u, n)
-    if kappa == 1.0 or kappa == 0.5:
-        for p in range(n):
-            delta[p] = u[p] if kappa == 1.0 else u[p] * u[p]
-    else:
-        for p in range(n):
-            delta[p] = exp(log(u[p]) / kappa)
+    _shifted_points(plan.points[min(k, 1)][0], room.desk.lanes, u, n)
+    share = 1.0 / kappa
     for p in range(n):
-        delta[p] = max(left[p] * min(delta[p], 1.0 - 2.0**-52), SHORTEST * left[p])
-        scale[p] = 0.5 * delta[p] / (kappa * u[p])
+        u[p], scale[p] = u[p] * (2.0 - u[p]), share * (1.0 - u[p])
+    copy(delta, u, n)
+    raise_to(delta, 1.0 / kappa, n)
+    for p in range(n):
+        delta[p] = left[p] * max(min(delta[p], 1.0 - 2.0**-52), SHORTEST)
+        scale[p] *= delta[p] / u[p]
 
 
 @loop
 def _draw_normals(plan: Lookahead, room: Room, k: int, first_row: int, n: int) -> None:
-    for i in range(len(room.step.z)):
-        z = room.step.z[i]
-        if k < plan.tune[1] and first_row + i < len(plan.points):
-            _shifted_points(plan.points[first_row + i], room.desk.lanes, z, n)
+    points, z, along = plan.points[min(k, 1)], room.step.z, room.desk.spare[0]
+    for i in range(len(z)):
+        row = z[i]
+        if first_row + i < len(points):
+            _shifted_points(points[first_row + i], room.desk.lanes, row, n)
             for p in range(n):
-                z[p] = normal_quantile(z[p])
+                row[p] = normal_quantile(row[p])
         else:
-            normals(room.desk.lanes, z, n)
+            normals(room.desk.lanes, row, n)
+    fill(along, 0.0, n if len(plan.mirror) else 0)
+    for i in range(len(plan.mirror)):
+        add_scaled(along, plan.mirror[i], z[i], n)
+    for i in range(len(plan.mirror)):
+        add_scaled(z[i], -2.0 * plan.mirror[i], along, n)
 
 
 @loop
@@ -140,7 +147,10 @@ def _score(model: Model, plan: Lookahead, room: Room, swarm: Swarm, first: bool,
 
 @loop
 def _importance(model: Model, swarm: Swarm, desk: Desk, out: np.ndarray, n: int) -> None:
-    """I = |w| √left √(½ left ‖β‖² + ‖R + Rᵀ − RRᵀ‖²). With a mixing matrix, the last is taken as ‖2R‖²."""
+    """I = |w| √(½ left ‖β‖² + ‖R + Rᵀ − RRᵀ‖²).
+
+    With a mixing matrix, the last norm is that of 2R's diagonal form, which costs O(d).
+    """
     d = len(swarm.x)
     ratio, drift, spread, entry = swarm.jumps[d:], desk.spare[0], desk.spare[1], desk.spare[2]
     fill(drift, 0.0, n)
@@ -163,24 +173,23 @@ def _importance(model: Model, swarm: Swarm, desk: Desk, out: np.ndarray, n: int)
                 spread[p] += repeats * (r[p] * (2.0 - bend * r[p])) ** 2
     left, weight = swarm.left, swarm.weight
     for p in range(n):
-        out[p] = abs(weight[p]) * math.sqrt(left[p] * (left[p] * drift[p] + spread[p]))
+        out[p] = abs(weight[p]) * math.sqrt(left[p] * drift[p] + spread[p])
 
 
 @loop
-def _select(room: Room, mass: float, wanted: float, n: int) -> int:
+def _select(room: Room, mass: float, wanted: float, diary: np.ndarray, line: int, n: int) -> int:
     """Make about `wanted` of the 2n children the next parents, and return their number."""
     unit, table = mass / wanted, room.parents.table
     count = systematic(room.importance, 2 * n, unit, uniform(room.desk.lanes), room.picks[: int(wanted) + 2])
+    write_copies(diary, line, room.picks, count)
+    weight, picks, importance = room.parents.weight, room.picks, room.desk.spare[0]
+    take(importance, room.importance, picks, count)
     upper = 0
     for slot in range(count):
-        upper += room.picks[slot] < n
-    for row in range(len(table)):
-        take(table[row], room.children[0].table[row], room.picks, upper)
-        out, lower, picks = table[row][upper:], room.children[1].table[row], room.picks[upper:]
-        for slot in range(count - upper):
-            out[slot] = lower[np.uint64(picks[slot] - n)]
-    weight, importance = room.parents.weight, room.desk.spare[0]
-    take(importance, room.importance, room.picks, count)
+        upper += picks[slot] < n
+        picks[slot] -= n if picks[slot] >= n else 0
+    gather(table, 0, room.children[0].table, picks, upper)
+    gather(table, upper, room.children[1].table, picks[upper:], count - upper)
     for p in range(count):
         weight[p] *= unit / importance[p]
     return count

@@ -9,7 +9,7 @@ import numpy as np
 from numpy import uint64
 
 from engine.kernels.jit import loop, scalar
-from engine.kernels.vectormath import exp, from_bits, log, small_sincos
+from engine.kernels.vectormath import from_bits, log, raise_to, small_sincos
 
 LANES = 64
 _ONE_BITS = uint64(0x3FF << 52)
@@ -89,23 +89,13 @@ def normals(lanes: np.ndarray, out: np.ndarray, n: int) -> None:
 @loop
 def gammas(lanes: np.ndarray, kappa: float, theta: float, out: np.ndarray, spare: np.ndarray, n: int) -> None:
     """Gamma(shape κ, scale θ). Uses two rows of `spare`."""
-    if kappa == 0.5:
-        normals(lanes, out, n)
+    _marsaglia_tsang(lanes, kappa + 1.0 if kappa < 1.0 else kappa, theta, out, spare, n)
+    if kappa < 1.0:
+        u = spare[0]
+        uniforms(lanes, u, n)
+        raise_to(u, 1.0 / kappa, n)
         for i in range(n):
-            out[i] *= 0.5 * theta * out[i]
-    elif kappa == 1.0:
-        uniforms(lanes, out, n)
-        for i in range(n):
-            out[i] = -theta * log(out[i])
-    else:
-        _marsaglia_tsang(lanes, kappa + 1.0 if kappa < 1.0 else kappa, theta, out, spare, n)
-        if kappa < 1.0:
-            u, power = spare[0], 1.0 / kappa
-            uniforms(lanes, u, n)
-            for i in range(n):
-                u[i] = power * log(u[i])
-            for i in range(n):
-                out[i] *= exp(u[i])
+            out[i] *= u[i]
 
 
 @loop

@@ -1,23 +1,19 @@
 """A sampler turns (seed, block index) into one block's estimate and counts. One builder for each driver."""
 
-import math
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from engine.formulas.equation import Equation
-from engine.formulas.ridge import NO_RIDGE, RAMP, STEP
 from engine.kernels import euler, lookahead, switching
+from engine.kernels.clock import build_clock
 from engine.kernels.interpreter import CHUNK
 from engine.kernels.layout import COUNTS_SHAPE
+from engine.kernels.lookahead_plan import plan_lookahead
 from engine.kernels.model import build_model, explain
-from engine.kernels.pointwise import coefficients_at, sigma_matrices
 from engine.kernels.records import OVERFLOW, Desk, Model, new_desk, new_step, new_swarm, rows
 
-SOBOL_DIMENSIONS = 9
 _NO_DIARY = np.zeros((1, 1))
 
 
@@ -83,54 +79,18 @@ def _euler_room(shape: Shape) -> euler.Room:
 def switching_sampler(
     equation: Equation, axes: tuple[int, ...], particles: int, kappa: float, theta: float, scheme: str, rho: float, antithetic: bool
 ) -> Sampler:
-    series, reach = [1.0], equation.horizon / theta
-    size = 1.0  # of the last term, at the longest step
-    while size > 1e-15 or len(series) % 4:
-        size *= reach / (kappa + len(series))
-        series.append(series[-1] / (kappa + len(series)))
-    law = switching.Switching(
-        particles, kappa, theta, switching.SCHEMES.index(scheme), rho, antithetic, np.array(series[::-1])
-    )
+    clock = build_clock(kappa, theta, equation.horizon)
+    law = switching.Switching(particles, clock, switching.SCHEMES.index(scheme), rho, antithetic)
     model = build_model(equation, axes, needs_inverse=True)
     return Sampler(equation, switching.run_blocks, model, law, _switching_room, _shape(equation, particles))
 
 
 def lookahead_sampler(equation: Equation, axes: tuple[int, ...], particles: int, kappa: float) -> Sampler:
     model = build_model(equation, axes, needs_inverse=True)
-    closed = equation.ridge.profile != NO_RIDGE
-    points = _sobol_points(min(1 + equation.dim * (1 if closed else 2), SOBOL_DIMENSIONS), particles)
-    plan = lookahead.Lookahead(particles, kappa, points, equation.ridge, _opening(equation, axes) if closed else 0.0, TUNE)
+    plan = plan_lookahead(equation, axes, particles, kappa)
     return Sampler(equation, lookahead.run_blocks, model, plan, _lookahead_room, _shape(equation, particles))
-TUNE=np.array([1.,1,0,0,0,0])
 
 
 def euler_sampler(equation: Equation, levels: tuple[tuple[int, int, int], ...]) -> Sampler:
     model = build_model(equation, (), needs_inverse=False)
     return Sampler(equation, euler.run_blocks, model, np.array(levels), _euler_room, _shape(equation, CHUNK))
-
-
-@lru_cache(maxsize=4)
-def _sobol_points(dimensions: int, particles: int) -> np.ndarray:
-    from scipy.stats import qmc  # half a second to import, and only lookahead needs it
-
-    points = qmc.Sobol(dimensions, bits=52, rng=0).random_base2(math.ceil(math.log2(particles)))
-    return np.ascontiguousarray((points.T * 2.0**52).astype(np.uint64) << np.uint64(12))
-
-
-def _opening(equation: Equation, axes: tuple[int, ...]) -> float:
-    """The mean payoff with the coefficients frozen at the start, or its derivative in x₀."""
-    ridge, horizon = equation.ridge, equation.horizon
-    drift, sigma = coefficients_at(equation, 0.0, equation.x0[:, None])
-    mean = ridge.direction @ (equation.x0 + drift[:, 0] * horizon) + ridge.offset
-    spread = np.linalg.norm(ridge.direction @ sigma_matrices(equation, sigma)[0]) * math.sqrt(horizon)
-    with np.errstate(all="ignore"):
-        z = mean / spread
-        density = np.exp(-z * z / 2) / (math.sqrt(2 * math.pi) * spread)
-        if ridge.profile == RAMP:
-            derivatives = (mean * ndtr(z) + spread * spread * density, ndtr(z), density)
-        elif ridge.profile == STEP:
-            derivatives = (ndtr(z), density, -z * density / spread)
-        else:
-            derivatives = np.exp(-spread * spread / 2) * np.array([np.cos(mean), -np.sin(mean), -np.cos(mean)])
-    slope = ridge.scale * ridge.direction[list(axes)].prod()
-    return float(slope * derivatives[len(axes)] + (0.0 if axes else ridge.shift))

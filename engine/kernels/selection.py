@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import uint64
 
-from engine.kernels.jit import kernel, loop, reduction
+from engine.kernels.jit import loop, reduction
 from engine.kernels.randomness import uniforms
 from engine.kernels.vectormath import log
 
@@ -25,12 +25,19 @@ def take(out: np.ndarray, source: np.ndarray, picks: np.ndarray, n: int) -> None
 
 
 @loop
-def gather(out: np.ndarray, table: np.ndarray, picks: np.ndarray, n: int) -> None:
-    for row in range(len(table)):
-        take(out[row], table[row], picks, n)
+def gather(out: np.ndarray, offset: int, table: np.ndarray, picks: np.ndarray, n: int) -> None:
+    """Copy the picked columns of `table` into `out`, from column `offset`. Four rows share each look-up."""
+    for row in range(0, len(table) - 3, 4):
+        a, b, c, d = table[row], table[row + 1], table[row + 2], table[row + 3]
+        to_a, to_b, to_c, to_d = out[row][offset:], out[row + 1][offset:], out[row + 2][offset:], out[row + 3][offset:]
+        for p in range(n):
+            pick = picks[p]
+            to_a[p], to_b[p], to_c[p], to_d[p] = a[pick], b[pick], c[pick], d[pick]
+    for row in range(len(table) // 4 * 4, len(table)):
+        take(out[row][offset:], table[row], picks, n)
 
 
-@kernel
+@loop
 def systematic(importance: np.ndarray, n: int, unit: float, u: float, picks: np.ndarray) -> int:
     """Pick particle p importance[p]/unit times on average, in order, and return the number of picks."""
     rate, position, count = 1.0 / unit, u, 0
@@ -49,7 +56,7 @@ def systematic(importance: np.ndarray, n: int, unit: float, u: float, picks: np.
     return count
 
 
-@kernel
+@loop
 def multinomial(
     lanes: np.ndarray, potential: np.ndarray, n: int, draws: int, spacing: np.ndarray, picks: np.ndarray
 ) -> None:

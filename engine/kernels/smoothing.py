@@ -9,13 +9,13 @@ import math
 import numpy as np
 
 from engine.formulas.ridge import RAMP, STEP, Ridge
-from engine.kernels.jit import kernel, loop
+from engine.kernels.jit import loop
 from engine.kernels.matrices import add_product, add_scaled, fill, transform
 from engine.kernels.records import DIAGONAL, FULL, Desk, Model, Swarm
 from engine.kernels.vectormath import exp, normal_law, sin_quarters
 
 
-@kernel
+@loop
 def project(model: Model, direction: np.ndarray, swarm: Swarm, desk: Desk, out: np.ndarray, n: int) -> None:
     """y's drift and variance rate, into the two rows of `out`."""
     d = len(direction)
@@ -41,7 +41,7 @@ def project(model: Model, direction: np.ndarray, swarm: Swarm, desk: Desk, out: 
             add_product(rate, 1.0, loading[j], loading[j], n)
 
 
-@kernel
+@loop
 def smooth_close(ridge: Ridge, swarm: Swarm, now: np.ndarray, before: np.ndarray, desk: Desk, out: np.ndarray, n: int) -> None:
     """The mean of `close`, from y's drift and variance rate `now` and `before` the switch."""
     mean, slope, curvature = desk.spare[0], desk.spare[1], desk.spare[2]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from engine.kernels.interpreter import evaluate
-from engine.kernels.jit import kernel, loop
+from engine.kernels.jit import loop
 from engine.kernels.matrices import add_product, add_scaled, copy, fill, solve, transform
 from engine.kernels.records import (
     BAD_COEFFICIENT,
@@ -85,9 +85,37 @@ def diffuse(model: Model, sigma: np.ndarray, z: np.ndarray, out: np.ndarray, n: 
                 add_product(row, 1.0, sigma[i * d + j], z[j], n)
 
 
-@kernel
+@loop
 def move(model: Model, swarm: Swarm, step: Step, desk: Desk, first: bool, n: int) -> None:
     """From δ and Z, work out mid, shock, V and M."""
+    if model.form == DIAGONAL and len(swarm.x) == 1:
+        _move_on_line(swarm, step, n)
+    else:
+        _move_in_space(model, swarm, step, desk, n)
+    if first and model.order == 0:
+        fill(step.even, 1.0, n)
+    elif first and model.order == 2:
+        _open(model, step, desk.spare[0], desk.spare[1], n)
+
+
+@loop
+def _move_on_line(swarm: Swarm, step: Step, n: int) -> None:
+    """The same as below, in a single pass over memory."""
+    x, b, s, beta, r = swarm.x[0], swarm.coefficients[0], swarm.coefficients[1], swarm.jumps[0], swarm.jumps[1]
+    normal, mid, shock = step.z[0], step.mid[0], step.shock[0]
+    for p in range(n):
+        delta, z = step.delta[p], normal[p]
+        noise, inverse = z * math.sqrt(delta), 1.0 / delta
+        mid[p], shock[p], step.even[p], step.odd[p] = (
+            x[p] + b[p] * delta,
+            s[p] * noise,
+            (z * z - 1.0) * r[p] * (1.0 - 0.5 * r[p]) * inverse,
+            beta[p] * noise * inverse,
+        )
+
+
+@loop
+def _move_in_space(model: Model, swarm: Swarm, step: Step, desk: Desk, n: int) -> None:
     d = len(swarm.x)
     sigma, ratio = swarm.coefficients[d:], swarm.jumps[d:]
     delta, even, odd, trace, root = step.delta, step.even, step.odd, swarm.trace, desk.spare[0]
@@ -97,14 +125,14 @@ def move(model: Model, swarm: Swarm, step: Step, desk: Desk, first: bool, n: int
         diffuse(model, sigma, step.z, step.shock, n)
         _turn(model, ratio, step.z, desk.wide, n)
     for i in range(d):
-        x, b, beta, z, mid, shock = swarm.x[i], swarm.coefficients[i], swarm.jumps[i], step.z[i], step.mid[i], step.shock[i]
+        x, b, beta = swarm.x[i], swarm.coefficients[i], swarm.jumps[i]
+        z, mid, shock = step.z[i], step.mid[i], step.shock[i]
         for p in range(n):
             mid[p] = x[p] + b[p] * delta[p]
         if model.form == DIAGONAL:
             s, r = sigma[i % len(sigma)], ratio[i % len(sigma)]
             for p in range(n):
                 shock[p] = s[p] * z[p] * root[p]
-            for p in range(n):
                 even[p] += z[p] * z[p] * r[p] * (1.0 - 0.5 * r[p])
                 odd[p] += beta[p] * z[p]
         else:
@@ -113,14 +141,10 @@ def move(model: Model, swarm: Swarm, step: Step, desk: Desk, first: bool, n: int
                 shock[p] *= root[p]
                 even[p] += turned[p] * (z[p] - 0.5 * turned[p])
             add_product(odd, 1.0, beta, z, n)
-    if first and model.order == 2:
-        _open(model, step, desk.spare[1], desk.spare[2], n)
     for p in range(n):
         inverse = 1.0 / delta[p]
         even[p] *= inverse
         odd[p] *= inverse * root[p]
-    if first and model.order == 0:
-        fill(even, 1.0, n)
 
 
 @loop
@@ -144,7 +168,7 @@ def _turn(model: Model, ratio: np.ndarray, z: np.ndarray, out: np.ndarray, n: in
 
 @loop
 def _open(model: Model, step: Step, u: np.ndarray, v: np.ndarray, n: int) -> None:
-    """Vδ on the first step of a second derivative, whose jump in σσᵀ is eᵢeⱼᵀ + eⱼeᵢᵀ."""
+    """V on the first step of a second derivative, whose jump in σσᵀ is eᵢeⱼᵀ + eⱼeᵢᵀ."""
     overlap = 0.0
     fill(u, 0.0, n)
     fill(v, 0.0, n)
@@ -152,8 +176,8 @@ def _open(model: Model, step: Step, u: np.ndarray, v: np.ndarray, n: int) -> Non
         add_scaled(u, model.axes[0, i], step.z[i], n)
         add_scaled(v, model.axes[1, i], step.z[i], n)
         overlap += model.axes[0, i] * model.axes[1, i]
-    fill(step.even, -overlap, n)
-    add_product(step.even, 1.0, u, v, n)
+    for p in range(n):
+        step.even[p] = (u[p] * v[p] - overlap) / step.delta[p]
 
 
 @loop
@@ -164,7 +188,7 @@ def _shift(out: np.ndarray, step: Step, sign: float, n: int) -> None:
             row[p] = mid[p] + sign * shock[p]
 
 
-@kernel
+@loop
 def switch(
     model: Model, parent: Swarm, step: Step, sign: float, scale: np.ndarray, child: Swarm, desk: Desk, n: int
 ) -> None:
@@ -238,7 +262,7 @@ def _full_jumps(parent: Swarm, child: Swarm, desk: Desk, n: int) -> int:
     return singular
 
 
-@kernel
+@loop
 def close(model: Model, step: Step, centre: np.ndarray, sides: int, centred: bool, desk: Desk, out: np.ndarray, n: int) -> None:
     """The mean over one side or both of (g(mid ± shock) − g₀)(V ± M), where g₀ is g(centre) or 0."""
     base, value, point = desk.spare[0], desk.spare[1], desk.wide

@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
+from engine.kernels.clock import Clock, distribution, inverse_density, waiting_times
 from engine.kernels.counts import count_scores, count_weights, write_copies, write_moves
 from engine.kernels.jit import kernel, loop
 from engine.kernels.matrices import add_product, copy, fill
-from engine.kernels.randomness import gammas, normals, seed_lanes, uniform
-from engine.kernels.records import FULL, OVERFLOW, SHORTEST, Desk, Model, Step, Swarm
+from engine.kernels.randomness import normals, seed_lanes, uniform
+from engine.kernels.records import FULL, OVERFLOW, Desk, Model, Step, Swarm
 from engine.kernels.selection import DECAY, gather, multinomial, systematic, take, total
 from engine.kernels.step import close, move, restart, switch
-from engine.kernels.vectormath import exp, log
+from engine.kernels.vectormath import raise_to
 
 SCHEMES = ("off", "on", "paper", "space")
 OFF, ON, PAPER, SPACE = range(4)
@@ -21,12 +22,10 @@ OFF, ON, PAPER, SPACE = range(4)
 
 class Switching(NamedTuple):
     particles: int
-    kappa: float
-    theta: float
+    clock: Clock
     scheme: int
     rho: float
     antithetic: bool
-    series: np.ndarray  # cₙ in F(δ) = e^(−δ/θ) (δ/θ)^κ Σ cₙ (δ/θ)ⁿ / Γ(κ + 1), highest first, in fours
 
 
 class Room(NamedTuple):
@@ -61,7 +60,7 @@ def run_blocks(
                 if k == 0:
                     restart(other.table, model.start, size)
                 else:
-                    gather(other.table, swarm.table, group, size)
+                    gather(other.table, 0, swarm.table, group, size)
                 if leaving:
                     copy(step.delta, other.left, size)
                 else:
@@ -78,14 +77,14 @@ def run_blocks(
                     banked += count_scores(counts, k, room.scores[0], law.scheme == OFF, size)
             n, k = goes, k + 1
             if n > 0:
-                _inverse_density(law, step.delta, room.scale, n)
+                inverse_density(law.clock, step.delta, room.scale, n)
                 switch(model, other, step, 1.0, room.scale, swarm, desk, n)
                 line = write_moves(diary, k - 1, other, step, 1.0, swarm.weight, False, n)
                 if law.scheme != OFF and desk.fault[0] == 0:
                     n, finished, mean_potential = _resample(model, law, room, k, finished, n)
                     normaliser *= mean_potential
                     write_copies(diary, line, going, n)
-                    gather(other.table, swarm.table, going, n)
+                    gather(other.table, 0, swarm.table, going, n)
                     swarm, other = other, swarm
                     room = Room(swarm, other, step, desk, room.tau, room.scale, room.scores, room.picks)
                 count_weights(counts, k, swarm.weight, normaliser, n)
@@ -104,11 +103,9 @@ def _multiply(values: np.ndarray, factor: float, n: int) -> None:
 def _draw_times(law: Switching, room: Room, horizon: float, first: bool, n: int) -> int:
     """Draw τ, list the particles that reach the horizon and those that switch, and count the former."""
     tau, left, ending, going = room.tau, room.swarm.left, room.picks[0], room.picks[1]
-    gammas(room.desk.lanes, law.kappa, law.theta, tau, room.desk.spare, 1 if law.scheme == SPACE else n)
+    waiting_times(law.clock, room.desk.lanes, tau, room.desk.spare, 1 if law.scheme == SPACE else n)
     fill(tau, tau[0], n if law.scheme == SPACE else 0)
     fill(left, horizon, n if first else 0)
-    for p in range(n):
-        tau[p] = SHORTEST if tau[p] < SHORTEST else tau[p]
     ends = 0
     for p in range(n):
         ending[uint64(ends)], going[uint64(p - ends)] = p, p
@@ -117,40 +114,12 @@ def _draw_times(law: Switching, room: Room, horizon: float, first: bool, n: int)
 
 
 @loop
-def _inverse_density(law: Switching, delta: np.ndarray, out: np.ndarray, n: int) -> None:
-    rate, constant = 1.0 / law.theta, math.lgamma(law.kappa) + math.log(law.theta)
-    if law.kappa == 0.5:
-        for p in range(n):
-            out[p] = math.sqrt(delta[p] * rate) * exp(delta[p] * rate + constant)
-    else:
-        for p in range(n):
-            out[p] = (1.0 - law.kappa) * log(delta[p] * rate) + delta[p] * rate + constant
-        for p in range(n):
-            out[p] = exp(out[p])
-
-
-@loop
-def _distribution(law: Switching, delta: np.ndarray, out: np.ndarray, spare: np.ndarray, n: int) -> None:
-    """F(δ), as the density times a series of positive terms."""
-    rate, c = 1.0 / law.theta, law.series
-    fill(out, 0.0, n)
-    for j in range(0, len(c), 4):
-        c3, c2, c1, c0 = c[j], c[j + 1], c[j + 2], c[j + 3]
-        for p in range(n):
-            y = delta[p] * rate
-            out[p] = (((out[p] * y + c3) * y + c2) * y + c1) * y + c0
-    _inverse_density(law, delta, spare, n)
-    for p in range(n):
-        out[p] *= delta[p] / (law.kappa * spare[p])
-
-
-@loop
 def _score(model: Model, law: Switching, room: Room, first: bool, n: int) -> None:
     """w · close / (1 − F(δ)) for the particles that reach the horizon."""
     swarm, scores, missed = room.other, room.scores[0], room.scale
     paired = law.antithetic and not (first and model.order == 0)
     close(model, room.step, swarm.x, 2 if paired else 1, paired, room.desk, scores, n)
-    _distribution(law, room.step.delta, missed, room.desk.spare[0], 1 if first else n)
+    distribution(law.clock, room.step.delta, missed, room.desk.spare[0], 1 if first else n)
     fill(missed, missed[0], n if first else 0)
     for p in range(n):
         scores[p] *= swarm.weight[p] / (1.0 - missed[p])
@@ -177,15 +146,12 @@ def _importance(model: Model, law: Switching, room: Room, out: np.ndarray, n: in
                 add_product(entry, -1.0, old[d + i * width + k], old[d + j * width + k], n)
             for p in range(n):
                 spread[p] = max(spread[p], abs(entry[p]))
-    if law.rho == 0.5:
-        copy(entry, delta, n)
-    else:
-        for p in range(n):
-            entry[p] = exp(2.0 * law.rho * log(delta[p]))
-    weight, inverse_density = room.swarm.weight, room.scale
+    copy(entry, delta, n)
+    raise_to(entry, 2.0 * law.rho, n)
+    weight, scale = room.swarm.weight, room.scale
     for p in range(n):
         size = entry[p] * (delta[p] + drift[p] * drift[p] + spread[p] * spread[p])
-        out[p] = abs(weight[p]) / inverse_density[p] * math.sqrt(size)
+        out[p] = abs(weight[p]) / scale[p] * math.sqrt(size)
 
 
 @loop

@@ -10,7 +10,7 @@ from numba import types
 from numba.extending import intrinsic
 from scipy.special import erfcx, ndtri
 
-from engine.kernels.jit import scalar
+from engine.kernels.jit import loop, scalar
 
 
 def _reinterpret(source: Any, target: Any) -> Any:
@@ -89,6 +89,22 @@ def log(x: float) -> float:
     mantissa = from_bits(bits_of(x) - (exponent << 52))
     s = (mantissa - 1.0) / (mantissa + 1.0)
     return (from_bits(exponent + bits_of(_ROUNDER)) - _ROUNDER) * math.log(2) + s * _atanh_series(s * s)
+
+
+@loop
+def raise_to(out: np.ndarray, power: float, n: int) -> None:
+    """In place, for positive numbers."""
+    if power == 2.0:
+        for p in range(n):
+            out[p] *= out[p]
+    elif power == 0.5:
+        for p in range(n):
+            out[p] = math.sqrt(out[p])
+    elif power != 1.0:
+        for p in range(n):
+            out[p] = power * log(out[p])
+        for p in range(n):
+            out[p] = exp(out[p])
 
 
 @scalar

@@ -1,0 +1,85 @@
+"""The functions that Python users call."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from engine.errors import SettingError
+from engine.running.cluster import Cluster
+from engine.running.run import Run
+from engine.running.threads import Pool, Threads
+from engine.running.tuner import Tuner
+from engine.running.tuning import Tuning
+from engine.settings.base import refuse
+from engine.settings.budget import Budget, Workers
+from engine.settings.method import Method
+from engine.settings.problem import Problem
+from engine.statistics.snapshot import Snapshot
+
+
+def _checked(problem: Problem) -> Problem:
+    if not isinstance(problem, Problem):
+        raise refuse("problem", problem, 'Pass a Problem, such as Problem.from_preset("case2").')
+    return problem
+
+
+def _start(
+    problem: Problem, method: Method | str | None, budget: Budget, threads: int | None, client: Any
+) -> tuple[Run, Pool]:
+    if client is not None and threads is not None:
+        raise SettingError("threads", f"threads = {threads} does not apply with a client. Leave one of them out.")
+    pool: Pool = Threads(Workers(threads=threads).threads) if client is None else Cluster(client)
+    return Run(_checked(problem), method if isinstance(method, Method) else Method(method or "gamma"), budget), pool
+
+
+def stream(
+    problem: Problem,
+    method: Method | str | None = None,
+    *,
+    paths: float | None = None,
+    tolerance: float | None = None,
+    seconds: float | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    client: Any = None,
+) -> Iterator[Snapshot]:
+    """Like `estimate`, but yields about ten snapshots a second, ending with the result."""
+    budget = Budget(paths=paths, tolerance=tolerance, seconds=seconds, seed=seed)
+    run, pool = _start(problem, method, budget, threads, client)
+    return run.snapshots(pool)
+
+
+def estimate(
+    problem: Problem,
+    method: Method | str | None = None,
+    *,
+    paths: float | None = None,
+    tolerance: float | None = None,
+    seconds: float | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    client: Any = None,
+) -> Snapshot:
+    """Estimate the problem's expectation, until the first of `paths`, `tolerance` and `seconds` is reached.
+
+    With none of them it runs ten million paths. A seed gives the same digits on any number of `threads`, and on
+    a Dask `client`. Check the result's `reliable` and `warnings`.
+    """
+    budget = Budget(paths=paths, tolerance=tolerance, seconds=seconds, seed=seed)
+    run, pool = _start(problem, method, budget, threads, client)
+    return run.finish(pool)
+
+
+def tune(
+    problem: Problem,
+    method: str | None = None,
+    *,
+    resampling: str | None = None,
+    tolerance: float = 1e-4,
+    seconds: float = 20,
+    seed: int | None = None,
+    threads: int | None = None,
+) -> Tuning:
+    """Spend `seconds` finding the settings that reach `tolerance` soonest. Naming a method keeps to it."""
+    budget = Budget(tolerance=tolerance, seconds=seconds, seed=seed)
+    *_, last = Tuner(_checked(problem), method, resampling, budget, Threads(Workers(threads=threads).threads)).rounds()
+    return last

@@ -1,0 +1,62 @@
+"""Flags, derived from the settings classes. Values stay text until those classes read them."""
+
+import logging
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+import param
+
+from engine.errors import shown
+from engine.settings.base import Settings
+from engine.settings.files import parse_settings, read_bytes
+from engine.settings.method import applicable
+from engine.settings.presets import presets
+from engine.settings.problem import FORMULAS, Problem
+
+Decorator = Callable[[Any], Any]
+log = logging.getLogger("switchmc")
+
+
+def _flag(name: str, parameter: param.Parameter, show_default: bool) -> Decorator:
+    if name == "parameters":
+        return click.option("--set", name, multiple=True, metavar="NAME=VALUE", help=parameter.doc)
+    if isinstance(parameter, param.Boolean):
+        return click.option(f"--{name}/--no-{name}", default=None, help=parameter.doc)
+    metavar = "FORMULA" if name in FORMULAS else "AXES" if name == "derivative" else "NUMBER"
+    if isinstance(parameter, param.Selector):
+        metavar = "|".join(parameter.objects)
+    default = f"  [default: {parameter.default}]" if show_default and parameter.default not in (None, "") else ""
+    return click.option(f"--{name}", metavar=metavar, help=parameter.doc + default)
+
+
+def flags(group: type[Settings], only: Iterable[str] = ()) -> Decorator:
+    def decorate(command: Any) -> Any:
+        for name in reversed(list(only) or group.names()):
+            command = _flag(name, group.param[name], show_default=not only)(command)
+        if group is Problem:
+            command = click.option("--preset", metavar="NAME", help=f"One of: {', '.join(presets())}.")(command)
+        return command
+
+    return decorate
+
+
+settings_file = click.argument("file", required=False, type=click.Path(path_type=Path))
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
+scheduler = click.option("--scheduler", metavar="local|ADDRESS", help="Run on a Dask cluster.")
+
+
+def merged_settings(file: Path | None, options: dict[str, Any]) -> dict[str, Any]:
+    """Flags override the file."""
+    options = {name: value for name, value in options.items() if value not in (None, ())}
+    stored = parse_settings(read_bytes(file), shown(str(file), 200)) if file else {}
+    if "parameters" in options:
+        parameters = Problem.read("parameters", stored.get("parameters", {}))
+        options["parameters"] = parameters | Problem.read("parameters", ";".join(options["parameters"]))
+    if "method" in options or "resampling" in options:
+        usable = applicable(stored | options)
+        if dropped := [name for name in stored if name not in usable and name not in options]:
+            log.warning("Leaving out the file's %s, which this method does not use.", ", ".join(dropped))
+            stored = {name: value for name, value in stored.items() if name not in dropped}
+    return stored | options

@@ -1,0 +1,73 @@
+"""Results go to standard output; progress and messages to standard error."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import click
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from engine.running.tuning import Tuning, amount, duration
+from engine.settings.exports import as_text
+from engine.settings.method import describe
+from engine.statistics.reference import distance, reference
+from engine.statistics.snapshot import Snapshot, plus_minus
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float, str], None]]:
+    """Gives a function that takes the share done and a caption. A log file gets a line for every tenth."""
+    console, logged = Console(stderr=True), 0
+    columns = (BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), TextColumn("{task.description}", markup=False))
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(title, total=None)
+
+        def show(share: float, caption: str) -> None:
+            nonlocal logged
+            bar.update(task, total=1.0, completed=share, description=caption)
+            elapsed = bar.tasks[0].elapsed or 0.0
+            if not console.is_terminal and elapsed > 2 and logged < int(10 * share) < 10:
+                logged = int(10 * share)
+                click.echo(f"{share:4.0%}, about {duration(elapsed * (1 / share - 1))} left: {caption}", err=True)
+
+        yield show
+
+
+def caption(snapshot: Snapshot) -> str:
+    return f"{plus_minus(snapshot.estimate, snapshot.std_error)}, {amount(snapshot.paths)} paths"
+
+
+def print_result(result: Snapshot, as_json: bool) -> None:
+    if as_json:
+        click.echo(json.dumps(result.to_dict(), allow_nan=False))
+        return
+    problem = result.setup.problem
+    truth = reference(problem)
+    lines = {
+        "problem": ", ".join(f"{name} = {as_text(value)[:120]}" for name, value in problem.values().items()),
+        "method": describe(result.setup.method),
+        "estimate": plus_minus(result.estimate, result.std_error),
+        "bias": result.steps and f"about {result.bias:.1e}, at {result.steps} steps",
+        "reference": truth
+        and f"{truth.value:.7g} ({distance(result.estimate, result.total_error, truth):.1f} errors off)",
+        "paths": f"{result.paths:,} in {duration(result.seconds)}, seed {result.seed}",
+        "switches": result.mean_switches and f"{result.mean_switches:.3f} a path",
+        "verdict": ("reliable" if result.reliable else "NOT reliable")
+        + ("" if result.tail_index is None else f" (tail index {result.tail_index:.2f})"),
+    }
+    for label, text in (*lines.items(), *(("warning", warning) for warning in result.warnings)):
+        if text:
+            click.echo(f"{label:10} {text}")
+
+
+def print_tuning(tuning: Tuning, as_json: bool) -> None:
+    if as_json:
+        click.echo(json.dumps(tuning.to_dict(), allow_nan=False))
+        return
+    for candidate in sorted(tuning.candidates, key=lambda candidate: candidate.rank)[:12]:
+        marks = {"confirmed": candidate.confirmed, "not reliable": candidate.doubt, "no proof": not candidate.proved}
+        span = f"({duration(candidate.low)} to {duration(candidate.high)})"
+        words = ", ".join(mark for mark, holds in marks.items() if holds)
+        click.echo(f"{describe(candidate.method):46} {duration(candidate.seconds):>9} {span:22} {words}".rstrip())
+    click.echo("\n" + tuning.advice)

@@ -1,0 +1,53 @@
+"""Compile each kernel as one whole program.
+
+Left alone, Numba optimises and emits every function together with all that it calls, so a helper five calls
+deep is compiled five times, and every call passes every field of every record. This is the one place that
+uses Numba's private names. If they change, kernels get slower but stay right.
+"""
+
+from typing import Any
+
+from numba.core.compiler import Compiler
+
+
+class HelperCompiler(Compiler):
+    """Leaves a helper's code as it is, for a kernel to link in."""
+
+    def __init__(self, typing: Any, target: Any, library: Any, *arguments: Any) -> None:
+        library = target.codegen().create_library("helper")
+        library._optimize_functions = self._forbid_inlining
+        library._optimize_final_module = lambda: None
+        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        super().__init__(typing, target, library, *arguments)
+        self.state.flags.no_compile = True
+
+    def _forbid_inlining(self, module: Any) -> None:
+        """A loop that is inlined is vectorised again at every call, which only costs compiling time."""
+        for function in module.functions:
+            ours = function.name.startswith("_ZN") and not function.name.startswith("_ZN5numba")
+            if ours and not function.is_declaration and not self.state.flags.forceinline:
+                function.add_function_attribute("noinline")
+
+    def compile_extra(self, function: Any) -> Any:
+        refuse = object().__sizeof__  # Numba wants a distinct built-in; this one rejects any call from Python
+        result = super().compile_extra(function)._replace(entry_point=refuse)
+        result.target_context.insert_user_function(refuse, result.fndesc, [result.library])
+        return result
+
+
+class KernelCompiler(Compiler):
+    """Makes the linked helpers private, which lets LLVM drop the arguments that they do not use."""
+
+    def __init__(self, typing: Any, target: Any, library: Any, *arguments: Any) -> None:
+        library = target.codegen().create_library("kernel")
+        library.enable_object_caching()
+        optimise = getattr(library, "_optimize_final_module", lambda: None)
+
+        def optimise_whole() -> None:
+            for function in library._final_module.functions:
+                if function.linkage.name == "linkonce_odr":
+                    function.linkage = "internal"
+            optimise()
+
+        library._optimize_final_module = optimise_whole
+        super().__init__(typing, target, library, *arguments)

@@ -1,0 +1,67 @@
+"""What method lookahead works out once, before any block runs."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ndtr
+
+from engine.formulas.equation import Equation
+from engine.formulas.ridge import NO_RIDGE, RAMP, STEP
+from engine.kernels.lookahead import Lookahead
+from engine.kernels.pointwise import coefficients_at, sigma_matrices
+
+SOBOL_DIMENSIONS = 5  # beyond these, ordinary normals are as good and cheaper
+
+
+def plan_lookahead(equation: Equation, axes: tuple[int, ...], particles: int, kappa: float) -> Lookahead:
+    ridge = equation.ridge
+    if ridge.profile == NO_RIDGE:
+        points = _sobol_points(min(1 + 2 * equation.dim, SOBOL_DIMENSIONS), particles)
+        return Lookahead(particles, kappa, points, np.empty(0), ridge, 0.0)
+    drift, sigma = coefficients_at(equation, 0.0, equation.x0[:, None])
+    loading = ridge.direction @ sigma_matrices(equation, sigma)[0]
+    opening = _opening(equation, axes, drift[:, 0], loading)
+    return Lookahead(particles, kappa, _sobol_points(2, particles), _mirror(loading), ridge, opening)
+
+
+@lru_cache(maxsize=4)
+def _sobol_points(dimensions: int, particles: int) -> tuple[np.ndarray, np.ndarray]:
+    """The points along a Z-shaped curve through (U, Z₁), and in their natural order.
+
+    A digital shift only permutes the curve's cells, so the one sort serves every block.
+    """
+    from scipy.stats import qmc  # half a second to import, and only lookahead needs it
+
+    fractions = qmc.Sobol(dimensions, bits=52, rng=0).random_base2(math.ceil(math.log2(particles + 2))).T
+    points = np.ascontiguousarray((fractions * 2.0**52).astype(np.uint64) << np.uint64(12))
+    first = points[:, :particles]
+    digits = [(first[row] >> np.uint64(bit)) & np.uint64(1) for bit in range(63, 53, -1) for row in (0, 1)]
+    return np.ascontiguousarray(first[:, np.lexsort(digits[::-1])]), points
+
+
+def _mirror(loading: np.ndarray) -> np.ndarray:
+    """Householder's reflection from the first axis to the line of `loading`."""
+    if not loading[1:].any():
+        return np.empty(0)
+    normal = loading / np.abs(loading).max()
+    normal[0] += math.copysign(np.linalg.norm(normal), normal[0])
+    return normal / np.linalg.norm(normal)
+
+
+def _opening(equation: Equation, axes: tuple[int, ...], drift: np.ndarray, loading: np.ndarray) -> float:
+    """The mean payoff with the coefficients frozen at the start, or its derivative in x₀."""
+    ridge, horizon = equation.ridge, equation.horizon
+    mean = ridge.direction @ (equation.x0 + drift * horizon) + ridge.offset
+    spread = np.linalg.norm(loading) * math.sqrt(horizon)
+    with np.errstate(all="ignore"):
+        z = mean / spread
+        density = np.exp(-z * z / 2) / (math.sqrt(2 * math.pi) * spread)
+        if ridge.profile == RAMP:
+            derivatives = (mean * ndtr(z) + spread * spread * density, ndtr(z), density)
+        elif ridge.profile == STEP:
+            derivatives = (ndtr(z), density, -z * density / spread)
+        else:
+            derivatives = np.exp(-spread * spread / 2) * np.array([np.cos(mean), -np.sin(mean), -np.cos(mean)])
+    slope = ridge.scale * ridge.direction[list(axes)].prod()
+    return float(slope * derivatives[len(axes)] + (0.0 if axes else ridge.shift))

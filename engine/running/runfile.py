@@ -1,0 +1,154 @@
+"""The contents of run files, and how a run goes on from one. docs/formats.md describes the format."""
+
+import hashlib
+import json
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from engine.errors import SettingError, SwitchError
+from engine.kernels.layout import COUNTS_SHAPE
+from engine.running.pilot import Plan
+from engine.running.run import Progress, Run
+from engine.settings.budget import Budget
+from engine.settings.files import check_version, decode
+from engine.settings.job import Job, build_job
+from engine.statistics.notes import Remarks
+from engine.statistics.snapshot import Setup, Snapshot
+from engine.statistics.tally import EXTREMES, MARKS, Tally
+from engine.version import __version__
+
+FORMAT, RUN_VERSION = "switchmc run", 1
+
+
+class SavedRun(NamedTuple):
+    setup: Setup
+    progress: Progress
+    share_done: float
+    stopped_by: str | None
+    package_version: str
+
+    @property
+    def job(self) -> Job:
+        return Job(self.setup.problem, self.setup.method, self.setup.budget)
+
+    def snapshot(self) -> Snapshot:
+        if self.progress.tally.blocks < 2:
+            raise SwitchError("This run has no result yet. Go on with it by switchmc resume.")
+        return Snapshot(self.setup, *self.progress, self.share_done, self.stopped_by or "interrupt")
+
+
+def _checksum(document: dict[str, Any]) -> str:
+    """Of what decides the digits. It survives reformatting, but not an edit."""
+    settings = document["settings"]
+    vital = [settings["problem"], settings["method"], settings["budget"]["seed"], document["state"]]
+    canonical = json.dumps(json.loads(json.dumps(vital), parse_int=float), sort_keys=True)
+    return hashlib.sha256(canonical.encode()).hexdigest()
+
+
+def _diagnostics(snapshot: Snapshot) -> dict[str, Any]:
+    blocks, estimates, errors = snapshot.tally.history()
+    return {
+        "convergence": {"paths": blocks * snapshot.setup.block_paths, "estimate": estimates, "std_error": errors},
+        "slope": snapshot.slope_fit._asdict(),
+        "switches": snapshot.switches._asdict(),
+        "weights": snapshot.weights and snapshot.weights._asdict(),
+    }
+
+
+def dump_run(run: Run, stopped_by: str | None, writer: str) -> str:
+    setup, (tally, seconds, core_seconds) = run.setup, run.progress
+    snapshot = run.snapshot(stopped_by) if tally.blocks > 1 else None
+    state = {
+        "block_paths": setup.block_paths, "levels": setup.levels, "bias": setup.bias,
+        "needs_switches": setup.needs_switches, **setup.remarks._asdict(),
+        "seconds": seconds, "core_seconds": core_seconds, "progress": snapshot.progress if snapshot else 0.0,
+        "tally": {name: np.asarray(value).tolist() for name, value in vars(tally).items()},
+    }  # fmt: skip
+    document = {
+        "format": FORMAT,
+        "version": RUN_VERSION,
+        "package_version": __version__,
+        "writer": writer,
+        "settings": Job(setup.problem, setup.method, setup.budget).sections(),
+        "seed": setup.budget.seed,
+        "result": snapshot and snapshot.to_dict(),
+        "diagnostics": snapshot and _diagnostics(snapshot),
+        "state": state,
+    }
+    document["checksum"] = _checksum(document)
+    lines = (
+        f"{json.dumps(key)}: {json.dumps(value, ensure_ascii=False, allow_nan=False, default=np.ndarray.tolist)}"
+        for key, value in document.items()
+    )
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def parse_run(data: bytes, name: str) -> SavedRun:
+    damaged = f"{name} is truncated, edited or damaged, and has been left alone. Restore a copy, or start the run again."
+    try:
+        document = json.loads(decode(data, name))
+    except (ValueError, RecursionError):
+        raise SwitchError(damaged if data.lstrip()[:1] in b"{" else f"{name} is no run file. Use one from --out.") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise SwitchError(f"{name} is no run file. Use one that switchmc run wrote with --out.")
+    check_version(document.get("version"), RUN_VERSION, name)
+    try:
+        if document["checksum"] == _checksum(document):
+            return _read(document)
+    except SwitchError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError):
+        pass
+    raise SwitchError(damaged)
+
+
+def _read(document: dict[str, Any]) -> SavedRun:
+    job = build_job({name: value for section in document["settings"].values() for name, value in section.items()})
+    state, stored = document["state"], document["state"]["tally"]
+    tally = Tally(
+        int(stored["blocks"]),
+        *(float(stored[name]) for name in ("origin", "total", "squares")),
+        marks=np.array(stored["marks"], float).reshape(np.searchsorted(MARKS, stored["blocks"], side="right"), 2),
+        extremes=np.array(stored["extremes"], float).reshape(min(stored["blocks"], 2 * EXTREMES)),
+        counts=np.array(stored["counts"], float).reshape(COUNTS_SHAPE),
+    )
+    if not all(np.isfinite(value).all() for value in vars(tally).values()):
+        raise ValueError("not finite")
+    setup = Setup(
+        *job,
+        block_paths=int(state["block_paths"]),
+        levels=tuple((int(fine), int(coarse), int(paths)) for fine, coarse, paths in state["levels"]),
+        bias=None if state["bias"] is None else float(state["bias"]),
+        needs_switches=bool(state["needs_switches"]),
+        remarks=Remarks(tuple(map(str, state["objections"])), tuple(map(str, state["notes"]))),
+    )
+    stopped_by = (document["result"] or {}).get("stopped_by")
+    return SavedRun(
+        setup,
+        Progress(tally, float(state["seconds"]), float(state["core_seconds"])),
+        float(state["progress"]),
+        stopped_by if stopped_by in ("paths", "tolerance", "seconds") else None,
+        str(document["package_version"]),
+    )
+
+
+def resume(saved: SavedRun, limits: Budget) -> Run:
+    """Any limit given replaces all the old ones. Paths count from the run's start, and seconds from now."""
+    setup, budget = saved.setup, saved.setup.budget
+    if limits.seed not in (None, budget.seed):
+        raise SettingError("seed", f"seed cannot be {limits.seed}: this run has seed {budget.seed}. Leave it out.")
+    if limits.paths or limits.tolerance or limits.seconds:
+        budget = limits.replace(seed=budget.seed, seconds=limits.seconds and saved.progress.seconds + limits.seconds)
+    kept = Plan(setup.levels, setup.bias or 0.0, None) if setup.levels and not budget.tolerance else None
+    run = Run(setup.problem, setup.method, budget, saved.progress, kept)
+    if saved.progress.tally.blocks and (run.setup.levels, run.setup.block_paths) != (setup.levels, setup.block_paths):
+        if setup.levels:
+            raise SettingError(
+                "tolerance",
+                f"This run cannot go on to tolerance {budget.tolerance:g}: {setup.method.method} chooses its time "
+                "steps and levels for the tolerance, and blocks of different steps cannot be merged. Start a new "
+                "run, or resume with --paths.",
+            )
+        raise SwitchError(f"This run's blocks were sized by switchmc {saved.package_version}. Resume it with that version.")
+    return run

@@ -1,0 +1,52 @@
+"""Run batches on this machine's threads, and hand them back in order."""
+
+import os
+from collections import deque
+from collections.abc import Generator, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import islice
+from typing import Protocol
+
+from engine.running.recipe import Batch, Recipe, run_batch, warm_up
+
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+# All runs that name no number of threads queue here, so that they share the cores fairly.
+_SHARED = ThreadPoolExecutor(CORES, thread_name_prefix="switchmc-engine")
+
+
+class Pool(Protocol):
+    """Where batches run. `results` may yield None to show that it is still waiting."""
+
+    width: int
+
+    def prepare(self, recipe: Recipe) -> None: ...
+
+    def results(self, recipe: Recipe, batches: Iterator[range]) -> Generator[Batch | None, None, None]: ...
+
+
+class Threads:
+    def __init__(self, threads: int | None = None) -> None:
+        self.shared, self.width = threads is None, threads or CORES
+
+    def prepare(self, recipe: Recipe) -> None:
+        warm_up(recipe)
+
+    def results(self, recipe: Recipe, batches: Iterator[range]) -> Generator[Batch | None, None, None]:
+        if self.width == 1 and not self.shared:
+            yield from (run_batch(recipe, blocks) for blocks in batches)
+            return
+        executor = _SHARED if self.shared else ThreadPoolExecutor(self.width, thread_name_prefix="switchmc-engine")
+        waiting: deque[Future[Batch]] = deque()
+        try:
+            while True:
+                for blocks in islice(batches, 2 * self.width - len(waiting)):
+                    waiting.append(executor.submit(run_batch, recipe, blocks))
+                if not waiting:
+                    return
+                yield waiting.popleft().result()
+        finally:
+            for future in waiting:
+                future.cancel()
+            if not self.shared:
+                executor.shutdown(wait=False)

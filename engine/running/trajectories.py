@@ -1,0 +1,56 @@
+"""A few real paths, recorded by the same kernels that make the estimates."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.kernels import layout
+from engine.running.recipe import make_recipe, refuse_hopeless, sampler_of
+from engine.settings.method import Method
+from engine.settings.problem import Problem
+
+PATHS, MOST_STEPS = 32, 128
+_MOST_MOVES = 8192
+
+
+class Moves(NamedTuple):
+    """One entry for each step of each particle."""
+
+    generation: np.ndarray
+    ends: np.ndarray  # whether the step reaches the horizon
+    start_time: np.ndarray
+    delta: np.ndarray
+    start: np.ndarray  # these two have a column for each coordinate
+    end: np.ndarray
+    v: np.ndarray
+    m: np.ndarray
+    weight: np.ndarray  # after a switch; on a last step, the weight that it was taken with
+    copies: np.ndarray  # made of the particle by resampling
+    resampled: bool
+
+
+def record_moves(problem: Problem, method: Method, seed: int, steps: int | None) -> Moves:
+    """One small block. For euler and mlmc it has `steps` time steps, up to MOST_STEPS."""
+    refuse_hopeless(problem, method)
+    if steps:
+        recipe = make_recipe(problem, method, seed, ((min(steps, MOST_STEPS), 0, PATHS),))
+    else:
+        recipe = make_recipe(problem, method.replace(particles=PATHS), seed)
+    sampler, d = sampler_of(recipe), problem.dim
+    diary = np.zeros((_MOST_MOVES + 1, layout.START + 2 * d))
+    sampler.run(sampler.new_room(sampler.shape), seed, 0, 1, diary)
+    lines = diary[1 : int(diary[0, 0]) + 1]
+    ends = lines[:, layout.ENDS] > 0
+    return Moves(
+        generation=lines[:, layout.GENERATION].astype(int),
+        ends=ends,
+        start_time=problem.horizon - lines[:, layout.LEFT],
+        delta=lines[:, layout.DELTA],
+        start=lines[:, layout.START : layout.START + d],
+        end=lines[:, layout.START + d :],
+        v=lines[:, layout.EVEN],
+        m=lines[:, layout.ODD],
+        weight=np.where(ends, lines[:, layout.BEFORE], lines[:, layout.AFTER]),
+        copies=lines[:, layout.COPIES].astype(int),
+        resampled=method.method == "lookahead" or method.resampling != "off",
+    )

@@ -1,0 +1,166 @@
+"""Search for the settings that reach a tolerance soonest.
+
+It surveys every candidate, spends more on the promising ones, and then measures the leaders afresh: the
+figures that made them leaders are, by that very selection, too good.
+"""
+
+import math
+import time
+from collections.abc import Generator
+
+from engine.errors import SwitchError
+from engine.running.run import Run, draw_seed
+from engine.running.threads import Pool
+from engine.running.tuning import Candidate, Tuning
+from engine.settings.budget import Budget
+from engine.settings.method import BIASED, SWITCHING, Method, gamma_law
+from engine.settings.problem import Problem
+from engine.statistics.laws import expected_switches
+from engine.statistics.snapshot import Z95, Snapshot
+from engine.statistics.tail import variance_error
+from engine.statistics.verdict import FEWEST_BLOCKS
+
+KAPPAS = (0.2, 0.3, 0.4, 0.5, 0.65, 0.8)
+THETAS = (0.6, 1.2, 2.5, 5.0, 10.0, 20.0)  # times the horizon
+_FEWEST_TO_JUDGE = 64  # blocks; the range of a cell's time shows how rough it still is
+_TIMING_NOISE = 0.05
+_LONGEST_TURN = 0.25  # seconds between reports
+
+
+def thetas_for(problem: Problem) -> list[float]:
+    return [float(f"{theta * problem.horizon:.3g}") for theta in THETAS]
+
+
+def _candidates(problem: Problem, name: str | None, resampling: str | None) -> tuple[list[Method], list[Method]]:
+    """Those on the map, and their rivals."""
+    named = Method(name or "gamma", **({} if resampling is None else {"resampling": resampling}))
+    scheme, thetas = "on" if resampling is None else named.resampling, thetas_for(problem)
+    if named.method in BIASED:
+        return [named], []
+    if named.method == "lookahead":
+        return [Method("lookahead", kappa=kappa) for kappa in KAPPAS], []
+    if named.method == "exponential":
+        grid = [Method("exponential", rate=float(f"{1 / theta:.3g}"), resampling=scheme) for theta in thetas]
+    else:
+        grid = [Method(kappa=kappa, theta=theta, resampling=scheme) for kappa in KAPPAS for theta in thetas]
+    rivals = []
+    if resampling is None:
+        central = (m for m in grid if m.kappa in (0.4, 0.5) and thetas[0] * 1.5 < gamma_law(m)[1] < thetas[-2] * 0.9)
+        rivals += [method.replace(resampling="off") for method in central]
+    if name is None:
+        rivals += [Method("lookahead", kappa=kappa) for kappa in (0.4, 0.5)]
+        rivals += [] if problem.derivative else [Method("mlmc")]
+    return grid, rivals
+
+
+class _Trial:
+    """A candidate's run, continued a turn at a time."""
+
+    def __init__(self, problem: Problem, method: Method, on_map: bool, budget: Budget) -> None:
+        tolerance = budget.tolerance if method.method in BIASED else None
+        self.run = Run(problem, method, Budget(tolerance=tolerance, paths=1, seed=budget.seed))
+        self.method, self.on_map, self.confirmed = method, on_map, False
+        self.pilot = self.run.progress
+        self.latest: Snapshot | None = None
+
+    def advance(self, seconds: float, pool: Pool) -> None:
+        done = self.run.progress
+        speed = done.tally.blocks / (done.seconds - self.pilot.seconds) if done.tally.blocks else 0
+        self.latest = self.run.extend(max(int(seconds * speed), 2 * pool.width), pool)
+
+    def report(self, tolerance: float, seconds_a_core_second: float) -> Candidate:
+        run, method = self.latest, self.method
+        assert run is not None
+        wanted = self.run.wanted_error or tolerance
+        blocks, spread = run.tally.variance / wanted**2, math.exp(Z95 * math.hypot(variance_error(run.tally), _TIMING_NOISE))
+        a_block = (run.core_seconds - self.pilot.core_seconds) / run.blocks * seconds_a_core_second
+        low, seconds, high = (
+            self.pilot.seconds + max(blocks * factor, FEWEST_BLOCKS) * a_block for factor in (1 / spread, 1, spread)
+        )
+        law = (*gamma_law(method), run.setup.problem.horizon)
+        return Candidate(
+            method, self.on_map, expected_switches(*law) if method.method in SWITCHING else None, seconds, low, high,
+            max(blocks, FEWEST_BLOCKS) * run.setup.block_paths, a_block / run.setup.block_paths, run.tail_index,
+            "".join(run.objections(_FEWEST_TO_JUDGE)[:1]), self.confirmed,
+        )  # fmt: skip
+
+
+class Tuner:
+    def __init__(self, problem: Problem, name: str | None, resampling: str | None, budget: Budget, pool: Pool) -> None:
+        self.problem, self.pool = problem.replace(), pool
+        self.seed = draw_seed() if budget.seed is None else budget.seed
+        self.tolerance, self.seconds = budget.tolerance or 1e-4, budget.seconds or 20.0
+        self.grid, self.rivals = _candidates(problem, name, resampling)
+        self.trials: list[_Trial] = []
+        self._failure: SwitchError | None = None
+        self._seeds = 0
+        self._spent = self._wall = self._core = 0.0
+
+    def rounds(self) -> Generator[Tuning, None, None]:
+        for method in (*self.grid, *self.rivals):
+            if trial := self._new_trial(method, method in self.grid):
+                self.trials.append(trial)
+                yield from self._turn(trial, 0)
+        yield from self._share(self.trials, until=0.5)
+        yield from self._share(self._leaders(12, 4), until=0.6)
+        yield from self._share(self._leaders(6, 3), until=0.7)
+        for trial in self._leaders(4, 2):
+            if fresh := self._new_trial(trial.method, trial.on_map):
+                self.trials[self.trials.index(trial)], fresh.confirmed = fresh, True
+                yield from self._turn(fresh, 0)
+        yield from self._share([trial for trial in self.trials if trial.confirmed], until=1.0)
+        if not self.trials:
+            raise self._failure or SwitchError("There was nothing to tune.")
+        yield self._tuning(1.0)
+
+    def _new_trial(self, method: Method, on_map: bool) -> _Trial | None:
+        self._seeds += 1
+        seed = (self.seed + self._seeds * 10**9) % 2**63
+        try:
+            return _Trial(self.problem, method, on_map, Budget(tolerance=self.tolerance, seed=seed))
+        except SwitchError as error:  # another method may still cope, as mlmc does with σ = 0
+            self._failure = self._failure or error
+            return None
+
+    def _share(self, trials: list[_Trial], until: float) -> Generator[Tuning, None, None]:
+        """Divide the time up to `until` of the budget evenly, in passes, so that the whole map sharpens together."""
+        trials, first = list(trials), True
+        while (trials := [t for t in trials if t in self.trials]) and (
+            (left := until * self.seconds - self._spent) > 0.01 * self.seconds or first
+        ):
+            for trial in trials:
+                yield from self._turn(trial, min(left / len(trials) / (3 if first else 1), _LONGEST_TURN))
+            first = False
+
+    def _turn(self, trial: _Trial, seconds: float) -> Generator[Tuning, None, None]:
+        before, started = trial.run.progress, time.perf_counter()
+        try:
+            trial.advance(seconds, self.pool)
+        except SwitchError as error:
+            self._failure = self._failure or error
+            self.trials.remove(trial)
+            return
+        self._wall += trial.run.progress.seconds - before.seconds
+        self._core += trial.run.progress.core_seconds - before.core_seconds
+        tuning = self._tuning(min(self._spent / self.seconds, 0.99))
+        self._spent += time.perf_counter() - started
+        yield tuning
+
+    def _report(self, trial: _Trial) -> Candidate:
+        return trial.report(self.tolerance, self._wall / self._core if self._core else 1.0)
+
+    def _leaders(self, on_map: int, rivals: int) -> list[_Trial]:
+        def promise(trial: _Trial) -> tuple[bool, bool, float]:
+            # Too few blocks is no mark against a candidate yet: it is a reason to give it more.
+            candidate = self._report(trial)
+            judged = trial.run.progress.tally.blocks >= _FEWEST_TO_JUDGE
+            return bool(candidate.doubt) and judged, not candidate.proved, candidate.high
+
+        ranked = sorted(self.trials, key=promise)
+        unbiased = [t for t in ranked if not t.on_map and t.method.method not in BIASED]
+        biased = [t for t in ranked if not t.on_map and t.method.method in BIASED]
+        return [t for t in ranked if t.on_map][:on_map] + unbiased[:rivals] + biased
+
+    def _tuning(self, progress: float) -> Tuning:
+        candidates = tuple(self._report(trial) for trial in self.trials if trial.latest)
+        return Tuning(candidates, self.tolerance, self.pool.width, self.seed, progress)

@@ -1,0 +1,138 @@
+"""What the tuner has found so far, and its advice."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from engine.settings.method import BIASED, Method, describe
+
+
+class Candidate(NamedTuple):
+    """One choice of settings, with the time that it needs for the tolerance and a 95% range for that time."""
+
+    method: Method
+    on_map: bool
+    mean_switches: float | None  # the exact E[N_T], where there is one
+    seconds: float
+    low: float
+    high: float
+    paths: float
+    seconds_a_path: float
+    tail_index: float | None
+    doubt: str  # why its variance cannot be believed, if so
+    confirmed: bool  # measured again on a fresh seed, with the earlier figure thrown away
+
+    @property
+    def proved(self) -> bool:
+        return self.method.method in BIASED or (self.method.method != "exponential" and self.method.kappa <= 0.5)
+
+    @property
+    def rank(self) -> tuple[bool, bool, float]:
+        """By the slow end of the range, so that a lucky low variance does not win."""
+        return bool(self.doubt), not self.proved, self.high
+
+    def to_dict(self) -> dict[str, Any]:
+        settings = dict.fromkeys(("method", "resampling", "kappa", "theta", "rate")) | self.method.values()
+        figures = {
+            "seconds": self.seconds, "seconds_low": self.low, "seconds_high": self.high, "paths": self.paths,
+            "mean_switches": self.mean_switches, "tail_index": self.tail_index,
+        }  # fmt: skip
+        finite = {name: value if value is not None and math.isfinite(value) else None for name, value in figures.items()}
+        return settings | finite | {"reliable": not self.doubt, "proved": self.proved, "confirmed": self.confirmed}
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60), ("s", 0.5)):
+        if seconds >= 2 * size:
+            return f"{float(f'{seconds / max(size, 1):.2g}'):g} {unit}"
+    return f"{float(f'{seconds * 1000:.2g}'):g} ms"
+
+
+def amount(count: float) -> str:
+    for unit, size in (("T", 1e12), ("G", 1e9), ("M", 1e6), ("k", 1e3)):
+        if count >= 0.9995 * size:
+            return f"{count / size:.3g} {unit}"
+    return f"{count:.0f}"
+
+
+def leader(candidates: list[Candidate]) -> Candidate:
+    """Once some have been confirmed, only those can win."""
+    confirmed = [c for c in candidates if c.confirmed and not c.doubt]
+    return min(confirmed or candidates, key=lambda candidate: candidate.rank)
+
+
+@dataclass(frozen=True, repr=False)
+class Tuning:
+    """`method`, `advice` and `to_dict` are public."""
+
+    candidates: tuple[Candidate, ...]
+    tolerance: float
+    threads: int
+    seed: int
+    progress: float
+
+    @property
+    def grid(self) -> list[Candidate]:
+        return [candidate for candidate in self.candidates if candidate.on_map]
+
+    @property
+    def best(self) -> Candidate:
+        """On the map."""
+        return leader(self.grid or list(self.candidates))
+
+    @property
+    def choice(self) -> Candidate:
+        """A bias-free candidate if any can be believed."""
+        unbiased = [c for c in self.candidates if c.method.method not in BIASED and not c.doubt]
+        return leader(unbiased or list(self.candidates))
+
+    @property
+    def method(self) -> Method:
+        return self.choice.method.replace()
+
+    def ties(self, winner: Candidate) -> list[Candidate]:
+        def kind(candidate: Candidate) -> tuple[str, str]:
+            return candidate.method.method, candidate.method.resampling
+
+        alike = (c for c in self.candidates if c is not winner and kind(c) == kind(winner))
+        return [c for c in alike if c.rank[:2] <= winner.rank[:2] and c.low <= winner.high]
+
+    @property
+    def advice(self) -> str:
+        choice = self.choice
+        cost = (
+            f"an error of {self.tolerance:g} takes about {amount(choice.paths)} paths and {duration(choice.seconds)} "
+            f"on {self.threads} thread{'s' * (self.threads > 1)} of this machine"
+        )
+        if choice.doubt:
+            return (
+                f"No setting tried gave a reliable error bar, so tune for longer or try another method; the least "
+                f"bad is {describe(choice.method)}, where {cost}, or much more."
+            )
+        clauses = [f"Use {describe(choice.method)}: {cost}"]
+        if ties := len(self.ties(choice)):
+            clauses.append(f"{ties} other setting{'s tie' if ties > 1 else ' ties'} with it")
+        if not choice.proved:
+            clauses.append("no proof of finite variance covers it")
+        biased = [c for c in self.candidates if c.method.method in BIASED and not c.doubt]
+        if choice in biased and len(self.candidates) > 1:
+            clauses.append("it is biased, but no bias-free setting gave a reliable error bar")
+        elif biased and biased[0].seconds < choice.seconds:
+            clauses.append(f"{biased[0].method.method}, which is biased, is quicker at {duration(biased[0].seconds)}")
+        return "; ".join(clauses) + "."
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "advice": self.advice,
+            "choice": self.choice.to_dict(),
+            "best": self.best.to_dict(),
+            "ties": [candidate.to_dict() for candidate in self.ties(self.best)],
+            "grid": [candidate.to_dict() for candidate in self.grid],
+            "rivals": [candidate.to_dict() for candidate in self.candidates if not candidate.on_map],
+            "tolerance": self.tolerance,
+            "threads": self.threads,
+            "seed": self.seed,
+        }
+
+    def __repr__(self) -> str:
+        return self.advice

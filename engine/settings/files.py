@@ -1,0 +1,88 @@
+"""Settings files, in TOML. docs/formats.md describes the format."""
+
+import codecs
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from engine import limits
+from engine.errors import SettingError, SwitchError, shown
+from engine.settings.job import GROUPS, Job, check_name
+
+SETTINGS_VERSION = 1
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(limits.FILE_BYTES + 1)
+    except OSError as error:
+        raise SwitchError(f"Cannot read {shown(str(path), 200)}: {error.strerror}. Check the path.") from None
+
+
+def decode(data: bytes, name: str) -> str:
+    """Text as editors save it: UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or Windows-1252."""
+    if len(data) > limits.FILE_BYTES:
+        raise SwitchError(f"{name} is larger than {limits.FILE_BYTES / 1e6:g} MB, so it is no switchmc file. Choose another.")
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encodings = ["utf-32"]
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif 0 in data[:2]:
+        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+    else:
+        encodings = ["utf-8", "cp1252"]
+    for encoding in encodings:
+        try:
+            return data.decode(encoding).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+        except UnicodeDecodeError:
+            continue
+    raise SwitchError(f"{name} is not text that can be read. Save it as UTF-8.")
+
+
+def check_version(version: Any, newest: int, name: str) -> None:
+    word = str(version).strip().removesuffix(".0")
+    if not (word.isascii() and word.isdigit() and len(word) < 10 and int(word) > 0):
+        raise SettingError("version", f"{name} has format version {shown(version)}. Write version = {newest}.")
+    if int(word) > newest:
+        raise SettingError(
+            "version", f"{name} has format version {word}, newer than this switchmc reads ({newest}). Upgrade switchmc."
+        )
+
+
+def _flatten(table: dict[str, Any], section: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        name = key.strip().lower()
+        if name in GROUPS and isinstance(value, dict) and not section:
+            yield from _flatten(value, name)
+        else:
+            yield ("method" if (section, name) == ("method", "name") else name), value
+
+
+def parse_settings(data: bytes, name: str) -> dict[str, Any]:
+    """The file's settings as one flat mapping, for `build_job`."""
+    try:
+        pairs = list(_flatten(tomllib.loads(decode(data, name))))
+    except (ValueError, RecursionError) as error:
+        raise SwitchError(
+            f"{name} is not valid TOML: {str(error)[:200]}. Write key = value, with formulas and words in straight "
+            "double quotes and decimals with a point."
+        ) from None
+    check_version(dict(pairs).get("version", SETTINGS_VERSION), SETTINGS_VERSION, name)
+    values: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in values:
+            raise SettingError(key, f"{name} gives {key} twice, as {shown(values[key])} and {shown(value)}. Keep one.")
+        if key != "version":
+            check_name(key)
+            values[key] = value
+    if not values:
+        raise SwitchError(f'{name} holds no settings. Add some, such as preset = "case2".')
+    return values
+
+
+def to_toml(job: Job) -> str:
+    return tomli_w.dumps({"version": SETTINGS_VERSION} | job.sections())

@@ -1,0 +1,42 @@
+"""A job as the query of a link. Reading is lenient: what is bad is named and left out."""
+
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import quote, urlencode
+
+from engine.errors import SettingError, shown
+from engine.settings.exports import as_text
+from engine.settings.files import check_version
+from engine.settings.job import DEFAULT_PRESET, GROUP_OF, Job, build_job, check_name
+from engine.settings.presets import preset
+
+LINK_VERSION = 1
+
+
+def to_query(job: Job, **extras: str) -> str:
+    values = {"v": LINK_VERSION} | job.values() | extras
+    return urlencode({name: as_text(value) for name, value in values.items()}, quote_via=quote)
+
+
+def from_query(query: Mapping[str, str]) -> tuple[Job, list[str]]:
+    """The job, and a sentence for each setting that was ignored."""
+    values: dict[str, Any] = {}
+    ignored = []
+    for name, text in query.items():
+        try:
+            if name == "v":
+                check_version(text, LINK_VERSION, "The link")
+                continue
+            check_name(name)
+            values[name] = preset(text) and text if name == "preset" else GROUP_OF[name].read(name, text)
+        except SettingError as error:
+            ignored.append(f"Ignored {shown(name)} in the link: {error}")
+    while True:
+        # The stand-in payoff must make sense in whatever dimension the link has.
+        payoff = {"payoff": "max(mean(x) - 1, 0)"} if values.get("dim", 1) > 1 and "preset" not in values else {}
+        try:
+            return build_job({"preset": DEFAULT_PRESET} | payoff | values), ignored
+        except SettingError as error:
+            culprit = next(name for name in (error.setting, "dim", "parameters", *values) if name in values)
+            del values[culprit]
+            ignored.append(f"Ignored {shown(culprit)} in the link: {error}")
