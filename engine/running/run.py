@@ -72,6 +72,7 @@ class Run:
             bias=plan.bias if plan else None,
             needs_switches=method.method in SWITCHING and not equation.frozen and "payoff" not in equation.constant,
             remarks=remarks(problem, method, None if plan else _survey(self.recipe.problem)),
+            pilot_core_seconds=0.0 if earlier else self.progress.core_seconds,
         )
 
     def _plan(self, problem: Problem, method: Method, budget: Budget, timed: bool) -> Plan:

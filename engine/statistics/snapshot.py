@@ -35,6 +35,7 @@ class Setup:
     bias: float | None
     needs_switches: bool  # whether paths that never switch give only part of the answer
     remarks: Remarks
+    pilot_core_seconds: float = 0.0
 
 
 def plus_minus(value: float, error: float) -> str:

@@ -1,0 +1,94 @@
+"""One visitor's page, and the clock that redraws it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from engine.errors import shown, suggestion
+from engine.settings.links import from_query
+from explorer.access import NOTICE, may_visit
+from explorer.conductor import Conductor
+from explorer.store import TABS, Store
+from explorer.style import THEME
+from explorer.views.compare import Compare
+from explorer.views.controls import fill_column
+from explorer.views.handover import Handover
+from explorer.views.headline import Headline
+from explorer.views.lessons import Lessons
+from explorer.views.live import Live
+from explorer.views.paths import Paths
+from explorer.views.sidebar import Sidebar
+from explorer.views.tab import Tab
+from explorer.views.tune import Tune
+
+FRAME_MILLISECONDS = 195  # browsers keep up with five frames a second, not ten
+_VIEWS = dict(zip(TABS, (Live, Paths, Compare, Tune, Lessons), strict=True))
+_NOT_SETTINGS = ("tab", "theme")
+
+
+def store_from_link(query: Mapping[str, str]) -> Store:
+    job, ignored = from_query({name: text for name, text in query.items() if name not in _NOT_SETTINGS})
+    store = Store(job)
+    tab = query.get("tab", TABS[0]).capitalize()
+    if tab in TABS:
+        store.tab = tab
+    else:
+        ignored.append(f"Ignored 'tab' in the link: there is no tab {shown(tab)}. {suggestion(tab, map(str.lower, TABS))}")
+    store.notices = ignored
+    return store
+
+
+class App:
+    def __init__(self, store: Store, document: Any) -> None:
+        self.store, self.document, self.conductor = store, document, Conductor(store)
+        self.sidebar, self.headline = Sidebar(self.conductor), Headline(self.conductor)
+        self.handover = Handover(self.conductor, lambda: pn.state.location.href.partition("?")[0].partition("#")[0])
+        self.views: dict[str, Tab] = {}
+        self.tabs = pmui.Tabs(
+            *((name, fill_column()) for name in TABS), active=TABS.index(store.tab), sizing_mode="stretch_both", margin=0,
+            sx={"& .MuiTabs-root, & .MuiTab-root": {"minHeight": 34, "py": 0}},
+        )  # fmt: skip
+        self.tabs.param.watch(lambda event: self._open_tab(TABS[event.new]), "active")
+        self._open_tab(store.tab)
+        # At once, so that nothing of the old run stands beside the new settings.
+        store.param.watch(lambda event: self.redraw(), "job", precedence=1)
+
+    def _open_tab(self, name: str) -> None:
+        self.store.tab = name
+        if name not in self.views:
+            self.views[name] = _VIEWS[name](self.conductor)
+            self.tabs[TABS.index(name)].objects = [self.views[name]]
+        self.redraw()
+
+    def redraw(self) -> None:
+        with pn.io.hold(self.document):
+            for view in (self.headline, self.sidebar, self.views[self.store.tab]):
+                view.refresh()
+
+    def tick(self) -> None:
+        # A closed tab's session lingers for half a minute, but its connection goes at once.
+        watched = self.document.session_context.session.connection_count > 0
+        self.conductor.tick(watched, self.views[self.store.tab].wants_moves)
+        if watched:
+            self.redraw()
+
+    def page(self) -> pmui.Page:
+        return pmui.Page(
+            title="switchmc", header=[self.handover], sidebar=[self.sidebar], sidebar_width=310, theme_config=THEME,
+            main=[fill_column(self.headline, self.tabs, self.handover.dialog)], busy_indicator=None,
+            sx={"& .MuiToolbar-root": {"minHeight": "48px !important"}},
+        )  # fmt: skip
+
+
+def open_page() -> Any:
+    document = pn.state.curdoc
+    if not may_visit(document.session_context.request.remote_ip):
+        return pn.pane.Str(NOTICE, styles={"white-space": "pre-wrap"})
+    pn.extension("mathjax")
+    app = App(store_from_link({name: texts[-1].decode(errors="replace") for name, texts in pn.state.session_args.items()}), document)
+    # Bokeh's own callback: Panel's adds 100 ms to every tick under Material UI.
+    document.add_periodic_callback(app.tick, FRAME_MILLISECONDS)
+    document.on_session_destroyed(lambda context: app.conductor.worker.forget())
+    return app.page()

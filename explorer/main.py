@@ -1,0 +1,3 @@
+from explorer.app import open_page
+
+open_page().servable()

@@ -1,0 +1,77 @@
+"""Several runs on the convergence and slope plots, and the race of error against time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.running.contests import error_against_time
+from engine.statistics.reference import Reference
+from engine.statistics.snapshot import Snapshot
+from explorer.plots.base import Plot, positive
+from explorer.plots.convergence import Convergence
+from explorer.plots.slope import Slope
+from explorer.style import GREY, RUN_COLOURS, join, key
+
+MOST_RUNS = len(RUN_COLOURS)
+
+
+class Entry(NamedTuple):
+    label: str
+    runs: tuple[Snapshot, ...]  # the last is the latest
+    other_problem: bool  # than the first entry's
+
+
+class Lineup(NamedTuple):
+    entries: list[Entry]
+    reference: Reference | None
+
+    @property
+    def latest(self) -> list[Snapshot]:
+        return [entry.runs[-1] for entry in self.entries]
+
+
+def _mark(plot: Convergence | Slope, lineup: Lineup) -> None:
+    for index, (line, entry) in enumerate(zip(plot.lines, lineup.entries, strict=False)):
+        line.glyph.line_dash = [2, 4] if entry.other_problem else []
+        plot.series_names |= {f"run{index}": entry.label, f"fit{index}": f"fit of {entry.label}"}
+    plot.caption("different problems: all but A are dotted" * any(entry.other_problem for entry in lineup.entries))
+
+
+class Convergences(Convergence):
+    name = "convergences"
+    guide = join("Each run's 95% band, with the ", key(GREY, "true value"), " if they share one.")
+
+    def draw(self, lineup: Lineup) -> None:  # type: ignore[override]
+        self.overlay(lineup.latest, lineup.reference)
+        _mark(self, lineup)
+
+
+class Slopes(Slope):
+    name = "slopes"
+    guide = join("Lower is better. A finite variance gives the ", key(GREY, "slope −½"), ".")
+
+    def draw(self, lineup: Lineup) -> None:  # type: ignore[override]
+        self.overlay(lineup.latest)
+        _mark(self, lineup)
+
+
+class Race(Plot):
+    name, title = "race", "Error against time"
+    guide = join("Lines: noise and estimated bias together. Dots: distance from the true value. Euler flattens at its bias.")
+
+    def __init__(self) -> None:
+        super().__init__("computing time (core-seconds)", "error", x_axis_type="log", y_axis_type="log")
+        lines = []
+        for index, colour in enumerate(RUN_COLOURS):
+            source = self.layer(f"run{index}", "seconds", "error", "distance")
+            self.figure.scatter("seconds", "distance", source=source, color=colour, size=4, alpha=0.4, line_color=None)
+            lines.append(self.figure.line("seconds", "error", source=source, color=colour, line_width=3))
+        self.figure.y_range.renderers = lines
+        self.hover(lines, ("core-seconds", "@seconds"), ("error", "@error"))
+
+    def draw(self, lineup: Lineup) -> None:
+        truth = lineup.reference.value if lineup.reference else np.nan
+        for index, entry in enumerate(lineup.entries):
+            seconds, errors, estimates = error_against_time(entry.runs)
+            self.put(f"run{index}", seconds=seconds, error=positive(errors), distance=positive(np.abs(estimates - truth)))
+            self.series_names[f"run{index}"] = entry.label

@@ -1,0 +1,52 @@
+"""The histogram of N_T over its exact law, and each N_T's share of the variance."""
+
+import numpy as np
+from bokeh.models import BasicTicker, DataRange1d, NumeralTickFormatter
+from bokeh.transform import dodge
+
+from engine.settings.method import SWITCHING, gamma_law
+from engine.statistics.laws import expected_switches, switch_probabilities
+from explorer.conductor import Frame
+from explorer.plots.base import Plot
+from explorer.style import BLUE, GREY, ORANGE, join, key
+
+
+class Switches(Plot):
+    name, title = "switches", "Switches"
+    guide = join(key(BLUE, "Paths"), " should meet the ", key(GREY, "exact law"), "; ", key(ORANGE, "variance"), " by N_T.")
+
+    def __init__(self) -> None:
+        super().__init__("switches N_T", "share", y_range=DataRange1d(start=0, range_padding=0.12))
+        self.figure.xaxis.ticker = BasicTicker(min_interval=1, num_minor_ticks=0)
+        self.figure.yaxis.formatter = NumeralTickFormatter(format="0%")
+        self.figure.xgrid.visible = False
+        bars, law = self.layer("bars", "n", "share", "variance_share"), self.layer("law", "n", "probability")
+        drawn = [
+            self.figure.vbar(dodge("n", offset), 0.42, column, source=bars, color=colour, line_color=None)
+            for offset, column, colour in ((-0.21, "share", BLUE), (0.21, "variance_share", ORANGE))
+        ]
+        dots = self.figure.scatter(dodge("n", -0.21), "probability", source=law, size=8, color=GREY, line_color="white")
+        self.hover(drawn, ("N_T", "@n"), ("share", "@share{0.000%}"), ("of the variance", "@variance_share{0.0%}"))
+        self.hover([dots], ("exact law", "@probability{0.000%}"))
+
+    def draw(self, frame: Frame) -> None:
+        run, (problem, method, _) = frame.snapshot, frame.job
+        assert run
+        shares, variance_shares = run.switches
+        # Counts that hold under a thousandth of both paths and variance would be invisible, and squeeze the rest.
+        size = np.flatnonzero(np.maximum(shares, variance_shares) > 1e-3)[-1] + 1
+        self.put("bars", n=np.arange(size), share=shares[:size], variance_share=variance_shares[:size])
+        self.figure.xaxis.axis_label = "level" if run.steps else "switches N_T"
+        if method.method in SWITCHING:
+            law = (*gamma_law(method), problem.horizon)
+            self.put("law", n=np.arange(size), probability=switch_probabilities(size, *law))
+        if run.follows_exact_law:
+            self.caption(f"mean {run.mean_switches:.4f}, exact {expected_switches(*law):.4f}")
+        elif run.steps:
+            steps = ", ".join(str(level[0]) for level in run.setup.levels)
+            self.caption(f"none: {steps} steps", join(key(BLUE, "Paths"), " and ", key(ORANGE, "variance"), " by level of time steps."))
+        else:
+            self.caption(
+                "resampled" + ", so off the exact law" * (method.method in SWITCHING),
+                join(key(BLUE, "Bars"), " show where the effort went; ", key(ORANGE, "variance"), " by N_T."),
+            )

@@ -1,0 +1,138 @@
+"""One visitor's settings. It holds what the controls show, valid or not, and the last valid job."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import param
+
+from engine.errors import SettingError
+from engine.settings.exports import as_text
+from engine.settings.job import GROUP_OF, Job, build_job
+from engine.settings.method import applicable
+from engine.settings.presets import preset, presets
+from engine.settings.problem import FORMULAS, Problem
+from engine.statistics.reference import identity
+from explorer import shapes
+
+CUSTOM = "custom"
+DEFAULT_SECONDS = 30
+TABS = ("Live", "Paths", "Compare", "Tune", "Lessons")
+_SHAPED = ("sigma", "payoff")
+_TYPED_IN = [
+    name for name, group in GROUP_OF.items()
+    if not (isinstance(group.param[name], param.Selector | param.Boolean) or getattr(group.param[name], "softbounds", None))
+]  # fmt: skip
+
+
+def _control(name: str) -> param.Parameter:
+    """The engine's setting without its hard bounds: the engine checks them, with a better message."""
+    setting = GROUP_OF[name].param[name]
+    words = {"label": setting.label, "doc": setting.doc}
+    if name in _TYPED_IN:
+        return param.String("", **words)
+    if isinstance(setting, param.Number):
+        return param.Number(setting.default, softbounds=setting.softbounds, step=setting.step, **words)
+    if isinstance(setting, param.Selector):
+        return param.Selector(default=setting.default, objects=list(setting.objects), **words)
+    return param.Boolean(setting.default, **words)
+
+
+def _slider(spec: dict[str, Any]) -> param.Number:
+    return param.Number(spec["value"], softbounds=tuple(spec["range"]), step=0.05, label=spec["label"], doc=spec["help"])
+
+
+_Controls: Any = param.parameterized_class(
+    "_Controls", {name: _control(name) for name in GROUP_OF} | {n: _slider(spec) for n, spec in shapes.SLIDERS.items()}
+)
+
+
+class Store(_Controls):
+    preset = param.Selector(
+        objects={entry.title: name for name, entry in presets().items()} | {"Your own problem": CUSTOM},
+        label="Preset", doc="A problem whose true value is known.",
+    )  # fmt: skip
+    sigma_shape = param.Selector(objects=shapes.shapes_of("sigma"), label="Shape of σ", doc="How the noise depends on x.")
+    payoff_shape = param.Selector(objects=shapes.shapes_of("payoff"), label="Payoff", doc="The g in E[g(X_T)].")
+    resample = param.Boolean(label="Resampling", doc="Copy important particles and drop the rest, without bias.")
+    slow_motion = param.Boolean(label="Slow motion", doc="Pace the run for a lecture. Its digits stay the same.")
+    tab = param.Selector(objects=list(TABS))
+
+    job = param.Parameter(doc="The last valid settings. It is announced whenever a run should start.")
+    error = param.Parameter(doc="The SettingError that the controls now hold, if any.")
+    notices = param.List(doc="Messages about a link or a file, until the next change.")
+
+    def __init__(self, job: Job) -> None:
+        super().__init__()
+        self._editing = False
+        self.load(job)
+        self.param.watch(self._edited, [*GROUP_OF, *shapes.SLIDERS, "sigma_shape", "payoff_shape", "resample"])
+        self.param.watch(self._preset_chosen, "preset")
+
+    @contextmanager
+    def _quietly(self) -> Iterator[None]:
+        self._editing = True
+        try:
+            yield
+        finally:
+            self._editing = False
+
+    def load(self, job: Job) -> None:
+        """Show `job` in the controls, and announce it."""
+        if not (job.budget.paths or job.budget.tolerance or job.budget.seconds):
+            job = job._replace(budget=job.budget.replace(seconds=DEFAULT_SECONDS))
+        self._show(job.values(), list(GROUP_OF))
+        self._announce(job)
+
+    def _show(self, values: dict[str, Any], names: list[str]) -> None:
+        shown = {name: values.get(name, GROUP_OF[name].param[name].default) for name in names}
+        shown |= {n: "" if v is None else as_text(v).removesuffix(".0") for n, v in shown.items() if n in _TYPED_IN and n not in (*FORMULAS, "parameters")}
+        shown["parameters"] = as_text(shown["parameters"])
+        for setting in _SHAPED:
+            shown[f"{setting}_shape"], sliders = shapes.recognise(setting, values[setting], values["dim"])
+            shown |= sliders
+        with self._quietly():
+            self.param.update(shown, resample=shown.get("resampling", self.resampling) != "off")
+
+    def _preset_chosen(self, event: Any) -> None:
+        if not self._editing and self.preset != CUSTOM:
+            self._show(preset(self.preset).problem, Problem.names())
+            self._check()
+
+    def _edited(self, *events: Any) -> None:
+        if self._editing:
+            return
+        changed = {event.name for event in events}
+        with self._quietly():
+            if "resample" in changed:
+                self.resampling = "on" if self.resample else "off"
+            self.resample = self.resampling != "off"
+            for setting in _SHAPED:
+                self._follow_shape(setting, typed=setting in changed)
+        self._check()
+
+    def _follow_shape(self, setting: str, typed: bool) -> None:
+        if typed:
+            setattr(self, f"{setting}_shape", shapes.TYPED)
+        elif (shape := getattr(self, f"{setting}_shape")) != shapes.TYPED:
+            sliders = {name: getattr(self, name) for name in shapes.sliders_of(setting, shape)}
+            setattr(self, setting, shapes.write(setting, shape, sliders, 1 if self.dim.strip() in ("", "1") else 2))
+
+    def _check(self) -> None:
+        values = {name: getattr(self, name) for name in GROUP_OF}
+        try:
+            given = {name: value for name, value in values.items() if name in FORMULAS or str(value).strip()}
+            job = build_job(applicable(given))
+        except SettingError as error:
+            self.param.update(error=error.with_traceback(None), notices=[])
+            return
+        if self.error or job.values() != self.job.values():
+            self._announce(job)
+
+    def _announce(self, job: Job) -> None:
+        with self._quietly():
+            self.preset = _PRESET_NAMES.get(identity(job.problem.replace(derivative="")), CUSTOM)
+        self.param.update(job=job, error=None, notices=[])
+
+
+_PRESET_NAMES = {identity(Problem.from_preset(name)): name for name in presets()}

@@ -1,0 +1,126 @@
+"""Pinned runs side by side, the paper's comparison, and the race."""
+
+import math
+from string import ascii_uppercase
+
+import panel as pn
+import panel_material_ui as pmui
+
+from engine.running.contests import contest, papers_methods, racers
+from engine.running.tuning import amount, duration
+from engine.settings.exports import as_text
+from engine.settings.method import Method, describe
+from engine.settings.problem import Problem
+from engine.statistics.reference import identity, stored_reference
+from engine.statistics.snapshot import Snapshot, plus_minus
+from explorer.conductor import Conductor
+from explorer.plots.overlays import MOST_RUNS, Convergences, Entry, Lineup, Race, Slopes
+from explorer.plots.slope import slope_text
+from explorer.style import RUN_COLOURS, Markup, join, key, table, tag, text_pane
+from explorer.views.controls import button, fill_column, fill_row, progress_bar
+from explorer.views.tab import Tab
+
+PINS, PAPER, RACE = "Pinned runs", "The paper's comparison", "Race"
+SECONDS_EACH = {PAPER: 4.0, RACE: 2.5}
+DEFAULT_TOLERANCE = 1e-4
+
+
+def _row(index: int, entry: Entry, tolerance: float) -> list[object]:
+    run = entry.runs[-1]
+    paths = run.paths_for(tolerance)
+    needed = "never: biased" if math.isinf(paths) else duration(run.seconds * paths / run.paths)
+    return [
+        key(RUN_COLOURS[index], entry.label), *plus_minus(run.estimate, run.std_error).split(" ± "), amount(run.paths),
+        slope_text(run) or "–", "–" if run.tail_index is None else f"{run.tail_index:.2f}", needed,
+        "reliable" if run.reliable else "not reliable",
+    ]  # fmt: skip
+
+
+def _differences(problems: list[Problem]) -> Markup:
+    """What sets each lettered problem apart."""
+    values = [problem.values() for problem in problems]
+    names = [name for name in Problem.names() if len({as_text(each.get(name)) for each in values}) > 1]
+    lines = (
+        f"{letter}: " + ", ".join(f"{name} = {as_text(each.get(name, ''))[:60] or 'none'}" for name in names)
+        for letter, each in zip(ascii_uppercase, values, strict=False)
+    )
+    return tag("div", " · ".join(lines), classes="guide") if names else Markup()
+
+
+class Compare(Tab):
+    def __init__(self, conductor: Conductor) -> None:
+        super().__init__(conductor)
+        self.mode, self._problem = PINS, conductor.store.job.problem
+        self.overlays, self.race = [Convergences(MOST_RUNS), Slopes(MOST_RUNS)], Race()
+        self._cards = {PINS: [plot.card() for plot in self.overlays], RACE: [self.race.card()]}
+        self.stage = fill_row(*self._cards[PINS])
+        self.table = text_pane(margin=(4, 8), min_height=150, css_classes=["comparison"])
+        self.progress = progress_bar()
+        self.modes = {
+            PINS: button(PINS, lambda: self._choose(PINS), "The runs kept with Pin.", variant="contained"),
+            PAPER: button(PAPER, lambda: self._choose(PAPER), "Run the paper's five variants on this problem."),
+            RACE: button(RACE, lambda: self._choose(RACE), "Run gamma, lookahead, mlmc and Euler against the clock."),
+        }
+        self.stop = button("Stop comparing", lambda: conductor.worker.cancel("contest"), "Keep what has been measured.")
+        self.unpin = pmui.MenuButton(
+            label="Remove", variant="outlined", size="small", margin=4, align="center", description="Unpin a run.",
+            on_click=lambda event: self._remove(event.new["label"]),
+        )  # fmt: skip
+
+    def _choose(self, mode: str) -> None:
+        self.mode = mode
+        for name, choice in self.modes.items():
+            choice.variant = "contained" if name == mode else "outlined"
+        self.stage.objects = self._cards[RACE if mode == RACE else PINS]
+        self.conductor.worker.forget("contest")
+        if mode != PINS:
+            problem, _, budget = self.conductor.frame.job
+            methods: list[Method] = papers_methods(problem.horizon) if mode == PAPER else racers(problem)
+            self._problem = problem
+            self.conductor.start_side_task("contest", contest(problem, methods, SECONDS_EACH[mode], budget.seed or 0))
+
+    def _remove(self, label: str) -> None:
+        pins = self.conductor.pins
+        pins[:] = [] if label == "All" else [run for n, run in enumerate(pins, 1) if not label.startswith(f"{n}.")]
+
+    def _lineup(self, groups: list[tuple[Snapshot, ...]]) -> tuple[Lineup, list[Problem]]:
+        problems = {identity(runs[-1].setup.problem): runs[-1].setup.problem for runs in groups}
+        entries = []
+        for number, runs in enumerate(groups, 1):
+            place = list(problems).index(identity(runs[-1].setup.problem))
+            letter = f"problem {ascii_uppercase[place]}, " * (len(problems) > 1)
+            entries.append(Entry(f"{number}. {letter}{describe(runs[-1].setup.method)}", runs, place > 0))
+        frame, truth = self.conductor.frame, None
+        if len(problems) == 1:
+            truth = frame.reference if identity(frame.job.problem) in problems else stored_reference(*problems.values())
+        return Lineup(entries, truth), list(problems.values())
+
+    def refresh(self) -> None:
+        conductor = self.conductor
+        if self.mode != PINS and self._problem.values() != conductor.frame.job.problem.values():
+            self._choose(PINS)  # a contest on the old problem must not stand under the new one's headline
+        task = conductor.worker.get("contest")
+        standings, error = (task.latest, task.error) if task else (None, None)
+        self.stop.visible, self.unpin.visible = bool(task and task.active), self.mode == PINS and bool(conductor.pins)
+        self.progress.param.update(value=round(100 * standings.progress) if standings else 0, visible=self.mode != PINS)
+        if not self.is_new(self.mode, standings, error, conductor.frame.reference, self.store.job, *conductor.pins):
+            return
+        groups = [(run,) for run in conductor.pins] if self.mode == PINS else standings.entrants if standings else []
+        lineup, problems = self._lineup([runs for runs in groups if runs])
+        for plot in [self.race] if self.mode == RACE else self.overlays:
+            plot.show(lineup)
+        self.unpin.items = [{"label": label} for label in (*(entry.label for entry in lineup.entries), "All")]
+        troubles = [*(standings.failures if standings else ()), *([str(error)] if error else [])]
+        self.table.object = join(self._table(lineup), _differences(problems), *(tag("div", t, classes="guide") for t in troubles))
+
+    def _table(self, lineup: Lineup) -> Markup:
+        if not lineup.entries:
+            hint = "Press Pin to keep the current run, change a setting, and pin again. Up to six runs overlay here."
+            return tag("div", hint if self.mode == PINS else "Starting. A method's first use compiles it.", classes="prose muted")
+        tolerance = self.store.job.budget.tolerance or DEFAULT_TOLERANCE
+        header = ["run", "estimate", "error", "paths", "slope", "tail index", f"time to {tolerance:g}", "verdict"]
+        return table(header, [_row(index, entry, tolerance) for index, entry in enumerate(lineup.entries)])
+
+    def __panel__(self) -> pn.Column:
+        bar = pn.Row(*self.modes.values(), self.unpin, self.stop, self.progress, sizing_mode="stretch_width", margin=(2, 4))
+        return fill_column(bar, self.stage, self.table)

@@ -1,0 +1,107 @@
+"""Settings leave and enter the page here: as a link, a file, a command or Python."""
+
+import io
+from collections.abc import Callable
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from engine import limits
+from engine.errors import SwitchError, shown
+from engine.running.runfile import parse_run
+from engine.settings.exports import to_command, to_python
+from engine.settings.files import decode, parse_settings, to_toml
+from engine.settings.job import build_job
+from engine.settings.links import to_query
+from explorer.conductor import Conductor
+from explorer.style import tag, text_pane
+from explorer.views.controls import button
+
+LONGEST_LINK = 8000  # servers refuse much longer ones
+_SAME_DIGITS, _SAME_BUDGET = "The result on screen", "The budget in the sidebar"
+_COPY = """
+const text = new DOMParser().parseFromString(new DOMParser().parseFromString(pane.text, 'text/html').body.textContent, 'text/html')
+navigator.clipboard?.writeText(text.body.textContent)
+"""
+
+
+def _copyable(title: str, text: str, kind: str, *extras: Any) -> pn.Column:
+    pane = text_pane(tag("pre", text), css_classes=[f"export-{kind}"])
+    copy = pmui.Button(label="Copy", variant="text", size="small", margin=0, description=f"Copy the {kind}.")
+    copy.js_on_click(args={"pane": pane}, code=_COPY)
+    heading = text_pane(tag("div", title, classes="section"), align="center")
+    return pn.Column(pn.Row(heading, *extras, copy, sizing_mode="stretch_width"), pane, sizing_mode="stretch_width", margin=(4, 0))
+
+
+def open_file(conductor: Conductor, data: bytes, filename: str) -> None:
+    """A settings file starts a run, and a run file is shown as it stands. A bad file changes nothing."""
+    name = shown(filename)
+    try:
+        if decode(data, name).lstrip().startswith("{"):
+            conductor.show(parse_run(data, name).snapshot())
+        else:
+            conductor.store.load(build_job(parse_settings(data, name)))
+        conductor.store.notices = [f"Opened {name}."]
+    except SwitchError as error:
+        conductor.store.notices = [f"Could not open {name}: {error}"]
+
+
+class Handover(pn.viewable.Viewer):
+    def __init__(self, conductor: Conductor, address: Callable[[], str]) -> None:
+        super().__init__()
+        self.conductor, self.address = conductor, address
+        self.body = pn.Column(sizing_mode="stretch_width")
+        self.dialog = pmui.Dialog(self.body, width_option="md", show_close_button=True, close_on_click=True, title_variant="h6", sx={"& .MuiDialog-paper": {"width": "100%"}})
+
+    def _open(self, title: str, *content: Any) -> None:
+        self.body.objects = list(content)
+        self.dialog.param.update(title=title, open=True)
+
+    def share(self) -> None:
+        link = f"{self.address()}?{to_query(self.conductor.frame.job, tab=self.conductor.store.tab.lower())}"
+        if len(link) > LONGEST_LINK:
+            self._open("Share", text_pane(tag("p", "These formulas are too long for a link. Use Export, and send the file.")))
+        else:
+            self._open("Share", _copyable("This link restores every setting, the seed and the tab", link, "link"))
+
+    def export(self) -> None:
+        self.conductor.pause(True)  # so that the digits on screen are those exported
+        jobs = {_SAME_DIGITS: self.conductor.job_shown(), _SAME_BUDGET: self.conductor.frame.job}
+        choice = pmui.RadioButtonGroup(options=list(jobs), value=_SAME_DIGITS, size="small", margin=(0, 0, 6, 0), description="What ends the exported run.")
+
+        def texts(chosen: str) -> pn.Column:
+            job = jobs[chosen]
+            download = pmui.FileDownload(
+                label="Download", filename="switchmc.toml", callback=lambda: io.BytesIO(to_toml(job).encode()),
+                variant="text", size="small", margin=0,
+            )  # fmt: skip
+            return pn.Column(
+                _copyable("Shell command", to_command(job), "command"),
+                pn.Row(
+                    _copyable("Settings file", to_toml(job), "file", download), pn.Spacer(width=16),
+                    _copyable("Python", to_python(job), "python"), sizing_mode="stretch_width",
+                ),
+                sizing_mode="stretch_width",
+            )  # fmt: skip
+
+        self._open("Export", choice, pn.panel(pn.bind(texts, choice), sizing_mode="stretch_width"))
+
+    def __panel__(self) -> pn.Row:
+        look = {"variant": "text", "size": "medium", "margin": (0, 4), "align": "center", "sx": {"color": "white"}}
+        upload = pmui.FileInput(
+            label="Open", uploaded_label="Open", accept=".toml,.json", max_file_size=limits.FILE_BYTES,
+            description="Open a settings file or a run file.", **look,
+        )  # fmt: skip
+
+        def opened(event: Any) -> None:
+            if event.new is not None:
+                open_file(self.conductor, event.new, upload.filename)
+                upload.clear()  # so that the same file can be opened again
+
+        upload.param.watch(opened, "value")
+        return pn.Row(
+            pn.HSpacer(), upload, button("Share", self.share, "A link to these settings.", icon="link", **look),
+            button("Export", self.export, "Send these settings to a batch run.", icon="download", **look),
+            sizing_mode="stretch_width",
+        )  # fmt: skip

@@ -1,0 +1,75 @@
+"""Guided demonstrations, from assets/lessons.toml."""
+
+from functools import partial
+from typing import Any
+
+import panel as pn
+
+from engine.settings.job import build_job
+from engine.settings.presets import read_asset
+from explorer.conductor import Conductor
+from explorer.plots.base import Plot
+from explorer.plots.convergence import Convergence
+from explorer.plots.slope import Slope
+from explorer.plots.switches import Switches
+from explorer.plots.trajectories import Trajectories
+from explorer.plots.weights import Magnitudes, Population, Tail
+from explorer.style import join, tag, text_pane
+from explorer.views.controls import button, fill_column, fill_row
+from explorer.views.tab import Tab
+
+LESSONS = read_asset("lessons.toml")
+PLOTS: dict[str, Any] = {
+    "convergence": Convergence, "slope": Slope, "switches": Switches, "magnitudes": Magnitudes,
+    "population": Population, "tail": Tail, "trajectories": Trajectories,
+}  # fmt: skip
+
+
+class Lessons(Tab):
+    def __init__(self, conductor: Conductor) -> None:
+        super().__init__(conductor)
+        self.menu = {
+            name: button(f"{number}. {lesson['title']}", partial(self._open, name, True), "Set the controls and run.", sx={"textTransform": "none"})
+            for number, (name, lesson) in enumerate(LESSONS.items(), 1)
+        }
+        self.text = text_pane(css_classes=["lesson"])
+        self.formula = pn.pane.LaTeX(renderer="mathjax", sizing_mode="stretch_width", margin=(4, 0), styles={"font-size": "15px"})
+        self.variants = pn.Row(margin=0, align="center")
+        self.stage = fill_row()
+        self._cards: dict[str, tuple[Plot, pn.Column]] = {}
+        self._plots: list[Plot] = []
+        self._open(next(iter(LESSONS)), run=False)
+
+    def _open(self, name: str, run: bool) -> None:
+        lesson = LESSONS[name]
+        for other, entry in self.menu.items():
+            entry.variant = "contained" if other == name else "outlined"
+        self.text.object = tag("div", join(*(tag("p", paragraph) for paragraph in lesson["text"])), classes="prose")
+        self.formula.object = rf"$\displaystyle {lesson['formula']}$"
+        self.variants.objects = [
+            button(variant["label"], partial(self._run, name, index), "Set the controls and run.", icon="play_arrow", sx={"textTransform": "none"})
+            for index, variant in enumerate(lesson["buttons"])
+        ]
+        for kind in set(lesson["plots"]) - set(self._cards):
+            plot = PLOTS[kind]()
+            self._cards[kind] = plot, plot.card()
+        self._plots = [self._cards[kind][0] for kind in lesson["plots"]]
+        self.stage.objects = [self._cards[kind][1] for kind in lesson["plots"]]
+        self.wants_moves = "trajectories" in lesson["plots"]
+        if run:
+            self._run(name, 0)
+
+    def _run(self, name: str, index: int) -> None:
+        for position, variant in enumerate(self.variants):
+            variant.variant = "contained" if position == index else "outlined"
+        self.store.load(build_job(LESSONS[name]["buttons"][index]["settings"]))
+
+    def refresh(self) -> None:
+        if self.is_new(*self.conductor.frame, self._plots):
+            for plot in self._plots:
+                plot.show(self.conductor.frame)
+
+    def __panel__(self) -> pn.Column:
+        menu = pn.FlexBox(*self.menu.values(), margin=(2, 4))
+        words = pn.Column(self.text, pn.Row(self.formula, self.variants, sizing_mode="stretch_width"), sizing_mode="stretch_width", margin=(6, 8))
+        return fill_column(menu, words, self.stage)

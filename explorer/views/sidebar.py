@@ -1,0 +1,105 @@
+"""The controls. Only those that the chosen shapes and method use are shown."""
+
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from engine.formulas.latex import to_latex
+from engine.settings.method import Method, settings_used
+from engine.settings.problem import Problem
+from explorer import shapes
+from explorer.conductor import Conductor
+from explorer.plots.profile import Profile
+from explorer.style import BLUE, ORANGE, join, key, tag, text_pane
+from explorer.views.controls import widget_for
+
+_FOLDS = {
+    "Drift, start and horizon": ("drift", "dim", "x0", "horizon", "correlation", "parameters", "derivative"),
+    "Budget and seed": ("seconds", "paths", "tolerance", "seed"),
+    "More": ("resampling", "rho", "particles", "antithetic"),
+}
+_LONGEST_TYPESET = 200
+
+
+def equation_latex(problem: Problem) -> str:
+    def typeset(text: str) -> str:
+        return to_latex(text) if len(text) <= _LONGEST_TYPESET else r"\text{(too long to typeset)}"
+
+    wanted = "".join(rf"\partial_{{{to_latex(axis)}}}" for axis in problem.derivative.split(",") if axis)
+    return (
+        rf"$\begin{{array}}{{l}}{wanted}E[g(X_T)],\quad dX = b\,dt + \sigma\,dW\\ b = {typeset(problem.drift)}\\ "
+        rf"\sigma = {typeset(problem.sigma)}\\ g = {typeset(problem.payoff)}\end{{array}}$"
+    )
+
+
+class Sidebar(pn.viewable.Viewer):
+    def __init__(self, conductor: Conductor) -> None:
+        super().__init__()
+        self.conductor, self.store = conductor, conductor.store
+        self.widgets: dict[str, Any] = {}
+        self.profile, self._drawn, self._marked = Profile(), object(), object()
+        self.equation = pn.pane.LaTeX(
+            renderer="mathjax", sizing_mode="stretch_width", margin=(2, 10), css_classes=["equation"],
+            styles={"font-size": "12px", "overflow-x": "auto", "overflow-y": "hidden", "min-height": "70px"},
+        )  # fmt: skip
+        self._groups = {name: pn.Column(sizing_mode="stretch_width") for name in ("sigma", "payoff", "method", *_FOLDS)}
+        self._folds = pmui.Accordion(
+            *((title, self._groups[title]) for title in _FOLDS), sizing_mode="stretch_width", margin=(6, 10),
+            disable_gutters=True, elevation=0, variant="outlined", title_variant="body2",
+            sx={"& .MuiAccordionSummary-root": {"minHeight": 34}, "& .MuiAccordionSummary-content": {"my": 0}, "& .MuiAccordionDetails-root": {"p": "0 0 8px"}},
+        )  # fmt: skip
+        self._folds.param.watch(self._arrange, "active")
+        self.store.param.watch(self._arrange, ["sigma_shape", "payoff_shape", "method", "resampling"])
+        self._arrange()
+
+    def _widget(self, name: str) -> Any:
+        """Built on first use, which keeps the page quick to open."""
+        if name not in self.widgets:
+            self.widgets[name] = widget_for(self.store, name, **({"placeholder": "drawn for each run"} if name == "seed" else {}))
+            self._marked = object()
+        return self.widgets[name]
+
+    def _arrange(self, *events: Any) -> None:
+        store = self.store
+        used = settings_used(store.method, store.resampling)
+        wanted = {"method": [name for name in ("kappa", "theta", "rate", "steps") if name in used]}
+        wanted["method"] += ["resample"] * ("resampling" in used)
+        for setting, shape in (("sigma", store.sigma_shape), ("payoff", store.payoff_shape)):
+            wanted[setting] = [setting] if shape == shapes.TYPED else shapes.sliders_of(setting, shape)
+        for index, (title, names) in enumerate(_FOLDS.items()):
+            if index in self._folds.active:
+                wanted[title] = [name for name in names if name in used or name not in Method.names()]
+        for group, names_shown in wanted.items():
+            if (widgets := [self._widget(name) for name in names_shown]) != self._groups[group].objects:
+                self._groups[group].objects = widgets
+
+    def refresh(self) -> None:
+        curves, error = self.conductor.profiles, self.conductor.field_error
+        if curves is not None and curves is not self._drawn:
+            self._drawn = curves
+            self.profile.show(curves)
+        if error is not self._marked:
+            self._marked = error
+            for name, widget in self.widgets.items():
+                if isinstance(widget, pmui.TextInput):
+                    message = str(error) if error and error.setting == name else ""
+                    widget.param.update(error_state=bool(message), helper_text=message)
+
+    def typeset(self, *events: Any) -> None:
+        self.equation.object = equation_latex(self.store.job.problem)
+
+    def __panel__(self) -> pn.Column:
+        self.store.param.watch(self.typeset, "job")
+        self.typeset()
+        legend = tag("div", key(BLUE, "σ(x)"), "  ", key(ORANGE, "g(x)"), classes="guide")
+        picture = pn.Column(
+            pn.pane.Bokeh(self.profile.figure, sizing_mode="stretch_both", margin=0),
+            text_pane(join(legend), sizing_mode="fixed", width=100, styles={"position": "absolute", "left": "44px"}),
+            height=84, sizing_mode="stretch_width", margin=(0, 10),
+        )  # fmt: skip
+        return pn.Column(
+            self._widget("preset"), self.equation, self._widget("sigma_shape"), self._groups["sigma"], picture,
+            self._widget("payoff_shape"), self._groups["payoff"], self._widget("method"), self._groups["method"],
+            self._folds, sizing_mode="stretch_width", margin=(4, 0),
+        )  # fmt: skip

@@ -1,0 +1,97 @@
+"""Background work. A task is a generator; a few threads, shared by all visitors, give each task a step in turn."""
+
+import logging
+import threading
+from collections.abc import Generator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from engine.errors import SwitchError
+
+DRIVERS = 8
+_drivers = ThreadPoolExecutor(DRIVERS, thread_name_prefix="switchmc-driver")
+log = logging.getLogger("switchmc")
+
+
+class Task:
+    """The page polls `latest`, which the task only ever rebinds. A task that is held occupies no thread."""
+
+    def __init__(self, steps: Generator[Any, None, None], paced: bool = False) -> None:
+        self.latest: Any = None
+        self.error: SwitchError | None = None
+        self.done = self.paused = self.cancelled = False
+        self.paced = paced  # one step for each `nudge`
+        self.unwatched = False
+        self._steps, self._lock, self._busy = steps, threading.Lock(), False
+        self.nudge()
+
+    @property
+    def active(self) -> bool:
+        return not (self.done or self.cancelled)
+
+    def nudge(self) -> None:
+        with self._lock:
+            if self._busy or self.done or ((self.paused or self.unwatched) and not self.cancelled):
+                return
+            self._busy = True
+        try:
+            _drivers.submit(self._step)
+        except RuntimeError:  # the server is shutting down
+            self.done = True
+
+    def cancel(self) -> None:
+        self.cancelled = True
+        self.nudge()
+
+    def _step(self) -> None:
+        try:
+            if self.cancelled:
+                self._steps.close()
+            result = next(self._steps)
+            if not self.cancelled:
+                self.latest = result
+        except StopIteration:
+            self.done = True
+        except SwitchError as error:
+            self.error, self.done = error.with_traceback(None), True
+        except Exception as error:
+            log.exception("A background task failed.")
+            self.error = SwitchError(f"The engine failed ({type(error).__name__}: {error}). The server's log has more.")
+            self.done = True
+        with self._lock:
+            self._busy = False
+        if self.cancelled or not self.paced:
+            self.nudge()
+
+
+class Worker:
+    """One visitor's tasks, by name. Starting one cancels its predecessor."""
+
+    def __init__(self) -> None:
+        self._tasks: dict[str, Task] = {}
+
+    def start(self, name: str, steps: Generator[Any, None, None], paced: bool = False) -> Task:
+        self.cancel(name)
+        self._tasks[name] = Task(steps, paced)
+        return self._tasks[name]
+
+    def get(self, name: str) -> Task | None:
+        return self._tasks.get(name)
+
+    def latest(self, name: str) -> Any:
+        return self._tasks[name].latest if name in self._tasks else None
+
+    def cancel(self, name: str) -> None:
+        if name in self._tasks:
+            self._tasks[name].cancel()
+
+    def forget(self, *names: str) -> None:
+        for name in names or list(self._tasks):
+            self.cancel(name)
+            self._tasks.pop(name, None)
+
+    def tick(self, watched: bool) -> None:
+        """Work goes on only while a browser is connected."""
+        for task in self._tasks.values():
+            task.unwatched = not watched
+            task.nudge()
