@@ -46,6 +46,7 @@ class App:
         self.sidebar, self.headline = Sidebar(self.conductor), Headline(self.conductor)
         self.handover = Handover(self.conductor, lambda: pn.state.location.href.partition("?")[0].partition("#")[0])
         self.views: dict[str, Tab] = {}
+        self.ready = False  # changes sent while the browser still builds the page are lost
         self.tabs = pmui.Tabs(
             *((name, fill_column()) for name in TABS), active=TABS.index(store.tab), sizing_mode="stretch_both", margin=0,
             sx={"& .MuiTabs-root, & .MuiTab-root": {"minHeight": 34, "py": 0}},
@@ -69,7 +70,7 @@ class App:
 
     def tick(self) -> None:
         # A closed tab's session lingers for half a minute, but its connection goes at once.
-        watched = self.document.session_context.session.connection_count > 0
+        watched = self.ready and self.document.session_context.session.connection_count > 0
         self.conductor.tick(watched, self.views[self.store.tab].wants_moves)
         if watched:
             self.redraw()
@@ -77,8 +78,8 @@ class App:
     def page(self) -> pmui.Page:
         return pmui.Page(
             title="switchmc", header=[self.handover], sidebar=[self.sidebar], sidebar_width=310, theme_config=THEME,
-            main=[fill_column(self.headline, self.tabs, self.handover.dialog)], busy_indicator=None,
-            sx={"& .MuiToolbar-root": {"minHeight": "48px !important"}},
+            main=[fill_column(self.headline, self.tabs, self.handover.dialog)],
+            sx={"& .MuiToolbar-root": {"minHeight": "48px !important"}, "& header ~ .MuiLinearProgress-root, & header .MuiLinearProgress-root": {"display": "none"}},
         )  # fmt: skip
 
 
@@ -90,5 +91,6 @@ def open_page() -> Any:
     app = App(store_from_link({name: texts[-1].decode(errors="replace") for name, texts in pn.state.session_args.items()}), document)
     # Bokeh's own callback: Panel's adds 100 ms to every tick under Material UI.
     document.add_periodic_callback(app.tick, FRAME_MILLISECONDS)
+    document.on_event("document_ready", lambda event: setattr(app, "ready", True))
     document.on_session_destroyed(lambda context: app.conductor.worker.forget())
     return app.page()

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from engine.errors import SettingError, SwitchError
 from engine.running.run import Run, draw_seed
+from engine.running.threads import in_background
 from engine.running.trajectories import Moves, record_moves
 from engine.settings.budget import Budget
 from engine.settings.job import Job, build_job
@@ -30,6 +31,7 @@ class Frame(NamedTuple):
 
 
 def warm_kernels() -> None:
+    in_background.set()
     threading.Thread(target=Run, args=build_job({}), daemon=True).start()
 
 

@@ -10,9 +10,13 @@ from engine.settings.presets import ASSETS
 # Okabe and Ito's colour-blind-safe set, in tones that hold up on both light and dark.
 BLUE, ORANGE, GREEN, PINK, RED, SKY = RUN_COLOURS = ("#1f83c4", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9")
 GREY = "#8a9099"
+_TOOLTIP = {  # wide enough to read, and never in the way of a click
+    "defaultProps": {"disableInteractive": True},
+    "styleOverrides": {"tooltip": {"width": "max-content", "maxWidth": 220, "fontSize": 12}},
+}
 THEME = {
-    "light": {"palette": {"primary": {"main": "#16608f"}}},
-    "dark": {"palette": {"primary": {"main": "#3d95cf"}}},
+    mode: {"palette": {"primary": {"main": colour}}, "components": {"MuiTooltip": _TOOLTIP}}
+    for mode, colour in (("light", "#16608f"), ("dark", "#2f80b7"))
 }
 _CSS = (ASSETS / "page.css").read_text(encoding="utf-8")
 

@@ -12,6 +12,7 @@ from engine.kernels.jit import loop, scalar
 from engine.kernels.vectormath import from_bits, log, raise_to, small_sincos
 
 LANES = 64
+_State = tuple[uint64, uint64, uint64, uint64]
 _ONE_BITS = uint64(0x3FF << 52)
 _GOLDEN = uint64(0x9E3779B97F4A7C15)
 
@@ -32,13 +33,17 @@ def to_uniform(bits: uint64) -> float:
 
 
 @scalar
-def next_bits(lanes: np.ndarray, lane: int) -> uint64:
-    a, b, c, counter = lanes[0, lane], lanes[1, lane], lanes[2, lane], lanes[3, lane]
+def _sfc64(state: _State) -> tuple[uint64, _State]:
+    a, b, c, counter = state
     bits = a + b + counter
-    lanes[0, lane] = b ^ (b >> uint64(11))
-    lanes[1, lane] = c + (c << uint64(3))
-    lanes[2, lane] = ((c << uint64(24)) | (c >> uint64(40))) + bits
-    lanes[3, lane] = counter + uint64(1)
+    turned = (c << uint64(24)) | (c >> uint64(40))
+    return bits, (b ^ (b >> uint64(11)), c + (c << uint64(3)), turned + bits, counter + uint64(1))
+
+
+@scalar
+def next_bits(lanes: np.ndarray, lane: int) -> uint64:
+    bits, state = _sfc64((lanes[0, lane], lanes[1, lane], lanes[2, lane], lanes[3, lane]))
+    lanes[0, lane], lanes[1, lane], lanes[2, lane], lanes[3, lane] = state
     return bits
 
 
@@ -65,10 +70,18 @@ def uniform(lanes: np.ndarray) -> float:
 
 @loop
 def uniforms(lanes: np.ndarray, out: np.ndarray, n: int) -> None:
-    for start in range(0, n, LANES):
-        part = out[start:]
-        for lane in range(lanes.shape[1]):
-            part[lane] = to_uniform(next_bits(lanes, lane))
+    width = lanes.shape[1]
+    paired = (n + width - 1) // width // 2 * 2 * width
+    for start in range(0, paired, 2 * width):  # two rounds for each load and store of the state
+        first, second = out[start:], out[start + width :]
+        for lane in range(width):
+            early, state = _sfc64((lanes[0, lane], lanes[1, lane], lanes[2, lane], lanes[3, lane]))
+            late, state = _sfc64(state)
+            first[lane], second[lane] = to_uniform(early), to_uniform(late)
+            lanes[0, lane], lanes[1, lane], lanes[2, lane], lanes[3, lane] = state
+    rest = out[paired:]
+    for lane in range(width if paired < n else 0):
+        rest[lane] = to_uniform(next_bits(lanes, lane))
 
 
 @loop

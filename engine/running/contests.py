@@ -45,6 +45,8 @@ def _tightening(problem: Problem, method: Method, seconds: float, seed: int) -> 
     while tolerance and (left := seconds - sum(run.seconds for run in reached)) > 0.01:
         for snapshot in Run(problem, method, Budget(tolerance=tolerance, seconds=left, seed=seed)).snapshots():
             yield reached
+        if reached and snapshot.stopped_by == "seconds":
+            return
         reached, tolerance = (*reached, snapshot), min(tolerance, snapshot.total_error) / 1.6
         yield reached
 

@@ -1,9 +1,12 @@
 """Run batches on this machine's threads, and hand them back in order."""
 
 import os
+import sys
+import threading
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from itertools import islice
 from typing import Protocol
 
@@ -11,8 +14,17 @@ from engine.running.recipe import Batch, Recipe, run_batch, warm_up
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
+in_background = threading.Event()  # set before the first run, it lets a server and a browser go first
+
+
+def _set_priority() -> None:
+    if in_background.is_set() and sys.platform == "linux":  # elsewhere it would slow the whole process
+        with suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), 10)
+
+
 # All runs that name no number of threads queue here, so that they share the cores fairly.
-_SHARED = ThreadPoolExecutor(CORES, thread_name_prefix="switchmc-engine")
+_SHARED = ThreadPoolExecutor(CORES, thread_name_prefix="switchmc-engine", initializer=_set_priority)
 
 
 class Pool(Protocol):

@@ -6,7 +6,7 @@ from bokeh.models import BasicTicker, DataRange1d, NumeralTickFormatter
 from engine.statistics.tail import HEAVY
 from explorer.conductor import Frame
 from explorer.plots.base import Plot, positive
-from explorer.style import BLUE, GREEN, GREY, ORANGE, join, key
+from explorer.style import BLUE, GREEN, ORANGE, join, key
 
 _NO_WEIGHTS = join("No path has carried a weight.")
 
@@ -61,14 +61,13 @@ class Population(Plot):
 
 class Tail(Plot):
     name, title = "tail", "Tail"
-    guide = join(key(BLUE, "Blocks"), ", ", key(ORANGE, "fit"), f". Index under {HEAVY} is good.")
+    guide = join(key(BLUE, "Blocks"), ", ", key(ORANGE, "fit"), f". Under {HEAVY} is good.")
 
     def __init__(self) -> None:
         super().__init__("deviations from mean", "share beyond", x_axis_type="log", y_axis_type="log")
-        self.figure.xaxis.ticker.desired_num_ticks = 3
         source = self.layer("blocks", "deviation", "share", "fitted")
         self.figure.line("fitted", "share", source=source, color=ORANGE, line_width=2)
-        dots = self.figure.scatter("deviation", "share", source=source, color=BLUE, size=5, line_color=GREY, line_alpha=0)
+        dots = self.figure.scatter("deviation", "share", source=source, color=BLUE, size=5)
         self.hover([dots], ("standard deviations", "@deviation"), ("share of blocks beyond", "@share"))
 
     def draw(self, frame: Frame) -> None:

@@ -17,16 +17,16 @@ def widget_for(store: Store, name: str, **options: Any) -> Any:
     parameter, value = store.param[name], getattr(store, name)
     options = {
         "label": parameter.label, "description": parameter.doc, "value": value, "size": "small",
-        "sizing_mode": "stretch_width", "margin": (7, 10, 3, 10), "css_classes": [f"control-{name}"],
+        "sizing_mode": "stretch_width", "margin": (9, 10, 4, 10), "css_classes": [f"control-{name}"],
     } | options  # fmt: skip
     if isinstance(parameter, param.Selector):
         widget = pmui.Select(options=dict(parameter.names) or list(parameter.objects), **options)
     elif isinstance(parameter, param.Boolean):
-        widget = pmui.Switch(**options)
+        widget = pmui.Switch(sx={"& .MuiTypography-root": {"fontSize": "14px"}}, **options)
     elif isinstance(parameter, param.Number):
         widget = pmui.FloatSlider(
             **_span(parameter, value), step=parameter.step, format="0[.][000000]",
-            **options | {"margin": (0, 10), "sx": {"& .MuiSlider-root": {"py": "7px"}}},
+            **options | {"margin": (0, 10), "sx": {"& .MuiSlider-root": {"py": "7px"}, "& .MuiFormLabel-root": {"fontSize": "14px"}}},
         )  # fmt: skip
     else:
         widget = pmui.TextInput(max_length=limits.FORMULA_CHARACTERS + 1, sx=_HELPER_TEXT, **options)

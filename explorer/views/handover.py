@@ -68,7 +68,7 @@ class Handover(pn.viewable.Viewer):
     def export(self) -> None:
         self.conductor.pause(True)  # so that the digits on screen are those exported
         jobs = {_SAME_DIGITS: self.conductor.job_shown(), _SAME_BUDGET: self.conductor.frame.job}
-        choice = pmui.RadioButtonGroup(options=list(jobs), value=_SAME_DIGITS, size="small", margin=(0, 0, 6, 0), description="What ends the exported run.")
+        choice = pmui.RadioButtonGroup(options=list(jobs), value=_SAME_DIGITS, size="small", width=440, margin=(0, 0, 6, 0), sx={"& button": {"textTransform": "none", "py": "3px"}}, description="What ends the exported run.")
 
         def texts(chosen: str) -> pn.Column:
             job = jobs[chosen]

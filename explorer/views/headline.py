@@ -84,7 +84,7 @@ class Headline(pn.viewable.Viewer):
         self.stop.disabled, self.pin.disabled, self.run.disabled = over, run is None, bool(conductor.store.error)
 
     def __panel__(self) -> pn.Column:
-        slow = widget_for(self.conductor.store, "slow_motion", sizing_mode="fixed", width=140, margin=(0, 0, 0, 12))
+        slow = widget_for(self.conductor.store, "slow_motion", sizing_mode=None, width=160, margin=(0, 0, 0, 12))
         buttons = pn.Column(
             pn.Row(self.run, self.pause, self.stop, self.pin, margin=0),
             pn.Row(self.progress, slow, sizing_mode="stretch_width", margin=0),

@@ -16,7 +16,7 @@ class Paths(Tab):
         super().__init__(conductor)
         self.trajectories, self.density = Trajectories(), Density()
         self.generation = pmui.IntSlider(
-            label="Generation", start=0, end=1, value_label="all", size="small", width=320, margin=(4, 16),
+            label="Generation (0 shows all)", start=0, end=1, tooltips=False, size="small", width=320, margin=(4, 16),
             description="Step through the switches, and see which particles die and which are copied.",
             css_classes=["control-generation"],
         )  # fmt: skip
@@ -35,7 +35,6 @@ class Paths(Tab):
         if frame.moves:
             last = int(frame.moves.generation.max()) + 1
             self.generation.param.update(value=min(self.generation.value, last), end=last)
-        self.generation.value_label = str(self.generation.value or "all")
         self.trajectories.coordinate, self.trajectories.generation = self.coordinate.value, self.generation.value
         self.trajectories.show(frame)
         self.density.show(frame)

@@ -40,8 +40,8 @@ class Sidebar(pn.viewable.Viewer):
         self.widgets: dict[str, Any] = {}
         self.profile, self._drawn, self._marked = Profile(), object(), object()
         self.equation = pn.pane.LaTeX(
-            renderer="mathjax", sizing_mode="stretch_width", margin=(2, 10), css_classes=["equation"],
-            styles={"font-size": "12px", "overflow-x": "auto", "overflow-y": "hidden", "min-height": "70px"},
+            renderer="mathjax", sizing_mode="stretch_width", margin=(3, 10, 3, 14), css_classes=["equation"],
+            styles={"font-size": "12px", "overflow-x": "auto", "overflow-y": "hidden", "min-height": "80px"},
         )  # fmt: skip
         self._groups = {name: pn.Column(sizing_mode="stretch_width") for name in ("sigma", "payoff", "method", *_FOLDS)}
         self._folds = pmui.Accordion(
@@ -95,8 +95,8 @@ class Sidebar(pn.viewable.Viewer):
         legend = tag("div", key(BLUE, "σ(x)"), "  ", key(ORANGE, "g(x)"), classes="guide")
         picture = pn.Column(
             pn.pane.Bokeh(self.profile.figure, sizing_mode="stretch_both", margin=0),
-            text_pane(join(legend), sizing_mode="fixed", width=100, styles={"position": "absolute", "left": "44px"}),
-            height=84, sizing_mode="stretch_width", margin=(0, 10),
+            text_pane(join(legend), sizing_mode=None, width=100, styles={"position": "absolute", "left": "30px"}),
+            height=80, sizing_mode="stretch_width", margin=(4, 10, 2, 10),
         )  # fmt: skip
         return pn.Column(
             self._widget("preset"), self.equation, self._widget("sigma_shape"), self._groups["sigma"], picture,
