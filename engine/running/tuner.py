@@ -80,7 +80,7 @@ class _Trial:
         law = (*gamma_law(method), run.setup.problem.horizon)
         return Candidate(
             method, self.on_map, expected_switches(*law) if method.method in SWITCHING else None, seconds, low, high,
-            max(blocks, FEWEST_BLOCKS) * run.setup.block_paths, a_block / run.setup.block_paths, run.tail_index,
+            max(blocks, FEWEST_BLOCKS) * run.setup.block_paths, run.tail_index,
             "".join(run.objections(_FEWEST_TO_JUDGE)[:1]), self.confirmed,
         )  # fmt: skip
 

@@ -17,7 +17,6 @@ class Candidate(NamedTuple):
     low: float
     high: float
     paths: float
-    seconds_a_path: float
     tail_index: float | None
     doubt: str  # why its variance cannot be believed, if so
     confirmed: bool  # measured again on a fresh seed, with the earlier figure thrown away

@@ -1,0 +1,61 @@
+"""The report's figures, composed in HoloViews."""
+
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+
+from engine.paper.tables import Rows
+from explorer.style import GREY, RUN_COLOURS
+
+
+def _column(rows: Rows, name: str) -> np.ndarray:
+    return np.array([row[name] for row in rows])
+
+
+def _lines(rows: Rows, x: str, y: str, by: str, prefix: str = "", dash: str = "solid") -> list[Any]:
+    """A line with dots for each value of the column `by`. Only solid ones get dots and a legend."""
+    layers = []
+    for group, colour in zip(dict.fromkeys(row[by] for row in rows), RUN_COLOURS, strict=False):
+        own = [row for row in rows if row[by] == group]
+        data, label = (_column(own, x), _column(own, y)), f"{prefix}{group}" if dash == "solid" else ""
+        layers.append(hv.Curve(data, "x", "y", label=label).opts(color=colour, line_dash=dash))
+        layers += [hv.Scatter(data, "x", "y", label=label).opts(color=colour, size=5, tools=["hover"])] * bool(label)
+    return layers
+
+
+def _figure(layers: list[Any], title: str, xlabel: str, ylabel: str, **options: Any) -> Any:
+    options = {"frame_width": 380, "frame_height": 240, "legend_position": "right", "show_grid": True} | options
+    overlay = hv.Overlay(layers).opts(title=title, xlabel=xlabel, ylabel=ylabel, active_tools=[], toolbar="above", **options)
+    figure = hv.render(overlay, backend="bokeh")
+    figure.toolbar.update(logo=None, autohide=True)
+    return figure
+
+
+def _guide(x: np.ndarray, y: np.ndarray, label: str) -> Any:
+    return hv.Curve((x, y), "x", "y", label=label).opts(color=GREY, line_dash="dashed")
+
+
+def case_figures(rows: Rows) -> list[Any]:
+    ends = np.array([rows[0]["paths"], rows[-1]["paths"]])
+    truth = _guide(ends, np.full(2, rows[0]["true_value"]), "true value")
+    lowest = min(row["deviation"] for row in rows if row["paths"] == ends[0])
+    half = _guide(ends, 0.7 * lowest * (ends / ends[0]) ** -0.5, "slope −½, true value")
+    return [
+        _figure([*_lines(rows, "paths", "mean", "method"), truth], "Mean", "paths n", "mean of the estimates", logx=True, show_legend=False),
+        _figure([*_lines(rows, "paths", "deviation", "method"), half], "Deviation", "paths n", "standard deviation", logx=True, logy=True),
+    ]
+
+
+def time_figure(rows: Rows) -> Any:
+    return _figure(_lines(rows, "paths", "seconds", "method"), "Time", "particles in one system", "core-seconds", logx=True, logy=True)
+
+
+def switches_figure(rows: Rows) -> Any:
+    layers = [*_lines(rows, "theta", "exact", "kappa", "κ = "), *_lines(rows, "theta", "polynomial", "kappa", dash="dotted")]
+    layers.append(hv.Scatter((_column(rows, "theta"), _column(rows, "measured")), "x", "y", label="simulated").opts(color="black", marker="x", size=9))
+    return _figure(layers, "Exact E[N_T], and the paper's fit (dotted)", "scale θ", "switches")
+
+
+def cost_figure(rows: Rows) -> Any:
+    return _figure(_lines(rows, "kappa", "seconds", "error", "error "), "Cost at θ = 2.5", "shape κ", "core-seconds", logy=True)

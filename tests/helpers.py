@@ -1,0 +1,70 @@
+import json
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from click.testing import CliRunner
+
+from engine import Problem
+from engine.cli.main import main
+from engine.settings.presets import presets
+
+ROOT = Path(__file__).parents[1]
+SWITCHMC = [sys.executable, "-c", "from engine.cli.main import main; main()"]
+DIGITS = ("estimate", "std_error", "paths", "mean_switches", "tail_index", "slope")
+case = Problem.from_preset
+
+
+def truth(name, derivative=""):
+    return presets()[name].truths[derivative][0]
+
+
+def assert_near(result, value, largest_error, accuracy=1e-7):
+    """Within four standard errors, and with a standard error small enough for that to mean something."""
+    assert result.std_error <= largest_error
+    assert abs(result.estimate - value) <= 4 * result.std_error + accuracy
+
+
+def digits(result):
+    values = result if isinstance(result, dict) else result.to_dict()
+    return {name: values[name] for name in DIGITS}
+
+
+def cli(*arguments):
+    return CliRunner().invoke(main, [str(argument) for argument in arguments], catch_exceptions=False)
+
+
+def cli_json(*arguments):
+    result = cli(*arguments, "--json")
+    assert result.exit_code == 0, result.output
+    return json.loads(result.stdout)
+
+
+def launch(*arguments, **options):
+    command = [*SWITCHMC, *map(str, arguments)]
+    return subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def wait_for(condition, seconds=90):
+    """The condition's first true value. The limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
+    return value
+
+
+def saved_paths(file):
+    return file.exists() and (json.loads(file.read_text())["result"] or {}).get("paths", 0)

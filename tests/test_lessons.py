@@ -1,0 +1,56 @@
+"""Each lesson's buttons are run, and the effect that its text promises must appear."""
+
+import numpy as np
+import pytest
+
+from engine import estimate
+from engine.running.trajectories import record_moves
+from engine.settings.job import build_job
+from explorer.views.lessons import LESSONS, PLOTS
+from tests.helpers import truth
+
+
+def bias(euler, unbiased):
+    assert abs(euler.estimate - truth("case2")) > 30 * euler.std_error and abs(euler.slope + 0.5) < 0.1
+    assert abs(unbiased.estimate - truth("case2")) < 4 * unbiased.std_error < 2e-3
+
+
+def freezing(varying, constant):
+    from engine.kernels.layout import NEGATIVE, POPULATION
+
+    assert 0.35 < varying.tally.counts[NEGATIVE, 2:].sum() / varying.tally.counts[POPULATION, 2:].sum() < 0.65
+    moves = record_moves(constant.setup.problem, constant.setup.method, constant.seed, None)
+    later = moves.weight[~moves.ends & (moves.generation > 0)]
+    assert len(later) > 3 and not later.any()
+
+
+def exponential(exponential, gamma):
+    assert exponential.tail_index > 0.5 and exponential.std_error > 1.5 * gamma.std_error
+
+
+def cost(busy, usual, rare):
+    assert busy.mean_switches > 4 * usual.mean_switches > 8 * rare.mean_switches
+    assert usual.mean_switches == pytest.approx(1.2, abs=0.01)
+    assert rare.switches.shares[2:].sum() < 0.15 and rare.switches.variance_shares[2:].sum() > 0.5
+
+
+def resampling(on, off):
+    effective = [(run.weights.effective_size / run.weights.population)[2] for run in (on, off)]
+    assert effective[0] > 3 * effective[1] and off.std_error > 2.5 * on.std_error
+
+
+def breakdown(six, five):
+    assert six.tail_index > 0.5 and not six.reliable and five.reliable
+    assert np.isfinite(six.estimate) and six.std_error > 5 * five.std_error
+
+
+PROMISES = {promise.__name__: promise for promise in (bias, freezing, exponential, cost, resampling, breakdown)}
+PATHS = {"bias": 8e6, "freezing": 1e5, "exponential": 4e7, "cost": 3e6, "resampling": 4e6, "breakdown": 4e6}
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("name", LESSONS)
+def test_a_lesson_keeps_its_promise(name, seed):
+    assert set(LESSONS[name]["plots"]) <= set(PLOTS)
+    jobs = [build_job(button["settings"]) for button in LESSONS[name]["buttons"]]
+    PROMISES[name](*(estimate(job.problem, job.method, paths=PATHS[name], seed=seed) for job in jobs))

@@ -1,0 +1,122 @@
+import errno
+import json
+import os
+import shutil
+import signal
+
+import pytest
+
+from engine.running.run import Run
+from engine.running.runfile import parse_run
+from engine.running.saver import Saver
+from engine.settings.job import build_job
+from tests.helpers import ROOT, cli, cli_json, digits, launch, saved_paths, wait_for
+
+
+@pytest.fixture
+def file(tmp_path):
+    return tmp_path / "run.json"
+
+
+@pytest.mark.parametrize(
+    "flags",
+    ["", "--resampling on", "--resampling paper", "--resampling space", "--method exponential", "--method lookahead",
+     "--method euler --steps 5", "--method mlmc"],
+)  # fmt: skip
+def test_more_paths_end_on_the_digits_of_one_run(flags, file):
+    run = ["run", "--seed", 4, *flags.split()]
+    cli_json(*run, "--paths", "3.3e5", "--out", file)
+    resumed = cli_json("resume", file, "--paths", "9e5", "--threads", 1)
+    assert digits(resumed) == digits(cli_json(*run, "--paths", "9e5")) == digits(json.loads(file.read_text())["result"])
+
+
+@pytest.mark.parametrize(("flags", "tolerance"), [("--method lookahead", 4e-5), ("--method euler --steps 200", 6e-4)])
+def test_so_does_a_tighter_tolerance(flags, tolerance, file):
+    run = ["run", "--seed", 4, *flags.split()]
+    first = cli_json(*run, "--tolerance", 1e-3, "--out", file)
+    resumed = cli_json("resume", file, "--tolerance", tolerance)
+    assert resumed["paths"] > first["paths"] and digits(resumed) == digits(cli_json(*run, "--tolerance", tolerance))
+
+
+@pytest.mark.parametrize("method", ["euler", "mlmc"])
+def test_steps_chosen_for_a_tolerance_go_on_to_that_tolerance_only(method, file):
+    run = ["run", "--seed", 4, "--method", method, "--tolerance", 1e-3]
+    cli_json(*run, "--paths", "3e4", "--out", file)
+    before = file.read_bytes()
+    refused = cli("resume", file, "--tolerance", 1e-4)
+    assert refused.exit_code == 2 and "cannot be merged" in refused.stderr and file.read_bytes() == before
+    assert digits(cli_json("resume", file, "--tolerance", 1e-3)) == digits(cli_json(*run))
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_signal_loses_only_the_work_since_the_last_write(number, file):
+    flags = ["--seed", 4, "--method", "lookahead", "--particles", 64]  # slow, so that the unbroken run is short
+    with launch("run", *flags, "--threads", 1, "--paths", "1e14", "--out", file, "--json") as process:
+        try:
+            written = wait_for(lambda: saved_paths(file))
+            process.send_signal(number)
+            printed, messages = process.communicate(timeout=60)
+        finally:
+            process.kill()
+    assert "Traceback" not in messages and saved_paths(file) >= written and file.stat().st_size < 300_000
+    if number != signal.SIGKILL:
+        assert process.returncode == 128 + number and json.loads(printed)["paths"] == saved_paths(file)
+    paths = saved_paths(file) + 100_000
+    assert digits(cli_json("resume", file, "--paths", paths)) == digits(cli_json("run", *flags, "--paths", paths))
+
+
+def test_another_run_is_never_overwritten(file):
+    run = Run(*build_job({"paths": 1}))
+    first, second = Saver(file, resuming=False), Saver(file, resuming=False)
+    first.save(run)
+    before = file.read_bytes()
+    second.save(run)
+    assert "another run" in second.failure and not first.failure
+    refused = cli("run", "--out", file)
+    assert refused.exit_code == 2 and "already exists" in refused.stderr and file.read_bytes() == before
+
+
+def test_an_unwritable_folder_is_reported_and_the_result_still_printed(tmp_path, caplog):
+    result = cli("run", "--paths", "1e5", "--json", "--out", tmp_path / "missing" / "run.json")
+    assert result.exit_code == 1 and json.loads(result.stdout)["paths"] >= 1e5
+    assert "The run goes on" in caplog.text and "Cannot write" in result.stderr
+
+
+def test_a_full_disk_leaves_the_last_good_file(file, monkeypatch):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    cli_json("run", "--paths", "1e5", "--out", file)
+    before = file.read_bytes()
+    monkeypatch.setattr(os, "fsync", full)
+    result = cli("resume", file, "--paths", "2e5", "--json")
+    assert result.exit_code == 1 and "No space" in result.stderr and json.loads(result.stdout)["paths"] >= 2e5
+    assert file.read_bytes() == before and list(file.parent.iterdir()) == [file]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda text: text[: len(text) // 2], "truncated"),
+        (lambda text: text.replace('"version": 1', '"version": 2'), "newer"),
+        (lambda text: text.replace('"kappa": 0.5', '"kappa": 0.4'), "edited"),
+        (lambda text: text.replace('"state"', '"other"'), "damaged"),
+        (lambda text: "[1]", "no run file"),
+    ],
+)
+def test_a_bad_file_is_explained_and_left_alone(spoil, words, file):
+    cli_json("run", "--paths", 1, "--out", file)
+    file.write_text(text := spoil(file.read_text()))
+    result = cli("resume", file)
+    assert result.exit_code == 2 and words in result.stderr and file.read_text() == text
+
+
+def test_a_version_1_run_file_opens_whole_and_goes_on(file):
+    shutil.copy(ROOT / "tests/data/run-v1.json", file)
+    stored = json.loads(file.read_text(encoding="utf-8"))
+    for data in (file.read_bytes(), json.dumps(stored, indent=2, sort_keys=True).encode("utf-16")):
+        saved = parse_run(data, "f")
+        assert saved.job.sections() == stored["settings"]
+        assert digits(saved.snapshot()) == pytest.approx(digits(stored["result"]), rel=1e-9)
+    resumed = cli_json("resume", file, "--paths", "2e5")
+    assert resumed["paths"] >= 2e5 and abs(resumed["estimate"] - stored["result"]["estimate"]) < 4 * stored["result"]["std_error"]

@@ -1,0 +1,121 @@
+"""The kernels against the NumPy twin, for every form that σ can take."""
+
+import numpy as np
+import pytest
+
+from engine import Method, Problem, estimate
+from engine.running.trajectories import record_moves
+from tests import twin
+from tests.helpers import truth
+
+CORRELATION = np.array([[1, 0.5, -0.2], [0.5, 1, 0.3], [-0.2, 0.3, 1]])
+FIXED = np.array([[0, 0.6, 0.1], [0.5, 0, 0], [0.1, -0.2, 0.7]])  # its zero corner would need a pivot
+X0 = [0.2, -0.1, 0.4]
+
+
+def drift(t, x):
+    return 0.3 * np.sin(x[:, :1] + t[:, None]) - 0.5 * x
+
+
+def payoff(x):
+    return np.maximum(x[:, 0] - x[:, 1] / 2 + x[:, 2], 0)
+
+
+def scalar(t, x):
+    return (0.6 + 0.05 * np.cos(x.sum(axis=1) + t))[:, None, None] * np.eye(3)
+
+
+def diagonal(t, x):
+    return (0.6 + 0.1 * np.tanh(x))[:, :, None] * np.eye(3)
+
+
+def fixed(t, x):
+    return np.tile(FIXED, (len(t), 1, 1))
+
+
+def full(t, x):
+    return FIXED + 0.05 * np.sin(x)[:, :, None] * np.array([1, 0, -1])
+
+
+FORMS = {
+    "scalar": ("0.6 + 0.05*cos(sum(x) + t)", scalar),
+    "diagonal": ("0.6 + 0.1*tanh(x)", diagonal),
+    "fixed": (FIXED, fixed),
+    "full": ([[f"{a} + 0.05*sin(x)", b, f"{c} - 0.05*sin(x)"] for a, b, c in FIXED.tolist()], full),
+}
+
+
+@pytest.fixture(params=[(form, correlated) for form in FORMS for correlated in (False, True)], ids=str)
+def pair(request):
+    form, correlated = request.param
+    formula, function = FORMS[form]
+    problem = Problem(
+        x0=X0, horizon=0.7, drift="0.3*sin(x1 + t) - x/2", sigma=formula, payoff="max(x1 - x2/2 + x3, 0)",
+        correlation=CORRELATION if correlated else None,
+    )  # fmt: skip
+    factor = np.linalg.cholesky(CORRELATION) if correlated else np.eye(3)
+    return problem, lambda t, x: function(t, x) @ factor
+
+
+def test_every_recorded_switch_has_the_twins_m_and_v(pair):
+    problem, sigma = pair
+    moves = record_moves(problem, Method(theta=0.5), seed=1, steps=None)
+    later = np.flatnonzero((moves.generation > 0) & (moves.delta > 1e-6))
+    parents = [np.flatnonzero((moves.end == moves.start[i]).all(axis=1))[0] for i in later]
+    here, before = ((moves.start_time[rows], moves.start[rows]) for rows in (later, parents))
+    delta = moves.delta[later]
+    shock = (moves.end[later] - here[1] - drift(*here) * delta[:, None]) / np.sqrt(delta)[:, None]
+    z = twin.times(np.linalg.inv(sigma(*here)), shock)
+    jump = twin.square(sigma(*here)) - twin.square(sigma(*before))
+    m, v = twin.odd_and_even(sigma(*here), drift(*here) - drift(*before), jump, z, delta)
+    assert len(later) > 30
+    np.testing.assert_allclose([moves.m[later], moves.v[later]], [m, v], rtol=1e-6, atol=1e-7)
+
+
+def test_all_methods_agree_with_the_twin(pair):
+    problem, sigma = pair
+    scores, _ = twin.switching_scores(drift, sigma, payoff, X0, 0.7, 60_000, seed=1)
+    sharp = estimate(problem, "lookahead", paths=4e5, seed=1)
+    assert sharp.std_error < 3e-4
+    assert abs(sharp.estimate - scores.mean()) < 4 * scores.std() / np.sqrt(len(scores)) < 0.05
+    unrecognised = problem.replace(payoff="(x1 - x2/2 + x3 + abs(x1 - x2/2 + x3))/2")  # so with no closed form
+    for result in (
+        estimate(problem, Method(resampling="on"), paths=5e5, seed=2),
+        estimate(unrecognised, "lookahead", paths=3e5, seed=3),
+        estimate(problem, "mlmc", tolerance=2e-3, seed=4),
+    ):
+        assert abs(result.estimate - sharp.estimate) < 4 * np.hypot(result.total_error, sharp.std_error) < 0.012
+
+
+def test_euler_has_the_twins_mean_bias_included(pair):
+    problem, sigma = pair
+    payoffs = twin.euler_payoffs(drift, sigma, payoff, X0, 0.7, 100_000, seed=1, steps=2)
+    result = estimate(problem, Method("euler", steps=2), paths=2e6, seed=1)
+    assert abs(result.estimate - payoffs.mean()) < 4 * np.hypot(result.std_error, payoffs.std() / 316) < 0.012
+
+
+@pytest.mark.parametrize(("even_factor", "passes"), [(1.0, True), (2.0, False)])
+def test_the_bias_test_catches_a_wrong_weight(even_factor, passes):
+    """Leaving out the ½ in V is the slip that the paper's notation invites."""
+    scores, _ = twin.switching_scores(
+        lambda t, x: -x, lambda t, x: (0.5 + 0.4 * t)[:, None, None], lambda x: x[:, 0] ** 2, [0], 1, 400_000,
+        seed=1, even_factor=even_factor,
+    )  # fmt: skip
+    s = np.linspace(0, 1, 100_001)
+    exact = np.trapezoid(np.exp(2 * (s - 1)) * (0.5 + 0.4 * s) ** 2, s)
+    error = scores.std() / np.sqrt(len(scores))
+    assert error < 0.02
+    assert (abs(scores.mean() - exact) < 4 * error) == passes
+
+
+def test_the_bias_test_catches_a_wrong_weight_in_the_kernel(monkeypatch):
+    from engine.kernels import samplers
+
+    def slower_than_its_weights(kappa, theta, horizon):
+        clock = build(kappa, theta, horizon)
+        return clock._replace(quantile=clock.quantile * 0.9)
+
+    build = samplers.build_clock
+    monkeypatch.setattr(samplers, "build_clock", slower_than_its_weights)
+    result = estimate(Problem.from_preset("case2"), Method(theta=2.4999, resampling="on"), paths=4e6, seed=1)
+    assert abs(result.estimate - truth("case2")) > 4 * result.std_error

@@ -1,0 +1,51 @@
+"""The paper's estimator and Euler's scheme in plain NumPy, with explicit matrices. Nothing is shared with the kernels."""
+
+import numpy as np
+from scipy import stats
+
+
+def times(matrices, vectors):
+    return np.einsum("pij,pj->pi", matrices, vectors)
+
+
+def square(sigma):
+    return sigma @ sigma.transpose(0, 2, 1)
+
+
+def odd_and_even(sigma, drift_jump, square_jump, z, delta):
+    """M and V."""
+    y = times(np.linalg.inv(sigma).transpose(0, 2, 1), z)
+    hermite = y[:, :, None] * y[:, None, :] - np.linalg.inv(square(sigma))
+    return (drift_jump * y).sum(axis=1) / np.sqrt(delta), (square_jump * hermite).sum(axis=(1, 2)) / (2 * delta)
+
+
+def switching_scores(drift, sigma, payoff, x0, horizon, paths, seed, kappa=0.5, theta=2.5, even_factor=1.0):
+    """Each path's score and number of switches. `drift` and `sigma` take t and x, with one path to a row."""
+    rng, law = np.random.default_rng(seed), stats.gamma(kappa, scale=theta)
+    t, x, weight = np.zeros(paths), np.tile(np.array(x0, float), (paths, 1)), np.ones(paths)
+    scores, switches, earlier = [], [], None
+    while len(t):
+        b, s = drift(t, x), sigma(t, x)
+        tau, z = rng.gamma(kappa, theta, len(t)), rng.standard_normal(x.shape)
+        ends, delta = tau >= horizon - t, np.minimum(tau, horizon - t)
+        middle, shock = x + b * delta[:, None], times(s, z) * np.sqrt(delta)[:, None]
+        if earlier is None:
+            m, v, last = 0.0, 1.0, payoff(middle + shock)
+        else:
+            m, v = odd_and_even(s, b - earlier[0], square(s) - square(earlier[1]), z, delta)
+            v = v * even_factor
+            last = ((payoff(middle + shock) - payoff(x)) * (v + m) + (payoff(middle - shock) - payoff(x)) * (v - m)) / 2
+        scores.append((weight * last / law.sf(delta))[ends])
+        switches.append(np.full(ends.sum(), len(switches)))
+        goes = ~ends
+        weight = (weight * (v + m) / law.pdf(delta))[goes]
+        t, x, earlier = (t + delta)[goes], (middle + shock)[goes], (b[goes], s[goes])
+    return np.concatenate(scores), np.concatenate(switches)
+
+
+def euler_payoffs(drift, sigma, payoff, x0, horizon, paths, seed, steps):
+    rng, h, x = np.random.default_rng(seed), horizon / steps, np.tile(np.array(x0, float), (paths, 1))
+    for k in range(steps):
+        t = np.full(paths, k * h)
+        x = x + drift(t, x) * h + times(sigma(t, x), rng.standard_normal(x.shape)) * np.sqrt(h)
+    return payoff(x)
