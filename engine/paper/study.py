@@ -25,6 +25,7 @@ TABLE_1 = (
     (5.42e-5, 125.85, 369.67), (2.67e-5, 502.49, 3096.63), (1.34e-5, 1991.43, 24429.0),
 )  # fmt: skip
 KAPPAS, THETAS = (0.2, 0.3, 0.4, 0.5), (1.0, 2.5, 5.0, 10.0)
+SIZES = {True: (6, 2.0), False: (10, 60.0)}  # if quick or not: values of n, and the most seconds for one Euler run
 SYSTEM_SIZES = tuple(4**power for power in range(6, 11))
 
 
@@ -46,8 +47,8 @@ class Study:
 
     def __init__(self, quick: bool) -> None:
         self.quick = quick
-        self.blocks = REPLICATES * (2 ** (6 if quick else 10) - 1)
-        self.table_seconds = 2.0 if quick else 60.0
+        sizes, self.table_seconds = SIZES[quick]
+        self.blocks = REPLICATES * (2**sizes - 1)
         self.convergence: dict[tuple[str, str], Snapshot] = {}
         self.euler: dict[float, Cost] = {}
         self.timings: dict[tuple[str, int], float] = {}  # core-seconds for one system of so many particles

@@ -1,0 +1,74 @@
+"""Core-seconds to a root-mean-square error of 1e-4 for every method, and cost against dimension and paths."""
+
+from benchmarks import rivals
+from benchmarks.common import print_table
+from benchmarks.yardstick import Yardstick, euler_steps_needed
+from engine import Method, Problem, estimate
+from engine.paper.study import CASES
+from tests.helpers import case
+
+ERROR, SECONDS = 1e-4, 3
+UNBIASED = {
+    "exponential": Method("exponential"),
+    "gamma": Method(),
+    "gamma, resampling paper": Method(resampling="paper"),
+    "gamma, resampling space": Method(resampling="space"),
+    "gamma, resampling on": Method(resampling="on"),
+    "lookahead": Method("lookahead"),
+}
+OTHER_EULERS = {"Euler, scalar Numba loop": rivals.scalar_step, "Euler, sdepy": rivals.sdepy_step, "Euler, Diffrax": rivals.diffrax_step}
+
+
+def figure(seconds: float, reliable: bool = True) -> str:
+    rounded = float(f"{seconds:.2g}")
+    return ("" if reliable else "~") + (f"{rounded:,.0f}" if rounded >= 10 else f"{rounded:g}")
+
+
+def column(name: str, yardstick: Yardstick) -> dict[str, str]:
+    problem, cells = case(name), {}
+    for label, method in UNBIASED.items():
+        run = estimate(problem, method, seconds=SECONDS, seed=1, threads=1)
+        cells[label] = figure(run.core_seconds * (run.std_error / ERROR) ** 2, run.reliable)
+        if label == "gamma":
+            scalar = figure(yardstick.path_seconds() * run.paths * (run.std_error / ERROR) ** 2, run.reliable)
+    cells["gamma, scalar Numba loop"] = scalar if name == "case2" else ""
+
+    # Like the others, mlmc is scaled to exactly the error wanted, and its pilot is left out.
+    run = estimate(problem, "mlmc", tolerance=ERROR, seed=1, threads=1)
+    cells["mlmc"] = figure((run.core_seconds - run.setup.pilot_core_seconds) * run.std_error**2 / (ERROR**2 - run.bias**2))
+
+    run = estimate(problem, Method("euler", steps=rivals.STEPS), seconds=1, seed=1, threads=1)
+    steps = euler_steps_needed(run.bias * run.steps, run.std_error * run.paths**0.5, ERROR)
+    cells["euler"] = figure(steps * (run.core_seconds - run.setup.pilot_core_seconds) / (run.paths * run.steps))
+    for label, step_seconds in OTHER_EULERS.items():
+        seconds = step_seconds(name, problem.dim)
+        cells[label] = "not installed" if seconds is None else figure(steps * seconds)
+    return cells
+
+
+def nanoseconds(problem: Problem, method: Method, **budget: float) -> str:
+    run = estimate(problem, method, seed=1, threads=1, **budget)
+    return figure(1e9 * (run.core_seconds - run.setup.pilot_core_seconds) / run.paths)
+
+
+def main() -> None:
+    yardstick = Yardstick()
+    columns = [column(name, yardstick) for name in CASES]
+    print_table(["core-seconds to 1e-4", *CASES], ([label, *(cells[label] for cells in columns)] for label in columns[0]))
+
+    methods = {label: UNBIASED[label] for label in ("gamma", "gamma, resampling on", "lookahead")}
+    methods["euler, 100 steps"] = Method("euler", steps=100)
+    baskets = [case("case5", dim=dim, sigma="0.5 + 0.1*min(mean(x)^2, 1)") for dim in (1, 4, 16, 64)]
+    print_table(
+        ["ns a path", *(f"d = {basket.dim}" for basket in baskets)],
+        ([label, *(nanoseconds(basket, method, seconds=1) for basket in baskets)] for label, method in methods.items()),
+    )
+    sizes = (1e5, 1e6, 1e7, 3e7)
+    print_table(
+        ["ns a path on case 2", *(f"{size:.0e} paths".replace("+0", "") for size in sizes)],
+        ([label, *(nanoseconds(case("case2"), method, paths=size) for size in sizes)] for label, method in methods.items()),
+    )
+
+
+if __name__ == "__main__":
+    main()

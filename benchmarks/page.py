@@ -1,0 +1,93 @@
+"""The page in Chromium: how soon it opens and answers, and what a frame costs."""
+
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from benchmarks.common import Targets
+from tests.browser.driver import Visitor, chromium, server
+
+# Timed inside the page, from a key press to the first estimate of a run with another seed.
+ANSWER = """element => new Promise(resolve => {
+    const pane = [...Bokeh.documents[0].all_models].find(model => model.css_classes?.includes("headline"))
+    const seed = () => pane.text.match(/seed ([0-9]+)/)?.[1], before = seed()
+    element.addEventListener("keydown", () => {
+        const started = performance.now()
+        pane.properties.text.change.connect(() => seed() && seed() != before && resolve(performance.now() - started))
+    }, {once: true})
+})"""
+
+
+def answer_seconds(visitor: Visitor, control: str, key: str) -> float:
+    field = visitor.field(control)
+    field.evaluate(f"element => {{ window.answer = ({ANSWER})(element) }}")
+    field.press(key)
+    return visitor.page.evaluate("window.answer") / 1000
+
+
+def opening_seconds(browser, address: str) -> float:
+    visitor = Visitor(browser, address)
+    visitor.page.wait_for_function(
+        "() => window.Bokeh?.documents[0] && [...Bokeh.documents[0].all_models].some(m => m.text?.includes?.('seed '))", polling=100
+    )
+    seconds = visitor.page.evaluate("performance.now()") / 1000
+    visitor.page.close()
+    time.sleep(1)
+    return seconds
+
+
+def first_start(browser, folder: Path, targets: Targets) -> None:
+    with (folder / "first.log").open("w") as log, server(log, NUMBA_CACHE_DIR=str(folder / "cache")) as (address, _):
+        started, visitor = time.perf_counter(), Visitor(browser, address)
+        visitor.sees(".headline", "Compiling")
+        visitor.sees(".facts", "running")
+        targets.at_most("seconds to a first estimate with nothing compiled", time.perf_counter() - started, 30)
+        visitor.page.close()
+
+
+def running(browser, folder: Path, targets: Targets) -> None:
+    with (folder / "log").open("w") as log, server(log, "benchmarks/timed_page.py") as (address, process):
+        opening_seconds(browser, address)
+        with_tabs, alone = np.median([[opening_seconds(browser, address + q) for q in ("", "?live-alone")] for _ in range(4)], axis=0)
+        targets.at_most("seconds from the request to a first estimate", with_tabs, 5)
+        targets.at_most("the same, times that with Live as the only tab", with_tabs / alone, 1.2)
+
+        visitor = Visitor(browser, address + "?payoff=x%2B1")
+        visitor.sees(".facts", "running")
+        time.sleep(20)  # until the closed pages' sessions, which still tick, are gone
+        visitor.press("Run")
+        started = time.time()
+        time.sleep(10)
+        lines = [line.split() for line in (folder / "log").read_text().splitlines() if line.startswith("frame")]
+        frames = np.array([float(cost) for _, at, cost, drawn in lines if started < float(at) < started + 10 and drawn == "True"])
+        targets.at_least("frames a second", len(frames) / 10, 5)
+        targets.at_most("ms of server time a frame, median", 1000 * np.median(frames), 40)
+        targets.at_most("ms of server time a frame, 95th percentile", 1000 * np.quantile(frames, 0.95), 40)
+
+        slid, typed = [], []
+        for turn in range(7):
+            slid.append(answer_seconds(visitor, "gain", "ArrowRight"))
+            time.sleep(1)
+            visitor.field("payoff").fill(f"sin({turn + 1}x)^2 + exp(-x^2)")
+            typed.append(answer_seconds(visitor, "payoff", "Enter"))
+            time.sleep(1)
+        targets.at_most("seconds from a slider to a new estimate, median", np.median(slid), 0.5)
+        targets.at_most("seconds from a typed formula to a new estimate, worst", max(typed), 2)
+
+        busy = psutil.Process(process.pid)
+        visitor.page.close()
+        started = time.perf_counter()
+        while busy.cpu_percent(0.2) > 30:
+            pass
+        targets.at_most("seconds from closing the tab to an idle server", time.perf_counter() - started, 2)
+
+
+if __name__ == "__main__":
+    results = Targets()
+    with tempfile.TemporaryDirectory() as scratch, chromium() as launched:
+        first_start(launched, Path(scratch), results)
+        running(launched, Path(scratch), results)
+    results.finish()

@@ -1,0 +1,22 @@
+"""The explorer, with the time of every frame written to the server's log. benchmarks/page.py serves this."""
+
+import time
+
+import panel as pn
+
+from explorer import app, store
+from explorer.conductor import warm_kernels
+
+if not hasattr(app.App, "untimed_tick"):
+
+    def tick(self):
+        before, started = self.conductor.frame.snapshot, time.perf_counter()
+        self.untimed_tick()
+        drawn = self.conductor.frame.snapshot is not before
+        print("frame", time.time(), time.perf_counter() - started, drawn, flush=True)
+
+    app.App.untimed_tick, app.App.tick = app.App.tick, tick
+    warm_kernels()
+
+app.TABS = store.TABS[:1] if pn.state.session_args.pop("live-alone", None) else store.TABS
+app.open_page().servable()

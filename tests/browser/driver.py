@@ -1,0 +1,105 @@
+"""A real server and a real Chromium. The page's benchmark uses these too."""
+
+import os
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager
+
+from playwright.sync_api import expect, sync_playwright
+
+from tests.helpers import ROOT, free_port, listening, wait_for
+
+CHROMIUM = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+FLAGS = [
+    "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
+    "--disable-component-update", "--disable-sync",
+]  # fmt: skip
+PATIENCE = 90_000  # ms; enough for a method to compile on a slow machine
+expect.set_options(timeout=PATIENCE)
+
+
+@contextmanager
+def server(log, app="explorer", **environment):
+    """Gives the page's address and the server's process."""
+    port = free_port()
+    command = [sys.executable, "-m", "panel", "serve", app, "--address", "127.0.0.1", "--port", str(port)]
+    command += [f"--allow-websocket-origin=127.0.0.1:{port}"]
+    with subprocess.Popen(command, cwd=ROOT, stdout=log, stderr=log, env=os.environ | environment) as process:
+        try:
+            wait_for(lambda: listening(port))
+            yield f"http://127.0.0.1:{port}/{app.rpartition('/')[2].removesuffix('.py')}", process
+        finally:
+            process.kill()
+
+
+@contextmanager
+def chromium():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
+
+
+class Visitor:
+    def __init__(self, browser, address, size=(1366, 768)):
+        self.page = browser.new_page(viewport={"width": size[0], "height": size[1]})
+        self.page.set_default_timeout(PATIENCE)
+        self.requests, self.errors = [], []
+        self.page.on("request", lambda request: self.requests.append(request.url))
+        self.page.on("pageerror", lambda error: self.errors.append(str(error)))
+        self.page.goto(address)
+
+    def sees(self, selector, text):
+        expect(self.page.locator(selector).first).to_contain_text(text)
+
+    def text(self, selector):
+        return self.page.locator(selector).first.inner_text()
+
+    def finished(self):
+        self.sees(".facts", "finished")
+        return self.text(".estimate")
+
+    def press(self, label):
+        self.page.locator(f"button:has-text({label!r}):visible").first.click()
+
+    def tab(self, name):
+        self.page.get_by_role("tab", name=name).click()
+
+    def field(self, name):
+        return self.page.locator(f".control-{name} input").first
+
+    def type(self, name, text):
+        self.field(name).fill(text)
+        self.field(name).press("Enter")
+
+    def choose(self, name, option):
+        self.page.locator(f".control-{name}").get_by_role("combobox").click()
+        self.page.get_by_role("option", name=option).first.click()
+
+    def data(self, source):
+        """The columns that the browser holds for the newest layer of this name."""
+        return self.page.evaluate(
+            """name => {
+                const source = [...Bokeh.documents[0].all_models].findLast(model => model.name == name)
+                return source ? Object.fromEntries(source.columns().map(c => [c, Array.from(source.get_column(c))])) : {}
+            }""",
+            source,
+        )
+
+    def filled(self, source):
+        return wait_for(lambda: (data := self.data(source)) and any(data.values()) and data)
+
+    def position(self, plot, x, y):
+        """Where a point of a plot's data is on the screen."""
+        return self.page.evaluate(
+            """([name, x, y]) => {
+                const view = [...Bokeh.index.all_views()].findLast(each => each.model.name == name)
+                const box = view.canvas_view.el.getBoundingClientRect()
+                return [box.left + view.frame.x_scale.compute(x), box.top + view.frame.y_scale.compute(y)]
+            }""",
+            [plot, x, y],
+        )
+
+    def download(self, click):
+        with self.page.expect_download() as download:
+            click()
+        return download.value.path().read_bytes()

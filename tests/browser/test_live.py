@@ -1,0 +1,130 @@
+import csv
+import io
+import shlex
+
+import pytest
+from playwright.sync_api import expect
+
+from engine import Method, estimate
+from engine.statistics.laws import switch_probabilities
+from engine.statistics.snapshot import plus_minus
+from tests.helpers import case, cli_json, truth, wait_for
+
+BUDGET = "paths=2e6&seed=1"
+
+
+def shows(visitor, problem, method=None):
+    """The headline and the plotted data must be the engine's own result for these settings."""
+    result = estimate(problem, method, paths=2e6, seed=1)
+    visitor.sees(".estimate", plus_minus(result.estimate, result.std_error))
+    wait_for(lambda: visitor.data("convergence.run0")["estimate"][-1:] == [result.estimate])
+    return result
+
+
+def test_controls_change_the_headline_and_the_plots(visit):
+    visitor = visit(BUDGET)
+    result = shows(visitor, case("case2"))
+    assert visitor.filled("convergence.reference")["value"] == [truth("case2")] * 2
+    assert visitor.data("slope.run0")["deviation"] == list(result.slope_fit.deviations)
+    bars, law = visitor.data("switches.bars"), visitor.data("switches.law")
+    assert law["probability"] == pytest.approx(switch_probabilities(len(law["n"]), 0.5, 2.5, 1))
+    assert bars["share"] == pytest.approx(law["probability"], abs=2e-3)
+    assert all(map(visitor.filled, ("weights.bins", "population.sizes", "tail.blocks", "profile.curves")))
+    expect(visitor.page.locator(".equation svg")).to_be_visible()
+
+    visitor.field("gain").press("ArrowRight")
+    shows(visitor, case("case2", sigma="0.5 + 0.25*min(x^2, 1)"))
+    visitor.sees(".reference", "0.18486")
+    assert max(visitor.data("profile.curves")["sigma"]) == 0.75
+    visitor.field("resample").press("Space")
+    visitor.field("kappa").press("ArrowLeft")
+    visitor.choose("preset", "Case 5")
+    shows(visitor, case("case5"), Method(kappa=0.45, resampling="on"))
+    expect(visitor.page.get_by_text("where the effort went")).to_be_visible()
+    visitor.choose("method", "lookahead")
+    visitor.choose("payoff_shape", "Put")
+    shows(visitor, case("case5", payoff="max(1 - x1, 0)"), Method("lookahead", kappa=0.45))
+    visitor.sees(".reference", "no reference")
+    expect(visitor.field("theta")).to_have_count(0)
+    assert visitor.data("convergence.reference")["value"] == []
+
+    saved = visitor.download(visitor.page.locator(".csv-convergence button").click).decode("utf-8-sig")
+    estimates = [float(row["estimate"]) for row in csv.DictReader(io.StringIO(saved)) if row["estimate"]]
+    assert estimates == visitor.data("convergence.run0")["estimate"]
+    visitor.page.mouse.move(600, 330)
+    visitor.page.once("dialog", lambda dialog: dialog.accept())
+    assert visitor.download(visitor.page.locator(".bk-tool-icon-save").first.click).startswith(b"\x89PNG")
+
+
+def test_a_bad_formula_is_explained_and_leaves_the_result(visit):
+    visitor = visit(BUDGET + "&payoff=x%2B1")
+    before = visitor.finished()
+    for formula, words in (("x +", "ends too soon"), ("sqrt(x)", "is not a finite number"), ("<img src=x onerror=a()>", "no meaning")):
+        visitor.type("payoff", formula)
+        visitor.sees(".control-payoff .MuiFormHelperText-root", words)
+        assert visitor.text(".estimate") == before and visitor.data("convergence.run0")["paths"]
+    visitor.type("payoff", "2x²")
+    shows(visitor, case("case2", payoff="2*x^2"))
+    expect(visitor.field("payoff")).to_have_attribute("aria-invalid", "false")
+
+
+def test_pause_resume_stop_and_export(visit, tmp_path):
+    def paths():
+        return visitor.filled("convergence.run0")["paths"][-1]
+
+    visitor = visit("paths=1e13&tab=live")
+    visitor.sees(".facts", "running")
+    visitor.field("slow_motion").click()
+    visitor.press("Run")
+    wait_for(lambda: paths() < 1e6)
+    for hold, state in (("Pause", "paused"), ("Stop", "stopped")):
+        visitor.press(hold)
+        visitor.sees(".facts", state)
+        visitor.page.wait_for_timeout(500)
+        held = paths()
+        visitor.page.wait_for_timeout(700)
+        assert paths() == held
+        if hold == "Pause":
+            visitor.press("Resume")
+            wait_for(lambda held=held: paths() > held)
+
+    on_screen = visitor.data("convergence.run0")["estimate"][-1]
+    visitor.press("Export")
+    assert cli_json(*shlex.split(visitor.text(".export-command pre"))[1:])["estimate"] == on_screen
+    exec(visitor.text(".export-python pre"), names := {})
+    assert names["result"].estimate == on_screen
+    (tmp_path / "job.toml").write_bytes(visitor.download(lambda: visitor.press("Download")))
+    assert cli_json("run", tmp_path / "job.toml")["estimate"] == on_screen
+
+
+def test_files_open_and_links_restore(visit, tmp_path):
+    def upload(file):
+        visitor.page.locator("input[type=file]").set_input_files(file)
+
+    visitor = visit(BUDGET + "&kappa=-1&theta=4&%3Cb%3Ebold%3C/b%3E=1&theme=dark")
+    shows(visitor, case("case2"), Method(theta=4))
+    visitor.sees("div.messages", "Ignored 'kappa' in the link")
+    visitor.sees("div.messages", "<b>bold</b>")
+
+    saved = cli_json("run", "--preset", "case3", "--resampling", "on", "--paths", "2e6", "--out", tmp_path / "run.json")
+    upload(tmp_path / "run.json")
+    wait_for(lambda: visitor.data("convergence.run0")["estimate"][-1:] == [saved["estimate"]])
+    assert all(map(visitor.filled, ("slope.run0", "switches.bars", "weights.bins")))
+    (tmp_path / "bad.toml").write_text("kapa = 1")
+    upload(tmp_path / "bad.toml")
+    visitor.sees("div.messages", "Did you mean 'kappa'")
+    (tmp_path / "job.toml").write_text('payoff = "x+1"\nsigma = "2"\ndrift = "-3"\npaths = 2e6', encoding="utf-16")
+    upload(tmp_path / "job.toml")
+    visitor.sees(".reference", "reference -2")
+    result = visitor.finished()
+
+    visitor.tab("Paths")
+    visitor.page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    visitor.press("Share")
+    link = visitor.text(".export-link pre")
+    visitor.press("Copy")
+    wait_for(lambda: visitor.page.evaluate("navigator.clipboard.readText()") == link)
+    other = visit(link.partition("?")[2])
+    assert other.finished() == result
+    expect(other.page.get_by_role("tab", name="Paths")).to_have_attribute("aria-selected", "true")
+    expect(other.field("payoff")).to_have_value("x+1")

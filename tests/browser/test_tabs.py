@@ -1,0 +1,82 @@
+import re
+
+import numpy as np
+from playwright.sync_api import expect
+
+from explorer.views.lessons import LESSONS
+from tests.helpers import wait_for
+
+
+def test_paths(visit):
+    visitor = visit("tab=paths&preset=case5&resampling=on&paths=1e5&seed=1", size=(1920, 1080))
+    everything = visitor.filled("trajectories.switches")
+    assert visitor.data("density.law")["density"][0] > visitor.data("density.exponential")["density"][0]
+    visitor.field("generation").press("ArrowRight")
+    first = wait_for(lambda: len((data := visitor.data("trajectories.switches"))["x"]) < len(everything["x"]) and data)
+    assert set(first["v"]) == {1} and visitor.data("trajectories.copied")["copies"]
+    visitor.page.mouse.move(*visitor.position("trajectories", first["time"][0], first["x"][0]), steps=3)
+    expect(visitor.page.locator(".bk-tooltip-content").first).to_contain_text(re.compile("δT.*M.*V.*weight", re.S))
+    visitor.choose("coordinate", "mean")
+    wait_for(lambda: visitor.data("trajectories.switches")["x"] != first["x"])
+    visitor.press("Other paths")
+    wait_for(lambda: visitor.data("trajectories.switches")["time"] != first["time"])
+
+
+def test_compare(visit):
+    visitor = visit("tab=compare&paths=2e6&seed=1")
+    first = visitor.finished()
+    visitor.press("Pin")
+    visitor.sees(".comparison table", first.partition(" ")[0])
+    visitor.choose("preset", "Case 3")
+    visitor.sees(".reference", "0.2140719")
+    visitor.finished()
+    visitor.press("Pin")
+    visitor.sees(".comparison table", "2. problem B")
+    assert visitor.filled("slopes.run1") and not visitor.data("convergences.reference")["value"]
+
+    visitor.press("comparison")
+    visitor.sees(".comparison table", "5. gamma, κ = 0.5, θ = 2.5, resampling paper")
+    assert visitor.filled("convergences.run4")
+    visitor.press("Race")
+    visitor.sees(".comparison table", "6. euler, 64 steps")
+    wait_for(lambda: np.ptp(visitor.filled("race.run3")["error"][-10:]) < 1e-4)
+    visitor.press("Stop comparing")
+    expect(visitor.page.locator("button:has-text('Stop comparing')")).to_be_hidden()
+    visitor.press("Pinned runs")
+    visitor.press("Remove")
+    visitor.page.get_by_role("menuitem").first.click()
+    visitor.sees(".comparison table", "1. gamma")
+    expect(visitor.page.locator(".comparison tr")).to_have_count(2)
+
+
+def test_tune(visit):
+    visitor = visit("tab=tune&paths=1e5&seed=1")
+    visitor.finished()
+    seconds = visitor.page.get_by_label("Seconds")
+    for text, answer in (("soon", "seconds cannot be 'soon'"), ("5", re.compile(r"^Use lookahead.*paths.*this machine"))):
+        seconds.fill(text)
+        seconds.press("Enter")
+        visitor.press("Start tuning")
+        visitor.sees(".advice .prose", answer)
+    assert len(visitor.data("tuning.cells")["label"]) == 36 and len(visitor.data("cost.cells")["kappa"]) == 6
+    assert "1.21" in visitor.data("expected-switches.cells")["label"]
+    visitor.page.mouse.click(*visitor.position("tuning", "0.3", "5"))
+    expect(visitor.field("kappa")).to_have_value("0.3")
+    expect(visitor.field("theta")).to_have_value("5")
+    visitor.press("Use the advice")
+    visitor.sees(".control-method [role=combobox]", "lookahead")
+    visitor.sees(".estimate", "± 0.0000")
+
+
+def test_lessons(visit):
+    visitor = visit("tab=lessons&paths=1e5")
+    visitor.finished()
+    signs = ("4 steps", "1.2", "0.40 switches", "5.0", "3.9", "0.1442469")
+    for lesson, sign in zip(LESSONS.values(), signs, strict=True):
+        visitor.press(lesson["title"])
+        visitor.sees(".lesson .prose", lesson["text"][0])
+        visitor.sees(".headline", sign)
+        assert visitor.page.locator("[data-mjx-error]").count() == 0
+    visitor.press("Case 5")
+    visitor.sees(".reference", "0.1180393")
+    assert visitor.filled("tail.blocks")

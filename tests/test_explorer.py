@@ -1,0 +1,106 @@
+"""The page's logic, without a browser."""
+
+import threading
+from types import SimpleNamespace
+
+import panel as pn
+import pytest
+
+from engine.settings.job import build_job
+from engine.settings.presets import presets
+from explorer import access, app, conductor, shapes, worker
+from explorer.conductor import Conductor
+from explorer.store import CUSTOM, Store
+from tests.helpers import wait_for
+
+
+@pytest.fixture
+def visitors():
+    opened = []
+
+    def visit(**values):
+        opened.append(Conductor(Store(build_job({"paths": 1e13} | values))))
+        return opened[-1]
+
+    yield visit
+    for each in opened:
+        each.worker.forget()
+
+
+def paths(visitor, watched=True):
+    visitor.tick(watched, wants_moves=False)
+    return visitor.frame.snapshot.paths if visitor.frame.snapshot else 0
+
+
+def test_every_preset_and_shape_gives_a_valid_job():
+    store = Store(build_job({}))
+    for name in presets():
+        store.preset = name
+        assert store.job.problem.values() == build_job({"preset": name}).problem.values() and store.preset == name
+    store.preset = "case2"
+    for dim in ("1", "3"):
+        store.dim = dim
+        for setting in ("sigma", "payoff"):
+            for shape in shapes.shapes_of(setting)[:-1]:
+                store.param.update({f"{setting}_shape": shape, "strike": -0.5, "centre": -1})
+                assert store.error is None
+                assert shapes.recognise(setting, getattr(store.job.problem, setting), int(dim))[0] == shape
+    assert store.preset == CUSTOM
+
+
+def test_no_frame_of_an_old_run_appears_under_new_settings(visitors):
+    visitor = visitors()
+    for kappa in (0.3, 0.4, 0.45, 0.35):
+        wait_for(lambda: paths(visitor))
+        visitor.store.kappa = kappa
+        assert visitor.frame.snapshot is None and visitor.frame.reference is None
+        wait_for(lambda: paths(visitor))
+        assert visitor.frame.snapshot.setup.method.kappa == kappa
+
+
+def test_work_stops_when_nobody_watches_and_goes_on_when_they_return(visitors):
+    visitor = visitors()
+    wait_for(lambda: paths(visitor))
+    paths(visitor, watched=False)
+    task = visitor.worker.get("live")
+    wait_for(lambda: not task._busy)
+    held = paths(visitor, watched=False)
+    assert not task._busy
+    wait_for(lambda: paths(visitor) > held)
+
+
+def test_twenty_visitors_all_advance_on_a_few_threads(visitors):
+    before, crowd = set(threading.enumerate()), [visitors(seed=seed) for seed in range(20)]
+    first = wait_for(lambda: min(counts := [paths(visitor) for visitor in crowd]) and counts)
+    wait_for(lambda: min(paths(visitor) - count for visitor, count in zip(crowd, first, strict=True)) > 0)
+    started = [thread for thread in set(threading.enumerate()) - before if "engine" not in thread.name]
+    assert len(started) <= worker.DRIVERS
+    assert [visitor.frame.snapshot.seed for visitor in crowd] == list(range(20))
+
+
+def test_a_failure_in_the_engine_is_shown_and_the_next_run_works(visitors, monkeypatch):
+    visitor = visitors()
+    with monkeypatch.context() as patch:
+        patch.setattr(conductor, "Run", lambda *job: 1 / 0)
+        wait_for(lambda: paths(visitor) or visitor.error)
+    assert "The engine failed (ZeroDivisionError" in str(visitor.error) and visitor.state == "stopped"
+    visitor.run()
+    assert wait_for(lambda: paths(visitor)) and visitor.error is None
+
+
+@pytest.mark.parametrize(
+    ("address", "local"),
+    [("127.0.0.1", True), ("::1", True), ("::ffff:127.0.0.1", True), ("192.0.2.7", False), ("::ffff:192.0.2.7", False), (None, False)],
+)
+def test_other_machines_need_the_owners_leave(address, local, monkeypatch):
+    monkeypatch.delenv(access.SHARE_VARIABLE, raising=False)
+    assert access.may_visit(address) == local
+    monkeypatch.setenv(access.SHARE_VARIABLE, "1")
+    assert access.may_visit(address)
+
+
+def test_a_visitor_from_elsewhere_gets_only_the_notice(monkeypatch):
+    monkeypatch.delenv(access.SHARE_VARIABLE, raising=False)
+    document = SimpleNamespace(session_context=SimpleNamespace(request=SimpleNamespace(remote_ip="192.0.2.7")))
+    monkeypatch.setattr(type(pn.state), "curdoc", document)
+    assert app.open_page().object == access.NOTICE
