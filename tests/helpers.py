@@ -23,8 +23,8 @@ def truth(name, derivative=""):
 
 def assert_near(result, value, largest_error, accuracy=1e-7):
     """Within four standard errors, and with a standard error small enough for that to mean something."""
-    assert result.std_error <= largest_error
-    assert abs(result.estimate - value) <= 4 * result.std_error + accuracy
+    assert result.std_error <= largest_error, result
+    assert abs(result.estimate - value) <= 4 * result.std_error + accuracy, result
 
 
 def digits(result):

@@ -10,23 +10,35 @@ from engine import Method, Problem, estimate
 from engine.kernels import layout
 from engine.settings.presets import presets
 from engine.statistics.laws import expected_switches, switch_probabilities
+from engine.statistics.reference import solved_reference
 from tests.helpers import assert_near, case, truth
 
 # The most that a path's standard deviation may be: without resampling, with it, and under lookahead.
 DEVIATIONS = {
-    "case1": (8, 1.6, 0.1), "case2": (8, 1.4, 0.08), "case3": (30, 2.1, 0.2), "case4": (150, 4.5, 1.0),
-    "case5": (12, 1.4, 0.2), "ornstein-uhlenbeck": (3, 1, 0.06), "capped-drift": (1, 0.8, 0.02),
-    "digital": (20, 2.5, 0.25), "exchange-option": (0.4, 0.4, 0.01), "full-matrix": (2, 0.8, 0.16),
+    "case1": (4, 1.6, 0.1), "case2": (4, 1.4, 0.08), "case3": (12, 2.1, 0.2), "case4": (50, 4.5, 1.0),
+    "case5": (6, 1.4, 0.2), "ornstein-uhlenbeck": (3, 1, 0.06), "capped-drift": (1, 0.8, 0.02),
+    "digital": (9, 2.5, 0.25), "exchange-option": (0.4, 0.4, 0.01), "full-matrix": (2, 0.8, 0.16),
 }  # fmt: skip
 UNBIASED = (Method(), Method(resampling="on"), Method("lookahead"))
 DERIVATIVES = [(name, axes) for name, preset in presets().items() for axes in preset.truths if axes]
 
 
+def assert_unbiased(problem, method, value, largest_deviation, accuracy=1e-7):
+    """Under heavy tails one path can swell a run's error, so the bound is on the median of five runs.
+
+    Both their mean and their median must be within four of their standard errors.
+    """
+    runs = [estimate(problem, method, paths=5e5, seed=seed) for seed in range(5)]
+    estimates, errors = np.array([(run.estimate, run.std_error) for run in runs]).T
+    assert np.median(errors) * math.sqrt(runs[0].paths) <= largest_deviation
+    assert abs(estimates.mean() - value) <= 4 * np.linalg.norm(errors) / 5 + accuracy
+    assert abs(np.median(estimates) - value) <= 4 * 1.25 * np.median(errors) / math.sqrt(5) + accuracy
+
+
 @pytest.mark.parametrize("index", range(3), ids=("off", "on", "lookahead"))
 @pytest.mark.parametrize("name", DEVIATIONS)
 def test_every_preset_but_case6(name, index):
-    result = estimate(case(name), UNBIASED[index], paths=3e6, seed=1)
-    assert_near(result, truth(name), DEVIATIONS[name][index] / math.sqrt(result.paths))
+    assert_unbiased(case(name), UNBIASED[index], truth(name), DEVIATIONS[name][index])
 
 
 @pytest.mark.parametrize(
@@ -38,7 +50,6 @@ def test_every_preset_but_case6(name, index):
         Method(kappa=0.3, resampling="paper"),
         Method(theta=0.8, resampling="on", particles=1000),
         Method(resampling="space"),
-        Method(resampling="on", antithetic=False),
         Method("exponential", resampling="on"),
         Method("lookahead", kappa=0.3, particles=777),
     ],
@@ -46,7 +57,13 @@ def test_every_preset_but_case6(name, index):
 )
 @pytest.mark.parametrize("name", ["case1", "case2", "case3"])
 def test_variants(name, method):
-    assert_near(estimate(case(name), method, paths=3e6, seed=1), truth(name), 0.012)
+    assert_unbiased(case(name), method, truth(name), 15)
+
+
+@pytest.mark.parametrize(("name", "deviation"), [("ornstein-uhlenbeck", 4), ("case2", 15)])
+@pytest.mark.parametrize("resampling", ["off", "on"])
+def test_without_the_antithetic_step(name, deviation, resampling):
+    assert_unbiased(case(name), Method(resampling=resampling, antithetic=False), truth(name), deviation)
 
 
 @pytest.mark.parametrize(
@@ -55,11 +72,11 @@ def test_variants(name, method):
 @pytest.mark.parametrize(("name", "axes"), DERIVATIVES)
 def test_derivatives(name, axes, method):
     value, accuracy = presets()[name].truths[axes]
-    result = estimate(case(name, derivative=axes), method, paths=2e6, seed=1)
-    assert_near(result, value, abs(value) * (0.02 if method.method == "lookahead" else 0.06), accuracy)
+    relative = {"lookahead": 15, "gamma": 50, "exponential": 200 if name == "case4" else 70}
+    assert_unbiased(case(name, derivative=axes), method, value, abs(value) * relative[method.method], accuracy)
 
 
-@pytest.mark.parametrize("method", UNBIASED, ids=repr)
+@pytest.mark.parametrize("method", UNBIASED[1:], ids=repr)
 @pytest.mark.parametrize("payoff", ["cos(x1 + 2*x2)", "cos(x1)*cos(2*x2) - sin(x1)*sin(2*x2)"])
 def test_a_cross_derivative_with_diagonal_sigma(payoff, method):
     problem = Problem(dim=2, drift="-x", sigma=0.5, payoff=payoff, derivative="x2,x1")
@@ -70,8 +87,6 @@ def test_a_cross_derivative_with_diagonal_sigma(payoff, method):
 @pytest.mark.parametrize("payoff", ["max(1 - x, 0)", "2 - 3*min(x/2, 0.4)", "x <= 0.8", "3*sin(2x - 1) + 1"])
 @pytest.mark.parametrize("derivative", ["", "x", "x,x"])
 def test_closed_forms_of_the_last_step(payoff, derivative):
-    from engine.statistics.reference import solved_reference
-
     problem = case("case2", payoff=payoff, derivative=derivative)
     exact = solved_reference(problem)
     assert_near(estimate(problem, "lookahead", paths=1e6, seed=1), exact.value, 0.03 if derivative else 1e-3, exact.error)

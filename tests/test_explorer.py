@@ -102,5 +102,5 @@ def test_other_machines_need_the_owners_leave(address, local, monkeypatch):
 def test_a_visitor_from_elsewhere_gets_only_the_notice(monkeypatch):
     monkeypatch.delenv(access.SHARE_VARIABLE, raising=False)
     document = SimpleNamespace(session_context=SimpleNamespace(request=SimpleNamespace(remote_ip="192.0.2.7")))
-    monkeypatch.setattr(type(pn.state), "curdoc", document)
+    monkeypatch.setattr(app, "pn", SimpleNamespace(state=SimpleNamespace(curdoc=document), pane=pn.pane))
     assert app.open_page().object == access.NOTICE

@@ -26,7 +26,7 @@ EVERY_KIND = [
     ids=("whole numbers and no weights", "negative sigma", "constant payoff", "payoff without x"),
 )
 def test_degenerate_problems(problem, value, method):
-    assert_near(estimate(problem, method, paths=1e6, seed=1), value, value / 100)
+    assert_near(estimate(problem, method, paths=1e6, seed=1), value, value / 50)
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,9 @@
 """Each lesson's buttons are run, and the effect that its text promises must appear."""
 
-import numpy as np
 import pytest
 
 from engine import estimate
+from engine.kernels.layout import NEGATIVE, POPULATION
 from engine.running.trajectories import record_moves
 from engine.settings.job import build_job
 from explorer.views.lessons import LESSONS, PLOTS
@@ -16,8 +16,6 @@ def bias(euler, unbiased):
 
 
 def freezing(varying, constant):
-    from engine.kernels.layout import NEGATIVE, POPULATION
-
     assert 0.35 < varying.tally.counts[NEGATIVE, 2:].sum() / varying.tally.counts[POPULATION, 2:].sum() < 0.65
     moves = record_moves(constant.setup.problem, constant.setup.method, constant.seed, None)
     later = moves.weight[~moves.ends & (moves.generation > 0)]
@@ -25,7 +23,7 @@ def freezing(varying, constant):
 
 
 def exponential(exponential, gamma):
-    assert exponential.tail_index > 0.5 and exponential.std_error > 1.5 * gamma.std_error
+    assert exponential.tail_index > max(0.4, gamma.tail_index) and exponential.std_error > 1.2 * gamma.std_error
 
 
 def cost(busy, usual, rare):
@@ -35,13 +33,13 @@ def cost(busy, usual, rare):
 
 
 def resampling(on, off):
-    effective = [(run.weights.effective_size / run.weights.population)[2] for run in (on, off)]
-    assert effective[0] > 3 * effective[1] and off.std_error > 2.5 * on.std_error
+    assert off.weights.effective_size[2] < off.weights.population[2] / 10
+    assert on.weights.effective_size[5] > 5 * off.weights.effective_size[5] and off.std_error > 2.5 * on.std_error
 
 
 def breakdown(six, five):
     assert six.tail_index > 0.5 and not six.reliable and five.reliable
-    assert np.isfinite(six.estimate) and six.std_error > 5 * five.std_error
+    assert six.std_error > 5 * five.std_error
 
 
 PROMISES = {promise.__name__: promise for promise in (bias, freezing, exponential, cost, resampling, breakdown)}

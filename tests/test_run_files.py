@@ -117,6 +117,7 @@ def test_a_version_1_run_file_opens_whole_and_goes_on(file):
     for data in (file.read_bytes(), json.dumps(stored, indent=2, sort_keys=True).encode("utf-16")):
         saved = parse_run(data, "f")
         assert saved.job.sections() == stored["settings"]
-        assert digits(saved.snapshot()) == pytest.approx(digits(stored["result"]), rel=1e-9)
+        for name in ("estimate", "std_error", "paths", "mean_switches", "tail_index", "seconds", "seed"):
+            assert getattr(saved.snapshot(), name) == pytest.approx(stored["result"][name], rel=1e-9)
     resumed = cli_json("resume", file, "--paths", "2e5")
     assert resumed["paths"] >= 2e5 and abs(resumed["estimate"] - stored["result"]["estimate"]) < 4 * stored["result"]["std_error"]

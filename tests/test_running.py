@@ -11,6 +11,9 @@ from engine.kernels import switching
 from engine.running.contests import contest, error_against_time, racers
 from engine.running.trajectories import record_moves
 from engine.running.tuning import Candidate, Tuning
+from engine.running.recipe import make_recipe, run_batch
+from engine.statistics.generations import weight_summary
+from engine.statistics.tally import Tally
 from tests.helpers import ROOT, case, digits
 
 
@@ -53,10 +56,6 @@ def test_diagnostics_add_up():
 
 def test_weight_diagnostics_are_those_of_the_recorded_paths():
     moves = record_moves(case("case3"), Method(), seed=3, steps=None)
-    from engine.running.recipe import make_recipe, run_batch
-    from engine.statistics.generations import weight_summary
-    from engine.statistics.tally import Tally
-
     batch = run_batch(make_recipe(case("case3"), Method(particles=32), 3), range(1))
     summary, weights = weight_summary(Tally().add(batch.values, batch.counts)), moves.weight[~moves.ends]
     assert summary.shares * len(weights) == pytest.approx(np.histogram(np.log10(np.abs(weights)), summary.log10_edges)[0])

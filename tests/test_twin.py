@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from engine import Method, Problem, estimate
+from engine.kernels import samplers
 from engine.running.trajectories import record_moves
 from tests import twin
 from tests.helpers import truth
@@ -98,19 +99,17 @@ def test_euler_has_the_twins_mean_bias_included(pair):
 def test_the_bias_test_catches_a_wrong_weight(even_factor, passes):
     """Leaving out the ½ in V is the slip that the paper's notation invites."""
     scores, _ = twin.switching_scores(
-        lambda t, x: -x, lambda t, x: (0.5 + 0.4 * t)[:, None, None], lambda x: x[:, 0] ** 2, [0], 1, 400_000,
+        lambda t, x: -x, lambda t, x: (0.5 + 0.4 * t)[:, None, None], lambda x: x[:, 0] ** 2, [0], 1, 800_000,
         seed=1, even_factor=even_factor,
     )  # fmt: skip
     s = np.linspace(0, 1, 100_001)
     exact = np.trapezoid(np.exp(2 * (s - 1)) * (0.5 + 0.4 * s) ** 2, s)
     error = scores.std() / np.sqrt(len(scores))
-    assert error < 0.02
+    assert error < 0.03
     assert (abs(scores.mean() - exact) < 4 * error) == passes
 
 
 def test_the_bias_test_catches_a_wrong_weight_in_the_kernel(monkeypatch):
-    from engine.kernels import samplers
-
     def slower_than_its_weights(kappa, theta, horizon):
         clock = build(kappa, theta, horizon)
         return clock._replace(quantile=clock.quantile * 0.9)

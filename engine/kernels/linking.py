@@ -46,7 +46,7 @@ class KernelCompiler(Compiler):
         def optimise_whole() -> None:
             for function in library._final_module.functions:
                 if function.linkage.name == "linkonce_odr":
-                    function.linkage = "internal"
+                    function.linkage = "private"  # an internal one's name could still be found by later code
             optimise()
 
         library._optimize_final_module = optimise_whole

@@ -127,7 +127,8 @@ def connect(address: str, workers: int | None) -> Iterator[Cluster]:
         from distributed import Client
     except ImportError:
         raise SettingError("scheduler", 'scheduler needs Dask. Install it with: pip install ".[cluster]"') from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its tracebacks would bury our message
+    for name in ("distributed", "distributed.client", "tornado", "asyncio"):  # their tracebacks would bury our message
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         if address == "local":
             client = Client(

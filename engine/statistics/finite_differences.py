@@ -36,7 +36,7 @@ def solve(equation: Equation) -> list[Solution | None]:
     """u, u_x and u_xx at the start, each None if the solver cannot vouch for it.
 
     Three grids give two Richardson extrapolations, and their difference is the error. Added to it is all
-    that the ends of the grid could contribute.
+    that the ends of the grid could contribute, and a floor for locating a payoff's jump.
     """
     cloud = scout(equation, 256)[:, 1]
     offsets, payoffs = cloud - equation.x0[0], payoff_at(equation, cloud[-1:])
@@ -53,7 +53,7 @@ def solve(equation: Equation) -> list[Solution | None]:
         return [None] * 3
     middle, fine = _march(equation, domain, 2)[0], _march(equation, domain, 4)[0]
     rough, best = (4 * middle - coarse) / 3, (4 * fine - middle) / 3
-    errors = 2 * np.abs(best - rough) + np.abs(best - fine) / 4 + np.abs(leak) + 1e-8 * sizes
+    errors = 2 * np.abs(best - rough) + np.abs(best - fine) / 4 + np.abs(leak) + 5e-8 * sizes
     return [
         Solution(float(value), float(error)) if error <= share * max(size, abs(value)) else None
         for value, error, share, size in zip(best, errors, _VOUCHED, sizes, strict=True)

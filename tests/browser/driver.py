@@ -1,6 +1,7 @@
 """A real server and a real Chromium. The page's benchmark uses these too."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -15,7 +16,7 @@ FLAGS = [
     "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
     "--disable-component-update", "--disable-sync",
 ]  # fmt: skip
-PATIENCE = 90_000  # ms; enough for a method to compile on a slow machine
+PATIENCE = 30_000  # ms; enough for a method to compile on a slow machine
 expect.set_options(timeout=PATIENCE)
 
 
@@ -47,6 +48,7 @@ class Visitor:
         self.page.on("request", lambda request: self.requests.append(request.url))
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
         self.page.goto(address)
+        self.page.wait_for_function("window.Bokeh?.documents[0]", polling=200)
 
     def sees(self, selector, text):
         expect(self.page.locator(selector).first).to_contain_text(text)
@@ -59,7 +61,7 @@ class Visitor:
         return self.text(".estimate")
 
     def press(self, label):
-        self.page.locator(f"button:has-text({label!r}):visible").first.click()
+        self.page.locator("button:visible").filter(has_text=re.compile(re.escape(label))).first.click()
 
     def tab(self, name):
         self.page.get_by_role("tab", name=name).click()
@@ -73,7 +75,8 @@ class Visitor:
 
     def choose(self, name, option):
         self.page.locator(f".control-{name}").get_by_role("combobox").click()
-        self.page.get_by_role("option", name=option).first.click()
+        self.page.locator(f"[role=option]:has-text({option!r})").first.click()
+        expect(self.page.locator("[role=option]")).to_have_count(0)
 
     def data(self, source):
         """The columns that the browser holds for the newest layer of this name."""

@@ -71,7 +71,7 @@ def test_tune(visit):
 def test_lessons(visit):
     visitor = visit("tab=lessons&paths=1e5")
     visitor.finished()
-    signs = ("4 steps", "1.2", "0.40 switches", "5.0", "3.9", "0.1442469")
+    signs = ("4 steps", "1.21 switches", "0.40 switches", "6.9", "0.2140719", "0.1442469")
     for lesson, sign in zip(LESSONS.values(), signs, strict=True):
         visitor.press(lesson["title"])
         visitor.sees(".lesson .prose", lesson["text"][0])
