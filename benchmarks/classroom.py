@@ -7,6 +7,7 @@ import asyncio
 import json
 import tempfile
 import time
+from itertools import pairwise
 from urllib.request import urlopen
 
 import psutil
@@ -31,7 +32,11 @@ async def tab(address: str, until: list[float]) -> list[float]:
     while "PULL-DOC-REPLY" not in str(await socket.read_message()):
         pass
     ready = {"type": "event", "name": "document_ready", "values": {"type": "map"}}
-    await send(socket, "PATCH-DOC", {"events": [{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": ready}]})
+    await send(
+        socket,
+        "PATCH-DOC",
+        {"events": [{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": ready}]},
+    )
     arrivals = []
     while time.monotonic() < until[0]:
         if "switches a path" in str(await socket.read_message()):
@@ -53,7 +58,7 @@ async def crowd(address: str, process: psutil.Process) -> tuple[float, int, floa
     gaps = []
     for arrivals in await asyncio.gather(*tabs):
         times = [started, *(at for at in arrivals if started < at < until[0]), until[0]]
-        gaps += [later - earlier for earlier, later in zip(times, times[1:], strict=False)]
+        gaps += [later - earlier for earlier, later in pairwise(times)]
     return max(gaps), threads, memory
 
 
@@ -89,7 +94,11 @@ def fidgeting(address: str, process: psutil.Process, targets: Targets) -> None:
         for number in range(200):
             visitor.type("payoff", f"max(x - {number}/200, 0) + sin({number}x)")
         settle("200 formulas", before, 7)
-        before, box, ends = megabytes(process), visitor.page.locator(".control-gain .MuiSlider-root").bounding_box(), time.monotonic() + 60
+        before, box, ends = (
+            megabytes(process),
+            visitor.page.locator(".control-gain .MuiSlider-root").bounding_box(),
+            time.monotonic() + 60,
+        )
         visitor.page.mouse.move(box["x"] + 5, height := box["y"] + box["height"] / 2)
         visitor.page.mouse.down()
         while time.monotonic() < ends:

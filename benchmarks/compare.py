@@ -16,7 +16,11 @@ UNBIASED = {
     "gamma, resampling on": Method(resampling="on"),
     "lookahead": Method("lookahead"),
 }
-OTHER_EULERS = {"Euler, scalar Numba loop": rivals.scalar_step, "Euler, sdepy": rivals.sdepy_step, "Euler, Diffrax": rivals.diffrax_step}
+OTHER_EULERS = {
+    "Euler, scalar Numba loop": rivals.scalar_step,
+    "Euler, sdepy": rivals.sdepy_step,
+    "Euler, Diffrax": rivals.diffrax_step,
+}
 
 
 def figure(seconds: float, reliable: bool = True) -> str:
@@ -35,7 +39,9 @@ def column(name: str, yardstick: Yardstick) -> dict[str, str]:
 
     # Like the others, mlmc is scaled to exactly the error wanted, and its pilot is left out.
     run = estimate(problem, "mlmc", tolerance=ERROR, seed=1, threads=1)
-    cells["mlmc"] = figure((run.core_seconds - run.setup.pilot_core_seconds) * run.std_error**2 / (ERROR**2 - run.bias**2))
+    cells["mlmc"] = figure(
+        (run.core_seconds - run.setup.pilot_core_seconds) * run.std_error**2 / (ERROR**2 - run.bias**2)
+    )
 
     run = estimate(problem, Method("euler", steps=rivals.STEPS), seconds=1, seed=1, threads=1)
     steps = euler_steps_needed(run.bias * run.steps, run.std_error * run.paths**0.5, ERROR)
@@ -54,7 +60,10 @@ def nanoseconds(problem: Problem, method: Method, **budget: float) -> str:
 def main() -> None:
     yardstick = Yardstick()
     columns = [column(name, yardstick) for name in CASES]
-    print_table(["core-seconds to 1e-4", *CASES], ([label, *(cells[label] for cells in columns)] for label in columns[0]))
+    print_table(
+        ["core-seconds to 1e-4", *CASES],
+        ([label, *(cells[label] for cells in columns)] for label in columns[0]),
+    )
 
     methods = {label: UNBIASED[label] for label in ("gamma", "gamma, resampling on", "lookahead")}
     methods["euler, 100 steps"] = Method("euler", steps=100)
@@ -66,7 +75,10 @@ def main() -> None:
     sizes = (1e5, 1e6, 1e7, 3e7)
     print_table(
         ["ns a path on case 2", *(f"{size:.0e} paths".replace("+0", "") for size in sizes)],
-        ([label, *(nanoseconds(case("case2"), method, paths=size) for size in sizes)] for label, method in methods.items()),
+        (
+            [label, *(nanoseconds(case("case2"), method, paths=size) for size in sizes)]
+            for label, method in methods.items()
+        ),
     )
 
 

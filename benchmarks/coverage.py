@@ -57,7 +57,11 @@ def verdicts(seeds: int, targets: Targets) -> None:
         ("case6", Method(resampling="on"), False),
     ):
         share = np.mean([run.reliable == reliable for run in over_seeds(name, method, range(seeds), paths=2e7)])
-        targets.at_least(f"{name}, {method.method}: share {'called reliable' if reliable else 'flagged'} at 2e7", share, 0.9)
+        targets.at_least(
+            f"{name}, {method.method}: share {'called reliable' if reliable else 'flagged'} at 2e7",
+            share,
+            0.9,
+        )
 
 
 @click.command()

@@ -31,7 +31,8 @@ def answer_seconds(visitor: Visitor, control: str, key: str) -> float:
 def opening_seconds(browser, address: str) -> float:
     visitor = Visitor(browser, address)
     visitor.page.wait_for_function(
-        "() => window.Bokeh?.documents[0] && [...Bokeh.documents[0].all_models].some(m => m.text?.includes?.('seed '))", polling=100
+        "() => window.Bokeh?.documents[0] && [...Bokeh.documents[0].all_models].some(m => m.text?.includes?.('seed '))",
+        polling=100,
     )
     seconds = visitor.page.evaluate("performance.now()") / 1000
     visitor.page.close()
@@ -40,7 +41,10 @@ def opening_seconds(browser, address: str) -> float:
 
 
 def first_start(browser, folder: Path, targets: Targets) -> None:
-    with (folder / "first.log").open("w") as log, server(log, NUMBA_CACHE_DIR=str(folder / "cache")) as (address, _):
+    with (
+        (folder / "first.log").open("w") as log,
+        server(log, NUMBA_CACHE_DIR=str(folder / "cache")) as (address, _),
+    ):
         started, visitor = time.perf_counter(), Visitor(browser, address)
         visitor.sees(".headline", "Compiling")
         visitor.sees(".facts", "running")
@@ -51,7 +55,9 @@ def first_start(browser, folder: Path, targets: Targets) -> None:
 def running(browser, folder: Path, targets: Targets) -> None:
     with (folder / "log").open("w") as log, server(log, "benchmarks/timed_page.py") as (address, process):
         opening_seconds(browser, address)
-        with_tabs, alone = np.median([[opening_seconds(browser, address + q) for q in ("", "?live-alone")] for _ in range(4)], axis=0)
+        with_tabs, alone = np.median(
+            [[opening_seconds(browser, address + q) for q in ("", "?live-alone")] for _ in range(4)], axis=0
+        )
         targets.at_most("seconds from the request to a first estimate", with_tabs, 5)
         targets.at_most("the same, times that with Live as the only tab", with_tabs / alone, 1.2)
 
@@ -62,7 +68,9 @@ def running(browser, folder: Path, targets: Targets) -> None:
         started = time.time()
         time.sleep(10)
         lines = [line.split() for line in (folder / "log").read_text().splitlines() if line.startswith("frame")]
-        frames = np.array([float(cost) for _, at, cost, drawn in lines if started < float(at) < started + 10 and drawn == "True"])
+        frames = np.array(
+            [float(cost) for _, at, cost, drawn in lines if started < float(at) < started + 10 and drawn == "True"]
+        )
         targets.at_least("frames a second", len(frames) / 10, 5)
         targets.at_most("ms of server time a frame, median", 1000 * np.median(frames), 40)
         targets.at_most("ms of server time a frame, 95th percentile", 1000 * np.quantile(frames, 0.95), 40)

@@ -48,7 +48,9 @@ def sdepy_step(name: str, dim: int) -> float | None:
         return {"dt": np.clip(1 - x, -10, 10), "dw": _sigma(np, name, x.sum(axis=0))}
 
     paths = 20_000
-    return core_seconds(lambda: process(x0=1.0, vshape=(dim,), paths=paths, steps=STEPS + 1)((0.0, 1.0))) / (paths * STEPS)
+    return core_seconds(lambda: process(x0=1.0, vshape=(dim,), paths=paths, steps=STEPS + 1)((0.0, 1.0))) / (
+        paths * STEPS
+    )
 
 
 def diffrax_step(name: str, dim: int) -> float | None:

@@ -8,4 +8,14 @@ from engine.settings.problem import Problem
 from engine.statistics.snapshot import Snapshot
 from engine.version import __version__ as __version__
 
-__all__ = ["Method", "Problem", "SettingError", "Snapshot", "SwitchError", "Tuning", "estimate", "stream", "tune"]
+__all__ = [
+    "Method",
+    "Problem",
+    "SettingError",
+    "Snapshot",
+    "SwitchError",
+    "Tuning",
+    "estimate",
+    "stream",
+    "tune",
+]

@@ -35,7 +35,9 @@ def store_from_link(query: Mapping[str, str]) -> Store:
     if tab in TABS:
         store.tab = tab
     else:
-        ignored.append(f"Ignored 'tab' in the link: there is no tab {shown(tab)}. {suggestion(tab, map(str.lower, TABS))}")
+        ignored.append(
+            f"Ignored 'tab' in the link: there is no tab {shown(tab)}. {suggestion(tab, map(str.lower, TABS))}"
+        )
     store.notices = ignored
     return store
 
@@ -48,9 +50,12 @@ class App:
         self.views: dict[str, Tab] = {}
         self.ready = False  # changes sent while the browser still builds the page are lost
         self.tabs = pmui.Tabs(
-            *((name, fill_column()) for name in TABS), active=TABS.index(store.tab), sizing_mode="stretch_both", margin=0,
+            *((name, fill_column()) for name in TABS),
+            active=TABS.index(store.tab),
+            sizing_mode="stretch_both",
+            margin=0,
             sx={"& .MuiTabs-root, & .MuiTab-root": {"minHeight": 34, "py": 0}},
-        )  # fmt: skip
+        )
         self.tabs.param.watch(lambda event: self._open_tab(TABS[event.new]), "active")
         self._open_tab(store.tab)
         # At once, so that nothing of the old run stands beside the new settings.
@@ -77,10 +82,17 @@ class App:
 
     def page(self) -> pmui.Page:
         return pmui.Page(
-            title="switchmc", header=[self.handover], sidebar=[self.sidebar], sidebar_width=310, theme_config=THEME,
+            title="switchmc",
+            header=[self.handover],
+            sidebar=[self.sidebar],
+            sidebar_width=310,
+            theme_config=THEME,
             main=[fill_column(self.headline, self.tabs, self.handover.dialog)],
-            sx={"& .MuiToolbar-root": {"minHeight": "48px !important"}, "& header ~ .MuiLinearProgress-root, & header .MuiLinearProgress-root": {"display": "none"}},
-        )  # fmt: skip
+            sx={
+                "& .MuiToolbar-root": {"minHeight": "48px !important"},
+                "& header ~ .MuiLinearProgress-root, & header .MuiLinearProgress-root": {"display": "none"},
+            },
+        )
 
 
 def open_page() -> Any:
@@ -88,7 +100,10 @@ def open_page() -> Any:
     if not may_visit(document.session_context.request.remote_ip):
         return pn.pane.Str(NOTICE, styles={"white-space": "pre-wrap"})
     pn.extension("mathjax")
-    app = App(store_from_link({name: texts[-1].decode(errors="replace") for name, texts in pn.state.session_args.items()}), document)
+    app = App(
+        store_from_link({name: texts[-1].decode(errors="replace") for name, texts in pn.state.session_args.items()}),
+        document,
+    )
     # Bokeh's own callback: Panel's adds 100 ms to every tick under Material UI.
     document.add_periodic_callback(app.tick, FRAME_MILLISECONDS)
     document.on_event("document_ready", lambda event: setattr(app, "ready", True))

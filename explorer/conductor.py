@@ -44,7 +44,7 @@ class Conductor:
         self._last_good: Frame | None = None
         self._started_at, self._begun = 0.0, False
         store.param.watch(lambda event: self.run(), "job")
-        store.param.watch(lambda event: event.new and self.stop(), "error")
+        store.param.watch(lambda event: self.stop() if event.new else None, "error")
 
     @property
     def state(self) -> str:

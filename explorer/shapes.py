@@ -18,7 +18,7 @@ def shapes_of(setting: str) -> list[str]:
 
 def sliders_of(setting: str, shape: str) -> list[str]:
     template = _SHAPES[setting].get(shape, "")
-    return [name for _, name, _, _ in Formatter().parse(template) if name in SLIDERS]
+    return [name for _, name, _, _ in Formatter().parse(template) if name and name in SLIDERS]
 
 
 def _coordinate(dim: int) -> str:

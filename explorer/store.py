@@ -20,9 +20,12 @@ DEFAULT_SECONDS = 30
 TABS = ("Live", "Paths", "Compare", "Tune", "Lessons")
 _SHAPED = ("sigma", "payoff")
 _TYPED_IN = [
-    name for name, group in GROUP_OF.items()
-    if not (isinstance(group.param[name], param.Selector | param.Boolean) or getattr(group.param[name], "softbounds", None))
-]  # fmt: skip
+    name
+    for name, group in GROUP_OF.items()
+    if not (
+        isinstance(group.param[name], param.Selector | param.Boolean) or getattr(group.param[name], "softbounds", None)
+    )
+]
 
 
 def _control(name: str) -> param.Parameter:
@@ -39,20 +42,26 @@ def _control(name: str) -> param.Parameter:
 
 
 def _slider(spec: dict[str, Any]) -> param.Number:
-    return param.Number(spec["value"], softbounds=tuple(spec["range"]), step=0.05, label=spec["label"], doc=spec["help"])
+    return param.Number(
+        spec["value"], softbounds=tuple(spec["range"]), step=0.05, label=spec["label"], doc=spec["help"]
+    )
 
 
 _Controls: Any = param.parameterized_class(
-    "_Controls", {name: _control(name) for name in GROUP_OF} | {n: _slider(spec) for n, spec in shapes.SLIDERS.items()}
+    "_Controls",
+    {name: _control(name) for name in GROUP_OF} | {n: _slider(spec) for n, spec in shapes.SLIDERS.items()},
 )
 
 
 class Store(_Controls):
     preset = param.Selector(
         objects={entry.title: name for name, entry in presets().items()} | {"Your own problem": CUSTOM},
-        label="Preset", doc="A problem whose true value is known.",
-    )  # fmt: skip
-    sigma_shape = param.Selector(objects=shapes.shapes_of("sigma"), label="Shape of σ", doc="How the noise depends on x.")
+        label="Preset",
+        doc="A problem whose true value is known.",
+    )
+    sigma_shape = param.Selector(
+        objects=shapes.shapes_of("sigma"), label="Shape of σ", doc="How the noise depends on x."
+    )
     payoff_shape = param.Selector(objects=shapes.shapes_of("payoff"), label="Payoff", doc="The g in E[g(X_T)].")
     resample = param.Boolean(label="Resampling", doc="Copy important particles and drop the rest, without bias.")
     slow_motion = param.Boolean(label="Slow motion", doc="Pace the run for a lecture. Its digits stay the same.")
@@ -86,7 +95,11 @@ class Store(_Controls):
 
     def _show(self, values: dict[str, Any], names: list[str]) -> None:
         shown = {name: values.get(name, GROUP_OF[name].param[name].default) for name in names}
-        shown |= {n: "" if v is None else as_text(v).removesuffix(".0") for n, v in shown.items() if n in _TYPED_IN and n not in (*FORMULAS, "parameters")}
+        shown |= {
+            n: "" if v is None else as_text(v).removesuffix(".0")
+            for n, v in shown.items()
+            if n in _TYPED_IN and n not in (*FORMULAS, "parameters")
+        }
         shown["parameters"] = as_text(shown["parameters"])
         for setting in _SHAPED:
             shown[f"{setting}_shape"], sliders = shapes.recognise(setting, values[setting], values["dim"])
@@ -116,7 +129,11 @@ class Store(_Controls):
             setattr(self, f"{setting}_shape", shapes.TYPED)
         elif (shape := getattr(self, f"{setting}_shape")) != shapes.TYPED:
             sliders = {name: getattr(self, name) for name in shapes.sliders_of(setting, shape)}
-            setattr(self, setting, shapes.write(setting, shape, sliders, 1 if self.dim.strip() in ("", "1") else 2))
+            setattr(
+                self,
+                setting,
+                shapes.write(setting, shape, sliders, 1 if self.dim.strip() in ("", "1") else 2),
+            )
 
     def _check(self) -> None:
         values = {name: getattr(self, name) for name in GROUP_OF}

@@ -8,7 +8,14 @@ import panel as pn
 from engine.settings.presets import ASSETS
 
 # Okabe and Ito's colour-blind-safe set, in tones that hold up on both light and dark.
-BLUE, ORANGE, GREEN, PINK, RED, SKY = RUN_COLOURS = ("#1f83c4", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9")
+BLUE, ORANGE, GREEN, PINK, RED, SKY = RUN_COLOURS = (
+    "#1f83c4",
+    "#e69f00",
+    "#009e73",
+    "#cc79a7",
+    "#d55e00",
+    "#56b4e9",
+)
 GREY = "#8a9099"
 _TOOLTIP = {  # wide enough to read, and never in the way of a click
     "defaultProps": {"disableInteractive": True},

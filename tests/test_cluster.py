@@ -8,7 +8,18 @@ import pytest
 from distributed import Client
 
 from engine import SwitchError, estimate, stream
-from tests.helpers import ROOT, case, cli, cli_json, digits, free_port, launch, listening, saved_paths, wait_for
+from tests.helpers import (
+    ROOT,
+    case,
+    cli,
+    cli_json,
+    digits,
+    free_port,
+    launch,
+    listening,
+    saved_paths,
+    wait_for,
+)
 
 
 class Machines:
@@ -61,7 +72,9 @@ def test_digits_equal_the_threaded_runs_even_when_a_worker_is_killed(machines):
 def test_a_lost_scheduler_leaves_a_resumable_file(machines, tmp_path):
     machines.add_workers(1)
     file = tmp_path / "run.json"
-    with launch("run", "--seed", 3, "--paths", "1e14", "--scheduler", machines.address, "--out", file, "--json") as process:
+    with launch(
+        "run", "--seed", 3, "--paths", "1e14", "--scheduler", machines.address, "--out", file, "--json"
+    ) as process:
         try:
             wait_for(lambda: saved_paths(file))
             machines.client.close()

@@ -89,7 +89,12 @@ def test_a_cross_derivative_with_diagonal_sigma(payoff, method):
 def test_closed_forms_of_the_last_step(payoff, derivative):
     problem = case("case2", payoff=payoff, derivative=derivative)
     exact = solved_reference(problem)
-    assert_near(estimate(problem, "lookahead", paths=1e6, seed=1), exact.value, 0.03 if derivative else 1e-3, exact.error)
+    assert_near(
+        estimate(problem, "lookahead", paths=1e6, seed=1),
+        exact.value,
+        0.03 if derivative else 1e-3,
+        exact.error,
+    )
 
 
 @pytest.mark.parametrize("correlation", [None, 0.3])

@@ -90,7 +90,14 @@ def test_a_failure_in_the_engine_is_shown_and_the_next_run_works(visitors, monke
 
 @pytest.mark.parametrize(
     ("address", "local"),
-    [("127.0.0.1", True), ("::1", True), ("::ffff:127.0.0.1", True), ("192.0.2.7", False), ("::ffff:192.0.2.7", False), (None, False)],
+    [
+        ("127.0.0.1", True),
+        ("::1", True),
+        ("::ffff:127.0.0.1", True),
+        ("192.0.2.7", False),
+        ("::ffff:192.0.2.7", False),
+        (None, False),
+    ],
 )
 def test_other_machines_need_the_owners_leave(address, local, monkeypatch):
     monkeypatch.delenv(access.SHARE_VARIABLE, raising=False)

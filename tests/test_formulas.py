@@ -25,7 +25,8 @@ def values(formula, x=POINTS, **settings):
         ("np.maximum(x - 1, 0)", "max(x - 1, 0)"), ("(x-1)^+", "max(x - 1, 0)"), ("(x-1)⁺ + 2", "max(x - 1, 0) + 2"),
         ("\u00a0 x\t+\n1 ", "x + 1"), ("-x^2", "0 - x*x"), ("2^-1", "0.5"), ("2^3^2", "512"), ("x**2", "x*x"),
         ("(x + 1)(x - 1)", "(x + 1)*(x - 1)"), ("|x - 1|", "abs(x - 1)"), ("0 < x ≤ 1", "(x > 0)*(x <= 1)"),
-        ("max(x-1,0)", "max(x - 1, 0)"), ("clip(x,0,1)", "min(max(x, 0), 1)"), ("1e-1x", "0.1*x"), ("x²cos(x)", "x*x*cos(x)"),
+        ("max(x-1,0)", "max(x - 1, 0)"), ("clip(x,0,1)", "min(max(x, 0), 1)"), ("1e-1x", "0.1*x"),
+        ("x²cos(x)", "x*x*cos(x)"),
         ("math.sqrt(4)", "2"), ("e^0", "1"), ("1 if x > 0 else 2 if x < 0 else 3", "(x > 0) + 2*(x < 0) + 3*(x == 0)"),
     ],
 )  # fmt: skip
@@ -39,7 +40,8 @@ def test_formulas_as_people_type_them(typed, meant):
     [
         ("0,5", 2, "0.5"), ("max(x - 0,5, 0)", 10, "point"), ("1/2x", 4, "two ways"), ("e^2x", 4, "two ways"),
         ("√2x", 3, "two ways"), ("sqr(x)", 1, "'sqrt'"), ("sin x", 5, "brackets"), ("x +", 4, "ends too soon"),
-        ("(x", 3, "')'"), ("x)", 2, "out of place"), ("y", 1, "parameter"), ("x2", 1, "dim is 1"), ("g = x", 3, "right-hand"),
+        ("(x", 3, "')'"), ("x)", 2, "out of place"), ("y", 1, "parameter"),
+        ("x2", 1, "dim is 1"), ("g = x", 3, "right-hand"),
         ("x[0]", 2, "x1"), ("1 000", 3, "operator"), ("1e999", 1, "too large"), ("clip(x, 2, 1)", 1, "low, high"),
         ("T - t", 1, "horizon"), ("x > 0 and x < 1", 7, "a*b"), ("", 1, "ends too soon"), ("[x]", 1, "list"),
         ("__import__('os')", 12, "no meaning"), ("x.real", 2, "no meaning"),
@@ -63,7 +65,10 @@ def test_reductions_and_lists():
     assert (drift.ravel().tolist(), sigma.ravel().tolist()) == ([1, -1.75, 5], [1, 4, 9])
 
 
-@pytest.mark.parametrize("formula", ["min(sqrt(x), 1)", "max(x, sqrt(x))", "sqrt(x) > 1", "1 if log(x) else 2", "sqrt(x)^0", "0*sqrt(x)"])
+@pytest.mark.parametrize(
+    "formula",
+    ["min(sqrt(x), 1)", "max(x, sqrt(x))", "sqrt(x) > 1", "1 if log(x) else 2", "sqrt(x)^0", "0*sqrt(x)"],
+)
 def test_nothing_hides_a_nan(formula):
     assert np.isnan(values(formula, [-1.0])).all()
 
@@ -129,7 +134,43 @@ def test_any_formula_matches_plain_numpy(formula):
     np.testing.assert_allclose(values(formula[0]), formula[1], rtol=1e-9, atol=1e-9)
 
 
-WORDS = "x x1 t 2 0.5 1e400 + - * / ^ ( ) [ ] , if else max sum clip sqrt √ ² ⁺ | < == π . e \\ \" <b> \0".split()
+WORDS = [
+    "x",
+    "x1",
+    "t",
+    "2",
+    "0.5",
+    "1e400",
+    "+",
+    "-",
+    "*",
+    "/",
+    "^",
+    "(",
+    ")",
+    "[",
+    "]",
+    ",",
+    "if",
+    "else",
+    "max",
+    "sum",
+    "clip",
+    "sqrt",
+    "√",
+    "²",
+    "⁺",
+    "|",
+    "<",
+    "==",
+    "π",
+    ".",
+    "e",
+    "\\",
+    '"',
+    "<b>",
+    "\x00",
+]
 
 
 @given(st.text(max_size=30) | st.lists(st.sampled_from([*WORDS, " "]), max_size=12).map("".join))

@@ -19,11 +19,21 @@ from tests.helpers import ROOT, cli, cli_json, digits
 
 JOBS = [
     {"drift": "-x", "sigma": "2", "payoff": "x+1", "x0": -3},
-    {"drift": "-3", "sigma": "1 + α·t", "payoff": "(x > b)\n*x²", "parameters": {"α": 0.1, "b": -1e-7}, "derivative": "x",
-     "resampling": "on", "kappa": 0.3, "rho": 0.6, "particles": 300, "antithetic": False},
+    {
+        "drift": "-3",
+        "sigma": "1 + α·t",
+        "payoff": "(x > b)\n*x²",
+        "parameters": {"α": 0.1, "b": -1e-7},
+        "derivative": "x",
+        "resampling": "on",
+        "kappa": 0.3,
+        "rho": 0.6,
+        "particles": 300,
+        "antithetic": False,
+    },
     {"preset": "full-matrix", "correlation": [[1, 1 / 3], [1 / 3, 1]], "method": "lookahead"},
     {"preset": "case2", "method": "mlmc", "tolerance": 1e-3},
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize("values", JOBS)
@@ -54,19 +64,29 @@ def test_any_link_opens(query):
     assert len(ignored) <= len(query) and build_job(job.values()).values() == job.values()
 
 
-CLEAN = 'version = 1\n[problem]\nsigma = "1 + a×t"\nx0 = [1.5, 2]\npayoff = "x1"\nparameters = {a = 2}\n[budget]\npaths = 1000\n'
+CLEAN = 'version = 1\n[problem]\nsigma = "1 + a×t"\nx0 = [1.5, 2]\npayoff = "x1"\nparameters = {a = 2}\n'
+CLEAN += "[budget]\npaths = 1000\n"
 
 
 @pytest.mark.parametrize(
     "data",
     [
-        CLEAN.encode("utf-8-sig"), CLEAN.encode("utf-16"), CLEAN.encode("utf-16-be"), CLEAN.encode("utf-32"),
-        CLEAN.encode("cp1252"), CLEAN.replace("\n", "\r\n").encode(), CLEAN.replace("\n", "\r").encode(),
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        CLEAN.encode("utf-16-be"),
+        CLEAN.encode("utf-32"),
+        CLEAN.encode("cp1252"),
+        CLEAN.replace("\n", "\r\n").encode(),
+        CLEAN.replace("\n", "\r").encode(),
         CLEAN.replace("sigma", "Sigma").replace("budget", "BUDGET").replace("version", "Version").encode(),
-        CLEAN.replace("1000", '"1e3"').replace("1.5", '" 1.5"').replace("a = 2", 'a = "2"').replace("= 1\n", '= "1"\n').encode(),
+        CLEAN.replace("1000", '"1e3"')
+        .replace("1.5", '" 1.5"')
+        .replace("a = 2", 'a = "2"')
+        .replace("= 1\n", '= "1"\n')
+        .encode(),
         CLEAN.replace("[problem]\n", "").replace("[budget]\n", "").replace("version = 1\n", "").encode(),
     ],
-)  # fmt: skip
+)
 def test_files_as_people_save_them(data):
     assert build_job(parse_settings(data, "f")).values() == build_job(parse_settings(CLEAN.encode(), "f")).values()
 
@@ -74,13 +94,19 @@ def test_files_as_people_save_them(data):
 @pytest.mark.parametrize(
     ("data", "words"),
     [
-        (b"[method]\nkapa = 1", "Did you mean 'kappa'"), (b"[metod]\nkappa = 1", "Did you mean 'method'"),
-        (b"kappa = 1\nKappa = 2", "kappa twice"), (b"kappa = 0,5", "line 1"), (b"version = 2\nnew = 1", "Upgrade"),
-        (b"", "no settings"), (b"\x81\x8d", "UTF-8"), (b"x0 = " + b"[" * 9000, "not valid TOML"), (b"x0 = 2020-01-01", "Give a number"),
+        (b"[method]\nkapa = 1", "Did you mean 'kappa'"),
+        (b"[metod]\nkappa = 1", "Did you mean 'method'"),
+        (b"kappa = 1\nKappa = 2", "kappa twice"),
+        (b"kappa = 0,5", "line 1"),
+        (b"version = 2\nnew = 1", "Upgrade"),
+        (b"", "no settings"),
+        (b"\x81\x8d", "UTF-8"),
+        (b"x0 = " + b"[" * 9000, "not valid TOML"),
+        (b"x0 = 2020-01-01", "Give a number"),
         (b" " * (limits.FILE_BYTES + 1), "larger than 2 MB"),
     ],
     ids=lambda value: str(value[:20]),
-)  # fmt: skip
+)
 def test_bad_files(data, words):
     with pytest.raises(SwitchError, match=words):
         build_job(parse_settings(data, "f"))
@@ -93,11 +119,27 @@ def test_examples_run(file):
 
 def test_a_version_1_settings_file_opens_whole():
     assert build_job(parse_settings((ROOT / "tests/data/settings-v1.toml").read_bytes(), "f")).values() == {
-        "dim": 2, "x0": [0.1, 0.2], "horizon": 0.5, "drift": "[-x1, a*t]", "sigma": "0.5", "correlation": 0.25,
-        "payoff": "x1*x2", "parameters": {"a": 2}, "derivative": "x1", "method": "gamma", "kappa": 0.4, "theta": 2,
-        "resampling": "on", "rho": 0.55, "particles": 256, "antithetic": False, "paths": 20000, "tolerance": 1e-6,
-        "seconds": 60, "seed": 7,
-    }  # fmt: skip
+        "dim": 2,
+        "x0": [0.1, 0.2],
+        "horizon": 0.5,
+        "drift": "[-x1, a*t]",
+        "sigma": "0.5",
+        "correlation": 0.25,
+        "payoff": "x1*x2",
+        "parameters": {"a": 2},
+        "derivative": "x1",
+        "method": "gamma",
+        "kappa": 0.4,
+        "theta": 2,
+        "resampling": "on",
+        "rho": 0.55,
+        "particles": 256,
+        "antithetic": False,
+        "paths": 20000,
+        "tolerance": 1e-6,
+        "seconds": 60,
+        "seed": 7,
+    }
 
 
 def test_flags_override_the_file_which_overrides_the_preset(tmp_path):
@@ -108,9 +150,19 @@ def test_flags_override_the_file_which_overrides_the_preset(tmp_path):
 
 @pytest.mark.parametrize(
     "arguments",
-    ["run --kappa -1", "run --payoff sqrt(x)", "run missing.toml", "run --kapa 1", "run --set a", "run --threads 0",
-     "resume README.md", "tune --method euler --resampling on", "tune --payoff log(x)", "paper --out README.md/x"],
-)  # fmt: skip
+    [
+        "run --kappa -1",
+        "run --payoff sqrt(x)",
+        "run missing.toml",
+        "run --kapa 1",
+        "run --set a",
+        "run --threads 0",
+        "resume README.md",
+        "tune --method euler --resampling on",
+        "tune --payoff log(x)",
+        "paper --out README.md/x",
+    ],
+)
 def test_bad_input_exits_with_2_and_a_message(arguments, monkeypatch):
     monkeypatch.chdir(ROOT)
     result = cli(*arguments.split())

@@ -19,7 +19,10 @@ EVERY_KIND = [
     ("problem", "value"),
     [
         (Problem(x0=1, horizon=2, drift=1, sigma=2, payoff="x^2"), 17),
-        (Problem(x0=np.int64(1), drift=np.float32(0.5), sigma=-1, payoff="max(x - 1.5, 0)"), 1 / math.sqrt(2 * math.pi)),
+        (
+            Problem(x0=np.int64(1), drift=np.float32(0.5), sigma=-1, payoff="max(x - 1.5, 0)"),
+            1 / math.sqrt(2 * math.pi),
+        ),
         (case("case2", payoff=3), 3),
         (case("case2", payoff="2*t + a", parameters={"a": 1}), 3),
     ],
@@ -35,13 +38,28 @@ def test_degenerate_problems(problem, value, method):
         (case("case2", sigma="-0.5 - 0.2*min(x^2, 1)"), Method(resampling="on"), truth("case2"), 2e-3),
         (case("case2", horizon=1e-8), Method("lookahead"), 0.7e-4 / math.sqrt(2 * math.pi), 1e-9),
         (case("case2", horizon=1e-8), Method(), 0.7e-4 / math.sqrt(2 * math.pi), 1e-7),
-        (Problem(x0=1e6, drift="1e6 - x", sigma=0.5, payoff="max(x - 1e6, 0)"), Method("lookahead"), 0.1311562, 1e-4),
+        (
+            Problem(x0=1e6, drift="1e6 - x", sigma=0.5, payoff="max(x - 1e6, 0)"),
+            Method("lookahead"),
+            0.1311562,
+            1e-4,
+        ),
         (Problem(x0=1e6, drift="1e6 - x", sigma=0.5), Method("lookahead"), 1e6, 1e-3),
-        (Problem(x0=1, drift="1 - x", sigma=1e-8, payoff="1e8*max(x - 1, 0)"), Method("lookahead"), 0.2623124, 2e-4),
+        (
+            Problem(x0=1, drift="1 - x", sigma=1e-8, payoff="1e8*max(x - 1, 0)"),
+            Method("lookahead"),
+            0.2623124,
+            2e-4,
+        ),
         (Problem(horizon=100, payoff="x^2"), Method("lookahead"), 100, 0.1),
         (case("case2"), Method(theta=1e3, resampling="on"), truth("case2"), 3e-3),
         (case("case2"), Method(kappa=0.02, theta=50, resampling="on"), truth("case2"), 0.05),
-        (Problem(payoff="sqrt(x) if x > 0 else 0"), Method(), 2**0.25 * math.gamma(0.75) / (2 * math.sqrt(math.pi)), 2e-3),
+        (
+            Problem(payoff="sqrt(x) if x > 0 else 0"),
+            Method(),
+            2**0.25 * math.gamma(0.75) / (2 * math.sqrt(math.pi)),
+            2e-3,
+        ),
         (Problem(sigma=0, drift=2), Method("euler"), 2, 1e-12),
     ],
 )
@@ -94,7 +112,8 @@ def test_a_formula_that_fails_is_named_with_its_point(name, formula, x0, place, 
 
 @pytest.mark.parametrize("method", ["gamma", "lookahead"])
 @pytest.mark.parametrize(
-    "sigma", ["0", "max(x, 0)", "[1, 0]", "[[1, 2], [2, 4]]", "[[x1, x1], [1, 1]]", "[[1, 1], [1, max(1, 1 + x1)]]"]
+    "sigma",
+    ["0", "max(x, 0)", "[1, 0]", "[[1, 2], [2, 4]]", "[[x1, x1], [1, 1]]", "[[1, 1], [1, max(1, 1 + x1)]]"],
 )
 def test_a_singular_sigma(sigma, method):
     with pytest.raises(SettingError, match=r"sigma = .* is (zero|singular) at t = .*euler"):

@@ -50,7 +50,14 @@ def test_steps_chosen_for_a_tolerance_go_on_to_that_tolerance_only(method, file)
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_signal_loses_only_the_work_since_the_last_write(number, file):
-    flags = ["--seed", 4, "--method", "lookahead", "--particles", 64]  # slow, so that the unbroken run is short
+    flags = [
+        "--seed",
+        4,
+        "--method",
+        "lookahead",
+        "--particles",
+        64,
+    ]  # slow, so that the unbroken run is short
     with launch("run", *flags, "--threads", 1, "--paths", "1e14", "--out", file, "--json") as process:
         try:
             written = wait_for(lambda: saved_paths(file))
@@ -120,4 +127,7 @@ def test_a_version_1_run_file_opens_whole_and_goes_on(file):
         for name in ("estimate", "std_error", "paths", "mean_switches", "tail_index", "seconds", "seed"):
             assert getattr(saved.snapshot(), name) == pytest.approx(stored["result"][name], rel=1e-9)
     resumed = cli_json("resume", file, "--paths", "2e5")
-    assert resumed["paths"] >= 2e5 and abs(resumed["estimate"] - stored["result"]["estimate"]) < 4 * stored["result"]["std_error"]
+    assert (
+        resumed["paths"] >= 2e5
+        and abs(resumed["estimate"] - stored["result"]["estimate"]) < 4 * stored["result"]["std_error"]
+    )

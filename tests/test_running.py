@@ -9,16 +9,18 @@ import engine
 from engine import Method, estimate, stream, tune
 from engine.kernels import switching
 from engine.running.contests import contest, error_against_time, racers
+from engine.running.recipe import make_recipe, run_batch
 from engine.running.trajectories import record_moves
 from engine.running.tuning import Candidate, Tuning
-from engine.running.recipe import make_recipe, run_batch
 from engine.statistics.generations import weight_summary
 from engine.statistics.tally import Tally
 from tests.helpers import ROOT, case, digits
 
 
 @pytest.mark.parametrize("budget", [{"paths": 1.3e6}, {"tolerance": 1.5e-3}], ids=str)
-@pytest.mark.parametrize("method", ["gamma", Method(resampling="paper", particles=500), "lookahead", "euler", "mlmc"], ids=repr)
+@pytest.mark.parametrize(
+    "method", ["gamma", Method(resampling="paper", particles=500), "lookahead", "euler", "mlmc"], ids=repr
+)
 def test_a_seed_gives_the_same_digits_on_any_number_of_threads(method, budget):
     if isinstance(method, Method):
         budget = {"paths": 2e5} if "paths" in budget else {"tolerance": 8e-3}
@@ -39,13 +41,18 @@ def test_every_snapshot_of_a_stream_is_the_result_at_its_paths():
 
 
 def test_new_settings_and_formulas_compile_nothing():
-    for name, method in (("case2", Method()), ("full-matrix", Method(kappa=1, theta=3, resampling="paper", particles=9))):
+    for name, method in (
+        ("case2", Method()),
+        ("full-matrix", Method(kappa=1, theta=3, resampling="paper", particles=9)),
+    ):
         estimate(case(name, horizon=2, payoff="tan(x1/9)"), method, paths=1)
     assert len(switching.run_blocks.signatures) == 1
 
 
 def test_diagnostics_add_up():
-    plain, resampled = (estimate(case("case3"), Method(resampling=scheme), paths=1e6, seed=1) for scheme in ("off", "on"))
+    plain, resampled = (
+        estimate(case("case3"), Method(resampling=scheme), paths=1e6, seed=1) for scheme in ("off", "on")
+    )
     for result in (plain, resampled, estimate(case("case3"), "lookahead", paths=1e6, seed=1)):
         weights = result.weights
         assert [shares.sum() for shares in result.switches] == pytest.approx([1, 1])
@@ -58,7 +65,9 @@ def test_weight_diagnostics_are_those_of_the_recorded_paths():
     moves = record_moves(case("case3"), Method(), seed=3, steps=None)
     batch = run_batch(make_recipe(case("case3"), Method(particles=32), 3), range(1))
     summary, weights = weight_summary(Tally().add(batch.values, batch.counts)), moves.weight[~moves.ends]
-    assert summary.shares * len(weights) == pytest.approx(np.histogram(np.log10(np.abs(weights)), summary.log10_edges)[0])
+    assert summary.shares * len(weights) == pytest.approx(
+        np.histogram(np.log10(np.abs(weights)), summary.log10_edges)[0]
+    )
     assert summary.negative_share == pytest.approx(np.mean(weights < 0))
     second = moves.weight[~moves.ends & (moves.generation == 1)]
     assert summary.effective_size[1] == pytest.approx(np.abs(second).sum() ** 2 / (second**2).sum())
@@ -67,8 +76,13 @@ def test_weight_diagnostics_are_those_of_the_recorded_paths():
 @pytest.mark.parametrize("method", [Method(resampling="on"), Method(resampling="paper"), Method("lookahead")], ids=repr)
 def test_recorded_copies_are_the_next_generations_parents(method):
     moves = record_moves(case("case3"), method, seed=1, steps=None)
-    children = [((moves.generation == k + 1) & (moves.start == end).all(axis=1)).sum() for k, end in zip(moves.generation, moves.end, strict=True)]
-    assert np.array_equal(children, moves.copies * (2 if method.method == "lookahead" else 1)) and moves.copies.max() > 1
+    children = [
+        ((moves.generation == k + 1) & (moves.start == end).all(axis=1)).sum()
+        for k, end in zip(moves.generation, moves.end, strict=True)
+    ]
+    assert (
+        np.array_equal(children, moves.copies * (2 if method.method == "lookahead" else 1)) and moves.copies.max() > 1
+    )
 
 
 def test_in_the_race_euler_flattens_at_its_bias():
@@ -82,7 +96,9 @@ def test_the_tuner_maps_confirms_and_advises():
     tuning = tune(case("case2"), seconds=6, seed=1)
     assert len(tuning.grid) == 36 and tuning.best.confirmed and tuning.best.proved
     assert tuning.method.method == "lookahead" and tuning.advice.startswith("Use lookahead")
-    assert estimate(case("case2"), tuning.method, tolerance=1e-4, seed=9).paths == pytest.approx(tuning.choice.paths, rel=0.5)
+    assert estimate(case("case2"), tuning.method, tolerance=1e-4, seed=9).paths == pytest.approx(
+        tuning.choice.paths, rel=0.5
+    )
 
 
 def test_the_tuner_falls_back_on_mlmc_where_weights_cannot_work():
@@ -91,7 +107,18 @@ def test_the_tuner_falls_back_on_mlmc_where_weights_cannot_work():
 
 
 def candidate(method, seconds, spread=1.1, doubt="", confirmed=True):
-    return Candidate(method, method.method == "gamma", 1.0, seconds, seconds / spread, seconds * spread, 1e6, 0.1, doubt, confirmed)
+    return Candidate(
+        method,
+        method.method == "gamma",
+        1.0,
+        seconds,
+        seconds / spread,
+        seconds * spread,
+        1e6,
+        0.1,
+        doubt,
+        confirmed,
+    )
 
 
 def test_a_lucky_cell_does_not_win_and_ties_and_quicker_rivals_are_named():
@@ -106,9 +133,20 @@ def test_a_lucky_cell_does_not_win_and_ties_and_quicker_rivals_are_named():
 
 
 def test_the_public_names():
-    assert engine.__all__ == ["Method", "Problem", "SettingError", "Snapshot", "SwitchError", "Tuning", "estimate", "stream", "tune"]
+    assert engine.__all__ == [
+        "Method",
+        "Problem",
+        "SettingError",
+        "Snapshot",
+        "SwitchError",
+        "Tuning",
+        "estimate",
+        "stream",
+        "tune",
+    ]
 
 
 def test_the_engine_needs_no_drawing_library():
-    script = "import sys, engine.cli.main, engine.paper.tables; print({'panel', 'bokeh', 'holoviews', 'dask'} & set(sys.modules))"
+    script = "import sys, engine.cli.main, engine.paper.tables;"
+    script += "print({'panel', 'bokeh', 'holoviews', 'dask'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True) == "set()\n"

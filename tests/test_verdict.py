@@ -25,7 +25,9 @@ def test_a_tally_is_exact_small_and_blind_to_grouping():
     assert all(np.array_equal(getattr(whole, name), getattr(grouped, name)) for name in vars(whole))
     assert (whole.mean - 1e6, whole.variance) == pytest.approx((np.mean(values - 1e6), values.var(ddof=1)), rel=1e-6)
     np.testing.assert_allclose(whole.deviations()[-EXTREMES:], np.sort(np.abs(values - whole.mean))[-EXTREMES:])
-    np.testing.assert_allclose(whole.replicates()[2] + whole.origin, values[192:448].reshape(64, 4).mean(axis=1), rtol=1e-14)
+    np.testing.assert_allclose(
+        whole.replicates()[2] + whole.origin, values[192:448].reshape(64, 4).mean(axis=1), rtol=1e-14
+    )
     assert whole.marks.size + whole.extremes.size < 6000
 
 
@@ -75,7 +77,12 @@ def test_verdicts_on_the_papers_cases(name, method, reliable):
         ({"sigma": "0.5 + 0.1*(t > 0.3)"}, Method(), "σ jumps in time near t = 0.3", False),
         ({"sigma": "0.5 + 0.001*(x > 1.37) + 0.1*sin(x)"}, Method("lookahead"), "x = 1.37", True),
         ({"sigma": "0.6 + 0.1*abs(x - 0.3)/(x - 0.3)"}, Method(), "not integrable", True),
-        ({"dim": 3, "payoff": "x1", "sigma": "0.5 if x1 < x2 + 0.2 else 0.6"}, Method(), "not integrable", True),
+        (
+            {"dim": 3, "payoff": "x1", "sigma": "0.5 if x1 < x2 + 0.2 else 0.6"},
+            Method(),
+            "not integrable",
+            True,
+        ),
         ({"parameters": {"a": 1}}, Method(), "No formula uses the parameter a", False),
     ],
 )

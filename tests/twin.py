@@ -1,4 +1,4 @@
-"""The paper's estimator and Euler's scheme in plain NumPy, with explicit matrices. Nothing is shared with the kernels."""
+"""The paper's estimator and Euler's scheme in plain NumPy, with explicit matrices. It shares no code."""
 
 import numpy as np
 from scipy import stats

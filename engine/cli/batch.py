@@ -28,7 +28,9 @@ def _interrupt(number: int, frame: Any) -> None:
     raise Signalled(number)
 
 
-def carry_out(start: Callable[[], Run], saver: Saver | None, threads: int | None, scheduler: str | None, as_json: bool) -> None:
+def carry_out(
+    start: Callable[[], Run], saver: Saver | None, threads: int | None, scheduler: str | None, as_json: bool
+) -> None:
     if threads and scheduler not in (None, "local"):
         raise refuse("threads", threads, "A cluster's workers have their own threads. Leave it out.")
     run, stopped_by = None, "interrupt"

@@ -53,7 +53,14 @@ def main() -> None:
 @options.scheduler
 @click.option("--out", type=click.Path(path_type=Path), metavar="RUN.json", help="Keep a resumable run file.")
 @options.as_json
-def run_command(file: Path | None, threads: str | None, scheduler: str | None, out: Path | None, as_json: bool, **flags: Any) -> None:
+def run_command(
+    file: Path | None,
+    threads: str | None,
+    scheduler: str | None,
+    out: Path | None,
+    as_json: bool,
+    **flags: Any,
+) -> None:
     """Estimate an expectation.
 
     Flags override the TOML FILE, which overrides the preset. With no formula and no preset, the problem is
@@ -71,14 +78,19 @@ def run_command(file: Path | None, threads: str | None, scheduler: str | None, o
 @options.scheduler
 @click.option("--out", type=click.Path(path_type=Path), metavar="RUN.json", help="Write here, and leave FILE as it is.")
 @options.as_json
-def resume_command(file: Path, threads: str | None, scheduler: str | None, out: Path | None, as_json: bool, **flags: Any) -> None:
+def resume_command(
+    file: Path, threads: str | None, scheduler: str | None, out: Path | None, as_json: bool, **flags: Any
+) -> None:
     """Go on with the run in FILE.
 
     Any budget given replaces the old one. Paths count from the run's start, and seconds from now.
     """
     saved, limits = parse_run(read_bytes(file), shown(str(file), 200)), Budget(**flags)
     if saved.package_version != __version__:
-        log.warning("Version %s began this run, so its digits may differ from an unbroken one's.", shown(saved.package_version))
+        log.warning(
+            "Version %s began this run, so its digits may differ from an unbroken one's.",
+            shown(saved.package_version),
+        )
     saver = Saver(out or file, resuming=out is None or out.resolve() == file.resolve())
     carry_out(lambda: resume(saved, limits), saver, Workers(threads=threads).threads, scheduler, as_json)
 
@@ -98,7 +110,13 @@ def tune_command(file: Path | None, threads: str | None, as_json: bool, **flags:
     """
     name, resampling, seconds = flags.pop("method"), flags.pop("resampling"), flags.pop("seconds")
     job = build_job(options.merged_settings(file, flags))
-    tuner = Tuner(job.problem, name, resampling, job.budget.replace(seconds=seconds), Threads(Workers(threads=threads).threads))
+    tuner = Tuner(
+        job.problem,
+        name,
+        resampling,
+        job.budget.replace(seconds=seconds),
+        Threads(Workers(threads=threads).threads),
+    )
     with progress_bar("Preparing (a method's first use compiles it)") as show:
         for tuning in tuner.rounds():
             show(tuning.progress, f"{len(tuning.candidates)} settings tried")
@@ -107,7 +125,14 @@ def tune_command(file: Path | None, threads: str | None, as_json: bool, **flags:
 
 @main.command("paper")
 @click.option("--quick", is_flag=True, help="About two minutes on two cores, with wider error bars.")
-@click.option("--out", type=click.Path(path_type=Path), default="paper-report", show_default=True, metavar="FOLDER", help="Where the report and its data go.")
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    default="paper-report",
+    show_default=True,
+    metavar="FOLDER",
+    help="Where the report and its data go.",
+)
 def paper_command(quick: bool, out: Path) -> None:
     """Repeat the paper's numerical section, and write a report."""
     from engine.paper.study import Study

@@ -19,7 +19,12 @@ from engine.statistics.snapshot import Snapshot, plus_minus
 def progress_bar(title: str) -> Iterator[Callable[[float, str], None]]:
     """Gives a function that takes the share done and a caption. A log file gets a line for every tenth."""
     console, logged = Console(stderr=True), 0
-    columns = (BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), TextColumn("{task.description}", markup=False))
+    columns = (
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeRemainingColumn(),
+        TextColumn("{task.description}", markup=False),
+    )
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(title, total=None)
 
@@ -66,7 +71,11 @@ def print_tuning(tuning: Tuning, as_json: bool) -> None:
         click.echo(json.dumps(tuning.to_dict(), allow_nan=False))
         return
     for candidate in sorted(tuning.candidates, key=lambda candidate: candidate.rank)[:12]:
-        marks = {"confirmed": candidate.confirmed, "not reliable": candidate.doubt, "no proof": not candidate.proved}
+        marks = {
+            "confirmed": candidate.confirmed,
+            "not reliable": candidate.doubt,
+            "no proof": not candidate.proved,
+        }
         span = f"({duration(candidate.low)} to {duration(candidate.high)})"
         words = ", ".join(mark for mark, holds in marks.items() if holds)
         click.echo(f"{describe(candidate.method):46} {duration(candidate.seconds):>9} {span:22} {words}".rstrip())

@@ -26,9 +26,7 @@ def is_reserved(name: str) -> bool:
 class Binder:
     """Adds one formula to a graph. `time` is the graph's value for t."""
 
-    def __init__(
-        self, graph: Graph, source: Source, dim: int, parameters: Mapping[str, float], time: int
-    ) -> None:
+    def __init__(self, graph: Graph, source: Source, dim: int, parameters: Mapping[str, float], time: int) -> None:
         self.graph, self.source, self.dim, self.parameters, self.time = graph, source, dim, parameters, time
         self.used: set[str] = set()
         self._reductions: dict[int, int] = {}
@@ -116,13 +114,15 @@ class Binder:
                 raise self._error(node, "x(…) can be read in two ways. Write x1, x2 for coordinates, or x*(…).")
             if own is None:
                 raise self._error(
-                    node, f"x has {self.dim} coordinates and one number is needed. Write x1, mean(x) or sum(x)."
+                    node,
+                    f"x has {self.dim} coordinates and one number is needed. Write x1, mean(x) or sum(x).",
                 )
             return self.graph.add(op.COORDINATE, first=own)
         if match := _COORDINATE.fullmatch(name):
             if not 1 <= int(match[1]) <= self.dim:
                 raise self._error(
-                    node, f"there is no {name} when dim is {self.dim}. Coordinates run from x1 to x{self.dim}."
+                    node,
+                    f"there is no {name} when dim is {self.dim}. Coordinates run from x1 to x{self.dim}.",
                 )
             return self.graph.add(op.COORDINATE, first=int(match[1]) - 1)
         if node.signs:

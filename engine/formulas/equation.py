@@ -46,7 +46,11 @@ class Equation(NamedTuple):
 
 
 def build_equation(
-    texts: Mapping[str, str], x0: np.ndarray, horizon: float, parameters: Mapping[str, float], mixing: np.ndarray
+    texts: Mapping[str, str],
+    x0: np.ndarray,
+    horizon: float,
+    parameters: Mapping[str, float],
+    mixing: np.ndarray,
 ) -> Equation:
     dim, graph = len(x0), Graph()
     time = graph.add(op.AFFINE, (graph.add(op.TIME_LEFT),), -1.0, horizon)

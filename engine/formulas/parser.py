@@ -150,7 +150,7 @@ class _Parser:
         if self.token.text != "+":
             return False
         following = self.tokens[self.index + 1]
-        return following.kind in ("end", "sign") and following.text != "(" or following.text in _KEYWORDS
+        return (following.kind in ("end", "sign") and following.text != "(") or following.text in _KEYWORDS
 
     def atom(self) -> Node:
         token = self.token

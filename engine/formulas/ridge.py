@@ -1,4 +1,4 @@
-"""Recognise payoffs whose Gaussian average has a closed form: calls, puts, digitals and waves on a linear combination of x."""
+"""Recognise payoffs with a closed-form Gaussian mean: calls, puts, digitals and waves on a linear combination of x."""
 
 import math
 from typing import NamedTuple

@@ -1,7 +1,7 @@
 """The gamma law of the time τ between switches: its draws, density f and distribution function F."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
@@ -37,7 +37,7 @@ def build_clock(kappa: float, theta: float, horizon: float) -> Clock:
 def _fit_quantile(kappa: float, theta: float, reach: float) -> np.ndarray:
     """Only τ < T matters, and there the quantile is smooth unless θ is well below T."""
 
-    def shape(x: np.ndarray) -> np.ndarray:
+    def shape(x: Any) -> Any:
         y = (x + 1) / 2 * reach
         return theta * gammaincinv(kappa, y**kappa) / y
 
@@ -60,7 +60,10 @@ def _polynomial(c: np.ndarray, values: np.ndarray, scale: float, shift: float, o
     fill(out, 0.0, n)
     for k in range(len(c) - _TERMS, -1, -_TERMS):
         first, second = (c[k], c[k + 1], c[k + 2], c[k + 3]), (c[k + 4], c[k + 5], c[k + 6], c[k + 7])
-        third, fourth = (c[k + 8], c[k + 9], c[k + 10], c[k + 11]), (c[k + 12], c[k + 13], c[k + 14], c[k + 15])
+        third, fourth = (
+            (c[k + 8], c[k + 9], c[k + 10], c[k + 11]),
+            (c[k + 12], c[k + 13], c[k + 14], c[k + 15]),
+        )
         for p in range(n):
             x = values[p] * scale + shift
             x2 = x * x

@@ -62,7 +62,14 @@ def count_weights(counts: np.ndarray, generation: int, weight: np.ndarray, scale
 
 @loop
 def write_moves(
-    diary: np.ndarray, generation: int, parent: Swarm, step: Step, sign: float, after: np.ndarray, ends: bool, n: int
+    diary: np.ndarray,
+    generation: int,
+    parent: Swarm,
+    step: Step,
+    sign: float,
+    after: np.ndarray,
+    ends: bool,
+    n: int,
 ) -> int:
     """Add one line a particle, and return the first. `after` is its new weight, or its score if it `ends`."""
     first, d = int(diary[0, 0]) + 1, len(parent.x)

@@ -24,7 +24,14 @@ class Room(NamedTuple):
 
 @kernel
 def run_blocks(
-    model: Model, levels: np.ndarray, room: Room, seed: int, first: int, values: np.ndarray, counts: np.ndarray, diary: np.ndarray
+    model: Model,
+    levels: np.ndarray,
+    room: Room,
+    seed: int,
+    first: int,
+    values: np.ndarray,
+    counts: np.ndarray,
+    diary: np.ndarray,
 ) -> None:
     """A row of `levels` is (steps, steps of the coarse twin or 0, paths)."""
     desk = room.desk

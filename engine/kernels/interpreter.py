@@ -17,9 +17,7 @@ CHUNK = 512  # a handful of registers of this length fit the first-level cache
 
 
 @loop
-def evaluate(
-    program: Program, registers: np.ndarray, left: np.ndarray, x: np.ndarray, out: np.ndarray, n: int
-) -> bool:
+def evaluate(program: Program, registers: np.ndarray, left: np.ndarray, x: np.ndarray, out: np.ndarray, n: int) -> bool:
     """Fill `out` for the first n columns of x, with `left` the time to the horizon. True if all is finite."""
     code, bad = program.code, 0
     for start in range(0, n, CHUNK):

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core.types import unliteral
 from platformdirs import user_cache_path
 
 from engine.kernels.linking import HelperCompiler, KernelCompiler
@@ -27,7 +26,10 @@ _OPTIONS: dict[str, Any] = {
 def source_digest() -> str:
     """Changes with any file that kernels are built from. Numba itself watches only the outermost one."""
     kernels = Path(__file__).parent
-    files = [*sorted(kernels.glob("*.py")), *(kernels.parent / "formulas" / n for n in ("program.py", "ridge.py"))]
+    files = [
+        *sorted(kernels.glob("*.py")),
+        *(kernels.parent / "formulas" / n for n in ("program.py", "ridge.py")),
+    ]
     text = "".join(file.read_text(encoding="utf-8") for file in files)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
@@ -59,7 +61,7 @@ def _helper(function: F, **options: Any) -> F:
     if hasattr(helper, "get_call_template"):
         # Otherwise each constant argument, such as 0 or True, gets a copy of its own.
         resolve = helper.get_call_template
-        helper.get_call_template = lambda args, keywords: resolve(tuple(map(unliteral, args)), keywords)
+        helper.get_call_template = lambda args, keywords: resolve(tuple(map(numba.types.unliteral, args)), keywords)
     return helper
 
 

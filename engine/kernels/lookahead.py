@@ -43,7 +43,14 @@ class Room(NamedTuple):
 
 @kernel
 def run_blocks(
-    model: Model, plan: Lookahead, room: Room, seed: int, first: int, values: np.ndarray, counts: np.ndarray, diary: np.ndarray
+    model: Model,
+    plan: Lookahead,
+    room: Room,
+    seed: int,
+    first: int,
+    values: np.ndarray,
+    counts: np.ndarray,
+    diary: np.ndarray,
 ) -> None:
     parents, step, desk = room.parents, room.step, room.desk
     for block in range(len(values)):

@@ -83,4 +83,7 @@ def solve(matrix: np.ndarray, vector: np.ndarray, sides: np.ndarray, spare: np.n
 @loop
 def _rotate(upper: np.ndarray, lower: np.ndarray, cosine: np.ndarray, sine: np.ndarray, n: int) -> None:
     for p in range(n):
-        upper[p], lower[p] = cosine[p] * upper[p] + sine[p] * lower[p], cosine[p] * lower[p] - sine[p] * upper[p]
+        upper[p], lower[p] = (
+            cosine[p] * upper[p] + sine[p] * lower[p],
+            cosine[p] * lower[p] - sine[p] * upper[p],
+        )

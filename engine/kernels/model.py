@@ -5,7 +5,16 @@ import numpy as np
 from engine.errors import SettingError, SwitchError, shown
 from engine.formulas.equation import Equation
 from engine.kernels.pointwise import coefficients_at, sigma_matrices
-from engine.kernels.records import BAD_COEFFICIENT, BAD_PAYOFF, DIAGONAL, FULL, MIXED, OVERFLOW, SINGULAR, Model
+from engine.kernels.records import (
+    BAD_COEFFICIENT,
+    BAD_PAYOFF,
+    DIAGONAL,
+    FULL,
+    MIXED,
+    OVERFLOW,
+    SINGULAR,
+    Model,
+)
 
 
 def build_model(equation: Equation, axes: tuple[int, ...], needs_inverse: bool) -> Model:

@@ -10,14 +10,23 @@ from engine.kernels.records import rows
 
 
 @kernel
-def _evaluate(program: Program, registers: np.ndarray, left: np.ndarray, x: np.ndarray, out: np.ndarray, n: int) -> None:
+def _evaluate(
+    program: Program, registers: np.ndarray, left: np.ndarray, x: np.ndarray, out: np.ndarray, n: int
+) -> None:
     evaluate(program, registers, left, x, out, n)
 
 
 def _run(program: Program, outputs: int, left: np.ndarray | float, x: np.ndarray) -> np.ndarray:
     n = x.shape[1]
     out = np.empty((outputs, n))
-    _evaluate(program, rows(program.registers, CHUNK), np.full(n, left, float), np.array(x, float, order="C"), out, n)
+    _evaluate(
+        program,
+        rows(program.registers, CHUNK),
+        np.full(n, left, float),
+        np.array(x, float, order="C"),
+        out,
+        n,
+    )
     return out
 
 

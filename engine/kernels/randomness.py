@@ -112,9 +112,7 @@ def gammas(lanes: np.ndarray, kappa: float, theta: float, out: np.ndarray, spare
 
 
 @loop
-def _marsaglia_tsang(
-    lanes: np.ndarray, shape: float, theta: float, out: np.ndarray, spare: np.ndarray, n: int
-) -> None:
+def _marsaglia_tsang(lanes: np.ndarray, shape: float, theta: float, out: np.ndarray, spare: np.ndarray, n: int) -> None:
     """Rejection sampling for shape ≥ 1: propose as many as are missing, and keep those accepted."""
     d = shape - 1.0 / 3.0
     c = 1.0 / math.sqrt(9.0 * d)

@@ -53,13 +53,19 @@ def _shape(equation: Equation, particles: int) -> Shape:
 
 def _parts(shape: Shape, swarms: int) -> tuple[list[Any], Any, Desk]:
     dim, sigma_rows, _, particles = shape
-    return [new_swarm(dim, sigma_rows, particles) for _ in range(swarms)], new_step(dim, particles), new_desk(*shape)
+    return (
+        [new_swarm(dim, sigma_rows, particles) for _ in range(swarms)],
+        new_step(dim, particles),
+        new_desk(*shape),
+    )
 
 
 def _switching_room(shape: Shape) -> switching.Room:
     (swarm, other), step, desk = _parts(shape, 2)
     tau, scale = rows(2, shape.particles)
-    return switching.Room(swarm, other, step, desk, tau, scale, rows(2, shape.particles), rows(2, shape.particles, np.uint32))
+    return switching.Room(
+        swarm, other, step, desk, tau, scale, rows(2, shape.particles), rows(2, shape.particles, np.uint32)
+    )
 
 
 def _lookahead_room(shape: Shape) -> lookahead.Room:
@@ -67,7 +73,15 @@ def _lookahead_room(shape: Shape) -> lookahead.Room:
     n = shape.particles
     scores, importance = rows(2, 2 * n)
     return lookahead.Room(
-        parents, (upper, lower), step, desk, rows(1, n)[0], rows(4, n), scores, importance, rows(1, n, np.uint32)[0]
+        parents,
+        (upper, lower),
+        step,
+        desk,
+        rows(1, n)[0],
+        rows(4, n),
+        scores,
+        importance,
+        rows(1, n, np.uint32)[0],
     )
 
 
@@ -77,7 +91,14 @@ def _euler_room(shape: Shape) -> euler.Room:
 
 
 def switching_sampler(
-    equation: Equation, axes: tuple[int, ...], particles: int, kappa: float, theta: float, scheme: str, rho: float, antithetic: bool
+    equation: Equation,
+    axes: tuple[int, ...],
+    particles: int,
+    kappa: float,
+    theta: float,
+    scheme: str,
+    rho: float,
+    antithetic: bool,
 ) -> Sampler:
     clock = build_clock(kappa, theta, equation.horizon)
     law = switching.Switching(particles, clock, switching.SCHEMES.index(scheme), rho, antithetic)

@@ -29,7 +29,12 @@ def gather(out: np.ndarray, offset: int, table: np.ndarray, picks: np.ndarray, n
     """Copy the picked columns of `table` into `out`, from column `offset`. Four rows share each look-up."""
     for row in range(0, len(table) - 3, 4):
         a, b, c, d = table[row], table[row + 1], table[row + 2], table[row + 3]
-        to_a, to_b, to_c, to_d = out[row][offset:], out[row + 1][offset:], out[row + 2][offset:], out[row + 3][offset:]
+        to_a, to_b, to_c, to_d = (
+            out[row][offset:],
+            out[row + 1][offset:],
+            out[row + 2][offset:],
+            out[row + 3][offset:],
+        )
         for p in range(n):
             pick = picks[p]
             to_a[p], to_b[p], to_c[p], to_d[p] = a[pick], b[pick], c[pick], d[pick]
@@ -48,7 +53,7 @@ def systematic(importance: np.ndarray, n: int, unit: float, u: float, picks: np.
     for p in range(n):
         picks[uint64(count)] = p
         position += importance[p] * rate
-        count = min(np.int64(position), limit)
+        count = min(int(position), limit)
     owner = picks[0]
     for slot in range(count):
         owner = max(owner, picks[slot])

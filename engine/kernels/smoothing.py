@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from engine.formulas.ridge import RAMP, STEP, Ridge
+from engine.formulas.ridge import RAMP, STEP, WAVE, Ridge
 from engine.kernels.jit import loop
 from engine.kernels.matrices import add_product, add_scaled, fill, transform
 from engine.kernels.records import DIAGONAL, FULL, Desk, Model, Swarm
@@ -42,7 +42,9 @@ def project(model: Model, direction: np.ndarray, swarm: Swarm, desk: Desk, out: 
 
 
 @loop
-def smooth_close(ridge: Ridge, swarm: Swarm, now: np.ndarray, before: np.ndarray, desk: Desk, out: np.ndarray, n: int) -> None:
+def smooth_close(
+    ridge: Ridge, swarm: Swarm, now: np.ndarray, before: np.ndarray, desk: Desk, out: np.ndarray, n: int
+) -> None:
     """The mean of `close`, from y's drift and variance rate `now` and `before` the switch."""
     mean, slope, curvature = desk.spare[0], desk.spare[1], desk.spare[2]
     fill(mean, ridge.offset, n)
@@ -59,9 +61,15 @@ def smooth_close(ridge: Ridge, swarm: Swarm, now: np.ndarray, before: np.ndarray
 
 @loop
 def _derivatives(
-    profile: int, mean: np.ndarray, rate: np.ndarray, left: np.ndarray, slope: np.ndarray, curvature: np.ndarray, n: int
+    profile: int,
+    mean: np.ndarray,
+    rate: np.ndarray,
+    left: np.ndarray,
+    slope: np.ndarray,
+    curvature: np.ndarray,
+    n: int,
 ) -> None:
-    if profile == RAMP or profile == STEP:
+    if profile != WAVE:
         for p in range(n):
             curvature[p] = 1.0 / math.sqrt(rate[p] * left[p])
             mean[p] *= curvature[p]

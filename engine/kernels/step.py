@@ -101,7 +101,13 @@ def move(model: Model, swarm: Swarm, step: Step, desk: Desk, first: bool, n: int
 @loop
 def _move_on_line(swarm: Swarm, step: Step, n: int) -> None:
     """The same as below, in a single pass over memory."""
-    x, b, s, beta, r = swarm.x[0], swarm.coefficients[0], swarm.coefficients[1], swarm.jumps[0], swarm.jumps[1]
+    x, b, s, beta, r = (
+        swarm.x[0],
+        swarm.coefficients[0],
+        swarm.coefficients[1],
+        swarm.jumps[0],
+        swarm.jumps[1],
+    )
     normal, mid, shock = step.z[0], step.mid[0], step.shock[0]
     for p in range(n):
         delta, z = step.delta[p], normal[p]
@@ -214,7 +220,12 @@ def _diagonal_jumps(parent: Swarm, child: Swarm, desk: Desk, n: int) -> int:
     count, inverse, trace = len(child.coefficients) - d, desk.spare[0], child.trace
     for i in range(d):
         if i < count:
-            s, earlier, r, zeros = child.coefficients[d + i], parent.coefficients[d + i], child.jumps[d + i], 0
+            s, earlier, r, zeros = (
+                child.coefficients[d + i],
+                parent.coefficients[d + i],
+                child.jumps[d + i],
+                0,
+            )
             for p in range(n):
                 inverse[p] = 1.0 / s[p]
                 zeros += s[p] == 0.0
@@ -263,7 +274,16 @@ def _full_jumps(parent: Swarm, child: Swarm, desk: Desk, n: int) -> int:
 
 
 @loop
-def close(model: Model, step: Step, centre: np.ndarray, sides: int, centred: bool, desk: Desk, out: np.ndarray, n: int) -> None:
+def close(
+    model: Model,
+    step: Step,
+    centre: np.ndarray,
+    sides: int,
+    centred: bool,
+    desk: Desk,
+    out: np.ndarray,
+    n: int,
+) -> None:
     """The mean over one side or both of (g(mid ± shock) − g₀)(V ± M), where g₀ is g(centre) or 0."""
     base, value, point = desk.spare[0], desk.spare[1], desk.wide
     if centred:

@@ -43,7 +43,14 @@ class Room(NamedTuple):
 
 @kernel
 def run_blocks(
-    model: Model, law: Switching, room: Room, seed: int, first: int, values: np.ndarray, counts: np.ndarray, diary: np.ndarray
+    model: Model,
+    law: Switching,
+    room: Room,
+    seed: int,
+    first: int,
+    values: np.ndarray,
+    counts: np.ndarray,
+    diary: np.ndarray,
 ) -> None:
     swarm, other, step, desk = room.swarm, room.other, room.step, room.desk
     ending, going, carried = room.picks[0], room.picks[1], room.scores[1]

@@ -30,7 +30,8 @@ from_bits = _reinterpret(types.int64, types.float64)
 def _fused(builder: Any, *operands: Any) -> Any:
     double = ir.DoubleType()
     return builder.call(
-        builder.module.declare_intrinsic("llvm.fmuladd", [double], ir.FunctionType(double, [double] * 3)), operands
+        builder.module.declare_intrinsic("llvm.fmuladd", [double], ir.FunctionType(double, [double] * 3)),
+        operands,
     )
 
 
@@ -52,7 +53,7 @@ def _polynomial(coefficients: Iterable[float]) -> Any:
     return evaluate
 
 
-def _interpolant(function: Callable[[np.ndarray], np.ndarray], degree: int) -> Any:
+def _interpolant(function: Callable[[Any], Any], degree: int) -> Any:
     """The polynomial that matches `function` at the Chebyshev points of [-1, 1]."""
     return _polynomial(np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebinterpolate(function, degree)))
 
@@ -114,7 +115,7 @@ def small_sincos(x: float) -> tuple[float, float]:
 
 
 @scalar
-def sin_quarters(x: float, quarters: int) -> float:
+def sin_quarters(x: float, quarters: int | np.int64) -> float:
     """sin(x + quarters·π/2), for |x| ≤ LARGEST_ANGLE."""
     rounded = x * (2 / math.pi) + _ROUNDER
     k, quadrant = rounded - _ROUNDER, bits_of(rounded) + quarters

@@ -83,7 +83,12 @@ def _cases(study: Study) -> Iterator[Finding]:
         run = runs[case, s.OURS]
         off = abs(run.estimate - value) / run.std_error
         outcome = UNDECIDED if not run.reliable else AGREES if off < 4 else DIFFERS
-        yield Finding(case, f"The value is {value}.", f"{plus_minus(run.estimate, run.std_error)}, {off:.1f} errors off", outcome)
+        yield Finding(
+            case,
+            f"The value is {value}.",
+            f"{plus_minus(run.estimate, run.std_error)}, {off:.1f} errors off",
+            outcome,
+        )
 
 
 def _table(study: Study) -> Iterator[Finding]:
@@ -113,13 +118,17 @@ def _costs(study: Study) -> Iterator[Finding]:
         power, error = growth(label)
         measured = f"time grows as n^({power:.2f} ± {error:.2f}); the claim is read as {low:g} to {high:g}"
         yield Finding("time", claim, measured, judge(power, error, low, high))
-    gamma, exponential = (sum(study.convergence[c, label].core_seconds for c in s.CASES) for label in (PLAIN, EXPONENTIAL))
+    gamma, exponential = (
+        sum(study.convergence[c, label].core_seconds for c in s.CASES) for label in (PLAIN, EXPONENTIAL)
+    )
     dearer = _ratio("ratio of times", gamma / exponential, _TIMING_NOISE, 1, math.inf)
     yield Finding("time", "A path costs more with gamma times than with exponential ones.", *dearer)
     cost = {kappa: run.core_seconds * run.std_error**2 for kappa, run in study.kappas.items()}
     rival = min(s.KAPPAS[:-1], key=cost.__getitem__)
     noise = math.hypot(*(variance_error(study.kappas[kappa].tally) for kappa in (rival, 0.5)), _TIMING_NOISE)
-    measured_cost = _ratio(f"cost of the best other κ ({rival}) over that of 0.5:", cost[rival] / cost[0.5], noise, 1, math.inf)
+    measured_cost = _ratio(
+        f"cost of the best other κ ({rival}) over that of 0.5:", cost[rival] / cost[0.5], noise, 1, math.inf
+    )
     yield Finding("cost", "At θ = 2.5, κ = 0.5 reaches an accuracy soonest.", *measured_cost)
 
 
@@ -129,9 +138,15 @@ def _switches(study: Study) -> Iterator[Finding]:
     span = f"from {measured[-1, -1]:.2f} at κ = 0.5, θ = 10 to {measured[0, 0]:.2f} at κ = 0.2, θ = 1"
     yield Finding("E[N_T]", "It grows as κ or θ falls.", span, AGREES if falling else DIFFERS)
     gap, law = max((abs(s.polynomial_switches(*law) - expected_switches(*law, 1.0)), law) for law in study.switches)
-    worst = f"{s.polynomial_switches(*law):.2f} against an exact {expected_switches(*law, 1.0):.2f} at κ = {law[0]}, θ = {law[1]:g}"
+    fitted, exact = s.polynomial_switches(*law), expected_switches(*law, 1.0)
+    worst = f"{fitted:.2f} against an exact {exact:.2f} at κ = {law[0]}, θ = {law[1]:g}"
     yield Finding("E[N_T]", "A polynomial fits it for κ in [0.2, 0.5] and θ in [1, 10].", worst, judge(gap, 0, 0, 0.5))
 
 
 def findings(study: Study) -> list[Finding]:
-    return [*sorted(_cases(study), key=lambda finding: finding.topic), *_table(study), *_costs(study), *_switches(study)]
+    return [
+        *sorted(_cases(study), key=lambda finding: finding.topic),
+        *_table(study),
+        *_costs(study),
+        *_switches(study),
+    ]

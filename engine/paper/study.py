@@ -25,7 +25,10 @@ TABLE_1 = (
     (5.42e-5, 125.85, 369.67), (2.67e-5, 502.49, 3096.63), (1.34e-5, 1991.43, 24429.0),
 )  # fmt: skip
 KAPPAS, THETAS = (0.2, 0.3, 0.4, 0.5), (1.0, 2.5, 5.0, 10.0)
-SIZES = {True: (6, 2.0), False: (10, 60.0)}  # if quick or not: values of n, and the most seconds for one Euler run
+SIZES = {
+    True: (6, 2.0),
+    False: (10, 60.0),
+}  # if quick or not: values of n, and the most seconds for one Euler run
 SYSTEM_SIZES = tuple(4**power for power in range(6, 11))
 
 
@@ -91,11 +94,18 @@ class Study:
         unit = self.blocks * 4096 * 25e-9
         effort = dict(zip(LABELS, (0.7, 1.6, 1, 6, 3.5, 3.5), strict=True))
         steps: list[tuple[float, str, Callable[[], None]]] = [
-            (unit * effort[label] * (1.7 if case in CASES[4:] else 1), f"{case}, {label}", partial(self._converge, case, label))
+            (
+                unit * effort[label] * (1.7 if case in CASES[4:] else 1),
+                f"{case}, {label}",
+                partial(self._converge, case, label),
+            )
             for case in CASES
             for label in LABELS
         ]
-        steps += [(min(self.table_seconds, 6e-11 / e**3), f"Euler to {e:g}", partial(self._race_euler, e)) for e, _, _ in TABLE_1]
+        steps += [
+            (min(self.table_seconds, 6e-11 / e**3), f"Euler to {e:g}", partial(self._race_euler, e))
+            for e, _, _ in TABLE_1
+        ]
         steps += [(0.5 * effort[label], f"time of {label}", partial(self._time, label)) for label in LABELS[:5]]
         steps += [(unit * 0.5 / kappa, f"cost at κ = {kappa}", partial(self._cost_kappa, kappa)) for kappa in KAPPAS]
         steps.append((1.0, "switches", self._count_switches))

@@ -127,14 +127,23 @@ def connect(address: str, workers: int | None) -> Iterator[Cluster]:
         from distributed import Client
     except ImportError:
         raise SettingError("scheduler", 'scheduler needs Dask. Install it with: pip install ".[cluster]"') from None
-    for name in ("distributed", "distributed.client", "tornado", "asyncio"):  # their tracebacks would bury our message
+    for name in (
+        "distributed",
+        "distributed.client",
+        "tornado",
+        "asyncio",
+    ):  # their tracebacks would bury our message
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         if address == "local":
             client = Client(
-                n_workers=workers or CORES, threads_per_worker=1, host="127.0.0.1", dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"}, silence_logs=logging.CRITICAL,
-            )  # fmt: skip
+                n_workers=workers or CORES,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                silence_logs=logging.CRITICAL,
+            )
         else:
             client = Client(address, timeout=_ANSWER_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:

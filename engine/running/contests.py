@@ -30,7 +30,11 @@ def papers_methods(horizon: float = 1.0) -> list[Method]:
 
 def racers(problem: Problem) -> list[Method]:
     unbiased = [Method(theta=2.5 * problem.horizon, resampling="on"), Method("lookahead")]
-    return unbiased if problem.derivative else [*unbiased, Method("mlmc"), *(Method("euler", steps=n) for n in EULER_STEPS)]
+    return (
+        unbiased
+        if problem.derivative
+        else [*unbiased, Method("mlmc"), *(Method("euler", steps=n) for n in EULER_STEPS)]
+    )
 
 
 def _steady(problem: Problem, method: Method, seconds: float, seed: int) -> Iterator[tuple[Snapshot, ...]]:
@@ -44,14 +48,16 @@ def _tightening(problem: Problem, method: Method, seconds: float, seed: int) -> 
     tolerance = 4 * Run(problem, method, Budget(paths=1, seed=seed)).finish().std_error
     while tolerance and (left := seconds - sum(run.seconds for run in reached)) > 0.01:
         for snapshot in Run(problem, method, Budget(tolerance=tolerance, seconds=left, seed=seed)).snapshots():
-            yield reached
+            yield reached or (snapshot,)
         if reached and snapshot.stopped_by == "seconds":
             return
         reached, tolerance = (*reached, snapshot), min(tolerance, snapshot.total_error) / 1.6
         yield reached
 
 
-def contest(problem: Problem, methods: list[Method], seconds_each: float, seed: int) -> Generator[Standings, None, None]:
+def contest(
+    problem: Problem, methods: list[Method], seconds_each: float, seed: int
+) -> Generator[Standings, None, None]:
     running = {
         index: (_tightening if method.method == "mlmc" else _steady)(problem, method, seconds_each, seed)
         for index, method in enumerate(methods)
@@ -66,7 +72,9 @@ def contest(problem: Problem, methods: list[Method], seconds_each: float, seed: 
                 del running[index]
                 if isinstance(end, SwitchError):
                     failures[f"{methods[index].method}: {end}"] = None
-            spent = [sum(run.seconds for run in latest[i]) / seconds_each if i in running else 1 for i in range(len(methods))]
+            spent = [
+                sum(run.seconds for run in latest[i]) / seconds_each if i in running else 1 for i in range(len(methods))
+            ]
             yield Standings(tuple(latest), tuple(failures), float(np.mean(spent)))
 
 

@@ -63,10 +63,11 @@ def make_recipe(problem: Problem, method: Method, seed: int, levels: Levels = ()
 def step_work(equation: Equation, weighted: bool) -> float:
     """Roughly the operations in one step of one path. It depends on no clock, so batches are the same everywhere."""
     d = equation.dim
+    mixed = int(np.count_nonzero(equation.mixing)) - d
     work = len(equation.coefficients.code) + (40 if weighted else 15) * d
     if equation.full:
-        return work + 3 * d**3 * (weighted or np.count_nonzero(equation.mixing) > d)
-    return work + (np.count_nonzero(equation.mixing) - d) * (5 if weighted else 1)
+        return work + 3 * d**3 * (weighted or mixed > 0)
+    return work + mixed * (5 if weighted else 1)
 
 
 def path_work(equation: Equation, method: Method) -> float:
@@ -88,7 +89,8 @@ def _particles(equation: Equation, method: Method) -> int:
         most = int(min(limits.BLOCK_NUMBERS / width, limits.BLOCK_WORK / path_work(equation, method)))
         if method.particles > most:
             raise SettingError(
-                "particles", f"particles cannot be {method.particles:,} in a problem this large. Use at most {most:,}."
+                "particles",
+                f"particles cannot be {method.particles:,} in a problem this large. Use at most {most:,}.",
             )
         return method.particles
     affordable = min(2e8 / path_work(equation, method), 2**17 / width)

@@ -49,7 +49,11 @@ def _checksum(document: dict[str, Any]) -> str:
 def _diagnostics(snapshot: Snapshot) -> dict[str, Any]:
     blocks, estimates, errors = snapshot.tally.history()
     return {
-        "convergence": {"paths": blocks * snapshot.setup.block_paths, "estimate": estimates, "std_error": errors},
+        "convergence": {
+            "paths": blocks * snapshot.setup.block_paths,
+            "estimate": estimates,
+            "std_error": errors,
+        },
         "slope": snapshot.slope_fit._asdict(),
         "switches": snapshot.switches._asdict(),
         "weights": snapshot.weights and snapshot.weights._asdict(),
@@ -85,11 +89,15 @@ def dump_run(run: Run, stopped_by: str | None, writer: str) -> str:
 
 
 def parse_run(data: bytes, name: str) -> SavedRun:
-    damaged = f"{name} is truncated, edited or damaged, and has been left alone. Restore a copy, or start the run again."
+    damaged = (
+        f"{name} is truncated, edited or damaged, and has been left alone. Restore a copy, or start the run again."
+    )
     try:
         document = json.loads(decode(data, name))
     except (ValueError, RecursionError):
-        raise SwitchError(damaged if data.lstrip()[:1] in b"{" else f"{name} is no run file. Use one from --out.") from None
+        raise SwitchError(
+            damaged if data.lstrip()[:1] in b"{" else f"{name} is no run file. Use one from --out."
+        ) from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise SwitchError(f"{name} is no run file. Use one that switchmc run wrote with --out.")
     check_version(document.get("version"), RUN_VERSION, name)
@@ -108,7 +116,9 @@ def _read(document: dict[str, Any]) -> SavedRun:
     state, stored = document["state"], document["state"]["tally"]
     tally = Tally(
         int(stored["blocks"]),
-        *(float(stored[name]) for name in ("origin", "total", "squares")),
+        float(stored["origin"]),
+        float(stored["total"]),
+        float(stored["squares"]),
         marks=np.array(stored["marks"], float).reshape(np.searchsorted(MARKS, stored["blocks"], side="right"), 2),
         extremes=np.array(stored["extremes"], float).reshape(min(stored["blocks"], 2 * EXTREMES)),
         counts=np.array(stored["counts"], float).reshape(COUNTS_SHAPE),
@@ -142,7 +152,10 @@ def resume(saved: SavedRun, limits: Budget) -> Run:
         budget = limits.replace(seed=budget.seed, seconds=limits.seconds and saved.progress.seconds + limits.seconds)
     kept = Plan(setup.levels, setup.bias or 0.0, None) if setup.levels and not budget.tolerance else None
     run = Run(setup.problem, setup.method, budget, saved.progress, kept)
-    if saved.progress.tally.blocks and (run.setup.levels, run.setup.block_paths) != (setup.levels, setup.block_paths):
+    if saved.progress.tally.blocks and (run.setup.levels, run.setup.block_paths) != (
+        setup.levels,
+        setup.block_paths,
+    ):
         if setup.levels:
             raise SettingError(
                 "tolerance",
@@ -150,5 +163,7 @@ def resume(saved: SavedRun, limits: Budget) -> Run:
                 "steps and levels for the tolerance, and blocks of different steps cannot be merged. Start a new "
                 "run, or resume with --paths.",
             )
-        raise SwitchError(f"This run's blocks were sized by switchmc {saved.package_version}. Resume it with that version.")
+        raise SwitchError(
+            f"This run's blocks were sized by switchmc {saved.package_version}. Resume it with that version."
+        )
     return run

@@ -56,7 +56,11 @@ class Saver:
             self.failure, self._may_take_over = "", False
         except OSError as error:
             if not self.failure:
-                log.warning("Cannot write %s: %s. The run goes on, and its result will be printed.", self.path, error.strerror)
+                log.warning(
+                    "Cannot write %s: %s. The run goes on, and its result will be printed.",
+                    self.path,
+                    error.strerror,
+                )
             self.failure = f"Cannot write {self.path}: {error.strerror}. Free some space, or choose another --out."
         finally:
             with suppress(OSError):

@@ -72,7 +72,10 @@ class _Trial:
         run, method = self.latest, self.method
         assert run is not None
         wanted = self.run.wanted_error or tolerance
-        blocks, spread = run.tally.variance / wanted**2, math.exp(Z95 * math.hypot(variance_error(run.tally), _TIMING_NOISE))
+        blocks, spread = (
+            run.tally.variance / wanted**2,
+            math.exp(Z95 * math.hypot(variance_error(run.tally), _TIMING_NOISE)),
+        )
         a_block = (run.core_seconds - self.pilot.core_seconds) / run.blocks * seconds_a_core_second
         low, seconds, high = (
             self.pilot.seconds + max(blocks * factor, FEWEST_BLOCKS) * a_block for factor in (1 / spread, 1, spread)

@@ -36,7 +36,9 @@ class Candidate(NamedTuple):
             "seconds": self.seconds, "seconds_low": self.low, "seconds_high": self.high, "paths": self.paths,
             "mean_switches": self.mean_switches, "tail_index": self.tail_index,
         }  # fmt: skip
-        finite = {name: value if value is not None and math.isfinite(value) else None for name, value in figures.items()}
+        finite = {
+            name: value if value is not None and math.isfinite(value) else None for name, value in figures.items()
+        }
         return settings | finite | {"reliable": not self.doubt, "proved": self.proved, "confirmed": self.confirmed}
 
 

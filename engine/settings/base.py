@@ -10,7 +10,16 @@ import param
 
 from engine.errors import SettingError, shown, suggestion
 
-_SWITCH_WORDS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+_SWITCH_WORDS = {
+    "true": True,
+    "yes": True,
+    "on": True,
+    "1": True,
+    "false": False,
+    "no": False,
+    "off": False,
+    "0": False,
+}
 
 
 def refuse(name: str, value: object, remedy: str) -> SettingError:

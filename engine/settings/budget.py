@@ -19,7 +19,10 @@ class Budget(Settings):
     )  # fmt: skip
     seconds = param.Number(None, bounds=(1e-3, 1e9), label="Seconds", doc="Stop after sampling for this long.")
     seed = param.Integer(
-        None, bounds=(0, 2**63 - 1), label="Seed", doc="Fixes every digit. Left out, one is drawn and reported."
+        None,
+        bounds=(0, 2**63 - 1),
+        label="Seed",
+        doc="Fixes every digit. Left out, one is drawn and reported.",
     )
 
 

@@ -26,7 +26,9 @@ def read_bytes(path: Path) -> bytes:
 def decode(data: bytes, name: str) -> str:
     """Text as editors save it: UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or Windows-1252."""
     if len(data) > limits.FILE_BYTES:
-        raise SwitchError(f"{name} is larger than {limits.FILE_BYTES / 1e6:g} MB, so it is no switchmc file. Choose another.")
+        raise SwitchError(
+            f"{name} is larger than {limits.FILE_BYTES / 1e6:g} MB, so it is no switchmc file. Choose another."
+        )
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encodings = ["utf-32"]
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -49,7 +51,8 @@ def check_version(version: Any, newest: int, name: str) -> None:
         raise SettingError("version", f"{name} has format version {shown(version)}. Write version = {newest}.")
     if int(word) > newest:
         raise SettingError(
-            "version", f"{name} has format version {word}, newer than this switchmc reads ({newest}). Upgrade switchmc."
+            "version",
+            f"{name} has format version {word}, newer than this switchmc reads ({newest}). Upgrade switchmc.",
         )
 
 

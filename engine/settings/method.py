@@ -56,19 +56,25 @@ class Method(Settings):
         doc="Paths in one independent block. The default is 4096; fewer for space, and for costly problems.",
     )  # fmt: skip
     antithetic = param.Boolean(
-        True, label="Antithetic last step", doc="Pair the last step with its mirror image, which lowers the variance."
+        True,
+        label="Antithetic last step",
+        doc="Pair the last step with its mirror image, which lowers the variance.",
     )
 
     def __init__(self, method: str = "gamma", **values: Any) -> None:
         super().__init__(method=method, **values)
         used = settings_used(self.method, self.resampling)
         for name, value in values.items():
-            neutral = value is None or (name, getattr(self, name)) in (("resampling", "off"), ("antithetic", True))
+            neutral = value is None or (name, getattr(self, name)) in (
+                ("resampling", "off"),
+                ("antithetic", True),
+            )
             if name not in used and not neutral:
                 takers = [method for method, names in _USES.items() if name in names]
                 remedy = "turn resampling on" if self.method in takers else f"use {' or '.join(takers)}"
                 raise SettingError(
-                    name, f"{name} = {shown(value)} does not apply to method {self.method}. Leave it out, or {remedy}."
+                    name,
+                    f"{name} = {shown(value)} does not apply to method {self.method}. Leave it out, or {remedy}.",
                 )
         low, high = sorted((0.5, max(1 - gamma_law(self)[0], 0)))
         if self.rho is not None and not low - 1e-12 <= self.rho <= high + 1e-12:

@@ -26,11 +26,17 @@ class Problem(Settings):
     """An equation and a payoff, written as formulas. Without `dim`, the first list given decides it."""
 
     dim = param.Integer(1, bounds=(1, limits.DIMENSION), label="Dimension", doc="The number of coordinates of X.")
-    x0 = param.Parameter(0.0, label="Start x₀", doc="Where X starts: one number, or a list with one for each coordinate.")
+    x0 = param.Parameter(
+        0.0, label="Start x₀", doc="Where X starts: one number, or a list with one for each coordinate."
+    )
     horizon = param.Number(1.0, bounds=(1e-12, 1e6), label="Horizon T", doc="The time at which the payoff is taken.")
-    drift = param.String("0", label="Drift b(t, x)", doc="A formula in t and x, or a list with one for each coordinate.")
+    drift = param.String(
+        "0", label="Drift b(t, x)", doc="A formula in t and x, or a list with one for each coordinate."
+    )
     sigma = param.String(
-        "1", label="σ(t, x)", doc="A formula in t and x, a list for a diagonal, or a list of rows for a matrix."
+        "1",
+        label="σ(t, x)",
+        doc="A formula in t and x, a list for a diagonal, or a list of rows for a matrix.",
     )
     correlation = param.Parameter(
         None, label="Correlation", doc="Between the Brownian motions: one number, or a matrix."

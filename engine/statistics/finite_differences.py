@@ -45,7 +45,10 @@ def solve(equation: Equation) -> list[Solution | None]:
         return [None] * 3
     sizes = (np.abs(payoffs).mean() + payoffs.std()) / spread ** np.arange(3)
     for widening in (2.5, 5, 20):
-        domain = _where_finite(equation, _Domain(widening * (spread - offsets.min()), widening * (spread + offsets.max()), spread))
+        domain = _where_finite(
+            equation,
+            _Domain(widening * (spread - offsets.min()), widening * (spread + offsets.max()), spread),
+        )
         coarse, leak = _march(equation, domain, 1)
         if not leak[0] > 1e-9 * sizes[0]:
             break

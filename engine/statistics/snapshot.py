@@ -135,7 +135,14 @@ class Snapshot:
 
     def objections(self, fewest_blocks: int = FEWEST_BLOCKS) -> tuple[str, ...]:
         setup = self.setup
-        found = doubts(self.tally, self.tail, setup.block_paths, setup.needs_switches, _remedy(setup.method), fewest_blocks)
+        found = doubts(
+            self.tally,
+            self.tail,
+            setup.block_paths,
+            setup.needs_switches,
+            _remedy(setup.method),
+            fewest_blocks,
+        )
         # A bias within the tolerance was asked for; any other must hide inside the error bar.
         if self.bias and abs(self.bias) > max(self.std_error / 2, (setup.budget.tolerance or 0) / math.sqrt(2)):
             found.append(

@@ -85,7 +85,12 @@ def _find_jump(field: Field, starts: np.ndarray, ends: np.ndarray) -> np.ndarray
         keep = sizes[-1] > 1e-7 * scale
         if not keep.any():
             return None
-        starts, ends, scale, sizes = starts[:, keep], ends[:, keep], scale[keep], [size[keep] for size in sizes]
+        starts, ends, scale, sizes = (
+            starts[:, keep],
+            ends[:, keep],
+            scale[keep],
+            [size[keep] for size in sizes],
+        )
         segments = segments[: keep.sum()]
     lasting = np.flatnonzero(sizes[-1] > 0.7 * sizes[-3])
     return starts[:, lasting[0]] if len(lasting) else None
@@ -105,7 +110,10 @@ def _find_small_sigma(
         matrices = sigma_matrices(equation, sigma)
         size, signs = np.linalg.svd(matrices, compute_uv=False)[:, -1], np.linalg.slogdet(matrices)[0][None]
     else:
-        size, signs = np.abs(sigma).min(axis=0) * np.linalg.svd(equation.mixing, compute_uv=False)[-1], np.sign(sigma)
+        size, signs = (
+            np.abs(sigma).min(axis=0) * np.linalg.svd(equation.mixing, compute_uv=False)[-1],
+            np.sign(sigma),
+        )
     usual = max(np.median(size), np.ptp(drift, axis=1).max() * math.sqrt(equation.horizon))
     smallest = points[:, size.argmin()]
     crosses = size.min() == 0 or np.ptp(signs, axis=1).any()

@@ -38,7 +38,7 @@ class Tally:
         if len(extremes) > 2 * EXTREMES:
             extremes = np.concatenate([extremes[:EXTREMES], extremes[-EXTREMES:]])
         marks = np.vstack([self.marks, sums[passed - self.blocks]])
-        return Tally(blocks, origin, *sums[-1].tolist(), marks, extremes, self.counts + counts)
+        return Tally(blocks, origin, float(sums[-1, 0]), float(sums[-1, 1]), marks, extremes, self.counts + counts)
 
     @property
     def mean(self) -> float:

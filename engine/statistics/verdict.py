@@ -14,7 +14,9 @@ def scores(tally: Tally, after_switch: bool = False) -> int:
     return int(tally.counts[layout.SCORED, int(after_switch) :].sum())
 
 
-def doubts(tally: Tally, tail: Tail | None, block_paths: int, needs_switches: bool, remedy: str, fewest_blocks: int) -> list[str]:
+def doubts(
+    tally: Tally, tail: Tail | None, block_paths: int, needs_switches: bool, remedy: str, fewest_blocks: int
+) -> list[str]:
     """The reasons not to believe the error bar. `remedy` says how to tame this method's weights."""
     if scores(tally) < FEWEST_SCORES:
         return [

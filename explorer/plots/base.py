@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 import panel as pn
 import panel_material_ui as pmui
-from bokeh.models import ColumnDataSource, CustomJSTicker, CustomJSTickFormatter, DataRange1d, HoverTool, SaveTool
+from bokeh.models import (
+    ColumnDataSource,
+    CustomJSTicker,
+    CustomJSTickFormatter,
+    DataRange1d,
+    HoverTool,
+    SaveTool,
+)
 from bokeh.plotting import figure
 
 from explorer.conductor import Frame
@@ -26,7 +33,8 @@ return ticks
 _LOG_LABEL = """
 if (ticks.every(t => t > 0.00099 && t < 9999)) return `${+tick.toPrecision(2)}`
 const [mantissa, power] = (+tick.toPrecision(2)).toExponential().split("e")
-return (mantissa == "1" ? "" : mantissa + "·") + "10" + [...`${+power}`].map(c => c == "-" ? "⁻" : "⁰¹²³⁴⁵⁶⁷⁸⁹"[c]).join("")
+const raised = [...`${+power}`].map(c => c == "-" ? "⁻" : "⁰¹²³⁴⁵⁶⁷⁸⁹"[c]).join("")
+return (mantissa == "1" ? "" : mantissa + "·") + "10" + raised
 """
 
 
@@ -37,12 +45,21 @@ class Plot:
     guide = Markup()  # how to read it, in one line
 
     def __init__(self, x_label: str, y_label: str, **options: Any) -> None:
-        options = {"x_range": DataRange1d(range_padding=0.06), "y_range": DataRange1d(range_padding=0.12)} | options
+        options = {
+            "x_range": DataRange1d(range_padding=0.06),
+            "y_range": DataRange1d(range_padding=0.12),
+        } | options
         self.figure = figure(
-            name=self.name, x_axis_label=x_label, y_axis_label=y_label, sizing_mode="stretch_both", min_height=150,
-            tools=["box_zoom", "reset", SaveTool(filename=f"{self.name}.png")], toolbar_location="above",
-            toolbar_inner=True, **options,
-        )  # fmt: skip
+            name=self.name,
+            x_axis_label=x_label,
+            y_axis_label=y_label,
+            sizing_mode="stretch_both",
+            min_height=150,
+            tools=["box_zoom", "reset", SaveTool(filename=f"{self.name}.png")],
+            toolbar_location="above",
+            toolbar_inner=True,
+            **options,
+        )
         self.figure.toolbar.update(logo=None, autohide=True)
         for axis, side in ((self.figure.xaxis, "x"), (self.figure.yaxis, "y")):
             if options.get(f"{side}_axis_type") == "log":
@@ -57,7 +74,9 @@ class Plot:
         self.caption()
 
     def layer(self, name: str, *columns: str) -> ColumnDataSource:
-        self.sources[name] = ColumnDataSource({column: [] for column in columns}, name=f"{self.name}.{name}", syncable=False)
+        self.sources[name] = ColumnDataSource(
+            {column: [] for column in columns}, name=f"{self.name}.{name}", syncable=False
+        )
         return self.sources[name]
 
     def hover(self, renderers: list[Any], *tips: tuple[str, str], **options: Any) -> None:
@@ -92,15 +111,25 @@ class Plot:
 
     def card(self, share: float = 1) -> pn.Column:
         download = pmui.FileDownload(
-            label="CSV", filename=f"{self.name}.csv", callback=lambda: io.BytesIO(to_csv(self.rows()).encode("utf-8-sig")),
-            variant="text", size="small", margin=0, description="Save this plot's data. For a PNG, use its toolbar.",
-            css_classes=[f"csv-{self.name}"], styles={"position": "absolute", "right": "0", "top": "-2px"},
+            label="CSV",
+            filename=f"{self.name}.csv",
+            callback=lambda: io.BytesIO(to_csv(self.rows()).encode("utf-8-sig")),
+            variant="text",
+            size="small",
+            margin=0,
+            description="Save this plot's data. For a PNG, use its toolbar.",
+            css_classes=[f"csv-{self.name}"],
+            styles={"position": "absolute", "right": "0", "top": "-2px"},
             sx={"minWidth": 0, "p": "1px 4px", "fontSize": "11px", "& .MuiButton-startIcon": {"display": "none"}},
-        )  # fmt: skip
+        )
         return pn.Column(
-            self._caption, pn.pane.Bokeh(self.figure, sizing_mode="stretch_both", margin=0), download,
-            sizing_mode="stretch_both", margin=(4, 8, 0, 8), styles={"min-width": "0", "flex": f"{share} 1 0"},
-        )  # fmt: skip
+            self._caption,
+            pn.pane.Bokeh(self.figure, sizing_mode="stretch_both", margin=0),
+            download,
+            sizing_mode="stretch_both",
+            margin=(4, 8, 0, 8),
+            styles={"min-width": "0", "flex": f"{share} 1 0"},
+        )
 
 
 def positive(values: np.ndarray) -> np.ndarray:

@@ -24,15 +24,24 @@ class Convergence(Plot):
             self.figure.varea("paths", "low", "high", source=source, color=colour, alpha=0.25 if runs == 1 else 0.12)
             self.lines.append(self.figure.line("paths", "estimate", source=source, color=colour, line_width=2.5))
         truth = self.figure.line(
-            "paths", "value", source=self.layer("reference", "paths", "value"), color=GREY, line_width=2, line_dash="dashed"
+            "paths",
+            "value",
+            source=self.layer("reference", "paths", "value"),
+            color=GREY,
+            line_width=2,
+            line_dash="dashed",
         )
         # The first, very wide bands would flatten all the rest, so the view is fitted to what follows them.
         frame = self.figure.scatter("paths", "value", source=self.layer("view", "paths", "value"), alpha=0)
         self.figure.y_range.renderers = [frame, truth]
         self.hover(
-            self.lines, ("paths", "@paths{0,0}"), ("estimate", "@estimate{%.7g}"), ("95% band", "@low{%.6g} to @high{%.6g}"),
-            formatters=dict.fromkeys(("@estimate", "@low", "@high"), "printf"), mode="vline" if runs == 1 else "mouse",
-        )  # fmt: skip
+            self.lines,
+            ("paths", "@paths{0,0}"),
+            ("estimate", "@estimate{%.7g}"),
+            ("95% band", "@low{%.6g} to @high{%.6g}"),
+            formatters=dict.fromkeys(("@estimate", "@low", "@high"), "printf"),
+            mode="vline" if runs == 1 else "mouse",
+        )
 
     def draw(self, frame: Frame) -> None:
         self.overlay([frame.snapshot] if frame.snapshot else [], frame.reference)
@@ -41,7 +50,11 @@ class Convergence(Plot):
         ends, view = [], []
         for index, run in enumerate(runs):
             blocks, estimates, errors = run.tally.history()
-            paths, low, high = blocks * float(run.setup.block_paths), estimates - Z95 * errors, estimates + Z95 * errors
+            paths, low, high = (
+                blocks * float(run.setup.block_paths),
+                estimates - Z95 * errors,
+                estimates + Z95 * errors,
+            )
             self.put(f"run{index}", paths=paths, estimate=estimates, low=low, high=high)
             later = blocks >= min(blocks[-1] ** 0.45, blocks[-1])
             ends += [paths[0], paths[-1]]

@@ -57,7 +57,9 @@ class Slopes(Slope):
 
 class Race(Plot):
     name, title = "race", "Error against time"
-    guide = join("Lines: noise and estimated bias together. Dots: distance from the true value. Euler flattens at its bias.")
+    guide = join(
+        "Lines: noise and estimated bias together. Dots: distance from the true value. Euler flattens at its bias."
+    )
 
     def __init__(self) -> None:
         super().__init__("computing time (core-seconds)", "error", x_axis_type="log", y_axis_type="log")
@@ -73,5 +75,10 @@ class Race(Plot):
         truth = lineup.reference.value if lineup.reference else np.nan
         for index, entry in enumerate(lineup.entries):
             seconds, errors, estimates = error_against_time(entry.runs)
-            self.put(f"run{index}", seconds=seconds, error=positive(errors), distance=positive(np.abs(estimates - truth)))
+            self.put(
+                f"run{index}",
+                seconds=seconds,
+                error=positive(errors),
+                distance=positive(np.abs(estimates - truth)),
+            )
             self.series_names[f"run{index}"] = entry.label

@@ -15,16 +15,29 @@ def slope_text(run: Snapshot) -> str:
 
 class Slope(Plot):
     name, title = "slope", "Deviation"
-    guide = join(key(BLUE, f"Spread of {REPLICATES} runs"), " of each size. A finite variance gives the ", key(GREY, "slope −½"), ".")
+    guide = join(
+        key(BLUE, f"Spread of {REPLICATES} runs"),
+        " of each size. A finite variance gives the ",
+        key(GREY, "slope −½"),
+        ".",
+    )
 
     def __init__(self, runs: int = 1) -> None:
         super().__init__("paths n", "standard deviation", x_axis_type="log", y_axis_type="log")
         self.figure.line(
-            "paths", "deviation", source=self.layer("half", "paths", "deviation"), color=GREY, line_width=2, line_dash="dashed"
+            "paths",
+            "deviation",
+            source=self.layer("half", "paths", "deviation"),
+            color=GREY,
+            line_width=2,
+            line_dash="dashed",
         )
         points, self.lines = [], []
         for index, colour in enumerate(RUN_COLOURS[:runs]):
-            fit, source = self.layer(f"fit{index}", "paths", "deviation"), self.layer(f"run{index}", "paths", "deviation")
+            fit, source = (
+                self.layer(f"fit{index}", "paths", "deviation"),
+                self.layer(f"run{index}", "paths", "deviation"),
+            )
             self.lines.append(self.figure.line("paths", "deviation", source=fit, color=colour, line_width=2))
             points.append(self.figure.scatter("paths", "deviation", source=source, color=colour, size=8))
         self.hover(points, ("paths", "@paths{0,0}"), ("deviation", "@deviation"))
@@ -34,7 +47,9 @@ class Slope(Plot):
         self.overlay([frame.snapshot])
         fitted = slope_text(frame.snapshot)
         exact = frame.snapshot.std_error == 0
-        self.caption(f"slope {fitted}" if fitted else "every block is the same" if exact else "a slope needs more paths")
+        self.caption(
+            f"slope {fitted}" if fitted else "every block is the same" if exact else "a slope needs more paths"
+        )
 
     def overlay(self, runs: Sequence[Snapshot]) -> None:
         for index, run in enumerate(runs):

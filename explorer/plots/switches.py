@@ -13,7 +13,14 @@ from explorer.style import BLUE, GREY, ORANGE, join, key
 
 class Switches(Plot):
     name, title = "switches", "Switches"
-    guide = join(key(BLUE, "Paths"), " should meet the ", key(GREY, "exact law"), "; ", key(ORANGE, "variance"), " by N_T.")
+    guide = join(
+        key(BLUE, "Paths"),
+        " should meet the ",
+        key(GREY, "exact law"),
+        "; ",
+        key(ORANGE, "variance"),
+        " by N_T.",
+    )
 
     def __init__(self) -> None:
         super().__init__("switches N_T", "share", y_range=DataRange1d(start=0, range_padding=0.12))
@@ -44,7 +51,10 @@ class Switches(Plot):
             self.caption(f"mean {run.mean_switches:.4f}, exact {expected_switches(*law):.4f}")
         elif run.steps:
             steps = ", ".join(str(level[0]) for level in run.setup.levels)
-            self.caption(f"none: {steps} steps", join(key(BLUE, "Paths"), " and ", key(ORANGE, "variance"), " by level of time steps."))
+            self.caption(
+                f"none: {steps} steps",
+                join(key(BLUE, "Paths"), " and ", key(ORANGE, "variance"), " by level of time steps."),
+            )
         else:
             self.caption(
                 "resampled" + ", so off the exact law" * (method.method in SWITCHING),

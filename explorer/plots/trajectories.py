@@ -14,21 +14,45 @@ MEAN = -1
 
 class Trajectories(Plot):
     name, title = "trajectories", "Trajectories"
-    guide = join("Dots are switches, sized by the weight after them: ", key(BLUE, "positive"), ", ", key(RED, "negative"), ", ", key(GREY, "zero"), ".")
+    guide = join(
+        "Dots are switches, sized by the weight after them: ",
+        key(BLUE, "positive"),
+        ", ",
+        key(RED, "negative"),
+        ", ",
+        key(GREY, "zero"),
+        ".",
+    )
 
     def __init__(self) -> None:
         super().__init__("time t", "x")
         self.coordinate, self.generation = 0, 0  # MEAN, or counted from 0; all, or counted from 1
         steps = self.layer("steps", "start_time", "start", "time", "x", "colour", "alpha")
-        self.figure.segment("start_time", "start", "time", "x", source=steps, color="colour", alpha="alpha", line_width=1.5)
+        self.figure.segment(
+            "start_time", "start", "time", "x", source=steps, color="colour", alpha="alpha", line_width=1.5
+        )
         switches = self.layer("switches", "time", "x", "delta", "m", "v", "weight", "fate", "marker", "colour", "size")
         dots = self.figure.scatter(
-            "time", "x", source=switches, marker="marker", color="colour", size="size", fill_alpha=0.6, line_width=1.5
+            "time",
+            "x",
+            source=switches,
+            marker="marker",
+            color="colour",
+            size="size",
+            fill_alpha=0.6,
+            line_width=1.5,
         )
         self.figure.text(
-            "time", "x", "copies", source=self.layer("copied", "time", "x", "copies"), x_offset=9, y_offset=-4,
-            text_color=ORANGE, text_font_style="bold", text_font_size="14px",
-        )  # fmt: skip
+            "time",
+            "x",
+            "copies",
+            source=self.layer("copied", "time", "x", "copies"),
+            x_offset=9,
+            y_offset=-4,
+            text_color=ORANGE,
+            text_font_style="bold",
+            text_font_size="14px",
+        )
         self.hover([dots], ("δT", "@delta"), ("M", "@m"), ("V", "@v"), ("weight", "@weight"), ("then", "@fate"))
 
     def draw(self, frame: Frame) -> None:
@@ -38,24 +62,42 @@ class Trajectories(Plot):
         mean, axis = self.coordinate == MEAN, min(self.coordinate, moves.start.shape[1] - 1)
         start, end = (x.mean(axis=1) if mean else x[:, axis] for x in (moves.start, moves.end))
         self.figure.yaxis.axis_label = "mean of x" if mean else "x" if moves.start.shape[1] == 1 else f"x{axis + 1}"
-        time, colour = moves.start_time + moves.delta, np.array([RED, GREY, BLUE])[np.sign(moves.weight).astype(int) + 1]
+        time, colour = (
+            moves.start_time + moves.delta,
+            np.array([RED, GREY, BLUE])[np.sign(moves.weight).astype(int) + 1],
+        )
         now = moves.generation == self.generation - 1 if self.generation else np.ones(len(time), bool)
         seen = now | (moves.generation < self.generation)
         self.put(
-            "steps", start_time=moves.start_time[seen], start=start[seen], time=time[seen], x=end[seen],
-            colour=colour[seen], alpha=np.where(now, 0.55, 0.13)[seen],
-        )  # fmt: skip
+            "steps",
+            start_time=moves.start_time[seen],
+            start=start[seen],
+            time=time[seen],
+            x=end[seen],
+            colour=colour[seen],
+            alpha=np.where(now, 0.55, 0.13)[seen],
+        )
         if frame.snapshot.steps:
-            self.caption(f"{moves.generation.max() + 1} time steps", join("Euler paths step on a fixed grid, and carry no weights."))
+            self.caption(
+                f"{moves.generation.max() + 1} time steps",
+                join("Euler paths step on a fixed grid, and carry no weights."),
+            )
             return
         at = now & ~moves.ends
         copies = moves.copies[at] if moves.resampled else np.ones(at.sum(), int)
         self.put(
-            "switches", time=time[at], x=end[at], delta=moves.delta[at], m=moves.m[at], v=moves.v[at],
-            weight=moves.weight[at], colour=colour[at], marker=np.where(copies, "circle", "x"),
+            "switches",
+            time=time[at],
+            x=end[at],
+            delta=moves.delta[at],
+            m=moves.m[at],
+            v=moves.v[at],
+            weight=moves.weight[at],
+            colour=colour[at],
+            marker=np.where(copies, "circle", "x"),
             size=5 + 18 * np.tanh(np.sqrt(np.abs(moves.weight[at])) / 3),
             fate=[("dies", "goes on")[n] if n < 2 else f"is copied to {n}" for n in copies],
-        )  # fmt: skip
+        )
         finding = f"{at.sum()} switches"
         if moves.resampled:
             finding += f": {(copies == 0).sum()} particles die (✕), {(copies > 1).sum()} are copied"
@@ -72,7 +114,14 @@ class Density(Plot):
     def __init__(self) -> None:
         super().__init__("waiting time τ", "density", y_axis_type="log", x_range=DataRange1d(start=0, range_padding=0))
         lines = [
-            self.figure.line("tau", "density", source=self.layer(name, "tau", "density"), color=colour, line_width=2.5, line_dash=dash)
+            self.figure.line(
+                "tau",
+                "density",
+                source=self.layer(name, "tau", "density"),
+                color=colour,
+                line_width=2.5,
+                line_dash=dash,
+            )
             for name, colour, dash in (("exponential", GREY, "dashed"), ("law", BLUE, "solid"))
         ]
         self.hover(lines, ("τ", "@tau"), ("density", "@density"), mode="vline")

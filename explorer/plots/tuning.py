@@ -27,18 +27,33 @@ class _Map(Plot):
         self.source = self.layer("cells", "kappa", "theta", "value", "label", "colour", "ink", *extras)
         self.cells = self.figure.rect("kappa", "theta", 0.97, 0.95, source=self.source, color="colour", line_color=None)
         self.figure.text(
-            "kappa", "theta", "label", source=self.source, text_color="ink", text_font_size=font_size,
-            text_align="center", text_baseline="middle",
-        )  # fmt: skip
+            "kappa",
+            "theta",
+            "label",
+            source=self.source,
+            text_color="ink",
+            text_font_size=font_size,
+            text_align="center",
+            text_baseline="middle",
+        )
 
-    def paint(self, cells: list[Candidate], values: list[float], shades: np.ndarray, palette: Any, **columns: Any) -> None:
+    def paint(
+        self, cells: list[Candidate], values: list[float], shades: np.ndarray, palette: Any, **columns: Any
+    ) -> None:
         """`shades` run from 0, the light end of the palette, to 1."""
         kappas, thetas = zip(*(_place(cell.method) for cell in cells), strict=True)
-        self.figure.x_range.factors, self.figure.y_range.factors = (list(dict.fromkeys(axis)) for axis in (kappas, thetas))
+        self.figure.x_range.factors, self.figure.y_range.factors = (
+            list(dict.fromkeys(axis)) for axis in (kappas, thetas)
+        )
         self.put(
-            "cells", kappa=kappas, theta=thetas, value=values, colour=[palette[255 - int(255 * shade)] for shade in shades],
-            ink=np.where(shades < 0.45, "black", "white"), **columns,
-        )  # fmt: skip
+            "cells",
+            kappa=kappas,
+            theta=thetas,
+            value=values,
+            colour=[palette[255 - int(255 * shade)] for shade in shades],
+            ink=np.where(shades < 0.45, "black", "white"),
+            **columns,
+        )
 
 
 class TimeMap(_Map):
@@ -66,13 +81,23 @@ class TimeMap(_Map):
         self._methods = {_place(cell.method): cell.method for cell in cells}
         marks = ["⚠ " if c.doubt else "★ " if c is best else "≈ " if c in ties else "" for c in cells]
         self.paint(
-            cells, seconds, np.clip(np.log10(np.array(seconds) / best.seconds) / 1.3, 0, 1), Viridis256,
-            label=[f"{m}{duration(c.seconds)}\n±{c.high / c.seconds - 1:.0%}" for m, c in zip(marks, cells, strict=True)],
+            cells,
+            seconds,
+            np.clip(np.log10(np.array(seconds) / best.seconds) / 1.3, 0, 1),
+            Viridis256,
+            label=[
+                f"{m}{duration(c.seconds)}\n±{c.high / c.seconds - 1:.0%}" for m, c in zip(marks, cells, strict=True)
+            ],
             settings=[describe(cell.method) for cell in cells],
             range=[f"{duration(cell.low)} to {duration(cell.high)}" for cell in cells],
-            status=[cell.doubt.partition(",")[0] or ("confirmed on a fresh seed" if cell.confirmed else "surveyed") for cell in cells],
-        )  # fmt: skip
-        self.caption(f"{best.method.method}, resampling {best.method.resampling}" if best.mean_switches else best.method.method)
+            status=[
+                cell.doubt.partition(",")[0] or ("confirmed on a fresh seed" if cell.confirmed else "surveyed")
+                for cell in cells
+            ],
+        )
+        self.caption(
+            f"{best.method.method}, resampling {best.method.resampling}" if best.mean_switches else best.method.method
+        )
 
 
 class SwitchMap(_Map):
@@ -86,7 +111,13 @@ class SwitchMap(_Map):
     def draw(self, tuning: Tuning) -> None:
         if cells := [cell for cell in tuning.grid if cell.mean_switches]:
             values = [cell.mean_switches or 0.0 for cell in cells]
-            self.paint(cells, values, np.sqrt(np.array(values) / max(values)) * 0.8, Blues256, label=[f"{v:.2f}" for v in values])
+            self.paint(
+                cells,
+                values,
+                np.sqrt(np.array(values) / max(values)) * 0.8,
+                Blues256,
+                label=[f"{v:.2f}" for v in values],
+            )
 
 
 class CostCurve(Plot):
@@ -105,7 +136,9 @@ class CostCurve(Plot):
         theta = _place(tuning.best.method)[1]
         row = [cell for cell in tuning.grid if _place(cell.method)[1] == theta]
         self.put(
-            "cells", kappa=[gamma_law(cell.method)[0] for cell in row], colour=[RED if cell.doubt else BLUE for cell in row],
+            "cells",
+            kappa=[gamma_law(cell.method)[0] for cell in row],
+            colour=[RED if cell.doubt else BLUE for cell in row],
             **{name: [getattr(cell, name) for cell in row] for name in ("seconds", "low", "high")},
-        )  # fmt: skip
+        )
         self.caption(f"at θ = {theta}" if tuning.best.mean_switches else "")

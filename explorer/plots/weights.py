@@ -45,7 +45,13 @@ class Population(Plot):
         for column, colour in (("effective_size", GREEN), ("population", BLUE)):
             self.figure.line("switch", column, source=source, color=colour, line_width=2)
             dots = self.figure.scatter("switch", column, source=source, color=colour, size=5)
-        self.hover([dots], ("switch", "@switch"), ("alive", "@population"), ("effective", "@effective_size"), mode="vline")
+        self.hover(
+            [dots],
+            ("switch", "@switch"),
+            ("alive", "@population"),
+            ("effective", "@effective_size"),
+            mode="vline",
+        )
 
     def draw(self, frame: Frame) -> None:
         if not (frame.snapshot and (weights := frame.snapshot.weights)):
@@ -53,9 +59,11 @@ class Population(Plot):
             return
         size = max(int((weights.population >= 0.1).sum()), 1)
         self.put(
-            "sizes", switch=np.arange(1, size + 1), population=weights.population[:size],
+            "sizes",
+            switch=np.arange(1, size + 1),
+            population=weights.population[:size],
             effective_size=positive(weights.effective_size[:size]),
-        )  # fmt: skip
+        )
         self.caption()
 
 

@@ -25,8 +25,15 @@ def _lines(rows: Rows, x: str, y: str, by: str, prefix: str = "", dash: str = "s
 
 
 def _figure(layers: list[Any], title: str, xlabel: str, ylabel: str, **options: Any) -> Any:
-    options = {"frame_width": 380, "frame_height": 240, "legend_position": "right", "show_grid": True} | options
-    overlay = hv.Overlay(layers).opts(title=title, xlabel=xlabel, ylabel=ylabel, active_tools=[], toolbar="above", **options)
+    options = {
+        "frame_width": 380,
+        "frame_height": 240,
+        "legend_position": "right",
+        "show_grid": True,
+    } | options
+    overlay = hv.Overlay(layers).opts(
+        title=title, xlabel=xlabel, ylabel=ylabel, active_tools=[], toolbar="above", **options
+    )
     figure = hv.render(overlay, backend="bokeh")
     figure.toolbar.update(logo=None, autohide=True)
     return figure
@@ -42,20 +49,54 @@ def case_figures(rows: Rows) -> list[Any]:
     lowest = min(row["deviation"] for row in rows if row["paths"] == ends[0])
     half = _guide(ends, 0.7 * lowest * (ends / ends[0]) ** -0.5, "slope −½, true value")
     return [
-        _figure([*_lines(rows, "paths", "mean", "method"), truth], "Mean", "paths n", "mean of the estimates", logx=True, show_legend=False),
-        _figure([*_lines(rows, "paths", "deviation", "method"), half], "Deviation", "paths n", "standard deviation", logx=True, logy=True),
+        _figure(
+            [*_lines(rows, "paths", "mean", "method"), truth],
+            "Mean",
+            "paths n",
+            "mean of the estimates",
+            logx=True,
+            show_legend=False,
+        ),
+        _figure(
+            [*_lines(rows, "paths", "deviation", "method"), half],
+            "Deviation",
+            "paths n",
+            "standard deviation",
+            logx=True,
+            logy=True,
+        ),
     ]
 
 
 def time_figure(rows: Rows) -> Any:
-    return _figure(_lines(rows, "paths", "seconds", "method"), "Time", "particles in one system", "core-seconds", logx=True, logy=True)
+    return _figure(
+        _lines(rows, "paths", "seconds", "method"),
+        "Time",
+        "particles in one system",
+        "core-seconds",
+        logx=True,
+        logy=True,
+    )
 
 
 def switches_figure(rows: Rows) -> Any:
-    layers = [*_lines(rows, "theta", "exact", "kappa", "κ = "), *_lines(rows, "theta", "polynomial", "kappa", dash="dotted")]
-    layers.append(hv.Scatter((_column(rows, "theta"), _column(rows, "measured")), "x", "y", label="simulated").opts(color="black", marker="x", size=9))
+    layers = [
+        *_lines(rows, "theta", "exact", "kappa", "κ = "),
+        *_lines(rows, "theta", "polynomial", "kappa", dash="dotted"),
+    ]
+    layers.append(
+        hv.Scatter((_column(rows, "theta"), _column(rows, "measured")), "x", "y", label="simulated").opts(
+            color="black", marker="x", size=9
+        )
+    )
     return _figure(layers, "Exact E[N_T], and the paper's fit (dotted)", "scale θ", "switches")
 
 
 def cost_figure(rows: Rows) -> Any:
-    return _figure(_lines(rows, "kappa", "seconds", "error", "error "), "Cost at θ = 2.5", "shape κ", "core-seconds", logy=True)
+    return _figure(
+        _lines(rows, "kappa", "seconds", "error", "error "),
+        "Cost at θ = 2.5",
+        "shape κ",
+        "core-seconds",
+        logy=True,
+    )

@@ -30,10 +30,14 @@ def _row(index: int, entry: Entry, tolerance: float) -> list[object]:
     paths = run.paths_for(tolerance)
     needed = "never: biased" if math.isinf(paths) else duration(run.seconds * paths / run.paths)
     return [
-        key(RUN_COLOURS[index], entry.label), *plus_minus(run.estimate, run.std_error).split(" ± "), amount(run.paths),
-        slope_text(run) or "–", "–" if run.tail_index is None else f"{run.tail_index:.2f}", needed,
+        key(RUN_COLOURS[index], entry.label),
+        *plus_minus(run.estimate, run.std_error).split(" ± "),
+        amount(run.paths),
+        slope_text(run) or "–",
+        "–" if run.tail_index is None else f"{run.tail_index:.2f}",
+        needed,
         "reliable" if run.reliable else "not reliable",
-    ]  # fmt: skip
+    ]
 
 
 def _differences(problems: list[Problem]) -> Markup:
@@ -63,9 +67,14 @@ class Compare(Tab):
         }
         self.stop = button("Stop comparing", lambda: conductor.worker.cancel("contest"), "Keep what has been measured.")
         self.unpin = pmui.MenuButton(
-            label="Remove", variant="outlined", size="small", margin=4, align="center", description="Unpin a run.",
+            label="Remove",
+            variant="outlined",
+            size="small",
+            margin=4,
+            align="center",
+            description="Unpin a run.",
             on_click=lambda event: self._remove(event.new["label"]),
-        )  # fmt: skip
+        )
 
     def _choose(self, mode: str) -> None:
         self.mode = mode
@@ -101,7 +110,10 @@ class Compare(Tab):
             self._choose(PINS)  # a contest on the old problem must not stand under the new one's headline
         task = conductor.worker.get("contest")
         standings, error = (task.latest, task.error) if task else (None, None)
-        self.stop.visible, self.unpin.visible = bool(task and task.active), self.mode == PINS and bool(conductor.pins)
+        self.stop.visible, self.unpin.visible = (
+            bool(task and task.active),
+            self.mode == PINS and bool(conductor.pins),
+        )
         self.progress.param.update(value=round(100 * standings.progress) if standings else 0, visible=self.mode != PINS)
         if not self.is_new(self.mode, standings, error, conductor.frame.reference, self.store.job, *conductor.pins):
             return
@@ -111,16 +123,38 @@ class Compare(Tab):
             plot.show(lineup)
         self.unpin.items = [{"label": label} for label in (*(entry.label for entry in lineup.entries), "All")]
         troubles = [*(standings.failures if standings else ()), *([str(error)] if error else [])]
-        self.table.object = join(self._table(lineup), _differences(problems), *(tag("div", t, classes="guide") for t in troubles))
+        self.table.object = join(
+            self._table(lineup), _differences(problems), *(tag("div", t, classes="guide") for t in troubles)
+        )
 
     def _table(self, lineup: Lineup) -> Markup:
         if not lineup.entries:
             hint = "Press Pin to keep the current run, change a setting, and pin again. Up to six runs overlay here."
-            return tag("div", hint if self.mode == PINS else "Starting. A method's first use compiles it.", classes="prose muted")
+            return tag(
+                "div",
+                hint if self.mode == PINS else "Starting. A method's first use compiles it.",
+                classes="prose muted",
+            )
         tolerance = self.store.job.budget.tolerance or DEFAULT_TOLERANCE
-        header = ["run", "estimate", "error", "paths", "slope", "tail index", f"time to {tolerance:g}", "verdict"]
+        header = [
+            "run",
+            "estimate",
+            "error",
+            "paths",
+            "slope",
+            "tail index",
+            f"time to {tolerance:g}",
+            "verdict",
+        ]
         return table(header, [_row(index, entry, tolerance) for index, entry in enumerate(lineup.entries)])
 
     def __panel__(self) -> pn.Column:
-        bar = pn.Row(*self.modes.values(), self.unpin, self.stop, self.progress, sizing_mode="stretch_width", margin=(2, 4))
+        bar = pn.Row(
+            *self.modes.values(),
+            self.unpin,
+            self.stop,
+            self.progress,
+            sizing_mode="stretch_width",
+            margin=(2, 4),
+        )
         return fill_column(bar, self.stage, self.table)

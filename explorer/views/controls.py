@@ -10,24 +10,42 @@ import param
 from engine import limits
 from explorer.store import Store
 
-_HELPER_TEXT = {"& .MuiFormHelperText-root": {"whiteSpace": "pre-wrap", "fontFamily": "monospace", "mx": 0, "fontSize": "11px"}}
+_HELPER_TEXT = {
+    "& .MuiFormHelperText-root": {
+        "whiteSpace": "pre-wrap",
+        "fontFamily": "monospace",
+        "mx": 0,
+        "fontSize": "11px",
+    }
+}
 
 
 def widget_for(store: Store, name: str, **options: Any) -> Any:
     parameter, value = store.param[name], getattr(store, name)
     options = {
-        "label": parameter.label, "description": parameter.doc, "value": value, "size": "small",
-        "sizing_mode": "stretch_width", "margin": (9, 10, 4, 10), "css_classes": [f"control-{name}"],
-    } | options  # fmt: skip
+        "label": parameter.label,
+        "description": parameter.doc,
+        "value": value,
+        "size": "small",
+        "sizing_mode": "stretch_width",
+        "margin": (9, 10, 4, 10),
+        "css_classes": [f"control-{name}"],
+    } | options
     if isinstance(parameter, param.Selector):
         widget = pmui.Select(options=dict(parameter.names) or list(parameter.objects), **options)
     elif isinstance(parameter, param.Boolean):
         widget = pmui.Switch(sx={"& .MuiTypography-root": {"fontSize": "14px"}}, **options)
     elif isinstance(parameter, param.Number):
         widget = pmui.FloatSlider(
-            **_span(parameter, value), step=parameter.step, format="0[.][000000]",
-            **options | {"margin": (0, 10), "sx": {"& .MuiSlider-root": {"py": "7px"}, "& .MuiFormLabel-root": {"fontSize": "14px"}}},
-        )  # fmt: skip
+            **_span(parameter, value),
+            step=parameter.step,
+            format="0[.][000000]",
+            **options
+            | {
+                "margin": (0, 10),
+                "sx": {"& .MuiSlider-root": {"py": "7px"}, "& .MuiFormLabel-root": {"fontSize": "14px"}},
+            },
+        )
     else:
         widget = pmui.TextInput(max_length=limits.FORMULA_CHARACTERS + 1, sx=_HELPER_TEXT, **options)
 
@@ -52,7 +70,9 @@ def button(label: str, action: Callable[[], object], help_text: str, **options: 
 
 
 def progress_bar(**layout: Any) -> pmui.LinearProgress:
-    return pmui.LinearProgress(value=0, **{"sizing_mode": "stretch_width", "align": "center", "margin": (0, 10)} | layout)
+    return pmui.LinearProgress(
+        value=0, **{"sizing_mode": "stretch_width", "align": "center", "margin": (0, 10)} | layout
+    )
 
 
 def fill_row(*items: Any) -> pn.Row:

@@ -39,7 +39,12 @@ class Headline(pn.viewable.Viewer):
         self.messages = text_pane(height=35, css_classes=["messages"], margin=(2, 8, 0, 8))
         self.progress = progress_bar(margin=(0, 4))
         self.run = button("Run", conductor.run, "Start again; with no seed set, on a new one.", variant="contained")
-        self.pause = button("Pause", lambda: conductor.pause(conductor.state != "paused"), "Hold the run, or let it go on.", width=78)
+        self.pause = button(
+            "Pause",
+            lambda: conductor.pause(conductor.state != "paused"),
+            "Hold the run, or let it go on.",
+            width=78,
+        )
         self.stop = button("Stop", conductor.stop, "End the run and keep its result.")
         self.pin = button("Pin", self._pin, "Keep this run for the Compare tab.")
 
@@ -53,7 +58,12 @@ class Headline(pn.viewable.Viewer):
 
     def _top(self, frame: Frame, state: str) -> Markup:
         if (run := frame.snapshot) is None:
-            return tag("div", tag("span", "–", classes="estimate"), tag("span", _WAITING.get(state, "No result.")), classes="top")
+            return tag(
+                "div",
+                tag("span", "–", classes="estimate"),
+                tag("span", _WAITING.get(state, "No result.")),
+                classes="top",
+            )
         verdict, look = ("reliable", "good") if run.reliable else ("not reliable", "bad")
         if self.conductor.error:
             state = "from the last settings that ran"
@@ -81,15 +91,22 @@ class Headline(pn.viewable.Viewer):
         self.progress.value = round(100 * run.progress) if run else 0
         over = state in ("finished", "stopped")
         self.pause.param.update(label="Resume" if state == "paused" else "Pause", disabled=over)
-        self.stop.disabled, self.pin.disabled, self.run.disabled = over, run is None, bool(conductor.store.error)
+        self.stop.disabled, self.pin.disabled, self.run.disabled = (
+            over,
+            run is None,
+            bool(conductor.store.error),
+        )
 
     def __panel__(self) -> pn.Column:
         slow = widget_for(self.conductor.store, "slow_motion", sizing_mode=None, width=160, margin=(0, 0, 0, 12))
         buttons = pn.Column(
             pn.Row(self.run, self.pause, self.stop, self.pin, margin=0),
             pn.Row(self.progress, slow, sizing_mode="stretch_width", margin=0),
-            width=304, margin=0,
-        )  # fmt: skip
+            width=304,
+            margin=0,
+        )
         return pn.Column(
-            pn.Row(self.text, buttons, sizing_mode="stretch_width", margin=(4, 8, 0, 8)), self.messages, sizing_mode="stretch_width"
+            pn.Row(self.text, buttons, sizing_mode="stretch_width", margin=(4, 8, 0, 8)),
+            self.messages,
+            sizing_mode="stretch_width",
         )

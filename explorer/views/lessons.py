@@ -20,20 +20,32 @@ from explorer.views.tab import Tab
 
 LESSONS = read_asset("lessons.toml")
 PLOTS: dict[str, Any] = {
-    "convergence": Convergence, "slope": Slope, "switches": Switches, "magnitudes": Magnitudes,
-    "population": Population, "tail": Tail, "trajectories": Trajectories,
-}  # fmt: skip
+    "convergence": Convergence,
+    "slope": Slope,
+    "switches": Switches,
+    "magnitudes": Magnitudes,
+    "population": Population,
+    "tail": Tail,
+    "trajectories": Trajectories,
+}
 
 
 class Lessons(Tab):
     def __init__(self, conductor: Conductor) -> None:
         super().__init__(conductor)
         self.menu = {
-            name: button(f"{number}. {lesson['title']}", partial(self._open, name, True), "Set the controls and run.", sx={"textTransform": "none"})
+            name: button(
+                f"{number}. {lesson['title']}",
+                partial(self._open, name, True),
+                "Set the controls and run.",
+                sx={"textTransform": "none"},
+            )
             for number, (name, lesson) in enumerate(LESSONS.items(), 1)
         }
         self.text = text_pane(css_classes=["lesson"])
-        self.formula = pn.pane.LaTeX(renderer="mathjax", sizing_mode="stretch_width", margin=(4, 0), styles={"font-size": "15px"})
+        self.formula = pn.pane.LaTeX(
+            renderer="mathjax", sizing_mode="stretch_width", margin=(4, 0), styles={"font-size": "15px"}
+        )
         self.variants = pn.Row(margin=0, align="center")
         self.stage = fill_row()
         self._cards: dict[str, tuple[Plot, pn.Column]] = {}
@@ -47,7 +59,13 @@ class Lessons(Tab):
         self.text.object = tag("div", join(*(tag("p", paragraph) for paragraph in lesson["text"])), classes="prose")
         self.formula.object = rf"$\displaystyle {lesson['formula']}$"
         self.variants.objects = [
-            button(variant["label"], partial(self._run, name, index), "Set the controls and run.", icon="play_arrow", sx={"textTransform": "none"})
+            button(
+                variant["label"],
+                partial(self._run, name, index),
+                "Set the controls and run.",
+                icon="play_arrow",
+                sx={"textTransform": "none"},
+            )
             for index, variant in enumerate(lesson["buttons"])
         ]
         for kind in set(lesson["plots"]) - set(self._cards):
@@ -71,5 +89,10 @@ class Lessons(Tab):
 
     def __panel__(self) -> pn.Column:
         menu = pn.FlexBox(*self.menu.values(), margin=(2, 4))
-        words = pn.Column(self.text, pn.Row(self.formula, self.variants, sizing_mode="stretch_width"), sizing_mode="stretch_width", margin=(6, 8))
+        words = pn.Column(
+            self.text,
+            pn.Row(self.formula, self.variants, sizing_mode="stretch_width"),
+            sizing_mode="stretch_width",
+            margin=(6, 8),
+        )
         return fill_column(menu, words, self.stage)

@@ -16,14 +16,26 @@ class Paths(Tab):
         super().__init__(conductor)
         self.trajectories, self.density = Trajectories(), Density()
         self.generation = pmui.IntSlider(
-            label="Generation (0 shows all)", start=0, end=1, tooltips=False, size="small", width=320, margin=(4, 16),
+            label="Generation (0 shows all)",
+            start=0,
+            end=1,
+            tooltips=False,
+            size="small",
+            width=320,
+            margin=(4, 16),
             description="Step through the switches, and see which particles die and which are copied.",
             css_classes=["control-generation"],
-        )  # fmt: skip
+        )
         self.coordinate = pmui.Select(
-            label="Show", options={"x1": 0}, size="small", width=130, margin=(10, 8, 0, 8), visible=False,
-            description="The coordinate to draw.", css_classes=["control-coordinate"],
-        )  # fmt: skip
+            label="Show",
+            options={"x1": 0},
+            size="small",
+            width=130,
+            margin=(10, 8, 0, 8),
+            visible=False,
+            description="The coordinate to draw.",
+            css_classes=["control-coordinate"],
+        )
 
     def refresh(self) -> None:
         frame = self.conductor.frame
@@ -31,11 +43,16 @@ class Paths(Tab):
             return
         dim = frame.job.problem.dim
         if len(self.coordinate.options) != dim + 1:
-            self.coordinate.param.update(options={f"x{i + 1}": i for i in range(dim)} | {"mean": MEAN}, value=0, visible=dim > 1)
+            self.coordinate.param.update(
+                options={f"x{i + 1}": i for i in range(dim)} | {"mean": MEAN}, value=0, visible=dim > 1
+            )
         if frame.moves:
             last = int(frame.moves.generation.max()) + 1
             self.generation.param.update(value=min(self.generation.value, last), end=last)
-        self.trajectories.coordinate, self.trajectories.generation = self.coordinate.value, self.generation.value
+        self.trajectories.coordinate, self.trajectories.generation = (
+            self.coordinate.value,
+            self.generation.value,
+        )
         self.trajectories.show(frame)
         self.density.show(frame)
 

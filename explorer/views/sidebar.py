@@ -40,15 +40,27 @@ class Sidebar(pn.viewable.Viewer):
         self.widgets: dict[str, Any] = {}
         self.profile, self._drawn, self._marked = Profile(), object(), object()
         self.equation = pn.pane.LaTeX(
-            renderer="mathjax", sizing_mode="stretch_width", margin=(3, 10, 3, 14), css_classes=["equation"],
+            renderer="mathjax",
+            sizing_mode="stretch_width",
+            margin=(3, 10, 3, 14),
+            css_classes=["equation"],
             styles={"font-size": "12px", "overflow-x": "auto", "overflow-y": "hidden", "min-height": "80px"},
-        )  # fmt: skip
+        )
         self._groups = {name: pn.Column(sizing_mode="stretch_width") for name in ("sigma", "payoff", "method", *_FOLDS)}
         self._folds = pmui.Accordion(
-            *((title, self._groups[title]) for title in _FOLDS), sizing_mode="stretch_width", margin=(6, 10),
-            disable_gutters=True, elevation=0, variant="outlined", title_variant="body2",
-            sx={"& .MuiAccordionSummary-root": {"minHeight": 34}, "& .MuiAccordionSummary-content": {"my": 0}, "& .MuiAccordionDetails-root": {"p": "0 0 8px"}},
-        )  # fmt: skip
+            *((title, self._groups[title]) for title in _FOLDS),
+            sizing_mode="stretch_width",
+            margin=(6, 10),
+            disable_gutters=True,
+            elevation=0,
+            variant="outlined",
+            title_variant="body2",
+            sx={
+                "& .MuiAccordionSummary-root": {"minHeight": 34},
+                "& .MuiAccordionSummary-content": {"my": 0},
+                "& .MuiAccordionDetails-root": {"p": "0 0 8px"},
+            },
+        )
         self._folds.param.watch(self._arrange, "active")
         self.store.param.watch(self._arrange, ["sigma_shape", "payoff_shape", "method", "resampling"])
         self._arrange()
@@ -56,14 +68,18 @@ class Sidebar(pn.viewable.Viewer):
     def _widget(self, name: str) -> Any:
         """Built on first use, which keeps the page quick to open."""
         if name not in self.widgets:
-            self.widgets[name] = widget_for(self.store, name, **({"placeholder": "drawn for each run"} if name == "seed" else {}))
+            self.widgets[name] = widget_for(
+                self.store, name, **({"placeholder": "drawn for each run"} if name == "seed" else {})
+            )
             self._marked = object()
         return self.widgets[name]
 
     def _arrange(self, *events: Any) -> None:
         store = self.store
         used = settings_used(store.method, store.resampling)
-        wanted = {"method": [name for name in ("kappa", "theta", "rate", "steps") if name in used]}
+        wanted: dict[str, list[str]] = {
+            "method": [name for name in ("kappa", "theta", "rate", "steps") if name in used]
+        }
         wanted["method"] += ["resample"] * ("resampling" in used)
         for setting, shape in (("sigma", store.sigma_shape), ("payoff", store.payoff_shape)):
             wanted[setting] = [setting] if shape == shapes.TYPED else shapes.sliders_of(setting, shape)
@@ -96,10 +112,21 @@ class Sidebar(pn.viewable.Viewer):
         picture = pn.Column(
             pn.pane.Bokeh(self.profile.figure, sizing_mode="stretch_both", margin=0),
             text_pane(join(legend), sizing_mode=None, width=100, styles={"position": "absolute", "left": "30px"}),
-            height=80, sizing_mode="stretch_width", margin=(4, 10, 2, 10),
-        )  # fmt: skip
+            height=80,
+            sizing_mode="stretch_width",
+            margin=(4, 10, 2, 10),
+        )
         return pn.Column(
-            self._widget("preset"), self.equation, self._widget("sigma_shape"), self._groups["sigma"], picture,
-            self._widget("payoff_shape"), self._groups["payoff"], self._widget("method"), self._groups["method"],
-            self._folds, sizing_mode="stretch_width", margin=(4, 0),
-        )  # fmt: skip
+            self._widget("preset"),
+            self.equation,
+            self._widget("sigma_shape"),
+            self._groups["sigma"],
+            picture,
+            self._widget("payoff_shape"),
+            self._groups["payoff"],
+            self._widget("method"),
+            self._groups["method"],
+            self._folds,
+            sizing_mode="stretch_width",
+            margin=(4, 0),
+        )

@@ -33,21 +33,40 @@ class Tune(Tab):
         self._problem = self.store.job.problem
         self.plots = [TimeMap(self._apply), SwitchMap(), CostCurve()]
         field = {"size": "small", "margin": (10, 4, 2, 4)}
-        self.search = pmui.Select(label="Search", options=list(_SEARCHES), width=235, description="The candidates.", **field)
-        self.tolerance = pmui.TextInput(
-            label="Tolerance", value=self.store.tolerance or "1e-4", width=115, description="The standard error wanted.", **field
+        self.search = pmui.Select(
+            label="Search", options=list(_SEARCHES), width=235, description="The candidates.", **field
         )
-        self.seconds = pmui.TextInput(label="Seconds", value="20", width=100, description="How long to search.", **field)
-        self.start = button("Start tuning", self._start_or_stop, "The live run pauses meanwhile.", variant="contained", width=125)
+        self.tolerance = pmui.TextInput(
+            label="Tolerance",
+            value=self.store.tolerance or "1e-4",
+            width=115,
+            description="The standard error wanted.",
+            **field,
+        )
+        self.seconds = pmui.TextInput(
+            label="Seconds", value="20", width=100, description="How long to search.", **field
+        )
+        self.start = button(
+            "Start tuning",
+            self._start_or_stop,
+            "The live run pauses meanwhile.",
+            variant="contained",
+            width=125,
+        )
         self.adopt = button("Use the advice", self._adopt, "Set the method and the tolerance, and run.", disabled=True)
-        self.progress, self.advice = progress_bar(), text_pane(height=46, margin=(2, 8), css_classes=["advice"])
+        self.progress, self.advice = (
+            progress_bar(),
+            text_pane(height=46, margin=(2, 8), css_classes=["advice"]),
+        )
 
     def _start_or_stop(self) -> None:
         if (task := self.conductor.worker.get("tune")) and task.active:
             task.cancel()
             return
         self._problem = self.store.job.problem
-        self.conductor.start_side_task("tune", self._rounds(self.tolerance.value, self.seconds.value, self.search.value))
+        self.conductor.start_side_task(
+            "tune", self._rounds(self.tolerance.value, self.seconds.value, self.search.value)
+        )
 
     def _rounds(self, tolerance: str, seconds: str, search: str) -> Generator[Tuning, None, None]:
         budget = Budget(tolerance=tolerance, seconds=seconds, seed=self.store.job.budget.seed)
@@ -62,7 +81,9 @@ class Tune(Tab):
         if tuning := self.conductor.worker.latest("tune"):
             self.conductor.worker.cancel("tune")
             job = self.store.job
-            self.store.load(job._replace(method=tuning.method, budget=Budget(tolerance=tuning.tolerance, seed=job.budget.seed)))
+            self.store.load(
+                job._replace(method=tuning.method, budget=Budget(tolerance=tuning.tolerance, seed=job.budget.seed))
+            )
 
     def refresh(self) -> None:
         if self._problem.values() != self.store.job.problem.values():
@@ -86,7 +107,14 @@ class Tune(Tab):
     def __panel__(self) -> pn.Column:
         times, switches, cost = self.plots
         bar = pn.Row(
-            self.search, self.tolerance, self.seconds, self.start, self.adopt, self.progress, sizing_mode="stretch_width", margin=(0, 4)
+            self.search,
+            self.tolerance,
+            self.seconds,
+            self.start,
+            self.adopt,
+            self.progress,
+            sizing_mode="stretch_width",
+            margin=(0, 4),
         )
         beside = fill_column(switches.card(), cost.card(), styles={"min-width": "0"})
         return fill_column(bar, self.advice, fill_row(times.card(share=1.4), beside))

@@ -54,7 +54,7 @@ class Visitor:
         expect(self.page.locator(selector).first).to_contain_text(text)
 
     def text(self, selector):
-        return self.page.locator(selector).first.inner_text()
+        return wait_for(self.page.locator(selector).first.inner_text)
 
     def finished(self):
         self.sees(".facts", "finished")
@@ -75,15 +75,15 @@ class Visitor:
 
     def choose(self, name, option):
         self.page.locator(f".control-{name}").get_by_role("combobox").click()
-        self.page.locator(f"[role=option]:has-text({option!r})").first.click()
-        expect(self.page.locator("[role=option]")).to_have_count(0)
+        self.page.locator(f"[role=menuitem]:has-text({option!r})").first.click()
+        expect(self.page.locator("[role=menuitem]")).to_have_count(0)
 
     def data(self, source):
         """The columns that the browser holds for the newest layer of this name."""
         return self.page.evaluate(
             """name => {
                 const source = [...Bokeh.documents[0].all_models].findLast(model => model.name == name)
-                return source ? Object.fromEntries(source.columns().map(c => [c, Array.from(source.get_column(c))])) : {}
+                return Object.fromEntries(source?.columns().map(c => [c, Array.from(source.get_column(c))]) ?? [])
             }""",
             source,
         )

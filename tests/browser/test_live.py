@@ -59,7 +59,11 @@ def test_controls_change_the_headline_and_the_plots(visit):
 def test_a_bad_formula_is_explained_and_leaves_the_result(visit):
     visitor = visit(BUDGET + "&payoff=x%2B1")
     before = visitor.finished()
-    for formula, words in (("x +", "ends too soon"), ("sqrt(x)", "is not a finite number"), ("<img src=x onerror=a()>", "no meaning")):
+    for formula, words in (
+        ("x +", "ends too soon"),
+        ("sqrt(x)", "is not a finite number"),
+        ("<img src=x onerror=a()>", "no meaning"),
+    ):
         visitor.type("payoff", formula)
         visitor.sees(".control-payoff .MuiFormHelperText-root", words)
         assert visitor.text(".estimate") == before and visitor.data("convergence.run0")["paths"]

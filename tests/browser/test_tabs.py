@@ -44,7 +44,7 @@ def test_compare(visit):
     expect(visitor.page.locator("button:has-text('Stop comparing')")).to_be_hidden()
     visitor.press("Pinned runs")
     visitor.press("Remove")
-    visitor.page.get_by_role("menuitem").first.click()
+    visitor.page.locator("[role=menuitem]").first.click()
     visitor.sees(".comparison table", "1. gamma")
     expect(visitor.page.locator(".comparison tr")).to_have_count(2)
 
@@ -53,7 +53,10 @@ def test_tune(visit):
     visitor = visit("tab=tune&paths=1e5&seed=1")
     visitor.finished()
     seconds = visitor.page.get_by_label("Seconds")
-    for text, answer in (("soon", "seconds cannot be 'soon'"), ("5", re.compile(r"^Use lookahead.*paths.*this machine"))):
+    for text, answer in (
+        ("soon", "seconds cannot be 'soon'"),
+        ("5", re.compile(r"^Use lookahead.*paths.*this machine")),
+    ):
         seconds.fill(text)
         seconds.press("Enter")
         visitor.press("Start tuning")
