@@ -15,11 +15,10 @@ sigma = scalar(lambda x: 0.5 + 0.2 * min(x * x, 1.0))
 payoff = scalar(lambda x: max(x - 1.0, 0.0))
 
 
-@scalar
-def one_path(rng, kappa, theta):
+@njit(inline="always")
+def one_path(rng, kappa, theta, normaliser):
     x, t, w, b, s = 1.0, 0.0, 1.0, drift(1.0), sigma(1.0)
     jump_b = jump_a = 0.0
-    normaliser = math.gamma(kappa) * theta**kappa
     while True:
         delta = rng.gamma(kappa, theta)
         last = t + delta >= 1.0
@@ -42,21 +41,21 @@ def one_path(rng, kappa, theta):
 
 @scalar
 def gamma(rng, paths, kappa, theta):
-    mean = 0.0
+    total, normaliser = 0.0, math.gamma(kappa) * theta**kappa
     for _ in range(paths):
-        mean += one_path(rng, kappa, theta) / paths
-    return mean
+        total += one_path(rng, kappa, theta, normaliser)
+    return total / paths
 
 
 @scalar
 def euler(rng, paths, steps):
-    mean, h = 0.0, 1.0 / steps
+    total, h = 0.0, 1.0 / steps
     for _ in range(paths):
         x = 1.0
         for _ in range(steps):
             x += drift(x) * h + sigma(x) * math.sqrt(h) * rng.standard_normal()
-        mean += payoff(x) / paths
-    return mean
+        total += payoff(x)
+    return total / paths
 
 
 class Yardstick:
@@ -64,7 +63,8 @@ class Yardstick:
 
     def __init__(self) -> None:
         self._rng = np.random.default_rng(0)
-        self.estimates = gamma(self._rng, 10**6, KAPPA, THETA), euler(self._rng, 10**4, 100)
+        gamma(self._rng, 1, KAPPA, THETA)  # these two calls compile
+        euler(self._rng, 1, 1)
 
     def path_seconds(self) -> float:
         return core_seconds(lambda: gamma(self._rng, 10**6, KAPPA, THETA)) / 10**6

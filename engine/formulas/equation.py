@@ -33,6 +33,7 @@ class Equation(NamedTuple):
     mixing: np.ndarray
     ridge: Ridge
     constant: frozenset[str]  # the formulas that depend on neither t nor x
+    timed: bool  # whether the drift or σ depends on t
     used_parameters: frozenset[str]
 
     @property
@@ -53,7 +54,8 @@ def build_equation(
     mixing: np.ndarray,
 ) -> Equation:
     dim, graph = len(x0), Graph()
-    time = graph.add(op.AFFINE, (graph.add(op.TIME_LEFT),), -1.0, horizon)
+    time_left = graph.add(op.TIME_LEFT)
+    time = graph.add(op.AFFINE, (time_left,), -1.0, horizon)
     binders = {
         name: Binder(graph, Source(name, text), dim, parameters, graph.constant(horizon) if name == "payoff" else time)
         for name, text in texts.items()
@@ -81,6 +83,7 @@ def build_equation(
         mixing=mixing,
         ridge=find_ridge(graph, payoff, dim),
         constant=frozenset(constant),
+        timed=time_left in graph.needed_for([*drift, *sigma]),
         used_parameters=frozenset().union(*(binder.used for binder in binders.values())),
     )
 

@@ -111,29 +111,29 @@ class Graph:
         return sorted(needed)
 
     def assemble(self, outputs: Sequence[int]) -> Program:
-        """Instructions that store `outputs` in order, reusing registers to stay in the processor's cache."""
+        """Instructions that fill the output's rows in order, reusing registers to stay in the processor's cache."""
         order = self.needed_for(outputs)
         last_use = {operand: value for value in order for operand in self.operations[value].operands}
-        rows_of: dict[int, list[int]] = {}
-        for row, value in enumerate(outputs):
-            rows_of.setdefault(value, []).append(row)
-        register_of: dict[int, int] = {}
+        place_of = {value: 4 * row + op.OUTPUT for row, value in enumerate(outputs)}
         free: list[int] = []
         code, constants, registers = [], [], 0
         for value in order:
             operation = self.operations[value]
-            if not free:
-                free.append(registers)
-                registers += 1
-            # Taken before the operands are freed: a loop that writes over its input is not vectorised.
-            target = register_of[value] = free.pop()
-            operands = [register_of[operand] for operand in operation.operands]
-            if operation.code == op.COORDINATE:
-                operands = [int(operation.first)]
-            code.append([operation.code, target, *operands, 0, 0, 0][:5])
+            if operation.code in (op.COORDINATE, op.TIME_LEFT):
+                place_of[value] = op.CLOCK if operation.code == op.TIME_LEFT else 4 * int(operation.first) + op.INPUT
+                continue
+            if value not in place_of:
+                if not free:
+                    free.append(4 * registers + op.REGISTER)
+                    registers += 1
+                # Taken before the operands are freed: a loop that writes over its input is not vectorised.
+                place_of[value] = free.pop()
+            code.append([operation.code, *(place_of[v] for v in (value, *operation.operands)), 0, 0, 0][:5])
             constants.append((operation.first, operation.second))
-            for row in rows_of.get(value, ()):
-                code.append([op.STORE, row, target, 0, 0])
-                constants.append((0.0, 0.0))
-            free += [register_of[v] for v in sorted({*operation.operands, value}) if last_use.get(v, v) == value]
-        return Program(np.array(code, np.uint32), np.array(constants), registers)
+            done = {place_of[operand] for operand in operation.operands if last_use[operand] == value}
+            free += sorted(place for place in done if place % 4 == op.REGISTER)
+        for row, value in enumerate(outputs):
+            if place_of[value] != 4 * row + op.OUTPUT:
+                code.append([op.AFFINE, 4 * row + op.OUTPUT, place_of[value], 0, 0])
+                constants.append((1.0, 0.0))
+        return Program(np.array(code, np.int64), np.array(constants), max(registers, 1))

@@ -5,15 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 (
-    CONSTANT, TIME_LEFT, COORDINATE, STORE, AFFINE, CLAMP, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MIN, MAX,
+    CONSTANT, TIME_LEFT, COORDINATE, AFFINE, CLAMP, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MIN, MAX,
     LESS, LESS_EQUAL, EQUAL, SELECT, ABS, SQRT, EXP, LOG, SIN, COS, TAN, TANH, ATAN,
-) = range(26)  # fmt: skip
+) = range(25)  # fmt: skip
+
+# A place is 4·row + one of these.
+REGISTER, INPUT, OUTPUT, CLOCK = range(4)
 
 
 class Program(NamedTuple):
-    """Row i of `code` is (operation, target register, up to three operands); row i of `constants` goes with it.
+    """Row i of `code` is (operation, its result's place, three operands' places); row i of `constants` goes with it.
 
-    COORDINATE reads the row of x in its first operand. STORE writes to the output row in its target.
+    COORDINATE and TIME_LEFT need no instruction, since they have a place from the start.
     AFFINE is a·c₀ + c₁, and CLAMP limits a to [c₀, c₁].
     """
 

@@ -11,9 +11,18 @@ import numpy as np
 from engine.formulas import program as op
 from engine.formulas.program import Program
 from engine.kernels import vectormath
-from engine.kernels.jit import loop
+from engine.kernels.jit import loop, view
 
 CHUNK = 512  # a handful of registers of this length fit the first-level cache
+
+
+@view
+def _row(memory: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray], place: int, start: int) -> np.ndarray:
+    registers, x, out, left = memory
+    kind, row = place & 3, place >> 2
+    if kind == op.REGISTER:
+        return registers[row]
+    return left[start:] if kind == op.CLOCK else (x if kind == op.INPUT else out)[row][start:]
 
 
 @loop
@@ -22,27 +31,21 @@ def evaluate(program: Program, registers: np.ndarray, left: np.ndarray, x: np.nd
     code, bad = program.code, 0
     for start in range(0, n, CHUNK):
         size = min(CHUNK, n - start)
+        memory = (registers, x, out, left)
         for line in range(len(code)):
-            operation, target, operand = code[line, 0], code[line, 1], code[line, 2]
-            if operation == op.STORE:
-                source, row = registers[operand], out[target][start:]
-                for i in range(size):
-                    row[i] = source[i]
-                    bad += not abs(source[i]) < math.inf
-                continue
-            result = registers[target]
-            if operation == op.COORDINATE or operation == op.TIME_LEFT:
-                source = x[operand][start:] if operation == op.COORDINATE else left[start:]
-                for i in range(size):
-                    result[i] = source[i]
-            elif operation <= op.CLAMP:
-                constants = program.constants[line]
-                _with_constants(operation, result, registers[operand], constants[0], constants[1], size)
+            operation = code[line, 0]
+            result, first = _row(memory, code[line, 1], start), _row(memory, code[line, 2], start)
+            if operation <= op.CLAMP:
+                _with_constants(operation, result, first, program.constants[line, 0], program.constants[line, 1], size)
             elif operation <= op.SELECT:
-                second, third = registers[code[line, 3]], registers[code[line, 4]]
-                _combine(operation, result, registers[operand], second, third, size)
+                second, third = _row(memory, code[line, 3], start), _row(memory, code[line, 4], start)
+                _combine(operation, result, first, second, third, size)
             else:
-                _function(operation, result, registers[operand], size)
+                _function(operation, result, first, size)
+        for row in range(len(out)):
+            values = out[row][start:]
+            for i in range(size):
+                bad += not abs(values[i]) < math.inf
     return bad == 0
 
 

@@ -91,12 +91,12 @@ def normals(lanes: np.ndarray, out: np.ndarray, n: int) -> None:
     uniforms(lanes, out, 2 * half)
     first, second = out[:half], out[half:]
     for i in range(half):
-        first[i] = math.sqrt(-2.0 * log(first[i]))
+        first[i] = math.sqrt(-128.0 * log(first[i]))  # eight times the radius
     for i in range(half):
         sine, cosine = small_sincos((second[i] - 0.5) * (math.pi / 2))
-        sine, cosine = 2.0 * sine * cosine, 1.0 - 2.0 * sine * sine
-        radius = first[i]
-        first[i], second[i] = radius * (1.0 - 2.0 * sine * sine), radius * 2.0 * sine * cosine
+        half_sine, half_cosine = sine * cosine, 0.5 - sine * sine  # of twice the angle
+        scale = first[i]
+        first[i], second[i] = scale * (0.125 - half_sine * half_sine), scale * half_sine * half_cosine
 
 
 @loop

@@ -8,6 +8,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
+from numpy.polynomial import Chebyshev, Polynomial
 from scipy.special import erfcx, ndtri
 
 from engine.kernels.jit import loop, scalar
@@ -58,10 +59,18 @@ def _interpolant(function: Callable[[Any], Any], degree: int) -> Any:
     return _polynomial(np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebinterpolate(function, degree)))
 
 
-_exp_series = _polynomial(1 / math.factorial(n) for n in range(14))
-_atanh_series = _polynomial(2 / (2 * n + 1) for n in range(10))
-_sin_series = _polynomial((-1) ** n / math.factorial(2 * n + 1) for n in range(8))
-_cos_series = _polynomial((-1) ** n / math.factorial(2 * n) for n in range(9))
+def _economised(taylor: list[float], low: float, high: float, terms: int) -> Any:
+    """A Taylor series cut short in Chebyshev's basis, where fewer terms give full precision on [low, high]."""
+    series = Polynomial(taylor).convert(kind=Chebyshev, domain=[low, high])
+    dropped = (series - series.truncate(terms)).convert(kind=Polynomial).coef
+    return _polynomial(np.subtract(taylor[:terms], dropped[:terms]))
+
+
+_QUARTER_TURN_SQUARED = (math.pi / 4) ** 2
+_exp_series = _economised([1 / math.factorial(n) for n in range(16)], -0.35, 0.35, 12)
+_atanh_series = _economised([2 / (2 * n + 1) for n in range(12)], 0, 0.0295, 7)
+_sin_series = _economised([(-1) ** n / math.factorial(2 * n + 1) for n in range(10)], 0, _QUARTER_TURN_SQUARED, 7)
+_cos_series = _economised([(-1) ** n / math.factorial(2 * n) for n in range(10)], 0, _QUARTER_TURN_SQUARED, 7)
 
 # ln 2 and π/2 in parts, the leading ones short enough to be multiplied by a whole number exactly.
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10

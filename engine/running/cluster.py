@@ -1,6 +1,7 @@
 """Run batches on a dask.distributed cluster, and hand them back in order."""
 
 import logging
+import pickle
 import time
 from collections import deque
 from collections.abc import Generator, Iterator
@@ -12,7 +13,7 @@ from engine.kernels.jit import source_digest
 from engine.running.recipe import Batch, Recipe, run_batch, warm_up
 from engine.running.threads import CORES
 
-_TASK_SECONDS = 0.25  # long enough to hide the scheduler
+_TASK_SECONDS = 0.6  # long enough to hide the scheduler
 _ANSWER_SECONDS = 6
 _POLL_SECONDS = 1.0
 log = logging.getLogger("switchmc")
@@ -24,7 +25,7 @@ def build_name() -> str:
     return f"{engine.__version__} (kernels {source_digest()})"
 
 
-def _run_task(build: str, recipe: tuple[Any, ...], batches: list[tuple[int, int]]) -> list[tuple[Any, ...]]:
+def _run_task(build: str, recipe: tuple[Any, ...], batches: list[tuple[int, int]]) -> bytes:
     """Every task checks the version, because workers may join at any time."""
     if (found := build_name()) != build:
         raise SwitchError(
@@ -32,7 +33,8 @@ def _run_task(build: str, recipe: tuple[Any, ...], batches: list[tuple[int, int]
             "Install the same version on every worker."
         )
     warm_up(Recipe(*recipe))
-    return [tuple(run_batch(Recipe(*recipe), range(*ends))) for ends in batches]
+    # As one blob, since Dask would handle each small array on its own.
+    return pickle.dumps([run_batch(Recipe(*recipe), range(*ends)) for ends in batches])
 
 
 class Cluster:
@@ -93,7 +95,7 @@ class Cluster:
         task_blocks = 1.0
         try:
             while True:
-                while len(waiting) < 3 * self.width and (group := _take(batches, task_blocks)):
+                while len(waiting) < 2 * self.width + 1 and (group := _take(batches, task_blocks)):
                     waiting.append(self._submit(_run_task, self.build, tuple(recipe), group))
                 if not waiting:
                     return
@@ -101,9 +103,9 @@ class Cluster:
                     yield None
                     continue
                 waiting.popleft()
-                done = [Batch(*fields) for fields in outcome]
+                done: list[Batch] = pickle.loads(outcome)
                 seconds_a_block = sum(b.seconds for b in done) / sum(len(b.values) for b in done)
-                task_blocks = min(_TASK_SECONDS / seconds_a_block, 4 * task_blocks + 8)
+                task_blocks = min(_TASK_SECONDS / seconds_a_block, 4 * task_blocks + 32)
                 yield from done
         finally:
             waiting.clear()

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.linalg.lapack import dgtsv
 
 from engine.formulas.equation import Equation
-from engine.formulas.program import TIME_LEFT
 from engine.kernels.pointwise import coefficients_at, payoff_at
 from engine.statistics.survey import scout
 
@@ -109,9 +108,9 @@ def _march(equation: Equation, domain: _Domain, refinement: int) -> tuple[np.nda
     u = np.zeros((len(x), 2), order="F")
     u[:, 0] = _cell_averages(equation, x)
     u[[0, -1], 1] = np.abs(u[[0, -1], 0]) + np.abs(u[:, 0]).mean()
-    h, moving = equation.horizon / steps, TIME_LEFT in equation.coefficients.code[:, 0]
+    h = equation.horizon / steps
     for k, left in enumerate(h * np.concatenate([np.arange(0.25, 2, 0.5), np.arange(2.5, steps)])):
-        if moving or k == 0:
+        if equation.timed or k == 0:
             (drift,), (sigma,) = coefficients_at(equation, equation.horizon - left, x[None, 1:-1])
             lower = np.append(-h / 2 * (sigma**2 - drift * after) / (before * (before + after)), 0.0)
             upper = np.append(0.0, -h / 2 * (sigma**2 + drift * before) / (after * (before + after)))

@@ -73,7 +73,7 @@ class Compare(Tab):
             margin=4,
             align="center",
             description="Unpin a run.",
-            on_click=lambda event: self._remove(event.new["label"]),
+            on_click=lambda item: self._remove(item["label"]),
         )
 
     def _choose(self, mode: str) -> None:
