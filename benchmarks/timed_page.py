@@ -9,7 +9,7 @@ from explorer.conductor import warm_kernels
 
 if not hasattr(app.App, "untimed_tick"):
 
-    def tick(self):
+    def tick(self, time=time, print=print):  # Bokeh empties this script's globals when its session ends
         before, started = self.conductor.frame.snapshot, time.perf_counter()
         self.untimed_tick()
         drawn = self.conductor.frame.snapshot is not before

@@ -23,7 +23,8 @@ from explorer.views.sidebar import Sidebar
 from explorer.views.tab import Tab
 from explorer.views.tune import Tune
 
-FRAME_MILLISECONDS = 195  # browsers keep up with five frames a second, not ten
+_FIRST_FRAME_MILLISECONDS = 40  # after a change; by then a new run usually has an estimate
+FRAME_MILLISECONDS = 190  # browsers keep up with five frames a second, not ten
 _VIEWS = dict(zip(TABS, (Live, Paths, Compare, Tune, Lessons), strict=True))
 _NOT_SETTINGS = ("tab", "theme")
 
@@ -58,8 +59,17 @@ class App:
         )
         self.tabs.param.watch(lambda event: self._open_tab(TABS[event.new]), "active")
         self._open_tab(store.tab)
-        # At once, so that nothing of the old run stands beside the new settings.
-        store.param.watch(lambda event: self.redraw(), "job", precedence=1)
+        self._hurried = False
+        store.param.watch(self._hurry, "job")
+
+    def _hurry(self, event: Any) -> None:
+        if not self._hurried:
+            self._hurried = True
+            self.document.add_timeout_callback(self._early_tick, _FIRST_FRAME_MILLISECONDS)
+
+    def _early_tick(self) -> None:
+        self._hurried = False
+        self.tick()
 
     def _open_tab(self, name: str) -> None:
         self.store.tab = name

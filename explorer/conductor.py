@@ -92,7 +92,7 @@ class Conductor:
     def _snapshots(self, job: Job) -> Generator[Snapshot, None, None]:
         run = Run(*job)
         for snapshot in run.snapshots():
-            run.interval = 0.0 if self.store.slow_motion else 0.18
+            run.interval = 0.0 if self.store.slow_motion else 0.1
             snapshot.warnings  # noqa: B018 - fits the tail here, off the page's thread
             yield snapshot
 

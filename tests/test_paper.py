@@ -21,7 +21,9 @@ def test_a_small_study_writes_a_self_contained_report(tmp_path, monkeypatch):
     monkeypatch.setattr(study, "SYSTEM_SIZES", (256, 1024, 4096, 16384))
     assert cli("paper", "--quick", "--out", tmp_path).stdout.strip() == str(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert not re.search(r"<(script|link|img)[^>]*(src|href)=.?http", page) and page.count('data-root-id="p') == 15
+    assert (
+        not re.search(r"<(script|link|img)[^<>]{0,80} (src|href)=.[a-z]", page) and page.count('data-root-id="p') == 15
+    )
     data = {
         file.stem: list(csv.DictReader(file.read_text(encoding="utf-8").splitlines()))
         for file in tmp_path.glob("*.csv")

@@ -9,8 +9,6 @@ import panel as pn
 import panel_material_ui as pmui
 from bokeh.models import (
     ColumnDataSource,
-    CustomJSTicker,
-    CustomJSTickFormatter,
     DataRange1d,
     HoverTool,
     SaveTool,
@@ -18,24 +16,9 @@ from bokeh.models import (
 from bokeh.plotting import figure
 
 from explorer.conductor import Frame
+from explorer.plots.ticks import space_log_ticks
 from explorer.style import Markup, join, tag, text_pane
 from explorer.tables import to_csv
-
-# Bokeh's own log ticks turn linear over less than two decades, which leaves most of the axis bare.
-_LOG_TICKS = """
-const {start, end} = cb_data, decades = Math.log10(end / start), ticks = []
-if (!(decades > 0 && decades < 700)) return ticks
-const mantissas = decades < 0.6 ? [1, 1.5, 2, 3, 4, 5, 7] : decades < 1.6 ? [1, 2, 5] : decades < 3 ? [1, 3] : [1]
-for (let power = Math.floor(Math.log10(start)); 10 ** power <= end; power += Math.ceil(decades / 7))
-    ticks.push(...mantissas.map(m => m * 10 ** power).filter(tick => tick >= start && tick <= end))
-return ticks
-"""
-_LOG_LABEL = """
-if (ticks.every(t => t > 0.00099 && t < 9999)) return `${+tick.toPrecision(2)}`
-const [mantissa, power] = (+tick.toPrecision(2)).toExponential().split("e")
-const raised = [...`${+power}`].map(c => c == "-" ? "⁻" : "⁰¹²³⁴⁵⁶⁷⁸⁹"[c]).join("")
-return (mantissa == "1" ? "" : mantissa + "·") + "10" + raised
-"""
 
 
 class Plot:
@@ -61,10 +44,7 @@ class Plot:
             **options,
         )
         self.figure.toolbar.update(logo=None, autohide=True)
-        for axis, side in ((self.figure.xaxis, "x"), (self.figure.yaxis, "y")):
-            if options.get(f"{side}_axis_type") == "log":
-                axis.ticker = CustomJSTicker(major_code=_LOG_TICKS)
-                axis.formatter = CustomJSTickFormatter(code=_LOG_LABEL)
+        space_log_ticks(self.figure)
         for span in (self.figure.x_range, self.figure.y_range):
             span.syncable = False  # or the browser reports every rescaling back
         self.sources: dict[str, ColumnDataSource] = {}

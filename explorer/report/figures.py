@@ -6,6 +6,7 @@ import holoviews as hv
 import numpy as np
 
 from engine.paper.tables import Rows
+from explorer.plots.ticks import space_log_ticks
 from explorer.style import GREY, RUN_COLOURS
 
 
@@ -30,12 +31,15 @@ def _figure(layers: list[Any], title: str, xlabel: str, ylabel: str, **options: 
         "frame_height": 240,
         "legend_position": "right",
         "show_grid": True,
+        "padding": 0.04,
     } | options
     overlay = hv.Overlay(layers).opts(
         title=title, xlabel=xlabel, ylabel=ylabel, active_tools=[], toolbar="above", **options
     )
     figure = hv.render(overlay, backend="bokeh")
     figure.toolbar.update(logo=None, autohide=True)
+    figure.sizing_mode = None
+    space_log_ticks(figure)
     return figure
 
 

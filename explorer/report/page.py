@@ -39,6 +39,10 @@ def _heading(title: str, name: str, rows: Rows, words: str) -> Markup:
     return join(tag("h2", title), tag("p", words, link))
 
 
+def _seconds(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
 def _euler_table(rows: Rows) -> Markup:
     header = [
         "error",
@@ -53,8 +57,8 @@ def _euler_table(rows: Rows) -> Markup:
         [
             [
                 f"{row['error']:g}",
-                f"{row['switching_seconds']:.3g}",
-                f"{row['euler_seconds']:.3g}" + "*" * row["euler_scaled_up"],
+                _seconds(row["switching_seconds"]),
+                _seconds(row["euler_seconds"]) + "*" * row["euler_scaled_up"],
                 row["euler_steps"],
                 f"{row['switching_seconds'] / row['euler_seconds']:.2f}",
                 f"{row['paper_switching_seconds'] / row['paper_euler_seconds']:.2f}",
@@ -138,7 +142,7 @@ def _body(study: Study, data: dict[str, Rows]) -> Markup:
 def write_report(study: Study, folder: Path) -> Path:
     hv.extension("bokeh")
     data = tables(study)
-    bokeh = Resources(mode="inline", components=["bokeh"]).render_js()
+    bokeh = "".join(f"<script>{code}</script>" for code in Resources(mode="inline", components=["bokeh"]).js_raw)
     html = (
         '<!doctype html><html lang="en"><meta charset="utf-8"><title>switchmc: the paper repeated</title>'
         f"<style>{(ASSETS / 'report.css').read_text(encoding='utf-8')}</style>{bokeh}"

@@ -38,7 +38,8 @@ class Sidebar(pn.viewable.Viewer):
         super().__init__()
         self.conductor, self.store = conductor, conductor.store
         self.widgets: dict[str, Any] = {}
-        self.profile, self._drawn, self._marked = Profile(), object(), object()
+        self.profile = Profile()
+        self._drawn = self._marked = self._typeset = object()  # what the page last showed
         self.equation = pn.pane.LaTeX(
             renderer="mathjax",
             sizing_mode="stretch_width",
@@ -92,6 +93,8 @@ class Sidebar(pn.viewable.Viewer):
 
     def refresh(self) -> None:
         curves, error = self.conductor.profiles, self.conductor.field_error
+        if (problem := self.store.job.problem) is not self._typeset:
+            self._typeset, self.equation.object = problem, equation_latex(problem)
         if curves is not None and curves is not self._drawn:
             self._drawn = curves
             self.profile.show(curves)
@@ -102,12 +105,7 @@ class Sidebar(pn.viewable.Viewer):
                     message = str(error) if error and error.setting == name else ""
                     widget.param.update(error_state=bool(message), helper_text=message)
 
-    def typeset(self, *events: Any) -> None:
-        self.equation.object = equation_latex(self.store.job.problem)
-
     def __panel__(self) -> pn.Column:
-        self.store.param.watch(self.typeset, "job")
-        self.typeset()
         legend = tag("div", key(BLUE, "σ(x)"), "  ", key(ORANGE, "g(x)"), classes="guide")
         picture = pn.Column(
             pn.pane.Bokeh(self.profile.figure, sizing_mode="stretch_both", margin=0),

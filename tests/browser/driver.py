@@ -16,7 +16,7 @@ FLAGS = [
     "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
     "--disable-component-update", "--disable-sync",
 ]  # fmt: skip
-PATIENCE = 30_000  # ms; enough for a method to compile on a slow machine
+PATIENCE = 90_000  # ms; enough for a method to compile on a slow machine
 expect.set_options(timeout=PATIENCE)
 
 
