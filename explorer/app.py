@@ -5,6 +5,7 @@ from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
+from panel.util import edit_readonly
 
 from engine.errors import shown, suggestion
 from engine.settings.links import from_query
@@ -23,7 +24,7 @@ from explorer.views.sidebar import Sidebar
 from explorer.views.tab import Tab
 from explorer.views.tune import Tune
 
-_FIRST_FRAME_MILLISECONDS = 40  # after a change; by then a new run usually has an estimate
+_LOOK_MILLISECONDS, _LOOKS = 20, 10
 FRAME_MILLISECONDS = 190  # browsers keep up with five frames a second, not ten
 _VIEWS = dict(zip(TABS, (Live, Paths, Compare, Tune, Lessons), strict=True))
 _NOT_SETTINGS = ("tab", "theme")
@@ -59,17 +60,21 @@ class App:
         )
         self.tabs.param.watch(lambda event: self._open_tab(TABS[event.new]), "active")
         self._open_tab(store.tab)
-        self._hurried = False
+        self._looks_left = 0
         store.param.watch(self._hurry, "job")
 
     def _hurry(self, event: Any) -> None:
-        if not self._hurried:
-            self._hurried = True
-            self.document.add_timeout_callback(self._early_tick, _FIRST_FRAME_MILLISECONDS)
+        """Look out for a new run's first estimate: an empty frame before it would keep the browser busy."""
+        if not self._looks_left:
+            self._looks_left = _LOOKS
+            self.document.add_timeout_callback(self._look, _LOOK_MILLISECONDS)
 
-    def _early_tick(self) -> None:
-        self._hurried = False
-        self.tick()
+    def _look(self) -> None:
+        self._looks_left = 0 if self.conductor.worker.latest("live") else self._looks_left - 1
+        if self._looks_left:
+            self.document.add_timeout_callback(self._look, _LOOK_MILLISECONDS)
+        else:
+            self.tick()
 
     def _open_tab(self, name: str) -> None:
         self.store.tab = name
@@ -87,22 +92,22 @@ class App:
         # A closed tab's session lingers for half a minute, but its connection goes at once.
         watched = self.ready and self.document.session_context.session.connection_count > 0
         self.conductor.tick(watched, self.views[self.store.tab].wants_moves)
-        if watched:
+        if watched and not self._looks_left:
             self.redraw()
 
     def page(self) -> pmui.Page:
-        return pmui.Page(
+        page = pmui.Page(
             title="switchmc",
             header=[self.handover],
             sidebar=[self.sidebar],
             sidebar_width=310,
             theme_config=THEME,
             main=[fill_column(self.headline, self.tabs, self.handover.dialog)],
-            sx={
-                "& .MuiToolbar-root": {"minHeight": "48px !important"},
-                "& header ~ .MuiLinearProgress-root, & header .MuiLinearProgress-root": {"display": "none"},
-            },
+            sx={"& .MuiToolbar-root": {"minHeight": "48px !important"}},
         )
+        with edit_readonly(page):
+            page.busy = False  # unties it from the server's state, whose every change re-renders the page
+        return page
 
 
 def open_page() -> Any:

@@ -1,5 +1,7 @@
 """The four live plots."""
 
+import itertools
+
 import panel as pn
 
 from explorer.conductor import Conductor
@@ -15,11 +17,18 @@ class Live(Tab):
     def __init__(self, conductor: Conductor) -> None:
         super().__init__(conductor)
         self.plots = [Convergence(), Slope(), Switches(), Magnitudes(), Population(), Tail()]
+        self._job: object = None
+        self._turns = itertools.count()
 
     def refresh(self) -> None:
-        if self.is_new(*self.conductor.frame):
-            for plot in self.plots:
-                plot.show(self.conductor.frame)
+        frame, state = self.conductor.frame, self.conductor.state
+        if not self.is_new(*frame, state):
+            return
+        # Once a run has settled, the lower plots barely move, and repainting them is most of a browser's work.
+        settled = state == "running" and frame.job is self._job and frame.snapshot and frame.snapshot.seconds > 1
+        self._job, lower = frame.job, self.plots[2:]
+        for plot in [*self.plots[:2], *(lower[next(self._turns) % 2 :: 2] if settled else lower)]:
+            plot.show(frame)
 
     def __panel__(self) -> pn.Column:
         convergence, slope, switches, *weights = self.plots
