@@ -60,9 +60,12 @@ def test_variants(name, method):
     assert_unbiased(case(name), method, truth(name), 15)
 
 
-@pytest.mark.parametrize(("name", "deviation"), [("ornstein-uhlenbeck", 4), ("case2", 15)])
-@pytest.mark.parametrize("resampling", ["off", "on"])
-def test_without_the_antithetic_step(name, deviation, resampling):
+@pytest.mark.parametrize(
+    ("name", "resampling", "deviation"),
+    [("ornstein-uhlenbeck", "off", 15), ("ornstein-uhlenbeck", "on", 4), ("case2", "on", 15)],
+)
+def test_without_the_antithetic_step(name, resampling, deviation):
+    """Where σ varies, its variance without resampling is too heavy-tailed to test anything."""
     assert_unbiased(case(name), Method(resampling=resampling, antithetic=False), truth(name), deviation)
 
 

@@ -24,6 +24,7 @@ KAPPAS = (0.2, 0.3, 0.4, 0.5, 0.65, 0.8)
 THETAS = (0.6, 1.2, 2.5, 5.0, 10.0, 20.0)  # times the horizon
 _FEWEST_TO_JUDGE = 64  # blocks; the range of a cell's time shows how rough it still is
 _TIMING_NOISE = 0.05
+_LONGEST_CONFIRMATION = 1.0  # seconds
 _LONGEST_TURN = 0.25  # seconds between reports
 
 
@@ -110,11 +111,20 @@ class Tuner:
         for trial in self._leaders(4, 2):
             if fresh := self._new_trial(trial.method, trial.on_map):
                 self.trials[self.trials.index(trial)], fresh.confirmed = fresh, True
-                yield from self._turn(fresh, 0)
+                yield from self._confirm(fresh)
         yield from self._share([trial for trial in self.trials if trial.confirmed], until=1.0)
         if not self.trials:
             raise self._failure or SwitchError("There was nothing to tune.")
         yield self._tuning(1.0)
+
+    def _confirm(self, trial: _Trial) -> Generator[Tuning, None, None]:
+        """Enough blocks for a verdict, even if that overruns a short budget, unless they are very slow."""
+        yield from self._turn(trial, 0)
+        while trial in self.trials and (done := trial.run.progress).tally.blocks < FEWEST_BLOCKS:
+            if (sampled := done.seconds - trial.pilot.seconds) > _LONGEST_CONFIRMATION:
+                return
+            missing = sampled * (FEWEST_BLOCKS / done.tally.blocks - 1)
+            yield from self._turn(trial, min(missing, _LONGEST_TURN))
 
     def _new_trial(self, method: Method, on_map: bool) -> _Trial | None:
         self._seeds += 1
