@@ -129,12 +129,7 @@ def connect(address: str, workers: int | None) -> Iterator[Cluster]:
         from distributed import Client
     except ImportError:
         raise SettingError("scheduler", 'scheduler needs Dask. Install it with: pip install ".[cluster]"') from None
-    for name in (
-        "distributed",
-        "distributed.client",
-        "tornado",
-        "asyncio",
-    ):  # their tracebacks would bury our message
+    for name in ("distributed", "distributed.client", "tornado", "asyncio"):  # their tracebacks would bury our message
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         if address == "local":

@@ -53,10 +53,7 @@ class Run:
         earlier: Progress | None = None,
         plan: Plan | None = None,
     ) -> None:
-        problem, method = (
-            problem.replace(),
-            method.replace(),
-        )  # copies, so that later changes do not reach the run
+        problem, method = problem.replace(), method.replace()  # copies, so that later changes do not reach the run
         budget = budget.replace(seed=draw_seed() if budget.seed is None else budget.seed)
         if not (budget.paths or budget.tolerance or budget.seconds):
             budget.paths = DEFAULT_PATHS
@@ -105,10 +102,8 @@ class Run:
                 for batch in results:
                     tally, _, core_seconds = self.progress
                     if batch is not None:
-                        tally, core_seconds = (
-                            tally.add(batch.values, batch.counts),
-                            core_seconds + batch.core_seconds,
-                        )
+                        tally = tally.add(batch.values, batch.counts)
+                        core_seconds += batch.core_seconds
                         busy += batch.seconds / pool.width  # batches also run while the caller holds a snapshot
                     now = time.perf_counter()
                     waited, clock = waited + now - clock, now
