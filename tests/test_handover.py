@@ -78,6 +78,7 @@ CLEAN += "[budget]\npaths = 1000\n"
         CLEAN.encode("cp1252"),
         CLEAN.replace("\n", "\r\n").encode(),
         CLEAN.replace("\n", "\r").encode(),
+        CLEAN.replace(" = ", "\u00a0=\u202f").encode(),
         CLEAN.replace("sigma", "Sigma").replace("budget", "BUDGET").replace("version", "Version").encode(),
         CLEAN.replace("1000", '"1e3"')
         .replace("1.5", '" 1.5"')
@@ -97,7 +98,7 @@ def test_files_as_people_save_them(data):
         (b"[method]\nkapa = 1", "Did you mean 'kappa'"),
         (b"[metod]\nkappa = 1", "Did you mean 'method'"),
         (b"kappa = 1\nKappa = 2", "kappa twice"),
-        (b"kappa = 0,5", "line 1"),
+        (b"theta = 1\nkappa = 0,5", "line 2.* in 'kappa = 0,5'"),
         (b"version = 2\nnew = 1", "Upgrade"),
         (b"", "no settings"),
         (b"\x81\x8d", "UTF-8"),

@@ -7,7 +7,7 @@ from engine.statistics.slope import fit_slope
 from engine.statistics.snapshot import plus_minus
 from engine.statistics.tail import fit_pareto, fit_tail, tail_size
 from engine.statistics.tally import EXTREMES, Tally
-from tests.helpers import case
+from tests.helpers import assert_near, case
 
 NO_COUNTS = np.zeros(COUNTS_SHAPE)
 
@@ -111,6 +111,54 @@ def test_a_loose_tolerance_still_waits_for_enough_blocks():
 def test_a_call_far_out_of_the_money_is_never_reliably_zero(strike, method):
     result = estimate(case("case2", payoff=f"max(x - {strike}, 0)"), method, tolerance=1e-3, paths=2e6, seed=1)
     assert not result.reliable
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"payoff": "max(x - 6, 0)"}, {"payoff": "x > 6"}, {"payoff": "x < 6"}, {"payoff": "max(6 - x, 0)", "drift": 0},
+     {"payoff": "max(x - 6, 0)", "derivative": "x"}],
+    ids=str,
+)  # fmt: skip
+def test_the_closed_forms_far_tail_does_not_count_as_scoring(changes):
+    """Such runs settle thousands of errors from the truth, often with a light tail."""
+    result = estimate(case("case2", **changes), "lookahead", paths=1e6, seed=1)
+    assert not result.reliable and "paths scored after a switch" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "value", "error"),
+    [({"payoff": "max(x - 2.5, 0)"}, 6.62258e-5, 2e-5), ({"payoff": "max(6 - x, 0)"}, 5, 2e-3)],
+    ids=str,
+)
+def test_a_distant_strike_that_paths_do_feel_is_reliable(changes, value, error):
+    result = estimate(case("case2", **changes), "lookahead", paths=1e6, seed=1)
+    assert_near(result, value, error)
+    assert result.reliable
+
+
+@pytest.mark.parametrize("method", [Method("lookahead"), Method("euler", steps=2), Method("mlmc")], ids=repr)
+def test_a_payoff_that_is_flat_where_paths_go_is_never_reliably_exact(method):
+    result = estimate(Problem(payoff="1 + (x^2 > 49)"), method, tolerance=1e-3, seed=1)
+    assert (result.estimate, result.std_error, result.reliable) == (pytest.approx(1), 0, False)
+    assert "All blocks gave the same number" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("problem", "method", "value"),
+    [
+        (case("case2", payoff=0), Method(), 0),
+        (case("case2", payoff=0.1), Method("euler", steps=2), 0.1),
+        (Problem(sigma=0, drift=2, payoff="x^2"), Method("euler", steps=2), 4),
+        (Problem(payoff="x > 0"), Method("lookahead"), 0.5),
+        (Problem(), Method("lookahead"), 0),
+        (case("case2", drift=0, payoff="x"), Method("lookahead"), 1),
+    ],
+    ids=("zero", "constant", "no noise", "closed form", "brownian motion", "martingale"),
+)
+def test_exact_answers_are_reliable(problem, method, value):
+    result = estimate(problem, method, tolerance=1e-3, seed=1)
+    assert_near(result, value, 1e-14, accuracy=1e-14)
+    assert result.reliable and result.blocks < 1000
 
 
 def test_a_payoff_that_never_scores_still_ends_at_a_tolerance():

@@ -11,7 +11,7 @@ from engine.formulas.bind import Binder
 from engine.formulas.graph import Graph
 from engine.formulas.parser import parse
 from engine.formulas.program import Program
-from engine.formulas.ridge import Ridge, find_ridge
+from engine.formulas.ridge import Ridge, find_ridge, is_linear
 from engine.formulas.tree import Node, Source
 
 
@@ -32,6 +32,7 @@ class Equation(NamedTuple):
     full: bool
     mixing: np.ndarray
     ridge: Ridge
+    linear_payoff: bool
     constant: frozenset[str]  # the formulas that depend on neither t nor x
     timed: bool  # whether the drift or σ depends on t
     used_parameters: frozenset[str]
@@ -82,6 +83,7 @@ def build_equation(
         full=full,
         mixing=mixing,
         ridge=find_ridge(graph, payoff, dim),
+        linear_payoff=is_linear(graph, payoff, dim),
         constant=frozenset(constant),
         timed=time_left in graph.needed_for([*drift, *sigma]),
         used_parameters=frozenset().union(*(binder.used for binder in binders.values())),

@@ -46,6 +46,10 @@ def find_ridge(graph: Graph, payoff: int, dim: int) -> Ridge:
     return Ridge(NO_RIDGE, np.zeros(dim))
 
 
+def is_linear(graph: Graph, value: int, dim: int) -> bool:
+    return value in _linear_forms(graph, value, dim)
+
+
 @np.errstate(all="ignore")
 def _linear_forms(graph: Graph, output: int, dim: int) -> dict[int, np.ndarray]:
     """For every value that is linear in x, its coefficients followed by its constant."""

@@ -8,6 +8,7 @@ import numpy as np
 from engine.formulas.ridge import NO_RIDGE, Ridge
 from engine.kernels.counts import count_scores, count_weights, write_copies, write_moves
 from engine.kernels.jit import kernel, loop
+from engine.kernels.layout import GENERATIONS, SCORED
 from engine.kernels.matrices import add_product, add_scaled, copy, fill
 from engine.kernels.randomness import next_bits, normals, seed_lanes, to_uniform, uniform
 from engine.kernels.records import FULL, MIXED, OVERFLOW, SHORTEST, Desk, Model, Step, Swarm
@@ -74,7 +75,8 @@ def run_blocks(
                 banked += count_scores(counts, 0, room.scores, False, n)
             k += 1
             for side in range(2):
-                _score(model, plan, room, room.children[side], False, room.scores[side * n :], n)
+                tokens = _score(model, plan, room, room.children[side], False, room.scores[side * n :], n)
+                counts[SCORED, min(k, GENERATIONS - 1)] -= tokens
                 _importance(model, room.children[side], desk, room.importance[side * n :], n)
             banked += count_scores(counts, k, room.scores, False, 2 * n)
             mass = total(room.importance, 2 * n)
@@ -136,9 +138,12 @@ def _draw_normals(plan: Lookahead, room: Room, k: int, first_row: int, n: int) -
 
 
 @loop
-def _score(model: Model, plan: Lookahead, room: Room, swarm: Swarm, first: bool, out: np.ndarray, n: int) -> None:
-    """w · close, as if the particles went to the horizon without another switch."""
-    step, desk = room.step, room.desk
+def _score(model: Model, plan: Lookahead, room: Room, swarm: Swarm, first: bool, out: np.ndarray, n: int) -> int:
+    """w · close, as if the particles went to the horizon without another switch.
+
+    Returns the number of token scores, which add to the estimate but do not show that paths reach the payoff.
+    """
+    step, desk, tokens = room.step, room.desk, 0
     if plan.ridge.profile == NO_RIDGE:
         copy(step.delta, swarm.left, n)
         move(model, swarm, step, desk, first, n)
@@ -147,9 +152,10 @@ def _score(model: Model, plan: Lookahead, room: Room, swarm: Swarm, first: bool,
         fill(out, plan.opening, n)
     else:
         project(model, plan.ridge.direction, swarm, desk, room.projections[2:], n)
-        smooth_close(plan.ridge, swarm, room.projections[2:], room.projections, desk, out, n)
+        tokens = smooth_close(plan.ridge, swarm, room.projections[2:], room.projections, desk, out, n)
     for p in range(n):
         out[p] *= swarm.weight[p]
+    return tokens
 
 
 @loop

@@ -14,6 +14,8 @@ from engine.kernels.matrices import add_product, add_scaled, fill, transform
 from engine.kernels.records import DIAGONAL, FULL, Desk, Model, Swarm
 from engine.kernels.vectormath import exp, normal_law, sin_quarters
 
+_REACH = 3.0  # standard deviations
+
 
 @loop
 def project(model: Model, direction: np.ndarray, swarm: Swarm, desk: Desk, out: np.ndarray, n: int) -> None:
@@ -44,8 +46,11 @@ def project(model: Model, direction: np.ndarray, swarm: Swarm, desk: Desk, out: 
 @loop
 def smooth_close(
     ridge: Ridge, swarm: Swarm, now: np.ndarray, before: np.ndarray, desk: Desk, out: np.ndarray, n: int
-) -> None:
-    """The mean of `close`, from y's drift and variance rate `now` and `before` the switch."""
+) -> int:
+    """The mean of `close`, from y's drift and variance rate `now` and `before` the switch.
+
+    Returns how many of these scores are token ones: not 0, but only the far tail of a strike out of reach.
+    """
     mean, slope, curvature = desk.spare[0], desk.spare[1], desk.spare[2]
     fill(mean, ridge.offset, n)
     add_product(mean, 1.0, now[0], swarm.left, n)
@@ -57,6 +62,11 @@ def smooth_close(
         out[p] = ridge.scale * (
             (drift[p] - earlier_drift[p]) * slope[p] + 0.5 * (rate[p] - earlier_rate[p]) * curvature[p]
         )
+    tokens, sloped = 0, ridge.profile == RAMP
+    for p in range(0 if ridge.profile == WAVE else n):
+        on_the_slope = sloped & (mean[p] > 0.0) & (drift[p] != earlier_drift[p])
+        tokens += (abs(mean[p]) > _REACH) & (out[p] * swarm.weight[p] != 0.0) & (not on_the_slope)
+    return tokens
 
 
 @loop
@@ -69,6 +79,7 @@ def _derivatives(
     curvature: np.ndarray,
     n: int,
 ) -> None:
+    """For a ramp or a step, this leaves `mean` in standard deviations."""
     if profile != WAVE:
         for p in range(n):
             curvature[p] = 1.0 / math.sqrt(rate[p] * left[p])

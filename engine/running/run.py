@@ -14,13 +14,13 @@ from engine.running.pilot import Plan, plan_steps
 from engine.running.recipe import batch_limit, batches, block_work, make_recipe, refuse_hopeless, warm_up
 from engine.running.threads import Pool, Threads
 from engine.settings.budget import DEFAULT_PATHS, Budget
-from engine.settings.method import BIASED, SWITCHING, Method
+from engine.settings.method import BIASED, Method
 from engine.settings.problem import Problem, equation_of
 from engine.statistics.notes import remarks
 from engine.statistics.snapshot import Setup, Snapshot
 from engine.statistics.survey import Survey, survey
 from engine.statistics.tally import Tally
-from engine.statistics.verdict import FEWEST_BLOCKS, FEWEST_SCORES, scores
+from engine.statistics.verdict import FEWEST_BLOCKS, has_scored_enough
 
 _PATIENCE = 50 * FEWEST_BLOCKS  # blocks for which a run at its tolerance waits for paths to score
 
@@ -65,9 +65,8 @@ class Run:
             plan = self._plan(problem, method, budget, timed=earlier is None)
         self.recipe = make_recipe(problem, method, budget.seed, plan.levels if plan else ())
         warm_up(self.recipe)
-        equation = equation_of(problem)
         self.wanted_error = plan.wanted_error if plan else budget.tolerance
-        self._batch_limit = batch_limit(block_work(equation, method, self.recipe))
+        self._batch_limit = batch_limit(block_work(equation_of(problem), method, self.recipe))
         self._last_block = max(-(-budget.paths // self.recipe.block_paths), 2) if budget.paths else 2**52
         self._deadline = budget.seconds or math.inf
         self.setup = Setup(
@@ -77,7 +76,6 @@ class Run:
             self.recipe.block_paths,
             levels=self.recipe.levels,
             bias=plan.bias if plan else None,
-            needs_switches=method.method in SWITCHING and not equation.frozen and "payoff" not in equation.constant,
             remarks=remarks(problem, method, None if plan else _survey(self.recipe.problem)),
             pilot_core_seconds=0.0 if earlier else self.progress.core_seconds,
         )
@@ -145,7 +143,7 @@ class Run:
     def _meets_tolerance(self, tally: Tally) -> bool:
         if not self.wanted_error or tally.blocks < FEWEST_BLOCKS or tally.std_error > self.wanted_error:
             return False
-        return tally.blocks >= _PATIENCE or scores(tally, self.setup.needs_switches) >= FEWEST_SCORES
+        return tally.blocks >= _PATIENCE or has_scored_enough(tally, self.setup.demands)
 
     def _share_done(self) -> float:
         tally = self.progress.tally

@@ -65,7 +65,8 @@ def dump_run(run: Run, stopped_by: str | None, writer: str) -> str:
     snapshot = run.snapshot(stopped_by) if tally.blocks > 1 else None
     state = {
         "block_paths": setup.block_paths, "levels": setup.levels, "bias": setup.bias,
-        "needs_switches": setup.needs_switches, **setup.remarks._asdict(),
+        "needs_switches": setup.demands.switches,  # part of version 1, though it follows from the settings
+        **setup.remarks._asdict(),
         "seconds": seconds, "core_seconds": core_seconds, "progress": snapshot.progress if snapshot else 0.0,
         "tally": {name: np.asarray(value).tolist() for name, value in vars(tally).items()},
     }  # fmt: skip
@@ -130,7 +131,6 @@ def _read(document: dict[str, Any]) -> SavedRun:
         block_paths=int(state["block_paths"]),
         levels=tuple((int(fine), int(coarse), int(paths)) for fine, coarse, paths in state["levels"]),
         bias=None if state["bias"] is None else float(state["bias"]),
-        needs_switches=bool(state["needs_switches"]),
         remarks=Remarks(tuple(map(str, state["objections"])), tuple(map(str, state["notes"]))),
     )
     stopped_by = (document["result"] or {}).get("stopped_by")

@@ -1,6 +1,7 @@
 """Settings files, in TOML. docs/formats.md describes the format."""
 
 import codecs
+import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +14,9 @@ from engine.errors import SettingError, SwitchError, shown
 from engine.settings.job import GROUPS, Job, check_name
 
 SETTINGS_VERSION = 1
+_PASTED_SPACE = re.compile(
+    r"[\u00a0\u2000-\u200a\u202f\u3000]"
+)  # as web pages have them; TOML refuses them
 
 
 def read_bytes(path: Path) -> bytes:
@@ -67,12 +71,15 @@ def _flatten(table: dict[str, Any], section: str = "") -> Iterator[tuple[str, An
 
 def parse_settings(data: bytes, name: str) -> dict[str, Any]:
     """The file's settings as one flat mapping, for `build_job`."""
+    text = _PASTED_SPACE.sub(" ", decode(data, name))
     try:
-        pairs = list(_flatten(tomllib.loads(decode(data, name))))
+        pairs = list(_flatten(tomllib.loads(text)))
     except (ValueError, RecursionError) as error:
+        place = re.search(r"at line ([0-9]+), column [0-9]+\)$", str(error))
+        line = " in " + shown(text.split("\n")[int(place[1]) - 1]) if place else ""
         raise SwitchError(
-            f"{name} is not valid TOML: {str(error)[:200]}. Write key = value, with formulas and words in straight "
-            "double quotes and decimals with a point."
+            f"{name} is not valid TOML: {str(error)[:200]}{line}. Write key = value, with formulas and words in "
+            "straight double quotes and decimals with a point."
         ) from None
     check_version(dict(pairs).get("version", SETTINGS_VERSION), SETTINGS_VERSION, name)
     values: dict[str, Any] = {}

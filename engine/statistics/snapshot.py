@@ -8,13 +8,13 @@ from typing import Any
 from engine.kernels import layout
 from engine.settings.budget import Budget
 from engine.settings.method import BIASED, SWITCHING, Method
-from engine.settings.problem import Problem
+from engine.settings.problem import Problem, equation_of
 from engine.statistics.generations import Switches, Weights, switch_shares, weight_summary
 from engine.statistics.notes import Remarks
 from engine.statistics.slope import Slope, fit_slope
 from engine.statistics.tail import Tail, fit_tail
 from engine.statistics.tally import Tally
-from engine.statistics.verdict import FEWEST_BLOCKS, doubts
+from engine.statistics.verdict import FEWEST_BLOCKS, Demands, demands_of, doubt
 
 Z95 = 1.959964
 _REPORTED = (
@@ -33,9 +33,12 @@ class Setup:
     block_paths: int
     levels: tuple[tuple[int, int, int], ...]  # of euler and mlmc: steps, the coarse twin's steps, and paths
     bias: float | None
-    needs_switches: bool  # whether paths that never switch give only part of the answer
     remarks: Remarks
     pilot_core_seconds: float = 0.0
+
+    @cached_property
+    def demands(self) -> Demands:
+        return demands_of(equation_of(self.problem), self.method)
 
 
 def plus_minus(value: float, error: float) -> str:
@@ -135,14 +138,8 @@ class Snapshot:
 
     def objections(self, fewest_blocks: int = FEWEST_BLOCKS) -> tuple[str, ...]:
         setup = self.setup
-        found = doubts(
-            self.tally,
-            self.tail,
-            setup.block_paths,
-            setup.needs_switches,
-            _remedy(setup.method),
-            fewest_blocks,
-        )
+        reason = doubt(self.tally, self.tail, setup.method, setup.demands, setup.block_paths, fewest_blocks)
+        found = [reason] if reason else []
         # A bias within the tolerance was asked for; any other must hide inside the error bar.
         if self.bias and abs(self.bias) > max(self.std_error / 2, (setup.budget.tolerance or 0) / math.sqrt(2)):
             found.append(
@@ -179,15 +176,3 @@ class Snapshot:
         verdict = "reliable" if self.reliable else "not reliable"
         head = f"{plus_minus(self.estimate, self.std_error)} ({verdict}, {self.paths:,} paths, seed {self.seed})"
         return "\n".join([head, *self.warnings])
-
-
-def _remedy(method: Method) -> str:
-    if method.method in BIASED:
-        return "Run more paths, or cap the payoff."
-    if method.method == "exponential":
-        return "Try method gamma with resampling on, or method lookahead."
-    if method.method == "gamma" and method.resampling != "on":
-        return "Turn resampling on, or try method lookahead."
-    if method.method == "gamma":
-        return "Try method lookahead, a shorter horizon, or method mlmc."
-    return "Try more particles a block, a shorter horizon, or method mlmc."
