@@ -9,9 +9,9 @@ from explorer.conductor import warm_kernels
 
 if not hasattr(app.App, "untimed_tick"):
 
-    def tick(self, time=time, print=print):  # Bokeh empties this script's globals when its session ends
+    def tick(self, hurried=False, time=time, print=print):  # Bokeh empties these globals when the session ends
         before, started = self.conductor.frame.snapshot, time.perf_counter()
-        self.untimed_tick()
+        self.untimed_tick(hurried)
         drawn = self.conductor.frame.snapshot is not before
         print("frame", time.time(), time.perf_counter() - started, drawn, flush=True)
 

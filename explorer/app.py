@@ -11,6 +11,7 @@ from engine.errors import shown, suggestion
 from engine.settings.links import from_query
 from explorer.access import NOTICE, may_visit
 from explorer.conductor import Conductor
+from explorer.sharing import Pace, wait_for_browser
 from explorer.store import TABS, Store
 from explorer.style import THEME
 from explorer.views.compare import Compare
@@ -50,6 +51,7 @@ class App:
         self.sidebar, self.headline = Sidebar(self.conductor), Headline(self.conductor)
         self.handover = Handover(self.conductor, lambda: pn.state.location.href.partition("?")[0].partition("#")[0])
         self.views: dict[str, Tab] = {}
+        self.pace = Pace()
         self.ready = False  # changes sent while the browser still builds the page are lost
         self.tabs = pmui.Tabs(
             *((name, fill_column()) for name in TABS),
@@ -74,7 +76,7 @@ class App:
         if self._looks_left:
             self.document.add_timeout_callback(self._look, _LOOK_MILLISECONDS)
         else:
-            self.tick()
+            self.tick(hurried=True)
 
     def _open_tab(self, name: str) -> None:
         self.store.tab = name
@@ -88,12 +90,15 @@ class App:
             for view in (self.headline, self.sidebar, self.views[self.store.tab]):
                 view.refresh()
 
-    def tick(self) -> None:
+    def tick(self, hurried: bool = False) -> None:
         # A closed tab's session lingers for half a minute, but its connection goes at once.
         watched = self.ready and self.document.session_context.session.connection_count > 0
         self.conductor.tick(watched, self.views[self.store.tab].wants_moves)
-        if watched and not self._looks_left:
-            self.redraw()
+        if not watched:
+            self.pace.cost = 0.0
+        elif hurried or (self.pace.due and not self._looks_left):
+            with self.pace.drawing():
+                self.redraw()
 
     def page(self) -> pmui.Page:
         page = pmui.Page(
@@ -122,5 +127,6 @@ def open_page() -> Any:
     # Bokeh's own callback: Panel's adds 100 ms to every tick under Material UI.
     document.add_periodic_callback(app.tick, FRAME_MILLISECONDS)
     document.on_event("document_ready", lambda event: setattr(app, "ready", True))
+    wait_for_browser(document)
     document.on_session_destroyed(lambda context: app.conductor.worker.forget())
     return app.page()

@@ -1,5 +1,6 @@
-"""Panel calls this once, as the server starts."""
+"""Panel calls these as the server starts, and as each session ends."""
 
+import gc
 from typing import Any
 
 
@@ -7,4 +8,11 @@ def on_server_loaded(server_context: Any) -> None:
     import explorer.app  # noqa: F401 - so that the first visitor does not wait for the imports
     from explorer.conductor import warm_kernels
 
+    gc.freeze()  # Bokeh collects garbage as each session ends, and need not walk through the libraries
     warm_kernels()
+
+
+def on_session_destroyed(session_context: Any) -> None:
+    from explorer.sharing import return_memory_soon
+
+    return_memory_soon()

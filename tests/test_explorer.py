@@ -8,7 +8,7 @@ import pytest
 
 from engine.settings.job import build_job
 from engine.settings.presets import presets
-from explorer import access, app, conductor, shapes, worker
+from explorer import access, app, conductor, shapes, sharing, worker
 from explorer.conductor import Conductor
 from explorer.store import CUSTOM, Store
 from tests.helpers import wait_for
@@ -76,6 +76,25 @@ def test_twenty_visitors_all_advance_on_a_few_threads(visitors):
     started = [thread for thread in set(threading.enumerate()) - before if "engine" not in thread.name]
     assert len(started) <= worker.DRIVERS
     assert [visitor.frame.snapshot.seed for visitor in crowd] == list(range(20))
+
+
+def test_frames_thin_out_only_as_other_tabs_fill_the_server(monkeypatch):
+    def frames_in_a_minute(tabs):
+        paces, frames, ends = [sharing.Pace() for _ in range(tabs)], [0] * tabs, clock.now + 60
+        while (tick := clock.now) < ends:
+            for index, pace in enumerate(paces):
+                if pace.due:
+                    with pace.drawing():
+                        clock.now += 0.02
+                    frames[index] += 1
+            clock.now = max(clock.now, tick + 0.25)
+        return frames
+
+    clock = SimpleNamespace(now=100.0, perf_counter=lambda: clock.now)
+    monkeypatch.setattr(sharing, "time", clock)
+    assert frames_in_a_minute(1) == [240]
+    crowd = frames_in_a_minute(20)
+    assert min(crowd) >= 50 and 0.02 * sum(crowd) < 0.55 * 60
 
 
 def test_a_failure_in_the_engine_is_shown_and_the_next_run_works(visitors, monkeypatch):

@@ -14,9 +14,7 @@ from engine.errors import SettingError, SwitchError, shown
 from engine.settings.job import GROUPS, Job, check_name
 
 SETTINGS_VERSION = 1
-_PASTED_SPACE = re.compile(
-    r"[\u00a0\u2000-\u200a\u202f\u3000]"
-)  # as web pages have them; TOML refuses them
+_PASTED_SPACE = re.compile(r"[\u00a0\u2000-\u200a\u202f\u3000]")  # as web pages have them; TOML refuses them
 
 
 def read_bytes(path: Path) -> bytes:

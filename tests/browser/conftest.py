@@ -16,7 +16,8 @@ def browser():
 
 @pytest.fixture(scope="package")
 def address(browser, tmp_path_factory):
-    with (tmp_path_factory.mktemp("server") / "log").open("w") as log, server(log) as (url, _):
+    impatient = ["--unused-session-lifetime=500", "--check-unused-sessions=500"]  # so every browser is a slow one
+    with (tmp_path_factory.mktemp("server") / "log").open("w") as log, server(log, flags=impatient) as (url, _):
         yield url
 
 

@@ -21,11 +21,11 @@ expect.set_options(timeout=PATIENCE)
 
 
 @contextmanager
-def server(log, app="explorer", **environment):
+def server(log, app="explorer", flags=(), **environment):
     """Gives the page's address and the server's process."""
     port = free_port()
     command = [sys.executable, "-m", "panel", "serve", app, "--address", "127.0.0.1", "--port", str(port)]
-    command += [f"--allow-websocket-origin=127.0.0.1:{port}"]
+    command += [f"--allow-websocket-origin=127.0.0.1:{port}", *flags]
     with subprocess.Popen(command, cwd=ROOT, stdout=log, stderr=log, env=os.environ | environment) as process:
         try:
             wait_for(lambda: listening(port))

@@ -1,6 +1,8 @@
 import csv
 import io
+import re
 import shlex
+import time
 
 import pytest
 from playwright.sync_api import expect
@@ -8,6 +10,7 @@ from playwright.sync_api import expect
 from engine import Method, estimate
 from engine.statistics.laws import switch_probabilities
 from engine.statistics.snapshot import plus_minus
+from tests.browser.driver import PATIENCE
 from tests.helpers import case, cli_json, truth, wait_for
 
 BUDGET = "paths=2e6&seed=1"
@@ -54,6 +57,21 @@ def test_controls_change_the_headline_and_the_plots(visit):
     visitor.page.mouse.move(600, 330)
     visitor.page.once("dialog", lambda dialog: dialog.accept())
     assert visitor.download(visitor.page.locator(".bk-tool-icon-save").first.click).startswith(b"\x89PNG")
+
+
+def test_a_slow_browser_gets_the_page_that_was_built_for_it(browser, address):
+    def slowly(route):
+        if not route.request.url.startswith("http://127.0.0.1:"):
+            route.abort()
+            return
+        time.sleep(2 * ("/bokeh.min.js" in route.request.url))
+        route.continue_()
+
+    with browser.new_page() as page:
+        page.route("**", slowly)
+        built = re.search(r'"root_ids":\["([^"]+)"', page.goto(f"{address}?{BUDGET}", timeout=PATIENCE).text())[1]
+        expect(page.locator(".facts")).to_contain_text("finished")
+        assert built in page.evaluate("Bokeh.documents[0].roots().map(root => root.id)")
 
 
 def test_a_bad_formula_is_explained_and_leaves_the_result(visit):
