@@ -15,7 +15,7 @@ from engine.settings.files import parse_settings, to_toml
 from engine.settings.job import GROUP_OF, build_job
 from engine.settings.links import from_query, to_query
 from explorer.tables import to_csv
-from tests.helpers import ROOT, cli, cli_json, digits
+from tests.helpers import ROOT, cli, cli_json, digits, truth
 
 JOBS = [
     {"drift": "-x", "sigma": "2", "payoff": "x+1", "x0": -3},
@@ -101,6 +101,7 @@ def test_files_as_people_save_them(data):
         (b"theta = 1\nkappa = 0,5", "line 2.* in 'kappa = 0,5'"),
         (b"version = 2\nnew = 1", "Upgrade"),
         (b"", "no settings"),
+        (b'{"format": "run"}', "use switchmc resume"),
         (b"\x81\x8d", "UTF-8"),
         (b"x0 = " + b"[" * 9000, "not valid TOML"),
         (b"x0 = 2020-01-01", "Give a number"),
@@ -168,6 +169,13 @@ def test_bad_input_exits_with_2_and_a_message(arguments, monkeypatch):
     monkeypatch.chdir(ROOT)
     result = cli(*arguments.split())
     assert (result.exit_code, result.stdout) == (2, "") and "Error:" in result.stderr
+
+
+def test_a_biased_run_is_off_by_the_errors_that_it_shows():
+    flags = ("run", "--method", "euler", "--steps", 20, "--paths", "1e6", "--seed", 1)
+    result = cli_json(*flags)
+    off = abs(result["estimate"] - truth("case2")) / result["std_error"]
+    assert off > 5 and f"({off:.1f} errors off)" in cli(*flags).stdout
 
 
 def test_what_the_commands_print():

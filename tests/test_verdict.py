@@ -163,7 +163,7 @@ def test_exact_answers_are_reliable(problem, method, value):
 
 def test_a_payoff_that_never_scores_still_ends_at_a_tolerance():
     result = estimate(Problem(payoff="max(x - 50, 0)"), Method(particles=64), tolerance=1e-3, seed=1)
-    assert not result.reliable and "Only 0 of" in result.warnings[0]
+    assert not result.reliable and "None of" in result.warnings[0]
 
 
 def test_a_budget_that_runs_out_first_says_so():

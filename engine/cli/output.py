@@ -11,7 +11,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from engine.running.tuning import Tuning, amount, duration
 from engine.settings.exports import as_text
 from engine.settings.method import describe
-from engine.statistics.reference import distance, reference
+from engine.statistics.reference import errors_off, reference
 from engine.statistics.snapshot import Snapshot, plus_minus
 
 
@@ -54,8 +54,7 @@ def print_result(result: Snapshot, as_json: bool) -> None:
         "method": describe(result.setup.method),
         "estimate": plus_minus(result.estimate, result.std_error),
         "bias": result.steps and f"about {result.bias:.1e}, at {result.steps} steps",
-        "reference": truth
-        and f"{truth.value:.7g} ({distance(result.estimate, result.total_error, truth):.1f} errors off)",
+        "reference": truth and f"{truth.value:.7g} ({errors_off(result.estimate, result.std_error, truth)})",
         "paths": f"{result.paths:,} in {duration(result.seconds)}, seed {result.seed}",
         "switches": result.mean_switches and f"{result.mean_switches:.3f} a path",
         "verdict": ("reliable" if result.reliable else "NOT reliable")

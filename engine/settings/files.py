@@ -70,6 +70,8 @@ def _flatten(table: dict[str, Any], section: str = "") -> Iterator[tuple[str, An
 def parse_settings(data: bytes, name: str) -> dict[str, Any]:
     """The file's settings as one flat mapping, for `build_job`."""
     text = _PASTED_SPACE.sub(" ", decode(data, name))
+    if text.lstrip().startswith("{"):
+        raise SwitchError(f"{name} is JSON, and settings are TOML. If it is a run file, use switchmc resume.")
     try:
         pairs = list(_flatten(tomllib.loads(text)))
     except (ValueError, RecursionError) as error:

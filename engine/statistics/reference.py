@@ -54,3 +54,8 @@ def reference(problem: Problem) -> Reference | None:
 def distance(estimate: float, std_error: float, truth: Reference) -> float:
     """In standard errors, allowing for the reference's own."""
     return abs(estimate - truth.value) / max((std_error**2 + truth.error**2) ** 0.5, 1e-300)
+
+
+def errors_off(estimate: float, std_error: float, truth: Reference) -> str:
+    off = distance(estimate, std_error, truth)
+    return f"{off:.1f} errors off" if off < 100 else "over 100 errors off"

@@ -142,9 +142,10 @@ class Snapshot:
         found = [reason] if reason else []
         # A bias within the tolerance was asked for; any other must hide inside the error bar.
         if self.bias and abs(self.bias) > max(self.std_error / 2, (setup.budget.tolerance or 0) / math.sqrt(2)):
+            free_steps = " and leave out the steps" if setup.method.steps else ""
             found.append(
                 f"The time steps leave a bias of about {self.bias:.1e}, which the standard error does not include. "
-                "Give a tolerance and leave out the steps, or use method lookahead."
+                f"Give a tolerance{free_steps}, or use method lookahead."
             )
         return (*setup.remarks.objections, *found)
 

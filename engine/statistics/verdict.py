@@ -58,7 +58,7 @@ def doubt(
     """The first reason not to believe the error bar, with its remedy."""
     if demands.scores and _scores(tally) < FEWEST_SCORES:
         return (
-            f"Only {_scores(tally):,} of {tally.blocks * block_paths:,} paths scored anything, too few for an error "
+            f"{_only(_scores(tally))} of {tally.blocks * block_paths:,} paths scored anything, too few for an error "
             f"bar. {_REACH_THE_PAYOFF}"
         )
     if tally.blocks < fewest_blocks:
@@ -70,8 +70,8 @@ def doubt(
     if not has_scored_enough(tally, demands):
         more_switches = "" if method.method == "lookahead" else " If paths rarely switch, use method lookahead."
         return (
-            f"Only {_scores(tally, 1):,} paths scored after a switch, so the correction for frozen coefficients is "
-            f"barely sampled. {_REACH_THE_PAYOFF}{more_switches}"
+            f"{_only(_scores(tally, 1))} of the paths scored after a switch, too few to correct for the frozen "
+            f"coefficients. {_REACH_THE_PAYOFF}{more_switches}"
         )
     steady = math.sqrt(tally.variance) <= _ROUNDING * abs(tally.mean)
     if steady and not demands.spread:
@@ -89,6 +89,10 @@ def doubt(
     if (share := largest_share(tally)) > LARGEST_SHARE:
         return f"One block carries {share:.0%} of the variance, so the error bar is unsteady. {_lighter_tail(method)}"
     return None
+
+
+def _only(count: int) -> str:
+    return f"Only {count:,}" if count else "None"
 
 
 def _larger_blocks(method: Method) -> str:

@@ -6,13 +6,15 @@ from engine.statistics.profiles import Profiles
 from explorer.plots.base import Plot
 from explorer.style import BLUE, ORANGE
 
+KEY_WIDTH = 46  # pixels kept free beside the curves
+
 
 class Profile(Plot):
     name = "profile"
 
     def __init__(self) -> None:
         super().__init__("", "")
-        self.figure.update(toolbar_location=None, min_height=60, min_border=2)
+        self.figure.update(toolbar_location=None, min_height=60, min_border=2, min_border_right=KEY_WIDTH)
         self.figure.toolbar.active_drag = None
         self.figure.yaxis.ticker = BasicTicker(desired_num_ticks=3, num_minor_ticks=0)
         source = self.layer("curves", "x", "sigma", "late_sigma", "payoff")

@@ -3,7 +3,7 @@
 import panel as pn
 
 from engine.running.tuning import amount
-from engine.statistics.reference import distance
+from engine.statistics.reference import errors_off
 from engine.statistics.snapshot import Snapshot, plus_minus
 from explorer.conductor import Conductor, Frame
 from explorer.plots.overlays import MOST_RUNS
@@ -22,7 +22,7 @@ def _truth(frame: Frame, run: Snapshot) -> str:
         return "no reference" if frame.reference_known else ""
     digits = plus_minus(frame.reference.value, 10 * frame.reference.error).partition(" ± ")[0]
     value = f"{frame.reference.value:.7g}" if len(digits) > 9 else digits
-    return f"reference {value} ({distance(run.estimate, run.std_error, frame.reference):.1f} errors off)"
+    return f"reference {value} ({errors_off(run.estimate, run.std_error, frame.reference)})"
 
 
 def _facts(run: Snapshot, state: str) -> str:

@@ -10,8 +10,8 @@ from engine.settings.method import Method, settings_used
 from engine.settings.problem import Problem
 from explorer import shapes
 from explorer.conductor import Conductor
-from explorer.plots.profile import Profile
-from explorer.style import BLUE, ORANGE, join, key, tag, text_pane
+from explorer.plots.profile import KEY_WIDTH, Profile
+from explorer.style import BLUE, ORANGE, key, tag, text_pane
 from explorer.views.controls import widget_for
 
 _FOLDS = {
@@ -106,10 +106,11 @@ class Sidebar(pn.viewable.Viewer):
                     widget.param.update(error_state=bool(message), helper_text=message)
 
     def __panel__(self) -> pn.Column:
-        legend = tag("div", key(BLUE, "σ(x)"), "  ", key(ORANGE, "g(x)"), classes="guide")
+        legend = tag("div", tag("div", key(BLUE, "σ(x)")), tag("div", key(ORANGE, "g(x)")), classes="guide")
+        beside = {"position": "absolute", "right": "-8px", "top": "12px"}
         picture = pn.Column(
             pn.pane.Bokeh(self.profile.figure, sizing_mode="stretch_both", margin=0),
-            text_pane(join(legend), sizing_mode=None, width=100, styles={"position": "absolute", "left": "30px"}),
+            text_pane(legend, sizing_mode=None, width=KEY_WIDTH, margin=0, styles=beside),
             height=80,
             sizing_mode="stretch_width",
             margin=(4, 10, 2, 10),
