@@ -1,16 +1,19 @@
 """One server thread builds and draws every visitor's page. This keeps it usable as a whole class comes and goes."""
 
-import asyncio
 import ctypes
+import gc
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime, timedelta
 from typing import Any, ClassVar
 from weakref import WeakSet
 
+import panel as pn
+
 _ARRIVAL_MILLISECONDS = 300_000  # as long as Bokeh's token for a session lasts
-_COLLECTED_SECONDS = 8  # by when Panel has collected an ended session's objects
+_SESSION_ENDING = timedelta(seconds=3)  # for its last callbacks to let go of it
 _DRAWING_SHARE = 0.5  # the rest is for clicks, and for pages that are still loading
 
 
@@ -53,6 +56,12 @@ def wait_for_browser(document: Any) -> None:
 
 
 def return_memory_soon() -> None:
-    """glibc keeps freed memory until it is asked for it. Other C libraries have no such call."""
+    """Sessions that end together share one task, since Panel ignores a second of the same name."""
+    pn.state.schedule_task("return_memory", _return_memory, at=datetime.now() + _SESSION_ENDING)
+
+
+def _return_memory() -> None:
+    gc.collect()  # Panel collects too, but puts it off while sessions keep ending
+    # glibc keeps freed memory until it is asked for it. Other C libraries have no such call.
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        asyncio.get_running_loop().call_later(_COLLECTED_SECONDS, trim, 0)
+        trim(0)

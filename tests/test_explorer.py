@@ -1,6 +1,11 @@
 """The page's logic, without a browser."""
 
+import asyncio
+import gc
+import sys
 import threading
+import weakref
+from datetime import timedelta
 from types import SimpleNamespace
 
 import panel as pn
@@ -95,6 +100,28 @@ def test_frames_thin_out_only_as_other_tabs_fill_the_server(monkeypatch):
     assert frames_in_a_minute(1) == [240]
     crowd = frames_in_a_minute(20)
     assert min(crowd) >= 50 and 0.02 * sum(crowd) < 0.55 * 60
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only glibc is asked for memory")
+def test_ended_sessions_are_collected_before_their_memory_is_handed_back_once(monkeypatch):
+    def trim(padding):
+        collected_at_trim.append(remains() is None)
+
+    async def end_a_class():
+        for _ in range(20):
+            sharing.return_memory_soon()
+        while not collected_at_trim:
+            await asyncio.sleep(0.01)
+
+    monkeypatch.setattr(sharing.ctypes, "CDLL", lambda name: SimpleNamespace(malloc_trim=trim))
+    monkeypatch.setattr(sharing, "_SESSION_ENDING", timedelta(seconds=0.1))
+    session = sharing.Pace()
+    session.cycle = session
+    remains, collected_at_trim = weakref.ref(session), []
+    gc.collect()  # ages the session, so that only a full collection finds it
+    del session
+    asyncio.run(asyncio.wait_for(end_a_class(), 30))
+    assert collected_at_trim == [True]
 
 
 def test_a_failure_in_the_engine_is_shown_and_the_next_run_works(visitors, monkeypatch):
