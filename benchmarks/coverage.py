@@ -9,10 +9,14 @@ from benchmarks.common import Targets, print_table
 from engine import Method, Problem, Snapshot, estimate
 from engine.running.threads import CORES
 from engine.settings.presets import presets
-from engine.statistics.snapshot import Z95
 
 METHODS = {"gamma": Method(), "gamma, on": Method(resampling="on"), "lookahead": Method("lookahead")}
 PATHS = 1e6
+BIASED = {
+    "euler, paths": (Method("euler"), {"paths": 2e5}),
+    "euler, tolerance": (Method("euler"), {"tolerance": 2e-3}),
+    "mlmc, tolerance": (Method("mlmc"), {"tolerance": 3e-4}),
+}
 FEWEST_JUDGED = 40  # a share of fewer runs says nothing; they count towards the problem's total only
 
 
@@ -24,7 +28,7 @@ def over_seeds(name: str, method: Method, seeds: range, **budget: float) -> list
 
 def hits(name: str, runs: list[Snapshot]) -> list[bool]:
     truth, accuracy = presets()[name].truths[""]
-    return [abs(run.estimate - truth) <= Z95 * run.std_error + accuracy / 2 for run in runs if run.reliable]
+    return [abs(run.estimate - truth) <= run.margin + accuracy / 2 for run in runs if run.reliable]
 
 
 def intervals(seeds: int, targets: Targets) -> None:
@@ -49,6 +53,18 @@ def intervals(seeds: int, targets: Targets) -> None:
     print(f"The lowest share in a cell of {FEWEST_JUDGED} or more is {min(cells):.3f}.\n")
 
 
+def biased(seeds: int, targets: Targets) -> None:
+    rows = []
+    for name in presets():
+        cells = [hits(name, over_seeds(name, method, range(seeds), **budget)) for method, budget in BIASED.values()]
+        rows.append([name, *(f"{sum(held)}/{len(held)}" for held in cells)])
+        click.echo(rows[-1], err=True)
+        for label, held in zip(BIASED, cells, strict=True):
+            if len(held) >= FEWEST_JUDGED:
+                targets.at_least(f"{name}, {label}: share held, of {len(held)}", np.mean(held), 0.92)
+    print_table(["held/reliable", *BIASED], rows)
+
+
 def verdicts(seeds: int, targets: Targets) -> None:
     for name, method, reliable in (
         ("case2", Method("lookahead"), True),
@@ -66,10 +82,10 @@ def verdicts(seeds: int, targets: Targets) -> None:
 
 @click.command()
 @click.option("--seeds", default=400, show_default=True)
-@click.argument("parts", nargs=-1, type=click.Choice(["intervals", "verdicts"]))
+@click.argument("parts", nargs=-1, type=click.Choice(["intervals", "biased", "verdicts"]))
 def main(seeds: int, parts: tuple[str, ...]) -> None:
     targets = Targets()
-    for part in (intervals, verdicts):
+    for part in (intervals, biased, verdicts):
         if not parts or part.__name__ in parts:
             part(seeds, targets)
     targets.finish()

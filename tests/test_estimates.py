@@ -129,6 +129,16 @@ def test_biased_methods_meet_their_tolerance_over_fifty_seeds(method, tolerance)
     assert math.sqrt(np.mean([(run.estimate - truth("case2")) ** 2 for run in runs])) <= tolerance
 
 
+@pytest.mark.parametrize(("method", "tolerance"), [("euler", 2e-3), ("mlmc", 3e-4)])
+def test_the_interval_includes_a_bias_that_the_tolerance_allows(method, tolerance):
+    name = "ornstein-uhlenbeck"  # its bias comes out at nearly two standard errors
+    runs = [estimate(case(name), method, tolerance=tolerance, seed=seed) for seed in range(50)]
+    assert all(run.reliable and run.margin < 2 * tolerance for run in runs)
+    assert sum(abs(run.estimate - truth(name)) <= run.margin for run in runs) >= 45
+    quoted = runs[0].warnings[0].rpartition("± ")[2].rstrip(".")
+    assert float(quoted) == pytest.approx(runs[0].margin, rel=0.05)
+
+
 def test_euler_estimates_its_own_bias():
     result = estimate(case("case2"), Method("euler", steps=8), paths=4e6, seed=1)
     assert result.bias == pytest.approx(result.estimate - truth("case2"), rel=0.3)

@@ -11,10 +11,12 @@ from types import SimpleNamespace
 import panel as pn
 import pytest
 
+from engine import Method, Problem, estimate
 from engine.settings.job import build_job
 from engine.settings.presets import presets
 from explorer import access, app, conductor, shapes, sharing, worker
 from explorer.conductor import Conductor
+from explorer.plots.convergence import Convergence
 from explorer.store import CUSTOM, Store
 from tests.helpers import wait_for
 
@@ -157,3 +159,11 @@ def test_a_visitor_from_elsewhere_gets_only_the_notice(monkeypatch):
     document = SimpleNamespace(session_context=SimpleNamespace(request=SimpleNamespace(remote_ip="192.0.2.7")))
     monkeypatch.setattr(app, "pn", SimpleNamespace(state=SimpleNamespace(curdoc=document), pane=pn.pane))
     assert app.open_page().object == access.NOTICE
+
+
+@pytest.mark.parametrize(("steps", "budget", "included"), [(None, {"tolerance": 2e-3}, 1), (4, {"paths": 1e6}, 0)])
+def test_the_band_includes_a_bias_only_if_the_tolerance_allows_it(steps, budget, included):
+    run, plot = estimate(Problem.from_preset("case2"), Method("euler", steps=steps), seed=1, **budget), Convergence()
+    plot.overlay([run], None)
+    width = plot._data["run0"]["high"][-1] - run.estimate
+    assert width == pytest.approx(1.96 * run.std_error + included * abs(run.bias), rel=1e-3)

@@ -18,8 +18,8 @@ from engine.statistics.verdict import FEWEST_BLOCKS, Demands, demands_of, doubt
 
 Z95 = 1.959964
 _REPORTED = (
-    "estimate", "std_error", "bias", "paths", "blocks", "seconds", "seed", "steps", "mean_switches", "tail_index",
-    "slope", "slope_error", "stopped_by", "reliable", "warnings",
+    "estimate", "std_error", "bias", "margin", "paths", "blocks", "seconds", "seed", "steps", "mean_switches",
+    "tail_index", "slope", "slope_error", "stopped_by", "reliable", "warnings",
 )  # fmt: skip
 
 
@@ -78,6 +78,17 @@ class Snapshot:
     @property
     def total_error(self) -> float:
         return math.hypot(self.std_error, self.bias or 0.0)
+
+    @property
+    def margin(self) -> float:
+        """Half the 95% interval. The bias widens it and does not shift it, as the pilot knows the bias only roughly."""
+        return Z95 * self.std_error + abs(self.bias or 0.0)
+
+    @property
+    def tolerated_bias(self) -> float:
+        """The size of a bias that the tolerance asked for, or else 0."""
+        size = abs(self.bias or 0.0)
+        return size if size <= (self.setup.budget.tolerance or 0.0) / math.sqrt(2) else 0.0
 
     @property
     def blocks(self) -> int:
@@ -140,8 +151,7 @@ class Snapshot:
         setup = self.setup
         reason = doubt(self.tally, self.tail, setup.method, setup.demands, setup.block_paths, fewest_blocks)
         found = [reason] if reason else []
-        # A bias within the tolerance was asked for; any other must hide inside the error bar.
-        if self.bias and abs(self.bias) > max(self.std_error / 2, (setup.budget.tolerance or 0) / math.sqrt(2)):
+        if self.bias and not self.tolerated_bias and abs(self.bias) > self.std_error / 2:
             free_steps = " and leave out the steps" if setup.method.steps else ""
             found.append(
                 f"The time steps leave a bias of about {self.bias:.1e}, which the standard error does not include. "
@@ -155,13 +165,18 @@ class Snapshot:
 
     @property
     def warnings(self) -> list[str]:
-        tolerance, missed = self.setup.budget.tolerance, []
+        tolerance, cautions = self.setup.budget.tolerance, []
         if tolerance and self.stopped_by in ("paths", "seconds") and self.total_error > tolerance:
-            missed.append(
+            cautions.append(
                 f"The run used up its {self.stopped_by} at an error of {self.total_error:.1e}, before reaching the "
                 f"tolerance of {tolerance:g}. Allow more {self.stopped_by}."
             )
-        return [*self.objections(), *missed, *self.setup.remarks.notes]
+        if self.tolerated_bias > self.std_error / 2:
+            cautions.append(
+                f"The standard error leaves out a bias of about {self.bias:.1e}, which the tolerance allows. "
+                f"Quote the 95% interval, which includes it: {plus_minus(self.estimate, self.margin)}."
+            )
+        return [*self.objections(), *cautions, *self.setup.remarks.notes]
 
     def paths_for(self, tolerance: float) -> float:
         """The paths that a run like this one needs for `tolerance`: infinite if its bias is already larger."""

@@ -50,11 +50,8 @@ class Convergence(Plot):
         ends, view = [], []
         for index, run in enumerate(runs):
             blocks, estimates, errors = run.tally.history()
-            paths, low, high = (
-                blocks * float(run.setup.block_paths),
-                estimates - Z95 * errors,
-                estimates + Z95 * errors,
-            )
+            margins = Z95 * errors + run.tolerated_bias  # any other bias is there to be seen, and is flagged
+            paths, low, high = blocks * float(run.setup.block_paths), estimates - margins, estimates + margins
             self.put(f"run{index}", paths=paths, estimate=estimates, low=low, high=high)
             later = blocks >= min(blocks[-1] ** 0.45, blocks[-1])
             ends += [paths[0], paths[-1]]
