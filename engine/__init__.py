@@ -1,21 +1,36 @@
-"""Bias-free Monte Carlo for stochastic differential equations. Only the names below are public."""
+"""Bias-free Monte Carlo for stochastic differential equations. Only the names in __all__ are public."""
 
-from engine.api import estimate, stream, tune
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from engine.console import spell_out_greek
 from engine.errors import SettingError, SwitchError
-from engine.running.tuning import Tuning
-from engine.settings.method import Method
-from engine.settings.problem import Problem
-from engine.statistics.snapshot import Snapshot
 from engine.version import __version__ as __version__
 
-__all__ = [
-    "Method",
-    "Problem",
-    "SettingError",
-    "Snapshot",
-    "SwitchError",
-    "Tuning",
-    "estimate",
-    "stream",
-    "tune",
-]
+if TYPE_CHECKING:
+    from engine.api import estimate, stream, tune
+    from engine.running.tuning import Tuning
+    from engine.settings.method import Method
+    from engine.settings.problem import Problem
+    from engine.statistics.snapshot import Snapshot
+
+__all__ = ["Method", "Problem", "SettingError", "Snapshot", "SwitchError", "Tuning", "estimate", "stream", "tune"]
+
+# Each is loaded on first use, so that switchmc --help does not wait for Numba.
+_HOMES = {
+    "Method": "settings.method", "Problem": "settings.problem", "Snapshot": "statistics.snapshot",
+    "Tuning": "running.tuning", "estimate": "api", "stream": "api", "tune": "api",
+}  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'engine' has no attribute {name!r}")
+    return getattr(import_module(f"engine.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+spell_out_greek()

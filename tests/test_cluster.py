@@ -1,13 +1,19 @@
 """Against a real scheduler and real worker processes on 127.0.0.1."""
 
 import json
+import os
+import signal
 import subprocess
 import sys
+import sysconfig
+import time
+from pathlib import Path
 
 import pytest
 from distributed import Client
 
 from engine import SwitchError, estimate, stream
+from engine.running import cluster
 from tests.helpers import (
     ROOT,
     case,
@@ -23,34 +29,94 @@ from tests.helpers import (
 
 
 class Machines:
-    def __init__(self):
+    """With a `bare` folder, the scheduler runs where switchmc is not installed."""
+
+    def __init__(self, bare=None):
         self.port, self.processes = free_port(), []
         self.address = f"tcp://127.0.0.1:{self.port}"
-        self.scheduler = self.start("dask_scheduler", "--port", str(self.port))
+        self.scheduler = self.start("dask_scheduler", "--port", str(self.port), bare=bare)
         wait_for(lambda: listening(self.port))
         self.client = Client(self.address, set_as_default=False)
 
-    def start(self, program, *arguments):
+    def start(self, program, *arguments, bare=None):
         quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        command = [sys.executable, "-m", f"distributed.cli.{program}", *quiet, *arguments]
-        self.processes.append(subprocess.Popen(command, cwd=ROOT, stderr=subprocess.DEVNULL))
+        command = [sys.executable, *["-S"] * bool(bare), "-m", f"distributed.cli.{program}", *quiet, *arguments]
+        environment = os.environ | {"PYTHONPATH": str(bare or "")}
+        self.processes.append(subprocess.Popen(command, cwd=bare or ROOT, env=environment, stderr=subprocess.DEVNULL))
         return self.processes[-1]
 
-    def add_workers(self, count):
+    def add_workers(self, count, bare=None):
         wanted = len(self.client.nthreads()) + count
-        workers = [self.start("dask_worker", self.address, "--nthreads", "1", "--no-nanny") for _ in range(count)]
+        workers = [
+            self.start("dask_worker", self.address, "--nthreads", "1", "--no-nanny", bare=bare) for _ in range(count)
+        ]
         self.client.wait_for_workers(wanted, timeout=90)
         return workers
 
 
+@pytest.fixture(scope="module")
+def bare(tmp_path_factory):
+    """Every installed package but ours."""
+    folder = tmp_path_factory.mktemp("bare")
+    for entry in Path(sysconfig.get_path("purelib")).iterdir():
+        if entry.name not in ("engine", "explorer") and "switchmc" not in entry.name:
+            (folder / entry.name).symlink_to(entry)
+    return folder
+
+
 @pytest.fixture
-def machines():
-    cluster = Machines()
-    yield cluster
-    cluster.client.close(timeout=5)
-    for process in cluster.processes:
+def machines(request):
+    started = Machines(request.getfixturevalue("bare") if "bare" in request.fixturenames else None)
+    yield started
+    started.client.close(timeout=5)
+    for process in started.processes:
         process.kill()
         process.wait()
+
+
+def test_a_scheduler_and_a_worker_that_lack_switchmc_are_named(machines, bare, caplog):
+    machines.add_workers(1)
+    run = estimate(case("case2"), paths=1e5, seed=3, client=machines.client)
+    assert digits(run) == digits(estimate(case("case2"), paths=1e5, seed=3))
+    assert "The Dask scheduler lacks switchmc" in caplog.text
+    sound = set(machines.client.nthreads())
+    machines.add_workers(1, bare)
+    (lacking,) = set(machines.client.nthreads()) - sound
+    result = cli("run", "--scheduler", machines.address)
+    assert result.exit_code == 1 and f"worker at {lacking} lacks switchmc" in result.stderr
+
+
+def test_a_run_says_what_it_waits_for_and_a_time_budget_ends_the_wait(machines, tmp_path):
+    def told_of_no_workers():
+        while "has no workers" not in (line := process.stderr.readline()):
+            assert line
+        return machines.address in line
+
+    result = cli("run", "--seconds", 1, "--scheduler", machines.address)
+    assert result.exit_code == 1 and "no workers, so nothing was computed" in result.stderr and not result.stdout
+    file = tmp_path / "run.json"
+    with launch("run", "--tolerance", 1e-9, "--scheduler", machines.address, "--out", file) as process:
+        try:
+            assert told_of_no_workers()
+            (worker,) = machines.add_workers(1)
+            wait_for(lambda: saved_paths(file))
+            worker.kill()
+            assert told_of_no_workers()
+            process.send_signal(signal.SIGINT)
+            assert "estimate" in process.communicate(timeout=60)[0] and process.returncode == 130
+        finally:
+            process.kill()
+
+
+def test_busy_workers_are_reported_again_and_again(machines, monkeypatch, caplog):
+    for name in ("_QUIET_SECONDS", "_REMINDER_SECONDS", "_COMPILING_SECONDS"):
+        monkeypatch.setattr(cluster, name, 0.5)
+    machines.add_workers(1)
+    occupied = machines.client.submit(time.sleep, 600)
+    wait_for(lambda: any(machines.client.processing().values()))
+    with pytest.raises(SwitchError, match="have not answered, so nothing was computed"):
+        estimate(case("case2"), seconds=3, client=machines.client)
+    assert caplog.text.count("busy with other tasks") > 1 and not occupied.done()
 
 
 def test_digits_equal_the_threaded_runs_even_when_a_worker_is_killed(machines):

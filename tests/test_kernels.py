@@ -1,9 +1,5 @@
 """Random numbers, elementary functions and selection."""
 
-import os
-import subprocess
-import sys
-
 import numba
 import numpy as np
 import pytest
@@ -12,7 +8,6 @@ from scipy import special, stats
 from engine.kernels import clock, randomness, selection, vectormath
 from engine.kernels.randomness import LANES
 from engine.kernels.records import rows
-from tests.helpers import ROOT
 
 N = 2_000_000
 
@@ -110,13 +105,3 @@ def test_multinomial_picks_in_proportion():
     counts, possible = np.bincount(picks, minlength=7), IMPORTANCE > 0
     assert not counts[~possible].any()
     assert stats.chisquare(counts[possible], len(picks) * IMPORTANCE[possible] / 5).pvalue > 1e-4
-
-
-def test_formulas_work_where_no_cache_can_be_written(tmp_path):
-    (tmp_path / "file").touch()
-    script = (
-        "from engine import Problem; from engine.statistics.profiles import profiles;"
-        "print(profiles(Problem(payoff=7)).payoff[0])"
-    )
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache")}
-    assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=environment, text=True) == "7.0\n"

@@ -1,48 +1,40 @@
-"""Carry a run through on the command line: save it, survive signals, and print whatever result there is."""
+"""Carry long work through on the command line: save it, survive signals, and print whatever result there is."""
 
-import signal
 from collections.abc import Callable
-from contextlib import nullcontext
-from typing import Any
-
-import click
+from contextlib import AbstractContextManager, closing, nullcontext
+from pathlib import Path
 
 from engine.cli.output import caption, print_result, progress_bar
+from engine.cli.signals import Signalled, interruptible
+from engine.console import say
 from engine.errors import OutageError
+from engine.paper.design import Sizes
+from engine.paper.study import Study
 from engine.running.cluster import connect
 from engine.running.run import Run
 from engine.running.saver import Saver
-from engine.running.threads import Threads
+from engine.running.threads import Pool, Threads
 from engine.settings.base import refuse
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
-
-class Signalled(KeyboardInterrupt):
-    """Its one argument is the signal's number."""
-
-
-def _interrupt(number: int, frame: Any) -> None:
-    for each in _SIGNALS:  # a second one must not spoil the last save
-        signal.signal(each, signal.SIG_IGN)
-    raise Signalled(number)
+def pool_of(threads: int | None, scheduler: str | None) -> AbstractContextManager[Pool]:
+    if threads and scheduler not in (None, "local"):
+        raise refuse("threads", threads, "A cluster's workers have their own threads. Leave it out.")
+    return connect(scheduler, threads) if scheduler else nullcontext(Threads(threads))
 
 
 def carry_out(
-    start: Callable[[], Run], saver: Saver | None, threads: int | None, scheduler: str | None, as_json: bool
+    start: Callable[[], Run], saver: Saver | None, place: AbstractContextManager[Pool], as_json: bool
 ) -> None:
-    if threads and scheduler not in (None, "local"):
-        raise refuse("threads", threads, "A cluster's workers have their own threads. Leave it out.")
     run, stopped_by = None, "interrupt"
     trouble: OutageError | Signalled | None = None
-    usual = [signal.signal(number, _interrupt) for number in _SIGNALS]
-    try:
+    with interruptible():
         try:
-            with progress_bar("Preparing (a method's first use compiles it)") as show:
+            with progress_bar() as show:
                 run = start()
                 if saver:
                     saver.save(run)
-                with connect(scheduler, threads) if scheduler else nullcontext(Threads(threads)) as pool:
+                with place as pool:
                     for snapshot in run.snapshots(pool):
                         show(snapshot.progress, caption(snapshot))
                         stopped_by = snapshot.stopped_by or stopped_by
@@ -54,13 +46,21 @@ def carry_out(
             saver.save(run, stopped_by)
         if run and run.progress.tally.blocks > 1:
             print_result(run.snapshot(stopped_by), as_json)
-    finally:
-        for number, handler in zip(_SIGNALS, usual, strict=True):
-            signal.signal(number, handler)
     if trouble and run and saver and not saver.failure:
-        click.echo(f"The run is saved. Go on with: switchmc resume {saver.path}", err=True)
-    if isinstance(trouble, Signalled):
-        click.echo("Interrupted.", err=True)
-        raise SystemExit(128 + trouble.args[0])
+        say(f"The run is saved. Go on with: switchmc resume {saver.path}", aside=True)
     if trouble or (saver and saver.failure):
         raise trouble or OutageError(saver and saver.failure)
+
+
+def carry_out_study(sizes: Sizes, out: Path, place: AbstractContextManager[Pool]) -> Study:
+    study = Study(sizes, out)
+    if study.begun:
+        say(f"The study goes on from the work that is kept in {out}.", aside=True)
+    try:
+        with interruptible(), progress_bar() as show, place as pool, closing(study.carry_out(pool)) as turns:
+            for share, step in turns:
+                show(share, step)
+    except (Signalled, OutageError):
+        say(f"The finished work is kept in {out}. Run the same command again to go on.", aside=True)
+        raise
+    return study

@@ -1,22 +1,16 @@
-"""The switchmc command."""
+"""The switchmc command. Each command imports its machinery when it runs, so that help and mistakes come at once."""
 
-import io
 import logging
-import sys
+import signal
 from pathlib import Path
 from typing import Any
 
 import click
 
 from engine.cli import options
-from engine.cli.batch import carry_out
-from engine.cli.output import print_tuning, progress_bar
+from engine.cli.signals import Signalled, interruptible
+from engine.console import printable, say, spell_out_greek
 from engine.errors import OutageError, SwitchError, shown
-from engine.running.run import Run
-from engine.running.runfile import parse_run, resume
-from engine.running.saver import Saver
-from engine.running.threads import Threads
-from engine.running.tuner import Tuner
 from engine.settings.budget import Budget, Workers
 from engine.settings.files import read_bytes
 from engine.settings.job import build_job
@@ -27,21 +21,35 @@ from engine.version import __version__
 log = logging.getLogger("switchmc")
 
 
+class _Command(click.Command):
+    def get_help(self, context: click.Context) -> str:
+        return printable(super().get_help(context))
+
+
 class _Commands(click.Group):
+    command_class = _Command
+
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        spell_out_greek()
+        # On Windows, Click would read a formula such as a*x as a pattern for file names.
+        options["windows_expand_args"] = False
+        return super().main(*arguments, **options)
+
     def invoke(self, context: click.Context) -> Any:
         try:
             return super().invoke(context)
         except SwitchError as error:
-            click.echo(f"Error: {error}", err=True)
+            say(f"Error: {error}", aside=True)
             context.exit(1 if isinstance(error, OutageError) else 2)
+        except KeyboardInterrupt as stop:
+            say("Interrupted.", aside=True)
+            context.exit(128 + (stop.args[0] if isinstance(stop, Signalled) else signal.SIGINT))
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(__version__, prog_name="switchmc")
 def main() -> None:
-    """Bias-free Monte Carlo for stochastic differential equations."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # κ and ± must not crash an ASCII terminal
+    """Compute expectations of stochastic differential equations by Monte Carlo, with no time-step bias."""
 
 
 @main.command("run")
@@ -67,9 +75,13 @@ def run_command(
     problem given, it is case2. The first budget reached ends the run. With none, it takes ten million paths, or
     what a verdict needs.
     """
+    from engine.cli.batch import carry_out, pool_of
+    from engine.running.run import Run
+    from engine.running.saver import Saver
+
     job = build_job(options.merged_settings(file, flags))
     saver = Saver(out, resuming=False) if out else None
-    carry_out(lambda: Run(*job), saver, Workers(threads=threads).threads, scheduler, as_json)
+    carry_out(lambda: Run(*job), saver, pool_of(Workers(threads=threads).threads, scheduler), as_json)
 
 
 @main.command("resume")
@@ -86,6 +98,10 @@ def resume_command(
 
     Any budget given replaces the old one. Paths count from the run's start, and seconds from now.
     """
+    from engine.cli.batch import carry_out, pool_of
+    from engine.running.runfile import parse_run, resume
+    from engine.running.saver import Saver
+
     saved, limits = parse_run(read_bytes(file), shown(str(file), 200)), Budget(**flags)
     if saved.package_version != __version__:
         log.warning(
@@ -93,7 +109,7 @@ def resume_command(
             shown(saved.package_version),
         )
     saver = Saver(out or file, resuming=out is None or out.resolve() == file.resolve())
-    carry_out(lambda: resume(saved, limits), saver, Workers(threads=threads).threads, scheduler, as_json)
+    carry_out(lambda: resume(saved, limits), saver, pool_of(Workers(threads=threads).threads, scheduler), as_json)
 
 
 @main.command("tune")
@@ -109,6 +125,10 @@ def tune_command(file: Path | None, threads: str | None, as_json: bool, **flags:
     It takes 20 seconds and aims at 1e-4 unless told otherwise. FILE gives the problem and the tolerance; only
     the flags --method and --resampling narrow the search.
     """
+    from engine.cli.output import print_tuning, progress_bar
+    from engine.running.threads import Threads
+    from engine.running.tuner import Tuner
+
     name, resampling, seconds = flags.pop("method"), flags.pop("resampling"), flags.pop("seconds")
     job = build_job(options.merged_settings(file, flags))
     tuner = Tuner(
@@ -118,33 +138,41 @@ def tune_command(file: Path | None, threads: str | None, as_json: bool, **flags:
         job.budget.replace(seconds=seconds),
         Threads(Workers(threads=threads).threads),
     )
-    with progress_bar("Preparing (a method's first use compiles it)") as show:
+    with interruptible(), progress_bar() as show:
         for tuning in tuner.rounds():
             show(tuning.progress, f"{len(tuning.candidates)} settings tried")
     print_tuning(tuning, as_json)
 
 
 @main.command("paper")
-@click.option("--quick", is_flag=True, help="About two minutes on two cores, with wider error bars.")
+@click.option("--quick", is_flag=True, help="Take about two minutes on two cores, with 200 repeats and q up to 2.")
+@click.option(
+    "--largest-q",
+    metavar="Q",
+    help="Use estimates of 4^q times 10,000 particles, for q from 0 to Q. The paper's Q is 5, and each one less takes "
+    "a quarter of the time. Give one number, or one for each of the six cases, as in 3,3,3,3,5,3.",
+)
+@options.flags(Workers)
+@options.scheduler
 @click.option(
     "--out",
     type=click.Path(path_type=Path),
     default="paper-report",
     show_default=True,
     metavar="FOLDER",
-    help="Where the report and its data go.",
+    help="Keep the report, its data and the finished work in this folder.",
 )
-def paper_command(quick: bool, out: Path) -> None:
-    """Repeat the paper's numerical section, and write a report."""
-    from engine.paper.study import Study
-    from explorer.report.page import prepare_folder, write_report
+def paper_command(quick: bool, largest_q: str | None, threads: str | None, scheduler: str | None, out: Path) -> None:
+    """Repeat the paper's numerical section, and write a report.
 
-    prepare_folder(out)
-    study = Study(quick)
-    with progress_bar("Preparing (a method's first use compiles it)") as show:
-        for share, step in study.carry_out():
-            show(share, step)
-    click.echo(write_report(study, out))
+    The full study takes many hours on a laptop. If it is interrupted, the same command goes on where it stopped.
+    """
+    from engine.cli.batch import carry_out_study, pool_of
+    from engine.paper.design import sizes_of
+    from explorer.report.page import write_report
+
+    study = carry_out_study(sizes_of(quick, largest_q), out, pool_of(Workers(threads=threads).threads, scheduler))
+    say(str(write_report(study, out)))
 
 
 @main.command("explore")

@@ -4,11 +4,12 @@ import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-import click
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
+from engine.console import say
 from engine.formulas.model.editing import in_one_line
+from engine.kernels.timing import working_time
 from engine.running.tuning import Tuning
 from engine.settings.exports import as_text
 from engine.settings.method import describe
@@ -17,27 +18,32 @@ from engine.statistics.reference import errors_off, reference
 from engine.statistics.snapshot import Snapshot
 from engine.words import amount, duration, plus_minus
 
+_LOG_SECONDS = 2, 60  # the least and the most between two lines of a log file
+
 
 @contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[float, str], None]]:
-    """Gives a function that takes the share done and a caption. A log file gets a line for every tenth."""
-    console, logged = Console(stderr=True), 0
-    columns = (
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeRemainingColumn(),
-        TextColumn("{task.description}", markup=False),
-    )
+def progress_bar() -> Iterator[Callable[[float, str], None]]:
+    """Gives a function that takes the share done and a caption. A log file gets a line for every tenth.
+
+    The time left follows from the pace since the first call, on a clock that leaves compiling out.
+    """
+    console, first = Console(stderr=True), None
+    logged_share = logged_at = 0.0
+    columns = BarColumn(), TaskProgressColumn(), TextColumn("{task.description}", markup=False)
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task(title, total=None)
+        task = bar.add_task("Getting ready", total=None)
 
         def show(share: float, caption: str) -> None:
-            nonlocal logged
+            nonlocal first, logged_share, logged_at
+            first = first or (share, working_time()[0])
+            gained, spent = share - first[0], working_time()[0] - first[1]
+            if known := gained > 0 and spent > _LOG_SECONDS[0] and share < 1:
+                caption = f"about {duration(spent * (1 - share) / gained)} left: {caption}"
             bar.update(task, total=1.0, completed=share, description=caption)
-            elapsed = bar.tasks[0].elapsed or 0.0
-            if not console.is_terminal and elapsed > 2 and logged < int(10 * share) < 10:
-                logged = int(10 * share)
-                click.echo(f"{share:4.0%}, about {duration(elapsed * (1 / share - 1))} left: {caption}", err=True)
+            due = int(10 * share) > int(10 * logged_share) or spent - logged_at > _LOG_SECONDS[1]
+            if known and due and not console.is_terminal:
+                logged_share, logged_at = share, spent
+                say(f"{share:4.0%}, {caption}", aside=True)
 
         yield show
 
@@ -56,7 +62,7 @@ def _in_short(problem: Problem) -> str:
 
 def print_result(result: Snapshot, as_json: bool) -> None:
     if as_json:
-        click.echo(json.dumps(result.to_dict(), allow_nan=False))
+        say(json.dumps(result.to_dict(), allow_nan=False))
         return
     problem = result.setup.problem
     truth = reference(problem)
@@ -74,12 +80,12 @@ def print_result(result: Snapshot, as_json: bool) -> None:
     }
     for label, text in (*lines.items(), *(("warning", warning) for warning in result.warnings)):
         if text:
-            click.echo(f"{label:10} {text}")
+            say(f"{label:10} {text}")
 
 
 def print_tuning(tuning: Tuning, as_json: bool) -> None:
     if as_json:
-        click.echo(json.dumps(tuning.to_dict(), allow_nan=False))
+        say(json.dumps(tuning.to_dict(), allow_nan=False))
         return
     for candidate in sorted(tuning.candidates, key=lambda candidate: candidate.rank)[:12]:
         marks = {
@@ -89,5 +95,5 @@ def print_tuning(tuning: Tuning, as_json: bool) -> None:
         }
         span = f"({duration(candidate.low)} to {duration(candidate.high)})"
         words = ", ".join(mark for mark, holds in marks.items() if holds)
-        click.echo(f"{describe(candidate.method):46} {duration(candidate.seconds):>9} {span:22} {words}".rstrip())
-    click.echo("\n" + tuning.advice)
+        say(f"{describe(candidate.method):46} {duration(candidate.seconds):>9} {span:22} {words}".rstrip())
+    say("\n" + tuning.advice)

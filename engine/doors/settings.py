@@ -8,7 +8,7 @@ from engine.formulas.model.typesetting import ito_lines, model_lines
 from engine.formulas.model.words import GREEK
 from engine.methods import DEFAULT_METHOD, MODEL_METHOD, estimator_class, estimator_of
 from engine.settings.budget import Budget
-from engine.settings.exports import as_text, to_command, to_python
+from engine.settings.exports import as_text, to_command, to_python, to_windows_command
 from engine.settings.files import decode, is_json, parse_settings, to_toml
 from engine.settings.job import GROUP_OF, Job, build_job
 from engine.settings.links import from_query, to_query, to_short_query

@@ -1,8 +1,8 @@
 """Compile each kernel as one whole program.
 
 Left alone, Numba optimises and emits every function together with all that it calls, so a helper five calls
-deep is compiled five times, and every call passes every field of every record. This is the one place that
-uses Numba's private names. If they change, kernels get slower but stay right.
+deep is compiled five times, and every call passes every field of every record. This takes private names of
+Numba. jit.py tries them on a tiny kernel first, and uses Numba's own compiler if that fails.
 """
 
 from typing import Any
@@ -10,15 +10,22 @@ from typing import Any
 from numba.core.compiler import Compiler
 
 
+def _trim(flags: Any) -> None:
+    flags.nrt = False  # kernels work in arrays that the caller allocates, so nothing needs reference counts
+    flags.no_cfunc_wrapper = True
+
+
 class HelperCompiler(Compiler):
     """Leaves a helper's code as it is, for a kernel to link in."""
 
-    def __init__(self, typing: Any, target: Any, library: Any, *arguments: Any) -> None:
+    def __init__(self, typing: Any, target: Any, library: Any, args: Any, result: Any, flags: Any, *more: Any) -> None:
+        _trim(flags)
+        flags.no_cpython_wrapper = True
         library = target.codegen().create_library("helper")
         library._optimize_functions = self._forbid_inlining
         library._optimize_final_module = lambda: None
         library._finalize_final_module = lambda: setattr(library, "_finalized", True)
-        super().__init__(typing, target, library, *arguments)
+        super().__init__(typing, target, library, args, result, flags, *more)
         self.state.flags.no_compile = True
 
     def _forbid_inlining(self, module: Any) -> None:
@@ -38,7 +45,8 @@ class HelperCompiler(Compiler):
 class KernelCompiler(Compiler):
     """Makes the linked helpers private, which lets LLVM drop the arguments that they do not use."""
 
-    def __init__(self, typing: Any, target: Any, library: Any, *arguments: Any) -> None:
+    def __init__(self, typing: Any, target: Any, library: Any, args: Any, result: Any, flags: Any, *more: Any) -> None:
+        _trim(flags)
         library = target.codegen().create_library("kernel")
         library.enable_object_caching()
         optimise = getattr(library, "_optimize_final_module", lambda: None)
@@ -50,4 +58,4 @@ class KernelCompiler(Compiler):
             optimise()
 
         library._optimize_final_module = optimise_whole
-        super().__init__(typing, target, library, *arguments)
+        super().__init__(typing, target, library, args, result, flags, *more)

@@ -8,9 +8,9 @@ from scipy.special import ndtr
 
 from engine.formulas.equation import Equation
 from engine.formulas.ridge import NO_RIDGE, RAMP, STEP
-from engine.kernels.jit import off_the_clock
 from engine.kernels.lookahead import Lookahead
 from engine.kernels.pointwise import coefficients_at, sigma_matrices
+from engine.kernels.timing import off_the_clock
 
 SOBOL_DIMENSIONS = 5  # beyond these, ordinary normals are as good and cheaper
 

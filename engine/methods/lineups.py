@@ -10,6 +10,10 @@ def papers_methods(horizon: float = 1.0) -> list[Method]:
     return [Method("exponential", rate=0.4 / horizon), *gammas]
 
 
+def beyond_the_paper() -> list[Method]:
+    return [Method("lookahead"), Method("debiased")]
+
+
 def papers_baseline() -> Method:
     return Method("euler")
 

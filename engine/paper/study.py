@@ -1,116 +1,79 @@
-"""The measurements of the paper's numerical section, made again."""
+"""The measurements of the paper's numerical section, made again in its own set-up."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Generator
+from contextlib import closing
+from functools import cached_property
+from pathlib import Path
 
-from engine.methods.lineups import papers_baseline, papers_methods
-from engine.running.run import Run
-from engine.running.threads import Threads
-from engine.settings.budget import Budget
+from engine.methods.lineups import beyond_the_paper, papers_baseline
+from engine.paper import design
+from engine.paper.design import CASES, KAPPAS, LABELS, METHODS, TABLE_1, THETAS, VARIANTS, Sizes
+from engine.paper.series import Series, series_of
+from engine.paper.shelf import Shelf
+from engine.paper.steps import Repetition, ShortRun
+from engine.running.threads import Pool
 from engine.settings.method import Method
-from engine.settings.problem import Problem
-from engine.statistics.snapshot import Snapshot
-from engine.statistics.tally import REPLICATES
 
-CASES = tuple(f"case{number}" for number in range(1, 7))
-EXPONENTIAL, PLAIN_03, PLAIN, RESAMPLED_03, RESAMPLED, OURS = LABELS = (
-    "exponential", "κ = 0.3", "κ = 0.5", "κ = 0.3, resampled", "κ = 0.5, resampled", "κ = 0.5, our resampling",
-)  # fmt: skip
-METHODS = dict(zip(LABELS, [*papers_methods(), Method(resampling="on")], strict=True))
-
-# The paper's Table 1: an error, then its seconds for the switching method and for Euler.
-TABLE_1 = (
-    (8e-4, 0.65, 0.11), (3.98e-4, 2.11, 0.93), (2.19e-4, 8.88, 5.62), (1.02e-4, 34.76, 55.5),
-    (5.42e-5, 125.85, 369.67), (2.67e-5, 502.49, 3096.63), (1.34e-5, 1991.43, 24429.0),
-)  # fmt: skip
-KAPPAS, THETAS = (0.2, 0.3, 0.4, 0.5), (1.0, 2.5, 5.0, 10.0)
-SIZES = {
-    True: (6, 2.0),
-    False: (10, 60.0),
-}  # if quick or not: values of n, and the most seconds for one Euler run
-SYSTEM_SIZES = tuple(4**power for power in range(6, 11))
-
-
-class Cost(NamedTuple):
-    """Core-seconds to reach an error, from a run that reached it or was scaled up to it."""
-
-    seconds: float
-    scaled: bool
-    run: Snapshot
-
-
-def polynomial_switches(kappa: float, theta: float) -> float:
-    """The paper's fit to E[N_T]."""
-    return 15.84 - 1.63 * theta - 46.16 * kappa + 46.36 * kappa**2 + 1.47 * theta * kappa
+_STEM = dict(zip(LABELS, ("exponential", "gamma03", "gamma05", "resampled03", "resampled05"), strict=True))
 
 
 class Study:
-    """`carry_out` fills the fields."""
+    """Building one finds the work that `out` already holds, and `carry_out` does the rest."""
 
-    def __init__(self, quick: bool) -> None:
-        self.quick = quick
-        sizes, self.table_seconds = SIZES[quick]
-        self.blocks = REPLICATES * (2**sizes - 1)
-        self.convergence: dict[tuple[str, str], Snapshot] = {}
-        self.euler: dict[float, Cost] = {}
-        self.timings: dict[tuple[str, int], float] = {}  # core-seconds for one system of so many particles
-        self.switches: dict[tuple[float, float], Snapshot] = {}
-        self.kappas: dict[float, Snapshot] = {}
-        self._seed = 0
+    def __init__(self, sizes: Sizes, out: Path) -> None:
+        self.sizes, shelf = sizes, Shelf(out)
 
-    def _run(self, case: str, method: Method, threads: int | None = None, **budget: float) -> Snapshot:
-        self._seed += 1
-        return Run(Problem.from_preset(case), method, Budget(seed=self._seed, **budget)).finish(Threads(threads))
+        def short(name: str, case: str, method: Method, **budget: float) -> ShortRun:
+            return ShortRun(f"{sizes.name}-{name}", case, method, shelf, sizes.seconds, **budget)
 
-    def _converge(self, case: str, label: str) -> None:
-        self.convergence[case, label] = self._run(case, METHODS[label], paths=self.blocks * 4096)
+        def repeated(case: str, label: str, q: int) -> Repetition:
+            method = METHODS[label].replace(particles=design.particles_at(q))
+            return Repetition(f"{case}-{_STEM[label]}-q{q}", case, method, sizes.repeats, shelf)
 
-    def _race_euler(self, error: float) -> None:
-        run = self._run("case2", papers_baseline(), tolerance=error, seconds=self.table_seconds)
-        scaled = run.stopped_by != "tolerance"
-        sampling = run.core_seconds - run.setup.pilot_core_seconds
-        self.euler[error] = Cost(sampling * ((2 * run.std_error / error) ** 2 if scaled else 1), scaled, run)
-
-    def switching_cost(self, error: float) -> Cost:
-        run = self.convergence["case2", PLAIN]
-        return Cost(run.core_seconds * (run.std_error / error) ** 2, True, run)
-
-    def _time(self, label: str) -> None:
-        for size in SYSTEM_SIZES:
-            run = self._run("case2", METHODS[label].replace(particles=size), threads=1, paths=2 * SYSTEM_SIZES[-1])
-            self.timings[label, size] = run.core_seconds / run.blocks
-
-    def _count_switches(self) -> None:
-        for kappa in KAPPAS:
-            for theta in THETAS:
-                self.switches[kappa, theta] = self._run("case2", Method(kappa=kappa, theta=theta), paths=1e6)
-
-    def _cost_kappa(self, kappa: float) -> None:
-        self.kappas[kappa] = self._run("case2", Method(kappa=kappa), paths=self.blocks * 4096)
-
-    def carry_out(self) -> Iterator[tuple[float, str]]:
-        """Yields the share done and the step about to run. A step's weight is a guess at its seconds."""
-        unit = self.blocks * 4096 * 25e-9
-        effort = dict(zip(LABELS, (0.7, 1.6, 1, 6, 3.5, 3.5), strict=True))
-        steps: list[tuple[float, str, Callable[[], None]]] = [
-            (
-                unit * effort[label] * (1.7 if case in CASES[4:] else 1),
-                f"{case}, {label}",
-                partial(self._converge, case, label),
-            )
+        # The small sizes come first, so that an interrupted study holds a whole smaller one.
+        self.repetitions = {
+            (case, label, q): repeated(case, label, q)
+            for q in range(design.LARGEST_Q + 1)
             for case in CASES
-            for label in LABELS
-        ]
-        steps += [
-            (min(self.table_seconds, 6e-11 / e**3), f"Euler to {e:g}", partial(self._race_euler, e))
-            for e, _, _ in TABLE_1
-        ]
-        steps += [(0.5 * effort[label], f"time of {label}", partial(self._time, label)) for label in LABELS[:5]]
-        steps += [(unit * 0.5 / kappa, f"cost at κ = {kappa}", partial(self._cost_kappa, kappa)) for kappa in KAPPAS]
-        steps.append((1.0, "switches", self._count_switches))
-        total, done = sum(weight for weight, _, _ in steps), 0.0
-        for weight, name, step in steps:
-            yield done / total, name
-            step()
-            done += weight
+            for label in VARIANTS[case]
+            if q <= sizes.largest_q[case]
+        }
+        self.euler = {e: short(f"euler-{e:g}", "case2", papers_baseline(), tolerance=e) for e, _, _ in TABLE_1}
+        self.kappas = {k: short(f"kappa-{k:g}", "case2", Method(kappa=k)) for k in KAPPAS}
+        self.switches = {
+            (k, t): short(f"switches-{k:g}-{t:g}", "case2", Method(kappa=k, theta=t), paths=1e6)
+            for k in KAPPAS
+            for t in THETAS
+        }
+        self.others = {
+            (case, method.method): short(f"{case}-{method.method}", case, method)
+            for case in CASES
+            for method in beyond_the_paper()
+        }
+        groups = (self.switches, self.euler, self.kappas, self.others, self.repetitions)
+        self._steps: list[ShortRun | Repetition] = [step for group in groups for step in group.values()]
+        self.begun = any(step.share_done for step in self._steps)
+
+    @cached_property
+    def series(self) -> dict[tuple[str, str], Series]:
+        def found(case: str, label: str) -> Series:
+            steps = (self.repetitions[case, label, q] for q in range(self.sizes.largest_q[case] + 1))
+            return series_of([step.found for step in steps], self.sizes.repeats)
+
+        return {(case, label): found(case, label) for case in CASES for label in VARIANTS[case]}
+
+    def euler_seconds(self, error: float) -> float:
+        """A run that was cut short is scaled up to the paper's rule, which leaves half of the error to the noise."""
+        run = self.euler[error].found
+        return run.core_seconds if run.stopped_by == "tolerance" else run.seconds_to(error / 2)
+
+    def carry_out(self, pool: Pool) -> Generator[tuple[float, str], None, None]:
+        """Yields the share that is done, counting earlier work, and the step under way."""
+        steps = self._steps
+        efforts = [step.effort(pool.width) for step in steps]
+        for step in steps:
+            if step.share_done < 1:
+                with closing(step.advance(pool)) as turns:
+                    for _ in turns:
+                        done = sum(effort * each.share_done for effort, each in zip(efforts, steps, strict=True))
+                        yield done / sum(efforts), step.name

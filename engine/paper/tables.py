@@ -1,64 +1,113 @@
 """A study's data as rows, for the report's figures and its CSV files."""
 
+import math
 from typing import Any
 
 from engine.paper.claims import findings
-from engine.paper.study import TABLE_1, Study, polynomial_switches
+from engine.paper.design import CASES, PLAIN, RESAMPLED, TABLE_1, VARIANTS, polynomial_switches
+from engine.paper.study import Study
 from engine.settings.presets import presets
 from engine.statistics.laws import expected_switches
-from engine.statistics.tail import variance_error
+from engine.statistics.tail import HEAVY
+from engine.statistics.tally import Z95
 
 Rows = list[dict[str, Any]]
+COMPARED_AT = 1e-4  # the error at which the methods beyond the paper are timed
+
+
+def _truth(case: str) -> float:
+    return presets()[case].truths[""][0]
+
+
+def _convergence(study: Study) -> Rows:
+    return [
+        {
+            "case": case,
+            "method": label,
+            "paths": int(series.paths[q]),
+            "mean": float(series.means[q]),
+            "deviation": float(series.deviations[q]),
+            "seconds": float(series.seconds[q]),
+            "true_value": _truth(case),
+        }
+        for (case, label), series in study.series.items()
+        for q in range(len(series.paths))
+    ]
+
+
+def _resampling(study: Study) -> Rows:
+    rows = []
+    for case in CASES:
+        plain, resampled = study.series[case, PLAIN], study.series[case, RESAMPLED]
+        for q, paths in enumerate(plain.paths.tolist()):
+            gain = float(plain.deviations[q] / resampled.deviations[q])
+            spread = math.exp(Z95 * math.hypot(plain.log_errors[q], resampled.log_errors[q]))
+            middle = float(plain.middles[q] / resampled.middles[q])
+            rows.append({"case": case, "paths": paths, "gain": gain, "low": gain / spread, "high": gain * spread})
+            rows[-1]["gain_in_the_middle_half"] = middle
+    return rows
+
+
+def _beyond(study: Study) -> Rows:
+    """Each case's rows begin with the paper's quickest variant, of those with a finite variance if there are any."""
+    rows = []
+
+    def add(case: str, method: str, estimate: float, error: float, seconds: float, reliable: bool) -> None:
+        figures = {"estimate": estimate, "std_error": error, "errors_off": abs(estimate - _truth(case)) / error}
+        rows.append({"case": case, "method": method, **figures, "seconds": seconds, "reliable": reliable})
+
+    for case in CASES:
+        variants = {label: study.series[case, label] for label in VARIANTS[case]}
+        label = min(variants, key=lambda each: (variants[each].tail_index >= HEAVY, variants[each].seconds_to(1)))
+        best = variants[label]
+        seconds, finite = best.seconds_to(COMPARED_AT), best.tail_index < HEAVY
+        add(case, f"the paper's best ({label})", float(best.means[-1]), best.std_error, seconds, finite)
+        for name, run in ((name, step.found) for (each, name), step in study.others.items() if each == case):
+            add(case, name, run.estimate, run.std_error, run.seconds_to(COMPARED_AT), run.reliable)
+    return rows
 
 
 def tables(study: Study) -> dict[str, Rows]:
     return {
         "claims": [finding._asdict() for finding in findings(study)],
-        "convergence": [
-            {
-                "case": case,
-                "method": label,
-                "paths": int(paths),
-                "mean": float(mean),
-                "deviation": float(deviation),
-                "true_value": presets()[case].truths[""][0],
-            }
-            for (case, label), run in study.convergence.items()
-            for paths, mean, deviation in zip(*run.slope_fit[:3], strict=True)
-        ],
+        "convergence": (convergence := _convergence(study)),
+        "resampling": _resampling(study),
         "euler": [
             {
                 "error": error,
-                "switching_seconds": study.switching_cost(error).seconds,
-                "euler_seconds": study.euler[error].seconds,
-                "euler_steps": study.euler[error].run.steps,
-                "euler_scaled_up": study.euler[error].scaled,
+                "switching_seconds": study.series["case2", PLAIN].seconds_to(error),
+                "euler_seconds": study.euler_seconds(error),
+                "euler_steps": study.euler[error].found.steps,
+                "euler_scaled_up": study.euler[error].found.stopped_by != "tolerance",
                 "paper_switching_seconds": switching,
                 "paper_euler_seconds": euler,
             }
             for error, switching, euler in TABLE_1
         ],
         "time": [
-            {"method": label, "paths": size, "seconds": seconds} for (label, size), seconds in study.timings.items()
+            {name: row[name] for name in ("method", "paths", "seconds")}
+            for row in convergence
+            if row["case"] == "case3"
         ],
         "switches": [
             {
                 "kappa": kappa,
                 "theta": theta,
-                "measured": run.mean_switches,
+                "measured": step.found.mean_switches,
                 "exact": expected_switches(kappa, theta, 1.0),
                 "polynomial": polynomial_switches(kappa, theta),
             }
-            for (kappa, theta), run in study.switches.items()
+            for (kappa, theta), step in study.switches.items()
         ],
         "cost": [
             {
                 "error": error,
                 "kappa": kappa,
-                "seconds": run.core_seconds * (run.std_error / error) ** 2,
-                "relative_error": variance_error(run.tally),
+                "seconds": step.found.seconds_to(error),
+                "relative_error": step.found.variance_error,
             }
             for error in (8e-4, 2e-4, 5e-5)
-            for kappa, run in study.kappas.items()
+            for kappa, step in study.kappas.items()
         ],
+        "beyond": _beyond(study),
     }

@@ -1,50 +1,26 @@
 """Run batches on a dask.distributed cluster, and hand them back in order."""
 
 import logging
+import math
 import pickle
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from engine.errors import OutageError, SettingError, SwitchError, shown
-from engine.kernels.jit import source_digest
-from engine.running.recipe import Batch, Recipe, run_batch, warm_up
+from engine.running.recipe import Batch, Recipe
+from engine.running.tasks import build_name, portable_task
 from engine.running.threads import CORES
+from engine.words import duration
 
 _TASK_SECONDS = 0.6  # long enough to hide the scheduler
 _ANSWER_SECONDS = 6
 _POLL_SECONDS = 1.0
+_QUIET_SECONDS, _REMINDER_SECONDS = 10, 30  # before a wait is first reported, and between reports
+_COMPILING_SECONDS = 180  # that workers may take over a first answer, beyond a time budget
 log = logging.getLogger("switchmc")
-
-
-def build_name() -> str:
-    import engine  # read late, so that a worker reports its own version
-
-    return f"{engine.__version__} (kernels {source_digest()})"
-
-
-def _watch_task() -> Callable[[], bool]:
-    """A test of whether the running task's result is no longer wanted. Dask cannot interrupt a task itself."""
-    from distributed import get_worker
-
-    worker = get_worker()
-    key = worker.get_current_task()
-    return lambda: getattr(worker.state.tasks.get(key), "state", "cancelled") == "cancelled"
-
-
-def _run_task(build: str, recipe: tuple[Any, ...], batches: list[tuple[int, int]]) -> bytes:
-    """Every task checks the version, because workers may join at any time."""
-    if (found := build_name()) != build:
-        raise SwitchError(
-            f"A worker has switchmc version {found}, but this run uses {build}. "
-            "Install the same version on every worker."
-        )
-    warm_up(Recipe(*recipe))
-    abandoned = _watch_task()
-    # As one blob, since Dask would handle each small array on its own.
-    return pickle.dumps([run_batch(Recipe(*recipe), range(*ends), abandoned) for ends in batches])
 
 
 class Cluster:
@@ -52,50 +28,86 @@ class Cluster:
         if not hasattr(client, "scheduler_info"):
             raise SettingError("client", f"client cannot be {shown(client)}. Pass a dask.distributed.Client.")
         self.client, self.build, self.width = client, build_name(), 1
-        self._heard = 0.0
+        self._task, self._workers = portable_task(), dict[str, int]()
+        self._heard = self._reported = -math.inf
+        self._answered, self._patience = time.monotonic(), math.inf
+        self._scheduler_checked = False
 
-    def _workers(self) -> dict[str, int]:
-        """Each worker's threads. Asking also shows that the scheduler still answers."""
+    def _count_workers(self) -> None:
+        """Asking also shows that the scheduler still answers."""
         try:
-            workers = self.client.sync(self.client.scheduler.ncores, callback_timeout=_ANSWER_SECONDS)
+            self._workers = self.client.sync(self.client.scheduler.ncores, callback_timeout=_ANSWER_SECONDS)
         except Exception as error:  # Dask has many ways to say this
             raise _lost() from error
-        self.width, self._heard = sum(workers.values()) or self.width, time.monotonic()
-        return workers
+        self.width, self._heard = sum(self._workers.values()) or self.width, time.monotonic()
 
-    def _submit(self, *arguments: Any, **options: Any) -> Any:
+    def _check_scheduler(self) -> None:
+        def lacks_switchmc() -> bool:
+            from importlib.util import find_spec
+
+            return find_spec("engine") is None
+
+        self._scheduler_checked = True
+        with suppress(Exception):  # a scheduler may refuse to run code, and the run does not need it to
+            if self.client.run_on_scheduler(lacks_switchmc):
+                log.warning("The Dask scheduler lacks switchmc. The run goes on, since only the workers need it.")
+
+    def _keep_waiting(self) -> None:
+        """Says now and then what the run waits for, and ends it if its time is up with nothing computed."""
+        now = time.monotonic()
+        waited, address = now - self._answered, self.client.scheduler.address
+        if self._workers:
+            state = f"The workers of the Dask scheduler at {address} have not answered"
+            hint, remedy = "They may be compiling, or busy with other tasks.", "Check whether other tasks occupy them"
+        else:
+            state = f"The Dask scheduler at {address} has no workers"
+            hint, remedy = "The run waits for one, and Ctrl-C ends it.", f"Start one with dask worker {address}"
+        if waited > self._patience + _COMPILING_SECONDS * bool(self._workers):
+            raise OutageError(
+                f"{state}, so nothing was computed in the time allowed (seconds = {self._patience:g}). {remedy}, or "
+                "give a tolerance in place of seconds to wait for as long as it takes."
+            )
+        if now - self._reported > _REMINDER_SECONDS and (waited > _QUIET_SECONDS or not self._workers):
+            self._reported = now
+            log.warning("%s%s. %s", state, f" after {duration(waited)}" * (waited > _QUIET_SECONDS), hint)
+
+    def _submit(self, recipe: Recipe, batches: list[tuple[int, int]], **options: Any) -> Any:
         try:
-            return self.client.submit(*arguments, pure=False, **options)
+            return self.client.submit(self._task, self.build, tuple(recipe), batches, pure=False, **options)
         except Exception as error:
             raise _lost() from error
 
-    def _outcome(self, future: Any) -> Any:
-        """The task's result, or None if it needs more time."""
+    def _outcome(self, future: Any) -> list[Batch] | None:
+        """None if the task needs more time."""
         if time.monotonic() - self._heard > _POLL_SECONDS:
-            self._workers()
+            self._count_workers()
         try:
-            return future.result(timeout=_POLL_SECONDS)
+            answer = future.result(timeout=_POLL_SECONDS)
         except TimeoutError:
+            self._keep_waiting()
             return None
-        except SwitchError:
-            raise
         except Exception as error:
-            self._workers()
+            self._count_workers()
             raise OutageError(
-                f"A task failed on the cluster ({type(error).__name__}: {error}). "
-                f"Check that every worker runs switchmc version {self.build}."
+                f"A task failed on the cluster ({type(error).__name__}: {error}). The workers' logs may say why."
             ) from error
+        self._answered, self._reported = time.monotonic(), -math.inf
+        if isinstance(answer, str):
+            raise OutageError(f"{answer} Install switchmc version {self.build} on every worker.")
+        if isinstance(outcome := pickle.loads(answer), SwitchError):
+            raise outcome
+        return outcome
 
-    def prepare(self, recipe: Recipe) -> None:
-        if not (workers := self._workers()):
-            log.warning("The scheduler has no workers yet. Waiting for one.")
-        while not workers:
-            time.sleep(_POLL_SECONDS)
-            workers = self._workers()
-        tasks = [
-            self._submit(_run_task, self.build, tuple(recipe), [], workers=[worker], allow_other_workers=True)
-            for worker in workers
-        ]
+    def prepare(self, recipe: Recipe, seconds: float = math.inf) -> None:
+        self._answered, self._patience = time.monotonic(), seconds
+        self._count_workers()
+        if not self._scheduler_checked:
+            self._check_scheduler()
+        while not self._workers:
+            self._keep_waiting()
+            time.sleep(min(_POLL_SECONDS, seconds))
+            self._count_workers()
+        tasks = [self._submit(recipe, [], workers=[worker], allow_other_workers=True) for worker in self._workers]
         for task in tasks:
             while self._outcome(task) is None:
                 pass
@@ -106,14 +118,14 @@ class Cluster:
         try:
             while True:
                 while len(waiting) < 2 * self.width + 1 and (group := _take(batches, task_blocks)):
-                    waiting.append(self._submit(_run_task, self.build, tuple(recipe), group))
+                    waiting.append(self._submit(recipe, group))
                 if not waiting:
                     return
-                if (outcome := self._outcome(waiting[0])) is None:
+                if (done := self._outcome(waiting[0])) is None:
                     yield None
                     continue
                 waiting.popleft()
-                done: list[Batch] = pickle.loads(outcome)
+                self._patience = math.inf  # from now on the run has a result to end on
                 seconds_a_block = sum(b.seconds for b in done) / sum(len(b.values) for b in done)
                 task_blocks = min(_TASK_SECONDS / seconds_a_block, 4 * task_blocks + 32)
                 yield from done

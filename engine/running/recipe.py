@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.kernels.jit import working_time
 from engine.kernels.layout import COUNTS_SHAPE
 from engine.kernels.samplers import Sampler
+from engine.kernels.timing import working_time
 from engine.methods import estimator_of
 from engine.methods.base import Plan
 from engine.settings.method import Method

@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 from typing import NamedTuple
 
 from engine.errors import SettingError, StrayError, SwitchError, UnsuitedError
-from engine.kernels.jit import working_time
+from engine.kernels.timing import working_time
 from engine.methods import estimator_of
 from engine.methods.base import Estimator, Plan
 from engine.running.recipe import make_recipe, warm_up
@@ -75,7 +75,9 @@ class Run:
         """The last snapshot says what stopped the run. Time that the caller spends between them is not counted."""
         pool = pool or Threads()
         if not self._stopped_by():
-            pool.prepare(self.recipe)
+            pool.prepare(
+                self.recipe, self.stopping.deadline - (self.progress.seconds if self.progress.tally.blocks else 0)
+            )
             todo = self.stopping.batches(self.progress.tally.blocks)
             advising = _advising(self.setup.estimator, self.setup.problem, self.setup.plan.advice)
             with closing(pool.results(self.recipe, todo)) as results, advising:

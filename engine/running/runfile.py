@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.errors import SettingError, SwitchError
-from engine.kernels.layout import COUNTS_SHAPE
 from engine.methods.base import Plan
 from engine.running.migrations import upgrade
 from engine.running.run import Progress, Run
@@ -16,7 +15,7 @@ from engine.settings.files import check_version, decode
 from engine.settings.job import Job, build_job
 from engine.statistics.notes import Remarks
 from engine.statistics.snapshot import Setup, Snapshot
-from engine.statistics.tally import EXTREMES, MARKS, Tally
+from engine.statistics.tally import Tally
 from engine.version import __version__
 
 FORMAT, RUN_VERSION = "switchmc run", 2
@@ -73,7 +72,7 @@ def dump_run(run: Run, stopped_by: str | None, writer: str) -> str:
     state = {
         "plan": setup.plan._asdict(),
         "seconds": seconds, "core_seconds": core_seconds, "progress": snapshot.progress if snapshot else 0.0,
-        "tally": {name: np.asarray(value).tolist() for name, value in vars(tally).items()},
+        "tally": tally.plain(),
     }  # fmt: skip
     document = {
         "format": FORMAT,
@@ -127,18 +126,7 @@ def _with_whole_numbers(value: Any) -> Any:
 def _read(document: dict[str, Any]) -> SavedRun:
     job = build_job({name: value for section in document["settings"].values() for name, value in section.items()})
     state = upgrade(document["state"], document["version"], job)
-    stored = state["tally"]
-    tally = Tally(
-        int(stored["blocks"]),
-        float(stored["origin"]),
-        float(stored["total"]),
-        float(stored["squares"]),
-        marks=np.array(stored["marks"], float).reshape(np.searchsorted(MARKS, stored["blocks"], side="right"), 2),
-        extremes=np.array(stored["extremes"], float).reshape(min(stored["blocks"], 2 * EXTREMES)),
-        counts=np.array(stored["counts"], float).reshape(COUNTS_SHAPE),
-    )
-    if not all(np.isfinite(value).all() for value in vars(tally).values()):
-        raise ValueError("not finite")
+    tally = Tally.read(state["tally"])
     plan = Plan(**state["plan"])
     plan = plan._replace(block_paths=int(plan.block_paths), remarks=Remarks(*map(tuple, plan.remarks)))
     setup = Setup(*job, plan._replace(details=_with_whole_numbers(plan.details), steps=plan.steps and int(plan.steps)))

@@ -1,5 +1,6 @@
 """Run batches on this machine's threads, and hand them back in order."""
 
+import math
 import os
 import sys
 import threading
@@ -33,7 +34,8 @@ class Pool(Protocol):
 
     width: int
 
-    def prepare(self, recipe: Recipe) -> None: ...
+    def prepare(self, recipe: Recipe, seconds: float = math.inf) -> None:
+        """Get ready to sample, and raise if `seconds` pass with nowhere to do it."""
 
     def results(self, recipe: Recipe, batches: Iterator[range]) -> Generator[Batch | None, None, None]: ...
 
@@ -42,7 +44,7 @@ class Threads:
     def __init__(self, threads: int | None = None) -> None:
         self.shared, self.width = threads is None, threads or CORES
 
-    def prepare(self, recipe: Recipe) -> None:
+    def prepare(self, recipe: Recipe, seconds: float = math.inf) -> None:
         warm_up(recipe)
 
     def results(self, recipe: Recipe, batches: Iterator[range]) -> Generator[Batch | None, None, None]:

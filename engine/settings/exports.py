@@ -1,10 +1,17 @@
 """A job as a shell command and as Python."""
 
 import json
+import re
 import shlex
+from decimal import Decimal
 from typing import Any
 
+from engine.formulas.model.editing import in_one_line
 from engine.settings.job import Job
+
+_PERCENTAGE = re.compile(r"(?<![\w.])((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?) ?\\?%")
+_UNSAFE_ON_WINDOWS = re.compile(r'[%!$`"“”„]|\\$')
+_LONGEST_WINDOWS_LINE = 8000  # cmd.exe reads 8,191 characters
 
 
 def as_text(value: Any) -> str:
@@ -14,16 +21,37 @@ def as_text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value)
 
 
-def to_command(job: Job) -> str:
+def _words(values: dict[str, Any]) -> list[str]:
     words = ["switchmc", "run"]
-    for name, value in job.values().items():
+    for name, value in values.items():
         if name == "parameters":
             words += [word for pair in value.items() for word in ("--set", as_text(dict([pair])))]
         elif name == "antithetic":
             words += [] if value else ["--no-antithetic"]
         else:
             words += [f"--{name}", as_text(value)]
-    return shlex.join(words)
+    return words
+
+
+def to_command(job: Job) -> str:
+    """For the shells of Linux and macOS."""
+    return shlex.join(_words(job.values()))
+
+
+def to_windows_command(job: Job) -> str | None:
+    """One line that cmd.exe and PowerShell both read, or None if the settings need a character that either acts on.
+
+    Double quotes are all that the two share. Inside them one expands % and !, and the other $ and the backtick.
+    """
+    values = job.values() | ({"model": in_one_line(job.problem.model)} if job.problem.model else {})
+    words = [
+        _PERCENTAGE.sub(lambda found: f"{Decimal(found[1]).scaleb(-2):f}", " ".join(word.split()))
+        for word in _words(values)
+    ]
+    if any(map(_UNSAFE_ON_WINDOWS.search, words)):
+        return None
+    line = " ".join(word if re.fullmatch(r"(--)?[a-z][a-z0-]*|[0-9]+", word) else f'"{word}"' for word in words)
+    return line if len(line) <= _LONGEST_WINDOWS_LINE else None
 
 
 def to_python(job: Job) -> str:

@@ -116,6 +116,16 @@ class Problem(Settings):
             raise refuse("model", text, "Write an equation such as dX = -X dt + dW, a start, T and E[…].")
         return cls(model=text, parameters=numbers)
 
+    def __str__(self) -> str:
+        wanted = [f"What is wanted is the derivative in {self.derivative}."] if self.derivative else []
+        if self.model:
+            return "\n".join([model_text(self).strip(), *wanted])
+        values = {name: value for name, value in self.values().items() if name not in ("parameters", "derivative")}
+        lines = (f"  {name} = {value}" for name, value in (values | self.parameters).items())
+        return "\n".join(
+            ["E[payoff] at the horizon, for dX = drift dt + sigma dW and X(0) = x0, where", *lines, *wanted]
+        )
+
     def replace(self, **changes: Any) -> Self:
         problem = super().replace(**changes)
         problem._horizon_given = self._horizon_given or "horizon" in changes

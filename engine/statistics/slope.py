@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.statistics.tally import REPLICATES, Tally
+from engine.statistics.tally import Tally
 
 
 class Slope(NamedTuple):
@@ -22,8 +22,20 @@ class Slope(NamedTuple):
 
 def fit_slope(tally: Tally, block_paths: int) -> Slope:
     replicates = tally.replicates()
-    paths = block_paths * 2.0 ** np.arange(len(replicates))
-    means, deviations = tally.origin + replicates.mean(axis=1), replicates.std(axis=1, ddof=1)
+    fit = slope_through(block_paths * 2.0 ** np.arange(len(replicates)), replicates)
+    return fit._replace(means=tally.origin + fit.means)
+
+
+def log_deviation_errors(replicates: np.ndarray) -> np.ndarray:
+    """The standard error of the logarithm of each row's deviation, and at least that of a normal sample."""
+    centred = replicates - replicates.mean(axis=1, keepdims=True)
+    kurtosis = ((centred / replicates.std(axis=1, ddof=1, keepdims=True)) ** 4).mean(axis=1)
+    return np.sqrt(np.maximum(kurtosis - 1, 2) / (4 * replicates.shape[1]))
+
+
+def slope_through(paths: np.ndarray, replicates: np.ndarray) -> Slope:
+    """Row j of `replicates` holds independent estimates of paths[j] paths each."""
+    means, deviations = replicates.mean(axis=1), replicates.std(axis=1, ddof=1)
     if len(paths) < 3 or not deviations.all():
         return Slope(paths, means, deviations)
     x, y = np.log(paths) - np.log(paths).mean(), np.log(deviations)
@@ -31,7 +43,6 @@ def fit_slope(tally: Tally, block_paths: int) -> Slope:
     slope = float(leverage @ y)
     line = y.mean() + slope * x
     # Each point's own uncertainty is too small under heavy tails, and the scatter is too noisy with few points.
-    kurtosis = (((replicates - replicates.mean(axis=1, keepdims=True)) / deviations[:, None]) ** 4).mean(axis=1)
-    from_points = leverage**2 @ (np.maximum(kurtosis - 1, 2) / (4 * REPLICATES))
+    from_points = leverage**2 @ log_deviation_errors(replicates) ** 2
     from_scatter = ((y - line) ** 2).sum() / (len(x) - 2) / (x @ x)
     return Slope(paths, means, deviations, slope, float(np.sqrt(max(from_points, from_scatter))), np.exp(line))

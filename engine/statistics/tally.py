@@ -5,6 +5,7 @@ Sums are taken one block after another, so they do not depend on how the blocks 
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,26 @@ class Tally:
             extremes = np.concatenate([extremes[:EXTREMES], extremes[-EXTREMES:]])
         marks = np.vstack([self.marks, sums[passed - self.blocks]])
         return Tally(blocks, origin, float(sums[-1, 0]), float(sums[-1, 1]), marks, extremes, self.counts + counts)
+
+    def plain(self) -> dict[str, Any]:
+        return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
+
+    @classmethod
+    def read(cls, plain: dict[str, Any]) -> "Tally":
+        """From what `plain` gave. It raises ValueError, among others, for anything else."""
+        blocks = int(plain["blocks"])
+        tally = cls(
+            blocks,
+            float(plain["origin"]),
+            float(plain["total"]),
+            float(plain["squares"]),
+            marks=np.array(plain["marks"], float).reshape(np.searchsorted(MARKS, blocks, side="right"), 2),
+            extremes=np.array(plain["extremes"], float).reshape(min(blocks, 2 * EXTREMES)),
+            counts=np.array(plain["counts"], float).reshape(COUNTS_SHAPE),
+        )
+        if not all(np.isfinite(value).all() for value in vars(tally).values()):
+            raise ValueError("not finite")
+        return tally
 
     @property
     def mean(self) -> float:

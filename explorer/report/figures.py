@@ -5,7 +5,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 
-from engine.doors.study import Rows
+from engine.doors.study import LABELS, Rows
 from explorer.plots.ticks import space_log_ticks
 from explorer.style import GREY, RUN_COLOURS
 
@@ -17,7 +17,8 @@ def _column(rows: Rows, name: str) -> np.ndarray:
 def _lines(rows: Rows, x: str, y: str, by: str, prefix: str = "", dash: str = "solid") -> list[Any]:
     """A line with dots for each value of the column `by`. Only solid ones get dots and a legend."""
     layers = []
-    for group, colour in zip(dict.fromkeys(row[by] for row in rows), RUN_COLOURS, strict=False):
+    for place, group in enumerate(dict.fromkeys(row[by] for row in rows)):
+        colour = RUN_COLOURS[LABELS.index(group) if group in LABELS else place]  # a variant keeps its colour
         own = [row for row in rows if row[by] == group]
         data, label = (_column(own, x), _column(own, y)), f"{prefix}{group}" if dash == "solid" else ""
         layers.append(hv.Curve(data, "x", "y", label=label).opts(color=colour, line_dash=dash))
@@ -51,11 +52,11 @@ def case_figures(rows: Rows) -> list[Any]:
     ends = np.array([rows[0]["paths"], rows[-1]["paths"]])
     truth = _guide(ends, np.full(2, rows[0]["true_value"]), "true value")
     lowest = min(row["deviation"] for row in rows if row["paths"] == ends[0])
-    half = _guide(ends, 0.7 * lowest * (ends / ends[0]) ** -0.5, "slope −½, true value")
+    half = _guide(ends, 0.7 * lowest * (ends / ends[0]) ** -0.5, "slope −½")
     return [
         _figure(
             [*_lines(rows, "paths", "mean", "method"), truth],
-            "Mean",
+            "Mean, with the true value dashed",
             "paths n",
             "mean of the estimates",
             logx=True,
@@ -72,11 +73,26 @@ def case_figures(rows: Rows) -> list[Any]:
     ]
 
 
+def gain_figures(rows: Rows) -> list[Any]:
+    ends = np.sort(_column(rows, "paths"))[[0, -1]]
+    return [
+        _figure(
+            [*_lines(rows, "paths", column, "case"), _guide(ends, np.ones(2), "no gain")],
+            title,
+            "paths n",
+            "gain",
+            logx=True,
+            logy=True,
+        )
+        for column, title in (("gain", "All estimates"), ("gain_in_the_middle_half", "The middle half"))
+    ]
+
+
 def time_figure(rows: Rows) -> Any:
     return _figure(
         _lines(rows, "paths", "seconds", "method"),
         "Time",
-        "particles in one system",
+        "paths n",
         "core-seconds",
         logx=True,
         logy=True,

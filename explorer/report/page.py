@@ -1,6 +1,5 @@
 """The paper's numerical section as one HTML file that needs no network, with its data beside it as CSV."""
 
-import tempfile
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -10,24 +9,13 @@ import holoviews as hv
 from bokeh.embed import components
 from bokeh.resources import Resources
 
-from engine import SettingError, __version__
-from engine.doors.results import REPLICATES
-from engine.doors.settings import ASSETS, presets, shown
-from engine.doors.study import CASES, OutageError, Rows, Study, tables
+from engine import __version__
+from engine.doors.results import plus_minus
+from engine.doors.settings import ASSETS, presets
+from engine.doors.study import CASES, COMPARED_AT, SYSTEMS, OutageError, Rows, Study, tables
 from explorer.markup import Markup, join, table, tag
 from explorer.report import figures
 from explorer.tables import to_csv
-
-
-def prepare_folder(folder: Path) -> None:
-    """Fails now, and not after the study."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise SettingError(
-            "out", f"out cannot be {shown(str(folder), 200)}: {error.strerror}. Choose another folder."
-        ) from None
 
 
 def _heading(title: str, name: str, rows: Rows, words: str) -> Markup:
@@ -66,6 +54,23 @@ def _euler_table(rows: Rows) -> Markup:
     )
 
 
+def _beyond_table(rows: Rows) -> Markup:
+    return table(
+        ["case", "method", "estimate", "errors from the true value", f"core-seconds to {COMPARED_AT:g}", "error bar"],
+        [
+            [
+                row["case"],
+                row["method"],
+                plus_minus(row["estimate"], row["std_error"]),
+                f"{row['errors_off']:.1f}",
+                _seconds(row["seconds"]),
+                "reliable" if row["reliable"] else "not reliable",
+            ]
+            for row in rows
+        ],
+    )
+
+
 def _body(study: Study, data: dict[str, Rows]) -> Markup:
     scripts = []
 
@@ -77,7 +82,9 @@ def _body(study: Study, data: dict[str, Rows]) -> Markup:
     def section(title: str, name: str, words: str, *content: Markup) -> Markup:
         return join(_heading(title, name, data[name], words), *content)
 
-    size = "quick" if study.quick else "full"
+    sizes = study.sizes
+    largest = ", ".join(map(str, sizes.largest_q.values() if len(set(sizes.largest_q.values())) > 1 else []))
+    reach = f"{largest} in cases 1 to 6" if largest else sizes.largest_q[CASES[0]]
     counts = Counter(row["outcome"] for row in data["claims"])
     claims = [
         [r["topic"], r["claim"], r["measured"], tag("span", r["outcome"], classes=r["outcome"])] for r in data["claims"]
@@ -94,44 +101,68 @@ def _body(study: Study, data: dict[str, Rows]) -> Markup:
         tag(
             "p",
             "Doumbia, Oudjane and Warin, Unbiased Monte Carlo estimate of stochastic differential equations "
-            f"expectations (arXiv:1601.03139). Measured by switchmc {__version__} in its {size} "
-            f"study, with {study.blocks:,} blocks of 4,096 particles for each case and method.",
+            f"expectations (arXiv:1601.03139). This is the {sizes.name} study of switchmc {__version__}. As in the "
+            f"paper, one estimate is the mean of {SYSTEMS} independent systems of particles, which hold n = 4^q · "
+            f"10,000 particles together. Each estimate was repeated {sizes.repeats:,} times, for q from 0 to {reach}. "
+            "The paper repeats each 1,000 times, for q up to 5.",
         ),
         section(
             "Claims",
             "claims",
-            f"{counts['agrees']} agree, {counts['differs']} differ and {counts['undecided']} are "
-            "undecided. A claim agrees if the 95% interval of its measurement lies inside the claimed range, "
-            "and differs if it lies outside. "
-            "Falling like 1/√n means a slope within 0.15 of −½ and a tail index under ½.",
+            f"Of the paper's claims, {counts['agrees']} agree with our measurements, {counts['differs']} differ and "
+            f"{counts['undecided']} are undecided. A claim agrees if the 95% interval of its measurement lies inside "
+            "the claimed range, and differs if it lies outside. The tail index says how heavy the tail of the "
+            "systems' estimates is, and from ½ on their variance behaves as infinite. A deviation falls like 1/√n if "
+            "its slope is within 0.15 of −½ and the tail index is under ½.",
             table(["", "the paper says", "measured", "outcome"], claims),
         ),
         section(
             "Mean and deviation against n",
             "convergence",
-            f"Each point rests on {REPLICATES} independent estimates. "
-            "Resampled means the paper's scheme within each block; the paper resamples larger systems.",
+            "The gamma laws have θ = 2.5, and the exponential law has the rate 0.4. Resampling follows the paper's "
+            "scheme, within each system.",
             *cases,
+        ),
+        section(
+            "What resampling gains",
+            "resampling",
+            "The gain is the deviation without resampling over the deviation with it, at κ = 0.5. A few extreme "
+            "estimates can decide a deviation, so the second figure compares only the middle half of the estimates.",
+            drawn(*figures.gain_figures(data["resampling"])),
         ),
         section(
             "Against Euler (Table 1)",
             "euler",
-            "Core-seconds on case 2. Switching (κ = 0.5, θ = 2.5, no resampling) is "
-            "scaled from one long run. Euler follows the paper's rule; a star marks a run cut short and scaled up.",
+            "These are core-seconds on case 2. The time for switching, with κ = 0.5 and no resampling, is scaled from "
+            "the largest size. Euler follows the paper's rule, and a star marks a run that was cut short and scaled "
+            "up.",
             _euler_table(data["euler"]),
         ),
         section(
             "Time against paths",
             "time",
-            "One system of interacting particles on case 2, on one thread.",
+            "This is the time for one estimate on case 3.",
             drawn(figures.time_figure(data["time"])),
         ),
-        section("Number of switches", "switches", "At T = 1.", drawn(figures.switches_figure(data["switches"]))),
+        section(
+            "Number of switches", "switches", "The horizon is T = 1.", drawn(figures.switches_figure(data["switches"]))
+        ),
         section(
             "Cost against κ",
             "cost",
-            "Case 2 without resampling, scaled from one run for each κ.",
+            "These times are for case 2 without resampling, and are scaled from one run for each κ.",
             drawn(figures.cost_figure(data["cost"])),
+        ),
+        tag(
+            "aside",
+            section(
+                "Beyond the paper",
+                "beyond",
+                "The paper claims none of this. The methods lookahead and debiased are two other ways to avoid the "
+                f"bias, and each ran for {sizes.seconds:g} s on each case. The times are scaled from those runs, and "
+                "leave out their pilots. Where an error bar is not reliable, the true time may be far longer.",
+                _beyond_table(data["beyond"]),
+            ),
         ),
         *scripts,
     )
