@@ -66,6 +66,11 @@ function toggleControls(open = !root.classList.contains("controls-open")) {
   find("#controls-button").setAttribute("aria-expanded", open)
 }
 
+function showTop() {
+  toggleControls(false)
+  scrollTo(0, 0)
+}
+
 export function render({model}) {
   let number = 0, heard = 0, waiting = null, lastHeard = Date.now(), typing = 0
   const edited = new WeakMap() // for each field, the action that the server must hear before it may overwrite it
@@ -115,6 +120,7 @@ export function render({model}) {
     if (heard >= number && waiting?.type == "range") flush()
     settle()
     mountPlots()
+    syncWalkthrough(scene => send({dataset: {act: "scene", arg: `${scene}`}}))
     root.classList.remove("opening")
   })
 
@@ -154,8 +160,10 @@ export function render({model}) {
   document.addEventListener("click", ({target}) => {
     const button = target.closest?.("button")
     if (button?.dataset.local) local[button.dataset.local](button)
-    else if (button?.dataset.act) send(button)
-    else if (target.id == "dialog") target.close()
+    else if (button?.dataset.act) {
+      send(button)
+      if (button.dataset.act == "lesson") showTop()
+    } else if (target.id == "dialog") target.close()
     else if (target.id == "shade") toggleControls(false)
   })
   find("#dialog").addEventListener("close", () => send({dataset: {act: "close"}}))
@@ -171,4 +179,5 @@ export function render({model}) {
   Bokeh.documents[0].on_event?.("connection_lost", () => setLost(true))
   setInterval(() => Date.now() - lastHeard > SILENCE && setLost(true), 500)
   send({dataset: {act: "hello", arg: location.origin + location.pathname}}, location.hash.slice(1))
+  if (navigator.platform.startsWith("Win")) send({dataset: {act: "platform", arg: navigator.platform}})
 }

@@ -22,7 +22,7 @@ def duration(seconds: float) -> str:
 
 
 def amount(count: float) -> str:
-    for unit, size in (("T", 1e12), ("G", 1e9), ("M", 1e6), ("k", 1e3)):
+    for unit, size in (("trillion", 1e12), ("billion", 1e9), ("million", 1e6)):
         if count >= 0.9995 * size:
             return f"{count / size:.3g} {unit}"
-    return f"{count:.0f}"
+    return f"{float(f'{count:.3g}'):,.0f}"

@@ -1,30 +1,36 @@
 """The page's address holds its state: the settings, the tab, the lesson and the look."""
 
 from collections.abc import Mapping
-from urllib.parse import parse_qsl, quote, urlencode
+from urllib.parse import parse_qsl, urlencode
 
-from engine.doors.settings import Job, from_query, shown, suggestion, to_query, to_short_query
-from explorer.store import CUSTOM, DEFAULT_SECONDS, LESSONS, TABS, Store
+from engine.doors.settings import LINK_VERSION, Job, from_query, shown, suggestion, to_query, to_short_query
+from engine.doors.teaching import LESSONS
+from explorer.store import CUSTOM, DEFAULT_SECONDS, SCENES, TABS, Store
 
 LONGEST_LINK = 5000  # Bokeh repeats the query in a header, and a usual proxy refuses one from about 7,000 on
 _CHOICES: dict[str, tuple[str, dict[str, object]]] = {  # each key's parameter, and its words with the default first
-    "tab": ("tab", {tab.lower(): tab for tab in TABS}),
+    "tab": ("tab", {tab.split()[0].lower(): tab for tab in TABS} | {"paths": "How it works"}),
+    "scene": ("scene", {str(number): number for number in range(1, len(SCENES) + 1)}),
     "lesson": ("lesson", {name: name for name in LESSONS}),
     "theme": ("dark", {"light": False, "dark": True, "default": False}),
     "present": ("presenting", {"0": False, "1": True}),
 }
+_TAB_OF = {"lesson": "Lessons", "scene": "How it works"}
+# An address with no settings opens on a run that works. In a link, resampling is still off unless it says otherwise.
+_OPENING = {"resampling": "on"}
 
 
 def read_address(query: Mapping[str, str]) -> tuple[Job, dict[str, object], list[str]]:
     """The job, the store's other values, and a sentence for each key that was ignored."""
-    job, ignored = from_query({name: text for name, text in query.items() if name not in _CHOICES})
-    place: dict[str, object] = {"tab": "Lessons"} if "lesson" in query else {}
+    job, ignored = from_query({name: text for name, text in query.items() if name not in _CHOICES} or _OPENING)
+    place: dict[str, object] = next(({"tab": tab} for name, tab in _TAB_OF.items() if name in query), {})
     for name, (parameter, words) in _CHOICES.items():
         if (word := query.get(name, "").strip().lower()) in words:
             place[parameter] = words[word]
         elif name in query:
             ignored.append(
-                f"Ignored {name!r} in the link: it cannot be {shown(query[name])}. {suggestion(word, words)}"
+                f"The setting {name!r} in the link was ignored: it cannot be {shown(query[name])}. "
+                f"{suggestion(word, words)}"
             )
     return job, place, ignored[:8]
 
@@ -48,14 +54,14 @@ def _place(store: Store) -> dict[str, str]:
     place = {}
     for name, (parameter, words) in _CHOICES.items():
         word = next(word for word, value in words.items() if value == getattr(store, parameter))
-        if word != next(iter(words)) and (name != "lesson" or store.tab == "Lessons"):
+        if word != next(iter(words)) and _TAB_OF.get(name, store.tab) == store.tab:
             place[name] = word
     return place
 
 
 def full_query(store: Store, job: Job) -> str:
     """With every setting spelt out, so that a link never depends on a default."""
-    return to_query(job, **{"tab": store.tab.lower()} | _place(store))
+    return to_query(job, **{"tab": "live"} | _place(store))
 
 
 def address_of(store: Store) -> str:
@@ -63,10 +69,8 @@ def address_of(store: Store) -> str:
     job = store.job
     if job.budget.replace(seed=None).values() == {"seconds": DEFAULT_SECONDS}:
         job = job._replace(budget=job.budget.replace(seconds=None))
-    settings, place = (
-        to_short_query(job, None if store.preset == CUSTOM else store.preset),
-        urlencode(_place(store), quote_via=quote),
-    )
+    settings, place = to_short_query(job, None if store.preset == CUSTOM else store.preset), urlencode(_place(store))
+    settings = "" if settings == urlencode({"v": LINK_VERSION} | _OPENING) else settings
     if len(settings) > LONGEST_LINK:
         return f"?{place}#{settings}" if place else f"#{settings}"
     query = "&".join(filter(None, (settings, place)))

@@ -1,6 +1,7 @@
 """One visitor's page, and the clock that redraws it."""
 
 from contextlib import suppress
+from pkgutil import resolve_name
 from typing import Any
 
 import panel as pn
@@ -11,27 +12,28 @@ from explorer.access import NOTICE, may_visit
 from explorer.address import address_of, load_fragment, store_from
 from explorer.conductor import Conductor
 from explorer.markup import Markup, join
-from explorer.plots.base import Plot
+from explorer.plots.card import Card
 from explorer.sharing import Pace, wait_for_browser
 from explorer.store import TABS, Store
 from explorer.style import Look
 from explorer.surface import Surface
 from explorer.tables import to_csv
-from explorer.views.compare import Compare
 from explorer.views.controls import button
 from explorer.views.handover import Handover
 from explorer.views.headline import Headline
-from explorer.views.lessons import Lessons
-from explorer.views.live import Live
-from explorer.views.model import ModelTab
-from explorer.views.paths import Paths
 from explorer.views.sidebar import Sidebar
-from explorer.views.tune import Tune
 from explorer.views.view import Tab
 
 _LOOK_MILLISECONDS, _LOOKS = 20, 10
 FRAME_MILLISECONDS = 190  # browsers keep up with five frames a second, not ten
-_VIEWS = dict(zip(TABS, (Live, ModelTab, Paths, Compare, Tune, Lessons), strict=True))
+# A tab's module is imported when it is first opened, so that the first page does not wait for HoloViews.
+_VIEWS = dict(
+    zip(
+        TABS,
+        ("live.Live", "walkthrough.Walkthrough", "lessons.Lessons", "model.ModelTab", "compare.Compare", "tune.Tune"),
+        strict=True,
+    )
+)
 _PAGE = (ASSETS / "page.html").read_text(encoding="utf-8")
 _STYLE = (ASSETS / "page.css").read_text(encoding="utf-8")
 
@@ -47,11 +49,12 @@ class App:
         self._tabs: dict[str, Tab] = {}
         self._address, self._looks_left = (-1, ""), 0
         store.param.watch(self._hurry, "job")
+        store.param.watch(self._leave, "tab")
 
     @property
     def tab(self) -> Tab:
         if self.store.tab not in self._tabs:
-            self._tabs[self.store.tab] = _VIEWS[self.store.tab](self.conductor)
+            self._tabs[self.store.tab] = resolve_name(f"explorer.views.{_VIEWS[self.store.tab]}")(self.conductor)
         return self._tabs[self.store.tab]
 
     def act(self, name: str, arg: str, value: str) -> None:
@@ -67,7 +70,10 @@ class App:
     def on_hello(self, address: str, fragment: str) -> None:
         self.ready, self.handover.address = True, address
         load_fragment(self.store, fragment)
-        self.conductor.tick(True, self.tab.wants_moves)
+        self.conductor.tick(True, self.tab.follows_run)
+
+    def on_platform(self, name: str, value: str) -> None:
+        self.store.windows = name.startswith("Win")
 
     def on_set(self, name: str, value: str) -> None:
         self.store.set_control(name, value)
@@ -79,10 +85,10 @@ class App:
         self.store.tab = name
 
     def on_toggle(self, name: str, value: str) -> None:
-        if name in Look._fields:
+        if name in (*Look._fields, "windows"):
             setattr(self.store, name, not getattr(self.store, name))
 
-    def _plot(self, identity: str) -> Plot:
+    def _plot(self, identity: str) -> Card:
         return {plot.figure.id: plot for plot in self.tab.plots}[identity]
 
     def on_enlarge(self, identity: str, value: str) -> None:
@@ -91,6 +97,10 @@ class App:
     def on_csv(self, identity: str, value: str) -> tuple[str, str]:
         plot = self._plot(identity)
         return f"{plot.name}.csv", "\ufeff" + to_csv(plot.rows())
+
+    def _leave(self, event: Any) -> None:
+        if event.old in self._tabs:
+            self._tabs[event.old].leave()
 
     def _hurry(self, event: Any) -> None:
         """Look out for a new run's first estimate: an empty frame before it would keep the browser busy."""
@@ -115,8 +125,8 @@ class App:
         )
         return {
             "menu": self.handover.menu(),
-            "sidebar": self.sidebar.render(),
-            "headline": self.headline.render(),
+            "sidebar": self.tab.sidebar() or self.sidebar.render(),
+            "headline": self.headline.render() if self.tab.follows_run else self.headline.notices(),
             "tabs": join(*tabs),
             "stage": self.tab.render(),
             "dialog": self.handover.render(),
@@ -143,7 +153,7 @@ class App:
     def tick(self, hurried: bool = False) -> None:
         # A closed tab's session lingers for half a minute, but its connection goes at once.
         watched = self.ready and self.document.session_context.session.connection_count > 0
-        self.conductor.tick(watched, self.tab.wants_moves)
+        self.conductor.tick(watched, self.tab.follows_run)
         if not watched:
             self.pace.cost = 0.0
         elif hurried or self._first_estimate_waits or (self.pace.due and not self._looks_left):

@@ -3,12 +3,14 @@
 import threading
 import time
 from collections.abc import Generator
+from importlib import import_module
 from typing import Any, NamedTuple
 
 from engine import SettingError, Snapshot, SwitchError
-from engine.doors.results import Moves, Portrait, Profiles, Reference
+from engine.doors.results import Portrait, Profiles, Reference
 from engine.doors.runs import Run, draw_seed, in_background, portrait, profiles, reference
 from engine.doors.settings import Budget, Job, build_job
+from engine.doors.teaching import Story, story
 from explorer.store import Store
 from explorer.worker import Task, Worker
 
@@ -22,12 +24,16 @@ class Frame(NamedTuple):
     snapshot: Snapshot | None = None
     reference: Reference | None = None
     reference_known: bool = False  # with no reference, this tells "none" from "not yet"
-    moves: Moves | None = None
 
 
 def warm_kernels() -> None:
     in_background.set()
-    threading.Thread(target=Run, args=build_job({}), daemon=True).start()
+    threading.Thread(target=_warm_up, daemon=True).start()
+
+
+def _warm_up() -> None:
+    Run(*build_job({}))
+    import_module("explorer.charts.base")  # HoloViews, which the first page does not need
 
 
 class Conductor:
@@ -36,8 +42,8 @@ class Conductor:
         self.frame = Frame(store.job)
         self.failure: SwitchError | None = None  # of the run, as the store's error is of the settings
         self.pins: list[Snapshot] = []
-        self._portrait: Portrait | None = None
-        self._portrayed: dict[str, Any] = {}
+        self._asked: dict[str, object] = {}
+        self._answers: dict[str, tuple[Any, SwitchError | None]] = {}
         self._last_good: Frame | None = None
         self._started_at, self._begun = 0.0, False
         store.param.watch(lambda event: self.run(), "job")
@@ -66,16 +72,22 @@ class Conductor:
     def profiles(self) -> Profiles | None:
         return self.worker.latest("profiles")
 
+    def _on_demand(self, function: Any, *arguments: Any) -> tuple[Any, SwitchError | None]:
+        """Worked out only when it is asked for. The last answer stands in meanwhile."""
+        name, task = function.__name__, self.worker.get(function.__name__)
+        if task and task.done:
+            self._answers[name] = task.latest, task.error
+        if self._asked.get(name) != repr(arguments) and (task is None or task.done):
+            self._asked[name] = repr(arguments)
+            self.worker.start(name, _once(function, *arguments))
+        return self._answers.get(name, (None, None))
+
     @property
     def portrait(self) -> Portrait | None:
-        """Of the model that runs. It is worked out only when asked for, and the last one stands in meanwhile."""
-        problem, task = self.frame.job.problem, self.worker.get("portrait")
-        if task and task.done:
-            self._portrait = task.latest
-        if self._portrayed != problem.values() and (task is None or task.done):
-            self._portrayed = problem.values()
-            self.worker.start("portrait", _once(portrait, problem))
-        return self._portrait
+        return self._on_demand(portrait, self.frame.job.problem)[0]
+
+    def story(self, seed: int) -> tuple[Story | None, SwitchError | None]:
+        return self._on_demand(story, self.store.job.problem, self.store.job.method, seed)
 
     def run(self) -> None:
         job = self.store.job
@@ -93,7 +105,7 @@ class Conductor:
 
     def _begin(self, frame: Frame) -> None:
         self._last_good = self.frame if self.frame.snapshot else self._last_good
-        self.worker.forget("live", "reference", "moves")
+        self.worker.forget("live", "reference")
         self.frame, self.failure, self._started_at, self._begun = frame, None, time.monotonic(), True
         if not frame.job.problem.model:
             self.worker.start("profiles", _once(profiles, frame.job.problem))
@@ -124,10 +136,10 @@ class Conductor:
         return self.worker.start(name, steps)
 
     def _fall_back(self) -> None:
-        self.worker.forget("live", "reference", "moves")
+        self.worker.forget("live", "reference")
         self.frame = self._last_good or Frame(self.frame.job)
 
-    def tick(self, watched: bool, wants_moves: bool) -> None:
+    def tick(self, watched: bool, followed: bool = True) -> None:
         if watched and not self._begun:
             self.run()
         if task := self.worker.get("live"):
@@ -138,22 +150,15 @@ class Conductor:
             elif not (self.frame.snapshot and task.paused):  # a step under way when it paused can wait
                 self.frame = self.frame._replace(snapshot=task.latest)
         if self.frame.snapshot and watched:
-            self._complete(self.frame.snapshot, wants_moves)
-        self.worker.tick(watched)
+            self._find_reference()
+        self.worker.tick(watched, hidden="" if followed else "live")
 
-    def _complete(self, snapshot: Snapshot, wants_moves: bool) -> None:
-        """These start only after a first estimate, so that a dragged slider does not queue them up."""
+    def _find_reference(self) -> None:
+        """It starts only after a first estimate, so that a dragged slider does not queue these up."""
         problem = self.frame.job.problem
         solving = self.worker.get("reference") or self.worker.start("reference", _once(reference, problem))
         if solving.done:
             self.frame = self.frame._replace(reference=solving.latest, reference_known=True)
-        if wants_moves and not self.worker.get("moves"):
-            self.worker.start("moves", _once(snapshot.record, snapshot.seed))
-        self.frame = self.frame._replace(moves=self.worker.latest("moves"))
-
-    def redraw_moves(self) -> None:
-        if snapshot := self.frame.snapshot:
-            self.worker.start("moves", _once(snapshot.record, draw_seed()))
 
     def job_shown(self) -> Job:
         """The job that ends on exactly the digits on screen."""

@@ -23,14 +23,15 @@ from engine.doors.settings import (
     read_asset,
     with_numbers,
 )
+from engine.doors.teaching import LESSONS
 from explorer import shapes
 
 CUSTOM = "custom"
 DEFAULT_SECONDS = 30
-TABS = ("Live", "Model", "Paths", "Compare", "Tune", "Lessons")
+TABS = ("Live", "How it works", "Lessons", "Model", "Compare", "Tune")
 SHAPES, MODEL = "Formulas", "Model"
 _FIRST_MODEL = "black-scholes"
-LESSONS = read_asset("lessons.toml")
+SCENES = read_asset("walkthrough.toml")["scenes"]
 _SHAPED = ("sigma", "payoff")
 _SETTINGS = [*GROUP_OF, *shapes.SLIDERS, "sigma_shape", "payoff_shape", "resample"]
 _CONTROLS = {*_SETTINGS, "preset", "slow_motion"}
@@ -79,17 +80,25 @@ class Store(_Controls):
     preset = param.Selector(
         objects={title: name for group in preset_groups().values() for title, name in group.items()},
         label="Preset",
-        doc="A problem whose true value is known.",
+        doc="Choose a problem whose true value is known.",
     )
     mode = param.Selector(objects=[SHAPES, MODEL], label="Problem", doc="Pick shapes, or write a model as in a book.")
     sigma_shape = param.Selector(
-        objects=shapes.shapes_of("sigma"), label="Shape of σ", doc="How the noise depends on x."
+        objects=shapes.shapes_of("sigma"), label="Shape of σ", doc="Choose how the size of the noise depends on x."
     )
-    payoff_shape = param.Selector(objects=shapes.shapes_of("payoff"), label="Payoff", doc="The g in E[g(X_T)].")
-    resample = param.Boolean(label="Resampling", doc="Copy important particles and drop the rest, without bias.")
-    slow_motion = param.Boolean(label="Slow motion", doc="Pace the run for a lecture. Its digits stay the same.")
+    payoff_shape = param.Selector(
+        objects=shapes.shapes_of("payoff"),
+        label="Payoff",
+        doc="Choose the function g whose mean at the horizon is computed.",
+    )
+    resample = param.Boolean(
+        label="Resampling", doc="Copy the important particles and drop others, which lowers the noise and adds no bias."
+    )
+    slow_motion = param.Boolean(label="Slow motion", doc="Slow the run down for a lecture. Its digits stay the same.")
     tab = param.Selector(objects=list(TABS))
     lesson = param.Selector(objects=list(LESSONS))
+    scene = param.Integer(1, bounds=(1, len(SCENES)))
+    windows = param.Boolean(doc="Whether commands are shown for the shells of Windows.")
     dark = param.Boolean()
     presenting = param.Boolean()
 

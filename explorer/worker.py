@@ -102,9 +102,9 @@ class Worker:
             self.cancel(name)
             self._tasks.pop(name, None)
 
-    def tick(self, watched: bool) -> None:
-        """Work goes on only while a browser is connected."""
+    def tick(self, watched: bool, hidden: str = "") -> None:
+        """Work goes on only while a browser is connected. The task called `hidden` rests even then."""
         self._watched = watched
-        for task in self._tasks.values():
-            task.unwatched = not watched
+        for name, task in self._tasks.items():
+            task.unwatched = not watched or name == hidden
             task.nudge()

@@ -7,9 +7,11 @@ from pathlib import Path
 
 from click.testing import CliRunner
 
-from engine import Problem, estimate
+from engine import Problem
 from engine.cli.main import main
+from engine.methods import estimator_of
 from engine.settings.presets import presets
+from engine.statistics.moves import record_blocks
 
 ROOT = Path(__file__).parents[1]
 SWITCHMC = [sys.executable, "-c", "from engine.cli.main import main; main()"]
@@ -71,4 +73,4 @@ def saved_paths(file):
 
 
 def record_moves(problem, method, seed):
-    return estimate(problem, method, paths=1, seed=seed).record(seed)
+    return record_blocks(estimator_of(method).sampler(problem, {"particles": 32}), seed, range(1))[0]

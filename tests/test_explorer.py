@@ -18,7 +18,7 @@ from engine.settings.presets import presets
 from explorer import access, app, conductor, shapes, sharing, worker
 from explorer.address import address_of, store_from
 from explorer.conductor import Conductor
-from explorer.plots.convergence import Convergence
+from explorer.plots.convergence import band_of
 from explorer.store import CUSTOM, Store
 from tests.helpers import wait_for
 
@@ -37,7 +37,7 @@ def visitors():
 
 
 def paths(visitor, watched=True):
-    visitor.tick(watched, wants_moves=False)
+    visitor.tick(watched)
     return visitor.frame.snapshot.paths if visitor.frame.snapshot else 0
 
 
@@ -167,13 +167,22 @@ def test_the_address_restores_the_settings_and_the_place(name):
         {"method": "euler", "steps": "7"},
         {"method": "gamma", "kappa": 0.3, "resample": True},
         {"tab": "Lessons", "lesson": "cost", "dark": True},
+        {"tab": "How it works", "scene": 4, "lesson": "bias"},
         {"seconds": "", "tolerance": "1e-3", "seed": "4", "derivative": "x1"},
         {"sigma": "1 + a", "parameters": "a = 2", "dim": "3", "x0": "1"},
     ):
         store.param.update(change)
         again = store_from(dict(parse_qsl(address_of(store)[1:], keep_blank_values=True)))
         assert again.job.values() == store.job.values() and not again.notices
-        assert (again.tab, again.lesson, again.dark) == (store.tab, store.lesson, store.dark)
+        assert (again.tab, again.lesson, again.scene, again.dark) == (store.tab, store.lesson, store.scene, store.dark)
+
+
+def test_only_an_address_without_settings_turns_resampling_on():
+    for query, resampling in (({}, "on"), ({"tab": "tune"}, "on"), ({"v": "1"}, "off"), ({"preset": "case2"}, "off")):
+        store = store_from(query)
+        assert store.job.method.resampling == resampling
+        assert ("v=1" in address_of(store)) == (resampling == "off")
+    assert store_from({"tab": "paths"}).tab == "How it works"
 
 
 def test_a_visitor_from_elsewhere_gets_only_the_notice(monkeypatch):
@@ -187,7 +196,6 @@ def test_a_visitor_from_elsewhere_gets_only_the_notice(monkeypatch):
 
 @pytest.mark.parametrize(("steps", "budget", "included"), [(None, {"tolerance": 2e-3}, 1), (4, {"paths": 1e6}, 0)])
 def test_the_band_includes_a_bias_only_if_the_tolerance_allows_it(steps, budget, included):
-    run, plot = estimate(Problem.from_preset("case2"), Method("euler", steps=steps), seed=1, **budget), Convergence()
-    plot.overlay([run], None)
-    width = plot.data["run0"]["high"][-1] - run.estimate
+    run = estimate(Problem.from_preset("case2"), Method("euler", steps=steps), seed=1, **budget)
+    width = band_of(run).high[-1] - run.estimate
     assert width == pytest.approx(1.96 * run.std_error + included * abs(run.bias), rel=1e-3)

@@ -94,7 +94,7 @@ def test_extremes_without_one_are_never_called_reliable(problem, method):
      (case("case2"), Method("exponential", rate=1e9))],
 )  # fmt: skip
 def test_hopeless_runs_are_refused_at_once(problem, method):
-    with pytest.raises(SettingError, match=r"E\[N_T\].*hopeless\. Try"):
+    with pytest.raises(SettingError, match=r"times on average.*hopeless\. Try"):
         estimate(problem, method, paths=1e15)
 
 

@@ -8,6 +8,7 @@ import pytest
 import engine
 from engine import Method, estimate, stream, tune
 from engine.kernels import switching
+from engine.methods import METHODS
 from engine.methods.lineups import racers
 from engine.running.contests import contest, error_against_time
 from engine.running.recipe import run_batch
@@ -98,6 +99,7 @@ def test_the_tuner_maps_confirms_and_advises():
     tuning = tune(case("case2"), seconds=6, seed=1)
     assert len(tuning.grid) == 36 and tuning.best.confirmed and tuning.best.proved
     assert tuning.method.method in ("lookahead", "debiased") and tuning.advice.startswith(f"Use {tuning.method.method}")
+    assert {row.method.method for row in tuning.ranking} == set(METHODS) - {"auto"}
     tuned = min((each for each in tuning.candidates if each.method.method == "lookahead"), key=lambda each: each.rank)
     assert estimate(case("case2"), tuned.method, tolerance=1e-4, seed=9).paths == pytest.approx(tuned.paths, rel=0.5)
 
@@ -132,7 +134,7 @@ def test_a_lucky_cell_does_not_win_and_ties_and_quicker_rivals_are_named():
     )  # fmt: skip
     tuning = Tuning((steady, *others), 1e-4, 2, 1, 1.0)
     assert tuning.choice is steady
-    assert "2 other settings tie" in tuning.advice and "mlmc, which is biased, is quicker at 3 s" in tuning.advice
+    assert "ties with 2 other settings" in tuning.advice and "mlmc, which is biased, is quicker at 3 s" in tuning.advice
 
 
 def test_the_public_names():

@@ -47,7 +47,7 @@ def test_only_its_own_package_knows_a_method():
 
 def test_the_explorer_enters_by_the_doors():
     used = {name.rpartition(".")[0] or name for tree in modules(ROOT / "explorer").values() for name in imports(tree)}
-    doors = {"engine", *(f"engine.doors.{door}" for door in ("settings", "runs", "results", "study"))}
+    doors = {"engine", *(f"engine.doors.{door}" for door in ("settings", "runs", "results", "teaching", "study"))}
     assert {name for name in used if name.split(".")[0] == "engine"} == doors
 
 

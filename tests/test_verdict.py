@@ -76,11 +76,11 @@ def test_verdicts_on_the_papers_cases(name, method, reliable):
         ({"payoff": "x > 1.3"}, Method(), "payoff jumps", False),
         ({"sigma": "0.5 + 0.1*(t > 0.3)"}, Method(), "σ jumps in time near t = 0.3", False),
         ({"sigma": "0.5 + 0.001*(x > 1.37) + 0.1*sin(x)"}, Method("lookahead"), "x = 1.37", True),
-        ({"sigma": "0.6 + 0.1*abs(x - 0.3)/(x - 0.3)"}, Method(), "not integrable", True),
+        ({"sigma": "0.6 + 0.1*abs(x - 0.3)/(x - 0.3)"}, Method(), "weights have no mean", True),
         (
             {"dim": 3, "payoff": "x1", "sigma": "0.5 if x1 < x2 + 0.2 else 0.6"},
             Method(),
-            "not integrable",
+            "weights have no mean",
             True,
         ),
         ({"parameters": {"a": 1}}, Method(), "No formula uses the parameter a", False),

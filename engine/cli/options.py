@@ -36,7 +36,9 @@ def flags(group: type[Settings], only: Iterable[str] = ()) -> Decorator:
         for name in reversed(list(only) or group.names()):
             command = _flag(name, group.param[name], show_default=not only)(command)
         if group is Problem:
-            command = click.option("--preset", metavar="NAME", help=f"One of: {', '.join(presets())}.")(command)
+            command = click.option(
+                "--preset", metavar="NAME", help=f"Start from a built-in problem: {', '.join(presets())}."
+            )(command)
         return command
 
     return decorate

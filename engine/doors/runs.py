@@ -1,6 +1,6 @@
 """Work that takes time, and so belongs on a background thread."""
 
-from engine.methods.lineups import papers_methods, racers, searches
+from engine.methods.lineups import candidates, papers_methods, racers, searches
 from engine.running.contests import contest
 from engine.running.run import Run, draw_seed
 from engine.running.runfile import parse_run

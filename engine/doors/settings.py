@@ -11,7 +11,8 @@ from engine.settings.budget import Budget
 from engine.settings.exports import as_text, to_command, to_python, to_windows_command
 from engine.settings.files import decode, is_json, parse_settings, to_toml
 from engine.settings.job import GROUP_OF, Job, build_job
-from engine.settings.links import from_query, to_query, to_short_query
+from engine.settings.links import LINK_VERSION, from_query, to_query, to_short_query
 from engine.settings.method import applicable, describe, settings_used
+from engine.settings.offers import Done, Offer, offers
 from engine.settings.presets import ASSETS, preset, presets, read_asset
 from engine.settings.problem import FORMULAS, model_of, model_text

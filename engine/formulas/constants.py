@@ -30,7 +30,7 @@ def names_in(source: Source) -> set[str]:
 def constant_of(source: Source, parameters: Mapping[str, float]) -> Any:
     """A number, or nested lists of them."""
     if slip := _SLIP.search(source.text):
-        raise source.error(slip.start(), "this looks like a date, or a number that is cut short.")
+        raise source.error(slip.start(), "this looks like a date, or a number that is cut short. Write it in full.")
     binder = _ConstantBinder(Graph(), source, 1, parameters, 0)
 
     def number(node: Node) -> Any:

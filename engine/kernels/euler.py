@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.formulas.equation import Equation
-from engine.kernels.counts import count_events, count_scores, write_moves
+from engine.kernels.counts import count_events, count_scores
 from engine.kernels.jit import kernel, loop
-from engine.kernels.matrices import add_scaled, copy, fill
+from engine.kernels.matrices import add_scaled, fill
 from engine.kernels.model import build_model
 from engine.kernels.randomness import normals, seed_lanes
 from engine.kernels.records import DIAGONAL, Desk, Model, Step, Swarm, rows
@@ -57,7 +57,7 @@ def run_blocks(
             steps, coarse_steps, paths = levels[level, 0], levels[level, 1], levels[level, 2]
             for start in range(0, paths, _WIDTH):
                 n = min(_WIDTH, paths - start)
-                _simulate(model, room, steps, coarse_steps, diary, n)
+                _simulate(model, room, steps, coarse_steps, n)
                 payoff(model, desk, room.fine.x, desk.spare[0:1], n)
                 if coarse_steps > 0:
                     payoff(model, desk, room.coarse.x, desk.spare[1:2], n)
@@ -69,7 +69,7 @@ def run_blocks(
 
 
 @loop
-def _simulate(model: Model, room: Room, steps: int, coarse_steps: int, diary: np.ndarray, n: int) -> None:
+def _simulate(model: Model, room: Room, steps: int, coarse_steps: int, n: int) -> None:
     z, h = room.step.z, model.start[0] / steps
     ratio = steps // max(coarse_steps, 1)
     restart(room.fine.table, model.start, n)
@@ -77,8 +77,6 @@ def _simulate(model: Model, room: Room, steps: int, coarse_steps: int, diary: np
     for k in range(steps):
         for i in range(len(z)):
             normals(room.desk.lanes, z[i], n)
-        if len(diary) > 1:
-            _write(model, room, k, steps, diary, n)
         for twin in range(2 if coarse_steps > 0 else 1):
             if twin:
                 for i in range(len(z)):
@@ -109,15 +107,3 @@ def _advance(model: Model, swarm: Swarm, z: np.ndarray, shock: np.ndarray, delta
         else:
             add_scaled(x, delta, b, n)
             add_scaled(x, root, shock[i], n)
-
-
-@loop
-def _write(model: Model, room: Room, k: int, steps: int, diary: np.ndarray, n: int) -> None:
-    """Put the coming step in the diary, by taking it on a copy."""
-    fine, step, h = room.fine, room.step, model.start[0] / steps
-    ahead = Swarm(fine.table, fine.left, fine.weight, fine.trace, step.mid, fine.coefficients, fine.jumps)
-    for i in range(len(step.z)):
-        copy(step.mid[i], fine.x[i], n)
-    _advance(model, ahead, step.z, step.shock, h, h, n)
-    fill(step.delta, h, n)
-    write_moves(diary, k, fine, step, 0.0, fine.weight, k + 1 == steps, n)

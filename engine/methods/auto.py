@@ -26,7 +26,7 @@ _TRY_MLMC = "Method mlmc may cope, though it is biased."
 
 
 class Auto(Estimator):
-    summary = "A short pilot picks the quickest bias-free method that works, and falls back on mlmc if none does."
+    summary = "A short trial run picks the quickest bias-free method that works, and falls back on mlmc if none does."
 
     def refuse(self, problem: Problem) -> None:
         if problem.derivative and not weights_can_work(problem):
@@ -95,7 +95,8 @@ def _disagreement(weights: Trial, levels: Trial) -> Remarks:
     if abs(weights.estimate - levels.estimate) <= allowed:
         return Remarks()
     objection = (
-        f"Two bias-free methods disagree in the pilot: lookahead gives {plus_minus(weights.estimate, weights.error)}, "
+        "Two bias-free methods disagree in a short trial run: lookahead gives "
+        f"{plus_minus(weights.estimate, weights.error)}, "
         f"and debiased gives {plus_minus(levels.estimate, levels.error)}. One of them misses something rare, so "
         "neither can be trusted on this problem."
     )

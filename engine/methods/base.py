@@ -2,8 +2,6 @@
 
 from typing import Any, ClassVar, NamedTuple
 
-import numpy as np
-
 from engine.formulas.equation import Equation
 from engine.kernels.samplers import Sampler
 from engine.methods.advice import guard, instead
@@ -13,7 +11,6 @@ from engine.settings.problem import Problem
 from engine.statistics.generations import Switches
 from engine.statistics.laws import SwitchLaw
 from engine.statistics.levels import Levels
-from engine.statistics.moves import Moves
 from engine.statistics.notes import Remarks
 from engine.statistics.tally import Tally
 from engine.statistics.verdict import FEWEST_BLOCKS, Demands, Remedies
@@ -139,15 +136,8 @@ class Estimator:
     def switch_law(self, horizon: float) -> SwitchLaw | None:
         return None
 
-    def waiting_density(self, tau: np.ndarray, horizon: float) -> np.ndarray | None:
-        return None
-
     def levels(self, problem: Problem, plan: Plan, tally: Tally) -> Levels | None:
         return None
-
-    def record(self, problem: Problem, plan: Plan, seed: int) -> Moves:
-        """A few real paths, for drawing."""
-        raise NotImplementedError
 
     # Tuning and racing
 

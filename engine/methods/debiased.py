@@ -10,7 +10,7 @@ from engine.kernels import layout
 from engine.kernels.samplers import Sampler
 from engine.methods.allocation import allocate
 from engine.methods.base import Plan, Trial
-from engine.methods.ladder import Ladder, block_work, ladder_levels, ladder_sampler, record_ladder
+from engine.methods.ladder import Ladder, block_work, ladder_levels, ladder_sampler
 from engine.methods.ladder_faults import SLOWEST_FALL, about_levels, falls_too_slowly, slow_fall
 from engine.methods.ladder_pilot import LadderPilot
 from engine.methods.stepping import Stepping
@@ -18,7 +18,6 @@ from engine.settings.budget import Budget
 from engine.settings.method import Method
 from engine.settings.problem import Problem, equation_of
 from engine.statistics.levels import Levels
-from engine.statistics.moves import Moves
 from engine.statistics.notes import Remarks
 from engine.statistics.tally import Tally
 from engine.statistics.verdict import Demands, Remedies
@@ -27,7 +26,7 @@ _CLOSER_LOOKS, _FEWEST_SCORES = 3, 100
 
 
 class Debiased(Stepping):
-    summary = "Time steps that are refined at random, without end. It has no bias, and suits most textbook models."
+    summary = "It refines its time steps at random, without end. It has no bias, and suits most textbook models."
     searches: ClassVar[dict[str, str | None]] = {}
 
     def plan(self, problem: Problem, budget: Budget) -> Plan:
@@ -91,9 +90,6 @@ class Debiased(Stepping):
 
     def levels(self, problem: Problem, plan: Plan, tally: Tally) -> Levels:
         return ladder_levels(equation_of(problem), Ladder(**plan.details), tally.counts)
-
-    def record(self, problem: Problem, plan: Plan, seed: int) -> Moves:
-        return record_ladder(equation_of(problem), Ladder(**plan.details), seed)
 
     @classmethod
     def rivals(cls, problem: Problem) -> list[Method]:

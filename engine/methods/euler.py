@@ -23,7 +23,7 @@ _STIFF_BLOW_UPS = 8  # times that the pilot refines its first level before it bl
 
 
 class Euler(Biased):
-    summary = "The usual baseline. It takes time steps of one size, and so has a bias."
+    summary = "This is the usual scheme. It takes time steps of one size, and so has a bias."
     settings = ("steps", "particles")
 
     def plan(self, problem: Problem, budget: Budget) -> Plan:
@@ -117,6 +117,10 @@ class Euler(Biased):
     def remedies(self, plan: Plan) -> Remedies:
         usual = super().remedies(plan)
         return usual._replace(few_blocks=", or use fewer particles a block", equal_blocks="Use more particles a block.")
+
+    @classmethod
+    def rivals(cls, problem: Problem) -> list[Method]:
+        return [] if problem.derivative else [Method("euler")]
 
     @classmethod
     def racers(cls, problem: Problem) -> list[Method]:

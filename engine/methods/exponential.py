@@ -22,7 +22,7 @@ class Exponential(Gamma):
 
     @property
     def unproved(self) -> str:
-        return "No proof gives exponential times a finite variance. The proof needs a gamma law with κ of 0.5 or less."
+        return "No proof gives exponential times a finite variance, as they draw short steps too rarely."
 
     def law_in_words(self, horizon: float) -> tuple[str, str, str]:
         return "rate", f"rate = {self.method.rate:g}", f"rate = {0.4 / horizon:g}"
@@ -33,6 +33,10 @@ class Exponential(Gamma):
 
     def near_grid(self, problem: Problem) -> list[Method]:
         return self.grid(problem, "off")[1:4]
+
+    @classmethod
+    def rivals(cls, problem: Problem) -> list[Method]:
+        return [Method("exponential", rate=float(f"{0.4 / problem.horizon:.3g}"), resampling="on")]
 
     @classmethod
     def racers(cls, problem: Problem) -> list[Method]:

@@ -2,8 +2,6 @@
 
 from typing import Any, ClassVar
 
-import numpy as np
-
 from engine import limits
 from engine.errors import SettingError
 from engine.formulas.equation import Equation
@@ -31,7 +29,7 @@ def thetas_for(problem: Problem) -> list[float]:
 
 
 class Gamma(Weighted):
-    summary = "The paper's method. It switches at random times with a gamma law, and has no bias."
+    summary = "This is the paper's method. Its random steps and weights leave no bias."
     settings: ClassVar[tuple[str, ...]] = ("kappa", "theta", *RESAMPLING_SETTINGS)
     searches: ClassVar[dict[str, str | None]] = {
         "gamma, resampling on": "on",
@@ -72,8 +70,8 @@ class Gamma(Weighted):
             culprit, given, better = self.law_in_words(problem.horizon)
             raise SettingError(
                 culprit,
-                f"With {given} and horizon = {problem.horizon:g}, a path switches {law.mean:,.1f} times on average "
-                f"(E[N_T]) and the few that switch less carry the answer, so the run is hopeless. Try {better}.",
+                f"With {given} and horizon = {problem.horizon:g}, a path switches {law.mean:,.1f} times on average. "
+                f"The few that switch less carry the answer, so the run is hopeless. Try {better}.",
             )
 
     def law_in_words(self, horizon: float) -> tuple[str, str, str]:
@@ -112,9 +110,6 @@ class Gamma(Weighted):
 
     def switch_law(self, horizon: float) -> laws.SwitchLaw:
         return laws.SwitchLaw(self.kappa, self.theta, horizon, followed=not self.resampled)
-
-    def waiting_density(self, tau: np.ndarray, horizon: float) -> np.ndarray:
-        return laws.waiting_density(tau, self.kappa, self.theta)
 
     def grid(self, problem: Problem, resampling: str | None) -> list[Method]:
         return [Method(kappa=k, theta=t, resampling=resampling or "on") for k in KAPPAS for t in thetas_for(problem)]

@@ -1,7 +1,6 @@
 """A ladder of Milstein levels as plain data, and the sampler that climbs it."""
 
 from collections.abc import Iterator
-from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,9 +18,8 @@ from engine.kernels.records import BAD_COEFFICIENT, OVERFLOW
 from engine.kernels.samplers import Sampler
 from engine.statistics.grid import grid_times
 from engine.statistics.levels import Levels, level_summary
-from engine.statistics.moves import MOST_STEPS, PATHS, Moves, stepped_moves
 from engine.statistics.roots import forgiving
-from engine.statistics.walking import noises_of, walk
+from engine.statistics.walking import walk
 
 # Operations, in quarters of a nanosecond on the machine of docs/benchmarks.md. Any other counts as 1.
 _SLOW_OPERATIONS = {
@@ -130,12 +128,3 @@ def _explain(equation: Equation, fault: int, t: float, inputs: np.ndarray) -> Sw
 def ladder_paths(equation: Equation, plan: Ladder, normals: np.ndarray) -> Iterator[np.ndarray]:
     """From normals given as (step, noise, path)."""
     return walk(equation, grid_times(np.array(plan.knots), len(normals)), np.array(plan.bounds, float), normals)
-
-
-def record_ladder(equation: Equation, plan: Ladder, seed: int) -> Moves:
-    """Paths of the first level, seen at up to MOST_STEPS of its times."""
-    steps, rng = plan.rungs[0][0], np.random.default_rng(seed)
-    times, stride = grid_times(np.array(plan.knots), steps), max(steps // MOST_STEPS, 1)
-    normals = (rng.standard_normal((noises_of(equation), PATHS)) for _ in range(steps))
-    later = islice(walk(equation, times, np.array(plan.bounds, float), normals), stride - 1, None, stride)
-    return stepped_moves(times[::stride], np.array([np.repeat(equation.x0[:, None], PATHS, axis=1), *later]))

@@ -18,9 +18,9 @@ def falls_too_slowly(rate: Rate, doubt: float) -> bool:
 
 def slow_fall(rate: Rate, advice: str) -> str:
     return (
-        f"The variance of a level falls too slowly as the steps shrink (at a rate of {rate.value:.2f}, where over "
-        f"{SLOWEST_FALL} is needed), so the estimate's own variance is infinite. A payoff or a σ that jumps does "
-        f"this, and so does a square root that reaches 0. {advice}"
+        "Each level of finer time steps corrects the one before, and the variance of those corrections falls too "
+        f"slowly. Its rate is {rate.value:.2f}, and it must be over {SLOWEST_FALL} for the estimate to have a finite "
+        f"variance. A payoff or a σ that jumps does this, and so does a square root that reaches 0. {advice}"
     )
 
 
@@ -30,8 +30,8 @@ def unsettled(levels: Levels) -> str:
 
 def clamped(steps: int) -> str:
     return (
-        f"Even at {steps:,} time steps, paths make moves so large that they are clamped. Levels may then agree only "
-        f"because all of them are clamped. {_NO_LIMIT}"
+        f"Even at {steps:,} time steps, paths make moves so large that they are clamped, which means cut short. "
+        f"Finer steps may then agree only because they are clamped too. {_NO_LIMIT}"
     )
 
 

@@ -2,8 +2,6 @@
 
 from typing import Any, ClassVar
 
-import numpy as np
-
 from engine.formulas.equation import Equation
 from engine.formulas.ridge import NO_RIDGE, RAMP, STEP
 from engine.kernels import layout, lookahead
@@ -15,7 +13,6 @@ from engine.methods.weighted import KAPPAS, Weighted
 from engine.settings.budget import Budget
 from engine.settings.method import Method
 from engine.settings.problem import Problem, axes_of, equation_of
-from engine.statistics.laws import lookahead_density
 from engine.statistics.notes import Remarks
 from engine.statistics.tail import fit_tail, largest_share
 from engine.statistics.tally import Tally
@@ -25,7 +22,7 @@ _SCORE_WORK = 2.0  # steps' worth of work for each score
 
 
 class Lookahead(Weighted):
-    summary = "The paper's weights with every switch scored. It has no bias, and is quick where σ varies little."
+    summary = "It uses the paper's weights and scores every switch. It has no bias, and is quick where σ varies little."
     settings = ("kappa", "particles")
     searches: ClassVar[dict[str, str | None]] = {"lookahead": None}
 
@@ -74,9 +71,6 @@ class Lookahead(Weighted):
 
     def mean_switches(self, plan: Plan, tally: Tally) -> float:
         return float(tally.counts[layout.ENDED, 1:].sum() / 2 / (tally.blocks * plan.block_paths))
-
-    def waiting_density(self, tau: np.ndarray, horizon: float) -> np.ndarray:
-        return lookahead_density(tau, self.kappa, horizon)
 
     @property
     def place(self) -> tuple[float, None]:

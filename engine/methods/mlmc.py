@@ -17,7 +17,7 @@ from engine.methods.allocation import allocate
 from engine.methods.base import Plan
 from engine.methods.bias import Change, highest_order, measure_bias
 from engine.methods.euler_pilot import DEEPEST, REFINEMENT, Pilot, cautious_constant, pooled
-from engine.methods.ladder import Ladder, block_work, ladder_levels, ladder_sampler, record_ladder
+from engine.methods.ladder import Ladder, block_work, ladder_levels, ladder_sampler
 from engine.methods.ladder_pilot import MOST_STEPS, LadderPilot
 from engine.methods.stepping import Biased, bias_share
 from engine.settings.budget import Budget
@@ -25,7 +25,6 @@ from engine.settings.method import Method
 from engine.settings.problem import Problem, equation_of
 from engine.statistics.grid import power_of_two
 from engine.statistics.levels import Levels, level_summary
-from engine.statistics.moves import Moves
 from engine.statistics.notes import Remarks
 from engine.statistics.tally import Tally
 
@@ -35,7 +34,7 @@ _MOST_WORK = 4e9  # of a block
 
 
 class Mlmc(Biased):
-    summary = "Multilevel Monte Carlo. It has a bias, which it measures and keeps within the tolerance."
+    summary = "This is multilevel Monte Carlo. It has a bias, which it keeps within the tolerance."
 
     def plan(self, problem: Problem, budget: Budget) -> Plan:
         # With no budget at all, the bias must come out small and well bounded, as only the ladder's does.
@@ -85,11 +84,6 @@ class Mlmc(Biased):
         if "rungs" in details:
             return block_work(equation_of(problem), Ladder(**details))
         return super().block_work(problem, details)
-
-    def record(self, problem: Problem, plan: Plan, seed: int) -> Moves:
-        if "rungs" in plan.details:
-            return record_ladder(equation_of(problem), Ladder(**plan.details), seed)
-        return super().record(problem, plan, seed)
 
     def wanted_error(self, plan: Plan, tolerance: float) -> float:
         if not plan.reason:

@@ -13,7 +13,6 @@ from engine.kernels.pointwise import coefficients_at, sigma_matrices
 from engine.kernels.samplers import Sampler
 from engine.methods.base import Estimator, Plan
 from engine.settings.problem import Problem, equation_of
-from engine.statistics.moves import MOST_STEPS, PATHS, Moves, record_block
 from engine.statistics.notes import Remarks
 from engine.statistics.roots import forgiving
 from engine.statistics.tally import Z95, Tally
@@ -99,12 +98,6 @@ class Biased(Stepping):
             "to meet it."
         )
         return Remarks(objections=(objection,))
-
-    def record(self, problem: Problem, plan: Plan, seed: int) -> Moves:
-        rows = [(min(plan.steps or 1, MOST_STEPS), 0, PATHS)]
-        return record_block(euler_sampler(forgiving(equation_of(problem)), rows), seed, resampled=False)._replace(
-            weighted=False
-        )
 
     @property
     def plans_for_tolerance(self) -> bool:

@@ -12,7 +12,6 @@ from engine.methods.base import Estimator, Plan
 from engine.settings.budget import Budget
 from engine.settings.problem import Problem, equation_of
 from engine.statistics.generations import Switches, switch_shares
-from engine.statistics.moves import PATHS, Moves, record_block
 from engine.statistics.notes import Remarks, near
 from engine.statistics.survey import survey_of
 from engine.statistics.tally import Tally
@@ -76,17 +75,13 @@ class Weighted(Estimator):
     def switches(self, tally: Tally) -> Switches:
         return switch_shares(tally, by_path=not self.resampled)
 
-    def record(self, problem: Problem, plan: Plan, seed: int) -> Moves:
-        return record_block(self.sampler(problem, {"particles": PATHS}), seed, self.resampled)
-
     def _about_problem(self, problem: Problem) -> Remarks:
         found, objections, notes = survey_of(equation_of(problem)), [], []
         advice, check = self.advice(problem), cross_check(problem)
         if found.sigma_jump is not None:
             objections.append(
-                f"σ jumps {near(problem, found.sigma_jump)}, so the weights are not integrable and the estimate may be "
-                "wrong "
-                f"at any number of paths. Smoothing the jump with tanh would help. {advice}"
+                f"σ jumps {near(problem, found.sigma_jump)}, so the weights have no mean, and the estimate may be "
+                "wrong at any number of paths. Smoothing the jump with tanh would help. " + advice
             )
         if (moment := narrow_feature(problem)) is not None:
             objections.append(
@@ -100,14 +95,15 @@ class Weighted(Estimator):
             )
         elif found.small_sigma is not None:
             notes.append(
-                f"σ is close to zero or singular {near(problem, found.small_sigma)}, which the proof does not cover. "
+                f"σ is close to zero or singular {near(problem, found.small_sigma)}, which the paper's proof does not "
+                "cover. "
                 f"A change of variables, such as taking a price's logarithm, avoids that.{check}"
             )
         for what, point in (("σ jumps in time", found.sigma_time_jump), ("The drift jumps", found.drift_jump)):
             if point is not None:
-                notes.append(f"{what} {near(problem, point)}, which the proof does not cover.{check}")
+                notes.append(f"{what} {near(problem, point)}, which the paper's proof does not cover.{check}")
         if found.payoff_jump is not None:
-            notes.append("The payoff jumps, which the proof does not cover.")
+            notes.append("The payoff jumps, which the paper's proof does not cover.")
         return Remarks(tuple(objections), tuple(notes))
 
     def _about_law(self, equation: Equation) -> Remarks:

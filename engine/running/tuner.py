@@ -8,6 +8,8 @@ import math
 import time
 from collections.abc import Generator
 
+import numpy as np
+
 from engine.errors import SwitchError
 from engine.methods.lineups import candidates
 from engine.running.run import Run, draw_seed
@@ -22,7 +24,7 @@ from engine.statistics.tally import Z95
 from engine.statistics.verdict import FEWEST_BLOCKS
 
 _FEWEST_TO_JUDGE = 64  # blocks; the range of a cell's time shows how rough it still is
-_TIMING_NOISE = 0.05
+_TIMING_SPREAD = 1.2  # the factor by which this machine's pace may differ next time
 _LONGEST_CONFIRMATION = 1.0  # seconds
 _LONGEST_TURN = 0.25  # seconds between reports
 
@@ -47,35 +49,54 @@ class _Trial:
         wanted = self.run.stopping.wanted_error or tolerance
         blocks, spread = (
             run.tally.variance / wanted**2,
-            math.exp(Z95 * math.hypot(variance_error(run.tally), _TIMING_NOISE)),
+            math.exp(Z95 * variance_error(run.tally)),
         )
         a_block = (run.core_seconds - self.pilot.core_seconds) / run.blocks * seconds_a_core_second
         low, seconds, high = (
             self.pilot.seconds + max(blocks * factor, FEWEST_BLOCKS) * a_block for factor in (1 / spread, 1, spread)
         )
         return Candidate(
-            method, self.on_map, run.switch_law.mean if run.switch_law else None, seconds, low, high,
+            method, self.on_map, run.switch_law.mean if run.switch_law else None,
+            seconds, low / _TIMING_SPREAD, high * _TIMING_SPREAD,
             max(blocks, FEWEST_BLOCKS) * run.setup.block_paths, run.tail_index,
             "".join(run.objections(_FEWEST_TO_JUDGE)[:1]), self.confirmed, run.bias,
+            run.blocks >= _FEWEST_TO_JUDGE,
         )  # fmt: skip
 
 
 class Tuner:
-    def __init__(self, problem: Problem, name: str | None, resampling: str | None, budget: Budget, pool: Pool) -> None:
+    """`current` is measured as carefully as the leaders are, so that the advice can be compared with it."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        name: str | None,
+        resampling: str | None,
+        budget: Budget,
+        pool: Pool,
+        current: Method | None = None,
+    ) -> None:
         self.problem, self.pool = problem.replace(), pool
         self.seed = draw_seed() if budget.seed is None else budget.seed
         self.tolerance, self.seconds = budget.tolerance or 1e-4, budget.seconds or 20.0
         self.grid, self.rivals = candidates(problem, name, resampling)
+        self._current = current.values() if current else None
+        if current and self._current not in [method.values() for method in (*self.grid, *self.rivals)]:
+            self.rivals.append(current)
+        self._failures: dict[str, SwitchError] = {}  # the first of each method
         self.trials: list[_Trial] = []
-        self._failure: SwitchError | None = None
         self._seeds = 0
-        self._spent = self._wall = self._core = 0.0
+        self._spent = 0.0
+        self._paces: list[tuple[float, float]] = []  # of each turn: seconds a core-second, and its core-seconds
+        self._pace = 1.0
 
     def rounds(self) -> Generator[Tuning, None, None]:
         for method in (*self.grid, *self.rivals):
             if trial := self._new_trial(method, method in self.grid):
                 self.trials.append(trial)
                 yield from self._turn(trial, 0)
+        for trial in [each for each in self.trials if not each.on_map]:  # so that every method gets a verdict
+            yield from self._fill(trial, _FEWEST_TO_JUDGE, self.seconds / 60)
         yield from self._share(self.trials, until=0.5)
         yield from self._share(self._leaders(12, 4), until=0.6)
         yield from self._share(self._leaders(6, 3), until=0.7)
@@ -85,17 +106,19 @@ class Tuner:
                 yield from self._confirm(fresh)
         yield from self._share([trial for trial in self.trials if trial.confirmed], until=1.0)
         if not self.trials:
-            raise self._failure or SwitchError("There was nothing to tune.")
+            raise next(iter(self._failures.values()), SwitchError("There was nothing to tune."))
         yield self._tuning(1.0)
 
     def _confirm(self, trial: _Trial) -> Generator[Tuning, None, None]:
         """Enough blocks for a verdict, even if that overruns a short budget, unless they are very slow."""
         yield from self._turn(trial, 0)
-        while trial in self.trials and (done := trial.run.progress).tally.blocks < FEWEST_BLOCKS:
-            if (sampled := done.seconds - trial.pilot.seconds) > _LONGEST_CONFIRMATION:
+        yield from self._fill(trial, FEWEST_BLOCKS, _LONGEST_CONFIRMATION)
+
+    def _fill(self, trial: _Trial, blocks: int, seconds: float) -> Generator[Tuning, None, None]:
+        while trial in self.trials and (done := trial.run.progress).tally.blocks < blocks:
+            if (sampled := done.seconds - trial.pilot.seconds) > seconds:
                 return
-            missing = sampled * (FEWEST_BLOCKS / done.tally.blocks - 1)
-            yield from self._turn(trial, min(missing, _LONGEST_TURN))
+            yield from self._turn(trial, min(sampled * (blocks / done.tally.blocks - 1), seconds, _LONGEST_TURN))
 
     def _new_trial(self, method: Method, on_map: bool) -> _Trial | None:
         self._seeds += 1
@@ -103,7 +126,7 @@ class Tuner:
         try:
             return _Trial(self.problem, method, on_map, Budget(tolerance=self.tolerance, seed=seed))
         except SwitchError as error:  # another method may still cope, as with σ = 0
-            self._failure = self._failure or error
+            self._failures.setdefault(method.method, error)
             return None
 
     def _share(self, trials: list[_Trial], until: float) -> Generator[Tuning, None, None]:
@@ -121,17 +144,24 @@ class Tuner:
         try:
             trial.advance(seconds, self.pool)
         except SwitchError as error:
-            self._failure = self._failure or error
+            self._failures.setdefault(trial.method.method, error)
             self.trials.remove(trial)
             return
-        self._wall += trial.run.progress.seconds - before.seconds
-        self._core += trial.run.progress.core_seconds - before.core_seconds
+        self._time_turn(
+            trial.run.progress.seconds - before.seconds, trial.run.progress.core_seconds - before.core_seconds
+        )
         tuning = self._tuning(min(self._spent / self.seconds, 0.99))
         self._spent += time.perf_counter() - started
         yield tuning
 
+    def _time_turn(self, seconds: float, core_seconds: float) -> None:
+        """The quicker quarter of the turns sets the pace. Others were short, or shared the cores with a page."""
+        self._paces.append((seconds / core_seconds, core_seconds))
+        paces, weights = np.transpose(self._paces)
+        self._pace = float(np.quantile(paces, 0.25, weights=weights, method="inverted_cdf"))
+
     def _report(self, trial: _Trial) -> Candidate:
-        return trial.report(self.tolerance, self._wall / self._core if self._core else 1.0)
+        return trial.report(self.tolerance, self._pace)
 
     def _leaders(self, on_map: int, rivals: int) -> list[_Trial]:
         def promise(trial: _Trial) -> tuple[bool, bool, float]:
@@ -143,8 +173,11 @@ class Tuner:
         ranked = sorted(self.trials, key=promise)
         unbiased = [t for t in ranked if not t.on_map and t.run.setup.plan.bias is None]
         biased = [t for t in ranked if not t.on_map and t.run.setup.plan.bias is not None]
-        return [t for t in ranked if t.on_map][:on_map] + unbiased[:rivals] + biased
+        current = [t for t in ranked if t.method.values() == self._current]
+        return list(dict.fromkeys([t for t in ranked if t.on_map][:on_map] + unbiased[:rivals] + biased[:1] + current))
 
     def _tuning(self, progress: float) -> Tuning:
         reports = tuple(self._report(trial) for trial in self.trials if trial.latest)
-        return Tuning(reports, self.tolerance, self.pool.width, self.seed, progress)
+        ran = {report.method.method for report in reports}
+        unable = tuple((name, str(error)) for name, error in self._failures.items() if name not in ran)
+        return Tuning(reports, self.tolerance, self.pool.width, self.seed, progress, unable)

@@ -23,10 +23,15 @@ class Candidate(NamedTuple):
     doubt: str  # why its variance cannot be believed, if so
     confirmed: bool  # measured again on a fresh seed, with the earlier figure thrown away
     bias: float | None = None
+    judged: bool = True  # or else it has too few blocks for a verdict
 
     @property
     def proved(self) -> bool:
         return estimator_of(self.method).proved
+
+    @property
+    def kind(self) -> tuple[str, str]:
+        return self.method.method, self.method.resampling
 
     @property
     def rank(self) -> tuple[bool, bool, float]:
@@ -60,6 +65,7 @@ class Tuning:
     threads: int
     seed: int
     progress: float
+    unable: tuple[tuple[str, str], ...] = ()  # methods that could not run, each with the reason
 
     @property
     def grid(self) -> list[Candidate]:
@@ -80,36 +86,48 @@ class Tuning:
     def method(self) -> Method:
         return self.choice.method.replace()
 
-    def ties(self, winner: Candidate) -> list[Candidate]:
-        def kind(candidate: Candidate) -> tuple[str, str]:
-            return candidate.method.method, candidate.method.resampling
+    @property
+    def ranking(self) -> list[Candidate]:
+        """The best settings of each method and resampling scheme. The reliable come first, the quickest at the top."""
+        kinds = dict.fromkeys(candidate.kind for candidate in self.candidates)
+        leaders = [leader([c for c in self.candidates if c.kind == kind]) for kind in kinds]
+        return sorted(leaders, key=lambda candidate: (bool(candidate.doubt), candidate.seconds))
 
-        alike = (c for c in self.candidates if c is not winner and kind(c) == kind(winner))
+    def measured(self, method: Method) -> Candidate | None:
+        return next((c for c in self.candidates if c.method.values() == method.values()), None)
+
+    def ties(self, winner: Candidate) -> list[Candidate]:
+        alike = (c for c in self.candidates if c is not winner and c.kind == winner.kind)
         return [c for c in alike if c.rank[:2] <= winner.rank[:2] and c.low <= winner.high]
+
+    @property
+    def caveats(self) -> list[str]:
+        """Sentences on what else to know about the choice."""
+        choice, sentences = self.choice, []
+        if ties := len(self.ties(choice)):
+            sentences.append(f"It ties with {ties} other settings." if ties > 1 else "It ties with one other setting.")
+        if not choice.proved:
+            sentences.append("No proof of a finite variance covers it.")
+        biased = sorted((c for c in self.candidates if c.bias is not None and not c.doubt), key=lambda c: c.seconds)
+        if choice in biased and len(self.candidates) > 1:
+            sentences.append("It is biased, but no bias-free setting gave a reliable error bar.")
+        elif biased and (rival := biased[0]).seconds < choice.seconds:
+            sentences.append(f"Method {rival.method.method}, which is biased, is quicker at {duration(rival.seconds)}.")
+        return sentences
 
     @property
     def advice(self) -> str:
         choice = self.choice
         cost = (
-            f"an error of {self.tolerance:g} takes about {amount(choice.paths)} paths and {duration(choice.seconds)} "
-            f"on {self.threads} thread{'s' * (self.threads > 1)} of this machine"
+            f"An error of {self.tolerance:g} then takes about {amount(choice.paths)} paths and "
+            f"{duration(choice.seconds)} on {self.threads} thread{'s' * (self.threads > 1)} of this machine"
         )
         if choice.doubt:
             return (
-                f"No setting tried gave a reliable error bar, so tune for longer or try another method; the least "
-                f"bad is {describe(choice.method)}, where {cost}, or much more."
+                "No setting tried gave a reliable error bar, so tune for longer or try another method. The least bad "
+                f"is {describe(choice.method)}. {cost}, or much more."
             )
-        clauses = [f"Use {describe(choice.method)}: {cost}"]
-        if ties := len(self.ties(choice)):
-            clauses.append(f"{ties} other setting{'s tie' if ties > 1 else ' ties'} with it")
-        if not choice.proved:
-            clauses.append("no proof of finite variance covers it")
-        biased = [c for c in self.candidates if c.bias is not None and not c.doubt]
-        if choice in biased and len(self.candidates) > 1:
-            clauses.append("it is biased, but no bias-free setting gave a reliable error bar")
-        elif biased and biased[0].seconds < choice.seconds:
-            clauses.append(f"{biased[0].method.method}, which is biased, is quicker at {duration(biased[0].seconds)}")
-        return "; ".join(clauses) + "."
+        return " ".join([f"Use {describe(choice.method)}. {cost}.", *self.caveats])
 
     def to_dict(self) -> dict[str, Any]:
         return {

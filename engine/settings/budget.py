@@ -15,14 +15,14 @@ class Budget(Settings):
     )
     tolerance = param.Number(
         None, bounds=(1e-100, 1e100), label="Tolerance",
-        doc="Stop at this standard error; for euler and mlmc, at this root-mean-square error.",
+        doc="Stop at this standard error. For euler and mlmc, the error counts the bias too.",
     )  # fmt: skip
     seconds = param.Number(None, bounds=(1e-3, 1e9), label="Seconds", doc="Stop after sampling for this long.")
     seed = param.Integer(
         None,
         bounds=(0, 2**63 - 1),
         label="Seed",
-        doc="Fixes every digit. Left out, one is drawn and reported.",
+        doc="The same seed gives the same digits. If it is left out, one is drawn and reported.",
     )
 
     @property
@@ -33,4 +33,4 @@ class Budget(Settings):
 class Workers(Settings):
     """Where to run. This changes no digit, so it is not stored with the other settings."""
 
-    threads = param.Integer(None, bounds=(1, 1024), doc="Threads to use. The default is one for each core.")
+    threads = param.Integer(None, bounds=(1, 1024), doc="Use this many threads. The default is one for each core.")

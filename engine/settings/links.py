@@ -20,19 +20,19 @@ def to_query(job: Job, **extras: str) -> str:
 
 
 def to_short_query(job: Job, preset_name: str | None) -> str:
-    """Only what differs from the preset, or from the default one. It is empty if nothing does."""
+    """Only what differs from the preset, or from the default one."""
     values = job.values()
     near = [{"preset": preset_name}] if preset_name and preset_name != DEFAULT_PRESET else []
     for start in (*near, {"model": job.problem.model} if job.problem.model else {}):
-        usual = build_job(start).values() | Method(job.method.method).values()
-        usual["method"] = build_job(start).method.method
+        begun = build_job(start)
+        usual = begun.values() | Method(job.method.method).values() | {"method": begun.method.method}
         changed = start | {name: value for name, value in values.items() if value != usual.get(name)}
         query = {
             name: as_text(value).removesuffix(".0") if isinstance(value, float) else as_text(value)
             for name, value in changed.items()
         }
         if from_query(query)[0].values() == values:
-            return urlencode({"v": LINK_VERSION} | query, quote_via=quote) if query else ""
+            return urlencode({"v": LINK_VERSION} | query, quote_via=quote)
     return to_query(job)
 
 
@@ -48,7 +48,7 @@ def from_query(query: Mapping[str, str]) -> tuple[Job, list[str]]:
             check_name(name)
             values[name] = preset(text) and text if name == "preset" else GROUP_OF[name].read(name, text)
         except SettingError as error:
-            ignored.append(f"Ignored {shown(name)} in the link: {error}")
+            ignored.append(f"The setting {shown(name)} in the link was ignored: {error}")
     while True:
         # The stand-in payoff must make sense in whatever dimension the link has.
         payoff = {"payoff": "max(mean(x) - 1, 0)"} if values.get("dim", 1) != 1 else {}
@@ -58,4 +58,4 @@ def from_query(query: Mapping[str, str]) -> tuple[Job, list[str]]:
         except SettingError as error:
             culprit = next(name for name in (error.setting, "dim", "parameters", *values) if name in values)
             del values[culprit]
-            ignored.append(f"Ignored {shown(culprit)} in the link: {error}")
+            ignored.append(f"The setting {shown(culprit)} in the link was ignored: {error}")

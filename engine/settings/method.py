@@ -17,40 +17,43 @@ class Method(Settings):
 
     method = param.Selector(
         default=DEFAULT_METHOD, objects=list(METHODS), label="Method",
-        doc="auto picks one that suits the problem. Only euler and mlmc have a bias.",
+        doc="This is how the expectation is estimated. Only euler and mlmc have a bias, and auto picks for you.",
     )  # fmt: skip
     kappa = param.Number(
         0.5, bounds=(0.001, 100), softbounds=(0.1, 1), step=0.05, label="Shape κ",
-        doc="Shape of the law of the time between switches. The variance is proved finite up to 0.5.",
+        doc="A smaller κ makes short waits between switches more common. The variance is proved finite up to 0.5.",
     )  # fmt: skip
     theta = param.Number(
         2.5, bounds=(1e-12, 1e12), softbounds=(0.25, 10), step=0.05, label="Scale θ",
-        doc="Scale of the gamma law. A larger one gives fewer switches and larger weights.",
+        doc="A larger θ makes the waits between switches longer, which gives fewer switches and larger weights.",
     )  # fmt: skip
     rate = param.Number(
         0.4, bounds=(1e-12, 1e12), softbounds=(0.1, 4), step=0.05, label="Rate λ",
-        doc="Switches per unit of time under the exponential law.",
+        doc="The exponential law makes this many switches in a unit of time, on average.",
     )  # fmt: skip
     steps = param.Integer(
         None, bounds=(1, 10**6), label="Euler steps",
-        doc="Euler's time steps. Left out, they follow from the tolerance, or are 100 without one.",
+        doc="Euler takes this many time steps. If it is left out, they follow from the tolerance, or are 100.",
     )  # fmt: skip
     resampling = param.Selector(
         default="off", objects=["off", "on", "paper", "space"], label="Resampling",
-        doc="on: among unfinished particles. paper: the paper's scheme. space: on one shared time mesh.",
+        doc="Resampling copies important particles and drops others. With on, only unfinished particles take part. "
+        "With paper, all do, as in the paper. With space, all particles switch at the same times.",
     )  # fmt: skip
     rho = param.Number(
         None, bounds=(0, 1), label="Exponent ρ",
-        doc="Power of the step's length in a particle's importance: from 0.5 to 1 − κ, which is the default.",
+        doc="Resampling ranks particles by an importance, which holds the last step's length to this power. It lies "
+        "between 0.5 and 1 − κ, which is the default.",
     )  # fmt: skip
     particles = param.Integer(
         None, bounds=(1, 2**20), label="Particles a block",
-        doc="Paths in one independent block. The default is 4096; fewer for space, and for costly problems.",
+        doc="Paths are run in independent blocks of this size. The default is 4096, or fewer for a costly problem "
+        "and for resampling space.",
     )  # fmt: skip
     antithetic = param.Boolean(
         True,
         label="Antithetic last step",
-        doc="Pair the last step with its mirror image, which lowers the variance.",
+        doc="The last step is paired with its mirror image, which lowers the variance.",
     )
 
     def __init__(self, method: str = DEFAULT_METHOD, **values: Any) -> None:

@@ -31,31 +31,39 @@ _NUMBERS = ("dim", "x0", "horizon", "correlation")
 class Problem(Settings):
     """An equation and a payoff, written as formulas or as a model. Without `dim`, the first list given decides it."""
 
-    model = param.String("", label="Model", doc="Equations as they stand in a book, in place of the formulas below.")
-    dim = param.Integer(1, bounds=(1, limits.DIMENSION), label="Dimension", doc="The number of coordinates of X.")
-    x0 = param.Parameter(
-        0.0, label="Start x₀", doc="Where X starts: one number, or a list with one for each coordinate."
+    model = param.String(
+        "", label="Model", doc="Write the equations as they stand in a book, in place of separate formulas."
     )
-    horizon = param.Number(1.0, bounds=(1e-12, 1e6), label="Horizon T", doc="The time at which the payoff is taken.")
+    dim = param.Integer(
+        1, bounds=(1, limits.DIMENSION), label="Dimension", doc="The state X has this many coordinates."
+    )
+    x0 = param.Parameter(
+        0.0, label="Start x₀", doc="X starts here. Give one number, or a list with one for each coordinate."
+    )
+    horizon = param.Number(1.0, bounds=(1e-12, 1e6), label="Horizon T", doc="The payoff is taken at this time.")
     drift = param.String(
-        "0", label="Drift b(t, x)", doc="A formula in t and x, or a list with one for each coordinate."
+        "0",
+        label="Drift b(t, x)",
+        doc="The drift is the mean speed of X. Give a formula in t and x, or a list with one for each coordinate.",
     )
     sigma = param.String(
         "1",
         label="σ(t, x)",
-        doc="A formula in t and x, a list for a diagonal, or a list of rows for a matrix.",
+        doc="σ is the size of the noise. Give a formula in t and x, a list for a diagonal, or rows for a matrix.",
     )
     correlation = param.Parameter(
-        None, label="Correlation", doc="Between the Brownian motions: one number, or a matrix."
+        None, label="Correlation", doc="Give the correlation between the noises, as one number or as a matrix."
     )
-    payoff = param.String("x", label="Payoff g(x)", doc="A formula in x, whose expected value at T is wanted.")
+    payoff = param.String(
+        "x", label="Payoff g(x)", doc="Give a formula in x. Its mean at the horizon is what is computed."
+    )
     parameters = param.Dict(
-        {}, label="Parameters", doc="A named number, such as a=0.2. It may be any of a model's own."
+        {}, label="Parameters", doc="Give a name to a number, as in a=0.2, or change one of a model's own numbers."
     )
     derivative = param.String(
         "",
         label="Derivative",
-        doc="Compute a derivative in x₀ instead of the value: x, x,x, x1 or x1,x2. In a model, name the states.",
+        doc="Compute a derivative in the start instead of the value. Write x, x,x, x1 or x1,x2, or a model's states.",
     )
 
     def __init__(self, **values: Any) -> None:

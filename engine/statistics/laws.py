@@ -49,7 +49,9 @@ def waiting_density(tau: np.ndarray, kappa: float, theta: float) -> np.ndarray:
     return np.exp((kappa - 1) * np.log(tau / theta) - tau / theta - math.lgamma(kappa)) / theta
 
 
-def lookahead_density(tau: np.ndarray, kappa: float, left: float) -> np.ndarray:
-    """The density of left·(U(2 − U))^(1/κ), which method lookahead steps by."""
-    power = (tau / left) ** kappa
-    return kappa * power / (2 * tau * np.sqrt(1 - power))
+def step_factor(tau: np.ndarray, kappa: float, theta: float) -> np.ndarray:
+    """The typical size of what a step of length τ does to a weight.
+
+    The step divides by τ·f(τ), and the coefficients move by about √τ during it, which the next step multiplies by.
+    """
+    return 1 / (np.sqrt(tau) * waiting_density(tau, kappa, theta))

@@ -7,7 +7,6 @@ import numpy as np
 from engine.kernels import layout
 from engine.kernels.samplers import Sampler
 
-PATHS, MOST_STEPS = 32, 128
 _MOST_MOVES = 8192
 
 
@@ -24,14 +23,13 @@ class Moves(NamedTuple):
     m: np.ndarray
     weight: np.ndarray  # after a switch; on a last step, the weight that it was taken with
     copies: np.ndarray  # made of the particle by resampling
-    resampled: bool
-    weighted: bool = True  # or else the paths only take time steps
 
 
-def record_block(sampler: Sampler, seed: int, resampled: bool) -> Moves:
+def record_blocks(sampler: Sampler, seed: int, blocks: range) -> tuple[Moves, np.ndarray]:
+    """With the blocks' estimates."""
     d = sampler.equation.dim
     diary = np.zeros((_MOST_MOVES + 1, layout.START + 2 * d))
-    sampler.run(sampler.new_room(sampler.shape), seed, 0, 1, diary)
+    values, _ = sampler.run(sampler.new_room(sampler.shape), seed, blocks.start, len(blocks), diary)
     lines = diary[1 : int(diary[0, 0]) + 1]
     ends = lines[:, layout.ENDS] > 0
     return Moves(
@@ -45,14 +43,4 @@ def record_block(sampler: Sampler, seed: int, resampled: bool) -> Moves:
         m=lines[:, layout.ODD],
         weight=np.where(ends, lines[:, layout.BEFORE], lines[:, layout.AFTER]),
         copies=lines[:, layout.COPIES].astype(int),
-        resampled=resampled,
-    )
-
-
-def stepped_moves(times: np.ndarray, paths: np.ndarray) -> Moves:
-    """From paths given as (time, coordinate, path)."""
-    _, d, n = paths.shape
-    generation = np.repeat(np.arange(len(times) - 1), n)
-    points, ones = paths.transpose(0, 2, 1).reshape(-1, d), np.ones(len(generation))
-    ends, start_time, delta = generation == generation[-1], times[generation], np.diff(times)[generation]
-    return Moves(generation, ends, start_time, delta, points[:-n], points[n:], ones, 0 * ones, ones, ones, False, False)
+    ), values

@@ -13,7 +13,6 @@ from engine.settings.problem import Problem, equation_of
 from engine.statistics.generations import Switches, Weights, weight_summary
 from engine.statistics.laws import SwitchLaw
 from engine.statistics.levels import Levels
-from engine.statistics.moves import Moves
 from engine.statistics.notes import Remarks, about_settings
 from engine.statistics.reference import disagreement
 from engine.statistics.slope import Slope, fit_slope
@@ -170,10 +169,6 @@ class Snapshot:
     @cached_property
     def levels(self) -> Levels | None:
         return self.setup.estimator.levels(self.setup.problem, self.setup.plan, self.tally)
-
-    def record(self, seed: int) -> Moves:
-        """A few real paths of this run's method."""
-        return self.setup.estimator.record(self.setup.problem, self.setup.plan, seed)
 
     @cached_property
     def _findings(self) -> Remarks:

@@ -61,7 +61,7 @@ def doubt(
         )
     if tally.blocks < fewest_blocks:
         return (
-            f"{tally.blocks} blocks are too few to judge the error bar. "
+            f"The error bar compares independent blocks of paths, and {tally.blocks} blocks are too few to judge it. "
             f"Run at least {FEWEST_BLOCKS * block_paths:,} paths{remedies.few_blocks}."
         )
     if not has_scored_enough(tally, demands):
@@ -82,11 +82,15 @@ def doubt(
         )
     if tail.shape >= HEAVY:
         return (
-            f"The blocks are heavy-tailed (tail index {tail.shape:.2f}; the limit is {HEAVY}), so the true error "
-            f"may be well above the one shown. {remedies.heavy_tail}"
+            "The results are heavy-tailed: a few blocks of paths lie very far from the rest. The tail index, which "
+            f"measures that, is {tail.shape:.2f}. From {HEAVY} on, the true error may be well above the one shown. "
+            f"{remedies.heavy_tail}"
         )
     if (share := largest_share(tally)) > LARGEST_SHARE and tally.deviations()[-1] > foreseen:
-        return f"One block carries {share:.0%} of the variance, so the error bar is unsteady. {remedies.heavy_tail}"
+        return (
+            f"One block of paths carries {share:.0%} of the variance, so the error bar is unsteady. "
+            + remedies.heavy_tail
+        )
     return None
 
 

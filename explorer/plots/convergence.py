@@ -1,63 +1,93 @@
 """The estimate and its 95% band against the number of paths."""
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from bokeh.models import DataRange1d
 
 from engine import Snapshot
-from engine.doors.results import Z95, Reference
+from engine.doors.results import HEAVY, Z95, Reference, distance
 from explorer.conductor import Frame
-from explorer.markup import join
 from explorer.plots.base import Plot
-from explorer.style import BLUE, GREY, RUN_COLOURS, key
+from explorer.plots.card import sentence
+from explorer.style import BLUE, GREY, key
+from explorer.wording import number
+
+_UNLUCKY = 3.3  # standard errors, which chance passes once in a thousand runs
+
+
+class Band(NamedTuple):
+    paths: np.ndarray
+    estimate: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+    @property
+    def view(self) -> tuple[float, float]:
+        """The first, very wide bands would flatten all the rest, so the view is fitted to what follows them."""
+        later = self.paths / self.paths[0] >= (self.paths[-1] / self.paths[0]) ** 0.45
+        return self.low[later].min(), self.high[later].max()
+
+
+def band_of(run: Snapshot) -> Band:
+    blocks, estimates, errors = run.tally.history()
+    margins = Z95 * errors + run.tolerated_bias  # any other bias is there to be seen, and is flagged
+    return Band(blocks * float(run.setup.block_paths), estimates, estimates - margins, estimates + margins)
+
+
+def holds(run: Snapshot, truth: Reference) -> bool:
+    return abs(run.estimate - truth.value) <= Z95 * np.hypot(run.std_error, truth.error) + run.tolerated_bias
+
+
+def by_chance(run: Snapshot, truth: Reference) -> bool:
+    """Whether noise alone explains its distance from the true value."""
+    return holds(run, truth) or (run.bias is None and distance(run.estimate, run.std_error, truth) < _UNLUCKY)
+
+
+def _reading(run: Snapshot, truth: Reference | None) -> str:
+    narrowed = f"The band has narrowed to ± {number(Z95 * run.std_error + run.tolerated_bias, '.2g')}"
+    if (run.tail_index or 0) >= HEAVY:
+        return f"{narrowed}, but a few extreme paths make it leap, so its width cannot be trusted."
+    if truth is None:
+        return f"{narrowed}. There is no true value to compare it with."
+    if holds(run, truth):
+        return f"{narrowed}, and it holds the true value."
+    if by_chance(run, truth):
+        return f"{narrowed}. It just misses the true value, as one band in twenty does."
+    cause = "by more than chance explains" if run.bias is None else "because the time steps leave a bias"
+    return f"{narrowed}, and it misses the true value {cause}."
 
 
 class Convergence(Plot):
     name, title = "convergence", "Convergence"
-    guide = join("The ", key(BLUE, "95% band"), " should narrow around the ", key(GREY, "true value", "dashed"), ".")
+    guide = sentence(
+        "As more paths are averaged, the ", key(BLUE, "estimate", "line"), " and its shaded 95% band should close in "
+        "on the ", key(GREY, "true value", "dashed"), ".",
+    )  # fmt: skip
 
-    def __init__(self, runs: int = 1) -> None:
-        super().__init__("paths n", "estimate", x_axis_type="log", x_range=DataRange1d(range_padding=0.02))
-        self.lines = []
-        for index, colour in enumerate(RUN_COLOURS[:runs]):
-            source = self.layer(f"run{index}", "paths", "estimate", "low", "high")
-            self.figure.varea("paths", "low", "high", source=source, color=colour, alpha=0.25 if runs == 1 else 0.12)
-            self.lines.append(self.figure.line("paths", "estimate", source=source, color=colour, line_width=2.5))
-        truth = self.figure.line(
-            "paths",
-            "value",
-            source=self.layer("reference", "paths", "value"),
-            color=GREY,
-            line_width=2,
-            line_dash="dashed",
-        )
-        # The first, very wide bands would flatten all the rest, so the view is fitted to what follows them.
+    def __init__(self) -> None:
+        super().__init__("number of paths", "estimate", x_axis_type="log", x_range=DataRange1d(range_padding=0.02))
+        source = self.layer("run", *Band._fields)
+        self.figure.varea("paths", "low", "high", source=source, color=BLUE, alpha=0.25)
+        line = self.figure.line("paths", "estimate", source=source, color=BLUE, line_width=2.5)
+        reference = self.layer("reference", "paths", "value")
+        truth = self.figure.line("paths", "value", source=reference, color=GREY, line_width=2, line_dash="dashed")
         frame = self.figure.scatter("paths", "value", source=self.layer("view", "paths", "value"), alpha=0)
         self.figure.y_range.renderers = [frame, truth]
         self.hover(
-            self.lines,
+            [line],
             ("paths", "@paths{0,0}"),
             ("estimate", "@estimate{%.7g}"),
             ("95% band", "@low{%.6g} to @high{%.6g}"),
             formatters=dict.fromkeys(("@estimate", "@low", "@high"), "printf"),
-            mode="vline" if runs == 1 else "mouse",
+            mode="vline",
         )
 
     def draw(self, frame: Frame) -> None:
-        self.overlay([frame.snapshot] if frame.snapshot else [], frame.reference)
-
-    def overlay(self, runs: Sequence[Snapshot], truth: Reference | None) -> None:
-        ends, view = [], []
-        for index, run in enumerate(runs):
-            blocks, estimates, errors = run.tally.history()
-            margins = Z95 * errors + run.tolerated_bias  # any other bias is there to be seen, and is flagged
-            paths, low, high = blocks * float(run.setup.block_paths), estimates - margins, estimates + margins
-            self.put(f"run{index}", paths=paths, estimate=estimates, low=low, high=high)
-            later = blocks >= min(blocks[-1] ** 0.45, blocks[-1])
-            ends += [paths[0], paths[-1]]
-            view += [low[later].min(), high[later].max()]
-        if ends:
-            self.put("view", paths=[max(ends)] * 2, value=[np.min(view), np.max(view)])
-        if ends and truth:
-            self.put("reference", paths=[min(ends), max(ends)], value=[truth.value] * 2)
+        assert frame.snapshot
+        band = band_of(frame.snapshot)
+        self.put("run", **band._asdict())
+        self.put("view", paths=band.paths[[-1, -1]], value=band.view)
+        if frame.reference:
+            self.put("reference", paths=band.paths[[0, -1]], value=[frame.reference.value] * 2)
+        self.reading = _reading(frame.snapshot, frame.reference)

@@ -6,8 +6,8 @@ from bokeh.models import DataRange1d, NumeralTickFormatter
 from engine import Snapshot
 from engine.doors.results import Levels, Rate
 from explorer.conductor import Frame
-from explorer.markup import join
-from explorer.plots.base import Plot, positive
+from explorer.plots.base import Plot
+from explorer.plots.card import positive, sentence
 from explorer.style import BLUE, ORANGE, key
 
 _FEWEST_PATHS = 64  # a level that has had fewer is too noisy to draw
@@ -15,6 +15,8 @@ _FEWEST_PATHS = 64  # a level that has had fewer is too noisy to draw
 
 class _Fall(Plot):
     """One size of each level's change, against its time steps."""
+
+    moral = ""
 
     def __init__(self, y_label: str) -> None:
         super().__init__("time steps", y_label, x_axis_type="log", y_axis_type="log")
@@ -49,12 +51,19 @@ class _Fall(Plot):
         )
         if rate:
             self.put("fit", steps=rate.steps, size=rate.fitted)
-        self.caption(f"rate {rate.value:.2f} ± {rate.error:.2f}".replace("-", "−") if rate else "no rate yet")
+        if rate is None:
+            self.reading = "No rate can be fitted yet, since too few levels stand out from their noise."
+        else:
+            self.reading = f"Each doubling of the steps divides it by about {2**rate.value:.1f}. {self.moral}"
 
 
 class LevelVariances(_Fall):
     name, title = "level-variances", "Level variances"
-    guide = join("The steeper the ", key(ORANGE, "fit", "line"), ", the cheaper fine steps are.")
+    guide = sentence(
+        "A level is the change in the payoff when the time steps are made finer. The ", key(BLUE, "dots", "dot"),
+        " show its variance, with a ", key(ORANGE, "fitted line", "line"), ".",
+    )  # fmt: skip
+    moral = "Above 2, fine levels need so few paths that they cost little."
 
     def __init__(self) -> None:
         super().__init__("variance of the change")
@@ -66,7 +75,11 @@ class LevelVariances(_Fall):
 
 class LevelMeans(_Fall):
     name, title = "level-means", "Level means"
-    guide = join("Each is the bias that finer steps remove.")
+    guide = sentence(
+        "Each ", key(BLUE, "dot", "dot"), " is the mean of a level, which is the bias that its finer steps remove. "
+        "Its bar is one standard error.",
+    )  # fmt: skip
+    moral = "The faster it falls, the less the finest levels matter."
 
     def __init__(self) -> None:
         super().__init__("size of the mean change")
@@ -78,7 +91,7 @@ class LevelMeans(_Fall):
 
 class LevelWork(Plot):
     name, title = "level-work", "Work"
-    guide = join("The time went to these levels.")
+    guide = sentence("The ", key(BLUE, "bars"), " show how the computing time was shared between the levels.")
 
     def __init__(self) -> None:
         super().__init__("time steps", "share", x_axis_type="log", y_range=DataRange1d(start=0, range_padding=0.12))
@@ -98,4 +111,7 @@ class LevelWork(Plot):
             self.put(
                 "levels", steps=steps, left=steps / 1.3, right=steps * 1.3, share=levels.work_shares, paths=levels.paths
             )
-            self.caption(f"up to {steps[-1]:,} steps")
+            self.reading = (
+                f"Most work went to paths of {steps[levels.work_shares.argmax()]:,} steps, and the finest paths took "
+                f"{steps[-1]:,}."
+            )

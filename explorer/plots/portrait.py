@@ -7,6 +7,7 @@ from engine.doors.results import Portrait
 from explorer.markup import join
 from explorer.plots.base import Plot
 from explorer.style import BLUE, ORANGE, key
+from explorer.wording import number
 
 
 class StatePaths(Plot):
@@ -27,11 +28,16 @@ class StatePaths(Plot):
         self.put("paths", time=np.tile(np.append(portrait.times, np.nan), len(paths)), value=values)
         self.put("mean", time=portrait.times, value=portrait.means[self.coordinate])
         self.title = f"Paths of {portrait.names[self.coordinate]}"
-        self.caption("", join(key(BLUE, f"{len(paths)} paths"), ", and the ", key(ORANGE, "mean", "line"), " of many."))
+        self.guide = join(
+            "These are ", key(BLUE, f"{len(paths)} paths"), " and the ", key(ORANGE, "mean", "line"), " of many."
+        )
+        start, end = portrait.means[self.coordinate][[0, -1]]
+        self.reading = f"The mean goes from {number(start)} to about {number(end, '.2g')}."
 
 
 class PayoffLaw(Plot):
     name, title = "law", "What is averaged"
+    guide = join("The answer is the ", key(ORANGE, "mean", "line"), " of these ", key(BLUE, "payoffs"), ".")
 
     def __init__(self) -> None:
         super().__init__("payoff", "share of paths", y_range=DataRange1d(start=0, range_padding=0.12))
@@ -48,5 +54,5 @@ class PayoffLaw(Plot):
         self.put("bins", low=portrait.edges[:-1], high=portrait.edges[1:], share=portrait.shares)
         self.put("mean", value=[portrait.mean] * 2, share=[0, portrait.shares.max()])
         outside = f"{portrait.beyond:.1%} not shown" if portrait.beyond > 0.0005 else ""
-        self.caption("", join("The answer is the ", key(ORANGE, "mean", "line"), "."))
+        self.reading = f"This rough sample puts the mean near {number(portrait.mean, '.2g')}."
         self.figure.xaxis.axis_label = f"payoff ({outside})" if outside else "payoff"

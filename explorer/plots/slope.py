@@ -2,46 +2,55 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from engine import Snapshot
 from engine.doors.results import REPLICATES
 from explorer.conductor import Frame
-from explorer.markup import join
-from explorer.plots.base import Plot, positive
-from explorer.style import BLUE, GREY, RUN_COLOURS, key
+from explorer.plots.base import Plot
+from explorer.plots.card import positive, sentence
+from explorer.style import BLUE, GREY, key
 
 
 def slope_text(run: Snapshot) -> str:
     return "" if run.slope is None else f"{run.slope:.2f} ± {run.slope_error:.2f}".replace("-", "−")
 
 
-class Slope(Plot):
-    name, title = "slope", "Deviation"
-    guide = join(
-        key(BLUE, f"Spread of {REPLICATES} runs"),
-        " of each size. A finite variance gives the ",
-        key(GREY, "slope −½", "dashed"),
-        ".",
-    )
+def half_slope(runs: Sequence[Snapshot]) -> tuple[np.ndarray, np.ndarray]:
+    """The ends of a line of slope −½ that starts just below all the runs."""
+    if not (fits := [run.slope_fit for run in runs if run.slope_fit.deviations.any()]):
+        return np.empty(0), np.empty(0)
+    ends = np.array([min(fit.paths[0] for fit in fits), max(fit.paths[-1] for fit in fits)])
+    start = min(fit.deviations[0] * (fit.paths[0] / ends[0]) ** 0.5 for fit in fits)
+    return ends, positive(0.8 * start * (ends / ends[0]) ** -0.5)
 
-    def __init__(self, runs: int = 1) -> None:
-        super().__init__("paths n", "standard deviation", x_axis_type="log", y_axis_type="log")
-        self.figure.line(
-            "paths",
-            "deviation",
-            source=self.layer("half", "paths", "deviation"),
-            color=GREY,
-            line_width=2,
-            line_dash="dashed",
-        )
-        points, self.lines = [], []
-        for index, colour in enumerate(RUN_COLOURS[:runs]):
-            fit, source = (
-                self.layer(f"fit{index}", "paths", "deviation"),
-                self.layer(f"run{index}", "paths", "deviation"),
-            )
-            self.lines.append(self.figure.line("paths", "deviation", source=fit, color=colour, line_width=2))
-            points.append(self.figure.scatter("paths", "deviation", source=source, color=colour, size=8))
-        self.hover(points, ("paths", "@paths{0,0}"), ("deviation", "@deviation"))
+
+def _reading(run: Snapshot) -> str:
+    if run.slope is None or run.slope_error is None:
+        return "A slope needs three dots, and so more paths."
+    if abs(run.slope + 0.5) <= max(2 * run.slope_error, 0.08):
+        if run.slope_error > 0.08:
+            return f"The slope is {slope_text(run)}, which is still too unsure to tell from −½."
+        return f"The slope is {slope_text(run)}, so four times the paths halve the error, as they should."
+    if run.slope > -0.5:
+        return f"The slope is {slope_text(run)}, so the error falls more slowly than it should."
+    return f"The slope is {slope_text(run)}. That is steeper than −½, which an extreme early path can cause."
+
+
+class Slope(Plot):
+    name, title = "slope", "Deviation slope"
+    guide = sentence(
+        "Each ", key(BLUE, "dot", "dot"), f" is the spread of {REPLICATES} independent runs of one size. If the "
+        "variance is finite, the dots fall with the ", key(GREY, "slope −½", "dashed"), ".",
+    )  # fmt: skip
+
+    def __init__(self) -> None:
+        super().__init__("paths in one run", "standard deviation", x_axis_type="log", y_axis_type="log")
+        half, fit, run = (self.layer(name, "paths", "deviation") for name in ("half", "fit", "run"))
+        self.figure.line("paths", "deviation", source=half, color=GREY, line_width=2, line_dash="dashed")
+        self.figure.line("paths", "deviation", source=fit, color=BLUE, line_width=2)
+        dots = self.figure.scatter("paths", "deviation", source=run, color=BLUE, size=8)
+        self.hover([dots], ("paths", "@paths{0,0}"), ("standard deviation", "@deviation"))
 
     @classmethod
     def suits(cls, run: Snapshot) -> bool:
@@ -49,20 +58,9 @@ class Slope(Plot):
 
     def draw(self, frame: Frame) -> None:
         assert frame.snapshot
-        self.overlay([frame.snapshot])
-        fitted = slope_text(frame.snapshot)
-        exact = frame.snapshot.std_error == 0
-        self.caption(
-            f"slope {fitted}" if fitted else "every block is the same" if exact else "a slope needs more paths"
-        )
-
-    def overlay(self, runs: Sequence[Snapshot]) -> None:
-        for index, run in enumerate(runs):
-            fit = run.slope_fit
-            self.put(f"run{index}", paths=fit.paths, deviation=positive(fit.deviations))
-            if fit.value is not None:
-                self.put(f"fit{index}", paths=fit.paths, deviation=fit.fitted)
-        if fits := [run.slope_fit for run in runs if run.slope_fit.deviations.any()]:
-            ends = max(fits, key=lambda fit: len(fit.paths)).paths[[0, -1]]
-            start = min(fit.deviations[0] * (fit.paths[0] / ends[0]) ** 0.5 for fit in fits)
-            self.put("half", paths=ends, deviation=positive(0.8 * start * (ends / ends[0]) ** -0.5))
+        fit, (ends, half) = frame.snapshot.slope_fit, half_slope([frame.snapshot])
+        self.put("run", paths=fit.paths, deviation=positive(fit.deviations))
+        self.put("half", paths=ends, deviation=half)
+        if fit.value is not None:
+            self.put("fit", paths=fit.paths, deviation=fit.fitted)
+        self.reading = _reading(frame.snapshot)

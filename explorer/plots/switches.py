@@ -6,24 +6,21 @@ from bokeh.transform import dodge
 
 from engine import Snapshot
 from explorer.conductor import Frame
-from explorer.markup import join
 from explorer.plots.base import Plot
+from explorer.plots.card import sentence
 from explorer.style import BLUE, GREY, ORANGE, key
 
 
 class Switches(Plot):
-    name, title = "switches", "Switches"
-    guide = join(
-        key(BLUE, "Paths"),
-        " should meet the ",
-        key(GREY, "exact law", "dot"),
-        "; ",
-        key(ORANGE, "variance", "hatched"),
-        " by N_T.",
-    )
+    name, title = "switches", "Number of switches"
+    guide = sentence(
+        "A path freezes $b$ and $\\sigma$ afresh at $N_T$ random times, called switches. The bars split the ",
+        key(BLUE, "paths"), " and the ", key(ORANGE, "variance", "hatched"), " by $N_T$, and the ",
+        key(GREY, "dots", "dot"), " are its exact law.",
+    )  # fmt: skip
 
     def __init__(self) -> None:
-        super().__init__("switches N_T", "share", y_range=DataRange1d(start=0, range_padding=0.12))
+        super().__init__("switches that a path makes", "share", y_range=DataRange1d(start=0, range_padding=0.12))
         self.figure.xaxis.ticker = BasicTicker(min_interval=1, num_minor_ticks=0)
         self.figure.yaxis.formatter = NumeralTickFormatter(format="0%")
         self.figure.xgrid.visible = False
@@ -34,7 +31,9 @@ class Switches(Plot):
         ]
         drawn[1].glyph.update(hatch_pattern="/", hatch_color="white", hatch_alpha=0.55, hatch_scale=6)
         dots = self.figure.scatter(dodge("n", -0.21), "probability", source=law, size=8, color=GREY, line_color="white")
-        self.hover(drawn, ("N_T", "@n"), ("share", "@share{0.000%}"), ("of the variance", "@variance_share{0.0%}"))
+        self.hover(
+            drawn, ("switches", "@n"), ("of the paths", "@share{0.000%}"), ("of the variance", "@variance_share{0.0%}")
+        )
         self.hover([dots], ("exact law", "@probability{0.000%}"))
 
     @classmethod
@@ -44,7 +43,6 @@ class Switches(Plot):
     def draw(self, frame: Frame) -> None:
         run = frame.snapshot
         if not (run and run.switches):
-            self.caption()
             return
         (shares, variance_shares), law = run.switches, run.switch_law
         # Counts that hold under a thousandth of both paths and variance would be invisible, and squeeze the rest.
@@ -52,12 +50,10 @@ class Switches(Plot):
         self.put("bars", n=np.arange(size), share=shares[:size], variance_share=variance_shares[:size])
         if law:
             self.put("law", n=np.arange(size), probability=law.probabilities(size))
+        few = f"Paths with at most one switch cause {variance_shares[:2].sum():.0%} of the variance."
         if law and law.followed:
-            self.caption(f"mean {run.mean_switches:.4f}, exact {law.mean:.4f}")
+            self.reading = f"The mean is {run.mean_switches:.3f}, and the exact law says {law.mean:.3f}. {few}"
+        elif law:
+            self.reading = f"Resampling copies paths that switch, so the bars lie to the right of the law. {few}"
         else:
-            self.caption(
-                "resampled" + ", so off the exact law" * bool(law),
-                join(
-                    key(BLUE, "Bars"), " show where the effort went; ", key(ORANGE, "variance", "hatched"), " by N_T."
-                ),
-            )
+            self.reading = f"This method scores a path at every switch, so it follows no exact law. {few}"

@@ -6,24 +6,29 @@ from bokeh.models import BasicTicker, DataRange1d, NumeralTickFormatter
 from engine import Snapshot
 from engine.doors.results import HEAVY
 from explorer.conductor import Frame
-from explorer.markup import join
-from explorer.plots.base import Plot, positive
+from explorer.plots.base import Plot
+from explorer.plots.card import positive, sentence
 from explorer.style import BLUE, GREEN, ORANGE, key
+from explorer.wording import number
 
-_NO_WEIGHTS = join("No path has carried a weight.")
+_UNSEEN = 0.02  # the share of the smallest weights that is left out, since they are harmless and spread far
 
 
 class Magnitudes(Plot):
     name, title = "weights", "Weights"
-    guide = join("A long right tail is trouble.")
+    guide = sentence(
+        "At each switch a path's weight is multiplied by a factor that undoes the bias of freezing. The ",
+        key(BLUE, "bars"), " show how large the weights get.",
+    )  # fmt: skip
 
     def __init__(self) -> None:
-        super().__init__("log₁₀ |w|", "share", y_range=DataRange1d(start=0, range_padding=0.12))
+        super().__init__(
+            "size of the weight", "share", x_axis_type="log", y_range=DataRange1d(start=0, range_padding=0.12)
+        )
         self.figure.yaxis.formatter = NumeralTickFormatter(format="0%")
-        self.figure.xaxis.ticker = BasicTicker(desired_num_ticks=4, num_minor_ticks=0)
         bins = self.layer("bins", "low", "high", "share")
         drawn = self.figure.quad("low", "high", "share", 0, source=bins, color=BLUE)
-        self.hover([drawn], ("log₁₀ |w|", "@low{0.0} to @high{0.0}"), ("share", "@share"), mode="vline")
+        self.hover([drawn], ("size", "@low to @high"), ("share", "@share"), mode="vline")
 
     @classmethod
     def suits(cls, run: Snapshot) -> bool:
@@ -31,27 +36,28 @@ class Magnitudes(Plot):
 
     def draw(self, frame: Frame) -> None:
         if not (frame.snapshot and (weights := frame.snapshot.weights)):
-            self.caption("none", _NO_WEIGHTS)
             return
-        edges = weights.log10_edges
-        first = int(np.argmax(np.cumsum(weights.shares) >= 0.002 * weights.shares.sum()))  # of the harmless tiny ones
+        edges, below = 10.0**weights.log10_edges, np.cumsum(weights.shares) / weights.shares.sum()
+        first, rare = (int(np.argmax(below >= share)) for share in (_UNSEEN, 0.999))
         self.put("bins", low=edges[first:-1], high=edges[first + 1 :], share=weights.shares[first:])
-        zeros = join(f"{weights.zero_share:.0%} are exactly 0.") if weights.zero_share >= 0.005 else None
-        self.caption(f"{weights.negative_share:.0%} negative", zeros)
+        zeros = f", and {weights.zero_share:.0%} are exactly 0" if weights.zero_share >= 0.005 else ""
+        self.reading = (
+            f"Here {weights.negative_share:.0%} are negative, which is normal{zeros}. Under one in a thousand is "
+            "larger "
+            f"than {number(edges[rare + 1], '.2g')}. Such rare, large weights are what makes an estimate noisy."
+        )
 
 
 class Population(Plot):
-    name, title = "population", "Particles a block"
-    guide = join(
-        "Even weights keep the ",
-        key(GREEN, "effective", "dashed"),
-        " number near those ",
-        key(BLUE, "alive", "line"),
-        ".",
-    )
+    name, title = "population", "Effective size"
+    guide = sentence(
+        "Particles are paths with weights, and they run in independent blocks. The ",
+        key(GREEN, "effective size", "dashed"), " is how many equal weights would be as good as those of the ",
+        key(BLUE, "particles alive", "line"), ".",
+    )  # fmt: skip
 
     def __init__(self) -> None:
-        super().__init__("switch", "particles", y_axis_type="log")
+        super().__init__("switch", "particles in a block", y_axis_type="log")
         self.figure.xaxis.ticker = BasicTicker(min_interval=1, desired_num_ticks=4, num_minor_ticks=0)
         source = self.layer("sizes", "switch", "population", "effective_size")
         for column, colour, dash in (("effective_size", GREEN, "dotted"), ("population", BLUE, "solid")):
@@ -71,7 +77,6 @@ class Population(Plot):
 
     def draw(self, frame: Frame) -> None:
         if not (frame.snapshot and (weights := frame.snapshot.weights)):
-            self.caption("", _NO_WEIGHTS)
             return
         size = max(int((weights.population >= 0.1).sum()), 1)
         self.put(
@@ -80,15 +85,25 @@ class Population(Plot):
             population=weights.population[:size],
             effective_size=positive(weights.effective_size[:size]),
         )
-        self.caption()
+        at = min(size, 3) - 1
+        alive, effective = number(weights.population[at]), number(weights.effective_size[at], ".2g")
+        self.reading = (
+            f"At switch {at + 1}, the {alive} particles of a block are as good as {effective} equal ones. A wide gap "
+            "means that a few hold most of the weight."
+        )
 
 
 class Tail(Plot):
     name, title = "tail", "Tail"
-    guide = join(key(BLUE, "Blocks", "dot"), ", ", key(ORANGE, "fit", "line"), f". Under {HEAVY} is good.")
+    guide = sentence(
+        "The ", key(BLUE, "dots", "dot"), " are the blocks that lie furthest from the mean. The flatter the ",
+        key(ORANGE, "fitted curve", "line"), ", the higher the tail index, and the more that extreme blocks matter.",
+    )  # fmt: skip
 
     def __init__(self) -> None:
-        super().__init__("deviations from mean", "share beyond", x_axis_type="log", y_axis_type="log")
+        super().__init__(
+            "standard deviations from the mean", "share of blocks beyond", x_axis_type="log", y_axis_type="log"
+        )
         source = self.layer("blocks", "deviation", "share", "fitted")
         self.figure.line("fitted", "share", source=source, color=ORANGE, line_width=2)
         dots = self.figure.scatter("deviation", "share", source=source, color=BLUE, size=5)
@@ -100,8 +115,12 @@ class Tail(Plot):
 
     def draw(self, frame: Frame) -> None:
         if not (frame.snapshot and (tail := frame.snapshot.tail)):
-            self.caption("not known yet")
+            self.reading = "The tail needs more blocks before it can be fitted."
             return
         shown = -np.unique(np.geomspace(1, len(tail.shares), 60).astype(int))
         self.put("blocks", deviation=tail.deviations[shown], share=tail.shares[shown], fitted=tail.fitted[shown])
-        self.caption(f"index {tail.shape:.2f}".replace("-", "−"))
+        self.reading = f"The tail index is {number(tail.shape, '.2f')}. " + (
+            f"That is under {HEAVY}, so the variance looks finite."
+            if tail.shape < HEAVY
+            else f"From {HEAVY} on, the variance behaves as infinite, so the error bar cannot be trusted."
+        )

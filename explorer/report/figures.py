@@ -39,7 +39,7 @@ def _figure(layers: list[Any], title: str, xlabel: str, ylabel: str, **options: 
     )
     figure = hv.render(overlay, backend="bokeh")
     figure.toolbar.update(logo=None, autohide=True)
-    figure.sizing_mode = None
+    figure.update(sizing_mode=None, output_backend="canvas")
     space_log_ticks(figure)
     return figure
 

@@ -8,34 +8,36 @@ from engine import Method, Problem, Snapshot
 from engine.doors.results import amount, duration, identity, plus_minus, stored_reference
 from engine.doors.runs import contest, papers_methods, racers
 from engine.doors.settings import as_text, in_one_line, model_of, with_numbers
+from explorer.charts.lines import Entry, Lineup
+from explorer.charts.runs import Convergences, Race, Slopes
 from explorer.conductor import Conductor
 from explorer.markup import Markup, div, join, table, tag
-from explorer.plots.overlays import MOST_RUNS, Convergences, Entry, Lineup, Race, Slopes
 from explorer.plots.slope import slope_text
 from explorer.style import RUN_COLOURS, key
 from explorer.views.controls import button, choice, progress
 from explorer.views.view import Tab
+from explorer.wording import number
 
 PINS, PAPER, RACE = "Pinned runs", "The paper's comparison", "Race"
 SECONDS_EACH = {PAPER: 4.0, RACE: 2.5}
 _HELP = {
-    PINS: "The runs kept with Pin.",
+    PINS: "Show the runs that you kept with Pin.",
     PAPER: "Run the paper's five variants on this problem.",
     RACE: "Run every kind of method against the clock.",
 }
 DEFAULT_TOLERANCE = 1e-4
 
 
-def _row(index: int, entry: Entry, tolerance: float) -> list[object]:
-    run = entry.runs[-1]
+def _row(entry: Entry, problem: str, tolerance: float) -> list[object]:
+    run = entry.run
     paths = run.paths_for(tolerance)
-    needed = "never: biased" if math.isinf(paths) else duration(run.seconds * paths / run.paths)
+    needed = "never" if math.isinf(paths) else duration(run.seconds * paths / run.paths)
     return [
-        key(RUN_COLOURS[index], entry.label),
+        key(entry.colour, f"{entry.name}: {problem}{run.setup.description}"),
         *plus_minus(run.estimate, run.std_error).split(" ± "),
         amount(run.paths),
         slope_text(run) or "–",
-        "–" if run.tail_index is None else f"{run.tail_index:.2f}",
+        "–" if run.tail_index is None else number(run.tail_index, ".2f"),
         needed,
         "reliable" if run.reliable else "not reliable",
     ]
@@ -64,11 +66,12 @@ class Compare(Tab):
     def __init__(self, conductor: Conductor) -> None:
         super().__init__(conductor)
         self.mode, self._problem = PINS, conductor.store.job.problem
-        self._words = Markup()
+        self._words, self._letters = Markup(), list[str]()
 
     def on_compare(self, mode: str, value: str) -> None:
         self.mode = {each: each for each in _HELP}[mode]
         self.conductor.worker.forget("contest")
+        self.plots = []
         if mode != PINS:
             problem, _, budget = self.conductor.frame.job
             methods: list[Method] = papers_methods(problem.horizon) if mode == PAPER else racers(problem)
@@ -83,11 +86,11 @@ class Compare(Tab):
 
     def _lineup(self, groups: list[tuple[Snapshot, ...]]) -> tuple[Lineup, list[Problem]]:
         problems = {identity(runs[-1].setup.problem): runs[-1].setup.problem for runs in groups}
-        entries = []
-        for number, runs in enumerate(groups, 1):
+        entries, self._letters = [], []
+        for count, runs in enumerate(groups, 1):
             place = list(problems).index(identity(runs[-1].setup.problem))
-            letter = f"problem {ascii_uppercase[place]}, " * (len(problems) > 1)
-            entries.append(Entry(f"{number}. {letter}{runs[-1].setup.description}", runs, place > 0))
+            self._letters.append(f"problem {ascii_uppercase[place]}, " * (len(problems) > 1))
+            entries.append(Entry(f"run {count}", RUN_COLOURS[count - 1], runs, place > 0))
         frame, truth = self.conductor.frame, None
         if len(problems) == 1:
             truth = frame.reference if identity(frame.job.problem) in problems else stored_reference(*problems.values())
@@ -99,16 +102,15 @@ class Compare(Tab):
             self.on_compare(PINS, "")  # a contest on the old problem must not stand under the new one's headline
         task = conductor.worker.get("contest")
         standings, error = (task.latest, task.error) if task else (None, None)
-        if not self.is_new(self.mode, standings, error, conductor.frame.reference, self.store.job, *conductor.pins):
+        if self.charts_may_wait(task) or not self.is_new(
+            self.mode, standings, error, conductor.frame.reference, self.store.job, *conductor.pins
+        ):
             return
         groups = [(run,) for run in conductor.pins] if self.mode == PINS else standings.entrants if standings else []
         lineup, problems = self._lineup([runs for runs in groups if runs])
-        self.plots = (
-            [self.plot(Race)] if self.mode == RACE else [self.plot(kind, MOST_RUNS) for kind in (Convergences, Slopes)]
-        )
+        self.plots = [self.plot(Race)] if self.mode == RACE else [self.plot(kind) for kind in (Convergences, Slopes)]
         self.plots = self.plots if lineup.entries else []
-        for plot in self.plots:
-            plot.show(lineup)
+        self.show_charts(self.plots, lineup)
         troubles = [*(standings.failures if standings else ()), *([str(error)] if error else [])]
         self._words = join(
             self._table(lineup), _differences(problems), *(tag("div", t, classes="guide") for t in troubles)
@@ -116,24 +118,24 @@ class Compare(Tab):
 
     def _table(self, lineup: Lineup) -> Markup:
         if not lineup.entries:
-            hint = "Press Pin to keep the current run, change a setting, and pin again. Up to six runs overlay here."
+            hint = "Press Pin to keep this run, change a setting, and pin again. Up to six runs are drawn together."
             return tag(
                 "div",
-                hint if self.mode == PINS else "Starting. A method's first use compiles it.",
+                hint if self.mode == PINS else "The runs are starting. A method's first use compiles it.",
                 classes="prose muted",
             )
         tolerance = self.store.job.budget.tolerance or DEFAULT_TOLERANCE
         header = [
             "run",
             "estimate",
-            "error",
+            "standard error",
             "paths",
             "slope",
             "tail index",
             f"time to {tolerance:g}",
             "verdict",
         ]
-        return table(header, [_row(index, entry, tolerance) for index, entry in enumerate(lineup.entries)])
+        return table(header, [_row(*row, tolerance) for row in zip(lineup.entries, self._letters, strict=True)])
 
     def render(self) -> Markup:
         task, pins = self.conductor.worker.get("contest"), self.conductor.pins if self.mode == PINS else []

@@ -4,11 +4,12 @@ import base64
 
 from engine import SwitchError
 from engine.doors.runs import parse_run
-from engine.doors.settings import Job, build_job, decode, is_json, parse_settings, shown, to_command, to_python, to_toml
+from engine.doors.settings import Job, build_job, decode, is_json, parse_settings, shown, to_python, to_toml
 from explorer.address import LONGEST_LINK, full_query
 from explorer.conductor import Conductor
 from explorer.markup import Markup, div, join, tag
 from explorer.views.controls import button, choice
+from explorer.views.copying import command, copyable
 from explorer.views.view import View
 
 _SAME_DIGITS, _SAME_BUDGET = "The result on screen", "The budget in the sidebar"
@@ -16,12 +17,6 @@ _TOO_LONG = (
     f"This problem would make a link of over {LONGEST_LINK:,} characters, which many servers refuse. Send this file "
     "instead, and Open will load it."
 )
-
-
-def _copyable(title: str, text: str, kind: str, *extras: Markup) -> Markup:
-    copy = tag("button", "Copy", type="button", classes="quiet", data_local="copy", aria_label=f"Copy: {title}")
-    heading = div(div(title, classes="section"), *extras, copy, classes="caption")
-    return div(heading, tag("pre", text, tabindex=0), classes=f"copyable export-{kind}")
 
 
 def open_file(conductor: Conductor, data: bytes, filename: str) -> None:
@@ -57,7 +52,7 @@ class Handover(View):
                 data_local="choose",
                 title="Open a model, a settings file or a run file.",
             ),
-            button("Share", "share", help_text="A link to these settings."),
+            button("Share", "share", help_text="Get a link to these settings."),
             button("Export", "export", help_text="Send these settings to a batch run."),
             choice(
                 "Present", "toggle", "presenting", self.store.presenting, "Make text and lines large, for a projector."
@@ -82,7 +77,7 @@ class Handover(View):
         if len(link := f"{self.address}?{full_query(self.store, job)}") > LONGEST_LINK:
             self._open("Share", tag("p", _TOO_LONG), button("Download", "download", "settings", classes="primary"))
         else:
-            self._open("Share", _copyable("This link restores every setting, the seed and the tab", link, "link"))
+            self._open("Share", copyable("This link restores every setting, the seed and the tab", link, "link"))
 
     def on_export(self, name: str, value: str) -> None:
         self.conductor.pause(True)  # so that the digits on screen are those exported
@@ -91,20 +86,26 @@ class Handover(View):
 
     def on_ending(self, name: str, value: str) -> None:
         job, self._chosen = self._jobs[name], name
-        endings = (choice(each, "ending", each, each == name, "What ends the exported run.") for each in self._jobs)
-        model = _copyable(
+        endings = (
+            choice(each, "ending", each, each == name, "Choose what ends the exported run.") for each in self._jobs
+        )
+        model = copyable(
             "Model", job.problem.model, "model", button("Save as .sde", "download", "model", classes="quiet")
         )
         texts = div(
             model if job.problem.model else "",
-            _copyable("Shell command", to_command(job), "command"),
-            _copyable(
+            command(job, self.store.windows),
+            copyable(
                 "Settings file", to_toml(job), "file", button("Download", "download", "settings", classes="quiet")
             ),
-            _copyable("Python", to_python(job), "python"),
+            copyable("Python", to_python(job), "python"),
             classes="copyables",
         )
         self._open("Export", div(*endings, classes="segments"), texts)
+
+    def on_toggle(self, name: str, value: str) -> None:
+        if name == "windows" and self._dialog:
+            self.on_ending(self._chosen, "")
 
     def on_download(self, name: str, value: str) -> tuple[str, str]:
         job: Job = self._jobs[self._chosen]

@@ -1,41 +1,50 @@
 """The estimate, its verdict, and the buttons that drive the run."""
 
+import re
+
 from engine import Snapshot
-from engine.doors.results import amount, errors_off, plus_minus
-from explorer.conductor import Frame
+from engine.doors.results import FEWEST_BLOCKS, amount, distance, duration, plus_minus
+from engine.doors.settings import Done, Offer, offers
+from explorer.conductor import Conductor, Frame
 from explorer.markup import Markup, div, join, tag
-from explorer.plots.overlays import MOST_RUNS
+from explorer.style import RUN_COLOURS
 from explorer.views.controls import button, control, progress
 from explorer.views.view import View
+from explorer.wording import number
 
 _WAITING = {
-    "starting": "Starting…",
-    "compiling": "Compiling this method. Only its first start takes this long, up to 30 s.",
-    "paused": "Paused",
+    "starting": "The run is starting.",
+    "compiling": "This method is being compiled. Only its first start takes this long, up to 30 s.",
+    "paused": "The run is paused.",
 }
+MOST_PINS = len(RUN_COLOURS)
 
 
 def _truth(frame: Frame, run: Snapshot) -> str:
-    if frame.reference is None:
-        return "no reference" if frame.reference_known else ""
-    digits = plus_minus(frame.reference.value, 10 * frame.reference.error).partition(" ± ")[0]
-    value = f"{frame.reference.value:.7g}" if len(digits) > 9 else digits
-    return f"reference {value} ({errors_off(run.estimate, run.std_error, frame.reference)})"
+    if (truth := frame.reference) is None:
+        return "No true value is known to compare with." if frame.reference_known else ""
+    digits = plus_minus(truth.value, 10 * truth.error).partition(" ± ")[0]
+    value, off = f"{truth.value:.7g}" if len(digits) > 9 else digits, distance(run.estimate, run.std_error, truth)
+    return f"The true value, {value}, is {f'{off:.1f}' if off < 100 else 'over 100'} standard errors away."
 
 
 def _facts(run: Snapshot) -> str:
-    work = "no bias" if run.bias is None else f"{run.steps} steps, bias about {run.bias:.1e}"
-    if run.mean_switches is not None:
-        work = f"{run.mean_switches:.2f} switches a path"
-    speed = f"{amount(run.paths / run.seconds)}/s" if run.seconds else ""
-    return " · ".join([run.method, f"{amount(run.paths)} paths", speed, work, f"seed {run.seed}"])
+    bias = "" if run.bias is None else f" Its {run.steps} time steps leave a bias of about {number(run.bias, '.2g')}."
+    return (
+        f"Method {run.method} took {amount(run.paths)} paths in {duration(run.seconds)}, with seed {run.seed}.{bias} "
+        f"The ± is one standard error, found from {run.blocks:,} independent blocks of paths."
+    )
 
 
 def _unless_lost(state: str) -> Markup:
-    return join(tag("span", state, classes="while-live"), tag("span", "connection lost", classes="once-lost"))
+    return join(tag("span", state, classes="while-live"), tag("span", "The connection is lost.", classes="once-lost"))
 
 
 class Headline(View):
+    def __init__(self, conductor: Conductor) -> None:
+        super().__init__(conductor)
+        self._offered: dict[tuple[object, ...], list[Offer]] = {}
+
     def on_run(self, name: str, value: str) -> None:
         if not self.store.error:
             self.store.notices = []
@@ -49,39 +58,84 @@ class Headline(View):
 
     def on_pin(self, name: str, value: str) -> None:
         pins, run = self.conductor.pins, self.conductor.frame.snapshot
-        if len(pins) >= MOST_RUNS:
-            self.store.notices = [f"{MOST_RUNS} runs are pinned already. Remove one in the Compare tab."]
+        if len(pins) >= MOST_PINS:
+            self.store.notices = [f"{MOST_PINS} runs are pinned already. Remove one in the Compare tab."]
         elif run and run not in pins:
             pins.append(run)
 
+    def on_offer(self, label: str, value: str) -> None:
+        offered = (offer for _, _, offers in self._lines() for offer in offers)
+        if chosen := next((offer for offer in offered if offer.label == label), None):
+            self.store.load(chosen.job)
+
+    @property
+    def _too_early(self) -> bool:
+        run = self.conductor.frame.snapshot
+        return bool(
+            run
+            and self.conductor.state == "running"
+            and run.blocks < FEWEST_BLOCKS
+            and not run.setup.remarks.objections
+        )
+
     def _top(self, frame: Frame, state: str) -> Markup:
         if (run := frame.snapshot) is None:
-            waiting = _unless_lost(_WAITING.get(state, "No result."))
+            waiting = _unless_lost(_WAITING.get(state, "There is no result."))
             return join(
                 div(tag("span", "–", classes="estimate"), tag("span", waiting), classes="top"), div(classes="facts")
             )
         verdict, look = ("reliable", "good") if run.reliable else ("not reliable", "bad")
+        now = "It is still running." if state == "running" else f"The run is {state}."
         if self.conductor.error:
-            state, verdict, look = "from the last settings that ran", "out of date", "waiting"
+            now, verdict, look = "This is from the last settings that ran.", "out of date", "waiting"
+        elif self._too_early:
+            verdict, look = "too early to judge", "waiting"
         top = div(
             tag("span", plus_minus(run.estimate, run.std_error), classes="estimate"),
-            tag("span", verdict, classes=f"verdict {look}"),
+            tag("span", verdict, classes=f"verdict {look}", title="This says whether the error bar can be believed."),
             tag("span", _truth(frame, run), classes="reference"),
             classes="top",
         )
-        return join(top, div(_facts(run), " · ", _unless_lost(state), classes="facts muted"))
+        return join(top, div(_unless_lost(now), " ", _facts(run), classes="facts muted"))
 
-    def _messages(self, run: Snapshot | None) -> Markup:
-        conductor = self.conductor
-        lines = [("error", str(conductor.error).partition("\n")[0])] if conductor.error else []
-        lines += [("note", notice) for notice in self.store.notices]
+    def _offers(self, message: str, run: Snapshot | None) -> list[Offer]:
+        if self.store.error or (run and self.conductor.failure):  # the settings are no longer that message's
+            return []
+        # While a run goes on, its figures change in every frame, but its advice does not.
+        running = self.conductor.state == "running"
+        key = re.sub(r"[-0-9.,]+", "", message), self.store.edits, None if running else run
+        if key not in self._offered:
+            done = Done(run.paths, run.setup.block_paths, run.total_error) if run else Done()
+            found = [each for each in offers(message, self.store.job, done) if not (running and each.is_longer)]
+            self._offered = dict(list(self._offered.items())[-20:]) | {key: found}
+        return self._offered[key]
+
+    def _lines(self) -> list[tuple[str, str, list[Offer]]]:
+        conductor, run = self.conductor, self.conductor.frame.snapshot
+        error = str(conductor.error).partition("\n")[0] if conductor.error else ""
+        lines = [("error", error, self._offers(error, None))] if error else []
+        lines += [("note", notice, []) for notice in self.store.notices]
         if run:
             objections = run.objections()
             pinned = [number for number, pin in enumerate(conductor.pins, 1) if pin.setup is run.setup]
-            lines += [("note", f"Pinned as run {pinned[-1]} in the Compare tab.")] if pinned else []
-            lines += [("doubt" if warning in objections else "note", warning) for warning in run.warnings]
-            lines += [("note", run.reason)] if run.reason and run.reason not in run.warnings else []
-        return div(*(div(text, classes=kind) for kind, text in lines), classes="messages")
+            lines += [("note", f"This is pinned as run {pinned[-1]} in the Compare tab.", [])] if pinned else []
+            for warning in run.warnings:
+                if not (self._too_early and warning in objections):
+                    lines.append(("doubt" if warning in objections else "note", warning, self._offers(warning, run)))
+            lines += [("note", run.reason, [])] if run.reason and run.reason not in run.warnings else []
+        return lines
+
+    def _messages(self) -> Markup:
+        lines, seen = [], set()
+        for kind, text, offered in self._lines():
+            buttons = [button(offer.label, "offer", offer.label) for offer in offered if offer.label not in seen]
+            seen |= {offer.label for offer in offered}
+            lines.append(div(text, *buttons, classes=kind))
+        return div(*lines, classes="messages")
+
+    def notices(self) -> Markup:
+        """All that is left of the headline on a tab that has runs of its own."""
+        return div(*(div(notice, classes="note") for notice in self.store.notices), classes="messages")
 
     def render(self) -> Markup:
         frame, state = self.conductor.frame, self.conductor.state
@@ -91,7 +145,7 @@ class Headline(View):
                 "Run",
                 "run",
                 "",
-                "Start again; with no seed set, on a new one.",
+                "Start again. Unless you have set a seed, it draws a new one.",
                 classes="primary",
                 disabled=bool(self.store.error),
             ),
@@ -104,6 +158,4 @@ class Headline(View):
             control(self.store, "slow_motion"),
             classes="buttons",
         )
-        return join(
-            div(div(self._top(frame, state), classes="headline"), buttons, classes="summary"), self._messages(run)
-        )
+        return join(div(div(self._top(frame, state), classes="headline"), buttons, classes="summary"), self._messages())

@@ -1,66 +1,116 @@
-"""Guided demonstrations, from assets/lessons.toml."""
+"""Guided contrasts, from assets/lessons.toml. They have runs of their own, and never touch the visitor's settings."""
 
-from engine.doors.settings import build_job
+from engine.doors.runs import draw_seed
+from engine.doors.teaching import LESSONS, Contrast, contrasts
+from explorer.charts.lines import Entry, Lines, Lineup
+from explorer.charts.mechanisms import EffectiveSizes, LevelPaths, StepFactor, SwitchCounts, SwitchSums
+from explorer.charts.runs import Convergences, Slopes, Tails
 from explorer.conductor import Conductor
 from explorer.markup import Markup, div, join, mathematics, tag
-from explorer.plots.base import Plot
-from explorer.plots.convergence import Convergence
-from explorer.plots.slope import Slope
-from explorer.plots.switches import Switches
-from explorer.plots.trajectories import Trajectories
-from explorer.plots.weights import Magnitudes, Population, Tail
-from explorer.store import LESSONS
-from explorer.views.controls import choice
+from explorer.style import BLUE, RED
+from explorer.views.controls import button, choice, progress
 from explorer.views.view import Tab
+from explorer.wording import words
 
-PLOTS: dict[str, type[Plot]] = {
-    "convergence": Convergence,
-    "slope": Slope,
-    "switches": Switches,
-    "magnitudes": Magnitudes,
-    "population": Population,
-    "tail": Tail,
-    "trajectories": Trajectories,
+CHARTS: dict[str, type[Lines]] = {
+    kind.name: kind
+    for kind in (Convergences, Slopes, Tails, SwitchSums, StepFactor, SwitchCounts, EffectiveSizes, LevelPaths)
 }
-_HELP = "Set the controls and run."
+_KEPT = "A lesson runs its own example. Your settings are kept, and come back when you choose another tab."
 
 
 class Lessons(Tab):
+    follows_run = False
+
     def __init__(self, conductor: Conductor) -> None:
         super().__init__(conductor)
-        self._running: tuple[str, int, object] = ("", 0, None)  # a lesson, its button, and the job that it loaded
+        self._values = {name: lesson["control"]["start"] for name, lesson in LESSONS.items()}
+        self._running: tuple[str, object] | None = None
+        self._seed = self.store.job.budget.seed
+        self._drawn: Contrast | None = None
 
     def on_lesson(self, name: str, value: str) -> None:
         self.store.lesson = name
-        self.on_variant("0", "")
 
-    def on_variant(self, index: str, value: str) -> None:
-        self.store.load(build_job(LESSONS[self.store.lesson]["buttons"][int(index)]["settings"]))
-        self._running = self.store.lesson, int(index), self.store.job
+    def on_play_with(self, index: str, value: str) -> None:
+        self._values[self.store.lesson] = LESSONS[self.store.lesson]["control"]["values"][int(index)]
+
+    def on_again(self, name: str, value: str) -> None:
+        self._running, self._seed = None, None
+
+    def leave(self) -> None:
+        self.conductor.worker.forget("lesson")
+        self._running = None
 
     def refresh(self) -> None:
-        kinds = LESSONS[self.store.lesson]["plots"]
-        self.wants_moves = "trajectories" in kinds
-        if self.is_new(*self.conductor.frame, kinds):
-            self.plots = [self.plot(PLOTS[kind]) for kind in kinds]
-            for plot in self.plots:
-                plot.show(self.conductor.frame)
+        name, worker = self.store.lesson, self.conductor.worker
+        if self._running != (wanted := (name, self._values[name])):
+            self._seed = draw_seed() if self._seed is None else self._seed
+            self._running, self._drawn, self.plots = wanted, None, []
+            worker.start("lesson", contrasts(*wanted, self._seed))
+        contrast = worker.latest("lesson")
+        if contrast is not self._drawn and not self.charts_may_wait(worker.get("lesson")):
+            entries = list(map(Entry, contrast.names, (RED, BLUE), zip(contrast.runs)))
+            self._drawn, self.plots = contrast, [self.plot(CHARTS[kind]) for kind in contrast.lesson["plots"]]
+            self.show_charts(self.plots, Lineup(entries, contrast.truth))
+
+    def sidebar(self) -> Markup:
+        menu = (
+            choice(f"{number}. {lesson['title']}", "lesson", name, name == self.store.lesson)
+            for number, (name, lesson) in enumerate(LESSONS.items(), 1)
+        )
+        return div(
+            div("Lessons", classes="section"),
+            *menu,
+            div(_KEPT, classes="guide"),
+            classes="contents",
+            data_key="contents",
+        )
+
+    def _ending(self) -> Markup:
+        contrast, task = self._drawn, self.conductor.worker.get("lesson")
+        if task and task.error:
+            return div(str(task.error), classes="mistake")
+        if contrast is None or not contrast.finished:
+            waiting = (
+                "Both sides are running." if contrast else "Both sides are starting. A method's first use compiles it."
+            )
+            return div(waiting, progress(contrast.progress if contrast else 0), classes="bar muted")
+        lesson, figures = contrast.lesson, contrast.figures
+        return div(
+            tag("p", words(lesson["evidence"], figures)),
+            tag("p", words(lesson["conclusion" if contrast.shows_effect else "otherwise"], figures), classes="moral"),
+            classes="conclusion prose" + " shown" * contrast.shows_effect,
+        )
 
     def render(self) -> Markup:
-        name, lesson = self.store.lesson, LESSONS[self.store.lesson]
-        menu = (
-            choice(f"{n}. {each['title']}", "lesson", key, key == name, _HELP)
-            for n, (key, each) in enumerate(LESSONS.items(), 1)
+        name, lesson, names = self.store.lesson, LESSONS[self.store.lesson], list(LESSONS)
+        place, control = names.index(name), lesson["control"]
+        values = (
+            choice(str(each), "play_with", k, each == self._values[name]) for k, each in enumerate(control["values"])
         )
-        variants = (
-            choice(f"Run: {each['label']}", "variant", index, self._running == (name, index, self.store.job), _HELP)
-            for index, each in enumerate(lesson["buttons"])
+        neighbours = (
+            button(label, "lesson", names[index])
+            for label, index in (("Previous lesson", place - 1), ("Next lesson", place + 1))
+            if 0 <= index < len(names)
         )
-        formulas = (mathematics(part) for part in lesson["formula"].split(r"\qquad"))
+        formula = (
+            div(mathematics(lesson["formula"]), div(words(lesson["legend"]), classes="guide"))
+            if "formula" in lesson
+            else ""
+        )
         return join(
-            div(*menu, classes="bar"),
-            div(div(*(tag("p", paragraph) for paragraph in lesson["text"]), classes="prose"), classes="lesson"),
-            div(*formulas, classes="bar formulas"),
-            div(*variants, classes="bar"),
-            self.cards("short"),
+            div(f"Lesson {place + 1} of {len(names)}: {lesson['title']}", classes="guide lesson-number"),
+            tag("h2", lesson["question"]),
+            div(div(tag("p", words(lesson["text"])), classes="prose"), formula, classes="lesson"),
+            div(
+                tag("span", control["label"], id="lesson-control"),
+                div(*values, classes="segments", role="group", aria_labelledby="lesson-control"),
+                button("Run again", "again", help_text="Run both sides again on a new seed."),
+                tag("span", f"The seed is {self._seed}." if self._running else "", classes="guide"),
+                div(*neighbours, classes="onward"),
+                classes="bar lesson-bar",
+            ),
+            self.cards("paired"),
+            self._ending(),
         )

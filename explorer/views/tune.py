@@ -1,30 +1,34 @@
-"""The search for the quickest settings."""
+"""The search for the quickest settings, with its decision first."""
 
+import math
 from collections.abc import Generator
 
 from engine import Method, Problem, SettingError, Tuning
-from engine.doors.runs import Threads, Tuner, searches
-from engine.doors.settings import Budget, describe
+from engine.doors.results import duration
+from engine.doors.runs import Threads, Tuner, candidates, searches
+from engine.doors.settings import Budget, describe, estimator_of
+from explorer.charts.tuning import Ranking, SwitchMap, TimeMap
 from explorer.conductor import Conductor
-from explorer.markup import Markup, div, join
-from explorer.plots.tuning import CostCurve, SwitchMap, TimeMap
+from explorer.markup import Markup, div, join, tag
 from explorer.store import DEFAULT_SECONDS
 from explorer.views.controls import button, progress, select, text_field
+from explorer.views.decision import decision, unable
 from explorer.views.view import Tab
 
 _SEARCHES = searches()
-_INVITATION = "Press Start tuning to measure the time that each method needs to reach the tolerance on this problem."
+_INVITATION = (
+    "Tuning tries the methods and their settings on this problem, and tells you which reaches the tolerance soonest. "
+    "The tolerance is the standard error that you want."
+)
 
 
 class Tune(Tab):
     def __init__(self, conductor: Conductor) -> None:
         super().__init__(conductor)
-        self._problem = self.store.job.problem
+        self._problem, self._mapped = self.store.job.problem, ("", 0.0)
         self.fields = {"search": next(iter(_SEARCHES)), "tolerance": self.store.tolerance or "1e-4", "seconds": "20"}
-
-    @property
-    def _tuning(self) -> Tuning | None:
-        return self.conductor.worker.latest("tune")
+        self._drawn: Tuning | None = None
+        self._means: list[tuple[Method, float]] = []
 
     @property
     def _active(self) -> bool:
@@ -40,48 +44,87 @@ class Tune(Tab):
             self.conductor.worker.cancel("tune")
             return
         self._problem = self.store.job.problem
-        self.conductor.start_side_task("tune", self._rounds(self._problem, **self.fields))
+        self.conductor.start_side_task("tune", self._rounds(self._problem, self.store.job.method, **self.fields))
 
-    def _rounds(self, problem: Problem, search: str, tolerance: str, seconds: str) -> Generator[Tuning, None, None]:
+    def _rounds(
+        self, problem: Problem, current: Method, search: str, tolerance: str, seconds: str
+    ) -> Generator[Tuning, None, None]:
         budget = Budget(tolerance=tolerance, seconds=seconds, seed=self.store.job.budget.seed)
-        yield from Tuner(problem, *_SEARCHES[search], budget, Threads()).rounds()
+        yield from Tuner(problem, *_SEARCHES[search], budget, Threads(), current).rounds()
 
     def _apply(self, method: Method) -> None:
-        self.store.load(self.store.job._replace(method=method))
+        job = self.store.job
+        if self._drawn and estimator_of(method).plans_for_tolerance:  # it was timed with the steps for that tolerance
+            job = job._replace(budget=job.budget.replace(tolerance=self._drawn.tolerance))
+        self.store.load(job._replace(method=method))
         if self._active:
             self.conductor.pause(True)
 
     def on_apply(self, name: str, value: str) -> None:
-        for candidate in self._tuning.candidates if self._tuning else ():
+        for candidate in self._drawn.candidates if self._drawn else ():
             if describe(candidate.method) == value:
                 self._apply(candidate.method)
 
     def on_adopt(self, name: str, value: str) -> None:
-        if tuning := self._tuning:
+        if tuning := self._drawn:
             self.conductor.worker.cancel("tune")
             budget = self.store.job.budget
             budget = Budget(tolerance=tuning.tolerance, seconds=budget.seconds or DEFAULT_SECONDS, seed=budget.seed)
             self.store.load(self.store.job._replace(method=tuning.method, budget=budget))
 
+    def _exact_map(self) -> list[SwitchMap]:
+        """It needs no run, so it is there before any tuning."""
+        problem, run, search = self.store.job.problem, self.conductor.frame.snapshot, self.fields["search"]
+        if (self._drawn and not self._drawn.grid) or (not self._drawn and run and not run.switches):
+            return []
+        if self._mapped != (search, problem.horizon):
+            laws = [
+                (each, estimator_of(each).switch_law(problem.horizon))
+                for each in candidates(problem, *_SEARCHES[search])[0]
+            ]
+            self._means, self._mapped = [(method, law.mean) for method, law in laws if law], (search, problem.horizon)
+            if self._means:
+                self.plot(SwitchMap, self._apply).show(self._means)
+        return [self.plot(SwitchMap, self._apply)] if self._means else []
+
     def refresh(self) -> None:
+        worker = self.conductor.worker
         if self._problem.values() != self.store.job.problem.values():
-            self.conductor.worker.forget("tune")
-        if not self.is_new(tuning := self._tuning):
-            return
-        grid = tuning.grid if tuning else []
-        self.plots = [self.plot(TimeMap, self._apply)] if grid else []
-        self.plots += [self.plot(CostCurve)] if len(grid) > 1 else []
-        self.plots += [self.plot(SwitchMap)] if any(cell.mean_switches for cell in grid) else []
-        for plot in self.plots:
-            plot.show(tuning)
+            worker.forget("tune")
+        tuning = worker.latest("tune")
+        if tuning is not self._drawn and not (tuning and self.charts_may_wait(worker.get("tune"))):
+            self._drawn = tuning
+            self.show_charts(self._measured(), tuning)
+        self.plots = [*self._measured(), *self._exact_map()]
+
+    def _measured(self) -> list[Ranking | TimeMap]:
+        if self._drawn is None:
+            return []
+        return [
+            self.plot(Ranking, self._apply),
+            *([self.plot(TimeMap, self._apply)] if len(self._drawn.grid) > 1 else []),
+        ]
+
+    def _known(self) -> str:
+        """What the live run already says of the current settings."""
+        run = self.conductor.frame.snapshot
+        try:
+            tolerance = Budget(tolerance=self.fields["tolerance"]).tolerance
+        except SettingError:
+            return ""
+        if run is None or not run.seconds or self.conductor.error:
+            return ""
+        if math.isinf(paths := run.paths_for(tolerance)):
+            return f"The current settings can never reach {tolerance:g}, since their bias is larger."
+        return (
+            "At the pace of the live run, the current settings would need about "
+            f"{duration(run.seconds * paths / run.paths)} "
+            f"to reach {tolerance:g}" + ("." if run.reliable else ", or far longer, since that run is not reliable.")
+        )
 
     def render(self) -> Markup:
-        task, tuning = self.conductor.worker.get("tune"), self._tuning
+        task, tuning = self.conductor.worker.get("tune"), self._drawn
         error = task.error if task else None
-        if error or tuning is None:
-            words = str(error or ("Starting. A method's first use compiles it." if self._active else _INVITATION))
-        else:
-            words = tuning.advice if tuning.progress == 1 else f"So far, unconfirmed: {tuning.advice}"
         culprit = error.setting if isinstance(error, SettingError) else ""
 
         def field(name: str, help_text: str) -> Markup:
@@ -91,35 +134,39 @@ class Tune(Tab):
 
         bar = div(
             select("tune", "search", "Search", self.fields["search"], {each: each for each in _SEARCHES}),
-            field("tolerance", "The standard error wanted."),
-            field("seconds", "How long to search."),
+            field("tolerance", "This is the standard error that you want."),
+            field("seconds", "The search takes about this long."),
             button(
                 "Stop tuning" if self._active else "Start tuning",
                 "start_tuning",
                 help_text="The live run pauses meanwhile.",
-                classes="primary",
+                classes="" if tuning else "primary",
             ),
-            button(
-                "Use the advice",
-                "adopt",
-                help_text="Set the method and the tolerance, and run.",
-                disabled=not tuning or bool(tuning.choice.doubt),
-            ),
-            progress(tuning.progress) if tuning else "",
+            progress(tuning.progress) if tuning and self._active else "",
             classes="bar tuning",
+            data_key="search",
         )
-        return join(bar, div(div(words, classes="prose"), classes="advice"), self.cards("tall"), self._tried(tuning))
+        if tuning and not error:
+            first = decision(tuning, self.store, self._active)
+            return join(first, bar, self.cards("tuned"), unable(tuning), self._tried(tuning))
+        starting = "The search is starting. A method's first use compiles it."
+        words = str(error or (starting if self._active else f"{_INVITATION} {self._known()}"))
+        return join(div(div(tag("p", words), classes="prose"), classes="advice"), bar, self.cards("tuned"))
 
-    def _tried(self, tuning: Tuning | None) -> Markup:
-        """The map's cells again, for those who use no mouse."""
-        if tuning is None or self._active:
+    def _tried(self, tuning: Tuning) -> Markup:
+        """The rows and cells again, for those who use no mouse."""
+        if self._active:
             return Markup()
         ranked = [describe(each.method) for each in sorted(tuning.candidates, key=lambda each: each.rank)]
         current = describe(self.store.job.method)
         options = {"Choose one": ""} | {name: name for name in ranked}
         return div(
             select(
-                "apply", "tried", "Apply a setting that was tried, best first", current * (current in ranked), options
+                "apply",
+                "tried",
+                "Use any setting that was tried. The best come first.",
+                current * (current in ranked),
+                options,
             ),
             classes="bar",
         )

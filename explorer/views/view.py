@@ -1,13 +1,16 @@
 """What the page needs from a view."""
 
+import time
 from collections.abc import Iterable
 from typing import Any, TypeVar
 
 from explorer.conductor import Conductor
 from explorer.markup import Markup, div
-from explorer.plots.base import Plot
+from explorer.plots.card import Card
+from explorer.worker import Task
 
-P = TypeVar("P", bound=Plot)
+P = TypeVar("P", bound=Card)
+_CHART_SHARE, _LONGEST_WAIT = 0.1, 4  # of the server's time that changing charts may take, and seconds
 
 
 class View:
@@ -23,13 +26,14 @@ class View:
 class Tab(View):
     """It is built on first opening, and drawn only while it is visible."""
 
-    wants_moves = False
+    follows_run = True  # or else the live run rests, and its headline is hidden
 
     def __init__(self, conductor: Conductor) -> None:
         super().__init__(conductor)
         self.plots: list[Any] = []  # those in view
-        self._built: dict[tuple[type[Plot], int], Any] = {}
+        self._built: dict[tuple[type[Card], int], Any] = {}
         self._shown: tuple[object, ...] | None = None
+        self._charts_due = 0.0
 
     def plot(self, kind: type[P], *arguments: Any, copy: int = 0) -> P:
         """Built when it is first wanted, and kept."""
@@ -37,7 +41,7 @@ class Tab(View):
             self._built[kind, copy] = kind(*arguments)
         return self._built[kind, copy]
 
-    def cards(self, classes: str = "", plots: Iterable[Plot] | None = None) -> Markup:
+    def cards(self, classes: str = "", plots: Iterable[Card] | None = None) -> Markup:
         return div(
             *(plot.card() for plot in (self.plots if plots is None else plots)),
             classes=f"plots {classes}",
@@ -49,6 +53,23 @@ class Tab(View):
         new = self._shown is None or list(map(id, subjects)) != list(map(id, self._shown))
         self._shown = subjects
         return new
+
+    def charts_may_wait(self, task: Task | None) -> bool:
+        """Composing a chart takes a tenth of a second, so one that is still changing is redrawn only now and then."""
+        return bool(task and task.active and self.plots and time.monotonic() < self._charts_due)
+
+    def show_charts(self, charts: Iterable[Card], subject: object) -> None:
+        started = time.monotonic()
+        for chart in charts:
+            chart.show(subject)
+        self._charts_due = started + min((time.monotonic() - started) / _CHART_SHARE, _LONGEST_WAIT)
+
+    def sidebar(self) -> Markup | None:
+        """What it shows in place of the settings, if anything."""
+        return None
+
+    def leave(self) -> None:
+        """Another tab has been chosen."""
 
     def refresh(self) -> None:
         """Choose `plots`, and give them their data."""

@@ -20,7 +20,7 @@ def shows(visitor, problem, method=None):
     """The headline and the plotted data must be the engine's own result for these settings."""
     result = estimate(problem, method, paths=2e6, seed=1)
     visitor.sees(".estimate", plus_minus(result.estimate, result.std_error))
-    wait_for(lambda: visitor.data("convergence.run0")["estimate"][-1:] == [result.estimate])
+    wait_for(lambda: visitor.data("convergence.run")["estimate"][-1:] == [result.estimate])
     return result
 
 
@@ -28,7 +28,7 @@ def test_controls_change_the_headline_and_the_plots(visit):
     visitor = visit(BUDGET)
     result = shows(visitor, case("case2"))
     assert visitor.filled("convergence.reference")["value"] == [truth("case2")] * 2
-    assert visitor.data("slope.run0")["deviation"] == list(result.slope_fit.deviations)
+    assert visitor.data("slope.run")["deviation"] == list(result.slope_fit.deviations)
     bars, law = visitor.data("switches.bars"), visitor.data("switches.law")
     assert law["probability"] == pytest.approx(switch_probabilities(len(law["n"]), 0.5, 2.5, 1))
     assert bars["share"] == pytest.approx(law["probability"], abs=2e-3)
@@ -44,20 +44,34 @@ def test_controls_change_the_headline_and_the_plots(visit):
     visitor.field("kappa").press("ArrowLeft")
     visitor.choose("preset", "Case 5")
     shows(visitor, case("case5"), Method(kappa=0.45, resampling="on"))
-    expect(visitor.page.get_by_text("where the effort went")).to_be_visible()
+    expect(visitor.page.get_by_text("Resampling copies paths that switch")).to_be_visible()
     visitor.choose("method", "lookahead")
     visitor.choose("payoff_shape", "Put")
     shows(visitor, case("case5", payoff="max(1 - x1, 0)"), Method("lookahead", kappa=0.45))
-    visitor.sees(".reference", "no reference")
+    visitor.sees(".reference", "No true value")
     expect(visitor.field("theta")).to_have_count(0)
     assert visitor.data("convergence.reference").get("value") == []
 
     saved = visitor.download(visitor.page.get_by_label("CSV: Convergence").click).decode("utf-8-sig")
     estimates = [float(row["estimate"]) for row in csv.DictReader(io.StringIO(saved)) if row["estimate"]]
-    assert estimates == visitor.data("convergence.run0")["estimate"]
+    assert estimates == visitor.data("convergence.run")["estimate"]
     visitor.page.mouse.move(600, 330)
     visitor.page.once("dialog", lambda dialog: dialog.accept())
     assert visitor.download(visitor.page.locator(".bk-tool-icon-save").first.click).startswith(b"\x89PNG")
+
+
+def test_a_plain_visit_opens_on_a_run_that_works_and_a_warning_has_its_button(visit):
+    visitor = visit()
+    expect(visitor.field("resample")).to_be_checked()
+    expect(visitor.page.locator("#purpose")).to_be_in_viewport(ratio=1)
+    expect(visitor.page.locator(".verdict")).to_have_text("reliable")
+    for name in ("convergence", "slope", "switches", "weights"):
+        expect(visitor.page.locator(f".card.{name}")).to_be_in_viewport(ratio=0.95)
+        visitor.sees(f".card.{name} .reading", re.compile(r"^[A-Z].*\.$"))
+    visitor.field("kappa").fill("0.8")
+    visitor.press("Set κ to 0.5")
+    expect(visitor.field("kappa")).to_have_value("0.5")
+    expect(visitor.page.locator(".messages")).not_to_contain_text("proved finite")
 
 
 def test_a_slow_browser_gets_the_page_that_was_built_for_it(browser, address):
@@ -78,7 +92,7 @@ def test_a_slow_browser_gets_the_page_that_was_built_for_it(browser, address):
 def test_a_bad_formula_is_explained_and_leaves_the_result(visit):
     visitor = visit(BUDGET + "&payoff=x%2B1")
     before = visitor.finished()
-    visitor.filled("convergence.run0")
+    visitor.filled("convergence.run")
     for formula, words in (
         ("x +", "ends too soon"),
         ("sqrt(x)", "is not a finite number"),
@@ -86,7 +100,7 @@ def test_a_bad_formula_is_explained_and_leaves_the_result(visit):
     ):
         visitor.type("payoff", formula)
         visitor.sees(".control-payoff .mistake", words)
-        assert visitor.text(".estimate") == before and visitor.data("convergence.run0")["paths"]
+        assert visitor.text(".estimate") == before and visitor.data("convergence.run")["paths"]
     visitor.type("payoff", "2x²")
     shows(visitor, case("case2", payoff="2*x^2"))
     expect(visitor.field("payoff")).to_have_attribute("aria-invalid", "false")
@@ -94,7 +108,7 @@ def test_a_bad_formula_is_explained_and_leaves_the_result(visit):
 
 def test_pause_resume_stop_and_export(visit, tmp_path):
     def paths():
-        return visitor.filled("convergence.run0")["paths"][-1]
+        return visitor.filled("convergence.run")["paths"][-1]
 
     visitor = visit("paths=1e13&tab=live")
     visitor.sees(".facts", "running")
@@ -112,9 +126,11 @@ def test_pause_resume_stop_and_export(visit, tmp_path):
             visitor.press("Resume")
             wait_for(lambda held=held: paths() > held)
 
-    on_screen = visitor.data("convergence.run0")["estimate"][-1]
+    on_screen = visitor.data("convergence.run")["estimate"][-1]
     visitor.press("Export")
     assert cli_json(*shlex.split(visitor.text(".export-command pre"))[1:])["estimate"] == on_screen
+    visitor.press("For Windows")
+    visitor.sees(".export-command pre", '--drift "clip(1 - x, -10, 10)"')
     exec(visitor.text(".export-python pre"), names := {})
     assert names["result"].estimate == on_screen
     (tmp_path / "job.toml").write_bytes(visitor.download(lambda: visitor.press("Download")))
@@ -127,13 +143,13 @@ def test_files_open_and_links_restore(visit, tmp_path):
 
     visitor = visit(BUDGET + "&kappa=-1&theta=4&%3Cb%3Ebold%3C/b%3E=1&theme=dark")
     shows(visitor, case("case2"), Method(theta=4))
-    visitor.sees("div.messages", "Ignored 'kappa' in the link")
+    visitor.sees("div.messages", "'kappa' in the link was ignored")
     visitor.sees("div.messages", "<b>bold</b>")
 
     saved = cli_json("run", "--preset", "case3", "--resampling", "on", "--paths", "2e6", "--out", tmp_path / "run.json")
     upload(tmp_path / "run.json")
-    wait_for(lambda: visitor.data("convergence.run0")["estimate"][-1:] == [saved["estimate"]])
-    assert all(map(visitor.filled, ("slope.run0", "switches.bars", "weights.bins")))
+    wait_for(lambda: visitor.data("convergence.run")["estimate"][-1:] == [saved["estimate"]])
+    assert all(map(visitor.filled, ("slope.run", "switches.bars", "weights.bins")))
     for name, text, words in (
         ("bad.toml", "kapa = 1", "Did you mean 'kappa'"),
         ("empty.toml", "", "holds no settings"),
@@ -145,10 +161,10 @@ def test_files_open_and_links_restore(visit, tmp_path):
         visitor.sees("div.messages", re.compile(f"Could not open '{name}': .*{words}"))
     (tmp_path / "job.toml").write_text('payoff = "x+1"\nsigma = "2"\ndrift = "-3"\npaths = 2e6', encoding="utf-16")
     upload(tmp_path / "job.toml")
-    visitor.sees(".reference", "reference -2")
+    visitor.sees(".reference", "true value, -2")
     result = visitor.finished()
 
-    visitor.tab("Paths")
+    visitor.tab("Compare")
     visitor.page.context.grant_permissions(["clipboard-read", "clipboard-write"])
     visitor.press("Share")
     link = visitor.text(".export-link pre")
@@ -156,7 +172,7 @@ def test_files_open_and_links_restore(visit, tmp_path):
     wait_for(lambda: visitor.page.evaluate("navigator.clipboard.readText()") == link)
     other = visit(link.partition("?")[2])
     assert other.finished() == result
-    expect(other.page.get_by_role("tab", name="Paths")).to_have_attribute("aria-selected", "true")
+    expect(other.page.get_by_role("tab", name="Compare")).to_have_attribute("aria-selected", "true")
     expect(other.field("payoff")).to_have_value("x+1")
 
 
@@ -169,7 +185,7 @@ def test_a_textbook_preset_runs_auto_and_draws_its_levels(visit):
     visitor.sees("div.messages", result.reason)
     assert visitor.filled("level-variances.levels")["size"][:3] == list(result.levels.variances[1:4])
     assert visitor.filled("level-means.fit") and sum(visitor.data("level-work.levels")["share"]) == pytest.approx(1)
-    expect(visitor.page.get_by_text("Switches", exact=True)).to_be_hidden()
+    expect(visitor.page.get_by_text("Number of switches", exact=True)).to_be_hidden()
     expect(visitor.page.get_by_text("More", exact=True)).to_have_count(0)
     visitor.choose("preset", "Case 2")
     shows(visitor, case("case2"))

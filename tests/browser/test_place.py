@@ -23,7 +23,6 @@ def test_the_address_follows_the_page_and_a_reload_returns_to_it(visit):
     assert page.evaluate("history.length") == entries
     lesson = visitor.text(".lesson")
     page.reload()
-    visitor.sees(".reference", "0.2140719")
     assert visitor.text(".lesson") == lesson
     expect(page.locator("html")).to_contain_class("dark presenting")
 
@@ -35,8 +34,9 @@ def test_odd_addresses_are_named_and_ignored(visit):
         ("kappa=[&=&%", "'kappa'"),
     ):
         visitor = visit(f"paths=1e5&{query}")
+        visitor.tab("Live")
         visitor.finished()
-        visitor.sees(".messages", f"Ignored {name}")
+        visitor.sees(".messages", f"{name} in the link was ignored")
 
 
 def test_a_model_too_long_for_a_link_survives_a_reload_and_is_shared_as_a_file(visit):
@@ -55,7 +55,7 @@ def test_a_lost_server_is_reported_and_one_click_returns(browser, tmp_path):
     port = free_port()
     with (tmp_path / "log").open("w") as log:
         with server(log, port=port) as (address, process):
-            visitor = Visitor(browser, f"{address}?paths=1e13&kappa=0.3&tab=paths")
+            visitor = Visitor(browser, f"{address}?paths=1e13&kappa=0.3&tab=compare")
             banner, facts = visitor.page.locator("#lost"), visitor.page.locator(".facts")
             expect(facts).to_contain_text("running", use_inner_text=True)
             process.send_signal(signal.SIGSTOP)  # silence, as from a broken network
@@ -72,6 +72,6 @@ def test_a_lost_server_is_reported_and_one_click_returns(browser, tmp_path):
             visitor.press("Reconnect")
             expect(facts).to_contain_text("running", use_inner_text=True)
             expect(visitor.field("kappa")).to_have_value("0.3")
-            assert visitor.filled("trajectories.switches")
+            visitor.sees("#stage", "Pinned runs")
             visitor.page.close()
     assert not re.search("Traceback|Task was destroyed|Task exception", (tmp_path / "log").read_text())

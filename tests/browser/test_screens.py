@@ -9,8 +9,8 @@ SIZES = ((390, 844), (1024, 768), (1366, 768), (1920, 1080))
 FAULTS = """() => {
     const parts = [...document.querySelectorAll(
         ":is(header, aside, main) :is(button, input, select, textarea, summary, td, th, [data-plot], .title, .guide, " +
-        ".prose p, .mathematics, .estimate, .verdict, .reference, .facts, .messages)"
-    )].filter(part => part.checkVisibility() && !part.parentElement.closest(".guide"))
+        ".prose p, h2, .reading, .picture, .mathematics, .estimate, .verdict, .reference, .facts, .messages)"
+    )].filter(part => part.checkVisibility() && !part.parentElement.closest(".guide, .messages, p"))
     const name = part => part.outerHTML.slice(0, 90), box = part => part.getBoundingClientRect()
     const faults = document.documentElement.scrollWidth > innerWidth ? ["the page scrolls sideways"] : []
     for (const [index, part] of parts.entries()) {
@@ -61,7 +61,9 @@ def test_nothing_overlaps_or_is_cut_off(visit):
             visitor.page.locator("#tune-seconds").fill("1")
             visitor.press("Start tuning")
             expect(visitor.page.locator(".control-tried")).to_be_visible()
-        expect(visitor.page.locator("[data-plot] canvas").first).to_be_visible()
+        if tab == "Lessons":
+            expect(visitor.page.locator(".conclusion")).to_be_visible()
+        expect(visitor.page.locator("#stage canvas").first).to_be_visible()
         visitor.press("Dark")  # the themes differ only in colour, so they take turns
         for size in SIZES:
             resize(visitor, *size)
@@ -94,8 +96,8 @@ def test_an_enlarged_plot_goes_on_updating_and_presenting_makes_it_legible(visit
     visitor = visit("paths=1e13")
     visitor.page.get_by_label("Enlarge: Convergence").press("Enter")
     wait_for(lambda: convergence("view.bbox.width > 1300 && view.bbox.height > 650"))
-    paths = visitor.filled("convergence.run0")["paths"][-1]
-    wait_for(lambda: visitor.data("convergence.run0")["paths"][-1] > paths)
+    paths = visitor.filled("convergence.run")["paths"][-1]
+    wait_for(lambda: visitor.data("convergence.run")["paths"][-1] > paths)
     visitor.page.keyboard.press("Escape")
     ticks = "(size => parseInt(size.value ?? size))(view.model.below[0].major_label_text_font_size)"
     line = "Math.max(...view.model.renderers.map(r => r.glyph?.line_width?.value ?? 0))"

@@ -1,25 +1,47 @@
 import re
+import shlex
 
 import numpy as np
 from playwright.sync_api import expect
 
-from explorer.store import LESSONS
-from tests.helpers import wait_for
+from engine import Method
+from engine.teaching.story import story
+from explorer.store import SCENES
+from tests.helpers import case, cli_json, wait_for
 
 
-def test_paths(visit):
-    visitor = visit("tab=paths&preset=case5&resampling=on&paths=1e5&seed=1", size=(1920, 1080))
-    everything = visitor.filled("trajectories.switches")
-    assert visitor.data("density.law")["density"][0] > visitor.data("density.exponential")["density"][0]
-    visitor.field("generation").press("ArrowRight")
-    first = wait_for(lambda: len((data := visitor.data("trajectories.switches"))["x"]) < len(everything["x"]) and data)
-    assert set(first["v"]) == {1} and visitor.data("trajectories.copied")["copies"]
-    visitor.page.mouse.move(*visitor.position("trajectories", first["time"][0], first["x"][0]), steps=3)
-    expect(visitor.page.locator(".bk-tooltip-content").first).to_contain_text(re.compile("δT.*M.*V.*weight", re.S))
-    visitor.choose("coordinate", "mean")
-    wait_for(lambda: visitor.data("trajectories.switches")["x"] != first["x"])
-    visitor.press("Other paths")
-    wait_for(lambda: visitor.data("trajectories.switches")["time"] != first["time"])
+def test_the_walk_through(visit):
+    def picture():
+        return page.evaluate("document.querySelector('.picture canvas').toDataURL()")
+
+    visitor = visit("tab=paths&preset=case3&seed=1")
+    page, told = visitor.page, story(case("case3"), Method(), 1)
+    visitor.sees(".scene:visible .now", "The state")
+    first = picture()
+    wait_for(lambda: picture() != first)
+    page.keyboard.press("Space")
+    visitor.sees("[data-walk=play]", "Play")
+    held = picture()
+    page.wait_for_timeout(400)
+    assert picture() == held
+
+    seen = []
+    for scene in SCENES:
+        for _ in scene["beats"]:
+            visitor.sees(".scene:visible h2", scene["title"])
+            seen.append(visitor.text(".scene:visible .now"))
+            page.keyboard.press("ArrowRight")
+    assert len(set(seen)) == len(seen) and told.figures["euler"].split()[0] in "".join(seen)
+    visitor.press("Back")
+    assert visitor.text(".scene:visible .now") == seen[-2]
+    page.locator("[data-walk='scene 3']").click()
+    expect(page).to_have_url(re.compile("tab=how&scene=4"))
+    page.reload()
+    visitor.sees(".scene:visible", f"{abs(told.figures['weight2']):.3g}")
+    visitor.choose("preset", "Case 5")
+    visitor.sees("#walkthrough > .guide", "case 2. Your own problem does not suit")
+    visitor.press("Other particles")
+    visitor.sees("#walkthrough > .guide", "seed 2")
 
 
 def test_compare(visit):
@@ -31,57 +53,68 @@ def test_compare(visit):
     visitor.sees(".reference", "0.2140719")
     visitor.finished()
     visitor.press("Pin")
-    visitor.sees(".comparison table", "2. problem B")
-    assert visitor.filled("slopes.run1") and not visitor.data("convergences.reference")["value"]
+    visitor.sees(".comparison table", "run 2: problem B")
+    wait_for(lambda: visitor.data("convergences.names")["text"] == ["run 1", "run 2"])
 
     visitor.press("comparison")
-    visitor.sees(".comparison table", "5. gamma, κ = 0.5, θ = 2.5, resampling paper")
-    assert visitor.filled("convergences.run4")
+    visitor.sees(".comparison table", "run 5: gamma, κ = 0.5, θ = 2.5, resampling paper")
+    wait_for(lambda: {"run 5", "true value"} <= set(visitor.data("convergences.names")["text"]))
     visitor.press("Race")
-    visitor.sees(".comparison table", "6. euler, 32 steps")
-    wait_for(lambda: np.ptp(visitor.filled("race.run4")["error"][-10:]) < 1e-4)
+    visitor.sees(".comparison table", "run 6: euler, 32 steps")
+    # Four steps of Euler end on their bias.
+    wait_for(lambda: 0.012 < np.nanmax([0, *visitor.data("race.dots")["y"]]) < 0.018)
     visitor.press("Stop comparing")
     expect(visitor.page.locator("button:has-text('Stop comparing')")).to_be_hidden()
     visitor.press("Pinned runs")
     visitor.press("Remove 1")
-    visitor.sees(".comparison table", "1. gamma")
+    visitor.sees(".comparison table", "run 1: gamma")
     expect(visitor.page.locator(".comparison tr")).to_have_count(2)
 
 
 def test_tune(visit):
-    visitor = visit("tab=tune&paths=1e5&seed=1")
-    visitor.finished()
-    seconds = visitor.page.locator("#tune-seconds")
+    visitor = visit("tab=tune&paths=1e6&seed=1&resampling=on&kappa=0.45")
+    visitor.sees(".advice", "the current settings would need about")
+    assert "1.21" in visitor.filled("expected-switches.labels")["text"]
+    seconds, method = visitor.page.locator("#tune-seconds"), visitor.page.locator(".control-method select")
     for text, answer in (
         ("soon", "seconds cannot be 'soon'"),
-        ("5", re.compile(r"^Use (lookahead|debiased).*paths.*this machine")),
+        ("5", re.compile(r"^Use (lookahead|debiased).*95% range.*times sooner than your current settings")),
     ):
         seconds.fill(text)
         seconds.press("Enter")
         visitor.press("Start tuning")
         visitor.sees(".advice .prose", answer)
-    assert len(visitor.data("tuning.cells")["label"]) == 36 and len(visitor.data("cost.cells")["kappa"]) == 6
-    assert "1.21" in visitor.data("expected-switches.cells")["label"]
-    visitor.page.mouse.click(*visitor.position("tuning", "0.3", "5"))
+    advised = cli_json(*shlex.split(visitor.text(".advice pre"))[1:])
+    assert advised["std_error"] <= 1e-4 and advised["method"] in visitor.text(".advice h2")
+    assert len(visitor.data("tuning.labels")["text"]) == 36
+    names = [name.strip() for name in visitor.data("ranking.names")["text"]]
+    row = names.index("mlmc")
+    assert "biased" in visitor.data("ranking.verdicts")["text"][row] and len(names) == 7
+    visitor.page.mouse.click(*visitor.position("ranking", 1, -row - 0.5))
+    expect(method).to_have_value("mlmc")
+    visitor.finished()
+    visitor.page.mouse.click(*visitor.position("tuning", 1, 3))
     expect(visitor.field("kappa")).to_have_value("0.3")
     expect(visitor.field("theta")).to_have_value("5")
     visitor.press("Use the advice")
-    expect(visitor.page.locator(".control-method select")).to_have_value(re.compile("lookahead|debiased"))
-    visitor.sees(".estimate", "± 0.000")
+    expect(method).to_have_value(advised["method"])
+    visitor.sees(".advice", "These are your current settings")
 
 
-def test_lessons(visit):
-    visitor = visit("tab=lessons&paths=1e5")
-    visitor.finished()
-    signs = ("4 steps", "1.21 switches", "0.40 switches", "6.9", "0.2140719", "0.1442469")
-    for lesson, sign in zip(LESSONS.values(), signs, strict=True):
-        visitor.press(lesson["title"])
-        visitor.sees(".lesson .prose", lesson["text"][0])
-        visitor.sees(".headline", sign)
-        assert "\\" not in visitor.text(".formulas"), "LaTeX that was not understood"
-    visitor.press("Case 5")
-    visitor.sees(".reference", "0.1180393")
-    assert visitor.filled("tail.blocks")
+def test_a_lesson_runs_both_sides_and_leaves_the_settings_alone(visit):
+    visitor = visit("preset=case5&kappa=0.35&paths=1e5&seed=1")
+    before = visitor.finished()
+    visitor.tab("Lessons")
+    visitor.sees(".conclusion.shown", "The true value is 0.17465")
+    assert visitor.data("convergences.names")["text"] == ["Euler, 4 steps", "gamma", "true value"]
+    visitor.press("128")
+    visitor.sees(".conclusion", "does not show the gap")
+    assert visitor.data("slopes.names")["text"][0] == "Euler, 128 steps"
+    visitor.press("Next lesson")
+    visitor.sees(".conclusion.shown", "take away what freezing added")
+    visitor.tab("Live")
+    expect(visitor.field("kappa")).to_have_value("0.35")
+    assert visitor.finished() == before
 
 
 def lands_on(visitor, truth):

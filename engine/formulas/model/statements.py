@@ -230,9 +230,9 @@ def _take_definition(outline: Outline, statement: Statement) -> None:
 def _stray(source: ModelSource, words: list[Word]) -> str:
     before = source.text[max(words[0].position - 2, 0) : words[0].position]
     if words[0].kind == "number" and re.fullmatch(r"[0-9],", before):
-        return "a comma parts statements. Write decimals with a point, and thousands with nothing between them."
+        return "a comma separates statements. Write decimals with a point, and thousands with nothing between them."
     if words[0].text.lower() in ("var", "cov", "std"):
-        return "only a mean can be wanted. For a variance, compute E[X^2] and E[X] in two runs."
+        return "only a mean can be computed. For a variance, compute E[X^2] and E[X] in two runs."
     if re.fullmatch(r"[^\n]*\.sde", source.text.strip()):
         return "this looks like the name of a file. Give it without --model, as in switchmc run heston.sde."
-    return "this is no statement. Write dX = …, a value such as K = 100, or E[…]. Start a comment with #."
+    return "this line cannot be read. Write dX = …, a value such as K = 100, or E[…]. Start a comment with #."

@@ -31,7 +31,9 @@ class ModelBinder(Binder):
         if node.kind != "call" or len(node.children) != 1:
             return super().value(node, None)
         if node.text in ("E[", "P["):
-            raise self._error(node, "one mean can be wanted, times a number at most. For more, make a run for each.")
+            raise self._error(
+                node, "a run computes one mean, which may be multiplied by a number. Make a run for each mean."
+            )
         if node.text in ("max", "min"):
             raise self._error(node, f"{RUNNING_EXTREME} For the larger of two values, write max(a, b).")
         if node.text in REDUCTIONS:

@@ -1,0 +1,132 @@
+"""Single particles of the paper's method in one dimension, read from the diary that its kernel keeps."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.kernels.pointwise import coefficients_at, payoff_at
+from engine.methods import estimator_of
+from engine.settings.method import Method
+from engine.settings.problem import Problem, equation_of
+from engine.statistics.laws import no_switch_probability, waiting_density
+from engine.statistics.moves import Moves, record_blocks
+
+_RECORDED, _CROWD = 2000, 200
+_SYSTEM, _TRIES = 16, 1000  # particles in the block that is resampled, and blocks looked at
+
+
+class Stride(NamedTuple):
+    """One step of one particle, with the coefficients that it froze."""
+
+    t: float
+    tau: float
+    x: float
+    end: float
+    b: float
+    sigma: float
+    z: float
+    v: float
+    m: float
+    chance: float  # the density f(τ), or on the last step 1 − F(τ)
+    weight: float  # after the step, or on the last step before it
+
+
+class Particle(NamedTuple):
+    """One that switches twice, and so shows every part of the method."""
+
+    strides: list[Stride]
+    twin: float  # where the mirror image of its last step ends
+    payoffs: list[float]  # at its end, at the twin's, and at its last switch
+    score: float
+
+
+class Fate(NamedTuple):
+    """What resampling does to one particle."""
+
+    weight: float
+    expected: float  # copies
+    copies: int
+
+
+def frozen_at(problem: Problem, t: np.ndarray | float, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The drift and σ."""
+    equation = equation_of(problem)
+    drift, sigma = coefficients_at(equation, t, x[None, :])
+    return drift[0], sigma[0] * equation.mixing[0, 0]
+
+
+def _particle(problem: Problem, method: Method, moves: Moves, lines: np.ndarray, score: float) -> Particle:
+    t, tau, x, end = moves.start_time[lines], moves.delta[lines], moves.start[lines, 0], moves.end[lines, 0]
+    b, sigma = frozen_at(problem, t, x)
+    z, twin = (end - x - b * tau) / (sigma * np.sqrt(tau)), 2 * (x + b * tau)[-1] - end[-1]
+    chance = waiting_density(tau, method.kappa, method.theta)
+    chance[-1] = no_switch_probability(method.kappa, method.theta, tau[-1])
+    columns = np.array([t, tau, x, end, b, sigma, z, moves.v[lines], moves.m[lines], chance, moves.weight[lines]])
+    payoffs = payoff_at(equation_of(problem), np.array([[end[-1], twin, x[-1]]]))
+    return Particle([Stride(*stride) for stride in columns.T.tolist()], float(twin), payoffs.tolist(), score)
+
+
+def _clarity(particle: Particle) -> float:
+    """That of its least clear feature: its steps, jumps, weights and twin should all be large enough to see."""
+    first, second, last = particle.strides
+    horizon = last.t + last.tau
+    features = (
+        *(4 * stride.tau / horizon for stride in particle.strides),
+        *(min(abs(stride.z), 2.5 - abs(stride.z)) for stride in particle.strides),
+        min(abs(second.weight / first.weight) * 3, abs(first.weight / second.weight) if second.weight else 0),
+        1.0 if first.sigma != second.sigma else 0.3,
+        1.0 if particle.score else 0.0,
+    )
+    return min(features)
+
+
+def lone_particles(
+    problem: Problem, method: Method, seed: int
+) -> tuple[Particle | None, list[dict[str, list[float] | float]]]:
+    """The particle that is easiest to follow, if any is, and the first few of all as they come."""
+    moves, scores = record_blocks(estimator_of(method).sampler(problem, {"particles": 1}), seed, range(_RECORDED))
+    paths = np.split(np.arange(len(moves.ends)), np.flatnonzero(moves.ends) + 1)[:-1]
+    scored = list(zip(paths, scores.tolist(), strict=False))  # the diary may fill up first
+    twice = [_particle(problem, method, moves, lines, score) for lines, score in scored if len(lines) == 3]
+    crowd: list[dict[str, list[float] | float]] = [
+        {
+            "t": [*moves.start_time[lines].tolist(), problem.horizon],
+            "x": [*moves.start[lines, 0].tolist(), float(moves.end[lines[-1], 0])],
+            "score": score,
+        }
+        for lines, score in scored[:_CROWD]
+    ]
+    return max((each for each in twice if _clarity(each) > 0.05), key=_clarity, default=None), crowd
+
+
+def _fates(problem: Problem, method: Method, moves: Moves) -> list[Fate]:
+    """At the second switch, where weights first differ in sign. It is empty if no particle goes on from there."""
+    at, after = (moves.generation == 1) & ~moves.ends, (moves.generation == 2) & moves.ends
+    if not after.any():
+        return []
+    t, tau, weight = moves.start_time[at], moves.delta[at], moves.weight[at]
+    (b, sigma), (new_b, new_sigma) = (
+        frozen_at(problem, t, moves.start[at, 0]),
+        frozen_at(problem, t + tau, moves.end[at, 0]),
+    )
+    jumps = np.sqrt(tau + (new_b - b) ** 2 + (new_sigma**2 - sigma**2) ** 2)
+    importance = np.abs(weight) * waiting_density(tau, method.kappa, method.theta) * tau ** (1 - method.kappa) * jumps
+    # Copies are expected in proportion to importance. One copy's weight, as the kernel divided it, gives the factor.
+    parent = np.flatnonzero((moves.end[at, 0] == moves.start[after, 0][0]) & (moves.copies[at] > 0))[0]
+    expected = importance / importance[parent] * weight[parent] / moves.weight[after][0]
+    return [Fate(*fate) for fate in zip(weight.tolist(), expected.tolist(), moves.copies[at].tolist(), strict=True)]
+
+
+def resampled_particles(problem: Problem, method: Method, seed: int) -> list[Fate]:
+    """From the first small block in which some die and the heaviest is copied a few times. It may be empty."""
+    sampler = estimator_of(method.replace(resampling="on")).sampler(problem, {"particles": _SYSTEM})
+    for block in range(_TRIES):
+        fates = _fates(problem, method, record_blocks(sampler, seed, range(block, block + 1))[0])
+        if 7 <= len(fates) <= 10 and sum(not fate.copies and fate.expected >= 0.05 for fate in fates) >= 2:
+            heaviest = max(fates, key=lambda fate: abs(fate.weight))
+            both_signs = (
+                len({fate.weight > 0 for fate in fates if fate.copies}) == 2
+            )  # or the sign would seem to decide
+            if both_signs and 2 <= heaviest.expected == max(fate.expected for fate in fates) < 5:
+                return fates
+    return []

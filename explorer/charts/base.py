@@ -1,0 +1,86 @@
+"""Pictures that change rarely. Each is composed in HoloViews, whole, every time that it changes."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import holoviews as hv
+import holoviews.plotting.bokeh  # which gives HoloViews its renderer
+import numpy as np
+from bokeh.models import SaveTool, Text
+from holoviews.streams import Pipe
+
+from explorer.plots.card import Card
+from explorer.plots.ticks import space_log_ticks
+from explorer.style import FONT, Look, dress, undress
+
+Span = tuple[float, float]
+
+
+class Chart(Card):
+    """`draw` notes what there is to show, and `layers` composes it. The layers must always be the same ones."""
+
+    x_label = y_label = ""
+    options: ClassVar[dict[str, Any]] = {}
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.look = Look()
+        self.across: Span = (1, 2)
+        self.up: Span = (1, 2)
+        self._pipe: Any = None
+
+    def draw(self, subject: Any) -> None:
+        raise NotImplementedError
+
+    def layers(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def finish(self) -> None:
+        """Any last touch to the Bokeh figure."""
+
+    def show(self, subject: Any) -> None:
+        self.data = {}
+        self.draw(subject)
+        self._update()
+
+    def dress(self, look: Look) -> None:
+        if look != self.look:
+            self.look = look
+            self._update()
+
+    def _update(self) -> None:
+        layers = self.layers()
+        overlay = hv.Overlay([layer.opts(apply_ranges=False, show_legend=False) for layer in layers.values()]).opts(
+            xlabel=self.x_label, ylabel=self.y_label, xlim=self.across, ylim=self.up, responsive=True,
+            **{"show_grid": True, "show_legend": False, "toolbar": "above", "active_tools": []} | self.options,
+        )  # fmt: skip
+        if self._pipe is None:
+            self._render(overlay, list(layers))
+        else:
+            self._pipe.send(overlay)
+        for span, (start, end) in ((self.figure.x_range, self.across), (self.figure.y_range, self.up)):
+            span.update(start=start, end=end, reset_start=start, reset_end=end)
+        dress(self.figure, self.look)
+        self.finish()
+
+    def _render(self, overlay: Any, names: list[str]) -> None:
+        self._pipe = Pipe(data=overlay)
+        self._plot = hv.renderer("bokeh").get_plot(hv.DynamicMap(lambda data: data, streams=[self._pipe]))
+        self.figure = figure = self._plot.state
+        figure.update(name=self.name, sizing_mode="stretch_both", toolbar_inner=True, title=None, min_border=5)
+        figure.output_backend = "canvas"  # WebGL is slow without a graphics card, and drops some of these layers
+        kept = [tool for tool in figure.tools if type(tool).__name__ in ("BoxZoomTool", "ResetTool", "HoverTool")]
+        figure.tools = [*kept, SaveTool(filename=f"{self.name}.png")]
+        figure.toolbar.update(logo=None, autohide=True, active_drag=None)  # a finger must scroll the page
+        for name, renderer in zip(names, figure.renderers, strict=True):
+            renderer.data_source.update(name=f"{self.name}.{name}", syncable=False)
+            if isinstance(renderer.glyph, Text):
+                renderer.glyph.text_font = {"value": FONT}  # as an option, HoloViews takes it for a column
+        undress(figure)
+        space_log_ticks(figure)
+
+    def labels(self, rows: Sequence[tuple[float, float, str, str]], size: int = 13, **options: Any) -> Any:
+        """Rows of x, y, text and colour."""
+        return hv.Labels(rows or [(np.nan, np.nan, "", self.look.ink)], ["x", "y"], ["text", "ink"]).opts(
+            text_color="ink", text_font_size=f"{size * self.look.scale:.0f}px", **options
+        )

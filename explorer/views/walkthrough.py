@@ -1,0 +1,86 @@
+"""How it works. The server sends the words and the numbers once, and assets/walkthrough animates them."""
+
+import json
+
+from engine.doors.teaching import Story
+from explorer.conductor import Conductor
+from explorer.markup import Markup, div, join, tag
+from explorer.store import SCENES
+from explorer.views.controls import button
+from explorer.views.view import Tab
+from explorer.wording import words
+
+_WAITING = (
+    "The engine is running a few particles for this walk-through. Its first start compiles it, for up to a minute."
+)
+_SOURCE = (
+    "Every number comes from the real engine, with $\\kappa = <<kappa>>$, $\\theta = <<theta>>$ and seed <<seed>>. The "
+    "single examples were picked for being easy to see."
+)
+
+
+def _local(label: object, action: str, help_text: str, **attributes: object) -> Markup:
+    return tag("button", label, type="button", data_walk=action, title=help_text, **attributes)  # type: ignore[arg-type]
+
+
+def _scene(number: int, story: Story) -> Markup:
+    scene = SCENES[number - 1]
+    beats = (tag("p", words(beat, story.figures), data_walk=f"beat {k}") for k, beat in enumerate(scene["beats"]))
+    return tag("article", tag("h2", f"{number}. {scene['title']}"), *beats, classes="scene", hidden=True)
+
+
+class Walkthrough(Tab):
+    follows_run = False
+
+    def __init__(self, conductor: Conductor) -> None:
+        super().__init__(conductor)
+        self._first_scene, self._draws, self._html = self.store.scene, 0, Markup()
+
+    def on_scene(self, number: str, value: str) -> None:
+        self.store.scene = int(number)
+
+    def on_other_particles(self, name: str, value: str) -> None:
+        self._draws += 1
+
+    def refresh(self) -> None:
+        seed = self.store.job.budget.seed
+        story, error = self.conductor.story(((1 if seed is None else seed) + self._draws) % 2**63)
+        if self.is_new(story, error):
+            again = button("Other particles", "other_particles", help_text="Tell the same story on another seed.")
+            self._html = join(tag("p", str(error)), again) if error else self._told(story, again) if story else Markup()
+
+    def _told(self, story: Story, again: Markup) -> Markup:
+        numbers = range(1, len(SCENES) + 1)
+        bar = div(
+            _local("Back", "back", "Go back one idea. The left arrow key does this too."),
+            _local("Pause", "play", "Play or pause. The space bar does this too.", classes="primary"),
+            _local("Next", "next", "Go on to the next idea. The right arrow key does this too."),
+            div(
+                *(_local(n, f"scene {n - 1}", f"Go to “{SCENES[n - 1]['title']}”.") for n in numbers),
+                classes="segments",
+            ),
+            again,
+            classes="bar",
+        )
+        whose = (
+            f"This is the paper's case 2. Your own problem does not suit the walk-through, because {story.why_not}. "
+            if story.why_not
+            else "This is the problem that the controls hold. "
+        )
+        return div(
+            bar,
+            div(
+                div(tag("canvas", role="img", aria_label="An animation of the words beside it."), classes="picture"),
+                div(*(_scene(number, story) for number in numbers), classes="script prose", aria_live="polite"),
+                classes="theatre",
+            ),
+            tag("p", whose, words(_SOURCE, story.figures), classes="guide"),
+            id="walkthrough",
+            tabindex=-1,
+            data_key="walkthrough",
+            data_first=self._first_scene - 1,
+            data_story=json.dumps(story.drawing, separators=(",", ":"), allow_nan=False),
+        )
+
+    def render(self) -> Markup:
+        return self._html or tag("p", _WAITING, classes="prose muted")

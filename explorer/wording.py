@@ -1,0 +1,54 @@
+"""The page's own sentences, with typeset symbols and a run's figures filled in. Never for a visitor's text."""
+
+import math
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+from latex2mathml.converter import convert
+
+from explorer.markup import Markup, join, tag
+
+_PLACE = re.compile(r"<<(\w+)(?::([^>]*))?>>")
+
+
+def number(value: float, form: str = ".3g") -> str:
+    """With a real minus sign, and an exponent only where decimals would be long."""
+    if not math.isfinite(value):
+        return "unknown"
+    text = format(value + 0.0, "," + form)
+    if "e" in text and 1e-7 < abs(value) < 1e9:
+        text = f"{float(text):,.0f}" if abs(value) > 1 else np.format_float_positional(float(text), trim="-")
+    return text.replace("-", "−")
+
+
+def _figure(value: object, form: str | None) -> str:
+    if isinstance(value, int):
+        return f"{value:,}"
+    if not isinstance(value, float):
+        return str(value).replace("-", "−").replace(" ± ", "\u00a0±\u00a0")
+    if form == "()":
+        return f"({number(value)})" if value < 0 else number(value)
+    return number(value, form or ".3g")
+
+
+@lru_cache(maxsize=1024)
+def _typeset(latex: str, own_line: bool) -> Markup:
+    latex = re.sub(r"(?<=[0-9])e([−+][0-9]+)", r"\\cdot 10^{\1}", latex)
+    # A minus that belongs to its number is set close to it.
+    mathml = Markup(convert(re.sub(r"−([0-9.]+)", r"{-\1}", latex), display="block" if own_line else "inline"))
+    return tag("span", mathml, classes="mathematics" if own_line else "symbol")
+
+
+def words(template: str, figures: Mapping[str, object] | None = None) -> Markup:
+    """$…$ is LaTeX, $$…$$ stands on its own line, and <<name>> or <<name:.2f>> is one of the figures."""
+    parts = []
+    for part in re.split(r"(\$\$.+?\$\$|\$.+?\$)", template):
+        filled = _PLACE.sub(lambda place: _figure((figures or {})[place[1]], place[2]), part)
+        parts.append(_typeset(filled.strip("$"), part.startswith("$$")) if part.startswith("$") else filled)
+    return join(*parts)
+
+
+def listed(names: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))

@@ -1,0 +1,48 @@
+"""A message that advises a setting offers it, and taking the offer answers the message."""
+
+import pytest
+
+from engine import SwitchError
+from engine.running.run import Run
+from engine.settings.job import build_job
+from engine.settings.offers import Done, offers
+
+
+def messages(job):
+    try:
+        run = Run(*job).finish()
+    except SwitchError as error:
+        return [str(error)], Done()
+    return run.warnings, Done(run.paths, run.setup.block_paths, run.total_error)
+
+
+@pytest.mark.parametrize(
+    ("settings", "words", "label"),
+    [
+        ({"preset": "case4", "method": "exponential", "paths": 3e6}, "heavy-tailed", "Turn resampling on"),
+        ({"preset": "case2", "sigma": "0.5 + (x > 1)"}, "σ jumps", "Use method auto"),
+        ({"kappa": 0.8}, "proved finite only", "Set κ to 0.5"),
+        ({"kappa": 3}, "hardly ever drawn", "Set κ to 0.5"),
+        ({"antithetic": False}, "antithetic", "Switch it on"),
+        ({"paths": 1e5}, "too few", "Run 819,200 paths"),
+        ({"paths": 4096 * 100, "tolerance": 0.001, "resampling": "on"}, "used up", "Run 1,638,400 paths"),
+        ({"method": "euler", "steps": 2}, "leave a bias", "Use a tolerance of"),
+        ({"theta": 0.01}, "hopeless", "Set κ to 0.5 and θ to 2.5"),
+        ({"method": "exponential", "rate": 200}, "hopeless", "Set the rate to 0.4"),
+        ({"drift": "x - x^3", "horizon": 5, "x0": 0.5, "method": "euler", "steps": 10}, "blow up", "steps"),
+        ({"payoff": "x*T", "parameters": "T = 2"}, "only a parameter", "Use T as the horizon"),
+    ],
+)
+def test_taking_the_offer_answers_the_message(settings, words, label):
+    job = build_job({"paths": 1e6, "seed": 1} | settings)
+    said, done = messages(job)
+    (message,) = (each for each in said if words in each)
+    offer = next(each for each in offers(message, job, done) if label in each.label)
+    assert message not in messages(offer.job)[0]
+
+
+def test_what_would_be_refused_or_would_change_nothing_is_not_offered():
+    job = build_job({"method": "debiased"})
+    assert not offers(
+        "Turning resampling on often helps. Try method debiased. Use at most 9. Run more paths.", job, Done()
+    )
