@@ -14,6 +14,7 @@ import panel as pn
 
 _ARRIVAL_MILLISECONDS = 300_000  # as long as Bokeh's token for a session lasts
 _SESSION_ENDING = timedelta(seconds=3)  # for its last callbacks to let go of it
+_FEW_TABS = 4
 _DRAWING_SHARE = 0.5  # the rest is for clicks, and for pages that are still loading
 
 
@@ -25,6 +26,10 @@ class Pace:
     def __init__(self) -> None:
         self.cost = self._drawn_at = 0.0
         self._all.add(self)
+
+    @classmethod
+    def crowded(cls) -> bool:
+        return sum(pace.cost > 0 for pace in cls._all) > _FEW_TABS
 
     @property
     def due(self) -> bool:

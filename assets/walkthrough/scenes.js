@@ -43,8 +43,8 @@ function theMean(sheet, story, beat) {
 
 function eulersGap(sheet, story, beat) {
   const {frozen, eulers, horizon} = story, fine = story.paths[frozen.path], steps = frozen.x.length - 1
-  const reach = frozen.sigma.flatMap((sigma, k) => [-1, 1].map(side => frozen.x[k] + side * sigma * Math.sqrt(horizon / steps)))
-  const top = pathPanel(sheet, story, [...fine, ...frozen.x, ...reach], "One path, and Euler's steps on the same noise")
+  const reach = frozen.sigma.flatMap((sigma, k) => [-1, 1].map(side => frozen.x[k] + side * 1.7 * sigma * Math.sqrt(horizon / steps)))
+  const top = pathPanel(sheet, story, [...fine, ...frozen.x, ...reach], "One path, and Euler's steps on the same noise", 32)
   for (let k = 0; k < steps; k++) {
     const stride = {t: horizon * k / steps, tau: horizon / steps, x: frozen.x[k], b: frozen.b[k], sigma: frozen.sigma[k]}
     fan(top, stride, INKS.orange, during(beat(0), k / steps, (k + 1) / steps))
@@ -52,9 +52,9 @@ function eulersGap(sheet, story, beat) {
   }
   top.line(timed(story, fine), INKS.blue, {share: beat(0)})
   top.line(timed(story, frozen.x), INKS.orange, {width: 3, share: beat(0)})
-  const above = frozen.x.at(-1) > fine.at(-1) ? 1 : -1, ends = {align: "right", bold: true, alpha: during(beat(0), 0.9, 1)}
-  top.label("Euler, frozen in each fan", horizon, frozen.x.at(-1), {...ends, down: -14 * above, ink: INKS.orange})
-  top.label("true path", horizon, fine.at(-1), {...ends, down: 14 * above, ink: INKS.blue})
+  const above = frozen.x.at(-1) > fine.at(-1) ? 1 : -1, ends = {right: 4, bold: true, alpha: during(beat(0), 0.9, 1)}
+  top.label("Euler", horizon, frozen.x.at(-1), {...ends, down: -5 * above, ink: INKS.orange})
+  top.label("true", horizon, fine.at(-1), {...ends, down: 5 * above, ink: INKS.blue})
 
   const ruler = sheet.panel(SPLIT, 1, spanOf([story.truth, ...eulers.map(each => each.mean)], 0.35), [0, eulers.length + 1])
   ruler.axes("Euler's mean over a great many paths", "mean payoff", {yTicks: [], xTicks: ticksOf(ruler.across, 4)})
@@ -89,8 +89,8 @@ function frozenLabel(panel, {t, b, sigma}, row, alpha) {
   panel.label(`frozen: b = ${digits(b)}, σ = ${digits(sigma)}`, t, panel.up[1], {right: 6, down: 10 + 17 * row, alpha})
 }
 
-function timeLine(panel, t, alpha = 1) {
-  panel.line(panel.up.map(y => [t, y]), INKS.grey, {dashed: true, width: 1.5, alpha})
+function timeLine(panel, t) {
+  panel.line([0.08, 0.88].map(share => [t, mix(...panel.up, share)]), INKS.grey, {dashed: true, width: 1.5})
 }
 
 function oneStep(sheet, story, beat) {
@@ -100,7 +100,7 @@ function oneStep(sheet, story, beat) {
   const curve = tau.map((each, k) => [each, f[k]]), drawn = first.tau * (1 - (1 - beat(0)) ** 2)
   law.area([[tau[0], 0], ...curve, [story.horizon, 0]], INKS.green, 0.15)
   law.line(curve, INKS.green)
-  timeLine(law, drawn)
+  law.line(law.up.map(y => [drawn, y]), INKS.grey, {dashed: true, width: 1.5})
   timeLine(top, drawn)
   if (beat(0) == 1) {
     law.dot(first.tau, first.chance, INKS.green, {radius: 5})
@@ -147,7 +147,7 @@ function theSwitch(sheet, story, beat) {
 function factorPanel(sheet, story, share) {
   const {tau, laws} = story.factors, [wild, tame] = laws, top = 6 * tame.factor.at(-1)
   const panel = sheet.panel(SPLIT, 1, [0, story.horizon], [0, top])
-  panel.axes("What a step multiplies the weight by", "length of the step, τ", {yTicks: ticksOf(panel.up, 3)})
+  panel.axes("Roughly what a step multiplies the weight by", "length of the step, τ", {yTicks: ticksOf(panel.up, 3)})
   for (const [{factor}, ink] of [[wild, INKS.red], [tame, INKS.blue]])
     panel.line(tau.map((each, k) => [each, factor[k]]).reverse(), ink, {width: 3, share})
   const alpha = during(share, 0.7, 1)
@@ -164,8 +164,9 @@ function theScore(sheet, story, beat) {
   strides.forEach(each => each == last ? takeStride(top, each, during(beat(0), 0.3, 1), false) : takeStride(top, each, 1))
   top.label(`pays ${digits(payoffs[0])}`, horizon, last.end, {...ends, down: -16 * above, ink: INKS.blue, alpha: during(beat(0), 0.9, 1)})
   top.label(`twin pays ${digits(payoffs[1])}`, horizon, twin, {...ends, down: 16 * above, ink: INKS.green, alpha: during(beat(1), 0.9, 1)})
+  top.label(`g = ${digits(payoffs[2])} here`, last.t, last.x, {right: -8, down: -14, align: "right", alpha: during(beat(2), 0, 0.4)})
   const weight = weightPanel(sheet, story, last.t + last.tau * during(beat(0), 0.3, 1), [1, 1])
-  weight.label(`score ${digits(score)}`, horizon, weight.up[1], {...ends, down: -12, size: 17, ink: inkOf(score), alpha: during(beat(2), 0, 0.5)})
+  weight.label(`score ${digits(score)}`, horizon, weight.up[1], {...ends, down: -12, size: 17, ink: inkOf(score), alpha: during(beat(3), 0, 0.5)})
 }
 
 function theCrowd(sheet, story, beat) {
@@ -178,7 +179,7 @@ function theCrowd(sheet, story, beat) {
     top.line(t.map((time, j) => [time, x[j]]), inkOf(score), {width: mix(0.8, 1.8, size), alpha, share})
     if (share == 1) top.dot(story.horizon, x.at(-1), inkOf(score), {radius: mix(1.5, 6, size), alpha})
   })
-  ;[["positive score", 1], ["negative score", -1], ["no score", 0]].forEach(([words, sign], row) =>
+  ;[["positive score", 1], ["negative score", -1], ["score of 0", 0]].forEach(([words, sign], row) =>
     top.label(words, 0, top.up[1], {right: 6, down: 10 + 16 * row, ink: inkOf(sign), bold: true}))
 
   const logs = run.paths.map(Math.log10), frozenOnce = story.unswitched, [euler] = story.eulers
@@ -190,7 +191,7 @@ function theCrowd(sheet, story, beat) {
   low.line(level(frozenOnce), INKS.orange, {alpha})
   low.label("only those that never switch", low.across[1], frozenOnce, {align: "right", down: -10 * side, ink: INKS.orange, bold: true, alpha})
   low.line([[middle, frozenOnce], [middle, run.mean.at(-1)]], INKS.red, {width: 3, share: during(beat(1), 0.3, 1), alpha})
-  low.label("those that switch add this", middle, mix(frozenOnce, story.truth, 0.4), {right: 8, ink: INKS.red, bold: true, alpha: during(beat(1), 0.6, 1)})
+  low.label(`${side > 0 ? "↓" : "↑"} corrections from those that switch`, middle, mix(frozenOnce, story.truth, 0.4), {right: 8, ink: INKS.red, bold: true, alpha: during(beat(1), 0.6, 1)})
   const seen = logs.slice(0, Math.ceil(beat(2) * logs.length)), edge = sign => seen.map((x, k) => [x, run.mean[k] + sign * run.margin[k]])
   if (seen.length > 1) {
     low.area([...edge(1), ...edge(-1).reverse()], INKS.blue, 0.2)
@@ -218,12 +219,12 @@ function resampling(sheet, story, beat) {
       const to = (slot++ + 0.5) / total, shared = weight / expected
       panel.line([[x, 0.53], [to, 0.77]], ink, {width: 1, alpha: 0.5, share: landed})
       panel.dot(mix(x, to, landed), mix(0.53, 0.8, landed), ink, {radius: mix(radiusOf(weight) * 0.8, radiusOf(shared), beat(2)), alpha: 0.85})
-      panel.label(digits(shared, 2), to, 0.92, {...centred, size: total > 8 && sheet.width < 450 ? 10 : 12, alpha: beat(2)})
+      panel.label(digits(shared, 2), to, 0.91, {...centred, size: total > 8 && sheet.width < 450 ? 10 : 12, alpha: beat(2)})
     }
   })
-  heading("Weights before (blue is positive, red is negative)", 0.035, 1)
-  heading("Copies expected, and what chance gives", 0.375, during(beat(1), 0, 0.25))
-  heading("Weights after, each divided by the copies expected", 0.975, beat(2))
+  heading("Weights before (blue is positive, orange is negative)", 0.035, 1)
+  heading("Copies due, and what chance gives", 0.375, during(beat(1), 0, 0.25))
+  heading("Weights after, each divided by the copies due", 0.705, beat(2))
 }
 
 const SCENES = [theMean, eulersGap, oneStep, theSwitch, theScore, theCrowd, resampling]

@@ -35,9 +35,9 @@ class Sheet {
     this.paper = style.getPropertyValue("--paper")
   }
 
-  // A band of the sheet, between two shares of its height, with room for axes and for `spare` of the width.
+  // A band of the sheet, between two shares of its height, with room for axes and `spare` pixels on the right.
   panel(top, bottom, across, up, spare = 0) {
-    const unit = this.unit, right = this.width * (1 - spare) - 12 * unit
+    const unit = this.unit, right = this.width - (12 + spare) * unit
     return new Panel(this, [46 * unit, top * this.height + 22 * unit, right, bottom * this.height - 34 * unit], across, up)
   }
 

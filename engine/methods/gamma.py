@@ -29,7 +29,10 @@ def thetas_for(problem: Problem) -> list[float]:
 
 
 class Gamma(Weighted):
-    summary = "This is the paper's method. Its random steps and weights leave no bias."
+    summary = (
+        "This is the bias-free method of Doumbia, Oudjane and Warin's paper. Its steps have random lengths, from a "
+        "gamma law with shape κ and scale θ."
+    )
     settings: ClassVar[tuple[str, ...]] = ("kappa", "theta", *RESAMPLING_SETTINGS)
     searches: ClassVar[dict[str, str | None]] = {
         "gamma, resampling on": "on",

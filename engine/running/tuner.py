@@ -105,6 +105,8 @@ class Tuner:
                 self.trials[self.trials.index(trial)], fresh.confirmed = fresh, True
                 yield from self._confirm(fresh)
         yield from self._share([trial for trial in self.trials if trial.confirmed], until=1.0)
+        for trial in list(self.trials):
+            yield from self._outlast(trial)
         if not self.trials:
             raise next(iter(self._failures.values()), SwitchError("There was nothing to tune."))
         yield self._tuning(1.0)
@@ -113,6 +115,12 @@ class Tuner:
         """Enough blocks for a verdict, even if that overruns a short budget, unless they are very slow."""
         yield from self._turn(trial, 0)
         yield from self._fill(trial, FEWEST_BLOCKS, _LONGEST_CONFIRMATION)
+
+    def _outlast(self, trial: _Trial) -> Generator[Tuning, None, None]:
+        """A patient run goes on until a chance doubt has passed, so its trial must too."""
+        for times in (2, 4, 10):
+            if trial in self.trials and trial.run.setup.plan.patient and self._report(trial).doubt:
+                yield from self._fill(trial, times * FEWEST_BLOCKS, _LONGEST_CONFIRMATION)
 
     def _fill(self, trial: _Trial, blocks: int, seconds: float) -> Generator[Tuning, None, None]:
         while trial in self.trials and (done := trial.run.progress).tally.blocks < blocks:

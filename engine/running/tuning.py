@@ -104,8 +104,9 @@ class Tuning:
     def caveats(self) -> list[str]:
         """Sentences on what else to know about the choice."""
         choice, sentences = self.choice, []
-        if ties := len(self.ties(choice)):
-            sentences.append(f"It ties with {ties} other settings." if ties > 1 else "It ties with one other setting.")
+        if ties := self.ties(choice):
+            others = f"{len(ties)} other settings" if len(ties) > 1 else describe(ties[0].method)
+            sentences.append(f"It ties with {others}.")
         if not choice.proved:
             sentences.append("No proof of a finite variance covers it.")
         biased = sorted((c for c in self.candidates if c.bias is not None and not c.doubt), key=lambda c: c.seconds)

@@ -1,5 +1,6 @@
 """Single particles of the paper's method in one dimension, read from the diary that its kernel keeps."""
 
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,8 @@ from engine.statistics.laws import no_switch_probability, waiting_density
 from engine.statistics.moves import Moves, record_blocks
 
 _RECORDED, _CROWD = 2000, 200
-_SYSTEM, _TRIES = 16, 1000  # particles in the block that is resampled, and blocks looked at
+_SYSTEM = 16  # particles in the block that is resampled
+_TRIES, _CHOICES = 1000, 12  # blocks to look at, and those to choose from
 
 
 class Stride(NamedTuple):
@@ -117,16 +119,22 @@ def _fates(problem: Problem, method: Method, moves: Moves) -> list[Fate]:
     return [Fate(*fate) for fate in zip(weight.tolist(), expected.tolist(), moves.copies[at].tolist(), strict=True)]
 
 
+def _is_plain_to_see(fates: list[Fate]) -> bool:
+    """Some die, the heaviest is copied a few times, and both signs go on, or the sign would seem to decide."""
+    if not 6 <= len(fates) <= 9 or sum(not fate.copies for fate in fates) < 2:
+        return False
+    heaviest, signs = max(fates, key=lambda fate: abs(fate.weight)), {fate.weight > 0 for fate in fates if fate.copies}
+    return len(signs) == 2 and 2 <= heaviest.expected == max(fate.expected for fate in fates) < 5
+
+
+def _unevenness(fates: list[Fate]) -> float:
+    """The largest weight that dies or is handed on, as a share of the largest that there was."""
+    sizes = (abs(fate.weight) / (fate.expected if fate.copies else 1) for fate in fates)
+    return max(sizes) / max(abs(fate.weight) for fate in fates)
+
+
 def resampled_particles(problem: Problem, method: Method, seed: int) -> list[Fate]:
-    """From the first small block in which some die and the heaviest is copied a few times. It may be empty."""
+    """From the clearest of many small blocks. It is empty if none will do."""
     sampler = estimator_of(method.replace(resampling="on")).sampler(problem, {"particles": _SYSTEM})
-    for block in range(_TRIES):
-        fates = _fates(problem, method, record_blocks(sampler, seed, range(block, block + 1))[0])
-        if 7 <= len(fates) <= 10 and sum(not fate.copies and fate.expected >= 0.05 for fate in fates) >= 2:
-            heaviest = max(fates, key=lambda fate: abs(fate.weight))
-            both_signs = (
-                len({fate.weight > 0 for fate in fates if fate.copies}) == 2
-            )  # or the sign would seem to decide
-            if both_signs and 2 <= heaviest.expected == max(fate.expected for fate in fates) < 5:
-                return fates
-    return []
+    blocks = (_fates(problem, method, record_blocks(sampler, seed, range(k, k + 1))[0]) for k in range(_TRIES))
+    return min(islice(filter(_is_plain_to_see, blocks), _CHOICES), key=_unevenness, default=[])

@@ -166,7 +166,8 @@ def _about_particle(particle: Particle) -> dict[str, float]:
     payoffs = dict(zip(("g_end", "g_twin", "g_switch"), particle.payoffs, strict=True))
     jumps = {"db": second.b - first.b, "da": second.sigma**2 - first.sigma**2}
     last, (end, twin, switch) = particle.strides[-1], particle.payoffs
-    halves = {"own": (end - switch) * (last.v + last.m), "mirrored": (twin - switch) * (last.v - last.m)}
+    plus, minus = last.v + last.m, last.v - last.m
+    halves = {"plus": plus, "minus": minus, "own": (end - switch) * plus, "mirrored": (twin - switch) * minus}
     return numbered | payoffs | jumps | halves | {"score": particle.score}
 
 

@@ -104,7 +104,9 @@ class Lines(Chart):
         ]
         named += [(self._rule[0], self.look.ink, *self._rule[1:])] if self._rule else []
         across, up = _Axis(self.across, "logx" in self.options), _Axis(self.up, "logy" in self.options)
-        places = place_names([(name, across.share(x), up.share(y)) for name, _, x, y in named])
+        x, y = np.hstack([np.empty((2, 0)), *(trace.dots for _, trace in self._traces if trace.dots)])
+        dots = np.array([across.share(x), up.share(y)])
+        places = place_names([(name, across.share(x), up.share(y)) for name, _, x, y in named], dots)
         return [(across.value(x), up.value(y), each[0], each[1]) for (x, y), each in zip(places, named, strict=True)]
 
     def layers(self) -> dict[str, Any]:

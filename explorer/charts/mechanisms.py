@@ -38,7 +38,7 @@ class SwitchSums(Lines):
 class StepFactor(Lines):
     name, title = "step-factor", "What a step does to a weight"
     guide = sentence(
-        "Each line shows about how much a step of length $\\tau$ multiplies a weight by. Short steps are on the left."
+        "Each line shows roughly how much a step of length $\\tau$ multiplies a weight by. Short steps are on the left."
     )
     x_label, y_label, options = "length of the step, τ", "factor on the weight", LOG_LOG
 
@@ -61,7 +61,7 @@ class SwitchCounts(Lines):
     def trace(self, entry: Entry, lineup: Lineup) -> Trace:
         switches, law = entry.run.switches, entry.run.switch_law
         assert switches and law
-        counts = np.arange(np.flatnonzero(switches.shares > 0.01)[-1] + 1)
+        counts = np.arange(np.flatnonzero(switches.shares > 0.002)[-1] + 1)
         return Trace((counts, law.probabilities(len(counts))), (counts, switches.shares[counts]))
 
     def read(self, lineup: Lineup) -> str:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_LETTER, _HEIGHT = 0.021, 0.085  # of a name, on the smallest plot
+_LETTER, _HEIGHT = 0.022, 0.1  # of a name, on the smallest plot
 _STOPS = 14
 
 
@@ -16,16 +16,16 @@ def _along(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return np.array([np.interp(stops, walked, axis) for axis in corners])
 
 
-def place_names(lines: list[tuple[str, np.ndarray, np.ndarray]]) -> list[tuple[float, float]]:
-    """The centre of each name: beside its own line, clear of the others if it can be, and towards the right."""
+def place_names(lines: list[tuple[str, np.ndarray, np.ndarray]], dots: np.ndarray) -> list[tuple[float, float]]:
+    """The centre of each name: beside its own line, clear of other lines and of `dots`, and towards the right."""
     drawn = [_along(x, y) for _, x, y in lines]
-    everything, centres = np.hstack([np.empty((2, 0)), *drawn]), []
+    everything, centres = np.hstack([np.repeat(dots, 3, axis=1), *drawn]), []
     taken: list[tuple[np.ndarray, np.ndarray]] = []
     for (name, _, _), own in zip(lines, drawn, strict=True):
         if not own.size:
             centres.append((np.nan, np.nan))
             continue
-        half = np.array([_LETTER * len(name), _HEIGHT]) / 2
+        half = np.array([_LETTER * (len(name) + 1.5), _HEIGHT]) / 2
         sides = (half + 0.02) * [(0, 1), (0, -1), (1, 0), (-1, 0), (0.8, 1), (-0.8, -1), (-0.8, 1), (0.8, -1)]
         anchors = own[:, np.linspace(0, own.shape[1] - 1, _STOPS).astype(int)].T
         wanted = (anchors[:, None] + sides).reshape(-1, 2)

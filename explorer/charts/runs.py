@@ -45,7 +45,7 @@ class Convergences(Lines):
             else "Every band holds the true value."
         )
         if missing and all(by_chance(entry.run, lineup.reference) for entry in lineup.entries):
-            held = f"The band of {listed(missing)} just misses the true value, as one in twenty does."
+            held = f"The band of {listed(missing)} just misses the true value, as a 95% band does once in twenty runs."
         return f"{held} {narrowest}" if len(lineup.entries) > 1 else held
 
 
@@ -67,17 +67,19 @@ class Slopes(Lines):
     def read(self, lineup: Lineup) -> str:
         if any(entry.run.slope is None for entry in lineup.entries):
             return "A slope needs three dots, and so more paths."
-        slopes = each(lineup, [slope_text(entry.run).partition(" ")[0] for entry in lineup.entries])
-        return f"The slope is {slopes}. A finite variance gives −½, and a lower line is less noisy."
+        slopes = each(
+            lineup, [slope_text(entry.run)[: 5 if len(lineup.entries) > 2 else None] for entry in lineup.entries]
+        )
+        return f"The slope is {slopes}. A lower line is less noisy."
 
 
 class Tails(Lines):
     name, title = "tails", "Tail"
     guide = sentence(
-        "Paths run in independent blocks, and these are the blocks furthest from the mean. A curve that is flatter has "
-        "a higher tail index, which means that extreme blocks matter more."
+        "Paths run in independent blocks, and these are the blocks furthest from the mean. The tail index is about 0 "
+        "for a Gaussian law, and higher for a flatter curve."
     )
-    x_label, y_label, options = "standard deviations from the mean", "share of blocks beyond", LOG_LOG
+    x_label, y_label, options = "standard deviations from the mean", "share of blocks further out", LOG_LOG
 
     def trace(self, entry: Entry, lineup: Lineup) -> Trace:
         if (tail := entry.run.tail) is None:
@@ -87,7 +89,7 @@ class Tails(Lines):
 
     def read(self, lineup: Lineup) -> str:
         indices = each(lineup, [number(entry.run.tail_index or np.nan, ".2f") for entry in lineup.entries])
-        return f"The tail index is {indices}. From {HEAVY} on, the variance behaves as infinite."
+        return f"The tail index is {indices}. From an index of {HEAVY} on, the variance behaves as infinite."
 
 
 class Race(Lines):

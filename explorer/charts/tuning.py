@@ -45,8 +45,8 @@ class _Clickable(Chart):
 class Ranking(_Clickable):
     name, title = "ranking", "All methods, ranked"
     guide = sentence(
-        "Each bar is the time that a method needs at its best settings, with a 95% range. Methods are ",
-        key(GREEN, "bias-free"), ", ", key(ORANGE, "biased"), " or ", key(GREY, "not reliable"),
+        "Each bar is a method's time at its best settings, with a 95% range. It is ", key(GREEN, "bias-free"), ", or ",
+        key(ORANGE, "biased"), " within the tolerance, or its error bar is ", key(GREY, "not reliable"),
         ". Click a row to use it.",
     )  # fmt: skip
     x_label = "seconds to reach the tolerance"
@@ -71,6 +71,9 @@ class Ranking(_Clickable):
                 f"Method {first.method.method} is the quickest, and {rest[0].method.method} takes {lead} times as long."
             )
 
+        if any(not row.proved and not row.doubt for row in self._rows):
+            self.reading += " With no proof, a variance that looks finite in a short trial may not be."
+
     def method_at(self, x: float, y: float) -> Method | None:
         return self._rows[int(-y)].method if -len(self._rows) < y <= 0 else None
 
@@ -84,7 +87,7 @@ class Ranking(_Clickable):
         verdicts = [(left, -k - 0.7, f" {duration(row.seconds)}, {standing(row)}", ink) for k, row in rows]
         return {
             "bars": hv.Rectangles(bars, vdims=["colour"]).opts(fill_color="colour", fill_alpha=0.35, line_color=None),
-            "ranges": hv.Segments([(row.low, -k - 0.92, row.high, -k - 0.92) for k, row in rows]).opts(
+            "ranges": hv.Segments([(row.low, -k - 0.96, row.high, -k - 0.96) for k, row in rows]).opts(
                 color=ink, line_width=2 * self.look.scale
             ),
             "names": self.labels(names, text_align="left", text_font_style="bold"),
@@ -142,8 +145,9 @@ class _Map(_Clickable):
 class TimeMap(_Map):
     name, title = "tuning", "Time over κ and θ"
     guide = sentence(
-        "Each cell is the time to the tolerance, and bright is quick. The best has a ★, and ties have a ≈. A ⚠ means "
-        "not reliable, and a ? means not judged yet. Click a cell to use it."
+        "Each cell is the time to the tolerance, and bright is quick. Click one to use it. The marks mean best (★), "
+        "tied "
+        "with the best and proved (≈), not reliable (⚠) and not judged yet (?)."
     )
 
     def draw(self, tuning: Tuning) -> None:

@@ -45,17 +45,17 @@ def by_chance(run: Snapshot, truth: Reference) -> bool:
 
 
 def _reading(run: Snapshot, truth: Reference | None) -> str:
-    narrowed = f"The band has narrowed to ± {number(Z95 * run.std_error + run.tolerated_bias, '.2g')}"
+    width = f"The band is now ± {number(Z95 * run.std_error + run.tolerated_bias, '.2g')}"
     if (run.tail_index or 0) >= HEAVY:
-        return f"{narrowed}, but a few extreme paths make it leap, so its width cannot be trusted."
+        return f"{width}, but a few extreme paths make it leap, so its width cannot be trusted."
     if truth is None:
-        return f"{narrowed}. There is no true value to compare it with."
+        return f"{width}. There is no true value to compare it with."
     if holds(run, truth):
-        return f"{narrowed}, and it holds the true value."
+        return f"{width}, and it holds the true value."
     if by_chance(run, truth):
-        return f"{narrowed}. It just misses the true value, as one band in twenty does."
+        return f"{width}. It just misses the true value, as one band in twenty does."
     cause = "by more than chance explains" if run.bias is None else "because the time steps leave a bias"
-    return f"{narrowed}, and it misses the true value {cause}."
+    return f"{width}, and it misses the true value {cause}."
 
 
 class Convergence(Plot):

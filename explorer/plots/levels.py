@@ -61,9 +61,9 @@ class LevelVariances(_Fall):
     name, title = "level-variances", "Level variances"
     guide = sentence(
         "A level is the change in the payoff when the time steps are made finer. The ", key(BLUE, "dots", "dot"),
-        " show its variance, with a ", key(ORANGE, "fitted line", "line"), ".",
+        " show its variance, with a ", key(ORANGE, "line fitted", "line"), " to the finest levels.",
     )  # fmt: skip
-    moral = "Above 2, fine levels need so few paths that they cost little."
+    moral = "If that factor is over 2, fine levels need so few paths that they cost little."
 
     def __init__(self) -> None:
         super().__init__("variance of the change")

@@ -33,7 +33,7 @@ def _reading(run: Snapshot) -> str:
             return f"The slope is {slope_text(run)}, which is still too unsure to tell from −½."
         return f"The slope is {slope_text(run)}, so four times the paths halve the error, as they should."
     if run.slope > -0.5:
-        return f"The slope is {slope_text(run)}, so the error falls more slowly than it should."
+        return f"The slope is {slope_text(run)}, so more paths do not lower the error as they should."
     return f"The slope is {slope_text(run)}. That is steeper than −½, which an extreme early path can cause."
 
 

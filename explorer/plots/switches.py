@@ -14,9 +14,9 @@ from explorer.style import BLUE, GREY, ORANGE, key
 class Switches(Plot):
     name, title = "switches", "Number of switches"
     guide = sentence(
-        "A path freezes $b$ and $\\sigma$ afresh at $N_T$ random times, called switches. The bars split the ",
-        key(BLUE, "paths"), " and the ", key(ORANGE, "variance", "hatched"), " by $N_T$, and the ",
-        key(GREY, "dots", "dot"), " are its exact law.",
+        "A switch is the end of a random step. The bars show the share of the ", key(BLUE, "paths"), " and of the ",
+        key(ORANGE, "variance", "hatched"), " with $N_T$ switches, and the ", key(GREY, "dots", "dot"),
+        " are the exact law of $N_T$.",
     )  # fmt: skip
 
     def __init__(self) -> None:
@@ -54,6 +54,6 @@ class Switches(Plot):
         if law and law.followed:
             self.reading = f"The mean is {run.mean_switches:.3f}, and the exact law says {law.mean:.3f}. {few}"
         elif law:
-            self.reading = f"Resampling copies paths that switch, so the bars lie to the right of the law. {few}"
+            self.reading = f"Resampling adds copies at each switch, so the bars should not match the law here. {few}"
         else:
             self.reading = f"This method scores a path at every switch, so it follows no exact law. {few}"

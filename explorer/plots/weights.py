@@ -17,8 +17,8 @@ _UNSEEN = 0.02  # the share of the smallest weights that is left out, since they
 class Magnitudes(Plot):
     name, title = "weights", "Weights"
     guide = sentence(
-        "At each switch a path's weight is multiplied by a factor that undoes the bias of freezing. The ",
-        key(BLUE, "bars"), " show how large the weights get.",
+        "Each path carries a weight, which changes at every switch so as to undo the bias of its steps. The ",
+        key(BLUE, "bars"), " show the sizes of the weights, whatever their sign.",
     )  # fmt: skip
 
     def __init__(self) -> None:
@@ -38,13 +38,12 @@ class Magnitudes(Plot):
         if not (frame.snapshot and (weights := frame.snapshot.weights)):
             return
         edges, below = 10.0**weights.log10_edges, np.cumsum(weights.shares) / weights.shares.sum()
-        first, rare = (int(np.argmax(below >= share)) for share in (_UNSEEN, 0.999))
+        first = int(np.argmax(below >= _UNSEEN))
         self.put("bins", low=edges[first:-1], high=edges[first + 1 :], share=weights.shares[first:])
         zeros = f", and {weights.zero_share:.0%} are exactly 0" if weights.zero_share >= 0.005 else ""
         self.reading = (
-            f"Here {weights.negative_share:.0%} are negative, which is normal{zeros}. Under one in a thousand is "
-            "larger "
-            f"than {number(edges[rare + 1], '.2g')}. Such rare, large weights are what makes an estimate noisy."
+            f"Here {weights.negative_share:.0%} are negative, and so subtract from the estimate{zeros}. The largest is "
+            f"near {number(edges[-1], '.1g')}. The longer the right tail, the noisier the estimate can be."
         )
 
 
@@ -53,7 +52,7 @@ class Population(Plot):
     guide = sentence(
         "Particles are paths with weights, and they run in independent blocks. The ",
         key(GREEN, "effective size", "dashed"), " is how many equal weights would be as good as those of the ",
-        key(BLUE, "particles alive", "line"), ".",
+        key(BLUE, "particles still running", "line"), ".",
     )  # fmt: skip
 
     def __init__(self) -> None:
@@ -87,23 +86,25 @@ class Population(Plot):
         )
         at = min(size, 3) - 1
         alive, effective = number(weights.population[at]), number(weights.effective_size[at], ".2g")
-        self.reading = (
-            f"At switch {at + 1}, the {alive} particles of a block are as good as {effective} equal ones. A wide gap "
-            "means that a few hold most of the weight."
+        law = frame.snapshot.switch_law
+        moral = (
+            "Resampling would stop it from falling further."
+            if law and law.followed
+            else "A gap is usual, and resampling keeps it from growing."
         )
+        worth = f"the {alive} particles of an average block are as good as {effective} equal ones"
+        self.reading = f"At switch {at + 1}, {worth}. {moral}"
 
 
 class Tail(Plot):
     name, title = "tail", "Tail"
     guide = sentence(
-        "The ", key(BLUE, "dots", "dot"), " are the blocks that lie furthest from the mean. The flatter the ",
-        key(ORANGE, "fitted curve", "line"), ", the higher the tail index, and the more that extreme blocks matter.",
+        "The ", key(BLUE, "dots", "dot"), " are the blocks furthest from the mean. The tail index of the ",
+        key(ORANGE, "fitted curve", "line"), " is about 0 for a Gaussian law, and higher if extreme blocks are common.",
     )  # fmt: skip
 
     def __init__(self) -> None:
-        super().__init__(
-            "standard deviations from the mean", "share of blocks beyond", x_axis_type="log", y_axis_type="log"
-        )
+        super().__init__("standard deviations from the mean", "share further out", x_axis_type="log", y_axis_type="log")
         source = self.layer("blocks", "deviation", "share", "fitted")
         self.figure.line("fitted", "share", source=source, color=ORANGE, line_width=2)
         dots = self.figure.scatter("deviation", "share", source=source, color=BLUE, size=5)

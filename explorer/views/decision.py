@@ -2,7 +2,7 @@
 
 from engine import Method, Tuning
 from engine.doors.results import duration
-from engine.doors.settings import Budget, Job, describe
+from engine.doors.settings import Budget, Job, describe, estimator_of
 from explorer.markup import Markup, div, join, tag
 from explorer.store import Store
 from explorer.views.controls import button
@@ -38,6 +38,7 @@ def decision(tuning: Tuning, store: Store, searching: bool) -> Markup:
         )
     threads = f"{tuning.threads} thread{'s' * (tuning.threads > 1)}"
     sentences = [
+        estimator_of(choice.method).summary,
         f"It reaches an error of {number(tuning.tolerance)} in about {duration(choice.seconds)} on {threads} of this "
         f"machine, with a 95% range of {duration(choice.low)} to {duration(choice.high)}.",
         _against(tuning, store.job.method),

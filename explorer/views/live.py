@@ -4,11 +4,13 @@ import itertools
 
 from explorer.conductor import Conductor
 from explorer.markup import Markup
+from explorer.plots.base import Plot
 from explorer.plots.convergence import Convergence
 from explorer.plots.levels import LevelMeans, LevelVariances, LevelWork
 from explorer.plots.slope import Slope
 from explorer.plots.switches import Switches
 from explorer.plots.weights import Magnitudes, Population, Tail
+from explorer.sharing import Pace
 from explorer.views.view import Tab
 
 _KINDS = (Convergence, Slope, Switches, Magnitudes, Population, LevelVariances, LevelMeans, LevelWork, Tail)
@@ -18,19 +20,26 @@ class Live(Tab):
     def __init__(self, conductor: Conductor) -> None:
         super().__init__(conductor)
         self._job: object = None
+        self._unbuilt: list[type[Plot]] = []
         self._turns = itertools.count()
 
     def refresh(self) -> None:
         frame, state = self.conductor.frame, self.conductor.state
-        if not self.is_new(*frame, state):
+        if not (self.is_new(*frame, state) or self._unbuilt):
             return
+        self._unbuilt = []
         if frame.snapshot:
-            self.plots = [self.plot(kind) for kind in _KINDS if kind.suits(frame.snapshot)]
+            kinds = [kind for kind in _KINDS if kind.suits(frame.snapshot)]
+            # When a class arrives, building every page's plots at once would leave them all without frames.
+            self._unbuilt = [kind for kind in kinds if not self.has_built(kind)][2:] if Pace.crowded() else []
+            self.plots = [self.plot(kind) for kind in kinds if kind not in self._unbuilt]
         # Once a run has settled, the lower plots barely move, and repainting them is most of a browser's work.
         settled = state == "running" and frame.job is self._job and frame.snapshot and frame.snapshot.seconds > 1
         self._job, lower = frame.job, self.plots[2:]
-        for plot in [*self.plots[:2], *(lower[next(self._turns) % 2 :: 2] if settled else lower)]:
-            plot.show(frame)
+        resting = lower[next(self._turns) % 2 :: 2] if settled else []
+        for plot in self.plots:
+            if not (plot in resting and plot.data):
+                plot.show(frame)
 
     def render(self) -> Markup:
         return self.cards("live")

@@ -4,11 +4,12 @@ import math
 
 from engine.doors.settings import GREEK, model_of
 from explorer.conductor import Conductor
-from explorer.markup import Markup, join, tag
+from explorer.markup import Markup, div, join, tag
 from explorer.views.controls import slider
 from explorer.views.view import View
 
 _MOST = 60
+_WHOSE = "These numbers belong to the model, and not to the method. The Model tab shows its equations."
 _LETTERS = {name: letter for letter, name in GREEK.items()}
 
 
@@ -54,4 +55,4 @@ class Numbers(View):
             )
             span = self._spans.setdefault(name, span_of(value, name == "T"))
             rows.append(slider("slide", f"{name}", label, value, span, beside=field))
-        return join(*rows)
+        return join(div(_WHOSE, classes="guide", data_key="whose"), *rows)

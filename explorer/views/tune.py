@@ -164,7 +164,7 @@ class Tune(Tab):
             select(
                 "apply",
                 "tried",
-                "Use any setting that was tried. The best come first.",
+                "Choose any setting that was tried, from a list with the best first.",
                 current * (current in ranked),
                 options,
             ),

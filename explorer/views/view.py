@@ -41,6 +41,9 @@ class Tab(View):
             self._built[kind, copy] = kind(*arguments)
         return self._built[kind, copy]
 
+    def has_built(self, kind: type[Card]) -> bool:
+        return (kind, 0) in self._built
+
     def cards(self, classes: str = "", plots: Iterable[Card] | None = None) -> Markup:
         return div(
             *(plot.card() for plot in (self.plots if plots is None else plots)),

@@ -44,7 +44,7 @@ def test_controls_change_the_headline_and_the_plots(visit):
     visitor.field("kappa").press("ArrowLeft")
     visitor.choose("preset", "Case 5")
     shows(visitor, case("case5"), Method(kappa=0.45, resampling="on"))
-    expect(visitor.page.get_by_text("Resampling copies paths that switch")).to_be_visible()
+    expect(visitor.page.get_by_text("Resampling adds copies")).to_be_visible()
     visitor.choose("method", "lookahead")
     visitor.choose("payoff_shape", "Put")
     shows(visitor, case("case5", payoff="max(1 - x1, 0)"), Method("lookahead", kappa=0.45))
