@@ -10,7 +10,7 @@ from PIL import Image
 from tests.browser.driver import Visitor, chromium, server
 
 FILE, MOST_BYTES = Path(__file__).with_name("animation.gif"), 2_000_000
-SIZE, COLOURS, FRAME_SECONDS = (1093, 614), 96, 0.2
+SIZE, COLOURS, FRAME_SECONDS = (1093, 614), 224, 0.2
 
 
 def film(visitor: Visitor, seconds: float, hold: float = 0.0) -> list[tuple[Image.Image, float]]:

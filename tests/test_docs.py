@@ -1,10 +1,13 @@
 import re
+from urllib.parse import parse_qsl
 
 import pytest
 
 from engine import Problem, estimate
+from engine.running.run import Run
 from engine.settings.files import parse_settings
 from engine.settings.job import build_job
+from explorer.address import store_from
 from tests.helpers import ROOT
 
 
@@ -26,3 +29,26 @@ def test_the_settings_example_is_valid():
 @pytest.mark.parametrize("text", examples("README.md", "sde") + examples("docs/models.md", "sde"), ids=len)
 def test_model_examples_run(text):
     assert estimate(Problem.from_model(text), tolerance=0.02, seed=1).reliable
+
+
+def test_the_lectures_links_open_and_its_answers_are_the_products():
+    plan, rest = (ROOT / "docs/lecture.md").read_text(encoding="utf-8").split("## Exercises")
+    links = [[store_from(dict(parse_qsl(q))) for q in re.findall(r"explorer\?([^)]*)", part)] for part in (plan, rest)]
+    assert not any(store.notices for stores in links for store in stores) and len(links[1]) == 6
+    assert {store.tab for store in links[0]} == {"How it works", "Lessons"}
+    quoted = [
+        (float(text), 10.0 ** -len(text[2:])) for text in re.findall(r"0\.[0-9]{3,}", rest.split("## Answers")[1])
+    ]
+    for store in links[1]:
+        result = Run(*store.job).finish().estimate
+        assert any(abs(result - value) <= 0.51 * unit for value, unit in quoted), result
+
+
+def test_links_between_the_pages_lead_somewhere():
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            text = (page.parent / (file or page.name)).read_bytes().decode(errors="replace")
+            headings = [
+                re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in re.findall(r"(?m)^#+ (.*)", text)
+            ]
+            assert not anchor or anchor in headings, (page.name, file, anchor)

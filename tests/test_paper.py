@@ -1,5 +1,6 @@
 import csv
 import re
+import shutil
 import zlib
 from contextlib import closing
 from itertools import islice
@@ -11,9 +12,9 @@ from engine import Method, estimate
 from engine.paper import design, series
 from engine.paper.claims import AGREES, DIFFERS, UNDECIDED, judge
 from engine.paper.shelf import Shelf
-from engine.paper.steps import Repetition
+from engine.paper.steps import Repetition, ShortRun
 from engine.running.threads import Threads
-from tests.helpers import case, cli
+from tests.helpers import ROOT, case, cli
 
 
 @pytest.mark.parametrize(
@@ -72,3 +73,10 @@ def test_a_small_study_writes_a_self_contained_report_and_repeats_no_work(tmp_pa
     assert outcomes["It grows as κ or θ falls."] == outcomes["The value is 0.17466."] == AGREES
     assert "goes on from" in cli("paper", "--quick", "--out", tmp_path).stderr
     assert texts == {file.stem: file.read_text(encoding="utf-8") for file in tmp_path.glob("*.csv")}
+
+
+def test_a_step_of_version_1_is_taken_as_done(tmp_path):
+    shelf = Shelf(tmp_path)
+    shutil.copy(ROOT / "tests/data/study-step-v1.json", shelf.folder / "old.json")
+    step = ShortRun("old", "case2", Method(), shelf, 10)
+    assert step.share_done == 1 and abs(step.found.estimate - 0.1746548) < 4 * step.found.std_error < 0.004

@@ -13,7 +13,17 @@ from explorer.plots.weights import Magnitudes, Population, Tail
 from explorer.sharing import Pace
 from explorer.views.view import Tab
 
-_KINDS = (Convergence, Slope, Switches, Magnitudes, Population, LevelVariances, LevelMeans, LevelWork, Tail)
+_KINDS: tuple[type[Plot], ...] = (
+    Convergence,
+    Slope,
+    Switches,
+    Magnitudes,
+    Population,
+    LevelVariances,
+    LevelMeans,
+    LevelWork,
+    Tail,
+)
 
 
 class Live(Tab):

@@ -65,7 +65,7 @@ class Walkthrough(Tab):
         whose = (
             f"This is the paper's case 2. Your own problem does not suit the walk-through, because {story.why_not}. "
             if story.why_not
-            else "This is the problem that you have chosen in the controls. "
+            else "This is the problem that you chose. "
         )
         return div(
             bar,
