@@ -72,7 +72,7 @@ function showTop() {
 }
 
 export function render({model}) {
-  let number = 0, heard = 0, waiting = null, lastHeard = Date.now(), typing = 0
+  let number = 0, heard = 0, waiting = null, lastHeard = Date.now(), typing = 0, script = null
   const edited = new WeakMap() // for each field, the action that the server must hear before it may overwrite it
 
   function send(element, value = "") {
@@ -120,7 +120,8 @@ export function render({model}) {
     if (heard >= number && waiting?.type == "range") flush()
     settle()
     mountPlots()
-    syncWalkthrough(scene => send({dataset: {act: "scene", arg: `${scene}`}}))
+    if (message.script) script ??= import(URL.createObjectURL(new Blob([message.script], {type: "text/javascript"})))
+    script?.then(({sync}) => sync((act, arg) => send({dataset: {act, arg: `${arg}`}})))
     root.classList.remove("opening")
   })
 

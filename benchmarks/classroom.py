@@ -51,7 +51,7 @@ async def tab(address: str, arrivals: list[float]) -> None:
                 ready = {"type": "event", "name": "document_ready", "values": {"type": "map"}}
                 event = {"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": ready}
                 await send(socket, "PATCH-DOC", {"events": [event]})
-            elif "switches a path" in message:
+            elif "Method gamma took" in message or "switches a path" in message:  # as commit a7b71e7 put it
                 arrivals.append(time.monotonic())
     finally:
         socket.close()
@@ -128,7 +128,7 @@ def fidgeting(address: str, process: psutil.Process, targets: Targets) -> None:
             fidget(visitor)
             started = time.perf_counter()
             visitor.type("payoff", str(payoff))
-            visitor.sees(".reference", f"reference {payoff}")
+            visitor.sees(".reference", f"true value, {payoff}")
             targets.at_most(f"{name}: seconds to the next result", time.perf_counter() - started, 5)
             targets.at_most(f"{name}: MB gained", megabytes(process) - before, 50)
 

@@ -38,7 +38,7 @@ def first_start(browser, folder: Path, targets: Targets) -> None:
         server(log, NUMBA_CACHE_DIR=str(folder / "cache")) as (address, _),
     ):
         started, visitor = time.perf_counter(), Visitor(browser, address)
-        visitor.sees(".headline", "Compiling")
+        visitor.sees(".headline", "being compiled")
         visitor.sees(".facts", "running")
         print(f"From the request to a first estimate, with nothing compiled: {time.perf_counter() - started:.0f} s.")
         visitor.page.close()

@@ -144,7 +144,10 @@ class App:
                 self._estimate_sent = True
             else:
                 self.tab.refresh()
-            self.surface.show(self.regions() | {"address": self._address[1], "look": self.look._asdict()}, **once)
+            self.surface.show(
+                self.regions() | {"address": self._address[1], "look": self.look._asdict(), "script": self.tab.script},
+                **once,
+            )
             for plot in self.tab.plots:
                 plot.dress(self.look)
                 if plot.figure.document is None:

@@ -1,5 +1,6 @@
 """Keeps the live run in step with the store, and tells the views what to draw."""
 
+import gc
 import threading
 import time
 from collections.abc import Generator
@@ -34,6 +35,7 @@ def warm_kernels() -> None:
 def _warm_up() -> None:
     Run(*build_job({}))
     import_module("explorer.charts.base")  # HoloViews, which the first page does not need
+    gc.freeze()  # so that collecting garbage need not walk through it
 
 
 class Conductor:

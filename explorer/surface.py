@@ -12,12 +12,11 @@ from panel.custom import JSComponent
 
 from engine.doors.settings import ASSETS
 
-_SCRIPTS = ("walkthrough/sketch", "walkthrough/scenes", "walkthrough/player", "page")  # as one module, in this order
 _BEAT_SECONDS = 2  # the browser takes a longer silence for a lost server
 
 
 class Surface(JSComponent):
-    _esm = "\n".join((ASSETS / f"{name}.js").read_text(encoding="utf-8") for name in _SCRIPTS)
+    _esm = (ASSETS / "page.js").read_text(encoding="utf-8")
 
     def __init__(self, act: Callable[[str, str, str], None]) -> None:
         super().__init__(visible=False)

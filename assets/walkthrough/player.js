@@ -49,7 +49,7 @@ function neighbour(direction) {
 }
 
 function go(scene, beat) {
-  if (scene != player.scene) player.report(scene + 1)
+  if (scene != player.scene) player.report("scene", scene + 1)
   Object.assign(player, {scene, beat, clock: 0, moving: true})
   showPlace()
 }
@@ -71,7 +71,7 @@ function direct(action) {
 }
 
 // The page calls this after every message, since a patch may have brought the walk-through or changed it.
-function syncWalkthrough(report) {
+export function sync(report) {
   const host = document.querySelector("#walkthrough"), arrived = host != player.host
   Object.assign(player, {host, report})
   if (!host) return

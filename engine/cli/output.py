@@ -40,7 +40,7 @@ def progress_bar() -> Iterator[Callable[[float, str], None]]:
             if known := gained > 0 and spent > _LOG_SECONDS[0] and share < 1:
                 caption = f"about {duration(spent * (1 - share) / gained)} left: {caption}"
             bar.update(task, total=1.0, completed=share, description=caption)
-            due = int(10 * share) > int(10 * logged_share) or spent - logged_at > _LOG_SECONDS[1]
+            due = not logged_at or int(10 * share) > int(10 * logged_share) or spent - logged_at > _LOG_SECONDS[1]
             if known and due and not console.is_terminal:
                 logged_share, logged_at = share, spent
                 say(f"{share:4.0%}, {caption}", aside=True)

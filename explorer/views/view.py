@@ -26,6 +26,7 @@ class View:
 class Tab(View):
     """It is built on first opening, and drawn only while it is visible."""
 
+    script = ""  # a JavaScript module, sent when the tab is first opened. Its `sync` is called after every patch.
     follows_run = True  # or else the live run rests, and its headline is hidden
 
     def __init__(self, conductor: Conductor) -> None:

@@ -2,6 +2,7 @@
 
 import json
 
+from engine.doors.settings import ASSETS
 from engine.doors.teaching import Story
 from explorer.conductor import Conductor
 from explorer.markup import Markup, div, join, tag
@@ -10,6 +11,7 @@ from explorer.views.controls import button
 from explorer.views.view import Tab
 from explorer.wording import words
 
+_SCRIPTS = ("sketch", "scenes", "player")  # which make one module, in this order
 _WAITING = (
     "The engine is running a few particles for this walk-through. Its first start compiles it, for up to a minute."
 )
@@ -31,6 +33,7 @@ def _scene(number: int, story: Story) -> Markup:
 
 class Walkthrough(Tab):
     follows_run = False
+    script = "\n".join((ASSETS / "walkthrough" / f"{name}.js").read_text(encoding="utf-8") for name in _SCRIPTS)
 
     def __init__(self, conductor: Conductor) -> None:
         super().__init__(conductor)
