@@ -164,7 +164,7 @@ function theScore(sheet, story, beat) {
   strides.forEach(each => each == last ? takeStride(top, each, during(beat(0), 0.3, 1), false) : takeStride(top, each, 1))
   top.label(`pays ${digits(payoffs[0])}`, horizon, last.end, {...ends, down: -16 * above, ink: INKS.blue, alpha: during(beat(0), 0.9, 1)})
   top.label(`twin pays ${digits(payoffs[1])}`, horizon, twin, {...ends, down: 16 * above, ink: INKS.green, alpha: during(beat(1), 0.9, 1)})
-  top.label(`g = ${digits(payoffs[2])} here`, last.t, last.x, {right: -8, down: -14, align: "right", alpha: during(beat(2), 0, 0.4)})
+  top.label(`g = ${digits(payoffs[2])} here`, last.t, last.x, {down: 32, align: "center", alpha: during(beat(2), 0, 0.4)})
   const weight = weightPanel(sheet, story, last.t + last.tau * during(beat(0), 0.3, 1), [1, 1])
   weight.label(`score ${digits(score)}`, horizon, weight.up[1], {...ends, down: -12, size: 17, ink: inkOf(score), alpha: during(beat(3), 0, 0.5)})
 }

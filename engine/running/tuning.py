@@ -91,7 +91,7 @@ class Tuning:
         """The best settings of each method and resampling scheme. The reliable come first, the quickest at the top."""
         kinds = dict.fromkeys(candidate.kind for candidate in self.candidates)
         leaders = [leader([c for c in self.candidates if c.kind == kind]) for kind in kinds]
-        return sorted(leaders, key=lambda candidate: (bool(candidate.doubt), candidate.seconds))
+        return sorted(leaders, key=lambda candidate: (*candidate.rank[:2], candidate.seconds))
 
     def measured(self, method: Method) -> Candidate | None:
         return next((c for c in self.candidates if c.method.values() == method.values()), None)

@@ -79,13 +79,16 @@ class Tails(Lines):
         "Paths run in independent blocks, and these are the blocks furthest from the mean. The tail index is about 0 "
         "for a Gaussian law, and higher for a flatter curve."
     )
-    x_label, y_label, options = "standard deviations from the mean", "share of blocks further out", LOG_LOG
+    x_label, y_label, options = "distance of a block from the mean", "share of blocks further out", LOG_LOG
 
     def trace(self, entry: Entry, lineup: Lineup) -> Trace:
         if (tail := entry.run.tail) is None:
             return Trace()
         shown = -np.unique(np.geomspace(1, len(tail.shares), 40).astype(int))
-        return Trace((tail.fitted[shown], tail.shares[shown]), (tail.deviations[shown], tail.shares[shown]))
+        unit = entry.run.std_error * entry.run.blocks**0.5  # so that the runs share one scale
+        return Trace(
+            (unit * tail.fitted[shown], tail.shares[shown]), (unit * tail.deviations[shown], tail.shares[shown])
+        )
 
     def read(self, lineup: Lineup) -> str:
         indices = each(lineup, [number(entry.run.tail_index or np.nan, ".2f") for entry in lineup.entries])

@@ -18,10 +18,10 @@ from explorer.wording import number
 
 
 def standing(candidate: Candidate) -> str:
-    trust = "reliable" if not candidate.doubt else "not reliable" if candidate.judged else "not judged yet"
-    return f"{'bias-free' if candidate.bias is None else 'biased'} and {trust}" + ", with no proof" * (
-        not candidate.proved
-    )
+    bias = "bias-free" if candidate.bias is None else "biased"
+    if candidate.doubt:
+        return f"{bias} and {'not reliable' if candidate.judged else 'not judged yet'}"
+    return f"{bias} and reliable" if candidate.proved else f"{bias}, but its variance may be infinite"
 
 
 class _Clickable(Chart):
@@ -46,7 +46,7 @@ class Ranking(_Clickable):
     name, title = "ranking", "All methods, ranked"
     guide = sentence(
         "Each bar is a method's time at its best settings, with a 95% range. It is ", key(GREEN, "bias-free"), ", or ",
-        key(ORANGE, "biased"), " within the tolerance, or its error bar is ", key(GREY, "not reliable"),
+        key(ORANGE, "biased"), " within the tolerance, or its error bar is ", key(GREY, "in doubt"),
         ". Click a row to use it.",
     )  # fmt: skip
     x_label = "seconds to reach the tolerance"
@@ -63,16 +63,13 @@ class Ranking(_Clickable):
         self.across = min(row.low for row in self._rows) / 3, max(row.high for row in self._rows) * 2
         self.up, self.height = (-len(self._rows), 0), f"{10.5 + 2.7 * len(self._rows):.1f}rem"
         first, *rest = self._rows
-        if first.doubt or not rest or rest[0].doubt:
-            self.reading = "The time of a method that is not reliable may be far longer than its bar shows."
+        if first.doubt or not rest or rest[0].doubt or not rest[0].proved:
+            self.reading = "The time of a method whose error bar is in doubt may be far longer than its bar shows."
         else:
             lead = number(rest[0].seconds / first.seconds, ".2g")
             self.reading = (
                 f"Method {first.method.method} is the quickest, and {rest[0].method.method} takes {lead} times as long."
             )
-
-        if any(not row.proved and not row.doubt for row in self._rows):
-            self.reading += " With no proof, a variance that looks finite in a short trial may not be."
 
     def method_at(self, x: float, y: float) -> Method | None:
         return self._rows[int(-y)].method if -len(self._rows) < y <= 0 else None
@@ -80,7 +77,13 @@ class Ranking(_Clickable):
     def layers(self) -> dict[str, Any]:
         rows, left, ink = list(enumerate(self._rows)), self.across[0], self.look.ink
         bars = [
-            (left, -k - 0.92, row.seconds, -k - 0.48, GREY if row.doubt else GREEN if row.bias is None else ORANGE)
+            (
+                left,
+                -k - 0.92,
+                row.seconds,
+                -k - 0.48,
+                GREY if row.doubt or not row.proved else GREEN if row.bias is None else ORANGE,
+            )
             for k, row in rows
         ]
         names = [(left, -k - 0.27, " ★" * (row is self._choice) + f" {describe(row.method)}", ink) for k, row in rows]
@@ -166,7 +169,7 @@ class TimeMap(_Map):
         self.reading = (
             "No cell has a reliable error bar so far."
             if best.doubt
-            else f"The best cell is {describe(best.method)}, which needs {duration(best.low)} to {duration(best.high)}."
+            else f"The best cell{' that the proof covers' * best.proved} is {describe(best.method)}, which needs {duration(best.low)} to {duration(best.high)}."
         )
 
 

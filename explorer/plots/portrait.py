@@ -32,7 +32,7 @@ class StatePaths(Plot):
             "These are ", key(BLUE, f"{len(paths)} paths"), " and the ", key(ORANGE, "mean", "line"), " of many."
         )
         start, end = portrait.means[self.coordinate][[0, -1]]
-        self.reading = f"The mean goes from {number(start)} to about {number(end, '.2g')}."
+        self.reading = f"The mean goes from {number(start)} to about {number(end)}."
 
 
 class PayoffLaw(Plot):

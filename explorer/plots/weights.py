@@ -41,9 +41,11 @@ class Magnitudes(Plot):
         first = int(np.argmax(below >= _UNSEEN))
         self.put("bins", low=edges[first:-1], high=edges[first + 1 :], share=weights.shares[first:])
         zeros = f", and {weights.zero_share:.0%} are exactly 0" if weights.zero_share >= 0.005 else ""
+        heavy = (frame.snapshot.tail_index or 0) >= HEAVY
+        moral = "Such weights make this run leap." if heavy else "Later steps mostly undo such a weight."
         self.reading = (
-            f"Here {weights.negative_share:.0%} are negative, and so subtract from the estimate{zeros}. The largest is "
-            f"near {number(edges[-1], '.1g')}. The longer the right tail, the noisier the estimate can be."
+            f"Here {weights.negative_share:.0%} are negative, and so subtract from the estimate{zeros}. The largest "
+            f"is near {number(edges[-1], '.1g')}. {moral}"
         )
 
 

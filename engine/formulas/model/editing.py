@@ -53,5 +53,6 @@ def in_one_line(text: str) -> str:
     """Without its comments."""
     statements = statements_of(ModelSource("model", text))
     return "; ".join(
-        " ".join(re.sub(r"#.*", "", text[words[0].position : words[-1].end]).split()) for words in statements
+        " ".join(re.sub(r"#.*|\n[ \t]*%.*", "", text[words[0].position : words[-1].end]).split())
+        for words in statements
     )
