@@ -160,8 +160,11 @@ class App:
         if not watched:
             self.pace.cost = 0.0
         elif hurried or self._first_estimate_waits or (self.pace.due and not self._looks_left):
+            usual, roots = self.pace.cost, len(self.document.roots)
             with self.pace.drawing():
                 self.redraw()
+            if usual and len(self.document.roots) > roots:  # a plot is built once, so it says nothing of later frames
+                self.pace.cost = usual
         else:
             self.surface.beat()
 

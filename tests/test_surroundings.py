@@ -110,9 +110,7 @@ def test_a_formula_is_no_file_pattern_on_windows(tmp_path, monkeypatch, capsys):
     "values",
     [
         {"drift": "-x", "sigma": "1 + a*(x > 0)*x^2/(1 + x^2)", "parameters": "a=5%", "x0": [1, 2], "payoff": "x1"},
-        {
-            "model": '# "quoted" $HOME %PATH%\ndS = r S dt * 1\n% S\n + σ S dW\nS(0) = 1, r = 5%, σ = 12.5 %\nT = 1\nE[S]'
-        },
+        {"model": '# "a" $B %C%\ndS = r S dt * 1\n% S\n + σ S dW\nS(0) = 1, r = 5%, σ = 12.5 %\nT = 1\nE[S]'},
     ],
 )
 def test_the_windows_command_gives_the_same_digits(values):

@@ -166,11 +166,10 @@ class TimeMap(_Map):
         self.paint(
             methods, [duration(c.seconds) + mark for c, mark in zip(cells, marks, strict=True)], shades, Viridis256
         )
-        self.reading = (
-            "No cell has a reliable error bar so far."
-            if best.doubt
-            else f"The best cell{' that the proof covers' * best.proved} is {describe(best.method)}, which needs {duration(best.low)} to {duration(best.high)}."
-        )
+        which, span = " that the proof covers" * best.proved, f"{duration(best.low)} to {duration(best.high)}"
+        self.reading = f"The best cell{which} is {describe(best.method)}, which needs {span}."
+        if best.doubt:
+            self.reading = "No cell has a reliable error bar so far."
 
 
 class SwitchMap(_Map):
