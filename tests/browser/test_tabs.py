@@ -2,9 +2,10 @@ import re
 import shlex
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
-from engine import Method
+from engine import Method, estimate
 from engine.teaching.story import story
 from explorer.store import SCENES
 from tests.helpers import case, cli_json, wait_for
@@ -61,8 +62,8 @@ def test_compare(visit):
     wait_for(lambda: {"run 5", "true value"} <= set(visitor.data("convergences.names")["text"]))
     visitor.press("Race")
     visitor.sees(".comparison table", "run 6: euler, 32 steps")
-    # Four steps of Euler end on their bias.
-    wait_for(lambda: 0.012 < np.nanmax([0, *visitor.data("race.dots")["y"]]) < 0.018)
+    bias = estimate(case("case3"), Method("euler", steps=4), paths=1, seed=1).bias  # on which its error must end
+    wait_for(lambda: np.nanmax([0, *visitor.data("race.dots")["y"]]) == pytest.approx(bias, rel=0.01))
     visitor.press("Stop comparing")
     expect(visitor.page.locator("button:has-text('Stop comparing')")).to_be_hidden()
     visitor.press("Pinned runs")
@@ -119,8 +120,8 @@ def test_a_lesson_runs_both_sides_and_leaves_the_settings_alone(visit):
 
 def lands_on(visitor, truth):
     visitor.sees(".estimate", f"{truth:.3f}"[:3])
-    estimate, error = map(float, visitor.finished().split(" ± "))
-    assert abs(estimate - truth) < 4 * error < 0.01
+    value, error = map(float, visitor.finished().split(" ± "))
+    assert abs(value - truth) < 4 * error < 0.01
     return visitor.text(".estimate")
 
 
