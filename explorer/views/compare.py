@@ -71,8 +71,8 @@ class Compare(Tab):
     def on_compare(self, mode: str, value: str) -> None:
         self.mode = {each: each for each in _HELP}[mode]
         self.conductor.worker.forget("contest")
-        self.plots = []
         if mode != PINS:
+            self.plots = []
             problem, _, budget = self.conductor.frame.job
             methods: list[Method] = papers_methods(problem.horizon) if mode == PAPER else racers(problem)
             self._problem = problem

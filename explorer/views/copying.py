@@ -6,7 +6,8 @@ from explorer.views.controls import button
 
 _FROM_FILE = "switchmc run switchmc.toml"
 _WHY_FROM_FILE = (
-    "Windows would alter these settings on a command line, so download the settings file from Export first."
+    "Windows would alter these settings on a command line. Once they are in use on the page, download their "
+    "settings file from Export."
 )
 
 

@@ -57,6 +57,10 @@ def test_compare(visit):
     visitor.sees(".comparison table", "run 2: problem B")
     wait_for(lambda: visitor.data("convergences.names")["text"] == ["run 1", "run 2"])
 
+    visitor.press("Pinned runs")  # which is chosen already
+    visitor.page.wait_for_timeout(500)
+    expect(visitor.page.locator(".card.convergences")).to_be_visible()
+
     visitor.press("comparison")
     visitor.sees(".comparison table", "run 5: gamma, κ = 0.5, θ = 2.5, resampling paper")
     wait_for(lambda: {"run 5", "true value"} <= set(visitor.data("convergences.names")["text"]))
