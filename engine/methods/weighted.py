@@ -96,8 +96,7 @@ class Weighted(Estimator):
         elif found.small_sigma is not None:
             notes.append(
                 f"σ is close to zero or singular {near(problem, found.small_sigma)}, which the paper's proof does not "
-                "cover. "
-                f"A change of variables, such as taking a price's logarithm, avoids that.{check}"
+                f"cover. A change of variables, such as taking a price's logarithm, avoids that.{check}"
             )
         for what, point in (("σ jumps in time", found.sigma_time_jump), ("The drift jumps", found.drift_jump)):
             if point is not None:

@@ -61,12 +61,12 @@ def contest(
             yield Standings(tuple(latest), tuple(failures), float(np.mean(spent)))
 
 
-def error_against_time(runs: tuple[Snapshot, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Core-seconds, the root-mean-square error with its estimated bias, and the estimates themselves."""
+def error_against_time(runs: tuple[Snapshot, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Core-seconds, and the root-mean-square error with its estimated bias."""
     last = runs[-1]
     if last.setup.plan.tolerance:
-        seconds, errors, estimates = np.array([(run.core_seconds, run.total_error, run.estimate) for run in runs]).T
-        return seconds, errors, estimates
-    blocks, estimates, errors = (column[-1:] if last.blocks < 8 else column[6:] for column in last.tally.history())
+        seconds, errors = np.array([(run.core_seconds, run.total_error) for run in runs]).T
+        return seconds, errors
+    blocks, _, errors = (column[-1:] if last.blocks < 8 else column[6:] for column in last.tally.history())
     sampling = last.core_seconds - last.setup.pilot_core_seconds
-    return sampling * blocks / last.blocks, np.hypot(errors, last.bias or 0.0), estimates
+    return sampling * blocks / last.blocks, np.hypot(errors, last.bias or 0.0)

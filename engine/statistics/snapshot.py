@@ -214,12 +214,12 @@ class Snapshot:
             cautions.append(self.reason)
         return [*self.objections(), *cautions, *self._findings.notes, *self.setup.remarks.notes]
 
-    def paths_for(self, tolerance: float) -> float:
-        """The paths that a run like this one needs for `tolerance`: infinite if its bias is already larger."""
+    def seconds_for(self, tolerance: float) -> float:
+        """The time that a run like this one needs for `tolerance`: infinite if its bias is already larger."""
         if self.bias and abs(self.bias) >= tolerance:
             return math.inf
         variance = tolerance**2 - (self.bias or 0.0) ** 2
-        return max(self.tally.variance / variance, FEWEST_BLOCKS) * self.setup.block_paths
+        return max(self.tally.variance / variance, FEWEST_BLOCKS) * self.seconds / self.blocks
 
     def to_dict(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _REPORTED}

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.errors import SwitchError
-from engine.kernels import layout
 from engine.kernels.pointwise import payoff_at
 from engine.methods import estimator_of
 from engine.methods.lineups import papers_baseline
@@ -19,6 +18,7 @@ from engine.settings.problem import Problem, equation_of
 from engine.statistics.laws import step_factor, waiting_density
 from engine.statistics.reference import distance, reference
 from engine.statistics.snapshot import Snapshot
+from engine.statistics.sums import sums_by_switches
 from engine.teaching.particles import Fate, Particle, frozen_at, lone_particles, resampled_particles
 from engine.words import amount, plus_minus
 
@@ -87,7 +87,7 @@ def _tell(problem: Problem, method: Method, seed: int, checked: bool) -> Story:
     assert particle
     tau = problem.horizon * np.linspace(0.07, 1, 80) ** 2
     short = problem.horizon * np.geomspace(1e-3, 1, 60)
-    blocks, estimates, errors = run.tally.history()
+    (blocks, estimates, errors), about_run = run.tally.history(), _about_run(run)
     drawing: dict[str, Any] = _sample_paths(problem, seed) | {
         "horizon": problem.horizon,
         "truth": truth.value,
@@ -99,7 +99,7 @@ def _tell(problem: Problem, method: Method, seed: int, checked: bool) -> Story:
         },
         "particle": particle._asdict() | {"strides": [stride._asdict() for stride in particle.strides]},
         "crowd": crowd,
-        "unswitched": _about_run(run)["unswitched"],
+        "unswitched": about_run["unswitched"],
         "run": {
             "paths": (blocks * run.setup.block_paths).tolist(),
             "mean": estimates.tolist(),
@@ -110,14 +110,14 @@ def _tell(problem: Problem, method: Method, seed: int, checked: bool) -> Story:
     _require(np.isfinite(drawing["payoffs"]).all() and np.isfinite(drawing["paths"]).all(), "some of its paths blow up")
     scores = np.array([each["score"] for each in crowd])
     figures: dict[str, float | str] = {
-        "kappa": method.kappa, "theta": method.theta, "horizon": problem.horizon, "x0": float(equation.x0[0]),
+        "kappa": method.kappa, "theta": method.theta,
         "truth": truth.value, "paths": _PATHS, "sample_mean": float(np.mean(drawing["payoffs"])), "seed": str(seed),
         "euler": plus_minus(eulers[0].estimate, eulers[0].std_error), "euler_paths": amount(_EULER_PATHS),
         **{f"gap{each.steps}": abs(each.estimate - truth.value) for each in eulers},
         "crowd": len(crowd), "negative": int((scores < 0).sum()),
         "errors_off": distance(run.estimate, run.std_error, truth),
     }  # fmt: skip
-    return Story(drawing, figures | _about_run(run) | _about_particle(particle) | _about_fates(fates))
+    return Story(drawing, figures | about_run | _about_particle(particle) | _about_fates(fates))
 
 
 @np.errstate(all="ignore")
@@ -149,7 +149,7 @@ def _sample_paths(problem: Problem, seed: int) -> dict[str, Any]:
 
 
 def _about_run(run: Snapshot) -> dict[str, float | str]:
-    unswitched = float(run.tally.counts[layout.SUM, 0]) / run.paths
+    unswitched = float(sums_by_switches(run, 0)[0])
     return {
         "result": plus_minus(run.estimate, run.std_error),
         "particles": amount(_PARTICLES),
@@ -176,7 +176,6 @@ def _about_fates(fates: list[Fate]) -> dict[str, float | str]:
     return {
         "alive": len(fates),
         "dead": sum(not fate.copies for fate in fates),
-        "copied": sum(fate.copies > 1 for fate in fates),
         "before": favourite.weight,
         "expected": favourite.expected,
         "copies": favourite.copies,

@@ -34,6 +34,10 @@ class Lineup(NamedTuple):
     entries: list[Entry]
     reference: Reference | None
 
+    def true_value(self, across: np.ndarray) -> tuple[str, Any, Any] | None:
+        """As a rule to draw."""
+        return ("true value", across, [self.reference.value] * 2) if self.reference else None
+
 
 class Trace(NamedTuple):
     """What one run draws. Each part is a pair of arrays, x and y, and the band has a low and a high y."""

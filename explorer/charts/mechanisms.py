@@ -28,7 +28,7 @@ class SwitchSums(Lines):
         return _dotted_line(np.arange(_SUMMED + 1), sums_by_switches(entry.run, _SUMMED))
 
     def rule(self, lineup: Lineup, across: np.ndarray) -> tuple[str, Any, Any] | None:
-        return ("true value", across, [lineup.reference.value] * 2) if lineup.reference else None
+        return lineup.true_value(across)
 
     def read(self, lineup: Lineup) -> str:
         none, one, *_, most = map(number, sums_by_switches(lineup.entries[-1].run, _SUMMED))

@@ -30,7 +30,7 @@ class Convergences(Lines):
         return Trace((band.paths, band.estimate), band=(band.paths, band.low, band.high), view=band.view)
 
     def rule(self, lineup: Lineup, across: np.ndarray) -> tuple[str, Any, Any] | None:
-        return ("true value", across, [lineup.reference.value] * 2) if lineup.reference else None
+        return lineup.true_value(across)
 
     def read(self, lineup: Lineup) -> str:
         if any(entry.other_problem for entry in lineup.entries):
@@ -104,7 +104,7 @@ class Race(Lines):
     x_label, y_label, options = "computing time, in seconds of one core", "error", LOG_LOG
 
     def trace(self, entry: Entry, lineup: Lineup) -> Trace:
-        seconds, errors, _ = error_against_time(entry.runs)
+        seconds, errors = error_against_time(entry.runs)
         return Trace((seconds, positive(errors)), (seconds[-1:], positive(errors[-1:])))
 
     def read(self, lineup: Lineup) -> str:

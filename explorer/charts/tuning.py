@@ -149,8 +149,7 @@ class TimeMap(_Map):
     name, title = "tuning", "Time over κ and θ"
     guide = sentence(
         "Each cell is the time to the tolerance, and bright is quick. Click one to use it. The marks mean best (★), "
-        "tied "
-        "with the best and proved (≈), not reliable (⚠) and not judged yet (?)."
+        "tied with the best and proved (≈), not reliable (⚠) and not judged yet (?)."
     )
 
     def draw(self, tuning: Tuning) -> None:
@@ -185,6 +184,5 @@ class SwitchMap(_Map):
         self.paint(methods, [f"{value:.2f}" for value in values], 0.8 * np.sqrt(values / values.max()), Blues256)
         self.reading = (
             f"The mean runs from {values.min():.2f} to {values.max():.2f} switches. Fewer switches are cheaper but "
-            "give "
-            "larger weights, so only tuning can tell which cell is best."
+            "give larger weights, so only tuning can tell which cell is best."
         )

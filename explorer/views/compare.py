@@ -30,8 +30,7 @@ DEFAULT_TOLERANCE = 1e-4
 
 def _row(entry: Entry, problem: str, tolerance: float) -> list[object]:
     run = entry.run
-    paths = run.paths_for(tolerance)
-    needed = "never" if math.isinf(paths) else duration(run.seconds * paths / run.paths)
+    needed = "never" if math.isinf(seconds := run.seconds_for(tolerance)) else duration(seconds)
     return [
         key(entry.colour, f"{entry.name}: {problem}{run.setup.description}"),
         *plus_minus(run.estimate, run.std_error).split(" ± "),

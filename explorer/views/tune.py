@@ -114,11 +114,10 @@ class Tune(Tab):
             return ""
         if run is None or not run.seconds or self.conductor.error:
             return ""
-        if math.isinf(paths := run.paths_for(tolerance)):
+        if math.isinf(seconds := run.seconds_for(tolerance)):
             return f"The current settings can never reach {tolerance:g}, since their bias is larger."
         return (
-            "At the pace of the live run, the current settings would need about "
-            f"{duration(run.seconds * paths / run.paths)} "
+            f"At the pace of the live run, the current settings would need about {duration(seconds)} "
             f"to reach {tolerance:g}" + ("." if run.reliable else ", or far longer, since that run is not reliable.")
         )
 
