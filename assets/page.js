@@ -1,4 +1,4 @@
-// The browser's half of explorer/surface.py: it patches regions of the page, and reports what the visitor does.
+// The browser's half of explorer/server/surface.py: it patches regions of the page, and reports what the visitor does.
 const SILENCE = 7000 // milliseconds after which the server counts as lost
 const root = document.documentElement
 const find = selector => document.querySelector(selector)

@@ -10,8 +10,8 @@ import numpy as np
 from benchmarks.common import Targets
 from benchmarks.yardstick import Yardstick, euler_steps_needed
 from engine import Method, Snapshot, estimate, tune
+from engine.reference.values import solved_reference
 from engine.running.cluster import connect
-from engine.statistics.reference import solved_reference
 from tests.helpers import SWITCHMC, case, truth
 
 CASE2 = case("case2")

@@ -16,7 +16,7 @@ import numpy as np
 
 from benchmarks.common import Targets, print_table, released_tree
 from engine import Problem, SwitchError, estimate
-from engine.methods.ladder import Ladder, ladder_sampler
+from engine.methods.multilevel.levels import LevelPlan, level_sampler
 from engine.running.threads import CORES
 from engine.settings.presets import presets
 from engine.settings.problem import equation_of
@@ -28,7 +28,8 @@ SEEDS = (1, 2, 3, 4, 5)  # times are medians over these
 # and scaled up, as its variance and its cost are known to a percent by then.
 _TIMER = """
 import json, sys, time
-from engine import Problem, estimate
+from engine import Problem
+from engine import estimate
 settings, method, tolerance, seeds, longest = json.loads(sys.argv[1])
 for warm in ("mlmc", "lookahead", method):
     estimate(Problem(drift="-x", sigma="0.5 + 0.01*sin(x)", payoff="x^2"), warm, paths=1, threads=1)
@@ -153,13 +154,13 @@ def size(seeds: int, targets: Targets) -> None:
         costs = []
         for dim in (4, 64):
             equation = equation_of(Problem(dim=dim, x0=1, drift="1 - x", sigma=sigma, payoff="max(mean(x) - 1, 0)"))
-            sampler = ladder_sampler(
-                equation, Ladder([0, 1], [9] * dim, rungs=[(32, 256, 1.0), (64, 64, 1.0), (128, 32, 1.0)])
+            sampler = level_sampler(
+                equation, LevelPlan([0, 1], [9] * dim, rungs=[(32, 256, 1.0), (64, 64, 1.0), (128, 32, 1.0)])
             )
-            room, times = sampler.new_room(sampler.shape), []
+            workspace, times = sampler.new_workspace(sampler.shape), []
             for _ in range(9):
                 started = time.perf_counter()
-                sampler.run(room, 1, 0, 256 // dim)
+                sampler.run(workspace, 1, 0, 256 // dim)
                 times.append((time.perf_counter() - started) * dim)
             costs.append(np.median(times))
         targets.at_most(f"cost of a step at d = 64 against d = 4, σ = {sigma}", costs[1] / costs[0], 20)

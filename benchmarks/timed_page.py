@@ -2,15 +2,15 @@
 
 import time
 
-from explorer import app
-from explorer.conductor import warm_kernels
+from explorer.server import session as app
+from explorer.state.controller import warm_kernels
 
 if not hasattr(app.App, "untimed_tick"):
 
     def tick(self, hurried=False, time=time, print=print):  # Bokeh empties these globals when the session ends
-        before, started = self.conductor.frame.snapshot, time.perf_counter()
+        before, started = self.controller.frame.snapshot, time.perf_counter()
         self.untimed_tick(hurried)
-        drawn = self.conductor.frame.snapshot is not before
+        drawn = self.controller.frame.snapshot is not before
         print("frame", time.time(), time.perf_counter() - started, drawn, flush=True)
 
     app.App.untimed_tick, app.App.tick = app.App.tick, tick

@@ -9,16 +9,16 @@ from engine.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from engine.api import estimate, stream, tune
+    from engine.results.snapshot import Snapshot
     from engine.running.tuning import Tuning
     from engine.settings.method import Method
     from engine.settings.problem import Problem
-    from engine.statistics.snapshot import Snapshot
 
 __all__ = ["Method", "Problem", "SettingError", "Snapshot", "SwitchError", "Tuning", "estimate", "stream", "tune"]
 
 # Each is loaded on first use, so that switchmc --help does not wait for Numba.
 _HOMES = {
-    "Method": "settings.method", "Problem": "settings.problem", "Snapshot": "statistics.snapshot",
+    "Method": "settings.method", "Problem": "settings.problem", "Snapshot": "results.snapshot",
     "Tuning": "running.tuning", "estimate": "api", "stream": "api", "tune": "api",
 }  # fmt: skip
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from engine.errors import SettingError
+from engine.results.snapshot import Snapshot
 from engine.running.cluster import Cluster
 from engine.running.run import Run
 from engine.running.threads import Pool, Threads
@@ -13,7 +14,6 @@ from engine.settings.base import refuse
 from engine.settings.budget import Budget, Workers
 from engine.settings.method import Method
 from engine.settings.problem import Problem, usual_method
-from engine.statistics.snapshot import Snapshot
 
 
 def _checked(problem: Problem) -> Problem:

@@ -2,7 +2,7 @@
 
 DIMENSION = 100
 NOISES = 200
-FORMULA_CHARACTERS = 200_000  # room for a 100 × 100 matrix
+FORMULA_CHARACTERS = 200_000  # enough for a 100 × 100 matrix
 ENTRY_CHARACTERS = 5_000  # one formula, or one entry of a list
 MODEL_CHARACTERS = 100_000
 MODEL_NAMES = 2_000

@@ -5,14 +5,14 @@ from typing import Any
 
 
 def on_server_loaded(server_context: Any) -> None:
-    import explorer.app  # noqa: F401 - so that the first visitor does not wait for the imports
-    from explorer.conductor import warm_kernels
+    import explorer.server.session  # noqa: F401 - so that the first visitor does not wait for the imports
+    from explorer.state.controller import warm_kernels
 
     gc.freeze()  # Bokeh collects garbage as each session ends, and need not walk through the libraries
     warm_kernels()
 
 
 def on_session_destroyed(session_context: Any) -> None:
-    from explorer.sharing import return_memory_soon
+    from explorer.server.sharing import return_memory_soon
 
     return_memory_soon()

@@ -1,3 +1,3 @@
-from explorer.app import serve_page
+from explorer.server.session import serve_page
 
 serve_page()

@@ -5,8 +5,8 @@ import re
 import sys
 
 from engine import Problem, SettingError
-from engine.formulas.model.editing import in_one_line
-from engine.formulas.model.typesetting import ito_lines, model_lines
+from engine.language.model.editing import in_one_line
+from engine.language.model.typesetting import ito_lines, model_lines
 from engine.settings.presets import presets
 from engine.settings.problem import model_of
 

@@ -11,7 +11,7 @@ from engine import Problem
 from engine.cli.main import main
 from engine.methods import estimator_of
 from engine.settings.presets import presets
-from engine.statistics.moves import record_blocks
+from engine.teaching.moves import record_blocks
 
 ROOT = Path(__file__).parents[1]
 SWITCHMC = [sys.executable, "-c", "from engine.cli.main import main; main()"]

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from engine import Method, Problem, SettingError, SwitchError, estimate
-from engine.formulas import milstein
 from engine.kernels import layout
 from engine.methods import METHODS
-from engine.methods.debiased import Debiased
-from engine.methods.ladder import Ladder, ladder_sampler
-from engine.running.recipe import make_recipe, run_batch, run_here
+from engine.methods.multilevel.debiased import Debiased
+from engine.methods.multilevel.levels import LevelPlan, level_sampler
+from engine.programs import milstein
+from engine.running.batches import run_batch, run_here, spec_of
 from engine.running.run import Run
 from engine.settings.budget import Budget
 from engine.settings.problem import equation_of
@@ -98,24 +98,24 @@ def with_ladder(problem, ladder):
 
 
 def test_levels_that_agree_because_they_are_clamped_are_flagged():
-    ladder = Ladder([0, 1], [1], rungs=[(2 << k, 64, 1.0) for k in range(4)])
+    ladder = LevelPlan([0, 1], [1], rungs=[(2 << k, 64, 1.0) for k in range(4)])
     result = with_ladder(Problem(x0=1, drift="-3000*x^3", sigma=0.1), ladder).finish()
     assert not result.reliable and "clamped" in " ".join(result.warnings)
 
 
 def test_level_means_that_grow_are_flagged():
-    ladder = Ladder([0, 1], [1e9], rungs=[(2 << k, 64, 1.0) for k in range(6)])
+    ladder = LevelPlan([0, 1], [1e9], rungs=[(2 << k, 64, 1.0) for k in range(6)])
     result = with_ladder(Problem(drift="1/t", sigma=0.1), ladder).finish()
     assert not result.reliable and "keep changing the answer" in " ".join(result.warnings)
 
 
 def test_a_deep_level_pauses_without_changing_a_digit_and_can_be_abandoned():
-    problem, ladder = case("black-scholes"), Ladder([0, 1], [1e9], rungs=[(8, 32, 1.0), (2**17, 32, 1.0)])
-    recipe = make_recipe(problem, with_ladder(problem, ladder).setup.plan, 1)
-    *pauses, batch = run_here(recipe, iter([range(2)]))
+    problem, ladder = case("black-scholes"), LevelPlan([0, 1], [1e9], rungs=[(8, 32, 1.0), (2**17, 32, 1.0)])
+    spec = spec_of(problem, with_ladder(problem, ladder).setup.plan, 1)
+    *pauses, batch = run_here(spec, iter([range(2)]))
     assert len(pauses) >= 4 and not any(pauses)
-    assert run_batch(recipe, range(2), abandoned=lambda: True) is None
-    assert batch.values[1] == run_batch(recipe, range(1, 2)).values[0]
+    assert run_batch(spec, range(2), abandoned=lambda: True) is None
+    assert batch.values[1] == run_batch(spec, range(1, 2)).values[0]
     # Were a pause to lose its place, the fine and coarse paths would part.
     assert 0 < batch.counts[layout.SQUARES, 1] / 64 < 1e-8
 
@@ -184,7 +184,7 @@ def test_two_bias_free_methods_that_disagree_are_an_objection(monkeypatch):
 
 
 def test_the_weights_of_widened_paths_have_mean_one():
-    ladder = Ladder([0, 1], [1e9], widening=1.4, centre=5.0, rungs=[(2, 64, 1.0)])
-    sampler = ladder_sampler(equation_of(Problem(payoff="x^2")), ladder)
-    values = sampler.run(sampler.new_room(sampler.shape), 1, 0, 1000)[0]
+    ladder = LevelPlan([0, 1], [1e9], widening=1.4, centre=5.0, rungs=[(2, 64, 1.0)])
+    sampler = level_sampler(equation_of(Problem(payoff="x^2")), ladder)
+    values = sampler.run(sampler.new_workspace(sampler.shape), 1, 0, 1000)[0]
     assert abs(values.mean() - 1) < 4 * np.std(values) / math.sqrt(1000) < 5e-3

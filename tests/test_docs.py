@@ -7,7 +7,7 @@ from engine import Problem, estimate
 from engine.running.run import Run
 from engine.settings.files import parse_settings
 from engine.settings.job import build_job
-from explorer.address import store_from
+from explorer.state.address import store_from
 from tests.helpers import ROOT
 
 

@@ -8,9 +8,9 @@ from scipy import stats
 
 from engine import Method, Problem, estimate
 from engine.kernels import layout
+from engine.reference.values import solved_reference
 from engine.settings.presets import presets
 from engine.statistics.laws import expected_switches, switch_probabilities
-from engine.statistics.reference import solved_reference
 from tests.helpers import assert_near, case, truth
 
 # The most that a path's standard deviation may be: without resampling, with it, and under lookahead.

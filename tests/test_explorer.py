@@ -15,11 +15,12 @@ import pytest
 from engine import Method, Problem, estimate
 from engine.settings.job import build_job
 from engine.settings.presets import presets
-from explorer import access, app, conductor, shapes, sharing, worker
-from explorer.address import address_of, store_from
-from explorer.conductor import Conductor
 from explorer.plots.convergence import band_of
-from explorer.store import CUSTOM, Store
+from explorer.server import access, session, sharing
+from explorer.state import controller, shapes, worker
+from explorer.state.address import address_of, store_from
+from explorer.state.controller import Controller
+from explorer.state.store import CUSTOM, Store
 from tests.helpers import wait_for
 
 
@@ -28,7 +29,7 @@ def visitors():
     opened = []
 
     def visit(**values):
-        opened.append(Conductor(Store(build_job({"paths": 1e13} | values))))
+        opened.append(Controller(Store(build_job({"paths": 1e13} | values))))
         return opened[-1]
 
     yield visit
@@ -132,7 +133,7 @@ def test_ended_sessions_are_collected_before_their_memory_is_handed_back_once(mo
 def test_a_failure_in_the_engine_is_shown_and_the_next_run_works(visitors, monkeypatch):
     visitor = visitors()
     with monkeypatch.context() as patch:
-        patch.setattr(conductor, "Run", lambda *job: 1 / 0)
+        patch.setattr(controller, "Run", lambda *job: 1 / 0)
         wait_for(lambda: paths(visitor) or visitor.error)
     assert "The engine failed (ZeroDivisionError" in str(visitor.error) and visitor.state == "stopped"
     visitor.run()
@@ -190,8 +191,8 @@ def test_a_visitor_from_elsewhere_gets_only_the_notice(monkeypatch):
     document = SimpleNamespace(
         session_context=SimpleNamespace(request=SimpleNamespace(remote_ip="192.0.2.7", host="localhost"))
     )
-    monkeypatch.setattr(app, "pn", SimpleNamespace(state=SimpleNamespace(curdoc=document), pane=pn.pane))
-    assert app.open_page().object == access.NOTICE
+    monkeypatch.setattr(session, "pn", SimpleNamespace(state=SimpleNamespace(curdoc=document), pane=pn.pane))
+    assert session.open_page().object == access.NOTICE
 
 
 @pytest.mark.parametrize(("steps", "budget", "included"), [(None, {"tolerance": 2e-3}, 1), (4, {"paths": 1e6}, 0)])

@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from engine import Problem, SettingError, limits
-from engine.formulas import program as op
-from engine.formulas.derivative import derivatives, or_zero
-from engine.formulas.fusion import assemble_fused
-from engine.formulas.graph import Graph
-from engine.formulas.latex import to_latex
+from engine.graph import program as op
+from engine.graph.derivative import derivatives, or_zero
+from engine.graph.fusion import assemble_fused
+from engine.graph.graph import Graph
 from engine.kernels.pointwise import coefficients_at, payoff_at, run_program
+from engine.language.latex import to_latex
 from engine.settings.problem import equation_of
 
 POINTS = np.array([-2.5, -0.3, 0.0, 0.7, 1.0, 3.0])

@@ -14,7 +14,7 @@ from engine.settings.exports import to_command, to_python
 from engine.settings.files import parse_settings, to_toml
 from engine.settings.job import GROUP_OF, build_job
 from engine.settings.links import from_query, to_query
-from explorer.tables import to_csv
+from engine.tables import to_csv
 from tests.helpers import ROOT, cli, cli_json, digits, truth
 
 JOBS = [

@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from engine.kernels import clock, randomness, selection, vectormath
-from engine.kernels.randomness import LANES
+from engine.kernels import selection, vectormath
+from engine.kernels.random import streams as randomness
+from engine.kernels.random import waiting as clock
+from engine.kernels.random.streams import LANES
 from engine.kernels.records import rows
 
 N = 2_000_000

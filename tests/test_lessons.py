@@ -11,8 +11,8 @@ from scipy import stats
 from engine import Method, Problem
 from engine.teaching.lessons import LESSONS, contrasts
 from engine.teaching.story import story
-from explorer.charts.lines import Entry, Lineup
-from explorer.store import SCENES
+from explorer.plots.lines import Entry, Lineup
+from explorer.state.store import SCENES
 from explorer.views.lessons import CHARTS
 from explorer.wording import words
 from tests.helpers import case, truth

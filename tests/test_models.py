@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from engine import Method, Problem, SettingError, estimate, limits
-from engine.formulas.model.editing import with_numbers
-from engine.formulas.model.typesetting import ito_lines, model_lines
 from engine.kernels.pointwise import coefficients_at, payoff_at, sigma_matrices
+from engine.language.model.editing import with_numbers
+from engine.language.model.typesetting import ito_lines, model_lines
 from engine.settings.exports import to_command, to_python
 from engine.settings.files import to_toml
 from engine.settings.job import build_job

@@ -12,7 +12,7 @@ def test_a_wheel_works_outside_the_checkout(tmp_path):
     wheel = next(WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"]))
     zipfile.ZipFile(wheel).extractall(tmp_path / "site")
     script = (
-        "import explorer.app, engine.settings.presets as presets; from engine.cli.main import main;"
+        "import explorer.server.session, engine.settings.presets as presets; from engine.cli.main import main;"
         "print(presets.ASSETS); main(['run', '--preset', 'case3', '--method', 'euler', '--paths', '1e4'])"
     )
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}

@@ -10,8 +10,8 @@ import pytest
 
 from engine import Method, estimate
 from engine.paper import design, series
+from engine.paper.checkpoints import Checkpoints
 from engine.paper.claims import AGREES, DIFFERS, UNDECIDED, judge
-from engine.paper.shelf import Shelf
 from engine.paper.steps import Repetition, ShortRun
 from engine.running.threads import Threads
 from tests.helpers import ROOT, case, cli
@@ -44,7 +44,7 @@ def test_the_sizes_are_the_papers():
 
 def test_an_interrupted_step_goes_on_to_the_estimates_of_an_unbroken_run(tmp_path, caplog):
     def step():
-        return Repetition("step", "case2", method, 300, Shelf(tmp_path))
+        return Repetition("step", "case2", method, 300, Checkpoints(tmp_path))
 
     method = Method(resampling="paper", particles=104)
     with closing(step().advance(Threads())) as turns:
@@ -76,7 +76,7 @@ def test_a_small_study_writes_a_self_contained_report_and_repeats_no_work(tmp_pa
 
 
 def test_a_step_of_version_1_is_taken_as_done(tmp_path):
-    shelf = Shelf(tmp_path)
-    shutil.copy(ROOT / "tests/data/study-step-v1.json", shelf.folder / "old.json")
-    step = ShortRun("old", "case2", Method(), shelf, 10)
+    checkpoints = Checkpoints(tmp_path)
+    shutil.copy(ROOT / "tests/data/study-step-v1.json", checkpoints.folder / "old.json")
+    step = ShortRun("old", "case2", Method(), checkpoints, 10)
     assert step.share_done == 1 and abs(step.found.estimate - 0.1746548) < 4 * step.found.std_error < 0.004

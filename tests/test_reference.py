@@ -3,8 +3,8 @@ import math
 import pytest
 
 from engine import Problem
+from engine.reference.values import solved_reference, stored_reference
 from engine.settings.presets import presets
-from engine.statistics.reference import solved_reference, stored_reference
 from tests.helpers import case
 
 STORED = [

@@ -10,8 +10,8 @@ from engine import Method, estimate, stream, tune
 from engine.kernels import switching
 from engine.methods import METHODS
 from engine.methods.lineups import racers
+from engine.running.batches import run_batch
 from engine.running.contests import contest, error_against_time
-from engine.running.recipe import run_batch
 from engine.running.run import Run
 from engine.running.tuning import Candidate, Tuning
 from engine.settings.budget import Budget
@@ -66,7 +66,7 @@ def test_diagnostics_add_up():
 
 def test_weight_diagnostics_are_those_of_the_recorded_paths():
     moves = record_moves(case("case3"), Method(), seed=3)
-    batch = run_batch(Run(case("case3"), Method(particles=32), Budget(seed=3)).recipe, range(1))
+    batch = run_batch(Run(case("case3"), Method(particles=32), Budget(seed=3)).spec, range(1))
     summary, weights = weight_summary(Tally().add(batch.values, batch.counts)), moves.weight[~moves.ends]
     assert summary.shares * len(weights) == pytest.approx(
         np.histogram(np.log10(np.abs(weights)), summary.log10_edges)[0]

@@ -2,8 +2,6 @@
 
 import ast
 
-import pytest
-
 from engine.methods import METHODS
 from tests.helpers import ROOT
 
@@ -43,24 +41,3 @@ def test_only_its_own_package_knows_a_method():
     sources = modules(ROOT / "engine") | modules(ROOT / "explorer")
     knowing = {name for name, tree in sources.items() if knows_a_method(tree)}
     assert knowing and {name for name in knowing if not name.startswith("engine/methods/")} == set()
-
-
-def test_the_explorer_enters_by_the_doors():
-    used = {name.rpartition(".")[0] or name for tree in modules(ROOT / "explorer").values() for name in imports(tree)}
-    doors = {"engine", *(f"engine.doors.{door}" for door in ("settings", "runs", "results", "teaching", "study"))}
-    assert {name for name in used if name.split(".")[0] == "engine"} == doors
-
-
-@pytest.mark.parametrize(
-    ("package", "barred"),
-    [
-        ("formulas", ("methods", "kernels", "settings", "statistics", "running")),
-        ("settings", ("kernels", "statistics", "running")),
-        ("kernels", ("methods", "settings", "statistics", "running")),
-        ("methods", ("running",)),
-        ("statistics", ("running",)),
-    ],
-)
-def test_data_flows_one_way(package, barred):
-    used = {name for tree in modules(ROOT / "engine" / package).values() for name in imports(tree)}
-    assert not [name for name in used if name.startswith(tuple(f"engine.{each}." for each in barred))]

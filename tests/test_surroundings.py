@@ -17,14 +17,15 @@ import pytest
 from engine import Problem, tune
 from engine.cli import output
 from engine.cli.main import main
-from engine.kernels import timing
+from engine.kernels.compiling import timing
 from engine.settings.exports import to_windows_command
 from engine.settings.job import build_job
 from tests.helpers import ROOT, case, cli_json, digits, launch
 
 SMALL_KERNEL = """
 import numpy as np
-from engine.kernels.jit import kernel, loop
+from engine.kernels.compiling.jit import kernel
+from engine.kernels.compiling.jit import loop
 
 @loop
 def twice(values, factor):

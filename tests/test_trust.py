@@ -7,7 +7,7 @@ from collections import Counter
 import pytest
 
 from engine import Method, Problem, SettingError, SwitchError, estimate
-from engine.statistics import reference
+from engine.reference import values as reference
 from tests.helpers import case, cli_json, truth
 from tests.linear_systems import outcome
 

@@ -8,9 +8,9 @@ import pytest
 from scipy import special
 
 from engine import Problem, SettingError
+from engine.reference.values import identity
 from engine.settings.exports import to_command
 from engine.settings.job import build_job
-from engine.statistics.reference import identity
 from tests.helpers import cli, cli_json
 from tests.test_formulas import POINTS, values
 

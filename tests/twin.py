@@ -61,9 +61,9 @@ def milstein_step(drift, sigma, t, x, h, w):
         return (sigma(middle, ahead + 1e-6 * direction) - sigma(middle, ahead - 1e-6 * direction)) / 2e-6
 
     expected = sum(change(s[:, :, j])[:, :, j] for j in range(s.shape[2]))
-    shake = times(s, w) + (times(change(times(s, w)), w) - h * expected) / 2
-    guess = x + shake + drift(middle, x) * h
-    return x + shake + (drift(middle, x) + drift(middle, guess)) * h / 2
+    diffusion = times(s, w) + (times(change(times(s, w)), w) - h * expected) / 2
+    guess = x + diffusion + drift(middle, x) * h
+    return x + diffusion + (drift(middle, x) + drift(middle, guess)) * h / 2
 
 
 def level_scores(drift, sigma, payoff, x0, horizon, paths, seed, steps, coupled):

@@ -180,6 +180,6 @@ def paper_command(quick: bool, largest_q: str | None, threads: str | None, sched
 @click.option("--share", is_flag=True, help="Let other machines in. There is no password.")
 def explore_command(port: int, share: bool) -> None:
     """Serve the dashboard."""
-    from explorer.launch import serve
+    from explorer.server.launch import serve
 
     serve(port, share)

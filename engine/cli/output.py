@@ -8,14 +8,14 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from engine.console import say
-from engine.formulas.model.editing import in_one_line
-from engine.kernels.timing import working_time
+from engine.kernels.compiling.timing import working_time
+from engine.language.model.editing import in_one_line
+from engine.reference.values import errors_off, reference
+from engine.results.snapshot import Snapshot
 from engine.running.tuning import Tuning
 from engine.settings.exports import as_text
 from engine.settings.method import describe
 from engine.settings.problem import Problem, model_text
-from engine.statistics.reference import errors_off, reference
-from engine.statistics.snapshot import Snapshot
 from engine.words import amount, duration, plus_minus
 
 _LOG_SECONDS = 2, 60  # the least and the most between two lines of a log file

@@ -1,8 +1,8 @@
-"""What kernels count for the diagnostics, and the diary that they keep when asked for trajectories."""
+"""What kernels count for the diagnostics, and the record that they keep when asked for trajectories."""
 
 import numpy as np
 
-from engine.kernels.jit import loop, reduction
+from engine.kernels.compiling.jit import loop, reduction
 from engine.kernels.layout import (
     CLAMPED,
     COPIES,
@@ -19,7 +19,7 @@ from engine.kernels.layout import (
     START,
     SUM,
 )
-from engine.kernels.records import Step, Swarm
+from engine.kernels.records import Particles, Step
 from engine.kernels.vectormath import bits_of
 
 
@@ -71,9 +71,9 @@ def count_weights(counts: np.ndarray, generation: int, weight: np.ndarray, scale
 
 @loop
 def write_moves(
-    diary: np.ndarray,
+    record: np.ndarray,
     generation: int,
-    parent: Swarm,
+    parent: Particles,
     step: Step,
     sign: float,
     after: np.ndarray,
@@ -81,9 +81,9 @@ def write_moves(
     n: int,
 ) -> int:
     """Add one line a particle, and return the first. `after` is its new weight, or its score if it `ends`."""
-    first, d = int(diary[0, 0]) + 1, len(parent.x)
-    for p in range(min(n, len(diary) - first)):
-        line = diary[first + p]
+    first, d = int(record[0, 0]) + 1, len(parent.x)
+    for p in range(min(n, len(record) - first)):
+        line = record[first + p]
         head = (
             float(generation), 1.0 * ends, parent.left[p], step.delta[p],
             step.even[p], sign * step.odd[p], parent.weight[p], after[p], 0.0,
@@ -93,12 +93,12 @@ def write_moves(
         for i in range(d):
             line[START + i] = parent.x[i, p]
             line[START + d + i] = step.mid[i, p] + sign * step.shock[i, p]
-        diary[0, 0] += 1
+        record[0, 0] += 1
     return first
 
 
 @loop
-def write_copies(diary: np.ndarray, first: int, picks: np.ndarray, n: int) -> None:
-    for slot in range(n if len(diary) > 1 else 0):
-        if first + picks[slot] < len(diary):
-            diary[first + picks[slot], COPIES] += 1
+def write_copies(record: np.ndarray, first: int, picks: np.ndarray, n: int) -> None:
+    for slot in range(n if len(record) > 1 else 0):
+        if first + picks[slot] < len(record):
+            record[first + picks[slot], COPIES] += 1

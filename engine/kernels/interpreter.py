@@ -11,10 +11,10 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from engine.formulas import program as op
-from engine.formulas.program import Program
+from engine.graph import program as op
+from engine.graph.program import Program
 from engine.kernels import vectormath
-from engine.kernels.jit import loop, scalar
+from engine.kernels.compiling.jit import loop, scalar
 
 CHUNK = 256  # a dozen registers of this length fit the first-level cache
 Row = Any  # a bare pointer to numbers: making a view of an array would cost more than a short loop does

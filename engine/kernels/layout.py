@@ -9,5 +9,5 @@ COUNTS_SHAPE = (11, GENERATIONS)
 # 2^(SMALLEST_EXPONENT + c − 1) to twice that. Column 1 and the last are open-ended.
 SMALLEST_EXPONENT = -64
 
-# Columns of the diary: one line for each step of each particle. Its first cell counts the lines.
+# Columns of the record: one line for each step of each particle. Its first cell counts the lines.
 GENERATION, ENDS, LEFT, DELTA, EVEN, ODD, BEFORE, AFTER, COPIES, START = range(10)  # then x before and after

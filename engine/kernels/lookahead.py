@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.formulas.ridge import NO_RIDGE, Ridge
+from engine.graph.ridge import NO_RIDGE, Ridge
+from engine.kernels.compiling.jit import kernel, loop
 from engine.kernels.counts import count_scores, count_weights, write_copies, write_moves
-from engine.kernels.jit import kernel, loop
 from engine.kernels.layout import GENERATIONS, SCORED
 from engine.kernels.matrices import add_product, add_scaled, copy, fill
-from engine.kernels.randomness import next_bits, normals, seed_lanes, to_uniform, uniform
-from engine.kernels.records import FULL, MIXED, OVERFLOW, SHORTEST, Desk, Model, Step, Swarm, rows
+from engine.kernels.random.streams import next_bits, normals, seed_lanes, to_uniform, uniform
+from engine.kernels.records import FULL, MIXED, OVERFLOW, SHORTEST, Dynamics, Particles, Scratch, Step, rows
 from engine.kernels.samplers import Shape, new_parts
 from engine.kernels.selection import DECAY, gather, systematic, take, total
 from engine.kernels.smoothing import project, smooth_close
@@ -26,16 +26,16 @@ class Lookahead(NamedTuple):
     # generation's are sorted so that neighbours are alike. Selection keeps that order, so later generations'
     # points, in their natural order, spread evenly over each family of similar particles.
     points: tuple[np.ndarray, np.ndarray]
-    mirror: np.ndarray  # the unit normal of a reflection that turns Z₁ towards the ridge, or empty
+    reflection: np.ndarray  # the unit normal of a reflection that turns Z₁ towards the ridge, or empty
     ridge: Ridge
     opening: float  # the score at the start, where the ridge gives it in closed form
 
 
-class Room(NamedTuple):
-    parents: Swarm
-    children: tuple[Swarm, Swarm]  # at mid + shock and mid − shock
+class Workspace(NamedTuple):
+    parents: Particles
+    children: tuple[Particles, Particles]  # at mid + shock and mid − shock
     step: Step
-    desk: Desk
+    scratch: Scratch
     scale: np.ndarray
     projections: np.ndarray  # two rows for the parents and two for a child
     scores: np.ndarray  # these three have a place for every child
@@ -43,60 +43,62 @@ class Room(NamedTuple):
     picks: np.ndarray
 
 
-def new_room(shape: Shape) -> Room:
-    (parents, upper, lower), step, desk = new_parts(shape, 3)
+def new_workspace(shape: Shape) -> Workspace:
+    (parents, upper, lower), step, scratch = new_parts(shape, 3)
     n = shape.particles
     scores, importance = rows(2, 2 * n)
     picks = rows(1, n, np.uint32)[0]
-    return Room(parents, (upper, lower), step, desk, rows(1, n)[0], rows(4, n), scores, importance, picks)
+    return Workspace(parents, (upper, lower), step, scratch, rows(1, n)[0], rows(4, n), scores, importance, picks)
 
 
 @kernel
 def run_blocks(
-    model: Model,
+    model: Dynamics,
     plan: Lookahead,
-    room: Room,
+    workspace: Workspace,
     seed: int,
     first: int,
     values: np.ndarray,
     counts: np.ndarray,
-    diary: np.ndarray,
+    record: np.ndarray,
 ) -> None:
-    parents, step, desk = room.parents, room.step, room.desk
+    parents, step, scratch = workspace.parents, workspace.step, workspace.scratch
     for block in range(len(values)):
-        seed_lanes(desk.lanes, seed, first + block)
+        seed_lanes(scratch.lanes, seed, first + block)
         n, k, unit, banked = plan.particles, 0, 0.0, 0.0
         restart(parents.table, model.start, n)
         while n > 0:
-            _draw_times(plan, room, k, k == 0 and model.order == 0, n)
-            _draw_normals(plan, room, k, 1, n)
-            move(model, parents, step, desk, k == 0, n)
-            line = int(diary[0, 0]) + 1
+            _draw_times(plan, workspace, k, k == 0 and model.order == 0, n)
+            _draw_normals(plan, workspace, k, 1, n)
+            move(model, parents, step, scratch, k == 0, n)
+            line = int(record[0, 0]) + 1
             for side in range(2):
-                switch(model, parents, step, 1.0 - 2 * side, room.scale, room.children[side], desk, n)
-                write_moves(diary, k, parents, step, 1.0 - 2 * side, room.children[side].weight, False, n)
+                switch(model, parents, step, 1.0 - 2 * side, workspace.scale, workspace.children[side], scratch, n)
+                write_moves(record, k, parents, step, 1.0 - 2 * side, workspace.children[side].weight, False, n)
             if plan.ridge.profile == NO_RIDGE:
-                _draw_normals(plan, room, k, 1 + len(step.z), n)
+                _draw_normals(plan, workspace, k, 1 + len(step.z), n)
             else:
-                project(model, plan.ridge.direction, parents, desk, room.projections, n)
+                project(model, plan.ridge.direction, parents, scratch, workspace.projections, n)
             if k == 0:
-                _score(model, plan, room, parents, True, room.scores, n)
-                banked += count_scores(counts, 0, room.scores, False, n)
+                _score(model, plan, workspace, parents, True, workspace.scores, n)
+                banked += count_scores(counts, 0, workspace.scores, False, n)
             k += 1
             for side in range(2):
-                tokens = _score(model, plan, room, room.children[side], False, room.scores[side * n :], n)
+                tokens = _score(
+                    model, plan, workspace, workspace.children[side], False, workspace.scores[side * n :], n
+                )
                 counts[SCORED, min(k, GENERATIONS - 1)] -= tokens
-                _importance(model, room.children[side], desk, room.importance[side * n :], n)
-            banked += count_scores(counts, k, room.scores, False, 2 * n)
-            mass = total(room.importance, 2 * n)
-            if not mass < math.inf and desk.fault[0] == 0:
-                desk.fault[0] = OVERFLOW
-            if desk.fault[0] != 0:
+                _importance(model, workspace.children[side], scratch, workspace.importance[side * n :], n)
+            banked += count_scores(counts, k, workspace.scores, False, 2 * n)
+            mass = total(workspace.importance, 2 * n)
+            if not mass < math.inf and scratch.fault[0] == 0:
+                scratch.fault[0] = OVERFLOW
+            if scratch.fault[0] != 0:
                 return
             if mass < 1e-290:
                 break
             unit = mass / plan.particles if k == 1 else unit
-            n = _select(room, mass, min(mass / unit, plan.particles * DECAY ** (k - 1)), diary, line, n)
+            n = _select(workspace, mass, min(mass / unit, plan.particles * DECAY ** (k - 1)), record, line, n)
             count_weights(counts, k, parents.weight, 1.0, n)
         values[block] = banked / plan.particles
 
@@ -110,14 +112,14 @@ def _shifted_points(points: np.ndarray, lanes: np.ndarray, out: np.ndarray, n: i
 
 
 @loop
-def _draw_times(plan: Lookahead, room: Room, k: int, flat: bool, n: int) -> None:
+def _draw_times(plan: Lookahead, workspace: Workspace, k: int, flat: bool, n: int) -> None:
     """δ = left·(U(2 − U))^(1/κ), and half its inverse density as each child's share of the weight.
 
     The density is high at both ends, since scores are large after a short step and just before the horizon.
     """
-    delta, scale, left, u = room.step.delta, room.scale, room.parents.left, room.desk.spare[0]
+    delta, scale, left, u = workspace.step.delta, workspace.scale, workspace.parents.left, workspace.scratch.spare[0]
     kappa = 1.0 if flat else plan.kappa
-    _shifted_points(plan.points[min(k, 1)][0], room.desk.lanes, u, n)
+    _shifted_points(plan.points[min(k, 1)][0], workspace.scratch.lanes, u, n)
     share = 1.0 / kappa
     for p in range(n):
         u[p], scale[p] = u[p] * (2.0 - u[p]), share * (1.0 - u[p])
@@ -129,56 +131,58 @@ def _draw_times(plan: Lookahead, room: Room, k: int, flat: bool, n: int) -> None
 
 
 @loop
-def _draw_normals(plan: Lookahead, room: Room, k: int, first_row: int, n: int) -> None:
-    points, z, along = plan.points[min(k, 1)], room.step.z, room.desk.spare[0]
+def _draw_normals(plan: Lookahead, workspace: Workspace, k: int, first_row: int, n: int) -> None:
+    points, z, along = plan.points[min(k, 1)], workspace.step.z, workspace.scratch.spare[0]
     for i in range(len(z)):
         row = z[i]
         if first_row + i < len(points):
-            _shifted_points(points[first_row + i], room.desk.lanes, row, n)
+            _shifted_points(points[first_row + i], workspace.scratch.lanes, row, n)
             for p in range(n):
                 row[p] = normal_quantile(row[p])
         else:
-            normals(room.desk.lanes, row, n)
-    fill(along, 0.0, n if len(plan.mirror) else 0)
-    for i in range(len(plan.mirror)):
-        add_scaled(along, plan.mirror[i], z[i], n)
-    for i in range(len(plan.mirror)):
-        add_scaled(z[i], -2.0 * plan.mirror[i], along, n)
+            normals(workspace.scratch.lanes, row, n)
+    fill(along, 0.0, n if len(plan.reflection) else 0)
+    for i in range(len(plan.reflection)):
+        add_scaled(along, plan.reflection[i], z[i], n)
+    for i in range(len(plan.reflection)):
+        add_scaled(z[i], -2.0 * plan.reflection[i], along, n)
 
 
 @loop
-def _score(model: Model, plan: Lookahead, room: Room, swarm: Swarm, first: bool, out: np.ndarray, n: int) -> int:
+def _score(
+    model: Dynamics, plan: Lookahead, workspace: Workspace, group: Particles, first: bool, out: np.ndarray, n: int
+) -> int:
     """w · close, as if the particles went to the horizon without another switch.
 
     Returns the number of token scores, which add to the estimate but do not show that paths reach the payoff.
     """
-    step, desk, tokens = room.step, room.desk, 0
+    step, scratch, tokens = workspace.step, workspace.scratch, 0
     if plan.ridge.profile == NO_RIDGE:
-        copy(step.delta, swarm.left, n)
-        move(model, swarm, step, desk, first, n)
-        close(model, step, step.mid, 2, not (first and model.order == 0), desk, out, n)
+        copy(step.delta, group.left, n)
+        move(model, group, step, scratch, first, n)
+        close(model, step, step.mid, 2, not (first and model.order == 0), scratch, out, n)
     elif first:
         fill(out, plan.opening, n)
     else:
-        project(model, plan.ridge.direction, swarm, desk, room.projections[2:], n)
-        tokens = smooth_close(plan.ridge, swarm, room.projections[2:], room.projections, desk, out, n)
+        project(model, plan.ridge.direction, group, scratch, workspace.projections[2:], n)
+        tokens = smooth_close(plan.ridge, group, workspace.projections[2:], workspace.projections, scratch, out, n)
     for p in range(n):
-        out[p] *= swarm.weight[p]
+        out[p] *= group.weight[p]
     return tokens
 
 
 @loop
-def _importance(model: Model, swarm: Swarm, desk: Desk, out: np.ndarray, n: int) -> None:
+def _importance(model: Dynamics, group: Particles, scratch: Scratch, out: np.ndarray, n: int) -> None:
     """I = |w| √(½ left ‖β‖² + ‖R + Rᵀ − RRᵀ‖²).
 
     With a mixing matrix, the last norm is that of 2R's diagonal form, which costs O(d).
     """
-    d = len(swarm.x)
-    ratio, drift, spread, entry = swarm.jumps[d:], desk.spare[0], desk.spare[1], desk.spare[2]
+    d = len(group.x)
+    ratio, drift, spread, entry = group.jumps[d:], scratch.spare[0], scratch.spare[1], scratch.spare[2]
     fill(drift, 0.0, n)
     fill(spread, 0.0, n)
     for i in range(d):
-        add_product(drift, 0.5, swarm.jumps[i], swarm.jumps[i], n)
+        add_product(drift, 0.5, group.jumps[i], group.jumps[i], n)
     if model.form == FULL:
         for i in range(d):
             for j in range(d):
@@ -193,25 +197,27 @@ def _importance(model: Model, swarm: Swarm, desk: Desk, out: np.ndarray, n: int)
             r = ratio[i]
             for p in range(n):
                 spread[p] += repeats * (r[p] * (2.0 - bend * r[p])) ** 2
-    left, weight = swarm.left, swarm.weight
+    left, weight = group.left, group.weight
     for p in range(n):
         out[p] = abs(weight[p]) * math.sqrt(left[p] * drift[p] + spread[p])
 
 
 @loop
-def _select(room: Room, mass: float, wanted: float, diary: np.ndarray, line: int, n: int) -> int:
+def _select(workspace: Workspace, mass: float, wanted: float, record: np.ndarray, line: int, n: int) -> int:
     """Make about `wanted` of the 2n children the next parents, and return their number."""
-    unit, table = mass / wanted, room.parents.table
-    count = systematic(room.importance, 2 * n, unit, uniform(room.desk.lanes), room.picks[: int(wanted) + 2])
-    write_copies(diary, line, room.picks, count)
-    weight, picks, importance = room.parents.weight, room.picks, room.desk.spare[0]
-    take(importance, room.importance, picks, count)
+    unit, table = mass / wanted, workspace.parents.table
+    count = systematic(
+        workspace.importance, 2 * n, unit, uniform(workspace.scratch.lanes), workspace.picks[: int(wanted) + 2]
+    )
+    write_copies(record, line, workspace.picks, count)
+    weight, picks, importance = workspace.parents.weight, workspace.picks, workspace.scratch.spare[0]
+    take(importance, workspace.importance, picks, count)
     upper = 0
     for slot in range(count):
         upper += picks[slot] < n
         picks[slot] -= n if picks[slot] >= n else 0
-    gather(table, 0, room.children[0].table, picks, upper)
-    gather(table, upper, room.children[1].table, picks[upper:], count - upper)
+    gather(table, 0, workspace.children[0].table, picks, upper)
+    gather(table, upper, workspace.children[1].table, picks[upper:], count - upper)
     for p in range(count):
         weight[p] *= unit / importance[p]
     return count

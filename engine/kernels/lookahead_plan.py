@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtr
 
-from engine.formulas.equation import Equation
-from engine.formulas.ridge import NO_RIDGE, RAMP, STEP
+from engine.graph.ridge import NO_RIDGE, RAMP, STEP
+from engine.kernels.compiling.timing import off_the_clock
 from engine.kernels.lookahead import Lookahead
 from engine.kernels.pointwise import coefficients_at, sigma_matrices
-from engine.kernels.timing import off_the_clock
+from engine.language.equation import Equation
 
 SOBOL_DIMENSIONS = 5  # beyond these, ordinary normals are as good and cheaper
 
@@ -23,7 +23,7 @@ def plan_lookahead(equation: Equation, axes: tuple[int, ...], particles: int, ka
     drift, sigma = coefficients_at(equation, 0.0, equation.x0[:, None])
     loading = ridge.direction @ sigma_matrices(equation, sigma)[0]
     opening = _opening(equation, axes, drift[:, 0], loading)
-    return Lookahead(particles, kappa, _sobol_points(2, particles), _mirror(loading), ridge, opening)
+    return Lookahead(particles, kappa, _sobol_points(2, particles), _reflection(loading), ridge, opening)
 
 
 @lru_cache(maxsize=4)
@@ -42,7 +42,7 @@ def _sobol_points(dimensions: int, particles: int) -> tuple[np.ndarray, np.ndarr
     return np.ascontiguousarray(first[:, np.lexsort(digits[::-1])]), points
 
 
-def _mirror(loading: np.ndarray) -> np.ndarray:
+def _reflection(loading: np.ndarray) -> np.ndarray:
     """Householder's reflection from the first axis to the line of `loading`."""
     if not loading[1:].any():
         return np.empty(0)

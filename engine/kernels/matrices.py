@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from engine.kernels.jit import loop
+from engine.kernels.compiling.jit import loop
 
 
 @loop

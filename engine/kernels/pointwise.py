@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from engine.formulas.equation import Equation
-from engine.formulas.program import Program
+from engine.graph.program import Program
+from engine.kernels.compiling.jit import kernel
 from engine.kernels.interpreter import CHUNK, evaluate
-from engine.kernels.jit import kernel
+from engine.language.equation import Equation
 
 
 @kernel

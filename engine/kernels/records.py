@@ -13,27 +13,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.formulas.program import Program
+from engine.graph.program import Program
 from engine.kernels.interpreter import CHUNK
-from engine.kernels.randomness import LANES
+from engine.kernels.random.streams import LANES
 
 SHORTEST = 1e-150  # shorter steps move nothing, but their 0/0 would spoil a weight whose limit is finite
 DIAGONAL, MIXED, FULL = range(3)  # σ is diag(s), diag(s)·mixing, or a full matrix
 NO_FAULT, BAD_COEFFICIENT, BAD_PAYOFF, SINGULAR, OVERFLOW = range(5)
 
 
-class Model(NamedTuple):
+class Dynamics(NamedTuple):
     coefficients: Program
     payoff: Program
     form: int
     correlated: bool
     matrices: np.ndarray  # mixing L, then Lᵀ, L⁻¹, L⁻ᵀ and the elementwise product of LLᵀ with its inverse
-    start: np.ndarray  # the column of a swarm's table that every particle starts as
+    start: np.ndarray  # the column of a group's table that every particle starts as
     order: int  # of the derivative in x₀
     axes: np.ndarray  # σ₀⁻¹eᵢ and σ₀⁻¹eⱼ, for the second derivative in xᵢ and xⱼ
 
 
-class Swarm(NamedTuple):
+class Particles(NamedTuple):
     """Views of the rows of `table`, so that a particle is copied by copying one column."""
 
     table: np.ndarray
@@ -54,19 +54,19 @@ class Step(NamedTuple):
     odd: np.ndarray  # M
 
 
-class Desk(NamedTuple):
+class Scratch(NamedTuple):
     """Scratch memory. Nothing in `spare` or `wide` outlives the function that wrote it."""
 
     lanes: np.ndarray
     registers: np.ndarray
     events: np.ndarray  # what the interpreter has counted
     spare: np.ndarray  # four rows
-    wide: np.ndarray  # two rows for each row of a swarm's coefficients
+    wide: np.ndarray  # two rows for each row of a group's coefficients
     fault: np.ndarray  # its kind, the time left, then x
 
 
 def rows(count: int, particles: int, dtype: type = np.float64) -> np.ndarray:
-    """Rows that start on cache lines, with room for a last round of random numbers.
+    """Rows that start on cache lines, with space for a last round of random numbers.
 
     Their length is an odd number of lines, as rows a power of two apart would evict each other.
     """
@@ -76,10 +76,10 @@ def rows(count: int, particles: int, dtype: type = np.float64) -> np.ndarray:
     return memory[skip : skip + count * width].reshape(count, width)
 
 
-def new_swarm(dim: int, sigma_rows: int, particles: int) -> Swarm:
+def new_particles(dim: int, sigma_rows: int, particles: int) -> Particles:
     size = dim + sigma_rows
     table = rows(3 + dim + 2 * size, particles)
-    return Swarm(table, table[0], table[1], table[2], table[3 : 3 + dim], table[3 + dim : -size], table[-size:])
+    return Particles(table, table[0], table[1], table[2], table[3 : 3 + dim], table[3 + dim : -size], table[-size:])
 
 
 def new_step(dim: int, particles: int) -> Step:
@@ -87,8 +87,8 @@ def new_step(dim: int, particles: int) -> Step:
     return Step(delta, rows(dim, particles), rows(dim, particles), rows(dim, particles), even, odd)
 
 
-def new_desk(dim: int, sigma_rows: int, registers: int, particles: int) -> Desk:
-    return Desk(
+def new_scratch(dim: int, sigma_rows: int, registers: int, particles: int) -> Scratch:
+    return Scratch(
         lanes=np.zeros((4, LANES), np.uint64),
         registers=rows(registers, CHUNK),
         events=np.zeros(2),

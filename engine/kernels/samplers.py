@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.errors import SwitchError
-from engine.formulas.equation import Equation
+from engine.kernels.dynamics import explain
 from engine.kernels.layout import COUNTS_SHAPE
-from engine.kernels.model import explain
-from engine.kernels.records import OVERFLOW, Desk, Step, Swarm, new_desk, new_step, new_swarm
+from engine.kernels.records import OVERFLOW, Particles, Scratch, Step, new_particles, new_scratch, new_step
+from engine.language.equation import Equation
 
 PILOT_BLOCKS = 2**60  # the index at which pilots start, far from any run's own blocks
-_NO_DIARY = np.zeros((1, 1))
+_NO_RECORD = np.zeros((1, 1))
 Blocks = tuple[np.ndarray, np.ndarray]  # the estimates of consecutive blocks, and their counts added up
 
 
@@ -32,24 +32,24 @@ class Sampler(NamedTuple):
     driver: Callable[..., bool | None]
     model: Any
     plan: Any
-    new_room: Callable[[Any], Any]
-    shape: Any  # a Shape, or whatever else `new_room` takes
+    new_workspace: Callable[[Any], Any]
+    shape: Any  # a Shape, or whatever else `new_workspace` takes
     explain: Callable[[Equation, int, float, np.ndarray], SwitchError] = explain
 
     def slices(
-        self, room: Any, seed: int, first: int, blocks: int, diary: np.ndarray = _NO_DIARY
+        self, workspace: Any, seed: int, first: int, blocks: int, record: np.ndarray = _NO_RECORD
     ) -> Iterator[Blocks | None]:
         """None at every pause, where the caller may give up, and then the outcome."""
-        values, counts, fault = np.empty(blocks), np.zeros(COUNTS_SHAPE), room.desk.fault
+        values, counts, fault = np.empty(blocks), np.zeros(COUNTS_SHAPE), workspace.scratch.fault
         fault[:] = 0
-        while self.driver(self.model, self.plan, room, seed, first, values, counts, diary):
+        while self.driver(self.model, self.plan, workspace, seed, first, values, counts, record):
             yield None
         if fault[0] or not (np.abs(values) < 1e140).all() or not np.isfinite(counts).all():
             raise self.explain(self.equation, int(fault[0]) or OVERFLOW, self.equation.horizon - fault[1], fault[2:])
         yield values, counts
 
-    def run(self, room: Any, seed: int, first: int, blocks: int, diary: np.ndarray = _NO_DIARY) -> Blocks:
-        return next(filter(None, self.slices(room, seed, first, blocks, diary)))
+    def run(self, workspace: Any, seed: int, first: int, blocks: int, record: np.ndarray = _NO_RECORD) -> Blocks:
+        return next(filter(None, self.slices(workspace, seed, first, blocks, record)))
 
 
 def shape_of(equation: Equation, particles: int) -> Shape:
@@ -57,6 +57,10 @@ def shape_of(equation: Equation, particles: int) -> Shape:
     return Shape(equation.dim, equation.sigma_rows, registers, particles)
 
 
-def new_parts(shape: Shape, swarms: int) -> tuple[list[Swarm], Step, Desk]:
+def new_parts(shape: Shape, groups: int) -> tuple[list[Particles], Step, Scratch]:
     dim, sigma_rows, _, particles = shape
-    return [new_swarm(dim, sigma_rows, particles) for _ in range(swarms)], new_step(dim, particles), new_desk(*shape)
+    return (
+        [new_particles(dim, sigma_rows, particles) for _ in range(groups)],
+        new_step(dim, particles),
+        new_scratch(*shape),
+    )

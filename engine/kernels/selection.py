@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import uint64
 
-from engine.kernels.jit import loop, reduction
-from engine.kernels.randomness import uniforms
+from engine.kernels.compiling.jit import loop, reduction
+from engine.kernels.random.streams import uniforms
 from engine.kernels.vectormath import log
 
 DECAY = 0.8  # generation k keeps about N·DECAYᵏ particles

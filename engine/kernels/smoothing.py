@@ -8,24 +8,26 @@ import math
 
 import numpy as np
 
-from engine.formulas.ridge import RAMP, STEP, WAVE, Ridge
-from engine.kernels.jit import loop
+from engine.graph.ridge import RAMP, STEP, WAVE, Ridge
+from engine.kernels.compiling.jit import loop
 from engine.kernels.matrices import add_product, add_scaled, fill, transform
-from engine.kernels.records import DIAGONAL, FULL, Desk, Model, Swarm
+from engine.kernels.records import DIAGONAL, FULL, Dynamics, Particles, Scratch
 from engine.kernels.vectormath import exp, normal_law, sin_quarters
 
 _REACH = 3.0  # standard deviations
 
 
 @loop
-def project(model: Model, direction: np.ndarray, swarm: Swarm, desk: Desk, out: np.ndarray, n: int) -> None:
+def project(
+    model: Dynamics, direction: np.ndarray, group: Particles, scratch: Scratch, out: np.ndarray, n: int
+) -> None:
     """y's drift and variance rate, into the two rows of `out`."""
     d = len(direction)
-    sigma, drift, rate, loading = swarm.coefficients[d:], out[0], out[1], desk.wide
+    sigma, drift, rate, loading = group.coefficients[d:], out[0], out[1], scratch.wide
     fill(drift, 0.0, n)
     fill(rate, 0.0, n)
     for j in range(d):
-        add_scaled(drift, direction[j], swarm.coefficients[j], n)
+        add_scaled(drift, direction[j], group.coefficients[j], n)
         if model.form == DIAGONAL:
             add_product(rate, direction[j] ** 2, sigma[j % len(sigma)], sigma[j % len(sigma)], n)
             continue
@@ -45,18 +47,18 @@ def project(model: Model, direction: np.ndarray, swarm: Swarm, desk: Desk, out: 
 
 @loop
 def smooth_close(
-    ridge: Ridge, swarm: Swarm, now: np.ndarray, before: np.ndarray, desk: Desk, out: np.ndarray, n: int
+    ridge: Ridge, group: Particles, now: np.ndarray, before: np.ndarray, scratch: Scratch, out: np.ndarray, n: int
 ) -> int:
     """The mean of `close`, from y's drift and variance rate `now` and `before` the switch.
 
     Returns how many of these scores are token ones: not 0, but only the far tail of a strike out of reach.
     """
-    mean, slope, curvature = desk.spare[0], desk.spare[1], desk.spare[2]
+    mean, slope, curvature = scratch.spare[0], scratch.spare[1], scratch.spare[2]
     fill(mean, ridge.offset, n)
-    add_product(mean, 1.0, now[0], swarm.left, n)
-    for i in range(len(swarm.x)):
-        add_scaled(mean, ridge.direction[i], swarm.x[i], n)
-    _derivatives(ridge.profile, mean, now[1], swarm.left, slope, curvature, n)
+    add_product(mean, 1.0, now[0], group.left, n)
+    for i in range(len(group.x)):
+        add_scaled(mean, ridge.direction[i], group.x[i], n)
+    _derivatives(ridge.profile, mean, now[1], group.left, slope, curvature, n)
     drift, rate, earlier_drift, earlier_rate = now[0], now[1], before[0], before[1]
     for p in range(n):
         out[p] = ridge.scale * (
@@ -65,7 +67,7 @@ def smooth_close(
     tokens, sloped = 0, ridge.profile == RAMP
     for p in range(0 if ridge.profile == WAVE else n):
         on_the_slope = sloped & (mean[p] > 0.0) & (drift[p] != earlier_drift[p])
-        tokens += (abs(mean[p]) > _REACH) & (out[p] * swarm.weight[p] != 0.0) & (not on_the_slope)
+        tokens += (abs(mean[p]) > _REACH) & (out[p] * group.weight[p] != 0.0) & (not on_the_slope)
     return tokens
 
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from engine.kernels.compiling.jit import loop
 from engine.kernels.interpreter import evaluate
-from engine.kernels.jit import loop
 from engine.kernels.matrices import add_product, add_scaled, copy, fill, solve, transform
 from engine.kernels.records import (
     BAD_COEFFICIENT,
@@ -14,10 +14,10 @@ from engine.kernels.records import (
     FULL,
     MIXED,
     SINGULAR,
-    Desk,
-    Model,
+    Dynamics,
+    Particles,
+    Scratch,
     Step,
-    Swarm,
 )
 
 
@@ -46,29 +46,29 @@ def first_bad(values: np.ndarray, n: int) -> int:
 
 
 @loop
-def freeze(model: Model, swarm: Swarm, desk: Desk, n: int) -> None:
+def freeze(model: Dynamics, group: Particles, scratch: Scratch, n: int) -> None:
     """Evaluate b and σ where the particles stand."""
-    if not evaluate(model.coefficients, desk.registers, desk.events, swarm.left, swarm.x, swarm.coefficients, n):
-        p = first_bad(swarm.coefficients, n)
-        report(desk.fault, BAD_COEFFICIENT, swarm.left[p], swarm.x, p)
+    if not evaluate(model.coefficients, scratch.registers, scratch.events, group.left, group.x, group.coefficients, n):
+        p = first_bad(group.coefficients, n)
+        report(scratch.fault, BAD_COEFFICIENT, group.left[p], group.x, p)
     if model.form == FULL and model.correlated:
-        d = len(swarm.x)
+        d = len(group.x)
         for i in range(1, d + 1):
-            row = swarm.coefficients[i * d : (i + 1) * d]
-            transform(desk.wide, model.matrices[1], row, n)
+            row = group.coefficients[i * d : (i + 1) * d]
+            transform(scratch.wide, model.matrices[1], row, n)
             for j in range(d):
-                copy(row[j], desk.wide[j], n)
+                copy(row[j], scratch.wide[j], n)
 
 
 @loop
-def payoff(model: Model, desk: Desk, x: np.ndarray, out: np.ndarray, n: int) -> None:
+def payoff(model: Dynamics, scratch: Scratch, x: np.ndarray, out: np.ndarray, n: int) -> None:
     """g(x) into the single row of `out`."""
-    if not evaluate(model.payoff, desk.registers, desk.events, out[0], x, out, n):
-        report(desk.fault, BAD_PAYOFF, 0.0, x, first_bad(out, n))
+    if not evaluate(model.payoff, scratch.registers, scratch.events, out[0], x, out, n):
+        report(scratch.fault, BAD_PAYOFF, 0.0, x, first_bad(out, n))
 
 
 @loop
-def diffuse(model: Model, sigma: np.ndarray, z: np.ndarray, out: np.ndarray, n: int) -> None:
+def diffuse(model: Dynamics, sigma: np.ndarray, z: np.ndarray, out: np.ndarray, n: int) -> None:
     """out = σz, where σ is not simply diagonal."""
     d = len(z)
     if model.form == MIXED:
@@ -86,27 +86,27 @@ def diffuse(model: Model, sigma: np.ndarray, z: np.ndarray, out: np.ndarray, n: 
 
 
 @loop
-def move(model: Model, swarm: Swarm, step: Step, desk: Desk, first: bool, n: int) -> None:
+def move(model: Dynamics, group: Particles, step: Step, scratch: Scratch, first: bool, n: int) -> None:
     """From δ and Z, work out mid, shock, V and M."""
-    if model.form == DIAGONAL and len(swarm.x) == 1:
-        _move_on_line(swarm, step, n)
+    if model.form == DIAGONAL and len(group.x) == 1:
+        _move_on_line(group, step, n)
     else:
-        _move_in_space(model, swarm, step, desk, n)
+        _move_in_space(model, group, step, scratch, n)
     if first and model.order == 0:
         fill(step.even, 1.0, n)
     elif first and model.order == 2:
-        _open(model, step, desk.spare[0], desk.spare[1], n)
+        _open(model, step, scratch.spare[0], scratch.spare[1], n)
 
 
 @loop
-def _move_on_line(swarm: Swarm, step: Step, n: int) -> None:
+def _move_on_line(group: Particles, step: Step, n: int) -> None:
     """The same as below, in a single pass over memory."""
     x, b, s, beta, r = (
-        swarm.x[0],
-        swarm.coefficients[0],
-        swarm.coefficients[1],
-        swarm.jumps[0],
-        swarm.jumps[1],
+        group.x[0],
+        group.coefficients[0],
+        group.coefficients[1],
+        group.jumps[0],
+        group.jumps[1],
     )
     normal, mid, shock = step.z[0], step.mid[0], step.shock[0]
     for p in range(n):
@@ -121,17 +121,17 @@ def _move_on_line(swarm: Swarm, step: Step, n: int) -> None:
 
 
 @loop
-def _move_in_space(model: Model, swarm: Swarm, step: Step, desk: Desk, n: int) -> None:
-    d = len(swarm.x)
-    sigma, ratio = swarm.coefficients[d:], swarm.jumps[d:]
-    delta, even, odd, trace, root = step.delta, step.even, step.odd, swarm.trace, desk.spare[0]
+def _move_in_space(model: Dynamics, group: Particles, step: Step, scratch: Scratch, n: int) -> None:
+    d = len(group.x)
+    sigma, ratio = group.coefficients[d:], group.jumps[d:]
+    delta, even, odd, trace, root = step.delta, step.even, step.odd, group.trace, scratch.spare[0]
     for p in range(n):
         root[p], even[p], odd[p] = math.sqrt(delta[p]), -trace[p], 0.0
     if model.form != DIAGONAL:
         diffuse(model, sigma, step.z, step.shock, n)
-        _turn(model, ratio, step.z, desk.wide, n)
+        _turn(model, ratio, step.z, scratch.wide, n)
     for i in range(d):
-        x, b, beta = swarm.x[i], swarm.coefficients[i], swarm.jumps[i]
+        x, b, beta = group.x[i], group.coefficients[i], group.jumps[i]
         z, mid, shock = step.z[i], step.mid[i], step.shock[i]
         for p in range(n):
             mid[p] = x[p] + b[p] * delta[p]
@@ -142,7 +142,7 @@ def _move_in_space(model: Model, swarm: Swarm, step: Step, desk: Desk, n: int) -
                 even[p] += z[p] * z[p] * r[p] * (1.0 - 0.5 * r[p])
                 odd[p] += beta[p] * z[p]
         else:
-            turned = desk.wide[i]
+            turned = scratch.wide[i]
             for p in range(n):
                 shock[p] *= root[p]
                 even[p] += turned[p] * (z[p] - 0.5 * turned[p])
@@ -154,7 +154,7 @@ def _move_in_space(model: Model, swarm: Swarm, step: Step, desk: Desk, n: int) -
 
 
 @loop
-def _turn(model: Model, ratio: np.ndarray, z: np.ndarray, out: np.ndarray, n: int) -> None:
+def _turn(model: Dynamics, ratio: np.ndarray, z: np.ndarray, out: np.ndarray, n: int) -> None:
     """out = Rᵀz. With a mixing matrix L, R = L⁻¹ diag(ratio) L is never formed."""
     d = len(z)
     if model.form == MIXED:
@@ -173,7 +173,7 @@ def _turn(model: Model, ratio: np.ndarray, z: np.ndarray, out: np.ndarray, n: in
 
 
 @loop
-def _open(model: Model, step: Step, u: np.ndarray, v: np.ndarray, n: int) -> None:
+def _open(model: Dynamics, step: Step, u: np.ndarray, v: np.ndarray, n: int) -> None:
     """V on the first step of a second derivative, whose jump in σσᵀ is eᵢeⱼᵀ + eⱼeᵢᵀ."""
     overlap = 0.0
     fill(u, 0.0, n)
@@ -196,7 +196,14 @@ def _shift(out: np.ndarray, step: Step, sign: float, n: int) -> None:
 
 @loop
 def switch(
-    model: Model, parent: Swarm, step: Step, sign: float, scale: np.ndarray, child: Swarm, desk: Desk, n: int
+    model: Dynamics,
+    parent: Particles,
+    step: Step,
+    sign: float,
+    scale: np.ndarray,
+    child: Particles,
+    scratch: Scratch,
+    n: int,
 ) -> None:
     """Take the step to mid ± shock, multiply the weight by (V ± M)·scale, and record the new jumps."""
     d = len(parent.x)
@@ -205,19 +212,21 @@ def switch(
         child.weight[p] = parent.weight[p] * ((step.even[p] + sign * step.odd[p]) * scale[p])
     for p in range(n):
         child.left[p] = parent.left[p] - step.delta[p]
-    freeze(model, child, desk, n)
+    freeze(model, child, scratch, n)
     fill(child.trace, 0.0, n)
-    singular = _full_jumps(parent, child, desk, n) if model.form == FULL else _diagonal_jumps(parent, child, desk, n)
+    singular = (
+        _full_jumps(parent, child, scratch, n) if model.form == FULL else _diagonal_jumps(parent, child, scratch, n)
+    )
     if singular >= 0:
-        report(desk.fault, SINGULAR, child.left[singular], child.x, singular)
+        report(scratch.fault, SINGULAR, child.left[singular], child.x, singular)
     if model.form == MIXED:
-        _unmix(model, child.jumps, child.trace, d, desk.wide, n)
+        _unmix(model, child.jumps, child.trace, d, scratch.wide, n)
 
 
 @loop
-def _diagonal_jumps(parent: Swarm, child: Swarm, desk: Desk, n: int) -> int:
+def _diagonal_jumps(parent: Particles, child: Particles, scratch: Scratch, n: int) -> int:
     d = len(child.x)
-    count, inverse, trace = len(child.coefficients) - d, desk.spare[0], child.trace
+    count, inverse, trace = len(child.coefficients) - d, scratch.spare[0], child.trace
     for i in range(d):
         if i < count:
             s, earlier, r, zeros = (
@@ -244,7 +253,7 @@ def _diagonal_jumps(parent: Swarm, child: Swarm, desk: Desk, n: int) -> int:
 
 
 @loop
-def _unmix(model: Model, jumps: np.ndarray, trace: np.ndarray, d: int, wide: np.ndarray, n: int) -> None:
+def _unmix(model: Dynamics, jumps: np.ndarray, trace: np.ndarray, d: int, wide: np.ndarray, n: int) -> None:
     """Correct β and the trace of a diagonal σ for its mixing matrix."""
     transform(wide, model.matrices[2], jumps, n)
     for i in range(d):
@@ -258,14 +267,14 @@ def _unmix(model: Model, jumps: np.ndarray, trace: np.ndarray, d: int, wide: np.
 
 
 @loop
-def _full_jumps(parent: Swarm, child: Swarm, desk: Desk, n: int) -> int:
+def _full_jumps(parent: Particles, child: Particles, scratch: Scratch, n: int) -> int:
     d = len(child.x)
     for row in range(len(child.coefficients)):
-        copy(desk.wide[row], child.coefficients[row], n)
+        copy(scratch.wide[row], child.coefficients[row], n)
         copy(child.jumps[row], child.coefficients[row], n)
         add_scaled(child.jumps[row], -1.0, parent.coefficients[row], n)
     ratio = child.jumps[d:]
-    singular = solve(desk.wide[d:], child.jumps[:d], ratio, desk.spare, n)
+    singular = solve(scratch.wide[d:], child.jumps[:d], ratio, scratch.spare, n)
     for entry in range(d * d):
         add_product(child.trace, -0.5, ratio[entry], ratio[entry], n)
         if entry % (d + 1) == 0:
@@ -275,25 +284,25 @@ def _full_jumps(parent: Swarm, child: Swarm, desk: Desk, n: int) -> int:
 
 @loop
 def close(
-    model: Model,
+    model: Dynamics,
     step: Step,
     centre: np.ndarray,
     sides: int,
     centred: bool,
-    desk: Desk,
+    scratch: Scratch,
     out: np.ndarray,
     n: int,
 ) -> None:
     """The mean over one side or both of (g(mid ± shock) − g₀)(V ± M), where g₀ is g(centre) or 0."""
-    base, value, point = desk.spare[0], desk.spare[1], desk.wide
+    base, value, point = scratch.spare[0], scratch.spare[1], scratch.wide
     if centred:
-        payoff(model, desk, centre, desk.spare[0:1], n)
+        payoff(model, scratch, centre, scratch.spare[0:1], n)
     else:
         fill(base, 0.0, n)
     fill(out, 0.0, n)
     for side in range(sides):
         sign, share = 1.0 - 2.0 * side, 1.0 / sides
         _shift(point, step, sign, n)
-        payoff(model, desk, point, desk.spare[1:2], n)
+        payoff(model, scratch, point, scratch.spare[1:2], n)
         for p in range(n):
             out[p] += share * (value[p] - base[p]) * (step.even[p] + sign * step.odd[p])

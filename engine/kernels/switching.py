@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from engine.kernels.clock import Clock, distribution, inverse_density, waiting_times
+from engine.kernels.compiling.jit import kernel, loop
 from engine.kernels.counts import count_scores, count_weights, write_copies, write_moves
-from engine.kernels.jit import kernel, loop
 from engine.kernels.matrices import add_product, copy, fill
-from engine.kernels.randomness import normals, seed_lanes, uniform
-from engine.kernels.records import FULL, OVERFLOW, Desk, Model, Step, Swarm, rows
+from engine.kernels.random.streams import normals, seed_lanes, uniform
+from engine.kernels.random.waiting import Clock, distribution, inverse_density, waiting_times
+from engine.kernels.records import FULL, OVERFLOW, Dynamics, Particles, Scratch, Step, rows
 from engine.kernels.samplers import Shape, new_parts
 from engine.kernels.selection import DECAY, gather, multinomial, systematic, take, total
 from engine.kernels.step import close, move, restart, switch
@@ -29,80 +29,84 @@ class Switching(NamedTuple):
     antithetic: bool
 
 
-class Room(NamedTuple):
+class Workspace(NamedTuple):
     """Working memory. The last four have a place for every particle."""
 
-    swarm: Swarm
-    other: Swarm
+    group: Particles
+    other: Particles
     step: Step
-    desk: Desk
+    scratch: Scratch
     tau: np.ndarray
     scale: np.ndarray
     scores: np.ndarray  # two rows; under PAPER the second holds the scores that finished particles carry
     picks: np.ndarray  # two rows
 
 
-def new_room(shape: Shape) -> Room:
-    (swarm, other), step, desk = new_parts(shape, 2)
+def new_workspace(shape: Shape) -> Workspace:
+    (group, other), step, scratch = new_parts(shape, 2)
     tau, scale = rows(2, shape.particles)
-    return Room(swarm, other, step, desk, tau, scale, rows(2, shape.particles), rows(2, shape.particles, np.uint32))
+    return Workspace(
+        group, other, step, scratch, tau, scale, rows(2, shape.particles), rows(2, shape.particles, np.uint32)
+    )
 
 
 @kernel
 def run_blocks(
-    model: Model,
+    model: Dynamics,
     law: Switching,
-    room: Room,
+    workspace: Workspace,
     seed: int,
     first: int,
     values: np.ndarray,
     counts: np.ndarray,
-    diary: np.ndarray,
+    record: np.ndarray,
 ) -> None:
-    swarm, other, step, desk = room.swarm, room.other, room.step, room.desk
-    ending, going, carried = room.picks[0], room.picks[1], room.scores[1]
+    group, other, step, scratch = workspace.group, workspace.other, workspace.step, workspace.scratch
+    ending, going, carried = workspace.picks[0], workspace.picks[1], workspace.scores[1]
     for block in range(len(values)):
-        seed_lanes(desk.lanes, seed, first + block)
+        seed_lanes(scratch.lanes, seed, first + block)
         n, k, finished, banked, normaliser = law.particles, 0, 0, 0.0, 1.0
         while n > 0:
-            ends = _draw_times(law, room, model.start[0], k == 0, n)
+            ends = _draw_times(law, workspace, model.start[0], k == 0, n)
             goes = n - ends
             for leaving in (True, False):
-                group, size = (ending, ends) if leaving else (going, goes)
+                chosen, size = (ending, ends) if leaving else (going, goes)
                 if size == 0:
                     continue
                 if k == 0:
                     restart(other.table, model.start, size)
                 else:
-                    gather(other.table, 0, swarm.table, group, size)
+                    gather(other.table, 0, group.table, chosen, size)
                 if leaving:
                     copy(step.delta, other.left, size)
                 else:
-                    take(step.delta, room.tau, group, size)
+                    take(step.delta, workspace.tau, chosen, size)
                 for i in range(len(step.z)):
-                    normals(desk.lanes, step.z[i], size)
-                move(model, other, step, desk, k == 0, size)
+                    normals(scratch.lanes, step.z[i], size)
+                move(model, other, step, scratch, k == 0, size)
                 if leaving:
-                    _score(model, law, room, k == 0, size)
-                    write_moves(diary, k, other, step, 1.0, room.scores[0], True, size)
-                    copy(carried[finished:], room.scores[0], size if law.scheme == PAPER else 0)
+                    _score(model, law, workspace, k == 0, size)
+                    write_moves(record, k, other, step, 1.0, workspace.scores[0], True, size)
+                    copy(carried[finished:], workspace.scores[0], size if law.scheme == PAPER else 0)
                     finished += size
-                    _multiply(room.scores[0], normaliser, size if law.scheme == PAPER else 0)
-                    banked += count_scores(counts, k, room.scores[0], law.scheme == OFF, size)
+                    _multiply(workspace.scores[0], normaliser, size if law.scheme == PAPER else 0)
+                    banked += count_scores(counts, k, workspace.scores[0], law.scheme == OFF, size)
             n, k = goes, k + 1
             if n > 0:
-                inverse_density(law.clock, step.delta, room.scale, n)
-                switch(model, other, step, 1.0, room.scale, swarm, desk, n)
-                line = write_moves(diary, k - 1, other, step, 1.0, swarm.weight, False, n)
-                if law.scheme != OFF and desk.fault[0] == 0:
-                    n, finished, mean_potential = _resample(model, law, room, k, finished, n)
+                inverse_density(law.clock, step.delta, workspace.scale, n)
+                switch(model, other, step, 1.0, workspace.scale, group, scratch, n)
+                line = write_moves(record, k - 1, other, step, 1.0, group.weight, False, n)
+                if law.scheme != OFF and scratch.fault[0] == 0:
+                    n, finished, mean_potential = _resample(model, law, workspace, k, finished, n)
                     normaliser *= mean_potential
-                    write_copies(diary, line, going, n)
-                    gather(other.table, 0, swarm.table, going, n)
-                    swarm, other = other, swarm
-                    room = Room(swarm, other, step, desk, room.tau, room.scale, room.scores, room.picks)
-                count_weights(counts, k, swarm.weight, normaliser, n)
-            if desk.fault[0] != 0:
+                    write_copies(record, line, going, n)
+                    gather(other.table, 0, group.table, going, n)
+                    group, other = other, group
+                    workspace = Workspace(
+                        group, other, step, scratch, workspace.tau, workspace.scale, workspace.scores, workspace.picks
+                    )
+                count_weights(counts, k, group.weight, normaliser, n)
+            if scratch.fault[0] != 0:
                 return
         values[block] = (normaliser * total(carried, finished) if law.scheme == PAPER else banked) / law.particles
 
@@ -114,10 +118,10 @@ def _multiply(values: np.ndarray, factor: float, n: int) -> None:
 
 
 @loop
-def _draw_times(law: Switching, room: Room, horizon: float, first: bool, n: int) -> int:
+def _draw_times(law: Switching, workspace: Workspace, horizon: float, first: bool, n: int) -> int:
     """Draw τ, list the particles that reach the horizon and those that switch, and count the former."""
-    tau, left, ending, going = room.tau, room.swarm.left, room.picks[0], room.picks[1]
-    waiting_times(law.clock, room.desk.lanes, tau, room.desk.spare, 1 if law.scheme == SPACE else n)
+    tau, left, ending, going = workspace.tau, workspace.group.left, workspace.picks[0], workspace.picks[1]
+    waiting_times(law.clock, workspace.scratch.lanes, tau, workspace.scratch.spare, 1 if law.scheme == SPACE else n)
     fill(tau, tau[0], n if law.scheme == SPACE else 0)
     fill(left, horizon, n if first else 0)
     ends = 0
@@ -128,23 +132,23 @@ def _draw_times(law: Switching, room: Room, horizon: float, first: bool, n: int)
 
 
 @loop
-def _score(model: Model, law: Switching, room: Room, first: bool, n: int) -> None:
+def _score(model: Dynamics, law: Switching, workspace: Workspace, first: bool, n: int) -> None:
     """w · close / (1 − F(δ)) for the particles that reach the horizon."""
-    swarm, scores, missed = room.other, room.scores[0], room.scale
+    group, scores, missed = workspace.other, workspace.scores[0], workspace.scale
     paired = law.antithetic and not (first and model.order == 0)
-    close(model, room.step, swarm.x, 2 if paired else 1, paired, room.desk, scores, n)
-    distribution(law.clock, room.step.delta, missed, room.desk.spare[0], 1 if first else n)
+    close(model, workspace.step, group.x, 2 if paired else 1, paired, workspace.scratch, scores, n)
+    distribution(law.clock, workspace.step.delta, missed, workspace.scratch.spare[0], 1 if first else n)
     fill(missed, missed[0], n if first else 0)
     for p in range(n):
-        scores[p] *= swarm.weight[p] / (1.0 - missed[p])
+        scores[p] *= group.weight[p] / (1.0 - missed[p])
 
 
 @loop
-def _importance(model: Model, law: Switching, room: Room, out: np.ndarray, n: int) -> None:
+def _importance(model: Dynamics, law: Switching, workspace: Workspace, out: np.ndarray, n: int) -> None:
     """I = |w| f(δ) δ^ρ √(δ + ‖δb‖² + ‖δa‖²) in max norms. With a mixing matrix, δa is that of the diagonal."""
-    new, old, delta = room.swarm.coefficients, room.other.coefficients, room.step.delta
-    d = len(room.swarm.x)
-    drift, spread, entry = room.desk.spare[0], room.desk.spare[1], room.desk.spare[2]
+    new, old, delta = workspace.group.coefficients, workspace.other.coefficients, workspace.step.delta
+    d = len(workspace.group.x)
+    drift, spread, entry = workspace.scratch.spare[0], workspace.scratch.spare[1], workspace.scratch.spare[2]
     fill(drift, 0.0, n)
     fill(spread, 0.0, n)
     for i in range(d):
@@ -162,37 +166,44 @@ def _importance(model: Model, law: Switching, room: Room, out: np.ndarray, n: in
                 spread[p] = max(spread[p], abs(entry[p]))
     copy(entry, delta, n)
     raise_to(entry, 2.0 * law.rho, n)
-    weight, scale = room.swarm.weight, room.scale
+    weight, scale = workspace.group.weight, workspace.scale
     for p in range(n):
         size = entry[p] * (delta[p] + drift[p] * drift[p] + spread[p] * spread[p])
         out[p] = abs(weight[p]) / scale[p] * math.sqrt(size)
 
 
 @loop
-def _resample(model: Model, law: Switching, room: Room, k: int, finished: int, n: int) -> tuple[int, int, float]:
+def _resample(
+    model: Dynamics, law: Switching, workspace: Workspace, k: int, finished: int, n: int
+) -> tuple[int, int, float]:
     """List the particles that go on in picks[1], with their weights already divided.
 
     Returns their number, the number of finished particles, and the factor for the block's normaliser.
     """
-    importance, weight, picks, lanes = room.tau, room.swarm.weight, room.picks[1], room.desk.lanes
-    _importance(model, law, room, importance, n)
+    importance, weight, picks, lanes = (
+        workspace.tau,
+        workspace.group.weight,
+        workspace.picks[1],
+        workspace.scratch.lanes,
+    )
+    _importance(model, law, workspace, importance, n)
     mass = total(importance, n)
     if not mass < math.inf:
-        room.desk.fault[0] = OVERFLOW
+        workspace.scratch.fault[0] = OVERFLOW
     if not 1e-290 < mass < math.inf:
         return 0, finished, 1.0
     unit, factor = 1.0, 1.0
     if law.scheme == PAPER:
         fill(importance[n:], 1.0, finished)
         factor = (mass + finished) / law.particles
-        multinomial(lanes, importance, n + finished, law.particles, room.scale, picks)
+        multinomial(lanes, importance, n + finished, law.particles, workspace.scale, picks)
         count = law.particles
         while count > 0 and picks[count - 1] >= n:
             count -= 1
         finished = law.particles - count
         for slot in range(finished):
-            room.scale[slot] = room.scores[1, picks[count + slot] - n]
-        copy(room.scores[1], room.scale, finished)
+            workspace.scale[slot] = workspace.scores[1, picks[count + slot] - n]
+        copy(workspace.scores[1], workspace.scale, finished)
     else:
         wanted = law.particles if law.scheme == SPACE else max(n, law.particles * DECAY**k)
         unit = mass / wanted

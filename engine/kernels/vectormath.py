@@ -11,7 +11,7 @@ from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
 from scipy.special import erfcx, ndtri
 
-from engine.kernels.jit import loop, scalar
+from engine.kernels.compiling.jit import loop, scalar
 
 
 def _reinterpret(source: Any, target: Any) -> Any:

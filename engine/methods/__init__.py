@@ -21,12 +21,13 @@ METHODS = (
     "euler",
     "mlmc",
 )
+_FAMILIES = dict(zip(METHODS, ["", *["switching."] * 3, *["multilevel."] * 3], strict=True))
 DEFAULT_METHOD, MODEL_METHOD = "gamma", "auto"  # what formulas run unless told otherwise, and what a model runs
 
 
 @cache
 def estimator_class(name: str) -> type["Estimator"]:
-    return getattr(import_module(f"{__name__}.{name}"), name.capitalize())
+    return getattr(import_module(f"{__name__}.{_FAMILIES[name]}{name}"), name.capitalize())
 
 
 def estimator_of(method: "Method") -> "Estimator":

@@ -1,11 +1,11 @@
 """Which method to try when another fails. Advice must work on the problem at hand, and never go in a circle."""
 
+from engine.analysis.existence import why_no_mean
+from engine.analysis.paths import stays_finite
+from engine.analysis.survey import survey_of
+from engine.analysis.timeline import timeline_of
 from engine.settings.method import Method
 from engine.settings.problem import Problem, equation_of
-from engine.statistics.existence import why_no_mean
-from engine.statistics.survey import survey_of
-from engine.statistics.timeline import timeline_of
-from engine.statistics.walking import stays_finite
 
 _BRIEFEST = 256  # parts of the horizon
 LAST_RESORT = "No other method here is likely to do better."

@@ -8,15 +8,15 @@ import math
 
 from engine.errors import SettingError, SwitchError, shown
 from engine.methods.advice import BY_DIFFERENCES, LAST_RESORT, weights_can_work
-from engine.methods.allocation import USUAL_ERROR
 from engine.methods.base import Estimator, Plan, Trial
-from engine.methods.debiased import Debiased
-from engine.methods.lookahead import Lookahead
-from engine.methods.mlmc import Mlmc
+from engine.methods.multilevel.allocation import USUAL_ERROR
+from engine.methods.multilevel.debiased import Debiased
+from engine.methods.multilevel.mlmc import Mlmc
+from engine.methods.switching.lookahead import Lookahead
+from engine.results.notes import Remarks
 from engine.settings.budget import Budget
 from engine.settings.method import Method
 from engine.settings.problem import Problem
-from engine.statistics.notes import Remarks
 from engine.words import plus_minus
 
 _GLANCE, _LOOK, _STUDY = 8, 64, 256  # blocks of lookahead's pilot

@@ -2,18 +2,18 @@
 
 from typing import Any, ClassVar, NamedTuple
 
-from engine.formulas.equation import Equation
 from engine.kernels.samplers import Sampler
+from engine.language.equation import Equation
 from engine.methods.advice import guard, instead
+from engine.results.notes import Remarks
 from engine.settings.budget import Budget
 from engine.settings.method import Method
 from engine.settings.problem import Problem
+from engine.statistics.doubts import FEWEST_BLOCKS, Demands, Remedies
 from engine.statistics.generations import Switches
 from engine.statistics.laws import SwitchLaw
 from engine.statistics.levels import Levels
-from engine.statistics.notes import Remarks
 from engine.statistics.tally import Tally
-from engine.statistics.verdict import FEWEST_BLOCKS, Demands, Remedies
 
 
 class Plan(NamedTuple):

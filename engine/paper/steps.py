@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.methods import estimator_of
+from engine.paper.checkpoints import Checkpoints
 from engine.paper.design import SYSTEMS
-from engine.paper.shelf import Shelf
-from engine.running.recipe import batch_limit, batches
+from engine.running.batches import batch_limit, batches
 from engine.running.run import Run
 from engine.running.threads import Pool
 from engine.settings.budget import Budget
@@ -45,9 +45,9 @@ class Repeats(NamedTuple):
 class Repetition:
     """The paper's procedure at one size. It can stop after any whole estimate, and go on to the same digits."""
 
-    def __init__(self, name: str, case: str, method: Method, wanted: int, shelf: Shelf) -> None:
-        self.name, self.problem, self.method, self.shelf = name, Problem.from_preset(case), method, shelf
-        self.wanted, self.found = wanted, shelf.take(name, Repeats.read) or Repeats()
+    def __init__(self, name: str, case: str, method: Method, wanted: int, checkpoints: Checkpoints) -> None:
+        self.name, self.problem, self.method, self.checkpoints = name, Problem.from_preset(case), method, checkpoints
+        self.wanted, self.found = wanted, checkpoints.take(name, Repeats.read) or Repeats()
         self._work = estimator_of(method).block_work(self.problem, {"particles": method.particles})
 
     def effort(self, cores: int) -> float:
@@ -60,11 +60,11 @@ class Repetition:
 
     def advance(self, pool: Pool) -> Generator[None, None, None]:
         run = Run(self.problem, self.method, Budget(seed=zlib.crc32(self.name.encode())))
-        pool.prepare(run.recipe)
+        pool.prepare(run.spec)
         todo = batches(self.found.systems.blocks, self.wanted * SYSTEMS, batch_limit(self._work))
         loose, spent, saved_at = np.empty(0), self.found.core_seconds, time.monotonic()
         try:
-            with closing(pool.results(run.recipe, todo)) as results:
+            with closing(pool.results(run.spec, todo)) as results:
                 for batch in results:
                     if batch is not None:
                         loose, spent = np.append(loose, batch.values), spent + batch.core_seconds
@@ -74,11 +74,11 @@ class Repetition:
                         means = whole.reshape(-1, SYSTEMS).mean(axis=1).tolist()
                         self.found = Repeats((*estimates, *means), systems.add(whole, np.zeros(1)), spent)
                     if time.monotonic() - saved_at > _SAVE_SECONDS:
-                        self.shelf.keep(self.name, self.found.plain())
+                        self.checkpoints.keep(self.name, self.found.plain())
                         saved_at = time.monotonic()
                     yield
         finally:
-            self.shelf.keep(self.name, self.found.plain())
+            self.checkpoints.keep(self.name, self.found.plain())
 
 
 class Outcome(NamedTuple):
@@ -101,10 +101,12 @@ class Outcome(NamedTuple):
 class ShortRun:
     """One run of at most `seconds`. An interruption loses only those."""
 
-    def __init__(self, name: str, case: str, method: Method, shelf: Shelf, seconds: float, **budget: float) -> None:
-        self.name, self.problem, self.method, self.shelf = name, Problem.from_preset(case), method, shelf
+    def __init__(
+        self, name: str, case: str, method: Method, checkpoints: Checkpoints, seconds: float, **budget: float
+    ) -> None:
+        self.name, self.problem, self.method, self.checkpoints = name, Problem.from_preset(case), method, checkpoints
         self.budget = Budget(seed=zlib.crc32(name.encode()), seconds=seconds, **budget)
-        self._found = shelf.take(name, lambda found: Outcome(**found))
+        self._found = checkpoints.take(name, lambda found: Outcome(**found))
         self.share_done = float(self._found is not None)
 
     def effort(self, cores: int) -> float:
@@ -117,7 +119,7 @@ class ShortRun:
 
     def advance(self, pool: Pool) -> Generator[None, None, None]:
         started = Run(self.problem, self.method, self.budget)
-        pool.prepare(started.recipe)  # a study waits for workers, however short this run is
+        pool.prepare(started.spec)  # a study waits for workers, however short this run is
         for run in started.snapshots(pool):
             self.share_done = min(run.progress, 0.99)
             yield
@@ -125,5 +127,5 @@ class ShortRun:
             run.estimate, run.std_error, variance_error(run.tally), run.core_seconds - run.setup.pilot_core_seconds,
             run.tail_index, run.reliable, run.steps, run.mean_switches, run.stopped_by,
         )  # fmt: skip
-        self.shelf.keep(self.name, self._found._asdict())
+        self.checkpoints.keep(self.name, self._found._asdict())
         self.share_done = 1.0

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from engine.methods.lineups import beyond_the_paper, papers_baseline
 from engine.paper import design
+from engine.paper.checkpoints import Checkpoints
 from engine.paper.design import CASES, KAPPAS, LABELS, METHODS, TABLE_1, THETAS, VARIANTS, Sizes
 from engine.paper.series import Series, series_of
-from engine.paper.shelf import Shelf
 from engine.paper.steps import Repetition, ShortRun
 from engine.running.threads import Pool
 from engine.settings.method import Method
@@ -21,14 +21,14 @@ class Study:
     """Building one finds the work that `out` already holds, and `carry_out` does the rest."""
 
     def __init__(self, sizes: Sizes, out: Path) -> None:
-        self.sizes, shelf = sizes, Shelf(out)
+        self.sizes, checkpoints = sizes, Checkpoints(out)
 
         def short(name: str, case: str, method: Method, **budget: float) -> ShortRun:
-            return ShortRun(f"{sizes.name}-{name}", case, method, shelf, sizes.seconds, **budget)
+            return ShortRun(f"{sizes.name}-{name}", case, method, checkpoints, sizes.seconds, **budget)
 
         def repeated(case: str, label: str, q: int) -> Repetition:
             method = METHODS[label].replace(particles=design.particles_at(q))
-            return Repetition(f"{case}-{_STEM[label]}-q{q}", case, method, sizes.repeats, shelf)
+            return Repetition(f"{case}-{_STEM[label]}-q{q}", case, method, sizes.repeats, checkpoints)
 
         # The small sizes come first, so that an interrupted study holds a whole smaller one.
         self.repetitions = {

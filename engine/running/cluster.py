@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from engine.errors import OutageError, SettingError, SwitchError, shown
-from engine.running.recipe import Batch, Recipe
+from engine.running.batches import Batch, SamplerSpec
 from engine.running.tasks import build_name, portable_task
 from engine.running.threads import CORES
 from engine.words import duration
@@ -71,9 +71,9 @@ class Cluster:
             self._reported = now
             log.warning("%s%s. %s", state, f" after {duration(waited)}" * (waited > _QUIET_SECONDS), hint)
 
-    def _submit(self, recipe: Recipe, batches: list[tuple[int, int]], **options: Any) -> Any:
+    def _submit(self, spec: SamplerSpec, batches: list[tuple[int, int]], **options: Any) -> Any:
         try:
-            return self.client.submit(self._task, self.build, tuple(recipe), batches, pure=False, **options)
+            return self.client.submit(self._task, self.build, tuple(spec), batches, pure=False, **options)
         except Exception as error:
             raise _lost() from error
 
@@ -98,7 +98,7 @@ class Cluster:
             raise outcome
         return outcome
 
-    def prepare(self, recipe: Recipe, seconds: float = math.inf) -> None:
+    def prepare(self, spec: SamplerSpec, seconds: float = math.inf) -> None:
         self._answered, self._patience = time.monotonic(), seconds
         self._count_workers()
         if not self._scheduler_checked:
@@ -107,18 +107,18 @@ class Cluster:
             self._keep_waiting()
             time.sleep(min(_POLL_SECONDS, seconds))
             self._count_workers()
-        tasks = [self._submit(recipe, [], workers=[worker], allow_other_workers=True) for worker in self._workers]
+        tasks = [self._submit(spec, [], workers=[worker], allow_other_workers=True) for worker in self._workers]
         for task in tasks:
             while self._outcome(task) is None:
                 pass
 
-    def results(self, recipe: Recipe, batches: Iterator[range]) -> Generator[Batch | None, None, None]:
+    def results(self, spec: SamplerSpec, batches: Iterator[range]) -> Generator[Batch | None, None, None]:
         waiting: deque[Any] = deque()  # dropping a future releases its task
         task_blocks = 1.0
         try:
             while True:
                 while len(waiting) < 2 * self.width + 1 and (group := _take(batches, task_blocks)):
-                    waiting.append(self._submit(recipe, group))
+                    waiting.append(self._submit(spec, group))
                 if not waiting:
                     return
                 if (done := self._outcome(waiting[0])) is None:

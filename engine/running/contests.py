@@ -7,11 +7,11 @@ import numpy as np
 
 from engine.errors import SwitchError
 from engine.methods import estimator_of
+from engine.results.snapshot import Snapshot
 from engine.running.run import Run
 from engine.settings.budget import Budget
 from engine.settings.method import Method
 from engine.settings.problem import Problem
-from engine.statistics.snapshot import Snapshot
 
 
 class Standings(NamedTuple):

@@ -8,17 +8,17 @@ from contextlib import closing, contextmanager
 from typing import NamedTuple
 
 from engine.errors import SettingError, StrayError, SwitchError, UnsuitedError
-from engine.kernels.timing import working_time
+from engine.kernels.compiling.timing import working_time
 from engine.methods import estimator_of
 from engine.methods.base import Estimator, Plan
-from engine.running.recipe import make_recipe, warm_up
+from engine.results.notes import about_settings
+from engine.results.snapshot import Setup, Snapshot
+from engine.running.batches import spec_of, warm_up
 from engine.running.stopping import Stopping
 from engine.running.threads import Pool, Threads
 from engine.settings.budget import Budget
 from engine.settings.method import Method
 from engine.settings.problem import Problem
-from engine.statistics.notes import about_settings
-from engine.statistics.snapshot import Setup, Snapshot
 from engine.statistics.tally import Tally
 
 
@@ -66,8 +66,8 @@ class Run:
             about_settings(problem, method)  # its survey is part of the pilot's time
             if earlier is None:
                 self.progress = Progress(Tally(), *(working_time() - started).tolist())
-            self.recipe = make_recipe(problem, plan, budget.seed)
-            warm_up(self.recipe)
+            self.spec = spec_of(problem, plan, budget.seed)
+            warm_up(self.spec)
         self.setup = Setup(problem, method, budget, plan, 0.0 if earlier else self.progress.core_seconds)
         self.stopping = Stopping(self.setup)
 
@@ -76,11 +76,11 @@ class Run:
         pool = pool or Threads()
         if not self._stopped_by():
             pool.prepare(
-                self.recipe, self.stopping.deadline - (self.progress.seconds if self.progress.tally.blocks else 0)
+                self.spec, self.stopping.deadline - (self.progress.seconds if self.progress.tally.blocks else 0)
             )
             todo = self.stopping.batches(self.progress.tally.blocks)
             advising = _advising(self.setup.estimator, self.setup.problem, self.setup.plan.advice)
-            with closing(pool.results(self.recipe, todo)) as results, advising:
+            with closing(pool.results(self.spec, todo)) as results, advising:
                 waited = busy = self.progress.seconds
                 clock, shown = time.perf_counter(), -math.inf
                 for batch in results:

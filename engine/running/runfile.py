@@ -8,13 +8,13 @@ import numpy as np
 
 from engine.errors import SettingError, SwitchError
 from engine.methods.base import Plan
+from engine.results.notes import Remarks
+from engine.results.snapshot import Setup, Snapshot
 from engine.running.migrations import upgrade
 from engine.running.run import Progress, Run
 from engine.settings.budget import Budget
 from engine.settings.files import check_version, decode
 from engine.settings.job import Job, build_job
-from engine.statistics.notes import Remarks
-from engine.statistics.snapshot import Setup, Snapshot
 from engine.statistics.tally import Tally
 from engine.version import __version__
 

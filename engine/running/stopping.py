@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator
 
-from engine.running.recipe import batch_limit, batches
+from engine.analysis.existence import why_no_mean
+from engine.results.snapshot import Setup, Snapshot
+from engine.running.batches import batch_limit, batches
 from engine.settings.budget import DEFAULT_PATHS
 from engine.settings.problem import equation_of
-from engine.statistics.existence import why_no_mean
-from engine.statistics.snapshot import Setup, Snapshot
+from engine.statistics.doubts import FEWEST_BLOCKS, has_scored_enough
 from engine.statistics.tally import Tally
-from engine.statistics.verdict import FEWEST_BLOCKS, has_scored_enough
 
 _SCORING_PATIENCE = 50 * FEWEST_BLOCKS  # blocks for which a run at its tolerance waits for paths to score
 _TAIL_PATIENCE = 10 * FEWEST_BLOCKS

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from engine.errors import SwitchError
-from engine.kernels.cache import source_digest
-from engine.running.recipe import Recipe, run_batch, warm_up
+from engine.kernels.compiling.cache import source_digest
+from engine.running.batches import SamplerSpec, run_batch, warm_up
 
 
 def build_name() -> str:
@@ -33,7 +33,7 @@ def portable_task() -> Callable[..., bytes | str]:
     return switchmc_batches
 
 
-def run_task(build: str, recipe: tuple[Any, ...], batches: list[tuple[int, int]]) -> bytes:
+def run_task(build: str, spec: tuple[Any, ...], batches: list[tuple[int, int]]) -> bytes:
     """The batches or an error, as one blob: Dask would handle each small array alone, and only we can read them."""
     try:
         if (found := build_name()) != build:  # checked every time, because workers may join in mid-run
@@ -41,9 +41,9 @@ def run_task(build: str, recipe: tuple[Any, ...], batches: list[tuple[int, int]]
                 f"A worker has switchmc version {found}, but this run uses {build}. "
                 "Install the same version on every worker."
             )
-        warm_up(Recipe(*recipe))
+        warm_up(SamplerSpec(*spec))
         abandoned = _watch_task()
-        return pickle.dumps([run_batch(Recipe(*recipe), range(*ends), abandoned) for ends in batches])
+        return pickle.dumps([run_batch(SamplerSpec(*spec), range(*ends), abandoned) for ends in batches])
     except SwitchError as error:
         return pickle.dumps(error)
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 from itertools import islice
 from typing import Protocol
 
-from engine.running.recipe import Batch, Recipe, run_batch, run_here, warm_up
+from engine.running.batches import Batch, SamplerSpec, run_batch, run_here, warm_up
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 _PATIENCE = 0.2  # seconds for which a long batch may keep a run from noticing its budget, or a Stop
@@ -34,22 +34,22 @@ class Pool(Protocol):
 
     width: int
 
-    def prepare(self, recipe: Recipe, seconds: float = math.inf) -> None:
+    def prepare(self, spec: SamplerSpec, seconds: float = math.inf) -> None:
         """Get ready to sample, and raise if `seconds` pass with nowhere to do it."""
 
-    def results(self, recipe: Recipe, batches: Iterator[range]) -> Generator[Batch | None, None, None]: ...
+    def results(self, spec: SamplerSpec, batches: Iterator[range]) -> Generator[Batch | None, None, None]: ...
 
 
 class Threads:
     def __init__(self, threads: int | None = None) -> None:
         self.shared, self.width = threads is None, threads or CORES
 
-    def prepare(self, recipe: Recipe, seconds: float = math.inf) -> None:
-        warm_up(recipe)
+    def prepare(self, spec: SamplerSpec, seconds: float = math.inf) -> None:
+        warm_up(spec)
 
-    def results(self, recipe: Recipe, batches: Iterator[range]) -> Generator[Batch | None, None, None]:
+    def results(self, spec: SamplerSpec, batches: Iterator[range]) -> Generator[Batch | None, None, None]:
         if self.width == 1 and not self.shared:
-            yield from run_here(recipe, batches)
+            yield from run_here(spec, batches)
             return
         executor = _SHARED if self.shared else ThreadPoolExecutor(self.width, thread_name_prefix="switchmc-engine")
         waiting: deque[Future[Batch | None]] = deque()
@@ -57,7 +57,7 @@ class Threads:
         try:
             while True:
                 for blocks in islice(batches, 2 * self.width - len(waiting)):
-                    waiting.append(executor.submit(run_batch, recipe, blocks, abandoned.is_set))
+                    waiting.append(executor.submit(run_batch, spec, blocks, abandoned.is_set))
                 if not waiting:
                     return
                 yield waiting.popleft().result() if wait([waiting[0]], _PATIENCE).done else None

@@ -12,16 +12,16 @@ import numpy as np
 
 from engine.errors import SwitchError
 from engine.methods.lineups import candidates
+from engine.results.snapshot import Snapshot
 from engine.running.run import Run, draw_seed
 from engine.running.threads import Pool
 from engine.running.tuning import Candidate, Tuning
 from engine.settings.budget import Budget
 from engine.settings.method import Method
 from engine.settings.problem import Problem
-from engine.statistics.snapshot import Snapshot
+from engine.statistics.doubts import FEWEST_BLOCKS
 from engine.statistics.tail import variance_error
 from engine.statistics.tally import Z95
-from engine.statistics.verdict import FEWEST_BLOCKS
 
 _FEWEST_TO_JUDGE = 64  # blocks; the range of a cell's time shows how rough it still is
 _TIMING_SPREAD = 1.2  # the factor by which this machine's pace may differ next time

@@ -9,8 +9,8 @@ from typing import Any, Self
 import param
 
 from engine.errors import SettingError, shown, suggestion
-from engine.formulas.constants import constant_of
-from engine.formulas.tree import Source
+from engine.language.constants import constant_of
+from engine.language.tree import Source
 
 _SWITCH_WORDS = {
     "true": True,

@@ -6,7 +6,7 @@ import shlex
 from decimal import Decimal
 from typing import Any
 
-from engine.formulas.model.editing import in_one_line
+from engine.language.model.editing import in_one_line
 from engine.settings.job import Job
 
 _PERCENTAGE = re.compile(r"(?<![\w.])((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?) ?\\?%")

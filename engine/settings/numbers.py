@@ -10,10 +10,10 @@ import numpy as np
 
 from engine import limits
 from engine.errors import SettingError, shown
-from engine.formulas.bind import is_reserved
-from engine.formulas.constants import in_order, names_in
-from engine.formulas.tokens import NAME
-from engine.formulas.tree import Source
+from engine.language.bind import is_reserved
+from engine.language.constants import in_order, names_in
+from engine.language.tokens import NAME
+from engine.language.tree import Source
 from engine.settings.base import is_plain_number, read_formula, read_number, refuse
 
 

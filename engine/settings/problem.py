@@ -12,12 +12,12 @@ import param
 
 from engine import limits
 from engine.errors import SettingError
-from engine.formulas.equation import Equation, build_equation
-from engine.formulas.model.editing import with_numbers
-from engine.formulas.model.meaning import Model, read_model
-from engine.formulas.model.words import plain_name
-from engine.formulas.parser import parse
-from engine.formulas.tree import Source
+from engine.language.equation import Equation, build_equation
+from engine.language.model.editing import with_numbers
+from engine.language.model.meaning import Model, read_model
+from engine.language.model.words import plain_name
+from engine.language.parser import parse
+from engine.language.tree import Source
 from engine.methods import DEFAULT_METHOD, MODEL_METHOD
 from engine.settings.base import Settings, read_number, refuse
 from engine.settings.numbers import names_used, read_numbers, read_parameters, resolve_parameters

@@ -5,13 +5,13 @@ from collections.abc import Generator
 from functools import cached_property
 from typing import Any
 
-from engine.formulas.constants import constant_of
-from engine.formulas.tree import Source
+from engine.language.constants import constant_of
+from engine.language.tree import Source
+from engine.reference.values import Reference, distance, reference
+from engine.results.snapshot import Snapshot
 from engine.running.run import Run
 from engine.settings.job import Job, build_job
 from engine.settings.presets import read_asset
-from engine.statistics.reference import Reference, distance, reference
-from engine.statistics.snapshot import Snapshot
 from engine.words import plus_minus
 
 LESSONS = read_asset("lessons.toml")

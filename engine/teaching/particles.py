@@ -1,4 +1,4 @@
-"""Single particles of the paper's method in one dimension, read from the diary that its kernel keeps."""
+"""Single particles of the paper's method in one dimension, read from the record that its kernel keeps."""
 
 from itertools import islice
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from engine.methods import estimator_of
 from engine.settings.method import Method
 from engine.settings.problem import Problem, equation_of
 from engine.statistics.laws import no_switch_probability, waiting_density
-from engine.statistics.moves import Moves, record_blocks
+from engine.teaching.moves import Moves, record_blocks
 
 _RECORDED, _CROWD = 2000, 200
 _SYSTEM = 16  # particles in the block that is resampled
@@ -88,7 +88,7 @@ def lone_particles(
     """The particle that is easiest to follow, if any is, and the first few of all as they come."""
     moves, scores = record_blocks(estimator_of(method).sampler(problem, {"particles": 1}), seed, range(_RECORDED))
     paths = np.split(np.arange(len(moves.ends)), np.flatnonzero(moves.ends) + 1)[:-1]
-    scored = list(zip(paths, scores.tolist(), strict=False))  # the diary may fill up first
+    scored = list(zip(paths, scores.tolist(), strict=False))  # the record may fill up first
     twice = [_particle(problem, method, moves, lines, score) for lines, score in scored if len(lines) == 3]
     crowd: list[dict[str, list[float] | float]] = [
         {

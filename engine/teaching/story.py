@@ -10,15 +10,15 @@ from engine.errors import SwitchError
 from engine.kernels.pointwise import payoff_at
 from engine.methods import estimator_of
 from engine.methods.lineups import papers_baseline
+from engine.reference.values import distance, reference
+from engine.results.snapshot import Snapshot
+from engine.results.sums import sums_by_switches
 from engine.running.run import Run
 from engine.settings.budget import Budget
 from engine.settings.job import DEFAULT_PRESET
 from engine.settings.method import Method
 from engine.settings.problem import Problem, equation_of
 from engine.statistics.laws import step_factor, waiting_density
-from engine.statistics.reference import distance, reference
-from engine.statistics.snapshot import Snapshot
-from engine.statistics.sums import sums_by_switches
 from engine.teaching.particles import Fate, Particle, frozen_at, lone_particles, resampled_particles
 from engine.words import amount, plus_minus
 

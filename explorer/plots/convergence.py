@@ -6,10 +6,12 @@ import numpy as np
 from bokeh.models import DataRange1d
 
 from engine import Snapshot
-from engine.doors.results import HEAVY, Z95, Reference, distance
-from explorer.conductor import Frame
-from explorer.plots.base import Plot
+from engine.reference.values import Reference, distance
+from engine.statistics.tail import HEAVY
+from engine.statistics.tally import Z95
 from explorer.plots.card import sentence
+from explorer.plots.live import Plot
+from explorer.state.controller import Frame
 from explorer.style import BLUE, GREY, key
 from explorer.wording import number
 

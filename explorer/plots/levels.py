@@ -4,10 +4,10 @@ import numpy as np
 from bokeh.models import DataRange1d, NumeralTickFormatter
 
 from engine import Snapshot
-from engine.doors.results import Levels, Rate
-from explorer.conductor import Frame
-from explorer.plots.base import Plot
+from engine.statistics.levels import Levels, Rate
 from explorer.plots.card import positive, sentence
+from explorer.plots.live import Plot
+from explorer.state.controller import Frame
 from explorer.style import BLUE, ORANGE, key
 
 _FEWEST_PATHS = 64  # a level that has had fewer is too noisy to draw

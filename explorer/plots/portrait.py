@@ -3,9 +3,9 @@
 import numpy as np
 from bokeh.models import BasicTicker, DataRange1d, NumeralTickFormatter
 
-from engine.doors.results import Portrait
+from engine.analysis.portrait import Portrait
 from explorer.markup import join
-from explorer.plots.base import Plot
+from explorer.plots.live import Plot
 from explorer.style import BLUE, ORANGE, key
 from explorer.wording import number
 

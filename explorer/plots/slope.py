@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from engine import Snapshot
-from engine.doors.results import REPLICATES
-from explorer.conductor import Frame
-from explorer.plots.base import Plot
+from engine.statistics.tally import REPLICATES
 from explorer.plots.card import positive, sentence
+from explorer.plots.live import Plot
+from explorer.state.controller import Frame
 from explorer.style import BLUE, GREY, key
 
 

@@ -5,9 +5,9 @@ from bokeh.models import BasicTicker, DataRange1d, NumeralTickFormatter
 from bokeh.transform import dodge
 
 from engine import Snapshot
-from explorer.conductor import Frame
-from explorer.plots.base import Plot
 from explorer.plots.card import sentence
+from explorer.plots.live import Plot
+from explorer.state.controller import Frame
 from explorer.style import BLUE, GREY, ORANGE, key
 
 

@@ -4,10 +4,10 @@ import numpy as np
 from bokeh.models import BasicTicker, DataRange1d, NumeralTickFormatter
 
 from engine import Snapshot
-from engine.doors.results import HEAVY
-from explorer.conductor import Frame
-from explorer.plots.base import Plot
+from engine.statistics.tail import HEAVY
 from explorer.plots.card import positive, sentence
+from explorer.plots.live import Plot
+from explorer.state.controller import Frame
 from explorer.style import BLUE, GREEN, ORANGE, key
 from explorer.wording import number
 

@@ -5,7 +5,8 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 
-from engine.doors.study import LABELS, Rows
+from engine.paper.design import LABELS
+from engine.paper.tables import Rows
 from explorer.plots.ticks import space_log_ticks
 from explorer.style import GREY, RUN_COLOURS
 

@@ -10,12 +10,15 @@ from bokeh.embed import components
 from bokeh.resources import Resources
 
 from engine import __version__
-from engine.doors.results import plus_minus
-from engine.doors.settings import ASSETS, presets
-from engine.doors.study import CASES, COMPARED_AT, SYSTEMS, OutageError, Rows, Study, tables
+from engine.errors import OutageError
+from engine.paper.design import CASES, SYSTEMS
+from engine.paper.study import Study
+from engine.paper.tables import COMPARED_AT, Rows, tables
+from engine.settings.presets import ASSETS, presets
+from engine.tables import to_csv
+from engine.words import plus_minus
 from explorer.markup import Markup, join, table, tag
 from explorer.report import figures
-from explorer.tables import to_csv
 
 
 def _heading(title: str, name: str, rows: Rows, words: str) -> Markup:

@@ -5,14 +5,18 @@ from string import ascii_uppercase
 from typing import Any
 
 from engine import Method, Problem, Snapshot
-from engine.doors.results import amount, duration, identity, plus_minus, stored_reference
-from engine.doors.runs import contest, papers_methods, racers
-from engine.doors.settings import as_text, in_one_line, model_of, with_numbers
-from explorer.charts.lines import Entry, Lineup
-from explorer.charts.runs import Convergences, Race, Slopes
-from explorer.conductor import Conductor
+from engine.language.model.editing import in_one_line, with_numbers
+from engine.methods.lineups import papers_methods, racers
+from engine.reference.values import identity, stored_reference
+from engine.running.contests import contest
+from engine.settings.exports import as_text
+from engine.settings.problem import model_of
+from engine.words import amount, duration, plus_minus
 from explorer.markup import Markup, div, join, table, tag
+from explorer.plots.lines import Entry, Lineup
+from explorer.plots.runs import Convergences, Race, Slopes
 from explorer.plots.slope import slope_text
+from explorer.state.controller import Controller
 from explorer.style import RUN_COLOURS, key
 from explorer.views.controls import button, choice, progress
 from explorer.views.view import Tab
@@ -62,26 +66,26 @@ def _differences(problems: list[Problem]) -> Markup:
 
 
 class Compare(Tab):
-    def __init__(self, conductor: Conductor) -> None:
-        super().__init__(conductor)
-        self.mode, self._problem = PINS, conductor.store.job.problem
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller)
+        self.mode, self._problem = PINS, controller.store.job.problem
         self._words, self._letters = Markup(), list[str]()
 
     def on_compare(self, mode: str, value: str) -> None:
         self.mode = {each: each for each in _HELP}[mode]
-        self.conductor.worker.forget("contest")
+        self.controller.worker.forget("contest")
         if mode != PINS:
             self.plots = []
-            problem, _, budget = self.conductor.frame.job
+            problem, _, budget = self.controller.frame.job
             methods: list[Method] = papers_methods(problem.horizon) if mode == PAPER else racers(problem)
             self._problem = problem
-            self.conductor.start_side_task("contest", contest(problem, methods, SECONDS_EACH[mode], budget.seed or 0))
+            self.controller.start_side_task("contest", contest(problem, methods, SECONDS_EACH[mode], budget.seed or 0))
 
     def on_stop_comparing(self, name: str, value: str) -> None:
-        self.conductor.worker.cancel("contest")
+        self.controller.worker.cancel("contest")
 
     def on_unpin(self, index: str, value: str) -> None:
-        del self.conductor.pins[int(index)]
+        del self.controller.pins[int(index)]
 
     def _lineup(self, groups: list[tuple[Snapshot, ...]]) -> tuple[Lineup, list[Problem]]:
         problems = {identity(runs[-1].setup.problem): runs[-1].setup.problem for runs in groups}
@@ -90,22 +94,22 @@ class Compare(Tab):
             place = list(problems).index(identity(runs[-1].setup.problem))
             self._letters.append(f"problem {ascii_uppercase[place]}, " * (len(problems) > 1))
             entries.append(Entry(f"run {count}", RUN_COLOURS[count - 1], runs, place > 0))
-        frame, truth = self.conductor.frame, None
+        frame, truth = self.controller.frame, None
         if len(problems) == 1:
             truth = frame.reference if identity(frame.job.problem) in problems else stored_reference(*problems.values())
         return Lineup(entries, truth), list(problems.values())
 
     def refresh(self) -> None:
-        conductor = self.conductor
-        if self.mode != PINS and self._problem.values() != conductor.frame.job.problem.values():
+        controller = self.controller
+        if self.mode != PINS and self._problem.values() != controller.frame.job.problem.values():
             self.on_compare(PINS, "")  # a contest on the old problem must not stand under the new one's headline
-        task = conductor.worker.get("contest")
+        task = controller.worker.get("contest")
         standings, error = (task.latest, task.error) if task else (None, None)
         if self.charts_may_wait(task) or not self.is_new(
-            self.mode, standings, error, conductor.frame.reference, self.store.job, *conductor.pins
+            self.mode, standings, error, controller.frame.reference, self.store.job, *controller.pins
         ):
             return
-        groups = [(run,) for run in conductor.pins] if self.mode == PINS else standings.entrants if standings else []
+        groups = [(run,) for run in controller.pins] if self.mode == PINS else standings.entrants if standings else []
         lineup, problems = self._lineup([runs for runs in groups if runs])
         self.plots = [self.plot(Race)] if self.mode == RACE else [self.plot(kind) for kind in (Convergences, Slopes)]
         self.plots = self.plots if lineup.entries else []
@@ -137,7 +141,7 @@ class Compare(Tab):
         return table(header, [_row(*row, tolerance) for row in zip(lineup.entries, self._letters, strict=True)])
 
     def render(self) -> Markup:
-        task, pins = self.conductor.worker.get("contest"), self.conductor.pins if self.mode == PINS else []
+        task, pins = self.controller.worker.get("contest"), self.controller.pins if self.mode == PINS else []
         bar = div(
             *(choice(mode, "compare", mode, mode == self.mode, help_text) for mode, help_text in _HELP.items()),
             button("Stop comparing", "stop_comparing", help_text="Keep what has been measured.")

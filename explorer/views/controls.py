@@ -6,7 +6,7 @@ from typing import Any
 import param
 
 from explorer.markup import Markup, div, join, tag
-from explorer.store import Store
+from explorer.state.store import Store
 
 
 def button(label: str, act: str, arg: object = "", help_text: str | None = None, **attributes: Any) -> Markup:

@@ -1,6 +1,7 @@
 """Text for the visitor to copy."""
 
-from engine.doors.settings import Job, to_command, to_windows_command
+from engine.settings.exports import to_command, to_windows_command
+from engine.settings.job import Job
 from explorer.markup import Markup, div, join, tag
 from explorer.views.controls import button
 

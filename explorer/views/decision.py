@@ -1,10 +1,13 @@
 """What the tuner advises, in words and as a command."""
 
 from engine import Method, Tuning
-from engine.doors.results import duration
-from engine.doors.settings import Budget, Job, describe, estimator_of
+from engine.methods import estimator_of
+from engine.settings.budget import Budget
+from engine.settings.job import Job
+from engine.settings.method import describe
+from engine.words import duration
 from explorer.markup import Markup, div, join, tag
-from explorer.store import Store
+from explorer.state.store import Store
 from explorer.views.controls import button
 from explorer.views.copying import command
 from explorer.wording import listed, number

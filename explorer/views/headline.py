@@ -3,10 +3,12 @@
 import re
 
 from engine import Snapshot
-from engine.doors.results import FEWEST_BLOCKS, amount, distance, duration, plus_minus
-from engine.doors.settings import Done, Offer, offers
-from explorer.conductor import Conductor, Frame
+from engine.reference.values import distance
+from engine.settings.offers import Done, Offer, offers
+from engine.statistics.doubts import FEWEST_BLOCKS
+from engine.words import amount, duration, plus_minus
 from explorer.markup import Markup, div, join, tag
+from explorer.state.controller import Controller, Frame
 from explorer.style import RUN_COLOURS
 from explorer.views.controls import button, control, progress
 from explorer.views.view import View
@@ -41,23 +43,23 @@ def _unless_lost(state: str) -> Markup:
 
 
 class Headline(View):
-    def __init__(self, conductor: Conductor) -> None:
-        super().__init__(conductor)
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller)
         self._offered: dict[tuple[object, ...], list[Offer]] = {}
 
     def on_run(self, name: str, value: str) -> None:
         if not self.store.error:
             self.store.notices = []
-            self.conductor.run()
+            self.controller.run()
 
     def on_pause(self, name: str, value: str) -> None:
-        self.conductor.pause(self.conductor.state != "paused")
+        self.controller.pause(self.controller.state != "paused")
 
     def on_stop(self, name: str, value: str) -> None:
-        self.conductor.stop()
+        self.controller.stop()
 
     def on_pin(self, name: str, value: str) -> None:
-        pins, run = self.conductor.pins, self.conductor.frame.snapshot
+        pins, run = self.controller.pins, self.controller.frame.snapshot
         if len(pins) >= MOST_PINS:
             self.store.notices = [f"{MOST_PINS} runs are pinned already. Remove one in the Compare tab."]
         elif run and run not in pins:
@@ -70,10 +72,10 @@ class Headline(View):
 
     @property
     def _too_early(self) -> bool:
-        run = self.conductor.frame.snapshot
+        run = self.controller.frame.snapshot
         return bool(
             run
-            and self.conductor.state == "running"
+            and self.controller.state == "running"
             and run.blocks < FEWEST_BLOCKS
             and not run.setup.remarks.objections
         )
@@ -86,7 +88,7 @@ class Headline(View):
             )
         verdict, look = ("reliable", "good") if run.reliable else ("not reliable", "bad")
         now = "It is still running." if state == "running" else f"The run is {state}."
-        if self.conductor.error:
+        if self.controller.error:
             now, verdict, look = "This is from the last settings that ran.", "out of date", "waiting"
         elif self._too_early:
             verdict, look = "too early to judge", "waiting"
@@ -99,10 +101,10 @@ class Headline(View):
         return join(top, div(_unless_lost(now), " ", _facts(run), classes="facts muted"))
 
     def _offers(self, message: str, run: Snapshot | None) -> list[Offer]:
-        if self.store.error or (run and self.conductor.failure):  # the settings are no longer that message's
+        if self.store.error or (run and self.controller.failure):  # the settings are no longer that message's
             return []
         # While a run goes on, its figures change in every frame, but its advice does not.
-        running = self.conductor.state == "running"
+        running = self.controller.state == "running"
         key = re.sub(r"[-0-9.,]+", "", message), self.store.edits, None if running else run
         if key not in self._offered:
             done = Done(run.paths, run.setup.block_paths, run.total_error) if run else Done()
@@ -111,13 +113,13 @@ class Headline(View):
         return self._offered[key]
 
     def _lines(self) -> list[tuple[str, str, list[Offer]]]:
-        conductor, run = self.conductor, self.conductor.frame.snapshot
-        error = str(conductor.error).partition("\n")[0] if conductor.error else ""
+        controller, run = self.controller, self.controller.frame.snapshot
+        error = str(controller.error).partition("\n")[0] if controller.error else ""
         lines = [("error", error, self._offers(error, None))] if error else []
         lines += [("note", notice, []) for notice in self.store.notices]
         if run:
             objections = run.objections()
-            pinned = [number for number, pin in enumerate(conductor.pins, 1) if pin.setup is run.setup]
+            pinned = [number for number, pin in enumerate(controller.pins, 1) if pin.setup is run.setup]
             lines += [("note", f"This is pinned as run {pinned[-1]} in the Compare tab.", [])] if pinned else []
             for warning in run.warnings:
                 if not (self._too_early and warning in objections):
@@ -138,7 +140,7 @@ class Headline(View):
         return div(*(div(notice, classes="note") for notice in self.store.notices), classes="messages")
 
     def render(self) -> Markup:
-        frame, state = self.conductor.frame, self.conductor.state
+        frame, state = self.controller.frame, self.controller.state
         run, over = frame.snapshot, state in ("finished", "stopped")
         buttons = div(
             button(

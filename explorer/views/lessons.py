@@ -1,12 +1,12 @@
 """Guided contrasts, from assets/lessons.toml. They have runs of their own, and never touch the visitor's settings."""
 
-from engine.doors.runs import draw_seed
-from engine.doors.teaching import LESSONS, Contrast, contrasts
-from explorer.charts.lines import Entry, Lines, Lineup
-from explorer.charts.mechanisms import EffectiveSizes, LevelPaths, StepFactor, SwitchCounts, SwitchSums
-from explorer.charts.runs import Convergences, Slopes, Tails
-from explorer.conductor import Conductor
+from engine.running.run import draw_seed
+from engine.teaching.lessons import LESSONS, Contrast, contrasts
 from explorer.markup import Markup, div, join, mathematics, tag
+from explorer.plots.lines import Entry, Lines, Lineup
+from explorer.plots.mechanisms import EffectiveSizes, LevelPaths, StepFactor, SwitchCounts, SwitchSums
+from explorer.plots.runs import Convergences, Slopes, Tails
+from explorer.state.controller import Controller
 from explorer.style import BLUE, RED
 from explorer.views.controls import button, choice, progress
 from explorer.views.view import Tab
@@ -22,8 +22,8 @@ _KEPT = "A lesson runs its own example. Your settings are kept, and come back wh
 class Lessons(Tab):
     follows_run = False
 
-    def __init__(self, conductor: Conductor) -> None:
-        super().__init__(conductor)
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller)
         self._values = {name: lesson["control"]["start"] for name, lesson in LESSONS.items()}
         self._running: tuple[str, object] | None = None
         self._seed = self.store.job.budget.seed
@@ -39,11 +39,11 @@ class Lessons(Tab):
         self._running, self._seed = None, None
 
     def leave(self) -> None:
-        self.conductor.worker.forget("lesson")
+        self.controller.worker.forget("lesson")
         self._running = None
 
     def refresh(self) -> None:
-        name, worker = self.store.lesson, self.conductor.worker
+        name, worker = self.store.lesson, self.controller.worker
         if self._running != (wanted := (name, self._values[name])):
             self._seed = draw_seed() if self._seed is None else self._seed
             self._running, self._drawn, self.plots = wanted, None, []
@@ -68,7 +68,7 @@ class Lessons(Tab):
         )
 
     def _ending(self) -> Markup:
-        contrast, task = self._drawn, self.conductor.worker.get("lesson")
+        contrast, task = self._drawn, self.controller.worker.get("lesson")
         if task and task.error:
             return div(str(task.error), classes="mistake")
         if contrast is None or not contrast.finished:

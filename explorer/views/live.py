@@ -2,15 +2,15 @@
 
 import itertools
 
-from explorer.conductor import Conductor
 from explorer.markup import Markup
-from explorer.plots.base import Plot
 from explorer.plots.convergence import Convergence
 from explorer.plots.levels import LevelMeans, LevelVariances, LevelWork
+from explorer.plots.live import Plot
 from explorer.plots.slope import Slope
 from explorer.plots.switches import Switches
 from explorer.plots.weights import Magnitudes, Population, Tail
-from explorer.sharing import Pace
+from explorer.server.sharing import Pace
+from explorer.state.controller import Controller
 from explorer.views.view import Tab
 
 _KINDS: tuple[type[Plot], ...] = (
@@ -27,14 +27,14 @@ _KINDS: tuple[type[Plot], ...] = (
 
 
 class Live(Tab):
-    def __init__(self, conductor: Conductor) -> None:
-        super().__init__(conductor)
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller)
         self._job: object = None
         self._unbuilt: list[type[Plot]] = []
         self._turns = itertools.count()
 
     def refresh(self) -> None:
-        frame, state = self.conductor.frame, self.conductor.state
+        frame, state = self.controller.frame, self.controller.state
         if not (self.is_new(*frame, state) or self._unbuilt):
             return
         self._unbuilt = []

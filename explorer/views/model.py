@@ -3,11 +3,12 @@
 from functools import lru_cache
 
 from engine import Problem
-from engine.doors.settings import ito_lines, model_lines, model_of
-from explorer.conductor import Conductor
+from engine.language.model.typesetting import ito_lines, model_lines
+from engine.settings.problem import model_of
 from explorer.markup import Markup, div, join, mathematics, tag
 from explorer.plots.portrait import PayoffLaw, StatePaths
-from explorer.store import MODEL
+from explorer.state.controller import Controller
+from explorer.state.store import MODEL
 from explorer.views.controls import button, mistake, select
 from explorer.views.view import Tab
 
@@ -34,8 +35,8 @@ def _typeset(problem: Problem) -> Markup:
 
 
 class ModelTab(Tab):
-    def __init__(self, conductor: Conductor) -> None:
-        super().__init__(conductor)
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller)
         self._first = 0
         self._pages: dict[str, int] = {}
 
@@ -43,7 +44,7 @@ class ModelTab(Tab):
         self._first = int(value) if int(value) in self._pages.values() else 0
 
     def refresh(self) -> None:
-        portrait = self.conductor.portrait if self.store.mode == MODEL else None
+        portrait = self.controller.portrait if self.store.mode == MODEL else None
         if not self.is_new(portrait, self._first):
             return
         names = portrait.names if portrait else ()
@@ -58,7 +59,7 @@ class ModelTab(Tab):
             each.show(portrait)
 
     def render(self) -> Markup:
-        store, error = self.store, self.conductor.field_error
+        store, error = self.store, self.controller.field_error
         if store.mode != MODEL:
             start = button("Write a model", "mode", MODEL, "Start from an example.", classes="primary")
             return div(tag("p", _INVITATION), start, classes="prose")
@@ -77,4 +78,4 @@ class ModelTab(Tab):
             _typeset(store.job.problem) if store.job.problem.model else "",
         )
         pages = select("states", "states", "States shown", self._first, self._pages) if len(self._pages) > 1 else ""
-        return div(writing, div(pages, self.cards()), classes="desk")
+        return div(writing, div(pages, self.cards()), classes="editor-layout")

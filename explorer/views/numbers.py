@@ -2,9 +2,10 @@
 
 import math
 
-from engine.doors.settings import GREEK, model_of
-from explorer.conductor import Conductor
+from engine.language.model.words import GREEK
+from engine.settings.problem import model_of
 from explorer.markup import Markup, div, join, tag
+from explorer.state.controller import Controller
 from explorer.views.controls import slider
 from explorer.views.view import View
 
@@ -22,8 +23,8 @@ def span_of(value: float, is_horizon: bool) -> tuple[float, float, float]:
 
 
 class Numbers(View):
-    def __init__(self, conductor: Conductor) -> None:
-        super().__init__(conductor)
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller)
         self._spans: dict[str, tuple[float, float, float]] = {}
         self._slid = ""  # the model's text after the last slide
 

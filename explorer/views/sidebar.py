@@ -3,11 +3,13 @@
 from functools import lru_cache
 
 from engine import Method, Problem
-from engine.doors.settings import estimator_class, settings_used, to_latex
-from explorer import shapes
-from explorer.conductor import Conductor
+from engine.language.latex import to_latex
+from engine.methods import estimator_class
+from engine.settings.method import settings_used
 from explorer.markup import Markup, div, join, mathematics, tag
-from explorer.store import MODEL, SHAPES, preset_groups
+from explorer.state import shapes
+from explorer.state.controller import Controller
+from explorer.state.store import MODEL, SHAPES, preset_groups
 from explorer.views.controls import choice, control
 from explorer.views.numbers import Numbers
 from explorer.views.profile import profile
@@ -43,13 +45,13 @@ def _equation(problem: Problem) -> Markup:
 
 
 class Sidebar(View):
-    def __init__(self, conductor: Conductor) -> None:
-        super().__init__(conductor)
-        self.numbers = Numbers(conductor)
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller)
+        self.numbers = Numbers(controller)
         self._rendered: tuple[tuple[object, ...], Markup] = (), Markup()
 
     def _control(self, name: str) -> Markup:
-        error = self.conductor.field_error
+        error = self.controller.field_error
         return control(
             self.store, name, str(error) if error and error.setting == name else "", **_OPTIONS.get(name, {})
         )
@@ -61,7 +63,7 @@ class Sidebar(View):
 
     def render(self) -> Markup:
         """Most frames change nothing here."""
-        state = self.store.edits, id(self.conductor.field_error), id(self.conductor.profiles)
+        state = self.store.edits, id(self.controller.field_error), id(self.controller.profiles)
         if state != self._rendered[0]:
             self._rendered = state, self._render()
         return self._rendered[1]
@@ -76,7 +78,7 @@ class Sidebar(View):
         if store.mode == MODEL:
             middle = self.numbers.render()
         else:
-            picture = profile(self.conductor.profiles)
+            picture = profile(self.controller.profiles)
             middle = join(
                 "" if problem.model else _equation(problem), self._shaped("sigma"), picture, self._shaped("payoff")
             )

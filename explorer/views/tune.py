@@ -4,13 +4,17 @@ import math
 from collections.abc import Generator
 
 from engine import Method, Problem, SettingError, Tuning
-from engine.doors.results import duration
-from engine.doors.runs import Threads, Tuner, candidates, searches
-from engine.doors.settings import Budget, describe, estimator_of
-from explorer.charts.tuning import Ranking, SwitchMap, TimeMap
-from explorer.conductor import Conductor
+from engine.methods import estimator_of
+from engine.methods.lineups import candidates, searches
+from engine.running.threads import Threads
+from engine.running.tuner import Tuner
+from engine.settings.budget import Budget
+from engine.settings.method import describe
+from engine.words import duration
 from explorer.markup import Markup, div, join, tag
-from explorer.store import DEFAULT_SECONDS
+from explorer.plots.tuning import Ranking, SwitchMap, TimeMap
+from explorer.state.controller import Controller
+from explorer.state.store import DEFAULT_SECONDS
 from explorer.views.controls import button, progress, select, text_field
 from explorer.views.decision import decision, unable
 from explorer.views.view import Tab
@@ -23,8 +27,8 @@ _INVITATION = (
 
 
 class Tune(Tab):
-    def __init__(self, conductor: Conductor) -> None:
-        super().__init__(conductor)
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller)
         self._problem, self._mapped = self.store.job.problem, ("", 0.0)
         self.fields = {"search": next(iter(_SEARCHES)), "tolerance": self.store.tolerance or "1e-4", "seconds": "20"}
         self._drawn: Tuning | None = None
@@ -32,7 +36,7 @@ class Tune(Tab):
 
     @property
     def _active(self) -> bool:
-        task = self.conductor.worker.get("tune")
+        task = self.controller.worker.get("tune")
         return bool(task and task.active)
 
     def on_tune(self, name: str, value: str) -> None:
@@ -41,10 +45,10 @@ class Tune(Tab):
 
     def on_start_tuning(self, name: str, value: str) -> None:
         if self._active:
-            self.conductor.worker.cancel("tune")
+            self.controller.worker.cancel("tune")
             return
         self._problem = self.store.job.problem
-        self.conductor.start_side_task("tune", self._rounds(self._problem, self.store.job.method, **self.fields))
+        self.controller.start_side_task("tune", self._rounds(self._problem, self.store.job.method, **self.fields))
 
     def _rounds(
         self, problem: Problem, current: Method, search: str, tolerance: str, seconds: str
@@ -58,7 +62,7 @@ class Tune(Tab):
             job = job._replace(budget=job.budget.replace(tolerance=self._drawn.tolerance))
         self.store.load(job._replace(method=method))
         if self._active:
-            self.conductor.pause(True)
+            self.controller.pause(True)
 
     def on_apply(self, name: str, value: str) -> None:
         for candidate in self._drawn.candidates if self._drawn else ():
@@ -67,14 +71,14 @@ class Tune(Tab):
 
     def on_adopt(self, name: str, value: str) -> None:
         if tuning := self._drawn:
-            self.conductor.worker.cancel("tune")
+            self.controller.worker.cancel("tune")
             budget = self.store.job.budget
             budget = Budget(tolerance=tuning.tolerance, seconds=budget.seconds or DEFAULT_SECONDS, seed=budget.seed)
             self.store.load(self.store.job._replace(method=tuning.method, budget=budget))
 
     def _exact_map(self) -> list[SwitchMap]:
         """It needs no run, so it is there before any tuning."""
-        problem, run, search = self.store.job.problem, self.conductor.frame.snapshot, self.fields["search"]
+        problem, run, search = self.store.job.problem, self.controller.frame.snapshot, self.fields["search"]
         if (self._drawn and not self._drawn.grid) or (not self._drawn and run and not run.switches):
             return []
         if self._mapped != (search, problem.horizon):
@@ -88,7 +92,7 @@ class Tune(Tab):
         return [self.plot(SwitchMap, self._apply)] if self._means else []
 
     def refresh(self) -> None:
-        worker = self.conductor.worker
+        worker = self.controller.worker
         if self._problem.values() != self.store.job.problem.values():
             worker.forget("tune")
         tuning = worker.latest("tune")
@@ -107,12 +111,12 @@ class Tune(Tab):
 
     def _known(self) -> str:
         """What the live run already says of the current settings."""
-        run = self.conductor.frame.snapshot
+        run = self.controller.frame.snapshot
         try:
             tolerance = Budget(tolerance=self.fields["tolerance"]).tolerance
         except SettingError:
             return ""
-        if run is None or not run.seconds or self.conductor.error:
+        if run is None or not run.seconds or self.controller.error:
             return ""
         if math.isinf(seconds := run.seconds_for(tolerance)):
             return f"The current settings can never reach {tolerance:g}, since their bias is larger."
@@ -122,7 +126,7 @@ class Tune(Tab):
         )
 
     def render(self) -> Markup:
-        task, tuning = self.conductor.worker.get("tune"), self._drawn
+        task, tuning = self.controller.worker.get("tune"), self._drawn
         error = task.error if task else None
         culprit = error.setting if isinstance(error, SettingError) else ""
 

@@ -4,10 +4,10 @@ import time
 from collections.abc import Iterable
 from typing import Any, TypeVar
 
-from explorer.conductor import Conductor
 from explorer.markup import Markup, div
 from explorer.plots.card import Card
-from explorer.worker import Task
+from explorer.state.controller import Controller
+from explorer.state.worker import Task
 
 P = TypeVar("P", bound=Card)
 _CHART_SHARE, _LONGEST_WAIT = 0.1, 4  # of the server's time that changing charts may take, and seconds
@@ -16,8 +16,8 @@ _CHART_SHARE, _LONGEST_WAIT = 0.1, 4  # of the server's time that changing chart
 class View:
     """`render` gives its HTML. A control with the action `name` calls the method `on_name(arg, value)`."""
 
-    def __init__(self, conductor: Conductor) -> None:
-        self.conductor, self.store = conductor, conductor.store
+    def __init__(self, controller: Controller) -> None:
+        self.controller, self.store = controller, controller.store
 
     def render(self) -> Markup:
         raise NotImplementedError
@@ -29,8 +29,8 @@ class Tab(View):
     script = ""  # a JavaScript module, sent when the tab is first opened. Its `sync` is called after every patch.
     follows_run = True  # or else the live run rests, and its headline is hidden
 
-    def __init__(self, conductor: Conductor) -> None:
-        super().__init__(conductor)
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller)
         self.plots: list[Any] = []  # those in view
         self._built: dict[tuple[type[Card], int], Any] = {}
         self._shown: tuple[object, ...] | None = None

@@ -2,11 +2,11 @@
 
 import json
 
-from engine.doors.settings import ASSETS
-from engine.doors.teaching import Story
-from explorer.conductor import Conductor
+from engine.settings.presets import ASSETS
+from engine.teaching.story import Story
 from explorer.markup import Markup, div, join, tag
-from explorer.store import SCENES
+from explorer.state.controller import Controller
+from explorer.state.store import SCENES
 from explorer.views.controls import button
 from explorer.views.view import Tab
 from explorer.wording import words
@@ -35,8 +35,8 @@ class Walkthrough(Tab):
     follows_run = False
     script = "\n".join((ASSETS / "walkthrough" / f"{name}.js").read_text(encoding="utf-8") for name in _SCRIPTS)
 
-    def __init__(self, conductor: Conductor) -> None:
-        super().__init__(conductor)
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller)
         self._first_scene, self._draws, self._html = self.store.scene, 0, Markup()
 
     def on_scene(self, number: str, value: str) -> None:
@@ -47,7 +47,7 @@ class Walkthrough(Tab):
 
     def refresh(self) -> None:
         seed = self.store.job.budget.seed
-        story, error = self.conductor.story(((1 if seed is None else seed) + self._draws) % 2**63)
+        story, error = self.controller.story(((1 if seed is None else seed) + self._draws) % 2**63)
         if self.is_new(story, error):
             again = button("Other particles", "other_particles", help_text="Tell the same story on another seed.")
             self._html = join(tag("p", str(error)), again) if error else self._told(story, again) if story else Markup()

@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from explorer.store import TABS
+from explorer.state.store import TABS
 from tests.helpers import wait_for
 
 SIZES = ((390, 844), (1024, 768), (1366, 768), (1920, 1080))

@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from engine import Method, estimate
 from engine.teaching.story import story
-from explorer.store import SCENES
+from explorer.state.store import SCENES
 from tests.helpers import case, cli_json, wait_for
 
 

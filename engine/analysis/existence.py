@@ -1,0 +1,143 @@
+"""Whether the expectation exists at all. No sample can show that it does not, since the paths to blame are too rare.
+
+So this goes looking: towards every point where the payoff divides by 0, and along paths whose noise pushes
+steadily one way by z standard deviations, which have a chance of about exp(−z²/2).
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from engine.analysis.roots import with_floored_roots
+from engine.analysis.survey import rough_paths
+from engine.graph import program as op
+from engine.graph.growth import degree, divisors, parts_in_x
+from engine.kernels.dynamics import point_text
+from engine.kernels.pointwise import coefficients_at, payoff_at, run_program, shocks_at
+from engine.language.equation import Equation
+
+NO_METHOD = "No method can compute it."
+_PUSHES = (6.0, 12.0, 36.0, 1000.0)  # z. Beyond 36, exp(z²/2) overflows, and only an exponent can be compared.
+_MOVES = 100
+_REACH = 10  # standard deviations, within which a pole counts
+
+
+@lru_cache(maxsize=32)
+@np.errstate(all="ignore")
+def why_no_mean(equation: Equation) -> str | None:
+    equation, graph = with_floored_roots(equation), with_floored_roots(equation).graph
+    if "payoff" in equation.constant:
+        return None
+    tame = degree(graph, [*equation.drift, *equation.noise.entries]) <= 1 and degree(graph, [equation.target]) < np.inf
+    return _pole(equation) or (None if tame else _runaway(equation))
+
+
+def _pole(equation: Equation) -> str | None:
+    if not (poles := divisors(equation.graph, [equation.target])):
+        return None
+    ends = rough_paths(equation, 64)[-1, 1:]
+    centre = np.median(ends, axis=1, keepdims=True)
+    axes, sizes, _ = np.linalg.svd((ends - centre) / 8, full_matrices=False)
+    spread, rng = (axes * sizes)[:, :8], np.random.default_rng(0)
+    usual = np.abs(shocks_at(equation, equation.horizon, ends, rng.standard_normal(ends.shape))).mean(axis=1)
+    for divisor, is_angle in poles[:20]:
+        program = equation.graph.assemble([divisor])
+        u, nudges = rng.standard_normal((spread.shape[1], 4)), 1e-7 * np.eye(spread.shape[1], spread.shape[1] + 1, 1)
+        for _ in range(40):  # Newton's method, in units of the paths' own spread
+            places = centre + spread @ (u[:, None] + nudges[:, :, None]).reshape(len(u), -1)
+            values = run_program(program, 1, 0.0, places).reshape(len(u) + 1, -1)
+            values = np.cos(values) if is_angle else values
+            slopes = (values[1:] - values[0]) / 1e-7
+            u = u - (move := np.nan_to_num(slopes * values[0] / (slopes**2).sum(axis=0)))
+            if np.abs(move).max() < 1e-9:
+                break
+        for point in (centre + spread @ u).T[np.linalg.norm(u, axis=0) < _REACH][:2]:
+            if _blows_up_around(equation, point, usual, rng):
+                where = point_text(
+                    equation, equation.horizon, np.where(np.abs(point) < 1e-6 * np.abs(ends).max(axis=1), 0, point)
+                )
+                return f"The payoff is infinite near {where}, which paths can reach, so it has no mean. {NO_METHOD}"
+    return None
+
+
+def _blows_up_around(equation: Equation, point: np.ndarray, usual: np.ndarray, rng: np.random.Generator) -> bool:
+    """Hill's tail index of the payoff, over a small cloud that the noise at the point spreads out."""
+    x, t = np.repeat(point[:, None], 2048, axis=1), equation.horizon
+    shocks = shocks_at(equation, t, x, rng.standard_normal(x.shape))
+    shocks *= 1e-3 * math.sqrt(t) * (np.abs(shocks).mean(axis=1) > 1e-3 * usual)[:, None]
+    carried = (coefficients_at(equation, t, x + shocks)[0] - coefficients_at(equation, t, x)[0]) * t
+    sizes = np.abs(payoff_at(equation, x + shocks + np.where(shocks.any(axis=1, keepdims=True), 0, carried)))
+    largest = np.sort(sizes[np.isfinite(sizes)])[-257:]
+    return len(largest) == 257 and bool(np.log(largest[1:] / largest[0]).mean() > 0.8)
+
+
+def _runaway(equation: Equation) -> str | None:
+    d, graph = equation.dim, equation.graph
+    directions = np.hstack([np.eye(d)[:, :6], np.ones((d, 1)), np.random.default_rng(0).standard_normal((d, 2))])
+    directions = np.unique(
+        np.hstack([directions, -directions]) / np.tile(np.linalg.norm(directions, axis=0), 2), axis=1
+    )
+    exponents = [
+        graph.operations[part].operands[0] for part in parts_in_x(graph, [equation.target], (op.EXP, op.EXPM1))
+    ]
+    pushes = _PUSHES if exponents else _PUSHES[:-1]
+    z = np.repeat(pushes, directions.shape[1])
+    forcing = np.tile(directions, len(pushes)) * z / math.sqrt(equation.horizon)
+    t, x, escaped = _push(equation, forcing)
+
+    drift, shocks = coefficients_at(equation, t, x)[0], shocks_at(equation, t, x, forcing)
+    by_drift = ((drift * x).sum(axis=0) > np.abs(shocks * x).sum(axis=0)) & (z < _PUSHES[-1])
+    if (escaped & by_drift).any():
+        return (
+            "Some paths explode: the drift drives them to infinity before the horizon, however rarely. The "
+            f"expectation then does not exist. {NO_METHOD} Cap the drift if those paths do not matter."
+        )
+    if (escaped & (z == _PUSHES[0])).any():
+        return (
+            "σ grows so fast with the state that rare paths come close to exploding, and they carry a part of the "
+            "expectation that no sample finds. No method here can compute it. Cap σ if those paths do not matter."
+        )
+    typical = np.abs(payoff_at(equation, rough_paths(equation, 32)[-1, 1:]))
+    logs = np.log(np.abs(payoff_at(equation, x)) / max(typical[np.isfinite(typical)].max(initial=0), 1))
+    if exponents:
+        powers = run_program(graph.assemble(exponents), len(exponents), 0.0, x).max(axis=0)
+        logs = np.where(logs == np.inf, powers, logs)
+    if ((t >= equation.horizon) & (z > _PUSHES[0]) & (logs > z * z / 2 + 5)).any():
+        return (
+            "The payoff grows so fast that paths too rare to be drawn outweigh all the others, so it has no mean "
+            "that sampling can find. No method here can compute it. Cap the payoff if those paths do not matter."
+        )
+    return None
+
+
+def _push(equation: Equation, forcing: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Heun's rule, with a step size for each path. Gives the times reached, the points, and which have escaped."""
+    horizon, n = equation.horizon, forcing.shape[1]
+
+    def velocity(t: np.ndarray, x: np.ndarray) -> np.ndarray:
+        return shocks_at(equation, t, x, forcing, with_drift=True)
+
+    t, x, h = np.zeros(n), np.repeat(equation.x0[:, None], n, axis=1), np.full(n, horizon / 64)
+    now, escaped = velocity(t, x), np.zeros(n, bool)
+    floor = np.abs(equation.x0)[:, None] + 1e-2
+    for _ in range(_MOVES):
+        h = np.where(escaped, 0, np.minimum(h, horizon - t))
+        later = velocity(t + h, x + now * h)
+        error = np.nan_to_num(np.abs(later - now) * h / (np.abs(x) + floor), nan=np.inf).max(axis=0) / 0.5
+        taken = error < 1
+        x, t = np.where(taken, x + (now + later) * h / 2, x), np.where(taken, t + h * (1 + 1e-12), t)
+        now, h = velocity(t, x), h * np.clip(0.85 / np.sqrt(error), 0.1, 3)
+        # Growth at a steady rate, however fast, leaves the step alone. Only an explosion shrinks it without end.
+        outward = np.abs(x + now * h).max(axis=0) > np.abs(x).max(axis=0)
+        escaped |= (
+            taken
+            & outward
+            & (h < 1e-6 * horizon)
+            & (t < horizon)
+            & (t > 1e3 * h)
+            & ((np.abs(x) > 10 * floor).any(axis=0))
+        )
+        if (escaped | (t >= horizon)).all():
+            break
+    return t, x, escaped

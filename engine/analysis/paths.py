@@ -1,0 +1,47 @@
+"""Paths by the ladder's own step, for code outside the kernels."""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from engine.analysis.grid import grid_of, grid_times
+from engine.analysis.roots import with_floored_roots
+from engine.analysis.stiffness import stiffness_of
+from engine.errors import SettingError
+from engine.kernels.pointwise import coefficients_at, payoff_at, run_program
+from engine.language.equation import Equation
+from engine.programs.milstein import milstein_of
+
+
+def noises_of(equation: Equation) -> int:
+    return milstein_of(with_floored_roots(equation)).mixing.shape[1]
+
+
+def walk(
+    equation: Equation, times: np.ndarray, bounds: np.ndarray, normals: Iterable[np.ndarray]
+) -> Iterator[np.ndarray]:
+    """The paths at each time after the start, as (coordinate, path). Each step's normals are (noise, path)."""
+    milstein, d = milstein_of(with_floored_roots(equation)), equation.dim
+    step, x = milstein.bounded(bounds), equation.x0[:, None]
+    for start, h, z in zip(times.tolist(), np.diff(times).tolist(), normals, strict=False):
+        table = np.empty((d + 1 + len(milstein.mixing), z.shape[1]))
+        table[:d], table[d], table[d + 1 :] = x, h, milstein.mixing * math.sqrt(h) @ z
+        yield (x := run_program(step, d, equation.horizon - start - h / 2, table))
+
+
+@np.errstate(all="ignore")
+def stays_finite(equation: Equation) -> bool:
+    """Whether a thousand paths, with fine steps and strong noise, find every formula finite."""
+    equation, rng = with_floored_roots(equation), np.random.default_rng(0)
+    try:
+        grid = grid_of(equation)
+    except SettingError:
+        return False
+    times, x = grid_times(grid.knots, max(4 * grid.steps, 256)), equation.x0[:, None]
+    if len(times) > 2**13 or not np.isfinite(np.vstack(coefficients_at(equation, 0.0, x))).all():
+        return False
+    normals = (1.2 * rng.standard_normal((noises_of(equation), 1000)) for _ in times)
+    (x,) = deque(walk(equation, times, stiffness_of(equation).bounds, normals), maxlen=1)
+    return bool(np.isfinite(x).all() and np.isfinite(payoff_at(equation, x)).all())

@@ -1,0 +1,130 @@
+"""The coarsest time steps that are stable, and how far paths go.
+
+A step of length h is stable while h times the drift's stiffness, the largest eigenvalue of its Jacobian, stays
+under about 2. A few scouts measure that along their way. Their noise is made stronger than the model's, so that
+they also visit the rare places that one path in a million does.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.analysis.timeline import timeline_of
+from engine.errors import SettingError
+from engine.graph import program as op
+from engine.graph.derivative import derivatives, or_zero
+from engine.graph.fusion import assemble_fused
+from engine.graph.graph import Graph
+from engine.kernels.pointwise import run_program
+from engine.language.equation import Equation
+from engine.programs.milstein import milstein_of
+
+_PILOT_PATHS, _STRESS = 32, 1.5
+_FEWEST_STEPS, _MOST_STEPS = 8, 4096  # of a rough_paths
+_STABLE = 1.25  # step × stiffness
+
+
+class Stiffness(NamedTuple):
+    """The stiffness added up over time, at `times`, and each coordinate's bound on a move."""
+
+    times: np.ndarray
+    strain: np.ndarray
+    bounds: np.ndarray
+
+    @property
+    def steps_needed(self) -> np.ndarray:
+        """From the start to each of `times`."""
+        return self.strain / _STABLE
+
+    @property
+    def even_steps(self) -> float:
+        """How many equal steps are stable all the way. They may come closer to the limit at the worst moment."""
+        steepest = (np.diff(self.steps_needed) / np.diff(self.times)).max()
+        return float(max(self.steps_needed[-1], steepest * self.times[-1] / 1.5))
+
+
+@lru_cache(maxsize=32)
+@np.errstate(all="ignore")
+def stiffness_of(equation: Equation) -> Stiffness:
+    d, horizon, rng = equation.dim, equation.horizon, np.random.default_rng(0)
+    milstein, stiffness = milstein_of(equation), _stiffness_gauge(equation, rng)
+    x, reach = np.repeat(equation.x0[:, None], _PILOT_PATHS, axis=1), np.abs(equation.x0)
+    edges = timeline_of(equation).edges
+    times, strain, rate = [0.0], [0.0], stiffness(0.0, x)
+    while (left := horizon - times[-1]) > 1e-12 * horizon and len(times) < _MOST_STEPS:
+        to_edge = edges[np.searchsorted(edges, times[-1] + 1e-13 * horizon, side="right")] - times[-1]
+        h = min(horizon / _FEWEST_STEPS, 0.7 / max(rate, 1e-300), to_edge)
+        for _ in range(40):
+            noise = (
+                milstein.mixing @ rng.standard_normal((milstein.mixing.shape[1], _PILOT_PATHS)) * _STRESS * math.sqrt(h)
+            )
+            moved = run_program(milstein.step, d, left - h / 2, np.vstack([x, np.full(_PILOT_PATHS, h), noise]))
+            moved = np.where((np.abs(moved) < 1e100).all(axis=0), moved, x)
+            if (later := stiffness(times[-1] + 0.99 * h, moved)) * h <= 3:
+                break
+            h /= 4
+        if h < 1e-9 * horizon and np.abs(moved).max() > 1e3 * (1 + np.abs(equation.x0).max()) and later > rate:
+            raise _explodes(equation, times[-1])
+        times.append(times[-1] + h)
+        strain.append(strain[-1] + h * (rate + later) / 2)
+        x, rate, reach = moved, later, np.maximum(reach, np.abs(moved).max(axis=1))
+    if left > 1e-12 * horizon:  # the scouts gave up, so the rest is taken to be like their last stretch
+        half = len(times) // 2
+        strain.append(strain[-1] + left * (strain[-1] - strain[half]) / max(times[-1] - times[half], 1e-300))
+        times.append(horizon)
+    times[-1] = horizon
+    hull = _concave_hull(times, strain)
+    if len(edges) == 2:
+        return Stiffness(*hull, 1 + reach)
+    # Stiffness that comes with the clock must also get its steps where it is.
+    return Stiffness(np.array(times), steeper(np.interp(times, *hull), np.array(strain)), 1 + reach)
+
+
+def _stiffness_gauge(equation: Equation, rng: np.random.Generator) -> Callable[[float, np.ndarray], float]:
+    """Power iteration on the Jacobian's square, which also finds a rotation, whatever the coordinates' units."""
+    d, graph = equation.dim, Graph()
+    drift = graph.copy_in(equation.graph, equation.drift)
+    once = derivatives(graph, drift, lambda i: graph.add(op.COORDINATE, first=d + i))
+    twice = derivatives(graph, drift, once.__getitem__)
+    program = assemble_fused(graph, [or_zero(graph, term) for term in twice])
+    start = probe = rng.standard_normal((d, _PILOT_PATHS))
+
+    def gauge(t: float, x: np.ndarray) -> float:
+        nonlocal probe
+        probe = probe + 1e-3 * start
+        for _ in range(1 if d == 1 else 2):
+            image = run_program(program, d, equation.horizon - t, np.vstack([x, probe]))
+            size = np.abs(image).max(axis=0)
+            growth, probe = size / np.abs(probe).max(axis=0), np.where((size > 0) & (size < np.inf), image / size, 0)
+        return math.sqrt(growth[np.isfinite(growth)].max(initial=0))
+
+    return gauge
+
+
+def steeper(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """A running total that rises as fast as either does."""
+    return np.append(0, np.cumsum(np.maximum(np.diff(first), np.diff(second))))
+
+
+def _concave_hull(times: list[float], strain: list[float]) -> tuple[np.ndarray, np.ndarray]:
+    """What one rough_paths met late, another path may meet early. Only stiffness at the start is taken to pass."""
+    hull: list[tuple[float, float]] = []
+    for t, s in zip(times, strain, strict=True):
+        while len(hull) > 1 and (hull[-1][1] - hull[-2][1]) * (t - hull[-2][0]) <= (s - hull[-2][1]) * (
+            hull[-1][0] - hull[-2][0]
+        ):
+            hull.pop()
+        hull.append((t, s))
+    return np.array(hull)[:, 0], np.array(hull)[:, 1]
+
+
+def _explodes(equation: Equation, t: float) -> SettingError:
+    setting, drift = equation.blame("drift")
+    return SettingError(
+        setting,
+        f"{drift} makes some paths explode: they run off to infinity near t = {t:.3g}. The expectation then does "
+        "not exist, and no method can compute it. Check the drift's sign, or cap the drift.",
+    )

@@ -1,0 +1,128 @@
+"""How the coefficients depend on time: where they jump, and how fine a grid must be to see all that they do.
+
+Every part of every formula is followed on its own scale, so a small pulse is not lost beside a large wave.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.graph import program as op
+from engine.graph.graph import Graph
+from engine.graph.growth import STEPWISE, depending_on
+from engine.graph.intervals import Bounds, enclose
+from engine.language.equation import Equation
+
+MOST_BREAKS, _MOST_CELLS = 8192, 2**17
+_LINEAR = (op.TIME_LEFT, op.AFFINE, op.ADD, op.SUBTRACT, op.MULTIPLY)
+_SWING = 0.4  # of a part's whole range: the most that it may move within one cell
+_SHARP = 1e-13  # of the horizon
+_MOST_NUMBERS = 2e7  # of bounds held at once
+_Enclose = Callable[[np.ndarray, np.ndarray, list[int]], list[Bounds]]
+
+
+class Timeline(NamedTuple):
+    edges: np.ndarray  # of cells within which the coefficients do nothing surprising; the breaks are among them
+    breaks: np.ndarray
+    complete: bool = True  # or else the features are too many to follow
+
+    @property
+    def finest(self) -> tuple[float, float]:
+        """The shortest cell's start and length."""
+        shortest = np.diff(self.edges).argmin()
+        return float(self.edges[shortest]), float(self.edges[shortest + 1] - self.edges[shortest])
+
+    @property
+    def even_steps(self) -> float:
+        """How many equal steps see every cell."""
+        return self.edges[-1] / self.finest[1] if self.complete else np.inf
+
+
+@lru_cache(maxsize=32)
+@np.errstate(all="ignore")
+def timeline_of(equation: Equation) -> Timeline:
+    graph, horizon = equation.graph, equation.horizon
+    timed = depending_on(graph, [*equation.drift, *equation.noise.entries], op.TIME_LEFT)
+    parts = _shaping(graph, timed)
+    whole = np.array([0.0, horizon])
+    if not parts:
+        return Timeline(whole, np.empty(0))
+    # A part that mixes t and x is followed at the start and at two points beside it.
+    size = np.where(equation.x0 == 0, 1, np.abs(equation.x0))[:, None]
+    x = equation.x0[:, None] + size * np.array([0, 0.137, -0.291]) * np.linspace(1, 0.5, equation.dim)[:, None]
+
+    def bounds(starts: np.ndarray, ends: np.ndarray, values: list[int]) -> list[Bounds]:
+        found = enclose(graph, graph.needed_for(values), (horizon - ends[None], horizon - starts[None]), x)
+        return [found[value] for value in values]
+
+    most = int(min(_MOST_CELLS, _MOST_NUMBERS / 3 / len(graph.needed_for(parts))))
+    stepwise = [value for value in parts if graph.operations[value].code in STEPWISE]
+    breaks = _find_breaks(bounds, stepwise, horizon, most) if stepwise else np.empty(0)
+    if breaks is None:
+        return Timeline(whole, np.empty(0), complete=False)
+    pieces = np.union1d(whole, breaks)
+    edges = _split(bounds, [value for value in parts if value not in stepwise], pieces, most)
+    return Timeline(pieces, breaks, complete=False) if edges is None else Timeline(_graded(edges, pieces), breaks)
+
+
+def _shaping(graph: Graph, timed: list[int]) -> list[int]:
+    """The parts that can have a feature that their operands lack."""
+    clocks, operations = set(timed), ((value, graph.operations[value]) for value in timed)
+    return [
+        v
+        for v, each in operations
+        if each.code not in _LINEAR or (each.code == op.MULTIPLY and clocks >= set(each.operands))
+    ]
+
+
+def _graded(edges: np.ndarray, breaks: np.ndarray) -> np.ndarray:
+    """With no cell over twice its neighbour, or a long one could hide the flank of a bump that lies just outside it."""
+    while True:
+        sizes, joined = np.diff(edges), ~np.isin(edges[1:-1], breaks)
+        long = np.append(joined & (sizes[:-1] > 2.1 * sizes[1:]), False) | np.append(
+            False, joined & (sizes[1:] > 2.1 * sizes[:-1])
+        )
+        if not long.any():
+            return edges
+        edges = np.union1d(edges, (edges[:-1] + sizes / 2)[long])
+
+
+def _find_breaks(bounds: _Enclose, parts: list[int], horizon: float, most: int) -> np.ndarray | None:
+    starts, width = np.zeros(1), horizon
+    while width > _SHARP * horizon and len(starts):
+        ways = 32 if len(starts) < 64 else 4
+        width /= ways
+        starts = (starts[:, None] + width * np.arange(ways)).ravel()
+        if len(starts) > most:
+            return None
+        # The cells overlap a little, or a jump between two of them would be in neither.
+        overlapping = bounds(starts - 1e-15 * horizon, starts + width + 1e-15 * horizon, parts)
+        starts = starts[np.any([(low < high).any(axis=0) for low, high in overlapping], axis=0)]
+    breaks = starts[np.diff(starts, prepend=-np.inf) > 100 * _SHARP * horizon]
+    breaks = breaks[(breaks > 100 * _SHARP * horizon) & (breaks < (1 - 100 * _SHARP) * horizon)]
+    return breaks if len(breaks) <= MOST_BREAKS else None
+
+
+def _split(bounds: _Enclose, parts: list[int], edges: np.ndarray, most: int) -> np.ndarray | None:
+    """Halve every cell in which some part moves by much of the range that it has been seen to have."""
+    horizon, seen = edges[-1], [(np.inf, -np.inf)] * len(parts)
+    starts, ends, margin = edges[:-1], edges[1:], 10 * _SHARP * horizon
+    samples = np.union1d(np.random.default_rng(0).random(64) * horizon, (starts + ends) / 2)
+    while parts and len(starts):
+        rough = np.zeros(len(starts), bool)
+        both = bounds(np.append(starts + margin, samples), np.append(ends - margin, samples), parts)
+        for k, (low, high) in enumerate(both):
+            values = np.where(np.isfinite(low), low, np.nan)[:, len(starts) :]
+            seen[k] = np.fmin(seen[k][0], np.fmin.reduce(values, 1)), np.fmax(seen[k][1], np.fmax.reduce(values, 1))
+            allowed = _SWING * (seen[k][1] - seen[k][0]) + 1e-12 * np.fmax(*np.abs(seen[k]))
+            rough |= ((high - low)[:, : len(starts)] > np.nan_to_num(allowed, nan=np.inf)[:, None]).any(axis=0)
+        rough &= ends - starts > 8 * margin
+        middles = (starts + ends)[rough] / 2
+        edges = np.append(edges, middles)
+        starts, ends = np.append(starts[rough], middles), np.append(middles, ends[rough])
+        samples = starts + 0.382 * (ends - starts)
+        if len(edges) > most:
+            return None
+    return np.sort(edges)

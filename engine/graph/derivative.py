@@ -1,0 +1,123 @@
+"""Forward differentiation on the graph. None stands for a derivative that is 0 everywhere, so zeros cost nothing."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
+
+from engine.graph import program as op
+from engine.graph.graph import Graph
+
+Term = int | None
+
+
+def times(graph: Graph, *factors: Term) -> Term:
+    values = [factor for factor in factors if factor is not None and graph.number(factor) != 0]
+    return graph.fold(op.MULTIPLY, values) if len(values) == len(factors) else None
+
+
+def scaled(graph: Graph, term: Term, factor: float) -> Term:
+    return times(graph, term, graph.constant(factor))
+
+
+def total(graph: Graph, terms: Iterable[Term]) -> Term:
+    values = [term for term in terms if term is not None and graph.number(term) != 0]
+    return reduce(lambda left, right: graph.apply(op.ADD, left, right), values) if values else None
+
+
+def or_zero(graph: Graph, term: Term) -> int:
+    return graph.constant(0) if term is None else term
+
+
+def derivatives(graph: Graph, values: Sequence[int], direction: Callable[[int], Term]) -> list[Term]:
+    """How `values` change as each coordinate i moves at the rate direction(i).
+
+    At a kink it is the slope of the branch in force, and a jump counts for nothing.
+    """
+    rates: dict[int, Term] = {}
+    for value in graph.needed_for(values):
+        code, operands, first, _ = graph.operations[value]
+        inner = [rates[operand] for operand in operands]
+        if code == op.COORDINATE:
+            rates[value] = direction(int(first))
+        else:
+            rates[value] = None if all(rate is None for rate in inner) else _chain(graph, value, inner)
+    return [rates[value] for value in values]
+
+
+def _chain(graph: Graph, value: int, rates: list[Term]) -> Term:
+    code, operands, first, second = graph.operations[value]
+    a, da, apply = operands[0], rates[0], graph.apply
+
+    def over(top: Term, bottom: int) -> Term:
+        return None if top is None else graph.add(op.QUOTIENT, (top, bottom))
+
+    def either(condition: int, taken: Term, other: Term) -> Term:
+        return apply(op.SELECT, condition, or_zero(graph, taken), or_zero(graph, other))
+
+    match code:
+        case op.AFFINE:
+            return scaled(graph, da, first)
+        case op.CLAMP | op.LIFT:
+            return graph.add(op.GATE, (value, a, or_zero(graph, da)))
+        case op.SOFT_CLAMP:
+            return None if da is None else graph.add(op.SOFT_GATE, (*operands, da), first, second)
+        case op.GATE:
+            return None if rates[2] is None else graph.add(op.GATE, (*operands[:2], rates[2]))
+        case op.ADD:
+            return total(graph, rates)
+        case op.SUBTRACT:
+            return total(graph, (da, scaled(graph, rates[1], -1)))
+        case op.MULTIPLY if a == operands[1]:
+            return scaled(graph, times(graph, da, a), 2)
+        case op.MULTIPLY:
+            return total(graph, (times(graph, da, operands[1]), times(graph, a, rates[1])))
+        case op.DIVIDE | op.QUOTIENT:
+            top = total(graph, (da, scaled(graph, times(graph, value, rates[1]), -1)))
+            return over(top, operands[1])
+        case op.POWER:
+            by_base = over(times(graph, value, operands[1], da), a)
+            if rates[1] is None:
+                return by_base
+            return total(graph, (by_base, either(value, times(graph, value, apply(op.LOG, a), rates[1]), None)))
+        case op.MIN | op.MAX:
+            return either(apply(op.EQUAL, value, a), da, rates[1])
+        case op.SELECT:
+            return None if rates[1:] == [None, None] else either(a, *rates[1:])
+        case op.ABS:
+            return either(apply(op.EQUAL, value, a), da, scaled(graph, da, -1))
+        case op.SQRT:
+            return scaled(graph, over(da, value), 0.5)
+        case op.LOG:
+            return over(da, a)
+    return times(graph, da, _slope(graph, code, a, value))
+
+
+def _slope(graph: Graph, code: int, a: int, value: int) -> Term:
+    def one_plus_square(of: int, sign: float) -> int:
+        return graph.add(op.AFFINE, (graph.apply(op.MULTIPLY, of, of),), sign, 1.0)
+
+    match code:
+        case op.EXP:
+            return value
+        case op.SIN:
+            return graph.apply(op.COS, a)
+        case op.COS:
+            return scaled(graph, graph.apply(op.SIN, a), -1)
+        case op.TAN:
+            return one_plus_square(value, 1.0)
+        case op.TANH:
+            return one_plus_square(value, -1.0)
+        case op.ATAN:
+            return graph.apply(op.DIVIDE, graph.constant(1), one_plus_square(a, 1.0))
+        case op.EXPM1:
+            return graph.apply(op.EXP, a)
+        case op.LOG1P:
+            return graph.apply(op.DIVIDE, graph.constant(1), graph.apply(op.ADD, a, graph.constant(1)))
+        case op.ASIN:
+            return graph.apply(op.QUOTIENT, graph.constant(1), graph.apply(op.SQRT, one_plus_square(a, -1.0)))
+        case op.ERFC:
+            bell = graph.apply(op.EXP, one_plus_square(a, -1.0))
+            return scaled(graph, bell, -2 / math.sqrt(math.pi) / math.e)
+        case op.LESS | op.LESS_EQUAL | op.EQUAL | op.FLOOR:
+            return None
+    raise NotImplementedError(f"Operation {code} has no derivative.")

@@ -1,0 +1,183 @@
+"""Scalar operations with constants folded and repeats shared, so that sum(x) is computed once for all coordinates."""
+
+import math
+from collections.abc import Callable, Container, Sequence
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from engine.graph import program as op
+from engine.graph.program import Program
+
+
+class Operation(NamedTuple):
+    code: int
+    operands: tuple[int, ...] = ()
+    first: float = 0.0
+    second: float = 0.0
+
+
+def _comparison(test: Callable[[float, float], bool]) -> Callable[[float, float], float]:
+    return lambda a, b: math.nan if math.isnan(a) or math.isnan(b) else float(test(a, b))
+
+
+FOLD: dict[int, Callable[..., Any]] = {
+    op.ADD: np.add, op.SUBTRACT: np.subtract, op.MULTIPLY: np.multiply, op.DIVIDE: np.divide,
+    op.POWER: np.power, op.MIN: np.minimum, op.MAX: np.maximum, op.ABS: np.abs, op.SQRT: np.sqrt,
+    op.EXP: np.exp, op.LOG: np.log, op.SIN: np.sin, op.COS: np.cos, op.TAN: np.tan, op.TANH: np.tanh,
+    op.ATAN: np.arctan, op.LESS: _comparison(float.__lt__), op.LESS_EQUAL: _comparison(float.__le__),
+    op.EQUAL: _comparison(float.__eq__), op.FLOOR: np.floor, op.ERFC: np.vectorize(math.erfc, [float]),
+    op.EXPM1: np.expm1, op.LOG1P: np.log1p, op.ASIN: np.arcsin, op.QUOTIENT: lambda a, b: a / b if b else 0.0,
+}  # fmt: skip
+
+
+class Graph:
+    """Values are indices into `operations`, and every operation comes after its operands."""
+
+    def __init__(self) -> None:
+        self.operations: list[Operation] = []
+        self._index: dict[Operation, int] = {}
+
+    def add(self, code: int, operands: tuple[int, ...] = (), first: float = 0.0, second: float = 0.0) -> int:
+        operation = Operation(code, operands, first, second)
+        if operation not in self._index:
+            self._index[operation] = len(self.operations)
+            self.operations.append(operation)
+        return self._index[operation]
+
+    def constant(self, number: float) -> int:
+        return self.add(op.CONSTANT, first=float(number))
+
+    def number(self, value: int) -> float | None:
+        """The value's number, if it is a constant."""
+        operation = self.operations[value]
+        return operation.first if operation.code == op.CONSTANT else None
+
+    def apply(self, code: int, *operands: int) -> int:
+        numbers = [self.number(operand) for operand in operands]
+        if code == op.SELECT:
+            if numbers[0] is None:
+                return self.add(code, operands)
+            return operands[0] if math.isnan(numbers[0]) else operands[1 if numbers[0] else 2]
+        if None not in numbers:
+            with np.errstate(all="ignore"):
+                return self.constant(FOLD[code](*numbers))
+        for side, number in enumerate(numbers):
+            if number is not None and math.isfinite(number):
+                shortcut = self._with_number(code, operands[1 - side], number, number_first=side == 0)
+                if shortcut is not None:
+                    return shortcut
+        return self.add(code, operands)
+
+    def _with_number(self, code: int, value: int, number: float, number_first: bool) -> int | None:
+        if code == op.ADD:
+            return self._affine(value, 1.0, number)
+        if code == op.SUBTRACT:
+            return self._affine(value, -1.0, number) if number_first else self._affine(value, 1.0, -number)
+        if code == op.MULTIPLY:
+            return self._affine(value, number, 0.0)
+        if code == op.MIN:
+            inner = self.operations[value]
+            if inner.code == op.CLAMP and inner.first <= number <= inner.second:
+                return self.add(op.CLAMP, inner.operands, inner.first, number)
+            return self.add(op.CLAMP, (value,), -math.inf, number)
+        if code == op.MAX:
+            return self.add(op.CLAMP, (value,), number, math.inf)
+        if code == op.POWER and not number_first:
+            return self._power(value, number)
+        return None
+
+    def _affine(self, value: int, scale: float, shift: float) -> int:
+        inner = self.operations[value]
+        if scale == 1 and inner.code == op.AFFINE and inner.second == 0:
+            return self.add(op.AFFINE, inner.operands, inner.first, shift)
+        return value if (scale, shift) == (1, 0) else self.add(op.AFFINE, (value,), scale, shift)
+
+    def _power(self, base: int, exponent: float) -> int | None:
+        """Small whole powers and square roots avoid the slow general power."""
+        if exponent == 0.5:
+            return self.add(op.SQRT, (base,))
+        if exponent not in range(1, 9):
+            return None
+        result = base
+        for _ in range(int(exponent) - 1):
+            result = self.add(op.MULTIPLY, (result, base))
+        return result
+
+    def fold(self, code: int, values: Sequence[int]) -> int:
+        return reduce(lambda left, right: self.apply(code, left, right), values)
+
+    def needed_for(self, outputs: Sequence[int]) -> list[int]:
+        needed, todo = set(outputs), list(outputs)
+        while todo:
+            for operand in self.operations[todo.pop()].operands:
+                if operand not in needed:
+                    needed.add(operand)
+                    todo.append(operand)
+        return sorted(needed)
+
+    def coordinates(self, values: Sequence[int]) -> list[int]:
+        """Those that the values depend on."""
+        operations = (self.operations[value] for value in self.needed_for(values))
+        return sorted(int(operation.first) for operation in operations if operation.code == op.COORDINATE)
+
+    def copy_in(
+        self,
+        source: "Graph",
+        values: Sequence[int],
+        at: Sequence[int] = (),
+        lifted: Container[int] = (),
+        left: int | None = None,
+    ) -> list[int]:
+        """`source`'s values in this graph, with the coordinates replaced by `at` and the time left by `left`, if given.
+
+        Where a value in `lifted` stands under a root, it counts as 0 when it is negative.
+        """
+        copies: dict[int, int] = {}
+        for value in source.needed_for(values):
+            code, operands, first, second = source.operations[value]
+            inner = [copies[operand] for operand in operands]
+            if code == op.TIME_LEFT and left is not None:
+                copies[value] = left
+                continue
+            if operands and operands[0] in lifted and source.is_root(value):
+                inner[0] = self.add(op.LIFT, (inner[0],))
+            copies[value] = (
+                at[int(first)] if code == op.COORDINATE and at else self.add(code, tuple(inner), first, second)
+            )
+        return [copies[value] for value in values]
+
+    def is_root(self, value: int) -> bool:
+        """A square root, or any other fixed positive power that negative numbers lack."""
+        code, operands, *_ = self.operations[value]
+        exponent = self.number(operands[1]) if code == op.POWER else None
+        return code == op.SQRT or (exponent is not None and exponent > 0 and not exponent.is_integer())
+
+    def assemble(self, outputs: Sequence[int]) -> Program:
+        """Instructions that fill the output's rows in order, reusing registers to stay in the processor's cache."""
+        order = self.needed_for(outputs)
+        last_use = {operand: value for value in order for operand in self.operations[value].operands}
+        place_of = {value: 4 * row + op.OUTPUT for row, value in enumerate(outputs)}
+        free: list[int] = []
+        code, constants, registers = [], [], 0
+        for value in order:
+            operation = self.operations[value]
+            if operation.code in (op.COORDINATE, op.TIME_LEFT):
+                place_of[value] = op.CLOCK if operation.code == op.TIME_LEFT else 4 * int(operation.first) + op.INPUT
+                continue
+            if value not in place_of:
+                if not free:
+                    free.append(4 * registers + op.REGISTER)
+                    registers += 1
+                # Taken before the operands are freed: a loop that writes over its input is not vectorised.
+                place_of[value] = free.pop()
+            code.append([operation.code, *(place_of[v] for v in (value, *operation.operands)), 0, 0, 0][:5])
+            constants.append((operation.first, operation.second))
+            done = {place_of[operand] for operand in operation.operands if last_use[operand] == value}
+            free += sorted(place for place in done if place % 4 == op.REGISTER)
+        for row, value in enumerate(outputs):
+            if place_of[value] != 4 * row + op.OUTPUT:
+                code.append([op.AFFINE, 4 * row + op.OUTPUT, place_of[value], 0, 0])
+                constants.append((1.0, 0.0))
+        return Program(np.array(code, np.int64), np.array(constants), max(registers, 1))

@@ -1,0 +1,71 @@
+"""What a formula's operations alone say about it: how fast it can grow in x, and where it can jump or blow up."""
+
+import math
+from collections.abc import Sequence
+
+from engine.graph import program as op
+from engine.graph.graph import Graph
+
+STEPWISE = (op.LESS, op.LESS_EQUAL, op.EQUAL, op.FLOOR)
+_BOUNDED = (op.LESS, op.LESS_EQUAL, op.EQUAL, op.SIN, op.COS, op.TANH, op.ATAN, op.ERFC, op.ASIN)
+
+
+def depending_on(graph: Graph, values: Sequence[int], leaf: int) -> list[int]:
+    """The values' parts that depend on this kind of leaf: COORDINATE or TIME_LEFT."""
+    found: dict[int, None] = {}
+    for value in graph.needed_for(values):
+        operation = graph.operations[value]
+        if operation.code == leaf or any(operand in found for operand in operation.operands):
+            found[value] = None
+    return list(found)
+
+
+def parts_in_x(graph: Graph, values: Sequence[int], codes: Sequence[int]) -> list[int]:
+    return [value for value in depending_on(graph, values, op.COORDINATE) if graph.operations[value].code in codes]
+
+
+def may_jump_in_x(graph: Graph, values: Sequence[int]) -> bool:
+    return bool(parts_in_x(graph, values, (*STEPWISE, op.SELECT)) or divisors(graph, values))
+
+
+def divisors(graph: Graph, values: Sequence[int]) -> list[tuple[int, bool]]:
+    """The parts in x that are divided by, each with whether it is an angle, whose cosine is divided by."""
+    in_x, found = set(depending_on(graph, values, op.COORDINATE)), {}
+    for code, operands, *_ in map(graph.operations.__getitem__, sorted(in_x)):
+        if code == op.DIVIDE and operands[1] in in_x:
+            found[operands[1]] = False
+        elif code == op.TAN or (code == op.POWER and (graph.number(operands[1]) or 0) < 0):
+            found[operands[0]] = code == op.TAN
+    return list(found.items())
+
+
+def degree(graph: Graph, values: Sequence[int]) -> float:
+    """A power of |x| that the values do not outgrow, away from any pole. Infinite if they may outgrow all."""
+    degrees: dict[int, float] = {}
+    for value in graph.needed_for(values):
+        code, operands, first, second = graph.operations[value]
+        inner = [degrees[operand] for operand in operands]
+        if code == op.COORDINATE:
+            degrees[value] = 1
+        elif (
+            code in _BOUNDED
+            or not any(inner)
+            or (code == op.CLAMP and math.isfinite(second - first))
+            or (code == op.CLAMP and math.isfinite(second) and _never_negative(graph, operands[0]))
+        ):
+            degrees[value] = 0
+        elif code in (op.EXP, op.EXPM1):
+            degrees[value] = math.inf
+        elif code == op.POWER:
+            exponent = graph.number(operands[1])
+            degrees[value] = math.inf if exponent is None else inner[0] * exponent if exponent > 0 else 0
+        elif code in (op.SQRT, op.LOG, op.LOG1P):
+            degrees[value] = inner[0] / 2
+        else:
+            degrees[value] = sum(inner) if code == op.MULTIPLY else max(inner)
+    return max(degrees[value] for value in values)
+
+
+def _never_negative(graph: Graph, value: int) -> bool:
+    code, operands, *_ = graph.operations[value]
+    return code in (op.ABS, op.EXP, op.SQRT) or (code == op.MULTIPLY and operands[0] == operands[1])

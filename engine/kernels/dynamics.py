@@ -1,0 +1,81 @@
+"""From an equation to the record that kernels read, and from their faults back to messages."""
+
+import numpy as np
+
+from engine.errors import StrayError, SwitchError, UnsuitedError
+from engine.kernels.pointwise import coefficients_at, sigma_matrices
+from engine.kernels.records import BAD_COEFFICIENT, BAD_PAYOFF, DIAGONAL, FULL, MIXED, OVERFLOW, SINGULAR, Dynamics
+from engine.language.equation import Equation
+
+_ASTRAY = 1e30  # times the start
+
+
+def build_dynamics(equation: Equation, axes: tuple[int, ...], needs_inverse: bool) -> Dynamics:
+    d, mixing = equation.dim, equation.mixing
+    drift, sigma = coefficients_at(equation, 0.0, equation.x0[:, None])
+    if not (np.isfinite(drift).all() and np.isfinite(sigma).all()):
+        raise explain(equation, BAD_COEFFICIENT, 0.0, equation.x0)
+    matrix = sigma_matrices(equation, sigma)[0]
+    inverse, unmixing = np.zeros((2, d, d))
+    if needs_inverse:
+        sizes = np.abs(matrix).max(axis=1, keepdims=True)
+        if sizes.min() < 1e-150 or np.linalg.cond(matrix / sizes) > 1e13:
+            raise explain(equation, SINGULAR, 0.0, equation.x0)
+        inverse, unmixing = np.linalg.inv(matrix), np.linalg.inv(mixing)
+    jumps = np.zeros(d + equation.sigma_rows)
+    if len(axes) == 1:
+        jumps[:d] = inverse[:, axes[0]]
+    correlated = not np.array_equal(mixing, np.eye(d))
+    frozen_sigma = matrix if equation.full else sigma
+    return Dynamics(
+        coefficients=equation.coefficients,
+        payoff=equation.payoff,
+        form=FULL if equation.full else MIXED if correlated else DIAGONAL,
+        correlated=correlated,
+        matrices=np.array([mixing, mixing.T, unmixing, unmixing.T, (mixing @ mixing.T) * (unmixing.T @ unmixing)]),
+        start=np.concatenate([[equation.horizon, 1.0, 0.0], equation.x0, drift[:, 0], frozen_sigma.ravel(), jumps]),
+        order=len(axes),
+        axes=np.array([inverse[:, axis] for axis in (*axes, 0, 0)[:2]]),
+    )
+
+
+def step_work(equation: Equation, weighted: bool) -> float:
+    """Roughly the operations in one step of one path."""
+    d = equation.dim
+    mixed = int(np.count_nonzero(equation.mixing)) - d
+    work = len(equation.coefficients.code) + (40 if weighted else 15) * d
+    if equation.full:
+        return work + 3 * d**3 * (weighted or mixed > 0)
+    return work + mixed * (5 if weighted else 1)
+
+
+def point_text(equation: Equation, t: float, x: np.ndarray) -> str:
+    more = ", …" if len(x) > 8 else ""
+    if equation.names:
+        return (
+            ", ".join(f"{name} = {value:.6g}" for name, value in zip(("t", *equation.names), (t, *x[:8]), strict=False))
+            + more
+        )
+    coordinates = ", ".join(f"{value:.6g}" for value in x[:8]) + more
+    return f"t = {t:.6g}, x = " + (coordinates if len(x) == 1 else f"[{coordinates}]")
+
+
+def explain(equation: Equation, fault: int, t: float, x: np.ndarray) -> SwitchError:
+    if fault == OVERFLOW:
+        return UnsuitedError(
+            "method", "The weights or scores overflowed, so there is no estimate. Scale the payoff down if it is huge."
+        )
+    where = point_text(equation, t, x)
+    if fault == SINGULAR:
+        setting, sigma = equation.blame("sigma")
+        state = "zero" if equation.dim == 1 else "singular"
+        return UnsuitedError(setting, f"{sigma} is {state} at {where}, and the weights divide by it.")
+    if np.abs(x).max() > _ASTRAY * (1 + np.abs(equation.x0).max()):
+        return UnsuitedError(
+            "method", f"A path blew up, reaching {where}. The steps are too coarse, or the model explodes."
+        )
+    name = "payoff"
+    if fault != BAD_PAYOFF:
+        name = "sigma" if np.isfinite(coefficients_at(equation, t, x[:, None])[0]).all() else "drift"
+    setting, formula = equation.blame(name)
+    return StrayError(setting, f"{formula} is not a finite number at {where}, where a path went.")

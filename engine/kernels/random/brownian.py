@@ -1,0 +1,174 @@
+"""Brownian paths from Sobol points, two steps at a time, in units where one step has variance 1.
+
+A path's first coordinates are its noises' totals, then how each total splits between the halves of the horizon,
+then the quarters, down to a few dozen cells. Finer steps are drawn in order, tied to their cell's sum. Before
+that, reflections turn the first and best Sobol coordinates towards what the payoff depends on most.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.kernels.compiling.jit import loop, off_the_clock
+from engine.kernels.matrices import add_scaled, copy, fill
+from engine.kernels.random.streams import next_bits, normals, to_uniform
+from engine.kernels.records import rows
+from engine.kernels.vectormath import exp, normal_quantile
+
+SOBOL_DIMENSIONS = 32
+MOST_PATHS = 2**15  # of one level in one block
+_COORDINATES = 128
+
+
+class Sobol(NamedTuple):
+    """Point number start + p is anchors[:, start // width] ^ points[:, p], as 64-bit fractions."""
+
+    points: np.ndarray
+    anchors: np.ndarray
+    reflections: np.ndarray  # a row for each reflection, with its unit normal
+    # The first coordinate is drawn this many times too wide, and each path is weighted to make up for it.
+    # The weighted payoff then dies away at both ends, which Sobol points integrate far better.
+    widening: float
+    mixing: np.ndarray
+    mixed: bool
+    cells: int
+
+
+class Noise(NamedTuple):
+    shifts: np.ndarray
+    z: np.ndarray
+    sums: np.ndarray  # what is left of each cell's sum, for each noise
+    fresh: np.ndarray
+    pair: np.ndarray  # the two steps' increments, before mixing and then after
+    weight: np.ndarray
+
+
+def cells_for(noises: int) -> int:
+    return min(2 ** int(math.log2(max(_COORDINATES / max(noises, 1), 1))), 64)
+
+
+@cache
+@off_the_clock()
+def sobol_tables(width: int) -> tuple[np.ndarray, np.ndarray]:
+    from scipy.stats import qmc  # half a second to import
+
+    fractions = qmc.Sobol(SOBOL_DIMENSIONS, scramble=False, bits=52).random(MOST_PATHS).T
+    points = (fractions * 2.0**52).astype(np.uint64) << np.uint64(12)
+    return points[:, :width], points[:, ::width].copy()
+
+
+def new_sobol(mixing: np.ndarray, reflections: np.ndarray, widening: float, width: int) -> Sobol:
+    mixed = not np.array_equal(mixing, np.eye(len(mixing)))
+    points, anchors = map(np.ascontiguousarray, sobol_tables(width))
+    return Sobol(
+        points, anchors, np.ascontiguousarray(reflections, float), widening, mixing, mixed, cells_for(mixing.shape[1])
+    )
+
+
+def new_noise(inputs: int, noises: int, width: int) -> Noise:
+    z, sums = (rows(cells_for(noises) * noises + 1, width) for _ in range(2))
+    fresh, pair = rows(1, 2 * noises * width)[0], rows(2 * (noises + inputs), width)
+    return Noise(np.zeros(SOBOL_DIMENSIONS, np.uint64), z, sums, fresh, pair, rows(1, width)[0])
+
+
+def increments(z: np.ndarray, noises: int) -> np.ndarray:
+    """What `open_paths` does to its coordinates, for as many steps as there are cells: (step, noise, path)."""
+    nodes = z.reshape(-1, noises, z.shape[1])
+    sums = nodes[:1]
+    while (count := len(sums)) < len(nodes):
+        halves = np.stack([sums + nodes[count : 2 * count], sums - nodes[count : 2 * count]], axis=1)
+        sums = halves.reshape(-1, *nodes.shape[1:]) / math.sqrt(2)
+    return sums
+
+
+@loop
+def shift_points(noise: Noise, lanes: np.ndarray) -> None:
+    """A fresh digital shift makes every point uniform, and so the level's mean unbiased."""
+    for row in range(len(noise.shifts)):
+        noise.shifts[row] = next_bits(lanes, row)
+
+
+@loop
+def open_paths(sobol: Sobol, noise: Noise, lanes: np.ndarray, steps: int, start: int, n: int) -> None:
+    m, z, weight = sobol.mixing.shape[1], noise.z, noise.weight
+    cells = min(steps, sobol.cells)
+    for row in range(cells * m):
+        if row < len(sobol.points):
+            shift = noise.shifts[row] ^ sobol.anchors[row, start // sobol.points.shape[1]]
+            _quantiles(z[row], sobol.points[row], shift, n)
+        else:
+            normals(lanes, z[row], n)
+    lead, wide = z[0], sobol.widening if m else 1.0
+    for p in range(n):
+        weight[p] = wide * exp(0.5 * (1.0 - wide * wide) * lead[p] * lead[p])
+        lead[p] *= wide
+    for index in range(len(sobol.reflections) - 1, -1, -1):
+        normal, along = sobol.reflections[index], z[-1]
+        fill(along, 0.0, n)
+        for row in range(index, len(normal)):
+            add_scaled(along, normal[row], z[row], n)
+        for row in range(index, len(normal)):
+            add_scaled(z[row], -2.0 * normal[row], along, n)
+    for j in range(m):
+        fill(noise.sums[j], 0.0, n)
+        add_scaled(noise.sums[j], math.sqrt(steps), z[j], n)
+    pieces = 1
+    while pieces < cells:
+        span = cells // pieces
+        for piece in range(pieces):
+            for j in range(m):
+                whole, second = noise.sums[piece * span * m + j], noise.sums[(piece * span + span // 2) * m + j]
+                _split(whole, second, z[(pieces + piece) * m + j], 0.5 * math.sqrt(steps / pieces), n)
+        pieces *= 2
+
+
+@loop
+def _quantiles(out: np.ndarray, points: np.ndarray, shift: np.uint64, n: int) -> None:
+    for p in range(n):
+        out[p] = normal_quantile(to_uniform(points[p] ^ shift))
+
+
+@loop
+def _split(whole: np.ndarray, second: np.ndarray, z: np.ndarray, deviation: float, n: int) -> None:
+    for p in range(n):
+        half, gap = 0.5 * whole[p], deviation * z[p]
+        whole[p], second[p] = half + gap, half - gap
+
+
+@loop
+def next_pair(sobol: Sobol, noise: Noise, lanes: np.ndarray, steps: int, pair: int, n: int) -> int:
+    """The row of `noise.pair` at which the first step's mixed increments start. The second step's follow them."""
+    inputs, m = sobol.mixing.shape
+    out, each = noise.pair, steps // min(steps, sobol.cells)
+    cell, left = 2 * pair // each, each - 2 * pair % each
+    if each > 1:
+        normals(lanes, noise.fresh, m * n * (1 if left == 2 else 2))
+    for j in range(m):
+        rest = noise.sums[cell * m + j]
+        if each == 1:
+            copy(out[j], rest, n)
+            copy(out[m + j], noise.sums[(cell + 1) * m + j], n)
+        else:
+            _take_pair(rest, out[j], noise.fresh[(j if left == 2 else m + j) * n :], left, n)
+            _split(out[j], out[m + j], noise.fresh[j * n :], math.sqrt(0.5), n)
+    if not sobol.mixed:
+        return 0
+    for step in range(2):
+        for i in range(inputs):
+            row = out[2 * m + step * inputs + i]
+            fill(row, 0.0, n)
+            for j in range(m):
+                if sobol.mixing[i, j] != 0.0:
+                    add_scaled(row, sobol.mixing[i, j], out[step * m + j], n)
+    return 2 * m
+
+
+@loop
+def _take_pair(rest: np.ndarray, out: np.ndarray, z: np.ndarray, left: int, n: int) -> None:
+    """The sum of the next two of `left` steps that add up to `rest`."""
+    share, deviation = 2.0 / left, math.sqrt(2.0 * (left - 2) / left)
+    for p in range(n):
+        both = share * rest[p] + deviation * z[p]
+        out[p], rest[p] = both, rest[p] - both

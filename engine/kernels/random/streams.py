@@ -1,0 +1,130 @@
+"""Random numbers from many SFC64 generators side by side, seeded afresh for every block.
+
+Output arrays are filled in whole rounds of LANES numbers, so they need that much room past `n`.
+"""
+
+import math
+
+import numpy as np
+from numpy import uint64
+
+from engine.kernels.compiling.jit import loop, scalar
+from engine.kernels.vectormath import from_bits, log, raise_to, small_sincos
+
+LANES = 64
+_State = tuple[uint64, uint64, uint64, uint64]
+_ONE_BITS = uint64(0x3FF << 52)
+_GOLDEN = uint64(0x9E3779B97F4A7C15)
+
+
+@scalar
+def _mix(z: uint64) -> uint64:
+    """SplitMix64's one-to-one scrambler."""
+    z = z + _GOLDEN
+    z = (z ^ (z >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return z ^ (z >> uint64(31))
+
+
+@scalar
+def to_uniform(bits: uint64) -> float:
+    """The top 52 bits as the middle of their cell in (0, 1), so never 0 or 1."""
+    return from_bits(np.int64((bits >> uint64(12)) | _ONE_BITS)) - (1.0 - 2.0**-53)
+
+
+@scalar
+def _sfc64(state: _State) -> tuple[uint64, _State]:
+    a, b, c, counter = state
+    bits = a + b + counter
+    turned = (c << uint64(24)) | (c >> uint64(40))
+    return bits, (b ^ (b >> uint64(11)), c + (c << uint64(3)), turned + bits, counter + uint64(1))
+
+
+@scalar
+def next_bits(lanes: np.ndarray, lane: int) -> uint64:
+    bits, state = _sfc64((lanes[0, lane], lanes[1, lane], lanes[2, lane], lanes[3, lane]))
+    lanes[0, lane], lanes[1, lane], lanes[2, lane], lanes[3, lane] = state
+    return bits
+
+
+@loop
+def seed_lanes(lanes: np.ndarray, seed: int, block: int) -> None:
+    """Different (seed, block, lane) give different states, because every step below can be undone."""
+    first = _mix(uint64(seed))
+    second = _mix(first + uint64(block))
+    for lane in range(lanes.shape[1]):
+        third = _mix(second + uint64(lane))
+        lanes[0, lane] = _mix(first + third)
+        lanes[1, lane] = _mix(second ^ lanes[0, lane])
+        lanes[2, lane] = third
+        lanes[3, lane] = 1
+    for _ in range(12):
+        for lane in range(lanes.shape[1]):
+            next_bits(lanes, lane)
+
+
+@scalar
+def uniform(lanes: np.ndarray) -> float:
+    return to_uniform(next_bits(lanes, 0))
+
+
+@loop
+def uniforms(lanes: np.ndarray, out: np.ndarray, n: int) -> None:
+    width = lanes.shape[1]
+    paired = (n + width - 1) // width // 2 * 2 * width
+    for start in range(0, paired, 2 * width):  # two rounds for each load and store of the state
+        first, second = out[start:], out[start + width :]
+        for lane in range(width):
+            early, state = _sfc64((lanes[0, lane], lanes[1, lane], lanes[2, lane], lanes[3, lane]))
+            late, state = _sfc64(state)
+            first[lane], second[lane] = to_uniform(early), to_uniform(late)
+            lanes[0, lane], lanes[1, lane], lanes[2, lane], lanes[3, lane] = state
+    rest = out[paired:]
+    for lane in range(width if paired < n else 0):
+        rest[lane] = to_uniform(next_bits(lanes, lane))
+
+
+@loop
+def normals(lanes: np.ndarray, out: np.ndarray, n: int) -> None:
+    """Box and Muller's pairs, in place. The angle is drawn in (−π/4, π/4) and doubled twice."""
+    half = (n + LANES - 1) // LANES * (LANES // 2)
+    uniforms(lanes, out, 2 * half)
+    first, second = out[:half], out[half:]
+    for i in range(half):
+        first[i] = math.sqrt(-128.0 * log(first[i]))  # eight times the radius
+    for i in range(half):
+        sine, cosine = small_sincos((second[i] - 0.5) * (math.pi / 2))
+        half_sine, half_cosine = sine * cosine, 0.5 - sine * sine  # of twice the angle
+        scale = first[i]
+        first[i], second[i] = scale * (0.125 - half_sine * half_sine), scale * half_sine * half_cosine
+
+
+@loop
+def gammas(lanes: np.ndarray, kappa: float, theta: float, out: np.ndarray, spare: np.ndarray, n: int) -> None:
+    """Gamma(shape κ, scale θ). Uses two rows of `spare`."""
+    _marsaglia_tsang(lanes, kappa + 1.0 if kappa < 1.0 else kappa, theta, out, spare, n)
+    if kappa < 1.0:
+        u = spare[0]
+        uniforms(lanes, u, n)
+        raise_to(u, 1.0 / kappa, n)
+        for i in range(n):
+            out[i] *= u[i]
+
+
+@loop
+def _marsaglia_tsang(lanes: np.ndarray, shape: float, theta: float, out: np.ndarray, spare: np.ndarray, n: int) -> None:
+    """Rejection sampling for shape ≥ 1: propose as many as are missing, and keep those accepted."""
+    d = shape - 1.0 / 3.0
+    c = 1.0 / math.sqrt(9.0 * d)
+    z, u, filled = spare[0], spare[1], 0
+    while filled < n:
+        missing = n - filled
+        normals(lanes, z, missing)
+        uniforms(lanes, u, missing)
+        for i in range(missing):
+            root = 1.0 + c * z[i]
+            v = root * root * root
+            z[i], u[i] = 0.5 * z[i] * z[i] + d * (1.0 - v + log(max(v, 1e-300))) - log(u[i]), theta * d * v
+        for i in range(missing):
+            out[uint64(filled)] = u[i]
+            filled += (z[i] > 0.0) & (u[i] > 0.0)

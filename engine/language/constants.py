@@ -1,0 +1,50 @@
+"""Formulas that stand for a number, such as 17/252, 5% or log(S0)."""
+
+import re
+from collections.abc import Mapping
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+from engine.errors import SettingError
+from engine.graph.graph import Graph
+from engine.language.bind import Binder
+from engine.language.parser import parse
+from engine.language.tokens import standard_name
+from engine.language.tree import Node, Source
+
+# A cut-off exponent and a date are valid arithmetic, and never meant as such.
+_SLIP = re.compile(r"[0-9.]\s*[eE](?![-+]?[0-9]|\w)|[0-9][-/]0[0-9]|^[0-9]{4}-[0-9]{2}-[0-9]{2}")
+
+
+class _ConstantBinder(Binder):
+    def name(self, node: Node, own: int | None) -> int:
+        if node.text in self.parameters or node.text == "e" or standard_name(node.text) == "pi":
+            return super().name(node, own)
+        raise self.unknown(node, "Give it a value as a parameter.", ["pi"])
+
+
+def names_in(source: Source) -> set[str]:
+    return {node.text for node in parse(source).walk() if node.kind == "name"}
+
+
+def constant_of(source: Source, parameters: Mapping[str, float]) -> Any:
+    """A number, or nested lists of them."""
+    if slip := _SLIP.search(source.text):
+        raise source.error(slip.start(), "this looks like a date, or a number that is cut short. Write it in full.")
+    binder = _ConstantBinder(Graph(), source, 1, parameters, 0)
+
+    def number(node: Node) -> Any:
+        if node.kind == "list":
+            return [number(child) for child in node.children]
+        return binder.graph.number(binder.value(node, None))
+
+    return number(parse(source, frozenset(parameters)))
+
+
+def in_order(needs: Mapping[str, set[str]], setting: str) -> list[str]:
+    """The names, each after those that its formula needs."""
+    try:
+        return [name for name in TopologicalSorter(needs).static_order() if name in needs]
+    except CycleError as error:
+        circle = " needs ".join(error.args[1][::-1][:8])
+        raise SettingError(setting, f"The {setting} go in a circle: {circle}. Give one of them a number.") from None

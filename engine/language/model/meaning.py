@@ -1,0 +1,282 @@
+"""From a model's text to its equation."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache, partial
+from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
+
+import numpy as np
+
+from engine import limits
+from engine.errors import SettingError, shown, suggestion
+from engine.graph import program as op
+from engine.graph.derivative import Term, derivatives, or_zero, scaled, total
+from engine.graph.graph import Graph
+from engine.graph.growth import STEPWISE, depending_on, parts_in_x
+from engine.language.equation import Equation, equation_from
+from engine.language.model.names import AT_HORIZON, STRATONOVICH, Names
+from engine.language.model.statements import Outline, outline_of, untimed
+from engine.language.model.terms import ModelBinder, Terms
+from engine.language.model.words import ModelSource
+from engine.language.noise import factor_of, simplest
+from engine.language.tree import Node
+
+
+class Model(NamedTuple):
+    """A model as it was understood. Its trees are kept for typesetting."""
+
+    outline: Outline
+    equation: Equation
+    numbers: dict[str, float]  # the named numbers that are in use, with the starts and T
+    sides: dict[str, tuple[Node, Node]]
+    definitions: dict[str, Node]
+    correlations: dict[tuple[str, str], Node]
+    wanted: Node
+    noises: list[str]
+    rows: list[list[int]]  # σ, with a row for each state
+    converted: list[str]  # the states whose Stratonovich terms changed the drift
+
+
+@lru_cache(maxsize=32)
+def read_model(text: str) -> Model:
+    return _Reader(outline_of(ModelSource("model", text))).read()
+
+
+def _names_in(tree: Node) -> Iterator[str]:
+    return (node.text.removesuffix(AT_HORIZON) for node in tree.walk() if node.kind == "name")
+
+
+class _Reader:
+    def __init__(self, outline: Outline) -> None:
+        self.outline, self.error, self.graph = outline, outline.source.error, Graph()
+        self.names = Names(outline)
+        self.binder = ModelBinder(self.graph, self.names)
+        self.definitions = {name: self.names.tree(each.right) for name, each in outline.definitions.items()}
+        self.sides = {
+            state: (self.names.tree(left), self.names.tree(right)) for state, (left, right) in outline.equations.items()
+        }
+        self.looks_ahead: dict[str, Node | None] = {}
+
+    def read(self) -> Model:
+        outline, graph, binder = self.outline, self.graph, self.binder
+        assert outline.wanted
+        wanted = self.names.tree(outline.wanted.right, wanted=True)
+        pairs = [(first, second, self.names.tree(each.right)) for first, second, each in outline.correlations]
+        self._find_noises()
+        starts = [outline.start_of(state) for state in outline.equations]
+        self._require(starts)
+        self._define(["T"])
+        horizon = self._number("T", "the horizon")
+        if not 1e-12 <= horizon <= 1e6:
+            raise self.error(
+                self.definitions["T"].position, f"T cannot be {horizon:g}. Give a horizon from 1e-12 to 1e6."
+            )
+        binder.values["t"] = graph.add(op.AFFINE, (graph.add(op.TIME_LEFT),), -1.0, horizon)
+        trees = [wanted, *(tree for *_, tree in pairs), *(tree for side in self.sides.values() for tree in side)]
+        self._define([*starts, *(name for tree in trees for name in _names_in(tree))])
+        x0 = [self._number(name, "a start") for name in starts]
+
+        equations = [self._equation(state) for state in outline.equations]
+        payoff = self._payoff(wanted)
+        noises = list(binder.noises)
+        correlation, correlations = self._correlation(noises, pairs)
+        rows = [
+            [or_zero(graph, total(graph, (terms.get(n), terms.get(STRATONOVICH + n)))) for n in noises]
+            for terms in equations
+        ]
+        corrections = [
+            self._correction(state, terms, noises, rows, correlation)
+            for state, terms in zip(outline.equations, equations, strict=True)
+        ]
+        drift = [
+            or_zero(graph, total(graph, (terms.get("dt"), extra)))
+            for terms, extra in zip(equations, corrections, strict=True)
+        ]
+        self._refuse_looking_ahead([*drift, *(entry for row in rows for entry in row)])
+
+        zero, more = graph.constant(0), len(binder.integrals)
+        matrix = [row or [zero] for row in rows] + [[zero] * max(len(noises), 1)] * more
+        noise = simplest(graph, matrix, factor_of(correlation) if noises else np.eye(1))
+        used = [name for name in outline.definitions if name in binder.values]
+        notes = [
+            f"Nothing uses {name}, so it changes nothing." for name in outline.definitions if name not in binder.values
+        ]
+        labels = (*outline.equations, *(_label(node) for node in binder.integrals.values()))
+        equation = equation_from(
+            graph, [*drift, *binder.integrals], noise, payoff, np.array(x0 + [0.0] * more), horizon,
+            {}, frozenset(used), (*notes[:5], *self.names.notes), labels,
+        )  # fmt: skip
+        numbers = {name: number for name in used if (number := graph.number(binder.values[name])) is not None}
+        converted = [state for state, extra in zip(outline.equations, corrections, strict=True) if extra is not None]
+        definitions = {name: self.definitions[name] for name in used}
+        return Model(outline, equation, numbers, self.sides, definitions, correlations, wanted, noises, rows, converted)
+
+    def _find_noises(self) -> None:
+        for node in (node for _, right in self.sides.values() for node in right.walk() if node.kind == "name"):
+            name = node.text.removeprefix(STRATONOVICH)
+            if name != "dt" and self.names.is_differential(name):
+                if name[1:] in self.outline.equations:
+                    raise self.error(
+                        node.position, f"{name} is the change of a state, not a noise. Write its terms out."
+                    )
+                self.binder.noises.setdefault(name, node.position)
+                if len(self.binder.noises) > limits.NOISES:
+                    raise self.error(node.position, f"a model may have {limits.NOISES} noises. Use fewer.")
+
+    def _require(self, starts: list[str]) -> None:
+        for (state, statement), start in zip(self.outline.equations.items(), starts, strict=True):
+            if start not in self.definitions:
+                raise self.error(statement.position, f"{state} has no start. Add one, as in {state}(0) = 1.")
+        if "T" not in self.definitions:
+            raise self.error(len(self.outline.source.text.rstrip()), "the horizon T is missing. Add it, as in T = 1.")
+
+    def _define(self, wanted: list[str]) -> None:
+        """Give these names their values, each after those that it needs."""
+        needs: dict[str, list[str]] = {}
+        while wanted:
+            if (name := wanted.pop()) in self.definitions and name not in needs and name not in self.binder.values:
+                needs[name] = list(_names_in(self.definitions[name]))
+                wanted += needs[name]
+        try:
+            order = [name for name in TopologicalSorter(needs).static_order() if name in needs]
+        except CycleError as error:
+            circle = error.args[1][::-1]
+            position = self.outline.definitions[circle[0]].position
+            raise self.error(
+                position, f"these names go in a circle: {' needs '.join(circle[:8])}. Give one of them a number."
+            ) from None
+        for name in order:
+            tree = self.definitions[name]
+            self.binder.values[name], self.looks_ahead[name] = self.binder.value(tree), self._first_look_ahead(tree)
+            if not math.isfinite(self.graph.number(self.binder.values[name]) or 0.0):
+                raise self.error(
+                    tree.position, f"{name} is not a finite number. Check for a division by 0 or a negative root."
+                )
+
+    def _number(self, name: str, role: str) -> float:
+        if (number := self.graph.number(self.binder.values[name])) is None:
+            raise self.error(
+                self.definitions[name].position, f"{role} must be a number. It cannot depend on t or on a state."
+            )
+        return number
+
+    def _first_look_ahead(self, tree: Node) -> Node | None:
+        names = (node for node in tree.walk() if node.kind == "name")
+        return next((node for node in names if node.text.endswith(AT_HORIZON) or self.looks_ahead.get(node.text)), None)
+
+    def _refuse_looking_ahead(self, coefficients: list[int]) -> None:
+        integrals = list(self.binder.integrals.items())
+        for tree in (*(right for _, right in self.sides.values()), *(node for _, node in integrals)):
+            if node := self._first_look_ahead(tree):
+                raise self.error(
+                    node.position,
+                    "a value at the horizon T is not known along the way. Use it only in E[…], outside integrals.",
+                )
+        if (last := max(self.graph.coordinates([*coefficients, *self.binder.integrals]), default=0)) >= self.binder.dim:
+            position = integrals[last - self.binder.dim][1].position
+            raise self.error(
+                position,
+                "an integral runs to T, so only E[…] can use it. For one up to now, add a state: dA = S dt and A(0) = "
+                "0.",
+            )
+
+    def _equation(self, state: str) -> Terms:
+        """The left side may have factors, as in dS/S, tau dV or dx/dt."""
+        (left, right), graph, change = self.sides[state], self.graph, f"d{state}"
+        factors = list(zip(("*", *left.signs), left.children, strict=True)) if left.kind == "product" else [("*", left)]
+        per_time = [pair for pair in factors if (pair[0], pair[1].text) == ("/", "dt")]
+        others = [pair for pair in factors if (pair[0], pair[1].text) != ("*", change) and pair not in per_time[:1]]
+        if len(others) + len(per_time[:1]) != len(factors) - 1:
+            raise self.error(left.position, f"the left side must be {change}, or {change} times or over something.")
+        terms = {"dt": self.binder.value(right)} if per_time else self.binder.terms(right)
+        for sign, factor in others:
+            undo = partial(graph.apply, op.DIVIDE if sign == "*" else op.MULTIPLY)
+            terms = {key: undo(value, self.binder.value(factor)) for key, value in terms.items()}
+        return terms
+
+    def _payoff(self, wanted: Node) -> int:
+        graph, binder = self.graph, self.binder
+        factors = (
+            list(zip(("*", *wanted.signs), wanted.children, strict=True))
+            if wanted.kind == "product"
+            else [("*", wanted)]
+        )
+        mean = next((node for sign, node in factors if sign == "*" and node.text in ("E[", "P[")), None)
+        payoff = binder.value(mean.children[0] if mean else wanted)
+        for sign, node in factors:
+            if mean and node is not mean:
+                if graph.number(factor := binder.value(node)) is None:
+                    raise self.error(node.position, "only a number can stand outside E[…]. Move this inside.")
+                payoff = graph.apply(op.MULTIPLY if sign == "*" else op.DIVIDE, payoff, factor)
+        if depending_on(graph, [payoff], op.TIME_LEFT):
+            return graph.copy_in(graph, [payoff], left=graph.constant(0))[0]
+        return payoff
+
+    def _correlation(self, noises: list[str], pairs: list) -> tuple[np.ndarray, dict[tuple[str, str], Node]]:
+        matrix, trees = np.eye(len(noises)), {}
+        for first, second, tree in pairs:
+            i, j = sorted(self._noise_index(noises, each.text, each.position) for each in (first, second))
+            if i == j or (noises[i], noises[j]) in trees:
+                trouble = (
+                    "a noise with itself has the correlation 1"
+                    if i == j
+                    else "these two noises have a correlation already"
+                )
+                raise self.error(first.position, f"{trouble}. Remove this statement.")
+            by_time = self.binder.has_differential(tree)
+            terms = self.binder.terms(tree) if by_time else {"dt": self.binder.value(tree)}
+            number = self.graph.number(terms["dt"]) if list(terms) == ["dt"] else None
+            if number is None or not abs(number) <= 1:
+                given = "" if number is None else f", not {number:g}"
+                raise self.error(tree.position, f"a correlation must be a fixed number from -1 to 1{given}.")
+            matrix[i, j] = matrix[j, i] = number
+            trees[noises[i], noises[j]] = tree
+        if pairs and np.linalg.eigvalsh(matrix)[0] < -1e-12:
+            raise self.error(
+                pairs[-1][0].position,
+                "no noises can have all these correlations at once: their matrix is not positive definite. Weaken some "
+                "of them.",
+            )
+        return matrix, trees
+
+    def _noise_index(self, noises: list[str], name: str, position: int) -> int:
+        name = untimed(name)
+        if (noise := name if name in noises else f"d{name}") not in noises:
+            known = (
+                suggestion(name.removeprefix("d"), [each[1:] for each in noises[:12]])
+                if noises
+                else "Add one to an equation."
+            )
+            raise self.error(position, f"{shown(name)} is no noise of any equation. {known}")
+        return noises.index(noise)
+
+    def _correction(
+        self, state: str, terms: Terms, noises: list[str], rows: list[list[int]], correlation: np.ndarray
+    ) -> Term:
+        """What Itô's drift has beyond Stratonovich's: half the derivative of σ's entry along what its noise moves."""
+        graph, parts = self.graph, []
+        for j, noise in enumerate(noises):
+            if (entry := terms.get(STRATONOVICH + noise)) is None:
+                continue
+            if parts_in_x(graph, [entry], STEPWISE):
+                raise self.error(
+                    self.sides[state][1].position,
+                    "a Stratonovich term needs a factor that does not jump. Write the equation in Itô's form.",
+                )
+
+            def moved(i: int, j: int = j) -> Term:
+                partners = np.flatnonzero(correlation[:, j]).tolist() if i < len(rows) else []
+                return total(graph, (scaled(graph, rows[i][k], correlation[k, j]) for k in partners))
+
+            parts += derivatives(graph, [entry], moved)
+            if len(graph.operations) > 5 * limits.OPERATIONS:
+                raise SettingError(
+                    "model", "model is too large to turn into Itô's form. Write it in that form, or shorten it."
+                )
+        return scaled(graph, total(graph, parts), 0.5)
+
+
+def _label(integral: Node) -> str:
+    inner = integral.children[0]
+    return f"integral({inner.text if inner.kind == 'name' else '…'})"

@@ -1,0 +1,165 @@
+"""A model as it was understood, in LaTeX. It is built from checked names and numbers, so it cannot carry markup."""
+
+import math
+
+from engine.graph import program as op
+from engine.language.latex import Typesetter
+from engine.language.model.meaning import Model
+from engine.language.model.names import AT_HORIZON, STRATONOVICH
+from engine.language.model.words import GREEK
+from engine.language.tree import Node
+
+_LONGEST = 700  # characters of LaTeX in a line
+_TOO_LONG = r"\text{(too long to typeset)}"
+_CALLS = {
+    getattr(op, name.upper()): name
+    for name in [
+        "abs",
+        "exp",
+        "log",
+        "sin",
+        "cos",
+        "tan",
+        "tanh",
+        "atan",
+        "floor",
+        "erfc",
+        "expm1",
+        "log1p",
+        "asin",
+        "min",
+        "max",
+    ]
+}
+_INFIX = {op.ADD: "+", op.SUBTRACT: "-", op.LESS: r"\lt", op.LESS_EQUAL: r"\le", op.EQUAL: "="}
+
+
+def symbol(name: str) -> str:
+    stem, _, index = name.partition("_")
+    letters = stem.rstrip("0123456789")
+    indices = [each for each in (stem[len(letters) :], *index.split("_")) if each]
+    shape = rf"\{letters} " if letters in GREEK.values() else letters if len(letters) < 2 else rf"\mathit{{{letters}}}"
+    return f"{{{shape}}}" + (
+        f"_{{{','.join(each if each.isdigit() else symbol(each) for each in indices)}}}" if indices else ""
+    )
+
+
+class _ModelTypesetter(Typesetter):
+    def __init__(self, model: Model) -> None:
+        self.differentials = {"dt", *model.noises, *(f"d{state}" for state in model.sides)}
+
+    def name(self, node: Node) -> str:
+        name = node.text.removeprefix(STRATONOVICH).removesuffix(AT_HORIZON)
+        text = "d" + symbol(name[1:]) if name in self.differentials else symbol(name)
+        return r"\circ " * node.text.startswith(STRATONOVICH) + text + "(T)" * node.text.endswith(AT_HORIZON)
+
+    def call(self, node: Node) -> str:
+        if node.text == "integral":
+            return rf"\int_0^T {self.operand(node.children[0], 3)}\,dt\;"
+        if node.text in ("E[", "P["):
+            inner = self.typeset(node.children[0])
+            bare = (
+                inner.removeprefix(r"\mathbf{1}_{\{").removesuffix(r"\}}")
+                if node.children[0].kind == "compare"
+                else inner
+            )
+            return rf"\mathbb{{{node.text[0]}}}\left[{bare if node.text == 'P[' else inner}\right]"
+        return super().call(node)
+
+
+def model_lines(model: Model) -> list[str]:
+    """The equations, then what they need, then what is wanted. Named numbers are left to the sliders."""
+    writer, outline = _ModelTypesetter(model), model.outline
+    lines = [f"{writer.typeset(left)} = {writer.typeset(right)}" for left, right in model.sides.values()]
+    for (first, second), tree in model.correlations.items():
+        timed = any(node.text == "dt" for node in tree.walk())
+        lines.append(
+            rf"d{symbol(first[1:])}\,d{symbol(second[1:])} = {writer.operand(tree, 3)}" + r"\,dt" * (not timed)
+        )
+    lines += [
+        f"{symbol(name)} = {writer.typeset(tree)}"
+        for name, tree in model.definitions.items()
+        if name not in model.numbers
+    ]
+    starts = (f"{symbol(state)}(0) = {_number(model.numbers[outline.start_of(state)])}" for state in model.sides)
+    lines += [r",\quad ".join([*starts, f"T = {_number(model.numbers['T'])}"]), writer.typeset(model.wanted)]
+    return [line if len(line) <= _LONGEST else _TOO_LONG for line in lines]
+
+
+def ito_lines(model: Model) -> list[str]:
+    """The equations whose Itô form differs from what was written, with their numbers put in."""
+    lines, states = [], list(model.sides)
+    for state in model.converted:
+        i = states.index(state)
+        entries = [
+            (model.equation.drift[i], "dt"),
+            *zip(model.rows[i], (f"d{symbol(n[1:])}" for n in model.noises), strict=True),
+        ]
+        written = _written(model, [value for value, _ in entries])
+        terms = [
+            rf"{_factor(written[value])}\,{change}"
+            for value, change in entries
+            if model.equation.graph.number(value) != 0
+        ]
+        line = f"d{symbol(state)} = " + " + ".join(terms)
+        lines.append(line if len(line) <= _LONGEST else _TOO_LONG)
+    return lines
+
+
+def _number(number: float) -> str:
+    mantissa, _, exponent = f"{number:.6g}".partition("e")
+    return rf"{mantissa}\cdot 10^{{{int(exponent)}}}" if exponent else mantissa
+
+
+def _factor(written: tuple[str, bool]) -> str:
+    return rf"\left({written[0]}\right)" if written[1] else written[0]
+
+
+def _written(model: Model, values: list[int]) -> dict[int, tuple[str, bool]]:
+    """Each value's LaTeX, and whether it needs brackets as a factor."""
+    graph = model.equation.graph
+    found: dict[int, tuple[str, bool]] = {}
+    for value in graph.needed_for(values):
+        code, operands, first, second = graph.operations[value]
+        inner = [found[operand] for operand in operands]
+        texts, loose = [text for text, _ in inner], False
+        if code in (op.CONSTANT, op.COORDINATE, op.TIME_LEFT):
+            text = (
+                _number(first)
+                if code == op.CONSTANT
+                else symbol(model.equation.names[int(first)])
+                if code == op.COORDINATE
+                else "(T - t)"
+            )
+            loose = text[0] == "-"
+        elif code == op.AFFINE:
+            scaled = graph.operations[operands[0]]
+            while scaled.code == op.AFFINE and not scaled.second:  # numbers in a row read as one
+                first, inner = first * scaled.first, [found[scaled.operands[0]]]
+                scaled = graph.operations[scaled.operands[0]]
+            text = {1: "", -1: "-"}.get(first, _number(first) + r"\,") + _factor(inner[0])  # type: ignore[call-overload]
+            text, loose = (
+                text + (f" {'+-'[second < 0]} {_number(abs(second))}" if second else ""),
+                bool(second) or first < 0,
+            )
+            text, loose = ("t", False) if scaled.code == op.TIME_LEFT else (text, loose)
+        elif code in _INFIX:
+            text, loose = f"{texts[0]} {_INFIX[code]} {_factor(inner[1])}", True
+        elif code == op.MULTIPLY:
+            text = rf"{_factor(inner[0])}\cdot {_factor(inner[1])}"
+        elif code in (op.DIVIDE, op.QUOTIENT):
+            text = rf"\frac{{{texts[0]}}}{{{texts[1]}}}"
+        elif code == op.POWER:
+            text = rf"\left({texts[0]}\right)^{{{texts[1]}}}"
+        elif code == op.SQRT:
+            text = rf"\sqrt{{{texts[0]}}}"
+        elif code == op.CLAMP:
+            text = rf"\max({texts[0]}, {_number(first)})" if math.isfinite(first) else texts[0]
+            text = rf"\min({text}, {_number(second)})" if math.isfinite(second) else text
+        elif code in (op.SELECT, op.GATE):
+            condition, taken, other = texts if code == op.SELECT else (f"{texts[0]} = {texts[1]}", texts[2], "0")
+            text = rf"\left({taken}\text{{ if }}{condition}\text{{, else }}{other}\right)"
+        else:
+            text = rf"\operatorname{{{_CALLS[code]}}}({', '.join(texts)})"
+        found[value] = text[: _LONGEST + 1], loose  # what is cut is too long to be shown anyway
+    return found

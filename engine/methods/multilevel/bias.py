@@ -1,0 +1,116 @@
+"""The bias that a finest time step leaves, with its order measured and not assumed."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.analysis.survey import survey_of
+from engine.graph.growth import may_jump_in_x
+from engine.language.equation import Equation
+from engine.statistics.levels import Rate, fit_rate
+
+_ROUGH_ORDER, _LOWEST_ORDER = 0.5, 0.2
+
+
+class Change(NamedTuple):
+    """What `steps` add to the mean that the level before gives."""
+
+    steps: int
+    mean: float
+    error: float
+    variance: float
+
+    @property
+    def clear(self) -> bool:
+        return abs(self.mean) > 3 * self.error
+
+
+class Bias(NamedTuple):
+    """At most about `size` at `steps`, and falling like steps^−order from there."""
+
+    size: float  # with the sign that it seems to have
+    steps: int
+    order: float
+
+    def at(self, steps: int) -> float:
+        return self.size * (self.steps / steps) ** self.order
+
+    def steps_for(self, allowed: float) -> float:
+        if abs(self.size) <= allowed:
+            return self.steps
+        return self.steps * math.exp(min(math.log(abs(self.size) / allowed) / self.order, 50))
+
+
+def is_rough(equation: Equation) -> bool:
+    """Whether paths cross a jump that time steps can only find to within √h.
+
+    That is a jump in σ, such as an absorbing barrier, or in the drift of a coordinate that has no noise to blur it.
+    """
+    graph, d = equation.graph, equation.dim
+    if may_jump_in_x(graph, equation.sigma) and survey_of(equation).sigma_jump is not None:
+        return True
+    rows = np.reshape(equation.sigma, (d, -1)) if equation.sigma_rows > 1 else np.full((d, 1), equation.sigma[0])
+    silent = [
+        equation.drift[i]
+        for i, row in enumerate(rows.tolist())
+        if all(graph.number(entry) == 0 for entry in row) or not (equation.full or equation.mixing[i].any())
+    ]
+    return bool(silent) and may_jump_in_x(graph, silent) and survey_of(equation).drift_jump is not None
+
+
+def measured_order(changes: list[Change]) -> Rate | None:
+    """From the finest three levels whose means are clear, if they agree in sign."""
+    clear = [change for change in changes if change.clear][-3:]
+    if len(clear) < 2 or len({change.mean > 0 for change in clear}) > 1:
+        return None
+    steps, means, errors, _ = np.array(clear).T
+    return fit_rate(steps, np.abs(means), errors / np.abs(means))
+
+
+def cautious_order(changes: list[Change], highest: float) -> float:
+    """With no evidence it is ½. A mean cannot fall more slowly than its level's root mean square does."""
+    (coarse, fine), rate = (changes[-3:][0], changes[-1]), measured_order(changes)
+    squares = [change.variance + change.mean**2 for change in (coarse, fine)]
+    least = math.log(squares[0] / squares[1]) / math.log(fine.steps / coarse.steps) / 2 if all(squares) else 1.0
+    order = max(
+        _ROUGH_ORDER if rate is None else min(rate.value + rate.error, max(rate.value - rate.error, 0.5)), least
+    )
+    return min(max(order, _LOWEST_ORDER), highest)
+
+
+def remaining(changes: list[Change], highest: float) -> Bias:
+    """All that finer levels would add. As in Giles's test, the level before guards against a mean that is small by
+    chance. A level that is lost in its noise says less than a coarser one that is not."""
+    order, ratio = cautious_order(changes, highest), changes[1].steps / changes[0].steps
+    fall, sizes = ratio**order, [abs(change.mean) + change.error for change in changes]
+    newest = max((k for k, change in enumerate(changes) if change.clear), default=0)
+    bounds = (
+        Bias(max(sizes[k], sizes[k - 1] / max(fall, ratio)) / (fall - 1), changes[k].steps, order)
+        for k in range(max(newest, 1), len(changes))
+    )
+    best = min(bounds, key=lambda bias: bias.at(changes[-1].steps))
+    return best._replace(size=math.copysign(best.size, -changes[newest].mean))
+
+
+def measure_bias(
+    change_at: Callable[[int, float], Change | None], first: int, ratio: int, allowed: float, highest: float
+) -> tuple[Bias, list[Change]] | None:
+    """Refine from `first` steps until the bias is within `allowed`, or the levels are lost in noise or cost too much.
+
+    `change_at` measures a level to about the precision given. It gives None for one that costs too much.
+    """
+    changes: list[Change] = []
+    while change := change_at(first * ratio ** len(changes), allowed * (ratio**_ROUGH_ORDER - 1) / 2):
+        changes.append(change)
+        if len(changes) < 3:
+            continue
+        bias = remaining(changes, highest)
+        if abs(bias.at(change.steps)) <= allowed or not (change.clear or changes[-2].clear):
+            break
+    return (remaining(changes, highest), changes) if len(changes) > 1 else None
+
+
+def highest_order(equation: Equation, usual: float) -> float:
+    return _ROUGH_ORDER if is_rough(equation) else usual

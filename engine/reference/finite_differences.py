@@ -1,0 +1,146 @@
+"""The value of a one-dimensional problem from its backward equation, u_t + b u_x + ½σ² u_xx = 0."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dgtsv
+
+from engine.analysis.existence import why_no_mean
+from engine.analysis.survey import rough_paths, survey_of
+from engine.analysis.timeline import timeline_of
+from engine.graph.growth import may_jump_in_x
+from engine.kernels.pointwise import coefficients_at, payoff_at
+from engine.language.equation import Equation
+
+_NODES, _STEPS = 400, 100  # of the coarsest grid: nodes on each side of x₀, and time steps
+_MOST_CELLS = 512
+_VOUCHED = (5e-5, 2e-3, 5e-3)  # the largest errors of u, u_x and u_xx, relative to their natural sizes
+
+
+class Solution(NamedTuple):
+    value: float
+    error: float
+
+
+class _Domain(NamedTuple):
+    below: float
+    above: float
+    core: float  # nodes are densest within this distance of x₀
+    coarsening: int
+
+    def offsets(self, refinement: int) -> np.ndarray:
+        low, high = np.arcsinh(np.array([self.below, self.above]) / self.core)
+        h = (low + high) / (2 * _NODES / self.coarsening)
+        first, last = (max(int(side / h), 1) * refinement for side in (low, high))
+        return self.core * np.sinh(np.arange(-first, last + 1) * h / refinement)
+
+
+@np.errstate(all="ignore")
+def solve(equation: Equation, coarsening: int = 1) -> list[Solution | None]:
+    """u, u_x and u_xx at the start, each None if the solver cannot vouch for it.
+
+    Three grids give two Richardson extrapolations, and their difference is the error. Added to it is all
+    that the ends of the grid could contribute, and a floor for locating a payoff's jump. A `coarsening` of 8
+    gives a quick, rough answer.
+    """
+    timeline, found = timeline_of(equation), survey_of(equation)
+    jumps = found.sigma_jump is not None or (
+        found.drift_jump is not None and may_jump_in_x(equation.graph, equation.drift)
+    )
+    if jumps or not timeline.complete or len(timeline.edges) > _MOST_CELLS or why_no_mean(equation):
+        return [None] * 3
+    cloud = rough_paths(equation, 256)[:, 1]
+    offsets, payoffs = cloud - equation.x0[0], payoff_at(equation, cloud[-1:])
+    spread = float(np.sqrt((offsets**2).mean(axis=1)).max())
+    if not (spread > 0 and np.isfinite(payoffs).all()):
+        return [None] * 3
+    sizes = (np.abs(payoffs).mean() + payoffs.std()) / spread ** np.arange(3)
+    for widening in (2.5, 5, 20):
+        domain = _where_finite(
+            equation,
+            _Domain(widening * (spread - offsets.min()), widening * (spread + offsets.max()), spread, coarsening),
+        )
+        coarse, leak = _march(equation, domain, 1)
+        if not leak[0] > 1e-9 * sizes[0]:
+            break
+    if not _diffusion_dominates(equation, domain, offsets):
+        return [None] * 3
+    middle, fine = _march(equation, domain, 2)[0], _march(equation, domain, 4)[0]
+    rough, best = (4 * middle - coarse) / 3, (4 * fine - middle) / 3
+    errors = 2 * np.abs(best - rough) + np.abs(best - fine) / 4 + np.abs(leak) + 5e-8 * sizes
+    return [
+        Solution(float(value), float(error)) if error <= share * coarsening**4 * max(size, abs(value)) else None
+        for value, error, share, size in zip(best, errors, _VOUCHED, sizes, strict=True)
+    ]
+
+
+def _where_finite(equation: Equation, domain: _Domain) -> _Domain:
+    """The domain, cut short of any point where a formula fails."""
+    offsets = domain.offsets(4)
+    x = equation.x0[:, None] + offsets
+    values = np.vstack([*coefficients_at(equation, 0.0, x), payoff_at(equation, x)])
+    bad = offsets[~np.isfinite(values).all(axis=0)]
+    below, above = (0.99 * np.abs(side).min(initial=np.inf) for side in (bad[bad < 0], bad[bad > 0]))
+    return _Domain(min(domain.below, below), min(domain.above, above), domain.core, domain.coarsening)
+
+
+def _diffusion_dominates(equation: Equation, domain: _Domain, visited: np.ndarray) -> bool:
+    """Central differences ring where the drift crosses a cell sooner than the noise does."""
+    offsets = domain.offsets(4)
+    drift, sigma = coefficients_at(equation, equation.horizon / 2, equation.x0[:, None] + offsets)
+    inside = (offsets >= visited.min()) & (offsets <= visited.max())
+    return bool((np.abs(drift[0]) * np.gradient(offsets) <= sigma[0] ** 2)[inside].all())
+
+
+def _cell_averages(equation: Equation, x: np.ndarray, coarsening: int) -> np.ndarray:
+    """The payoff averaged around each node, which keeps second-order convergence at a kink or a jump."""
+    middles = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
+
+    def sample(cells: np.ndarray, points: int) -> np.ndarray:
+        places = middles[cells, None] + np.diff(middles)[cells, None] * (np.arange(points) + 0.5) / points
+        return payoff_at(equation, places.reshape(1, -1)).reshape(len(cells), points)
+
+    samples = sample(np.arange(len(x)), 16)
+    roughness = np.abs(np.diff(samples.ravel(), 4, prepend=[samples[0, 0]] * 2, append=[samples[-1, -1]] * 2))
+    roughness = roughness.reshape(samples.shape).max(axis=1) / (np.abs(samples).max(axis=1) + np.abs(samples).mean())
+    roughest = np.argsort(roughness)[-24:]
+    averages = samples.mean(axis=1)
+    averages[roughest] = sample(roughest, 16384 // coarsening**2).mean(axis=1)
+    return averages
+
+
+def _march(equation: Equation, domain: _Domain, refinement: int) -> tuple[np.ndarray, np.ndarray]:
+    """Crank and Nicolson's scheme, after four implicit half steps that damp the payoff's kinks.
+
+    Returns u, u_x and u_xx at x₀, and the same for a second solution that is fed only by the grid's ends.
+    """
+    offsets = domain.offsets(refinement)
+    x = equation.x0[0] + offsets
+    before, after = np.diff(offsets)[:-1], np.diff(offsets)[1:]
+    u = np.zeros((len(x), 2), order="F")
+    u[:, 0] = _cell_averages(equation, x, domain.coarsening)
+    u[[0, -1], 1] = np.abs(u[[0, -1], 0]) + np.abs(u[:, 0]).mean()
+    edges = timeline_of(equation).edges
+    shares = (
+        np.maximum(
+            np.ceil(np.diff(edges) / equation.horizon * _STEPS / domain.coarsening),
+            2 + 6 * (domain.coarsening == 1 and len(edges) < 64),
+        )
+        * refinement
+    )
+    times = np.interp(np.arange(shares.sum(), -1, -1), np.append(0, np.cumsum(shares)), edges)
+    times = np.insert(times, [1, 2], (times[:2] + times[1:3]) / 2)
+    for k, (end, start) in enumerate(itertools.pairwise(times.tolist())):
+        h = (end - start) * (2 if k < 4 else 1)
+        if equation.timed or k == 0:
+            (drift,), (sigma,) = coefficients_at(equation, (start + end) / 2, x[None, 1:-1])
+            lower = np.append(-h / 2 * (sigma**2 - drift * after) / (before * (before + after)), 0.0)
+            upper = np.append(0.0, -h / 2 * (sigma**2 + drift * before) / (after * (before + after)))
+            diagonal = np.concatenate([[1.0], 1 - lower[:-1] - upper[1:], [1.0]])
+        half = dgtsv(lower, diagonal, upper, u)[3]
+        u = half if k < 4 else 2 * half - u
+    centre = int(np.abs(offsets).argmin())
+    (below, at, above), gap = u[centre - 1 : centre + 2], offsets[centre + 1]
+    results = np.array([at, (above - below) / (2 * gap), (above - 2 * at + below) / gap**2])
+    return results[:, 0], results[:, 1]

@@ -1,0 +1,116 @@
+"""How several runs converge: their estimates, their deviations, their tails, and their errors against time."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from engine.running.contests import error_against_time
+from engine.statistics.tail import HEAVY
+from engine.statistics.tally import REPLICATES
+from explorer.plots.card import positive, sentence
+from explorer.plots.convergence import band_of, by_chance, holds
+from explorer.plots.lines import Entry, Lines, Lineup, Trace
+from explorer.plots.slope import half_slope, slope_text
+from explorer.wording import listed, number
+
+LOG_LOG = {"logx": True, "logy": True}
+
+
+def each(lineup: Lineup, figures: list[str]) -> str:
+    """A figure for each run, as in "0.2 for gamma and 0.6 for exponential"."""
+    return listed([f"{figure} for {entry.quoted}" for entry, figure in zip(lineup.entries, figures, strict=True)])
+
+
+class Convergences(Lines):
+    name, title = "convergences", "Convergence"
+    guide = sentence("Each line is an estimate as paths are added, and the shade is its 95% band.")
+    x_label, y_label = "number of paths", "estimate"
+    options: ClassVar[dict[str, Any]] = {"logx": True}
+
+    def trace(self, entry: Entry, lineup: Lineup) -> Trace:
+        band = band_of(entry.run)
+        return Trace((band.paths, band.estimate), band=(band.paths, band.low, band.high), view=band.view)
+
+    def rule(self, lineup: Lineup, across: np.ndarray) -> tuple[str, Any, Any] | None:
+        return lineup.true_value(across)
+
+    def read(self, lineup: Lineup) -> str:
+        if any(entry.other_problem for entry in lineup.entries):
+            return "These runs are of different problems, so they need not meet. All but problem A are dashed."
+        narrowest = f"The narrowest band is that of {min(lineup.entries, key=lambda e: e.run.std_error).quoted}."
+        if lineup.reference is None:
+            return narrowest
+        missing = [entry.quoted for entry in lineup.entries if not holds(entry.run, lineup.reference)]
+        held = (
+            f"The true value lies outside the band of {listed(missing)}."
+            if missing
+            else "Every band holds the true value."
+        )
+        if missing and all(by_chance(entry.run, lineup.reference) for entry in lineup.entries):
+            held = f"The band of {listed(missing)} just misses the true value, as a 95% band does once in twenty runs."
+        return f"{held} {narrowest}" if len(lineup.entries) > 1 else held
+
+
+class Slopes(Lines):
+    name, title = "slopes", "Deviation slope"
+    guide = sentence(
+        f"Each dot is the spread of {REPLICATES} independent runs of one size. It measures noise, and cannot see a "
+        "bias."
+    )
+    x_label, y_label, options = "paths in one run", "standard deviation", LOG_LOG
+
+    def trace(self, entry: Entry, lineup: Lineup) -> Trace:
+        fit = entry.run.slope_fit
+        return Trace((fit.paths, fit.fitted) if fit.value is not None else (), (fit.paths, positive(fit.deviations)))
+
+    def rule(self, lineup: Lineup, across: np.ndarray) -> tuple[str, Any, Any]:
+        return "slope −½", *half_slope([entry.run for entry in lineup.entries])
+
+    def read(self, lineup: Lineup) -> str:
+        if any(entry.run.slope is None for entry in lineup.entries):
+            return "A slope needs three dots, and so more paths."
+        slopes = each(
+            lineup, [slope_text(entry.run)[: 5 if len(lineup.entries) > 2 else None] for entry in lineup.entries]
+        )
+        return f"The slope is {slopes}. A lower line is less noisy."
+
+
+class Tails(Lines):
+    name, title = "tails", "Tail"
+    guide = sentence(
+        "Paths run in independent blocks, and these are the blocks furthest from the mean. The tail index is about 0 "
+        "for a Gaussian law, and higher for a flatter curve."
+    )
+    x_label, y_label, options = "distance of a block from the mean", "share of blocks further out", LOG_LOG
+
+    def trace(self, entry: Entry, lineup: Lineup) -> Trace:
+        if (tail := entry.run.tail) is None:
+            return Trace()
+        shown = -np.unique(np.geomspace(1, len(tail.shares), 40).astype(int))
+        unit = entry.run.std_error * entry.run.blocks**0.5  # so that the runs share one scale
+        return Trace(
+            (unit * tail.fitted[shown], tail.shares[shown]), (unit * tail.deviations[shown], tail.shares[shown])
+        )
+
+    def read(self, lineup: Lineup) -> str:
+        indices = each(lineup, [number(entry.run.tail_index or np.nan, ".2f") for entry in lineup.entries])
+        return f"The tail index is {indices}. From an index of {HEAVY} on, the variance behaves as infinite."
+
+
+class Race(Lines):
+    name, title = "race", "Error against time"
+    guide = sentence(
+        "Each line is a method's error, with its noise and its estimated bias together. A line that flattens has "
+        "reached its bias, which more time cannot remove."
+    )
+    x_label, y_label, options = "computing time, in seconds of one core", "error", LOG_LOG
+
+    def trace(self, entry: Entry, lineup: Lineup) -> Trace:
+        seconds, errors = error_against_time(entry.runs)
+        return Trace((seconds, positive(errors)), (seconds[-1:], positive(errors[-1:])))
+
+    def read(self, lineup: Lineup) -> str:
+        if not (believed := [entry for entry in lineup.entries if entry.run.reliable]):
+            return "No run has a reliable error bar yet."
+        best = min(believed, key=lambda entry: entry.run.total_error)
+        return f"Of the reliable runs, {best.quoted} has the smallest error, {number(best.run.total_error, '.2g')}."

@@ -1,0 +1,206 @@
+"""One visitor's page, and the clock that redraws it."""
+
+from contextlib import suppress
+from pkgutil import resolve_name
+from typing import Any
+
+import panel as pn
+from bokeh.models import UIElement
+
+from engine import limits
+from engine.settings.presets import ASSETS
+from engine.tables import to_csv
+from explorer.markup import Markup, join
+from explorer.plots.card import Card
+from explorer.server.access import NOTICE, may_visit
+from explorer.server.sharing import Pace, wait_for_browser
+from explorer.server.surface import Surface
+from explorer.state.address import address_of, load_fragment, store_from
+from explorer.state.controller import Controller
+from explorer.state.store import TABS, Store
+from explorer.style import Look
+from explorer.views.controls import button
+from explorer.views.export import Export
+from explorer.views.headline import Headline
+from explorer.views.sidebar import Sidebar
+from explorer.views.view import Tab
+
+_LOOK_MILLISECONDS, _LOOKS = 20, 10
+FRAME_MILLISECONDS = 190  # browsers keep up with five frames a second, not ten
+# A tab's module is imported when it is first opened, so that the first page does not wait for HoloViews.
+_VIEWS = dict(
+    zip(
+        TABS,
+        ("live.Live", "walkthrough.Walkthrough", "lessons.Lessons", "model.ModelTab", "compare.Compare", "tune.Tune"),
+        strict=True,
+    )
+)
+_PAGE = (ASSETS / "page.html").read_text(encoding="utf-8")
+_STYLE = (ASSETS / "page.css").read_text(encoding="utf-8")
+
+
+class App:
+    def __init__(self, store: Store, document: Any) -> None:
+        self.store, self.document, self.controller = store, document, Controller(store)
+        self.sidebar, self.headline = Sidebar(self.controller), Headline(self.controller)
+        self.export = Export(self.controller)
+        self.surface, self.pace = Surface(self.act), Pace()
+        self.ready = False  # changes sent while the browser still builds the page are lost
+        self._estimate_sent = False
+        self._tabs: dict[str, Tab] = {}
+        self._address, self._looks_left = (-1, ""), 0
+        store.param.watch(self._hurry, "job")
+        store.param.watch(self._leave, "tab")
+
+    @property
+    def tab(self) -> Tab:
+        if self.store.tab not in self._tabs:
+            self._tabs[self.store.tab] = resolve_name(f"explorer.views.{_VIEWS[self.store.tab]}")(self.controller)
+        return self._tabs[self.store.tab]
+
+    def act(self, name: str, arg: str, value: str) -> None:
+        """What the visitor did. An action may return a file's name and text, for the browser to save."""
+        views = (self, self.sidebar.numbers, self.headline, self.export, self.tab)
+        file = None
+        for handler in filter(None, (getattr(view, f"on_{name}", None) for view in views)):
+            with suppress(ValueError, LookupError):  # a control that has gone since the browser drew it
+                file = handler(arg, value)
+        if not self._looks_left:
+            self.redraw(**({"download": {"name": file[0], "text": file[1]}} if file else {}))
+
+    def on_hello(self, address: str, fragment: str) -> None:
+        self.ready, self.export.address = True, address
+        load_fragment(self.store, fragment)
+        self.controller.tick(True, self.tab.follows_run)
+
+    def on_platform(self, name: str, value: str) -> None:
+        self.store.windows = name.startswith("Win")
+
+    def on_set(self, name: str, value: str) -> None:
+        self.store.set_control(name, value)
+
+    def on_mode(self, mode: str, value: str) -> None:
+        self.store.mode = mode
+
+    def on_tab(self, name: str, value: str) -> None:
+        self.store.tab = name
+
+    def on_toggle(self, name: str, value: str) -> None:
+        if name in (*Look._fields, "windows"):
+            setattr(self.store, name, not getattr(self.store, name))
+
+    def _plot(self, identity: str) -> Card:
+        return {plot.figure.id: plot for plot in self.tab.plots}[identity]
+
+    def on_enlarge(self, identity: str, value: str) -> None:
+        self._plot(identity).enlarged ^= True
+
+    def on_csv(self, identity: str, value: str) -> tuple[str, str]:
+        plot = self._plot(identity)
+        return f"{plot.name}.csv", "\ufeff" + to_csv(plot.rows())
+
+    def _leave(self, event: Any) -> None:
+        if event.old in self._tabs:
+            self._tabs[event.old].leave()
+
+    def _hurry(self, event: Any) -> None:
+        """Look out for a new run's first estimate: an empty frame before it would keep the browser busy."""
+        if not self._looks_left:
+            self._looks_left = _LOOKS
+            self.document.add_timeout_callback(self._look, _LOOK_MILLISECONDS)
+
+    def _look(self) -> None:
+        self._looks_left = 0 if self.controller.worker.latest("live") else self._looks_left - 1
+        if self._looks_left:
+            self.document.add_timeout_callback(self._look, _LOOK_MILLISECONDS)
+        else:
+            self.tick(hurried=True)
+
+    @property
+    def look(self) -> Look:
+        return Look(self.store.dark, self.store.presenting)
+
+    def regions(self) -> dict[str, Markup]:
+        tabs = (
+            button(name, "tab", name, role="tab", aria_selected=str(name == self.store.tab).lower()) for name in TABS
+        )
+        return {
+            "menu": self.export.menu(),
+            "sidebar": self.tab.sidebar() or self.sidebar.render(),
+            "headline": self.headline.render() if self.tab.follows_run else self.headline.notices(),
+            "tabs": join(*tabs),
+            "stage": self.tab.render(),
+            "dialog": self.export.render(),
+        }
+
+    @property
+    def _first_estimate_waits(self) -> bool:
+        return not self._estimate_sent and self.controller.frame.snapshot is not None
+
+    def redraw(self, **once: Any) -> None:
+        if self._address[0] != self.store.edits:
+            self._address = self.store.edits, address_of(self.store)
+        with pn.io.hold(self.document):
+            if self._first_estimate_waits:  # it goes alone, since building plots would hold up the rest of a class
+                self._estimate_sent = True
+            else:
+                self.tab.refresh()
+            self.surface.show(
+                self.regions() | {"address": self._address[1], "look": self.look._asdict(), "script": self.tab.script},
+                **once,
+            )
+            for plot in self.tab.plots:
+                plot.dress(self.look)
+                if plot.figure.document is None:
+                    self.document.add_root(plot.figure)
+
+    def tick(self, hurried: bool = False) -> None:
+        # A closed tab's session lingers for half a minute, but its connection goes at once.
+        watched = self.ready and self.document.session_context.session.connection_count > 0
+        self.controller.tick(watched, self.tab.follows_run)
+        if not watched:
+            self.pace.cost = 0.0
+        elif hurried or self._first_estimate_waits or (self.pace.due and not self._looks_left):
+            usual, roots = self.pace.cost, len(self.document.roots)
+            with self.pace.drawing():
+                self.redraw()
+            if usual and len(self.document.roots) > roots:  # a plot is built once, so it says nothing of later frames
+                self.pace.cost = usual
+        else:
+            self.surface.beat()
+
+    def page(self) -> pn.Template:
+        page = pn.Template(_PAGE, items={"surface": self.surface})
+        look = " ".join(name for name, on in self.look._asdict().items() if on)
+        for name, value in {
+            "regions": self.regions(),
+            "style": _STYLE,
+            "look": look,
+            "file_bytes": limits.FILE_BYTES,
+        }.items():
+            page.add_variable(name, value)
+        return page
+
+
+def open_page() -> Any:
+    document = pn.state.curdoc
+    request = document.session_context.request
+    if not may_visit(getattr(request, "remote_ip", None), getattr(request, "host", None)):
+        return pn.pane.Str(NOTICE, styles={"white-space": "pre-wrap"})
+    query = {name: texts[-1].decode(errors="replace") for name, texts in pn.state.session_args.items()}
+    app = App(store_from(query), document)
+    app.controller.run()  # its first estimate is then ready by the time that the browser is
+    document.config.update(reconnect_session=False, notify_connection_status=False)  # the page has its own way
+    document.add_periodic_callback(app.tick, FRAME_MILLISECONDS)
+    document.on_event("document_ready", lambda event: setattr(app, "ready", True))
+    wait_for_browser(document)
+    document.on_session_destroyed(lambda context: app.controller.worker.forget())
+    return app.page()
+
+
+def serve_page() -> None:
+    # The page reads its own address. Panel's reading of it raises on odd ones, and the page would then never start.
+    open_page().servable(title="switchmc", location=False)
+    # Panel takes its styles from a CDN when a session is built for a websocket alone, as under --num-procs.
+    for model in pn.state.curdoc.select({"type": UIElement}):
+        model.stylesheets = []

@@ -1,0 +1,179 @@
+"""Keeps the live run in step with the store, and tells the views what to draw."""
+
+import gc
+import threading
+import time
+from collections.abc import Generator
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from engine import SettingError, Snapshot, SwitchError
+from engine.analysis.portrait import Portrait, portrait
+from engine.analysis.profiles import Profiles, profiles
+from engine.reference.values import Reference, reference
+from engine.running.run import Run, draw_seed
+from engine.running.threads import in_background
+from engine.settings.budget import Budget
+from engine.settings.job import Job, build_job
+from engine.teaching.story import Story, story
+from explorer.state.store import Store
+from explorer.state.worker import Task, Worker
+
+_COMPILING_AFTER = 1.5  # seconds without an estimate
+
+
+class Frame(NamedTuple):
+    """Everything in one frame belongs to one job."""
+
+    job: Job
+    snapshot: Snapshot | None = None
+    reference: Reference | None = None
+    reference_known: bool = False  # with no reference, this tells "none" from "not yet"
+
+
+def warm_kernels() -> None:
+    in_background.set()
+    threading.Thread(target=_warm_up, daemon=True).start()
+
+
+def _warm_up() -> None:
+    Run(*build_job({}))
+    import_module("explorer.plots.composed")  # HoloViews, which the first page does not need
+    gc.freeze()  # so that collecting garbage need not walk through it
+
+
+class Controller:
+    def __init__(self, store: Store) -> None:
+        self.store, self.worker = store, Worker()
+        self.frame = Frame(store.job)
+        self.failure: SwitchError | None = None  # of the run, as the store's error is of the settings
+        self.pins: list[Snapshot] = []
+        self._asked: dict[str, object] = {}
+        self._answers: dict[str, tuple[Any, SwitchError | None]] = {}
+        self._last_good: Frame | None = None
+        self._started_at, self._begun = 0.0, False
+        store.param.watch(lambda event: self.run(), "job")
+        store.param.watch(lambda event: self.stop() if event.new else None, "error")
+
+    @property
+    def state(self) -> str:
+        task = self.worker.get("live")
+        if self.failure or (task and task.cancelled):
+            return "stopped"
+        if task and task.paused:
+            return "paused"
+        if self.frame.snapshot is None:
+            return "compiling" if task and time.monotonic() - self._started_at > _COMPILING_AFTER else "starting"
+        return "running" if task and not self.frame.snapshot.stopped_by else "finished"
+
+    @property
+    def error(self) -> SwitchError | None:
+        return self.store.error or self.failure
+
+    @property
+    def field_error(self) -> SettingError | None:
+        return self.error if isinstance(self.error, SettingError) else None
+
+    @property
+    def profiles(self) -> Profiles | None:
+        return self.worker.latest("profiles")
+
+    def _on_demand(self, function: Any, *arguments: Any) -> tuple[Any, SwitchError | None]:
+        """Worked out only when it is asked for. The last answer stands in meanwhile."""
+        name, task = function.__name__, self.worker.get(function.__name__)
+        if task and task.done:
+            self._answers[name] = task.latest, task.error
+        if self._asked.get(name) != repr(arguments) and (task is None or task.done):
+            self._asked[name] = repr(arguments)
+            self.worker.start(name, _once(function, *arguments))
+        return self._answers.get(name, (None, None))
+
+    @property
+    def portrait(self) -> Portrait | None:
+        return self._on_demand(portrait, self.frame.job.problem)[0]
+
+    def story(self, seed: int) -> tuple[Story | None, SwitchError | None]:
+        return self._on_demand(story, self.store.job.problem, self.store.job.method, seed)
+
+    def run(self) -> None:
+        job = self.store.job
+        if job.budget.seed is None:
+            job = job._replace(budget=job.budget.replace(seed=draw_seed()))
+        self._begin(Frame(job))
+        self.worker.start("live", self._snapshots(job), paced=self.store.slow_motion)
+
+    def show(self, snapshot: Snapshot) -> None:
+        """A finished run, from a file."""
+        setup = snapshot.setup
+        job = Job(setup.problem, setup.method, setup.budget)
+        self.store.load(job)
+        self._begin(Frame(job, snapshot))
+
+    def _begin(self, frame: Frame) -> None:
+        self._last_good = self.frame if self.frame.snapshot else self._last_good
+        self.worker.forget("live", "reference")
+        self.frame, self.failure, self._started_at, self._begun = frame, None, time.monotonic(), True
+        if not frame.job.problem.model:
+            self.worker.start("profiles", _once(profiles, frame.job.problem))
+
+    def _snapshots(self, job: Job) -> Generator[Snapshot, None, None]:
+        run = Run(*job)
+        for snapshot in run.snapshots():
+            run.interval = 0.0 if self.store.slow_motion else 0.1
+            snapshot.warnings  # noqa: B018 - fits the tail here, off the page's thread
+            yield snapshot
+
+    def pause(self, paused: bool) -> None:
+        if (task := self.worker.get("live")) and self.state not in ("finished", "stopped"):
+            task.paused = paused
+            task.nudge()
+
+    def stop(self) -> None:
+        if (task := self.worker.get("live")) and task.active:
+            task.cancel()
+            if task.latest is None and self.store.error:
+                self._fall_back()
+
+    def start_side_task(self, name: str, steps: Generator[Any, None, None]) -> Task:
+        """Tuning and contests measure time, so they get the cores to themselves."""
+        self.pause(True)
+        self.worker.cancel("tune")
+        self.worker.cancel("contest")
+        return self.worker.start(name, steps)
+
+    def _fall_back(self) -> None:
+        self.worker.forget("live", "reference")
+        self.frame = self._last_good or Frame(self.frame.job)
+
+    def tick(self, watched: bool, followed: bool = True) -> None:
+        if watched and not self._begun:
+            self.run()
+        if task := self.worker.get("live"):
+            task.paced = self.store.slow_motion
+            if task.error:
+                self.failure = task.error
+                self._fall_back()
+            elif not (self.frame.snapshot and task.paused):  # a step under way when it paused can wait
+                self.frame = self.frame._replace(snapshot=task.latest)
+        if self.frame.snapshot and watched:
+            self._find_reference()
+        self.worker.tick(watched, hidden="" if followed else "live")
+
+    def _find_reference(self) -> None:
+        """It starts only after a first estimate, so that a dragged slider does not queue these up."""
+        problem = self.frame.job.problem
+        solving = self.worker.get("reference") or self.worker.start("reference", _once(reference, problem))
+        if solving.done:
+            self.frame = self.frame._replace(reference=solving.latest, reference_known=True)
+
+    def job_shown(self) -> Job:
+        """The job that ends on exactly the digits on screen."""
+        job, snapshot = self.frame.job, self.frame.snapshot
+        if snapshot is None:
+            return job
+        tolerance = snapshot.setup.plan.tolerance  # it chose the time steps
+        return job._replace(budget=Budget(paths=snapshot.paths, tolerance=tolerance, seed=snapshot.seed))
+
+
+def _once(function: Any, *arguments: Any) -> Generator[Any, None, None]:
+    yield function(*arguments)

@@ -1,0 +1,227 @@
+"""One visitor's settings. It holds what the controls show, valid or not, and the last valid job."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import param
+
+from engine import Problem, SettingError
+from engine.language.model.editing import with_numbers
+from engine.methods import DEFAULT_METHOD, MODEL_METHOD
+from engine.reference.values import identity
+from engine.settings.exports import as_text
+from engine.settings.job import GROUP_OF, Job, build_job
+from engine.settings.method import applicable
+from engine.settings.presets import preset, presets, read_asset
+from engine.settings.problem import FORMULAS, model_text
+from engine.teaching.lessons import LESSONS
+from explorer.state import shapes
+
+CUSTOM = "custom"
+DEFAULT_SECONDS = 30
+TABS = ("Live", "How it works", "Lessons", "Model", "Compare", "Tune")
+SHAPES, MODEL = "Formulas", "Model"
+_FIRST_MODEL = "black-scholes"
+SCENES = read_asset("walkthrough.toml")["scenes"]
+_SHAPED = ("sigma", "payoff")
+_SETTINGS = [*GROUP_OF, *shapes.SLIDERS, "sigma_shape", "payoff_shape", "resample"]
+_CONTROLS = {*_SETTINGS, "preset", "slow_motion"}
+_TYPED_IN = [
+    name
+    for name, group in GROUP_OF.items()
+    if not (
+        isinstance(group.param[name], param.Selector | param.Boolean) or getattr(group.param[name], "softbounds", None)
+    )
+]
+
+
+def _control(name: str) -> param.Parameter:
+    """The engine's setting without its hard bounds: the engine checks them, with a better message."""
+    setting = GROUP_OF[name].param[name]
+    words = {"label": setting.label, "doc": setting.doc}
+    if name in _TYPED_IN:
+        return param.String("", **words)
+    if isinstance(setting, param.Number):
+        return param.Number(setting.default, softbounds=setting.softbounds, step=setting.step, **words)
+    if isinstance(setting, param.Selector):
+        return param.Selector(default=setting.default, objects=list(setting.objects), **words)
+    return param.Boolean(setting.default, **words)
+
+
+def _slider(spec: dict[str, Any]) -> param.Number:
+    return param.Number(
+        spec["value"], softbounds=tuple(spec["range"]), step=0.05, label=spec["label"], doc=spec["help"]
+    )
+
+
+_Controls: Any = param.parameterized_class(
+    "_Controls",
+    {name: _control(name) for name in GROUP_OF} | {n: _slider(spec) for n, spec in shapes.SLIDERS.items()},
+)
+
+
+def preset_groups() -> dict[str, dict[str, str]]:
+    groups: dict[str, dict[str, str]] = {}
+    for name, entry in presets().items():
+        groups.setdefault(entry.group, {})[entry.title] = name
+    return groups | {"Other": {"Your own problem": CUSTOM}}
+
+
+class Store(_Controls):
+    preset = param.Selector(
+        objects={title: name for group in preset_groups().values() for title, name in group.items()},
+        label="Preset",
+        doc="Choose a problem whose true value is known.",
+    )
+    mode = param.Selector(objects=[SHAPES, MODEL], label="Problem", doc="Pick shapes, or write a model as in a book.")
+    sigma_shape = param.Selector(
+        objects=shapes.shapes_of("sigma"), label="Shape of σ", doc="Choose how the size of the noise depends on x."
+    )
+    payoff_shape = param.Selector(
+        objects=shapes.shapes_of("payoff"),
+        label="Payoff",
+        doc="Choose the function g whose mean at the horizon is computed.",
+    )
+    resample = param.Boolean(
+        label="Resampling", doc="Copy the important particles and drop others, which lowers the noise and adds no bias."
+    )
+    slow_motion = param.Boolean(label="Slow motion", doc="Slow the run down for a lecture. Its digits stay the same.")
+    tab = param.Selector(objects=list(TABS))
+    lesson = param.Selector(objects=list(LESSONS))
+    scene = param.Integer(1, bounds=(1, len(SCENES)))
+    windows = param.Boolean(doc="Whether commands are shown for the shells of Windows.")
+    dark = param.Boolean()
+    presenting = param.Boolean()
+
+    job = param.Parameter(doc="The last valid settings. It is announced whenever a run should start.")
+    error = param.Parameter(doc="The SettingError that the controls now hold, if any.")
+    notices = param.List(doc="Messages about a link or a file, until the next change.")
+
+    def __init__(self, job: Job) -> None:
+        super().__init__()
+        self._editing = False
+        self.edits = 0  # a count by which views notice any change
+        self.param.watch(self._count, [name for name in self.param if name != "notices"])
+        if job.problem.model:  # so that there are formulas to go back to
+            self._show_problem(build_job({}).problem.values())
+        self.load(job)
+        self.param.watch(self._mode_chosen, "mode")
+        self.param.watch(self._edited, _SETTINGS)
+        self.param.watch(self._preset_chosen, "preset")
+
+    def _count(self, *events: Any) -> None:
+        self.edits += 1
+
+    def set_control(self, name: str, text: str) -> None:
+        """From what a browser's control holds."""
+        if name not in _CONTROLS:
+            raise KeyError(name)
+        parameter = self.param[name]
+        kind = bool if isinstance(parameter, param.Boolean) else float if isinstance(parameter, param.Number) else str
+        setattr(self, name, kind(text))
+
+    @contextmanager
+    def _quietly(self) -> Iterator[None]:
+        self._editing = True
+        try:
+            yield
+        finally:
+            self._editing = False
+
+    def load(self, job: Job) -> None:
+        """Show `job` in the controls, and announce it."""
+        if job.budget.is_open:
+            job = job._replace(budget=job.budget.replace(seconds=DEFAULT_SECONDS))
+        if job.problem.model:  # the text alone then says what runs
+            job = job._replace(problem=job.problem.replace(model=model_text(job.problem), parameters={}))
+        self._show_problem(job.problem.values())
+        self._show(job.values(), [name for name in GROUP_OF if name not in Problem.names()])
+        self._announce(job)
+
+    def set_number(self, name: str, number: float | str) -> None:
+        try:
+            self.param.update(model=with_numbers(self.model, {name: number}))
+        except SettingError as error:
+            self.error = error.with_traceback(None)
+
+    def _show(self, values: dict[str, Any], names: list[str], **more: Any) -> None:
+        shown = {name: values.get(name, GROUP_OF[name].param[name].default) for name in names}
+        for name, value in shown.items():
+            if name in _TYPED_IN:
+                text = "" if value is None else as_text(value)
+                shown[name] = text.removesuffix(".0") if isinstance(value, float) else text
+        with self._quietly():
+            self.param.update(shown | more, resample=shown.get("resampling", self.resampling) != "off")
+
+    def _show_problem(self, values: dict[str, Any]) -> None:
+        """The other mode's controls keep what they hold."""
+        if "model" in values:
+            self._show(values | {"model": values["model"].rstrip()}, ["model", "derivative"], mode=MODEL)
+            return
+        shaped: dict[str, Any] = {}
+        for setting in _SHAPED:
+            shaped[f"{setting}_shape"], sliders = shapes.recognise(setting, values[setting], values["dim"])
+            shaped |= sliders
+        self._show(values, [name for name in Problem.names() if name != "model"], mode=SHAPES, **shaped)
+
+    def _preset_chosen(self, event: Any) -> None:
+        if not self._editing and self.preset != CUSTOM:
+            mode = self.mode
+            self._show_problem(preset(self.preset).problem)
+            self._check(usual_method=self.mode != mode)
+
+    def _mode_chosen(self, event: Any) -> None:
+        if not self._editing:
+            self._show({"model": self.model or preset(_FIRST_MODEL).problem["model"]}, ["model", "derivative"])
+            self._check(usual_method=True)
+            self.tab = "Model" if self.mode == MODEL else "Live" if self.tab == "Model" else self.tab
+
+    def _edited(self, *events: Any) -> None:
+        if self._editing:
+            return
+        changed = {event.name for event in events}
+        with self._quietly():
+            if "resample" in changed:
+                self.resampling = "on" if self.resample else "off"
+            self.resample = self.resampling != "off"
+            for setting in _SHAPED:
+                self._follow_shape(setting, typed=setting in changed)
+        self._check()
+
+    def _follow_shape(self, setting: str, typed: bool) -> None:
+        if typed:
+            setattr(self, f"{setting}_shape", shapes.TYPED)
+        elif (shape := getattr(self, f"{setting}_shape")) != shapes.TYPED:
+            sliders = {name: getattr(self, name) for name in shapes.sliders_of(setting, shape)}
+            setattr(
+                self,
+                setting,
+                shapes.write(setting, shape, sliders, 1 if self.dim.strip() in ("", "1") else 2),
+            )
+
+    def _check(self, usual_method: bool = False) -> None:
+        """A method that the visitor chose stays, until the problem becomes one of the other kind."""
+        unused = set(Problem.names()) - {"model", "derivative"} if self.mode == MODEL else {"model"}
+        values = {name: getattr(self, name) for name in GROUP_OF if name not in unused}
+        if usual_method:
+            values["method"] = MODEL_METHOD if self.mode == MODEL else DEFAULT_METHOD
+            self._show(values, ["method"])
+        try:
+            if self.mode == MODEL:
+                Problem.from_model(self.model)  # an empty one must not pass for no model at all
+            given = {name: value for name, value in values.items() if name in FORMULAS or str(value).strip()}
+            job = build_job(applicable(given))
+        except SettingError as error:
+            self.param.update(error=error.with_traceback(None), notices=[])
+            return
+        if self.error or job.values() != self.job.values():
+            self._announce(job)
+
+    def _announce(self, job: Job) -> None:
+        with self._quietly():
+            self.preset = _PRESET_NAMES.get(identity(job.problem.replace(derivative="")), CUSTOM)
+        self.param.update(job=job, error=None, notices=[])
+
+
+_PRESET_NAMES = {identity(Problem.from_preset(name)): name for name in presets()}
