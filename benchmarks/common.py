@@ -5,6 +5,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from tests.helpers import ROOT
 
@@ -31,6 +32,11 @@ class Targets:
         raise SystemExit(any(row[-1] != "met" for row in self.rows))
 
 
+def trusted(run: Any) -> bool:
+    """The verdict without any stored true value, which a user's own problem lacks."""
+    return not any(finding.objects and finding.code != "stored_value" for finding in run.findings)
+
+
 def core_seconds(work: Callable[[], object]) -> float:
     started = time.process_time()
     work()
@@ -38,8 +44,8 @@ def core_seconds(work: Callable[[], object]) -> float:
 
 
 @contextmanager
-def released_tree() -> Iterator[str]:
-    """A folder with the project as commit a7b71e7 released it, which is the baseline."""
+def released_tree(commit: str = "a7b71e7") -> Iterator[str]:
+    """A folder with the project as this commit released it."""
     with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(f"git archive a7b71e7 | tar -x -C {folder}", shell=True, check=True, cwd=ROOT)
+        subprocess.run(f"git archive {commit} | tar -x -C {folder}", shell=True, check=True, cwd=ROOT)
         yield folder

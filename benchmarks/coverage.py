@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import click
 import numpy as np
 
-from benchmarks.common import Targets, print_table
+from benchmarks.common import Targets, print_table, trusted
 from engine import Method, Problem, Snapshot, estimate
 from engine.running.threads import CORES
 from engine.settings.presets import presets
@@ -29,7 +29,7 @@ def over_seeds(name: str, method: Method, seeds: range, **budget: float) -> list
 
 def hits(name: str, runs: list[Snapshot]) -> list[bool]:
     truth, accuracy = presets()[name].truths[""]
-    return [abs(run.estimate - truth) <= run.margin + accuracy / 2 for run in runs if run.reliable]
+    return [abs(run.estimate - truth) <= run.margin + accuracy / 2 for run in runs if trusted(run)]
 
 
 def intervals(seeds: int, targets: Targets) -> None:
@@ -73,7 +73,7 @@ def verdicts(seeds: int, targets: Targets) -> None:
         ("case4", Method("exponential"), False),
         ("case6", Method(resampling="on"), False),
     ):
-        share = np.mean([run.reliable == reliable for run in over_seeds(name, method, range(seeds), paths=2e7)])
+        share = np.mean([trusted(run) == reliable for run in over_seeds(name, method, range(seeds), paths=2e7)])
         targets.at_least(
             f"{name}, {method.method}: share {'called reliable' if reliable else 'flagged'} at 2e7",
             share,

@@ -3,7 +3,6 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from engine.console import spell_out_greek
 from engine.errors import SettingError, SwitchError
 from engine.version import __version__ as __version__
 
@@ -31,6 +30,3 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
-
-
-spell_out_greek()

@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 from typing import Any
 
-from engine.errors import SettingError
+from engine.errors import SettingError, refuse
 from engine.results.snapshot import Snapshot
 from engine.running.cluster import Cluster
 from engine.running.run import Run
 from engine.running.threads import Pool, Threads
 from engine.running.tuner import Tuner
 from engine.running.tuning import Tuning
-from engine.settings.base import refuse
 from engine.settings.budget import Budget, Workers
 from engine.settings.method import Method
 from engine.settings.problem import Problem, usual_method

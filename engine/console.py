@@ -30,7 +30,7 @@ codecs.register_error("switchmc", _spell_out)
 
 
 def printable(text: str) -> str:
-    """For Click, which takes an ASCII console for a mistake and writes UTF-8 to it."""
+    """With what standard output could not write spelt out."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return text.encode(encoding, "switchmc").decode(encoding)
 

@@ -3,18 +3,20 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from engine.findings import Remedy
+
 
 class SwitchError(Exception):
     """Anything that switchmc refuses or cannot finish."""
 
 
 class SettingError(SwitchError, ValueError):
-    """A setting that cannot be used. `setting` is its name."""
+    """A setting that cannot be used. `setting` is its name, and each of `changes` would follow the advice."""
 
-    def __init__(self, setting: str, message: str) -> None:
-        super().__init__(setting, message)
-        self.setting = setting
-        self.message = message
+    def __init__(self, setting: str, message: str, remedy: Remedy | None = None) -> None:
+        said = Remedy(message) + (remedy or Remedy())
+        super().__init__(setting, said.text)
+        self.setting, self.message, self.changes = setting, said.text, said.changes
 
     def __str__(self) -> str:
         return self.message
@@ -37,6 +39,10 @@ def shown(value: object, limit: int = 80) -> str:
     too_long_to_print = isinstance(value, int) and value.bit_length() > 1000
     text = "a huge number" if too_long_to_print else repr(value)
     return text if len(text) <= limit else text[: limit - 1] + "…"
+
+
+def refuse(name: str, value: object, remedy: str) -> SettingError:
+    return SettingError(name, f"{name} cannot be {shown(value)}. {remedy}")
 
 
 def nearest(word: object, choices: Iterable[str]) -> str | None:

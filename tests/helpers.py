@@ -9,8 +9,9 @@ from click.testing import CliRunner
 
 from engine import Problem
 from engine.cli.main import main
-from engine.methods import estimator_of
+from engine.methods.registry import particles_of
 from engine.settings.presets import presets
+from engine.settings.problem import question_of
 from engine.teaching.moves import record_blocks
 
 ROOT = Path(__file__).parents[1]
@@ -73,4 +74,4 @@ def saved_paths(file):
 
 
 def record_moves(problem, method, seed):
-    return record_blocks(estimator_of(method).sampler(problem, {"particles": 32}), seed, range(1))[0]
+    return record_blocks(particles_of(method, 32).samplers(question_of(problem))[0], seed, range(1))[0]

@@ -134,7 +134,7 @@ def test_digits_equal_the_threaded_runs_even_when_a_worker_is_killed(machines):
     assert victim.wait(10) and digits(snapshot) == digits(estimate(case("case2"), paths=6e7, seed=3))
     with pytest.raises(SwitchError, match=r"payoff = 'sqrt\(x\)' is not a finite number"):
         estimate(case("case2", payoff="sqrt(x)"), client=machines.client)
-    machines.client.run(exec, "import engine; engine.__version__ = '0.0.1'")
+    machines.client.run(exec, "import engine.version; engine.version.__version__ = '0.0.1'")
     with pytest.raises(SwitchError, match=r"worker has switchmc version 0\.0\.1"):
         estimate(case("case2"), client=machines.client)
 

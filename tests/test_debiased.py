@@ -1,21 +1,19 @@
 """Methods debiased and auto."""
 
 import math
-import re
 
 import numpy as np
 import pytest
 
-from engine import Method, Problem, SettingError, SwitchError, estimate
+from engine import Method, Problem, SettingError, estimate
 from engine.kernels import layout
-from engine.methods import METHODS
 from engine.methods.multilevel.debiased import Debiased
-from engine.methods.multilevel.levels import LevelPlan, level_sampler
+from engine.methods.multilevel.levels import Discretisation, LevelSampling
 from engine.programs import milstein
 from engine.running.batches import run_batch, run_here, spec_of
 from engine.running.run import Run
 from engine.settings.budget import Budget
-from engine.settings.problem import equation_of
+from engine.settings.problem import equation_of, question_of
 from tests.helpers import assert_near, case, cli, cli_json, truth
 from tests.textbook import BIASED, TOLERANCES
 
@@ -83,8 +81,8 @@ def test_a_step_costs_in_proportion_to_the_dimension():
     [
         (case("digital"), "falls too slowly"),
         (case("heston-touching-zero"), "falls too slowly"),
-        (Problem(x0=1, sigma="x^2"), ""),
-        (Problem(x0=1, payoff="1/x"), ""),
+        (Problem(x0=1, sigma="x^2"), "close to exploding"),
+        (Problem(x0=1, payoff="1/x"), "has no mean"),
     ],
 )
 def test_what_it_cannot_do_is_flagged(problem, words):
@@ -92,32 +90,36 @@ def test_what_it_cannot_do_is_flagged(problem, words):
     assert result.stopped_by == "doubt" and not result.reliable and words in result.warnings[0]
 
 
-def with_ladder(problem, ladder):
-    plan = Debiased(Method("debiased")).new_plan(problem, ladder.as_details(), ladder.block_paths)
-    return Run(problem, Method("debiased"), Budget(paths=300 * ladder.block_paths, seed=1), plan=plan)
+def on_levels(bound, levels):
+    return LevelSampling([Discretisation([0, 1], [bound], [0])], levels)
+
+
+def run_of(problem, levels):
+    plan = Debiased(Method("debiased")).new_plan(question_of(problem), levels, [[]])
+    return Run(problem, Method("debiased"), Budget(paths=300 * levels.block_paths, seed=1), plan=plan)
 
 
 def test_levels_that_agree_because_they_are_clamped_are_flagged():
-    ladder = LevelPlan([0, 1], [1], rungs=[(2 << k, 64, 1.0) for k in range(4)])
-    result = with_ladder(Problem(x0=1, drift="-3000*x^3", sigma=0.1), ladder).finish()
+    levels = on_levels(1, [(2 << k, 64, 1.0) for k in range(4)])
+    result = run_of(Problem(x0=1, drift="-3000*x^3", sigma=0.1), levels).finish()
     assert not result.reliable and "clamped" in " ".join(result.warnings)
 
 
 def test_level_means_that_grow_are_flagged():
-    ladder = LevelPlan([0, 1], [1e9], rungs=[(2 << k, 64, 1.0) for k in range(6)])
-    result = with_ladder(Problem(drift="1/t", sigma=0.1), ladder).finish()
+    levels = on_levels(1e9, [(2 << k, 64, 1.0) for k in range(6)])
+    result = run_of(Problem(drift="1/t", sigma=0.1), levels).finish()
     assert not result.reliable and "keep changing the answer" in " ".join(result.warnings)
 
 
 def test_a_deep_level_pauses_without_changing_a_digit_and_can_be_abandoned():
-    problem, ladder = case("black-scholes"), LevelPlan([0, 1], [1e9], rungs=[(8, 32, 1.0), (2**17, 32, 1.0)])
-    spec = spec_of(problem, with_ladder(problem, ladder).setup.plan, 1)
+    problem, levels = case("black-scholes"), on_levels(1e9, [(8, 32, 1.0), (2**17, 32, 1.0)])
+    spec = spec_of(problem, run_of(problem, levels).setup.plan, 1)
     *pauses, batch = run_here(spec, iter([range(2)]))
     assert len(pauses) >= 4 and not any(pauses)
     assert run_batch(spec, range(2), abandoned=lambda: True) is None
     assert batch.values[1] == run_batch(spec, range(1, 2)).values[0]
     # Were a pause to lose its place, the fine and coarse paths would part.
-    assert 0 < batch.counts[layout.SQUARES, 1] / 64 < 1e-8
+    assert 0 < batch.counts[0, layout.SQUARES, 1] / 64 < 1e-8
 
 
 @pytest.mark.parametrize("method", ["euler", "mlmc", "debiased", "auto"])
@@ -158,15 +160,20 @@ def test_a_derivative_is_right_or_refused():
             estimate(case("asian", derivative="S"), method)
 
 
-@pytest.mark.parametrize("method", ["gamma", "exponential", "lookahead", "debiased"])
-@pytest.mark.parametrize("name", ["case6", "heston-touching-zero", "oscillator", "double-well"])
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [("case6", "gamma"), ("case6", "exponential"), ("heston-touching-zero", "lookahead"),
+     ("heston-touching-zero", "debiased"), ("oscillator", "gamma"), ("double-well", "exponential")],
+)  # fmt: skip
 def test_every_method_that_a_message_advises_works(name, method):
     try:
-        said = " ".join(estimate(case(name), method, paths=1e5 if method == "debiased" else 2e6, seed=1).warnings)
-    except SwitchError as error:
-        said = str(error)
-    for advised in set(re.findall(rf"method ({'|'.join(METHODS)})", said)) - {method}:
-        assert estimate(case(name), advised, tolerance=10 * TOLERANCES[name], seed=1).reliable
+        result = estimate(case(name), method, paths=1e5 if method == "debiased" else 2e6, seed=1)
+        changes = [each for finding in result.findings for each in finding.changes]
+    except SettingError as error:
+        changes = error.changes
+    advised = {each["method"] for each in changes if "method" in each}
+    assert advised and method not in advised
+    assert all(estimate(case(name), each, tolerance=10 * TOLERANCES[name], seed=1).reliable for each in advised)
 
 
 def test_the_budget_does_not_enter_a_bias_free_choice():
@@ -178,13 +185,12 @@ def test_the_budget_does_not_enter_a_bias_free_choice():
 
 def test_two_bias_free_methods_that_disagree_are_an_objection(monkeypatch):
     trial = Debiased.trial
-    monkeypatch.setattr(Debiased, "trial", lambda *given: trial(*given)._replace(estimate=0.2, work=1e12))
+    monkeypatch.setattr(Debiased, "trial", lambda *given: trial(*given)._replace(estimates=np.array([0.2]), work=1e12))
     result = estimate(case("case2"), "auto", tolerance=1e-3, seed=1)
     assert not result.reliable and "disagree" in result.warnings[0]
 
 
 def test_the_weights_of_widened_paths_have_mean_one():
-    ladder = LevelPlan([0, 1], [1e9], widening=1.4, centre=5.0, rungs=[(2, 64, 1.0)])
-    sampler = level_sampler(equation_of(Problem(payoff="x^2")), ladder)
-    values = sampler.run(sampler.new_workspace(sampler.shape), 1, 0, 1000)[0]
+    levels = LevelSampling([Discretisation([0, 1], [1e9], [5.0])], [(2, 64, 1.0)], widening=1.4)
+    values = levels.samplers(question_of(Problem(payoff="x^2")))[0].run(1, 0, 1000)[0]
     assert abs(values.mean() - 1) < 4 * np.std(values) / math.sqrt(1000) < 5e-3

@@ -111,7 +111,7 @@ def test_a_hundred_dimensions(correlation):
 def test_switch_counts_follow_their_exact_law(kappa, theta):
     result = estimate(case("case2"), Method(kappa=kappa, theta=theta), paths=1e6, seed=1)
     expected = result.paths * switch_probabilities(layout.GENERATIONS, kappa, theta, 1.0)
-    common, counts = expected > 20, result.tally.counts[layout.ENDED]
+    common, counts = expected > 20, result.tally.counts[0, layout.ENDED]
     cells = [np.append(each[common], result.paths - each[common].sum()) for each in (counts, expected)]
     assert stats.chisquare(*cells).pvalue > 1e-4
     assert result.mean_switches == pytest.approx(expected_switches(kappa, theta, 1.0), rel=0.01)

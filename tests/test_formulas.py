@@ -185,7 +185,7 @@ def _grow_smooth(inner):
 def test_forward_derivatives_match_finite_differences(formula):
     equation, graph = equation_of(Problem(dim=2, payoff=formula)), Graph()
     x, direction = np.random.default_rng(1).standard_normal((2, 2, 20))
-    value = graph.copy_in(equation.graph, [equation.target])
+    value = graph.copy_in(equation.graph, equation.payoffs)
     rate = derivatives(graph, value, lambda i: graph.add(op.COORDINATE, first=2 + i))[0]
     fused = run_program(assemble_fused(graph, [*value, or_zero(graph, rate)]), 2, 0.0, np.vstack([x, direction]))
     above, below = (payoff_at(equation, x + step * direction) for step in (1e-7, -1e-7))

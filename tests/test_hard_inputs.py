@@ -123,8 +123,8 @@ def test_a_singular_sigma(sigma, method):
 @pytest.mark.parametrize(
     ("build", "words"),
     [
-        (lambda: Problem(dim=2, payoff="x1", correlation=1), "correlation cannot be 1.0.*between -1 and 1"),
-        (lambda: Problem(dim=2, payoff="x1", correlation=-1), "not positive definite"),
+        (lambda: Problem(dim=2, payoff="x1", correlation=1.1), "correlation cannot be 1.1.*between -1 and 1"),
+        (lambda: Problem(dim=2, payoff="x1", correlation=-1.1), "not positive definite"),
         (lambda: Problem(dim=3, payoff="x1", correlation=-0.6), "between -0.5 and 1"),
         (lambda: Problem(payoff="x1", correlation=[[1, 0.2], [0.3, 1]]), "symmetric"),
         (lambda: Problem(payoff="x1", correlation=[[1, 0.2], [1]]), "equal length"),

@@ -2,18 +2,18 @@
 
 import pytest
 
-from engine import SwitchError
+from engine import SettingError
 from engine.running.run import Run
 from engine.settings.job import build_job
-from engine.settings.offers import Done, offers
+from explorer.state.offers import offers
 
 
-def messages(job):
+def advice(job):
+    """Each message, with the changes that it advises."""
     try:
-        run = Run(*job).finish()
-    except SwitchError as error:
-        return [str(error)], Done()
-    return run.warnings, Done(run.paths, run.setup.block_paths, run.total_error)
+        return {finding.message: finding.changes for finding in Run(*job).finish().findings}
+    except SettingError as error:
+        return {str(error): error.changes}
 
 
 @pytest.mark.parametrize(
@@ -35,14 +35,12 @@ def messages(job):
 )
 def test_taking_the_offer_answers_the_message(settings, words, label):
     job = build_job({"paths": 1e6, "seed": 1} | settings)
-    said, done = messages(job)
-    (message,) = (each for each in said if words in each)
-    offer = next(each for each in offers(message, job, done) if label in each.label)
-    assert message not in messages(offer.job)[0]
+    ((message, changes),) = (each for each in advice(job).items() if words in each[0])
+    (offer,) = (each for each in offers(changes, job) if label in each.label)
+    assert message not in advice(offer.job)
 
 
 def test_what_would_be_refused_or_would_change_nothing_is_not_offered():
-    job = build_job({"method": "debiased"})
-    assert not offers(
-        "Turning resampling on often helps. Try method debiased. Use at most 9. Run more paths.", job, Done()
-    )
+    job, useless = build_job({"method": "debiased"}), [{"resampling": "on"}, {"method": "debiased"}, {"paths": 0}]
+    assert [offer.label for offer in offers([*useless, {"paths": 9}], job)] == ["Run 9 paths"]
+    assert not offers([{"paths": 9}], job, running=True)

@@ -6,14 +6,15 @@ from urllib.parse import parse_qsl
 
 import pytest
 
+from engine.reference.values import stored_reference
 from engine.running.runfile import parse_run
 from engine.settings.files import parse_settings
 from engine.settings.job import build_job
 from engine.settings.links import from_query
 from tests.helpers import ROOT, cli_json
 
-FOLDER = ROOT / "tests/data/a7b71e7"
-INDEX = json.loads((FOLDER / "index.json").read_text())
+RELEASES = {release: ROOT / "tests/data" / release for release in ("a7b71e7", "cd4d744")}
+INDEX = {release: json.loads((folder / "index.json").read_text()) for release, folder in RELEASES.items()}
 
 
 def same_result(result, stored):
@@ -23,18 +24,34 @@ def same_result(result, stored):
             assert result[name] == (stored[name] and pytest.approx(stored[name], rel=1e-9)), name
 
 
-@pytest.mark.parametrize("name", INDEX)
-def test_settings_links_and_runs(name, tmp_path):
-    stored = json.loads((FOLDER / f"{name}.json").read_text(encoding="utf-8"))
-    link = dict(parse_qsl(INDEX[name]["link"]))
+@pytest.mark.parametrize(("release", "name"), [(release, name) for release in RELEASES for name in INDEX[release]])
+def test_settings_links_and_runs(release, name, tmp_path):
+    folder, entry = RELEASES[release], INDEX[release][name]
+    stored = json.loads((folder / f"{name}.json").read_text(encoding="utf-8"))
+    link, result = dict(parse_qsl(entry["link"])), stored["result"]
     del link["tab"]
     linked, ignored = from_query(link)
-    filed = build_job(parse_settings((FOLDER / f"{name}.toml").read_bytes(), name))
-    saved = parse_run((FOLDER / f"{name}.json").read_bytes(), name)
+    filed = build_job(parse_settings((folder / f"{name}.toml").read_bytes(), name))
+    saved = parse_run((folder / f"{name}.json").read_bytes(), name)
     assert linked.sections() == filed.sections() == saved.job.sections() == stored["settings"] and not ignored
-    same_result(saved.snapshot().to_dict(), stored["result"])
-    same_result(cli_json("run", FOLDER / f"{name}.toml"), stored["result"])
+    opened = saved.snapshot()
+    same_result(opened.to_dict(), result)
+    if release != "a7b71e7":  # whose verdict had other words
+        assert (opened.reliable, opened.reason) == (result["reliable"], result["reason"])
+        assert sorted(opened.warnings) == sorted(result["warnings"])
 
-    file, later = shutil.copy(FOLDER / f"{name}.json", tmp_path), INDEX[name]["resumed"]
-    same_result(cli_json("resume", file), stored["result"])
+    fresh = cli_json("run", folder / f"{name}.toml")
+    if "levels" in stored["state"].get("plan", {}).get("details", stored["state"]) and fresh["method"] == "mlmc":
+        # It took Euler's step then. Such a run goes on with it, but a new one has other digits.
+        assert abs(fresh["estimate"] - opened.estimate) < 2 * (fresh["margin"] + opened.margin)
+    else:
+        same_result(fresh, result)
+
+    file, later = shutil.copy(folder / f"{name}.json", tmp_path), entry["resumed"]
+    same_result(cli_json("resume", file), result)
     same_result(cli_json("resume", file, "--paths", later["paths"]), later)
+
+
+def test_a_models_file():
+    job = build_job(parse_settings((RELEASES["cd4d744"] / "heston.sde").read_bytes(), "heston.sde"))
+    assert stored_reference(job.problem).value == pytest.approx(10.394219)

@@ -113,7 +113,7 @@ def test_a_full_disk_leaves_the_last_good_file(file, monkeypatch):
     ("spoil", "words"),
     [
         (lambda text: text[: len(text) // 2], "truncated"),
-        (lambda text: text.replace('"version": 2', '"version": 3'), "newer"),
+        (lambda text: text.replace('"version": 3', '"version": 4'), "newer"),
         (lambda text: text.replace('"kappa": 0.5', '"kappa": 0.4'), "edited"),
         (lambda text: text.replace('"state"', '"other"'), "damaged"),
         (lambda text: "[1]", "no run file"),

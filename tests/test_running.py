@@ -67,7 +67,7 @@ def test_diagnostics_add_up():
 def test_weight_diagnostics_are_those_of_the_recorded_paths():
     moves = record_moves(case("case3"), Method(), seed=3)
     batch = run_batch(Run(case("case3"), Method(particles=32), Budget(seed=3)).spec, range(1))
-    summary, weights = weight_summary(Tally().add(batch.values, batch.counts)), moves.weight[~moves.ends]
+    summary, weights = weight_summary(Tally.empty().add(batch.values, batch.counts)[0]), moves.weight[~moves.ends]
     assert summary.shares * len(weights) == pytest.approx(
         np.histogram(np.log10(np.abs(weights)), summary.log10_edges)[0]
     )

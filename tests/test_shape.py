@@ -2,7 +2,8 @@
 
 import ast
 
-from engine.methods import METHODS
+from engine.methods.registry import ESTIMATORS
+from engine.settings.method import METHODS
 from tests.helpers import ROOT
 
 
@@ -30,9 +31,9 @@ def knows_a_method(tree):
             named += filter(is_name, ast.walk(node))
         elif isinstance(node, ast.Tuple | ast.List | ast.Set) and all(map(is_name, node.elts)):
             named += node.elts
-        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("Method", "with", "estimator_class")):
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("Method", "with")):
             named += filter(is_name, node.args)
-    shared = ("base", "lineups", "estimator_of", "estimator_class", "METHODS", "DEFAULT_METHOD", "MODEL_METHOD")
+    shared = ("base", "lineups", "plan", "registry")
     inner = (name.split(".")[2] for name in imports(tree) if name.startswith("engine.methods."))
     return named + [name for name in inner if name not in shared]
 
@@ -41,3 +42,4 @@ def test_only_its_own_package_knows_a_method():
     sources = modules(ROOT / "engine") | modules(ROOT / "explorer")
     knowing = {name for name, tree in sources.items() if knows_a_method(tree)}
     assert knowing and {name for name in knowing if not name.startswith("engine/methods/")} == set()
+    assert list(ESTIMATORS) == list(METHODS)

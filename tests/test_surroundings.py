@@ -128,7 +128,8 @@ def test_the_windows_command_gives_the_same_digits(values):
 def test_a_console_without_greek_gets_the_names_of_the_letters(encoding):
     script = (
         "from engine import *; from engine.cli.main import main\n"
-        "result = estimate(Problem(sigma='1 + (x > 0)'), paths=1e4); print(result); print(result.warnings)\n"
+        "result = estimate(Problem(sigma='1 + (x > 0)'), paths=1e4); print(result)\n"
+        "import sys; assert sys.stdout.errors != 'switchmc', 'only the command may change the console'\n"
         "for words in ('run --help', 'run --paths 1e4', 'run --sigma σ'): main(words.split(), standalone_mode=False)"
     )
     done = python(script, PYTHONIOENCODING=encoding)

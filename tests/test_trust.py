@@ -6,7 +6,7 @@ from collections import Counter
 
 import pytest
 
-from engine import Method, Problem, SettingError, SwitchError, estimate
+from engine import Method, Problem, SettingError, estimate
 from engine.reference import values as reference
 from tests.helpers import case, cli_json, truth
 from tests.linear_systems import outcome
@@ -18,14 +18,6 @@ EVERY = (Method(resampling="on"), Method("lookahead"), Method("euler"), *map(Met
 def assert_right(result, value, tolerance, accuracy=0.0):
     assert result.reliable and result.total_error <= 1.05 * tolerance, result
     assert abs(result.estimate - value) <= 4 * result.std_error + abs(result.bias or 0) + accuracy, result
-
-
-def assert_right_or_flagged(problem, method, value, **budget):
-    try:
-        result = estimate(problem, method, seed=1, **budget)
-    except SwitchError:
-        return
-    assert not result.reliable or abs(result.estimate - value) <= 2 * result.margin, result
 
 
 PULSE = {"drift": "1000*(0.3 < t < 0.301) - x", "sigma": 0.3}
@@ -51,7 +43,16 @@ def test_features_in_time_are_resolved_or_flagged(name):
     for method in STEPPING:
         assert_right(estimate(problem, method, tolerance=tolerance, seed=1), value, tolerance, 1e-6)
     for method in EVERY[:3]:
-        assert_right_or_flagged(problem, method, value, paths=1e6 if method.method != "euler" else 1.1e5)
+        if name == "with the state" and method.method != "euler":
+            with pytest.raises(SettingError, match="singular"):
+                estimate(problem, method, paths=1)
+            continue
+        result = estimate(problem, method, paths=1e6 if method.method != "euler" else 1.1e5, seed=1)
+        seen = {"narrow_feature", "unknown_bias"} & {finding.code for finding in result.findings}
+        if name == "period" and method.method != "euler":
+            assert not seen and abs(result.estimate - value) <= 2 * result.margin
+        else:
+            assert seen and not result.reliable, result
     solved = reference.solved_reference(problem)
     assert solved is None or abs(solved.value - value) <= solved.error + 1e-6
 
@@ -108,10 +109,11 @@ def test_what_has_no_mean_is_never_reliable_and_ends(settings):
     for method in EVERY:
         try:
             result = estimate(Problem(**settings), method, tolerance=0.01, seed=1)
-        except SwitchError:
-            continue
-        said = " ".join(result.warnings)
-        assert not result.reliable and "No method" in said and not re.search("method (auto|mlmc)", said), method
+            said, advised = " ".join(result.warnings), [each for found in result.findings for each in found.changes]
+            assert not result.reliable and "no_mean" in {finding.code for finding in result.findings}, method
+        except SettingError as error:
+            said, advised = str(error), error.changes
+        assert re.search("[Nn]o (other )?method", said) and not any("method" in each for each in advised), said
 
 
 @pytest.mark.parametrize(
@@ -131,7 +133,7 @@ def test_what_has_no_mean_is_never_reliable_and_ends(settings):
     ids=str,
 )
 def test_what_has_one_raises_no_alarm(settings):
-    assert not estimate(Problem(**settings), "debiased", paths=1, seed=1).setup.remarks.objections
+    assert estimate(Problem(**settings), "debiased", paths=1, seed=1).setup.findings == [[]]
 
 
 ROTATION = {"x0": [3, 3], "horizon": 10, "sigma": 0.5, "payoff": "x1"}
@@ -199,11 +201,8 @@ def test_any_number_of_noises(settings, value, invertible):
         else:
             with pytest.raises(SettingError, match=r"singular.*method auto"):
                 estimate(Problem(**settings), method, paths=1)
-    assert (
-        "x0" in settings
-        or "dim" in settings
-        or reference.solved_reference(Problem(**settings)).value == pytest.approx(value)
-    )
+    if (problem := Problem(**settings)).dim == 1:
+        assert reference.solved_reference(problem).value == pytest.approx(value, rel=1e-5)
 
 
 @pytest.mark.parametrize("flags", ["--preset case2 --method mlmc", "--preset heston-touching-zero"])

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from engine import Method, Problem, estimate
-from engine.methods.multilevel.levels import LevelPlan, level_sampler, plan_paths, sampled_levels
+from engine.analysis.paths import walk
+from engine.methods.multilevel.levels import Discretisation, LevelSampling
 from engine.methods.switching import gamma
-from engine.settings.problem import equation_of
+from engine.settings.problem import equation_of, question_of
 from tests import twin
 from tests.helpers import record_moves, truth
 
@@ -127,17 +128,16 @@ def test_the_milstein_step_is_the_twins(pair):
     x, h = np.tile(X0, (50, 1)), 0.7 / 4
     for k in range(4):
         x = twin.milstein_step(drift, sigma, k * h, x, h, z[k].T * np.sqrt(h))
-    np.testing.assert_allclose(list(plan_paths(equation, LevelPlan([0, 0.7], [1e9] * 3), z))[-1].T, x, atol=1e-8)
+    np.testing.assert_allclose(list(walk(equation, np.linspace(0, 0.7, 5), np.full(3, 1e9), z))[-1].T, x, atol=1e-8)
 
 
-def test_the_ladders_levels_are_the_twins(pair):
+def test_the_levels_are_the_twins(pair):
     """Each level's mean and variance, and their sum with the last level taken by chance."""
     problem, sigma = pair
-    rungs = [(2, 256, 1.0), (4, 100, 1.0), (8, 64, 0.3)]
-    ladder = LevelPlan([0, 0.7], [1e9] * 3, [[0.6, 0, 0.8, 0, 0, 0]], rungs=rungs)
-    sampler = level_sampler(equation_of(problem), ladder)
-    values, counts = sampler.run(sampler.new_workspace(sampler.shape), 1, 0, 2000)
-    levels = sampled_levels(equation_of(problem), ladder, counts)
+    question, own = question_of(problem), Discretisation([0, 0.7], [1e9] * 3, [0])
+    sampling = LevelSampling([own], [(2, 256, 1.0), (4, 100, 1.0), (8, 64, 0.3)], [[0.6, 0, 0.8, 0, 0, 0]])
+    values, counts = sampling.samplers(question)[0].run(1, 0, 2000)
+    levels = sampling.summary(question, counts[0])
     scores = [twin.level_scores(drift, sigma, payoff, X0, 0.7, 15_000, n, n, n > 2) for n in (2, 4, 8)]
     means, errors = np.array([(each.mean(), each.std() / np.sqrt(len(each))) for each in scores]).T
     assert (np.abs(levels.means - means) < 4 * np.hypot(errors, levels.errors)).all() and errors.max() < 0.01

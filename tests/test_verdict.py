@@ -13,16 +13,16 @@ NO_COUNTS = np.zeros(COUNTS_SHAPE)
 
 
 def tally_of(values, parts=1):
-    tally = Tally()
+    tally = Tally.empty()
     for part in np.array_split(values, parts):
-        tally = tally.add(part, NO_COUNTS)
-    return tally
+        tally = tally.add(part[:, None], NO_COUNTS)
+    return tally[0]
 
 
 def test_a_tally_is_exact_small_and_blind_to_grouping():
     values = 1e6 + np.random.default_rng(1).standard_normal(300_000)
     whole, grouped = tally_of(values), tally_of(values, 777)
-    assert all(np.array_equal(getattr(whole, name), getattr(grouped, name)) for name in vars(whole))
+    assert all(map(np.array_equal, whole, grouped))
     assert (whole.mean - 1e6, whole.variance) == pytest.approx((np.mean(values - 1e6), values.var(ddof=1)), rel=1e-6)
     np.testing.assert_allclose(whole.deviations()[-EXTREMES:], np.sort(np.abs(values - whole.mean))[-EXTREMES:])
     np.testing.assert_allclose(
@@ -89,7 +89,7 @@ def test_verdicts_on_the_papers_cases(name, method, reliable):
 def test_notes_on_what_the_proof_does_not_cover(changes, method, words, objection):
     result = estimate(case("case2", **changes), method, paths=1, seed=1)
     assert any(words in warning for warning in result.warnings)
-    assert bool(result.setup.remarks.objections) == objection
+    assert any(finding.objects for finding in result.setup.findings[0]) == objection
 
 
 @pytest.mark.parametrize(

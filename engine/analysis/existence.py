@@ -5,17 +5,17 @@ steadily one way by z standard deviations, which have a chance of about exp(−z
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
 from engine.analysis.roots import with_floored_roots
 from engine.analysis.survey import rough_paths
+from engine.findings import Finding, objection
 from engine.graph import program as op
 from engine.graph.growth import degree, divisors, parts_in_x
 from engine.kernels.dynamics import point_text
 from engine.kernels.pointwise import coefficients_at, payoff_at, run_program, shocks_at
-from engine.language.equation import Equation
+from engine.language.equation import Equation, derived
 
 NO_METHOD = "No method can compute it."
 _PUSHES = (6.0, 12.0, 36.0, 1000.0)  # z. Beyond 36, exp(z²/2) overflows, and only an exponent can be compared.
@@ -23,18 +23,21 @@ _MOVES = 100
 _REACH = 10  # standard deviations, within which a pole counts
 
 
-@lru_cache(maxsize=32)
+@derived
 @np.errstate(all="ignore")
-def why_no_mean(equation: Equation) -> str | None:
-    equation, graph = with_floored_roots(equation), with_floored_roots(equation).graph
-    if "payoff" in equation.constant:
+def why_no_mean(equation: Equation, k: int) -> Finding | None:
+    """Of payoff k."""
+    equation = with_floored_roots(equation)
+    graph, payoff = equation.graph, equation.payoffs[k]
+    if equation.are_constant([payoff]):
         return None
-    tame = degree(graph, [*equation.drift, *equation.noise.entries]) <= 1 and degree(graph, [equation.target]) < np.inf
-    return _pole(equation) or (None if tame else _runaway(equation))
+    tame = degree(graph, [*equation.drift, *equation.noise.entries]) <= 1 and degree(graph, [payoff]) < np.inf
+    reason = _pole(equation, k) or (None if tame else _runaway(equation, k))
+    return objection("no_mean", reason) if reason else None
 
 
-def _pole(equation: Equation) -> str | None:
-    if not (poles := divisors(equation.graph, [equation.target])):
+def _pole(equation: Equation, k: int) -> str | None:
+    if not (poles := divisors(equation.graph, [equation.payoffs[k]])):
         return None
     ends = rough_paths(equation, 64)[-1, 1:]
     centre = np.median(ends, axis=1, keepdims=True)
@@ -53,7 +56,7 @@ def _pole(equation: Equation) -> str | None:
             if np.abs(move).max() < 1e-9:
                 break
         for point in (centre + spread @ u).T[np.linalg.norm(u, axis=0) < _REACH][:2]:
-            if _blows_up_around(equation, point, usual, rng):
+            if _blows_up_around(equation, k, point, usual, rng):
                 where = point_text(
                     equation, equation.horizon, np.where(np.abs(point) < 1e-6 * np.abs(ends).max(axis=1), 0, point)
                 )
@@ -61,31 +64,25 @@ def _pole(equation: Equation) -> str | None:
     return None
 
 
-def _blows_up_around(equation: Equation, point: np.ndarray, usual: np.ndarray, rng: np.random.Generator) -> bool:
+def _blows_up_around(
+    equation: Equation, k: int, point: np.ndarray, usual: np.ndarray, rng: np.random.Generator
+) -> bool:
     """Hill's tail index of the payoff, over a small cloud that the noise at the point spreads out."""
     x, t = np.repeat(point[:, None], 2048, axis=1), equation.horizon
     shocks = shocks_at(equation, t, x, rng.standard_normal(x.shape))
     shocks *= 1e-3 * math.sqrt(t) * (np.abs(shocks).mean(axis=1) > 1e-3 * usual)[:, None]
     carried = (coefficients_at(equation, t, x + shocks)[0] - coefficients_at(equation, t, x)[0]) * t
-    sizes = np.abs(payoff_at(equation, x + shocks + np.where(shocks.any(axis=1, keepdims=True), 0, carried)))
+    sizes = np.abs(payoff_at(equation, x + shocks + np.where(shocks.any(axis=1, keepdims=True), 0, carried), k))
     largest = np.sort(sizes[np.isfinite(sizes)])[-257:]
     return len(largest) == 257 and bool(np.log(largest[1:] / largest[0]).mean() > 0.8)
 
 
-def _runaway(equation: Equation) -> str | None:
-    d, graph = equation.dim, equation.graph
-    directions = np.hstack([np.eye(d)[:, :6], np.ones((d, 1)), np.random.default_rng(0).standard_normal((d, 2))])
-    directions = np.unique(
-        np.hstack([directions, -directions]) / np.tile(np.linalg.norm(directions, axis=0), 2), axis=1
-    )
+def _runaway(equation: Equation, k: int) -> str | None:
+    graph = equation.graph
     exponents = [
-        graph.operations[part].operands[0] for part in parts_in_x(graph, [equation.target], (op.EXP, op.EXPM1))
+        graph.operations[part].operands[0] for part in parts_in_x(graph, [equation.payoffs[k]], (op.EXP, op.EXPM1))
     ]
-    pushes = _PUSHES if exponents else _PUSHES[:-1]
-    z = np.repeat(pushes, directions.shape[1])
-    forcing = np.tile(directions, len(pushes)) * z / math.sqrt(equation.horizon)
-    t, x, escaped = _push(equation, forcing)
-
+    z, forcing, t, x, escaped = _pushed(equation, _PUSHES if exponents else _PUSHES[:-1])
     drift, shocks = coefficients_at(equation, t, x)[0], shocks_at(equation, t, x, forcing)
     by_drift = ((drift * x).sum(axis=0) > np.abs(shocks * x).sum(axis=0)) & (z < _PUSHES[-1])
     if (escaped & by_drift).any():
@@ -98,8 +95,8 @@ def _runaway(equation: Equation) -> str | None:
             "σ grows so fast with the state that rare paths come close to exploding, and they carry a part of the "
             "expectation that no sample finds. No method here can compute it. Cap σ if those paths do not matter."
         )
-    typical = np.abs(payoff_at(equation, rough_paths(equation, 32)[-1, 1:]))
-    logs = np.log(np.abs(payoff_at(equation, x)) / max(typical[np.isfinite(typical)].max(initial=0), 1))
+    typical = np.abs(payoff_at(equation, rough_paths(equation, 32)[-1, 1:], k))
+    logs = np.log(np.abs(payoff_at(equation, x, k)) / max(typical[np.isfinite(typical)].max(initial=0), 1))
     if exponents:
         powers = run_program(graph.assemble(exponents), len(exponents), 0.0, x).max(axis=0)
         logs = np.where(logs == np.inf, powers, logs)
@@ -111,9 +108,16 @@ def _runaway(equation: Equation) -> str | None:
     return None
 
 
-def _push(equation: Equation, forcing: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Heun's rule, with a step size for each path. Gives the times reached, the points, and which have escaped."""
-    horizon, n = equation.horizon, forcing.shape[1]
+@derived
+def _pushed(equation: Equation, pushes: tuple[float, ...]) -> tuple[np.ndarray, ...]:
+    """Heun's rule, with a step size for each path. Gives each one's z, its forcing, the time and the point that it
+    reached, and whether it escaped."""
+    d, horizon = equation.dim, equation.horizon
+    directions = np.hstack([np.eye(d)[:, :6], np.ones((d, 1)), np.random.default_rng(0).standard_normal((d, 2))])
+    directions /= np.linalg.norm(directions, axis=0)
+    directions = np.unique(np.hstack([directions, -directions]), axis=1)
+    z = np.repeat(pushes, directions.shape[1])
+    forcing, n = np.tile(directions, len(pushes)) * z / math.sqrt(horizon), len(z)
 
     def velocity(t: np.ndarray, x: np.ndarray) -> np.ndarray:
         return shocks_at(equation, t, x, forcing, with_drift=True)
@@ -140,4 +144,4 @@ def _push(equation: Equation, forcing: np.ndarray) -> tuple[np.ndarray, np.ndarr
         )
         if (escaped | (t >= horizon)).all():
             break
-    return t, x, escaped
+    return z, forcing, t, x, escaped

@@ -1,7 +1,6 @@
 """The coarsest grid of times that can follow a problem. Every finer grid halves its steps."""
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from engine.analysis.stiffness import steeper, stiffness_of
 from engine.analysis.timeline import MOST_BREAKS, timeline_of
 from engine.errors import SettingError
-from engine.language.equation import Equation
+from engine.language.equation import Equation, derived
 
 _FEWEST_STEPS, _USUAL_GAPS = 8, 256
 
@@ -29,7 +28,7 @@ def grid_times(knots: np.ndarray, steps: int) -> np.ndarray:
     return np.interp(np.linspace(0, len(knots) - 1, steps + 1), np.arange(len(knots)), knots)
 
 
-@lru_cache(maxsize=32)
+@derived
 def grid_of(equation: Equation) -> Grid:
     """Stable, and with a knot on every jump and enough of them in every narrow feature."""
     timeline, horizon = timeline_of(equation), equation.horizon

@@ -1,4 +1,4 @@
-"""Paths by the ladder's own step, for code outside the kernels."""
+"""Paths by Milstein's step, for code outside the kernels."""
 
 import math
 from collections import deque
@@ -10,7 +10,7 @@ from engine.analysis.grid import grid_of, grid_times
 from engine.analysis.roots import with_floored_roots
 from engine.analysis.stiffness import stiffness_of
 from engine.errors import SettingError
-from engine.kernels.pointwise import coefficients_at, payoff_at, run_program
+from engine.kernels.pointwise import coefficients_at, payoffs_at, run_program
 from engine.language.equation import Equation
 from engine.programs.milstein import milstein_of
 
@@ -31,6 +31,14 @@ def walk(
         yield (x := run_program(step, d, equation.horizon - start - h / 2, table))
 
 
+def payoffs_along(
+    equation: Equation, times: np.ndarray, bounds: np.ndarray, normals: Iterable[np.ndarray]
+) -> np.ndarray:
+    """As (payoff, path)."""
+    (x,) = deque(walk(equation, times, bounds, normals), maxlen=1)
+    return payoffs_at(equation, x)
+
+
 @np.errstate(all="ignore")
 def stays_finite(equation: Equation) -> bool:
     """Whether a thousand paths, with fine steps and strong noise, find every formula finite."""
@@ -44,4 +52,4 @@ def stays_finite(equation: Equation) -> bool:
         return False
     normals = (1.2 * rng.standard_normal((noises_of(equation), 1000)) for _ in times)
     (x,) = deque(walk(equation, times, stiffness_of(equation).bounds, normals), maxlen=1)
-    return bool(np.isfinite(x).all() and np.isfinite(payoff_at(equation, x)).all())
+    return bool(np.isfinite(x).all() and np.isfinite(payoffs_at(equation, x)).all())

@@ -6,20 +6,19 @@ edge: in the first the noise dies there, and the drift does not point outwards.
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
 from engine.analysis.survey import rough_paths
 from engine.graph.program import Program
 from engine.kernels.pointwise import coefficients_at, run_program, sigma_matrices
-from engine.language.equation import Equation, radicands, with_lifted
+from engine.language.equation import Equation, derived, radicands, with_lifted
 
 _POINTS, _NEWTON_STEPS = 24, 30
 _MOMENT = 1e-6  # of the horizon
 
 
-@lru_cache(maxsize=32)
+@derived
 @np.errstate(all="ignore")
 def with_floored_roots(equation: Equation) -> Equation:
     """The equation for methods that take time steps."""

@@ -1,13 +1,12 @@
 """The coarsest time steps that are stable, and how far paths go.
 
 A step of length h is stable while h times the drift's stiffness, the largest eigenvalue of its Jacobian, stays
-under about 2. A few scouts measure that along their way. Their noise is made stronger than the model's, so that
+under about 2. A few pilot paths measure that along their way. Their noise is made stronger than the model's, so that
 they also visit the rare places that one path in a million does.
 """
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +18,11 @@ from engine.graph.derivative import derivatives, or_zero
 from engine.graph.fusion import assemble_fused
 from engine.graph.graph import Graph
 from engine.kernels.pointwise import run_program
-from engine.language.equation import Equation
+from engine.language.equation import Equation, derived
 from engine.programs.milstein import milstein_of
 
 _PILOT_PATHS, _STRESS = 32, 1.5
-_FEWEST_STEPS, _MOST_STEPS = 8, 4096  # of a rough_paths
+_FEWEST_STEPS, _MOST_STEPS = 8, 4096  # of a pilot path
 _STABLE = 1.25  # step × stiffness
 
 
@@ -31,13 +30,13 @@ class Stiffness(NamedTuple):
     """The stiffness added up over time, at `times`, and each coordinate's bound on a move."""
 
     times: np.ndarray
-    strain: np.ndarray
+    integral: np.ndarray
     bounds: np.ndarray
 
     @property
     def steps_needed(self) -> np.ndarray:
         """From the start to each of `times`."""
-        return self.strain / _STABLE
+        return self.integral / _STABLE
 
     @property
     def even_steps(self) -> float:
@@ -46,14 +45,14 @@ class Stiffness(NamedTuple):
         return float(max(self.steps_needed[-1], steepest * self.times[-1] / 1.5))
 
 
-@lru_cache(maxsize=32)
+@derived
 @np.errstate(all="ignore")
 def stiffness_of(equation: Equation) -> Stiffness:
     d, horizon, rng = equation.dim, equation.horizon, np.random.default_rng(0)
     milstein, stiffness = milstein_of(equation), _stiffness_gauge(equation, rng)
     x, reach = np.repeat(equation.x0[:, None], _PILOT_PATHS, axis=1), np.abs(equation.x0)
     edges = timeline_of(equation).edges
-    times, strain, rate = [0.0], [0.0], stiffness(0.0, x)
+    times, integral, rate = [0.0], [0.0], stiffness(0.0, x)
     while (left := horizon - times[-1]) > 1e-12 * horizon and len(times) < _MOST_STEPS:
         to_edge = edges[np.searchsorted(edges, times[-1] + 1e-13 * horizon, side="right")] - times[-1]
         h = min(horizon / _FEWEST_STEPS, 0.7 / max(rate, 1e-300), to_edge)
@@ -69,18 +68,18 @@ def stiffness_of(equation: Equation) -> Stiffness:
         if h < 1e-9 * horizon and np.abs(moved).max() > 1e3 * (1 + np.abs(equation.x0).max()) and later > rate:
             raise _explodes(equation, times[-1])
         times.append(times[-1] + h)
-        strain.append(strain[-1] + h * (rate + later) / 2)
+        integral.append(integral[-1] + h * (rate + later) / 2)
         x, rate, reach = moved, later, np.maximum(reach, np.abs(moved).max(axis=1))
-    if left > 1e-12 * horizon:  # the scouts gave up, so the rest is taken to be like their last stretch
+    if left > 1e-12 * horizon:  # the pilot paths gave up, so the rest is taken to be like their last stretch
         half = len(times) // 2
-        strain.append(strain[-1] + left * (strain[-1] - strain[half]) / max(times[-1] - times[half], 1e-300))
+        integral.append(integral[-1] + left * (integral[-1] - integral[half]) / max(times[-1] - times[half], 1e-300))
         times.append(horizon)
     times[-1] = horizon
-    hull = _concave_hull(times, strain)
+    hull = _concave_hull(times, integral)
     if len(edges) == 2:
         return Stiffness(*hull, 1 + reach)
     # Stiffness that comes with the clock must also get its steps where it is.
-    return Stiffness(np.array(times), steeper(np.interp(times, *hull), np.array(strain)), 1 + reach)
+    return Stiffness(np.array(times), steeper(np.interp(times, *hull), np.array(integral)), 1 + reach)
 
 
 def _stiffness_gauge(equation: Equation, rng: np.random.Generator) -> Callable[[float, np.ndarray], float]:
@@ -109,10 +108,10 @@ def steeper(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.append(0, np.cumsum(np.maximum(np.diff(first), np.diff(second))))
 
 
-def _concave_hull(times: list[float], strain: list[float]) -> tuple[np.ndarray, np.ndarray]:
-    """What one rough_paths met late, another path may meet early. Only stiffness at the start is taken to pass."""
+def _concave_hull(times: list[float], integral: list[float]) -> tuple[np.ndarray, np.ndarray]:
+    """What one path met late, another may meet early. Only stiffness at the start is taken to pass."""
     hull: list[tuple[float, float]] = []
-    for t, s in zip(times, strain, strict=True):
+    for t, s in zip(times, integral, strict=True):
         while len(hull) > 1 and (hull[-1][1] - hull[-2][1]) * (t - hull[-2][0]) <= (s - hull[-2][1]) * (
             hull[-1][0] - hull[-2][0]
         ):

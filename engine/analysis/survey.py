@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from engine.analysis.timeline import timeline_of
 from engine.graph.growth import may_jump_in_x
 from engine.kernels.pointwise import coefficients_at, payoff_at, shocks_at, sigma_matrices
-from engine.language.equation import Equation
+from engine.language.equation import Equation, derived
 
 _STEPS, _MOST_STEPS, _PIECES, _ZOOMS = 16, 512, 16, 9
 Field = Callable[[np.ndarray], np.ndarray]  # columns of (t, x) to rows of values
@@ -23,7 +23,7 @@ class Survey(NamedTuple):
     sigma_jump: np.ndarray | None
     sigma_time_jump: np.ndarray | None
     drift_jump: np.ndarray | None
-    payoff_jump: np.ndarray | None
+    payoff_jumps: list[np.ndarray | None]
     small_sigma: np.ndarray | None
     sigma_zero: np.ndarray | None
 
@@ -43,10 +43,10 @@ def rough_paths(equation: Equation, paths: int) -> np.ndarray:
     return np.array(visited)
 
 
-@lru_cache(maxsize=32)
+@derived
 @np.errstate(all="ignore")
 def survey_of(equation: Equation) -> Survey:
-    work = len(equation.coefficients.code) + len(equation.payoff.code)
+    work = len(equation.coefficients.code) + len(equation.payoff_programs[0].code)
     paths = rough_paths(equation, max(2, min(32, 4000 // work)))
     starts, ends = np.hstack(list(paths[:-1])), np.hstack(list(paths[1:]))
     # Segments at one time, with every fourth stretched away from x₀ to where few paths go, and at one place.
@@ -61,6 +61,9 @@ def survey_of(equation: Equation) -> Survey:
         values = coefficients_at(equation, points[0], points[1:])[1]
         return np.abs(values) if equation.dim == 1 else values  # in one dimension only σ² matters
 
+    def payoff(k: int, points: np.ndarray) -> np.ndarray:
+        return payoff_at(equation, points[1:], k)[None]
+
     def jump(values: list[int], field: Field, targets: np.ndarray) -> np.ndarray | None:
         in_time = (targets[0] != starts[0]).any() and len(timeline_of(equation).breaks) > 0
         return _find_jump(field, starts, targets) if in_time or may_jump_in_x(equation.graph, values) else None
@@ -69,7 +72,7 @@ def survey_of(equation: Equation) -> Survey:
         jump(equation.sigma, sigma, far),
         jump(equation.sigma, sigma, along),
         jump(equation.drift, drift, np.vstack([ends[:1], far[1:]])),
-        jump([equation.target], lambda points: payoff_at(equation, points[1:])[None], far),
+        [jump([value], partial(payoff, k), far) for k, value in enumerate(equation.payoffs)],
         *_find_small_sigma(equation, starts, ends),
     )
 

@@ -4,7 +4,6 @@ Every part of every formula is followed on its own scale, so a small pulse is no
 """
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.graph.growth import STEPWISE, depending_on
 from engine.graph.intervals import Bounds, enclose
-from engine.language.equation import Equation
+from engine.language.equation import Equation, derived
 
 MOST_BREAKS, _MOST_CELLS = 8192, 2**17
 _LINEAR = (op.TIME_LEFT, op.AFFINE, op.ADD, op.SUBTRACT, op.MULTIPLY)
@@ -40,7 +39,7 @@ class Timeline(NamedTuple):
         return self.edges[-1] / self.finest[1] if self.complete else np.inf
 
 
-@lru_cache(maxsize=32)
+@derived
 @np.errstate(all="ignore")
 def timeline_of(equation: Equation) -> Timeline:
     graph, horizon = equation.graph, equation.horizon

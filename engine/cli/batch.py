@@ -7,14 +7,13 @@ from pathlib import Path
 from engine.cli.output import caption, print_result, progress_bar
 from engine.cli.signals import Signalled, interruptible
 from engine.console import say
-from engine.errors import OutageError
+from engine.errors import OutageError, refuse
 from engine.paper.design import Sizes
 from engine.paper.study import Study
 from engine.running.cluster import connect
 from engine.running.run import Run
 from engine.running.saver import Saver
 from engine.running.threads import Pool, Threads
-from engine.settings.base import refuse
 
 
 def pool_of(threads: int | None, scheduler: str | None) -> AbstractContextManager[Pool]:

@@ -9,11 +9,12 @@ import click
 import param
 
 from engine.errors import shown
+from engine.language.formulas import FORMULAS
 from engine.settings.base import Settings
 from engine.settings.files import parse_settings, read_bytes
 from engine.settings.method import applicable
 from engine.settings.presets import presets
-from engine.settings.problem import FORMULAS, Problem
+from engine.settings.problem import Problem
 
 Decorator = Callable[[Any], Any]
 log = logging.getLogger("switchmc")

@@ -29,6 +29,7 @@ FOLD: dict[int, Callable[..., Any]] = {
     op.ATAN: np.arctan, op.LESS: _comparison(float.__lt__), op.LESS_EQUAL: _comparison(float.__le__),
     op.EQUAL: _comparison(float.__eq__), op.FLOOR: np.floor, op.ERFC: np.vectorize(math.erfc, [float]),
     op.EXPM1: np.expm1, op.LOG1P: np.log1p, op.ASIN: np.arcsin, op.QUOTIENT: lambda a, b: a / b if b else 0.0,
+    op.GATE: lambda a, b, c: c if a == b else 0.0,
 }  # fmt: skip
 
 
@@ -37,7 +38,9 @@ class Graph:
 
     def __init__(self) -> None:
         self.operations: list[Operation] = []
+        self.names: list[str] = []  # of the NAMED inputs
         self._index: dict[Operation, int] = {}
+        self._varies: list[bool] = []
 
     def add(self, code: int, operands: tuple[int, ...] = (), first: float = 0.0, second: float = 0.0) -> int:
         operation = Operation(code, operands, first, second)
@@ -48,6 +51,17 @@ class Graph:
 
     def constant(self, number: float) -> int:
         return self.add(op.CONSTANT, first=float(number))
+
+    def named(self, name: str) -> int:
+        """A new input, which stands for a number that is given later."""
+        self.names.append(name)
+        return self.add(op.NAMED, first=len(self.names) - 1)
+
+    def varies(self, value: int) -> bool:
+        """Whether it depends on the state or the time."""
+        for code, operands, *_ in self.operations[len(self._varies) : value + 1]:
+            self._varies.append(code in (op.COORDINATE, op.TIME) or any(self._varies[each] for each in operands))
+        return self._varies[value]
 
     def number(self, value: int) -> float | None:
         """The value's number, if it is a constant."""
@@ -63,7 +77,7 @@ class Graph:
         if None not in numbers:
             with np.errstate(all="ignore"):
                 return self.constant(FOLD[code](*numbers))
-        for side, number in enumerate(numbers):
+        for side, number in enumerate(numbers if len(numbers) == 2 else ()):
             if number is not None and math.isfinite(number):
                 shortcut = self._with_number(code, operands[1 - side], number, number_first=side == 0)
                 if shortcut is not None:
@@ -122,15 +136,31 @@ class Graph:
         operations = (self.operations[value] for value in self.needed_for(values))
         return sorted(int(operation.first) for operation in operations if operation.code == op.COORDINATE)
 
+    def substitute(self, source: "Graph", values: Sequence[int], given: Callable[[Operation], int]) -> list[int]:
+        """`source`'s values in this graph, with each input replaced by what is `given` for it, and constants folded."""
+        copies: dict[int, int] = {}
+        for value in source.needed_for(values):
+            code, operands, first, second = operation = source.operations[value]
+            inner = [copies[operand] for operand in operands]
+            if not inner:
+                copy = given(operation) if code >= op.NAMED else self.add(*operation)
+            elif code == op.AFFINE:
+                number = self.number(inner[0])
+                copy = (
+                    self._affine(inner[0], first, second) if number is None else self.constant(number * first + second)
+                )
+            elif code == op.CLAMP:
+                copy = inner[0] if first == -math.inf else self.apply(op.MAX, inner[0], self.constant(first))
+                copy = copy if second == math.inf else self.apply(op.MIN, copy, self.constant(second))
+            else:
+                copy = self.apply(code, *inner)
+            copies[value] = copy
+        return [copies[value] for value in values]
+
     def copy_in(
-        self,
-        source: "Graph",
-        values: Sequence[int],
-        at: Sequence[int] = (),
-        lifted: Container[int] = (),
-        left: int | None = None,
+        self, source: "Graph", values: Sequence[int], at: Sequence[int] = (), lifted: Container[int] = ()
     ) -> list[int]:
-        """`source`'s values in this graph, with the coordinates replaced by `at` and the time left by `left`, if given.
+        """`source`'s values in this graph, with the coordinates replaced by `at`, if given.
 
         Where a value in `lifted` stands under a root, it counts as 0 when it is negative.
         """
@@ -138,9 +168,6 @@ class Graph:
         for value in source.needed_for(values):
             code, operands, first, second = source.operations[value]
             inner = [copies[operand] for operand in operands]
-            if code == op.TIME_LEFT and left is not None:
-                copies[value] = left
-                continue
             if operands and operands[0] in lifted and source.is_root(value):
                 inner[0] = self.add(op.LIFT, (inner[0],))
             copies[value] = (

@@ -1,5 +1,6 @@
 """The instructions that formulas become. A kernel interprets them over arrays, so no formula is ever compiled."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
     LESS, LESS_EQUAL, EQUAL, SELECT, ABS, SQRT, EXP, LOG, SIN, COS, TAN, TANH, ATAN,
     FLOOR, ERFC, EXPM1, LOG1P, ASIN,
     BLEND, SCALED_PRODUCT, PRODUCT_SUM, QUOTIENT, GATE, SOFT_CLAMP, SOFT_GATE, LIFT, ADVANCE,
-) = range(39)  # fmt: skip
+    NAMED, TIME, MEAN,
+) = range(42)  # fmt: skip
 
 # A place is 4·row + one of these.
 REGISTER, INPUT, OUTPUT, CLOCK = range(4)
@@ -19,6 +21,7 @@ class Program(NamedTuple):
     """Row i of `code` is (operation, its result's place, three operands' places); row i of `constants` goes with it.
 
     COORDINATE and TIME_LEFT need no instruction, since they have a place from the start.
+    NAMED, TIME and MEAN are the inputs of a problem as it was read. They are replaced before any program is built.
     AFFINE is a·c₀ + c₁, and CLAMP limits a to [c₀, c₁]. No user writes the operations from BLEND on:
 
         BLEND           a·c₀ + b·c₁
@@ -37,3 +40,17 @@ class Program(NamedTuple):
     code: np.ndarray
     constants: np.ndarray
     registers: int
+
+
+class Programs(NamedTuple):
+    """Several, end to end, as a kernel takes them. Program k runs from line starts[k] to starts[k + 1]."""
+
+    code: np.ndarray
+    constants: np.ndarray
+    starts: np.ndarray
+    registers: int
+
+
+def stacked(programs: Sequence[Program]) -> Programs:
+    codes, constants, registers = zip(*programs, strict=True)
+    return Programs(np.vstack(codes), np.vstack(constants), np.cumsum([0, *map(len, codes)]), max(registers))

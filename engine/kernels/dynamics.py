@@ -3,6 +3,7 @@
 import numpy as np
 
 from engine.errors import StrayError, SwitchError, UnsuitedError
+from engine.graph.program import stacked
 from engine.kernels.pointwise import coefficients_at, sigma_matrices
 from engine.kernels.records import BAD_COEFFICIENT, BAD_PAYOFF, DIAGONAL, FULL, MIXED, OVERFLOW, SINGULAR, Dynamics
 from engine.language.equation import Equation
@@ -10,26 +11,29 @@ from engine.language.equation import Equation
 _ASTRAY = 1e30  # times the start
 
 
-def build_dynamics(equation: Equation, axes: tuple[int, ...], needs_inverse: bool) -> Dynamics:
+def check_start(equation: Equation) -> None:
+    """A step may never evaluate the formulas at t = 0 itself, but they must have a value there."""
+    if not np.isfinite(np.vstack(coefficients_at(equation, 0.0, equation.x0[:, None]))).all():
+        raise explain(equation, BAD_COEFFICIENT, 0.0, equation.x0)
+
+
+def build_dynamics(equation: Equation, axes: tuple[int, ...]) -> Dynamics:
+    check_start(equation)
     d, mixing = equation.dim, equation.mixing
     drift, sigma = coefficients_at(equation, 0.0, equation.x0[:, None])
-    if not (np.isfinite(drift).all() and np.isfinite(sigma).all()):
-        raise explain(equation, BAD_COEFFICIENT, 0.0, equation.x0)
     matrix = sigma_matrices(equation, sigma)[0]
-    inverse, unmixing = np.zeros((2, d, d))
-    if needs_inverse:
-        sizes = np.abs(matrix).max(axis=1, keepdims=True)
-        if sizes.min() < 1e-150 or np.linalg.cond(matrix / sizes) > 1e13:
-            raise explain(equation, SINGULAR, 0.0, equation.x0)
-        inverse, unmixing = np.linalg.inv(matrix), np.linalg.inv(mixing)
-    jumps = np.zeros(d + equation.sigma_rows)
+    sizes = np.abs(matrix).max(axis=1, keepdims=True)
+    if sizes.min() < 1e-150 or np.linalg.cond(matrix / sizes) > 1e13:
+        raise explain(equation, SINGULAR, 0.0, equation.x0)
+    inverse, unmixing = np.linalg.inv(matrix), np.linalg.inv(mixing)
+    jumps = np.zeros(d + len(equation.sigma))
     if len(axes) == 1:
         jumps[:d] = inverse[:, axes[0]]
     correlated = not np.array_equal(mixing, np.eye(d))
     frozen_sigma = matrix if equation.full else sigma
     return Dynamics(
         coefficients=equation.coefficients,
-        payoff=equation.payoff,
+        payoffs=stacked(equation.payoff_programs),
         form=FULL if equation.full else MIXED if correlated else DIAGONAL,
         correlated=correlated,
         matrices=np.array([mixing, mixing.T, unmixing, unmixing.T, (mixing @ mixing.T) * (unmixing.T @ unmixing)]),
@@ -60,11 +64,16 @@ def point_text(equation: Equation, t: float, x: np.ndarray) -> str:
     return f"t = {t:.6g}, x = " + (coordinates if len(x) == 1 else f"[{coordinates}]")
 
 
+def near(equation: Equation, point: np.ndarray) -> str:
+    return "near " + point_text(equation, point[0], np.where(np.abs(point[1:]) < 1e-9, 0.0, point[1:]))
+
+
 def explain(equation: Equation, fault: int, t: float, x: np.ndarray) -> SwitchError:
     if fault == OVERFLOW:
         return UnsuitedError(
             "method", "The weights or scores overflowed, so there is no estimate. Scale the payoff down if it is huge."
         )
+    x = x[: equation.dim]  # the rest are a step's other inputs
     where = point_text(equation, t, x)
     if fault == SINGULAR:
         setting, sigma = equation.blame("sigma")

@@ -1,47 +1,43 @@
-"""Methods euler and mlmc. A block is a sum over levels, and plain Euler is a single uncoupled level."""
+"""Equal time steps on ordinary random numbers. A block is a sum over levels, and plain Euler is one uncoupled level."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.kernels.compiling.jit import kernel, loop
 from engine.kernels.counts import count_events, count_scores
-from engine.kernels.dynamics import build_dynamics
 from engine.kernels.matrices import add_scaled, fill
+from engine.kernels.paths import path_scratch, run
 from engine.kernels.random.streams import normals, seed_lanes
-from engine.kernels.records import DIAGONAL, Dynamics, Particles, Scratch, Step, rows
-from engine.kernels.samplers import Sampler, Shape, new_parts, shape_of
-from engine.kernels.step import diffuse, freeze, payoff, restart
-from engine.language.equation import Equation
+from engine.kernels.records import BAD_COEFFICIENT, BAD_PAYOFF, Scratch, rows
+from engine.programs.path import PathPrograms
 
 _WIDTH = 512  # paths that advance together
-Rows = Sequence[tuple[int, int, int]]  # for each level: steps, steps of the coarse twin or 0, and paths in a block
+
+
+class EulerLevels(NamedTuple):
+    horizon: float
+    rows: np.ndarray  # for each level: steps, steps of the coarse twin or 0, and paths in a block
 
 
 class Workspace(NamedTuple):
-    fine: Particles
-    coarse: Particles
-    step: Step
+    tables: np.ndarray  # two for the fine paths and two for the coarse ones, which take turns as a step's input
+    payoffs: np.ndarray  # of the fine paths, and then of the coarse ones
     scratch: Scratch
-    noise: np.ndarray  # the sum of the fine path's normals over one coarse step
 
 
-def _new_workspace(shape: Shape) -> Workspace:
-    (fine, coarse), step, scratch = new_parts(shape, 2)
-    return Workspace(fine, coarse, step, scratch, rows(shape.dim, shape.particles))
-
-
-def euler_sampler(equation: Equation, levels: Rows) -> Sampler:
-    model = build_dynamics(equation, (), needs_inverse=False)
-    return Sampler(equation, run_blocks, model, np.array(levels), _new_workspace, shape_of(equation, _WIDTH))
+def new_workspace(shape: tuple[int, int, int]) -> Workspace:
+    size, means, registers = shape
+    count = 2 * size + 3
+    tables = rows(4 * count, _WIDTH).reshape(4, count, -1)
+    return Workspace(tables, rows(2 * means, _WIDTH).reshape(2, means, -1), path_scratch(count, registers, _WIDTH))
 
 
 @kernel
 def run_blocks(
-    model: Dynamics,
-    levels: np.ndarray,
+    path: PathPrograms,
+    levels: EulerLevels,
     workspace: Workspace,
     seed: int,
     first: int,
@@ -49,63 +45,46 @@ def run_blocks(
     counts: np.ndarray,
     record: np.ndarray,
 ) -> None:
-    scratch = workspace.scratch
+    scratch, fine, coarse = workspace.scratch, workspace.payoffs[0], workspace.payoffs[1]
     for block in range(len(values)):
         seed_lanes(scratch.lanes, seed, first + block)
-        values[block] = 0.0
-        for level in range(len(levels)):
-            steps, coarse_steps, paths = levels[level, 0], levels[level, 1], levels[level, 2]
+        fill(values[block], 0.0, len(fine))
+        for level in range(len(levels.rows)):
+            steps, coarse_steps, paths = levels.rows[level, 0], levels.rows[level, 1], levels.rows[level, 2]
             for start in range(0, paths, _WIDTH):
                 n = min(_WIDTH, paths - start)
-                _simulate(model, workspace, steps, coarse_steps, n)
-                payoff(model, scratch, workspace.fine.x, scratch.spare[0:1], n)
-                if coarse_steps > 0:
-                    payoff(model, scratch, workspace.coarse.x, scratch.spare[1:2], n)
-                    add_scaled(scratch.spare[0], -1.0, scratch.spare[1], n)
-                count_events(counts, level, scratch.events)
+                _simulate(path, workspace, levels.horizon / steps, steps, coarse_steps, n)
+                count_events(counts[0], level, scratch.events)
                 if scratch.fault[0] != 0:
                     return
-                values[block] += count_scores(counts, level, scratch.spare[0], True, n) / paths
+                for mean in range(len(fine)):
+                    add_scaled(fine[mean], -1.0, coarse[mean], n if coarse_steps else 0)
+                    values[block, mean] += count_scores(counts[mean], level, fine[mean], True, n) / paths
 
 
 @loop
-def _simulate(model: Dynamics, workspace: Workspace, steps: int, coarse_steps: int, n: int) -> None:
-    z, h = workspace.step.z, model.start[0] / steps
-    ratio = steps // max(coarse_steps, 1)
-    restart(workspace.fine.table, model.start, n)
-    restart(workspace.coarse.table, model.start, n if coarse_steps > 0 else 0)
+def _simulate(path: PathPrograms, workspace: Workspace, h: float, steps: int, coarse_steps: int, n: int) -> None:
+    d, tables, scratch = path.size, workspace.tables, workspace.scratch
+    twins = 2 if coarse_steps else 1
+    for twin in range(twins):
+        for turn in range(2 * twin, 2 * twin + 2):
+            fill(tables[turn, d], h * (steps // coarse_steps if twin else 1), n)
+            fill(tables[turn, d + 1], math.sqrt(h), n)
+        run(path.start, scratch, tables[2 * twin + 1], tables[2 * twin][:d], BAD_COEFFICIENT, h * steps, n)
     for k in range(steps):
-        for i in range(len(z)):
-            normals(workspace.scratch.lanes, z[i], n)
-        for twin in range(2 if coarse_steps > 0 else 1):
-            if twin:
-                for i in range(len(z)):
-                    fill(workspace.noise[i], 0.0, n if k % ratio == 0 else 0)
-                    add_scaled(workspace.noise[i], 1.0, z[i], n)
-                if (k + 1) % ratio:
-                    continue
-            group = workspace.coarse if twin else workspace.fine
-            _advance(model, group, workspace.noise if twin else z, workspace.step.shock, h * ratio if twin else h, h, n)
-            if k + 1 < steps:
-                fill(group.left, h * (steps - k - 1), n)
-                freeze(model, group, workspace.scratch, n)
-
-
-@loop
-def _advance(
-    model: Dynamics, group: Particles, z: np.ndarray, shock: np.ndarray, delta: float, h: float, n: int
-) -> None:
-    """x += bδ + σz√h."""
-    d, root = len(z), math.sqrt(h)
-    sigma = group.coefficients[d:]
-    if model.form != DIAGONAL:
-        diffuse(model, sigma, z, shock, n)
-    for i in range(d):
-        x, b = group.x[i], group.coefficients[i]
-        if model.form == DIAGONAL:
-            s, noise = sigma[i % len(sigma)], z[i]
-            for p in range(n):
-                x[p] += b[p] * delta + s[p] * noise[p] * root
-        else:
-            add_scaled(x, delta, b, n)
-            add_scaled(x, root, shock[i], n)
+        for twin in range(twins):
+            ratio = steps // coarse_steps if twin else 1
+            turn = k // ratio % 2
+            table, left = tables[2 * twin + turn], h * (steps - k + k % ratio)
+            for row in range(d + 2, 2 * d + 2):
+                if twin:
+                    fill(table[row], 0.0, n if k % ratio == 0 else 0)
+                    add_scaled(table[row], 1.0, tables[k % 2, row], n)
+                else:
+                    normals(scratch.lanes, table[row], n)
+            if (k + 1) % ratio == 0:
+                fill(table[-1], left, n if path.timed else 0)
+                run(path.step, scratch, table, tables[2 * twin + 1 - turn][:d], BAD_COEFFICIENT, left, n)
+    for twin in range(twins):
+        last = tables[2 + coarse_steps % 2] if twin else tables[steps % 2]
+        run(path.observe, scratch, last, workspace.payoffs[twin], BAD_PAYOFF, 0.0, n)

@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from engine.graph import program as op
-from engine.graph.program import Program
+from engine.graph.program import Program, Programs
 from engine.kernels import vectormath
 from engine.kernels.compiling.jit import loop, scalar
 
@@ -31,6 +31,12 @@ def _row(starts: tuple[Any, ...], strides: tuple[int, ...], place: int) -> Row:
     kind, row = place & 3, place >> 2
     start = (starts[3] if kind & 1 else starts[2]) if kind & 2 else (starts[1] if kind & 1 else starts[0])
     return _pointer(start + row * (strides[2] if kind & 2 else (strides[1] if kind & 1 else strides[0])))
+
+
+@scalar
+def nth(programs: Programs, k: int) -> Program:
+    first, last = programs.starts[k], programs.starts[k + 1]
+    return Program(programs.code[first:last], programs.constants[first:last], programs.registers)
 
 
 @loop

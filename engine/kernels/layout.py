@@ -1,9 +1,10 @@
 """The layout of what kernels hand back. It imports nothing, so that results can be read without Numba."""
 
-# Rows of the counts. Columns are generations or levels; the last also takes all later ones.
+# Each mean has a table of counts, with these rows. Columns are generations or levels, and the last takes the rest.
 ENDED, SCORED, SUM, SQUARES, POPULATION, NEGATIVE, EFFECTIVE, MAGNITUDE, FOURTHS, CLAMPED, FLOORED = range(11)
 GENERATIONS = 128
 COUNTS_SHAPE = (11, GENERATIONS)
+OF_PATHS = [POPULATION, NEGATIVE, EFFECTIVE, MAGNITUDE, CLAMPED, FLOORED]  # kernels write these for the first mean only
 
 # Row MAGNITUDE is a histogram of |w| instead. Column 0 counts zeros, and column c the weights from
 # 2^(SMALLEST_EXPONENT + c − 1) to twice that. Column 1 and the last are open-ended.

@@ -15,7 +15,7 @@ from engine.kernels.records import FULL, MIXED, OVERFLOW, SHORTEST, Dynamics, Pa
 from engine.kernels.samplers import Shape, new_parts
 from engine.kernels.selection import DECAY, gather, systematic, take, total
 from engine.kernels.smoothing import project, smooth_close
-from engine.kernels.step import close, move, restart, switch
+from engine.kernels.step import close, end_points, move, restart, switch
 from engine.kernels.vectormath import normal_quantile, raise_to
 
 
@@ -27,8 +27,11 @@ class Lookahead(NamedTuple):
     # points, in their natural order, spread evenly over each family of similar particles.
     points: tuple[np.ndarray, np.ndarray]
     reflection: np.ndarray  # the unit normal of a reflection that turns Z₁ towards the ridge, or empty
-    ridge: Ridge
-    opening: float  # the score at the start, where the ridge gives it in closed form
+    # Each payoff's ridge, by its fields, and its score at the start where the ridge gives that in closed form.
+    closed: bool  # whether every payoff has one
+    profiles: np.ndarray
+    directions: np.ndarray
+    numbers: np.ndarray  # rows of offset, scale, shift and that score
 
 
 class Workspace(NamedTuple):
@@ -65,7 +68,8 @@ def run_blocks(
     parents, step, scratch = workspace.parents, workspace.step, workspace.scratch
     for block in range(len(values)):
         seed_lanes(scratch.lanes, seed, first + block)
-        n, k, unit, banked = plan.particles, 0, 0.0, 0.0
+        n, k, unit, sums = plan.particles, 0, 0.0, values[block]
+        fill(sums, 0.0, len(sums))
         restart(parents.table, model.start, n)
         while n > 0:
             _draw_times(plan, workspace, k, k == 0 and model.order == 0, n)
@@ -75,21 +79,13 @@ def run_blocks(
             for side in range(2):
                 switch(model, parents, step, 1.0 - 2 * side, workspace.scale, workspace.children[side], scratch, n)
                 write_moves(record, k, parents, step, 1.0 - 2 * side, workspace.children[side].weight, False, n)
-            if plan.ridge.profile == NO_RIDGE:
+            if not plan.closed:
                 _draw_normals(plan, workspace, k, 1 + len(step.z), n)
-            else:
-                project(model, plan.ridge.direction, parents, scratch, workspace.projections, n)
-            if k == 0:
-                _score(model, plan, workspace, parents, True, workspace.scores, n)
-                banked += count_scores(counts, 0, workspace.scores, False, n)
+            for mean in range(len(sums)):
+                sums[mean] += _score_generation(model, plan, workspace, mean, k, counts[mean], n) / plan.particles
             k += 1
             for side in range(2):
-                tokens = _score(
-                    model, plan, workspace, workspace.children[side], False, workspace.scores[side * n :], n
-                )
-                counts[SCORED, min(k, GENERATIONS - 1)] -= tokens
                 _importance(model, workspace.children[side], scratch, workspace.importance[side * n :], n)
-            banked += count_scores(counts, k, workspace.scores, False, 2 * n)
             mass = total(workspace.importance, 2 * n)
             if not mass < math.inf and scratch.fault[0] == 0:
                 scratch.fault[0] = OVERFLOW
@@ -99,8 +95,7 @@ def run_blocks(
                 break
             unit = mass / plan.particles if k == 1 else unit
             n = _select(workspace, mass, min(mass / unit, plan.particles * DECAY ** (k - 1)), record, line, n)
-            count_weights(counts, k, parents.weight, 1.0, n)
-        values[block] = banked / plan.particles
+            count_weights(counts[0], k, parents.weight, 1.0, n)
 
 
 @loop
@@ -149,26 +144,35 @@ def _draw_normals(plan: Lookahead, workspace: Workspace, k: int, first_row: int,
 
 
 @loop
-def _score(
-    model: Dynamics, plan: Lookahead, workspace: Workspace, group: Particles, first: bool, out: np.ndarray, n: int
-) -> int:
-    """w · close, as if the particles went to the horizon without another switch.
+def _score_generation(
+    model: Dynamics, plan: Lookahead, workspace: Workspace, mean: int, k: int, counts: np.ndarray, n: int
+) -> float:
+    """The sum of w · close over the children, as if they went to the horizon without another switch.
 
-    Returns the number of token scores, which add to the estimate but do not show that paths reach the payoff.
+    In the first generation the parents are scored too.
     """
-    step, scratch, tokens = workspace.step, workspace.scratch, 0
-    if plan.ridge.profile == NO_RIDGE:
-        copy(step.delta, group.left, n)
-        move(model, group, step, scratch, first, n)
-        close(model, step, step.mid, 2, not (first and model.order == 0), scratch, out, n)
-    elif first:
-        fill(out, plan.opening, n)
-    else:
-        project(model, plan.ridge.direction, group, scratch, workspace.projections[2:], n)
-        tokens = smooth_close(plan.ridge, group, workspace.projections[2:], workspace.projections, scratch, out, n)
-    for p in range(n):
-        out[p] *= group.weight[p]
-    return tokens
+    step, scratch, scores, numbers = workspace.step, workspace.scratch, workspace.scores, plan.numbers[mean]
+    ridge, opening = Ridge(plan.profiles[mean], plan.directions[mean], numbers[0], numbers[1], numbers[2]), 0.0
+    if ridge.profile != NO_RIDGE:
+        project(model, ridge.direction, workspace.parents, scratch, workspace.projections, n)
+    for side in range(-1 if k == 0 else 0, 2):
+        group = workspace.parents if side < 0 else workspace.children[side]
+        out, now = scores[max(side, 0) * n :], workspace.projections[2:]
+        if ridge.profile == NO_RIDGE:
+            copy(step.delta, group.left, n)
+            move(model, group, step, scratch, side < 0, n)
+            end_points(step, True, scratch, n)
+            close(model, mean, step, step.mid, True, side >= 0 or model.order > 0, scratch, group.weight, out, n)
+        elif side < 0:
+            fill(out, numbers[3], n)
+        else:
+            project(model, ridge.direction, group, scratch, now, n)
+            # Token scores add to the estimate, but do not show that paths reach the payoff.
+            tokens = smooth_close(ridge, group, now, workspace.projections, scratch, out, n)
+            counts[SCORED, min(k + 1, GENERATIONS - 1)] -= tokens
+        if side < 0:
+            opening = count_scores(counts, 0, scores, False, n)
+    return opening + count_scores(counts, k + 1, scores, False, 2 * n)
 
 
 @loop

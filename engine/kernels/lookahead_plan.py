@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtr
 
-from engine.graph.ridge import NO_RIDGE, RAMP, STEP
+from engine.graph.ridge import NO_RIDGE, RAMP, STEP, Ridge
 from engine.kernels.compiling.timing import off_the_clock
 from engine.kernels.lookahead import Lookahead
 from engine.kernels.pointwise import coefficients_at, sigma_matrices
@@ -16,14 +16,18 @@ SOBOL_DIMENSIONS = 5  # beyond these, ordinary normals are as good and cheaper
 
 
 def plan_lookahead(equation: Equation, axes: tuple[int, ...], particles: int, kappa: float) -> Lookahead:
-    ridge = equation.ridge
-    if ridge.profile == NO_RIDGE:
-        points = _sobol_points(min(1 + 2 * equation.dim, SOBOL_DIMENSIONS), particles)
-        return Lookahead(particles, kappa, points, np.empty(0), ridge, 0.0)
     drift, sigma = coefficients_at(equation, 0.0, equation.x0[:, None])
-    loading = ridge.direction @ sigma_matrices(equation, sigma)[0]
-    opening = _opening(equation, axes, drift[:, 0], loading)
-    return Lookahead(particles, kappa, _sobol_points(2, particles), _reflection(loading), ridge, opening)
+    profiles, directions, *numbers = map(np.array, zip(*equation.ridges, strict=True))
+    loadings = directions @ sigma_matrices(equation, sigma)[0]
+    pairs = zip(equation.ridges, loadings, strict=True)
+    openings = [_opening(equation, ridge, axes, drift[:, 0], loading) for ridge, loading in pairs]
+    if not (closed := NO_RIDGE not in profiles):
+        points, reflection = _sobol_points(min(1 + 2 * equation.dim, SOBOL_DIMENSIONS), particles), np.empty(0)
+    else:
+        points, reflection = _sobol_points(2, particles), _reflection(loadings[0])
+    return Lookahead(
+        particles, kappa, points, reflection, closed, profiles, directions, np.column_stack([*numbers, openings])
+    )
 
 
 @lru_cache(maxsize=4)
@@ -51,9 +55,9 @@ def _reflection(loading: np.ndarray) -> np.ndarray:
     return normal / np.linalg.norm(normal)
 
 
-def _opening(equation: Equation, axes: tuple[int, ...], drift: np.ndarray, loading: np.ndarray) -> float:
+def _opening(equation: Equation, ridge: Ridge, axes: tuple[int, ...], drift: np.ndarray, loading: np.ndarray) -> float:
     """The mean payoff with the coefficients frozen at the start, or its derivative in x₀."""
-    ridge, horizon = equation.ridge, equation.horizon
+    horizon = equation.horizon
     mean = ridge.direction @ (equation.x0 + drift * horizon) + ridge.offset
     spread = np.linalg.norm(loading) * math.sqrt(horizon)
     with np.errstate(all="ignore"):

@@ -1,7 +1,7 @@
-"""A ladder of levels on the antithetic Milstein step, each taken with some chance.
+"""Levels of ever finer time steps, each taken with some chance (Rhee and Glynn, Operations Research 63, 2015).
 
-Level 0 scores the payoff. A later one scores ½[g(fine) + g(swapped)] − g(coarse): the swapped path takes each
-pair of the fine path's increments in reverse order, and the coarse path takes their sum. The three stand side by
+Level 0 scores the payoff. A later one scores ½[g(fine) + g(antithetic)] − g(coarse): the antithetic path takes
+each pair of the fine path's increments in reverse order, and the coarse path takes their sum. The three stand side by
 side in one table, so that one run of the interpreter moves them all.
 """
 
@@ -10,28 +10,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.graph.program import Program
 from engine.kernels.compiling.jit import kernel, loop, reduction
 from engine.kernels.counts import count_events, count_scores
-from engine.kernels.interpreter import evaluate
 from engine.kernels.layout import FOURTHS
 from engine.kernels.matrices import copy, fill
+from engine.kernels.paths import path_scratch, run
 from engine.kernels.random.brownian import Noise, Sobol, new_noise, next_pair, open_paths, shift_points
 from engine.kernels.random.streams import seed_lanes, uniform
-from engine.kernels.records import BAD_COEFFICIENT, BAD_PAYOFF, Scratch, new_scratch, rows
-from engine.kernels.step import first_bad, report
+from engine.kernels.records import BAD_COEFFICIENT, BAD_PAYOFF, Scratch, rows
+from engine.programs.path import PathPrograms
 
 WIDTH = 256  # paths that advance together
 _SLICE = 2e8  # operations between pauses: some fifty milliseconds
 
 
 class Paths(NamedTuple):
-    step: Program
-    payoff: Program
-    x0: np.ndarray
-    timed: bool
+    programs: PathPrograms
     knots: np.ndarray  # times that are on every level's grid. Each gap takes an equal share of the steps.
-    centre: float  # near the payoff's mean, so that the paths' weights act only on what differs from it
+    centres: np.ndarray  # near each payoff's mean, so that the paths' weights act only on what differs from it
     sobol: Sobol
 
 
@@ -43,7 +39,8 @@ class LevelTable(NamedTuple):
 
 
 class Shape(NamedTuple):
-    dim: int
+    size: int  # rows of state
+    means: int
     inputs: int  # rows of w
     noises: int
     registers: int
@@ -52,21 +49,22 @@ class Shape(NamedTuple):
 class Workspace(NamedTuple):
     early: np.ndarray  # the rows x, h, w and the time left, for the first step of a pair
     late: np.ndarray
+    payoffs: np.ndarray
     noise: Noise
     scratch: Scratch
     cursor: np.ndarray  # block, level, first path and pair of steps at which a paused call goes on
 
 
 def new_workspace(shape: Shape) -> Workspace:
-    early, late = (rows(shape.dim + shape.inputs + 2, 3 * WIDTH) for _ in range(2))
-    scratch = new_scratch(0, 0, shape.registers, 3 * WIDTH)._replace(fault=np.zeros(2 + len(early)))
-    return Workspace(early, late, new_noise(shape.inputs, shape.noises, WIDTH), scratch, np.zeros(4, np.int64))
+    early, late = (rows(shape.size + shape.inputs + 2, 3 * WIDTH) for _ in range(2))
+    scratch, payoffs = path_scratch(len(early), shape.registers, WIDTH), rows(shape.means, 3 * WIDTH)
+    return Workspace(early, late, payoffs, new_noise(shape.inputs, shape.noises, WIDTH), scratch, np.zeros(4, np.int64))
 
 
 @kernel
 def run_blocks(
     model: Paths,
-    rungs: LevelTable,
+    levels: LevelTable,
     workspace: Workspace,
     seed: int,
     first: int,
@@ -74,43 +72,54 @@ def run_blocks(
     counts: np.ndarray,
     record: np.ndarray,
 ) -> bool:
-    """A record of more than one cell takes every path's score, with a row for each block."""
-    scratch, cursor, spent = workspace.scratch, workspace.cursor, 0.0
+    """A record of more than one cell takes every path's score, with a row for each block and mean."""
+    path, scratch, cursor, spent = model.programs, workspace.scratch, workspace.cursor, 0.0
     block, level, start, pair = cursor[0], cursor[1], cursor[2], cursor[3]
     cursor[0] = cursor[1] = cursor[2] = cursor[3] = 0
     while block < len(values):
-        steps, coupled, paths = rungs.steps[level], rungs.coupled[level], rungs.paths[level]
+        steps, coupled, paths = levels.steps[level], levels.coupled[level], levels.paths[level]
         n = min(WIDTH, paths - start)
         if level + start + pair == 0:
             seed_lanes(scratch.lanes, seed, first + block)
-            values[block] = 0.0
-        if start + pair > 0 or uniform(scratch.lanes) < rungs.chances[level]:
+            fill(values[block], 0.0, len(counts))
+        if start + pair > 0 or uniform(scratch.lanes) < levels.chances[level]:
             if start + pair == 0:
                 shift_points(workspace.noise, scratch.lanes)
             if pair == 0:
                 open_paths(model.sobol, workspace.noise, scratch.lanes, steps, start, n)
-                for i in range(len(model.x0)):
-                    fill(workspace.early[i], model.x0[i], 3 * n if coupled else n)
+                state = workspace.early[: path.size]
+                run(
+                    path.start,
+                    scratch,
+                    workspace.late,
+                    state,
+                    BAD_COEFFICIENT,
+                    model.knots[-1],
+                    3 * n if coupled else n,
+                )
             while 2 * pair < steps and scratch.fault[0] == 0:
                 _two_steps(model, workspace, steps, coupled, pair, n)
-                pair, spent = pair + 1, spent + (len(model.step.code) + 8 * len(workspace.early)) * (5 * n + 200)
+                pair, spent = pair + 1, spent + (len(path.step.code) + 8 * len(workspace.early)) * (5 * n + 200)
                 if spent > _SLICE and scratch.fault[0] == 0:
                     cursor[0], cursor[1], cursor[2], cursor[3] = block, level, start, pair
                     return True
-            scores = scratch.spare[0]
-            _score(model, workspace, coupled, n)
-            count_events(counts, level, scratch.events)
+            run(path.observe, scratch, workspace.early, workspace.payoffs, BAD_PAYOFF, 0.0, 3 * n if coupled else n)
+            count_events(counts[0], level, scratch.events)
             if scratch.fault[0] != 0:
                 return False
-            values[block] += count_scores(counts, level, scores, True, n) / (paths * rungs.chances[level])
-            counts[FOURTHS, level] += _fourth_powers(scores, n)
-            if record.size > 1:
-                copy(record[block][start:], scores, n)
+            for mean in range(len(counts)):
+                scores = scratch.spare[0]
+                _score(workspace.payoffs[mean], model.centres[mean], workspace.noise.weight, coupled, scores, n)
+                total = count_scores(counts[mean], level, scores, True, n)
+                values[block, mean] += total / (paths * levels.chances[level])
+                counts[mean, FOURTHS, level] += _fourth_powers(scores, n)
+                if record.size > 1:
+                    copy(record[block * len(counts) + mean][start:], scores, n)
             start, pair = start + n, 0
             if start < paths:
                 continue
         level, start = level + 1, 0
-        if level == len(rungs.steps):
+        if level == len(levels.steps):
             block, level = block + 1, 0
     return False
 
@@ -126,14 +135,14 @@ def _cell(knots: np.ndarray, steps: int, k: int) -> tuple[float, float]:
 
 @loop
 def _two_steps(model: Paths, workspace: Workspace, steps: int, coupled: bool, pair: int, n: int) -> None:
-    d, early, late = len(model.x0), workspace.early, workspace.late
+    path, d, early, late = model.programs, model.programs.size, workspace.early, workspace.late
     (h, left), (later_h, later_left) = _cell(model.knots, steps, 2 * pair), _cell(model.knots, steps, 2 * pair + 1)
     fine, coarse = (2 * n, n) if coupled else (n, 0)
     if pair == 0 or early[d, 0] != h or late[d, 0] != later_h:
         fill(early[d], h, fine)
         fill(early[d][fine:], h + later_h, coarse)
         fill(late[d], later_h, fine)
-    if model.timed:
+    if path.timed:
         fill(early[-1], left, fine)
         fill(early[-1][fine:], left - later_h / 2, coarse)
         fill(late[-1], later_left, fine)
@@ -150,8 +159,8 @@ def _two_steps(model: Paths, workspace: Workspace, steps: int, coupled: bool, pa
         _scale(after, two, math.sqrt(later_h), n)
         if coupled:
             _swap_and_sum(before, after, before[n:], after[n:], before[fine:], n)
-    _move(model, workspace.scratch, early, late, left, fine + coarse)
-    _move(model, workspace.scratch, late, early, later_left, fine)
+    run(path.step, workspace.scratch, early, late[:d], BAD_COEFFICIENT, left, fine + coarse)
+    run(path.step, workspace.scratch, late, early[:d], BAD_COEFFICIENT, later_left, fine)
     for i in range(d if coupled else 0):
         copy(early[i][fine:], late[i][fine:], n)
 
@@ -173,26 +182,14 @@ def _swap_and_sum(
 
 
 @loop
-def _move(model: Paths, scratch: Scratch, source: np.ndarray, target: np.ndarray, left: float, n: int) -> None:
-    out = target[: len(model.x0)]
-    if not evaluate(model.step, scratch.registers, scratch.events, source[-1], source, out, n):
-        report(scratch.fault, BAD_COEFFICIENT, left, source, first_bad(out, n))
-
-
-@loop
-def _score(model: Paths, workspace: Workspace, coupled: bool, n: int) -> None:
-    """Into the scratch's first spare row."""
-    scratch, weight = workspace.scratch, workspace.noise.weight
-    scores, g, paths = scratch.spare[0], scratch.spare[1], 3 * n if coupled else n
-    if not evaluate(model.payoff, scratch.registers, scratch.events, g, workspace.early, scratch.spare[1:2], paths):
-        report(scratch.fault, BAD_PAYOFF, 0.0, workspace.early, first_bad(scratch.spare[1:2], paths))
+def _score(g: np.ndarray, centre: float, weight: np.ndarray, coupled: bool, scores: np.ndarray, n: int) -> None:
     if coupled:
-        swapped, coarse = g[n:], g[2 * n :]
+        antithetic, coarse = g[n:], g[2 * n :]
         for p in range(n):
-            scores[p] = (0.5 * (g[p] + swapped[p]) - coarse[p]) * weight[p]
+            scores[p] = (0.5 * (g[p] + antithetic[p]) - coarse[p]) * weight[p]
     else:
         for p in range(n):
-            scores[p] = (g[p] - model.centre) * weight[p] + model.centre
+            scores[p] = (g[p] - centre) * weight[p] + centre
 
 
 @reduction

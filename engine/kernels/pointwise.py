@@ -25,12 +25,16 @@ def run_program(program: Program, outputs: int, left: np.ndarray | float, x: np.
 
 def coefficients_at(equation: Equation, t: np.ndarray | float, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The rows of the drift and of σ before mixing, at the columns of x."""
-    out = run_program(equation.coefficients, equation.dim + equation.sigma_rows, equation.horizon - t, x)
+    out = run_program(equation.coefficients, equation.dim + len(equation.sigma), equation.horizon - t, x)
     return out[: equation.dim], out[equation.dim :]
 
 
-def payoff_at(equation: Equation, x: np.ndarray) -> np.ndarray:
-    return run_program(equation.payoff, 1, 0.0, x)[0]
+def payoff_at(equation: Equation, x: np.ndarray, k: int = 0) -> np.ndarray:
+    return run_program(equation.payoff_programs[k], 1, 0.0, x)[0]
+
+
+def payoffs_at(equation: Equation, x: np.ndarray) -> np.ndarray:
+    return np.array([payoff_at(equation, x, k) for k in range(len(equation.payoffs))])
 
 
 def sigma_matrices(equation: Equation, sigma: np.ndarray) -> np.ndarray:

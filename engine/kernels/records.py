@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.graph.program import Program
+from engine.graph.program import Program, Programs
 from engine.kernels.interpreter import CHUNK
 from engine.kernels.random.streams import LANES
 
@@ -24,7 +24,7 @@ NO_FAULT, BAD_COEFFICIENT, BAD_PAYOFF, SINGULAR, OVERFLOW = range(5)
 
 class Dynamics(NamedTuple):
     coefficients: Program
-    payoff: Program
+    payoffs: Programs
     form: int
     correlated: bool
     matrices: np.ndarray  # mixing L, then Lᵀ, L⁻¹, L⁻ᵀ and the elementwise product of LLᵀ with its inverse

@@ -1,5 +1,6 @@
-"""A sampler turns (seed, block index) into one block's estimate and counts."""
+"""A sampler turns (seed, block index) into one block's vector of means, and its counts."""
 
+import threading
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -7,13 +8,13 @@ import numpy as np
 
 from engine.errors import SwitchError
 from engine.kernels.dynamics import explain
-from engine.kernels.layout import COUNTS_SHAPE
+from engine.kernels.layout import COUNTS_SHAPE, OF_PATHS
 from engine.kernels.records import OVERFLOW, Particles, Scratch, Step, new_particles, new_scratch, new_step
 from engine.language.equation import Equation
 
 PILOT_BLOCKS = 2**60  # the index at which pilots start, far from any run's own blocks
-_NO_RECORD = np.zeros((1, 1))
-Blocks = tuple[np.ndarray, np.ndarray]  # the estimates of consecutive blocks, and their counts added up
+_NO_RECORD, _thread = np.zeros((1, 1)), threading.local()
+Blocks = tuple[np.ndarray, np.ndarray]  # a row of means for each of consecutive blocks, and their counts added up
 
 
 class Shape(NamedTuple):
@@ -23,6 +24,7 @@ class Shape(NamedTuple):
     sigma_rows: int
     registers: int
     particles: int
+    carried: int  # scores that each particle carries
 
 
 class Sampler(NamedTuple):
@@ -36,31 +38,30 @@ class Sampler(NamedTuple):
     shape: Any  # a Shape, or whatever else `new_workspace` takes
     explain: Callable[[Equation, int, float, np.ndarray], SwitchError] = explain
 
-    def slices(
-        self, workspace: Any, seed: int, first: int, blocks: int, record: np.ndarray = _NO_RECORD
-    ) -> Iterator[Blocks | None]:
+    def slices(self, seed: int, first: int, blocks: int, record: np.ndarray = _NO_RECORD) -> Iterator[Blocks | None]:
         """None at every pause, where the caller may give up, and then the outcome."""
-        values, counts, fault = np.empty(blocks), np.zeros(COUNTS_SHAPE), workspace.scratch.fault
-        fault[:] = 0
+        # Each thread keeps its last working memory, which would cost more to allocate than a block does to run.
+        # It is lent out while in use, as a paused batch may share its thread with another run's.
+        key, means = (self.new_workspace, self.shape), len(self.equation.payoffs)
+        workspace = vars(_thread).pop("kept", {}).get(key) or self.new_workspace(self.shape)
+        values, counts, fault = np.empty((blocks, means)), np.zeros((means, *COUNTS_SHAPE)), workspace.scratch.fault
         while self.driver(self.model, self.plan, workspace, seed, first, values, counts, record):
             yield None
         if fault[0] or not (np.abs(values) < 1e140).all() or not np.isfinite(counts).all():
             raise self.explain(self.equation, int(fault[0]) or OVERFLOW, self.equation.horizon - fault[1], fault[2:])
+        counts[1:, OF_PATHS], _thread.kept = counts[0, OF_PATHS], {key: workspace}
         yield values, counts
 
-    def run(self, workspace: Any, seed: int, first: int, blocks: int, record: np.ndarray = _NO_RECORD) -> Blocks:
-        return next(filter(None, self.slices(workspace, seed, first, blocks, record)))
+    def run(self, seed: int, first: int, blocks: int, record: np.ndarray = _NO_RECORD) -> Blocks:
+        return next(filter(None, self.slices(seed, first, blocks, record)))
 
 
-def shape_of(equation: Equation, particles: int) -> Shape:
-    registers = max(equation.coefficients.registers, equation.payoff.registers)
-    return Shape(equation.dim, equation.sigma_rows, registers, particles)
+def shape_of(equation: Equation, particles: int, carried: int = 0) -> Shape:
+    registers = max(program.registers for program in (equation.coefficients, *equation.payoff_programs))
+    return Shape(equation.dim, len(equation.sigma), registers, particles, carried)
 
 
 def new_parts(shape: Shape, groups: int) -> tuple[list[Particles], Step, Scratch]:
-    dim, sigma_rows, _, particles = shape
-    return (
-        [new_particles(dim, sigma_rows, particles) for _ in range(groups)],
-        new_step(dim, particles),
-        new_scratch(*shape),
-    )
+    dim, sigma_rows, _, particles, _ = shape
+    tables = [new_particles(dim, sigma_rows, particles) for _ in range(groups)]
+    return tables, new_step(dim, particles), new_scratch(*shape[:4])

@@ -49,7 +49,7 @@ def project(
 def smooth_close(
     ridge: Ridge, group: Particles, now: np.ndarray, before: np.ndarray, scratch: Scratch, out: np.ndarray, n: int
 ) -> int:
-    """The mean of `close`, from y's drift and variance rate `now` and `before` the switch.
+    """w times the mean of `close`, from y's drift and variance rate `now` and `before` the switch.
 
     Returns how many of these scores are token ones: not 0, but only the far tail of a strike out of reach.
     """
@@ -61,13 +61,15 @@ def smooth_close(
     _derivatives(ridge.profile, mean, now[1], group.left, slope, curvature, n)
     drift, rate, earlier_drift, earlier_rate = now[0], now[1], before[0], before[1]
     for p in range(n):
-        out[p] = ridge.scale * (
-            (drift[p] - earlier_drift[p]) * slope[p] + 0.5 * (rate[p] - earlier_rate[p]) * curvature[p]
+        out[p] = (
+            group.weight[p]
+            * ridge.scale
+            * ((drift[p] - earlier_drift[p]) * slope[p] + 0.5 * (rate[p] - earlier_rate[p]) * curvature[p])
         )
     tokens, sloped = 0, ridge.profile == RAMP
     for p in range(0 if ridge.profile == WAVE else n):
         on_the_slope = sloped & (mean[p] > 0.0) & (drift[p] != earlier_drift[p])
-        tokens += (abs(mean[p]) > _REACH) & (out[p] * group.weight[p] != 0.0) & (not on_the_slope)
+        tokens += (abs(mean[p]) > _REACH) & (out[p] != 0.0) & (not on_the_slope)
     return tokens
 
 

@@ -1,11 +1,11 @@
-"""One step with frozen coefficients, shared by all methods. The notation is in records.py."""
+"""One step with frozen coefficients, shared by the methods with weights. The notation is in records.py."""
 
 import math
 
 import numpy as np
 
 from engine.kernels.compiling.jit import loop
-from engine.kernels.interpreter import evaluate
+from engine.kernels.interpreter import evaluate, nth
 from engine.kernels.matrices import add_product, add_scaled, copy, fill, solve, transform
 from engine.kernels.records import (
     BAD_COEFFICIENT,
@@ -61,14 +61,14 @@ def freeze(model: Dynamics, group: Particles, scratch: Scratch, n: int) -> None:
 
 
 @loop
-def payoff(model: Dynamics, scratch: Scratch, x: np.ndarray, out: np.ndarray, n: int) -> None:
-    """g(x) into the single row of `out`."""
-    if not evaluate(model.payoff, scratch.registers, scratch.events, out[0], x, out, n):
+def payoff(model: Dynamics, k: int, scratch: Scratch, x: np.ndarray, out: np.ndarray, n: int) -> None:
+    """Payoff k at x, into the single row of `out`."""
+    if not evaluate(nth(model.payoffs, k), scratch.registers, scratch.events, out[0], x, out, n):
         report(scratch.fault, BAD_PAYOFF, 0.0, x, first_bad(out, n))
 
 
 @loop
-def diffuse(model: Dynamics, sigma: np.ndarray, z: np.ndarray, out: np.ndarray, n: int) -> None:
+def _diffuse(model: Dynamics, sigma: np.ndarray, z: np.ndarray, out: np.ndarray, n: int) -> None:
     """out = σz, where σ is not simply diagonal."""
     d = len(z)
     if model.form == MIXED:
@@ -128,7 +128,7 @@ def _move_in_space(model: Dynamics, group: Particles, step: Step, scratch: Scrat
     for p in range(n):
         root[p], even[p], odd[p] = math.sqrt(delta[p]), -trace[p], 0.0
     if model.form != DIAGONAL:
-        diffuse(model, sigma, step.z, step.shock, n)
+        _diffuse(model, sigma, step.z, step.shock, n)
         _turn(model, ratio, step.z, scratch.wide, n)
     for i in range(d):
         x, b, beta = group.x[i], group.coefficients[i], group.jumps[i]
@@ -283,26 +283,27 @@ def _full_jumps(parent: Particles, child: Particles, scratch: Scratch, n: int) -
 
 
 @loop
+def end_points(step: Step, paired: bool, scratch: Scratch, n: int) -> None:
+    """Where the last step ends, and where its antithetic twin does, for `close`."""
+    _shift(scratch.wide, step, 1.0, n)
+    _shift(scratch.wide[len(step.mid) :], step, -1.0, n if paired else 0)
+
+
+@loop
 def close(
-    model: Dynamics,
-    step: Step,
-    centre: np.ndarray,
-    sides: int,
-    centred: bool,
-    scratch: Scratch,
-    out: np.ndarray,
-    n: int,
-) -> None:
-    """The mean over one side or both of (g(mid ± shock) − g₀)(V ± M), where g₀ is g(centre) or 0."""
-    base, value, point = scratch.spare[0], scratch.spare[1], scratch.wide
-    if centred:
-        payoff(model, scratch, centre, scratch.spare[0:1], n)
-    else:
-        fill(base, 0.0, n)
-    fill(out, 0.0, n)
-    for side in range(sides):
-        sign, share = 1.0 - 2.0 * side, 1.0 / sides
-        _shift(point, step, sign, n)
-        payoff(model, scratch, point, scratch.spare[1:2], n)
+    model: Dynamics, k: int, step: Step, centre: np.ndarray, paired: bool, centred: bool, scratch: Scratch,
+    scale: np.ndarray, out: np.ndarray, n: int,
+) -> None:  # fmt: skip
+    """`scale` times the mean over one side or both of (g(mid ± shock) − g₀)(V ± M), where g₀ is g(centre) or 0."""
+    base, up, down, even, odd = scratch.spare[0], scratch.spare[1], scratch.spare[2], step.even, step.odd
+    payoff(model, k, scratch, scratch.wide, scratch.spare[1:2], n)
+    if not paired:
         for p in range(n):
-            out[p] += share * (value[p] - base[p]) * (step.even[p] + sign * step.odd[p])
+            out[p] = up[p] * (even[p] + odd[p]) * scale[p]
+        return
+    payoff(model, k, scratch, scratch.wide[len(step.mid) :], scratch.spare[2:3], n)
+    payoff(model, k, scratch, centre, scratch.spare[0:1], n if centred else 0)
+    fill(base, 0.0, 0 if centred else n)
+    for p in range(n):
+        both = (up[p] - base[p]) * (even[p] + odd[p]) + (down[p] - base[p]) * (even[p] - odd[p])
+        out[p] = 0.5 * both * scale[p]

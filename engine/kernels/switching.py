@@ -14,7 +14,7 @@ from engine.kernels.random.waiting import Clock, distribution, inverse_density, 
 from engine.kernels.records import FULL, OVERFLOW, Dynamics, Particles, Scratch, Step, rows
 from engine.kernels.samplers import Shape, new_parts
 from engine.kernels.selection import DECAY, gather, multinomial, systematic, take, total
-from engine.kernels.step import close, move, restart, switch
+from engine.kernels.step import close, end_points, move, restart, switch
 from engine.kernels.vectormath import raise_to
 
 SCHEMES = ("off", "on", "paper", "space")
@@ -38,7 +38,7 @@ class Workspace(NamedTuple):
     scratch: Scratch
     tau: np.ndarray
     scale: np.ndarray
-    scores: np.ndarray  # two rows; under PAPER the second holds the scores that finished particles carry
+    scores: np.ndarray  # the first row is scratch; under PAPER, each mean has one for what finished particles carry
     picks: np.ndarray  # two rows
 
 
@@ -46,7 +46,14 @@ def new_workspace(shape: Shape) -> Workspace:
     (group, other), step, scratch = new_parts(shape, 2)
     tau, scale = rows(2, shape.particles)
     return Workspace(
-        group, other, step, scratch, tau, scale, rows(2, shape.particles), rows(2, shape.particles, np.uint32)
+        group,
+        other,
+        step,
+        scratch,
+        tau,
+        scale,
+        rows(1 + shape.carried, shape.particles),
+        rows(2, shape.particles, np.uint32),
     )
 
 
@@ -62,10 +69,11 @@ def run_blocks(
     record: np.ndarray,
 ) -> None:
     group, other, step, scratch = workspace.group, workspace.other, workspace.step, workspace.scratch
-    ending, going, carried = workspace.picks[0], workspace.picks[1], workspace.scores[1]
+    ending, going, scores, carried = workspace.picks[0], workspace.picks[1], workspace.scores[0], workspace.scores[1:]
     for block in range(len(values)):
         seed_lanes(scratch.lanes, seed, first + block)
-        n, k, finished, banked, normaliser = law.particles, 0, 0, 0.0, 1.0
+        n, k, finished, normaliser, sums = law.particles, 0, 0, 1.0, values[block]
+        fill(sums, 0.0, len(sums))
         while n > 0:
             ends = _draw_times(law, workspace, model.start[0], k == 0, n)
             goes = n - ends
@@ -85,12 +93,17 @@ def run_blocks(
                     normals(scratch.lanes, step.z[i], size)
                 move(model, other, step, scratch, k == 0, size)
                 if leaving:
-                    _score(model, law, workspace, k == 0, size)
-                    write_moves(record, k, other, step, 1.0, workspace.scores[0], True, size)
-                    copy(carried[finished:], workspace.scores[0], size if law.scheme == PAPER else 0)
+                    paired = law.antithetic and not (k == 0 and model.order == 0)
+                    _survival_weights(law, workspace, k == 0, size)
+                    end_points(step, paired, scratch, size)
+                    for mean in range(len(sums)):
+                        close(model, mean, step, other.x, paired, paired, scratch, workspace.scale, scores, size)
+                        if law.scheme == PAPER:
+                            copy(carried[mean][finished:], scores, size)
+                            _multiply(scores, normaliser, size)
+                        sums[mean] += count_scores(counts[mean], k, scores, law.scheme == OFF, size)
+                    write_moves(record, k, other, step, 1.0, scores, True, size)
                     finished += size
-                    _multiply(workspace.scores[0], normaliser, size if law.scheme == PAPER else 0)
-                    banked += count_scores(counts, k, workspace.scores[0], law.scheme == OFF, size)
             n, k = goes, k + 1
             if n > 0:
                 inverse_density(law.clock, step.delta, workspace.scale, n)
@@ -105,10 +118,12 @@ def run_blocks(
                     workspace = Workspace(
                         group, other, step, scratch, workspace.tau, workspace.scale, workspace.scores, workspace.picks
                     )
-                count_weights(counts, k, group.weight, normaliser, n)
+                count_weights(counts[0], k, group.weight, normaliser, n)
             if scratch.fault[0] != 0:
                 return
-        values[block] = (normaliser * total(carried, finished) if law.scheme == PAPER else banked) / law.particles
+        for mean in range(len(carried)):
+            sums[mean] = normaliser * total(carried[mean], finished)
+        _multiply(sums, 1.0 / law.particles, len(sums))
 
 
 @loop
@@ -132,15 +147,13 @@ def _draw_times(law: Switching, workspace: Workspace, horizon: float, first: boo
 
 
 @loop
-def _score(model: Dynamics, law: Switching, workspace: Workspace, first: bool, n: int) -> None:
-    """w · close / (1 − F(δ)) for the particles that reach the horizon."""
-    group, scores, missed = workspace.other, workspace.scores[0], workspace.scale
-    paired = law.antithetic and not (first and model.order == 0)
-    close(model, workspace.step, group.x, 2 if paired else 1, paired, workspace.scratch, scores, n)
-    distribution(law.clock, workspace.step.delta, missed, workspace.scratch.spare[0], 1 if first else n)
-    fill(missed, missed[0], n if first else 0)
+def _survival_weights(law: Switching, workspace: Workspace, first: bool, n: int) -> None:
+    """w / (1 − F(δ)) for the particles that reach the horizon, into `scale`."""
+    weight, scale = workspace.other.weight, workspace.scale
+    distribution(law.clock, workspace.step.delta, scale, workspace.scratch.spare[0], 1 if first else n)
+    fill(scale, scale[0], n if first else 0)
     for p in range(n):
-        scores[p] *= group.weight[p] / (1.0 - missed[p])
+        scale[p] = weight[p] / (1.0 - scale[p])
 
 
 @loop
@@ -201,9 +214,10 @@ def _resample(
         while count > 0 and picks[count - 1] >= n:
             count -= 1
         finished = law.particles - count
-        for slot in range(finished):
-            workspace.scale[slot] = workspace.scores[1, picks[count + slot] - n]
-        copy(workspace.scores[1], workspace.scale, finished)
+        for row in range(1, len(workspace.scores)):
+            for slot in range(finished):
+                workspace.scale[slot] = workspace.scores[row, picks[count + slot] - n]
+            copy(workspace.scores[row], workspace.scale, finished)
     else:
         wanted = law.particles if law.scheme == SPACE else max(n, law.particles * DECAY**k)
         unit = mass / wanted

@@ -10,6 +10,7 @@ from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.language.functions import CALLABLE, DEFINITIONS, OPERATIONS, REDUCTIONS, RESERVED
 from engine.language.parser import parse
+from engine.language.system import Requirement
 from engine.language.tokens import standard_name
 from engine.language.tree import Node, Source
 
@@ -27,11 +28,11 @@ def is_reserved(name: str) -> bool:
 
 
 class Binder:
-    """Adds one formula to a graph. `time` is the graph's value for t."""
+    """Adds one formula to a graph. `parameters` holds the graph's value for each named number."""
 
-    def __init__(self, graph: Graph, source: Source, dim: int, parameters: Mapping[str, float], time: int) -> None:
-        self.graph, self.source, self.dim, self.parameters, self.time = graph, source, dim, parameters, time
-        self.used: set[str] = set()
+    def __init__(self, graph: Graph, source: Source, dim: int, parameters: Mapping[str, int]) -> None:
+        self.graph, self.source, self.dim, self.parameters = graph, source, dim, parameters
+        self.requirements: list[Requirement] = []
         self.reduced: set[str] = set()  # the reductions over coordinates that it has met
         self._reductions: dict[int, int] = {}
         self._visits = 0
@@ -82,12 +83,16 @@ class Binder:
             return self.graph.apply(OPERATIONS[node.text], *values)
         if node.text in DEFINITIONS:
             source = Source(node.text, DEFINITIONS[node.text])
-            return _Definition(self.graph, source, dict(zip("abc", values, strict=False))).value(parse(source), None)
+            return Binder(self.graph, source, 1, dict(zip("abc", values, strict=False))).value(parse(source), None)
         if node.text != "clip":
             return self.graph.fold(_FOLDED[node.text], values)
-        low, high = map(self.graph.number, values[1:])
-        if low is not None and high is not None and low > high:
-            raise self.source.error(node.position, f"{low:g} is above {high:g}. Write clip(x, low, high).")
+
+        def in_order(low: float, high: float) -> None:
+            if low > high:
+                raise self.source.error(node.position, f"{low:g} is above {high:g}. Write clip(x, low, high).")
+
+        if not any(map(self.graph.varies, values[1:])):
+            self.requirements.append(Requirement(values[1:], in_order))
         return self.graph.apply(op.MIN, self.graph.apply(op.MAX, *values[:2]), values[2])
 
     def _compare(self, sign: str, left: int, right: int) -> int:
@@ -110,13 +115,12 @@ class Binder:
 
     def name(self, node: Node, own: int | None) -> int:
         if node.text in self.parameters:
-            self.used.add(node.text)
-            return self.graph.constant(self.parameters[node.text])
+            return self.parameters[node.text]
         name = standard_name(node.text)
         if node.text == "T":
             raise self._error(node, "T could be the time or the horizon. Write t, or the horizon as a number.")
         if name == "t":
-            return self.time
+            return self.graph.add(op.TIME)
         if name in ("d", "pi", *_TRUTHS) or node.text == "e":
             return self.graph.constant(({"d": self.dim, "pi": math.pi, "e": math.e} | _TRUTHS)[name])
         if state := _STATE.fullmatch(name):
@@ -165,14 +169,3 @@ class Binder:
 
     def _error(self, node: Node, message: str) -> SettingError:
         return self.source.error(node.position, message)
-
-
-class _Definition(Binder):
-    """The body of a function that is written in terms of others."""
-
-    def __init__(self, graph: Graph, source: Source, arguments: Mapping[str, int]) -> None:
-        super().__init__(graph, source, 1, {}, 0)
-        self.arguments = arguments
-
-    def name(self, node: Node, own: int | None) -> int:
-        return self.arguments[node.text] if node.text in self.arguments else super().name(node, own)

@@ -1,7 +1,7 @@
 """Formulas that stand for a number, such as 17/252, 5% or log(S0)."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -27,18 +27,27 @@ def names_in(source: Source) -> set[str]:
     return {node.text for node in parse(source).walk() if node.kind == "name"}
 
 
-def constant_of(source: Source, parameters: Mapping[str, float]) -> Any:
-    """A number, or nested lists of them."""
+def constants_in(graph: Graph, source: Source, parameters: Mapping[str, int]) -> Any:
+    """The graph's value for a number, or nested lists of them."""
     if slip := _SLIP.search(source.text):
         raise source.error(slip.start(), "this looks like a date, or a number that is cut short. Write it in full.")
-    binder = _ConstantBinder(Graph(), source, 1, parameters, 0)
+    binder = _ConstantBinder(graph, source, 1, parameters)
 
-    def number(node: Node) -> Any:
-        if node.kind == "list":
-            return [number(child) for child in node.children]
-        return binder.graph.number(binder.value(node, None))
+    def values(node: Node) -> Any:
+        return list(map(values, node.children)) if node.kind == "list" else binder.value(node, None)
 
-    return number(parse(source, frozenset(parameters)))
+    return values(parse(source, frozenset(parameters)))
+
+
+def constant_of(source: Source, parameters: Mapping[str, float]) -> Any:
+    """A number, or nested lists of them."""
+    graph = Graph()
+    values = constants_in(graph, source, {name: graph.constant(number) for name, number in parameters.items()})
+    return each_entry(graph.number, values)
+
+
+def each_entry(function: Callable[[Any], Any], entries: Any) -> Any:
+    return [each_entry(function, entry) for entry in entries] if isinstance(entries, list) else function(entries)
 
 
 def in_order(needs: Mapping[str, set[str]], setting: str) -> list[str]:

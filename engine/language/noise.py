@@ -43,6 +43,10 @@ def diagonal(entries: list[int], mixing: np.ndarray) -> Noise:
     return Noise(entries[:1] if len(set(entries)) == 1 else entries, False, mixing)
 
 
+def is_possible(correlation: np.ndarray) -> bool:
+    return bool(np.isfinite(correlation).all() and np.linalg.eigvalsh(correlation)[0] >= -1e-12)
+
+
 def factor_of(correlation: np.ndarray) -> np.ndarray:
     """Cholesky's, with a column of zeros wherever a noise is decided by those before it."""
     factor = np.zeros_like(correlation)

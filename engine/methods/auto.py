@@ -6,104 +6,96 @@ such a run can go on to any tolerance.
 
 import math
 
+import numpy as np
+from msgspec.structs import replace
+
 from engine.errors import SettingError, SwitchError, shown
-from engine.methods.advice import BY_DIFFERENCES, LAST_RESORT, weights_can_work
-from engine.methods.base import Estimator, Plan, Trial
+from engine.findings import Finding, Remedy, advise, objection
+from engine.language.question import Question
+from engine.methods.advice import BY_DIFFERENCES, LAST_RESORT, guard, weights_can_work
+from engine.methods.base import Estimator
 from engine.methods.multilevel.allocation import USUAL_ERROR
 from engine.methods.multilevel.debiased import Debiased
 from engine.methods.multilevel.mlmc import Mlmc
+from engine.methods.plan import Plan, Trial
 from engine.methods.switching.lookahead import Lookahead
-from engine.results.notes import Remarks
 from engine.settings.budget import Budget
 from engine.settings.method import Method
-from engine.settings.problem import Problem
 from engine.words import plus_minus
 
 _GLANCE, _LOOK, _STUDY = 8, 64, 256  # blocks of lookahead's pilot
 _STEADIER = 1.6  # lookahead may cost this much more, since no rare, deep level ever holds it up
 _DISAGREEMENT = 5  # errors
-_TRY_MLMC = "Method mlmc may cope, though it is biased."
+_TRY_MLMC = advise("Method mlmc may cope, though it is biased.", method="mlmc")
 
 
 class Auto(Estimator):
     summary = "A short trial run picks the quickest bias-free method that works, and falls back on mlmc if none does."
+    abilities, chooses = Lookahead.abilities | Debiased.abilities, True
 
-    def refuse(self, problem: Problem) -> None:
-        if problem.derivative and not weights_can_work(problem):
+    def refuse(self, question: Question) -> None:
+        if not (Debiased.can_answer(question) or weights_can_work(question)):
             raise SettingError(
                 "derivative",
-                f"derivative = {shown(problem.derivative)} needs a σ that is continuous and never singular, and "
-                "coefficients that do not change sharply in time. " + BY_DIFFERENCES,
+                f"derivative = {shown(question.derivative)} needs a σ that is continuous and never singular, and "
+                "coefficients that do not change sharply in time.",
+                BY_DIFFERENCES,
             )
 
-    def advice(self, problem: Problem) -> str:
-        return BY_DIFFERENCES if problem.derivative else LAST_RESORT
+    def advice(self, question: Question) -> Remedy:
+        return BY_DIFFERENCES if question.axes else LAST_RESORT
 
-    def plan(self, problem: Problem, budget: Budget) -> Plan:
-        if problem.derivative:
-            plan = Lookahead(Method("lookahead")).plan(problem, budget)
+    def about_straying(self, question: Question) -> Remedy:
+        return guard(question)
+
+    def plan(self, question: Question, budget: Budget) -> Plan:
+        if not Debiased.can_answer(question):
+            plan = Lookahead(Method("lookahead")).plan(question, budget)
             return _chosen(plan, "Of the methods that compute a derivative, lookahead is the quickest.", BY_DIFFERENCES)
-        levels = Debiased(Method("debiased")).trial(problem, budget.seed)
-        error = USUAL_ERROR / 4 * levels.spread
-        weights, trouble = _try_weights(
-            problem, budget.seed, _STEADIER * levels.cost(error) if levels.sound else math.inf, error
-        )
+        levels = Debiased(Method("debiased")).trial(question, budget.seed)
+        weights, trouble = _try_weights(question, budget.seed, levels)
+        if weights is None and levels.plan.sound:
+            return _chosen(levels.plan, f"Of the bias-free methods, debiased is the best choice: {trouble}.")
         if weights is None:
-            if levels.sound:
-                return _chosen(
-                    levels.plan, f"Of the bias-free methods, debiased is the best choice: {trouble}.", _TRY_MLMC
-                )
-            return _fall_back(problem, budget)
-        if not levels.sound:
-            return _chosen(
-                weights.plan, "Of the bias-free methods, only lookahead has a finite variance here.", _TRY_MLMC
-            )
-        plan = _chosen(
-            weights.plan,
-            "Of the bias-free methods, lookahead is the best choice: debiased would be no quicker.",
-            "Try method debiased.",
-        )
-        return plan._replace(remarks=plan.remarks.joined(_disagreement(weights, levels)))
-
-    @property
-    def chooses(self) -> bool:
-        return True
+            reason = "No bias-free method has a finite variance on this problem, so the answer comes from mlmc and is"
+            plan = Mlmc(Method("mlmc"), LAST_RESORT).plan(question, budget)
+            return _chosen(plan, f"{reason} biased.")
+        if not levels.plan.sound:
+            return _chosen(weights.plan, "Of the bias-free methods, only lookahead has a finite variance here.")
+        reason = "Of the bias-free methods, lookahead is the best choice: debiased would be no quicker."
+        findings = [own + _disagreement(weights, levels, k) for k, own in enumerate(weights.plan.findings)]
+        plan = replace(weights.plan, findings=findings)
+        return _chosen(plan, reason, advise("Try method debiased.", method="debiased"))
 
 
-def _chosen(plan: Plan, reason: str, advice: str) -> Plan:
-    return plan._replace(reason=reason, advice=LAST_RESORT if plan.advice == LAST_RESORT else advice, patient=True)
+def _chosen(plan: Plan, reason: str, advice: Remedy = _TRY_MLMC) -> Plan:
+    return replace(plan, reason=reason, advice=LAST_RESORT if plan.advice is LAST_RESORT else advice, patient=True)
 
 
-def _try_weights(problem: Problem, seed: int, to_beat: float, error: float) -> tuple[Trial | None, str]:
-    """lookahead's trial if it is sound and costs less than `to_beat`, or else why not."""
-    if not weights_can_work(problem):
+def _try_weights(question: Question, seed: int, levels: Trial) -> tuple[Trial | None, str]:
+    """lookahead's trial if it is sound and costs no more than the levels, or else why not."""
+    if not (Lookahead.can_answer(question) and weights_can_work(question)):
         return None, "lookahead needs a σ that is never singular, and coefficients with no sharp features"
-    pilot = Lookahead(Method("lookahead"))
+    error = USUAL_ERROR / 4 * levels.spread
+    to_beat = _STEADIER * levels.cost(error) if levels.plan.sound else math.inf
     try:
-        for blocks, benefit in ((_GLANCE, 3), (_LOOK if to_beat < math.inf else _STUDY, 1)):
-            trial = pilot.trial(problem, seed, blocks)
+        for blocks, benefit in ((_GLANCE, 3), (_LOOK if levels.plan.sound else _STUDY, 1)):
+            trial = Lookahead(Method("lookahead")).trial(question, seed, blocks, levels.lead)
             if trial.cost(error) > benefit * to_beat:
                 return None, "lookahead would be slower"
     except SwitchError:
         return None, "the weights of lookahead break down on this problem"
-    return (trial, "") if trial.sound else (None, "the weights of lookahead are too uneven here")
+    return (trial, "") if trial.plan.sound else (None, "the weights of lookahead are too uneven here")
 
 
-def _disagreement(weights: Trial, levels: Trial) -> Remarks:
+def _disagreement(weights: Trial, levels: Trial, k: int) -> list[Finding]:
     """The two share no mathematics, so each checks the other."""
-    allowed = _DISAGREEMENT * math.hypot(weights.error, levels.error) + 1e-9 * abs(levels.estimate)
-    if abs(weights.estimate - levels.estimate) <= allowed:
-        return Remarks()
-    objection = (
-        "Two bias-free methods disagree in a short trial run: lookahead gives "
-        f"{plus_minus(weights.estimate, weights.error)}, "
-        f"and debiased gives {plus_minus(levels.estimate, levels.error)}. One of them misses something rare, so "
-        "neither can be trusted on this problem."
+    estimates, errors = np.array([(trial.estimates[k], trial.errors[k]) for trial in (weights, levels)]).T
+    if np.ptp(estimates) <= _DISAGREEMENT * math.hypot(*errors) + 1e-9 * abs(estimates[1]):
+        return []
+    first, second = map(plus_minus, estimates, errors)
+    message = (
+        f"Two bias-free methods disagree in a short trial run: lookahead gives {first}, and debiased gives {second}. "
+        "One of them misses something rare, so neither can be trusted on this problem."
     )
-    return Remarks((objection,))
-
-
-def _fall_back(problem: Problem, budget: Budget) -> Plan:
-    reason = "No bias-free method has a finite variance on this problem, so the answer comes from mlmc and is biased."
-    plan = Mlmc(Method("mlmc"), advice=LAST_RESORT).plan(problem, Budget(tolerance=budget.tolerance, seed=budget.seed))
-    return _chosen(plan, reason, LAST_RESORT)
+    return [objection("methods_disagree", message)]

@@ -1,8 +1,9 @@
 """Several methods side by side: for the tuner, the race and the paper's comparison."""
 
-from engine.methods import DEFAULT_METHOD, METHODS, estimator_class, estimator_of
-from engine.settings.method import Method
-from engine.settings.problem import Problem
+from engine.methods.base import Estimator
+from engine.methods.registry import ESTIMATORS, estimator_of
+from engine.settings.method import DEFAULT_METHOD, Method
+from engine.settings.problem import Problem, question_of
 
 
 def papers_methods(horizon: float = 1.0) -> list[Method]:
@@ -18,15 +19,19 @@ def papers_baseline() -> Method:
     return Method("euler")
 
 
+def _able(problem: Problem) -> list[Estimator]:
+    return [kind(Method(name)) for name, kind in ESTIMATORS.items() if kind.can_answer(question_of(problem))]
+
+
 def racers(problem: Problem) -> list[Method]:
     """Those with a fixed time step come last."""
-    entries = [method for name in METHODS for method in estimator_class(name).racers(problem)]
+    entries = [method for each in _able(problem) for method in each.racers(problem.horizon)]
     return sorted(entries, key=lambda method: method.steps or 0)
 
 
 def searches() -> dict[str, tuple[str | None, str | None]]:
     """What the page offers to tune, each with its method and resampling."""
-    narrowed = {label: (name, how) for name in METHODS for label, how in estimator_class(name).searches.items()}
+    narrowed = {label: (name, how) for name, kind in ESTIMATORS.items() for label, how in kind.searches.items()}
     return {"Every method": (None, None), **narrowed}
 
 
@@ -36,7 +41,7 @@ def candidates(problem: Problem, name: str | None, resampling: str | None) -> tu
         name = None
     named = Method(name or DEFAULT_METHOD, **({} if resampling is None else {"resampling": resampling}))
     estimator = estimator_of(named)
-    rivals = estimator.near_grid(problem) if resampling is None else []
+    rivals = estimator.near_grid(problem.horizon) if resampling is None else []
     if name is None:
-        rivals += [method for each in METHODS for method in estimator_class(each).rivals(problem)]
-    return estimator.grid(problem, None if resampling is None else named.resampling), rivals
+        rivals += [method for each in _able(problem) for method in each.rivals(problem.horizon)]
+    return estimator.grid(problem.horizon, None if resampling is None else named.resampling), rivals

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from engine.errors import refuse
 from engine.methods.lineups import papers_methods
-from engine.settings.base import refuse
 
 CASES = tuple(f"case{number}" for number in range(1, 7))
 EXPONENTIAL, PLAIN_03, PLAIN, RESAMPLED_03, RESAMPLED = LABELS = (

@@ -40,7 +40,7 @@ class Series(NamedTuple):
 def series_of(sizes: list[Repeats], repeats: int) -> Series:
     estimates = np.array([size.estimates[:repeats] for size in sizes])
     paths = np.array([SYSTEMS * particles_at(q) for q in range(len(sizes))])
-    fit, tail = slope_through(paths, estimates), fit_tail(sizes[-1].systems)
+    fit, tail = slope_through(paths, estimates), fit_tail(sizes[-1].systems[0])
     assert tail and fit.value is not None and fit.error is not None
     return Series(
         paths,

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.methods import estimator_of
+from engine.methods.registry import particles_of
 from engine.paper.checkpoints import Checkpoints
 from engine.paper.design import SYSTEMS
 from engine.running.batches import batch_limit, batches
@@ -16,7 +16,7 @@ from engine.running.run import Run
 from engine.running.threads import Pool
 from engine.settings.budget import Budget
 from engine.settings.method import Method
-from engine.settings.problem import Problem
+from engine.settings.problem import Problem, question_of
 from engine.statistics.tail import variance_error
 from engine.statistics.tally import Tally
 
@@ -28,7 +28,7 @@ class Repeats(NamedTuple):
     """Independent estimates of one size, and the tally of all their systems."""
 
     estimates: tuple[float, ...] = ()
-    systems: Tally = Tally()
+    systems: Tally = Tally.empty()
     core_seconds: float = 0.0
 
     def plain(self) -> dict[str, Any]:
@@ -36,7 +36,9 @@ class Repeats(NamedTuple):
 
     @classmethod
     def read(cls, found: dict[str, Any]) -> "Repeats":
-        repeats = cls(tuple(map(float, found["estimates"])), Tally.read(found["systems"]), float(found["core_seconds"]))
+        repeats = cls(
+            tuple(map(float, found["estimates"])), Tally.empty().filled(found["systems"]), float(found["core_seconds"])
+        )
         if repeats.systems.blocks != SYSTEMS * len(repeats.estimates):
             raise ValueError("estimates are missing")
         return repeats
@@ -48,7 +50,7 @@ class Repetition:
     def __init__(self, name: str, case: str, method: Method, wanted: int, checkpoints: Checkpoints) -> None:
         self.name, self.problem, self.method, self.checkpoints = name, Problem.from_preset(case), method, checkpoints
         self.wanted, self.found = wanted, checkpoints.take(name, Repeats.read) or Repeats()
-        self._work = estimator_of(method).block_work(self.problem, {"particles": method.particles})
+        self._work = particles_of(method).work(question_of(self.problem))
 
     def effort(self, cores: int) -> float:
         """A guess at the core-seconds of the whole step."""
@@ -72,7 +74,7 @@ class Repetition:
                     if len(whole):
                         estimates, systems, _ = self.found
                         means = whole.reshape(-1, SYSTEMS).mean(axis=1).tolist()
-                        self.found = Repeats((*estimates, *means), systems.add(whole, np.zeros(1)), spent)
+                        self.found = Repeats((*estimates, *means), systems.add(whole[:, None], np.zeros(1)), spent)
                     if time.monotonic() - saved_at > _SAVE_SECONDS:
                         self.checkpoints.keep(self.name, self.found.plain())
                         saved_at = time.monotonic()
@@ -124,7 +126,7 @@ class ShortRun:
             self.share_done = min(run.progress, 0.99)
             yield
         self._found = Outcome(
-            run.estimate, run.std_error, variance_error(run.tally), run.core_seconds - run.setup.pilot_core_seconds,
+            run.estimate, run.std_error, variance_error(run.series), run.core_seconds - run.setup.pilot_core_seconds,
             run.tail_index, run.reliable, run.steps, run.mean_switches, run.stopped_by,
         )  # fmt: skip
         self.checkpoints.keep(self.name, self._found._asdict())

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from engine.paper.claims import findings
+from engine.paper.claims import claims
 from engine.paper.design import CASES, PLAIN, RESAMPLED, TABLE_1, VARIANTS, polynomial_switches
 from engine.paper.study import Study
 from engine.settings.presets import presets
@@ -69,7 +69,7 @@ def _beyond(study: Study) -> Rows:
 
 def tables(study: Study) -> dict[str, Rows]:
     return {
-        "claims": [finding._asdict() for finding in findings(study)],
+        "claims": [claim._asdict() for claim in claims(study)],
         "convergence": (convergence := _convergence(study)),
         "resampling": _resampling(study),
         "euler": [

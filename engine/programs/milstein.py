@@ -6,11 +6,12 @@ With every coefficient taken at the middle of the step in time, S = σ(x + ½bh)
     guess = x + diffusion + b(x)·h
     next  = x + diffusion + ½h (b(x) + b(guess))
 
-This is Milstein's step without Lévy areas, with Heun's rule for the drift. Taking σ half a drift step ahead does
-what a derivative along the drift would do, and stays finite where a square root's derivative does not.
+This is Milstein's step without Lévy areas (Giles and Szpruch, arXiv:1202.6283), with Heun's rule for the drift.
+Taking σ half a drift step ahead does what a derivative along the drift would do, and stays finite where a square
+root's derivative does not.
 """
 
-from functools import lru_cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from engine.graph.derivative import Term, derivatives, or_zero, scaled, times, t
 from engine.graph.fusion import assemble_fused
 from engine.graph.graph import Graph
 from engine.graph.program import Program
-from engine.language.equation import Equation
+from engine.language.equation import Equation, derived
 from engine.programs.rounding import Columns, round_kinks
 
 
@@ -39,7 +40,7 @@ class Milstein(NamedTuple):
         return self.step._replace(constants=constants)
 
 
-@lru_cache(maxsize=16)
+@derived
 def milstein_of(equation: Equation) -> Milstein:
     d, graph = equation.dim, Graph()
     columns, mixing = _noise(equation, graph)

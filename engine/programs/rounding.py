@@ -1,7 +1,7 @@
 """Round off σ's kinks, each over the distance that its argument moves in one time step.
 
 A step that starts near a kink feels the slopes on both sides of it. Using only the slope in force leaves the
-levels of a ladder about four times the variance. The rounding shrinks with the step, so it adds no bias.
+levels about four times the variance. The rounding shrinks with the step, so it adds no bias.
 """
 
 import math

@@ -11,7 +11,7 @@ from engine.analysis.survey import rough_paths, survey_of
 from engine.analysis.timeline import timeline_of
 from engine.graph.growth import may_jump_in_x
 from engine.kernels.pointwise import coefficients_at, payoff_at
-from engine.language.equation import Equation
+from engine.language.equation import Equation, derived
 
 _NODES, _STEPS = 400, 100  # of the coarsest grid: nodes on each side of x₀, and time steps
 _MOST_CELLS = 512
@@ -36,9 +36,10 @@ class _Domain(NamedTuple):
         return self.core * np.sinh(np.arange(-first, last + 1) * h / refinement)
 
 
+@derived
 @np.errstate(all="ignore")
-def solve(equation: Equation, coarsening: int = 1) -> list[Solution | None]:
-    """u, u_x and u_xx at the start, each None if the solver cannot vouch for it.
+def solve(equation: Equation, k: int = 0, coarsening: int = 1) -> list[Solution | None]:
+    """u, u_x and u_xx at the start for payoff k, each None if the solver cannot vouch for it.
 
     Three grids give two Richardson extrapolations, and their difference is the error. Added to it is all
     that the ends of the grid could contribute, and a floor for locating a payoff's jump. A `coarsening` of 8
@@ -48,9 +49,9 @@ def solve(equation: Equation, coarsening: int = 1) -> list[Solution | None]:
     jumps = found.sigma_jump is not None or (
         found.drift_jump is not None and may_jump_in_x(equation.graph, equation.drift)
     )
-    if jumps or not timeline.complete or len(timeline.edges) > _MOST_CELLS or why_no_mean(equation):
+    if jumps or not timeline.complete or len(timeline.edges) > _MOST_CELLS or why_no_mean(equation, k):
         return [None] * 3
-    cloud = rough_paths(equation, 256)[:, 1]
+    cloud, equation = rough_paths(equation, 256)[:, 1], equation.with_payoffs([equation.payoffs[k]])
     offsets, payoffs = cloud - equation.x0[0], payoff_at(equation, cloud[-1:])
     spread = float(np.sqrt((offsets**2).mean(axis=1)).max())
     if not (spread > 0 and np.isfinite(payoffs).all()):

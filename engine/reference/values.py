@@ -1,12 +1,13 @@
 """A problem's true value, where one is stored or can be solved for."""
 
-from functools import cache, lru_cache
+from functools import cache
 from typing import NamedTuple
 
-from engine.language.equation import Equation
-from engine.reference.finite_differences import Solution, solve
+from engine.findings import Finding, objection
+from engine.graph.program import stacked
+from engine.reference.finite_differences import solve
 from engine.settings.presets import presets
-from engine.settings.problem import Problem, axes_of, equation_of
+from engine.settings.problem import Problem, equation_of, question_of
 
 _MANY = 3  # margins
 
@@ -20,8 +21,8 @@ class Reference(NamedTuple):
 def identity(problem: Problem) -> tuple[object, ...]:
     """Equal only for problems that compute the same thing, however their formulas are spaced or named."""
     equation = equation_of(problem)
-    arrays = (*equation.coefficients[:2], *equation.payoff[:2], equation.x0, equation.mixing)
-    return equation.horizon, axes_of(problem), *((array + 0.0).tobytes() for array in arrays)
+    arrays = (*equation.coefficients[:2], *stacked(equation.payoff_programs)[:2], equation.x0, equation.mixing)
+    return equation.horizon, question_of(problem).axes, *((array + 0.0).tobytes() for array in arrays)
 
 
 @cache
@@ -41,15 +42,10 @@ def stored_reference(problem: Problem) -> Reference | None:
     return next((_stored(name)[key] for name in alike if key in _stored(name)), None)
 
 
-@lru_cache(maxsize=64)
-def _solutions(equation: Equation, coarsening: int) -> list[Solution | None]:
-    return solve(equation, coarsening)
-
-
 def solved_reference(problem: Problem, coarsening: int = 1) -> Reference | None:
     if problem.dim > 1:
         return None
-    solution = _solutions(equation_of(problem), coarsening)[len(axes_of(problem))]
+    solution = solve(equation_of(problem), 0, coarsening)[len(question_of(problem).axes)]
     return Reference(*solution, "finite differences") if solution else None
 
 
@@ -57,7 +53,7 @@ def reference(problem: Problem) -> Reference | None:
     return stored_reference(problem) or solved_reference(problem)
 
 
-def disagreement(problem: Problem, estimate: float, margin: float) -> str | None:
+def disagreement(problem: Problem, estimate: float, margin: float) -> Finding | None:
     """An objection, if the estimate is many margins from a known value."""
     margin += 1e-12 * abs(estimate)
     if (truth := stored_reference(problem)) is None:
@@ -71,10 +67,12 @@ def disagreement(problem: Problem, estimate: float, margin: float) -> str | None
         return None
     gap = f"{abs(estimate - found.value):.2g} apart, where the run's margin is {margin:.2g}"
     if truth:
-        return f"The estimate and the true value, {found.value:.7g}, are {gap}. The run has missed something."
-    return (
+        message = f"The estimate and the true value, {found.value:.7g}, are {gap}. The run has missed something."
+        return objection("stored_value", message)
+    return objection(
+        "finite_differences",
         f"The estimate disagrees with a finite-difference solution, {found.value:.7g}: the two are {gap}. Either "
-        "may be at fault, so trust neither until another method agrees with one of them."
+        "may be at fault, so trust neither until another method agrees with one of them.",
     )
 
 

@@ -5,64 +5,27 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from engine.methods import estimator_of
-from engine.methods.base import Estimator, Plan
+import msgspec
+
+from engine.console import printable
+from engine.findings import Finding, advise, note, objection, objections
+from engine.methods.plan import bias_share
 from engine.reference.values import disagreement
-from engine.results.notes import Remarks, about_settings
-from engine.settings.budget import Budget
-from engine.settings.method import Method, describe
-from engine.settings.problem import Problem, equation_of
-from engine.statistics.doubts import FEWEST_BLOCKS, Demands, doubt
+from engine.results.mean import Mean
+from engine.results.setup import Setup
+from engine.statistics.doubts import FEWEST_BLOCKS, MORE
 from engine.statistics.generations import Switches, Weights, weight_summary
 from engine.statistics.laws import SwitchLaw
 from engine.statistics.levels import Levels
 from engine.statistics.slope import Slope, fit_slope
-from engine.statistics.tail import Tail, fit_tail
-from engine.statistics.tally import Z95, Tally
+from engine.statistics.tail import Tail
+from engine.statistics.tally import Z95, Marginal, Tally
 from engine.words import plus_minus
 
 _REPORTED = (
     "estimate", "std_error", "bias", "margin", "paths", "blocks", "seconds", "seed", "method", "reason", "steps",
-    "mean_switches", "tail_index", "slope", "slope_error", "stopped_by", "reliable", "warnings",
+    "mean_switches", "tail_index", "slope", "slope_error", "stopped_by", "reliable", "warnings", "findings",
 )  # fmt: skip
-
-
-@dataclass(frozen=True)
-class Setup:
-    """What stays the same throughout a run."""
-
-    problem: Problem
-    method: Method  # as it was asked for
-    budget: Budget  # with its seed
-    plan: Plan
-    pilot_core_seconds: float = 0.0
-
-    @cached_property
-    def estimator(self) -> Estimator:
-        """The method that really runs."""
-        return estimator_of(Method(**self.plan.method))
-
-    @property
-    def description(self) -> str:
-        ran = describe(self.estimator.method)
-        return f"{ran}, chosen by {self.method.method}" if self.plan.reason else ran
-
-    @property
-    def labels(self) -> tuple[str, ...]:
-        """The coordinates' names."""
-        return equation_of(self.problem).labels
-
-    @property
-    def block_paths(self) -> int:
-        return self.plan.block_paths
-
-    @cached_property
-    def remarks(self) -> Remarks:
-        return about_settings(self.problem, self.method).joined(self.plan.remarks)
-
-    @cached_property
-    def demands(self) -> Demands:
-        return self.estimator.demands(equation_of(self.problem))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,17 +39,25 @@ class Snapshot:
     progress: float
     stopped_by: str | None  # paths, tolerance, seconds, doubt or interrupt; None while the run goes on
 
+    @cached_property
+    def mean(self) -> Mean:
+        return Mean(self.setup, 0, self.tally[0])
+
+    @property
+    def series(self) -> Marginal:
+        return self.mean.tally
+
     @property
     def estimate(self) -> float:
-        return self.tally.mean
+        return self.series.mean
 
     @property
     def std_error(self) -> float:
-        return self.tally.std_error
+        return self.series.std_error
 
     @property
     def bias(self) -> float | None:
-        return self.setup.plan.bias
+        return self.setup.plan.biases[0] if self.setup.plan.biases else None
 
     @property
     def total_error(self) -> float:
@@ -101,9 +72,8 @@ class Snapshot:
     def tolerated_bias(self) -> float:
         """The size of a bias that the tolerance asked for, or else 0."""
         size = abs(self.bias or 0.0)
-        return (
-            size if size <= self.setup.estimator.tolerated_bias(self.setup.plan, self.setup.budget.tolerance) else 0.0
-        )
+        allowed = max(bias_share(self.setup.budget.tolerance or 0), *self.setup.plan.allowed_biases or [0])
+        return size if size <= allowed else 0.0
 
     @property
     def blocks(self) -> int:
@@ -132,11 +102,11 @@ class Snapshot:
     @property
     def mean_switches(self) -> float | None:
         """Switches simulated for each path started: N_T's mean without resampling, the effort otherwise."""
-        return self.setup.estimator.mean_switches(self.setup.plan, self.tally)
+        return self.setup.estimator.mean_switches(self.setup.plan, self.mean.tally)
 
-    @cached_property
+    @property
     def tail(self) -> Tail | None:
-        return fit_tail(self.tally)
+        return self.mean.tail
 
     @property
     def tail_index(self) -> float | None:
@@ -144,7 +114,7 @@ class Snapshot:
 
     @cached_property
     def slope_fit(self) -> Slope:
-        return fit_slope(self.tally, self.setup.block_paths)
+        return fit_slope(self.series, self.setup.block_paths)
 
     @property
     def slope(self) -> float | None:
@@ -160,72 +130,85 @@ class Snapshot:
 
     @cached_property
     def switches(self) -> Switches | None:
-        return self.setup.estimator.switches(self.tally)
+        return self.setup.estimator.switches(self.mean.tally)
 
     @cached_property
     def weights(self) -> Weights | None:
-        return weight_summary(self.tally)
+        return weight_summary(self.mean.tally)
 
-    @cached_property
+    @property
     def levels(self) -> Levels | None:
-        return self.setup.estimator.levels(self.setup.problem, self.setup.plan, self.tally)
+        return self.mean.levels
+
+    def _about_bias(self) -> list[Finding]:
+        if abs(self.bias or 0.0) <= self.std_error / 2:
+            return []
+        if self.tolerated_bias:
+            allowed = ", which the tolerance allows" if self.setup.budget.tolerance else ""
+            message = (
+                f"The standard error leaves out a bias of about {self.bias:.1e}{allowed}. Quote the 95% interval, "
+                f"which includes it: {plus_minus(self.estimate, self.margin)}."
+            )
+            return [note("small_bias", message)]
+        message = f"The time steps leave a bias of about {self.bias:.1e}, which the standard error does not include."
+        words = f"Give a tolerance{' and leave out the steps' * bool(self.setup.method.steps)}, so that the steps are"
+        tolerance = float(f"{self.total_error / MORE:.0e}")
+        return [
+            objection(
+                "bias", message, advise(f"{words} chosen to meet it.", tolerance=tolerance, steps=None, paths=None)
+            )
+        ]
+
+    def _about_ending(self) -> list[Finding]:
+        budget, limit, found = self.setup.budget, self.stopped_by, []
+        if budget.tolerance and limit in ("paths", "seconds") and self.total_error > budget.tolerance:
+            more = (
+                {"paths": MORE * self.paths, "seconds": None}
+                if limit == "paths"
+                else {"seconds": MORE * budget.seconds}
+            )
+            message = (
+                f"The run used up its {limit} at an error of {self.total_error:.1e}, before reaching the tolerance of "
+                f"{budget.tolerance:g}."
+            )
+            found.append(note("budget_spent", message, advise(f"Allow more {limit}.", **more)))
+        if limit == "doubt":
+            found.append(
+                note("given_up", "The run stopped short of the tolerance, since more paths would not make it reliable.")
+            )
+        return found + ([note("biased_choice", self.reason)] if self.reason and self.bias is not None else [])
+
+    def judged(self, fewest_blocks: int) -> list[Finding]:
+        found = [*self.mean.findings(fewest_blocks), *self._about_bias()]
+        # The error bar of a short run is itself too unsure to be held against a known value.
+        if not objections(found) and self.blocks >= FEWEST_BLOCKS:
+            found += filter(None, [disagreement(self.setup.problem, self.estimate, self.margin)])
+        return sorted([*self._about_ending(), *found, *self.setup.notes], key=lambda finding: not finding.objects)
 
     @cached_property
-    def _findings(self) -> Remarks:
-        return self.setup.estimator.findings(
-            self.setup.problem, self.setup.plan, self.tally, self.setup.budget.tolerance
-        )
-
-    def doubt(self, fewest_blocks: int = FEWEST_BLOCKS) -> str | None:
-        """The first objection to the blocks themselves, of those that hold for any method."""
-        setup = self.setup
-        remedies = setup.estimator.remedies(setup.plan)
-        foreseen = setup.estimator.foreseen_deviation(setup.problem, setup.plan, self.tally)
-        return doubt(self.tally, self.tail, setup.demands, remedies, setup.block_paths, fewest_blocks, foreseen)
-
-    def objections(self, fewest_blocks: int = FEWEST_BLOCKS) -> tuple[str, ...]:
-        reason = self.doubt(fewest_blocks)
-        found = (*self.setup.remarks.objections, *([reason] if reason else []), *self._findings.objections)
-        return found or self._against_reference
-
-    @cached_property
-    def _against_reference(self) -> tuple[str, ...]:
-        # The error bar of a short run is itself too unsure for this.
-        if self.blocks < FEWEST_BLOCKS:
-            return ()
-        objection = disagreement(self.setup.problem, self.estimate, self.margin)
-        return (objection,) if objection else ()
+    def findings(self) -> list[Finding]:
+        return self.judged(FEWEST_BLOCKS)
 
     @property
     def reliable(self) -> bool:
-        return not self.objections()
+        return not objections(self.findings)
 
     @property
     def warnings(self) -> list[str]:
-        tolerance, cautions = self.setup.budget.tolerance, []
-        if tolerance and self.stopped_by in ("paths", "seconds") and self.total_error > tolerance:
-            cautions.append(
-                f"The run used up its {self.stopped_by} at an error of {self.total_error:.1e}, before reaching the "
-                f"tolerance of {tolerance:g}. Allow more {self.stopped_by}."
-            )
-        if self.stopped_by == "doubt":
-            cautions.append("The run stopped short of the tolerance, since more paths would not make it reliable.")
-        if self.reason and self.bias is not None:
-            cautions.append(self.reason)
-        return [*self.objections(), *cautions, *self._findings.notes, *self.setup.remarks.notes]
+        return [finding.message for finding in self.findings]
 
     def seconds_for(self, tolerance: float) -> float:
         """The time that a run like this one needs for `tolerance`: infinite if its bias is already larger."""
         if self.bias and abs(self.bias) >= tolerance:
             return math.inf
         variance = tolerance**2 - (self.bias or 0.0) ** 2
-        return max(self.tally.variance / variance, FEWEST_BLOCKS) * self.seconds / self.blocks
+        return max(self.series.variance / variance, FEWEST_BLOCKS) * self.seconds / self.blocks
 
     def to_dict(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _REPORTED}
+        return msgspec.to_builtins({name: getattr(self, name) for name in _REPORTED})
 
     def __repr__(self) -> str:
         verdict = "reliable" if self.reliable else "not reliable"
         facts = f"{verdict}, {self.method}, {self.paths:,} paths, seed {self.seed}"
         head = f"{plus_minus(self.estimate, self.std_error)} ({facts})"
-        return "\n".join([head, *self.warnings])
+        return printable("\n".join([head, *self.warnings]))

@@ -2,38 +2,35 @@
 
 import json
 import math
-import threading
 from collections.abc import Callable, Iterator
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from engine.kernels.compiling.timing import working_time
 from engine.kernels.layout import COUNTS_SHAPE
 from engine.kernels.samplers import Sampler
-from engine.methods import estimator_of
-from engine.methods.base import Plan
-from engine.settings.method import Method
-from engine.settings.problem import Problem
+from engine.methods.plan import Plan
+from engine.methods.registry import AnySampling
+from engine.settings.problem import Problem, question_of
 
 _BATCH_WORK = 4e7  # some ten milliseconds
-_workspaces = threading.local()
 
 
 class SamplerSpec(NamedTuple):
     """All that decides a block's digits, small enough to send with every task."""
 
-    problem: str  # these three are JSON
-    method: str
-    details: str
+    problem: str  # these two are JSON
+    sampling: bytes
     seed: int
 
 
 class Batch(NamedTuple):
     """The outcome of consecutive blocks. Counts are mostly zeros, so only the others travel."""
 
-    values: np.ndarray
+    values: np.ndarray  # a row of means for each block
     places: np.ndarray
     numbers: np.ndarray
     core_seconds: float
@@ -41,41 +38,30 @@ class Batch(NamedTuple):
 
     @property
     def counts(self) -> np.ndarray:
-        counts = np.zeros(COUNTS_SHAPE)
+        counts = np.zeros((self.values.shape[1], *COUNTS_SHAPE))
         counts.flat[self.places] = self.numbers
         return counts
 
 
 def spec_of(problem: Problem, plan: Plan, seed: int) -> SamplerSpec:
-    return SamplerSpec(json.dumps(problem.values()), json.dumps(plan.method), json.dumps(plan.details), seed)
+    return SamplerSpec(json.dumps(problem.values()), msgspec.json.encode(plan.sampling), seed)
 
 
 @lru_cache(maxsize=64)
-def _sampler(unseeded: SamplerSpec) -> Sampler:
-    problem, method, details = map(json.loads, unseeded[:3])
-    return estimator_of(Method(**method)).sampler(Problem(**problem), details)
-
-
-def sampler_of(spec: SamplerSpec) -> Sampler:
-    return _sampler(spec._replace(seed=0))
+def _samplers(unseeded: SamplerSpec) -> list[Sampler]:
+    question = question_of(Problem(**json.loads(unseeded.problem)))
+    return msgspec.json.decode(unseeded.sampling, type=AnySampling).samplers(question)
 
 
 def _slices(spec: SamplerSpec, blocks: range) -> Iterator[Batch | None]:
-    # Each thread keeps its last working memory, which would cost more to allocate than a block does to run.
-    # It is lent out while in use, as a paused batch may share its thread with another run's.
-    sampler, started = sampler_of(spec), working_time()
-    key = (sampler.new_workspace, sampler.shape)
-    workspace: Any = vars(_workspaces).pop("kept", {}).get(key) or sampler.new_workspace(sampler.shape)
-    for outcome in sampler.slices(workspace, spec.seed, blocks.start, len(blocks)):
-        if outcome is None:
-            yield None
-    assert outcome
-    _workspaces.kept, (values, counts), (seconds, core_seconds) = (
-        {key: workspace},
-        outcome,
-        (working_time() - started).tolist(),
-    )
-    places = np.flatnonzero(counts).astype(np.uint16)
+    samplers, started, outcomes = _samplers(spec._replace(seed=0)), working_time(), []
+    for sampler in samplers:
+        for outcome in sampler.slices(spec.seed, blocks.start, len(blocks)):
+            outcomes += [outcome] if outcome else []
+            if len(outcomes) < len(samplers):
+                yield None
+    values, counts = np.hstack([each[0] for each in outcomes]), np.vstack([each[1] for each in outcomes])
+    places, (seconds, core_seconds) = np.flatnonzero(counts).astype(np.uint32), (working_time() - started).tolist()
     yield Batch(values, places, counts.flat[places], core_seconds, seconds)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.errors import SwitchError
-from engine.methods import estimator_of
+from engine.methods.registry import estimator_of
 from engine.results.snapshot import Snapshot
 from engine.running.run import Run
 from engine.settings.budget import Budget
@@ -67,6 +67,6 @@ def error_against_time(runs: tuple[Snapshot, ...]) -> tuple[np.ndarray, np.ndarr
     if last.setup.plan.tolerance:
         seconds, errors = np.array([(run.core_seconds, run.total_error) for run in runs]).T
         return seconds, errors
-    blocks, _, errors = (column[-1:] if last.blocks < 8 else column[6:] for column in last.tally.history())
+    blocks, _, errors = (column[-1:] if last.blocks < 8 else column[6:] for column in last.series.history())
     sampling = last.core_seconds - last.setup.pilot_core_seconds
     return sampling * blocks / last.blocks, np.hypot(errors, last.bias or 0.0)

@@ -1,30 +1,53 @@
-"""Bring the state in an older run file up to today's format."""
+"""Bring the state in an older run file up to today's format, one version at a time."""
 
 from typing import Any
 
+import msgspec
 import numpy as np
 
+from engine.findings import Finding, Remedy
 from engine.kernels.layout import COUNTS_SHAPE
-from engine.methods import estimator_of
+from engine.methods.registry import estimator_of, particles_of
 from engine.settings.job import Job
+from engine.settings.method import Method
+from engine.settings.problem import question_of
 
 
 def upgrade(state: dict[str, Any], version: int, job: Job) -> dict[str, Any]:
-    return _from_version_1(state, job) if version == 1 else state
+    for migration in (_from_version_1, _from_version_2)[version - 1 :]:
+        state = migration(state, job)
+    return state
 
 
 def _from_version_1(state: dict[str, Any], job: Job) -> dict[str, Any]:
     """It had no plan, only the plan's parts, and fewer rows of counts."""
-    levels, paths = state["levels"], state["block_paths"]
-    plan = estimator_of(job.method).new_plan(
-        job.problem,
-        {"levels": levels} if levels else {"particles": paths},
-        paths,
-        remarks=(state["objections"], state["notes"]),
-        bias=state["bias"],
-        steps=levels[-1][0] if levels else None,
-        tolerance=job.budget.tolerance if levels else None,
-    )
-    counts = np.zeros(COUNTS_SHAPE)
+    levels, counts = state["levels"], np.zeros(COUNTS_SHAPE)
+    plan = {
+        "method": job.method.values(),
+        "details": {"levels": levels} if levels else {"particles": state["block_paths"]},
+        "remarks": (state["objections"], state["notes"]),
+        "advice": estimator_of(job.method).advice(question_of(job.problem)).text,
+        "bias": state["bias"],
+        "steps": levels[-1][0] if levels else None,
+        "tolerance": job.budget.tolerance if levels else None,
+    }
     counts[:8] = state["tally"]["counts"]
-    return state | {"plan": plan._asdict(), "tally": state["tally"] | {"counts": counts}}
+    return state | {"plan": plan, "tally": state["tally"] | {"counts": counts}}
+
+
+def _from_version_2(state: dict[str, Any], job: Job) -> dict[str, Any]:
+    """It had one mean, findings that were only words, and untyped details under other names."""
+    old, details = state["plan"], state["plan"]["details"]
+    if "particles" in details:
+        sampling: Any = particles_of(Method(**old["method"]), int(details["particles"]))
+    elif "levels" in details:
+        sampling = {"type": "EulerSampling", **details}
+    else:
+        equations = [details | {"centres": [details["centre"]]}]
+        renamed = {"equations": equations, "levels": details["rungs"], "reflections": details["mirrors"]}
+        sampling = {"type": "LevelSampling", **details, **renamed}
+    findings = [Finding("stored", text, kind == 0) for kind, texts in enumerate(old["remarks"]) for text in texts]
+    plan = old | {"sampling": sampling, "findings": [findings], "advice": Remedy(old["advice"])}
+    if old["bias"] is not None:
+        plan |= {"biases": [old["bias"]], "allowed_biases": [old.get("allowed_bias", 0.0)]}
+    return state | {"plan": msgspec.to_builtins(plan)}

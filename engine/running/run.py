@@ -5,27 +5,31 @@ import secrets
 import time
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 
 from engine.errors import SettingError, StrayError, SwitchError, UnsuitedError
+from engine.findings import Remedy
 from engine.kernels.compiling.timing import working_time
-from engine.methods import estimator_of
-from engine.methods.base import Estimator, Plan
-from engine.results.notes import about_settings
-from engine.results.snapshot import Setup, Snapshot
+from engine.language.question import Question
+from engine.methods.base import Estimator
+from engine.methods.plan import Plan
+from engine.methods.registry import estimator_of
+from engine.results.setup import Setup
+from engine.results.snapshot import Snapshot
 from engine.running.batches import spec_of, warm_up
 from engine.running.stopping import Stopping
 from engine.running.threads import Pool, Threads
 from engine.settings.budget import Budget
 from engine.settings.method import Method
-from engine.settings.problem import Problem
+from engine.settings.problem import Problem, question_of
 from engine.statistics.tally import Tally
 
 
 class Progress(NamedTuple):
     """Replaced as a whole, so that an interrupt never finds it half updated."""
 
-    tally: Tally = Tally()
+    tally: Tally = Tally.empty()
     seconds: float = 0.0
     core_seconds: float = 0.0
 
@@ -35,13 +39,13 @@ def draw_seed() -> int:
 
 
 @contextmanager
-def _advising(estimator: Estimator, problem: Problem, advice: str = "") -> Iterator[None]:
+def _advising(estimator: Estimator, question: Question, advice: Remedy | None = None) -> Iterator[None]:
     try:
         yield
     except UnsuitedError as error:
-        raise SettingError(error.setting, f"{error.message} {advice or estimator.advice(problem)}") from None
+        raise SettingError(error.setting, error.message, advice or estimator.advice(question)) from None
     except StrayError as error:
-        raise SettingError(error.setting, f"{error.message} {estimator.about_straying(problem)}") from None
+        raise SettingError(error.setting, error.message, estimator.about_straying(question)) from None
 
 
 class Run:
@@ -57,18 +61,16 @@ class Run:
     ) -> None:
         problem, method = problem.replace(), method.replace()  # copies, so that later changes do not reach the run
         budget = budget.replace(seed=draw_seed() if budget.seed is None else budget.seed)
-        self.progress = earlier or Progress()
         self.interval = 0.1  # seconds between snapshots; 0 gives one for each batch
-        asked, started = estimator_of(method), working_time()
-        with _advising(asked, problem):
-            asked.refuse(problem)
-            plan = plan or asked.plan(problem, budget)
-            about_settings(problem, method)  # its survey is part of the pilot's time
-            if earlier is None:
-                self.progress = Progress(Tally(), *(working_time() - started).tolist())
-            self.spec = spec_of(problem, plan, budget.seed)
+        asked, question, started = estimator_of(method), question_of(problem), working_time()
+        with _advising(asked, question):
+            asked.refuse(question)
+            setup = Setup(problem, method, budget, plan or asked.plan(question, budget))
+            means = len(setup.findings)  # their survey is part of the pilot's time
+            self.progress = earlier or Progress(Tally.empty(means), *(working_time() - started).tolist())
+            self.spec = spec_of(problem, setup.plan, budget.seed)
             warm_up(self.spec)
-        self.setup = Setup(problem, method, budget, plan, 0.0 if earlier else self.progress.core_seconds)
+        self.setup = replace(setup, pilot_core_seconds=0.0 if earlier else self.progress.core_seconds)
         self.stopping = Stopping(self.setup)
 
     def snapshots(self, pool: Pool | None = None) -> Generator[Snapshot, None, None]:
@@ -79,7 +81,7 @@ class Run:
                 self.spec, self.stopping.deadline - (self.progress.seconds if self.progress.tally.blocks else 0)
             )
             todo = self.stopping.batches(self.progress.tally.blocks)
-            advising = _advising(self.setup.estimator, self.setup.problem, self.setup.plan.advice)
+            advising = _advising(self.setup.estimator, self.setup.question, self.setup.plan.advice)
             with closing(pool.results(self.spec, todo)) as results, advising:
                 waited = busy = self.progress.seconds
                 clock, shown = time.perf_counter(), -math.inf

@@ -4,12 +4,13 @@ import hashlib
 import json
 from typing import Any, NamedTuple
 
+import msgspec
 import numpy as np
 
 from engine.errors import SettingError, SwitchError
-from engine.methods.base import Plan
-from engine.results.notes import Remarks
-from engine.results.snapshot import Setup, Snapshot
+from engine.methods.registry import read_plan
+from engine.results.setup import Setup
+from engine.results.snapshot import Snapshot
 from engine.running.migrations import upgrade
 from engine.running.run import Progress, Run
 from engine.settings.budget import Budget
@@ -18,7 +19,7 @@ from engine.settings.job import Job, build_job
 from engine.statistics.tally import Tally
 from engine.version import __version__
 
-FORMAT, RUN_VERSION = "switchmc run", 2
+FORMAT, RUN_VERSION = "switchmc run", 3
 _LEVEL_FIELDS = ("steps", "paths", "means", "variances", "work_shares")
 
 
@@ -52,7 +53,7 @@ def _checksum(document: dict[str, Any]) -> str:
 
 
 def _diagnostics(snapshot: Snapshot) -> dict[str, Any]:
-    blocks, estimates, errors = snapshot.tally.history()
+    blocks, estimates, errors = snapshot.series.history()
     return {
         "convergence": {
             "paths": blocks * snapshot.setup.block_paths,
@@ -70,7 +71,7 @@ def dump_run(run: Run, stopped_by: str | None, writer: str) -> str:
     setup, (tally, seconds, core_seconds) = run.setup, run.progress
     snapshot = run.snapshot(stopped_by) if tally.blocks > 1 else None
     state = {
-        "plan": setup.plan._asdict(),
+        "plan": msgspec.to_builtins(setup.plan),
         "seconds": seconds, "core_seconds": core_seconds, "progress": snapshot.progress if snapshot else 0.0,
         "tally": tally.plain(),
     }  # fmt: skip
@@ -118,18 +119,11 @@ def parse_run(data: bytes, name: str) -> SavedRun:
     raise SwitchError(damaged)
 
 
-def _with_whole_numbers(value: Any) -> Any:
-    """As it was before any tool rewrote 4096 as 4096.0."""
-    return json.loads(json.dumps(value), parse_float=lambda text: int(n) if (n := float(text)).is_integer() else n)
-
-
 def _read(document: dict[str, Any]) -> SavedRun:
     job = build_job({name: value for section in document["settings"].values() for name, value in section.items()})
     state = upgrade(document["state"], document["version"], job)
-    tally = Tally.read(state["tally"])
-    plan = Plan(**state["plan"])
-    plan = plan._replace(block_paths=int(plan.block_paths), remarks=Remarks(*map(tuple, plan.remarks)))
-    setup = Setup(*job, plan._replace(details=_with_whole_numbers(plan.details), steps=plan.steps and int(plan.steps)))
+    setup = Setup(*job, read_plan(state["plan"]))
+    tally = Tally.empty(len(setup.question.means)).filled(state["tally"])
     stopped_by = (document["result"] or {}).get("stopped_by")
     return SavedRun(
         setup,
@@ -148,10 +142,10 @@ def resume(saved: SavedRun, limits: Budget) -> Run:
     if not limits.is_open:
         budget = limits.replace(seed=budget.seed, seconds=limits.seconds and saved.progress.seconds + limits.seconds)
     plan = setup.plan
-    if plan.bias is None or budget.tolerance in (None, plan.tolerance):
+    if plan.biases is None or budget.tolerance in (None, plan.tolerance):
         return Run(setup.problem, setup.method, budget, saved.progress, plan)
     run = Run(setup.problem, setup.method, budget, saved.progress)
-    if saved.progress.tally.blocks and run.setup.plan.details != plan.details:
+    if saved.progress.tally.blocks and run.setup.plan.sampling != plan.sampling:
         raise SettingError(
             "tolerance",
             f"This run cannot go on to tolerance {budget.tolerance:g}: {plan.method['method']} chooses its time "

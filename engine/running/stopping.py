@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterator
 
 from engine.analysis.existence import why_no_mean
-from engine.results.snapshot import Setup, Snapshot
+from engine.findings import objections
+from engine.results.mean import Mean
+from engine.results.setup import Setup
 from engine.running.batches import batch_limit, batches
 from engine.settings.budget import DEFAULT_PATHS
-from engine.settings.problem import equation_of
 from engine.statistics.doubts import FEWEST_BLOCKS, has_scored_enough
 from engine.statistics.tally import Tally
 
@@ -20,15 +21,15 @@ _NO_MEAN = 0.85  # a tail index at which the error barely falls
 class Stopping:
     def __init__(self, setup: Setup) -> None:
         budget, plan, estimator = setup.budget, setup.plan, setup.estimator
-        self.setup, self.block_work = setup, estimator.block_work(setup.problem, plan.details)
-        self.wanted_error = budget.tolerance and estimator.wanted_error(plan, budget.tolerance)
+        self.setup, self.block_work = setup, plan.sampling.work(setup.question)
+        self.wanted_error = budget.tolerance and estimator.wanted_error(plan, budget.tolerance, (plan.biases or [0])[0])
         self.deadline = budget.seconds or math.inf
-        self.last_block = max(-(-budget.paths // plan.block_paths), 2) if budget.paths else 2**52
+        self.last_block = max(-(-budget.paths // setup.block_paths), 2) if budget.paths else 2**52
         self._endless = not (budget.paths or budget.seconds)
-        self._doomed = why_no_mean(equation_of(setup.problem)) or (plan.patient and plan.remarks.objections)
+        self._doomed = why_no_mean(*setup.question.means[0]) or (plan.patient and not plan.sound)
         self._ignores_tolerance, self.usual_blocks = False, self.last_block
         if budget.is_open:
-            usual, affordable = -(-DEFAULT_PATHS // plan.block_paths), int(_OPEN_WORK / self.block_work)
+            usual, affordable = -(-DEFAULT_PATHS // setup.block_paths), int(_OPEN_WORK / self.block_work)
             self.usual_blocks = max(min(usual, affordable) if plan.patient else usual, FEWEST_BLOCKS)
             self.last_block = max(min(10 * self.usual_blocks, 2 * affordable), self.usual_blocks)
 
@@ -56,26 +57,26 @@ class Stopping:
     def share_done(self, tally: Tally, seconds: float) -> float:
         shares = [tally.blocks / self.usual_blocks, seconds / self.deadline]
         if self.wanted_error:
-            shares.append(tally.blocks / max(tally.variance / self.wanted_error**2, FEWEST_BLOCKS))
+            shares.append(tally.blocks / max(tally[0].variance / self.wanted_error**2, FEWEST_BLOCKS))
         return max(shares)
 
-    def _view(self, tally: Tally) -> Snapshot:
-        return Snapshot(self.setup, tally, 0.0, 0.0, 0.0, None)
+    def _view(self, tally: Tally) -> Mean:
+        return Mean(self.setup, 0, tally[0])
 
     def _can_be_judged(self, tally: Tally) -> bool:
         """A rare block can make a sound run look heavy-tailed. More blocks settle that, one way or the other."""
-        if not has_scored_enough(tally, self.setup.demands):
+        if not has_scored_enough(tally[0], self.setup.demands[0]):
             return False
-        return not self.setup.plan.patient or bool(self.setup.remarks.objections) or not self._view(tally).doubt()
+        return not self.setup.plan.patient or bool(objections(self.setup.findings[0])) or not self._view(tally).doubt()
 
     def _meets_tolerance(self, tally: Tally) -> bool:
         if self._ignores_tolerance or not self.wanted_error:
             return False
-        if tally.blocks < FEWEST_BLOCKS or tally.std_error > self.wanted_error:
+        if tally.blocks < FEWEST_BLOCKS or tally[0].std_error > self.wanted_error:
             return False
-        scored = has_scored_enough(tally, self.setup.demands)
+        scored = has_scored_enough(tally[0], self.setup.demands[0])
         waited = tally.blocks >= (_TAIL_PATIENCE if scored else _SCORING_PATIENCE)
-        overshot = tally.std_error <= self.wanted_error / 2
+        overshot = tally[0].std_error <= self.wanted_error / 2
         return (waited and (overshot or not scored)) or self._can_be_judged(tally)
 
     def _is_hopeless(self, tally: Tally) -> bool:
@@ -83,7 +84,7 @@ class Stopping:
         setup = self.setup
         if self._doomed:
             return tally.blocks >= FEWEST_BLOCKS or tally.blocks * self.block_work > _OPEN_WORK / 10
-        if not (self.wanted_error and (setup.plan.patient or setup.plan.bias is not None)):
+        if not (self.wanted_error and (setup.plan.patient or setup.plan.biases is not None)):
             return False
-        far = tally.blocks >= _TAIL_PATIENCE and tally.std_error > 10 * self.wanted_error
-        return far and (self._view(tally).tail_index or 0.0) > _NO_MEAN
+        far = tally.blocks >= _TAIL_PATIENCE and tally[0].std_error > 10 * self.wanted_error
+        return far and (tail := self._view(tally).tail) is not None and tail.shape > _NO_MEAN

@@ -4,15 +4,14 @@ import pickle
 from collections.abc import Callable
 from typing import Any
 
+from engine import version
 from engine.errors import SwitchError
 from engine.kernels.compiling.cache import source_digest
 from engine.running.batches import SamplerSpec, run_batch, warm_up
 
 
 def build_name() -> str:
-    import engine  # read late, so that a worker reports its own version
-
-    return f"{engine.__version__} (kernels {source_digest()})"
+    return f"{version.__version__} (kernels {source_digest()})"
 
 
 def portable_task() -> Callable[..., bytes | str]:

@@ -48,8 +48,8 @@ class _Trial:
         assert run is not None
         wanted = self.run.stopping.wanted_error or tolerance
         blocks, spread = (
-            run.tally.variance / wanted**2,
-            math.exp(Z95 * variance_error(run.tally)),
+            run.series.variance / wanted**2,
+            math.exp(Z95 * variance_error(run.mean.tally)),
         )
         a_block = (run.core_seconds - self.pilot.core_seconds) / run.blocks * seconds_a_core_second
         low, seconds, high = (
@@ -59,7 +59,7 @@ class _Trial:
             method, self.on_map, run.switch_law.mean if run.switch_law else None,
             seconds, low / _TIMING_SPREAD, high * _TIMING_SPREAD,
             max(blocks, FEWEST_BLOCKS) * run.setup.block_paths, run.tail_index,
-            "".join(run.objections(_FEWEST_TO_JUDGE)[:1]), self.confirmed, run.bias,
+            next((each.message for each in run.judged(_FEWEST_TO_JUDGE) if each.objects), ""), self.confirmed, run.bias,
             run.blocks >= _FEWEST_TO_JUDGE,
         )  # fmt: skip
 
@@ -179,8 +179,8 @@ class Tuner:
             return bool(candidate.doubt) and judged, not candidate.proved, candidate.high
 
         ranked = sorted(self.trials, key=promise)
-        unbiased = [t for t in ranked if not t.on_map and t.run.setup.plan.bias is None]
-        biased = [t for t in ranked if not t.on_map and t.run.setup.plan.bias is not None]
+        unbiased = [t for t in ranked if not t.on_map and t.run.setup.plan.biases is None]
+        biased = [t for t in ranked if not t.on_map and t.run.setup.plan.biases is not None]
         current = [t for t in ranked if t.method.values() == self._current]
         return list(dict.fromkeys([t for t in ranked if t.on_map][:on_map] + unbiased[:rivals] + biased[:1] + current))
 

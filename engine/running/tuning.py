@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from engine.methods import estimator_of
+from engine.console import printable
+from engine.methods.registry import estimator_of
 from engine.settings.method import Method, describe
 from engine.words import amount, duration
 
@@ -144,4 +145,4 @@ class Tuning:
         }
 
     def __repr__(self) -> str:
-        return self.advice
+        return printable(self.advice)

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import param
 
-from engine.errors import SettingError, shown, suggestion
+from engine.errors import SettingError, refuse, shown, suggestion
 from engine.language.constants import constant_of
 from engine.language.tree import Source
 
@@ -22,10 +22,6 @@ _SWITCH_WORDS = {
     "off": False,
     "0": False,
 }
-
-
-def refuse(name: str, value: object, remedy: str) -> SettingError:
-    return SettingError(name, f"{name} cannot be {shown(value)}. {remedy}")
 
 
 def is_plain_number(text: str) -> bool:

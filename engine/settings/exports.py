@@ -60,7 +60,7 @@ def to_python(job: Job) -> str:
 
     problem, method, budget = map(arguments, job.sections().values())
     return (
-        "from engine import Method, Problem, estimate\n\n"
+        "from switchmc import Method, Problem, estimate\n\n"
         + "problem = Problem(\n"
         + "".join(f"    {argument},\n" for argument in problem)
         + f")\nmethod = Method({', '.join(method)})\n"

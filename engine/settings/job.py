@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import param
 
 from engine.errors import SettingError, shown, suggestion
+from engine.language.formulas import FORMULAS
 from engine.settings.base import Settings, read_number
 from engine.settings.budget import Budget
-from engine.settings.method import Method
+from engine.settings.method import Method, applicable
 from engine.settings.numbers import names_used
 from engine.settings.presets import preset
-from engine.settings.problem import FORMULAS, Problem, model_of, usual_method
+from engine.settings.problem import Problem, model_of, usual_method
 
 GROUPS: dict[str, type[Settings]] = {"problem": Problem, "method": Method, "budget": Budget}
 GROUP_OF = {name: group for group in GROUPS.values() for name in group.names()}
@@ -28,6 +29,10 @@ class Job(NamedTuple):
 
     def sections(self) -> dict[str, dict[str, Any]]:
         return {name: getattr(self, name).values() for name in GROUPS}
+
+    def changed(self, changes: Mapping[str, Any]) -> "Job":
+        """None removes a setting, and so does a new method that has no use for it."""
+        return build_job(applicable({k: v for k, v in (self.values() | dict(changes)).items() if v is not None}))
 
 
 def check_name(name: str) -> None:

@@ -5,10 +5,20 @@ from typing import Any
 
 import param
 
-from engine.errors import SettingError, shown
-from engine.methods import DEFAULT_METHOD, METHODS, estimator_class, estimator_of
+from engine.errors import SettingError, refuse, shown
 from engine.settings.base import Settings
 
+_RESAMPLING = ("resampling", "rho", "particles", "antithetic")
+METHODS = {  # each with the settings that it takes
+    "auto": (),
+    "gamma": ("kappa", "theta", *_RESAMPLING),
+    "exponential": ("rate", *_RESAMPLING),
+    "lookahead": ("kappa", "particles"),
+    "debiased": (),
+    "euler": ("steps", "particles"),
+    "mlmc": (),
+}
+DEFAULT_METHOD, MODEL_METHOD = "gamma", "auto"  # what formulas run unless told otherwise, and what a model runs
 CORRELATION_HINT = "To correlate the noises, use the setting correlation (--correlation)."
 
 
@@ -65,14 +75,17 @@ class Method(Settings):
                 ("antithetic", True),
             )
             if name not in used and not neutral:
-                takers = [method for method in METHODS if name in estimator_class(method).settings]
+                takers = [method for method in METHODS if name in METHODS[method]]
                 remedy = "turn resampling on" if self.method in takers else f"use {' or '.join(takers)}"
                 raise SettingError(
                     name,
                     f"{name} = {shown(value)} does not apply to method {self.method}. Leave it out, or {remedy}."
                     + f" {CORRELATION_HINT}" * (name == "rho"),
                 )
-        estimator_of(self).check()
+        low, high = sorted((0.5, max(1 - self.kappa, 0) if "kappa" in used else 0))
+        if self.rho is not None and not low - 1e-12 <= self.rho <= high + 1e-12:
+            remedy = f"It lies between 0.5 and 1 − κ: here from {low:g} to {high:g}. {CORRELATION_HINT}"
+            raise refuse("rho", self.rho, remedy)
 
     @classmethod
     def read(cls, name: str, value: Any) -> Any:
@@ -88,7 +101,7 @@ class Method(Settings):
 
 
 def settings_used(method: str, resampling: str) -> list[str]:
-    return ["method", *(name for name in estimator_class(method).settings if name != "rho" or resampling != "off")]
+    return ["method", *(name for name in METHODS[method] if name != "rho" or resampling != "off")]
 
 
 def applicable(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from engine import limits
-from engine.errors import SettingError, shown
+from engine.errors import SettingError, refuse, shown
 from engine.language.bind import is_reserved
 from engine.language.constants import in_order, names_in
 from engine.language.tokens import NAME
 from engine.language.tree import Source
-from engine.settings.base import is_plain_number, read_formula, read_number, refuse
+from engine.settings.base import is_plain_number, read_formula, read_number
 
 
 def names_used(value: Any) -> set[str]:

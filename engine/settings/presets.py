@@ -5,8 +5,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from engine.errors import suggestion
-from engine.settings.base import refuse
+from engine.errors import refuse, suggestion
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the assets inside the package; a checkout has them beside it.

@@ -1,46 +1,51 @@
 """What is to be computed: E[g(X_T)] for dX = b(t, X)dt + σ(t, X)dW, or its derivative in x₀."""
 
-import dataclasses
 import json
 import re
 from collections.abc import Mapping
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
 import param
 
 from engine import limits
-from engine.errors import SettingError
-from engine.language.equation import Equation, build_equation
+from engine.console import printable
+from engine.errors import SettingError, refuse
+from engine.language.equation import Equation
+from engine.language.formulas import FORMULAS, read_formulas
 from engine.language.model.editing import with_numbers
 from engine.language.model.meaning import Model, read_model
 from engine.language.model.words import plain_name
 from engine.language.parser import parse
+from engine.language.question import Question
+from engine.language.system import HORIZONS
 from engine.language.tree import Source
-from engine.methods import DEFAULT_METHOD, MODEL_METHOD
-from engine.settings.base import Settings, read_number, refuse
+from engine.settings.base import Settings, read_number, read_value
+from engine.settings.method import DEFAULT_METHOD, MODEL_METHOD
 from engine.settings.numbers import names_used, read_numbers, read_parameters, resolve_parameters
 from engine.settings.presets import preset
 
-FORMULAS = ("drift", "sigma", "payoff")
-_WITH_MODEL = ("model", "parameters", "derivative")
+WITH_MODEL = ("model", "parameters", "derivative")
 _NUMBERS = ("dim", "x0", "horizon", "correlation")
+_BOUNDED = {"dim": param.Integer(1, bounds=(1, limits.DIMENSION)), "horizon": param.Number(1, bounds=HORIZONS)}
 
 
 class Problem(Settings):
-    """An equation and a payoff, written as formulas or as a model. Without `dim`, the first list given decides it."""
+    """An equation and a payoff, written as formulas or as a model. Without `dim`, the first list given decides it.
+
+    It holds the settings as they were given. The numbers among them are worked out whenever they are read, so that
+    they follow the parameters or the model.
+    """
 
     model = param.String(
         "", label="Model", doc="Write the equations as they stand in a book, in place of separate formulas."
     )
-    dim = param.Integer(
-        1, bounds=(1, limits.DIMENSION), label="Dimension", doc="The state X has this many coordinates."
-    )
+    dim = param.Parameter(1, label="Dimension", doc="The state X has this many coordinates.")
     x0 = param.Parameter(
         0.0, label="Start x₀", doc="X starts here. Give one number, or a list with one for each coordinate."
     )
-    horizon = param.Number(1.0, bounds=(1e-12, 1e6), label="Horizon T", doc="The payoff is taken at this time.")
+    horizon = param.Parameter(1.0, label="Horizon T", doc="The payoff is taken at this time.")
     drift = param.String(
         "0",
         label="Drift b(t, x)",
@@ -68,49 +73,41 @@ class Problem(Settings):
 
     def __init__(self, **values: Any) -> None:
         given = {name: self.read(name, value) for name, value in values.items()}
-        if given.get("model"):
-            self._start_as_model(given)
-            return
-        numbers = _resolve(given)
-        super().__init__(**numbers)
-        self._typed = {name: value for name, value in given.items() if value != numbers[name]}
-        self._horizon_given = "horizon" in values
-        if "dim" not in values:
-            self.dim = self._implied_dim()
-        self._check()
-
-    def _start_as_model(self, given: dict[str, Any]) -> None:
-        """The formulas' settings then only report what the model says."""
-        if "horizon" in given:
+        is_model = bool(given.get("model"))
+        if is_model and "horizon" in given:
             given["parameters"] = given.get("parameters", {}) | {"T": given.pop("horizon")}
-        for name in given.keys() - _WITH_MODEL:
+        for name in given.keys() - WITH_MODEL if is_model else ():
             if given[name] is not None:
                 raise _not_with_model(name)
-        equation = _equation(json.dumps({"model": given["model"], "parameters": given.get("parameters", {})}))
-        facts = {"dim": equation.dim, "x0": equation.x0.tolist(), "horizon": equation.horizon}
-        super().__init__(**given, **facts, **dict.fromkeys(FORMULAS, ""))
-        self._typed, self._horizon_given = {}, True
-        self._check()
+        super().__init__(**given)
+        self._horizon_given = "horizon" in values
+        if not (is_model or "dim" in values):
+            self.dim = self._implied_dim()
+        equation_of(self)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if "_typed" in vars(self) and self.model and name in self.names():
-            if name not in _WITH_MODEL:
+        if name in (*_NUMBERS, *FORMULAS) and "_horizon_given" in vars(self):
+            if self.model:
                 raise _not_with_model(name)
-            super().__setattr__(name, value)
-            return
-        if name in (*_NUMBERS, "parameters") and "_typed" in vars(self):
-            given = {"parameters": self.values().get("parameters", {})} | {name: self.read(name, value)}
-            value = _resolve(given)[name]
-            self._typed = {key: text for key, text in self._typed.items() if key != name}
-            self._typed |= {name: given[name]} if given[name] != value else {}
             self._horizon_given |= name == "horizon"
         super().__setattr__(name, value)
 
+    def __getattribute__(self, name: str) -> Any:
+        if name not in (*_NUMBERS, *FORMULAS, "parameters") or "_horizon_given" not in vars(self):
+            return super().__getattribute__(name)
+        if not self.model:
+            return _resolved(name, self._given(name), self._given("parameters"))
+        if name in ("dim", "x0", "horizon"):
+            return np.asarray(getattr(equation_of(self), name)).tolist()
+        return "" if name in FORMULAS else None if name == "correlation" else self._given(name)
+
+    def _given(self, name: str) -> Any:
+        return super().__getattribute__(name)
+
     def values(self) -> dict[str, Any]:
         """A number that was given as a formula in the parameters stays one, so that it follows them."""
-        if self.model:
-            return {name: value for name, value in super().values().items() if name in _WITH_MODEL}
-        return super().values() | vars(self).get("_typed", {})
+        names = (name for name in self.names() if name in WITH_MODEL or not self.model)
+        return {name: value for name in names if (value := self._given(name)) not in (None, "", {})}
 
     @classmethod
     def from_preset(cls, name: str, **changes: Any) -> Self:
@@ -127,7 +124,7 @@ class Problem(Settings):
     def __str__(self) -> str:
         wanted = [f"What is wanted is the derivative in {self.derivative}."] if self.derivative else []
         if self.model:
-            return "\n".join([model_text(self).strip(), *wanted])
+            return printable("\n".join([model_text(self).strip(), *wanted]))
         values = {name: value for name, value in self.values().items() if name not in ("parameters", "derivative")}
         lines = (f"  {name} = {value}" for name, value in (values | self.parameters).items())
         return "\n".join(
@@ -151,6 +148,8 @@ class Problem(Settings):
             return value if isinstance(value, str) else _formula_text(name, value)
         if name in ("x0", "correlation"):
             return read_numbers(name, value, {})
+        if name in _BOUNDED:
+            return read_value(name, _BOUNDED[name], value)
         if name == "parameters":
             return read_parameters(value)
         if name == "derivative":
@@ -162,17 +161,14 @@ class Problem(Settings):
         lists = (self.x0, *(list(tree.children) for tree in trees if tree.kind == "list"), self.correlation, [1])
         return next(len(value) for value in lists if isinstance(value, list))
 
-    def _check(self) -> None:
-        equation_of(self)
-        axes_of(self)
 
-
-def _resolve(given: Mapping[str, Any]) -> dict[str, Any]:
-    """The same settings, with every formula in the parameters replaced by its number."""
-    parameters = resolve_parameters(given.get("parameters", {}))
-    formulas = {name: text for name in _NUMBERS if isinstance(text := given.get(name), str)}
-    numbers = {name: read_numbers(name, text, parameters) for name, text in formulas.items()}
-    return {**given, **numbers} | ({"parameters": parameters} if "parameters" in given else {})
+def _resolved(name: str, value: Any, parameters: Mapping[str, Any]) -> Any:
+    """A setting of a problem that is given by formulas, with any formula in the parameters replaced by its number."""
+    if name == "parameters":
+        return resolve_parameters(value) if any(isinstance(each, str) for each in value.values()) else value
+    if name not in _NUMBERS or not isinstance(value, str):
+        return value
+    return Problem.read(name, read_numbers(name, value, resolve_parameters(parameters)))
 
 
 def _model_text(value: Any) -> str:
@@ -205,64 +201,51 @@ def usual_method(problem: Problem) -> str:
     return MODEL_METHOD if problem.model else DEFAULT_METHOD
 
 
-def axes_of(problem: Problem) -> tuple[int, ...]:
-    """The coordinates that the derivative is taken in, counted from 0."""
-    words = problem.derivative.split(",") if problem.derivative else []
-    if problem.model and words:
-        states = [re.sub(r"^X(?=[0-9]*$)", "x", state) for state in model_of(problem).sides]
-        words = [name if name in states else name.removesuffix("0") for name in map(plain_name, words)]
-        if len(words) > 2 or not set(words) <= set(states):
-            first = next(iter(model_of(problem).sides))
-            raise refuse("derivative", problem.derivative, f"Name one or two states, as in {first} or {first},{first}.")
-        return tuple(sorted(map(states.index, words)))
-    words = ["x1" if word == "x" and problem.dim == 1 else word for word in words]
-    known = [f"x{i + 1}" for i in range(problem.dim)]
-    if len(words) > 2 or not set(words) <= set(known):
-        examples = "x or x,x" if problem.dim == 1 else f"x1 or x1,x2, with coordinates up to x{problem.dim}"
-        raise refuse("derivative", problem.derivative, f"Write {examples}.")
-    return tuple(sorted(map(known.index, words)))
+def question_of(problem: Problem) -> Question:
+    return _question(json.dumps(problem.values(), sort_keys=True))
 
 
 def equation_of(problem: Problem) -> Equation:
-    return _equation(json.dumps(problem.values() | {"derivative": ""}, sort_keys=True))
+    return question_of(problem).equations[0]
 
 
 @lru_cache(maxsize=32)
-def _equation(key: str) -> Equation:
+def _question(key: str) -> Question:
     given = json.loads(key)
+    parameters, derivative = given.get("parameters", {}), given.get("derivative", "")
     if "model" in given:
-        return read_model(with_numbers(given["model"], given.get("parameters", {}))).equation
-    values = _resolve(given)
-    dim, x0 = int(values["dim"]), values["x0"]
-    if np.shape(x0) not in ((), (dim,)):
-        raise refuse("x0", x0, f"dim is {dim}, so give one number or a list of {dim}.")
-    equation = build_equation(
-        {name: values.get(name, "") for name in FORMULAS},
-        np.full(dim, x0, float),
-        values["horizon"],
-        values.get("parameters", {}),
-        partial(correlation_factor, values.get("correlation", 0.0)),
-    )
-    in_numbers = names_used([*(given.get(name) for name in _NUMBERS), *given.get("parameters", {}).values()])
-    return dataclasses.replace(equation, used_parameters=equation.used_parameters | in_numbers)
+        model = read_model(with_numbers(given["model"], parameters))
+        return Question(model.system, derivative, _state_axes(derivative, list(model.sides)))
+    resolve_parameters(parameters)
+    dim, *_ = (_resolved(name, given.get(name), parameters) for name in _NUMBERS)
+    return Question(read_formulas(given, dim), derivative, _coordinate_axes(derivative, dim))
 
 
-def correlation_factor(value: Any, dim: int) -> np.ndarray:
-    if np.shape(value) not in ((), (dim, dim)):
-        raise refuse("correlation", value, f"There are {dim} noises, so give one number or {dim} rows of {dim}.")
-    if dim == 1 and value not in (0, [[1]]):
-        raise refuse("correlation", value, "One noise has nothing to correlate. Remove it or raise dim.")
-    matrix = np.array(value) if np.ndim(value) else np.where(np.eye(dim), 1.0, value)
-    if np.abs(matrix - matrix.T).max() > 1e-12 or np.abs(np.diag(matrix) - 1).max() > 1e-12:
-        raise refuse("correlation", value, "Give a symmetric matrix with ones on its diagonal.")
-    if not np.linalg.eigvalsh(matrix)[0] > 1e-12:
-        remedy = "Weaken its entries" if np.ndim(value) else f"Stay strictly between {-1 / (dim - 1):.4g} and 1"
-        raise refuse(
-            "correlation",
-            value,
-            f"The matrix is not positive definite. {remedy}, or drop a coordinate that the others decide.",
-        )
-    return np.linalg.cholesky(matrix)
+def _state_axes(derivative: str, names: list[str]) -> tuple[int, ...]:
+    states = [re.sub(r"^X(?=[0-9]*$)", "x", state) for state in names]
+    words = map(plain_name, derivative.split(",") if derivative else [])
+    found = [word if word in states else word.removesuffix("0") for word in words]
+    if len(found) > 2 or not set(found) <= set(states):
+        raise refuse("derivative", derivative, f"Name one or two states, as in {names[0]} or {names[0]},{names[0]}.")
+    return tuple(sorted(map(states.index, found)))
+
+
+def _coordinate_axes(derivative: str, dim: int) -> tuple[int, ...]:
+    words = ["x1" if word == "x" and dim == 1 else word for word in (derivative.split(",") if derivative else [])]
+    known = [f"x{i + 1}" for i in range(dim)]
+    if len(words) > 2 or not set(words) <= set(known):
+        examples = "x or x,x" if dim == 1 else f"x1 or x1,x2, with coordinates up to x{dim}"
+        raise refuse("derivative", derivative, f"Write {examples}.")
+    return tuple(sorted(map(known.index, words)))
+
+
+def unused_parameters(problem: Problem) -> list[str]:
+    """Of a problem that is given by formulas."""
+    texts = [value for name, value in problem.values().items() if name in (*FORMULAS, *_NUMBERS)]
+    texts += problem.values().get("parameters", {}).values()
+    hidden = frozenset(problem.parameters)
+    trees = (parse(Source("", text), hidden) for text in texts if isinstance(text, str))
+    return sorted(hidden - {node.text for tree in trees for node in tree.walk() if node.kind == "name"})
 
 
 def _formula_text(name: str, value: Any, depth: int = 0) -> str:

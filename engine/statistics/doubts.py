@@ -3,16 +3,17 @@
 import math
 from typing import NamedTuple
 
+from engine.findings import Finding, Remedy, advise, objection
 from engine.kernels import layout
 from engine.statistics.tail import HEAVY, Tail, largest_share
-from engine.statistics.tally import Tally
+from engine.statistics.tally import Marginal
 
 FEWEST_BLOCKS = 200
 FEWEST_SCORES = 1000
 LARGEST_SHARE = 0.15
 _ROUNDING = 1e-14  # blocks that differ by this share of their mean are the same number
 _SHORT_TAIL = 4  # standard deviations
-_REACH_THE_PAYOFF = "Run more paths, or move the payoff to where paths go."
+MORE = 4  # times the effort, where more is advised. It halves an error.
 
 
 class Demands(NamedTuple):
@@ -27,48 +28,51 @@ class Demands(NamedTuple):
 class Remedies(NamedTuple):
     """How each method ends the objections that hold for any."""
 
-    few_blocks: str  # goes on from "Run at least 819,200 paths"
-    equal_blocks: str
-    heavy_tail: str
-    few_switches: str = ""
+    equal_blocks: Remedy
+    heavy_tail: Remedy
+    few_switches: Remedy = Remedy()
+    few_blocks: str = ""  # goes on from "Run at least 819,200 paths"
 
 
-def _scores(tally: Tally, first_switch: int = 0) -> int:
+def more_paths(text: str, done: int) -> Remedy:
+    return advise(text, paths=MORE * done, seconds=None)
+
+
+def _scores(tally: Marginal, first_switch: int = 0) -> int:
     return int(tally.counts[layout.SCORED, first_switch:].sum())
 
 
-def has_scored_enough(tally: Tally, demands: Demands) -> bool:
+def has_scored_enough(tally: Marginal, demands: Demands) -> bool:
     return not (demands.scores or demands.switches) or _scores(tally, int(demands.switches)) >= FEWEST_SCORES
 
 
 def doubt(
-    tally: Tally,
+    tally: Marginal,
     tail: Tail | None,
     demands: Demands,
     remedies: Remedies,
     block_paths: int,
     fewest_blocks: int,
     foreseen: float = 0.0,
-) -> str | None:
+) -> Finding | None:
     """The first reason not to believe the error bar, with its remedy.
 
     A block may stand `foreseen` from the mean, where the method knows that it takes a rare and harmless step.
     """
+    paths, fewest = tally.blocks * block_paths, FEWEST_BLOCKS * block_paths
+    reach = more_paths("Run more paths, or move the payoff to where paths go.", paths)
     if demands.scores and _scores(tally) < FEWEST_SCORES:
-        return (
-            f"{_only(_scores(tally))} of {tally.blocks * block_paths:,} paths scored anything, too few for an error "
-            f"bar. {_REACH_THE_PAYOFF}"
-        )
+        message = f"{_only(_scores(tally))} of {paths:,} paths scored anything, too few for an error bar."
+        return objection("few_scores", message, reach)
     if tally.blocks < fewest_blocks:
-        return (
-            f"The error bar compares independent blocks of paths, and {tally.blocks} blocks are too few to judge it. "
-            f"Run at least {FEWEST_BLOCKS * block_paths:,} paths{remedies.few_blocks}."
+        return objection(
+            "few_blocks",
+            f"The error bar compares independent blocks of paths, and {tally.blocks} blocks are too few to judge it.",
+            advise(f"Run at least {fewest:,} paths{remedies.few_blocks}.", paths=fewest, seconds=None),
         )
     if not has_scored_enough(tally, demands):
-        return (
-            f"{_only(_scores(tally, 1))} of the paths scored after a switch, too few to correct for the frozen "
-            f"coefficients. {_REACH_THE_PAYOFF}{remedies.few_switches}"
-        )
+        message = "of the paths scored after a switch, too few to correct for the frozen coefficients."
+        return objection("few_switches", f"{_only(_scores(tally, 1))} {message}", reach + remedies.few_switches)
     steady = math.sqrt(tally.variance) <= _ROUNDING * abs(tally.mean)
     if steady and not demands.spread:
         return None
@@ -76,21 +80,22 @@ def doubt(
     if not (steady or demands.smooth) and tally.blocks >= 5 * FEWEST_BLOCKS and farthest < _SHORT_TAIL:
         return None
     if steady or tail is None:
-        return (
+        return objection(
+            "equal_blocks",
             f"{'All' if steady else 'Most'} blocks gave the same number, so their spread says nothing of the paths "
-            f"too rare to have been drawn. {_REACH_THE_PAYOFF if steady else remedies.equal_blocks}"
+            "too rare to have been drawn.",
+            reach if steady else remedies.equal_blocks,
         )
     if tail.shape >= HEAVY:
-        return (
+        return objection(
+            "heavy_tail",
             "The results are heavy-tailed: a few blocks of paths lie very far from the rest. The tail index, which "
-            f"measures that, is {tail.shape:.2f}. From {HEAVY} on, the true error may be well above the one shown. "
-            f"{remedies.heavy_tail}"
+            f"measures that, is {tail.shape:.2f}. From {HEAVY} on, the true error may be well above the one shown.",
+            remedies.heavy_tail,
         )
     if (share := largest_share(tally)) > LARGEST_SHARE and tally.deviations()[-1] > foreseen:
-        return (
-            f"One block of paths carries {share:.0%} of the variance, so the error bar is unsteady. "
-            + remedies.heavy_tail
-        )
+        message = f"One block of paths carries {share:.0%} of the variance, so the error bar is unsteady."
+        return objection("outlier", message, remedies.heavy_tail)
     return None
 
 

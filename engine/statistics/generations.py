@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.kernels import layout
-from engine.statistics.tally import Tally
+from engine.statistics.tally import Marginal
 
 
 class Switches(NamedTuple):
@@ -30,7 +30,7 @@ def _used(row: np.ndarray) -> int:
     return int(np.flatnonzero(row).max(initial=0)) + 1
 
 
-def switch_shares(tally: Tally, by_path: bool) -> Switches:
+def switch_shares(tally: Marginal, by_path: bool) -> Switches:
     """Independent paths split their variance exactly. Otherwise each generation's term has its own variance."""
     size = _used(tally.counts[layout.ENDED])
     ended, total, squares = tally.counts[[layout.ENDED, layout.SUM, layout.SQUARES], :size]
@@ -42,7 +42,7 @@ def switch_shares(tally: Tally, by_path: bool) -> Switches:
     return Switches(ended / ended.sum(), variance / (variance.sum() or 1))
 
 
-def weight_summary(tally: Tally) -> Weights | None:
+def weight_summary(tally: Marginal) -> Weights | None:
     population, histogram = tally.counts[layout.POPULATION], tally.counts[layout.MAGNITUDE]
     if not population.any():
         return None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.statistics.tally import Tally
+from engine.statistics.tally import Marginal
 
 
 class Slope(NamedTuple):
@@ -20,7 +20,7 @@ class Slope(NamedTuple):
     fitted: np.ndarray = np.empty(0)
 
 
-def fit_slope(tally: Tally, block_paths: int) -> Slope:
+def fit_slope(tally: Marginal, block_paths: int) -> Slope:
     replicates = tally.replicates()
     fit = slope_through(block_paths * 2.0 ** np.arange(len(replicates)), replicates)
     return fit._replace(means=tally.origin + fit.means)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.statistics.tally import EXTREMES, Tally
+from engine.statistics.tally import EXTREMES, Marginal
 
 HEAVY = 0.5  # from this index on, the variance behaves as infinite
 _FEWEST = 10
@@ -42,9 +42,9 @@ def fit_pareto(excesses: np.ndarray) -> tuple[float, float]:
 
 
 @np.errstate(all="ignore")
-def fit_tail(tally: Tally) -> Tail | None:
+def fit_tail(tally: Marginal) -> Tail | None:
     """None with too few blocks, or when many of them are equal."""
-    size = tail_size(tally.blocks)
+    size = min(tail_size(tally.blocks), len(tally.extremes) // 2 - 1)
     if size < _FEWEST or tally.variance == 0:
         return None
     largest = tally.deviations()[-size - 1 :] / math.sqrt(tally.variance)
@@ -56,14 +56,14 @@ def fit_tail(tally: Tally) -> Tail | None:
     return Tail(shape, largest[1:], ranks / tally.blocks, fitted)
 
 
-def largest_share(tally: Tally) -> float:
+def largest_share(tally: Marginal) -> float:
     """The share of the variance that the most extreme block carries."""
     if tally.variance == 0:
         return 0.0
     return float(tally.deviations()[-1] ** 2 / (tally.variance * (tally.blocks - 1)))
 
 
-def variance_error(tally: Tally) -> float:
+def variance_error(tally: Marginal) -> float:
     """The relative standard error of the variance, from the fourth moment, and at least that of normal blocks."""
     if tally.variance == 0:
         return 0.0

@@ -4,8 +4,9 @@ Sums are taken one block after another, so they do not depend on how the blocks 
 """
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from engine.kernels.layout import COUNTS_SHAPE
 Z95 = 1.959964
 REPLICATES = 64
 EXTREMES = 2048  # kept at each end, for the tail
+_ALL_EXTREMES, _FEWEST_EXTREMES = 2**14, 128  # many means share the first, so that a run file stays small
 
 # Running sums are kept at these block counts: REPLICATES groups of 1 block, then as many of 2, of 4, and so on.
 MARKS = np.cumsum(np.repeat(2 ** np.arange(46), REPLICATES))
@@ -21,46 +23,74 @@ MARKS = np.cumsum(np.repeat(2 ** np.arange(46), REPLICATES))
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """`total` and `squares` add up each block's distance from `origin`, the first block, to avoid cancellation."""
+    """Of a vector of means. To avoid cancellation, it sums each block's distance from `origin`, the first block."""
 
-    blocks: int = 0
-    origin: float = 0.0
-    total: float = 0.0
-    squares: float = 0.0
-    marks: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))  # total and squares at MARKS
-    extremes: np.ndarray = field(default_factory=lambda: np.empty(0))  # sorted
-    counts: np.ndarray = field(default_factory=lambda: np.zeros(COUNTS_SHAPE))
-
-    def add(self, values: np.ndarray, counts: np.ndarray) -> "Tally":
-        origin = self.origin if self.blocks else float(values[0])
-        blocks, distance = self.blocks + len(values), values - origin
-        sums = np.cumsum(np.vstack([(self.total, self.squares), np.stack([distance, distance**2], 1)]), axis=0)
-        passed = MARKS[len(self.marks) : np.searchsorted(MARKS, blocks, side="right")]
-        extremes = np.sort(np.concatenate([self.extremes, values]), kind="stable")
-        if len(extremes) > 2 * EXTREMES:
-            extremes = np.concatenate([extremes[:EXTREMES], extremes[-EXTREMES:]])
-        marks = np.vstack([self.marks, sums[passed - self.blocks]])
-        return Tally(blocks, origin, float(sums[-1, 0]), float(sums[-1, 1]), marks, extremes, self.counts + counts)
-
-    def plain(self) -> dict[str, Any]:
-        return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
+    pairs: np.ndarray  # two rows of means, whose products are summed. Each mean's square comes first.
+    blocks: int
+    origin: np.ndarray
+    sums: np.ndarray  # of the distances, and then of their products
+    marks: np.ndarray  # those sums at MARKS
+    extremes: np.ndarray  # a sorted row for each mean
+    counts: np.ndarray
 
     @classmethod
-    def read(cls, plain: dict[str, Any]) -> "Tally":
-        """From what `plain` gave. It raises ValueError, among others, for anything else."""
-        blocks = int(plain["blocks"])
-        tally = cls(
-            blocks,
-            float(plain["origin"]),
-            float(plain["total"]),
-            float(plain["squares"]),
-            marks=np.array(plain["marks"], float).reshape(np.searchsorted(MARKS, blocks, side="right"), 2),
-            extremes=np.array(plain["extremes"], float).reshape(min(blocks, 2 * EXTREMES)),
-            counts=np.array(plain["counts"], float).reshape(COUNTS_SHAPE),
+    def empty(cls, means: int = 1, crossed: Sequence[tuple[int, int]] = ()) -> "Tally":
+        pairs, zeros = np.array([*((k, k) for k in range(means)), *crossed]).T, np.zeros(2 * means + len(crossed))
+        counts = np.zeros((means, *COUNTS_SHAPE))
+        return cls(pairs, 0, zeros[:means], zeros, np.empty((0, len(zeros))), np.empty((means, 0)), counts)
+
+    @property
+    def _kept(self) -> int:
+        return min(max(_ALL_EXTREMES // len(self.origin), _FEWEST_EXTREMES), EXTREMES)
+
+    def add(self, values: np.ndarray, counts: np.ndarray) -> "Tally":
+        """`values` has a row for each block."""
+        origin = self.origin if self.blocks else values[0]
+        blocks, distance = self.blocks + len(values), values - origin
+        terms = np.hstack([distance, distance[:, self.pairs[0]] * distance[:, self.pairs[1]]])
+        sums = np.cumsum(np.vstack([self.sums, terms]), axis=0)
+        passed = MARKS[len(self.marks) : np.searchsorted(MARKS, blocks, side="right")]
+        extremes = np.sort(np.hstack([self.extremes, values.T]), kind="stable")
+        if extremes.shape[1] > 2 * self._kept:
+            extremes = np.hstack([extremes[:, : self._kept], extremes[:, -self._kept :]])
+        marks = np.vstack([self.marks, sums[passed - self.blocks]]) if len(passed) else self.marks
+        return Tally(self.pairs, blocks, origin, sums[-1], marks, extremes, self.counts + counts)
+
+    def plain(self) -> dict[str, Any]:
+        total, squares = np.split(self.sums, [len(self.origin)])
+        stored = vars(self) | {"total": total, "squares": squares}
+        return {name: np.squeeze(value).tolist() for name, value in stored.items() if name not in ("pairs", "sums")}
+
+    def filled(self, plain: dict[str, Any]) -> "Tally":
+        """With what `plain` gave for a tally of this shape. It raises ValueError, among others, for anything else."""
+        blocks, means = int(plain["blocks"]), len(self.origin)
+        arrays = (
+            np.array(plain["origin"], float).reshape(means),
+            np.append(plain["total"], plain["squares"]).astype(float).reshape(self.sums.shape),
+            np.array(plain["marks"], float).reshape(np.searchsorted(MARKS, blocks, side="right"), len(self.sums)),
+            np.array(plain["extremes"], float).reshape(means, min(blocks, 2 * self._kept)),
+            np.array(plain["counts"], float).reshape(self.counts.shape),
         )
-        if not all(np.isfinite(value).all() for value in vars(tally).values()):
+        if not all(np.isfinite(array).all() for array in arrays):
             raise ValueError("not finite")
-        return tally
+        return Tally(self.pairs, blocks, *arrays)
+
+    def __getitem__(self, k: int) -> "Marginal":
+        columns = [k, len(self.origin) + k]
+        origin, (total, squares) = float(self.origin[k]), self.sums[columns].tolist()
+        return Marginal(self.blocks, origin, total, squares, self.marks[:, columns], self.extremes[k], self.counts[k])
+
+
+class Marginal(NamedTuple):
+    """What a tally holds of one mean."""
+
+    blocks: int
+    origin: float
+    total: float
+    squares: float
+    marks: np.ndarray
+    extremes: np.ndarray
+    counts: np.ndarray
 
     @property
     def mean(self) -> float:
@@ -76,7 +106,7 @@ class Tally:
         return math.sqrt(self.variance / self.blocks)
 
     def deviations(self) -> np.ndarray:
-        """Distances of blocks from the mean, ascending. The largest EXTREMES are all there."""
+        """Distances of blocks from the mean, ascending. The largest half of them are all there."""
         return np.sort(np.abs(self.extremes - self.mean))
 
     def history(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

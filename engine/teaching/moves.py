@@ -29,7 +29,7 @@ def record_blocks(sampler: Sampler, seed: int, blocks: range) -> tuple[Moves, np
     """With the blocks' estimates."""
     d = sampler.equation.dim
     record = np.zeros((_MOST_MOVES + 1, layout.START + 2 * d))
-    values, _ = sampler.run(sampler.new_workspace(sampler.shape), seed, blocks.start, len(blocks), record)
+    values, _ = sampler.run(seed, blocks.start, len(blocks), record)
     lines = record[1 : int(record[0, 0]) + 1]
     ends = lines[:, layout.ENDS] > 0
     return Moves(
@@ -43,4 +43,4 @@ def record_blocks(sampler: Sampler, seed: int, blocks: range) -> tuple[Moves, np
         m=lines[:, layout.ODD],
         weight=np.where(ends, lines[:, layout.BEFORE], lines[:, layout.AFTER]),
         copies=lines[:, layout.COPIES].astype(int),
-    ), values
+    ), values[:, 0]

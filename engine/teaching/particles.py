@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.kernels.pointwise import coefficients_at, payoff_at
-from engine.methods import estimator_of
+from engine.methods.registry import particles_of
 from engine.settings.method import Method
-from engine.settings.problem import Problem, equation_of
+from engine.settings.problem import Problem, equation_of, question_of
 from engine.statistics.laws import no_switch_probability, waiting_density
 from engine.teaching.moves import Moves, record_blocks
 
@@ -86,7 +86,7 @@ def lone_particles(
     problem: Problem, method: Method, seed: int
 ) -> tuple[Particle | None, list[dict[str, list[float] | float]]]:
     """The particle that is easiest to follow, if any is, and the first few of all as they come."""
-    moves, scores = record_blocks(estimator_of(method).sampler(problem, {"particles": 1}), seed, range(_RECORDED))
+    moves, scores = record_blocks(particles_of(method, 1).samplers(question_of(problem))[0], seed, range(_RECORDED))
     paths = np.split(np.arange(len(moves.ends)), np.flatnonzero(moves.ends) + 1)[:-1]
     scored = list(zip(paths, scores.tolist(), strict=False))  # the record may fill up first
     twice = [_particle(problem, method, moves, lines, score) for lines, score in scored if len(lines) == 3]
@@ -135,6 +135,6 @@ def _unevenness(fates: list[Fate]) -> float:
 
 def resampled_particles(problem: Problem, method: Method, seed: int) -> list[Fate]:
     """From the clearest of many small blocks. It is empty if none will do."""
-    sampler = estimator_of(method.replace(resampling="on")).sampler(problem, {"particles": _SYSTEM})
+    sampler = particles_of(method.replace(resampling="on"), _SYSTEM).samplers(question_of(problem))[0]
     blocks = (_fates(problem, method, record_blocks(sampler, seed, range(k, k + 1))[0]) for k in range(_TRIES))
     return min(islice(filter(_is_plain_to_see, blocks), _CHOICES), key=_unevenness, default=[])

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.errors import SwitchError
+from engine.findings import objections
 from engine.kernels.pointwise import payoff_at
-from engine.methods import estimator_of
 from engine.methods.lineups import papers_baseline
+from engine.methods.registry import estimator_of
 from engine.reference.values import distance, reference
 from engine.results.snapshot import Snapshot
 from engine.results.sums import sums_by_switches
@@ -69,7 +70,7 @@ def _tell(problem: Problem, method: Method, seed: int, checked: bool) -> Story:
     _require(problem.dim == 1 and equation.mixing.shape == (1, 1), "it has more than one dimension")
     _require(not equation.frozen, "its coefficients are constant, so freezing them changes nothing")
     weighted = Run(problem, method.replace(resampling="on"), Budget(paths=_PARTICLES, seed=seed))
-    _require(not weighted.setup.remarks.objections, "the paper's weights do not work on it")
+    _require(not objections(weighted.setup.findings[0]), "the paper's weights do not work on it")
     truth = reference(problem)
     _require(truth, "its true value is not known")
     assert truth
@@ -87,7 +88,7 @@ def _tell(problem: Problem, method: Method, seed: int, checked: bool) -> Story:
     assert particle
     tau = problem.horizon * np.linspace(0.07, 1, 80) ** 2
     short = problem.horizon * np.geomspace(1e-3, 1, 60)
-    (blocks, estimates, errors), about_run = run.tally.history(), _about_run(run)
+    (blocks, estimates, errors), about_run = run.series.history(), _about_run(run)
     drawing: dict[str, Any] = _sample_paths(problem, seed) | {
         "horizon": problem.horizon,
         "truth": truth.value,

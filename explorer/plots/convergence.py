@@ -32,7 +32,7 @@ class Band(NamedTuple):
 
 
 def band_of(run: Snapshot) -> Band:
-    blocks, estimates, errors = run.tally.history()
+    blocks, estimates, errors = run.series.history()
     margins = Z95 * errors + run.tolerated_bias  # any other bias is there to be seen, and is flagged
     return Band(blocks * float(run.setup.block_paths), estimates, estimates - margins, estimates + margins)
 

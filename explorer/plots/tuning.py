@@ -9,7 +9,7 @@ from bokeh.models import FixedTicker
 from bokeh.palettes import Blues256, Viridis256
 
 from engine import Method, Tuning
-from engine.methods import estimator_of
+from engine.methods.registry import estimator_of
 from engine.running.tuning import Candidate
 from engine.settings.method import describe
 from engine.words import duration

@@ -13,10 +13,12 @@ from engine.tables import to_csv
 from explorer.markup import Markup, join
 from explorer.plots.card import Card
 from explorer.server.access import NOTICE, may_visit
-from explorer.server.sharing import Pace, wait_for_browser
+from explorer.server.sharing import wait_for_browser
 from explorer.server.surface import Surface
+from explorer.state.actions import StaleControlError, one_of
 from explorer.state.address import address_of, load_fragment, store_from
 from explorer.state.controller import Controller
+from explorer.state.pace import Pace
 from explorer.state.store import TABS, Store
 from explorer.style import Look
 from explorer.views.controls import button
@@ -63,7 +65,7 @@ class App:
         views = (self, self.sidebar.numbers, self.headline, self.export, self.tab)
         file = None
         for handler in filter(None, (getattr(view, f"on_{name}", None) for view in views)):
-            with suppress(ValueError, LookupError):  # a control that has gone since the browser drew it
+            with suppress(StaleControlError):
                 file = handler(arg, value)
         if not self._looks_left:
             self.redraw(**({"download": {"name": file[0], "text": file[1]}} if file else {}))
@@ -80,17 +82,18 @@ class App:
         self.store.set_control(name, value)
 
     def on_mode(self, mode: str, value: str) -> None:
-        self.store.mode = mode
+        self.store.set_control("mode", mode)
 
     def on_tab(self, name: str, value: str) -> None:
-        self.store.tab = name
+        self.store.tab = one_of(name, TABS)
 
     def on_toggle(self, name: str, value: str) -> None:
         if name in (*Look._fields, "windows"):
             setattr(self.store, name, not getattr(self.store, name))
 
     def _plot(self, identity: str) -> Card:
-        return {plot.figure.id: plot for plot in self.tab.plots}[identity]
+        plots = {plot.figure.id: plot for plot in self.tab.plots}
+        return plots[one_of(identity, plots)]
 
     def on_enlarge(self, identity: str, value: str) -> None:
         self._plot(identity).enlarged ^= True

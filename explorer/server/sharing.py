@@ -3,44 +3,13 @@
 import ctypes
 import gc
 import sys
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import datetime, timedelta
-from typing import Any, ClassVar
-from weakref import WeakSet
+from typing import Any
 
 import panel as pn
 
 _ARRIVAL_MILLISECONDS = 300_000  # as long as Bokeh's token for a session lasts
 _SESSION_ENDING = timedelta(seconds=3)  # for its last callbacks to let go of it
-_FEW_TABS = 4
-_DRAWING_SHARE = 0.5  # the rest is for clicks, and for pages that are still loading
-
-
-class Pace:
-    """A tab's frames thin out in proportion to what the other tabs' frames cost."""
-
-    _all: ClassVar["WeakSet[Pace]"] = WeakSet()
-
-    def __init__(self) -> None:
-        self.cost = self._drawn_at = 0.0
-        self._all.add(self)
-
-    @classmethod
-    def crowded(cls) -> bool:
-        return sum(pace.cost > 0 for pace in cls._all) > _FEW_TABS
-
-    @property
-    def due(self) -> bool:
-        others = sum(pace.cost for pace in self._all if pace is not self)
-        return time.perf_counter() - self._drawn_at >= others / _DRAWING_SHARE
-
-    @contextmanager
-    def drawing(self) -> Iterator[None]:
-        self._drawn_at = time.perf_counter()
-        yield
-        self.cost = time.perf_counter() - self._drawn_at
 
 
 def wait_for_browser(document: Any) -> None:

@@ -7,16 +7,17 @@ from typing import Any
 import param
 
 from engine import Problem, SettingError
+from engine.language.formulas import FORMULAS
 from engine.language.model.editing import with_numbers
-from engine.methods import DEFAULT_METHOD, MODEL_METHOD
 from engine.reference.values import identity
 from engine.settings.exports import as_text
 from engine.settings.job import GROUP_OF, Job, build_job
-from engine.settings.method import applicable
+from engine.settings.method import DEFAULT_METHOD, MODEL_METHOD, applicable
 from engine.settings.presets import preset, presets, read_asset
-from engine.settings.problem import FORMULAS, model_text
+from engine.settings.problem import model_text
 from engine.teaching.lessons import LESSONS
 from explorer.state import shapes
+from explorer.state.actions import one_of, slid_to
 
 CUSTOM = "custom"
 DEFAULT_SECONDS = 30
@@ -26,7 +27,7 @@ _FIRST_MODEL = "black-scholes"
 SCENES = read_asset("walkthrough.toml")["scenes"]
 _SHAPED = ("sigma", "payoff")
 _SETTINGS = [*GROUP_OF, *shapes.SLIDERS, "sigma_shape", "payoff_shape", "resample"]
-_CONTROLS = {*_SETTINGS, "preset", "slow_motion"}
+_CONTROLS = {*_SETTINGS, "preset", "mode", "slow_motion"}
 _TYPED_IN = [
     name
     for name, group in GROUP_OF.items()
@@ -115,11 +116,9 @@ class Store(_Controls):
 
     def set_control(self, name: str, text: str) -> None:
         """From what a browser's control holds."""
-        if name not in _CONTROLS:
-            raise KeyError(name)
-        parameter = self.param[name]
-        kind = bool if isinstance(parameter, param.Boolean) else float if isinstance(parameter, param.Number) else str
-        setattr(self, name, kind(text))
+        parameter = self.param[one_of(name, _CONTROLS)]
+        kind = bool if isinstance(parameter, param.Boolean) else slid_to if isinstance(parameter, param.Number) else str
+        setattr(self, name, one_of(text, parameter.objects) if isinstance(parameter, param.Selector) else kind(text))
 
     @contextmanager
     def _quietly(self) -> Iterator[None]:

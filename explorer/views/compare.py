@@ -16,6 +16,7 @@ from explorer.markup import Markup, div, join, table, tag
 from explorer.plots.lines import Entry, Lineup
 from explorer.plots.runs import Convergences, Race, Slopes
 from explorer.plots.slope import slope_text
+from explorer.state.actions import one_of
 from explorer.state.controller import Controller
 from explorer.style import RUN_COLOURS, key
 from explorer.views.controls import button, choice, progress
@@ -72,7 +73,7 @@ class Compare(Tab):
         self._words, self._letters = Markup(), list[str]()
 
     def on_compare(self, mode: str, value: str) -> None:
-        self.mode = {each: each for each in _HELP}[mode]
+        self.mode = one_of(mode, _HELP)
         self.controller.worker.forget("contest")
         if mode != PINS:
             self.plots = []
@@ -85,7 +86,7 @@ class Compare(Tab):
         self.controller.worker.cancel("contest")
 
     def on_unpin(self, index: str, value: str) -> None:
-        del self.controller.pins[int(index)]
+        del self.controller.pins[one_of(index, range(len(self.controller.pins)))]
 
     def _lineup(self, groups: list[tuple[Snapshot, ...]]) -> tuple[Lineup, list[Problem]]:
         problems = {identity(runs[-1].setup.problem): runs[-1].setup.problem for runs in groups}

@@ -1,7 +1,7 @@
 """What the tuner advises, in words and as a command."""
 
 from engine import Method, Tuning
-from engine.methods import estimator_of
+from engine.methods.registry import estimator_of
 from engine.settings.budget import Budget
 from engine.settings.job import Job
 from engine.settings.method import describe

@@ -9,6 +9,7 @@ from engine.settings.exports import to_python
 from engine.settings.files import decode, is_json, parse_settings, to_toml
 from engine.settings.job import Job, build_job
 from explorer.markup import Markup, div, join, tag
+from explorer.state.actions import one_of
 from explorer.state.address import LONGEST_LINK, full_query
 from explorer.state.controller import Controller
 from explorer.views.controls import button, choice
@@ -88,7 +89,7 @@ class Export(View):
         self.on_ending(_SAME_DIGITS, "")
 
     def on_ending(self, name: str, value: str) -> None:
-        job, self._chosen = self._jobs[name], name
+        job, self._chosen = self._jobs[one_of(name, self._jobs)], name
         endings = (
             choice(each, "ending", each, each == name, "Choose what ends the exported run.") for each in self._jobs
         )

@@ -1,14 +1,13 @@
 """The estimate, its verdict, and the buttons that drive the run."""
 
-import re
-
-from engine import Snapshot
+from engine import SettingError, Snapshot
+from engine.findings import objections
 from engine.reference.values import distance
-from engine.settings.offers import Done, Offer, offers
 from engine.statistics.doubts import FEWEST_BLOCKS
 from engine.words import amount, duration, plus_minus
 from explorer.markup import Markup, div, join, tag
-from explorer.state.controller import Controller, Frame
+from explorer.state.controller import Frame
+from explorer.state.offers import Offer, offers
 from explorer.style import RUN_COLOURS
 from explorer.views.controls import button, control, progress
 from explorer.views.view import View
@@ -43,10 +42,6 @@ def _unless_lost(state: str) -> Markup:
 
 
 class Headline(View):
-    def __init__(self, controller: Controller) -> None:
-        super().__init__(controller)
-        self._offered: dict[tuple[object, ...], list[Offer]] = {}
-
     def on_run(self, name: str, value: str) -> None:
         if not self.store.error:
             self.store.notices = []
@@ -77,7 +72,7 @@ class Headline(View):
             run
             and self.controller.state == "running"
             and run.blocks < FEWEST_BLOCKS
-            and not run.setup.remarks.objections
+            and not any(map(objections, run.setup.findings))
         )
 
     def _top(self, frame: Frame, state: str) -> Markup:
@@ -100,30 +95,18 @@ class Headline(View):
         )
         return join(top, div(_unless_lost(now), " ", _facts(run), classes="facts muted"))
 
-    def _offers(self, message: str, run: Snapshot | None) -> list[Offer]:
-        if self.store.error or (run and self.controller.failure):  # the settings are no longer that message's
-            return []
-        # While a run goes on, its figures change in every frame, but its advice does not.
-        running = self.controller.state == "running"
-        key = re.sub(r"[-0-9.,]+", "", message), self.store.edits, None if running else run
-        if key not in self._offered:
-            done = Done(run.paths, run.setup.block_paths, run.total_error) if run else Done()
-            found = [each for each in offers(message, self.store.job, done) if not (running and each.is_longer)]
-            self._offered = dict(list(self._offered.items())[-20:]) | {key: found}
-        return self._offered[key]
-
     def _lines(self) -> list[tuple[str, str, list[Offer]]]:
-        controller, run = self.controller, self.controller.frame.snapshot
-        error = str(controller.error).partition("\n")[0] if controller.error else ""
-        lines = [("error", error, self._offers(error, None))] if error else []
+        controller, run, error = self.controller, self.controller.frame.snapshot, self.controller.error
+        advised = error.changes if isinstance(error, SettingError) and not self.store.error else ()
+        lines = [("error", str(error).partition("\n")[0], offers(advised, self.store.job))] if error else []
         lines += [("note", notice, []) for notice in self.store.notices]
         if run:
-            objections = run.objections()
             pinned = [number for number, pin in enumerate(controller.pins, 1) if pin.setup is run.setup]
             lines += [("note", f"This is pinned as run {pinned[-1]} in the Compare tab.", [])] if pinned else []
-            for warning in run.warnings:
-                if not (self._too_early and warning in objections):
-                    lines.append(("doubt" if warning in objections else "note", warning, self._offers(warning, run)))
+            for finding in (each for each in run.findings if not (self._too_early and each.objects)):
+                # After an error, the settings are no longer that finding's.
+                offered = offers(() if error else finding.changes, self.store.job, controller.state == "running")
+                lines.append(("doubt" if finding.objects else "note", finding.message, offered))
             lines += [("note", run.reason, [])] if run.reason and run.reason not in run.warnings else []
         return lines
 

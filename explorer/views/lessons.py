@@ -6,6 +6,7 @@ from explorer.markup import Markup, div, join, mathematics, tag
 from explorer.plots.lines import Entry, Lines, Lineup
 from explorer.plots.mechanisms import EffectiveSizes, LevelPaths, StepFactor, SwitchCounts, SwitchSums
 from explorer.plots.runs import Convergences, Slopes, Tails
+from explorer.state.actions import one_of
 from explorer.state.controller import Controller
 from explorer.style import BLUE, RED
 from explorer.views.controls import button, choice, progress
@@ -30,10 +31,11 @@ class Lessons(Tab):
         self._drawn: Contrast | None = None
 
     def on_lesson(self, name: str, value: str) -> None:
-        self.store.lesson = name
+        self.store.lesson = one_of(name, LESSONS)
 
     def on_play_with(self, index: str, value: str) -> None:
-        self._values[self.store.lesson] = LESSONS[self.store.lesson]["control"]["values"][int(index)]
+        values = LESSONS[self.store.lesson]["control"]["values"]
+        self._values[self.store.lesson] = values[one_of(index, range(len(values)))]
 
     def on_again(self, name: str, value: str) -> None:
         self._running, self._seed = None, None

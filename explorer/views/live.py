@@ -9,8 +9,8 @@ from explorer.plots.live import Plot
 from explorer.plots.slope import Slope
 from explorer.plots.switches import Switches
 from explorer.plots.weights import Magnitudes, Population, Tail
-from explorer.server.sharing import Pace
 from explorer.state.controller import Controller
+from explorer.state.pace import Pace
 from explorer.views.view import Tab
 
 _KINDS: tuple[type[Plot], ...] = (

@@ -7,6 +7,7 @@ from engine.language.model.typesetting import ito_lines, model_lines
 from engine.settings.problem import model_of
 from explorer.markup import Markup, div, join, mathematics, tag
 from explorer.plots.portrait import PayoffLaw, StatePaths
+from explorer.state.actions import one_of
 from explorer.state.controller import Controller
 from explorer.state.store import MODEL
 from explorer.views.controls import button, mistake, select
@@ -41,7 +42,7 @@ class ModelTab(Tab):
         self._pages: dict[str, int] = {}
 
     def on_states(self, name: str, value: str) -> None:
-        self._first = int(value) if int(value) in self._pages.values() else 0
+        self._first = one_of(value, self._pages.values())
 
     def refresh(self) -> None:
         portrait = self.controller.portrait if self.store.mode == MODEL else None

@@ -5,6 +5,7 @@ import math
 from engine.language.model.words import GREEK
 from engine.settings.problem import model_of
 from explorer.markup import Markup, div, join, tag
+from explorer.state.actions import slid_to
 from explorer.state.controller import Controller
 from explorer.views.controls import slider
 from explorer.views.view import View
@@ -29,7 +30,7 @@ class Numbers(View):
         self._slid = ""  # the model's text after the last slide
 
     def on_slide(self, name: str, value: str) -> None:
-        self.store.set_number(name, float(value))
+        self.store.set_number(name, slid_to(value))
         self._slid = self.store.model
 
     def on_number(self, name: str, value: str) -> None:

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from engine import Method, Problem
 from engine.language.latex import to_latex
-from engine.methods import estimator_class
+from engine.methods.registry import ESTIMATORS
 from engine.settings.method import settings_used
 from explorer.markup import Markup, div, join, mathematics, tag
 from explorer.state import shapes
@@ -89,7 +89,7 @@ class Sidebar(View):
         for title, names in (_PROBLEM_FOLDS[store.mode], *_FOLDS):
             if usable := [name for name in names if name in used or name not in Method.names()]:
                 folds.append(tag("details", tag("summary", title), *map(self._control, usable), data_key=title))
-        summary = div(estimator_class(store.method).summary, classes="guide", data_key="summary")
+        summary = div(ESTIMATORS[store.method].summary, classes="guide", data_key="summary")
         return join(
             modes,
             self._control("preset"),

@@ -4,8 +4,8 @@ import math
 from collections.abc import Generator
 
 from engine import Method, Problem, SettingError, Tuning
-from engine.methods import estimator_of
 from engine.methods.lineups import candidates, searches
+from engine.methods.registry import estimator_of
 from engine.running.threads import Threads
 from engine.running.tuner import Tuner
 from engine.settings.budget import Budget

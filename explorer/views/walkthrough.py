@@ -5,6 +5,7 @@ import json
 from engine.settings.presets import ASSETS
 from engine.teaching.story import Story
 from explorer.markup import Markup, div, join, tag
+from explorer.state.actions import one_of
 from explorer.state.controller import Controller
 from explorer.state.store import SCENES
 from explorer.views.controls import button
@@ -40,7 +41,7 @@ class Walkthrough(Tab):
         self._first_scene, self._draws, self._html = self.store.scene, 0, Markup()
 
     def on_scene(self, number: str, value: str) -> None:
-        self.store.scene = int(number)
+        self.store.scene = one_of(number, range(1, len(SCENES) + 1))
 
     def on_other_particles(self, name: str, value: str) -> None:
         self._draws += 1

@@ -1,25 +1,25 @@
-"""From a model's text to its equation."""
+"""From a model's text to its system."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from graphlib import CycleError, TopologicalSorter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from engine import limits
 from engine.errors import SettingError, shown, suggestion
 from engine.graph import program as op
-from engine.graph.derivative import Term, derivatives, or_zero, scaled, total
+from engine.graph.derivative import Term, derivatives, or_zero, scaled, times, total
 from engine.graph.graph import Graph
-from engine.graph.growth import STEPWISE, depending_on, parts_in_x
-from engine.language.equation import Equation, equation_from
+from engine.graph.growth import STEPWISE, parts_in_x
 from engine.language.model.names import AT_HORIZON, STRATONOVICH, Names
 from engine.language.model.statements import Outline, outline_of, untimed
 from engine.language.model.terms import ModelBinder, Terms
 from engine.language.model.words import ModelSource
-from engine.language.noise import factor_of, simplest
+from engine.language.noise import is_possible
+from engine.language.system import HORIZONS, Requirement, System
 from engine.language.tree import Node
 
 
@@ -27,14 +27,13 @@ class Model(NamedTuple):
     """A model as it was understood. Its trees are kept for typesetting."""
 
     outline: Outline
-    equation: Equation
+    system: System
     numbers: dict[str, float]  # the named numbers that are in use, with the starts and T
     sides: dict[str, tuple[Node, Node]]
     definitions: dict[str, Node]
     correlations: dict[tuple[str, str], Node]
     wanted: Node
     noises: list[str]
-    rows: list[list[int]]  # σ, with a row for each state
     converted: list[str]  # the states whose Stratonovich terms changed the drift
 
 
@@ -56,6 +55,7 @@ class _Reader:
         self.sides = {
             state: (self.names.tree(left), self.names.tree(right)) for state, (left, right) in outline.equations.items()
         }
+        self.numbers: dict[str, int] = {}
         self.looks_ahead: dict[str, Node | None] = {}
 
     def read(self) -> Model:
@@ -66,16 +66,15 @@ class _Reader:
         self._find_noises()
         starts = [outline.start_of(state) for state in outline.equations]
         self._require(starts)
-        self._define(["T"])
-        horizon = self._number("T", "the horizon")
-        if not 1e-12 <= horizon <= 1e6:
-            raise self.error(
-                self.definitions["T"].position, f"T cannot be {horizon:g}. Give a horizon from 1e-12 to 1e6."
-            )
-        binder.values["t"] = graph.add(op.AFFINE, (graph.add(op.TIME_LEFT),), -1.0, horizon)
         trees = [wanted, *(tree for *_, tree in pairs), *(tree for side in self.sides.values() for tree in side)]
-        self._define([*starts, *(name for tree in trees for name in _names_in(tree))])
-        x0 = [self._number(name, "a start") for name in starts]
+        self._define(["T", *starts, *(name for tree in trees for name in _names_in(tree))])
+        horizon, x0 = self._number("T", "the horizon"), [self._number(name, "a start") for name in starts]
+        self._require_that(
+            [horizon],
+            lambda number: HORIZONS[0] <= number <= HORIZONS[1],
+            self.definitions["T"].position,
+            "T cannot be {0:g}. Give a horizon from 1e-12 to 1e6.",
+        )
 
         equations = [self._equation(state) for state in outline.equations]
         payoff = self._payoff(wanted)
@@ -97,20 +96,30 @@ class _Reader:
 
         zero, more = graph.constant(0), len(binder.integrals)
         matrix = [row or [zero] for row in rows] + [[zero] * max(len(noises), 1)] * more
-        noise = simplest(graph, matrix, factor_of(correlation) if noises else np.eye(1))
         used = [name for name in outline.definitions if name in binder.values]
         notes = [
             f"Nothing uses {name}, so it changes nothing." for name in outline.definitions if name not in binder.values
         ]
         labels = (*outline.equations, *(_label(node) for node in binder.integrals.values()))
-        equation = equation_from(
-            graph, [*drift, *binder.integrals], noise, payoff, np.array(x0 + [0.0] * more), horizon,
-            {}, frozenset(used), (*notes[:5], *self.names.notes), labels,
+        system = System(
+            graph, self.numbers, x0 + [zero] * more, horizon, [*drift, *binder.integrals], np.array(matrix),
+            correlation, [payoff], binder.requirements, {}, labels, (*notes[:5], *self.names.notes),
         )  # fmt: skip
-        numbers = {name: number for name in used if (number := graph.number(binder.values[name])) is not None}
+        point = system.point({})
+        numbers = {name: point.numbers[name] for name in used if name in point.numbers}
         converted = [state for state, extra in zip(outline.equations, corrections, strict=True) if extra is not None]
         definitions = {name: self.definitions[name] for name in used}
-        return Model(outline, equation, numbers, self.sides, definitions, correlations, wanted, noises, rows, converted)
+        return Model(outline, system, numbers, self.sides, definitions, correlations, wanted, noises, converted)
+
+    def _require_that(self, values: Any, holds: Callable[..., bool], position: int, otherwise: str) -> None:
+        """A condition on numbers, which is checked whenever they are given values."""
+        error = self.error
+
+        def check(*numbers: Any) -> None:
+            if not holds(*numbers):
+                raise error(position, otherwise.format(*numbers))
+
+        self.binder.requirements.append(Requirement(values, check))
 
     def _find_noises(self) -> None:
         for node in (node for _, right in self.sides.values() for node in right.walk() if node.kind == "name"):
@@ -148,18 +157,19 @@ class _Reader:
             ) from None
         for name in order:
             tree = self.definitions[name]
-            self.binder.values[name], self.looks_ahead[name] = self.binder.value(tree), self._first_look_ahead(tree)
-            if not math.isfinite(self.graph.number(self.binder.values[name]) or 0.0):
-                raise self.error(
-                    tree.position, f"{name} is not a finite number. Check for a division by 0 or a negative root."
-                )
+            value, self.looks_ahead[name] = self.binder.value(tree), self._first_look_ahead(tree)
+            if not self.graph.varies(value):
+                self.numbers[name], value = value, self.graph.named(name)
+                trouble = f"{name} is not a finite number. Check for a division by 0 or a negative root."
+                self._require_that([value], math.isfinite, tree.position, trouble)
+            self.binder.values[name] = value
 
-    def _number(self, name: str, role: str) -> float:
-        if (number := self.graph.number(self.binder.values[name])) is None:
+    def _number(self, name: str, role: str) -> int:
+        if name not in self.numbers:
             raise self.error(
                 self.definitions[name].position, f"{role} must be a number. It cannot depend on t or on a state."
             )
-        return number
+        return self.binder.values[name]
 
     def _first_look_ahead(self, tree: Node) -> Node | None:
         names = (node for node in tree.walk() if node.kind == "name")
@@ -206,15 +216,13 @@ class _Reader:
         payoff = binder.value(mean.children[0] if mean else wanted)
         for sign, node in factors:
             if mean and node is not mean:
-                if graph.number(factor := binder.value(node)) is None:
+                if graph.varies(factor := binder.value(node)):
                     raise self.error(node.position, "only a number can stand outside E[…]. Move this inside.")
                 payoff = graph.apply(op.MULTIPLY if sign == "*" else op.DIVIDE, payoff, factor)
-        if depending_on(graph, [payoff], op.TIME_LEFT):
-            return graph.copy_in(graph, [payoff], left=graph.constant(0))[0]
         return payoff
 
     def _correlation(self, noises: list[str], pairs: list) -> tuple[np.ndarray, dict[tuple[str, str], Node]]:
-        matrix, trees = np.eye(len(noises)), {}
+        matrix, trees = np.where(np.eye(len(noises) or 1), self.graph.constant(1), self.graph.constant(0)), {}
         for first, second, tree in pairs:
             i, j = sorted(self._noise_index(noises, each.text, each.position) for each in (first, second))
             if i == j or (noises[i], noises[j]) in trees:
@@ -226,18 +234,15 @@ class _Reader:
                 raise self.error(first.position, f"{trouble}. Remove this statement.")
             by_time = self.binder.has_differential(tree)
             terms = self.binder.terms(tree) if by_time else {"dt": self.binder.value(tree)}
-            number = self.graph.number(terms["dt"]) if list(terms) == ["dt"] else None
-            if number is None or not abs(number) <= 1:
-                given = "" if number is None else f", not {number:g}"
-                raise self.error(tree.position, f"a correlation must be a fixed number from -1 to 1{given}.")
-            matrix[i, j] = matrix[j, i] = number
+            trouble = "a correlation must be a fixed number from -1 to 1"
+            if list(terms) != ["dt"] or self.graph.varies(terms["dt"]):
+                raise self.error(tree.position, f"{trouble}.")
+            self._require_that([terms["dt"]], lambda number: abs(number) <= 1, tree.position, trouble + ", not {0:g}.")
+            matrix[i, j] = matrix[j, i] = terms["dt"]
             trees[noises[i], noises[j]] = tree
-        if pairs and np.linalg.eigvalsh(matrix)[0] < -1e-12:
-            raise self.error(
-                pairs[-1][0].position,
-                "no noises can have all these correlations at once: their matrix is not positive definite. Weaken some "
-                "of them.",
-            )
+        if pairs:
+            trouble = "no noises can have all these correlations at once: their matrix is not positive definite."
+            self._require_that([matrix], is_possible, pairs[-1][0].position, f"{trouble} Weaken some of them.")
         return matrix, trees
 
     def _noise_index(self, noises: list[str], name: str, position: int) -> int:
@@ -266,8 +271,8 @@ class _Reader:
                 )
 
             def moved(i: int, j: int = j) -> Term:
-                partners = np.flatnonzero(correlation[:, j]).tolist() if i < len(rows) else []
-                return total(graph, (scaled(graph, rows[i][k], correlation[k, j]) for k in partners))
+                row = rows[i] if i < len(rows) else []
+                return total(graph, map(partial(times, graph), row, correlation[:, j].tolist()))
 
             parts += derivatives(graph, [entry], moved)
             if len(graph.operations) > 5 * limits.OPERATIONS:

@@ -21,7 +21,7 @@ _JUMP = (
 
 class ModelBinder(Binder):
     def __init__(self, graph: Graph, names: Names) -> None:
-        super().__init__(graph, names.outline.source, len(names.states), {}, 0)
+        super().__init__(graph, names.outline.source, len(names.states), {})
         self.names = names
         self.values = {state: graph.add(op.COORDINATE, first=i) for i, state in enumerate(names.states)}
         self.integrals: dict[int, Node] = {}  # by integrand, in the order of their coordinates
@@ -52,9 +52,7 @@ class ModelBinder(Binder):
         name = node.text.removesuffix(AT_HORIZON)
         if name in self.values:
             return self.values[name]
-        if name == "t":
-            raise self._error(node, "the horizon T cannot depend on the time t. Give it a number.")
-        if name == "e" or standard_name(name) == "pi":
+        if name in ("t", "e") or standard_name(name) == "pi":
             return super().name(node, own)
         raise self._error(node, self._unknown(name.removeprefix(STRATONOVICH), bool(node.signs)))
 

@@ -3,34 +3,18 @@
 import math
 
 from engine.graph import program as op
+from engine.graph.graph import Graph
+from engine.language.functions import OPERATIONS
 from engine.language.latex import Typesetter
 from engine.language.model.meaning import Model
 from engine.language.model.names import AT_HORIZON, STRATONOVICH
 from engine.language.model.words import GREEK
+from engine.language.system import Point
 from engine.language.tree import Node
 
 _LONGEST = 700  # characters of LaTeX in a line
 _TOO_LONG = r"\text{(too long to typeset)}"
-_CALLS = {
-    getattr(op, name.upper()): name
-    for name in [
-        "abs",
-        "exp",
-        "log",
-        "sin",
-        "cos",
-        "tan",
-        "tanh",
-        "atan",
-        "floor",
-        "erfc",
-        "expm1",
-        "log1p",
-        "asin",
-        "min",
-        "max",
-    ]
-}
+_CALLS = {code: name for name, code in OPERATIONS.items()} | {op.MIN: "min", op.MAX: "max"}
 _INFIX = {op.ADD: "+", op.SUBTRACT: "-", op.LESS: r"\lt", op.LESS_EQUAL: r"\le", op.EQUAL: "="}
 
 
@@ -88,19 +72,14 @@ def model_lines(model: Model) -> list[str]:
 
 def ito_lines(model: Model) -> list[str]:
     """The equations whose Itô form differs from what was written, with their numbers put in."""
-    lines, states = [], list(model.sides)
+    lines, system, graph = [], model.system, Graph()
+    changes = ["dt", *(f"d{symbol(noise[1:])}" for noise in model.noises)]
     for state in model.converted:
-        i = states.index(state)
-        entries = [
-            (model.equation.drift[i], "dt"),
-            *zip(model.rows[i], (f"d{symbol(n[1:])}" for n in model.noises), strict=True),
-        ]
-        written = _written(model, [value for value, _ in entries])
-        terms = [
-            rf"{_factor(written[value])}\,{change}"
-            for value, change in entries
-            if model.equation.graph.number(value) != 0
-        ]
+        i = system.names.index(state)
+        row = Point(system, model.numbers).copy_to(graph, [system.drift[i], *system.sigma[i]], graph.add(op.TIME))
+        written = _written(graph, system.names, row)
+        pairs = zip(row, changes, strict=True)
+        terms = [rf"{_factor(written[value])}\,{change}" for value, change in pairs if graph.number(value) != 0]
         line = f"d{symbol(state)} = " + " + ".join(terms)
         lines.append(line if len(line) <= _LONGEST else _TOO_LONG)
     return lines
@@ -115,23 +94,17 @@ def _factor(written: tuple[str, bool]) -> str:
     return rf"\left({written[0]}\right)" if written[1] else written[0]
 
 
-def _written(model: Model, values: list[int]) -> dict[int, tuple[str, bool]]:
+def _written(graph: Graph, names: tuple[str, ...], values: list[int]) -> dict[int, tuple[str, bool]]:
     """Each value's LaTeX, and whether it needs brackets as a factor."""
-    graph = model.equation.graph
     found: dict[int, tuple[str, bool]] = {}
     for value in graph.needed_for(values):
         code, operands, first, second = graph.operations[value]
         inner = [found[operand] for operand in operands]
         texts, loose = [text for text, _ in inner], False
-        if code in (op.CONSTANT, op.COORDINATE, op.TIME_LEFT):
-            text = (
-                _number(first)
-                if code == op.CONSTANT
-                else symbol(model.equation.names[int(first)])
-                if code == op.COORDINATE
-                else "(T - t)"
-            )
-            loose = text[0] == "-"
+        if code == op.CONSTANT:
+            text, loose = _number(first), first < 0
+        elif code in (op.COORDINATE, op.TIME):
+            text = "t" if code == op.TIME else symbol(names[int(first)])
         elif code == op.AFFINE:
             scaled = graph.operations[operands[0]]
             while scaled.code == op.AFFINE and not scaled.second:  # numbers in a row read as one
@@ -142,7 +115,6 @@ def _written(model: Model, values: list[int]) -> dict[int, tuple[str, bool]]:
                 text + (f" {'+-'[second < 0]} {_number(abs(second))}" if second else ""),
                 bool(second) or first < 0,
             )
-            text, loose = ("t", False) if scaled.code == op.TIME_LEFT else (text, loose)
         elif code in _INFIX:
             text, loose = f"{texts[0]} {_INFIX[code]} {_factor(inner[1])}", True
         elif code == op.MULTIPLY:

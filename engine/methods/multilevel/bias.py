@@ -8,6 +8,7 @@ import numpy as np
 
 from engine.analysis.survey import survey_of
 from engine.graph.growth import may_jump_in_x
+from engine.kernels import layout
 from engine.language.equation import Equation
 from engine.statistics.levels import Rate, fit_rate
 
@@ -21,6 +22,12 @@ class Change(NamedTuple):
     mean: float
     error: float
     variance: float
+
+    @classmethod
+    def of(cls, steps: int, counts: np.ndarray) -> "Change":
+        paths, total, squares = counts[[layout.ENDED, layout.SUM, layout.SQUARES]].tolist()
+        variance = max(squares / paths - (total / paths) ** 2, 0.0)
+        return cls(steps, total / paths, math.sqrt(variance / paths), variance)
 
     @property
     def clear(self) -> bool:
@@ -51,7 +58,7 @@ def is_rough(equation: Equation) -> bool:
     graph, d = equation.graph, equation.dim
     if may_jump_in_x(graph, equation.sigma) and survey_of(equation).sigma_jump is not None:
         return True
-    rows = np.reshape(equation.sigma, (d, -1)) if equation.sigma_rows > 1 else np.full((d, 1), equation.sigma[0])
+    rows = np.reshape(equation.sigma, (d, -1)) if len(equation.sigma) > 1 else np.full((d, 1), equation.sigma[0])
     silent = [
         equation.drift[i]
         for i, row in enumerate(rows.tolist())
@@ -81,8 +88,9 @@ def cautious_order(changes: list[Change], highest: float) -> float:
 
 
 def remaining(changes: list[Change], highest: float) -> Bias:
-    """All that finer levels would add. As in Giles's test, the level before guards against a mean that is small by
-    chance. A level that is lost in its noise says less than a coarser one that is not."""
+    """All that finer levels would add. As in the test of Giles (Acta Numerica 24, 2015), the level before guards
+    against a mean that is small by chance. A level that is lost in its noise says less than a clear, coarser one.
+    """
     order, ratio = cautious_order(changes, highest), changes[1].steps / changes[0].steps
     fall, sizes = ratio**order, [abs(change.mean) + change.error for change in changes]
     newest = max((k for k, change in enumerate(changes) if change.clear), default=0)
@@ -96,7 +104,7 @@ def remaining(changes: list[Change], highest: float) -> Bias:
 
 def measure_bias(
     change_at: Callable[[int, float], Change | None], first: int, ratio: int, allowed: float, highest: float
-) -> tuple[Bias, list[Change]] | None:
+) -> Bias | None:
     """Refine from `first` steps until the bias is within `allowed`, or the levels are lost in noise or cost too much.
 
     `change_at` measures a level to about the precision given. It gives None for one that costs too much.
@@ -109,7 +117,7 @@ def measure_bias(
         bias = remaining(changes, highest)
         if abs(bias.at(change.steps)) <= allowed or not (change.clear or changes[-2].clear):
             break
-    return (remaining(changes, highest), changes) if len(changes) > 1 else None
+    return remaining(changes, highest) if len(changes) > 1 else None
 
 
 def highest_order(equation: Equation, usual: float) -> float:

@@ -1,20 +1,32 @@
 """Method euler: equal time steps, with the bias measured by a pilot."""
 
 import math
+from typing import Any
 
+import numpy as np
+
+from engine import limits
 from engine.analysis.grid import power_of_two
 from engine.analysis.timeline import timeline_of
 from engine.errors import SettingError, SwitchError
-from engine.methods.advice import guard_or
-from engine.methods.base import Plan
+from engine.findings import Finding, advise, objection
+from engine.language.equation import Equation
+from engine.language.question import Question
 from engine.methods.multilevel.bias import Bias, cautious_order, highest_order, measure_bias
-from engine.methods.multilevel.euler_pilot import DEEPEST, REFINEMENT, Pilot, cautious_constant, constant, pooled
-from engine.methods.multilevel.stepping import Biased
-from engine.results.notes import Remarks
+from engine.methods.multilevel.euler_pilot import (
+    DEEPEST,
+    REFINEMENT,
+    EulerSampling,
+    Pilot,
+    cautious_constant,
+    constant,
+    pooled,
+)
+from engine.methods.multilevel.stepping import Stepping
+from engine.methods.plan import Plan
 from engine.settings.budget import Budget
 from engine.settings.method import Method
-from engine.settings.problem import Problem, equation_of
-from engine.statistics.doubts import Remedies
+from engine.statistics.doubts import MORE, Remedies
 
 _USUAL_STEPS = 100  # without a tolerance
 _MOST_EVEN_STEPS = 4096  # that it takes by choice to follow the coefficients through time
@@ -22,49 +34,58 @@ _RACING_STEPS = (4, 32)
 _STIFF_BLOW_UPS = 8  # times that the pilot refines its first level before it blames the model
 
 
-class Euler(Biased):
+class Euler(Stepping):
     summary = "This is the usual scheme. It takes time steps of one size, and so has a bias."
-    settings = ("steps", "particles")
 
-    def plan(self, problem: Problem, budget: Budget) -> Plan:
-        pilot, tolerance = Pilot(equation_of(problem), budget.seed), budget.tolerance
-        if tolerance and not self.method.steps and self._about_time(problem, _MOST_EVEN_STEPS).objections:
-            # No number of equal steps could be vouched for, so it takes the fewest that are safely stable.
-            steps = max(_USUAL_STEPS, power_of_two(8 * pilot.stable_steps))
-            bias = self._bias_of(problem, pilot, steps)
-        elif tolerance and not self.method.steps:
-            steps, bias = self._steps_for(problem, pilot, tolerance)
-        else:
-            steps = self.method.steps or _USUAL_STEPS
-            bias = self._bias_of(problem, pilot, steps)
-        particles = self.method.particles or (512 if steps * pilot.step_work < 4e5 else 64)
-        plan = self.plan_of_rows(problem, [(steps, 0, particles)], bias, tolerance)
-        return plan._replace(remarks=self._about_time(problem, steps))
+    def plan(self, question: Question, budget: Budget) -> Plan:
+        sampled: dict[Equation, dict] = {equation: {} for equation in question.equations}
+        pilots = [Pilot(equation, k, budget.seed, sampled[equation]) for equation, k in question.means]
+        chosen = [self._steps_for(question, pilot, budget.tolerance, budget) for pilot in pilots]
+        steps = max(steps for steps, _ in chosen)
+        work = steps * max(pilot.step_work for pilot in pilots)
+        particles = self.method.particles or (512 if work < 4e5 else 64)
+        if steps > 4**10 or particles * work > limits.BLOCK_WORK:
+            raise self.too_slow(question, steps, budget)
+        return self.new_plan(
+            question,
+            EulerSampling([(steps, 0, particles)]),
+            [self._about_time(question, pilot.equation, steps) for pilot in pilots],
+            biases=[
+                b.at(steps) if b else self._bias_of(question, p, steps)
+                for p, (_, b) in zip(pilots, chosen, strict=True)
+            ],
+            steps=steps,
+            tolerance=budget.tolerance,
+        )
 
-    def _steps_for(self, problem: Problem, pilot: Pilot, tolerance: float) -> tuple[int, float]:
+    def _steps_for(
+        self, question: Question, pilot: Pilot, tolerance: float | None, budget: Budget
+    ) -> tuple[int, Bias | None]:
         """The paper's rule: h = ε/2C and n = (2S/ε)², which give half of ε to the bias and half to the noise."""
+        if self.method.steps or not tolerance:
+            return self.method.steps or _USUAL_STEPS, None
+        if self._about_time(question, pilot.equation, _MOST_EVEN_STEPS):
+            # No number of equal steps could be vouched for, so it takes the fewest that are safely stable.
+            return max(_USUAL_STEPS, power_of_two(8 * pilot.stable_steps)), None
         if levels := pilot.first_order_levels(tolerance / 2, DEEPEST):
             steps = max(math.ceil(2 * cautious_constant(levels) / tolerance), levels[-1].steps // REFINEMENT)
-            return steps, pooled(levels)[0] / steps
-        even = timeline_of(pilot.equation).even_steps
+            return steps, Bias(pooled(levels)[0], 1, order=1)
+        even, highest = timeline_of(pilot.equation).even_steps, highest_order(pilot.equation, 1)
         first = REFINEMENT * power_of_two(max(2 * pilot.stable_steps, even, 4))
         for attempt in range(_STIFF_BLOW_UPS):
             try:
-                found = measure_bias(
-                    pilot.change_at, first << attempt, REFINEMENT, tolerance / 2, highest_order(pilot.equation, 1)
-                )
+                bias = measure_bias(pilot.change_at, first << attempt, REFINEMENT, tolerance / 2, highest)
                 break
             except SwitchError:
                 if attempt == _STIFF_BLOW_UPS - 1:
                     raise
-        if found is None:
-            raise self.too_slow(problem, first, tolerance)
-        steps = math.ceil(found[0].steps_for(tolerance / 2))
-        return steps, found[0].at(steps)
+        if bias is None:
+            raise self.too_slow(question, first, budget)
+        return math.ceil(bias.steps_for(tolerance / 2)), bias
 
-    def _bias_of(self, problem: Problem, pilot: Pilot, steps: int) -> float:
+    def _bias_of(self, question: Question, pilot: Pilot, steps: int) -> float:
         """The pilot's own steps are never coarser than the run's where coarser ones could blow up."""
-        plain, unknown = pilot.is_plain(), self._about_time(problem, steps).objections
+        plain, unknown = pilot.is_plain(), self._about_time(question, pilot.equation, steps)
         coarse = min(steps, 64 if plain else max(1024, power_of_two(16 * pilot.stable_steps)))
         while True:
             try:
@@ -72,7 +93,10 @@ class Euler(Biased):
                 break
             except SwitchError as error:
                 if pilot.may_overflow and steps < 8 * pilot.stable_steps:
-                    raise self._blows_up(problem, steps, pilot.stable_steps) from error
+                    safe = power_of_two(8 * pilot.stable_steps)
+                    message = f"With steps = {steps}, Euler's paths blow up, though the model's need not."
+                    remedy = advise(f"Use {safe:,} steps or more.", steps=safe) + self.advice(question)
+                    raise SettingError("steps", message, remedy) from error
                 if coarse == steps:
                     raise
                 coarse = min(coarse * REFINEMENT**2, steps)
@@ -88,40 +112,29 @@ class Euler(Biased):
         size = math.copysign(abs(level.mean) + level.error, -level.mean) / (1 - REFINEMENT**-order)
         return Bias(size, coarse, order).at(steps)
 
-    def _blows_up(self, problem: Problem, steps: int, stable: float) -> SettingError:
-        return SettingError(
-            "steps",
-            f"With steps = {steps}, Euler's paths blow up, though the model's need not. Use "
-            f"{power_of_two(8 * stable):,} steps or more. {self.advice(problem)}",
-        )
-
-    def _about_time(self, problem: Problem, steps: int) -> Remarks:
-        timeline = timeline_of(equation_of(problem))
+    def _about_time(self, question: Question, equation: Equation, steps: int) -> list[Finding]:
+        timeline = timeline_of(equation)
         if len(timeline.breaks):
             trouble = f"jump at t = {timeline.breaks[0]:.6g}, and equal steps can miss what happens there"
         elif steps < timeline.even_steps:
             trouble = f"change near t = {timeline.finest[0]:.6g} more quickly than {steps:,} equal steps can follow"
         else:
-            return Remarks()
-        return Remarks((f"The coefficients {trouble}, so the bias is not known. {self.advice(problem)}",))
+            return []
+        return [
+            objection("unknown_bias", f"The coefficients {trouble}, so the bias is not known.", self.advice(question))
+        ]
 
-    def wanted_error(self, plan: Plan, tolerance: float) -> float:
-        if not self.method.steps:
-            return tolerance / 2
+    def wanted_error(self, plan: Plan, tolerance: Any, bias: Any) -> Any:
         # A bias above the tolerance cannot be made up for; the run then stops at the paper's noise, and says so.
-        return math.sqrt(max(tolerance**2 - (plan.bias or 0.0) ** 2, tolerance**2 / 4))
+        return np.sqrt(np.maximum(tolerance**2 - bias**2, tolerance**2 / 4)) if self.method.steps else tolerance / 2
 
-    def about_straying(self, problem: Problem) -> str:
-        return guard_or(self.advice(problem), problem)
+    def remedies(self, plan: Plan, paths: int) -> Remedies:
+        more = advise("Use more particles a block.", particles=MORE * plan.sampling.block_paths)
+        return super().remedies(plan, paths)._replace(few_blocks=", or use fewer particles a block", equal_blocks=more)
 
-    def remedies(self, plan: Plan) -> Remedies:
-        usual = super().remedies(plan)
-        return usual._replace(few_blocks=", or use fewer particles a block", equal_blocks="Use more particles a block.")
+    def racers(self, horizon: float) -> list[Method]:
+        return [Method("euler", steps=steps) for steps in _RACING_STEPS]
 
-    @classmethod
-    def rivals(cls, problem: Problem) -> list[Method]:
-        return [] if problem.derivative else [Method("euler")]
-
-    @classmethod
-    def racers(cls, problem: Problem) -> list[Method]:
-        return [] if problem.derivative else [Method("euler", steps=steps) for steps in _RACING_STEPS]
+    @property
+    def plans_for_tolerance(self) -> bool:
+        return not self.method.steps

@@ -1,4 +1,4 @@
-"""Pilot runs on Euler's step, for the time steps of euler and mlmc and the bias that they leave.
+"""Pilot runs on Euler's step, for the time steps of method euler and the bias that they leave.
 
 A level compares its steps with a quarter as many, on the same noise. With a bias of C/steps, its mean is −3C/steps.
 """
@@ -12,12 +12,15 @@ from engine.analysis.stiffness import stiffness_of
 from engine.analysis.timeline import timeline_of
 from engine.errors import SwitchError
 from engine.graph.growth import degree, may_jump_in_x
-from engine.kernels import layout
-from engine.kernels.dynamics import step_work
-from engine.kernels.euler import euler_sampler
-from engine.kernels.samplers import PILOT_BLOCKS
+from engine.kernels import euler, layout
+from engine.kernels.dynamics import check_start, step_work
+from engine.kernels.samplers import PILOT_BLOCKS, Sampler
 from engine.language.equation import Equation
+from engine.language.question import Question
 from engine.methods.multilevel.bias import Change, is_rough, measured_order
+from engine.methods.plan import Sampling
+from engine.programs.path import euler_step, path_programs
+from engine.statistics.levels import Levels, level_summary
 
 REFINEMENT = 4
 DEEPEST = REFINEMENT**4  # steps; where the bias is of first order, finer levels follow from this one
@@ -26,12 +29,43 @@ _LEVEL_WORK = 4e8  # the most that one level's pilot may cost, unless its fewest
 _DEEPEST_WORK = 4e9
 
 
+class EulerSampling(Sampling, frozen=True):
+    """Method euler has one level. A run that mlmc began under release 0.2 may have more."""
+
+    levels: list[tuple[int, int, int]]  # each one's steps, steps of the coarse twin or 0, and paths
+
+    @property
+    def block_paths(self) -> int:
+        return sum(paths for *_, paths in self.levels)
+
+    def samplers(self, question: Question) -> list[Sampler]:
+        return list(map(self.sampler, question.equations))
+
+    def sampler(self, equation: Equation) -> Sampler:
+        check_start(equation := with_floored_roots(equation))
+        path, levels = (
+            path_programs(equation, euler_step(equation)),
+            euler.EulerLevels(equation.horizon, np.array(self.levels)),
+        )
+        shape = path.size, len(equation.payoffs), path.registers
+        return Sampler(equation, euler.run_blocks, path, levels, euler.new_workspace, shape)
+
+    def work(self, question: Question) -> float:
+        step = sum(step_work(equation, weighted=False) for equation in question.equations)
+        last = sum(len(equation.payoff_programs[k].code) for equation, k in question.means)
+        return sum(paths * ((fine + coarse) * step + last) for fine, coarse, paths in self.levels)
+
+    def summary(self, question: Question, counts: np.ndarray) -> Levels | None:
+        fine, coarse, _ = np.array(self.levels).T
+        return level_summary(counts, fine, fine + coarse / 2 + 1) if len(fine) > 1 else None
+
+
 class Pilot:
-    def __init__(self, equation: Equation, seed: int) -> None:
-        self.step_work, self.seed, self.block = step_work(equation, weighted=False), seed, PILOT_BLOCKS
+    """Of payoff k. The pilots of an equation's payoffs share the paths that they have `sampled`."""
+
+    def __init__(self, equation: Equation, k: int, seed: int, sampled: dict[tuple[int, int, int], np.ndarray]) -> None:
+        self.step_work, self.k, self.seed, self._sampled = step_work(equation, weighted=False), k, seed, sampled
         self.equation = with_floored_roots(equation)
-        self.sampler = euler_sampler(self.equation, [(1, 0, 1)])
-        self.workspace = self.sampler.new_workspace(self.sampler.shape)
 
     @property
     def stable_steps(self) -> float:
@@ -46,18 +80,16 @@ class Pilot:
         """Sample until the mean is known to a tenth of itself or to `precision`, or the pilot's work is spent."""
         affordable = _LEVEL_WORK / (self.step_work * steps)
         paths = int(min(max(affordable, 32), paths))
-        sampler = self.sampler._replace(plan=np.array([(steps, coupled * steps // REFINEMENT, paths)]))
-        sums, blocks = np.zeros(3), 2
+        level = steps, coupled * steps // REFINEMENT, paths
         while True:
-            counts = sampler.run(self.workspace, self.seed, self.block, blocks)[1]
-            sums += counts[[layout.ENDED, layout.SUM, layout.SQUARES], 0]
-            self.block += blocks
-            mean = float(sums[1] / sums[0])
-            variance = max(float(sums[2] / sums[0]) - mean**2, 0.0)
-            error = math.sqrt(variance / sums[0])
-            if error <= max(abs(mean) / 10, precision) or sums[0] >= affordable:
-                return Change(steps, mean, error, variance)
-            blocks = int(sums[0] / paths)
+            blocks = 2
+            if (counts := self._sampled.get(level)) is not None:
+                change, blocks = Change.of(steps, counts[self.k]), int(counts[0, layout.ENDED] / paths)
+                if change.error <= max(abs(change.mean) / 10, precision) or blocks * paths >= affordable:
+                    return change
+            done = sum(int(each[0, layout.ENDED] / key[2]) for key, each in self._sampled.items())
+            more = EulerSampling([level]).sampler(self.equation).run(self.seed, PILOT_BLOCKS + done, blocks)[1]
+            self._sampled[level] = self._sampled.get(level, 0) + more[:, :, 0]
 
     def change_at(self, steps: int, precision: float, paths: int = 1024) -> Change | None:
         return self.measure(steps, True, precision, paths) if 64 * steps * self.step_work <= _DEEPEST_WORK else None
@@ -91,7 +123,9 @@ class Pilot:
     def is_first_order(self, levels: list[Change]) -> bool:
         """Where paths converge at Euler's usual rate, the means must not contradict it. Elsewhere they must show it."""
         coarse, fine = levels[-2:]
-        smooth = fine.variance <= coarse.variance / 2.8 or may_jump_in_x(self.equation.graph, [self.equation.target])
+        smooth = fine.variance <= coarse.variance / 2.8 or may_jump_in_x(
+            self.equation.graph, [self.equation.payoffs[self.k]]
+        )
         if (rate := measured_order(levels[1:] if len(levels) > 2 else levels)) is None:
             return smooth
         return rate.value + 3 * rate.error > 0.75 if smooth else rate.value > max(0.7, 0.5 + 1.5 * rate.error)

@@ -1,7 +1,8 @@
-"""The ways in which a ladder of levels can fail while its blocks look well behaved."""
+"""The ways in which levels can fail while its blocks look well behaved."""
 
 import numpy as np
 
+from engine.findings import Finding, Remedy, objection
 from engine.statistics.levels import Levels, Rate
 
 # A level costs in proportion to its steps. Unless its variance falls faster than that, no choice of chances gives
@@ -16,22 +17,26 @@ def falls_too_slowly(rate: Rate, doubt: float) -> bool:
     return rate.value + doubt * rate.error < SLOWEST_FALL
 
 
-def slow_fall(rate: Rate, advice: str) -> str:
-    return (
+def slow_fall(rate: Rate, advice: Remedy) -> Finding:
+    return objection(
+        "slow_levels",
         "Each level of finer time steps corrects the one before, and the variance of those corrections falls too "
         f"slowly. Its rate is {rate.value:.2f}, and it must be over {SLOWEST_FALL} for the estimate to have a finite "
-        f"variance. A payoff or a σ that jumps does this, and so does a square root that reaches 0. {advice}"
+        "variance. A payoff or a σ that jumps does this, and so does a square root that reaches 0.",
+        advice,
     )
 
 
-def unsettled(levels: Levels) -> str:
-    return f"Finer time steps keep changing the answer, even at {levels.steps[-1]:,} steps. {_NO_LIMIT}"
+def unsettled(levels: Levels) -> Finding:
+    message = f"Finer time steps keep changing the answer, even at {levels.steps[-1]:,} steps. {_NO_LIMIT}"
+    return objection("unsettled_levels", message)
 
 
-def clamped(steps: int) -> str:
-    return (
+def clamped(steps: int) -> Finding:
+    return objection(
+        "clamped_levels",
         f"Even at {steps:,} time steps, paths make moves so large that they are clamped, which means cut short. "
-        f"Finer steps may then agree only because they are clamped too. {_NO_LIMIT}"
+        f"Finer steps may then agree only because they are clamped too. {_NO_LIMIT}",
     )
 
 
@@ -44,12 +49,12 @@ def means_grow(levels: Levels) -> bool:
     return bool((np.abs(levels.means) + 2 * levels.errors > rate.fitted[-1] / 2)[finer].all())
 
 
-def about_levels(levels: Levels, last_sure: int, advice: str) -> tuple[str, ...]:
+def about_levels(levels: Levels, last_sure: int, advice: Remedy) -> list[Finding]:
     """The first objection to a run's own levels. Every block has taken those up to `last_sure`."""
     if levels.clamped[last_sure] > CLAMPED_SHARE:
-        return (clamped(levels.steps[last_sure]),)
+        return [clamped(levels.steps[last_sure])]
     if means_grow(levels):
-        return (unsettled(levels),)
+        return [unsettled(levels)]
     if levels.variance_rate and falls_too_slowly(levels.variance_rate, doubt=2):
-        return (slow_fall(levels.variance_rate, advice),)
-    return ()
+        return [slow_fall(levels.variance_rate, advice)]
+    return []

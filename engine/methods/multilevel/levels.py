@@ -1,24 +1,25 @@
-"""A ladder of Milstein levels as plain data, and the sampler that climbs it."""
+"""Levels of Milstein steps, which methods debiased and mlmc share: their plan, their cost and their sampler."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
-from engine.analysis.grid import grid_times
-from engine.analysis.paths import walk
 from engine.analysis.roots import with_floored_roots
 from engine.errors import SwitchError
 from engine.graph import program as op
 from engine.graph.program import Program
 from engine.kernels import multilevel
-from engine.kernels.dynamics import build_dynamics, explain
+from engine.kernels.dynamics import explain
 from engine.kernels.pointwise import coefficients_at, run_program
-from engine.kernels.random.brownian import new_sobol
+from engine.kernels.random.brownian import cells_for, new_sobol
 from engine.kernels.records import BAD_COEFFICIENT, OVERFLOW
 from engine.kernels.samplers import Sampler
-from engine.language.equation import Equation
+from engine.language.equation import Equation, derived
+from engine.language.question import Question
+from engine.methods.plan import Sampling
 from engine.programs.milstein import milstein_of
+from engine.programs.path import path_programs
 from engine.statistics.levels import Levels, level_summary
 
 # Operations, in quarters of a nanosecond on the machine of docs/benchmarks.md. Any other counts as 1.
@@ -30,20 +31,49 @@ _SLOW_OPERATIONS = {
 _NORMAL, _DISPATCH = 14, 40  # to draw one, and to start an instruction
 
 
-class LevelPlan(NamedTuple):
-    knots: list[float]
-    bounds: list[float]
-    reflections: list[list[float]] = []  # noqa: RUF012 - never changed
+class Discretisation(Struct, frozen=True):
+    """What the levels need to know of one equation."""
+
+    knots: list[float]  # times that are on every level's grid
+    bounds: list[float]  # on each coordinate's move
+    centres: list[float]  # near each payoff's mean
+
+
+class LevelSampling(Sampling, frozen=True):
+    equations: list[Discretisation]
+    levels: list[tuple[int, int, float]]  # each one's steps, paths, and chance of being taken
+    reflections: list[list[float]] = []  # noqa: RUF012 - msgspec copies it
     widening: float = 1.0
-    centre: float = 0.0
-    rungs: list[tuple[int, int, float]] = []  # noqa: RUF012 - each level's steps, paths, and chance of being taken
 
     @property
     def block_paths(self) -> int:
-        return sum(paths for _, paths, chance in self.rungs if chance == 1)
+        return sum(paths for _, paths, chance in self.levels if chance == 1)
 
-    def as_details(self) -> dict[str, Any]:
-        return self._asdict() | {"rungs": [list(rung) for rung in self.rungs]}
+    def samplers(self, question: Question) -> list[Sampler]:
+        return list(map(self.sampler, question.equations, self.equations))
+
+    def sampler(self, equation: Equation, own: Discretisation) -> Sampler:
+        equation = with_floored_roots(equation)
+        milstein = milstein_of(equation)
+        path, (inputs, noises) = path_programs(equation, milstein.bounded(np.array(own.bounds))), milstein.mixing.shape
+        # They may have been found for an equation with more noises.
+        fitting = [each for each in self.reflections if len(each) <= noises * min(self.levels[0][0], cells_for(noises))]
+        sobol = new_sobol(
+            milstein.mixing, np.array(fitting or np.empty((0, 0))), float(self.widening), multilevel.WIDTH
+        )
+        model = multilevel.Paths(path, np.array(own.knots, float), np.array(own.centres, float), sobol)
+        shape = multilevel.Shape(path.size, len(equation.payoffs), inputs, noises, path.registers)
+        table = level_table(self.levels)
+        return Sampler(equation, multilevel.run_blocks, model, table, multilevel.new_workspace, shape, _explain)
+
+    def work(self, question: Question) -> float:
+        table = level_table(self.levels)
+        costs = (work_of(equation).of(table.steps, table.paths, table.coupled) for equation in question.equations)
+        return float(table.chances @ sum(costs))
+
+    def summary(self, question: Question, counts: np.ndarray) -> Levels:
+        steps, coupled, paths, _ = level_table(self.levels)
+        return level_summary(counts, steps, work_of(question.equations[0]).of(steps, paths, coupled) / paths)
 
 
 class Work(NamedTuple):
@@ -63,6 +93,7 @@ def _operations(program: Program) -> float:
     return sum(_SLOW_OPERATIONS.get(code, 1) for code in program.code[:, 0].tolist())
 
 
+@derived
 def work_of(equation: Equation) -> Work:
     milstein = milstein_of(with_floored_roots(equation))
     move = _operations(milstein.step) + equation.dim
@@ -73,43 +104,6 @@ def work_of(equation: Equation) -> Work:
 def level_table(rows: list[tuple[int, int, float]], first_is_coupled: bool = False) -> multilevel.LevelTable:
     steps, paths, chances = (np.array(column) for column in zip(*rows, strict=True))
     return multilevel.LevelTable(steps, (np.arange(len(rows)) > 0) | first_is_coupled, paths, chances.astype(float))
-
-
-def block_work(equation: Equation, plan: LevelPlan) -> float:
-    rungs = level_table(plan.rungs)
-    return float(rungs.chances @ work_of(equation).of(rungs.steps, rungs.paths, rungs.coupled))
-
-
-def sampled_levels(equation: Equation, plan: LevelPlan, counts: np.ndarray) -> Levels:
-    rungs = level_table(plan.rungs)
-    return level_summary(
-        counts, rungs.steps, work_of(equation).of(rungs.steps, rungs.paths, rungs.coupled) / rungs.paths
-    )
-
-
-def level_sampler(equation: Equation, plan: LevelPlan) -> Sampler:
-    equation = with_floored_roots(equation)
-    milstein = milstein_of(equation)
-    reflections = np.array(plan.reflections, float) if plan.reflections else np.empty((0, 0))
-    model = multilevel.Paths(
-        milstein.bounded(np.array(plan.bounds, float)),
-        equation.payoff,
-        equation.x0,
-        equation.timed,
-        np.array(plan.knots, float),
-        float(plan.centre),
-        new_sobol(milstein.mixing, reflections, float(plan.widening), multilevel.WIDTH),
-    )
-    inputs, noises = milstein.mixing.shape
-    shape = multilevel.Shape(equation.dim, inputs, noises, max(milstein.step.registers, equation.payoff.registers))
-    return Sampler(
-        equation, multilevel.run_blocks, model, level_table(plan.rungs), multilevel.new_workspace, shape, _explain
-    )
-
-
-def check_start(equation: Equation) -> None:
-    """The step never evaluates the formulas at t = 0 itself, but they must have a value there."""
-    build_dynamics(equation, (), needs_inverse=False)
 
 
 def _explain(equation: Equation, fault: int, t: float, inputs: np.ndarray) -> SwitchError:
@@ -125,8 +119,3 @@ def _explain(equation: Equation, fault: int, t: float, inputs: np.ndarray) -> Sw
         if not np.isfinite(coefficients_at(equation, t, x[:, None])[used]).all():
             return explain(equation, fault, t, x)
     return explain(equation, OVERFLOW, t, inputs[:d])
-
-
-def plan_paths(equation: Equation, plan: LevelPlan, normals: np.ndarray) -> Iterator[np.ndarray]:
-    """From normals given as (step, noise, path)."""
-    return walk(equation, grid_times(np.array(plan.knots), len(normals)), np.array(plan.bounds, float), normals)

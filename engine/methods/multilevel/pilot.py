@@ -1,57 +1,64 @@
-"""Measure a ladder's levels before a run. Pilot paths are never part of an estimate."""
+"""Measure the levels before a run. Pilot paths are never part of an estimate."""
 
 import math
-from collections import deque
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
-from engine.analysis.grid import grid_of, power_of_two
+from engine.analysis.grid import grid_of, grid_times, power_of_two
 from engine.analysis.roots import with_floored_roots
 from engine.analysis.stiffness import stiffness_of
 from engine.errors import SettingError, SwitchError
+from engine.findings import Finding
 from engine.kernels import layout
-from engine.kernels.multilevel import new_workspace
-from engine.kernels.pointwise import payoff_at
-from engine.kernels.random.brownian import cells_for, increments
+from engine.kernels.dynamics import check_start
 from engine.kernels.samplers import PILOT_BLOCKS
 from engine.language.equation import Equation
 from engine.methods.multilevel.bias import Change
+from engine.methods.multilevel.directions import principal_directions
 from engine.methods.multilevel.faults import CLAMPED_SHARE, clamped, means_grow, unsettled
-from engine.methods.multilevel.levels import LevelPlan, check_start, level_sampler, level_table, plan_paths, work_of
-from engine.programs.milstein import milstein_of
+from engine.methods.multilevel.levels import Discretisation, LevelSampling, level_table, work_of
 from engine.statistics.levels import Levels, level_summary
 
 MOST_STEPS = 2**22
-_WIDENING = 1.4
-ROUGH_RATE = 1.4  # at which level variances fall where σ has a kink
-_FEWEST_PATHS, _REPLICATES = 16, 10
-_LEVEL_WORK = 1e8  # beyond this, a level is measured with fewer paths
-_DEEPEST_WORK = 4e9  # and beyond this, not at all
-_MOST_REFLECTIONS, _GRADIENTS = 4, 32
-_STRESS, _RARE = 1.7, 12
+ROUGH_RATE = 1.4  # at which level variances fall where σ has a kink, as measured on the paper's cases
+_WIDENING = 1.4  # of the first normal. Its square is about 2, which makes the weight fall like the normal density.
+_FEWEST_PATHS, _USUAL_PATHS = 16, 256  # of a level: two vectors of the processor, and one full table of the kernel
+_REPLICATES = 10  # of the first level, whose Sobol points show their variance only between blocks
+_LEVEL_WORK = 1e8  # some 25 ms. Beyond this, a level is measured with fewer paths,
+_DEEPEST_WORK = 4e9  # and beyond this second, not at all.
+_USUAL_DEPTH, _GREATEST_DEPTH = 8, 512  # times the first level's steps: three changes give a rate, and nine give up
+_STRESS = 1.7  # times the noise, which turns an event of one in a million (4.8σ) into one of a few in a thousand
+_STRESS_GAIN = 5  # about how much that raises a level's variance, which grows like the noise's third or fourth power
+_RARE = 12  # the unevenness of scores from which a few paths make most of their variance. A normal law has 1.5.
 
 
 class Base(NamedTuple):
-    """A first level, and the `variance` of the mean of `paths` of its paths."""
+    """A first level, and the `variance` of the mean of `paths` of its paths, for each payoff."""
 
-    ladder: LevelPlan
+    sampling: LevelSampling
     steps: int
-    spread: float  # of the payoff
+    spreads: np.ndarray  # of the payoffs
     paths: int
-    variance: float
+    variances: np.ndarray
     hidden: float  # the variance to allow the next level for paths too rare for the pilot, or 0 if there are none
 
 
 class LevelPilot:
-    """Column k of `counts` holds the changes that 2ᵏ steps make, and `first` is the coarsest sound level's steps."""
+    """Column j of each payoff's `counts` holds the changes that 2ʲ steps make.
 
-    def __init__(self, equation: Equation, seed: int) -> None:
+    `first` is the steps of the coarsest level that is sound for every payoff. The levels are tuned for the `lead`
+    payoff, whose spread times its `importance` is the largest.
+    """
+
+    def __init__(self, equation: Equation, seed: int, importance: np.ndarray) -> None:
         check_start(equation)
         self.equation, self.seed, self._block = with_floored_roots(equation), seed, PILOT_BLOCKS
         self.work, grid = work_of(equation), grid_of(self.equation)
-        self._coarsest = self.first = grid.steps
-        self.counts = np.zeros(layout.COUNTS_SHAPE)
+        self._coarsest = self.first = self.finest = grid.steps
+        self.importance, self.payoffs = importance, range(len(importance))
+        self.counts = np.zeros((len(importance), *layout.COUNTS_SHAPE))
         if not self.can_afford(4 * grid.steps):
             raise SettingError(
                 equation.blame("drift")[0],
@@ -59,13 +66,15 @@ class LevelPilot:
                 f"{grid.steps:.1e} time steps. No method here can afford that. Shorten the horizon, or replace "
                 "the fastest part by its average.",
             )
-        self._plain = LevelPlan(grid.knots.tolist(), stiffness_of(self.equation).bounds.tolist(), rungs=[(2, 1, 1.0)])
-        self._sampler = level_sampler(equation, self._plain)
-        self._room = new_workspace(self._sampler.shape)
+        self._own = Discretisation(
+            grid.knots.tolist(), stiffness_of(self.equation).bounds.tolist(), [0.0] * len(importance)
+        )
+        self._sampler = LevelSampling([self._own], [(2, 1, 1.0)]).sampler(self.equation, self._own)
         self._bases: dict[int, Base] = {}
-        self.finest, self.hidden = self.first, 0.0
-        self._climb()
-        if hidden := self._rare_variance(_STRESS) / 5 or self._rare_variance(1.0):
+        self.lead, self.hidden = 0, 0.0
+        self._refine()
+        self.lead = int(np.argmax(importance * self.base(self.first).spreads))
+        if hidden := self._rare_variance(_STRESS) / _STRESS_GAIN or self._rare_variance(1.0):
             self.hidden, self._bases = hidden, {}
 
     def can_afford(self, steps: int) -> bool:
@@ -75,72 +84,50 @@ class LevelPilot:
         return max(power_of_two(min(paths, work / 2 / self.work.of(steps, 64, coupled) * 64)), _FEWEST_PATHS)
 
     def _sample(self, steps: int, paths: int, blocks: int, coupled: bool) -> tuple[np.ndarray, np.ndarray]:
-        sampler, scores = (
-            self._sampler._replace(plan=level_table([(steps, paths, 1.0)], coupled)),
-            np.empty((blocks, paths)),
-        )
+        """Every score as (block, payoff, path), and each payoff's column of counts."""
+        sampler = self._sampler._replace(plan=level_table([(steps, paths, 1.0)], coupled))
+        scores = np.empty((blocks * len(self.payoffs), paths))
         self._block += blocks
-        return scores, sampler.run(self._room, self.seed, self._block, blocks, scores)[1][:, 0]
+        counts = sampler.run(self.seed, self._block, blocks, scores)[1]
+        return scores.reshape(blocks, -1, paths), counts[:, :, 0]
 
     def measure(self, steps: int, paths: float, work: float = _LEVEL_WORK) -> None:
         """Add to what is known of the change that `steps` make to half as many."""
         paths = self._affordable(steps, paths, True, work)
-        self.counts[:, steps.bit_length() - 1] += self._sample(steps, min(paths, 4096), -(-paths // 4096), True)[1]
+        self.counts[:, :, steps.bit_length() - 1] += self._sample(steps, min(paths, 4096), -(-paths // 4096), True)[1]
         self.finest = max(self.finest, steps)
 
     def base(self, steps: int) -> Base:
         """Later measurements use this level's reflections."""
         if steps not in self._bases:
             self._bases[steps] = self._measure_base(steps)
-        self._sampler = level_sampler(self.equation, self._bases[steps].ladder)
+        self._use(self._bases[steps].sampling)
         return self._bases[steps]
 
+    def _use(self, sampling: LevelSampling) -> None:
+        self._sampler = sampling.sampler(self.equation, sampling.equations[0])
+
     def _measure_base(self, steps: int) -> Base:
-        reflections, payoffs = self._directions(steps)
-        if self.hidden:  # with the usual paths integrated almost exactly, only the rare ones' leaps would be left
-            reflections = []
-        ladder = self._plain._replace(reflections=reflections, widening=_WIDENING, centre=float(np.median(payoffs)))
-        self._sampler = level_sampler(self.equation, ladder)
-        paths = self._affordable(_REPLICATES * steps, 256, False)
-        scores, self.counts[:, 0] = self._sample(steps, paths, _REPLICATES, False)
-        return Base(
-            ladder,
-            steps,
-            float(scores.std()),
-            paths,
-            float(scores.mean(axis=1).var(ddof=1)),
-            self.hidden * (steps / self.first) ** -ROUGH_RATE,
-        )
+        times, bounds = grid_times(np.array(self._own.knots), steps), np.array(self._own.bounds)
+        found = principal_directions(self.equation, times, bounds, self.importance, self.seed, 4 * _LEVEL_WORK)
+        reflections, payoffs = found or ([], self._sample(steps, _FEWEST_PATHS, 1, False)[0][0])
+        own = replace(self._own, centres=np.median(payoffs, axis=1).tolist())
+        # With the usual paths integrated almost exactly, only the rare ones' leaps would be left.
+        self._use(sampling := LevelSampling([own], [(steps, 1, 1.0)], [] if self.hidden else reflections, _WIDENING))
+        paths = self._affordable(_REPLICATES * steps, _USUAL_PATHS, False)
+        scores, self.counts[:, :, 0] = self._sample(steps, paths, _REPLICATES, False)
+        hidden = self.hidden * (steps / self.first) ** -ROUGH_RATE
+        return Base(sampling, steps, scores.std(axis=(0, 2)), paths, scores.mean(axis=2).var(axis=0, ddof=1), hidden)
 
-    @np.errstate(all="ignore")
-    def _directions(self, steps: int) -> tuple[list[list[float]], np.ndarray]:
-        """Reflections that take the first axes to the principal directions of the payoff's gradient in the noise."""
-        noises, rng = milstein_of(self.equation).mixing.shape[1], np.random.default_rng(self.seed)
-        cells = min(steps, cells_for(noises))
-        size = cells * noises
-        if self.work.of(steps, _GRADIENTS * (size + 1), False) + 1e5 * steps > 4 * _LEVEL_WORK or not size:
-            return [], self._sample(steps, _FEWEST_PATHS, 1, False)[0]
-        z = 1.2 * rng.standard_normal((size, 1, _GRADIENTS)) + 0.02 * np.eye(size, size + 1, 1)[:, :, None]
-        detail = rng.standard_normal((cells, steps // cells, noises, _GRADIENTS))
-        detail = np.tile(detail - detail.mean(axis=1, keepdims=True), size + 1)
-        normals = increments(z.reshape(size, -1), noises)[:, None] * math.sqrt(cells / steps) + detail
-        (ends,) = deque(plan_paths(self.equation, self._plain, normals.reshape(steps, noises, -1)), maxlen=1)
-        payoffs = payoff_at(self.equation, ends).reshape(size + 1, _GRADIENTS)
-        payoffs = payoffs[:, (np.abs(payoffs) < 1e140).all(axis=0)]
-        if not (gradients := payoffs[1:] - payoffs[0]).any():
-            return [], payoffs[0] if payoffs.size else np.zeros(1)
-        axes, strengths, _ = np.linalg.svd(gradients, full_matrices=False)
-        return _reflections(axes[:, strengths > 0.02 * strengths[0]][:, :_MOST_REFLECTIONS]), payoffs[0]
-
-    def _climb(self) -> None:
-        """Refine until the levels are free of faults and clamps, and their changes have clearly begun to shrink."""
+    def _refine(self) -> None:
+        """Until the levels are free of faults and clamps, and their changes have clearly begun to shrink."""
         steps, failures = 2 * self.first, 0
         while True:
             try:
                 if steps == 2 * self.first:
                     self.base(self.first)
-                self.measure(steps, 512 if steps <= 4 * self.first else 256)
-                if self._is_too_coarse(steps) and self.can_afford(8 * steps):
+                self.measure(steps, _USUAL_PATHS * (2 if steps <= 4 * self.first else 1))
+                if self._is_too_coarse(steps) and self.can_afford(_USUAL_DEPTH * steps):
                     self.first = steps
             except SwitchError:  # a coarse step may land where a formula fails though the model never goes there
                 if (failures := failures + 1) > 8 or not self.can_afford(4 * steps):
@@ -152,50 +139,48 @@ class LevelPilot:
 
     def _is_too_coarse(self, steps: int) -> bool:
         """Whether half of `steps` cannot be the first level: it is clamped, or nothing like the next."""
-        if self._is_clamped(steps):
-            return True
-        paths, squares = self.counts[[layout.ENDED, layout.SQUARES], steps.bit_length() - 1]
+        paths, squares = self.counts[:, [layout.ENDED, layout.SQUARES], steps.bit_length() - 1].T
         base = self._bases[self.first]
-        unlike = squares / paths > base.spread**2 / 2 + base.ladder.centre**2 / 100
-        return steps == 2 * self.first and steps <= 1024 * self._coarsest and bool(unlike)
+        # The change is as large as the payoff's own spread, and over a tenth of its size.
+        unlike = squares / paths > base.spreads**2 / 2 + np.square(base.sampling.equations[0].centres) / 100
+        is_first = steps == 2 * self.first and steps <= 2 * _GREATEST_DEPTH * self._coarsest
+        return self._is_clamped(steps) or (is_first and bool(unlike[np.argmax(self.importance * base.spreads)]))
 
-    @property
-    def scale(self) -> float:
+    def scale(self, k: int) -> float:
         """The payoff's standard deviation, or a small share of its size if it has next to none."""
         base = self._bases.get(self.first) or self.base(self.first)
-        return max(base.spread, min(1e-2 * abs(base.ladder.centre), 10 * abs(self.levels().means[1])))
+        size = min(1e-2 * abs(base.sampling.equations[0].centres[k]), 10 * abs(self.levels(k).means[1]))
+        return float(max(base.spreads[k], size))
 
-    def change_at(self, steps: int, precision: float) -> Change | None:
+    def change_at(self, k: int, steps: int, precision: float) -> Change | None:
         """Measured until its mean is known to a sixth of itself or to `precision`, or the work is spent."""
         if steps > self.finest and not self.can_afford(steps):
             return None
-        column = self.counts[:, steps.bit_length() - 1]
+        column = self.counts[k, :, steps.bit_length() - 1]
         if not column[layout.ENDED]:
-            self.measure(steps, 256)
+            self.measure(steps, _USUAL_PATHS)
         while True:
-            paths, total, squares = column[[layout.ENDED, layout.SUM, layout.SQUARES]].tolist()
-            variance = max(squares / paths - (total / paths) ** 2, 0.0)
-            change = Change(steps, total / paths, math.sqrt(variance / paths), variance)
-            if (
-                change.error <= max(abs(change.mean) / 6, precision)
-                or self.work.of(steps, paths, True) > 4 * _LEVEL_WORK
-            ):
+            change, paths = Change.of(steps, column), column[layout.ENDED]
+            spent = self.work.of(steps, paths, True) > 4 * _LEVEL_WORK
+            if spent or change.error <= max(abs(change.mean) / 6, precision):
                 return change
             self.measure(steps, paths, 8 * _LEVEL_WORK)
 
     def _is_clamped(self, steps: int) -> bool:
-        moves, paths = self.counts[[layout.CLAMPED, layout.ENDED], steps.bit_length() - 1]
+        moves, paths = self.counts[0, [layout.CLAMPED, layout.ENDED], steps.bit_length() - 1]
         return bool(moves > CLAMPED_SHARE * paths)
 
     def _has_settled(self, steps: int) -> bool:
-        if steps < 8 * self.first or (steps < 256 and self.work.of(2 * steps, 256, True) < _LEVEL_WORK):
+        is_cheap = steps < 256 and self.work.of(2 * steps, _USUAL_PATHS, True) < _LEVEL_WORK
+        if steps < _USUAL_DEPTH * self.first or is_cheap:
             return False
-        return (self._shrinks() and not means_grow(self.levels())) or steps >= 512 * self.first
+        return all(map(self._shrinks, self.payoffs)) or steps >= _GREATEST_DEPTH * self.first
 
-    def _shrinks(self) -> bool:
-        levels = self.levels()
+    def _shrinks(self, k: int) -> bool:
+        """Whether the finest change has half the mean square of the largest, or is mere rounding."""
+        levels = self.levels(k)
         squares = levels.variances + levels.means**2
-        return bool(squares[-1] <= max(squares[1:].max() / 2, 1e-26 * squares[0]))
+        return bool(squares[-1] <= max(squares[1:].max() / 2, 1e-26 * squares[0])) and not means_grow(levels)
 
     def _rare_variance(self, stress: float) -> float:
         """A level's variance with the noise made `stress` times stronger, if a few paths then make most of it.
@@ -205,12 +190,12 @@ class LevelPilot:
         usual, model = self._sampler, self._sampler.model
         sobol = model.sobol._replace(mixing=model.sobol.mixing * stress, mixed=True, widening=1.0)
         self._sampler = usual._replace(model=model._replace(sobol=sobol))
-        paths = self._affordable(2 * self.first, 1024, True)
+        paths = self._affordable(2 * self.first, 4 * _USUAL_PATHS, True)
         try:
-            changes = self._sample(2 * self.first, paths, 1, True)[0]
+            changes = self._sample(2 * self.first, paths, 1, True)[0][0, self.lead]
             if _unevenness(changes) <= _RARE:
                 return 0.0
-            payoffs = self._sample(self.first, paths, 1, False)[0]
+            payoffs = self._sample(self.first, paths, 1, False)[0][0, self.lead]
         except SwitchError:
             return 0.0
         finally:
@@ -223,18 +208,18 @@ class LevelPilot:
         finest = self.finest * (2 if self.can_afford(2 * self.finest) else 1)
         for steps in (finest // 8, finest // 4, finest // 2, finest):
             if steps > self.first:
-                self.measure(steps, 128 * 4**look, _LEVEL_WORK * look)
+                self.measure(steps, _USUAL_PATHS / 2 * 4**look, _LEVEL_WORK * look)
 
-    def objections(self) -> tuple[str, ...]:
+    def objections(self, k: int) -> list[Finding]:
         """To levels that never came to stand for the model."""
         if self._is_clamped(self.finest):
-            return (clamped(self.finest),)
-        return (unsettled(self.levels()),) if not self._shrinks() or means_grow(self.levels()) else ()
+            return [clamped(self.finest)]
+        return [] if self._shrinks(k) else [unsettled(self.levels(k))]
 
-    def levels(self, base: int = 0) -> Levels:
+    def levels(self, k: int, base: int = 0) -> Levels:
         """Those measured so far, from `base` steps on."""
         base = base or self.first
-        counts, steps = self.counts.copy(), 2 ** np.minimum(np.arange(layout.GENERATIONS), 40)
+        counts, steps = self.counts[k].copy(), 2 ** np.minimum(np.arange(layout.GENERATIONS), 40)
         counts[:, 1 : base.bit_length()], steps[0] = 0, base
         return level_summary(counts, steps, steps)
 
@@ -243,15 +228,3 @@ def _unevenness(scores: np.ndarray) -> float:
     """The root mean square of the scores that are not 0, over their median size."""
     sizes = np.abs(scores[scores != 0])
     return math.sqrt(np.mean(sizes**2)) / float(np.median(sizes)) if len(sizes) else 1.0
-
-
-def _reflections(axes: np.ndarray) -> list[list[float]]:
-    """Householder's unit normals. The product of their reflections takes axis k to ± column k of `axes`."""
-    reflections = []
-    for k in range(axes.shape[1]):
-        normal = np.where(np.arange(len(axes)) < k, 0.0, axes[:, k])
-        normal[k] += math.copysign(np.linalg.norm(normal), normal[k])
-        normal /= np.linalg.norm(normal)
-        axes = axes - 2 * np.outer(normal, normal @ axes)
-        reflections.append(normal.tolist())
-    return reflections

@@ -1,31 +1,51 @@
 """Method gamma: the estimator of Doumbia, Oudjane and Warin, with their resampling and ours."""
 
-from typing import Any, ClassVar
+from collections.abc import Iterator
+from typing import ClassVar
 
 from engine import limits
 from engine.errors import SettingError
+from engine.findings import Finding, Remedy, advise, note
 from engine.kernels import layout, switching
 from engine.kernels.dynamics import build_dynamics
 from engine.kernels.random.waiting import build_clock
 from engine.kernels.samplers import Sampler, shape_of
 from engine.language.equation import Equation
-from engine.methods.base import Plan
-from engine.methods.switching.weighted import KAPPAS, Weighted
-from engine.results.notes import Remarks
-from engine.settings.base import refuse
-from engine.settings.budget import Budget
-from engine.settings.method import CORRELATION_HINT, Method
-from engine.settings.problem import Problem, axes_of, equation_of
+from engine.language.question import Question
+from engine.methods.plan import Plan
+from engine.methods.switching.weighted import KAPPAS, ParticleSampling, Weighted
+from engine.settings.method import Method
 from engine.statistics import laws
 from engine.statistics.doubts import Demands, Remedies
-from engine.statistics.tally import Tally
+from engine.statistics.tally import Marginal
 
-RESAMPLING_SETTINGS = ("resampling", "rho", "particles", "antithetic")
 _THETAS = (0.6, 1.2, 2.5, 5.0, 10.0, 20.0)  # of the tuner's map, in horizons
 
 
-def thetas_for(problem: Problem) -> list[float]:
-    return [float(f"{theta * problem.horizon:.3g}") for theta in _THETAS]
+def thetas_for(horizon: float) -> list[float]:
+    return [float(f"{theta * horizon:.3g}") for theta in _THETAS]
+
+
+class GammaSampling(ParticleSampling, frozen=True):
+    kappa: float
+    theta: float
+    resampling: str
+    rho: float
+    antithetic: bool
+
+    def steps_a_path(self, horizon: float) -> float:
+        return (1 + laws.expected_switches(self.kappa, self.theta, horizon)) * (1 if self.resampling == "off" else 3)
+
+    def samplers(self, question: Question) -> list[Sampler]:
+        return [self._sampler(equation, question.axes) for equation in question.equations]
+
+    def _sampler(self, equation: Equation, axes: tuple[int, ...]) -> Sampler:
+        clock, scheme = build_clock(self.kappa, self.theta, equation.horizon), switching.SCHEMES.index(self.resampling)
+        law = switching.Switching(self.particles, clock, scheme, self.rho, self.antithetic)
+        shape = shape_of(equation, self.particles, len(equation.payoffs) * (scheme == switching.PAPER))
+        return Sampler(
+            equation, switching.run_blocks, build_dynamics(equation, axes), law, switching.new_workspace, shape
+        )
 
 
 class Gamma(Weighted):
@@ -33,7 +53,6 @@ class Gamma(Weighted):
         "This is the bias-free method of Doumbia, Oudjane and Warin's paper. Its steps have random lengths, from a "
         "gamma law with shape κ and scale θ."
     )
-    settings: ClassVar[tuple[str, ...]] = ("kappa", "theta", *RESAMPLING_SETTINGS)
     searches: ClassVar[dict[str, str | None]] = {
         "gamma, resampling on": "on",
         "gamma, resampling off": "off",
@@ -42,6 +61,7 @@ class Gamma(Weighted):
 
     def __init__(self, method: Method) -> None:
         super().__init__(method)
+        self.resampled = method.resampling != "off"
         if method.resampling == "space":
             self.usual_particles = 64  # the meshes carry the variance, so many small blocks are best
 
@@ -50,78 +70,61 @@ class Gamma(Weighted):
         return self.method.theta
 
     @property
-    def resampled(self) -> bool:
-        return self.method.resampling != "off"
-
-    @property
     def place(self) -> tuple[float, float]:
         return self.kappa, self.theta
 
-    def steps_a_path(self, horizon: float) -> float:
-        return 1 + self.switch_law(horizon).mean
-
-    def check(self) -> None:
-        rho, (low, high) = self.method.rho, sorted((0.5, max(1 - self.kappa, 0)))
-        if rho is not None and not low - 1e-12 <= rho <= high + 1e-12:
-            raise refuse(
-                "rho", rho, f"It lies between 0.5 and 1 − κ: here from {low:g} to {high:g}. {CORRELATION_HINT}"
+    def refuse(self, question: Question) -> None:
+        super().refuse(question)
+        law = self.switch_law(horizon := max(equation.horizon for equation in question.equations))
+        if law.mean > limits.MEAN_SWITCHES or laws.no_switch_probability(self.kappa, self.theta, horizon) < 1e-9:
+            better = self.suitable_law(horizon)
+            given, advised = (
+                [f"{name} = {values[name]:g}" for name in better] for values in (self.method.values(), better)
             )
-
-    def refuse(self, problem: Problem) -> None:
-        law = self.switch_law(problem.horizon)
-        if law.mean > limits.MEAN_SWITCHES or laws.no_switch_probability(self.kappa, self.theta, law.horizon) < 1e-9:
-            culprit, given, better = self.law_in_words(problem.horizon)
             raise SettingError(
-                culprit,
-                f"With {given} and horizon = {problem.horizon:g}, a path switches {law.mean:,.1f} times on average. "
-                f"The few that switch less carry the answer, so the run is hopeless. Try {better}.",
+                list(better)[-1],
+                f"With {', '.join(given)} and horizon = {horizon:g}, a path switches {law.mean:,.1f} times on average. "
+                "The few that switch less carry the answer, so the run is hopeless.",
+                advise(f"Try {' and '.join(advised)}.", **better),
             )
 
-    def law_in_words(self, horizon: float) -> tuple[str, str, str]:
-        """The setting to blame for too many switches, the law as it is, and one that suits the horizon."""
-        return "theta", f"kappa = {self.kappa:g}, theta = {self.theta:g}", f"kappa = 0.5 and theta = {2.5 * horizon:g}"
+    def suitable_law(self, horizon: float) -> dict[str, float]:
+        """The paper's choice, in units of the horizon."""
+        return {"kappa": 0.5, "theta": 2.5 * horizon}
 
-    def plan(self, problem: Problem, budget: Budget) -> Plan:
-        plan = super().plan(problem, budget)
-        if self.method.antithetic:
-            return plan
-        note = "The proof of finite variance needs the antithetic last step, which is switched off."
-        return plan._replace(remarks=plan.remarks.joined(Remarks(notes=(note,))))
+    def about_law(self, equation: Equation) -> Iterator[Finding]:
+        yield from super().about_law(equation)
+        if not self.method.antithetic:
+            message = "The proof of finite variance needs the antithetic last step, which is switched off."
+            yield note("not_antithetic", message, advise("", antithetic=True))
 
-    def sampler(self, problem: Problem, details: dict[str, Any]) -> Sampler:
-        equation, method, particles = equation_of(problem), self.method, details["particles"]
-        law = switching.Switching(
-            particles,
-            build_clock(self.kappa, self.theta, equation.horizon),
-            switching.SCHEMES.index(method.resampling),
-            max(1 - self.kappa, 0.0) if method.rho is None else method.rho,
-            method.antithetic,
-        )
-        model = build_dynamics(equation, axes_of(problem), needs_inverse=True)
-        return Sampler(
-            equation, switching.run_blocks, model, law, switching.new_workspace, shape_of(equation, particles)
-        )
+    def sampling(self, particles: int) -> GammaSampling:
+        rho = max(1 - self.kappa, 0.0) if self.method.rho is None else self.method.rho
+        return GammaSampling(particles, self.kappa, self.theta, self.method.resampling, rho, self.method.antithetic)
 
-    def demands(self, equation: Equation) -> Demands:
-        constant = "payoff" in equation.constant
-        return Demands(not equation.linear_payoff, not (equation.frozen or constant), not constant)
+    def demands(self, equation: Equation, k: int) -> Demands:
+        constant = equation.are_constant([equation.payoffs[k]])
+        return Demands(not equation.linear[k], not (equation.frozen or constant), not constant)
 
-    def remedies(self, plan: Plan) -> Remedies:
-        resample = "" if self.method.resampling == "on" else "Turning resampling on often helps. "
-        return super().remedies(plan)._replace(heavy_tail=resample + plan.advice, few_switches=f" {plan.advice}")
+    def remedies(self, plan: Plan, paths: int) -> Remedies:
+        resample = advise("Turning resampling on often helps.", resampling="on")
+        heavy_tail = (Remedy() if self.method.resampling == "on" else resample) + plan.advice
+        return super().remedies(plan, paths)._replace(heavy_tail=heavy_tail, few_switches=plan.advice)
 
-    def mean_switches(self, plan: Plan, tally: Tally) -> float:
-        return float(tally.counts[layout.POPULATION].sum() / (tally.blocks * plan.block_paths))
+    def mean_switches(self, plan: Plan, tally: Marginal) -> float:
+        return float(tally.counts[layout.POPULATION].sum() / (tally.blocks * plan.sampling.block_paths))
 
     def switch_law(self, horizon: float) -> laws.SwitchLaw:
         return laws.SwitchLaw(self.kappa, self.theta, horizon, followed=not self.resampled)
 
-    def grid(self, problem: Problem, resampling: str | None) -> list[Method]:
-        return [Method(kappa=k, theta=t, resampling=resampling or "on") for k in KAPPAS for t in thetas_for(problem)]
+    def grid(self, horizon: float, resampling: str | None) -> list[Method]:
+        return [Method(kappa=k, theta=t, resampling=resampling or "on") for k in KAPPAS for t in thetas_for(horizon)]
 
-    def near_grid(self, problem: Problem) -> list[Method]:
-        return [Method(kappa=kappa, theta=theta) for kappa in (0.4, 0.5) for theta in thetas_for(problem)[1:4]]
+    def near_grid(self, horizon: float) -> list[Method]:
+        return [Method(kappa=kappa, theta=theta) for kappa in (0.4, 0.5) for theta in thetas_for(horizon)[1:4]]
 
-    @classmethod
-    def racers(cls, problem: Problem) -> list[Method]:
-        return [Method(theta=2.5 * problem.horizon, resampling="on")]
+    def rivals(self, horizon: float) -> list[Method]:
+        return []  # it is on the map
+
+    def racers(self, horizon: float) -> list[Method]:
+        return [Method(theta=2.5 * horizon, resampling="on")]

@@ -1,86 +1,94 @@
 """Method lookahead: the paper's series, with every switch scored."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
+import numpy as np
+
+from engine.findings import Remedy, objection
 from engine.graph.ridge import NO_RIDGE, RAMP, STEP
 from engine.kernels import layout, lookahead
 from engine.kernels.dynamics import build_dynamics, step_work
 from engine.kernels.lookahead_plan import plan_lookahead
 from engine.kernels.samplers import PILOT_BLOCKS, Sampler, shape_of
 from engine.language.equation import Equation
-from engine.methods.base import Plan, Trial
-from engine.methods.switching.weighted import KAPPAS, Weighted
-from engine.results.notes import Remarks
+from engine.language.question import Question
+from engine.methods.plan import Plan, Trial
+from engine.methods.switching.weighted import KAPPAS, ParticleSampling, Weighted
 from engine.settings.budget import Budget
 from engine.settings.method import Method
-from engine.settings.problem import Problem, axes_of, equation_of
 from engine.statistics.doubts import FEWEST_BLOCKS, Demands, Remedies, doubt
 from engine.statistics.tail import fit_tail, largest_share
-from engine.statistics.tally import Tally
+from engine.statistics.tally import Marginal, Tally
 
 _SCORE_WORK = 2.0  # steps' worth of work for each score
 
 
-class Lookahead(Weighted):
-    summary = "It uses the paper's weights and scores every switch. It has no bias, and is quick where σ varies little."
-    settings = ("kappa", "particles")
-    searches: ClassVar[dict[str, str | None]] = {"lookahead": None}
+class LookaheadSampling(ParticleSampling, frozen=True):
+    kappa: float
 
     def steps_a_path(self, horizon: float) -> float:
-        return 2
+        return 6
 
-    def sampler(self, problem: Problem, details: dict[str, Any]) -> Sampler:
-        equation, axes, particles = equation_of(problem), axes_of(problem), details["particles"]
-        model = build_dynamics(equation, axes, needs_inverse=True)
-        plan = plan_lookahead(equation, axes, particles, self.kappa)
-        return Sampler(
-            equation, lookahead.run_blocks, model, plan, lookahead.new_workspace, shape_of(equation, particles)
-        )
+    def samplers(self, question: Question) -> list[Sampler]:
+        return [self._sampler(equation, question.axes) for equation in question.equations]
 
-    def trial(self, problem: Problem, seed: int, blocks: int) -> Trial:
+    def _sampler(self, equation: Equation, axes: tuple[int, ...]) -> Sampler:
+        model, plan = build_dynamics(equation, axes), plan_lookahead(equation, axes, self.particles, self.kappa)
+        shape = shape_of(equation, self.particles)
+        return Sampler(equation, lookahead.run_blocks, model, plan, lookahead.new_workspace, shape)
+
+
+class Lookahead(Weighted):
+    summary = "It uses the paper's weights and scores every switch. It has no bias, and is quick where σ varies little."
+    searches: ClassVar[dict[str, str | None]] = {"lookahead": None}
+
+    def sampling(self, particles: int) -> LookaheadSampling:
+        return LookaheadSampling(particles, self.kappa)
+
+    def trial(self, question: Question, seed: int, blocks: int, lead: int) -> Trial:
         """From small blocks, which are a little less efficient than the run's own and have a heavier tail."""
-        equation, plan = equation_of(problem), self.plan(problem, Budget())
-        particles = max(plan.block_paths // 4, 16)
-        sampler = self.sampler(problem, {"particles": particles})
-        tally = Tally().add(*sampler.run(sampler.new_workspace(sampler.shape), seed, PILOT_BLOCKS, blocks))
-        demands, remedies = self.demands(equation), self.remedies(plan)
-        if demands.switches and tally.counts[layout.SCORED, 1:].sum() < 2 * blocks:
-            trouble: str | None = "Too few paths reach the payoff."
-        elif blocks >= FEWEST_BLOCKS:
-            trouble = doubt(
-                tally,
-                fit_tail(tally),
-                demands._replace(scores=False, switches=False),
-                remedies,
-                particles,
-                FEWEST_BLOCKS,
-            )
-        else:
-            trouble = "One block stands out." if largest_share(tally) > 16 / blocks else None
-        plan = plan._replace(remarks=plan.remarks.joined(Remarks((trouble,) if trouble else ())))
-        scale = plan.block_paths / particles
-        work = float(tally.counts[layout.ENDED].sum()) / blocks * _SCORE_WORK * step_work(equation, weighted=True)
-        return Trial(plan, tally.mean, tally.std_error, tally.variance / scale, work * scale)
+        plan, tallies, work = self.plan(question, Budget()), [], 0.0
+        particles = max(plan.sampling.block_paths // 4, 16)
+        for sampler in self.sampling(particles).samplers(question):
+            means = len(sampler.equation.payoffs)
+            tally = Tally.empty(means).add(*sampler.run(seed, PILOT_BLOCKS, blocks))
+            tallies += [tally[k] for k in range(means)]
+            work += tally.counts[0, layout.ENDED].sum() / blocks * _SCORE_WORK * step_work(sampler.equation, True)
+        for findings, mean, marginal in zip(plan.findings, question.means, tallies, strict=True):
+            if self._is_uneven(plan, marginal, self.demands(*mean)):
+                findings.append(objection("uneven_weights", "The weights are too uneven in a short trial run."))
+        estimates, errors = np.array([(each.mean, each.std_error) for each in tallies]).T
+        scale = plan.sampling.block_paths / particles
+        return Trial(plan, estimates, errors, lead, tallies[lead].variance / scale, work * scale)
 
-    def demands(self, equation: Equation) -> Demands:
+    def _is_uneven(self, plan: Plan, tally: Marginal, demands: Demands) -> bool:
+        if demands.switches and tally.counts[layout.SCORED, 1:].sum() < 2 * tally.blocks:
+            return True
+        if tally.blocks < FEWEST_BLOCKS:
+            return largest_share(tally) > 16 / tally.blocks
+        demands = demands._replace(scores=False, switches=False)
+        return bool(doubt(tally, fit_tail(tally), demands, self.remedies(plan, 0), 0, FEWEST_BLOCKS))
+
+    def demands(self, equation: Equation, k: int) -> Demands:
         # In closed form every path scores at the start, however far away the strike is.
-        profile = equation.ridge.profile
-        exact = equation.linear_payoff or (profile != NO_RIDGE and equation.frozen)
-        return Demands(not equation.linear_payoff, profile in (RAMP, STEP) and not equation.frozen, not exact)
+        profile, linear = equation.ridges[k].profile, equation.linear[k]
+        exact = linear or (profile != NO_RIDGE and equation.frozen)
+        return Demands(not linear, profile in (RAMP, STEP) and not equation.frozen, not exact)
 
-    def remedies(self, plan: Plan) -> Remedies:
-        return super().remedies(plan)._replace(heavy_tail=f"More particles a block may help. {plan.advice}")
+    def remedies(self, plan: Plan, paths: int) -> Remedies:
+        usual = super().remedies(plan, paths)
+        more = Remedy("More particles a block may help.", usual.equal_blocks.changes)
+        return usual._replace(heavy_tail=more + plan.advice)
 
-    def mean_switches(self, plan: Plan, tally: Tally) -> float:
-        return float(tally.counts[layout.ENDED, 1:].sum() / 2 / (tally.blocks * plan.block_paths))
+    def mean_switches(self, plan: Plan, tally: Marginal) -> float:
+        return float(tally.counts[layout.ENDED, 1:].sum() / 2 / (tally.blocks * plan.sampling.block_paths))
 
     @property
     def place(self) -> tuple[float, None]:
         return self.kappa, None
 
-    def grid(self, problem: Problem, resampling: str | None) -> list[Method]:
+    def grid(self, horizon: float, resampling: str | None) -> list[Method]:
         return [Method("lookahead", kappa=kappa) for kappa in KAPPAS]
 
-    @classmethod
-    def rivals(cls, problem: Problem) -> list[Method]:
+    def rivals(self, horizon: float) -> list[Method]:
         return [Method("lookahead", kappa=kappa) for kappa in (0.4, 0.5)]
