@@ -14,9 +14,9 @@ from functools import partial
 import click
 import numpy as np
 
-from benchmarks.common import Targets, print_table, released_tree
+from benchmarks.common import Targets, print_table, released_tree, trusted
 from engine import Problem, SwitchError, estimate
-from engine.methods.multilevel.levels import LevelPlan, level_sampler
+from engine.methods.multilevel.levels import Discretisation, LevelSampling
 from engine.running.threads import CORES
 from engine.settings.presets import presets
 from engine.settings.problem import equation_of
@@ -36,7 +36,7 @@ for warm in ("mlmc", "lookahead", method):
 for seed in seeds:
     problem = Problem(**settings)
     for name, module in list(sys.modules.items()):  # each run pays for its own surveys
-        for each in vars(module).values() if name.startswith(("engine.st", "engine.fo", "engine.ru")) else ():
+        for each in vars(module).values() if name.startswith("engine.") and "kernels" not in name else ():
             if hasattr(each, "cache_clear") and each.__name__ not in ("_stored", "presets", "estimator_class"):
                 each.cache_clear()
     started = time.perf_counter()
@@ -123,7 +123,7 @@ def _held(name: str, seed: int) -> bool | None:
         estimate(case(name), "auto", tolerance=3 * TOLERANCES[name], seed=seed, threads=1),
         presets()[name].truths[""],
     )
-    return abs(run.estimate - truth) <= run.margin + accuracy / 2 if run.reliable else None
+    return abs(run.estimate - truth) <= run.margin + accuracy / 2 if trusted(run) else None
 
 
 def coverage(seeds: int, targets: Targets) -> None:
@@ -154,13 +154,11 @@ def size(seeds: int, targets: Targets) -> None:
         costs = []
         for dim in (4, 64):
             equation = equation_of(Problem(dim=dim, x0=1, drift="1 - x", sigma=sigma, payoff="max(mean(x) - 1, 0)"))
-            sampler = level_sampler(
-                equation, LevelPlan([0, 1], [9] * dim, rungs=[(32, 256, 1.0), (64, 64, 1.0), (128, 32, 1.0)])
-            )
-            workspace, times = sampler.new_workspace(sampler.shape), []
+            own, levels = Discretisation([0, 1], [9] * dim, [0]), [(32, 256, 1.0), (64, 64, 1.0), (128, 32, 1.0)]
+            sampler, times = LevelSampling([own], levels).sampler(equation, own), []
             for _ in range(9):
                 started = time.perf_counter()
-                sampler.run(workspace, 1, 0, 256 // dim)
+                sampler.run(1, 0, 256 // dim)
                 times.append((time.perf_counter() - started) * dim)
             costs.append(np.median(times))
         targets.at_most(f"cost of a step at d = 64 against d = 4, σ = {sigma}", costs[1] / costs[0], 20)

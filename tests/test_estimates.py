@@ -20,6 +20,12 @@ DEVIATIONS = {
     "digital": (9, 2.5, 0.25), "exchange-option": (0.4, 0.4, 0.01), "full-matrix": (2, 0.8, 0.16),
 }  # fmt: skip
 UNBIASED = (Method(), Method(resampling="on"), Method("lookahead"))
+# The same for a derivative, as a multiple of its value: with resampling, and under lookahead.
+DERIVATIVE_DEVIATIONS = {
+    ("case1", "x"): (14, 1.1), ("case2", "x"): (18, 1.4), ("case3", "x"): (23, 2.4), ("case4", "x"): (40, 8),
+    ("capped-drift", "x"): (4.2, 0.2), ("capped-drift", "x,x"): (8, 0.9), ("digital", "x"): (21, 2),
+    ("full-matrix", "x1"): (6, 2.3), ("full-matrix", "x2,x2"): (18, 7.5), ("full-matrix", "x1,x2"): (22, 11),
+}  # fmt: skip
 DERIVATIVES = [(name, axes) for name, preset in presets().items() for axes in preset.truths if axes]
 
 
@@ -75,8 +81,9 @@ def test_without_the_antithetic_step(name, resampling, deviation):
 @pytest.mark.parametrize(("name", "axes"), DERIVATIVES)
 def test_derivatives(name, axes, method):
     value, accuracy = presets()[name].truths[axes]
-    relative = {"lookahead": 15, "gamma": 50, "exponential": 200 if name == "case4" else 70}
-    assert_unbiased(case(name, derivative=axes), method, value, abs(value) * relative[method.method], accuracy)
+    relative = DERIVATIVE_DEVIATIONS[name, axes][method.method == "lookahead"]
+    relative *= 2.5 if (name, method.method) == ("case4", "exponential") else 1
+    assert_unbiased(case(name, derivative=axes), method, value, abs(value) * relative, accuracy)
 
 
 @pytest.mark.parametrize("method", UNBIASED[1:], ids=repr)

@@ -17,7 +17,7 @@ from engine.settings.job import build_job
 from engine.settings.presets import presets
 from explorer.plots.convergence import band_of
 from explorer.server import access, session, sharing
-from explorer.state import controller, shapes, worker
+from explorer.state import controller, pace, shapes, worker
 from explorer.state.address import address_of, store_from
 from explorer.state.controller import Controller
 from explorer.state.store import CUSTOM, Store
@@ -91,18 +91,18 @@ def test_twenty_visitors_all_advance_on_a_few_threads(visitors):
 
 def test_frames_thin_out_only_as_other_tabs_fill_the_server(monkeypatch):
     def frames_in_a_minute(tabs):
-        paces, frames, ends = [sharing.Pace() for _ in range(tabs)], [0] * tabs, clock.now + 60
+        paces, frames, ends = [pace.Pace() for _ in range(tabs)], [0] * tabs, clock.now + 60
         while (tick := clock.now) < ends:
-            for index, pace in enumerate(paces):
-                if pace.due:
-                    with pace.drawing():
+            for index, tab in enumerate(paces):
+                if tab.due:
+                    with tab.drawing():
                         clock.now += 0.02
                     frames[index] += 1
             clock.now = max(clock.now, tick + 0.25)
         return frames
 
     clock = SimpleNamespace(now=100.0, perf_counter=lambda: clock.now)
-    monkeypatch.setattr(sharing, "time", clock)
+    monkeypatch.setattr(pace, "time", clock)
     assert frames_in_a_minute(1) == [240]
     crowd = frames_in_a_minute(20)
     assert min(crowd) >= 50 and 0.02 * sum(crowd) < 0.55 * 60
@@ -121,7 +121,7 @@ def test_ended_sessions_are_collected_before_their_memory_is_handed_back_once(mo
 
     monkeypatch.setattr(sharing.ctypes, "CDLL", lambda name: SimpleNamespace(malloc_trim=trim))
     monkeypatch.setattr(sharing, "_SESSION_ENDING", timedelta(seconds=0.1))
-    session = sharing.Pace()
+    session = pace.Pace()
     session.cycle = session
     remains, collected_at_trim = weakref.ref(session), []
     gc.collect()  # ages the session, so that only a full collection finds it

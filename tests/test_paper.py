@@ -54,7 +54,7 @@ def test_an_interrupted_step_goes_on_to_the_estimates_of_an_unbroken_run(tmp_pat
     list(resumed.advance(Threads(1)))
     whole = estimate(case("case2"), method, paths=300 * 96 * 104, seed=zlib.crc32(b"step"))
     found = step().found
-    assert found.systems.mean == whole.estimate == pytest.approx(np.mean(found.estimates), rel=1e-12)
+    assert found.systems[0].mean == whole.estimate == pytest.approx(np.mean(found.estimates), rel=1e-12)
     assert np.std(found.estimates) == pytest.approx(whole.std_error * 300**0.5, rel=0.2)
     (file := tmp_path / "work" / "step.json").write_text(file.read_text()[:999])
     assert step().share_done == 0 and "will be run again" in caplog.text

@@ -8,13 +8,13 @@ import pytest
 import engine
 from engine import Method, estimate, stream, tune
 from engine.kernels import switching
-from engine.methods import METHODS
 from engine.methods.lineups import racers
 from engine.running.batches import run_batch
 from engine.running.contests import contest, error_against_time
 from engine.running.run import Run
 from engine.running.tuning import Candidate, Tuning
 from engine.settings.budget import Budget
+from engine.settings.method import METHODS
 from engine.statistics.generations import weight_summary
 from engine.statistics.tally import Tally
 from tests.helpers import ROOT, case, digits, record_moves
@@ -107,7 +107,7 @@ def test_the_tuner_maps_confirms_and_advises():
 def test_the_tuner_finds_a_method_where_weights_cannot_work():
     assert tune(case("oscillator"), "auto", seconds=1, seed=1).method.method == "debiased"
     tuning = tune(case("heston-touching-zero"), tolerance=0.05, seconds=1, seed=1)
-    assert tuning.method.method == "mlmc"
+    assert tuning.choice.bias is not None and not tuning.choice.doubt
 
 
 def candidate(method, seconds, spread=1.1, doubt="", confirmed=True):

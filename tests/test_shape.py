@@ -41,5 +41,7 @@ def knows_a_method(tree):
 def test_only_its_own_package_knows_a_method():
     sources = modules(ROOT / "engine") | modules(ROOT / "explorer")
     knowing = {name for name, tree in sources.items() if knows_a_method(tree)}
-    assert knowing and {name for name in knowing if not name.startswith("engine/methods/")} == set()
+    assert knowing and {name for name in knowing if not name.startswith("engine/methods/")} == {
+        "engine/settings/method.py"  # which lists them
+    }
     assert list(ESTIMATORS) == list(METHODS)

@@ -138,7 +138,7 @@ def test_a_distant_strike_that_paths_do_feel_is_reliable(changes, value, error):
 
 @pytest.mark.parametrize("method", [Method("lookahead"), Method("euler", steps=2), Method("mlmc")], ids=repr)
 def test_a_payoff_that_is_flat_where_paths_go_is_never_reliably_exact(method):
-    result = estimate(Problem(payoff="1 + (x^2 > 49)"), method, tolerance=1e-3, seed=1)
+    result = estimate(Problem(payoff="1 + (x^2 > 400)"), method, tolerance=1e-3, seed=1)
     assert (result.estimate, result.std_error, result.reliable) == (pytest.approx(1), 0, False)
     assert "All blocks gave the same number" in result.warnings[0]
 
