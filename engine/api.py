@@ -22,12 +22,12 @@ def _checked(problem: Problem) -> Problem:
 
 
 def _start(
-    problem: Problem, method: Method | str | None, budget: Budget, threads: int | None, client: Any
+    problem: Problem, sweep: Any, method: Method | str | None, budget: Budget, threads: int | None, client: Any
 ) -> tuple[Run, Pool]:
     if client is not None and threads is not None:
         raise SettingError("threads", f"threads = {threads} does not apply with a client. Leave one of them out.")
     pool: Pool = Threads(Workers(threads=threads).threads) if client is None else Cluster(client)
-    problem = _checked(problem)
+    problem = _checked(problem) if sweep is None else _checked(problem).replace(sweep=sweep)
     return Run(problem, method if isinstance(method, Method) else Method(method or usual_method(problem)), budget), pool
 
 
@@ -37,14 +37,16 @@ def stream(
     *,
     paths: float | None = None,
     tolerance: float | None = None,
+    relative: float | None = None,
     seconds: float | None = None,
+    sweep: Any = None,
     seed: int | None = None,
     threads: int | None = None,
     client: Any = None,
 ) -> Iterator[Snapshot]:
     """Like `estimate`, but yields about ten snapshots a second, ending with the result."""
-    budget = Budget(paths=paths, tolerance=tolerance, seconds=seconds, seed=seed)
-    run, pool = _start(problem, method, budget, threads, client)
+    budget = Budget(paths=paths, tolerance=tolerance, relative=relative, seconds=seconds, seed=seed)
+    run, pool = _start(problem, sweep, method, budget, threads, client)
     return run.snapshots(pool)
 
 
@@ -54,18 +56,21 @@ def estimate(
     *,
     paths: float | None = None,
     tolerance: float | None = None,
+    relative: float | None = None,
     seconds: float | None = None,
+    sweep: Any = None,
     seed: int | None = None,
     threads: int | None = None,
     client: Any = None,
 ) -> Snapshot:
-    """Estimate the problem's expectation, until the first of `paths`, `tolerance` and `seconds` is reached.
+    """Estimate the problem's outputs, until the first of `paths`, `tolerance`, `relative` and `seconds` is reached.
 
     With none of them it runs ten million paths. A seed gives the same digits on any number of `threads`, and on
-    a Dask `client`. Check the result's `reliable` and `warnings`.
+    a Dask `client`. A `sweep` is text such as "K=80:120:9", or {"K": values}. Check the result's `reliable` and
+    `warnings`.
     """
-    budget = Budget(paths=paths, tolerance=tolerance, seconds=seconds, seed=seed)
-    run, pool = _start(problem, method, budget, threads, client)
+    budget = Budget(paths=paths, tolerance=tolerance, relative=relative, seconds=seconds, seed=seed)
+    run, pool = _start(problem, sweep, method, budget, threads, client)
     return run.finish(pool)
 
 

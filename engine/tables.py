@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping
 
 def _inert(cell: object) -> object:
     """Spreadsheets run text that starts like a formula. Numbers keep their sign."""
+    if cell != cell:  # NaN
+        return None
     return "'" + cell if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 

@@ -5,6 +5,8 @@ import math
 
 def plus_minus(value: float, error: float) -> str:
     """The error to two digits, and the value to the same place."""
+    if not math.isfinite(value + error):
+        return "no value"
     if error <= 1e-15 * abs(value):
         return f"{value:.14g} ± {error:.1g}"
     place = math.floor(math.log10(float(f"{error:.1e}"))) - 1

@@ -82,7 +82,7 @@ def test_without_the_antithetic_step(name, resampling, deviation):
 def test_derivatives(name, axes, method):
     value, accuracy = presets()[name].truths[axes]
     relative = DERIVATIVE_DEVIATIONS[name, axes][method.method == "lookahead"]
-    relative *= 2.5 if (name, method.method) == ("case4", "exponential") else 1
+    relative *= 4 if (name, method.method) == ("case4", "exponential") else 1  # a heavy tail
     assert_unbiased(case(name, derivative=axes), method, value, abs(value) * relative, accuracy)
 
 

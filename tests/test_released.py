@@ -11,7 +11,7 @@ from engine.running.runfile import parse_run
 from engine.settings.files import parse_settings
 from engine.settings.job import build_job
 from engine.settings.links import from_query
-from tests.helpers import ROOT, cli_json
+from tests.helpers import ROOT, cli, cli_json
 
 RELEASES = {release: ROOT / "tests/data" / release for release in ("a7b71e7", "cd4d744")}
 INDEX = {release: json.loads((folder / "index.json").read_text()) for release, folder in RELEASES.items()}
@@ -55,3 +55,14 @@ def test_settings_links_and_runs(release, name, tmp_path):
 def test_a_models_file():
     job = build_job(parse_settings((RELEASES["cd4d744"] / "heston.sde").read_bytes(), "heston.sde"))
     assert stored_reference(job.problem).value == pytest.approx(10.394219)
+
+
+@pytest.mark.parametrize("name", ["given"])
+def test_a_run_whose_model_was_misread_shows_its_result_and_does_not_go_on(name, tmp_path):
+    original = RELEASES["cd4d744"] / f"read-otherwise/{name}.json"
+    file, stored = shutil.copy(original, tmp_path), json.loads(original.read_text(encoding="utf-8"))["result"]
+    ended = cli("resume", file, "--paths", 10 * stored["paths"], "--json")
+    same_result(result := json.loads(ended.stdout), stored)
+    assert not result["reliable"] and result["findings"][0]["code"] == "outdated"
+    assert ended.exit_code == 2 and "Start a new one" in ended.stderr
+    assert (tmp_path / original.name).read_bytes() == original.read_bytes()

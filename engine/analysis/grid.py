@@ -30,7 +30,7 @@ def grid_times(knots: np.ndarray, steps: int) -> np.ndarray:
 
 @derived
 def grid_of(equation: Equation) -> Grid:
-    """Stable, and with a knot on every jump and enough of them in every narrow feature."""
+    """Stable, with a knot on every jump and date, and enough of them in every narrow feature."""
     timeline, horizon = timeline_of(equation), equation.horizon
     cells = len(timeline.edges) - 1
     if not timeline.complete or (len(timeline.breaks) and cells > MOST_BREAKS):
@@ -45,12 +45,29 @@ def grid_of(equation: Equation) -> Grid:
     needed = steeper(
         stiffness.steps_needed, max(stiffness.steps_needed[-1] / 2, _FEWEST_STEPS) * stiffness.times / horizon
     )
+    if equation.dates:
+        return _dated(equation, needed)
     if not len(timeline.breaks) and (evenly <= 2 * (needed[-1] + cells) or cells > MOST_BREAKS):
         return Grid(np.array([0.0, horizon]), power_of_two(evenly))
-    marks = np.interp(timeline.edges, stiffness.times, needed)
-    gaps = power_of_two(cells + min(needed[-1], _USUAL_GAPS))
-    shares = 1 + np.diff(np.round(marks / marks[-1] * (gaps - cells))).astype(int)
+    return _through(timeline.edges, stiffness.times, needed, power_of_two(cells + min(needed[-1], _USUAL_GAPS)))
+
+
+def _dated(equation: Equation, needed: np.ndarray) -> Grid:
+    """Steps are taken in pairs, and a date must end one. So a gap has two steps, and is split only for more."""
+    times, dates, edges = stiffness_of(equation).times, np.array(equation.dates), timeline_of(equation).edges
+    edges = np.union1d(
+        dates, [edge for edge in edges if np.abs(dates - edge).min() > 1e-11 * edge or not edge % edges[-1]]
+    )
+    more = np.maximum(np.round(np.diff(np.interp(edges, times, needed)) / 2) - 1, 0).sum()
+    knots, steps = _through(edges, times, needed, power_of_two(len(edges) - 1 + min(more, _USUAL_GAPS)))
+    return Grid(knots, max(steps, 2 * (len(knots) - 1)))
+
+
+def _through(edges: np.ndarray, times: np.ndarray, needed: np.ndarray, gaps: int) -> Grid:
+    """The knots beyond the `edges` go where the most steps are `needed`, which is a running total over `times`."""
+    marks = np.interp(edges, times, needed)
+    shares = 1 + np.diff(np.round(marks / marks[-1] * (gaps - len(edges) + 1))).astype(int)
     places = np.append(0, np.cumsum(shares))
-    knots = np.interp(np.interp(np.arange(gaps + 1), places, marks), needed, stiffness.times)
-    knots[places] = timeline.edges
+    knots = np.interp(np.interp(np.arange(gaps + 1), places, marks), needed, times)
+    knots[places] = edges
     return Grid(knots, gaps * power_of_two((np.diff(marks) / shares).max() / 1.5))

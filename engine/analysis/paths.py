@@ -13,6 +13,7 @@ from engine.errors import SettingError
 from engine.kernels.pointwise import coefficients_at, payoffs_at, run_program
 from engine.language.equation import Equation
 from engine.programs.milstein import milstein_of
+from engine.programs.path import dates_among, observing
 
 
 def noises_of(equation: Equation) -> int:
@@ -35,8 +36,12 @@ def payoffs_along(
     equation: Equation, times: np.ndarray, bounds: np.ndarray, normals: Iterable[np.ndarray]
 ) -> np.ndarray:
     """As (payoff, path)."""
-    (x,) = deque(walk(equation, times, bounds, normals), maxlen=1)
-    return payoffs_at(equation, x)
+    keep, rows, observe = observing(equation, equation.dim)
+    kept: list[np.ndarray] = []
+    for date, x in zip(dates_among(equation, times)[1:], walk(equation, times, bounds, normals), strict=False):
+        if date >= 0:
+            kept.append(run_program(keep.nth(date), rows[date + 1] - rows[date], 0.0, np.vstack([x, *kept])))
+    return run_program(observe, len(equation.payoffs), 0.0, np.vstack([x, *kept]))
 
 
 @np.errstate(all="ignore")

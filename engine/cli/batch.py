@@ -1,5 +1,6 @@
 """Carry long work through on the command line: save it, survive signals, and print whatever result there is."""
 
+import os
 from collections.abc import Callable
 from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
@@ -10,10 +11,13 @@ from engine.console import say
 from engine.errors import OutageError, refuse
 from engine.paper.design import Sizes
 from engine.paper.study import Study
+from engine.results.outputs import csv_rows
+from engine.results.snapshot import Snapshot
 from engine.running.cluster import connect
 from engine.running.run import Run
 from engine.running.saver import Saver
 from engine.running.threads import Pool, Threads
+from engine.tables import to_csv
 
 
 def pool_of(threads: int | None, scheduler: str | None) -> AbstractContextManager[Pool]:
@@ -22,8 +26,33 @@ def pool_of(threads: int | None, scheduler: str | None) -> AbstractContextManage
     return connect(scheduler, threads) if scheduler else nullcontext(Threads(threads))
 
 
+def checked_table(table: Path | None, *others: Path | None) -> Path | None:
+    """Before the run, so that a slip costs neither its time nor another file."""
+    if table is None:
+        return None
+    if table.resolve() in [other.resolve() for other in others if other] or table.suffix in (".sde", ".toml", ".json"):
+        raise refuse(
+            "csv", str(table), "That would replace a model, settings or a run. Choose a name that ends in .csv."
+        )
+    if table.is_dir() or not os.access(table if table.exists() else table.parent, os.W_OK):
+        raise refuse("csv", str(table), "Name a file in a folder that exists and can be written to.")
+    return table
+
+
+def _write_table(table: Path, result: Snapshot) -> None:
+    text = to_csv(csv_rows(result.outputs))
+    try:  # Excel reads Greek letters only after a byte-order mark, which other readers can do without
+        table.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")
+    except OSError as error:
+        raise OutageError(f"Cannot write {table}: {error.strerror}. The result is printed above.") from None
+
+
 def carry_out(
-    start: Callable[[], Run], saver: Saver | None, place: AbstractContextManager[Pool], as_json: bool
+    start: Callable[[], Run],
+    saver: Saver | None,
+    place: AbstractContextManager[Pool],
+    as_json: bool,
+    table: Path | None,
 ) -> None:
     run, stopped_by = None, "interrupt"
     trouble: OutageError | Signalled | None = None
@@ -44,7 +73,9 @@ def carry_out(
         if run and saver:
             saver.save(run, stopped_by)
         if run and run.progress.tally.blocks > 1:
-            print_result(run.snapshot(stopped_by), as_json)
+            print_result(result := run.snapshot(stopped_by), as_json)
+            if table:
+                _write_table(table, result)
     if trouble and run and saver and not saver.failure:
         say(f"The run is saved. Go on with: switchmc resume {saver.path}", aside=True)
     if trouble or (saver and saver.failure):

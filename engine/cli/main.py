@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from engine import limits
 from engine.cli import options
 from engine.cli.signals import Signalled, interruptible
 from engine.console import printable, say, spell_out_greek
@@ -60,28 +61,30 @@ def main() -> None:
 @options.flags(Workers)
 @options.scheduler
 @click.option("--out", type=click.Path(path_type=Path), metavar="RUN.json", help="Keep a resumable run file.")
+@options.csv
 @options.as_json
 def run_command(
     file: Path | None,
     threads: str | None,
     scheduler: str | None,
     out: Path | None,
+    csv: Path | None,
     as_json: bool,
     **flags: Any,
 ) -> None:
-    """Estimate an expectation.
+    """Estimate expectations, and functions of them.
 
     FILE is a model (.sde) or a settings file (.toml). Flags override it, and it overrides the preset. With no
     problem given, it is case2. The first budget reached ends the run. With none, it takes ten million paths, or
     what a verdict needs.
     """
-    from engine.cli.batch import carry_out, pool_of
+    from engine.cli.batch import carry_out, checked_table, pool_of
     from engine.running.run import Run
     from engine.running.saver import Saver
 
     job = build_job(options.merged_settings(file, flags))
-    saver = Saver(out, resuming=False) if out else None
-    carry_out(lambda: Run(*job), saver, pool_of(Workers(threads=threads).threads, scheduler), as_json)
+    saver, table = Saver(out, resuming=False) if out else None, checked_table(csv, file, out)
+    carry_out(lambda: Run(*job), saver, pool_of(Workers(threads=threads).threads, scheduler), as_json, table)
 
 
 @main.command("resume")
@@ -90,26 +93,40 @@ def run_command(
 @options.flags(Workers)
 @options.scheduler
 @click.option("--out", type=click.Path(path_type=Path), metavar="RUN.json", help="Write here, and leave FILE as it is.")
+@options.csv
 @options.as_json
 def resume_command(
-    file: Path, threads: str | None, scheduler: str | None, out: Path | None, as_json: bool, **flags: Any
+    file: Path,
+    threads: str | None,
+    scheduler: str | None,
+    out: Path | None,
+    csv: Path | None,
+    as_json: bool,
+    **flags: Any,
 ) -> None:
     """Go on with the run in FILE.
 
     Any budget given replaces the old one. Paths count from the run's start, and seconds from now.
     """
-    from engine.cli.batch import carry_out, pool_of
+    from engine.cli.batch import carry_out, checked_table, pool_of
+    from engine.cli.output import print_result
     from engine.running.runfile import parse_run, resume
     from engine.running.saver import Saver
 
-    saved, limits = parse_run(read_bytes(file), shown(str(file), 200)), Budget(**flags)
-    if saved.package_version != __version__:
+    data = read_bytes(file, limits.RUN_FILE_BYTES)
+    saved, budget = parse_run(data, shown(str(file), 200), limits.RUN_FILE_BYTES), Budget(**flags)
+    if saved.setup.plan.outdated:
+        print_result(saved.snapshot(), as_json)
+    elif saved.package_version != __version__:
         log.warning(
             "Version %s began this run, so its digits may differ from an unbroken one's.",
             shown(saved.package_version),
         )
+    table = checked_table(csv, file, out)
     saver = Saver(out or file, resuming=out is None or out.resolve() == file.resolve())
-    carry_out(lambda: resume(saved, limits), saver, pool_of(Workers(threads=threads).threads, scheduler), as_json)
+    carry_out(
+        lambda: resume(saved, budget), saver, pool_of(Workers(threads=threads).threads, scheduler), as_json, table
+    )
 
 
 @main.command("tune")

@@ -25,7 +25,11 @@ def _flag(name: str, parameter: param.Parameter, show_default: bool) -> Decorato
         return click.option("--set", name, multiple=True, metavar="NAME=VALUE", help=parameter.doc)
     if isinstance(parameter, param.Boolean):
         return click.option(f"--{name}/--no-{name}", default=None, help=parameter.doc)
-    metavar = "FORMULA" if name in FORMULAS else {"derivative": "AXES", "model": "TEXT"}.get(name, "NUMBER")
+    metavar = (
+        "FORMULA"
+        if name in FORMULAS
+        else {"derivative": "AXES", "model": "TEXT", "sweep": "NAME=VALUES"}.get(name, "NUMBER")
+    )
     if isinstance(parameter, param.Selector):
         metavar = "|".join(parameter.objects)
     default = f"  [default: {parameter.default}]" if show_default and parameter.default not in (None, "") else ""
@@ -47,6 +51,7 @@ def flags(group: type[Settings], only: Iterable[str] = ()) -> Decorator:
 
 settings_file = click.argument("file", required=False, type=click.Path(path_type=Path))
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
+csv = click.option("--csv", type=click.Path(path_type=Path), metavar="TABLE.csv", help="Write the outputs as a table.")
 scheduler = click.option("--scheduler", metavar="local|ADDRESS", help="Run on a Dask cluster.")
 
 

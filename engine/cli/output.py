@@ -10,7 +10,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 from engine.console import say
 from engine.kernels.compiling.timing import working_time
 from engine.language.model.editing import in_one_line
-from engine.reference.values import errors_off, reference
+from engine.reference.values import entry_reference, errors_off
+from engine.results.outputs import table_lines
 from engine.results.snapshot import Snapshot
 from engine.running.tuning import Tuning
 from engine.settings.exports import as_text
@@ -65,22 +66,26 @@ def print_result(result: Snapshot, as_json: bool) -> None:
         say(json.dumps(result.to_dict(), allow_nan=False))
         return
     problem = result.setup.problem
-    truth = reference(problem)
+    single = len(result.entries) == 1
+    truth = entry_reference(result.setup.question, 0) if single and not result.setup.plan.outdated else None
     lines = {
         "problem": _in_short(problem),
         "method": result.setup.description,
         "why": result.reason not in result.warnings and result.reason,
-        "estimate": plus_minus(result.estimate, result.std_error),
-        "bias": result.steps and f"about {result.bias:.1e}, at {result.steps} steps",
+        "estimate": single and plus_minus(result.estimate, result.std_error),
+        "bias": single and result.steps and f"about {result.bias:.1e}, at {result.steps} steps",
+        "steps": not single and result.steps,
         "reference": truth and f"{truth.value:.7g} ({errors_off(result.estimate, result.std_error, truth)})",
         "paths": f"{result.paths:,} in {duration(result.seconds)}, seed {result.seed}",
         "switches": result.mean_switches and f"{result.mean_switches:.3f} a path",
         "verdict": ("reliable" if result.reliable else "NOT reliable")
-        + ("" if result.tail_index is None else f" (tail index {result.tail_index:.2f})"),
+        + ("" if result.tail_index is None or not single else f" (tail index {result.tail_index:.2f})"),
     }
     for label, text in (*lines.items(), *(("warning", warning) for warning in result.warnings)):
         if text:
             say(f"{label:10} {text}")
+    if not single:
+        say("\n".join(["", *table_lines(result.outputs)]))
 
 
 def print_tuning(tuning: Tuning, as_json: bool) -> None:

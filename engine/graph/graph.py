@@ -74,6 +74,8 @@ class Graph:
             if numbers[0] is None:
                 return self.add(code, operands)
             return operands[0] if math.isnan(numbers[0]) else operands[1 if numbers[0] else 2]
+        if code == op.AT:
+            return operands[0] if numbers[0] is not None else self.add(code, operands)
         if None not in numbers:
             with np.errstate(all="ignore"):
                 return self.constant(FOLD[code](*numbers))
@@ -133,8 +135,12 @@ class Graph:
 
     def coordinates(self, values: Sequence[int]) -> list[int]:
         """Those that the values depend on."""
+        return self.inputs(values, op.COORDINATE)
+
+    def inputs(self, values: Sequence[int], code: int) -> list[int]:
+        """The numbers of the inputs of this kind that the values depend on."""
         operations = (self.operations[value] for value in self.needed_for(values))
-        return sorted(int(operation.first) for operation in operations if operation.code == op.COORDINATE)
+        return sorted(int(operation.first) for operation in operations if operation.code == code)
 
     def substitute(self, source: "Graph", values: Sequence[int], given: Callable[[Operation], int]) -> list[int]:
         """`source`'s values in this graph, with each input replaced by what is `given` for it, and constants folded."""
@@ -199,6 +205,8 @@ class Graph:
                     registers += 1
                 # Taken before the operands are freed: a loop that writes over its input is not vectorised.
                 place_of[value] = free.pop()
+            if operation.code >= op.AT:
+                operation = Operation(op.AFFINE, operation.operands, 1.0, 0.0)
             code.append([operation.code, *(place_of[v] for v in (value, *operation.operands)), 0, 0, 0][:5])
             constants.append((operation.first, operation.second))
             done = {place_of[operand] for operand in operation.operands if last_use[operand] == value}

@@ -69,3 +69,18 @@ def degree(graph: Graph, values: Sequence[int]) -> float:
 def _never_negative(graph: Graph, value: int) -> bool:
     code, operands, *_ = graph.operations[value]
     return code in (op.ABS, op.EXP, op.SQRT) or (code == op.MULTIPLY and operands[0] == operands[1])
+
+
+def is_indicator(graph: Graph, value: int) -> bool:
+    """Whether it is made of comparisons in such a way that it is always 0 or 1."""
+    found: set[int] = set()
+    for part in graph.needed_for([value]):
+        code, operands, first, second = graph.operations[part]
+        joins = code in (op.MULTIPLY, op.MAX) or (code, first, second) == (op.AFFINE, -1, 1)
+        if (
+            code in (op.LESS, op.LESS_EQUAL, op.EQUAL)
+            or graph.number(part) in (0, 1)
+            or (joins and found >= set(operands))
+        ):
+            found.add(part)
+    return value in found

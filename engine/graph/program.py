@@ -10,8 +10,9 @@ import numpy as np
     LESS, LESS_EQUAL, EQUAL, SELECT, ABS, SQRT, EXP, LOG, SIN, COS, TAN, TANH, ATAN,
     FLOOR, ERFC, EXPM1, LOG1P, ASIN,
     BLEND, SCALED_PRODUCT, PRODUCT_SUM, QUOTIENT, GATE, SOFT_CLAMP, SOFT_GATE, LIFT, ADVANCE,
+    AT,
     NAMED, TIME, MEAN,
-) = range(42)  # fmt: skip
+) = range(43)  # fmt: skip
 
 # A place is 4·row + one of these.
 REGISTER, INPUT, OUTPUT, CLOCK = range(4)
@@ -21,6 +22,8 @@ class Program(NamedTuple):
     """Row i of `code` is (operation, its result's place, three operands' places); row i of `constants` goes with it.
 
     COORDINATE and TIME_LEFT need no instruction, since they have a place from the start.
+    AT is its first operand's value at the date that is its second. A path's programs keep that as state. Any other
+    program takes the present value in its place, which is enough to see how a payoff grows or where it fails.
     NAMED, TIME and MEAN are the inputs of a problem as it was read. They are replaced before any program is built.
     AFFINE is a·c₀ + c₁, and CLAMP limits a to [c₀, c₁]. No user writes the operations from BLEND on:
 
@@ -49,6 +52,10 @@ class Programs(NamedTuple):
     constants: np.ndarray
     starts: np.ndarray
     registers: int
+
+    def nth(self, k: int) -> Program:
+        lines = slice(*self.starts[k : k + 2])
+        return Program(self.code[lines], self.constants[lines], self.registers)
 
 
 def stacked(programs: Sequence[Program]) -> Programs:

@@ -12,6 +12,7 @@ import numpy as np
 
 from engine.kernels.compiling.jit import kernel, loop, reduction
 from engine.kernels.counts import count_events, count_scores
+from engine.kernels.interpreter import nth
 from engine.kernels.layout import FOURTHS
 from engine.kernels.matrices import copy, fill
 from engine.kernels.paths import path_scratch, run
@@ -27,6 +28,7 @@ _SLICE = 2e8  # operations between pauses: some fifty milliseconds
 class Paths(NamedTuple):
     programs: PathPrograms
     knots: np.ndarray  # times that are on every level's grid. Each gap takes an equal share of the steps.
+    dates: np.ndarray  # for each knot, the number of the date that it is, or −1
     centres: np.ndarray  # near each payoff's mean, so that the paths' weights act only on what differs from it
     sobol: Sobol
 
@@ -39,7 +41,7 @@ class LevelTable(NamedTuple):
 
 
 class Shape(NamedTuple):
-    size: int  # rows of state
+    rows: int  # of the table
     means: int
     inputs: int  # rows of w
     noises: int
@@ -47,7 +49,7 @@ class Shape(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    early: np.ndarray  # the rows x, h, w and the time left, for the first step of a pair
+    early: np.ndarray  # the rows x, h, w, the kept values and the time left, for the first step of a pair
     late: np.ndarray
     payoffs: np.ndarray
     noise: Noise
@@ -56,7 +58,7 @@ class Workspace(NamedTuple):
 
 
 def new_workspace(shape: Shape) -> Workspace:
-    early, late = (rows(shape.size + shape.inputs + 2, 3 * WIDTH) for _ in range(2))
+    early, late = (rows(shape.rows, 3 * WIDTH) for _ in range(2))
     scratch, payoffs = path_scratch(len(early), shape.registers, WIDTH), rows(shape.means, 3 * WIDTH)
     return Workspace(early, late, payoffs, new_noise(shape.inputs, shape.noises, WIDTH), scratch, np.zeros(4, np.int64))
 
@@ -99,7 +101,7 @@ def run_blocks(
                 )
             while 2 * pair < steps and scratch.fault[0] == 0:
                 _two_steps(model, workspace, steps, coupled, pair, n)
-                pair, spent = pair + 1, spent + (len(path.step.code) + 8 * len(workspace.early)) * (5 * n + 200)
+                pair, spent = pair + 1, spent + (len(path.step.code) + 8 * (path.kept[0] + 1)) * (5 * n + 200)
                 if spent > _SLICE and scratch.fault[0] == 0:
                     cursor[0], cursor[1], cursor[2], cursor[3] = block, level, start, pair
                     return True
@@ -147,7 +149,7 @@ def _two_steps(model: Paths, workspace: Workspace, steps: int, coupled: bool, pa
         fill(early[-1][fine:], left - later_h / 2, coarse)
         fill(late[-1], later_left, fine)
     drawn = next_pair(model.sobol, workspace.noise, workspace.scratch.lanes, steps, pair, n)
-    inputs = len(early) - d - 2
+    inputs = len(model.sobol.mixing)
     for i in range(inputs):
         one, two, before, after = (
             workspace.noise.pair[drawn + i],
@@ -163,6 +165,12 @@ def _two_steps(model: Paths, workspace: Workspace, steps: int, coupled: bool, pa
     run(path.step, workspace.scratch, late, early[:d], BAD_COEFFICIENT, later_left, fine)
     for i in range(d if coupled else 0):
         copy(early[i][fine:], late[i][fine:], n)
+    share = steps // (len(model.knots) - 1)
+    knot = (2 * pair + 2) // share
+    date = model.dates[knot]
+    if date >= 0 and knot * share == 2 * pair + 2:
+        kept, left = early[path.kept[date] : path.kept[date + 1]], model.knots[-1] - model.knots[knot]
+        run(nth(path.keep, date), workspace.scratch, early, kept, BAD_PAYOFF, left, fine + coarse)
 
 
 @loop

@@ -6,6 +6,7 @@ from engine.graph.program import Program
 from engine.kernels.compiling.jit import kernel
 from engine.kernels.interpreter import CHUNK, evaluate
 from engine.language.equation import Equation
+from engine.language.outputs import Formula
 
 
 @kernel
@@ -51,3 +52,8 @@ def shocks_at(
     (drift, sigma), noise, d = coefficients_at(equation, t, x), equation.mixing @ z, equation.dim
     shocks = np.einsum("ijp,jp->ip", sigma.reshape(d, d, -1), noise) if equation.full else sigma * noise
     return drift + shocks if with_drift else shocks
+
+
+def formula_at(formula: Formula, means: np.ndarray, points: slice | list[int] = slice(None)) -> np.ndarray:
+    """An output's value and then its gradient. `means` has a column for each of the points."""
+    return run_program(formula.program, 1 + len(means), 0.0, np.vstack([means, formula.numbers[:, points]]))

@@ -1,7 +1,7 @@
 """Formulas that stand for a number, such as 17/252, 5% or log(S0)."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -9,6 +9,7 @@ from engine.errors import SettingError
 from engine.graph.graph import Graph
 from engine.language.bind import Binder
 from engine.language.parser import parse
+from engine.language.system import each_entry
 from engine.language.tokens import standard_name
 from engine.language.tree import Node, Source
 
@@ -44,10 +45,6 @@ def constant_of(source: Source, parameters: Mapping[str, float]) -> Any:
     graph = Graph()
     values = constants_in(graph, source, {name: graph.constant(number) for name, number in parameters.items()})
     return each_entry(graph.number, values)
-
-
-def each_entry(function: Callable[[Any], Any], entries: Any) -> Any:
-    return [each_entry(function, entry) for entry in entries] if isinstance(entries, list) else function(entries)
 
 
 def in_order(needs: Mapping[str, set[str]], setting: str) -> list[str]:

@@ -37,6 +37,7 @@ class Equation:
     payoffs: list[int]  # the mean of each is wanted
     texts: Mapping[str, str]
     names: tuple[str, ...]  # of the coordinates, if they come from a model, which has no `texts`
+    place: str = ""  # in a sweep, such as "K = 80"
     derived: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @property
@@ -69,6 +70,13 @@ class Equation:
         """Whether the drift or σ depends on t."""
         return bool(depending_on(self.graph, [*self.drift, *self.sigma], op.TIME_LEFT))
 
+    @cached_property
+    def dates(self) -> list[float]:
+        """The times after the start and before the horizon from which a payoff needs a value."""
+        parts = (self.graph.operations[value] for value in self.graph.needed_for(self.payoffs))
+        dates = {self.graph.operations[part.operands[1]].first for part in parts if part.code == op.AT}
+        return sorted(date for date in dates if 0 < date < self.horizon)
+
     def are_constant(self, values: Sequence[int]) -> bool:
         return None not in map(self.graph.number, values)
 
@@ -83,8 +91,10 @@ class Equation:
     def blame(self, formula: str) -> tuple[str, str]:
         """The setting that holds the drift, sigma or payoff, and how a message quotes that formula."""
         if self.names:
-            return "model", f"The model's {'noise term' if formula == 'sigma' else formula}"
-        return formula, f"{formula} = {shown(self.texts[formula])}"
+            setting, quoted = "model", f"The model's {'noise term' if formula == 'sigma' else formula}"
+        else:
+            setting, quoted = formula, f"{formula} = {shown(self.texts[formula])}"
+        return ("sweep", f"{quoted}, with the sweep at {self.place},") if self.place else (setting, quoted)
 
 
 def derived(function: F) -> F:

@@ -7,11 +7,12 @@ import numpy as np
 
 from engine import limits
 from engine.errors import SettingError, refuse, shown
+from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.language.bind import Binder
-from engine.language.constants import constants_in, each_entry, in_order, names_in
+from engine.language.constants import constants_in, in_order, names_in
 from engine.language.noise import is_possible
-from engine.language.system import HORIZONS, Requirement, System
+from engine.language.system import HORIZONS, Output, Requirement, System, each_entry
 from engine.language.tree import Node, Source
 
 FORMULAS = ("drift", "sigma", "payoff")
@@ -46,7 +47,10 @@ def read_formulas(given: Mapping[str, Any], dim: int) -> System:
             "nothing. For an average over time, write a model with integral(S)/T."
         )
     x0, texts = np.broadcast_to(x0, dim).tolist(), {name: binder.source.text for name, binder in binders.items()}
-    return System(graph, numbers, x0, horizon, drift, sigma, matrix, [payoff], requirements, texts, (), tuple(notes))
+    outputs = [Output(f"E[{texts['payoff']}]", graph.add(op.MEAN))]
+    return System(
+        graph, numbers, x0, horizon, drift, sigma, matrix, [payoff], requirements, texts, (), tuple(notes), outputs
+    )
 
 
 def _check_horizon(horizon: float) -> None:

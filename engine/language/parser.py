@@ -45,7 +45,7 @@ class Parser:
 
     def __init__(self, source: Source, hidden: frozenset[str], tokens: list[Token]) -> None:
         self.source, self.hidden, self.tokens = source, hidden, tokens
-        self.index = self.depth = self.entry_start = 0
+        self.index = self.depth = self.entry_start = self.operand_start = 0
         self.open_bars = False
 
     @property
@@ -111,14 +111,19 @@ class Parser:
         return Node("choice", value.position, children=(condition, value, self.nested(self.choice)))
 
     def either(self) -> Node:
+        start = self.index
         children = [self.both()]
-        while self.token.text == "or" or (self.token.text == "|" and not self.open_bars):
+        self.operand_start = start
+        while self.token.text == "or" or (self.token.text == "|" and self.joins_by_or()):
             if self.token.text == "|" and not is_condition(children[-1]):
                 raise self.error("| could mean or, or open an absolute value. Write (a > 0) or (b > 0), or 2*abs(x).")
             if self.take().text == "|":
                 self.accept("|")
             children.append(self.both())
         return self.logic("or", children) if len(children) > 1 else children[0]
+
+    def joins_by_or(self) -> bool:
+        return not self.open_bars
 
     def both(self) -> Node:
         children = [self.denial()]

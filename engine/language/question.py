@@ -1,12 +1,32 @@
-"""All that one run must estimate."""
+"""All that one run must estimate: each output, at each point of a sweep. Such a pair is an entry."""
 
-from dataclasses import dataclass
-from functools import cached_property
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from itertools import combinations
+from typing import NamedTuple
 
+import numpy as np
+
+from engine import limits
+from engine.errors import SettingError, shown
+from engine.graph import program as op
+from engine.graph.graph import Graph
 from engine.language.equation import Equation
-from engine.language.system import System
+from engine.language.outputs import Formula, formula_of
+from engine.language.system import Point, System
 
 DERIVATIVE = "derivative"  # what a question may need of a method, beyond means
+Centres = tuple[tuple[float, ...], ...]  # for each point
+
+
+class Sweep(NamedTuple):
+    name: str  # as the user wrote it
+    number: str  # as the system calls it
+    values: tuple[float, ...]
+
+    def place(self, point: int) -> str:
+        return f"{self.name} = {self.values[point]:.12g}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,17 +34,132 @@ class Question:
     system: System
     derivative: str = ""
     axes: tuple[int, ...] = ()  # the coordinates, counted from 0, in whose start the derivative is taken
+    sweep: Sweep | None = None
+    centres: Centres = ()
+
+    def check(self) -> None:
+        """Raise a SettingError if it cannot be asked."""
+        system, points = self.system, len(self.sweep.values) if self.sweep else 1
+        for count, most, what in (
+            (len(system.outputs), limits.ENTRIES, "outputs"),
+            (len(system.payoffs), limits.MEANS, "means"),
+        ):
+            if count * points > most:
+                setting, each = ("sweep", f" at each of {points:,} points") if self.sweep else ("model", "")
+                raise SettingError(
+                    setting,
+                    f"The {setting} needs {count:,} {what}{each}, and a run may have {most:,} in all. Ask for fewer.",
+                )
+        for formula in self.formulas:
+            if self.axes and not formula.plain:
+                message = f"derivative = {shown(self.derivative)} needs plain means, unlike {shown(formula.name)}."
+                raise SettingError("derivative", f"{message} Leave one of the two out.")
+
+    @lru_cache(maxsize=32)  # noqa: B019 - what is worked out for its equations is kept with them
+    def centred(self, centres: Centres) -> "Question":
+        return replace(self, centres=centres) if centres != self.centres else self
 
     @cached_property
+    def unswept(self) -> Equation:
+        """With the problem's own numbers."""
+        return self.system.point({}).equation() if self.sweep else self.equations[0]
+
+    @cached_property
+    def points(self) -> list[Point]:
+        return list(map(self._point, range(len(self.sweep.values) if self.sweep else 1)))
+
+    def _point(self, index: int) -> Point:
+        changes = dict(zip(self.system.centres, self.centres[index], strict=True)) if self.centres else {}
+        if not self.sweep:
+            return self.system.point(changes)
+        try:
+            point = self.system.point(changes | {self.sweep.number: self.sweep.values[index]})
+        except SettingError as error:
+            trouble = error.message.partition("\n")[0]
+        else:
+            if _failing_constants(point) <= self._failing_anyway:
+                return point
+            trouble = "a formula then has no value, as with a division by 0 or a negative root. Narrow the sweep."
+        raise SettingError("sweep", f"sweep cannot reach {self.sweep.place(index)}: {trouble}")
+
+    @cached_property
+    def _failing_anyway(self) -> int:
+        """A branch that is never taken may hold a constant that is no number."""
+        return _failing_constants(self.system.point({}))
+
+    def _moves(self, *parts: object) -> bool:
+        return any(self.system.depends(part, self.sweep.number) for part in parts) if self.sweep else False
+
+    @cached_property
+    def _coefficients_move(self) -> bool:
+        return self._moves(self.system.x0, self.system.drift, self.system.sigma, self.system.correlation)
+
+    @cached_property
+    def _layout(self) -> tuple[list[Equation], np.ndarray]:
+        if self.sweep and (self._coefficients_move or self._moves(self.system.horizon)):
+            built = [replace(point.equation(), place=self.sweep.place(k)) for k, point in enumerate(self.points)]
+        else:
+            built = [self.points[0].equation(self.points[1:])]
+        means: dict[tuple[Equation, int], int] = {}
+        places = [means.setdefault((each, payoff), len(means)) for each in built for payoff in each.payoffs]
+        equations = [each.with_payoffs(list(dict.fromkeys(each.payoffs))) for each in built]
+        return equations, np.reshape(places, (len(self.points), -1)).T
+
+    @property
     def equations(self) -> list[Equation]:
         """Each needs paths of its own. Their payoffs, in this order, are the run's means."""
-        return [self.system.point({}).equation()]
+        return self._layout[0]
+
+    @property
+    def places(self) -> np.ndarray:
+        """The mean that each of the system's payoffs is, with a column for each point."""
+        return self._layout[1]
+
+    @cached_property
+    def joined(self) -> list[Equation]:
+        """The same means from fewer paths, for a method that can keep values: horizons are dates of the longest."""
+        if len(self.equations) == 1 or self._coefficients_move:
+            return self.equations
+        longest, graph = max(self.equations, key=lambda each: each.horizon), Graph()
+        graph.copy_in(longest.graph, range(len(longest.graph.operations)))
+        payoffs = [
+            graph.apply(op.AT, payoff, graph.constant(each.horizon))
+            for each in self.equations
+            for payoff in graph.copy_in(each.graph, each.payoffs)
+        ]
+        return [replace(longest, graph=graph, payoffs=payoffs, place="")]
 
     @cached_property
     def means(self) -> list[tuple[Equation, int]]:
         return [(equation, k) for equation in self.equations for k in range(len(equation.payoffs))]
 
+    @cached_property
+    def formulas(self) -> list[Formula]:
+        return [formula_of(output, self.points, self.places) for output in self.system.outputs]
+
+    @cached_property
+    def entries(self) -> list[tuple[Formula, int]]:
+        """Each with its point."""
+        return [(formula, point) for point in range(len(self.points)) for formula in self.formulas]
+
+    @cached_property
+    def crossed(self) -> list[tuple[int, int]]:
+        """The pairs of means whose covariance some entry needs."""
+        used = (sorted(set(column)) for formula in self.formulas for column in formula.means.T.tolist())
+        return sorted({pair for means in used for pair in combinations(means, 2)})
+
+    @property
+    def is_one_mean(self) -> bool:
+        return len(self.entries) == 1 and self.formulas[0].plain
+
     @property
     def needs(self) -> dict[str, str]:
         """Each with the words that ask for it."""
         return {DERIVATIVE: self.derivative} if self.axes else {}
+
+
+def _failing_constants(point: Point) -> int:
+    system, graph = point.system, Graph()
+    values = [*system.x0, *system.drift, *system.sigma.ravel().tolist(), *system.payoffs]
+    parts = (graph.operations[part] for part in graph.needed_for(point.copy_to(graph, values, graph.add(op.TIME))))
+    return sum(part.code == op.CONSTANT and not math.isfinite(part.first) for part in parts)

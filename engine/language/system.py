@@ -1,7 +1,7 @@
 """A problem as it was read, from formulas or from a model. Its named numbers are still inputs of the graph."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,11 +14,22 @@ from engine.language.noise import diagonal, factor_of, simplest, squared
 HORIZONS = 1e-12, 1e6
 
 
+def each_entry(function: Callable[[Any], Any], entries: Any) -> Any:
+    return [each_entry(function, entry) for entry in entries] if isinstance(entries, list) else function(entries)
+
+
 class Requirement(NamedTuple):
     """`check` takes the numbers that `values` come to, and raises a SettingError if they will not do."""
 
     values: Sequence[int]
     check: Callable[..., None]
+
+
+class Output(NamedTuple):
+    """A function of means. Input k of the kind MEAN is the mean of payoff k."""
+
+    name: str
+    value: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +48,18 @@ class System:
     texts: Mapping[str, str]
     names: tuple[str, ...]
     notes: tuple[str, ...]  # on what may have been meant otherwise
+    outputs: list[Output]
+    # Moments are taken about a named number near the quantity's mean, or a large mean would cancel their digits.
+    centres: Mapping[str, int] = field(default_factory=dict)
+    events: frozenset[int] = frozenset()  # the payoffs that are the chance of an event that a mean is given
+
+    def depends(self, values: Any, name: str) -> bool:
+        """Whether a value, or lists of them, changes with this named number."""
+        moved = {name}
+        for other, value in (*self.numbers.items(), ("", values)):
+            if moved & {self.graph.names[k] for k in self.graph.inputs(np.ravel(value).tolist(), op.NAMED)}:
+                moved.add(other)
+        return "" in moved
 
     def point(self, changes: Mapping[str, float]) -> "Point":
         """With some named numbers changed. Those that are defined by them follow."""
@@ -68,9 +91,10 @@ class Point(NamedTuple):
     def evaluate(self, values: Any) -> Any:
         """The numbers for a value, or lists of them, that depends on neither the state nor the time."""
         graph = Graph()
-        return np.vectorize(graph.number, [float])(self.copy_to(graph, values)).tolist()
+        return each_entry(graph.number, self.copy_to(graph, values))
 
-    def equation(self) -> Equation:
+    def equation(self, others: Sequence["Point"] = ()) -> Equation:
+        """With the payoffs of `others` after its own, if they have the same paths."""
         system, graph, horizon = self.system, Graph(), self.evaluate(self.system.horizon)
         time, mixing = (
             graph.add(op.AFFINE, (graph.add(op.TIME_LEFT),), -1.0, horizon),
@@ -79,6 +103,9 @@ class Point(NamedTuple):
         drift, sigma = self.copy_to(graph, system.drift, time), self.copy_to(graph, system.sigma, time)
         mixing = factor_of(np.array(mixing))
         noise = diagonal(sigma, mixing) if system.sigma.ndim == 1 else simplest(graph, sigma, mixing)
-        payoffs, x0 = self.copy_to(graph, system.payoffs, graph.constant(horizon)), np.array(self.evaluate(system.x0))
+        payoffs = [
+            each for at in (self, *others) for each in at.copy_to(graph, system.payoffs, graph.constant(horizon))
+        ]
+        x0 = np.array(self.evaluate(system.x0))
         square = squared(graph, noise, len(x0))
         return Equation(graph, x0, horizon, drift, noise, *square, payoffs, system.texts, system.names)

@@ -51,7 +51,7 @@ class Estimator:
         return guard_or(self.advice(question), question)
 
     def new_plan(self, question: Question, sampling: Sampling, findings: list[list[Finding]], **more: Any) -> Plan:
-        return Plan(self.method.values(), sampling, findings, self.advice(question), **more)
+        return Plan(self.method.values(), sampling, findings, self.advice(question), centres=question.centres, **more)
 
     def wanted_error(self, plan: Plan, tolerance: Any, bias: Any) -> Any:
         """The standard error that meets the tolerance. These are numbers, or arrays of them."""

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from engine.findings import Finding, Remedy, objections
 from engine.kernels.samplers import Sampler
-from engine.language.question import Question
+from engine.language.question import Centres, Question
 from engine.statistics.doubts import FEWEST_BLOCKS
 from engine.statistics.levels import Levels
 
@@ -45,11 +45,14 @@ class Plan(Struct, Generic[S], frozen=True):
     # Whether the run's length may follow its verdict: it goes on for a while where more blocks could settle a doubt,
     # and ends early where none could.
     patient: bool = False
+    centres: Centres = ()  # of the question's moments
+    outdated: str = ""  # why blocks from an earlier release cannot be mixed with today's, as a sentence
     # The rest are for a method that stops at some time step, and so leaves a bias.
     biases: list[float] | None = None  # of each mean
     steps: int | None = None
     tolerance: float | None = None  # that the steps were chosen for
-    allowed_biases: list[float] | None = None  # that the method allowed itself, where no tolerance applied
+    relative: float | None = None
+    allowed_biases: list[float] | None = None  # that the method allowed itself, where the tolerance alone does not say
 
     @property
     def sound(self) -> bool:

@@ -2,9 +2,11 @@
 
     start() → state        step(state, h, noise, time left) → state        observe(state) → the payoffs
 
-Whatever a payoff needs from along the path is more state.
+Whatever a payoff needs from along the path is more state. A value from a date is kept by a program that runs only
+then, so that the steps do not pay for it.
 """
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -13,26 +15,63 @@ from engine.graph import program as op
 from engine.graph.derivative import or_zero, scaled, times, total
 from engine.graph.fusion import assemble_fused
 from engine.graph.graph import Graph
-from engine.graph.program import Program
+from engine.graph.program import Program, Programs, stacked
 from engine.language.equation import Equation, derived
 
 
 class PathPrograms(NamedTuple):
+    """They read a table whose rows are the state, the step's other inputs, the kept values and the time left."""
+
     start: Program
     step: Program
+    keep: Programs  # one for each of the equation's dates
+    kept: np.ndarray  # date k fills the rows from kept[k] to kept[k + 1]
     observe: Program
     size: int  # rows of state
     timed: bool  # whether the step reads the time left
 
     @property
+    def rows(self) -> int:
+        return int(self.kept[-1]) + 1
+
+    @property
     def registers(self) -> int:
-        return max(self.start.registers, self.step.registers, self.observe.registers)
+        return max(each.registers for each in (self.start, self.step, self.keep, self.observe))
 
 
-def path_programs(equation: Equation, step: Program) -> PathPrograms:
+def path_programs(equation: Equation, step: Program, inputs: int) -> PathPrograms:
+    """The step reads this many `inputs` after the state."""
     graph = Graph()
     start = graph.assemble([graph.constant(x) for x in equation.x0])
-    return PathPrograms(start, step, equation.graph.assemble(equation.payoffs), equation.dim, equation.timed)
+    return PathPrograms(start, step, *observing(equation, equation.dim + inputs), equation.dim, equation.timed)
+
+
+@derived
+def observing(equation: Equation, first_row: int) -> tuple[Programs, np.ndarray, Program]:
+    source, graph, copies = equation.graph, Graph(), dict[int, int]()
+    order, wanted = source.needed_for(equation.payoffs), {date: list[int]() for date in equation.dates}
+    for value in order:
+        if (part := source.operations[value]).code == op.AT:
+            wanted.get(source.operations[part.operands[1]].first, []).append(value)
+    rows = {value: row for row, value in enumerate(chain(*wanted.values()), first_row)}
+    for value in order:
+        code, operands, first, second = source.operations[value]
+        if value in rows:
+            copies[value] = graph.add(op.COORDINATE, first=rows[value])
+        else:
+            inner = tuple(copies[operand] for operand in operands)
+            copies[value] = inner[0] if code == op.AT else graph.add(code, inner, first, second)
+    keep = [graph.assemble([copies[source.operations[v].operands[0]] for v in values]) for values in wanted.values()]
+    observe = graph.assemble([copies[payoff] for payoff in equation.payoffs])
+    return stacked(keep or [observe]), np.cumsum([first_row, *map(len, wanted.values())]), observe
+
+
+def dates_among(equation: Equation, times: np.ndarray) -> np.ndarray:
+    """For each of the times, the number of the date that it is, or −1."""
+    found = np.full(len(times), -1)
+    for k, date in enumerate(equation.dates):
+        found[np.abs(times - date).argmin()] = k
+    return found
 
 
 @derived

@@ -1,13 +1,21 @@
 """A problem's true value, where one is stored or can be solved for."""
 
+import math
+from collections.abc import Callable
 from functools import cache
+from itertools import takewhile
 from typing import NamedTuple
 
+import numpy as np
+
+from engine.analysis.rough import with_centres
 from engine.findings import Finding, objection
-from engine.graph.program import stacked
+from engine.kernels.pointwise import formula_at
+from engine.language.equation import Equation
+from engine.language.question import Question
 from engine.reference.finite_differences import solve
 from engine.settings.presets import presets
-from engine.settings.problem import Problem, equation_of, question_of
+from engine.settings.problem import Problem, question_of
 
 _MANY = 3  # margins
 
@@ -18,52 +26,86 @@ class Reference(NamedTuple):
     source: str
 
 
+def _identity(equation: Equation, k: int, axes: tuple[int, ...]) -> tuple[object, ...]:
+    arrays = (*equation.coefficients[:2], *equation.payoff_programs[k][:2], equation.x0, equation.mixing)
+    return equation.horizon, axes, *((array + 0.0).tobytes() for array in arrays)
+
+
 def identity(problem: Problem) -> tuple[object, ...]:
     """Equal only for problems that compute the same thing, however their formulas are spaced or named."""
-    equation = equation_of(problem)
-    arrays = (*equation.coefficients[:2], *stacked(equation.payoff_programs)[:2], equation.x0, equation.mixing)
-    return equation.horizon, question_of(problem).axes, *((array + 0.0).tobytes() for array in arrays)
+    question = question_of(problem)
+    formulas = ((*each.program[:2], each.means, each.numbers) for each in question.formulas)
+    means = (_identity(*mean, question.axes) for mean in question.means)
+    return *means, *(array.tobytes() for arrays in formulas for array in arrays)
 
 
 @cache
 def _stored(name: str) -> dict[tuple[object, ...], Reference]:
     entry = presets()[name]
-    problems = ((Problem.from_preset(name, derivative=axes), truth) for axes, truth in entry.truths.items())
-    return {identity(problem): Reference(*truth, entry.source) for problem, truth in problems}
+    questions = (
+        (question_of(Problem.from_preset(name, derivative=axes)), truth) for axes, truth in entry.truths.items()
+    )
+    return {_identity(*each.means[0], each.axes): Reference(*truth, entry.source) for each, truth in questions}
 
 
-def stored_reference(problem: Problem) -> Reference | None:
-    key = identity(problem)
+def _stored_mean(question: Question, mean: int) -> Reference | None:
+    equation, k = question.means[mean]
+    key = _identity(equation, k, question.axes)
     # Building every preset would take longer than many a run, so the likely ones come first, and few others.
-    alike = [name for name, entry in presets().items() if entry.problem.get("horizon") == problem.horizon]
-    if problem.model:
-        models = [name for name, entry in presets().items() if "model" in entry.problem]
-        alike = sorted(models, key=lambda name: presets()[name].problem["model"].rstrip() != problem.model) + alike
+    alike = [name for name, entry in presets().items() if entry.problem.get("horizon") == equation.horizon]
+    if equation.names:
+        models = {name: entry.problem["model"] for name, entry in presets().items() if "model" in entry.problem}
+        alike = [name for name, text in models.items() if f"d{equation.names[0]}" in text] + list(models) + alike
     return next((_stored(name)[key] for name in alike if key in _stored(name)), None)
 
 
-def solved_reference(problem: Problem, coarsening: int = 1) -> Reference | None:
-    if problem.dim > 1:
-        return None
-    solution = solve(equation_of(problem), 0, coarsening)[len(question_of(problem).axes)]
+def _solved_mean(question: Question, mean: int, coarsening: int = 1) -> Reference | None:
+    equation, k = question.means[mean]
+    solution = solve(equation, k, coarsening)[len(question.axes)] if equation.dim == 1 else None
     return Reference(*solution, "finite differences") if solution else None
 
 
+def _known_mean(question: Question, mean: int) -> Reference | None:
+    return _stored_mean(question, mean) or _solved_mean(question, mean)
+
+
+def _of_entry(question: Question, entry: int, find: Callable[[Question, int], Reference | None]) -> Reference | None:
+    formula, point = question.entries[entry]
+    if len(found := list(takewhile(bool, (find(question, k) for k in formula.means[:, point])))) < len(formula.means):
+        return None
+    values, errors, sources = zip(*found, strict=True)  # type: ignore[misc]
+    value, *gradient = formula_at(formula, np.array(values)[:, None], [point])[:, 0].tolist()
+    error = float(np.abs(gradient) @ errors)
+    return Reference(value, error, sources[0]) if math.isfinite(value + error) else None
+
+
+def entry_reference(question: Question, entry: int) -> Reference | None:
+    return _of_entry(question, entry, _known_mean)
+
+
 def reference(problem: Problem) -> Reference | None:
-    return stored_reference(problem) or solved_reference(problem)
+    """These three are of the problem's first entry."""
+    return entry_reference(with_centres(question_of(problem)), 0)
 
 
-def disagreement(problem: Problem, estimate: float, margin: float) -> Finding | None:
-    """An objection, if the estimate is many margins from a known value."""
+def stored_reference(problem: Problem) -> Reference | None:
+    return _of_entry(question_of(problem), 0, _stored_mean)
+
+
+def solved_reference(problem: Problem) -> Reference | None:
+    return _of_entry(with_centres(question_of(problem)), 0, _solved_mean)
+
+
+def disagreement(question: Question, mean: int, estimate: float, margin: float) -> Finding | None:
+    """An objection, if the estimate of a mean is many margins from a known value."""
     margin += 1e-12 * abs(estimate)
-    if (truth := stored_reference(problem)) is None:
+    if (truth := _stored_mean(question, mean)) is None:
         # The full solution takes longer than many a run, and agreeing with a rough one rules out such a gap.
-        rough = solved_reference(problem, coarsening=8)
-        if problem.dim > 1 or (rough and abs(estimate - rough.value) <= (_MANY - 1) * margin):
+        rough = _solved_mean(question, mean, coarsening=8)
+        if rough and abs(estimate - rough.value) <= (_MANY - 1) * margin:
             return None
-    if (found := truth or solved_reference(problem)) is None or abs(estimate - found.value) <= _MANY * (
-        margin + found.error
-    ):
+    found = truth or _solved_mean(question, mean)
+    if found is None or abs(estimate - found.value) <= _MANY * (margin + found.error):
         return None
     gap = f"{abs(estimate - found.value):.2g} apart, where the run's margin is {margin:.2g}"
     if truth:

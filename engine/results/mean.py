@@ -4,11 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from engine.findings import Finding, objections
+from engine.reference.values import disagreement
 from engine.results.setup import Setup
 from engine.statistics.doubts import FEWEST_BLOCKS, doubt
 from engine.statistics.levels import Levels
 from engine.statistics.tail import Tail, fit_tail
-from engine.statistics.tally import Marginal
+from engine.statistics.tally import Z95, Marginal
+
+_MOST_CHECKED = 16  # means, since each may take a finite-difference solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,15 @@ class Mean:
     @cached_property
     def levels(self) -> Levels | None:
         return self.setup.plan.sampling.summary(self.setup.question, self.tally.counts)
+
+    @cached_property
+    def disagreement(self) -> Finding | None:
+        """With a known value. The error bar of a short run is itself too unsure to be held against one."""
+        question, biases = self.setup.question, self.setup.plan.biases
+        if self.tally.blocks < FEWEST_BLOCKS or self.index % -(-len(question.means) // _MOST_CHECKED):
+            return None
+        margin = Z95 * self.tally.std_error + abs(biases[self.index] if biases else 0.0)
+        return disagreement(question, self.index, self.tally.mean, margin)
 
     def doubt(self, fewest_blocks: int = FEWEST_BLOCKS) -> Finding | None:
         """The first objection to the blocks themselves, of those that hold for any method."""

@@ -1,10 +1,11 @@
 """What stays the same throughout a run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from engine.analysis.existence import why_no_mean
-from engine.findings import Finding
+from engine.findings import Finding, objection
+from engine.graph import program as op
 from engine.language.question import Question
 from engine.methods.base import Estimator
 from engine.methods.plan import Plan
@@ -14,6 +15,7 @@ from engine.settings.budget import Budget
 from engine.settings.method import Method, describe
 from engine.settings.problem import Problem, question_of
 from engine.statistics.doubts import Demands
+from engine.statistics.tally import Tally
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,12 @@ class Setup:
 
     @cached_property
     def question(self) -> Question:
-        return question_of(self.problem)
+        question = question_of(self.problem)
+        if self.plan.outdated:  # its blocks hold one mean, whatever the problem asks now
+            system, first = question.system, question.system.graph.add(op.MEAN)
+            outputs = [system.outputs[0]._replace(value=first)]
+            return replace(question, system=replace(system, payoffs=system.payoffs[:1], outputs=outputs))
+        return question.centred(self.plan.centres)
 
     @cached_property
     def estimator(self) -> Estimator:
@@ -42,6 +49,10 @@ class Setup:
     def block_paths(self) -> int:
         return self.plan.sampling.block_paths
 
+    @property
+    def empty_tally(self) -> Tally:
+        return Tally.empty(len(self.question.means), self.question.crossed)
+
     @cached_property
     def notes(self) -> list[Finding]:
         return list(about_settings(self.problem, self.method))
@@ -49,6 +60,9 @@ class Setup:
     @cached_property
     def findings(self) -> list[list[Finding]]:
         """On each mean, from before the run."""
+        if self.plan.outdated:
+            message = f"{self.plan.outdated} This is the stored result, and the run cannot go on. Start a new one."
+            return [[objection("outdated", message)]]
         pairs = zip(self.question.means, self.plan.findings, strict=True)
         return [[*filter(None, [why_no_mean(*mean)]), *planned] for mean, planned in pairs]
 

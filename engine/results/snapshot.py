@@ -1,30 +1,33 @@
 """A run at one moment."""
 
+import copy
 import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from engine.console import printable
-from engine.findings import Finding, advise, note, objection, objections
-from engine.methods.plan import bias_share
-from engine.reference.values import disagreement
+from engine.findings import Finding, advise, note, objections
+from engine.results.entry import NEAR_ZERO, Entry, entries_of
 from engine.results.mean import Mean
+from engine.results.outputs import Output, merged, table_lines
 from engine.results.setup import Setup
 from engine.statistics.doubts import FEWEST_BLOCKS, MORE
 from engine.statistics.generations import Switches, Weights, weight_summary
 from engine.statistics.laws import SwitchLaw
 from engine.statistics.levels import Levels
-from engine.statistics.slope import Slope, fit_slope
+from engine.statistics.slope import Slope
 from engine.statistics.tail import Tail
-from engine.statistics.tally import Z95, Marginal, Tally
+from engine.statistics.tally import Marginal, Tally
 from engine.words import plus_minus
 
 _REPORTED = (
     "estimate", "std_error", "bias", "margin", "paths", "blocks", "seconds", "seed", "method", "reason", "steps",
     "mean_switches", "tail_index", "slope", "slope_error", "stopped_by", "reliable", "warnings", "findings",
+    "outputs",
 )  # fmt: skip
 
 
@@ -39,41 +42,71 @@ class Snapshot:
     progress: float
     stopped_by: str | None  # paths, tolerance, seconds, doubt or interrupt; None while the run goes on
 
+    followed: int = 0  # the entry that the single figures and the diagnostics describe
+
     @cached_property
+    def entries(self) -> list[Entry]:
+        return entries_of(self.setup, self.tally)
+
+    @property
+    def entry(self) -> Entry:
+        return self.entries[self.followed]
+
+    def following(self, entry: int) -> "Snapshot":
+        """The same moment, with all that has been worked out for it."""
+        other = copy.copy(self)
+        vars(other).update(followed=entry, entries=self.entries)
+        return other
+
+    @cached_property
+    def outputs(self) -> list[Output]:
+        return [
+            Output(
+                each.formula.name, each.estimate, each.std_error, each.margin, each.bias, not objections(found), each.at
+            )
+            for each, found in zip(self.entries, self._verdicts, strict=True)
+        ]
+
+    @property
     def mean(self) -> Mean:
-        return Mean(self.setup, 0, self.tally[0])
+        return self.entry.lead
 
     @property
     def series(self) -> Marginal:
-        return self.mean.tally
+        return self.entry.series
 
     @property
     def estimate(self) -> float:
-        return self.series.mean
+        return self.entry.estimate
 
     @property
     def std_error(self) -> float:
-        return self.series.std_error
+        return self.entry.std_error
 
     @property
     def bias(self) -> float | None:
-        return self.setup.plan.biases[0] if self.setup.plan.biases else None
+        return self.entry.bias
 
     @property
     def total_error(self) -> float:
-        return math.hypot(self.std_error, self.bias or 0.0)
+        return self.entry.total_error
 
     @property
     def margin(self) -> float:
-        """Half the 95% interval. The bias widens it and does not shift it, as the pilot knows the bias only roughly."""
-        return Z95 * self.std_error + abs(self.bias or 0.0)
+        return self.entry.margin
 
     @property
     def tolerated_bias(self) -> float:
-        """The size of a bias that the tolerance asked for, or else 0."""
-        size = abs(self.bias or 0.0)
-        allowed = max(bias_share(self.setup.budget.tolerance or 0), *self.setup.plan.allowed_biases or [0])
-        return size if size <= allowed else 0.0
+        return self.entry.tolerated_bias
+
+    @property
+    def hardest(self) -> Entry:
+        """Of the entries that a tolerance applies to, the one with the largest error."""
+        return max(self._aimed, key=lambda entry: np.nan_to_num(entry.total_error))
+
+    @property
+    def _aimed(self) -> list[Entry]:
+        return self.entries[:: len(self.setup.question.formulas)]
 
     @property
     def blocks(self) -> int:
@@ -112,9 +145,9 @@ class Snapshot:
     def tail_index(self) -> float | None:
         return self.tail.shape if self.tail else None
 
-    @cached_property
+    @property
     def slope_fit(self) -> Slope:
-        return fit_slope(self.series, self.setup.block_paths)
+        return self.entry.slope_fit
 
     @property
     def slope(self) -> float | None:
@@ -126,13 +159,13 @@ class Snapshot:
 
     @property
     def switch_law(self) -> SwitchLaw | None:
-        return self.setup.estimator.switch_law(self.setup.problem.horizon)
+        return self.setup.estimator.switch_law(self.setup.question.means[self.mean.index][0].horizon)
 
-    @cached_property
+    @property
     def switches(self) -> Switches | None:
         return self.setup.estimator.switches(self.mean.tally)
 
-    @cached_property
+    @property
     def weights(self) -> Weights | None:
         return weight_summary(self.mean.tally)
 
@@ -140,49 +173,41 @@ class Snapshot:
     def levels(self) -> Levels | None:
         return self.mean.levels
 
-    def _about_bias(self) -> list[Finding]:
-        if abs(self.bias or 0.0) <= self.std_error / 2:
-            return []
-        if self.tolerated_bias:
-            allowed = ", which the tolerance allows" if self.setup.budget.tolerance else ""
-            message = (
-                f"The standard error leaves out a bias of about {self.bias:.1e}{allowed}. Quote the 95% interval, "
-                f"which includes it: {plus_minus(self.estimate, self.margin)}."
-            )
-            return [note("small_bias", message)]
-        message = f"The time steps leave a bias of about {self.bias:.1e}, which the standard error does not include."
-        words = f"Give a tolerance{' and leave out the steps' * bool(self.setup.method.steps)}, so that the steps are"
-        tolerance = float(f"{self.total_error / MORE:.0e}")
-        return [
-            objection(
-                "bias", message, advise(f"{words} chosen to meet it.", tolerance=tolerance, steps=None, paths=None)
-            )
-        ]
-
     def _about_ending(self) -> list[Finding]:
         budget, limit, found = self.setup.budget, self.stopped_by, []
-        if budget.tolerance and limit in ("paths", "seconds") and self.total_error > budget.tolerance:
+        short = [each for each in self._aimed if budget.has_target and each.total_error > budget.target(each.estimate)]
+        if short and limit in ("paths", "seconds"):
+            worst = max(short, key=lambda entry: entry.total_error)
             more = (
                 {"paths": MORE * self.paths, "seconds": None}
                 if limit == "paths"
                 else {"seconds": MORE * budget.seconds}
             )
             message = (
-                f"The run used up its {limit} at an error of {self.total_error:.1e}, before reaching the tolerance of "
-                f"{budget.tolerance:g}."
+                f"The run used up its {limit} at an error of {worst.total_error:.1e}, before reaching the tolerance of "
+                f"{budget.target(worst.estimate):{'.2g' if budget.relative else 'g'}}."
             )
             found.append(note("budget_spent", message, advise(f"Allow more {limit}.", **more)))
-        if limit == "doubt":
+        if (
+            limit == "doubt"
+            and budget.relative
+            and any(abs(each.estimate) < NEAR_ZERO * each.std_error for each in short)
+        ):
+            message = "The run stopped short: an estimate cannot be told from 0, so no share of it can be reached."
+            found.append(note("relative_to_zero", f"{message} Give a tolerance too."))
+        elif limit == "doubt":
             found.append(
                 note("given_up", "The run stopped short of the tolerance, since more paths would not make it reliable.")
             )
         return found + ([note("biased_choice", self.reason)] if self.reason and self.bias is not None else [])
 
+    @cached_property
+    def _verdicts(self) -> list[list[Finding]]:
+        return [entry.judged(FEWEST_BLOCKS) for entry in self.entries]
+
     def judged(self, fewest_blocks: int) -> list[Finding]:
-        found = [*self.mean.findings(fewest_blocks), *self._about_bias()]
-        # The error bar of a short run is itself too unsure to be held against a known value.
-        if not objections(found) and self.blocks >= FEWEST_BLOCKS:
-            found += filter(None, [disagreement(self.setup.problem, self.estimate, self.margin)])
+        usual = fewest_blocks == FEWEST_BLOCKS
+        found = merged(self.entries, self._verdicts if usual else [each.judged(fewest_blocks) for each in self.entries])
         return sorted([*self._about_ending(), *found, *self.setup.notes], key=lambda finding: not finding.objects)
 
     @cached_property
@@ -199,16 +224,17 @@ class Snapshot:
 
     def seconds_for(self, tolerance: float) -> float:
         """The time that a run like this one needs for `tolerance`: infinite if its bias is already larger."""
-        if self.bias and abs(self.bias) >= tolerance:
+        if (variance := tolerance**2 - (self.hardest.bias or 0.0) ** 2) <= 0:
             return math.inf
-        variance = tolerance**2 - (self.bias or 0.0) ** 2
-        return max(self.series.variance / variance, FEWEST_BLOCKS) * self.seconds / self.blocks
+        return max(self.hardest.series.variance / variance, FEWEST_BLOCKS) * self.seconds / self.blocks
 
     def to_dict(self) -> dict[str, Any]:
-        return msgspec.to_builtins({name: getattr(self, name) for name in _REPORTED})
+        """A figure that has no value is None, since JSON has no NaN."""
+        return msgspec.json.decode(msgspec.json.encode({name: getattr(self, name) for name in _REPORTED}))
 
     def __repr__(self) -> str:
         verdict = "reliable" if self.reliable else "not reliable"
         facts = f"{verdict}, {self.method}, {self.paths:,} paths, seed {self.seed}"
-        head = f"{plus_minus(self.estimate, self.std_error)} ({facts})"
-        return printable("\n".join([head, *self.warnings]))
+        single = [f"{plus_minus(self.estimate, self.std_error)} ({facts})"]
+        head = single if len(self.entries) == 1 else [*table_lines(self.outputs), f"({facts})"]
+        return printable("\n".join([*head, *self.warnings]))

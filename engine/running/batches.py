@@ -12,6 +12,7 @@ import numpy as np
 from engine.kernels.compiling.timing import working_time
 from engine.kernels.layout import COUNTS_SHAPE
 from engine.kernels.samplers import Sampler
+from engine.language.question import Centres
 from engine.methods.plan import Plan
 from engine.methods.registry import AnySampling
 from engine.settings.problem import Problem, question_of
@@ -25,6 +26,7 @@ class SamplerSpec(NamedTuple):
     problem: str  # these two are JSON
     sampling: bytes
     seed: int
+    centres: Centres
 
 
 class Batch(NamedTuple):
@@ -44,12 +46,12 @@ class Batch(NamedTuple):
 
 
 def spec_of(problem: Problem, plan: Plan, seed: int) -> SamplerSpec:
-    return SamplerSpec(json.dumps(problem.values()), msgspec.json.encode(plan.sampling), seed)
+    return SamplerSpec(json.dumps(problem.values()), msgspec.json.encode(plan.sampling), seed, plan.centres)
 
 
 @lru_cache(maxsize=64)
 def _samplers(unseeded: SamplerSpec) -> list[Sampler]:
-    question = question_of(Problem(**json.loads(unseeded.problem)))
+    question = question_of(Problem(**json.loads(unseeded.problem))).centred(tuple(map(tuple, unseeded.centres)))
     return msgspec.json.decode(unseeded.sampling, type=AnySampling).samplers(question)
 
 

@@ -50,4 +50,10 @@ def _from_version_2(state: dict[str, Any], job: Job) -> dict[str, Any]:
     plan = old | {"sampling": sampling, "findings": [findings], "advice": Remedy(old["advice"])}
     if old["bias"] is not None:
         plan |= {"biases": [old["bias"]], "allowed_biases": [old.get("allowed_bias", 0.0)]}
-    return state | {"plan": msgspec.to_builtins(plan)}
+    return state | {"plan": msgspec.to_builtins(plan | {"outdated": _what_changed(job)})}
+
+
+def _what_changed(job: Job) -> str:
+    if not question_of(job.problem).is_one_mean:
+        return "The release that began this run read its model as another problem."
+    return ""

@@ -8,8 +8,9 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
+from engine.analysis.rough import with_centres
 from engine.errors import SettingError, StrayError, SwitchError, UnsuitedError
-from engine.findings import Remedy
+from engine.findings import Remedy, objections
 from engine.kernels.compiling.timing import working_time
 from engine.language.question import Question
 from engine.methods.base import Estimator
@@ -65,9 +66,9 @@ class Run:
         asked, question, started = estimator_of(method), question_of(problem), working_time()
         with _advising(asked, question):
             asked.refuse(question)
-            setup = Setup(problem, method, budget, plan or asked.plan(question, budget))
-            means = len(setup.findings)  # their survey is part of the pilot's time
-            self.progress = earlier or Progress(Tally.empty(means), *(working_time() - started).tolist())
+            setup = Setup(problem, method, budget, plan or asked.plan(with_centres(question), budget))
+            _ = setup.findings  # their survey is part of the pilot's time
+            self.progress = earlier or Progress(setup.empty_tally, *(working_time() - started).tolist())
             self.spec = spec_of(problem, setup.plan, budget.seed)
             warm_up(self.spec)
         self.setup = replace(setup, pilot_core_seconds=0.0 if earlier else self.progress.core_seconds)
@@ -99,7 +100,10 @@ class Run:
                     if tally.blocks > 1 and now - shown >= self.interval:
                         yield self.snapshot()
                         clock = shown = time.perf_counter()
-        yield self.snapshot(self._stopped_by())
+        last = self.snapshot(self._stopped_by())
+        if not any(entry.has_value for entry in last.entries):
+            raise SettingError("model", objections(last.findings)[0].message)
+        yield last
 
     def finish(self, pool: Pool | None = None) -> Snapshot:
         self.interval = math.inf

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
+from engine import limits
 from engine.errors import SettingError, SwitchError
 from engine.methods.registry import read_plan
 from engine.results.setup import Setup
@@ -16,7 +17,6 @@ from engine.running.run import Progress, Run
 from engine.settings.budget import Budget
 from engine.settings.files import check_version, decode
 from engine.settings.job import Job, build_job
-from engine.statistics.tally import Tally
 from engine.version import __version__
 
 FORMAT, RUN_VERSION = "switchmc run", 3
@@ -83,7 +83,7 @@ def dump_run(run: Run, stopped_by: str | None, writer: str) -> str:
         "settings": Job(setup.problem, setup.method, setup.budget).sections(),
         "seed": setup.budget.seed,
         "result": snapshot and snapshot.to_dict(),
-        "diagnostics": snapshot and _diagnostics(snapshot),
+        "diagnostics": _diagnostics(snapshot) if snapshot and snapshot.entry.has_value else None,
         "state": state,
     }
     document["checksum"] = _checksum(document)
@@ -94,12 +94,12 @@ def dump_run(run: Run, stopped_by: str | None, writer: str) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def parse_run(data: bytes, name: str) -> SavedRun:
+def parse_run(data: bytes, name: str, limit: int = limits.FILE_BYTES) -> SavedRun:
     damaged = (
         f"{name} is truncated, edited or damaged, and has been left alone. Restore a copy, or start the run again."
     )
     try:
-        document = json.loads(decode(data, name))
+        document = json.loads(decode(data, name, limit))
     except (ValueError, RecursionError):
         raise SwitchError(
             damaged
@@ -123,7 +123,7 @@ def _read(document: dict[str, Any]) -> SavedRun:
     job = build_job({name: value for section in document["settings"].values() for name, value in section.items()})
     state = upgrade(document["state"], document["version"], job)
     setup = Setup(*job, read_plan(state["plan"]))
-    tally = Tally.empty(len(setup.question.means)).filled(state["tally"])
+    tally = setup.empty_tally.filled(state["tally"])
     stopped_by = (document["result"] or {}).get("stopped_by")
     return SavedRun(
         setup,
@@ -134,21 +134,31 @@ def _read(document: dict[str, Any]) -> SavedRun:
     )
 
 
-def resume(saved: SavedRun, limits: Budget) -> Run:
+def resume(saved: SavedRun, given: Budget) -> Run:
     """Any limit given replaces all the old ones. Paths count from the run's start, and seconds from now."""
     setup, budget = saved.setup, saved.setup.budget
-    if limits.seed not in (None, budget.seed):
-        raise SettingError("seed", f"seed cannot be {limits.seed}: this run has seed {budget.seed}. Leave it out.")
-    if not limits.is_open:
-        budget = limits.replace(seed=budget.seed, seconds=limits.seconds and saved.progress.seconds + limits.seconds)
+    if setup.plan.outdated:
+        raise SwitchError(setup.findings[0][0].message)
+    if given.seed not in (None, budget.seed):
+        raise SettingError("seed", f"seed cannot be {given.seed}: this run has seed {budget.seed}. Leave it out.")
+    if not given.is_open:
+        budget = given.replace(seed=budget.seed, seconds=given.seconds and saved.progress.seconds + given.seconds)
     plan = setup.plan
-    if plan.biases is None or budget.tolerance in (None, plan.tolerance):
+    if (
+        plan.biases is None
+        or not budget.has_target
+        or (budget.tolerance, budget.relative) == (plan.tolerance, plan.relative)
+    ):
         return Run(setup.problem, setup.method, budget, saved.progress, plan)
     run = Run(setup.problem, setup.method, budget, saved.progress)
-    if saved.progress.tally.blocks and run.setup.plan.sampling != plan.sampling:
+    if saved.progress.tally.blocks and (run.setup.plan.sampling, run.setup.plan.centres) != (
+        plan.sampling,
+        plan.centres,
+    ):
         raise SettingError(
             "tolerance",
-            f"This run cannot go on to tolerance {budget.tolerance:g}: {plan.method['method']} chooses its time "
+            f"This run cannot go on to tolerance {budget.tolerance or budget.relative:g}: {plan.method['method']} "
+            "chooses its time "
             "steps and levels for the tolerance, and blocks of different steps cannot be merged. Start a new "
             "run, or resume with --paths.",
         )

@@ -12,6 +12,7 @@ from engine.running.run import Run
 from engine.running.runfile import dump_run
 
 SAVE_SECONDS = 4
+_SAVING_SHARE = 0.1  # of the time, at most: the file of many entries is slow to write
 log = logging.getLogger("switchmc")
 
 
@@ -20,7 +21,7 @@ class Saver:
 
     def __init__(self, path: Path, resuming: bool) -> None:
         self.path, self.failure = Path(os.path.realpath(path)), ""
-        self._writer, self._saved_at = secrets.token_hex(8), time.monotonic()
+        self._writer, self._due = secrets.token_hex(8), time.monotonic() + SAVE_SECONDS
         self._may_take_over = resuming
         if not resuming and not self._is_ours():
             raise SettingError(
@@ -43,7 +44,7 @@ class Saver:
         return not head or self._writer.encode() in head
 
     def save(self, run: Run, stopped_by: str | None = None) -> None:
-        self._saved_at = time.monotonic()
+        started = time.monotonic()
         draft = self.path.with_name(f".{self.path.name}.{self._writer}.tmp")
         try:
             with draft.open("w", encoding="utf-8") as file:
@@ -65,7 +66,8 @@ class Saver:
         finally:
             with suppress(OSError):
                 draft.unlink()
+            self._due = started + max(SAVE_SECONDS, (time.monotonic() - started) / _SAVING_SHARE)
 
     def save_if_due(self, run: Run) -> None:
-        if time.monotonic() - self._saved_at >= SAVE_SECONDS:
+        if time.monotonic() >= self._due:
             self.save(run)

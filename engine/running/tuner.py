@@ -46,10 +46,11 @@ class _Trial:
     def report(self, tolerance: float, seconds_a_core_second: float) -> Candidate:
         run, method = self.latest, self.method
         assert run is not None
-        wanted = self.run.stopping.wanted_error or tolerance
+        hardest, setup = run.hardest, run.setup
+        wanted = setup.estimator.wanted_error(setup.plan, tolerance, hardest.bias or 0.0)
         blocks, spread = (
-            run.series.variance / wanted**2,
-            math.exp(Z95 * variance_error(run.mean.tally)),
+            hardest.series.variance / wanted**2,
+            math.exp(Z95 * variance_error(hardest.lead.tally)),
         )
         a_block = (run.core_seconds - self.pilot.core_seconds) / run.blocks * seconds_a_core_second
         low, seconds, high = (

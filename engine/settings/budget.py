@@ -1,5 +1,8 @@
 """When to stop, and which random numbers to use."""
 
+from typing import Any
+
+import numpy as np
 import param
 
 from engine.settings.base import Settings
@@ -17,6 +20,10 @@ class Budget(Settings):
         None, bounds=(1e-100, 1e100), label="Tolerance",
         doc="Stop at this standard error. For euler and mlmc, the error counts the bias too.",
     )  # fmt: skip
+    relative = param.Number(
+        None, bounds=(1e-12, 1), label="Relative tolerance",
+        doc="Stop once the standard error is this share of the estimate, such as 0.01 or 1%.",
+    )  # fmt: skip
     seconds = param.Number(None, bounds=(1e-3, 1e9), label="Seconds", doc="Stop after sampling for this long.")
     seed = param.Integer(
         None,
@@ -27,7 +34,15 @@ class Budget(Settings):
 
     @property
     def is_open(self) -> bool:
-        return not (self.paths or self.tolerance or self.seconds)
+        return not (self.paths or self.seconds or self.has_target)
+
+    @property
+    def has_target(self) -> bool:
+        return bool(self.tolerance or self.relative)
+
+    def target(self, estimate: Any) -> Any:
+        """The error that is asked for, or 0, at an estimate or an array of them."""
+        return np.fmax(self.tolerance or 0.0, (self.relative or 0.0) * np.abs(estimate))
 
 
 class Workers(Settings):

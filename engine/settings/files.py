@@ -17,19 +17,19 @@ SETTINGS_VERSION = 1
 _PASTED_SPACE = re.compile(r"[\u00a0\u2000-\u200a\u202f\u3000]")  # as web pages have them; TOML refuses them
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
-            return file.read(limits.FILE_BYTES + 1)
+            return file.read(limit + 1)
     except OSError as error:
         raise SwitchError(f"Cannot read {shown(str(path), 200)}: {error.strerror}. Check the path.") from None
 
 
-def decode(data: bytes, name: str) -> str:
+def decode(data: bytes, name: str, limit: int = limits.FILE_BYTES) -> str:
     """Text as editors save it: UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or Windows-1252."""
-    if len(data) > limits.FILE_BYTES:
+    if len(data) > limit:
         raise SwitchError(
-            f"{name} is larger than {limits.FILE_BYTES / 1e6:g} MB, so it is no switchmc file. Choose another."
+            f"{name} is larger than {limit / 1e6:g} MB, which is the most that can be opened here. Choose another."
         )
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encodings = ["utf-32"]

@@ -13,7 +13,7 @@ from engine import limits
 from engine.console import printable
 from engine.errors import SettingError, refuse
 from engine.language.equation import Equation
-from engine.language.formulas import FORMULAS, read_formulas
+from engine.language.formulas import FORMULAS
 from engine.language.model.editing import with_numbers
 from engine.language.model.meaning import Model, read_model
 from engine.language.model.words import plain_name
@@ -25,8 +25,9 @@ from engine.settings.base import Settings, read_number, read_value
 from engine.settings.method import DEFAULT_METHOD, MODEL_METHOD
 from engine.settings.numbers import names_used, read_numbers, read_parameters, resolve_parameters
 from engine.settings.presets import preset
+from engine.settings.sweep import formulas_with_sweep, model_sweep, sweep_text, with_swept_number
 
-WITH_MODEL = ("model", "parameters", "derivative")
+WITH_MODEL = ("model", "parameters", "derivative", "sweep")
 _NUMBERS = ("dim", "x0", "horizon", "correlation")
 _BOUNDED = {"dim": param.Integer(1, bounds=(1, limits.DIMENSION)), "horizon": param.Number(1, bounds=HORIZONS)}
 
@@ -69,6 +70,12 @@ class Problem(Settings):
         "",
         label="Derivative",
         doc="Compute a derivative in the start instead of the value. Write x, x,x, x1 or x1,x2, or a model's states.",
+    )
+    sweep = param.String(
+        "",
+        label="Sweep",
+        doc="Answer for several values of one number: K=80:120:9 is nine values from 80 to 120, and K=90,100 is a "
+        "list.",
     )
 
     def __init__(self, **values: Any) -> None:
@@ -123,9 +130,10 @@ class Problem(Settings):
 
     def __str__(self) -> str:
         wanted = [f"What is wanted is the derivative in {self.derivative}."] if self.derivative else []
+        wanted += [f"The sweep is {self.sweep}."] if self.sweep else []
         if self.model:
             return printable("\n".join([model_text(self).strip(), *wanted]))
-        values = {name: value for name, value in self.values().items() if name not in ("parameters", "derivative")}
+        values = {name: value for name, value in self.values().items() if name not in WITH_MODEL}
         lines = (f"  {name} = {value}" for name, value in (values | self.parameters).items())
         return "\n".join(
             ["E[payoff] at the horizon, for dX = drift dt + sigma dW and X(0) = x0, where", *lines, *wanted]
@@ -152,6 +160,8 @@ class Problem(Settings):
             return read_value(name, _BOUNDED[name], value)
         if name == "parameters":
             return read_parameters(value)
+        if name == "sweep":
+            return sweep_text(value)
         if name == "derivative":
             return "" if value is None else re.sub(r"\bX(?=[0-9]*\b)", "x", "".join(str(value).split()))
         return super().read(name, value)
@@ -185,7 +195,7 @@ def _not_with_model(name: str) -> SettingError:
 
 def model_text(problem: Problem) -> str:
     """With any changed numbers written in."""
-    return with_numbers(problem.model, problem.parameters)
+    return _text_with(problem.model, problem.parameters, problem.sweep)
 
 
 def model_of(problem: Problem) -> Model:
@@ -206,19 +216,27 @@ def question_of(problem: Problem) -> Question:
 
 
 def equation_of(problem: Problem) -> Equation:
-    return question_of(problem).equations[0]
+    return question_of(problem).unswept
 
 
 @lru_cache(maxsize=32)
 def _question(key: str) -> Question:
     given = json.loads(key)
-    parameters, derivative = given.get("parameters", {}), given.get("derivative", "")
+    parameters, derivative, sweep = given.get("parameters", {}), given.get("derivative", ""), given.get("sweep", "")
     if "model" in given:
-        model = read_model(with_numbers(given["model"], parameters))
-        return Question(model.system, derivative, _state_axes(derivative, list(model.sides)))
-    resolve_parameters(parameters)
-    dim, *_ = (_resolved(name, given.get(name), parameters) for name in _NUMBERS)
-    return Question(read_formulas(given, dim), derivative, _coordinate_axes(derivative, dim))
+        model = read_model(_text_with(given["model"], parameters, sweep))
+        system, axes, swept = model.system, _state_axes(derivative, list(model.sides)), model_sweep(model, sweep)
+    else:
+        resolve_parameters(parameters)
+        dim, *_ = (_resolved(name, given.get(name), parameters) for name in _NUMBERS)
+        (system, swept), axes = formulas_with_sweep(given, dim), _coordinate_axes(derivative, dim)
+    question = Question(system, derivative, axes, swept)
+    question.check()
+    return question
+
+
+def _text_with(text: str, parameters: Mapping[str, Any], sweep: str) -> str:
+    return with_swept_number(with_numbers(text, parameters), sweep)
 
 
 def _state_axes(derivative: str, names: list[str]) -> tuple[int, ...]:

@@ -35,6 +35,7 @@ class Tally:
 
     @classmethod
     def empty(cls, means: int = 1, crossed: Sequence[tuple[int, int]] = ()) -> "Tally":
+        """`crossed` lists the pairs whose covariance is wanted, in rising order."""
         pairs, zeros = np.array([*((k, k) for k in range(means)), *crossed]).T, np.zeros(2 * means + len(crossed))
         counts = np.zeros((means, *COUNTS_SHAPE))
         return cls(pairs, 0, zeros[:means], zeros, np.empty((0, len(zeros))), np.empty((means, 0)), counts)
@@ -74,6 +75,30 @@ class Tally:
         if not all(np.isfinite(array).all() for array in arrays):
             raise ValueError("not finite")
         return Tally(self.pairs, blocks, *arrays)
+
+    @property
+    def means(self) -> np.ndarray:
+        return self.origin + self.sums[: len(self.origin)] / self.blocks
+
+    def _products(self, means: np.ndarray) -> np.ndarray:
+        """The column of `sums` for each two of these means, along two new first axes."""
+        size = len(self.origin)
+        low, high = np.minimum(means[:, None], means[None]), np.maximum(means[:, None], means[None])
+        crossed = np.searchsorted(self.pairs[0, size:] * size + self.pairs[1, size:], low * size + high)
+        return size + np.where(low == high, low, size + crossed)
+
+    def covariances(self, means: np.ndarray) -> np.ndarray:
+        """Of the estimates of these means, as (mean, mean, …). Each two of them must be among the `pairs`."""
+        totals = self.sums[means]
+        products = self.sums[self._products(means)] - totals[:, None] * (totals[None] / self.blocks)
+        return products / (self.blocks - 1) / self.blocks
+
+    def combined(self, means: np.ndarray, factors: np.ndarray, value: float) -> "Marginal":
+        """The sum of these means times `factors`, moved to end on `value`. It has no extremes and no counts."""
+        sums = np.vstack([self.marks, self.sums])
+        sums = np.column_stack([sums[:, means] @ factors, sums[:, self._products(means)] @ factors @ factors])
+        total, squares = sums[-1].tolist()
+        return Marginal(self.blocks, value - total / self.blocks, total, squares, sums[:-1], np.empty(0), np.empty(0))
 
     def __getitem__(self, k: int) -> "Marginal":
         columns = [k, len(self.origin) + k]

@@ -18,7 +18,7 @@ from engine.running.run import Run
 from engine.settings.budget import Budget
 from engine.settings.job import DEFAULT_PRESET
 from engine.settings.method import Method
-from engine.settings.problem import Problem, equation_of
+from engine.settings.problem import Problem, equation_of, question_of
 from engine.statistics.laws import step_factor, waiting_density
 from engine.teaching.particles import Fate, Particle, frozen_at, lone_particles, resampled_particles
 from engine.words import amount, plus_minus
@@ -40,7 +40,7 @@ class _UnsuitedError(SwitchError):
 def story(problem: Problem, method: Method, seed: int) -> Story:
     """With the method's κ and θ if it has them and they suit, and on the usual problem if this one does not."""
     law, usual = estimator_of(method).switch_law(problem.horizon), (0.5, 2.5 * problem.horizon)
-    values = json.dumps(problem.replace(derivative="").values())
+    values = json.dumps(problem.replace(derivative="", sweep="").values())
     for kappa, theta in dict.fromkeys([law[:2] if law and law.kappa <= 0.5 else usual, usual]):
         if isinstance(told := _told(values, kappa, theta, seed), Story):
             return told
@@ -68,6 +68,7 @@ def _require(holds: object, otherwise: str) -> None:
 def _tell(problem: Problem, method: Method, seed: int, checked: bool) -> Story:
     equation = equation_of(problem)
     _require(problem.dim == 1 and equation.mixing.shape == (1, 1), "it has more than one dimension")
+    _require(question_of(problem).is_one_mean, "it asks for more than one mean")
     _require(not equation.frozen, "its coefficients are constant, so freezing them changes nothing")
     weighted = Run(problem, method.replace(resampling="on"), Budget(paths=_PARTICLES, seed=seed))
     _require(not objections(weighted.setup.findings[0]), "the paper's weights do not work on it")

@@ -5,8 +5,15 @@ from collections.abc import Mapping
 from decimal import Decimal
 
 from engine.errors import SettingError, shown, suggestion
-from engine.language.model.statements import outline_of, untimed
+from engine.language.model.statements import Outline, outline_of, untimed
 from engine.language.model.words import LOOKALIKES, ModelSource, plain_name, statements_of
+
+
+def number_called(outline: Outline, given: str) -> str:
+    """The model's own name for it: S(0) is S0, and σ is sigma."""
+    others = {f"{state}{ending}": outline.start_of(state) for state in outline.equations for ending in ("0", "(0)")}
+    name = plain_name(given.translate(LOOKALIKES))
+    return name if name in outline.definitions else (others | {"horizon": "T"}).get(name, name)
 
 
 def with_numbers(text: str, numbers: Mapping[str, float | str]) -> str:
@@ -15,11 +22,9 @@ def with_numbers(text: str, numbers: Mapping[str, float | str]) -> str:
         return text
     source = ModelSource("model", text)
     outline, edits, added = outline_of(source), {}, {}
-    starts = {f"{state}{ending}": outline.start_of(state) for state in outline.equations for ending in ("0", "(0)")}
     used = {untimed(each.text) for words in statements_of(source) for each in words if each.kind == "name"}
     for given, number in numbers.items():
-        name = plain_name(given.translate(LOOKALIKES))
-        name = name if name in outline.definitions else starts.get(name, name)
+        name = number_called(outline, given)
         if isinstance(number, str) and re.search(r"[\n#;=]|\\\\", number):
             raise SettingError(
                 "parameters", f"{shown(given)} cannot be set to {shown(number)}. Give one number or formula."
@@ -27,7 +32,11 @@ def with_numbers(text: str, numbers: Mapping[str, float | str]) -> str:
         if name in outline.definitions:
             words = outline.definitions[name].right
             edits[words[0].position, words[-1].end] = _written(number, percent=len(words) == 2 and words[1].text == "%")
-        elif (name in used or name in ("T", *starts.values())) and name not in ("t", "dt", *outline.equations):
+        elif (name in used or name in ("T", *map(outline.start_of, outline.equations))) and name not in (
+            "t",
+            "dt",
+            *outline.equations,
+        ):
             added[name] = f"\n{name} = {_written(number, percent=False)}"
         else:
             remedy = (

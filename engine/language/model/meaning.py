@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import lru_cache, partial
+from functools import lru_cache, partial, reduce
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
@@ -19,7 +19,7 @@ from engine.language.model.statements import Outline, outline_of, untimed
 from engine.language.model.terms import ModelBinder, Terms
 from engine.language.model.words import ModelSource
 from engine.language.noise import is_possible
-from engine.language.system import HORIZONS, Requirement, System
+from engine.language.system import HORIZONS, Output, Requirement, System
 from engine.language.tree import Node
 
 
@@ -32,7 +32,7 @@ class Model(NamedTuple):
     sides: dict[str, tuple[Node, Node]]
     definitions: dict[str, Node]
     correlations: dict[tuple[str, str], Node]
-    wanted: Node
+    wanted: list[Node]
     noises: list[str]
     converted: list[str]  # the states whose Stratonovich terms changed the drift
 
@@ -60,13 +60,12 @@ class _Reader:
 
     def read(self) -> Model:
         outline, graph, binder = self.outline, self.graph, self.binder
-        assert outline.wanted
-        wanted = self.names.tree(outline.wanted.right, wanted=True)
+        wanted = [self.names.tree(each.right, wanted=True) for _, each in outline.wanted]
         pairs = [(first, second, self.names.tree(each.right)) for first, second, each in outline.correlations]
         self._find_noises()
         starts = [outline.start_of(state) for state in outline.equations]
         self._require(starts)
-        trees = [wanted, *(tree for *_, tree in pairs), *(tree for side in self.sides.values() for tree in side)]
+        trees = [*wanted, *(tree for *_, tree in pairs), *(tree for side in self.sides.values() for tree in side)]
         self._define(["T", *starts, *(name for tree in trees for name in _names_in(tree))])
         horizon, x0 = self._number("T", "the horizon"), [self._number(name, "a start") for name in starts]
         self._require_that(
@@ -77,7 +76,7 @@ class _Reader:
         )
 
         equations = [self._equation(state) for state in outline.equations]
-        payoff = self._payoff(wanted)
+        outputs, means = self._outputs(wanted), binder.means
         noises = list(binder.noises)
         correlation, correlations = self._correlation(noises, pairs)
         rows = [
@@ -101,10 +100,24 @@ class _Reader:
             f"Nothing uses {name}, so it changes nothing." for name in outline.definitions if name not in binder.values
         ]
         labels = (*outline.equations, *(_label(node) for node in binder.integrals.values()))
+        centres = {graph.names[int(graph.operations[centre].first)]: each for each, centre in means.centres.items()}
         system = System(
-            graph, self.numbers, x0 + [zero] * more, horizon, [*drift, *binder.integrals], np.array(matrix),
-            correlation, [payoff], binder.requirements, {}, labels, (*notes[:5], *self.names.notes),
-        )  # fmt: skip
+            graph,
+            self.numbers | dict.fromkeys(centres, zero),
+            x0 + [zero] * more,
+            horizon,
+            [*drift, *binder.integrals],
+            np.array(matrix),
+            correlation,
+            list(means.payoffs),
+            binder.requirements,
+            {},
+            labels,
+            (*notes[:5], *self.names.notes),
+            outputs,
+            centres,
+            frozenset(means.events),
+        )
         point = system.point({})
         numbers = {name: point.numbers[name] for name in used if name in point.numbers}
         converted = [state for state, extra in zip(outline.equations, corrections, strict=True) if extra is not None]
@@ -205,21 +218,49 @@ class _Reader:
             terms = {key: undo(value, self.binder.value(factor)) for key, value in terms.items()}
         return terms
 
-    def _payoff(self, wanted: Node) -> int:
+    def _outputs(self, trees: list[Node]) -> list[Output]:
+        """Each is worked out after the outputs that it uses."""
+        outline, values = self.outline, {}
+        places = {
+            each.left[0].text: k for k, (_, each) in enumerate(outline.wanted) if each in outline.outputs.values()
+        }
+        names = {k: name for name, k in places.items()}
+        try:
+            needs = {k: {places[name] for name in _names_in(tree) if name in places} for k, tree in enumerate(trees)}
+            order = list(TopologicalSorter(needs).static_order())
+        except CycleError as error:
+            first = error.args[1][0]
+            raise self.error(trees[first].position, f"{names[first]} needs its own value. Rename it.") from None
+        for k in order:
+            values[k] = self._output(trees[k])
+            if k in names:
+                self.binder.values[names[k]] = values[k]
+        return [Output(name, values[k]) for k, (name, _) in enumerate(outline.wanted)]
+
+    def _output(self, tree: Node) -> int:
         graph, binder = self.graph, self.binder
-        factors = (
-            list(zip(("*", *wanted.signs), wanted.children, strict=True))
-            if wanted.kind == "product"
-            else [("*", wanted)]
+        factors = list(zip(("*", *tree.signs), tree.children, strict=True)) if tree.kind == "product" else [("*", tree)]
+        plain = (
+            node for sign, node in factors if sign == "*" and node.text in ("E[", "P[") and len(node.children) == 1
         )
-        mean = next((node for sign, node in factors if sign == "*" and node.text in ("E[", "P[")), None)
-        payoff = binder.value(mean.children[0] if mean else wanted)
-        for sign, node in factors:
-            if mean and node is not mean:
-                if graph.varies(factor := binder.value(node)):
-                    raise self.error(node.position, "only a number can stand outside E[…]. Move this inside.")
-                payoff = graph.apply(op.MULTIPLY if sign == "*" else op.DIVIDE, payoff, factor)
-        return payoff
+        mean = next(plain, None)
+        payoff = mean and binder.inside(mean)[0]
+        others = [
+            (op.MULTIPLY if sign == "*" else op.DIVIDE, binder.value(node))
+            for sign, node in factors
+            if node is not mean
+        ]
+        if any(graph.varies(value) for _, value in others):
+            raise self.error(tree.position, "only a number can stand outside E[…]. Move the state or the time inside.")
+        if payoff is not None and not graph.inputs([value for _, value in others], op.MEAN):
+            # A factor goes inside, so that the output stays a plain mean.
+            return binder.means.mean(
+                reduce(lambda value, other: graph.apply(other[0], value, other[1]), others, payoff)
+            )
+        value = binder.value(tree)
+        if not 0 < (count := len(graph.inputs([value], op.MEAN))) <= limits.OUTPUT_MEANS:
+            raise self.error(tree.position, f"an output needs 1 to {limits.OUTPUT_MEANS} means, and this has {count}.")
+        return value
 
     def _correlation(self, noises: list[str], pairs: list) -> tuple[np.ndarray, dict[tuple[str, str], Node]]:
         matrix, trees = np.where(np.eye(len(noises) or 1), self.graph.constant(1), self.graph.constant(0)), {}

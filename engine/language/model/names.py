@@ -5,7 +5,8 @@ from functools import cached_property
 
 from engine.errors import SettingError
 from engine.language.functions import CALLABLE, SPELLINGS
-from engine.language.model.statements import Outline, expectation_at, texts, untimed
+from engine.language.model.means import ARGUMENTS
+from engine.language.model.statements import Outline, expectations_in, texts, untimed
 from engine.language.model.words import DELAY, NOISE, Word, word
 from engine.language.parser import Parser, is_condition
 from engine.language.tokens import Token, standard_name
@@ -18,30 +19,69 @@ _OPEN, _CLOSE = "([{", ")]}"
 class _ModelParser(Parser):
     """A space multiplies anything, and every name of the model's own hides a function."""
 
+    mean_depth = -1
+
     @cached_property
-    def bars_pair_up(self) -> bool:
-        return sum(each.text == "|" for each in self.tokens) % 2 == 0
+    def unpaired(self) -> set[int]:
+        """The places of the bars that have an odd number of their like in their own brackets."""
+        groups: list[list[int]] = [[]]
+        found: set[int] = set()
+        for index, each in enumerate([*self.tokens, Token("sign", ")", 0)]):
+            if each.text == "(":
+                groups.append([])
+            elif each.text == "|":
+                groups[-1].append(index)
+            elif each.text == ")" and groups and len(bars := groups.pop()) % 2:
+                found.update(bars)
+        return found
+
+    def joins_by_or(self) -> bool:
+        """In a mean's own brackets a bar means given, unless it is doubled or has brackets on both sides."""
+        before, bar, after = self.tokens[self.index - 1 : self.index + 2]
+        doubled = after.text == "|" and after.position == bar.position + 1 and self.index not in self.unpaired
+        bracketed = before.text == ")" and after.text == "(" and self.tokens[self.operand_start].text == "("
+        return super().joins_by_or() and (self.depth != self.mean_depth or doubled or bracketed)
 
     def starts_factor(self) -> bool:
         before = self.tokens[self.index - 1]
         if self.token.text == "|":  # it opens an absolute value, unless it closes one or joins two conditions
             alone = self.tokens[self.index + 1].text != "|"
-            return not self.open_bars and self.bars_pair_up and alone and before.text != ")"
+            return not self.open_bars and self.index not in self.unpaired and alone and before.text != ")"
         return super().starts_factor() or (self.token.kind == "number" and before.kind != "number")
 
     def name(self) -> Node:
         token = self.token
         if token.text in self.hidden:
             return Node("name", self.take().position, token.text)
-        if token.text not in ("integral", "E[", "P["):
+        if token.text in ARGUMENTS:
+            return self.statistic()
+        if token.text != "integral":
             return super().name()
         self.take()
         if self.token.text != "(":
             raise self.error("integral needs brackets. Write integral(S).")
-        inner = self.atom()
-        if token.text == "P[" and not is_condition(inner):
-            raise self.source.error(inner.position, "P[…] needs a condition, such as P[X > 0]. For a mean, write E[…].")
-        return Node("call", token.position, token.text, (inner,))
+        return Node("call", token.position, token.text, (self.atom(),))
+
+    def statistic(self) -> Node:
+        token, outer = self.take(), (self.mean_depth, self.open_bars)
+        self.mean_depth, self.open_bars = self.depth + 1, False
+        self.expect("(")
+        children = [self.nested(self.choice)]
+        if ARGUMENTS[token.text] == 2:
+            if not self.accept(","):
+                raise self.error(f"{token.text}…] needs two quantities, as in {token.text}X, Y].")
+            children.append(self.nested(self.choice))
+        if token.text == "P[" and not is_condition(children[0]):
+            raise self.source.error(
+                children[0].position, "P[…] needs a condition, such as P[X > 0]. For a mean, write E[…]."
+            )
+        if self.accept("|"):
+            children.append(self.nested(self.choice))
+            if not is_condition(children[-1]):
+                raise self.source.error(children[-1].position, "a condition must follow the bar, as in E[X | X > 0].")
+        self.expect(")")
+        self.mean_depth, self.open_bars = outer
+        return Node("call", token.position, token.text, tuple(children))
 
     def plain_name(self, token: Token) -> Node:
         if self.token.text == "(" and len(token.text) > 1 and self.argument_follows():
@@ -53,7 +93,7 @@ class Names:
     def __init__(self, outline: Outline) -> None:
         self.outline, self.error = outline, outline.source.error
         self.states, self.defined = outline.equations, outline.definitions
-        self.own = frozenset({*self.states, *self.defined})
+        self.own = frozenset({*self.states, *self.defined, *outline.outputs})
         self.notes: dict[str, None] = {}
 
     def is_differential(self, name: str) -> bool:
@@ -64,10 +104,8 @@ class Names:
 
     def tree(self, words: list[Word], wanted: bool = False) -> Node:
         if wanted:
-            places = expectation_at(words, lambda name: name not in self.own)
-            words = [
-                word("name", f"{w.text[0]}[", w.position, w.end) if k in places else w for k, w in enumerate(words)
-            ]
+            places = expectations_in(words, lambda name: name not in self.own)
+            words = [word("name", places[k], w.position, w.end) if k in places else w for k, w in enumerate(words)]
         end = words[-1].end
         words = self._spaced(self._timed([part for each in self._unlatex(words) for part in self._parts(each)]))
         parser = _ModelParser(self.outline.source, self.own, [*words, Token("end", "", end)])
@@ -121,7 +159,7 @@ class Names:
 
     def _is_known(self, name: str) -> bool:
         function = standard_name(name)
-        built_in = name in ("t", "e", "integral", "E[", "P[", "if", "else", "and", "or", "not") or function == "pi"
+        built_in = name in ("t", "e", "integral", *ARGUMENTS, "if", "else", "and", "or", "not") or function == "pi"
         stem = re.sub(r"_[tT]$", "", name)
         return (
             built_in

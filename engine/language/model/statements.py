@@ -1,6 +1,7 @@
 """Tell a model's statements apart: equations, starts, names, correlations, and what is wanted."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -10,6 +11,7 @@ from engine import limits
 from engine.errors import SettingError, nearest, shown
 from engine.language.model.words import NOISE, ModelSource, Word, statements_of, word
 
+_MOMENTS = {"var": "Var[", "std": "Std[", "sd": "Std[", "cov": "Cov[", "corr": "Corr["}
 _RESERVED = ("t", "dt", "if", "else", "and", "or", "not")
 
 
@@ -29,7 +31,8 @@ class Outline:
     definitions: dict[str, Statement] = field(default_factory=dict)  # starts too, under `start_of`
     arguments: dict[str, list[str]] = field(default_factory=dict)  # of a name defined as sigma(S, t) = …
     correlations: list[tuple[Word, Word, Statement]] = field(default_factory=list)
-    wanted: Statement | None = None
+    wanted: list[tuple[str, Statement]] = field(default_factory=list)  # each output with its name
+    outputs: dict[str, Statement] = field(default_factory=dict)  # those whose names other outputs can use
 
     def start_of(self, state: str) -> str:
         return f"{state}(0)" if f"{state}0" in self.equations else f"{state}0"
@@ -51,13 +54,13 @@ def outline_of(source: ModelSource) -> Outline:
         raise SettingError("model", "model is empty. Write an equation such as dX = -X dt + dW, a start, T and E[…].")
     outline, started = Outline(source), {_started(statement.left) for statement in statements}
     rest = [statement for statement in statements if not _take_equation(outline, statement, started)]
-    for statement in rest:
-        if not (_take_correlation(outline, statement) or _take_wanted(outline, statement)):
-            _take_definition(outline, statement)
+    rest = [statement for statement in rest if not _take_correlation(outline, statement)]
+    for statement in _take_wanted(outline, rest):
+        _take_definition(outline, statement)
     end = len(source.text.rstrip())
     if not outline.equations:
         raise source.error(0, "the model has no equation. Add one such as dX = -X dt + dW.")
-    if outline.wanted is None:
+    if not outline.wanted:
         first = next(iter(outline.equations))
         raise source.error(
             end, f"the model does not say what is wanted. Add a line such as E[{first}] or P[{first} > 0]."
@@ -160,25 +163,42 @@ def _take_correlation(outline: Outline, statement: Statement) -> bool:
     return True
 
 
-def expectation_at(words: list[Word], is_free: Callable[[str], bool]) -> list[int]:
-    """Where E[ or P[ stands. Round brackets count too, unless the model has a name of that letter."""
-    pairs = enumerate(pairwise(words))
-    return [
-        index
-        for index, (first, second) in pairs
-        if re.fullmatch(r"(E|P|Pr)(_?[QP0])?", first.text)
-        and (second.text == "[" or (second.text in ("(", "{") and is_free(first.text)))
-    ]
+def expectations_in(words: list[Word], is_free: Callable[[str], bool]) -> dict[int, str]:
+    """Where E[, P[ or a moment stands. Round brackets count too, unless the model has a name of that spelling."""
+    found = {}
+    for index, (first, second) in enumerate(pairwise(words)):
+        opens = second.text in ("[", "(", "{") and is_free(first.text)
+        if re.fullmatch(r"(E|P|Pr)(_?[QP0])?", first.text) and (opens or second.text == "["):
+            found[index] = f"{first.text[0]}["
+        elif opens and first.text.lower() in _MOMENTS:
+            found[index] = _MOMENTS[first.text.lower()]
+    return found
 
 
-def _take_wanted(outline: Outline, statement: Statement) -> bool:
-    if not expectation_at(statement.right, lambda name: not statement.left):
-        return False
-    if outline.wanted:
-        line = outline.source.line_of(outline.wanted.position)
-        raise outline.source.error(statement.position, f"line {line} says what is wanted already. Keep one of the two.")
-    outline.wanted = statement
-    return True
+def _take_wanted(outline: Outline, statements: list[Statement]) -> list[Statement]:
+    """An output holds a mean, or uses an output that does. Gives the other statements."""
+    given = {*outline.equations, *(left[0].text for left, _ in statements if left)}
+    todo = [k for k, (_, right) in enumerate(statements) if expectations_in(right, lambda name: name not in given)]
+    counts = Counter(left[0].text for left, _ in statements if left)
+    users: dict[str, list[int]] = {}
+    for k, (_, right) in enumerate(statements):
+        for name in set(texts(right)):
+            users.setdefault(name, []).append(k)
+    wanted = set(todo)
+    while todo:
+        left = (statement := statements[todo.pop()]).left
+        if len(left) == 1 and counts[name := left[0].text] == 1 and name not in (*outline.equations, "T", *_RESERVED):
+            outline.outputs[name] = statement
+            todo += [k for k in users.get(name, []) if k not in wanted]
+            wanted.update(todo)
+    named: dict[str, Statement] = {}
+    for statement in (statements[k] for k in sorted(wanted)):
+        words = statement.left or statement.right
+        name = " ".join(re.sub(r"#.*", "", outline.source.text[words[0].position : words[-1].end]).split())
+        _refuse_second(outline, named, name, statement, f"{name} is wanted")
+        named[name] = statement
+    outline.wanted = list(named.items())
+    return [statement for k, statement in enumerate(statements) if k not in wanted]
 
 
 def _take_definition(outline: Outline, statement: Statement) -> None:
@@ -231,8 +251,6 @@ def _stray(source: ModelSource, words: list[Word]) -> str:
     before = source.text[max(words[0].position - 2, 0) : words[0].position]
     if words[0].kind == "number" and re.fullmatch(r"[0-9],", before):
         return "a comma separates statements. Write decimals with a point, and thousands with nothing between them."
-    if words[0].text.lower() in ("var", "cov", "std"):
-        return "only a mean can be computed. For a variance, compute E[X^2] and E[X] in two runs."
     if re.fullmatch(r"[^\n]*\.sde", source.text.strip()):
         return "this looks like the name of a file. Give it without --model, as in switchmc run heston.sde."
     return "this line cannot be read. Write dX = …, a value such as K = 100, or E[…]. Start a comment with #."

@@ -6,8 +6,10 @@ from engine import limits
 from engine.errors import nearest, shown
 from engine.graph import program as op
 from engine.graph.graph import Graph
+from engine.graph.growth import is_indicator
 from engine.language.bind import Binder
 from engine.language.functions import CALLABLE, REDUCTIONS
+from engine.language.model.means import ARGUMENTS, Means
 from engine.language.model.names import AT_HORIZON, STRATONOVICH, Names
 from engine.language.model.words import RUNNING_EXTREME
 from engine.language.tokens import standard_name
@@ -22,18 +24,17 @@ _JUMP = (
 class ModelBinder(Binder):
     def __init__(self, graph: Graph, names: Names) -> None:
         super().__init__(graph, names.outline.source, len(names.states), {})
-        self.names = names
+        self.names, self.means = names, Means(graph)
         self.values = {state: graph.add(op.COORDINATE, first=i) for i, state in enumerate(names.states)}
         self.integrals: dict[int, Node] = {}  # by integrand, in the order of their coordinates
         self.noises: dict[str, int] = {}  # where each is first used
 
     def value(self, node: Node, own: int | None = None) -> int:
+        if node.kind == "call" and node.text in ARGUMENTS:
+            quantities, count = self.inside(node), ARGUMENTS[node.text]
+            return self.means.statistic(node.text, quantities[:count], next(iter(quantities[count:]), None))
         if node.kind != "call" or len(node.children) != 1:
             return super().value(node, None)
-        if node.text in ("E[", "P["):
-            raise self._error(
-                node, "a run computes one mean, which may be multiplied by a number. Make a run for each mean."
-            )
         if node.text in ("max", "min"):
             raise self._error(node, f"{RUNNING_EXTREME} For the larger of two values, write max(a, b).")
         if node.text in REDUCTIONS:
@@ -47,6 +48,18 @@ class ModelBinder(Binder):
         if self.dim + len(self.integrals) > limits.DIMENSION:
             raise self._error(node, f"states and integrals may be {limits.DIMENSION} together. Use fewer.")
         return self.graph.add(op.COORDINATE, first=self.dim + list(self.integrals).index(integrand))
+
+    def inside(self, statistic: Node) -> list[int]:
+        """Its quantities, and then any event that it is given."""
+        values = [self.value(child) for child in statistic.children]
+        if self.graph.inputs(values, op.MEAN):
+            raise self._error(
+                statistic,
+                "a mean cannot stand inside another. Multiply it out, or write Var[X] or Cov[X, Y] for a moment.",
+            )
+        if len(values) > ARGUMENTS[statistic.text] and not is_indicator(self.graph, values[-1]):
+            raise self._error(statistic.children[-1], "a condition must follow the bar, as in E[X | X > 0].")
+        return values
 
     def name(self, node: Node, own: int | None) -> int:
         name = node.text.removesuffix(AT_HORIZON)

@@ -7,6 +7,7 @@ from engine.graph.graph import Graph
 from engine.language.functions import OPERATIONS
 from engine.language.latex import Typesetter
 from engine.language.model.meaning import Model
+from engine.language.model.means import ARGUMENTS
 from engine.language.model.names import AT_HORIZON, STRATONOVICH
 from engine.language.model.words import GREEK
 from engine.language.system import Point
@@ -37,17 +38,18 @@ class _ModelTypesetter(Typesetter):
         text = "d" + symbol(name[1:]) if name in self.differentials else symbol(name)
         return r"\circ " * node.text.startswith(STRATONOVICH) + text + "(T)" * node.text.endswith(AT_HORIZON)
 
+    def condition(self, node: Node) -> str:
+        inner = self.typeset(node)
+        return inner.removeprefix(r"\mathbf{1}_{\{").removesuffix(r"\}}") if node.kind == "compare" else inner
+
     def call(self, node: Node) -> str:
         if node.text == "integral":
             return rf"\int_0^T {self.operand(node.children[0], 3)}\,dt\;"
-        if node.text in ("E[", "P["):
-            inner = self.typeset(node.children[0])
-            bare = (
-                inner.removeprefix(r"\mathbf{1}_{\{").removesuffix(r"\}}")
-                if node.children[0].kind == "compare"
-                else inner
-            )
-            return rf"\mathbb{{{node.text[0]}}}\left[{bare if node.text == 'P[' else inner}\right]"
+        if node.text in ARGUMENTS:
+            count, word = ARGUMENTS[node.text], node.text[:-1]
+            inner = ", ".join(map(self.condition if word == "P" else self.typeset, node.children[:count]))
+            given = "".join(rf"\mid {self.condition(event)}" for event in node.children[count:])
+            return rf"\{'mathbb' if len(word) == 1 else 'operatorname'}{{{word}}}\left[{inner}{given}\right]"
         return super().call(node)
 
 
@@ -66,7 +68,10 @@ def model_lines(model: Model) -> list[str]:
         if name not in model.numbers
     ]
     starts = (f"{symbol(state)}(0) = {_number(model.numbers[outline.start_of(state)])}" for state in model.sides)
-    lines += [r",\quad ".join([*starts, f"T = {_number(model.numbers['T'])}"]), writer.typeset(model.wanted)]
+    lines += [r",\quad ".join([*starts, f"T = {_number(model.numbers['T'])}"])]
+    for (_, statement), tree in zip(outline.wanted, model.wanted, strict=True):
+        named = statement in outline.outputs.values()
+        lines.append((f"{symbol(statement.left[0].text)} = " if named else "") + writer.typeset(tree))
     return [line if len(line) <= _LONGEST else _TOO_LONG for line in lines]
 
 

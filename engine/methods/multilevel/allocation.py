@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
+from engine.analysis.rough import importance
 from engine.kernels.multilevel import WIDTH
 from engine.kernels.random.brownian import MOST_PATHS
 from engine.language.question import Question
@@ -47,7 +48,10 @@ class Pilots:
     """One for each of a question's equations. All take the levels of the hardest, and so the same random numbers."""
 
     def __init__(self, question: Question, seed: int) -> None:
-        self.each = [LevelPilot(equation, seed, np.ones(len(equation.payoffs))) for equation in question.equations]
+        shares = np.split(
+            importance(question), np.cumsum([len(each.payoffs) for each in question.joined[:-1]], dtype=int)
+        )
+        self.each = [LevelPilot(equation, seed, share) for equation, share in zip(question.joined, shares, strict=True)]
         self.means = [(pilot, k) for pilot in self.each for k in pilot.payoffs]
         self.hardest = max(self.each, key=lambda each: (each.first, each.importance[each.lead] * each.scale(each.lead)))
         self.lead = self.means.index((self.hardest, self.hardest.lead))

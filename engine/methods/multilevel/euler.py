@@ -23,6 +23,7 @@ from engine.methods.multilevel.euler_pilot import (
     pooled,
 )
 from engine.methods.multilevel.stepping import Stepping
+from engine.methods.multilevel.tolerances import allowed_biases, tolerances
 from engine.methods.plan import Plan
 from engine.settings.budget import Budget
 from engine.settings.method import Method
@@ -40,22 +41,25 @@ class Euler(Stepping):
     def plan(self, question: Question, budget: Budget) -> Plan:
         sampled: dict[Equation, dict] = {equation: {} for equation in question.equations}
         pilots = [Pilot(equation, k, budget.seed, sampled[equation]) for equation, k in question.means]
-        chosen = [self._steps_for(question, pilot, budget.tolerance, budget) for pilot in pilots]
-        steps = max(steps for steps, _ in chosen)
+        asked = tolerances(question, budget)
+        chosen = [self._steps_for(question, pilot, each, budget) for pilot, each in zip(pilots, asked, strict=True)]
+        steps = max(steps for (steps, _), each in zip(chosen, asked, strict=True) if each or not any(asked))
         work = steps * max(pilot.step_work for pilot in pilots)
         particles = self.method.particles or (512 if work < 4e5 else 64)
         if steps > 4**10 or particles * work > limits.BLOCK_WORK:
             raise self.too_slow(question, steps, budget)
+        biases = [
+            b.at(steps) if b else self._bias_of(question, p, steps) for p, (_, b) in zip(pilots, chosen, strict=True)
+        ]
         return self.new_plan(
             question,
             EulerSampling([(steps, 0, particles)]),
             [self._about_time(question, pilot.equation, steps) for pilot in pilots],
-            biases=[
-                b.at(steps) if b else self._bias_of(question, p, steps)
-                for p, (_, b) in zip(pilots, chosen, strict=True)
-            ],
+            biases=biases,
             steps=steps,
             tolerance=budget.tolerance,
+            relative=budget.relative,
+            allowed_biases=allowed_biases(question, budget, asked, biases),
         )
 
     def _steps_for(

@@ -44,7 +44,7 @@ class EulerSampling(Sampling, frozen=True):
     def sampler(self, equation: Equation) -> Sampler:
         check_start(equation := with_floored_roots(equation))
         path, levels = (
-            path_programs(equation, euler_step(equation)),
+            path_programs(equation, euler_step(equation), equation.dim + 2),
             euler.EulerLevels(equation.horizon, np.array(self.levels)),
         )
         shape = path.size, len(equation.payoffs), path.registers

@@ -19,7 +19,7 @@ from engine.language.equation import Equation, derived
 from engine.language.question import Question
 from engine.methods.plan import Sampling
 from engine.programs.milstein import milstein_of
-from engine.programs.path import path_programs
+from engine.programs.path import dates_among, path_programs
 from engine.statistics.levels import Levels, level_summary
 
 # Operations, in quarters of a nanosecond on the machine of docs/benchmarks.md. Any other counts as 1.
@@ -28,7 +28,7 @@ _SLOW_OPERATIONS = {
     op.EXP: 6, op.LOG: 7, op.SIN: 7, op.COS: 7, op.POWER: 70, op.TAN: 70, op.TANH: 70, op.ATAN: 50,
     op.ERFC: 70, op.EXPM1: 50, op.LOG1P: 50, op.ASIN: 50,
 }  # fmt: skip
-_NORMAL, _DISPATCH = 14, 40  # to draw one, and to start an instruction
+_NORMAL, _DISPATCH, _SCORE = 14, 40, 3  # to draw one, to start an instruction, and to count a score
 
 
 class Discretisation(Struct, frozen=True):
@@ -50,30 +50,31 @@ class LevelSampling(Sampling, frozen=True):
         return sum(paths for _, paths, chance in self.levels if chance == 1)
 
     def samplers(self, question: Question) -> list[Sampler]:
-        return list(map(self.sampler, question.equations, self.equations))
+        return list(map(self.sampler, question.joined, self.equations))
 
     def sampler(self, equation: Equation, own: Discretisation) -> Sampler:
         equation = with_floored_roots(equation)
         milstein = milstein_of(equation)
-        path, (inputs, noises) = path_programs(equation, milstein.bounded(np.array(own.bounds))), milstein.mixing.shape
+        (inputs, noises), knots = milstein.mixing.shape, np.array(own.knots, float)
+        path = path_programs(equation, milstein.bounded(np.array(own.bounds)), 1 + inputs)
         # They may have been found for an equation with more noises.
         fitting = [each for each in self.reflections if len(each) <= noises * min(self.levels[0][0], cells_for(noises))]
         sobol = new_sobol(
             milstein.mixing, np.array(fitting or np.empty((0, 0))), float(self.widening), multilevel.WIDTH
         )
-        model = multilevel.Paths(path, np.array(own.knots, float), np.array(own.centres, float), sobol)
-        shape = multilevel.Shape(path.size, len(equation.payoffs), inputs, noises, path.registers)
+        model = multilevel.Paths(path, knots, dates_among(equation, knots), np.array(own.centres, float), sobol)
+        shape = multilevel.Shape(path.rows, len(equation.payoffs), inputs, noises, path.registers)
         table = level_table(self.levels)
         return Sampler(equation, multilevel.run_blocks, model, table, multilevel.new_workspace, shape, _explain)
 
     def work(self, question: Question) -> float:
         table = level_table(self.levels)
-        costs = (work_of(equation).of(table.steps, table.paths, table.coupled) for equation in question.equations)
+        costs = (work_of(equation).of(table.steps, table.paths, table.coupled) for equation in question.joined)
         return float(table.chances @ sum(costs))
 
     def summary(self, question: Question, counts: np.ndarray) -> Levels:
         steps, coupled, paths, _ = level_table(self.levels)
-        return level_summary(counts, steps, work_of(question.equations[0]).of(steps, paths, coupled) / paths)
+        return level_summary(counts, steps, work_of(question.joined[0]).of(steps, paths, coupled) / paths)
 
 
 class Work(NamedTuple):
@@ -82,9 +83,10 @@ class Work(NamedTuple):
     single: float
     coupled: float
     overhead: float
+    scoring: float  # once a path, for the payoffs after the first
 
     def of(self, steps: Any, paths: Any, coupled: Any) -> Any:
-        return steps * (
+        return paths * np.where(coupled, 3, 1) * self.scoring + steps * (
             paths * np.where(coupled, self.coupled, self.single) + self.overhead * (1 + paths // multilevel.WIDTH)
         )
 
@@ -98,7 +100,8 @@ def work_of(equation: Equation) -> Work:
     milstein = milstein_of(with_floored_roots(equation))
     move = _operations(milstein.step) + equation.dim
     noise = _NORMAL * milstein.mixing.shape[1] + np.count_nonzero(milstein.mixing)
-    return Work(move + noise, 2.5 * move + noise, _DISPATCH * (len(milstein.step.code) + noise / 4))
+    scoring = sum(_operations(program) + _SCORE for program in equation.payoff_programs[1:])
+    return Work(move + noise, 2.5 * move + noise, _DISPATCH * (len(milstein.step.code) + noise / 4), scoring)
 
 
 def level_table(rows: list[tuple[int, int, float]], first_is_coupled: bool = False) -> multilevel.LevelTable:

@@ -16,6 +16,7 @@ from engine.methods.multilevel.allocation import Pilots
 from engine.methods.multilevel.bias import Bias, highest_order, measure_bias
 from engine.methods.multilevel.pilot import MOST_STEPS, LevelPilot
 from engine.methods.multilevel.stepping import Stepping
+from engine.methods.multilevel.tolerances import allowed_biases, tolerances
 from engine.methods.plan import Plan, bias_share
 from engine.settings.budget import Budget
 
@@ -29,23 +30,27 @@ class Mlmc(Stepping):
     def plan(self, question: Question, budget: Budget) -> Plan:
         pilots = Pilots(question, budget.seed)
         findings = [pilot.objections(k) for pilot, k in pilots.means]
-        allowed = [bias_share(budget.tolerance or 0) or _usual_bias(*mean) for mean in pilots.means]
+        asked = tolerances(question, budget, np.array([pilot.levels(k).means.sum() for pilot, k in pilots.means]))
+        allowed = [bias_share(each or 0) or _usual_bias(*mean) for each, mean in zip(asked, pilots.means, strict=True)]
         measured = list(map(_measured, pilots.means, allowed))
-        needed = (bias.steps_for(most) for bias, most in zip(measured, allowed, strict=True) if bias.order)
-        steps = max(power_of_two(max(needed, default=pilots.hardest.finest)), 4 * pilots.hardest.first)
+        deciding = [k for k, bias in enumerate(measured) if bias.order and (asked[k] or not any(asked))]
+        needed = max((measured[k].steps_for(allowed[k]) for k in deciding), default=pilots.hardest.finest)
+        steps = max(power_of_two(needed), 4 * pilots.hardest.first)
         if steps > MOST_STEPS or pilots.hardest.work.of(steps, 8, True) > _MOST_WORK:
-            if budget.tolerance:
+            if any(asked):
                 raise self.too_slow(question, steps, budget)
             steps = pilots.hardest.finest
+        biases = [bias.at(steps) for bias in measured]
         return self.new_plan(
             question,
             pilots.allocate(steps, allowed[pilots.lead]).sampling,
             findings,
             patient=True,
-            biases=[bias.at(steps) for bias in measured],
+            biases=biases,
             steps=steps,
             tolerance=budget.tolerance,
-            allowed_biases=None if budget.tolerance else allowed,
+            relative=budget.relative,
+            allowed_biases=allowed_biases(question, budget, asked, biases) if any(asked) else allowed,
         )
 
     def about_straying(self, question: Question) -> Remedy:

@@ -29,6 +29,7 @@ class Stepping(Estimator):
         return [note("floored_root", _LIFTED)] if tally.counts[layout.FLOORED].any() else []
 
     def too_slow(self, question: Question, steps: float, budget: Budget) -> SettingError:
-        name, value = ("steps", self.method.steps) if self.method.steps else ("tolerance", budget.tolerance)
+        given = {"steps": self.method.steps, "tolerance": budget.tolerance, "relative": budget.relative}
+        name, value = next((pair for pair in given.items() if pair[1]), ("tolerance", None))
         message = f"With {name} = {value}, a block of {self.method.method} takes {steps:,.0f} time steps, which is too"
         return SettingError(name, f"{message} slow. Ask for less.", self.advice(question))

@@ -1,0 +1,51 @@
+"""What a few hundred paths say of a question's means. It sets scales, and is never part of an estimate."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from engine.analysis.grid import grid_of, grid_times
+from engine.analysis.paths import noises_of, payoffs_along
+from engine.analysis.roots import with_floored_roots
+from engine.analysis.stiffness import stiffness_of
+from engine.kernels.pointwise import formula_at, payoffs_at
+from engine.language.equation import Equation, derived
+from engine.language.question import Question
+
+_PATHS, _FEWEST_STEPS, _MOST_STEPS = 512, 32, 2**13
+
+
+@derived
+@np.errstate(all="ignore")
+def _rough_means(equation: Equation) -> np.ndarray:
+    equation, rng = with_floored_roots(equation), np.random.default_rng(0)
+    grid = grid_of(equation)
+    if (steps := max(grid.steps, _FEWEST_STEPS)) > _MOST_STEPS:
+        payoffs = payoffs_at(equation, equation.x0[:, None])
+    else:
+        normals = (rng.standard_normal((noises_of(equation), _PATHS)) for _ in range(steps))
+        payoffs = payoffs_along(equation, grid_times(grid.knots, steps), stiffness_of(equation).bounds, normals)
+    usable = np.abs(payoffs) < 1e140
+    return np.where(usable, payoffs, 0).sum(axis=1) / np.maximum(usable.sum(axis=1), 1)
+
+
+def rough_means(question: Question) -> np.ndarray:
+    return np.concatenate(list(map(_rough_means, question.joined)))
+
+
+def with_centres(question: Question) -> Question:
+    """With its moments taken about the quantities' rough means."""
+    if not (centres := question.system.centres):
+        return question
+    probe = replace(question, system=replace(question.system, payoffs=list(centres.values()), outputs=[]))
+    return question.centred(tuple(map(tuple, rough_means(probe)[probe.places].T.tolist())))
+
+
+def importance(question: Question) -> np.ndarray:
+    """How much the first output moves with each mean."""
+    first, found = question.formulas[0], np.zeros(len(question.means))
+    slopes = 1.0 if first.plain else np.abs(formula_at(first, rough_means(question)[first.means])[1:])
+    np.maximum.at(found, first.means, np.where(np.isfinite(slopes), slopes, 1.0))
+    if not found.any():
+        found[first.means] = 1.0
+    return found

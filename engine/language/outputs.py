@@ -1,0 +1,45 @@
+"""An output as a program in its means, for all the points of a sweep at once."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.graph import program as op
+from engine.graph.derivative import derivatives, or_zero
+from engine.graph.graph import Graph, Operation
+from engine.graph.program import Program
+from engine.language.system import Output, Point
+
+
+class Formula(NamedTuple):
+    """The program reads its means and then its numbers, and gives the value and then its gradient in the means."""
+
+    name: str
+    program: Program
+    means: np.ndarray  # their places among the run's means. These two have a column for each point.
+    numbers: np.ndarray
+    plain: bool  # it is just one mean
+    events: list[int]  # those of its means that are the chance of an event that it is given
+
+
+def formula_of(output: Output, points: Sequence[Point], places: np.ndarray) -> Formula:
+    """`places` has a row for each of the system's payoffs."""
+    system, graph = points[0].system, Graph()
+    means, named = (system.graph.inputs([output.value], code) for code in (op.MEAN, op.NAMED))
+
+    def row(leaf: Operation) -> int:
+        place = means.index(int(leaf.first)) if leaf.code == op.MEAN else len(means) + named.index(int(leaf.first))
+        return graph.add(op.COORDINATE, first=place)
+
+    value, one = graph.substitute(system.graph, [output.value], row), graph.constant(1)
+    gradient = [or_zero(graph, derivatives(graph, value, {k: one}.get)[0]) for k in range(len(means))]
+    numbers = [[point.numbers[system.graph.names[k]] for point in points] for k in named]
+    return Formula(
+        output.name,
+        graph.assemble(value + gradient),
+        places[means],
+        np.reshape(numbers, (len(named), len(points))),
+        system.graph.operations[output.value].code == op.MEAN,
+        [k for k, mean in enumerate(means) if mean in system.events],
+    )

@@ -1,0 +1,208 @@
+"""One output at one point of a sweep: a function f of the run's means, with its error by the delta method."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.errors import shown
+from engine.findings import Finding, advise, note, objection, objections
+from engine.kernels.pointwise import formula_at
+from engine.language.outputs import Formula
+from engine.methods.plan import bias_share
+from engine.results.mean import Mean
+from engine.results.setup import Setup
+from engine.statistics.doubts import MORE, more_paths
+from engine.statistics.slope import Slope, fit_slope
+from engine.statistics.tally import Z95, Marginal, Tally
+from engine.words import plus_minus
+
+# The error bar takes f as straight. This many standard errors away, it may have left its tangent by this share of
+# the tangent's own rise. For a ratio, the denominator must then be twelve errors from 0.
+_REACH, _BEND = 4, 0.5
+_ROUNDING = 4e-16
+NEAR_ZERO = 4  # standard errors, within which an estimate cannot be told from 0
+
+
+class Tangent(NamedTuple):
+    """Of an output at the tally's means. The last axis of each array goes over the points."""
+
+    values: np.ndarray
+    gradients: np.ndarray
+    covariances: np.ndarray
+    errors: np.ndarray
+    biases: np.ndarray
+
+
+@np.errstate(all="ignore")
+def tangent_of(setup: Setup, tally: Tally, formula: Formula) -> Tangent:
+    means, covariances = tally.means[formula.means], tally.covariances(formula.means)
+    found = formula_at(formula, means)
+    values, gradients = np.where(np.isfinite(found).all(axis=0), found[0], np.nan), found[1:]
+    variances = np.maximum(np.einsum("ip,ijp,jp->p", gradients, covariances, gradients), 0)
+    if not formula.plain:  # where large terms cancel, their rounding is what is left
+        variances += (_ROUNDING * np.abs(gradients * means).sum(axis=0)) ** 2
+    parts = gradients * np.array(setup.plan.biases)[formula.means] if setup.plan.biases else 0 * gradients
+    biases = np.copysign(np.abs(parts).sum(axis=0), parts.sum(axis=0))  # rough biases are not trusted to cancel
+    return Tangent(values, gradients, covariances, np.sqrt(variances) + 0 * values, biases + 0 * values)
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    setup: Setup
+    tally: Tally
+    formula: Formula
+    point: int
+    tangent: Tangent
+    means: list[Mean]
+
+    @property
+    def at(self) -> dict[str, float] | None:
+        sweep = self.setup.question.sweep
+        return sweep and {sweep.name: sweep.values[self.point]}
+
+    @property
+    def has_value(self) -> bool:
+        return math.isfinite(self.std_error)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _curvature(self) -> tuple[float, float]:
+        """The bias ½ tr(f″Σ) that the noise in the means gives f, and how far f leaves its tangent within reach."""
+        if self.formula.plain or not self.has_value:
+            return 0.0, 0.0
+        covariance, gradient = self.tangent.covariances[..., self.point], self.tangent.gradients[:, self.point]
+        sizes = np.sqrt(np.maximum(np.diag(covariance), 0))
+        strengths, axes = np.linalg.eigh(np.nan_to_num(covariance / np.outer(sizes, sizes), posinf=0, neginf=0))
+        axes = sizes[:, None] * axes * np.sqrt(np.maximum(strengths, 0))
+        moves = np.hstack([axes, -axes, _REACH * axes, -_REACH * axes])
+        means = self.tally.means[self.formula.means[:, [self.point]]]
+        values = formula_at(self.formula, means + moves, [self.point] * moves.shape[1])[0]
+        near, far = np.split(values - self.tangent.values[self.point] - gradient @ (means + moves - means), 2)
+        return float(near.sum() / 2), float(np.abs(far).max())
+
+    @property
+    def is_straight(self) -> bool:
+        return self.has_value and self._curvature[1] <= _BEND * _REACH * self.std_error
+
+    @property
+    def estimate(self) -> float:
+        return float(self.tangent.values[self.point]) - (self._curvature[0] if self.is_straight else 0.0)
+
+    @property
+    def std_error(self) -> float:
+        return float(self.tangent.errors[self.point])
+
+    @property
+    def bias(self) -> float | None:
+        return float(self.tangent.biases[self.point]) if self.setup.plan.biases else None
+
+    @property
+    def total_error(self) -> float:
+        return math.hypot(self.std_error, self.bias or 0.0)
+
+    @property
+    def margin(self) -> float:
+        """Half the 95% interval. The bias widens it and does not shift it, as the pilot knows the bias only roughly."""
+        return Z95 * self.std_error + abs(self.bias or 0.0)
+
+    @property
+    def tolerated_bias(self) -> float:
+        """The size of a bias that the tolerance asked for, or else 0."""
+        size, own = abs(self.bias or 0.0), self.setup.plan.allowed_biases
+        allowed = np.abs(self.tangent.gradients[:, self.point]) @ [own[mean.index] for mean in self.means] if own else 0
+        return size if size <= max(bias_share(self.setup.budget.target(self.estimate)), allowed * (1 + 1e-9)) else 0.0
+
+    @cached_property
+    def lead(self) -> Mean:
+        """The mean that gives most of the error. Its weights, levels and tail are the ones to show."""
+        shares = self.tangent.gradients[:, self.point] ** 2 * np.diag(self.tangent.covariances[..., self.point])
+        return self.means[int(np.nan_to_num(shares).argmax())]
+
+    @cached_property
+    def series(self) -> Marginal:
+        """Its history, as that of its tangent."""
+        if self.formula.plain:
+            return self.lead.tally
+        gradient = np.nan_to_num(self.tangent.gradients[:, self.point], posinf=0, neginf=0)
+        return self.tally.combined(self.formula.means[:, self.point], gradient, self.estimate)
+
+    @cached_property
+    def slope_fit(self) -> Slope:
+        return fit_slope(self.series, self.setup.block_paths)
+
+    def about_formula(self) -> Finding | None:
+        name, paths = shown(self.formula.name), self.tally.blocks * self.setup.block_paths
+        if any(self.means[k].tally.mean == 0 for k in self.formula.events):
+            return objection(
+                "empty_event",
+                f"The condition in {name} held on none of {paths:,} paths, so there is nothing to average. Check "
+                "that paths can meet it, or loosen it.",
+            )
+        if not self.has_value:
+            return objection(
+                "no_value",
+                f"{name} has no value at the estimated means: it divides by 0, or takes the root or logarithm of a "
+                "negative number. Ask for its means one by one to see which.",
+            )
+        if self.is_straight:
+            return None
+        return objection(
+            "not_straight",
+            "A mean is too unsure for what is done with it, as when a denominator is within a few errors of 0, so "
+            "the error bar does not hold.",
+            more_paths("More paths help, unless that mean really is 0.", paths),
+        )
+
+    def _about_bias(self) -> Finding | None:
+        if not abs(self.bias or 0.0) > self.std_error / 2:
+            return None
+        if self.tolerated_bias:
+            allowed = ", which the tolerance allows" * self.setup.budget.has_target
+            if len(self.setup.question.entries) > 1:
+                return note(
+                    "small_bias", "The standard error leaves out the bias. Quote the margin, which includes it."
+                )
+            message = (
+                f"The standard error leaves out a bias of about {self.bias:.1e}{allowed}. Quote the 95% interval, "
+                f"which includes it: {plus_minus(self.estimate, self.margin)}."
+            )
+            return note("small_bias", message)
+        message = f"The time steps leave a bias of about {self.bias:.1e}, which the standard error does not include."
+        words = f"Give a tolerance{' and leave out the steps' * bool(self.setup.method.steps)}, so that the steps are"
+        tolerance = float(f"{self.total_error / MORE:.0e}")
+        return objection(
+            "bias", message, advise(f"{words} chosen to meet it.", tolerance=tolerance, steps=None, paths=None)
+        )
+
+    def judged(self, fewest_blocks: int) -> list[Finding]:
+        own = self.about_formula()
+        if own and not self.has_value:
+            return [own]
+        found: dict[str, list[Finding]] = {}
+        for mean in dict.fromkeys([self.lead, *self.means]):  # what several means share is said once
+            found = grouped(mean.findings(fewest_blocks)) | found
+        findings = [*(each for group in found.values() for each in group), *filter(None, [own, self._about_bias()])]
+        if objections(findings):
+            return findings
+        return findings + list(filter(None, (mean.disagreement for mean in self.means)))[:1]
+
+
+def grouped(findings: list[Finding]) -> dict[str, list[Finding]]:
+    groups: dict[str, list[Finding]] = {}
+    for finding in findings:
+        groups.setdefault(finding.code, []).append(finding)
+    return groups
+
+
+def entries_of(setup: Setup, tally: Tally) -> list[Entry]:
+    """By the sweep's value, and then by output."""
+    question = setup.question
+    means = [Mean(setup, k, tally[k]) for k in range(len(question.means))]
+    tangents = {formula.name: tangent_of(setup, tally, formula) for formula in question.formulas}
+    return [
+        Entry(setup, tally, formula, point, tangents[formula.name], [means[k] for k in formula.means[:, point]])
+        for formula, point in question.entries
+    ]

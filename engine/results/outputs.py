@@ -1,0 +1,77 @@
+"""A run's entries as users get them: records, a table, and findings that say which entries they concern."""
+
+from typing import Any
+
+from msgspec import Struct, structs
+
+from engine.findings import Finding
+from engine.results.entry import Entry, grouped
+from engine.words import plus_minus
+
+_MOST_NAMED = 3
+
+
+class Output(Struct, frozen=True, omit_defaults=True):
+    """One output at one point of a sweep. Its figures are NaN if it has no value."""
+
+    name: str
+    estimate: float
+    std_error: float
+    margin: float
+    bias: float | None
+    reliable: bool
+    at: dict[str, float] | None = None
+
+    def __getitem__(self, field: str) -> Any:
+        """So that it reads like its form in JSON."""
+        return structs.asdict(self)[field]
+
+
+def csv_rows(outputs: list[Output]) -> list[dict[str, object]]:
+    rows = [structs.asdict(output) for output in outputs]
+    return [{f"at {k}" if k in row else k: v for k, v in (row.pop("at") or {}).items()} | row for row in rows]
+
+
+def table_lines(outputs: list[Output]) -> list[str]:
+    """Columns that would say nothing are left out."""
+    first, several = outputs[0], len({output.name for output in outputs}) > 1
+    columns = {name: [f"{(each.at or {})[name]:.10g}" for each in outputs] for name in first.at or {}}
+    shown = [
+        *columns.items(),
+        *[("output", [each.name for each in outputs])] * several,
+        ("estimate" if several else first.name, [plus_minus(each.estimate, each.std_error) for each in outputs]),
+        *[("bias", [f"{each.bias or 0:.1e}" for each in outputs])] * (first.bias is not None),
+        *[("margin", [f"{each.margin:.2g}" for each in outputs])] * (first.bias is not None),
+        ("verdict", ["reliable" if each.reliable else "NOT reliable" for each in outputs]),
+    ]
+    padded = ([cell.ljust(max(map(len, (title, *cells)))) for cell in (title, *cells)] for title, cells in shown)
+    return ["   ".join(row).rstrip() for row in zip(*padded, strict=True)]
+
+
+def merged(entries: list[Entry], verdicts: list[list[Finding]]) -> list[Finding]:
+    """Each kind of finding once, with the figures of the first entry that has it."""
+    kinds: dict[tuple[str, bool], tuple[list[Finding], list[Entry]]] = {}
+    for entry, findings in zip(entries, verdicts, strict=True):
+        for code, group in grouped(findings).items():
+            kinds.setdefault((code, group[0].objects), (group, []))[1].append(entry)
+    return [
+        each
+        if len(concerned) == len(entries)
+        else structs.replace(each, message=f"{_named(concerned)}: {each.message}")
+        for group, concerned in kinds.values()
+        for each in group
+    ]
+
+
+def _named(entries: list[Entry]) -> str:
+    question = entries[0].setup.question
+    names, points = list(dict.fromkeys(each.formula.name for each in entries)), sorted({each.point for each in entries})
+    words = ["For", _few(names)] if len(names) < len(question.formulas) or len(points) == len(question.points) else []
+    if question.sweep and len(points) < len(question.points):
+        values = _few([f"{question.sweep.values[point]:.10g}" for point in points])
+        words += ["at" if words else "At", f"{question.sweep.name} = {values}"]
+    return " ".join(words)
+
+
+def _few(words: list[str]) -> str:
+    return ", ".join(words[:_MOST_NAMED]) + f" and {len(words) - _MOST_NAMED} more" * (len(words) > _MOST_NAMED)

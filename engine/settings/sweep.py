@@ -1,0 +1,137 @@
+"""The setting sweep: one of a problem's numbers, and the values that it takes."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from engine import limits
+from engine.errors import SettingError, refuse, shown, suggestion
+from engine.language.bind import is_reserved
+from engine.language.formulas import FORMULAS, read_formulas
+from engine.language.model.editing import number_called, with_numbers
+from engine.language.model.meaning import Model
+from engine.language.model.statements import outline_of
+from engine.language.model.words import ModelSource
+from engine.language.question import Sweep
+from engine.language.system import System
+from engine.settings.base import is_plain_number, read_number
+from engine.settings.numbers import names_used
+
+_SETTINGS = {name: name for name in ("x0", "horizon", "correlation", "drift", "sigma")} | {"T": "horizon"}
+_FORM = "Write NAME=FIRST:LAST:COUNT, as in K=80:120:9, or a list, as in K=90,100,115."
+
+
+def sweep_text(value: Any) -> str:
+    """From text, or from a name with its values, as a pair or a mapping."""
+    if isinstance(value, Mapping) and len(value) == 1:
+        (value,) = value.items()
+    if isinstance(value, list | tuple) and len(value) == 2 and isinstance(value[0], str):
+        name, values = value
+        if not isinstance(values, str):
+            listed = values if isinstance(values, list | tuple | range) or np.ndim(values) else [values]
+            values = ",".join(repr(read_number("sweep", each)).removesuffix(".0") for each in listed)
+        value = f"{name}={values}"
+    if not (value is None or isinstance(value, str)):
+        raise refuse("sweep", value, _FORM)
+    if text := (value or "").strip():
+        read_sweep(text)
+    return text
+
+
+def read_sweep(text: str) -> tuple[str, tuple[float, ...]]:
+    """The name, and its values in rising order."""
+    name, _, given = (part.strip() for part in text.partition("="))
+    if "=" in given:
+        raise refuse("sweep", text, f"A run sweeps one number. {_FORM}")
+    parts = given.removeprefix("[").removesuffix("]").split(":" if ":" in given else ",")
+    if not (name and all(map(str.strip, parts))) or (":" in given and len(parts) != 3):
+        raise refuse("sweep", text, _FORM if given or "=" not in text else f"It has no values. {_FORM}")
+    if len(parts) > limits.ENTRIES:
+        raise _too_many(text, len(parts))
+    try:
+        values = [read_number("a value", part) for part in parts]
+    except SettingError as error:
+        raise refuse("sweep", text, error.message[0].upper() + error.message[1:]) from None
+    if ":" in given:
+        first, last, count = values
+        if count < 1 or not count.is_integer() or (count == 1) != (first == last):
+            raise refuse(
+                "sweep",
+                text,
+                "A range needs two different ends and then a count of 2 or more, not a step, as in K=80:120:9.",
+            )
+        if count > limits.ENTRIES:
+            raise _too_many(text, count)
+        shares = np.linspace(0, 1, int(count))
+        # Rounding gives 0.3 and not 0.30000000000000004.
+        digits = 14 - int(np.floor(np.log10(max(abs(first), abs(last)) or 1)))
+        values = [round(value, digits) for value in (first * (1 - shares) + last * shares).tolist()]
+        values[0], values[-1] = first, last
+    return name, tuple(sorted({value + 0.0 for value in values}))
+
+
+def _too_many(text: str, count: float) -> SettingError:
+    return refuse("sweep", text, f"It has {count:,.0f} values, and the limit is {limits.ENTRIES:,}. Use fewer.")
+
+
+@lru_cache(maxsize=32)
+def with_swept_number(model: str, text: str) -> str:
+    """A number that only the sweep gives takes its first value, so that the model can be read."""
+    if not text:
+        return model
+    (name, values), outline = read_sweep(text), outline_of(ModelSource("model", model))
+    if (number := number_called(outline, name)) in outline.definitions:
+        return model
+    try:
+        return with_numbers(model, {number: values[0]})
+    except SettingError as error:
+        raise refuse("sweep", text, error.message) from None
+
+
+def model_sweep(model: Model, text: str) -> Sweep | None:
+    if not text:
+        return None
+    name, values = read_sweep(text)
+    if (number := number_called(model.outline, name)) not in model.numbers:
+        trouble = "changes along the path" if number in model.definitions else "is not used"
+        raise refuse("sweep", text, f"{name} {trouble}. {suggestion(name, list(model.numbers)[:40])}")
+    return Sweep(name, number, values)
+
+
+def formulas_with_sweep(given: dict[str, Any], dim: int) -> tuple[System, Sweep | None]:
+    """A setting that is swept, or a name that has no value, becomes a parameter."""
+    if not (text := given.get("sweep", "")):
+        return read_formulas(given, dim), None
+    (name, values), parameters, notes = read_sweep(text), given.get("parameters", {}), []
+    number, setting = name, _SETTINGS.get(name)
+    if name not in parameters:
+        if setting:
+            number = "swept_" + setting
+            if setting in FORMULAS and not is_plain_number(given[setting]):
+                notes.append(
+                    f"The sweep puts a constant in place of {setting} = {shown(given[setting])}. To keep that shape, "
+                    "name a number in it and sweep that."
+                )
+            own = given.get(setting)
+            given, parameters = (
+                given | {setting: number},
+                parameters | {number: own if isinstance(own, float) else values[0]},
+            )
+        elif not is_reserved(name) and any(name in names_used(value) for value in map(given.get, FORMULAS)):
+            parameters = parameters | {name: values[0]}
+        else:
+            raise refuse(
+                "sweep",
+                text,
+                f"The problem has no number called {shown(name)}. "
+                f"{suggestion(name, [*parameters, 'x0', 'T', 'sigma', 'correlation'])}",
+            )
+    if name in names_used(given.get("dim")):
+        raise refuse(
+            "sweep", text, f"dim depends on {name}, and a sweep cannot change the dimension. Make a run for each."
+        )
+    system = read_formulas(given | {"parameters": parameters}, dim)
+    return replace(system, notes=(*system.notes, *notes)), Sweep(name, number, values)
