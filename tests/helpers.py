@@ -5,6 +5,7 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 from click.testing import CliRunner
 
 from engine import Problem
@@ -28,6 +29,17 @@ def assert_near(result, value, largest_error, accuracy=1e-7):
     """Within four standard errors, and with a standard error small enough for that to mean something."""
     assert result.std_error <= largest_error, result
     assert abs(result.estimate - value) <= 4 * result.std_error + accuracy, result
+
+
+def assert_outputs(result, values, largest_errors, accuracy=1e-9):
+    """Every entry is reliable, within four standard errors and its bias, and known well enough for that to count."""
+    values = list(values)
+    assert result.reliable, result
+    for output, value, largest in zip(
+        result.outputs, values, np.broadcast_to(largest_errors, len(values)), strict=True
+    ):
+        assert output.reliable and output.std_error <= largest, output
+        assert abs(output.estimate - value) <= 4 * output.std_error + abs(output.bias or 0) + accuracy, (output, value)
 
 
 def digits(result):

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from distributed import Client
 
-from engine import SwitchError, estimate, stream
+from engine import Problem, SwitchError, estimate, stream
 from engine.running import cluster
 from tests.helpers import (
     ROOT,
@@ -128,6 +128,9 @@ def test_digits_equal_the_threaded_runs_even_when_a_worker_is_killed(machines):
     ):
         alone = estimate(case("case2"), method, seed=3, **budget)
         assert digits(estimate(case("case2"), method, seed=3, client=machines.client, **budget)) == digits(alone)
+    swept = Problem.from_model("dX = -k X dt + dW; X(0) = 9, T = 1; Var[X]; E[X]", k=1).replace(sweep="k=1,2")
+    here, there = (estimate(swept, relative=1e-3, seed=3, client=client).outputs for client in (None, machines.client))
+    assert here == there and len(here) == 4
     for snapshot in stream(case("case2"), paths=6e7, seed=3, client=machines.client):
         if 1e7 < snapshot.paths < 6e7:
             victim.kill()

@@ -65,6 +65,10 @@ class Question:
         return self.system.point({}).equation() if self.sweep else self.equations[0]
 
     @cached_property
+    def own_numbers(self) -> dict[str, float]:
+        return self.system.point({}).numbers
+
+    @cached_property
     def points(self) -> list[Point]:
         return list(map(self._point, range(len(self.sweep.values) if self.sweep else 1)))
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.errors import shown
 from engine.findings import Finding, advise, note, objection, objections
 from engine.kernels.pointwise import formula_at
 from engine.language.outputs import Formula
@@ -134,17 +133,17 @@ class Entry:
         return fit_slope(self.series, self.setup.block_paths)
 
     def about_formula(self) -> Finding | None:
-        name, paths = shown(self.formula.name), self.tally.blocks * self.setup.block_paths
+        paths = self.tally.blocks * self.setup.block_paths
         if any(self.means[k].tally.mean == 0 for k in self.formula.events):
             return objection(
                 "empty_event",
-                f"The condition in {name} held on none of {paths:,} paths, so there is nothing to average. Check "
+                f"The condition held on none of {paths:,} paths, so there is nothing to average. Check "
                 "that paths can meet it, or loosen it.",
             )
         if not self.has_value:
             return objection(
                 "no_value",
-                f"{name} has no value at the estimated means: it divides by 0, or takes the root or logarithm of a "
+                "At the estimated means, it divides by 0, or takes the root or logarithm of a "
                 "negative number. Ask for its means one by one to see which.",
             )
         if self.is_straight:

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from engine.analysis.rough import with_centres
-from engine.errors import SettingError, StrayError, SwitchError, UnsuitedError
+from engine.errors import SettingError, StrayError, SwitchError, UnsuitedError, shown
 from engine.findings import Remedy, objections
 from engine.kernels.compiling.timing import working_time
 from engine.language.question import Question
@@ -85,7 +85,7 @@ class Run:
             advising = _advising(self.setup.estimator, self.setup.question, self.setup.plan.advice)
             with closing(pool.results(self.spec, todo)) as results, advising:
                 waited = busy = self.progress.seconds
-                clock, shown = time.perf_counter(), -math.inf
+                clock, yielded = time.perf_counter(), -math.inf
                 for batch in results:
                     tally, _, core_seconds = self.progress
                     if batch is not None:
@@ -97,12 +97,14 @@ class Run:
                     self.progress = Progress(tally, max(waited, busy), core_seconds)
                     if self._stopped_by():
                         break
-                    if tally.blocks > 1 and now - shown >= self.interval:
+                    if tally.blocks > 1 and now - yielded >= self.interval:
                         yield self.snapshot()
-                        clock = shown = time.perf_counter()
+                        clock = yielded = time.perf_counter()
         last = self.snapshot(self._stopped_by())
         if not any(entry.has_value for entry in last.entries):
-            raise SettingError("model", objections(last.findings)[0].message)
+            raise SettingError(
+                "model", f"{shown(last.entry.formula.name)} has no value. {objections(last.findings)[0].message}"
+            )
         yield last
 
     def finish(self, pool: Pool | None = None) -> Snapshot:

@@ -62,7 +62,7 @@ class App:
 
     def act(self, name: str, arg: str, value: str) -> None:
         """What the visitor did. An action may return a file's name and text, for the browser to save."""
-        views = (self, self.sidebar.numbers, self.headline, self.export, self.tab)
+        views = (self, self.sidebar.numbers, self.headline, self.headline.outputs, self.export, self.tab)
         file = None
         for handler in filter(None, (getattr(view, f"on_{name}", None) for view in views)):
             with suppress(StaleControlError):

@@ -1,16 +1,19 @@
 """Keeps the live run in step with the store, and tells the views what to draw."""
 
 import gc
+import math
 import threading
 import time
 from collections.abc import Generator
 from importlib import import_module
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from engine import SettingError, Snapshot, SwitchError
 from engine.analysis.portrait import Portrait, portrait
 from engine.analysis.profiles import Profiles, profiles
-from engine.reference.values import Reference, reference
+from engine.reference.values import Reference, entry_reference
 from engine.running.run import Run, draw_seed
 from engine.running.threads import in_background
 from engine.settings.budget import Budget
@@ -19,6 +22,7 @@ from engine.teaching.story import Story, story
 from explorer.state.store import Store
 from explorer.state.worker import Task, Worker
 
+_JUDGING_SHARE = 0.2  # of a run's time, which matters with hundreds of entries
 _COMPILING_AFTER = 1.5  # seconds without an estimate
 
 
@@ -48,6 +52,8 @@ class Controller:
         self.frame = Frame(store.job)
         self.failure: SwitchError | None = None  # of the run, as the store's error is of the settings
         self.pins: list[Snapshot] = []
+        self._output, self._swept = "", math.nan  # what the plots follow: a name, and a value of the sweep
+        self._latest: Snapshot | None = None
         self._asked: dict[str, object] = {}
         self._answers: dict[str, tuple[Any, SwitchError | None]] = {}
         self._last_good: Frame | None = None
@@ -107,11 +113,12 @@ class Controller:
         setup = snapshot.setup
         job = Job(setup.problem, setup.method, setup.budget)
         self.store.load(job)
-        self._begin(Frame(job, snapshot))
+        self._begin(Frame(job, self._followed(snapshot)))
 
     def _begin(self, frame: Frame) -> None:
         self._last_good = self.frame if self.frame.snapshot else self._last_good
         self.worker.forget("live", "reference")
+        self._latest = None
         self.frame, self.failure, self._started_at, self._begun = frame, None, time.monotonic(), True
         if not frame.job.problem.model:
             self.worker.start("profiles", _once(profiles, frame.job.problem))
@@ -119,9 +126,25 @@ class Controller:
     def _snapshots(self, job: Job) -> Generator[Snapshot, None, None]:
         run = Run(*job)
         for snapshot in run.snapshots():
-            run.interval = 0.0 if self.store.slow_motion else 0.1
-            snapshot.warnings  # noqa: B018 - fits the tail here, off the page's thread
+            started = time.thread_time()
+            _ = snapshot.findings, snapshot.outputs  # judged here, off the page's thread
+            run.interval = 0.0 if self.store.slow_motion else max(0.1, (time.thread_time() - started) / _JUDGING_SHARE)
             yield snapshot
+
+    def follow(self, output: str | None = None, swept: float | None = None) -> None:
+        self._output, self._swept = output or self._output, self._swept if swept is None else swept
+        if self.frame.snapshot:
+            self.worker.forget("reference")
+            self.frame = Frame(self.frame.job, self._followed(self.frame.snapshot))
+
+    def _followed(self, snapshot: Snapshot) -> Snapshot:
+        """Until a point of a sweep is chosen, it is the one nearest to the problem's own number."""
+        question, point = snapshot.setup.question, 0
+        names = [formula.name for formula in question.formulas]
+        if sweep := question.sweep:
+            near = self._swept if self._swept in sweep.values else question.own_numbers[sweep.number]
+            point = int(np.abs(np.array(sweep.values) - near).argmin())
+        return snapshot.following(point * len(names) + (names.index(self._output) if self._output in names else 0))
 
     def pause(self, paused: bool) -> None:
         if (task := self.worker.get("live")) and self.state not in ("finished", "stopped"):
@@ -153,16 +176,19 @@ class Controller:
             if task.error:
                 self.failure = task.error
                 self._fall_back()
-            elif not (self.frame.snapshot and task.paused):  # a step under way when it paused can wait
-                self.frame = self.frame._replace(snapshot=task.latest)
-        if self.frame.snapshot and watched:
+            elif task.latest is not self._latest and not (self.frame.snapshot and task.paused):
+                self._latest = task.latest  # a step under way when it paused can wait
+                self.frame = self.frame._replace(snapshot=self._followed(task.latest))
+        if self.frame.snapshot and watched and not self.frame.snapshot.setup.plan.outdated:
             self._find_reference()
         self.worker.tick(watched, hidden="" if followed else "live")
 
     def _find_reference(self) -> None:
         """It starts only after a first estimate, so that a dragged slider does not queue these up."""
-        problem = self.frame.job.problem
-        solving = self.worker.get("reference") or self.worker.start("reference", _once(reference, problem))
+        run = self.frame.snapshot
+        assert run
+        find = _once(entry_reference, run.setup.question, run.followed)
+        solving = self.worker.get("reference") or self.worker.start("reference", find)
         if solving.done:
             self.frame = self.frame._replace(reference=solving.latest, reference_known=True)
 
@@ -171,8 +197,10 @@ class Controller:
         job, snapshot = self.frame.job, self.frame.snapshot
         if snapshot is None:
             return job
-        tolerance = snapshot.setup.plan.tolerance  # it chose the time steps
-        return job._replace(budget=Budget(paths=snapshot.paths, tolerance=tolerance, seed=snapshot.seed))
+        plan = snapshot.setup.plan  # its tolerances chose the time steps
+        return job._replace(
+            budget=Budget(paths=snapshot.paths, tolerance=plan.tolerance, relative=plan.relative, seed=snapshot.seed)
+        )
 
 
 def _once(function: Any, *arguments: Any) -> Generator[Any, None, None]:

@@ -1,7 +1,7 @@
 """One visitor's settings. It holds what the controls show, valid or not, and the last valid job."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import param
@@ -25,6 +25,7 @@ TABS = ("Live", "How it works", "Lessons", "Model", "Compare", "Tune")
 SHAPES, MODEL = "Formulas", "Model"
 _FIRST_MODEL = "black-scholes"
 SCENES = read_asset("walkthrough.toml")["scenes"]
+_OF_MODELS = ["model", "derivative", "sweep"]
 _SHAPED = ("sigma", "payoff")
 _SETTINGS = [*GROUP_OF, *shapes.SLIDERS, "sigma_shape", "payoff_shape", "resample"]
 _CONTROLS = {*_SETTINGS, "preset", "mode", "slow_motion"}
@@ -156,7 +157,7 @@ class Store(_Controls):
     def _show_problem(self, values: dict[str, Any]) -> None:
         """The other mode's controls keep what they hold."""
         if "model" in values:
-            self._show(values | {"model": values["model"].rstrip()}, ["model", "derivative"], mode=MODEL)
+            self._show(values | {"model": values["model"].rstrip()}, _OF_MODELS, mode=MODEL)
             return
         shaped: dict[str, Any] = {}
         for setting in _SHAPED:
@@ -172,7 +173,7 @@ class Store(_Controls):
 
     def _mode_chosen(self, event: Any) -> None:
         if not self._editing:
-            self._show({"model": self.model or preset(_FIRST_MODEL).problem["model"]}, ["model", "derivative"])
+            self._show({"model": self.model or preset(_FIRST_MODEL).problem["model"]}, _OF_MODELS)
             self._check(usual_method=True)
             self.tab = "Model" if self.mode == MODEL else "Live" if self.tab == "Model" else self.tab
 
@@ -201,13 +202,13 @@ class Store(_Controls):
 
     def _check(self, usual_method: bool = False) -> None:
         """A method that the visitor chose stays, until the problem becomes one of the other kind."""
-        unused = set(Problem.names()) - {"model", "derivative"} if self.mode == MODEL else {"model"}
+        unused = set(Problem.names()) - set(_OF_MODELS) if self.mode == MODEL else {"model"}
         values = {name: getattr(self, name) for name in GROUP_OF if name not in unused}
         if usual_method:
             values["method"] = MODEL_METHOD if self.mode == MODEL else DEFAULT_METHOD
             self._show(values, ["method"])
         try:
-            if self.mode == MODEL:
+            if self.mode == MODEL and not self.model.strip():
                 Problem.from_model(self.model)  # an empty one must not pass for no model at all
             given = {name: value for name, value in values.items() if name in FORMULAS or str(value).strip()}
             job = build_job(applicable(given))
@@ -218,8 +219,11 @@ class Store(_Controls):
             self._announce(job)
 
     def _announce(self, job: Job) -> None:
+        name = CUSTOM
+        with suppress(SettingError):  # a number may come from the sweep alone
+            name = _PRESET_NAMES.get(identity(job.problem.replace(derivative="", sweep="")), CUSTOM)
         with self._quietly():
-            self.preset = _PRESET_NAMES.get(identity(job.problem.replace(derivative="")), CUSTOM)
+            self.preset = name
         self.param.update(job=job, error=None, notices=[])
 
 

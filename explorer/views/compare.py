@@ -66,6 +66,10 @@ def _differences(problems: list[Problem]) -> Markup:
     return tag("div", " · ".join(lines), classes="guide") if names else Markup()
 
 
+def _asked(run: Snapshot) -> tuple[object, ...]:
+    return identity(run.setup.problem), run.followed
+
+
 class Compare(Tab):
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller)
@@ -89,15 +93,18 @@ class Compare(Tab):
         del self.controller.pins[one_of(index, range(len(self.controller.pins)))]
 
     def _lineup(self, groups: list[tuple[Snapshot, ...]]) -> tuple[Lineup, list[Problem]]:
-        problems = {identity(runs[-1].setup.problem): runs[-1].setup.problem for runs in groups}
+        problems = {_asked(runs[-1]): runs[-1].setup.problem for runs in groups}
         entries, self._letters = [], []
         for count, runs in enumerate(groups, 1):
-            place = list(problems).index(identity(runs[-1].setup.problem))
+            place = list(problems).index(_asked(runs[-1]))
             self._letters.append(f"problem {ascii_uppercase[place]}, " * (len(problems) > 1))
             entries.append(Entry(f"run {count}", RUN_COLOURS[count - 1], runs, place > 0))
         frame, truth = self.controller.frame, None
         if len(problems) == 1:
-            truth = frame.reference if identity(frame.job.problem) in problems else stored_reference(*problems.values())
+            if frame.snapshot and _asked(frame.snapshot) in problems:
+                truth = frame.reference
+            elif groups[0][-1].followed == 0:
+                truth = stored_reference(*problems.values())
         return Lineup(entries, truth), list(problems.values())
 
     def refresh(self) -> None:

@@ -6,10 +6,11 @@ from engine.reference.values import distance
 from engine.statistics.doubts import FEWEST_BLOCKS
 from engine.words import amount, duration, plus_minus
 from explorer.markup import Markup, div, join, tag
-from explorer.state.controller import Frame
+from explorer.state.controller import Controller, Frame
 from explorer.state.offers import Offer, offers
 from explorer.style import RUN_COLOURS
 from explorer.views.controls import button, control, progress
+from explorer.views.outputs import Outputs
 from explorer.views.view import View
 from explorer.wording import number
 
@@ -22,6 +23,8 @@ MOST_PINS = len(RUN_COLOURS)
 
 
 def _truth(frame: Frame, run: Snapshot) -> str:
+    if not run.entry.has_value:
+        return ""
     if (truth := frame.reference) is None:
         return "No true value is known to compare with." if frame.reference_known else ""
     digits = plus_minus(truth.value, 10 * truth.error).partition(" ± ")[0]
@@ -42,6 +45,10 @@ def _unless_lost(state: str) -> Markup:
 
 
 class Headline(View):
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller)
+        self.outputs = Outputs(controller)
+
     def on_run(self, name: str, value: str) -> None:
         if not self.store.error:
             self.store.notices = []
@@ -57,7 +64,7 @@ class Headline(View):
         pins, run = self.controller.pins, self.controller.frame.snapshot
         if len(pins) >= MOST_PINS:
             self.store.notices = [f"{MOST_PINS} runs are pinned already. Remove one in the Compare tab."]
-        elif run and run not in pins:
+        elif run and run.entry.has_value and run not in pins:
             pins.append(run)
 
     def on_offer(self, label: str, value: str) -> None:
@@ -81,13 +88,14 @@ class Headline(View):
             return join(
                 div(tag("span", "–", classes="estimate"), tag("span", waiting), classes="top"), div(classes="facts")
             )
-        verdict, look = ("reliable", "good") if run.reliable else ("not reliable", "bad")
+        verdict, look = ("reliable", "good") if run.outputs[run.followed].reliable else ("not reliable", "bad")
         now = "It is still running." if state == "running" else f"The run is {state}."
         if self.controller.error:
             now, verdict, look = "This is from the last settings that ran.", "out of date", "waiting"
         elif self._too_early:
             verdict, look = "too early to judge", "waiting"
         top = div(
+            tag("span", run.entry.formula.name, classes="followed") if len(run.entries) > 1 else "",
             tag("span", plus_minus(run.estimate, run.std_error), classes="estimate"),
             tag("span", verdict, classes=f"verdict {look}", title="This says whether the error bar can be believed."),
             tag("span", _truth(frame, run), classes="reference"),
@@ -138,9 +146,13 @@ class Headline(View):
                 "Resume" if state == "paused" else "Pause", "pause", "", "Hold the run, or let it go on.", disabled=over
             ),
             button("Stop", "stop", "", "End the run and keep its result.", disabled=over),
-            button("Pin", "pin", "", "Keep this run for the Compare tab.", disabled=run is None),
+            button("Pin", "pin", "", "Keep this run for the Compare tab.", disabled=not (run and run.entry.has_value)),
             progress(run.progress if run else 0),
             control(self.store, "slow_motion"),
             classes="buttons",
         )
-        return join(div(div(self._top(frame, state), classes="headline"), buttons, classes="summary"), self._messages())
+        return join(
+            div(div(self._top(frame, state), classes="headline"), buttons, classes="summary"),
+            self.outputs.render(not self._too_early),
+            self._messages(),
+        )

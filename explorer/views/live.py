@@ -7,6 +7,7 @@ from explorer.plots.convergence import Convergence
 from explorer.plots.levels import LevelMeans, LevelVariances, LevelWork
 from explorer.plots.live import Plot
 from explorer.plots.slope import Slope
+from explorer.plots.sweep import SweepCurve
 from explorer.plots.switches import Switches
 from explorer.plots.weights import Magnitudes, Population, Tail
 from explorer.state.controller import Controller
@@ -14,6 +15,7 @@ from explorer.state.pace import Pace
 from explorer.views.view import Tab
 
 _KINDS: tuple[type[Plot], ...] = (
+    SweepCurve,
     Convergence,
     Slope,
     Switches,
@@ -39,7 +41,11 @@ class Live(Tab):
             return
         self._unbuilt = []
         if frame.snapshot:
-            kinds = [kind for kind in _KINDS if kind.suits(frame.snapshot)]
+            kinds = [
+                kind
+                for kind in _KINDS
+                if (frame.snapshot.entry.has_value or kind is SweepCurve) and kind.suits(frame.snapshot)
+            ]
             # When a class arrives, building every page's plots at once would leave them all without frames.
             self._unbuilt = [kind for kind in kinds if not self.has_built(kind)][1:] if Pace.crowded() else []
             self.plots = [self.plot(kind) for kind in kinds if kind not in self._unbuilt]

@@ -16,15 +16,17 @@ from explorer.views.profile import profile
 from explorer.views.view import View
 
 _PROBLEM_FOLDS = {
-    SHAPES: ("Drift, start and horizon", ("drift", "dim", "x0", "horizon", "correlation", "parameters", "derivative")),
-    MODEL: ("Derivative", ("derivative",)),
+    SHAPES: [("Drift, start and horizon", ("drift", "dim", "x0", "horizon", "correlation", "parameters"))],
+    MODEL: [],
 }
 _FOLDS = (
-    ("Budget and seed", ("seconds", "paths", "tolerance", "seed")),
+    ("Sweep and derivative", ("sweep", "derivative")),
+    ("Budget and seed", ("seconds", "paths", "tolerance", "relative", "seed")),
     ("More", ("resampling", "rho", "particles", "antithetic")),
 )
 _OPTIONS: dict[str, dict[str, object]] = {
     "seed": {"placeholder": "drawn for each run"},
+    "sweep": {"placeholder": "such as T=0.5:3:6"},
     "preset": {"options": preset_groups()},
 }
 _LONGEST_TYPESET = 200
@@ -86,7 +88,7 @@ class Sidebar(View):
             "resampling" in used
         )
         folds = []
-        for title, names in (_PROBLEM_FOLDS[store.mode], *_FOLDS):
+        for title, names in (*_PROBLEM_FOLDS[store.mode], *_FOLDS):
             if usable := [name for name in names if name in used or name not in Method.names()]:
                 folds.append(tag("details", tag("summary", title), *map(self._control, usable), data_key=title))
         summary = div(ESTIMATORS[store.method].summary, classes="guide", data_key="summary")

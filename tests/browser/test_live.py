@@ -3,6 +3,7 @@ import io
 import re
 import shlex
 import time
+from urllib.parse import urlencode
 
 import pytest
 from playwright.sync_api import expect
@@ -190,3 +191,18 @@ def test_a_textbook_preset_runs_auto_and_draws_its_levels(visit):
     visitor.choose("preset", "Case 2")
     shows(visitor, case("case2"))
     assert visitor.filled("switches.bars")
+
+
+def test_a_click_chooses_the_output_and_a_sweep_is_a_curve(visit):
+    model = "dX = -X dt + dW; X(0) = 1, K = 0.5, T = 1; call = E[max(X - K, 0)]; spread = Var[X]"
+    visitor = visit(urlencode({"model": model, "sweep": "K=0:1:5", "tolerance": 1e-3, "seed": 1}))
+    call = visitor.finished()
+    curve = visitor.filled("sweep.curve")
+    assert curve["at"] == [0, 0.25, 0.5, 0.75, 1] and curve["estimate"] == sorted(curve["estimate"], reverse=True)
+    assert float(call.split()[0]) == pytest.approx(curve["estimate"][2], abs=1e-4) and curve["low"] < curve["high"]
+    visitor.field("point").fill("4")
+    wait_for(lambda: visitor.data("sweep.chosen")["at"] == [1])
+    visitor.press("spread")
+    visitor.sees(".reference", "The true value, 0.4323")
+    wait_for(lambda: visitor.data("convergence.run")["estimate"][-1] == pytest.approx(0.4323, abs=5e-3))
+    assert visitor.download(lambda: visitor.page.get_by_label("CSV: outputs").click()).count(b"spread") == 5

@@ -1,0 +1,51 @@
+"""The headline's list of outputs, and the point of a sweep. They choose what the plots follow."""
+
+from engine import Snapshot
+from engine.results.outputs import csv_rows
+from engine.tables import to_csv
+from engine.words import plus_minus
+from explorer.markup import Markup, div, join, tag
+from explorer.state.actions import StaleControlError, one_of
+from explorer.views.controls import button, slider
+from explorer.views.view import View
+from explorer.wording import number
+
+
+class Outputs(View):
+    @property
+    def _run(self) -> Snapshot:
+        if (run := self.controller.frame.snapshot) is None:
+            raise StaleControlError
+        return run
+
+    def on_follow(self, name: str, value: str) -> None:
+        self.controller.follow(output=one_of(name, (each.name for each in self._run.outputs)))
+
+    def on_point(self, name: str, value: str) -> None:
+        values = sweep.values if (sweep := self._run.setup.question.sweep) else ()
+        self.controller.follow(swept=values[one_of(value, range(len(values)))])
+
+    def on_table(self, name: str, value: str) -> tuple[str, str]:
+        return "outputs.csv", "\ufeff" + to_csv(csv_rows(self._run.outputs))
+
+    def render(self, judged: bool = True) -> Markup:
+        run = self.controller.frame.snapshot
+        if run is None or len(run.entries) == 1:
+            return Markup()
+        question, point = run.setup.question, run.entry.point
+        count, parts = len(question.formulas), []
+        for output in run.outputs[point * count : (point + 1) * count] if count > 1 else ():
+            doubted = tag("span", "not reliable", classes="doubted") if judged and not output.reliable else ""
+            label = join(
+                tag("span", output.name, classes="name"),
+                tag("span", plus_minus(output.estimate, output.std_error)),
+                doubted,
+            )
+            chosen = str(output.name == run.entry.formula.name).lower()
+            parts.append(button(label, "follow", output.name, "Let the plots follow this output.", aria_pressed=chosen))
+        if (sweep := question.sweep) and len(sweep.values) > 1:
+            value = tag("output", number(sweep.values[point], ".6g"))
+            span, words = (0, len(sweep.values) - 1, 1), "Choose the point of the sweep that the plots follow."
+            parts.append(slider("point", "point", f"At {sweep.name} =", point, span, words, beside=value))
+        save = button("CSV", "table", "", "Save every output as a table.", classes="quiet", aria_label="CSV: outputs")
+        return div(*parts, save, classes="outputs", data_key="outputs")
