@@ -2,6 +2,10 @@
 
 import math
 
+from scipy.special import i0e, i1e
+
+from tests.square_roots import cir_law, heston_call
+
 _STOCK = "dS = r S dt + sigma S dW; S(0) = 100, r = 5%, sigma = 0.2, T = 1; "
 
 COVERED = {
@@ -12,4 +16,24 @@ COVERED = {
         1e-3,
     ),
     "ratio": (_STOCK + "E[S^2]/E[sqrt(S)]", 1e3 * math.exp(0.14 - 0.02), 0.5),
+}
+
+COVERED |= {
+    "rate near zero": (
+        "dr = 0.5 (0.04 - r) dt + 0.4 sqrt(r) dW; r(0) = 0.03, T = 5; P[r < 0.001]",
+        cir_law(0.5, 0.04, 0.4, 0.03, 5).cdf(0.001),
+        8e-3,
+    ),
+    "extinction": ("dX = sqrt(X) dW; X(0) = 1, T = 2; P[X <= 0]", math.exp(-1), 5e-3),
+    "absorbed price": (
+        "dF = 8 sqrt(F) dW; F(0) = 100, T = 3; E[max(F - 100, 0)]",
+        100 * (i0e(200 / 96) + i1e(200 / 96)),
+        0.2,
+    ),
+    "Heston at zero": (
+        "dS = sqrt(v) S dW; dv = 1.5 (0.04 - v) dt + 0.8 sqrt(v) dB; corr(W, B) = -0.7; S(0) = 100, v(0) = 0.04, T = "
+        "1; E[max(S - 110, 0)]",
+        heston_call(1.5, 0.04, 0.8, 0.04, 1, -0.7, 110),
+        0.03,
+    ),
 }

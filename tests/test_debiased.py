@@ -124,8 +124,10 @@ def test_a_deep_level_pauses_without_changing_a_digit_and_can_be_abandoned():
 
 @pytest.mark.parametrize("method", ["euler", "mlmc", "debiased", "auto"])
 def test_a_root_that_a_step_overshoots_counts_as_zero(method):
-    result = estimate(Problem(**CIR | {"sigma": "0.35*sqrt(x)"}), method, tolerance=1e-3, seed=1)
-    assert_near(result, 0.05 - 0.02 * math.exp(-2.5), 1e-3, accuracy=abs(result.bias or 0))
+    """An edge that moves is no edge of one coordinate."""
+    problem = Problem(**CIR | {"drift": "0.01 + 0.5*(0.05 + 0.01*t - x)", "sigma": "0.35*sqrt(x - 0.01*t)"})
+    result = estimate(problem, method, tolerance=1e-3, seed=1)
+    assert_near(result, 0.1 - 0.02 * math.exp(-2.5), 1e-3, accuracy=abs(result.bias or 0))
     assert any("root counted as 0" in warning for warning in result.warnings)
 
 

@@ -41,8 +41,8 @@ def test_settings_links_and_runs(release, name, tmp_path):
         assert sorted(opened.warnings) == sorted(result["warnings"])
 
     fresh = cli_json("run", folder / f"{name}.toml")
-    if "levels" in stored["state"].get("plan", {}).get("details", stored["state"]) and fresh["method"] == "mlmc":
-        # It took Euler's step then. Such a run goes on with it, but a new one has other digits.
+    if fresh["method"] in ("mlmc", "debiased") or "model" in stored["settings"]["problem"]:
+        # The steps and levels have changed. A stored run goes on with its own, but a new one has other digits.
         assert abs(fresh["estimate"] - opened.estimate) < 2 * (fresh["margin"] + opened.margin)
     else:
         same_result(fresh, result)

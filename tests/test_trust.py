@@ -86,8 +86,8 @@ def test_a_bias_that_falls_like_the_root_of_the_step_is_in_the_margin(problem):
 @pytest.mark.parametrize(("stored", "words"), [(True, "true value"), (False, "disagrees with a finite-difference")])
 def test_a_known_value_counts(stored, words, monkeypatch):
     wrong = reference.Reference(0.18, 1e-7, "")
-    monkeypatch.setattr(reference, "stored_reference", lambda problem: wrong if stored else None)
-    monkeypatch.setattr(reference, "solved_reference", lambda problem, coarsening=1: wrong)
+    monkeypatch.setattr(reference, "_stored_mean", lambda *mean: wrong if stored else None)
+    monkeypatch.setattr(reference, "_solved_mean", lambda *mean, coarsening=1: wrong)
     result = estimate(case("case2"), "lookahead", tolerance=1e-3, seed=1)
     assert not result.reliable and words in result.warnings[0]
 

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from engine.analysis.roots import with_floored_roots
-from engine.analysis.survey import rough_paths
+from engine.analysis.domain import within_domain
+from engine.analysis.survey import kept_inside, rough_paths
 from engine.findings import Finding, objection
 from engine.graph import program as op
 from engine.graph.growth import degree, divisors, parts_in_x
@@ -27,7 +27,7 @@ _REACH = 10  # standard deviations, within which a pole counts
 @np.errstate(all="ignore")
 def why_no_mean(equation: Equation, k: int) -> Finding | None:
     """Of payoff k."""
-    equation = with_floored_roots(equation)
+    equation = within_domain(equation)
     graph, payoff = equation.graph, equation.payoffs[k]
     if equation.are_constant([payoff]):
         return None
@@ -56,12 +56,28 @@ def _pole(equation: Equation, k: int) -> str | None:
             if np.abs(move).max() < 1e-9:
                 break
         for point in (centre + spread @ u).T[np.linalg.norm(u, axis=0) < _REACH][:2]:
-            if _blows_up_around(equation, k, point, usual, rng):
+            if _has_no_mean_near(equation, k, point, usual, rng):
                 where = point_text(
                     equation, equation.horizon, np.where(np.abs(point) < 1e-6 * np.abs(ends).max(axis=1), 0, point)
                 )
                 return f"The payoff is infinite near {where}, which paths can reach, so it has no mean. {NO_METHOD}"
     return None
+
+
+def _has_no_mean_near(
+    equation: Equation, k: int, point: np.ndarray, usual: np.ndarray, rng: np.random.Generator
+) -> bool:
+    """On an edge, it depends on whether the payoff grows faster than paths become rare there."""
+    for i, at, inward, _, power, _ in equation.edges or ():
+        size = abs(equation.x0[i] - at) or 1.0
+        if (depth := (point[i] - at) * inward / size) < -1e-6:
+            return False
+        if depth < 1e-6:
+            x = np.repeat(point[:, None], 2, axis=1)
+            x[i] = at + inward * size * np.array([1e-5, 1e-7])
+            far, near = np.abs(payoff_at(equation, x, k))
+            return bool(np.log(near / far) / math.log(100) > max(power - 0.02, 0.05))
+    return _blows_up_around(equation, k, point, usual, rng)
 
 
 def _blows_up_around(
@@ -127,10 +143,13 @@ def _pushed(equation: Equation, pushes: tuple[float, ...]) -> tuple[np.ndarray, 
     floor = np.abs(equation.x0)[:, None] + 1e-2
     for _ in range(_MOVES):
         h = np.where(escaped, 0, np.minimum(h, horizon - t))
-        later = velocity(t + h, x + now * h)
+        later = velocity(t + h, kept_inside(equation, x + now * h, x))
         error = np.nan_to_num(np.abs(later - now) * h / (np.abs(x) + floor), nan=np.inf).max(axis=0) / 0.5
         taken = error < 1
-        x, t = np.where(taken, x + (now + later) * h / 2, x), np.where(taken, t + h * (1 + 1e-12), t)
+        x, t = (
+            np.where(taken, kept_inside(equation, x + (now + later) * h / 2, x), x),
+            np.where(taken, t + h * (1 + 1e-12), t),
+        )
         now, h = velocity(t, x), h * np.clip(0.85 / np.sqrt(error), 0.1, 3)
         # Growth at a steady rate, however fast, leaves the step alone. Only an explosion shrinks it without end.
         outward = np.abs(x + now * h).max(axis=0) > np.abs(x).max(axis=0)

@@ -8,9 +8,12 @@ import numpy as np
 from engine.analysis.stiffness import steeper, stiffness_of
 from engine.analysis.timeline import MOST_BREAKS, timeline_of
 from engine.errors import SettingError
+from engine.graph import program as op
+from engine.graph.growth import STEPWISE, parts_in_x
 from engine.language.equation import Equation, derived
 
 _FEWEST_STEPS, _USUAL_GAPS = 8, 256
+_LAST_GAPS = 2.0 ** -np.arange(3, 13)  # the time left at the last knots, in horizons, where a payoff looks at an edge
 
 
 class Grid(NamedTuple):
@@ -45,16 +48,27 @@ def grid_of(equation: Equation) -> Grid:
     needed = steeper(
         stiffness.steps_needed, max(stiffness.steps_needed[-1] / 2, _FEWEST_STEPS) * stiffness.times / horizon
     )
-    if equation.dates:
+    if equation.dates or looks_at_an_edge(equation):
         return _dated(equation, needed)
     if not len(timeline.breaks) and (evenly <= 2 * (needed[-1] + cells) or cells > MOST_BREAKS):
         return Grid(np.array([0.0, horizon]), power_of_two(evenly))
     return _through(timeline.edges, stiffness.times, needed, power_of_two(cells + min(needed[-1], _USUAL_GAPS)))
 
 
+def looks_at_an_edge(equation: Equation) -> bool:
+    """Whether a payoff is sensitive to how close to an edge a path ends. Only short last steps get that right."""
+    close = {edge.coordinate for edge in equation.edges or () if edge.close}
+    sharp = (
+        parts_in_x(equation.graph, equation.payoffs, (*STEPWISE, op.LOG, op.DIVIDE, op.SQRT, op.POWER)) if close else []
+    )
+    return bool(close & set(equation.graph.coordinates(sharp)))
+
+
 def _dated(equation: Equation, needed: np.ndarray) -> Grid:
     """Steps are taken in pairs, and a date must end one. So a gap has two steps, and is split only for more."""
     times, dates, edges = stiffness_of(equation).times, np.array(equation.dates), timeline_of(equation).edges
+    if looks_at_an_edge(equation):
+        dates = np.append(dates, equation.horizon * (1 - _LAST_GAPS))
     edges = np.union1d(
         dates, [edge for edge in edges if np.abs(dates - edge).min() > 1e-11 * edge or not edge % edges[-1]]
     )

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from engine.analysis.domain import within_domain
 from engine.analysis.grid import grid_of, grid_times
-from engine.analysis.roots import with_floored_roots
 from engine.analysis.stiffness import stiffness_of
 from engine.errors import SettingError
 from engine.kernels.pointwise import coefficients_at, payoffs_at, run_program
@@ -17,14 +17,14 @@ from engine.programs.path import dates_among, observing
 
 
 def noises_of(equation: Equation) -> int:
-    return milstein_of(with_floored_roots(equation)).mixing.shape[1]
+    return milstein_of(within_domain(equation)).mixing.shape[1]
 
 
 def walk(
     equation: Equation, times: np.ndarray, bounds: np.ndarray, normals: Iterable[np.ndarray]
 ) -> Iterator[np.ndarray]:
     """The paths at each time after the start, as (coordinate, path). Each step's normals are (noise, path)."""
-    milstein, d = milstein_of(with_floored_roots(equation)), equation.dim
+    milstein, d = milstein_of(within_domain(equation)), equation.dim
     step, x = milstein.bounded(bounds), equation.x0[:, None]
     for start, h, z in zip(times.tolist(), np.diff(times).tolist(), normals, strict=False):
         table = np.empty((d + 1 + len(milstein.mixing), z.shape[1]))
@@ -47,7 +47,7 @@ def payoffs_along(
 @np.errstate(all="ignore")
 def stays_finite(equation: Equation) -> bool:
     """Whether a thousand paths, with fine steps and strong noise, find every formula finite."""
-    equation, rng = with_floored_roots(equation), np.random.default_rng(0)
+    equation, rng = within_domain(equation), np.random.default_rng(0)
     try:
         grid = grid_of(equation)
     except SettingError:

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.analysis.domain import within_domain
 from engine.analysis.grid import grid_of, grid_times
 from engine.analysis.paths import noises_of, walk
-from engine.analysis.roots import with_floored_roots
 from engine.analysis.stiffness import stiffness_of
 from engine.kernels.pointwise import payoff_at
+from engine.language.equation import Edge
 from engine.settings.problem import Problem, equation_of
 
 _DRAWN, _TIMES, _BINS = 12, 128, 36
@@ -20,16 +21,17 @@ class Portrait(NamedTuple):
     times: np.ndarray
     paths: np.ndarray  # (coordinate, path, time)
     means: np.ndarray  # (coordinate, time), over all the paths
-    edges: np.ndarray  # of the payoff's histogram
+    edges: dict[Edge, float]  # each with the share of the paths that end on it
+    bins: np.ndarray  # of the payoff's histogram
     shares: np.ndarray
     mean: float
-    beyond: float  # the share of payoffs that lie outside the edges, or are no number
+    beyond: float  # the share of payoffs that lie outside the bins, or are no number
 
 
 @np.errstate(all="ignore")
 def portrait(problem: Problem) -> Portrait | None:
     """None if a stable path takes too many steps to be drawn quickly."""
-    equation, rng = with_floored_roots(equation_of(problem)), np.random.default_rng(0)
+    equation, rng = within_domain(equation_of(problem)), np.random.default_rng(0)
     grid = grid_of(equation)
     if (steps := max(2 * grid.steps, _TIMES)) > _MOST_STEPS:
         return None
@@ -45,8 +47,9 @@ def portrait(problem: Problem) -> Portrait | None:
     finite = payoffs[np.abs(payoffs) < 1e150]
     low, high = np.quantile(finite, [0.002, 0.998]) if len(finite) else (0.0, 0.0)
     margin = 0.0 if high - low > 1e-9 * abs(high) else abs(high) / 2 or 0.5
-    counts, edges = np.histogram(finite, _BINS, (low - margin, high + margin))
+    counts, bins = np.histogram(finite, _BINS, (low - margin, high + margin))
+    ended = {edge: float((x[edge.coordinate] == edge.at).mean()) for edge in equation.edges or ()}
     return Portrait(
         equation.labels, times[::stride], np.stack(paths, axis=2), np.stack(means, axis=1),
-        edges, counts / count, float(payoffs.mean()), float(1 - counts.sum() / count),
+        ended, bins, counts / count, float(payoffs.mean()), float(1 - counts.sum() / count),
     )  # fmt: skip

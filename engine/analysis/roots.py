@@ -21,7 +21,6 @@ _MOMENT = 1e-6  # of the horizon
 @derived
 @np.errstate(all="ignore")
 def with_floored_roots(equation: Equation) -> Equation:
-    """The equation for methods that take time steps."""
     if not (roots := radicands(equation)):
         return equation
     lifted = with_lifted(equation, roots)

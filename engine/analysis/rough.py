@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from engine.analysis.domain import within_domain
 from engine.analysis.grid import grid_of, grid_times
 from engine.analysis.paths import noises_of, payoffs_along
-from engine.analysis.roots import with_floored_roots
 from engine.analysis.stiffness import stiffness_of
 from engine.kernels.pointwise import formula_at, payoffs_at
 from engine.language.equation import Equation, derived
@@ -18,7 +18,7 @@ _PATHS, _FEWEST_STEPS, _MOST_STEPS = 512, 32, 2**13
 @derived
 @np.errstate(all="ignore")
 def _rough_means(equation: Equation) -> np.ndarray:
-    equation, rng = with_floored_roots(equation), np.random.default_rng(0)
+    equation, rng = within_domain(equation), np.random.default_rng(0)
     grid = grid_of(equation)
     if (steps := max(grid.steps, _FEWEST_STEPS)) > _MOST_STEPS:
         payoffs = payoffs_at(equation, equation.x0[:, None])

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.analysis.survey import rough_paths
 from engine.analysis.timeline import timeline_of
 from engine.errors import SettingError
 from engine.graph import program as op
@@ -18,7 +19,7 @@ from engine.graph.derivative import derivatives, or_zero
 from engine.graph.fusion import assemble_fused
 from engine.graph.graph import Graph
 from engine.kernels.pointwise import run_program
-from engine.language.equation import Equation, derived
+from engine.language.equation import SINGULAR, Equation, derived
 from engine.programs.milstein import milstein_of
 
 _PILOT_PATHS, _STRESS = 32, 1.5
@@ -91,9 +92,16 @@ def _stiffness_gauge(equation: Equation, rng: np.random.Generator) -> Callable[[
     program = assemble_fused(graph, [or_zero(graph, term) for term in twice])
     start = probe = rng.standard_normal((d, _PILOT_PATHS))
 
+    # The step tames a singular drift by itself, so the stiffness close to such an edge does not count.
+    low, high = np.repeat([[[-np.inf]], [[np.inf]]], d, axis=1)
+    for i, at, inward, *_ in (edge for edge in equation.edges or () if edge.kind == SINGULAR):
+        (low if inward > 0 else high)[i] = (
+            at + inward * np.median(np.abs(rough_paths(equation, 16)[-1, 1 + i] - at)) / 2
+        )
+
     def gauge(t: float, x: np.ndarray) -> float:
         nonlocal probe
-        probe = probe + 1e-3 * start
+        probe, x = probe + 1e-3 * start, np.clip(x, low, high)
         for _ in range(1 if d == 1 else 2):
             image = run_program(program, d, equation.horizon - t, np.vstack([x, probe]))
             size = np.abs(image).max(axis=0)

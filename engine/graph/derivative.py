@@ -59,6 +59,8 @@ def _chain(graph: Graph, value: int, rates: list[Term]) -> Term:
             return scaled(graph, da, first)
         case op.CLAMP | op.LIFT:
             return graph.add(op.GATE, (value, a, or_zero(graph, da)))
+        case op.INSIDE:
+            return either(apply(op.EQUAL, value, a), da, scaled(graph, rates[1], 1 / 64))
         case op.SOFT_CLAMP:
             return None if da is None else graph.add(op.SOFT_GATE, (*operands, da), first, second)
         case op.GATE:

@@ -9,10 +9,10 @@ import numpy as np
     CONSTANT, TIME_LEFT, COORDINATE, AFFINE, CLAMP, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MIN, MAX,
     LESS, LESS_EQUAL, EQUAL, SELECT, ABS, SQRT, EXP, LOG, SIN, COS, TAN, TANH, ATAN,
     FLOOR, ERFC, EXPM1, LOG1P, ASIN,
-    BLEND, SCALED_PRODUCT, PRODUCT_SUM, QUOTIENT, GATE, SOFT_CLAMP, SOFT_GATE, LIFT, ADVANCE,
+    BLEND, SCALED_PRODUCT, PRODUCT_SUM, QUOTIENT, GATE, SOFT_CLAMP, SOFT_GATE, LIFT, ADVANCE, INSIDE, SKEWED,
     AT,
     NAMED, TIME, MEAN,
-) = range(43)  # fmt: skip
+) = range(45)  # fmt: skip
 
 # A place is 4·row + one of these.
 REGISTER, INPUT, OUTPUT, CLOCK = range(4)
@@ -37,7 +37,10 @@ class Program(NamedTuple):
         LIFT            a, or 0 where a is below 0
         ADVANCE         b + a, with a clamped to ±(|b| + c₀); c₁ says which coordinate it moves
 
-    The last two count how often they change something.
+        INSIDE          a, kept from going more than 63/64 of the way from b to the edges c₀ and c₁
+        SKEWED          the normal a, bent into a variable ζ of mean 0 and variance 1 with 1 + b·ζ ≥ 0
+
+    LIFT and ADVANCE count how often they change something.
     """
 
     code: np.ndarray

@@ -68,6 +68,11 @@ def near(equation: Equation, point: np.ndarray) -> str:
     return "near " + point_text(equation, point[0], np.where(np.abs(point[1:]) < 1e-9, 0.0, point[1:]))
 
 
+def blown_up(equation: Equation, t: float, x: np.ndarray) -> SwitchError:
+    message = f"A path blew up, reaching {point_text(equation, t, x)}, and cannot be averaged with the others."
+    return UnsuitedError("method", f"{message} The steps are too coarse, or the model explodes.")
+
+
 def explain(equation: Equation, fault: int, t: float, x: np.ndarray) -> SwitchError:
     if fault == OVERFLOW:
         return UnsuitedError(
@@ -80,9 +85,7 @@ def explain(equation: Equation, fault: int, t: float, x: np.ndarray) -> SwitchEr
         state = "zero" if equation.dim == 1 else "singular"
         return UnsuitedError(setting, f"{sigma} is {state} at {where}, and the weights divide by it.")
     if np.abs(x).max() > _ASTRAY * (1 + np.abs(equation.x0).max()):
-        return UnsuitedError(
-            "method", f"A path blew up, reaching {where}. The steps are too coarse, or the model explodes."
-        )
+        return blown_up(equation, t, x)
     name = "payoff"
     if fault != BAD_PAYOFF:
         name = "sigma" if np.isfinite(coefficients_at(equation, t, x[:, None])[0]).all() else "drift"

@@ -17,6 +17,8 @@ from engine.kernels import vectormath
 from engine.kernels.compiling.jit import loop, scalar
 
 CHUNK = 256  # a dozen registers of this length fit the first-level cache
+_EXPONENTIAL = math.sqrt(1.5)
+_BLOWN_UP = 1e6  # times its usual range. A path that is still being clamped out there is a fault.
 Row = Any  # a bare pointer to numbers: making a view of an array would cost more than a short loop does
 
 
@@ -78,8 +80,12 @@ def evaluate(
                 _soften(operation, result, a, b, c, c0, c1, size)
             elif operation == op.LIFT:
                 events[1] += _lift(result, a, size)
-            else:
+            elif operation == op.ADVANCE:
                 events[0] += _advance(result, a, b, c0, size)
+            elif operation == op.INSIDE:
+                _inside(result, a, b, c0, c1, size)
+            else:
+                _skewed(result, a, b, size)
         for row in range(len(out)):
             values = _row(starts, strides, 4 * row + op.OUTPUT)
             for i in range(size):
@@ -190,7 +196,34 @@ def _advance(out: Row, move: Row, x: Row, bound: float, n: int) -> int:
         far = abs(move[i]) > limit
         out[i] = x[i] + (math.copysign(limit, move[i]) if far else move[i])
         clamped += far
+    for i in range(n if clamped else 0):
+        if abs(move[i]) > abs(x[i]) + bound > _BLOWN_UP * bound:
+            out[i] = math.nan
     return clamped
+
+
+@loop
+def _inside(out: Row, a: Row, x: Row, low: float, high: float, n: int) -> None:
+    low, high = low * (63 / 64), high * (63 / 64)
+    for i in range(n):
+        least, most = low + x[i] * (1 / 64), high + x[i] * (1 / 64)
+        raised = least if a[i] < least else a[i]
+        out[i] = most if raised > most else raised
+
+
+@loop
+def _skewed(out: Row, z: Row, r: Row, n: int) -> None:
+    """Andersen's QE scheme (Journal of Computational Finance 11, 2008), with ψ = r²: a squared normal up to ψ = 1.5,
+    and beyond that an atom at the edge with an exponential tail.
+    """
+    for i in range(n):
+        psi = min(r[i] * r[i], 1.5)
+        square = 1.0 / (2.0 - psi + math.sqrt(4.0 - 2.0 * psi))
+        out[i] = (2.0 * math.sqrt(square) * z[i] + r[i] * square * (z[i] * z[i] - 1.0)) / (1.0 + psi * square)
+    for i in range(0 if _within(r, -_EXPONENTIAL, _EXPONENTIAL, n) else n):
+        alive, beyond = 2.0 / (r[i] * r[i] + 1.0), vectormath.normal_law(-z[i] if r[i] > 0.0 else z[i])[0]
+        tail = vectormath.log(max(alive / max(beyond, 1e-300), 1.0)) / max(alive, 1e-300)
+        out[i] = (tail - 1.0) / r[i] if abs(r[i]) > _EXPONENTIAL else out[i]
 
 
 @loop

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -16,6 +16,22 @@ from engine.graph.ridge import Ridge, find_ridge, is_linear
 from engine.language.noise import Noise
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+# At a NATURAL edge the noise dies as fast as the distance to it, so no path arrives. At a ROOT it dies more slowly
+# and the drift points inwards, and at an ABSORBING one both vanish. A SINGULAR drift grows without bound and repels.
+NATURAL, ROOT, ABSORBING, SINGULAR = "natural", "root", "absorbing", "singular"
+
+
+class Edge(NamedTuple):
+    """An end of the interval that one coordinate keeps to."""
+
+    coordinate: int
+    at: float
+    inward: int  # 1 at a lower edge, and −1 at an upper one
+    kind: str
+    power: float  # the chance of lying within δ of it falls like δ to this power
+    close: bool  # whether paths come so close that Milstein's step will not do
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +54,7 @@ class Equation:
     texts: Mapping[str, str]
     names: tuple[str, ...]  # of the coordinates, if they come from a model, which has no `texts`
     place: str = ""  # in a sweep, such as "K = 80"
+    edges: tuple[Edge, ...] | None = None  # None until they have been looked for
     derived: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @property
@@ -76,6 +93,14 @@ class Equation:
         parts = (self.graph.operations[value] for value in self.graph.needed_for(self.payoffs))
         dates = {self.graph.operations[part.operands[1]].first for part in parts if part.code == op.AT}
         return sorted(date for date in dates if 0 < date < self.horizon)
+
+    @cached_property
+    def box(self) -> np.ndarray:
+        """Each coordinate's lower edge, and then each one's upper edge, as columns."""
+        box = np.repeat([[[-np.inf]], [[np.inf]]], self.dim, axis=1)
+        for edge in self.edges or ():
+            box[int(edge.inward < 0), edge.coordinate] = edge.at
+        return box
 
     def are_constant(self, values: Sequence[int]) -> bool:
         return None not in map(self.graph.number, values)
@@ -124,3 +149,28 @@ def with_lifted(equation: Equation, under_roots: list[int]) -> Equation:
     rows, payoffs, entries = (graph.copy_in(equation.graph, each, lifted=set(under_roots)) for each in groups)
     noise = equation.noise._replace(entries=entries)
     return replace(equation, graph=graph, drift=rows[:d], sigma=rows[d:], payoffs=payoffs, noise=noise)
+
+
+@derived
+def with_edges(equation: Equation, edges: tuple[Edge, ...]) -> Equation:
+    return equation if edges == equation.edges else replace(equation, edges=edges)
+
+
+def influences(equation: Equation, payoff: int) -> set[int]:
+    """The coordinates that a payoff depends on, directly or through the equations of others."""
+    found, todo = set[int](), equation.graph.coordinates([payoff])
+    while todo:
+        found.update(todo)
+        values = [value for i in todo for value in (equation.drift[i], *noise_row(equation, i)[0])]
+        todo = sorted(set(equation.graph.coordinates(values)) - found)
+    return found
+
+
+def noise_row(equation: Equation, i: int) -> tuple[list[int], np.ndarray]:
+    """Coordinate i's noise is these values times this matrix times dW."""
+    entries, full, mixing = equation.noise
+    return (
+        (entries[i * len(mixing) : (i + 1) * len(mixing)], mixing)
+        if full
+        else ([entries[i % len(entries)]], mixing[[i]])
+    )

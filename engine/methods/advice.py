@@ -1,5 +1,6 @@
 """Which method to try when another fails. Advice must work on the problem at hand, and never go in a circle."""
 
+from engine.analysis.domain import within_domain
 from engine.analysis.existence import why_no_mean
 from engine.analysis.paths import stays_finite
 from engine.analysis.survey import survey_of
@@ -26,15 +27,16 @@ def narrow_feature(equation: Equation) -> float | None:
 def weights_can_work(question: Question) -> bool:
     """Whether σ is invertible and continuous wherever a few rough paths go, and nothing is too brief to be found."""
     troubles = ((survey_of(e).sigma_zero, survey_of(e).sigma_jump, narrow_feature(e)) for e in question.equations)
-    return all(trouble is None for each in troubles for trouble in each)
+    close = (edge.close for each in question.equations for edge in within_domain(each).edges or ())
+    return all(trouble is None for each in troubles for trouble in each) and not any(close)
 
 
-def _is_hopeless(question: Question) -> bool:
+def is_hopeless(question: Question) -> bool:
     return all(why_no_mean(*mean) for mean in question.means)
 
 
 def instead(question: Question, failed: Method) -> Remedy:
-    if _is_hopeless(question):
+    if is_hopeless(question):
         return LAST_RESORT
     if not question.axes:
         return advise("Try method auto, which picks one that suits the problem.", method="auto")
@@ -44,7 +46,7 @@ def instead(question: Question, failed: Method) -> Remedy:
 
 
 def cross_check(question: Question) -> Remedy:
-    useless = question.axes or _is_hopeless(question)
+    useless = question.axes or is_hopeless(question)
     return Remedy() if useless else advise("Check the answer against method mlmc.", method="mlmc")
 
 

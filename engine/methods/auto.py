@@ -12,10 +12,11 @@ from msgspec.structs import replace
 from engine.errors import SettingError, SwitchError, shown
 from engine.findings import Finding, Remedy, advise, objection
 from engine.language.question import Question
-from engine.methods.advice import BY_DIFFERENCES, LAST_RESORT, guard, weights_can_work
+from engine.methods.advice import BY_DIFFERENCES, LAST_RESORT, guard, is_hopeless, weights_can_work
 from engine.methods.base import Estimator
 from engine.methods.multilevel.allocation import USUAL_ERROR
 from engine.methods.multilevel.debiased import Debiased
+from engine.methods.multilevel.faults import at_an_edge
 from engine.methods.multilevel.mlmc import Mlmc
 from engine.methods.plan import Plan, Trial
 from engine.methods.switching.lookahead import Lookahead
@@ -52,14 +53,17 @@ class Auto(Estimator):
         if not Debiased.can_answer(question):
             plan = Lookahead(Method("lookahead")).plan(question, budget)
             return _chosen(plan, "Of the methods that compute a derivative, lookahead is the quickest.", BY_DIFFERENCES)
-        levels = Debiased(Method("debiased")).trial(question, budget.seed)
+        if any(at_an_edge(*mean, LAST_RESORT) for mean in question.means):
+            return _biased(question, budget)
+        levels = Debiased(Method("debiased"), LAST_RESORT if is_hopeless(question) else _TRY_MLMC).trial(
+            question, budget.seed
+        )
         weights, trouble = _try_weights(question, budget.seed, levels)
         if weights is None and levels.plan.sound:
-            return _chosen(levels.plan, f"Of the bias-free methods, debiased is the best choice: {trouble}.")
+            reason = f"Of the bias-free methods, debiased is the best choice: {trouble}."
+            return _chosen(levels.plan, reason, LAST_RESORT if is_hopeless(question) else _TRY_MLMC)
         if weights is None:
-            reason = "No bias-free method has a finite variance on this problem, so the answer comes from mlmc and is"
-            plan = Mlmc(Method("mlmc"), LAST_RESORT).plan(question, budget)
-            return _chosen(plan, f"{reason} biased.")
+            return _biased(question, budget)
         if not levels.plan.sound:
             return _chosen(weights.plan, "Of the bias-free methods, only lookahead has a finite variance here.")
         reason = "Of the bias-free methods, lookahead is the best choice: debiased would be no quicker."
@@ -68,8 +72,13 @@ class Auto(Estimator):
         return _chosen(plan, reason, advise("Try method debiased.", method="debiased"))
 
 
+def _biased(question: Question, budget: Budget) -> Plan:
+    reason = "No bias-free method has a finite variance on this problem, so the answer comes from mlmc and is biased."
+    return _chosen(Mlmc(Method("mlmc")).plan(question, budget), reason, LAST_RESORT)
+
+
 def _chosen(plan: Plan, reason: str, advice: Remedy = _TRY_MLMC) -> Plan:
-    return replace(plan, reason=reason, advice=LAST_RESORT if plan.advice is LAST_RESORT else advice, patient=True)
+    return replace(plan, reason=reason, advice=advice, patient=True)
 
 
 def _try_weights(question: Question, seed: int, levels: Trial) -> tuple[Trial | None, str]:

@@ -65,6 +65,10 @@ class Estimator:
     def remedies(self, plan: Plan, paths: int) -> Remedies:
         raise NotImplementedError
 
+    def bias(self, plan: Plan, equation: Equation, k: int, levels: Levels | None) -> float:
+        """Of mean k, which belongs to this equation."""
+        return plan.biases[k] if plan.biases else 0.0
+
     def foreseen_deviation(self, plan: Plan, tally: Marginal, levels: Levels | None) -> float:
         """How far from the mean one block may lie for a reason that the method understands."""
         return 0.0

@@ -11,6 +11,8 @@ Taking σ half a drift step ahead does what a derivative along the drift would d
 root's derivative does not.
 """
 
+import itertools
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -20,9 +22,14 @@ from engine.graph import program as op
 from engine.graph.derivative import Term, derivatives, or_zero, scaled, times, total
 from engine.graph.fusion import assemble_fused
 from engine.graph.graph import Graph
+from engine.graph.growth import parts_in_x
 from engine.graph.program import Program
-from engine.language.equation import Equation, derived
+from engine.graph.values import Value
+from engine.language.equation import Edge, Equation, derived
+from engine.programs.edges import EdgeStep, edge_step, kept_inside
 from engine.programs.rounding import Columns, round_kinks
+
+_UNDEFINED_OUTSIDE = (op.DIVIDE, op.POWER, op.LOG, op.LOG1P)
 
 
 class Milstein(NamedTuple):
@@ -47,24 +54,123 @@ def milstein_of(equation: Equation) -> Milstein:
     inputs = [graph.add(op.COORDINATE, first=row) for row in range(d + 1 + len(columns))]
     x, h, w = inputs[:d], inputs[d], inputs[d + 1 :]
 
+    edges = {i: [edge for edge in equation.edges or () if edge.coordinate == i] for i in range(d)}
+    covariance, close = mixing @ mixing.T, [i for i in range(d) if any(edge.close for edge in edges[i])]
+
     def pushes(at: list[int]) -> list[Term]:
         return [times(graph, b, h) for b in graph.copy_in(equation.graph, equation.drift, at)]
 
-    def advance(*moves: list[Term]) -> list[int]:
+    def advance(*moves: list[Term], guarded: bool = True) -> list[int]:
         sums = (total(graph, terms) for terms in zip(*moves, strict=True))
-        return [x[i] if s is None else graph.add(op.ADVANCE, (s, x[i]), np.inf, i) for i, s in enumerate(sums)]
+        ends = [x[i] if s is None else graph.add(op.ADVANCE, (s, x[i]), np.inf, i) for i, s in enumerate(sums)]
+        inside = [kept_inside(graph, end, x[i], edges[i]) if guarded else end for i, end in enumerate(ends)]
+        return [near[i].end.node if i in near else end for i, end in enumerate(inside)]
 
-    covariance = mixing @ mixing.T
-    columns = round_kinks(graph, columns, dict(enumerate(np.diag(covariance).tolist())), h)
     push = pushes(x)
     half = [scaled(graph, each, 0.5) for each in push]
     middle = [or_zero(graph, total(graph, pair)) for pair in zip(x, half, strict=True)]
-    diffusion_at_x = [or_zero(graph, term) for term in _diffusion_term(graph, columns, covariance, d, h, w)]
-    diffusion: list[Term] = [*graph.copy_in(graph, diffusion_at_x, middle + inputs[d:])]
-    guess = advance(diffusion, push)
+    near = {i: _near_edge(graph, equation, columns, covariance, inputs, i, edges[i]) for i in close}
+    if near:
+        diffusion = _beside_edges(graph, columns, covariance, inputs, middle, near)
+    else:
+        columns = round_kinks(graph, columns, dict(enumerate(np.diag(covariance).tolist())), h)
+        diffusion = _diffusion_at(graph, columns, covariance, inputs, middle, w)
+    guess = advance(diffusion, push, guarded=bool(parts_in_x(equation.graph, equation.drift, _UNDEFINED_OUTSIDE)))
     drift, later = (graph.copy_in(equation.graph, equation.drift, at) for at in (x, guess))
     heun = [scaled(graph, times(graph, total(graph, pair), h), 0.5) for pair in zip(drift, later, strict=True)]
     return Milstein(assemble_fused(graph, advance(diffusion, heun)), graph, middle + guess, mixing)
+
+
+def _diffusion_at(
+    graph: Graph, columns: Columns, covariance: np.ndarray, inputs: list[int], at: list[int], w: list[int]
+) -> list[Term]:
+    d = len(at)
+    live = [own if graph.number(given) is None else given for own, given in zip(inputs[d + 1 :], w, strict=True)]
+    terms = _diffusion_term(graph, columns, covariance, d, inputs[d], live)
+    return [*graph.copy_in(graph, [or_zero(graph, term) for term in terms], [*at, inputs[d], *w])]
+
+
+def _near_edge(
+    graph: Graph,
+    equation: Equation,
+    columns: Columns,
+    covariance: np.ndarray,
+    inputs: list[int],
+    i: int,
+    edges: list[Edge],
+) -> EdgeStep:
+    d, row = equation.dim, {j: column[i] for j, column in columns.items() if i in column}
+    x, h, zero = Value(graph, inputs[i]), Value(graph, inputs[d]), Value(graph, graph.constant(0))
+
+    def entries(at: Value) -> dict[int, Value]:
+        copies = graph.copy_in(graph, list(row.values()), [*inputs[:i], at.node, *inputs[i + 1 :]])
+        return {j: Value(graph, copy) for j, copy in zip(row, copies, strict=True)}
+
+    def coefficients(at: Value) -> tuple[Value, Value]:
+        (drift,) = graph.copy_in(equation.graph, [equation.drift[i]], [*inputs[:i], at.node, *inputs[i + 1 : d]])
+        pairs = itertools.product(entries(at).items(), repeat=2)
+        return Value(graph, drift), sum((a * b * covariance[j, k] for (j, a), (k, b) in pairs), zero).clamp(0, np.inf)
+
+    def normal(at: Value) -> Value:
+        if len(row) == 1:  # its sign is then all that matters
+            ((j, entry),) = entries(at).items()
+            return (
+                entry.below(0).choose(-1, 1) * Value(graph, inputs[d + 1 + j]) / (h * covariance[j, j]).apply(op.SQRT)
+            )
+        shock = sum((entry * Value(graph, inputs[d + 1 + j]) for j, entry in entries(at).items()), zero)
+        return shock.apply(op.QUOTIENT, (coefficients(at)[1] * h).apply(op.SQRT))
+
+    return edge_step(x, h, edges, coefficients, normal, len(inputs))
+
+
+def _beside_edges(
+    graph: Graph,
+    columns: Columns,
+    covariance: np.ndarray,
+    inputs: list[int],
+    middle: list[int],
+    near: dict[int, EdgeStep],
+) -> list[Term]:
+    """The diffusion of the other coordinates, in two parts, as Andersen takes Heston's price.
+
+    Along the noise that moves a coordinate near its edge, they take the skewed variable that it took, which keeps
+    their correlation. Across that noise, σ sees the mean of that coordinate's two ends.
+    """
+    d, value = len(middle), partial(Value, graph)
+    others = {j: {i: entry for i, entry in column.items() if i not in near} for j, column in columns.items()}
+    along, across = [value(graph.constant(0))] * len(columns), list(map(value, inputs[d + 1 :]))
+    shared, root = np.zeros_like(covariance), value(inputs[d]).apply(op.SQRT)
+    for i, step in near.items():
+        (j, *more) = [j for j, column in columns.items() if i in column] or [-1]
+        if j < 0 or more or np.abs(shared[j]).max() > 1e-12:
+            continue  # only a fixed direction, independent of those before, can be taken out
+        loading = covariance[j] / math.sqrt(covariance[j, j])
+        (entry,) = graph.copy_in(graph, [columns[j][i]], [*inputs[:i], step.middle.node, *inputs[i + 1 :]])
+        taken = value(entry).below(0).choose(-1, 1) * step.skewed * root
+        along = [each + taken * share for each, share in zip(along, loading, strict=True)]
+        across = [
+            each - value(inputs[d + 1 + j]) * share
+            for each, share in zip(across, covariance[j] / covariance[j, j], strict=True)
+        ]
+        shared += np.outer(loading, loading)
+    at = [near[i].middle.node if i in near else each for i, each in enumerate(middle)]
+    # Only an end that the rest of the noise has no part in may stand inside σ, or the step would gain a drift.
+    free = [i for i in near if all(abs(covariance[j, j] - shared[j, j]) < 1e-12 for j in columns if i in columns[j])]
+    realised = [((value(inputs[i]) + near[i].end) / 2).node if i in free else each for i, each in enumerate(at)]
+
+    def taken_along(point: list[int], w: list[Value]) -> list[Value]:
+        return [
+            value(or_zero(graph, term))
+            for term in _diffusion_at(graph, others, shared, inputs, point, [v.node for v in w])
+        ]
+
+    # Itô's term takes off the quadratic variation that the path had, and not the one that was expected.
+    none = [value(graph.constant(0))] * len(columns)
+    parts = zip(taken_along(at, along), taken_along(at, none), taken_along(realised, none), strict=True)
+    first = [(whole - expected + had).node for whole, expected, had in parts]
+    at = [or_zero(graph, total(graph, pair)) for pair in zip(realised, first, strict=True)]
+    second = _diffusion_at(graph, others, covariance - shared, inputs, at, [each.node for each in across])
+    return [total(graph, pair) for pair in zip(first, second, strict=True)]
 
 
 def _noise(equation: Equation, graph: Graph) -> tuple[Columns, np.ndarray]:

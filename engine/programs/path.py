@@ -6,6 +6,7 @@ Whatever a payoff needs from along the path is more state. A value from a date i
 then, so that the steps do not pay for it.
 """
 
+from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -16,7 +17,8 @@ from engine.graph.derivative import or_zero, scaled, times, total
 from engine.graph.fusion import assemble_fused
 from engine.graph.graph import Graph
 from engine.graph.program import Program, Programs, stacked
-from engine.language.equation import Equation, derived
+from engine.graph.values import Value
+from engine.language.equation import ABSORBING, ROOT, Equation, derived
 
 
 class PathPrograms(NamedTuple):
@@ -92,3 +94,22 @@ def euler_step(equation: Equation) -> Program:
     moves = zip(x, drift, shocks, strict=True)
     ends = (total(graph, (at, times(graph, b, h), times(graph, shock, root))) for at, b, shock in moves)
     return assemble_fused(graph, [or_zero(graph, end) for end in ends])
+
+
+@derived
+def projected(equation: Equation) -> Equation:
+    """For Euler's step, whose state may cross an edge: the formulas see it on the edge, as in the full truncation of
+    Lord, Koekkoek and van Dijk (Quantitative Finance 10, 2010).
+    """
+    if not (crossed := [edge.coordinate for edge in equation.edges or () if edge.kind in (ROOT, ABSORBING)]):
+        return equation
+    graph = Graph()
+    x = [Value(graph, graph.add(op.COORDINATE, first=i)) for i in range(equation.dim)]
+    at = [(each.clamp(*equation.box[:, i, 0]) if i in crossed else each).node for i, each in enumerate(x)]
+    drift, sigma, payoffs, entries = (
+        graph.copy_in(equation.graph, each, at)
+        for each in (equation.drift, equation.sigma, equation.payoffs, equation.noise.entries)
+    )
+    return replace(
+        equation, graph=graph, drift=drift, sigma=sigma, payoffs=payoffs, noise=equation.noise._replace(entries=entries)
+    )

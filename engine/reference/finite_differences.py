@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgtsv
 
+from engine.analysis.domain import reached_edges, within_domain
 from engine.analysis.existence import why_no_mean
 from engine.analysis.survey import rough_paths, survey_of
 from engine.analysis.timeline import timeline_of
 from engine.graph.growth import may_jump_in_x
 from engine.kernels.pointwise import coefficients_at, payoff_at
-from engine.language.equation import Equation, derived
+from engine.language.equation import ABSORBING, NATURAL, Equation, derived
 
 _NODES, _STEPS = 400, 100  # of the coarsest grid: nodes on each side of x₀, and time steps
 _MOST_CELLS = 512
@@ -28,12 +29,18 @@ class _Domain(NamedTuple):
     above: float
     core: float  # nodes are densest within this distance of x₀
     coarsening: int
+    absorbing: tuple[bool, bool] = (False, False)  # whether each end is an edge that holds paths
 
     def offsets(self, refinement: int) -> np.ndarray:
         low, high = np.arcsinh(np.array([self.below, self.above]) / self.core)
         h = (low + high) / (2 * _NODES / self.coarsening)
         first, last = (max(int(side / h), 1) * refinement for side in (low, high))
-        return self.core * np.sinh(np.arange(-first, last + 1) * h / refinement)
+        places = np.arange(-first, last + 1) * h / refinement
+        for end, exact, held in zip(places[[0, -1]], (-low, high), self.absorbing, strict=True):
+            places += (
+                held * (exact - end) * np.maximum(places / end, 0) ** 3
+            )  # a smooth stretch puts a node on the edge
+        return self.core * np.sinh(places)
 
 
 @derived
@@ -51,17 +58,18 @@ def solve(equation: Equation, k: int = 0, coarsening: int = 1) -> list[Solution 
     )
     if jumps or not timeline.complete or len(timeline.edges) > _MOST_CELLS or why_no_mean(equation, k):
         return [None] * 3
+    if any(edge.kind != ABSORBING for edge in reached_edges(equation)):  # a fixed end would not reflect
+        return [None] * 3
+    equation = within_domain(equation)
     cloud, equation = rough_paths(equation, 256)[:, 1], equation.with_payoffs([equation.payoffs[k]])
     offsets, payoffs = cloud - equation.x0[0], payoff_at(equation, cloud[-1:])
     spread = float(np.sqrt((offsets**2).mean(axis=1)).max())
-    if not (spread > 0 and np.isfinite(payoffs).all()):
+    if not (spread > 0 and equation.x0[0] not in equation.box and np.isfinite(payoffs).all()):
         return [None] * 3
     sizes = (np.abs(payoffs).mean() + payoffs.std()) / spread ** np.arange(3)
     for widening in (2.5, 5, 20):
-        domain = _where_finite(
-            equation,
-            _Domain(widening * (spread - offsets.min()), widening * (spread + offsets.max()), spread, coarsening),
-        )
+        reach = widening * (spread - offsets.min()), widening * (spread + offsets.max())
+        domain = _where_finite(equation, _within_edges(equation, _Domain(*reach, spread, coarsening)))
         coarse, leak = _march(equation, domain, 1)
         if not leak[0] > 1e-9 * sizes[0]:
             break
@@ -76,14 +84,31 @@ def solve(equation: Equation, k: int = 0, coarsening: int = 1) -> list[Solution 
     ]
 
 
+def _within_edges(equation: Equation, domain: _Domain) -> _Domain:
+    """Beyond a natural edge the equation goes on smoothly, and the grid may too."""
+    ends, absorbing = [domain.below, domain.above], [False, False]
+    for edge in equation.edges or ():
+        side, distance = int(edge.inward < 0), abs(equation.x0[0] - edge.at)
+        if edge.kind != NATURAL and distance < ends[side]:
+            absorbing[side] = edge.kind == ABSORBING
+            ends[side] = distance * (1 if absorbing[side] else 0.99)
+    return domain._replace(below=ends[0], above=ends[1], absorbing=(absorbing[0], absorbing[1]))
+
+
+def _nodes(equation: Equation, domain: _Domain, refinement: int) -> np.ndarray:
+    x = equation.x0[0] + domain.offsets(refinement)
+    x[[0, -1]] = np.where(domain.absorbing, equation.box.ravel(), x[[0, -1]])  # exactly, whatever the rounding
+    return x
+
+
 def _where_finite(equation: Equation, domain: _Domain) -> _Domain:
     """The domain, cut short of any point where a formula fails."""
-    offsets = domain.offsets(4)
-    x = equation.x0[:, None] + offsets
+    offsets, x = domain.offsets(4), _nodes(equation, domain, 4)[None]
     values = np.vstack([*coefficients_at(equation, 0.0, x), payoff_at(equation, x)])
     bad = offsets[~np.isfinite(values).all(axis=0)]
     below, above = (0.99 * np.abs(side).min(initial=np.inf) for side in (bad[bad < 0], bad[bad > 0]))
-    return _Domain(min(domain.below, below), min(domain.above, above), domain.core, domain.coarsening)
+    held = (domain.absorbing[0] and below == np.inf, domain.absorbing[1] and above == np.inf)
+    return _Domain(min(domain.below, below), min(domain.above, above), domain.core, domain.coarsening, held)
 
 
 def _diffusion_dominates(equation: Equation, domain: _Domain, visited: np.ndarray) -> bool:
@@ -91,6 +116,7 @@ def _diffusion_dominates(equation: Equation, domain: _Domain, visited: np.ndarra
     offsets = domain.offsets(4)
     drift, sigma = coefficients_at(equation, equation.horizon / 2, equation.x0[:, None] + offsets)
     inside = (offsets >= visited.min()) & (offsets <= visited.max())
+    inside[[0, -1]] = False
     return bool((np.abs(drift[0]) * np.gradient(offsets) <= sigma[0] ** 2)[inside].all())
 
 
@@ -117,11 +143,12 @@ def _march(equation: Equation, domain: _Domain, refinement: int) -> tuple[np.nda
     Returns u, u_x and u_xx at x₀, and the same for a second solution that is fed only by the grid's ends.
     """
     offsets = domain.offsets(refinement)
-    x = equation.x0[0] + offsets
+    x, ends = _nodes(equation, domain, refinement), np.array([0, -1])
     before, after = np.diff(offsets)[:-1], np.diff(offsets)[1:]
     u = np.zeros((len(x), 2), order="F")
     u[:, 0] = _cell_averages(equation, x, domain.coarsening)
-    u[[0, -1], 1] = np.abs(u[[0, -1], 0]) + np.abs(u[:, 0]).mean()
+    u[ends, 0] = np.where(domain.absorbing, payoff_at(equation, x[None, ends]), u[ends, 0])
+    u[ends, 1] = np.where(domain.absorbing, 0, np.abs(u[ends, 0]) + np.abs(u[:, 0]).mean())
     edges = timeline_of(equation).edges
     shares = (
         np.maximum(

@@ -22,6 +22,7 @@ from engine.words import plus_minus
 # the tangent's own rise. For a ratio, the denominator must then be twelve errors from 0.
 _REACH, _BEND = 4, 0.5
 _ROUNDING = 4e-16
+_OVERRUN = 2  # a run may find this many times the bias that its pilot allowed. The margin then grows to match.
 NEAR_ZERO = 4  # standard errors, within which an estimate cannot be told from 0
 
 
@@ -36,16 +37,17 @@ class Tangent(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def tangent_of(setup: Setup, tally: Tally, formula: Formula) -> Tangent:
+def tangent_of(tally: Tally, formula: Formula, biases: list[float] | None) -> Tangent:
+    """With these `biases` of the means."""
     means, covariances = tally.means[formula.means], tally.covariances(formula.means)
     found = formula_at(formula, means)
     values, gradients = np.where(np.isfinite(found).all(axis=0), found[0], np.nan), found[1:]
     variances = np.maximum(np.einsum("ip,ijp,jp->p", gradients, covariances, gradients), 0)
     if not formula.plain:  # where large terms cancel, their rounding is what is left
         variances += (_ROUNDING * np.abs(gradients * means).sum(axis=0)) ** 2
-    parts = gradients * np.array(setup.plan.biases)[formula.means] if setup.plan.biases else 0 * gradients
-    biases = np.copysign(np.abs(parts).sum(axis=0), parts.sum(axis=0))  # rough biases are not trusted to cancel
-    return Tangent(values, gradients, covariances, np.sqrt(variances) + 0 * values, biases + 0 * values)
+    parts = gradients * np.array(biases)[formula.means] if biases else 0 * gradients
+    bias = np.copysign(np.abs(parts).sum(axis=0), parts.sum(axis=0))  # rough biases are not trusted to cancel
+    return Tangent(values, gradients, covariances, np.sqrt(variances) + 0 * values, bias + 0 * values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +114,7 @@ class Entry:
         """The size of a bias that the tolerance asked for, or else 0."""
         size, own = abs(self.bias or 0.0), self.setup.plan.allowed_biases
         allowed = np.abs(self.tangent.gradients[:, self.point]) @ [own[mean.index] for mean in self.means] if own else 0
-        return size if size <= max(bias_share(self.setup.budget.target(self.estimate)), allowed * (1 + 1e-9)) else 0.0
+        return size if size <= _OVERRUN * max(bias_share(self.setup.budget.target(self.estimate)), allowed) else 0.0
 
     @cached_property
     def lead(self) -> Mean:
@@ -200,7 +202,8 @@ def entries_of(setup: Setup, tally: Tally) -> list[Entry]:
     """By the sweep's value, and then by output."""
     question = setup.question
     means = [Mean(setup, k, tally[k]) for k in range(len(question.means))]
-    tangents = {formula.name: tangent_of(setup, tally, formula) for formula in question.formulas}
+    biases = setup.plan.biases and [mean.bias for mean in means]
+    tangents = {formula.name: tangent_of(tally, formula, biases) for formula in question.formulas}
     return [
         Entry(setup, tally, formula, point, tangents[formula.name], [means[k] for k in formula.means[:, point]])
         for formula, point in question.entries

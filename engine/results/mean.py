@@ -29,12 +29,18 @@ class Mean:
         return self.setup.plan.sampling.summary(self.setup.question, self.tally.counts)
 
     @cached_property
+    def bias(self) -> float:
+        setup = self.setup
+        levels = self.levels if setup.plan.biases and not setup.plan.outdated else None
+        return setup.estimator.bias(setup.plan, setup.question.means[self.index][0], self.index, levels)
+
+    @cached_property
     def disagreement(self) -> Finding | None:
         """With a known value. The error bar of a short run is itself too unsure to be held against one."""
-        question, biases = self.setup.question, self.setup.plan.biases
+        question = self.setup.question
         if self.tally.blocks < FEWEST_BLOCKS or self.index % -(-len(question.means) // _MOST_CHECKED):
             return None
-        margin = Z95 * self.tally.std_error + abs(biases[self.index] if biases else 0.0)
+        margin = Z95 * self.tally.std_error + abs(self.bias)
         return disagreement(question, self.index, self.tally.mean, margin)
 
     def doubt(self, fewest_blocks: int = FEWEST_BLOCKS) -> Finding | None:

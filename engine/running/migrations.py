@@ -5,12 +5,13 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from engine.analysis.domain import reached_edges
 from engine.findings import Finding, Remedy
 from engine.kernels.layout import COUNTS_SHAPE
 from engine.methods.registry import estimator_of, particles_of
 from engine.settings.job import Job
 from engine.settings.method import Method
-from engine.settings.problem import question_of
+from engine.settings.problem import equation_of, question_of
 
 
 def upgrade(state: dict[str, Any], version: int, job: Job) -> dict[str, Any]:
@@ -41,7 +42,7 @@ def _from_version_2(state: dict[str, Any], job: Job) -> dict[str, Any]:
     if "particles" in details:
         sampling: Any = particles_of(Method(**old["method"]), int(details["particles"]))
     elif "levels" in details:
-        sampling = {"type": "EulerSampling", **details}
+        sampling = {"type": "EulerSampling", "truncated": False, **details}
     else:
         equations = [details | {"centres": [details["centre"]]}]
         renamed = {"equations": equations, "levels": details["rungs"], "reflections": details["mirrors"]}
@@ -50,10 +51,19 @@ def _from_version_2(state: dict[str, Any], job: Job) -> dict[str, Any]:
     plan = old | {"sampling": sampling, "findings": [findings], "advice": Remedy(old["advice"])}
     if old["bias"] is not None:
         plan |= {"biases": [old["bias"]], "allowed_biases": [old.get("allowed_bias", 0.0)]}
-    return state | {"plan": msgspec.to_builtins(plan | {"outdated": _what_changed(job)})}
+    return state | {"plan": msgspec.to_builtins(plan | {"outdated": _what_changed(job) or _about_edges(job, old)})}
 
 
 def _what_changed(job: Job) -> str:
     if not question_of(job.problem).is_one_mean:
         return "The release that began this run read its model as another problem."
+    return ""
+
+
+def _about_edges(job: Job, plan: dict[str, Any]) -> str:
+    """Other runs go on with the steps that they began with, which their plan describes."""
+    equation = equation_of(job.problem)
+    read = equation.graph.coordinates(equation.payoffs)
+    if "particles" not in plan["details"] and any(edge.coordinate in read for edge in reached_edges(equation)):
+        return "The release that began this run let its paths cross an edge that the model cannot cross."
     return ""

@@ -81,7 +81,7 @@ class Stopping:
     def _excesses(self, tally: Tally) -> np.ndarray:
         """The first output's standard errors over the wanted ones. NaN where it has no value."""
         setup = self.setup
-        tangent = tangent_of(setup, tally, setup.question.formulas[0])
+        tangent = tangent_of(tally, setup.question.formulas[0], setup.plan.biases)
         wanted = setup.estimator.wanted_error(setup.plan, setup.budget.target(tangent.values), tangent.biases)
         return np.where(tangent.errors == 0, 0, tangent.errors / wanted)
 
@@ -122,7 +122,7 @@ class Stopping:
         short = np.flatnonzero(self._hopeful & ~(excesses <= 1))
         if first.plain and not setup.budget.relative and (excesses[short] <= _FAR).any():
             return False
-        tangent = tangent_of(setup, tally, first)
+        tangent = tangent_of(tally, first, setup.plan.biases)
         entries = (
             Entry(setup, tally, first, k, tangent, [Mean(setup, j, tally[j]) for j in first.means[:, k]])
             for k in short.tolist()

@@ -4,10 +4,11 @@ import numpy as np
 from bokeh.models import BasicTicker, DataRange1d, NumeralTickFormatter
 
 from engine.analysis.portrait import Portrait
+from engine.language.equation import ABSORBING
 from explorer.markup import join
 from explorer.plots.live import Plot
-from explorer.style import BLUE, ORANGE, key
-from explorer.wording import number
+from explorer.style import BLUE, GREY, ORANGE, key
+from explorer.wording import listed, number
 
 
 class StatePaths(Plot):
@@ -18,6 +19,9 @@ class StatePaths(Plot):
         self.coordinate = 0
         self.figure.yaxis.ticker = BasicTicker(desired_num_ticks=4, num_minor_ticks=0)
         self.figure.line("time", "value", source=self.layer("paths", "time", "value"), color=BLUE, alpha=0.55)
+        self.figure.line(
+            "time", "value", source=self.layer("edges", "time", "value"), color=GREY, line_width=2, line_dash="dashed"
+        )
         mean = self.figure.line("time", "value", source=self.layer("mean", "time", "value"), color=ORANGE, line_width=3)
         self.hover([mean], ("t", "@time"), ("mean", "@value"), mode="vline")
 
@@ -28,11 +32,31 @@ class StatePaths(Plot):
         self.put("paths", time=np.tile(np.append(portrait.times, np.nan), len(paths)), value=values)
         self.put("mean", time=portrait.times, value=portrait.means[self.coordinate])
         self.title = f"Paths of {portrait.names[self.coordinate]}"
+        edges = {edge: share for edge, share in portrait.edges.items() if edge.coordinate == self.coordinate}
+        # An edge far from every path would only flatten the picture.
+        drawn = [edge for edge in edges if np.abs(paths - edge.at).min() <= np.ptp(paths) / 3]
+        self.put(
+            "edges",
+            time=np.tile([0, portrait.times[-1], np.nan], len(drawn)),
+            value=np.repeat([edge.at for edge in drawn], 3),
+        )
+        inside = [", inside the ", key(GREY, "edges" if len(drawn) > 1 else "edge", "dashed")] if drawn else []
         self.guide = join(
-            "These are ", key(BLUE, f"{len(paths)} paths"), " and the ", key(ORANGE, "mean", "line"), " of many."
+            "These are ",
+            key(BLUE, f"{len(paths)} paths"),
+            " and the ",
+            key(ORANGE, "mean", "line"),
+            " of many",
+            *inside,
+            ".",
         )
         start, end = portrait.means[self.coordinate][[0, -1]]
-        self.reading = f"The mean goes from {number(start)} to about {number(end)}."
+        held = [f"{edges[edge]:.0%} at {number(edge.at)}" for edge in drawn if edge.kind == ABSORBING]
+        self.reading = (
+            f"By the horizon, the share of paths that is absorbed is about {listed(held)}."
+            if held
+            else f"The mean goes from {number(start)} to about {number(end)}."
+        )
 
 
 class PayoffLaw(Plot):
@@ -51,7 +75,7 @@ class PayoffLaw(Plot):
         self.hover([bars], ("payoff", "@low to @high"), ("share", "@share{0.0%}"), mode="vline")
 
     def draw(self, portrait: Portrait) -> None:
-        self.put("bins", low=portrait.edges[:-1], high=portrait.edges[1:], share=portrait.shares)
+        self.put("bins", low=portrait.bins[:-1], high=portrait.bins[1:], share=portrait.shares)
         self.put("mean", value=[portrait.mean] * 2, share=[0, portrait.shares.max()])
         outside = f"{portrait.beyond:.1%} not shown" if portrait.beyond > 0.0005 else ""
         self.reading = f"This rough sample puts the mean near {number(portrait.mean, '.2g')}."

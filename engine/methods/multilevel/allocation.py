@@ -24,11 +24,12 @@ _SLACK = 1.15  # a smaller block is preferred until it costs this much more
 _OVERSIZE_POWER, _MOST_OVERSIZE = 0.7, 100  # twice the usual work must save 40%, since a verdict needs many blocks
 _SOBOL_POWER = 1.25  # the first level's variance falls like paths^−this; that of the others like 1/paths
 _MILSTEIN_RATE = 2.0  # at which level variances fall on a smooth problem (Giles and Szpruch), and means at best
-_SLOWEST_RATE = 0.5  # that is assumed of a last level's successors, as for a payoff that jumps under Euler's step
+_SLOWEST_RATE = 0.5  # that is assumed of a last level's successors, as for a payoff that jumps
 # A pilot misses variance that comes from rare places. So every block goes this far, with this many paths, and a
 # level has at least a quarter of the paths of the one before (a sixteenth of the first level's).
 _SURE_STEPS, _LEAST_PATHS = 64, 32
 _COSTLY_PATHS = 8  # in place of those least paths, where they would take over an eighth of the usual work
+_PLAIN_GAIN = 2  # plain steps must save this much, since with a second level the run goes on measuring its bias
 _LUCK = 4  # a measured level may lie this far below the line of those before it
 # Each random level is 2^−decay times as likely as the one before. The decay must lie between 1, for a finite
 # cost, and the rate at which the variances fall, for a finite variance.
@@ -67,11 +68,17 @@ class Pilots:
             return _share(pilot, start, slowest, finest, FEWEST_BLOCKS * error**2)
 
         # Coarse levels may cost more than they save. The first guess is that a finer base would vary as this one.
-        choices = max((min(pilot.finest // 4, (finest or MOST_STEPS) // 2) // base.steps).bit_length(), 1)
+        choices = max(((min(pilot.finest, finest) // 2 if finest else pilot.finest // 4) // base.steps).bit_length(), 1)
         guesses = [on(base._replace(steps=base.steps << k)) for k in range(choices)]
         steps = min(guesses, key=lambda guess: guess.cost(error)).sampling.levels[0][0]
         rivals = [guesses[0]] if steps == base.steps else [guesses[0], on(pilot.base(steps))]
         best = min(rivals, key=lambda each: each.cost(error))
+        if (
+            finest
+            and pilot.never_agree
+            and (plain := on(pilot.base(finest))).cost(error) < best.cost(error) / _PLAIN_GAIN
+        ):
+            best = plain
         own = [(best if each is pilot else each.base(each.first)).sampling.equations[0] for each in self.each]
         return Allocation(replace(best.sampling, equations=own), best.variance, best.work * len(own))
 
@@ -115,7 +122,7 @@ def _share(pilot: LevelPilot, base: Base, slowest: float, finest: int | None, wa
     worthy = (paths >= least) | (means >= prices * least_work) | (index <= sure) | bool(finest)
     last = np.cumprod(worthy, axis=1).sum(axis=1, keepdims=True) - 1
     # Where even the second level is costly, it too is left to chance, and the more so the less it adds.
-    rarity = np.where((last == 0) & (index > 0), np.clip(paths[:, 1:2] / least, 0.25, 1), 1)
+    rarity = np.where((last == 0) & (index > 0), np.clip(paths[:, [min(1, size - 1)]] / least, 0.25, 1), 1)
     paths = np.where(index > last, least, np.maximum(paths, least))
     chances = rarity * 2.0 ** (-np.interp(min(rate, slowest), _RATES, _DECAYS) * np.maximum(index - last, 0))
     block_variance = ((variances / paths**powers + (1 - chances) * means) / chances).sum(axis=1)

@@ -10,7 +10,7 @@ from engine.analysis.survey import survey_of
 from engine.graph.growth import may_jump_in_x
 from engine.kernels import layout
 from engine.language.equation import Equation
-from engine.statistics.levels import Rate, fit_rate
+from engine.statistics.levels import Levels, Rate, fit_rate
 
 _ROUGH_ORDER, _LOWEST_ORDER = 0.5, 0.2
 
@@ -76,22 +76,20 @@ def measured_order(changes: list[Change]) -> Rate | None:
     return fit_rate(steps, np.abs(means), errors / np.abs(means))
 
 
-def cautious_order(changes: list[Change], highest: float) -> float:
-    """With no evidence it is ½. A mean cannot fall more slowly than its level's root mean square does."""
+def cautious_order(changes: list[Change], highest: float, usual: float = _ROUGH_ORDER) -> float:
+    """With no evidence it is the `usual` one. A mean cannot fall more slowly than its level's root mean square does."""
     (coarse, fine), rate = (changes[-3:][0], changes[-1]), measured_order(changes)
     squares = [change.variance + change.mean**2 for change in (coarse, fine)]
     least = math.log(squares[0] / squares[1]) / math.log(fine.steps / coarse.steps) / 2 if all(squares) else 1.0
-    order = max(
-        _ROUGH_ORDER if rate is None else min(rate.value + rate.error, max(rate.value - rate.error, 0.5)), least
-    )
+    order = max(usual if rate is None else min(rate.value + rate.error, max(rate.value - rate.error, usual)), least)
     return min(max(order, _LOWEST_ORDER), highest)
 
 
-def remaining(changes: list[Change], highest: float) -> Bias:
+def remaining(changes: list[Change], highest: float, usual: float = _ROUGH_ORDER) -> Bias:
     """All that finer levels would add. As in the test of Giles (Acta Numerica 24, 2015), the level before guards
     against a mean that is small by chance. A level that is lost in its noise says less than a clear, coarser one.
     """
-    order, ratio = cautious_order(changes, highest), changes[1].steps / changes[0].steps
+    order, ratio = cautious_order(changes, highest, usual), changes[1].steps / changes[0].steps
     fall, sizes = ratio**order, [abs(change.mean) + change.error for change in changes]
     newest = max((k for k, change in enumerate(changes) if change.clear), default=0)
     bounds = (
@@ -103,21 +101,39 @@ def remaining(changes: list[Change], highest: float) -> Bias:
 
 
 def measure_bias(
-    change_at: Callable[[int, float], Change | None], first: int, ratio: int, allowed: float, highest: float
+    change_at: Callable[[int, float], Change | None],
+    first: int,
+    ratio: int,
+    allowed: float,
+    highest: float,
+    usual: float = _ROUGH_ORDER,
 ) -> Bias | None:
     """Refine from `first` steps until the bias is within `allowed`, or the levels are lost in noise or cost too much.
 
     `change_at` measures a level to about the precision given. It gives None for one that costs too much.
     """
     changes: list[Change] = []
-    while change := change_at(first * ratio ** len(changes), allowed * (ratio**_ROUGH_ORDER - 1) / 2):
+    while change := change_at(first * ratio ** len(changes), allowed * (ratio**usual - 1) / 2):
         changes.append(change)
-        if len(changes) < 3:
+        if len(changes) < 2:
             continue
-        bias = remaining(changes, highest)
-        if abs(bias.at(change.steps)) <= allowed or not (change.clear or changes[-2].clear):
+        lost = not (change.clear or changes[-2].clear)
+        if len(changes) == 2 and not (lost and usual > _ROUGH_ORDER):
+            continue
+        if lost or abs(remaining(changes, highest, usual).at(change.steps)) <= allowed:
             break
-    return remaining(changes, highest) if len(changes) > 1 else None
+    return remaining(changes, highest, usual) if len(changes) > 1 else None
+
+
+def seen_in_run(levels: Levels, highest: float, usual: float) -> float:
+    """The least bias that a run's own finest levels show. It has far more paths on them than its pilot had."""
+    changes = list(
+        map(Change, levels.steps.tolist(), levels.means.tolist(), levels.errors.tolist(), levels.variances.tolist())
+    )[1:]
+    if not (changes and changes[-1].clear):
+        return 0.0
+    order = cautious_order(changes, highest, usual) if measured_order(changes) else highest
+    return -changes[-1].mean / ((levels.steps[-1] / levels.steps[-2]) ** order - 1)
 
 
 def highest_order(equation: Equation, usual: float) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from engine import limits
-from engine.analysis.grid import power_of_two
+from engine.analysis.grid import looks_at_an_edge, power_of_two
 from engine.analysis.timeline import timeline_of
 from engine.errors import SettingError, SwitchError
 from engine.findings import Finding, advise, objection
@@ -54,7 +54,7 @@ class Euler(Stepping):
         return self.new_plan(
             question,
             EulerSampling([(steps, 0, particles)]),
-            [self._about_time(question, pilot.equation, steps) for pilot in pilots],
+            [self._about_bias(question, pilot.equation, steps) for pilot in pilots],
             biases=biases,
             steps=steps,
             tolerance=budget.tolerance,
@@ -68,7 +68,7 @@ class Euler(Stepping):
         """The paper's rule: h = ε/2C and n = (2S/ε)², which give half of ε to the bias and half to the noise."""
         if self.method.steps or not tolerance:
             return self.method.steps or _USUAL_STEPS, None
-        if self._about_time(question, pilot.equation, _MOST_EVEN_STEPS):
+        if self._about_bias(question, pilot.equation, _MOST_EVEN_STEPS):
             # No number of equal steps could be vouched for, so it takes the fewest that are safely stable.
             return max(_USUAL_STEPS, power_of_two(8 * pilot.stable_steps)), None
         if levels := pilot.first_order_levels(tolerance / 2, DEEPEST):
@@ -89,7 +89,7 @@ class Euler(Stepping):
 
     def _bias_of(self, question: Question, pilot: Pilot, steps: int) -> float:
         """The pilot's own steps are never coarser than the run's where coarser ones could blow up."""
-        plain, unknown = pilot.is_plain(), self._about_time(question, pilot.equation, steps)
+        plain, unknown = pilot.is_plain(), self._about_bias(question, pilot.equation, steps)
         coarse = min(steps, 64 if plain else max(1024, power_of_two(16 * pilot.stable_steps)))
         while True:
             try:
@@ -116,12 +116,15 @@ class Euler(Stepping):
         size = math.copysign(abs(level.mean) + level.error, -level.mean) / (1 - REFINEMENT**-order)
         return Bias(size, coarse, order).at(steps)
 
-    def _about_time(self, question: Question, equation: Equation, steps: int) -> list[Finding]:
+    def _about_bias(self, question: Question, equation: Equation, steps: int) -> list[Finding]:
         timeline = timeline_of(equation)
         if len(timeline.breaks):
             trouble = f"jump at t = {timeline.breaks[0]:.6g}, and equal steps can miss what happens there"
         elif steps < timeline.even_steps:
             trouble = f"change near t = {timeline.finest[0]:.6g} more quickly than {steps:,} equal steps can follow"
+        elif looks_at_an_edge(equation):
+            message = "The payoff depends on how close to an edge a path ends, which Euler's steps get right only very"
+            return [objection("unknown_bias", f"{message} slowly, so the bias is not known.", self.advice(question))]
         else:
             return []
         return [

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from engine.analysis.roots import with_floored_roots
+from engine.analysis.domain import within_domain
 from engine.analysis.stiffness import stiffness_of
 from engine.analysis.timeline import timeline_of
 from engine.errors import SwitchError
@@ -19,7 +19,7 @@ from engine.language.equation import Equation
 from engine.language.question import Question
 from engine.methods.multilevel.bias import Change, is_rough, measured_order
 from engine.methods.plan import Sampling
-from engine.programs.path import euler_step, path_programs
+from engine.programs.path import euler_step, path_programs, projected
 from engine.statistics.levels import Levels, level_summary
 
 REFINEMENT = 4
@@ -33,6 +33,7 @@ class EulerSampling(Sampling, frozen=True):
     """Method euler has one level. A run that mlmc began under release 0.2 may have more."""
 
     levels: list[tuple[int, int, int]]  # each one's steps, steps of the coarse twin or 0, and paths
+    truncated: bool = True  # at the edges. Earlier releases knew none.
 
     @property
     def block_paths(self) -> int:
@@ -42,7 +43,8 @@ class EulerSampling(Sampling, frozen=True):
         return list(map(self.sampler, question.equations))
 
     def sampler(self, equation: Equation) -> Sampler:
-        check_start(equation := with_floored_roots(equation))
+        check_start(equation := within_domain(equation))
+        equation = projected(equation) if self.truncated else equation
         path, levels = (
             path_programs(equation, euler_step(equation), equation.dim + 2),
             euler.EulerLevels(equation.horizon, np.array(self.levels)),
@@ -65,7 +67,7 @@ class Pilot:
 
     def __init__(self, equation: Equation, k: int, seed: int, sampled: dict[tuple[int, int, int], np.ndarray]) -> None:
         self.step_work, self.k, self.seed, self._sampled = step_work(equation, weighted=False), k, seed, sampled
-        self.equation = with_floored_roots(equation)
+        self.equation = within_domain(equation)
 
     @property
     def stable_steps(self) -> float:

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from engine.analysis.domain import reached_edges
 from engine.findings import Finding, Remedy, objection
+from engine.language.equation import Equation, influences
 from engine.statistics.levels import Levels, Rate
 
 # A level costs in proportion to its steps. Unless its variance falls faster than that, no choice of chances gives
@@ -58,3 +60,25 @@ def about_levels(levels: Levels, last_sure: int, advice: Remedy) -> list[Finding
     if levels.variance_rate and falls_too_slowly(levels.variance_rate, doubt=2):
         return [slow_fall(levels.variance_rate, advice)]
     return []
+
+
+def at_an_edge(equation: Equation, k: int, advice: Remedy) -> list[Finding]:
+    """Coarse levels can look sound there, so this does not wait for a measured rate."""
+    edges = reached_edges(equation)
+    if not (
+        edges := edges and [edge for edge in edges if edge.coordinate in influences(equation, equation.payoffs[k])]
+    ):
+        return []
+    message = (
+        f"Paths of {equation.labels[edges[0].coordinate]} reach its edge at {edges[0].at:g}. The variance of the "
+        "levels' "
+        "corrections then falls too slowly for the estimate to have a finite variance."
+    )
+    return [objection("slow_levels", message, advice)]
+
+
+CHAOS = "The model is chaotic: paths with finer and coarser steps part for good, so the levels never agree."
+
+
+def chaos(advice: Remedy) -> Finding:
+    return objection("chaos", CHAOS, advice)

@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec import Struct
 
-from engine.analysis.roots import with_floored_roots
+from engine.analysis.domain import within_domain
 from engine.errors import SwitchError
 from engine.graph import program as op
 from engine.graph.program import Program
 from engine.kernels import multilevel
-from engine.kernels.dynamics import explain
+from engine.kernels.dynamics import blown_up, explain
 from engine.kernels.pointwise import coefficients_at, run_program
 from engine.kernels.random.brownian import cells_for, new_sobol
-from engine.kernels.records import BAD_COEFFICIENT, OVERFLOW
+from engine.kernels.records import BAD_COEFFICIENT
 from engine.kernels.samplers import Sampler
-from engine.language.equation import Equation, derived
+from engine.language.equation import Edge, Equation, derived, with_edges
 from engine.language.question import Question
 from engine.methods.plan import Sampling
 from engine.programs.milstein import milstein_of
@@ -26,7 +26,7 @@ from engine.statistics.levels import Levels, level_summary
 _SLOW_OPERATIONS = {
     op.DIVIDE: 2, op.QUOTIENT: 2, op.ADVANCE: 2, op.SQRT: 3, op.SOFT_CLAMP: 4, op.SOFT_GATE: 3,
     op.EXP: 6, op.LOG: 7, op.SIN: 7, op.COS: 7, op.POWER: 70, op.TAN: 70, op.TANH: 70, op.ATAN: 50,
-    op.ERFC: 70, op.EXPM1: 50, op.LOG1P: 50, op.ASIN: 50,
+    op.ERFC: 70, op.EXPM1: 50, op.LOG1P: 50, op.ASIN: 50, op.SKEWED: 30,
 }  # fmt: skip
 _NORMAL, _DISPATCH, _SCORE = 14, 40, 3  # to draw one, to start an instruction, and to count a score
 
@@ -37,6 +37,7 @@ class Discretisation(Struct, frozen=True):
     knots: list[float]  # times that are on every level's grid
     bounds: list[float]  # on each coordinate's move
     centres: list[float]  # near each payoff's mean
+    edges: tuple[Edge, ...] = ()
 
 
 class LevelSampling(Sampling, frozen=True):
@@ -53,7 +54,7 @@ class LevelSampling(Sampling, frozen=True):
         return list(map(self.sampler, question.joined, self.equations))
 
     def sampler(self, equation: Equation, own: Discretisation) -> Sampler:
-        equation = with_floored_roots(equation)
+        equation = with_edges(within_domain(equation), own.edges)
         milstein = milstein_of(equation)
         (inputs, noises), knots = milstein.mixing.shape, np.array(own.knots, float)
         path = path_programs(equation, milstein.bounded(np.array(own.bounds)), 1 + inputs)
@@ -97,7 +98,7 @@ def _operations(program: Program) -> float:
 
 @derived
 def work_of(equation: Equation) -> Work:
-    milstein = milstein_of(with_floored_roots(equation))
+    milstein = milstein_of(within_domain(equation))
     move = _operations(milstein.step) + equation.dim
     noise = _NORMAL * milstein.mixing.shape[1] + np.count_nonzero(milstein.mixing)
     scoring = sum(_operations(program) + _SCORE for program in equation.payoff_programs[1:])
@@ -121,4 +122,4 @@ def _explain(equation: Equation, fault: int, t: float, inputs: np.ndarray) -> Sw
     for x, used in ((inputs[:d], 0), (middle, 1), (guess, 0)):
         if not np.isfinite(coefficients_at(equation, t, x[:, None])[used]).all():
             return explain(equation, fault, t, x)
-    return explain(equation, OVERFLOW, t, inputs[:d])
+    return blown_up(equation, t, inputs[:d])

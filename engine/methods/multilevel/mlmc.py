@@ -8,17 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from engine.analysis.grid import power_of_two
-from engine.findings import Remedy
+from engine.analysis.domain import reached_edges, within_domain
+from engine.analysis.grid import looks_at_an_edge, power_of_two
+from engine.findings import Remedy, note
+from engine.language.equation import Equation
 from engine.language.question import Question
-from engine.methods.advice import guard
+from engine.methods.advice import LAST_RESORT, guard
 from engine.methods.multilevel.allocation import Pilots
-from engine.methods.multilevel.bias import Bias, highest_order, measure_bias
+from engine.methods.multilevel.bias import Bias, highest_order, is_rough, measure_bias, seen_in_run
+from engine.methods.multilevel.faults import CHAOS
 from engine.methods.multilevel.pilot import MOST_STEPS, LevelPilot
 from engine.methods.multilevel.stepping import Stepping
 from engine.methods.multilevel.tolerances import allowed_biases, tolerances
 from engine.methods.plan import Plan, bias_share
 from engine.settings.budget import Budget
+from engine.statistics.levels import Levels
 
 _USUAL_BIAS = 1e-3  # without a tolerance, in deviations of the payoff; ten times that where the bias falls slowly
 _MOST_WORK = 4e9  # of a block
@@ -29,7 +33,10 @@ class Mlmc(Stepping):
 
     def plan(self, question: Question, budget: Budget) -> Plan:
         pilots = Pilots(question, budget.seed)
-        findings = [pilot.objections(k) for pilot, k in pilots.means]
+        findings = [
+            pilot.objections(k) + [note("chaos", f"{CHAOS} This run takes plain steps.")] * pilot.chaotic
+            for pilot, k in pilots.means
+        ]
         asked = tolerances(question, budget, np.array([pilot.levels(k).means.sum() for pilot, k in pilots.means]))
         allowed = [bias_share(each or 0) or _usual_bias(*mean) for each, mean in zip(asked, pilots.means, strict=True)]
         measured = list(map(_measured, pilots.means, allowed))
@@ -40,6 +47,7 @@ class Mlmc(Stepping):
             if any(asked):
                 raise self.too_slow(question, steps, budget)
             steps = pilots.hardest.finest
+        pilots.hardest.reach(steps)
         biases = [bias.at(steps) for bias in measured]
         return self.new_plan(
             question,
@@ -53,8 +61,16 @@ class Mlmc(Stepping):
             allowed_biases=allowed_biases(question, budget, asked, biases) if any(asked) else allowed,
         )
 
+    def advice(self, question: Question) -> Remedy:
+        """Method auto ends here, so advising it would go in a circle."""
+        return LAST_RESORT if self.can_answer(question) else super().advice(question)
+
     def about_straying(self, question: Question) -> Remedy:
         return guard(question)
+
+    def bias(self, plan: Plan, equation: Equation, k: int, levels: Levels | None) -> float:
+        planned = super().bias(plan, equation, k, levels)
+        return max(planned, seen_in_run(levels, *_orders(equation)), key=abs) if levels else planned
 
     def wanted_error(self, plan: Plan, tolerance: Any, bias: Any) -> Any:
         # After another method's pilot, it makes up the time by giving the noise all that the bias leaves.
@@ -65,6 +81,16 @@ class Mlmc(Stepping):
         return True
 
 
+def _orders(equation: Equation, chaotic: bool = False) -> tuple[float, float]:
+    """The highest order that the bias is believed to have, and the one to take where the levels are lost in noise.
+
+    Near an edge, and in chaos, paths part while their laws agree, so noisy levels are no sign of a slow bias.
+    """
+    if (chaotic or reached_edges(equation)) and not is_rough(equation):
+        return 1, 0.75 if looks_at_an_edge(within_domain(equation)) else 1
+    return highest_order(equation, 2), 0.5
+
+
 def _usual_bias(pilot: LevelPilot, k: int) -> float:
     return _USUAL_BIAS * pilot.scale(k) * (10 if highest_order(pilot.equation, 2) < 1 else 1)
 
@@ -73,6 +99,8 @@ def _measured(mean: tuple[LevelPilot, int], allowed: float) -> Bias:
     pilot, k = mean
     if pilot.objections(k):  # finer levels would only cost more
         return Bias(-float(pilot.levels(k).means[-1]), pilot.finest, order=0)
-    bias = measure_bias(partial(pilot.change_at, k), 2 * pilot.first, 2, allowed, highest_order(pilot.equation, 2))
+    bias = measure_bias(
+        partial(pilot.change_at, k), 2 * pilot.first, 2, allowed, *_orders(pilot.equation, pilot.chaotic)
+    )
     assert bias  # the pilot has afforded two levels already
     return bias

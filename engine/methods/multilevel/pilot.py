@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
+from engine.analysis.domain import reached_edges, within_domain
 from engine.analysis.grid import grid_of, grid_times, power_of_two
-from engine.analysis.roots import with_floored_roots
 from engine.analysis.stiffness import stiffness_of
 from engine.errors import SettingError, SwitchError
 from engine.findings import Finding
@@ -29,6 +29,7 @@ _REPLICATES = 10  # of the first level, whose Sobol points show their variance o
 _LEVEL_WORK = 1e8  # some 25 ms. Beyond this, a level is measured with fewer paths,
 _DEEPEST_WORK = 4e9  # and beyond this second, not at all.
 _USUAL_DEPTH, _GREATEST_DEPTH = 8, 512  # times the first level's steps: three changes give a rate, and nine give up
+_CHAOTIC_DEPTH = 16  # paths that still part after steps this many times finer do so by the model's own doing
 _STRESS = 1.7  # times the noise, which turns an event of one in a million (4.8σ) into one of a few in a thousand
 _STRESS_GAIN = 5  # about how much that raises a level's variance, which grows like the noise's third or fourth power
 _RARE = 12  # the unevenness of scores from which a few paths make most of their variance. A normal law has 1.5.
@@ -54,7 +55,7 @@ class LevelPilot:
 
     def __init__(self, equation: Equation, seed: int, importance: np.ndarray) -> None:
         check_start(equation)
-        self.equation, self.seed, self._block = with_floored_roots(equation), seed, PILOT_BLOCKS
+        self.equation, self.seed, self._block = within_domain(equation), seed, PILOT_BLOCKS
         self.work, grid = work_of(equation), grid_of(self.equation)
         self._coarsest = self.first = self.finest = grid.steps
         self.importance, self.payoffs = importance, range(len(importance))
@@ -67,14 +68,18 @@ class LevelPilot:
                 "the fastest part by its average.",
             )
         self._own = Discretisation(
-            grid.knots.tolist(), stiffness_of(self.equation).bounds.tolist(), [0.0] * len(importance)
+            grid.knots.tolist(),
+            stiffness_of(self.equation).bounds.tolist(),
+            [0.0] * len(importance),
+            self.equation.edges or (),
         )
         self._sampler = LevelSampling([self._own], [(2, 1, 1.0)]).sampler(self.equation, self._own)
         self._bases: dict[int, Base] = {}
-        self.lead, self.hidden = 0, 0.0
+        self.lead, self.hidden, self.chaotic = 0, 0.0, False
+        self._at_an_edge = bool(reached_edges(equation))
         self._refine()
         self.lead = int(np.argmax(importance * self.base(self.first).spreads))
-        if hidden := self._rare_variance(_STRESS) / _STRESS_GAIN or self._rare_variance(1.0):
+        if not self.never_agree and (hidden := self._rare_variance(_STRESS) / _STRESS_GAIN or self._rare_variance(1.0)):
             self.hidden, self._bases = hidden, {}
 
     def can_afford(self, steps: int) -> bool:
@@ -121,19 +126,23 @@ class LevelPilot:
 
     def _refine(self) -> None:
         """Until the levels are free of faults and clamps, and their changes have clearly begun to shrink."""
-        steps, failures = 2 * self.first, 0
+        steps, failures, parted = 2 * self.first, 0, 0
         while True:
             try:
                 if steps == 2 * self.first:
                     self.base(self.first)
                 self.measure(steps, _USUAL_PATHS * (2 if steps <= 4 * self.first else 1))
+                parted = parted or steps // 2 if self._only_parts(steps) else 0
+                if parted and steps >= _CHAOTIC_DEPTH * parted:
+                    self.first, self.chaotic = parted, True
+                    return
                 if self._is_too_coarse(steps) and self.can_afford(_USUAL_DEPTH * steps):
                     self.first = steps
             except SwitchError:  # a coarse step may land where a formula fails though the model never goes there
                 if (failures := failures + 1) > 8 or not self.can_afford(4 * steps):
                     raise
                 self.first = steps
-            if self._has_settled(steps) or not self.can_afford(2 * steps):
+            if (not parted and self._has_settled(steps)) or not self.can_afford(2 * steps):
                 return
             steps *= 2
 
@@ -145,6 +154,21 @@ class LevelPilot:
         unlike = squares / paths > base.spreads**2 / 2 + np.square(base.sampling.equations[0].centres) / 100
         is_first = steps == 2 * self.first and steps <= 2 * _GREATEST_DEPTH * self._coarsest
         return self._is_clamped(steps) or (is_first and bool(unlike[np.argmax(self.importance * base.spreads)]))
+
+    def _only_parts(self, steps: int) -> bool:
+        """Whether fine and coarse paths end far apart, though nothing is clamped and their means are alike."""
+        change = Change.of(steps, self.counts[self.lead, :, steps.bit_length() - 1])
+        apart = change.variance > max(self._bases[self.first].spreads[self.lead] ** 2 / 5, 4 * change.mean**2)
+        return bool(apart) and not (self._at_an_edge or self._is_clamped(steps))
+
+    def reach(self, steps: int) -> None:
+        """Where level variances fall slowly, coarse levels do not pay, and the fine ones must be known instead."""
+        while self.never_agree and self.finest < steps and self.can_afford(2 * self.finest):
+            self.measure(2 * self.finest, _USUAL_PATHS)
+
+    @property
+    def never_agree(self) -> bool:
+        return self.chaotic or self._at_an_edge
 
     def scale(self, k: int) -> float:
         """The payoff's standard deviation, or a small share of its size if it has next to none."""
@@ -161,7 +185,7 @@ class LevelPilot:
             self.measure(steps, _USUAL_PATHS)
         while True:
             change, paths = Change.of(steps, column), column[layout.ENDED]
-            spent = self.work.of(steps, paths, True) > 4 * _LEVEL_WORK
+            spent = self.work.of(steps, paths, True) > _LEVEL_WORK * (30 if self.never_agree else 4)
             if spent or change.error <= max(abs(change.mean) / 6, precision):
                 return change
             self.measure(steps, paths, 8 * _LEVEL_WORK)
@@ -171,6 +195,8 @@ class LevelPilot:
         return bool(moves > CLAMPED_SHARE * paths)
 
     def _has_settled(self, steps: int) -> bool:
+        if self._at_an_edge:  # the bias decides how far to go
+            return steps >= 4 * self.first
         is_cheap = steps < 256 and self.work.of(2 * steps, _USUAL_PATHS, True) < _LEVEL_WORK
         if steps < _USUAL_DEPTH * self.first or is_cheap:
             return False
@@ -214,7 +240,11 @@ class LevelPilot:
         """To levels that never came to stand for the model."""
         if self._is_clamped(self.finest):
             return [clamped(self.finest)]
-        return [] if self._shrinks(k) else [unsettled(self.levels(k))]
+        return (
+            []
+            if (not means_grow(self.levels(k)) if self.never_agree else self._shrinks(k))
+            else [unsettled(self.levels(k))]
+        )
 
     def levels(self, k: int, base: int = 0) -> Levels:
         """Those measured so far, from `base` steps on."""

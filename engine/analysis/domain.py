@@ -1,0 +1,193 @@
+"""The interval that each coordinate keeps to, found from the equation alone.
+
+An edge can only lie where some part of a formula, in that coordinate alone, is 0. Each such point is tried by
+Feller's test: by the powers with which the noise and the drift vanish or grow towards it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.analysis.roots import with_floored_roots
+from engine.analysis.survey import rough_paths
+from engine.graph import program as op
+from engine.kernels.pointwise import run_program
+from engine.language.equation import ABSORBING, NATURAL, ROOT, SINGULAR, Edge, Equation, derived, noise_row, with_edges
+
+_CROSSING = (op.COORDINATE, op.AFFINE, op.ADD, op.SUBTRACT, op.LOG, op.SIN, op.COS, op.EXPM1)  # may be 0 in new places
+_PARTIAL = (op.DIVIDE, op.POWER, op.SQRT, op.LOG, op.LOG1P, op.LIFT, op.TAN)  # have no value somewhere
+_MOST_PARTS, _SAMPLES, _FAR_POWER = 32, 48, 1e3
+_DISTANCES = np.array([1e-4, 1e-6, 1e-8])  # from an edge, as shares of the way to the start
+_STRESS, _STRESSED_PATHS = 1.6, 1024  # one path in a million then shows as about one in a thousand
+# Level variances fall at about the rate of an edge's power. Below this one, Andersen's step does better.
+_CLOSE_POWER = 1.2
+
+
+class _Candidate(NamedTuple):
+    coordinate: int
+    at: float
+    inward: int
+
+
+@derived
+@np.errstate(all="ignore")
+def within_domain(equation: Equation) -> Equation:
+    """The equation for methods that take time steps: with its edges, and roots that a step may overshoot."""
+    if equation.edges is not None:
+        return equation
+    lifted = with_floored_roots(equation)
+    start = np.append(0.0, equation.x0)[:, None]
+    hopeful = [each for each in _candidates(equation) if _tried(lifted, each, start, lenient=True)]
+    if not hopeful:
+        return with_edges(lifted, ())
+    samples = np.hstack(list(rough_paths(lifted, 8)))
+    samples = samples[:, np.linspace(0, samples.shape[1] - 1, _SAMPLES).astype(int)]
+    samples[1:, ::2] = start[1:] + 3 * (samples[1:, ::2] - start[1:])
+    # Each edge may count on the others, so they are all assumed, and those that fail are dropped in turn.
+    while True:
+        nearest = list({(each.coordinate, each.inward): each for each in reversed(hopeful)}.values())
+        inside = samples.copy()
+        for i, at, inward in nearest:
+            inside[1 + i] = np.where(
+                (inside[1 + i] - at) * inward > 0, inside[1 + i], at + 1e-3 * (equation.x0[i] - at)
+            )
+        tried = {each: _tried(lifted, each, inside) for each in nearest}
+        if all(tried.values()):
+            return with_edges(lifted, _with_closeness(lifted, sorted(filter(None, tried.values()))))
+        hopeful = [each for each in hopeful if tried.get(each, True)]
+
+
+def _single_parts(equation: Equation) -> dict[int, list[int]]:
+    """By coordinate, the parts of the coefficients that depend on it alone, where it could have an edge."""
+    graph, supports, parts = equation.graph, dict[int, int](), dict[int, list[int]]()
+    none, several, suspects = -1, -2, set(graph.coordinates(equation.noise.entries))
+    for value in graph.needed_for([*equation.drift, *equation.noise.entries]):
+        code, operands, first, _ = graph.operations[value]
+        inner = {supports[operand] for operand in operands} - {none}
+        own = int(first) if code == op.COORDINATE else several if code == op.TIME_LEFT else None
+        supports[value] = i = own if own is not None else several if len(inner) > 1 else next(iter(inner), none)
+        if i >= 0 and code in _CROSSING:
+            parts.setdefault(i, []).append(value)
+        if code in _PARTIAL:
+            suspects.update(supports[operand] for operand in operands[code == op.DIVIDE :])
+    return {i: values[:_MOST_PARTS] for i, values in parts.items() if i in suspects}
+
+
+def _candidates(equation: Equation) -> list[_Candidate]:
+    """Each part's nearest zero on each side of the start. The nearest come first."""
+    parts = _single_parts(equation)
+    if not parts:
+        return []
+    owners, values = np.array([(i, value) for i, own in parts.items() for value in own]).T
+    program, x0 = equation.graph.assemble(values.tolist()), equation.x0[:, None]
+    offsets, found = np.where(x0 == 0, 1, np.abs(x0)) * np.append(0, np.geomspace(1e-6, 1e9, 160)), set()
+
+    def part_at(rows: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """Part rows[k] at the places in row k."""
+        out = run_program(program, len(values), 0.0, np.broadcast_to(places.ravel(), (equation.dim, places.size)))
+        return out.reshape(len(values), *places.shape)[rows, np.arange(len(rows))]
+
+    for inward in (1, -1):
+        line = x0 - inward * offsets
+        signs = np.sign(run_program(program, len(values), 0.0, line))
+        found |= {_Candidate(i, float(x0[i, 0]), inward) for i in owners[signs[:, 0] == 0].tolist()}
+        changed = (signs[:, 1:] != signs[:, 1:2]) & np.isfinite(signs[:, 1:2])
+        rows = np.flatnonzero(changed.any(axis=1))
+        cells = changed[rows].argmax(axis=1)
+        near, far = line[owners[rows], cells], line[owners[rows], cells + 1]
+        for _ in range(20 if len(rows) else 0):  # eight pieces at a time, to the last bit
+            places = np.linspace(near, far, 9, axis=1)
+            pieces = (np.sign(part_at(rows, places)[:, 1:]) != signs[rows, 1:2]).argmax(axis=1)
+            near, far = (places[np.arange(len(rows)), pieces + k] for k in (0, 1))
+            sizes = np.maximum(np.abs(far), np.abs(x0[owners[rows], 0]))
+            digits = 9 - np.floor(np.log10(sizes + (sizes == 0))).astype(int)
+            guess = np.array(
+                list(map(round, _secant(near, far, part_at(rows, np.column_stack([near, far]))), digits.tolist()))
+            )
+            if (exact := part_at(rows, guess[:, None])[:, 0] == 0).all():
+                break
+        if len(rows):
+            sure = {(i, at) for i, at in zip(owners[rows[exact]].tolist(), guess[exact].tolist(), strict=True)}
+            for i, rounded, at in zip(owners[rows].tolist(), guess.tolist(), far.tolist(), strict=True):
+                found.add(_Candidate(i, (rounded if (i, rounded) in sure else at) + 0.0, inward))
+    return sorted(found, key=lambda each: (abs(each.at - equation.x0[each.coordinate]), each))
+
+
+def _secant(near: np.ndarray, far: np.ndarray, values: np.ndarray) -> list[float]:
+    return (
+        near + (far - near) * np.nan_to_num(values[:, 0] / (values[:, 0] - values[:, 1]), posinf=0, neginf=0)
+    ).tolist()
+
+
+@derived
+def _own_coefficients(equation: Equation, i: int) -> op.Program:
+    return equation.graph.assemble([equation.drift[i], *noise_row(equation, i)[0]])
+
+
+def _tried(equation: Equation, candidate: _Candidate, samples: np.ndarray, lenient: bool = False) -> Edge | None:
+    """`samples` has columns of t and x. A `lenient` try only asks whether the noise dies or the drift blows up."""
+    (i, at, inward), mixing = candidate, noise_row(equation, candidate.coordinate)[1]
+    distances = np.maximum(_DISTANCES * (abs(equation.x0[i] - at) or 1.0), abs(at) * 1e-5 * _DISTANCES)
+    points = np.tile(samples, len(distances))
+    points[1 + i] = np.repeat(at + inward * distances, samples.shape[1])
+    out = run_program(_own_coefficients(equation, i), 1 + len(mixing), equation.horizon - points[0], points[1:])
+    push, variance = np.reshape([inward * out[0], ((mixing.T @ out[1:]) ** 2).sum(axis=0)], (2, len(distances), -1))
+    if not (usable := np.isfinite(push + variance).all(axis=0)).any():
+        return None
+    push, variance = push[:, usable], variance[:, usable]
+    noise_power, drift_power = (
+        np.where(each[2] == 0, np.inf, np.log(np.abs(each[1] / each[2])) / math.log(distances[1] / distances[2]))
+        for each in (variance, push)
+    )
+    power = 2 * push * distances[:, None] / variance + 1 - noise_power
+    if (drift_power < -0.9).all() and (push[2] > 0).all():
+        return Edge(i, at, inward, SINGULAR, float(np.fmin.reduce(power[2], initial=_FAR_POWER)), True)
+    still = drift_power > 0.1
+    if (noise_power < 0.1).any() or not (lenient or (still | (push[2] > 0)).all()):
+        return None
+    if (noise_power > 1.98).all() and (drift_power[push[2] < 0] > 0.8).all():
+        return Edge(i, at, inward, NATURAL, _FAR_POWER, False)
+    if still.all():
+        return Edge(i, at, inward, ABSORBING, 0.0, False)
+    return Edge(i, at, inward, ROOT, max(round(float(np.fmin.reduce(power[0], initial=_FAR_POWER)), 3), 0.0), False)
+
+
+def _with_closeness(equation: Equation, edges: list[Edge]) -> tuple[Edge, ...]:
+    """An edge that paths could reach matters only if some do, even with their noise made stronger."""
+    if not any(edge.power < _CLOSE_POWER for edge in edges):
+        return tuple(edges)
+    x = rough_paths(with_edges(equation, tuple(edges)), _STRESSED_PATHS, _STRESS)[:, 1:]
+    nearest = (
+        np.abs(x[:, edge.coordinate] - edge.at).min() <= 1e-3 * abs(equation.x0[edge.coordinate] - edge.at)
+        for edge in edges
+    )
+    return tuple(
+        edge._replace(close=edge.close or bool(met and edge.power < _CLOSE_POWER))
+        for edge, met in zip(edges, nearest, strict=True)
+    )
+
+
+def reached_edges(equation: Equation) -> list[Edge]:
+    """Those that paths really touch."""
+    return [
+        edge
+        for edge in within_domain(equation).edges or ()
+        if edge.close and edge.power < (2 if edge.kind == SINGULAR else 1)
+    ]
+
+
+def domain_lines(equation: Equation) -> list[str]:
+    """A sentence for each state that has an edge."""
+    lines, edges = [], within_domain(equation).edges or ()
+    for i in dict.fromkeys(edge.coordinate for edge in edges):
+        own = sorted((edge for edge in edges if edge.coordinate == i), key=lambda edge: -edge.inward)
+        ends = [f"{edge.at:.10g}" for edge in own]
+        where = (
+            f"between {ends[0]} and {ends[1]}"
+            if len(own) > 1
+            else f"at or {'above' if own[0].inward > 0 else 'below'} {ends[0]}"
+        )
+        held = " or ".join(end for end, edge in zip(ends, own, strict=True) if edge.kind == ABSORBING)
+        lines.append(f"{equation.labels[i]} stays {where}" + (f", and is absorbed at {held}." if held else "."))
+    return lines
