@@ -1,9 +1,13 @@
-"""Text on a console that has no Greek, such as a pipe on Windows."""
+"""Text on a console that may have no Greek, as on Windows, or may be closed or full."""
 
 import codecs
 import io
+import os
 import sys
 import unicodedata
+from contextlib import suppress
+
+from engine.errors import OutageError
 
 _SIGNS = {
     "±": "+/-", "−": "-", "–": "-", "…": "...", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!=", "√": "sqrt",
@@ -36,8 +40,18 @@ def printable(text: str) -> str:
 
 
 def say(text: str, aside: bool = False) -> None:
-    """A line of a result, or `aside` one of progress or trouble."""
-    print(text, file=sys.stderr if aside else sys.stdout, flush=True)
+    """A line of a result, or `aside` one of progress or trouble. Losing the second kind never stops a run."""
+    stream, trouble = sys.stderr if aside else sys.stdout, "it is closed"
+    if stream is not None:
+        try:
+            return print(text, file=stream, flush=True)
+        except OSError as error:
+            trouble = error.strerror or trouble
+        # Python flushes the stream again as it exits, and would then print a traceback.
+        with suppress(OSError), open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+    if not aside:
+        raise OutageError(f"Cannot write to standard output: {trouble}.")
 
 
 def spell_out_greek() -> None:

@@ -1,5 +1,6 @@
 """The errors that users see. Each message gives the cause and the remedy."""
 
+import errno
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -32,6 +33,17 @@ class StrayError(SettingError):
 
 class OutageError(SwitchError):
     """Trouble with a cluster or a disk, and not with the user's input."""
+
+
+def about_disk(error: OSError) -> str:
+    """Why a file cannot be written, and what to do."""
+    remedy = {
+        errno.ENOSPC: "Free some space",
+        errno.EDQUOT: "Free some space",
+        errno.ENOENT: "Make its folder",
+        errno.EACCES: "Get permission to write in its folder",
+    }.get(error.errno or 0)
+    return f"{error.strerror}. " + (f"{remedy}, or choose another --out." if remedy else "Choose another --out.")
 
 
 def shown(value: object, limit: int = 80) -> str:

@@ -2,10 +2,12 @@
 
 import json
 import os
+import platform
 import signal
 import subprocess
 import sys
 import sysconfig
+import threading
 import time
 from pathlib import Path
 
@@ -117,6 +119,21 @@ def test_busy_workers_are_reported_again_and_again(machines, monkeypatch, caplog
     with pytest.raises(SwitchError, match="have not answered, so nothing was computed"):
         estimate(case("case2"), seconds=3, client=machines.client)
     assert caplog.text.count("busy with other tasks") > 1 and not occupied.done()
+
+
+def test_another_python_is_refused_and_a_scheduler_may_pause(machines, monkeypatch):
+    machines.add_workers(1)
+    monkeypatch.setattr(cluster, "_ANSWER_SECONDS", 0.5)
+    machines.scheduler.send_signal(signal.SIGSTOP)
+    threading.Timer(2, machines.scheduler.send_signal, [signal.SIGCONT]).start()
+    assert cluster.Cluster(machines.client)._ask("ncores") == machines.client.nthreads()
+    monkeypatch.undo()
+    machines.client.run(exec, "import sys; sys.version_info = (3, 99, 0, 'final', 0)")
+    with pytest.raises(SwitchError, match=r"worker at \S+ runs Python 3\.99, and this run uses 3"):
+        estimate(case("case2"), client=machines.client)
+    monkeypatch.setattr(platform, "python_version", lambda: "3.99.1")
+    with pytest.raises(SwitchError, match=r"scheduler runs Python 3\.\d+, and this run uses 3\.99"):
+        estimate(case("case2"), client=machines.client)
 
 
 def test_digits_equal_the_threaded_runs_even_when_a_worker_is_killed(machines):

@@ -1,8 +1,10 @@
 import errno
 import json
 import os
+import shlex
 import shutil
 import signal
+import subprocess
 
 import pytest
 
@@ -10,12 +12,12 @@ from engine.running.run import Run
 from engine.running.runfile import parse_run
 from engine.running.saver import Saver
 from engine.settings.job import build_job
-from tests.helpers import ROOT, cli, cli_json, digits, launch, saved_paths, wait_for
+from tests.helpers import ROOT, SWITCHMC, cli, cli_json, digits, launch, saved_paths, wait_for
 
 
 @pytest.fixture
 def file(tmp_path):
-    return tmp_path / "run.json"
+    return tmp_path / "my run.json"
 
 
 @pytest.mark.parametrize(
@@ -76,6 +78,7 @@ def test_a_signal_loses_only_the_work_since_the_last_write(number, file):
     assert "Traceback" not in messages and saved_paths(file) >= written and file.stat().st_size < 300_000
     if number != signal.SIGKILL:
         assert process.returncode == 128 + number and json.loads(printed)["paths"] == saved_paths(file)
+        assert shlex.split(messages.partition("Go on with:")[2])[:3] == ["switchmc", "resume", str(file)]
     paths = saved_paths(file) + 100_000
     assert digits(cli_json("resume", file, "--paths", paths)) == digits(cli_json("run", *flags, "--paths", paths))
 
@@ -94,7 +97,32 @@ def test_another_run_is_never_overwritten(file):
 def test_an_unwritable_folder_is_reported_and_the_result_still_printed(tmp_path, caplog):
     result = cli("run", "--paths", "1e5", "--json", "--out", tmp_path / "missing" / "run.json")
     assert result.exit_code == 1 and json.loads(result.stdout)["paths"] >= 1e5
-    assert "The run goes on" in caplog.text and "Cannot write" in result.stderr
+    assert "The run goes on" in caplog.text and "Make its folder" in result.stderr
+
+
+def test_a_file_keeps_its_mode(file):
+    cli_json("run", "--paths", "1e4", "--out", file)
+    file.chmod(0o600)
+    cli_json("resume", file, "--paths", "2e4")
+    assert file.stat().st_mode & 0o777 == 0o600 and saved_paths(file) >= 2e4
+
+
+def test_a_broken_or_closed_stream_loses_no_file_and_spoils_no_result(file):
+    table, (reader, writer) = file.with_suffix(".csv"), os.pipe()
+    os.close(reader)
+    flags = ["--seconds", "2.5", "--threads", "1", "--out", file, "--csv", table]  # long enough for a line of progress
+    assert subprocess.run([*SWITCHMC, "run", *flags], cwd=ROOT, stdout=writer, stderr=writer).returncode == 1
+    os.close(writer)
+    result = json.loads(file.read_text())["result"]
+    assert result["stopped_by"] == "seconds" and repr(result["estimate"]) in table.read_text()
+
+    def resumed(ending):
+        command = f"{shlex.join([*SWITCHMC, 'resume', str(file), '--json'])} {ending}"
+        return subprocess.run(command, shell=True, cwd=ROOT, capture_output=True, text=True)
+
+    full, closed = resumed(">/dev/full"), resumed("--paths 0 2>&-")
+    assert (full.returncode, full.stderr) == (1, "Error: Cannot write to standard output: No space left on device.\n")
+    assert (closed.returncode, closed.stdout) == (2, "")
 
 
 def test_a_full_disk_leaves_the_last_good_file(file, monkeypatch):

@@ -1,5 +1,6 @@
 """Other machines: bad disks, another Numba, coarse clocks, and the shells and consoles of Windows."""
 
+import ctypes
 import os
 import re
 import shutil
@@ -17,10 +18,11 @@ import pytest
 from engine import Problem, tune
 from engine.cli import output
 from engine.cli.main import main
+from engine.cli.signals import Signalled, interruptible
 from engine.kernels.compiling import timing
 from engine.settings.exports import to_windows_command
 from engine.settings.job import build_job
-from tests.helpers import ROOT, case, cli_json, digits, launch
+from tests.helpers import ROOT, case, cli_json, digits, launch, wait_for
 
 SMALL_KERNEL = """
 import numpy as np
@@ -168,6 +170,14 @@ def test_ctrl_c_ends_the_tuner_with_130():
             assert line
         process.send_signal(signal.SIGINT)
         assert "Interrupted" in process.communicate(timeout=60)[1] and process.returncode == 130
+
+
+def test_a_signal_that_lands_in_a_callback_from_c_is_not_lost():
+    callback = ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGTERM))
+    with pytest.raises(Signalled) as stop, interruptible():
+        callback()
+        wait_for(lambda: False)
+    assert stop.value.args == (signal.SIGTERM,)
 
 
 def test_problems_print_as_they_were_written():

@@ -1,6 +1,7 @@
 """Carry long work through on the command line: save it, survive signals, and print whatever result there is."""
 
 import os
+import shlex
 from collections.abc import Callable
 from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
@@ -47,6 +48,10 @@ def _write_table(table: Path, result: Snapshot) -> None:
         raise OutageError(f"Cannot write {table}: {error.strerror}. The result is printed above.") from None
 
 
+def _quoted(path: Path) -> str:
+    return f'"{path}"' if os.name == "nt" else shlex.quote(str(path))
+
+
 def carry_out(
     start: Callable[[], Run],
     saver: Saver | None,
@@ -73,11 +78,14 @@ def carry_out(
         if run and saver:
             saver.save(run, stopped_by)
         if run and run.progress.tally.blocks > 1:
-            print_result(result := run.snapshot(stopped_by), as_json)
-            if table:
-                _write_table(table, result)
+            result = run.snapshot(stopped_by)
+            try:
+                print_result(result, as_json)
+            finally:  # a closed pipe must not cost the table
+                if table:
+                    _write_table(table, result)
     if trouble and run and saver and not saver.failure:
-        say(f"The run is saved. Go on with: switchmc resume {saver.path}", aside=True)
+        say(f"The run is saved. Go on with: switchmc resume {_quoted(saver.path)}", aside=True)
     if trouble or (saver and saver.failure):
         raise trouble or OutageError(saver and saver.failure)
 

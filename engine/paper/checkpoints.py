@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from engine.errors import OutageError, SettingError, shown
+from engine.errors import OutageError, SettingError, about_disk, shown
 from engine.settings.files import check_version
 
 FORMAT, STEP_VERSION = "switchmc study step", 1
@@ -47,4 +47,4 @@ class Checkpoints:
             draft.write_text(json.dumps({"format": FORMAT, "version": STEP_VERSION, "found": found}), encoding="utf-8")
             draft.replace(self.folder / f"{step}.json")
         except OSError as error:
-            raise OutageError(f"Cannot write in {self.folder}: {error.strerror}. Free some space.") from None
+            raise OutageError(f"Cannot write in {self.folder}: {about_disk(error)}") from None

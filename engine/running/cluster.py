@@ -3,23 +3,29 @@
 import logging
 import math
 import pickle
+import pkgutil
+import platform
 import time
 from collections import deque
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
+from uuid import uuid4
 
 from engine.errors import OutageError, SettingError, SwitchError, shown
 from engine.running.batches import Batch, SamplerSpec
-from engine.running.tasks import build_name, portable_task
+from engine.running.tasks import build_name, task_for
 from engine.running.threads import CORES
+from engine.version import __version__
 from engine.words import duration
 
 _TASK_SECONDS = 0.6  # long enough to hide the scheduler
 _ANSWER_SECONDS = 6
+_PAUSE_SECONDS = 30  # for which a connected scheduler may be silent, as Dask itself allows
 _POLL_SECONDS = 1.0
 _QUIET_SECONDS, _REMINDER_SECONDS = 10, 30  # before a wait is first reported, and between reports
 _COMPILING_SECONDS = 180  # that workers may take over a first answer, beyond a time budget
+_VERSION = "engine.version:__version__"
 log = logging.getLogger("switchmc")
 
 
@@ -28,29 +34,57 @@ class Cluster:
         if not hasattr(client, "scheduler_info"):
             raise SettingError("client", f"client cannot be {shown(client)}. Pass a dask.distributed.Client.")
         self.client, self.build, self.width = client, build_name(), 1
-        self._task, self._workers = portable_task(), dict[str, int]()
+        self._workers: dict[str, int] = {}
         self._heard = self._reported = -math.inf
         self._answered, self._patience = time.monotonic(), math.inf
-        self._scheduler_checked = False
+        self._scheduler_checked, self._checked_workers = False, set[str]()
+
+    def _ask(self, question: str, **arguments: Any) -> Any:
+        """The scheduler's answer. One that only pauses keeps its connection open, and is asked again."""
+        deadline = time.monotonic() + _PAUSE_SECONDS
+        while True:
+            try:
+                call = getattr(self.client.scheduler, question)
+                return self.client.sync(call, callback_timeout=_ANSWER_SECONDS, **arguments)
+            except Exception as error:  # Dask has many ways to say this
+                if self.client.status != "running" or time.monotonic() > deadline:
+                    raise _lost() from error
+            time.sleep(_POLL_SECONDS / 10)
 
     def _count_workers(self) -> None:
         """Asking also shows that the scheduler still answers."""
-        try:
-            self._workers = self.client.sync(self.client.scheduler.ncores, callback_timeout=_ANSWER_SECONDS)
-        except Exception as error:  # Dask has many ways to say this
-            raise _lost() from error
+        self._workers = self._ask("ncores")
         self.width, self._heard = sum(self._workers.values()) or self.width, time.monotonic()
 
     def _check_scheduler(self) -> None:
-        def lacks_switchmc() -> bool:
-            from importlib.util import find_spec
-
-            return find_spec("engine") is None
-
+        _check_python("The Dask scheduler", self._ask("versions"))
         self._scheduler_checked = True
         with suppress(Exception):  # a scheduler may refuse to run code, and the run does not need it to
-            if self.client.run_on_scheduler(lacks_switchmc):
+            try:
+                self.client.run_on_scheduler(pkgutil.resolve_name, _VERSION)
+            except ImportError:
                 log.warning("The Dask scheduler lacks switchmc. The run goes on, since only the workers need it.")
+
+    def _check_workers(self) -> None:
+        """One that is too busy to answer in time is left to its first task."""
+        answers = {}
+        with suppress(OSError):
+            answers = self.client.sync(
+                self.client.scheduler.broadcast,
+                msg={"op": "versions"},
+                on_error="ignore",
+                callback_timeout=_ANSWER_SECONDS,
+            )
+        for address, versions in answers.items():
+            _check_python(f"The Dask worker at {address}", versions)
+
+    def _why_failed(self, error: Exception) -> str:
+        if isinstance(error, ImportError | AttributeError):
+            for address, found in self.client.run(pkgutil.resolve_name, _VERSION, on_error="return").items():
+                if found != __version__:
+                    state = "lacks switchmc" if isinstance(found, Exception) else f"has switchmc version {found}"
+                    return f"The Dask worker at {address} {state}. Install version {self.build} on every worker."
+        return f"A task failed on the cluster ({type(error).__name__}: {error}). The workers' logs may say why."
 
     def _keep_waiting(self) -> None:
         """Says now and then what the run waits for, and ends it if its time is up with nothing computed."""
@@ -73,7 +107,7 @@ class Cluster:
 
     def _submit(self, spec: SamplerSpec, batches: list[tuple[int, int]], **options: Any) -> Any:
         try:
-            return self.client.submit(self._task, self.build, tuple(spec), batches, pure=False, **options)
+            return self.client.submit(*task_for(self.build, spec, batches), key=f"switchmc-{uuid4().hex}", **options)
         except Exception as error:
             raise _lost() from error
 
@@ -88,12 +122,8 @@ class Cluster:
             return None
         except Exception as error:
             self._count_workers()
-            raise OutageError(
-                f"A task failed on the cluster ({type(error).__name__}: {error}). The workers' logs may say why."
-            ) from error
+            raise OutageError(self._why_failed(error)) from error
         self._answered, self._reported = time.monotonic(), -math.inf
-        if isinstance(answer, str):
-            raise OutageError(f"{answer} Install switchmc version {self.build} on every worker.")
         if isinstance(outcome := pickle.loads(answer), SwitchError):
             raise outcome
         return outcome
@@ -107,6 +137,9 @@ class Cluster:
             self._keep_waiting()
             time.sleep(min(_POLL_SECONDS, seconds))
             self._count_workers()
+        if self._workers.keys() - self._checked_workers:
+            self._check_workers()
+            self._checked_workers = set(self._workers)
         tasks = [self._submit(spec, [], workers=[worker], allow_other_workers=True) for worker in self._workers]
         for task in tasks:
             while self._outcome(task) is None:
@@ -138,6 +171,12 @@ def _take(batches: Iterator[range], blocks: float) -> list[tuple[int, int]]:
     while (not group or group[-1][1] - group[0][0] < blocks) and (batch := next(batches, None)):
         group.append((batch.start, batch.stop))
     return group
+
+
+def _check_python(who: str, versions: dict[str, Any]) -> None:
+    theirs, ours = (".".join(each.split(".")[:2]) for each in (versions["host"]["python"], platform.python_version()))
+    if theirs != ours:
+        raise OutageError(f"{who} runs Python {theirs}, and this run uses {ours}. Dask needs the same one everywhere.")
 
 
 def _lost() -> OutageError:

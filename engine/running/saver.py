@@ -3,11 +3,12 @@
 import logging
 import os
 import secrets
+import shutil
 import time
 from contextlib import suppress
 from pathlib import Path
 
-from engine.errors import SettingError, shown
+from engine.errors import SettingError, about_disk, shown
 from engine.running.run import Run
 from engine.running.runfile import dump_run
 
@@ -48,6 +49,8 @@ class Saver:
         draft = self.path.with_name(f".{self.path.name}.{self._writer}.tmp")
         try:
             with draft.open("w", encoding="utf-8") as file:
+                with suppress(OSError):  # there may be no file yet, and some disks have no modes
+                    shutil.copymode(self.path, draft)
                 file.write(dump_run(run, stopped_by, self._writer))
                 file.flush()
                 os.fsync(file.fileno())
@@ -62,7 +65,7 @@ class Saver:
                     self.path,
                     error.strerror,
                 )
-            self.failure = f"Cannot write {self.path}: {error.strerror}. Free some space, or choose another --out."
+            self.failure = f"Cannot write {self.path}: {about_disk(error)}"
         finally:
             with suppress(OSError):
                 draft.unlink()

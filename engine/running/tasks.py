@@ -1,6 +1,9 @@
 """What a Dask worker runs."""
 
+import functools
+import operator
 import pickle
+import pkgutil
 from collections.abc import Callable
 from typing import Any
 
@@ -14,26 +17,19 @@ def build_name() -> str:
     return f"{version.__version__} (kernels {source_digest()})"
 
 
-def portable_task() -> Callable[..., bytes | str]:
-    """Dask sends a nested function whole, so it can be read where switchmc is missing, and can say so.
+def task_for(build: str, spec: SamplerSpec, batches: list[tuple[int, int]]) -> tuple[Any, ...]:
+    """A function and its arguments, which together call `run_order`, and hold only names from Python's own library.
 
-    A module's function goes by name. A worker without the module dies reading it, and the run hears nothing.
+    A scheduler or a worker without switchmc would die reading a function of ours. A nested one travels as bytecode,
+    which crashes any other version of Python.
     """
-
-    def switchmc_batches(*arguments):  # type: ignore[no-untyped-def]  # annotations would travel with it
-        try:
-            from engine.running.tasks import run_task
-        except Exception as error:
-            from distributed import get_worker
-
-            return f"The Dask worker at {get_worker().address} lacks switchmc, or has an old one ({error})."
-        return run_task(*arguments)
-
-    return switchmc_batches
+    order = pickle.dumps((build, tuple(spec), batches))
+    return functools.reduce, operator.call, [f"{__name__}:{run_order.__name__}", order], pkgutil.resolve_name
 
 
-def run_task(build: str, spec: tuple[Any, ...], batches: list[tuple[int, int]]) -> bytes:
+def run_order(order: bytes) -> bytes:
     """The batches or an error, as one blob: Dask would handle each small array alone, and only we can read them."""
+    build, spec, batches = pickle.loads(order)
     try:
         if (found := build_name()) != build:  # checked every time, because workers may join in mid-run
             raise SwitchError(
