@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from engine.findings import Finding, Remedy, advise, objection
 from engine.kernels import layout
-from engine.statistics.tail import HEAVY, Tail, largest_share
+from engine.statistics.tail import HEAVY, Tail, kurtosis, largest_share
 from engine.statistics.tally import Marginal
 
 FEWEST_BLOCKS = 200
@@ -13,6 +13,7 @@ FEWEST_SCORES = 1000
 LARGEST_SHARE = 0.15
 _ROUNDING = 1e-14  # blocks that differ by this share of their mean are the same number
 _SHORT_TAIL = 4  # standard deviations
+_COUNT_KURTOSIS = 10  # a count of rare jumps has this if one block in seven has a jump
 MORE = 4  # times the effort, where more is advised. It halves an error.
 
 
@@ -23,6 +24,7 @@ class Demands(NamedTuple):
     switches: bool  # scores after a switch, where paths that never switch give only part of the answer
     spread: bool  # blocks that differ, unless the method is exact on this problem
     smooth: bool = True  # or else blocks may fall in a few clumps, to which no tail can be fitted
+    counted: bool = False  # blocks may be a few whole jumps of the payoff apart, and the gaps look like a heavy tail
 
 
 class Remedies(NamedTuple):
@@ -77,8 +79,10 @@ def doubt(
     if steady and not demands.spread:
         return None
     farthest = math.sqrt(largest_share(tally) * tally.blocks)
-    if not (steady or demands.smooth) and tally.blocks >= 5 * FEWEST_BLOCKS and farthest < _SHORT_TAIL:
-        return None
+    if not steady and tally.blocks >= 5 * FEWEST_BLOCKS:
+        in_clumps = not demands.smooth and farthest < _SHORT_TAIL
+        if in_clumps or (demands.counted and kurtosis(tally) < _COUNT_KURTOSIS):
+            return None
     if steady or tail is None:
         return objection(
             "equal_blocks",

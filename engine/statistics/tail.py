@@ -63,9 +63,13 @@ def largest_share(tally: Marginal) -> float:
     return float(tally.deviations()[-1] ** 2 / (tally.variance * (tally.blocks - 1)))
 
 
+def kurtosis(tally: Marginal) -> float:
+    """Of the blocks that are kept, which are all those that could make it large."""
+    return float(((tally.deviations() / math.sqrt(tally.variance)) ** 4).sum()) / tally.blocks
+
+
 def variance_error(tally: Marginal) -> float:
     """The relative standard error of the variance, from the fourth moment, and at least that of normal blocks."""
     if tally.variance == 0:
         return 0.0
-    kurtosis = float(((tally.deviations() / math.sqrt(tally.variance)) ** 4).sum()) / tally.blocks
-    return math.sqrt(max(kurtosis - 1, 2) / tally.blocks)
+    return math.sqrt(max(kurtosis(tally) - 1, 2) / tally.blocks)

@@ -11,6 +11,7 @@ import numpy as np
 from engine.analysis.domain import reached_edges, within_domain
 from engine.analysis.grid import looks_at_an_edge, power_of_two
 from engine.findings import Remedy, note
+from engine.graph.growth import may_jump_in_x
 from engine.language.equation import Equation
 from engine.language.question import Question
 from engine.methods.advice import LAST_RESORT, guard
@@ -22,9 +23,10 @@ from engine.methods.multilevel.stepping import Stepping
 from engine.methods.multilevel.tolerances import allowed_biases, tolerances
 from engine.methods.plan import Plan, bias_share
 from engine.settings.budget import Budget
+from engine.statistics.doubts import Demands
 from engine.statistics.levels import Levels
 
-_USUAL_BIAS = 1e-3  # without a tolerance, in deviations of the payoff; ten times that where the bias falls slowly
+_USUAL_BIAS = 1e-3  # without a tolerance, in deviations of the payoff; ten times that in chaos or if it falls slowly
 _MOST_WORK = 4e9  # of a block
 
 
@@ -68,6 +70,10 @@ class Mlmc(Stepping):
     def about_straying(self, question: Question) -> Remedy:
         return guard(question)
 
+    def demands(self, equation: Equation, k: int) -> Demands:
+        """Sobol points leave the first level almost exact, so the few paths that jump on the others show."""
+        return super().demands(equation, k)._replace(counted=may_jump_in_x(equation.graph, [equation.payoffs[k]]))
+
     def bias(self, plan: Plan, equation: Equation, k: int, levels: Levels | None) -> float:
         planned = super().bias(plan, equation, k, levels)
         return max(planned, seen_in_run(levels, *_orders(equation)), key=abs) if levels else planned
@@ -92,7 +98,7 @@ def _orders(equation: Equation, chaotic: bool = False) -> tuple[float, float]:
 
 
 def _usual_bias(pilot: LevelPilot, k: int) -> float:
-    return _USUAL_BIAS * pilot.scale(k) * (10 if highest_order(pilot.equation, 2) < 1 else 1)
+    return _USUAL_BIAS * pilot.scale(k) * (10 if pilot.chaotic or highest_order(pilot.equation, 2) < 1 else 1)
 
 
 def _measured(mean: tuple[LevelPilot, int], allowed: float) -> Bias:
