@@ -5,14 +5,14 @@ import math
 import os
 import subprocess
 import sys
-import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import click
 import numpy as np
+from msgspec.structs import replace
 
-from benchmarks.common import Targets, print_table, released_tree, trusted
+from benchmarks.common import Targets, core_seconds, print_table, released_tree, trusted
 from benchmarks.truths import COVERED
 from engine.running.run import Run
 from engine.running.threads import CORES, Threads
@@ -20,9 +20,10 @@ from engine.settings.budget import Budget
 from engine.settings.presets import presets
 from switchmc import Method, Problem, estimate
 from tests.helpers import ROOT, case
-from tests.textbook import TOLERANCES
+from tests.textbook import BIASED, TOLERANCES
 
-# Each seed gets a fresh problem, so that it pays for its own surveys.
+_REPEATS = 3
+# Caches are emptied, so that each run pays for reading and surveying its problem.
 _PRESETS = """
 import json, sys, time
 from engine import Problem, estimate
@@ -30,18 +31,22 @@ for warm in ("debiased", "lookahead", "euler"):
     estimate(Problem(drift="-x", sigma="0.5 + 0.01*sin(x)", payoff="x^2"), warm, paths=1, threads=1).reliable
 for line in sys.stdin:
     name, tolerance, seed = json.loads(line)
+    for path, module in list(sys.modules.items()):
+        for each in vars(module).values() if path.startswith("engine.") and "kernels" not in path else ():
+            if hasattr(each, "cache_clear") and each.__name__ not in ("_stored", "presets", "estimator_class"):
+                each.cache_clear()
     started = time.process_time()
     estimate(Problem.from_preset(name), "auto", tolerance=tolerance, seed=seed, threads=1).reliable
     print(time.process_time() - started, flush=True)
 """
 
 
-def path_seconds(problem: Problem, paths: float = 3e5) -> float:
-    """For this many of the plan's paths, without its pilot."""
-    run = Run(problem, Method("debiased"), Budget(paths=paths, seed=1))
-    started = time.process_time()
-    done = run.finish(Threads(1)).paths
-    return (time.process_time() - started) * paths / done
+def path_seconds(problem: Problem, like: Problem) -> float:
+    """For a million paths on the levels that suit another problem, so that both take the same steps. No pilot."""
+    method, budget = Method("debiased"), Budget(paths=1e6, seed=1)
+    own, other = (Run(each, method, budget).setup.plan for each in (problem, like))
+    plan = replace(own, sampling=replace(own.sampling, levels=other.sampling.levels))
+    return min(core_seconds(partial(Run(problem, method, budget, plan=plan).finish, Threads(1))) for _ in range(5))
 
 
 def peak_megabytes(problem: Problem, **budget: float) -> float:
@@ -55,16 +60,19 @@ def peak_megabytes(problem: Problem, **budget: float) -> float:
     )
 
 
-def sweeps(seeds: int, targets: Targets) -> None:
+def sweeps(targets: Targets) -> None:
     for name in ("heston", "black-scholes"):
-        one, nine = (min(path_seconds(case(name, sweep=sweep), 1e6) for _ in range(3)) for sweep in ("", "K=80:120:9"))
+        one, nine = (path_seconds(case(name, sweep=sweep), case(name)) for sweep in ("", "K=80:120:9"))
         targets.at_most(f"{name}: nine strikes, times one", nine / one, 2)
     for sweep in ("K=60:140:200", "T=0.01:2:200", "xi=0.1:0.3:200"):
         targets.at_most(f"peak MB, heston with {sweep}", peak_megabytes(case("heston", sweep=sweep), seconds=5), 400)
 
 
-def released(seeds: int, targets: Targets) -> None:
-    """The two releases take turns, so that a drift in the machine's speed touches both."""
+def released(targets: Targets) -> None:
+    """The two releases take turns, so that a drift in the machine's speed touches both.
+
+    Each seed counts with the least of its repeats, since the shortest runs last no longer than a garbage collection.
+    """
 
     def timer(folder: str) -> subprocess.Popen:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
@@ -79,11 +87,14 @@ def released(seeds: int, targets: Targets) -> None:
     with released_tree("cd4d744") as folder, timer(folder) as before, timer(str(ROOT)) as now:
         rows = []
         for name in (name for name in presets() if name in TOLERANCES):
-            times = [[seconds(each, name, TOLERANCES[name], seed) for each in (before, now)] for seed in range(1, 6)]
-            rows.append([name, *np.median(times, axis=0)])
+            jobs = [(name, TOLERANCES[name], seed) for seed in range(1, 6)]
+            times = [[[seconds(each, *job) for each in (before, now)] for job in jobs] for _ in range(_REPEATS)]
+            rows.append([name, *np.median(np.min(times, axis=0), axis=0)])
     print_table(["seconds", "at cd4d744", "now"], ([name, f"{a:.3f}", f"{b:.3f}"] for name, a, b in rows))
     targets.at_most("a preset's time, times that at cd4d744, worst", max(b / a for _, a, b in rows), 1.15)
-    targets.at_most("the same, geometric mean", math.exp(np.mean([math.log(b / a) for _, a, b in rows])), 1)
+    smooth = [math.log(b / a) for name, a, b in rows if name not in BIASED]
+    targets.at_most("the same where no edge is reached, geometric mean", math.exp(np.mean(smooth)), 1)
+    targets.at_least("times sooner where one is", min(a / b for name, a, b in rows if name in BIASED), 3)
 
 
 def _held(name: str, seed: int) -> tuple[bool, bool]:
@@ -92,8 +103,8 @@ def _held(name: str, seed: int) -> tuple[bool, bool]:
     return trusted(run), abs(run.estimate - value) <= run.margin
 
 
-def coverage(seeds: int, targets: Targets, only: tuple[str, ...] = ()) -> None:
-    with ProcessPoolExecutor(CORES) as pool:
+def coverage(targets: Targets, seeds: int, only: tuple[str, ...], processes: int) -> None:
+    with ProcessPoolExecutor(processes) as pool:
         for name in only or COVERED:
             reliable, held = np.array(list(pool.map(partial(_held, name), range(seeds), chunksize=10))).T
             click.echo(f"{name}: {held[reliable].sum()}/{reliable.sum()} of {seeds}", err=True)
@@ -101,19 +112,20 @@ def coverage(seeds: int, targets: Targets, only: tuple[str, ...] = ()) -> None:
             targets.at_least(f"{name}: share reliable", reliable.mean(), 0.9)
 
 
-PARTS = {part.__name__: part for part in (sweeps, released, coverage)}
+PARTS = ("sweeps", "released", "coverage")
 
 
 @click.command()
 @click.option("--seeds", default=400, show_default=True, help="For the coverage.")
 @click.option("--only", multiple=True, type=click.Choice(list(COVERED)), help="Measure the coverage of just these.")
-@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
-def main(seeds: int, only: tuple[str, ...], parts: tuple[str, ...]) -> None:
+@click.option("--processes", default=CORES, show_default=True, help="For the coverage.")
+@click.argument("parts", nargs=-1, type=click.Choice(PARTS))
+def main(seeds: int, only: tuple[str, ...], processes: int, parts: tuple[str, ...]) -> None:
     targets = Targets()
-    if only:
-        coverage(seeds, targets, only)
-    for name in parts or ([] if only else PARTS):
-        PARTS[name](seeds, targets)
+    work = sweeps, released, partial(coverage, seeds=seeds, only=only, processes=processes)
+    for name, part in zip(PARTS, work, strict=True):
+        if name in (parts or (["coverage"] if only else PARTS)):
+            part(targets)
     targets.finish()
 
 

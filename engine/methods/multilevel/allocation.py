@@ -73,12 +73,10 @@ class Pilots:
         steps = min(guesses, key=lambda guess: guess.cost(error)).sampling.levels[0][0]
         rivals = [guesses[0]] if steps == base.steps else [guesses[0], on(pilot.base(steps))]
         best = min(rivals, key=lambda each: each.cost(error))
-        if (
-            finest
-            and pilot.never_agree
-            and (plain := on(pilot.base(finest))).cost(error) < best.cost(error) / _PLAIN_GAIN
-        ):
-            best = plain
+        to_beat = best.cost(error) / _PLAIN_GAIN
+        if finest and pilot.never_agree and on(base._replace(steps=finest)).cost(error) < best.cost(error):
+            plain = on(pilot.base(finest))
+            best = plain if plain.cost(error) < to_beat else best
         own = [(best if each is pilot else each.base(each.first)).sampling.equations[0] for each in self.each]
         return Allocation(replace(best.sampling, equations=own), best.variance, best.work * len(own))
 

@@ -113,7 +113,10 @@ def measure_bias(
     `change_at` measures a level to about the precision given. It gives None for one that costs too much.
     """
     changes: list[Change] = []
-    while change := change_at(first * ratio ** len(changes), allowed * (ratio**usual - 1) / 2):
+    precision = allowed * (ratio**usual - 1) / 2
+    # Where the order is taken to be 1, the first level only guards the second, and counts for 1/ratio of its size.
+    guarding = precision * (ratio if usual >= 1 else 1)
+    while change := change_at(first * ratio ** len(changes), precision if changes else guarding):
         changes.append(change)
         if len(changes) < 2:
             continue
