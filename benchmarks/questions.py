@@ -22,7 +22,7 @@ from switchmc import Method, Problem, estimate
 from tests.helpers import ROOT, case
 from tests.textbook import BIASED, TOLERANCES
 
-_REPEATS = 3
+_PAIRS = 15
 # Caches are emptied, so that each run pays for reading and surveying its problem.
 _PRESETS = """
 import json, sys, time
@@ -69,10 +69,7 @@ def sweeps(targets: Targets) -> None:
 
 
 def released(targets: Targets) -> None:
-    """The two releases take turns, so that a drift in the machine's speed touches both.
-
-    Each seed counts with the least of its repeats, since the shortest runs last no longer than a garbage collection.
-    """
+    """The two releases take turns, run by run, and the median of those ratios counts. The machine's speed drifts."""
 
     def timer(folder: str) -> subprocess.Popen:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
@@ -87,14 +84,15 @@ def released(targets: Targets) -> None:
     with released_tree("cd4d744") as folder, timer(folder) as before, timer(str(ROOT)) as now:
         rows = []
         for name in (name for name in presets() if name in TOLERANCES):
-            jobs = [(name, TOLERANCES[name], seed) for seed in range(1, 6)]
-            times = [[[seconds(each, *job) for each in (before, now)] for job in jobs] for _ in range(_REPEATS)]
-            rows.append([name, *np.median(np.min(times, axis=0), axis=0)])
-    print_table(["seconds", "at cd4d744", "now"], ([name, f"{a:.3f}", f"{b:.3f}"] for name, a, b in rows))
-    targets.at_most("a preset's time, times that at cd4d744, worst", max(b / a for _, a, b in rows), 1.15)
-    smooth = [math.log(b / a) for name, a, b in rows if name not in BIASED]
+            jobs = [(name, TOLERANCES[name], seed) for seed in range(1, _PAIRS + 1)]
+            old, new = np.array([[seconds(each, *job) for each in (before, now)] for job in jobs]).T
+            rows.append([name, np.median(old), np.median(new), np.median(new / old)])
+    print_table(["", "seconds at cd4d744", "now", "ratio"], ([name, *(f"{n:.3f}" for n in row)] for name, *row in rows))
+    ratios = {name: ratio for name, _, _, ratio in rows}
+    targets.at_most("a preset's time, times that at cd4d744, worst", max(ratios.values()), 1.15)
+    smooth = [math.log(ratio) for name, ratio in ratios.items() if name not in BIASED]
     targets.at_most("the same where no edge is reached, geometric mean", math.exp(np.mean(smooth)), 1)
-    targets.at_least("times sooner where one is", min(a / b for name, a, b in rows if name in BIASED), 3)
+    targets.at_least("times sooner where one is", min(1 / ratios[name] for name in BIASED), 3)
 
 
 def _held(name: str, seed: int) -> tuple[bool, bool]:

@@ -18,6 +18,7 @@ from engine.language.equation import ABSORBING, NATURAL, ROOT, SINGULAR, Edge, E
 _CROSSING = (op.COORDINATE, op.AFFINE, op.ADD, op.SUBTRACT, op.LOG, op.SIN, op.COS, op.EXPM1)  # may be 0 in new places
 _PARTIAL = (op.DIVIDE, op.POWER, op.SQRT, op.LOG, op.LOG1P, op.LIFT, op.TAN)  # have no value somewhere
 _MOST_PARTS, _SAMPLES, _FAR_POWER = 32, 48, 1e3
+_FEW_PAIRS = 64  # of a part and a zero. Every part is evaluated wherever any zero is sought.
 _DISTANCES = np.array([1e-4, 1e-6, 1e-8])  # from an edge, as shares of the way to the start
 _STRESS, _STRESSED_PATHS = 1.6, 1024  # one path in a million then shows as about one in a thousand
 # Level variances fall at about the rate of an edge's power. Below this one, Andersen's step does better.
@@ -41,9 +42,7 @@ def within_domain(equation: Equation) -> Equation:
     hopeful = [each for each in _candidates(equation) if _tried(lifted, each, start, lenient=True)]
     if not hopeful:
         return with_edges(lifted, ())
-    samples = np.hstack(list(rough_paths(lifted, 8)))
-    samples = samples[:, np.linspace(0, samples.shape[1] - 1, _SAMPLES).astype(int)]
-    samples[1:, ::2] = start[1:] + 3 * (samples[1:, ::2] - start[1:])
+    samples = start if all(_is_autonomous(lifted, each.coordinate) for each in hopeful) else _samples(lifted, start)
     # Each edge may count on the others, so they are all assumed, and those that fail are dropped in turn.
     while True:
         nearest = list({(each.coordinate, each.inward): each for each in reversed(hopeful)}.values())
@@ -56,6 +55,20 @@ def within_domain(equation: Equation) -> Equation:
         if all(tried.values()):
             return with_edges(lifted, _with_closeness(lifted, sorted(filter(None, tried.values()))))
         hopeful = [each for each in hopeful if tried.get(each, True)]
+
+
+def _is_autonomous(equation: Equation, i: int) -> bool:
+    """Whether its coefficients depend on nothing else, so that one point can stand for all."""
+    own = [equation.drift[i], *noise_row(equation, i)[0]]
+    return not equation.timed and set(equation.graph.coordinates(own)) <= {i}
+
+
+def _samples(equation: Equation, start: np.ndarray) -> np.ndarray:
+    """Columns of t and x where paths go, and three times as far from the start."""
+    samples = np.hstack(list(rough_paths(equation, 8)))
+    samples = samples[:, np.linspace(0, samples.shape[1] - 1, _SAMPLES).astype(int)]
+    samples[1:, ::2] = start[1:] + 3 * (samples[1:, ::2] - start[1:])
+    return samples
 
 
 def _single_parts(equation: Equation) -> dict[int, list[int]]:
@@ -96,8 +109,9 @@ def _candidates(equation: Equation) -> list[_Candidate]:
         rows = np.flatnonzero(changed.any(axis=1))
         cells = changed[rows].argmax(axis=1)
         near, far = line[owners[rows], cells], line[owners[rows], cells + 1]
-        for _ in range(20 if len(rows) else 0):  # eight pieces at a time, to the last bit
-            places = np.linspace(near, far, 9, axis=1)
+        bits = 10 if len(rows) * len(values) <= _FEW_PAIRS else 3  # that each round finds, of the 60 in all
+        for _ in range(60 // bits if len(rows) else 0):
+            places = np.linspace(near, far, 2**bits + 1, axis=1)
             pieces = (np.sign(part_at(rows, places)[:, 1:]) != signs[rows, 1:2]).argmax(axis=1)
             near, far = (places[np.arange(len(rows)), pieces + k] for k in (0, 1))
             sizes = np.maximum(np.abs(far), np.abs(x0[owners[rows], 0]))
