@@ -3,19 +3,26 @@
 import random
 import re
 import sys
+import tomllib
+from pathlib import Path
 
 from engine import Problem, SettingError
 from engine.language.model.editing import in_one_line
+from engine.language.model.plain import plain_lines
 from engine.language.model.typesetting import ito_lines, model_lines
 from engine.settings.presets import presets
 from engine.settings.problem import model_of
+from tests.problems import is_same
 
 MODELS = [preset.problem["model"] for preset in presets().values() if "model" in preset.problem]
+BOOKS = tomllib.loads((Path(__file__).parent / "data/notation.toml").read_text(encoding="utf-8"))
 PIECES = [
     *"dXSTtE](){}[=,;#+-*/^_∘σ²½√|%.<>&!$∫",
     *["dt", "dW", "dX", "dS", "E[", "P[", "^+", "_t", "_T", "_0", "(0)", "(t)", "(T)"],
     *[r"\frac", r"\sqrt", r"\int_0^T", r"\mathrm{d}", r"\\", r"\,", r"\left", r"\circ", r"{\displaystyle", "1_{"],
     *[r"\langle", r"\sigma", "_{1,t}", "^{", "\\", "<b>"],
+    *[r"\mid", r"\in", r"\dot", r"\ddot", r"\bar", r"\nabla", r"\partial_x", r"\rangle", r"\int_0^t", r"\sqrt[3]", r"\ln"],
+    *["'", "xi(t)", "f(x) =", " (2)", " where ", "given", "d^2", "ds", "dz", "W_T", "^1", "∞", "•", ":", r"\quad", "e"],
     *[
         "corr(W1, W2)",
         "integral(",
@@ -38,7 +45,8 @@ PIECES = [
 
 def spoil(seed):
     rng = random.Random(seed)
-    words = re.findall(r"\w+|\W", re.sub("#.*\n", "", rng.choice(MODELS)))
+    text = rng.choice(MODELS) if seed % 2 else rng.choice(list(BOOKS.values()))["written"]
+    words = re.findall(r"\\?\w+|\W", re.sub("#.*\n", "", text))
     for _ in range(rng.choice([1, 1, 2, 3, 6])):
         at = rng.randrange(len(words))
         words[at : at + rng.choice([0, 0, 1, 2, 5])] = [rng.choice(rng.choice([PIECES, PIECES, words]))]
@@ -53,7 +61,9 @@ def read_or_refuse(text):
         assert error.setting == "model" and "model" in str(error)
         return False
     typeset = "".join(model_lines(model_of(problem)) + ito_lines(model_of(problem)))
-    assert in_one_line(problem.model) and not {"<", ">", "$"} & set(typeset)
+    assert not {"<", ">", "$"} & set(typeset)
+    assert is_same(text, "\n".join(plain_lines(model_of(problem).form))), "its plain form is another problem"
+    assert is_same(text, in_one_line(problem.model)), "in one line it is another problem"
     return True
 
 

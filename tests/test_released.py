@@ -57,7 +57,7 @@ def test_a_models_file():
     assert stored_reference(job.problem).value == pytest.approx(10.394219)
 
 
-@pytest.mark.parametrize("name", ["given"])
+@pytest.mark.parametrize("name", ["given", "numbered", "refused"])
 def test_a_run_whose_model_was_misread_shows_its_result_and_does_not_go_on(name, tmp_path):
     original = RELEASES["cd4d744"] / f"read-otherwise/{name}.json"
     file, stored = shutil.copy(original, tmp_path), json.loads(original.read_text(encoding="utf-8"))["result"]

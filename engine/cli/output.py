@@ -9,17 +9,18 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from engine.console import say
 from engine.kernels.compiling.timing import working_time
-from engine.language.model.editing import in_one_line
+from engine.language.model.plain import plain_lines
 from engine.reference.values import entry_reference, errors_off
 from engine.results.outputs import table_lines
 from engine.results.snapshot import Snapshot
 from engine.running.tuning import Tuning
 from engine.settings.exports import as_text
 from engine.settings.method import describe
-from engine.settings.problem import Problem, model_text
+from engine.settings.problem import Problem, model_of, model_text
 from engine.words import amount, duration, plus_minus
 
 _LOG_SECONDS = 2, 60  # the least and the most between two lines of a log file
+_MOST_LINES = 40  # of a model
 
 
 @contextmanager
@@ -53,12 +54,16 @@ def caption(snapshot: Snapshot) -> str:
     return f"{plus_minus(snapshot.estimate, snapshot.std_error)}, {amount(snapshot.paths)} paths"
 
 
-def _in_short(problem: Problem) -> str:
-    if problem.model:
-        return in_one_line(model_text(problem))[:600] + f"; its derivative in {problem.derivative}" * bool(
-            problem.derivative
-        )
-    return ", ".join(f"{name} = {as_text(value)[:120]}" for name, value in problem.values().items())
+def _as_understood(problem: Problem, outdated: bool) -> str:
+    """An outdated run was not understood as it would be today, so its model is shown as it was written."""
+    if not problem.model:
+        return ", ".join(f"{name} = {as_text(value)[:120]}" for name, value in problem.values().items())
+    written = ("".join(filter(str.isprintable, line)) for line in model_text(problem).splitlines())
+    lines = list(written) if outdated else plain_lines(model_of(problem).form)
+    if len(lines) > _MOST_LINES:
+        lines[_MOST_LINES - 2 : -1] = [f"… and {len(lines) - _MOST_LINES + 1:,} more lines …"]
+    lines += [f"# its derivative in {problem.derivative}"] if problem.derivative else []
+    return f"\n{'':11}".join(lines)
 
 
 def print_result(result: Snapshot, as_json: bool) -> None:
@@ -69,7 +74,7 @@ def print_result(result: Snapshot, as_json: bool) -> None:
     single = len(result.entries) == 1
     truth = entry_reference(result.setup.question, 0) if single and not result.setup.plan.outdated else None
     lines = {
-        "problem": _in_short(problem),
+        "problem": _as_understood(problem, bool(result.setup.plan.outdated)),
         "method": result.setup.description,
         "why": result.reason not in result.warnings and result.reason,
         "estimate": single and plus_minus(result.estimate, result.std_error),

@@ -12,7 +12,7 @@ from engine.language.functions import CALLABLE, RESERVED, SPELLINGS, takes, usag
 from engine.language.tokens import Token, standard_name, tokenize
 from engine.language.tree import COMPARISONS, Node, Source
 
-_KEYWORDS = ("if", "else", "and", "or", "not")
+KEYWORDS = ("if", "else", "and", "or", "not")
 _STATE = re.compile(r"[xX]_?[0-9]*")
 
 
@@ -45,7 +45,7 @@ class Parser:
 
     def __init__(self, source: Source, hidden: frozenset[str], tokens: list[Token]) -> None:
         self.source, self.hidden, self.tokens = source, hidden, tokens
-        self.index = self.depth = self.entry_start = self.operand_start = 0
+        self.index = self.depth = self.entry_start = 0
         self.open_bars = False
 
     @property
@@ -111,19 +111,14 @@ class Parser:
         return Node("choice", value.position, children=(condition, value, self.nested(self.choice)))
 
     def either(self) -> Node:
-        start = self.index
         children = [self.both()]
-        self.operand_start = start
-        while self.token.text == "or" or (self.token.text == "|" and self.joins_by_or()):
+        while self.token.text == "or" or (self.token.text == "|" and not self.open_bars):
             if self.token.text == "|" and not is_condition(children[-1]):
                 raise self.error("| could mean or, or open an absolute value. Write (a > 0) or (b > 0), or 2*abs(x).")
             if self.take().text == "|":
                 self.accept("|")
             children.append(self.both())
         return self.logic("or", children) if len(children) > 1 else children[0]
-
-    def joins_by_or(self) -> bool:
-        return not self.open_bars
 
     def both(self) -> Node:
         children = [self.denial()]
@@ -175,7 +170,7 @@ class Parser:
 
     def starts_factor(self) -> bool:
         """Whether a product without its sign goes on here, as in 2x or (x + 1)(x - 1)."""
-        return self.token.text in ("(", "√") or (self.token.kind == "name" and self.token.text not in _KEYWORDS)
+        return self.token.text in ("(", "√") or (self.token.kind == "name" and self.token.text not in KEYWORDS)
 
     def signed(self) -> Node:
         position = self.token.position
@@ -203,7 +198,7 @@ class Parser:
         if self.token.text != "+":
             return False
         following = self.tokens[self.index + 1]
-        return (following.kind in ("end", "sign") and following.text != "(") or following.text in _KEYWORDS
+        return (following.kind in ("end", "sign") and following.text != "(") or following.text in KEYWORDS
 
     def atom(self) -> Node:
         token = self.token
@@ -212,7 +207,7 @@ class Parser:
                 raise self.error("this number is too large. Keep it below 1e308.")
             number = Node("number", self.take().position, token.text)
             return self.percentage(number) if self.token.text == "%" else number
-        if token.kind == "name" and token.text not in _KEYWORDS:
+        if token.kind == "name" and token.text not in KEYWORDS:
             return self.name()
         if self.accept("√"):
             root = Node("call", token.position, "sqrt", (self.nested(self.power),))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from engine.findings import Finding
 from engine.graph import program as op
 from engine.graph.graph import Graph, Operation
 from engine.language.equation import Equation
@@ -52,6 +53,7 @@ class System:
     # Moments are taken about a named number near the quantity's mean, or a large mean would cancel their digits.
     centres: Mapping[str, int] = field(default_factory=dict)
     events: frozenset[int] = frozenset()  # the payoffs that are the chance of an event that a mean is given
+    doubts: tuple[Finding, ...] = ()  # on what may have been misread. Each makes the result unreliable.
 
     def depends(self, values: Any, name: str) -> bool:
         """Whether a value, or lists of them, changes with this named number."""

@@ -11,6 +11,7 @@ COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 class Node(NamedTuple):
     """`kind` is number, name, call, negate, power, sum, product, compare, logic, choice or list.
 
+    A model also has apply, for a function of its own, and partial, for a derivative in the variable `text`.
     Sums, products and comparisons are flat, with their operators in `signs`, so that a long one
     does not count as deep.
     """

@@ -9,6 +9,7 @@ from engine.settings.problem import Problem, horizon_was_given, question_of, unu
 
 def about_settings(problem: Problem, method: Method) -> Iterator[Finding]:
     question = question_of(problem)
+    yield from question.system.doubts
     yield from (note("reading", text) for text in question.system.notes)
     parameters = {} if problem.model else problem.parameters  # a model has notes of its own
     for name in (unused := unused_parameters(problem) if parameters else []):

@@ -6,12 +6,26 @@ import msgspec
 import numpy as np
 
 from engine.analysis.domain import reached_edges
+from engine.errors import SettingError
 from engine.findings import Finding, Remedy
 from engine.kernels.layout import COUNTS_SHAPE
 from engine.methods.registry import estimator_of, particles_of
-from engine.settings.job import Job
+from engine.settings.job import Job, build_job
 from engine.settings.method import Method
-from engine.settings.problem import equation_of, question_of
+from engine.settings.problem import equation_of, model_of, question_of
+
+_STAND_IN = "# The model above is now refused. The line below only holds its place.\ndX = 0; X(0) = 0; T = 1; E[X]"
+
+
+def stored_job(values: dict[str, Any], version: int) -> Job:
+    """A model that an earlier release ran and this one refuses becomes a comment, so that its result still opens."""
+    try:
+        return build_job(values)
+    except SettingError as error:
+        if version > 2 or error.setting not in ("model", "parameters") or not values.get("model"):
+            raise
+    comment = "".join(f"# {line}\n" for line in values["model"][:20_000].splitlines())
+    return build_job(values | {"model": comment + _STAND_IN, "parameters": {}, "derivative": ""})
 
 
 def upgrade(state: dict[str, Any], version: int, job: Job) -> dict[str, Any]:
@@ -55,7 +69,10 @@ def _from_version_2(state: dict[str, Any], job: Job) -> dict[str, Any]:
 
 
 def _what_changed(job: Job) -> str:
-    if not question_of(job.problem).is_one_mean:
+    model = model_of(job.problem) if job.problem.model else None
+    if model and model.outline.source.text.endswith(_STAND_IN):
+        return "The release that began this run read a model that is now refused."
+    if (model and model.outline.source.read_anew) or not question_of(job.problem).is_one_mean:
         return "The release that began this run read its model as another problem."
     return ""
 

@@ -12,11 +12,11 @@ from engine.errors import SettingError, SwitchError
 from engine.methods.registry import read_plan
 from engine.results.setup import Setup
 from engine.results.snapshot import Snapshot
-from engine.running.migrations import upgrade
+from engine.running.migrations import stored_job, upgrade
 from engine.running.run import Progress, Run
 from engine.settings.budget import Budget
 from engine.settings.files import check_version, decode
-from engine.settings.job import Job, build_job
+from engine.settings.job import Job
 from engine.version import __version__
 
 FORMAT, RUN_VERSION = "switchmc run", 3
@@ -120,7 +120,8 @@ def parse_run(data: bytes, name: str, limit: int = limits.FILE_BYTES) -> SavedRu
 
 
 def _read(document: dict[str, Any]) -> SavedRun:
-    job = build_job({name: value for section in document["settings"].values() for name, value in section.items()})
+    values = {name: value for section in document["settings"].values() for name, value in section.items()}
+    job = stored_job(values, document["version"])
     state = upgrade(document["state"], document["version"], job)
     setup = Setup(*job, read_plan(state["plan"]))
     tally = setup.empty_tally.filled(state["tally"])

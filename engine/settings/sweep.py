@@ -14,7 +14,6 @@ from engine.language.formulas import FORMULAS, read_formulas
 from engine.language.model.editing import number_called, with_numbers
 from engine.language.model.meaning import Model
 from engine.language.model.statements import outline_of
-from engine.language.model.words import ModelSource
 from engine.language.question import Sweep
 from engine.language.system import System
 from engine.settings.base import is_plain_number, read_number
@@ -82,7 +81,7 @@ def with_swept_number(model: str, text: str) -> str:
     """A number that only the sweep gives takes its first value, so that the model can be read."""
     if not text:
         return model
-    (name, values), outline = read_sweep(text), outline_of(ModelSource("model", model))
+    (name, values), outline = read_sweep(text), outline_of(model)
     if (number := number_called(outline, name)) in outline.definitions:
         return model
     try:

@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 from engine import Problem
+from engine.language.model.plain import plain_lines
 from engine.language.model.typesetting import ito_lines, model_lines
 from engine.settings.problem import model_of
 from explorer.markup import Markup, div, join, mathematics, tag
@@ -32,6 +33,8 @@ def _typeset(problem: Problem) -> Markup:
     return join(
         lines(model_lines(model), "understood"),
         *([div("In Itô's form", classes="section"), lines(ito, "ito")] if ito else []),
+        div("In plain text", classes="section"),
+        tag("pre", "\n".join(plain_lines(model.form)), classes="plain-form", tabindex=0),
     )
 
 

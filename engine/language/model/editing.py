@@ -5,13 +5,18 @@ from collections.abc import Mapping
 from decimal import Decimal
 
 from engine.errors import SettingError, shown, suggestion
-from engine.language.model.statements import Outline, outline_of, untimed
-from engine.language.model.words import LOOKALIKES, ModelSource, plain_name, statements_of
+from engine.language.model.calculus import untimed
+from engine.language.model.layout import statements_of
+from engine.language.model.outline import Outline
+from engine.language.model.source import ModelSource
+from engine.language.model.statements import outline_of
+from engine.language.model.words import plain_name, words_of
+from engine.language.tokens import LOOKALIKES
 
 
 def number_called(outline: Outline, given: str) -> str:
     """The model's own name for it: S(0) is S0, and σ is sigma."""
-    others = {f"{state}{ending}": outline.start_of(state) for state in outline.equations for ending in ("0", "(0)")}
+    others = {f"{state}{ending}": outline.start_of(state) for state in outline.states for ending in ("0", "(0)")}
     name = plain_name(given.translate(LOOKALIKES))
     return name if name in outline.definitions else (others | {"horizon": "T"}).get(name, name)
 
@@ -20,9 +25,8 @@ def with_numbers(text: str, numbers: Mapping[str, float | str]) -> str:
     """A name that the text uses and does not define gets a line of its own."""
     if not numbers:
         return text
-    source = ModelSource("model", text)
-    outline, edits, added = outline_of(source), {}, {}
-    used = {untimed(each.text) for words in statements_of(source) for each in words if each.kind == "name"}
+    outline, edits, added = outline_of(text), {}, {}
+    used = {untimed(each.text) for each in words_of(ModelSource("model", text)) if each.kind == "name"}
     for given, number in numbers.items():
         name = number_called(outline, given)
         if isinstance(number, str) and re.search(r"[\n#;=]|\\\\", number):
@@ -30,18 +34,18 @@ def with_numbers(text: str, numbers: Mapping[str, float | str]) -> str:
                 "parameters", f"{shown(given)} cannot be set to {shown(number)}. Give one number or formula."
             )
         if name in outline.definitions:
-            words = outline.definitions[name].right
-            edits[words[0].position, words[-1].end] = _written(number, percent=len(words) == 2 and words[1].text == "%")
-        elif (name in used or name in ("T", *map(outline.start_of, outline.equations))) and name not in (
-            "t",
-            "dt",
-            *outline.equations,
-        ):
+            for _, words in (outline.definitions[name], *outline.repeats.get(name, ())):
+                start, written = words[0].position, _written(number, percent=len(words) == 2 and words[1].text == "%")
+                if start in outline.chained:  # in a = b = 1, b keeps its value
+                    edits[start, start] = f"{written}, "
+                else:
+                    edits[start, words[-1].end] = written
+        elif name in {*used, "T", *map(outline.start_of, outline.states)} - {"t", "dt", *outline.states}:
             added[name] = f"\n{name} = {_written(number, percent=False)}"
         else:
             remedy = (
                 f"For its start, set {outline.start_of(name)}."
-                if name in outline.equations
+                if outline.is_state(name)
                 else suggestion(name, list(outline.definitions)[:40] or ["T"])
             )
             raise SettingError("parameters", f"The model has no number called {shown(given)}. {remedy}")
@@ -59,9 +63,9 @@ def _written(number: float | str, percent: bool) -> str:
 
 
 def in_one_line(text: str) -> str:
-    """Without its comments."""
-    statements = statements_of(ModelSource("model", text))
-    return "; ".join(
-        " ".join(re.sub(r"#.*|\n[ \t]*%.*", "", text[words[0].position : words[-1].end]).split())
-        for words in statements
-    )
+    """Without its comments and labels."""
+    statements, kept = statements_of(source := ModelSource("model", text)), list(text)
+    for start, end in source.labels:
+        kept[start:end] = " " * (end - start)
+    parts = ("".join(kept[words[0].position : words[-1].end]) for words in statements)
+    return "; ".join(" ".join(re.sub(r"#.*|\n[ \t]*%.*", "", part).split()) for part in parts)

@@ -1,304 +1,198 @@
-"""Rewrite one side of a statement, now that the model's names are known, into tokens for the formula parser."""
+"""Say what each name on one side of a statement stands for, now that the model's own names are known."""
 
 import re
-from functools import cached_property
+from collections.abc import Sequence
+from copy import copy
 
 from engine.errors import SettingError
-from engine.language.functions import CALLABLE, SPELLINGS
+from engine.language.model.calculus import untimed
+from engine.language.model.layout import closers_of, is_function
 from engine.language.model.means import ARGUMENTS
-from engine.language.model.statements import Outline, expectations_in, texts, untimed
-from engine.language.model.words import DELAY, NOISE, Word, word
-from engine.language.parser import Parser, is_condition
-from engine.language.tokens import Token, standard_name
-from engine.language.tree import Node
+from engine.language.model.outline import Outline, may_be_a_noise
+from engine.language.model.words import DELAY, NOISE, PRIME, Word, texts, word
+from engine.language.parser import KEYWORDS
+from engine.language.tokens import standard_name
+from engine.language.tree import COMPARISONS
 
-STRATONOVICH, AT_HORIZON = "∘", "(T)"  # marks on a name, which no user can type
-_OPEN, _CLOSE = "([{", ")]}"
+STRATONOVICH, NOW, AT_HORIZON = "∘", "(t)", "(T)"  # marks on a name, which no user can type
+_WHITE = re.compile(r"(xi|eta|zeta)[0-9]*(_\w+)?")
+_SIZE = re.compile(r"(\\left|\\[Bb]igg?l?)?")
 
 
-class _ModelParser(Parser):
-    """A space multiplies anything, and every name of the model's own hides a function."""
-
-    mean_depth = -1
-
-    @cached_property
-    def unpaired(self) -> set[int]:
-        """The places of the bars that have an odd number of their like in their own brackets."""
-        groups: list[list[int]] = [[]]
-        found: set[int] = set()
-        for index, each in enumerate([*self.tokens, Token("sign", ")", 0)]):
-            if each.text == "(":
-                groups.append([])
-            elif each.text == "|":
-                groups[-1].append(index)
-            elif each.text == ")" and groups and len(bars := groups.pop()) % 2:
-                found.update(bars)
-        return found
-
-    def joins_by_or(self) -> bool:
-        """In a mean's own brackets a bar means given, unless it is doubled or has brackets on both sides."""
-        before, bar, after = self.tokens[self.index - 1 : self.index + 2]
-        doubled = after.text == "|" and after.position == bar.position + 1 and self.index not in self.unpaired
-        bracketed = before.text == ")" and after.text == "(" and self.tokens[self.operand_start].text == "("
-        return super().joins_by_or() and (self.depth != self.mean_depth or doubled or bracketed)
-
-    def starts_factor(self) -> bool:
-        before = self.tokens[self.index - 1]
-        if self.token.text == "|":  # it opens an absolute value, unless it closes one or joins two conditions
-            alone = self.tokens[self.index + 1].text != "|"
-            return not self.open_bars and self.index not in self.unpaired and alone and before.text != ")"
-        return super().starts_factor() or (self.token.kind == "number" and before.kind != "number")
-
-    def name(self) -> Node:
-        token = self.token
-        if token.text in self.hidden:
-            return Node("name", self.take().position, token.text)
-        if token.text in ARGUMENTS:
-            return self.statistic()
-        if token.text != "integral":
-            return super().name()
-        self.take()
-        if self.token.text != "(":
-            raise self.error("integral needs brackets. Write integral(S).")
-        return Node("call", token.position, token.text, (self.atom(),))
-
-    def statistic(self) -> Node:
-        token, outer = self.take(), (self.mean_depth, self.open_bars)
-        self.mean_depth, self.open_bars = self.depth + 1, False
-        self.expect("(")
-        children = [self.nested(self.choice)]
-        if ARGUMENTS[token.text] == 2:
-            if not self.accept(","):
-                raise self.error(f"{token.text}…] needs two quantities, as in {token.text}X, Y].")
-            children.append(self.nested(self.choice))
-        if token.text == "P[" and not is_condition(children[0]):
-            raise self.source.error(
-                children[0].position, "P[…] needs a condition, such as P[X > 0]. For a mean, write E[…]."
-            )
-        if self.accept("|"):
-            children.append(self.nested(self.choice))
-            if not is_condition(children[-1]):
-                raise self.source.error(children[-1].position, "a condition must follow the bar, as in E[X | X > 0].")
-        self.expect(")")
-        self.mean_depth, self.open_bars = outer
-        return Node("call", token.position, token.text, tuple(children))
-
-    def plain_name(self, token: Token) -> Node:
-        if self.token.text == "(" and len(token.text) > 1 and self.argument_follows():
-            return super().plain_name(token)
-        return Node("name", token.position, token.text, signs=("(",) * (self.token.text == "("))
+def unmarked(name: str) -> str:
+    return name.removeprefix(STRATONOVICH).removesuffix(NOW).removesuffix(AT_HORIZON)
 
 
 class Names:
     def __init__(self, outline: Outline) -> None:
-        self.outline, self.error = outline, outline.source.error
-        self.states, self.defined = outline.equations, outline.definitions
+        self.outline, self.source, self.error = outline, outline.source, outline.source.error
+        self.states, self.defined, self.functions = outline.states, outline.definitions, outline.arguments
         self.own = frozenset({*self.states, *self.defined, *outline.outputs})
-        self.notes: dict[str, None] = {}
+        self.arguments: Sequence[str] = ()  # of the function that is being read
+        self._varying = {name for name, each in self.defined.items() if any(w.kind == "name" for w in each.right)}
+        self._correlated = {each.text for pair in outline.correlators for each in (pair.first, pair.second)}
+        self._families = {each.first.parts[0] for each in outline.correlators if each.for_every_index}
+
+    def within(self, function: str) -> "Names":
+        inner = copy(self)
+        inner.arguments = self.functions.get(function, ())
+        return inner
+
+    def is_own(self, name: str) -> bool:
+        return name in self.own or name in self.arguments
+
+    def is_variable(self, name: str) -> bool:
+        return name == "t" or self.outline.is_state(name) or name in self.arguments
+
+    def is_event(self, name: str) -> bool:
+        words = self.defined[name].right if name in self.defined else []
+        return any(each.text in (*COMPARISONS, "∈", "and", "or", "not") for each in words)
 
     def is_differential(self, name: str) -> bool:
         name = untimed(name)
-        return name == "dt" or (
-            name not in self.own and (name[1:] in self.states or bool(NOISE.fullmatch(name))) and name[0] == "d"
-        )
+        changes = name[1:] in self.outline.equations or name[1:] in self.outline.logged
+        is_noise = NOISE.fullmatch(name) and (name[1] in "WBZ" or name[1:] not in self.own)
+        return name == "dt" or (name[0] == "d" and not self.is_own(name) and bool(changes or is_noise))
 
-    def tree(self, words: list[Word], wanted: bool = False) -> Node:
-        if wanted:
-            places = expectations_in(words, lambda name: name not in self.own)
-            words = [word("name", places[k], w.position, w.end) if k in places else w for k, w in enumerate(words)]
-        end = words[-1].end
-        words = self._spaced(self._timed([part for each in self._unlatex(words) for part in self._parts(each)]))
-        parser = _ModelParser(self.outline.source, self.own, [*words, Token("end", "", end)])
-        parser.entry_start = words[0].position if words else end
-        tree = parser.choice()
-        if parser.token.kind != "end":
-            raise parser.unexpected("an operator such as + or *")
-        return tree
+    def is_rate(self, name: str) -> bool:
+        """Whether it is something per unit of time: the rate of a state or of a Brownian motion, or a white noise."""
+        if self.is_own(bare := unmarked(name)):
+            return False
+        if bare.endswith(PRIME):
+            return bare[:-1] not in self.defined and self.is_differential("d" + bare[:-1]) and bare != "t'"
+        return bare in self._correlated or bool(self.family_of(bare) or (name.endswith(NOW) and _WHITE.fullmatch(bare)))
 
-    def _unlatex(self, words: list[Word]) -> list[Word]:
-        """Fractions and integral signs become what plain text has, and all brackets become round."""
-        words, closers = list(words), _closers(words)
-        before: dict[int, str] = {}
-        for index, each in enumerate(words):
-            if each.text in ("frac", "tfrac", "dfrac") and each.text not in self.own:
-                middle = closers.get(index + 1, index) + 1
-                if middle not in closers or middle == index + 1:
-                    raise self.error(each.position, r"\frac needs two parts in braces, as in \frac{a}{b}.")
-                words[index], before[middle] = word("sign", "(", each.position), before.get(middle, "") + "/"
-                before[closers[middle] + 1] = ")" + before.get(closers[middle] + 1, "")
-            elif each.text == "∫":
-                self._integral(words, index)
-        plain = []
-        for index, each in enumerate([*words, word("skip", "", words[-1].end)]):
-            plain += [word("sign", sign, each.position) for sign in before.get(index, "")]
-            text = "(" if each.text in _OPEN else ")" if each.text in _CLOSE else each.text
-            plain += [word(each.kind, text, each.position, each.end)] * (each.kind != "skip")
-        return plain
+    def family_of(self, name: str) -> str:
+        stem = re.split("[0-9_]", name)[0]
+        return stem if stem in self._families and stem != name else ""
 
-    def _integral(self, words: list[Word], index: int) -> None:
-        start = words[index].position
-        limits = re.match(
-            r"(_(\{ 0 \}|0) \^ ?(\{ T \}|T))", " ".join(texts(words[index + 1 : index + 9])).replace("_ ", "_")
-        )
-        end = next((k for k in range(index, len(words)) if words[k].text in ("dt", "ds", "du")), None)
-        if not limits or end is None:
-            raise self.error(
-                start, r"only an integral over time from 0 to T can be taken. Write integral(S), or \int_0^T S_t dt."
-            )
-        count, dummy = len(limits[0].replace("_", "_ ").split()), words[end].text[1]
-        words[index : index + count + 1] = [
-            word("name", "integral", start),
-            word("sign", "(", start),
-            *[word("skip", "", start)] * (count - 1),
-        ]
-        words[end] = word("sign", ")", words[end].position, words[end].end)
-        for k in range(index + count, end):
-            words[k] = word(
-                words[k].kind, re.sub(rf"(^|_){dummy}$", r"\1t", words[k].text), words[k].position, words[k].end
-            )
-
-    def _is_known(self, name: str) -> bool:
-        function = standard_name(name)
-        built_in = name in ("t", "e", "integral", *ARGUMENTS, "if", "else", "and", "or", "not") or function == "pi"
+    def is_known(self, name: str) -> bool:
+        built_in = name in ("t", "e", "integral", *ARGUMENTS, *KEYWORDS) or standard_name(name) == "pi"
         stem = re.sub(r"_[tT]$", "", name)
-        return (
-            built_in
-            or name in self.own
-            or stem in self.own
-            or SPELLINGS.get(function, function) in CALLABLE
-            or self.is_differential(name)
-        )
+        return built_in or self.is_own(name) or self.is_own(stem) or is_function(name) or self.is_differential(name)
+
+    def touches(self, first: Word, second: Word) -> bool:
+        return bool(_SIZE.fullmatch(self.source.text, first.end, max(second.position, first.end)))
+
+    def resolved(self, words: list[Word], in_equation: bool) -> list[Word]:
+        return self._timed([part for each in words for part in self._parts(each)], in_equation)
 
     def _parts(self, each: Word) -> list[Word]:
         """Books leave out the space in rS and σSdW. That is read as a product where it can be nothing else."""
-        run = re.fullmatch(r"([A-Za-z]{1,4}?)(_[tT])?(dt|d[WBZ]\w*)?", each.text)
-        if each.kind != "name" or not run or self._is_known(each.text):
+        run = re.fullmatch(r"([A-Za-z]{1,4}?)(_[tT])?(dt|d[WBZwz]\w*)?", each.text)
+        if each.kind != "name" or not run or self.is_known(each.text) or self.is_rate(untimed(each.text)):
             return [each]
-        letters = list(run[1]) if run[1] not in self.own else [run[1]]
-        if len(set(letters)) < len(letters) or not all(letter in self.own or letter == "t" for letter in letters):
+        letters = [run[1]] if self.is_own(run[1]) else list(run[1])
+        if len(set(letters)) < len(letters) or not all(self.is_own(letter) or letter == "t" for letter in letters):
             return [each]
-        if len(letters) > 1 and letters[-1] in "tT" and letters[-2] in self.states:
+        if len(letters) > 1 and letters[-1] in "tT" and self.outline.is_state(letters[-2]):
             state, time = letters[-2:]
-            raise self.error(
-                each.position,
-                f"{state}{time} can be read in two ways. Write {state}_{time} for the state at that time, or {state} "
-                f"{time} for a product.",
-            )
-        if len(letters) > 1 and re.search(
-            r"\^\s*-?\s*$", self.outline.source.text[max(each.position - 9, 0) : each.position]
-        ):
-            raise self.error(
-                each.position,
-                f"a^{run[1]} can be read in two ways. Write a^({' '.join(letters)}), or a^{letters[0]} times the rest.",
-            )
+            both = f"{state}_{time} for the state at that time, or {state} {time} for a product"
+            raise self.error(each.position, f"{state}{time} can be read in two ways. Write {both}.")
+        if len(letters) > 1 and re.search(r"\^\s*-?\s*$", self.source.text[max(each.position - 9, 0) : each.position]):
+            both = f"a^({' '.join(letters)}), or a^{letters[0]} times the rest"
+            raise self.error(each.position, f"a^{run[1]} can be read in two ways. Write {both}.")
         letters[-1] += run[2] or ""
         if len(letters) > 1:
-            self.notes[f"{run[1]} was read as the product {' '.join(run[1])}."] = None
-        return [
-            word("name", text, each.position + k, each.end)
-            for k, text in enumerate([*letters, *filter(None, [run[3]])])
-        ]
+            self.source.notes[f"{run[1]} was read as the product {' '.join(run[1])}."] = None
+        parts = [*letters, *filter(None, [run[3]])]
+        return [word("name", text, each.position + k, each.end) for k, text in enumerate(parts)]
 
-    def _timed(self, words: list[Word]) -> list[Word]:
+    def _timed(self, words: list[Word], in_equation: bool) -> list[Word]:
         """S_t and S(t) become S, S(0) becomes the start's name, and S_T is marked."""
-        closers, plain, index = _closers(words), [], 0
+        closers, plain, index = closers_of(words), [], 0
         while index < len(words):
             each, name = words[index], words[index].text
-            inside = (
-                texts(words[index + 2 : closers[index + 1]]) if each.kind == "name" and index + 1 in closers else None
-            )
-            if each.kind == "name" and name not in self.own and name[-2:] in ("_t", "_T") and self._is_known(name):
-                name = name[:-2] + AT_HORIZON * (name[-1] == "T")
-                if name.removesuffix(AT_HORIZON) in self.defined and not self._varies(name.removesuffix(AT_HORIZON)):
-                    raise self.error(
-                        each.position,
-                        f"{name.removesuffix(AT_HORIZON)} is a number, so it takes no time. Leave the subscript out.",
-                    )
-            elif inside is not None and (timed := self._at_time(each, inside, words[index + 1].position == each.end)):
-                name, index = timed, closers[index + 1]
+            if each.kind == "name" and not self.is_own(name) and name[-2:] in ("_t", "_T"):
+                name = self._with_subscript(each, name[:-2], name[-1])
+            elif each.kind == "name":
+                if not self.is_known(name) and f"{name}_t" in self.defined:
+                    name += "_t"
+                if index + 1 in closers:
+                    bracket = words[index + 1 : closers[index + 1] + 1]
+                    if timed := self._at_time(each.to("name", name), bracket, in_equation):
+                        name, index = timed, closers[index + 1]
             plain.append(word(each.kind, name, each.position, words[index].end))
             index += 1
         return plain
 
-    def _varies(self, name: str) -> bool:
-        statement = self.outline.definitions.get(name)
-        return statement is not None and any(each.kind == "name" for each in statement.right)
+    def _with_subscript(self, each: Word, stem: str, time: str) -> str:
+        mark = AT_HORIZON * (time == "T")
+        if stem in self.defined and stem not in (*self.arguments, *self.functions) and stem not in self._varying:
+            raise self.error(each.position, f"{stem} is a number, so it takes no time. Leave the subscript out.")
+        if stem in self.functions:
+            return f"{stem}({time})"
+        if self.is_known(each.text) or stem.endswith(PRIME):
+            return stem + mark
+        if f"{stem}_t" in self.defined:
+            return f"{stem}_t{mark}"
+        return f"{stem}({time})" if self._may_be_random(stem) else each.text
 
-    def _at_time(self, each: Word, inside: list[str], touching: bool) -> str | None:
-        """The name that NAME(inside) stands for, or None if it is a product or a call."""
-        name, arguments = each.text, self.outline.arguments.get(each.text)
-        bare = [re.sub(r"_[tT]$", "", part) if part[:-2] in self.states else part for part in inside]
-        if arguments and bare == arguments:
-            return name + AT_HORIZON * any(part.endswith("_T") for part in inside)
-        if name in self.states and inside == ["0"]:
+    def _may_be_random(self, name: str) -> bool:
+        return not self.is_known(name) and (may_be_a_noise(name) or self.is_rate(name + NOW))
+
+    def _at_time(self, each: Word, bracket: list[Word], in_equation: bool) -> str | None:
+        """The name that NAME(…) stands for, or None if it is a product or a call."""
+        name, inside, touching = each.text, texts(bracket[1:-1]), self.touches(each, bracket[0])
+        is_state, is_time = self.outline.is_state(name), inside in (["t"], ["t", "-"], ["T"])
+        if is_state and inside == ["0"]:
             return self.outline.start_of(name)
-        changing = name in self.states or self._varies(name) or (self.is_differential(name) and name != "dt")
-        if changing and inside in (["t"], ["t", "-"], ["T"]):
+        if name in self.functions or (name.rstrip(PRIME) in self.defined and name.endswith(PRIME)):
+            return self._function_at_time(each, bracket) if is_time and name in self.functions else None
+        if self._may_be_random(name) and not name.endswith(PRIME) and (is_time or inside == ["0"]):
+            return f"{name}0" if inside == ["0"] else f"{name}({inside[0]})"
+        moves = name != "dt" and (self.is_differential(name) or self.is_rate(name))
+        if is_time and (is_state or moves or (name in self._varying and name not in self.arguments)):
             return name + AT_HORIZON * (inside == ["T"])
-        if arguments and touching:
-            raise self.error(
-                each.position,
-                f"{name} can be used only as {name}({' '.join(arguments).replace(' ,', ',')}), or as {name} alone.",
-            )
         if name in self.defined and inside == ["t"] and touching:
-            raise self._two_ways(each, f"If it is the number {name}, leave (t) out.", "t")
-        random = any(part in self.states or self.is_differential(part) or part[:-2] in self.states for part in inside)
-        if name in self.states and not random:
+            other = f"If it is the number {name}, leave (t) out. If it is a white noise, give it no value."
+            raise self._two_ways(each, other if _WHITE.fullmatch(name) else other.partition(" If it is a")[0], "t")
+        random = any(self.is_variable(re.sub("_[tT]$", "", p)) or self.is_differential(p) for p in set(inside) - {"t"})
+        if is_state and not random:
             if inside[:2] in (["t", "-"], ["t", "+"]):
                 raise self.error(each.position, f"{DELAY} For a product, write {name}*({' '.join(inside)}).")
+            dated = f"If it is {name} at that time, only t, 0 and T can be used"
             if touching and (len(inside) == 1 or {"t", "T"} & set(inside)):
-                raise self._two_ways(
-                    each, f"If it is {name} at that time, only t, 0 and T can be used.", " ".join(inside)
-                )
+                raise self._two_ways(each, f"{dated}.", " ".join(inside))
+            is_number = all(part.kind != "name" for part in bracket)
+            if touching and not {"+", "-"} & set(inside) and (is_number or not in_equation):
+                self.source.two_readings(each.position, bracket[-1].end, f"a product, as in {name}*(…)", dated)
         return None
+
+    def _function_at_time(self, each: Word, bracket: list[Word]) -> str | None:
+        """With sigma(S, t) = …, sigma(t) is its value along the path."""
+        name, arguments, inside = each.text, self.functions[each.text], texts(bracket[1:-1])
+        if not all(map(self.is_variable, arguments)) or (len(arguments) == len(inside) == 1 and arguments == ["t"]):
+            return None
+        if len(arguments) == 1 and arguments != ["t"]:
+            other = f"For {name} of the time, give its argument a name that is no state's"
+            self.source.two_readings(each.position, bracket[-1].end, f"{name}({arguments[0]})", other)
+        return f"{name}({inside[0]})"
 
     def _two_ways(self, each: Word, other: str, inside: str) -> SettingError:
         name = each.text
-        return self.error(
-            each.position, f"{name}({inside}) can be read in two ways. {other} For a product, write {name}*({inside})."
-        )
+        message = f"{name}({inside}) can be read in two ways. {other} For a product, write {name}*({inside})."
+        return self.error(each.position, message)
 
-    def _spaced(self, words: list[Word]) -> list[Word]:
+    def with_products(self, words: list[Word]) -> list[Word]:
         """A differential multiplies all that stands before it, and so does whatever follows ^+ after a space."""
         plain: list[Word] = []
-        bars = 0
         for each in words:
             last, name = plain[-1] if plain else word("sign", "(", 0), each.text
-            if each.kind == "name" and self.is_differential(name):
-                if last.text == "∘" or (last.text == "o" and "o" not in self.own):
+            after_positive_part = texts(plain[-2:]) == ["^", "+"]
+            if each.kind == "name" and (self.is_differential(name) or self.is_rate(name)):
+                if last.text == "∘" or (last.text == "o" and not self.is_own("o")):
                     plain.pop()
                     name, last = STRATONOVICH * (name != "dt") + name, plain[-1] if plain else word("sign", "(", 0)
-                if (
-                    last.kind != "sign"
-                    or last.text in (")", "%")
-                    or texts(plain[-2:]) == ["^", "+"]
-                    or (last.text == "|" and bars % 2 == 0)
-                ):
+                if last.kind != "sign" or last.text in (")", "%") or after_positive_part:
                     plain.append(word("sign", "*", each.position))
-            elif texts(plain[-3:-1]) == ["^", "-"] and last.kind == "name" and each.kind == "name" and name in self.own:
+            elif texts(plain[-3:-1]) == ["^", "-"] and last.kind == "name" == each.kind and self.is_own(name):
                 power = f"a^-{last.text}"
                 both = f"a^(-{last.text} {name}), or {power} * {name}"
                 raise self.error(each.position, f"{power} {name} can be read in two ways. Write {both}.")
             elif last.text == "∘":
                 raise self.error(last.position, "∘ must stand just before a noise, as in X ∘ dW.")
-            elif (
-                texts(plain[-2:]) == ["^", "+"]
-                and (each.kind != "sign" or each.text == "(")
-                and each.position > last.end
-                and name not in ("if", "else", "and", "or")
-            ):
-                plain.append(word("sign", "*", each.position))
-            plain.append(word(each.kind, name, each.position, each.end))
-            bars += name == "|"
+            elif after_positive_part and (each.kind != "sign" or name == "(") and name not in KEYWORDS:
+                plain += [word("sign", "*", each.position)] * (each.position > last.end or name[0] == "|")
+            plain.append(each.to(each.kind, name))
         return plain
-
-
-def _closers(words: list[Word]) -> dict[int, int]:
-    """Where each opening bracket is closed."""
-    opened, closers = [], {}
-    for index, each in enumerate(words):
-        if each.text and each.text in _OPEN:
-            opened.append(index)
-        elif each.text and each.text in _CLOSE and opened:
-            closers[opened.pop()] = index
-    return closers

@@ -1,250 +1,203 @@
-"""Tell a model's statements apart: equations, starts, names, correlations, and what is wanted."""
+"""Tell a model's statements apart: equations, starts, names, functions, bounds and the range of t."""
 
 import re
-from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from functools import lru_cache
 from itertools import pairwise
-from typing import NamedTuple
 
 from engine import limits
 from engine.errors import SettingError, nearest, shown
-from engine.language.model.words import NOISE, ModelSource, Word, statements_of, word
+from engine.language.model.calculus import LOG, VELOCITY, in_single_words, started_by, untimed
+from engine.language.model.layout import is_function, outermost, statements_of
+from engine.language.model.noises import take_correlation, take_correlator
+from engine.language.model.outline import RESERVED, Outline, Statement, may_be_a_noise
+from engine.language.model.source import ModelSource
+from engine.language.model.wanted import take_wanted
+from engine.language.model.words import NOISE, PRIME, STRATONOVICH_BY_SIGN, Word, spelt, texts
 
-_MOMENTS = {"var": "Var[", "std": "Std[", "sd": "Std[", "cov": "Cov[", "corr": "Corr["}
-_RESERVED = ("t", "dt", "if", "else", "and", "or", "not")
-
-
-class Statement(NamedTuple):
-    left: list[Word]
-    right: list[Word]
-
-    @property
-    def position(self) -> int:
-        return (self.left or self.right)[0].position
-
-
-@dataclass
-class Outline:
-    source: ModelSource
-    equations: dict[str, Statement] = field(default_factory=dict)
-    definitions: dict[str, Statement] = field(default_factory=dict)  # starts too, under `start_of`
-    arguments: dict[str, list[str]] = field(default_factory=dict)  # of a name defined as sigma(S, t) = …
-    correlations: list[tuple[Word, Word, Statement]] = field(default_factory=list)
-    wanted: list[tuple[str, Statement]] = field(default_factory=list)  # each output with its name
-    outputs: dict[str, Statement] = field(default_factory=dict)  # those whose names other outputs can use
-
-    def start_of(self, state: str) -> str:
-        return f"{state}(0)" if f"{state}0" in self.equations else f"{state}0"
+_BOUNDS = ("<", "<=", ">", ">=", "!=", "∈", "in")
+_RANGE = re.compile(r"(?:0 <=? )?t <=? (?P<end>.+)|t (?:∈|in) [\[(] 0 , (?P<last>.+)[\])] |t >=? 0 |0 <=? t |t ∈ R .*")
+_BROWNIAN = re.compile(r"d?[WBZwz]\w* (\( t \) )?is an? (standard )?(Brownian motion|Wiener process) ")
+_ADVICE = {
+    "t": "t is the time, so it cannot be given a value. For the horizon, write T = ….",
+    "dt": "dt cannot be given a value, since the method chooses its own steps. Remove this statement.",
+}
 
 
-def untimed(name: str) -> str:
-    return name.removesuffix("_t")
-
-
-def texts(words: list[Word]) -> list[str]:
-    return [each.text for each in words]
-
-
-def outline_of(source: ModelSource) -> Outline:
-    lists = statements_of(source)
-    d_is_a_name = any(texts(words[:2]) == ["d", "="] for words in lists)
-    statements = [_sides(source, _join_differentials(words, d_is_a_name)) for words in lists]
-    if not statements:
+@lru_cache(maxsize=32)
+def outline_of(text: str) -> Outline:
+    source = ModelSource("model", text)
+    outline, calculus = Outline(source), in_single_words(source, statements_of(source))
+    if not calculus.statements:
         raise SettingError("model", "model is empty. Write an equation such as dX = -X dt + dW, a start, T and E[…].")
-    outline, started = Outline(source), {_started(statement.left) for statement in statements}
-    rest = [statement for statement in statements if not _take_equation(outline, statement, started)]
-    rest = [statement for statement in rest if not _take_correlation(outline, statement)]
-    for statement in _take_wanted(outline, rest):
-        _take_definition(outline, statement)
-    end = len(source.text.rstrip())
-    if not outline.equations:
+    rest = [statement for words in calculus.statements for statement in _sides(outline, words)]
+    started = {started_by(statement.left) for statement in rest}
+    for state, place in calculus.second_order.items():
+        rate = Statement([place.to("name", state + PRIME)], [place.to("name", state + VELOCITY)])
+        _add_equation(outline, state, rate)
+    rest = [each for each in rest if not (take_correlator(outline, each) or _take_equation(outline, each, started))]
+    outline.logged = {state for state in calculus.logged if LOG + state in outline.equations}
+    for state in sorted(outline.logged):
+        outline.refuse_second(outline.equations, state, outline.equations[LOG + state], f"{state} has an equation")
+    rest, starts = take_wanted(outline, [each for each in rest if not take_correlation(outline, each)])
+    for statement in rest:
+        if statement.left:
+            _take_definition(outline, statement)
+    _take_conditions(outline, [right for left, right in rest if not left])
+    for statement in starts:
+        name = outline.start_of(state := started_by(statement.left) or "")
+        outline.define_again(name, statement, f"the start of {state} is given")
+    _check_whole(outline)
+    return outline
+
+
+def _check_whole(outline: Outline) -> None:
+    source = outline.source
+    if not outline.equations and not (outline.wanted and re.search(r"[WB]", source.text)):
         raise source.error(0, "the model has no equation. Add one such as dX = -X dt + dW.")
     if not outline.wanted:
-        first = next(iter(outline.equations))
-        raise source.error(
-            end, f"the model does not say what is wanted. Add a line such as E[{first}] or P[{first} > 0]."
-        )
+        first = outline.states[-1 if outline.logged else 0]
+        message = f"the model does not say what is wanted. Add a line such as E[{first}] or P[{first} > 0]."
+        raise source.error(len(source.text.rstrip()), message)
     for count, most, what in (
         (len(outline.equations), limits.DIMENSION, "equations"),
         (len(outline.definitions), limits.MODEL_NAMES, "names"),
     ):
         if count > most:
             raise SettingError("model", f"model has {count:,} {what}, and the limit is {most:,}. Use fewer.")
-    return outline
 
 
-def _join_differentials(words: list[Word], d_is_a_name: bool) -> list[Word]:
-    """d ν and \\mathrm{d}t are single names, and a leading "where" or "with" is only a word."""
-    if len(words) > 3 and words[0].text in ("where", "with", "and") and words[1].kind == "name":
-        words = words[1:]
-    joined: list[Word] = []
-    for each in words:
-        last = joined[-1] if joined else None
-        if (
-            last
-            and last.text == "d"
-            and each.kind == "name"
-            and (not d_is_a_name or len(joined) == 1 or last.end - last.position > 1)
-        ):
-            joined[-1] = word("name", "d" + each.text, last.position, each.end)
-        else:
-            joined.append(each)
-    return joined
-
-
-def _sides(source: ModelSource, words: list[Word]) -> Statement:
-    signs = [index for index, each in enumerate(words) if each.kind == "equals"]
-    if len(signs) > 1:
-        raise source.error(
-            words[signs[1]].position, "a statement has one = sign. Put a comma or a new line between statements."
-        )
-    if signs and signs[0] in (0, len(words) - 1):
-        raise source.error(words[signs[0]].position, "= needs something on each side, as in K = 100.")
-    return Statement(words[: signs[0]], words[signs[0] + 1 :]) if signs else Statement([], words)
-
-
-def _started(left: list[Word]) -> str | None:
-    """The state whose start this may be."""
-    names = texts(left)
-    if names[1:] == ["(", "0", ")"]:
-        return names[0]
-    return names[0][:-1] if len(names) == 1 and names[0].endswith("0") else None
-
-
-def _is_noise(name: str) -> bool:
-    return NOISE.fullmatch(name) is not None
+def _sides(outline: Outline, words: list[Word]) -> Iterator[Statement]:
+    """a = b = 1 is two statements."""
+    error, signs = outline.source.error, [index for index, each in outermost(words) if each.text == "="]
+    parts = [words[start + 1 : end] for start, end in pairwise([-1, *signs, len(words)])]
+    for sign, middle in zip(signs[1:], parts[1:], strict=False):
+        if not (middle and middle[0].kind == "name" and texts(middle[1:]) in ([], ["(", "0", ")"])):
+            raise error(words[sign].position, "a statement has one = sign. Put a comma or a new line between statements.")
+        outline.chained.add(middle[0].position)
+    if not all(parts):
+        raise error(words[signs[-1 if parts[0] else 0]].position, "= needs something on each side, as in K = 100.")
+    return (Statement(*pair) for pair in pairwise(parts if signs else [[], words]))
 
 
 def _take_equation(outline: Outline, statement: Statement, started: set[str | None]) -> bool:
-    left, right = statement
+    (left, right), error = statement, outline.source.error
+    if re.fullmatch(r"[A-Za-z]\w* (\( t \) )?", spelt(left)) and "∫t" in texts(right):
+        outline.integral_forms.add(state := untimed(left[0].text))
+        return _add_equation(outline, state, statement)
+    rates = [name for name in map(untimed, texts(left)) if name.endswith(PRIME) and name != "t'"]
+    if rates and not re.fullmatch(r"\S+ \( (?!t \))(\w+ )(, \w+ )*\) ", spelt(left)):
+        states = [name[:-1] for name in rates if name[:-1] not in outline.equations]
+        return _add_equation(outline, (states or [rates[0][:-1]])[0], statement)
     changes = [each for each in left if each.kind == "name" and each.text[0] == "d" and each.text not in ("d", "dt")]
     own = set(texts(changes))
-    moves = any(
-        name == "dt" or name.endswith("dt") or _is_noise(name) for name in texts(left + right) if name not in own
-    )
-    if len(changes) > 1:  # such as delta dV = …
-        changes = [each for each in changes if untimed(each.text[1:]) in started]
-    if len(changes) != 1 or not (moves or untimed(changes[0].text[1:]) in started):
+    moves = any(name.endswith("dt") or NOISE.fullmatch(name) for name in texts(left + right) if name not in own)
+
+    def is_started(change: Word) -> bool:
+        return bool({untimed(change.text[1:]), change.text[1:].removeprefix(LOG)} & started)
+
+    if len(changes) > 1:  # such as delta dV = …, but not dW1 dW2 = …
+        changes = [] if all(map(NOISE.fullmatch, own)) and len(changes) == 2 else list(filter(is_started, changes))
+    if len(changes) != 1 or not (moves or is_started(changes[0])):
         return False
-    state, error = untimed(changes[0].text[1:]), outline.source.error
     if (texts(left[:2]) == [changes[0].text, "("] and texts(left[2:4]) != ["t", ")"]) or (
         len(left) == 2 and left[0] is changes[0]
     ):
-        raise error(
-            left[0].position, "the left side must be the change of a name. Give this quantity one, as in dY = …."
-        )
-    if state in ("T", *_RESERVED) or not state[0].isalpha():
+        raise error(left[0].position, "the left side must be the change of a name. Give this quantity one, as in dY = ….")
+    return _add_equation(outline, untimed(changes[0].text[1:]), statement)
+
+
+def _add_equation(outline: Outline, state: str, statement: Statement) -> bool:
+    if state in ("T", *RESERVED) or not re.fullmatch(r"[A-Za-z]\w*", state):
         meaning = {"T": "T is the horizon", "t": "t is the time"}.get(state, f"{shown(state)} cannot be a name")
-        raise error(changes[0].position, f"{meaning}, so it cannot have an equation. Call the state something else.")
-    _refuse_second(outline, outline.equations, state, statement, f"{state} has an equation")
+        message = f"{meaning}, so it cannot have an equation. Call the state something else."
+        raise outline.source.error(statement.position, message)
+    outline.refuse_second(outline.equations, state, statement, f"{state} has an equation")
     outline.equations[state] = statement
     return True
 
 
-def _refuse_second(
-    outline: Outline, known: dict[str, Statement], name: str, statement: Statement, what: str, remedy: str = ""
-) -> None:
-    if name in known:
-        line = outline.source.line_of(known[name].position)
-        raise outline.source.error(statement.position, f"{what} on line {line} already. Keep one of the two{remedy}.")
-
-
-def _take_correlation(outline: Outline, statement: Statement) -> bool:
-    names = [each for each in statement.left if each.kind == "name" and each.text not in ("t", "E", "d")]
-    signs = set(texts(statement.left)) - set(texts(names))
-    if names and names[0].text.lower() in ("corr", "correlation", "cor") and "(" in signs:
-        names = names[1:]
-    elif not (len(names) == 2 and (all(map(_is_noise, texts(names))) or {"d", "<"} <= signs)):
-        return False
-    if len(names) != 2 or signs - {*"()[]{}<>,*_", "t", "E", "d"}:
-        raise outline.source.error(statement.position, "a correlation is between two noises. Write corr(W1, W2) = rho.")
-    outline.correlations.append((names[0], names[1], statement))
-    return True
-
-
-def expectations_in(words: list[Word], is_free: Callable[[str], bool]) -> dict[int, str]:
-    """Where E[, P[ or a moment stands. Round brackets count too, unless the model has a name of that spelling."""
-    found = {}
-    for index, (first, second) in enumerate(pairwise(words)):
-        opens = second.text in ("[", "(", "{") and is_free(first.text)
-        if re.fullmatch(r"(E|P|Pr)(_?[QP0])?", first.text) and (opens or second.text == "["):
-            found[index] = f"{first.text[0]}["
-        elif opens and first.text.lower() in _MOMENTS:
-            found[index] = _MOMENTS[first.text.lower()]
-    return found
-
-
-def _take_wanted(outline: Outline, statements: list[Statement]) -> list[Statement]:
-    """An output holds a mean, or uses an output that does. Gives the other statements."""
-    given = {*outline.equations, *(left[0].text for left, _ in statements if left)}
-    todo = [k for k, (_, right) in enumerate(statements) if expectations_in(right, lambda name: name not in given)]
-    counts = Counter(left[0].text for left, _ in statements if left)
-    users: dict[str, list[int]] = {}
-    for k, (_, right) in enumerate(statements):
-        for name in set(texts(right)):
-            users.setdefault(name, []).append(k)
-    wanted = set(todo)
-    while todo:
-        left = (statement := statements[todo.pop()]).left
-        if len(left) == 1 and counts[name := left[0].text] == 1 and name not in (*outline.equations, "T", *_RESERVED):
-            outline.outputs[name] = statement
-            todo += [k for k in users.get(name, []) if k not in wanted]
-            wanted.update(todo)
-    named: dict[str, Statement] = {}
-    for statement in (statements[k] for k in sorted(wanted)):
-        words = statement.left or statement.right
-        name = " ".join(re.sub(r"#.*", "", outline.source.text[words[0].position : words[-1].end]).split())
-        _refuse_second(outline, named, name, statement, f"{name} is wanted")
-        named[name] = statement
-    outline.wanted = list(named.items())
-    return [statement for k, statement in enumerate(statements) if k not in wanted]
-
-
 def _take_definition(outline: Outline, statement: Statement) -> None:
-    (left, right), error = statement, outline.source.error
-    if not left:
-        raise error(statement.position, _stray(outline.source, right))
-    name, inside = left[0].text, texts(left[2:-1])
+    left, error = statement.left, outline.source.error
+    name, inside, state = left[0].text, texts(left[2:-1]), started_by(left)
     if left[0].kind != "name" or (len(left) > 1 and (left[1].text, left[-1].text) != ("(", ")")):
-        raise error(statement.position, "the left side must be a name, a start such as X(0), or a change such as dX.")
+        root = f" For {name}, write {name} = sqrt(…)." if texts(left[1:]) in (["^", "2"], ["^", "{", "2", "}"]) else ""
+        message = "the left side must be a name, a start such as X(0), or a change such as dX."
+        raise error(statement.position, message + root)
     if name == "d" and len(left) > 1:
         raise error(statement.position, "the left side must be the change of a name. Name this quantity, as in dY = ….")
-    if (state := _started(left)) in outline.equations and not (len(left) == 1 and name in outline.equations):
+    is_start = outline.is_state(state) and not (len(left) == 1 and outline.is_state(name))
+    statement = _without_bound(outline, statement, is_start)
+    if is_start:
         name = outline.start_of(state or "")
-        if texts(right) == [name]:  # S(0) = S_0 only names the start
+        if texts(statement.right) == [name]:  # S(0) = S_0 only names the start
             return
-        _refuse_second(
-            outline,
-            outline.definitions,
-            name,
-            statement,
-            f"{name} is the start of {state}, which is given",
-            ", or rename one",
-        )
-    elif untimed(name) in outline.equations:
-        raise error(
-            statement.position,
-            f"{untimed(name)} has an equation, so only its start can be given. Write {untimed(name)}(0) = ….",
-        )
+        what = f"{name} is the start of {state}, which is given"
+        outline.refuse_second(outline.definitions, name, statement, what, ", or rename one")
+    elif state and may_be_a_noise(state) and texts(statement.right) == ["0"]:
+        name = f"{state}0"
+    elif outline.is_state(state := untimed(name)):
+        raise error(statement.position, f"{state} has an equation, so only its start can be given. Write {state}(0) = ….")
     elif inside == ["0"]:
-        guess = nearest(name, outline.equations)
-        raise error(
-            statement.position,
-            f"{name} has a start but no equation. " + (f"Did you mean {guess}(0)?" if guess else f"Add d{name} = …."),
-        )
-    elif name in _RESERVED:
-        raise error(
-            statement.position, f"{name} has a meaning of its own, so it cannot be given a value. Choose another name."
-        )
+        guess = nearest(name, outline.states)
+        remedy = f"Did you mean {guess}(0)?" if guess else f"Add d{name} = …."
+        raise error(statement.position, f"{name} has a start but no equation. {remedy}")
+    elif name in RESERVED:
+        usual = f"{name} has a meaning of its own, so it cannot be given a value. Choose another name."
+        raise error(statement.position, _ADVICE.get(name, usual))
     elif len(left) > 1:
-        outline.arguments[name] = list(map(untimed, inside))
-        if not inside or any(each not in (",", "t", *outline.equations) for each in outline.arguments[name]):
-            raise error(
-                left[1].position, f"{name} can depend only on t and the states. Write {name} = … in terms of those."
-            )
-    _refuse_second(outline, outline.definitions, name, statement, f"{name} is defined")
+        names = [re.sub("_[tT]$", "", each) for each in inside[::2]]
+        if not re.fullmatch(r"[A-Za-z]\w* (, [A-Za-z]\w* )*", spelt(left[2:-1])) or len(set(names)) < len(names):
+            raise error(left[1].position, f"a function's arguments are different names, as in {name}(t, x) = ….")
+        outline.arguments[name] = names
+    outline.refuse_second(outline.definitions, name, statement, f"{name} is defined")
     outline.definitions[name] = statement
+
+
+def _without_bound(outline: Outline, statement: Statement, is_start: bool) -> Statement:
+    """In a = 2 > 0 and X(0) = x > 0 the value is what stands before the comparison."""
+    (left, right), top = statement, list(outermost(statement.right))
+    cut = next((index for index, each in top if each.text in _BOUNDS), 0)
+    if not cut or any(each.text in ("if", "and", "or", "&") for _, each in top):
+        return statement
+    names = {each.text for each in right if each.kind == "name" and not is_function(each.text)} - {"pi", "in", "R"}
+    if names and not is_start and left[0].text != "T" and right[cut].text != "∈":
+        return statement
+    if right[cut].text == "∈" and any(outline.is_state(re.sub("_[tT]$", "", name)) or name == "t" for name in names):
+        return statement
+    outline.source.read_anew = True
+    outline.bounds.append([*left, *right[cut:]] if is_start or len(left) == 1 else right)
+    return Statement(left, right[:cut])
+
+
+def _take_conditions(outline: Outline, strays: list[list[Word]]) -> None:
+    """A statement without = is the range of t, or a bound on numbers, as in a, b > 0."""
+    listed: list[Word] = []
+    for words in strays:
+        words = words[1:-1] if words[0].text == "(" and not any(outermost(words)) and words[1:-1] else words
+        cut = next((index for index, each in outermost(words) if each.text in _BOUNDS), 0)
+        if _BROWNIAN.fullmatch(spelt(words)):
+            continue
+        if len(words) == 1 and words[0].text in outline.definitions and words is not strays[-1]:
+            listed.append(words[0])
+        elif not cut or (listed and (cut > 1 or "t" in texts(words))):
+            raise outline.source.error((listed or words)[0].position, _stray(outline.source, listed[:1] or words))
+        elif "t" in texts(words):
+            _take_range(outline, words)
+        else:
+            outline.bounds += [words, *([name, *words[cut:]] for name in listed)]
+            listed = []
+
+
+def _take_range(outline: Outline, words: list[Word]) -> None:
+    line = spelt(words)
+    if not (match := _RANGE.fullmatch(line)):
+        message = "the time runs from 0 to the horizon, as in 0 <= t <= 2. For a later start, shift t in the equations."
+        raise outline.source.error(words[0].position, message)
+    if (part := match.lastgroup) and match[part] not in ("∞ ", "+ ∞ "):
+        end = words[line[: match.start(part)].count(" ") : line[: match.end(part)].count(" ")]
+        remedy = ". If that T is not the horizon, call it something else"
+        outline.define_again("T", Statement(words[:1], end), "this range gives the horizon T, which is given", remedy)
 
 
 def _stray(source: ModelSource, words: list[Word]) -> str:
@@ -253,4 +206,8 @@ def _stray(source: ModelSource, words: list[Word]) -> str:
         return "a comma separates statements. Write decimals with a point, and thousands with nothing between them."
     if re.fullmatch(r"[^\n]*\.sde", source.text.strip()):
         return "this looks like the name of a file. Give it without --model, as in switchmc run heston.sde."
+    if re.search("(?i)stratonovi", spelt(words)):
+        return STRATONOVICH_BY_SIGN
+    if "!" in texts(words[1:5]):
+        return "a number or a start cannot be random, and jumps cannot be simulated. Give a fixed value with =."
     return "this line cannot be read. Write dX = …, a value such as K = 100, or E[…]. Start a comment with #."

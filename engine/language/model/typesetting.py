@@ -6,37 +6,51 @@ from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.language.functions import OPERATIONS
 from engine.language.latex import Typesetter
+from engine.language.model.equations import noise_of
 from engine.language.model.meaning import Model
 from engine.language.model.means import ARGUMENTS
-from engine.language.model.names import AT_HORIZON, STRATONOVICH
-from engine.language.model.words import GREEK
+from engine.language.model.names import AT_HORIZON, STRATONOVICH, unmarked
+from engine.language.model.terms import Terms, is_number, without_minus
+from engine.language.model.words import GREEK, PRIME
 from engine.language.system import Point
 from engine.language.tree import Node
 
 _LONGEST = 700  # characters of LaTeX in a line
 _TOO_LONG = r"\text{(too long to typeset)}"
 _CALLS = {code: name for name, code in OPERATIONS.items()} | {op.MIN: "min", op.MAX: "max"}
+_ACCENTS = {"bar": r"\bar{%s}", "hat": r"\hat{%s}", "tilde": r"\tilde{%s}", "dot": r"\dot{%s}", "star": "%s^*"}
 _INFIX = {op.ADD: "+", op.SUBTRACT: "-", op.LESS: r"\lt", op.LESS_EQUAL: r"\le", op.EQUAL: "="}
 
 
 def symbol(name: str) -> str:
-    stem, _, index = name.partition("_")
+    stem, *indices = name.rstrip(PRIME).split("_")
     letters = stem.rstrip("0123456789")
-    indices = [each for each in (stem[len(letters) :], *index.split("_")) if each]
     shape = rf"\{letters} " if letters in GREEK.values() else letters if len(letters) < 2 else rf"\mathit{{{letters}}}"
-    return f"{{{shape}}}" + (
-        f"_{{{','.join(each if each.isdigit() else symbol(each) for each in indices)}}}" if indices else ""
-    )
+    if indices and (accent := indices[0].rstrip("0123456789")) in _ACCENTS:
+        shape, indices[0] = _ACCENTS[accent] % shape, indices[0][len(accent) :]
+    below = ",".join(each if each.isdigit() else symbol(each) for each in (stem[len(letters) :], *indices) if each)
+    return f"{{{shape}}}" + f"_{{{below}}}" * bool(below) + PRIME * name.count(PRIME)
 
 
 class _ModelTypesetter(Typesetter):
-    def __init__(self, model: Model) -> None:
-        self.differentials = {"dt", *model.noises, *(f"d{state}" for state in model.sides)}
+    def typeset(self, node: Node) -> str:
+        if node.kind == "partial":
+            return rf"\partial_{{{symbol(node.text)}}}{self.operand(node.children[0], 5)}"
+        if node.kind == "apply":
+            return f"{symbol(node.text + ''.join(node.signs))}({', '.join(map(self.typeset, node.children))})"
+        return super().typeset(node)
 
     def name(self, node: Node) -> str:
-        name = node.text.removeprefix(STRATONOVICH).removesuffix(AT_HORIZON)
-        text = "d" + symbol(name[1:]) if name in self.differentials else symbol(name)
-        return r"\circ " * node.text.startswith(STRATONOVICH) + text + "(T)" * node.text.endswith(AT_HORIZON)
+        return symbol(unmarked(node.text)) + "(T)" * node.text.endswith(AT_HORIZON)
+
+    def side(self, terms: Terms) -> str:
+        text = ""
+        for key, node in terms.items():
+            factor = (positive := without_minus(node)) or node
+            text += " - " if positive else " + " * bool(text)
+            text += "" if is_number(factor, 1) else self.operand(factor, 3) + r"\,"
+            text += r"\circ " * key.startswith(STRATONOVICH) + f"d{symbol(noise_of(key)[1:])}"
+        return text or "0"
 
     def condition(self, node: Node) -> str:
         inner = self.typeset(node)
@@ -55,30 +69,26 @@ class _ModelTypesetter(Typesetter):
 
 def model_lines(model: Model) -> list[str]:
     """The equations, then what they need, then what is wanted. Named numbers are left to the sliders."""
-    writer, outline = _ModelTypesetter(model), model.outline
-    lines = [f"{writer.typeset(left)} = {writer.typeset(right)}" for left, right in model.sides.values()]
-    for (first, second), tree in model.correlations.items():
-        timed = any(node.text == "dt" for node in tree.walk())
-        lines.append(
-            rf"d{symbol(first[1:])}\,d{symbol(second[1:])} = {writer.operand(tree, 3)}" + r"\,dt" * (not timed)
-        )
-    lines += [
-        f"{symbol(name)} = {writer.typeset(tree)}"
-        for name, tree in model.definitions.items()
-        if name not in model.numbers
-    ]
-    starts = (f"{symbol(state)}(0) = {_number(model.numbers[outline.start_of(state)])}" for state in model.sides)
-    lines += [r",\quad ".join([*starts, f"T = {_number(model.numbers['T'])}"])]
-    for (_, statement), tree in zip(outline.wanted, model.wanted, strict=True):
-        named = statement in outline.outputs.values()
-        lines.append((f"{symbol(statement.left[0].text)} = " if named else "") + writer.typeset(tree))
+    writer, form, outline = _ModelTypesetter(), model.form, model.outline
+    states = [state for state in form.equations if state not in form.noise_values]
+    lines = [f"d{symbol(state)} = {writer.side(form.equations[state])}" for state in states]
+    for (first, second), tree in form.correlations.items():
+        lines.append(rf"d{symbol(first[1:])}\,d{symbol(second[1:])} = {writer.operand(tree, 3)}\,dt")
+    for name in (name for name in (*outline.logged, *outline.definitions) if name not in model.numbers):
+        if name in form.definitions:
+            arguments = f"({', '.join(map(symbol, outline.arguments[name]))})" if name in outline.arguments else ""
+            lines.append(f"{symbol(name)}{arguments} = {writer.typeset(form.definitions[name])}")
+    numbers = model.system.point({}).numbers
+    starts = (f"{symbol(state)}(0) = {_number(numbers[outline.start_of(state)])}" for state in states)
+    lines += [r",\quad ".join([*starts, f"T = {_number(numbers['T'])}"])]
+    lines += [f"{symbol(name)} = " * bool(name) + writer.typeset(tree) for name, tree in form.outputs]
     return [line if len(line) <= _LONGEST else _TOO_LONG for line in lines]
 
 
 def ito_lines(model: Model) -> list[str]:
     """The equations whose Itô form differs from what was written, with their numbers put in."""
     lines, system, graph = [], model.system, Graph()
-    changes = ["dt", *(f"d{symbol(noise[1:])}" for noise in model.noises)]
+    changes = ["dt", *(f"d{symbol(noise[1:])}" for noise in model.form.noises)]
     for state in model.converted:
         i = system.names.index(state)
         row = Point(system, model.numbers).copy_to(graph, [system.drift[i], *system.sigma[i]], graph.add(op.TIME))

@@ -1,0 +1,129 @@
+"""What the user wrote and the model does not use, or uses in a sense that may not have been meant."""
+
+import re
+from collections.abc import Container, Iterator
+
+from engine.findings import Finding, objection
+from engine.language.model.form import Form
+from engine.language.model.layout import outermost
+from engine.language.model.source import Doubt
+from engine.language.model.terms import factors_of
+from engine.language.model.wanted import means_in, measure_of
+from engine.language.model.words import texts
+from engine.language.tree import COMPARISONS
+
+_MOST = 5  # of each kind that a result lists
+_CORRELATION = re.compile(r"(?i)(rho|corr|cov)\w*|cor")
+_START_TIME = re.compile(r"(?i)t_?(0|i|init|initial|start|min|begin)")
+_END_TIME = re.compile(r"(?i)t_?([12fen]|end|final|fin|max|stop|total|tot|sim|span|obs)|maturity|horizon|expiry|duration|time")
+_FEATURE = re.compile(r"(?i)barrier|boundary|threshold|reset|delay|lag|jumps?|\w+_(reset|th|thr|thresh)")
+_BOLTZMANN = ("k_B", "kB", "k_b", "kb")
+
+
+def _unused(form: Form) -> list[str]:
+    """A noise's start at 0 says nothing new."""
+    definitions = form.outline.definitions
+    starts = {f"{noise[1:]}0" for noise in form.noises}
+    unused = (name for name in definitions if name not in form.definitions)
+    return [name for name in unused if not (name in starts and texts(definitions[name].right) == ["0"])]
+
+
+def notes_of(form: Form) -> tuple[str, ...]:
+    spare = [name for name in _unused(form) if not _meant(form, name)]
+    notes = [f"Nothing uses {name}, so it changes nothing." for name in spare[:_MOST]]
+    return (*notes, *list(form.outline.source.notes)[:_MOST])
+
+
+def doubts_of(form: Form, numbers: Container[str]) -> tuple[Finding, ...]:
+    source, definitions, unused = form.outline.source, form.outline.definitions, _unused(form)
+    idle = {place for name in unused for each in definitions[name].right for place in range(each.position, each.end)}
+    doubts = [doubt for doubt in source.doubts if doubt.position not in idle]
+    for name in unused:
+        if meant := _meant(form, name):
+            message = f"nothing uses {name}. {meant} Otherwise remove it."
+            doubts.append(Doubt(definitions[name].position, "unused_number", message))
+    doubts += [*_bare_conditions(form, numbers), *_temperature(form), *_measures(form), *_fractional(form)]
+    return tuple(
+        objection(code, f"On line {source.line_of(position)}, {message}")
+        for position, code, message in sorted(set(doubts))[:_MOST]
+    )
+
+
+def _meant(form: Form, name: str) -> str:
+    """What an unused name may be meant to do, if that would change the answer."""
+    definitions, noises = form.outline.definitions, [noise[1:] for noise in form.noises]
+    value, stem = texts(definitions[name].right), name.removesuffix("_t")
+    if _CORRELATION.fullmatch(name) and value != ["0"] and max(len(noises), len(form.equations)) > 1:
+        first, second = noises[:2] if len(noises) > 1 else ("W1", "W2")
+        return f"If it is a correlation, use two noises and add corr({first}, {second}) = {name}."
+    if _START_TIME.fullmatch(name) and value != ["0"]:
+        return f"The time starts at 0. To start at {name}, write t + {name} for t, and let T be the length of the run."
+    if _END_TIME.fullmatch(name) and value not in (texts(definitions["T"].right), ["T"]):
+        return f"The run goes to T. If {name} is the horizon, write T = {name}, and call the other T something else."
+    if name.lower() == "hurst" or (name == "H" and re.fullmatch(r"0?\.[0-9]+", value[0]) and noises):
+        return "If it is Hurst's index, this cannot be simulated: every noise here is a plain Brownian motion."
+    if stem in noises and (name != stem or any(each.kind == "name" for each in definitions[name].right)):
+        return f"d{stem} is a noise of its own. To build it from others, write their terms in its place."
+    if _FEATURE.fullmatch(name):
+        return "Paths here never stop, jump or look back. If it belongs in a formula, use it there."
+    if match := re.fullmatch(r"(\w+?)_?(0|init|initial|start)", name):
+        for state in (state for state in form.outline.states if state.lower() == match[1].lower()):
+            start = definitions.get(form.outline.start_of(state))
+            if not start or texts(start.right) != value:
+                return f"If it is the start of {state}, write {state}(0) = {name}."
+    if form.has_unit_noise and name not in form.outline.arguments and value not in (["0"], ["1"]):
+        return f"The white noise has the strength 1. If {name} sets its size, write it in the equation or a correlator."
+    return ""
+
+
+def _in_equations(form: Form) -> dict[str, list[str]]:
+    return form.needs(tree for terms in form.equations.values() for tree in terms.values())
+
+
+def _bare_conditions(form: Form, numbers: Container[str]) -> Iterator[Doubt]:
+    """A condition is a number only in brackets. Without them it may be a bound, as in sigma = s > 0."""
+    outline, needed = form.outline, _in_equations(form)
+    named = (each for name, each in outline.definitions.items() if name in needed or name in numbers)
+    for _, right in (*named, *outline.equations.values()):
+        signs = {each.text for _, each in outermost(right)}
+        if signs & set(COMPARISONS) and "if" not in signs:
+            written = outline.source.quote(right[0].position, right[-1].end)[:60]
+            both = "It ran as 1 or 0, as it would in brackets. If it is a value with a bound, leave the bound out."
+            yield Doubt(right[0].position, "two_readings", f"{written} can be read in two ways. {both}")
+
+
+def _temperature(form: Form) -> Iterator[Doubt]:
+    """T beside Boltzmann's constant, or as a factor under the root of a noise's size."""
+    trees = [tree for terms in form.equations.values() for tree in terms.values()]
+    for node in (node for tree in [*trees, *map(form.definitions.__getitem__, _in_equations(form))] for node in tree.walk()):
+        is_root = node.kind == "call" and node.text == "sqrt"
+        factors = factors_of(node.children[0] if is_root else node)
+        place = next((each for sign, each in factors if (sign, each.kind, each.text) == ("*", "name", "T")), None)
+        if place and len(factors) > 1 and (is_root or any(each.text in _BOLTZMANN for _, each in factors)):
+            both = "It ran as the horizon. Write a temperature as Temp, or for the horizon add tau = T and use tau here."
+            yield Doubt(place.position, "two_readings", f"T can be read in two ways. {both}")
+
+
+def _measures(form: Form) -> Iterator[Doubt]:
+    """Every mean is taken under the one measure that makes each noise a Brownian motion."""
+    outline = form.outline
+    means = [
+        each.right[k] for _, each in outline.wanted for k in means_in(outline, each, form.names.is_own)
+    ]
+    labels = (noise.rpartition("_")[2] for noise in form.noises)
+    named = [(measure_of(each.text), each.position) for each in means if measure_of(each.text) in ("P", "Q")]
+    measures = {*(label for label in labels if label in ("P", "Q") and not outline.is_state(label)), *dict(named)}
+    if named and len(measures) > 1:
+        remedy = "Write the equations under the measure of the mean, and make a run for each measure."
+        yield Doubt(named[0][1], "two_measures", f"both P and Q are named, but the measure is never changed. {remedy}")
+
+
+def _fractional(form: Form) -> Iterator[Doubt]:
+    """dB^H is a plain Brownian motion with the label H."""
+    for noise in form.noises:
+        label, definitions = noise.partition("_")[2], form.outline.definitions
+        is_spare = label in definitions and label not in form.definitions
+        if is_spare or (label == "H" and not form.outline.is_state(label)):
+            position = next(node.position for terms in form.equations.values() for key, node in terms.items() if key.endswith(noise))
+            both = f"It ran as a plain Brownian motion, as d{noise[1]} would. Fractional and stable noises cannot be simulated."
+            yield Doubt(position, "two_readings", f"d{noise[1]}^{label} can be read in two ways. {both}")

@@ -1,0 +1,140 @@
+"""A model in one form, as trees: all that the graph is built from, and all that is shown back to the user."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+
+from engine import limits
+from engine.language.model.calculus import LOG
+from engine.language.model.equations import Check, Equations, noise_of
+from engine.language.model.grammar import tree_of
+from engine.language.model.names import Names, unmarked
+from engine.language.model.outline import Outline, may_be_a_noise
+from engine.language.model.terms import Terms, number
+from engine.language.model.wanted import means_in
+from engine.language.tree import Node
+
+
+@dataclass
+class Form:
+    names: Names
+    equations: dict[str, Terms]
+    noise_values: list[str]  # the states that are only a noise's own value, such as W
+    definitions: dict[str, Node]  # those in use, each after those that it needs
+    correlations: dict[tuple[str, str], Node]
+    outputs: list[tuple[str, Node]]  # each with the name that other outputs know it by, or ""
+    checks: list[Check]
+    noises: list[str]
+    has_unit_noise: bool  # whether a white noise has no correlator
+
+    @property
+    def outline(self) -> Outline:
+        return self.names.outline
+
+    def needs(self, trees: Iterable[Node]) -> dict[str, list[str]]:
+        return _needs(self.outline, self.definitions, [name for tree in trees for name in names_in(tree)])
+
+
+def names_in(tree: Node) -> Iterator[str]:
+    for node in tree.walk():
+        if node.kind in ("name", "apply", "partial"):
+            yield unmarked(node.text)
+
+
+def _needs(outline: Outline, definitions: dict[str, Node], wanted: list[str]) -> dict[str, list[str]]:
+    """These names and all that they need, each with what it needs itself."""
+    needs: dict[str, list[str]] = {}
+    while wanted:
+        if (name := wanted.pop()) in definitions and name not in needs:
+            arguments = outline.arguments.get(name, ())
+            needs[name] = [each for each in names_in(definitions[name]) if each not in arguments]
+            wanted += needs[name]
+    return needs
+
+
+def form_of(outline: Outline) -> Form:
+    names, error = Names(outline), outline.source.error
+    definitions = {name: tree_of(names.within(name), each.right) for name, each in outline.definitions.items()}
+    solved = Equations(names)
+    equations, checks = dict(solved.terms), solved.checks
+    named = {id(statement): name for name, statement in outline.outputs.items()}
+    outputs = [
+        (named.get(id(each), ""), tree_of(names, each.right, means_in(outline, each, names.is_own)))
+        for _, each in outline.wanted
+    ]
+    _complete_starts(outline, definitions, solved)
+    if "T" not in definitions or "T" in outline.arguments:
+        raise error(len(outline.source.text.rstrip()), "the horizon T is missing. Add it, as in T = 1.")
+
+    trees = [*(tree for _, tree in outputs), *(tree for terms in equations.values() for tree in terms.values())]
+    used = _needs(outline, definitions, [name for tree in trees for name in names_in(tree)])
+    values = _noise_values(names, equations, [*trees, *(definitions[name] for name in used)])
+    for name, position in values.items():
+        equations[name] = {f"d{name}": number(1, position)}
+        definitions.setdefault(outline.start_of(name), number(0, position))
+    if not equations:
+        raise error(0, "the model has no equation. Add one such as dX = -X dt + dW.")
+    noises = _noises(outline, equations)
+    correlations = solved.correlations(noises)
+
+    trees += [*correlations.values(), *(tree for tree, _ in checks)]
+    roots = ["T", *map(outline.start_of, equations), *(name for tree in trees for name in names_in(tree))]
+    needs = _needs(outline, definitions, roots)
+    for words in outline.bounds:
+        bound = tree_of(names, words) if words[-1].text not in ("R", "+", "∞") else None  # such as a ∈ ℝ
+        if bound and all(name in needs or name not in definitions for name in names_in(bound)):
+            written = outline.source.quote(words[0].position, words[-1].end)[:80]
+            checks.append(Check(bound, f"{written} does not hold, or is no bound on fixed numbers. Change or remove it."))
+    try:
+        order = [name for name in TopologicalSorter(needs).static_order() if name in needs]
+    except CycleError as cycle:
+        circle = cycle.args[1][::-1]
+        position = (outline.definitions.get(circle[0]) or definitions[circle[0]]).position
+        message = f"these names go in a circle: {' needs '.join(circle[:8])}. Give one of them a number."
+        raise error(position, message) from None
+    definitions, is_unit = {name: definitions[name] for name in order}, None in solved.white.values()
+    return Form(names, equations, list(values), definitions, correlations, outputs, checks, noises, is_unit)
+
+
+def _complete_starts(outline: Outline, definitions: dict[str, Node], solved: Equations) -> None:
+    """Add what the integral form and the logarithm's equation imply."""
+    for state, tree in solved.starts.items():
+        start = Node("name", tree.position, outline.start_of(state))
+        if start.text not in definitions and tree.text != start.text:
+            definitions[start.text] = tree
+        elif tree.text != start.text:
+            same = Node("compare", tree.position, "", (start, tree), ("==",))
+            solved.checks.append(Check(same, f"this starts {state} elsewhere than {state}(0) says. Write {state}_0 here."))
+    for state in outline.states:
+        statement = outline.equations.get(state) or outline.equations[LOG + state]
+        if outline.start_of(state) not in definitions and state.removeprefix(LOG) not in outline.logged - {state}:
+            written = state.replace("_dot", "'") if statement.left[0].text.count("'") else state
+            raise outline.source.error(statement.position, f"{written} has no start. Add one, as in {written}(0) = 1.")
+    for state in sorted(outline.logged):
+        position, start = outline.equations[LOG + state].position, outline.start_of(state)
+        definitions[state] = Node("call", position, "exp", (Node("name", position, LOG + state),))
+        definitions[outline.start_of(LOG + state)] = Node("call", position, "log", (Node("name", position, start),))
+
+
+def _noise_values(names: Names, equations: dict[str, Terms], trees: list[Node]) -> dict[str, int]:
+    """The noises whose own value is used, each with a place where it is. In a model without noises, W and B are."""
+    noises = {noise_of(key) for terms in equations.values() for key in terms} - {"dt"}
+    found: dict[str, int] = {}
+    for node in (node for tree in trees for node in tree.walk() if node.kind == "name"):
+        name = unmarked(node.text)
+        if may_be_a_noise(name) and not names.is_own(name):
+            is_timed = name != node.text
+            if (is_timed or name[0] == "W") if f"d{name}" in noises else (is_timed and not noises and name[0] in "WB"):
+                found.setdefault(name, node.position)
+                if len(equations) + len(found) > limits.DIMENSION:
+                    raise names.error(node.position, f"a model may have {limits.DIMENSION} states. Use fewer.")
+    return dict(sorted(found.items()))
+
+
+def _noises(outline: Outline, equations: dict[str, Terms]) -> list[str]:
+    noises: dict[str, None] = {}
+    for key, node in (term for terms in equations.values() for term in terms.items() if term[0] != "dt"):
+        noises[noise_of(key)] = None
+        if len(noises) > limits.NOISES:
+            raise outline.source.error(node.position, f"a model may have {limits.NOISES} noises. Use fewer.")
+    return list(noises)

@@ -1,0 +1,231 @@
+"""Group a model's words into statements, and leave out what only surrounds them in print."""
+
+import re
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+from engine import limits
+from engine.errors import SettingError
+from engine.language.functions import CALLABLE, SPELLINGS
+from engine.language.model.source import ModelSource
+from engine.language.model.words import GIVEN, NOISE, Word, spelt, texts, word, words_of
+from engine.language.tokens import standard_name
+
+CLOSERS = {"(": ")", "[": "]", "{": "}", "⟨": "⟩"}
+_CARRY_ON = ("+", "-", "*", "/", "=")
+_CONNECTIVES = ("where", "with", "for", "let", "Let", "∀")
+_BEFORE_A_QUANTITY = (*_CARRY_ON, *CLOSERS, *_CONNECTIVES, ",", "⟩", "and", "•")
+_NUMBERED = re.compile(r"[(\[]\s*[1-9][0-9]*(\.[0-9]+)*\s*[)\]]")
+# These could also be formulas, so they are labels only where no formula would stand.
+_LETTERED = re.compile(r"\(\s*(([Ee]q\.?\s*|[A-Z]\.)?[1-9][0-9]*([-–.][0-9]+)*[a-z]?['′]?|i{1,3}|iv|\*+)\s*\)")
+_ENUMERATED = re.compile(r"(\(?([1-9][0-9]?|[a-h]|i{1,3}|iv)\)|[1-9][0-9]?\.)(?=\s)")
+
+
+class _Line(NamedTuple):
+    """What stands between two breaks."""
+
+    after: str  # the kind of the break before it: end, newline or gap
+    words: list[Word]
+
+
+def is_function(name: str) -> bool:
+    return SPELLINGS.get(standard_name(name), standard_name(name)) in CALLABLE
+
+
+def outermost(words: list[Word]) -> Iterator[tuple[int, Word]]:
+    """The words that stand in no bracket, with their places."""
+    depth = 0
+    for index, each in enumerate(words):
+        depth += (each.text in CLOSERS) - (each.text in CLOSERS.values())
+        if depth == 0 and each.text not in CLOSERS.values():
+            yield index, each
+
+
+def closers_of(words: list[Word]) -> dict[int, int]:
+    """Where each opening bracket is closed."""
+    opened, closers = [], {}
+    for index, each in enumerate(words):
+        if each.text in CLOSERS:
+            opened.append(index)
+        elif each.text in CLOSERS.values() and opened:
+            closers[opened.pop()] = index
+    return closers
+
+
+def statements_of(source: ModelSource) -> list[list[Word]]:
+    if len(source.text) > limits.MODEL_CHARACTERS:
+        raise SettingError(
+            "model",
+            f"model has {len(source.text):,} characters, and the limit is {limits.MODEL_CHARACTERS:,}. Shorten it.",
+        )
+    lines = [line for line in _lines(source) if line.words or line.after == "end"]
+    given = {a.text for _, words in lines for a, b in pairwise(words) if b.text == "="}
+    listed = _is_a_list(source, lines)
+    statements: list[list[Word]] = [[]]
+    for after, words in lines:
+        if after == "end":
+            statements.append([])
+        last = statements[-1]
+        unfinished = bool(last) and last[-1].text in (*_CARRY_ON, "∘") and texts(last[-2:]) != ["^", "+"]
+        rest = words if unfinished else _without_marker(source, words, listed, _assigns(last) or not last)
+        if not (parts := [_without_label(source, part, unfinished) for part in _clauses(rest, given)]) or not any(parts):
+            continue
+        continues = rest is words and words[0].text in _CARRY_ON and not (_assigns(parts[0]) and _assigns(last))
+        if unfinished or (continues and not (after == "gap" and _has_mean(words) and not _has_mean(last))):
+            last += parts.pop(0)
+        statements += parts
+        if len(last) > 1 and last[-1].position - last[0].position > limits.ENTRY_CHARACTERS:
+            break
+    for words in filter(None, statements):
+        if words[-1].position - words[0].position > limits.ENTRY_CHARACTERS:
+            message = f"one statement may have {limits.ENTRY_CHARACTERS:,} characters. Name its parts."
+            raise source.error(words[0].position + limits.ENTRY_CHARACTERS, message)
+    return [words for words in statements if words]
+
+
+def _assigns(words: list[Word]) -> bool:
+    return any(each.text == "=" for _, each in outermost(words))
+
+
+def _has_mean(words: list[Word]) -> bool:
+    return bool(re.search(r"(?<!\S)((E|P|Var|Std|Cov|Corr)\w* [\[({]|⟨) ", spelt(words)))
+
+
+def _lines(source: ModelSource) -> list[_Line]:
+    lines, has_bar = [_Line("end", [])], False
+    opened: list[tuple[Word, str]] = []  # each with what may close it
+    for each in words_of(source):
+        words, inside = lines[-1].words, bool(opened) and opened[-1][0].kind != "wrapper"
+        if inside and (each.kind == "end" or (each.text == "=" and not has_bar)):
+            raise _not_closed(source, *opened[-1], each)
+        if each.kind in ("newline", "gap", "end") or (each.text in (",", ".", ":") and not inside):
+            if not inside:
+                while words and words[-1].text == "&":
+                    words.pop()
+                lines.append(_Line(each.kind if each.kind in ("newline", "gap") else "end", []))
+                has_bar = False
+        elif each.text == "&" and (not words or words[-1].text == "=" or _starts_a_row(source, each)):
+            continue
+        elif each.text == ")" and not opened and len(words) == 1 and _ENUMERATED.match(source.text, words[0].position):
+            words.clear()
+        elif inside and opened[-1][1] == ">" and each.text in (">", ">="):
+            opened.pop()
+            words += [each.to("sign", "⟩"), *[word("equals", "=", each.position + 1, each.end)] * (each.text == ">=")]
+        else:
+            has_bar |= each.text in ("|", GIVEN, "given")
+            _place(source, each, opened, words)
+    if opened:
+        raise _not_closed(source, *opened[-1], None)
+    return lines
+
+
+def _starts_a_row(source: ModelSource, each: Word) -> bool:
+    return source.text[max(each.position - 12, 0) : each.position].rstrip().endswith("\\\\")
+
+
+def _not_closed(source: ModelSource, opener: Word, closers: str, found: Word | None) -> SettingError:
+    if found and re.match(r"=\s*\w+\s*\.\.", source.text[found.position : found.position + 40]):
+        return source.error(found.position, "a range of dates cannot be used. For an average, write integral(S)/T.")
+    compares = found and found.text == "=" and source.line_of(found.position) == source.line_of(opener.position)
+    hint = " To compare two things, write ==." if compares else ""
+    return source.error(opener.position, f"this bracket is not closed. Add {closers[0]}.{hint}")
+
+
+def _place(source: ModelSource, each: Word, opened: list[tuple[Word, str]], words: list[Word]) -> None:
+    before = texts(words[-2:])
+    is_angle = each.text == "<" and (before in ([], ["d"]) or (before[-1] in _BEFORE_A_QUANTITY and before != ["^", "+"]))
+    if each.text in CLOSERS or is_angle:
+        is_interval = before[-1:] in (["∈"], ["∉"], ["in"]) and each.text in ("(", "[")
+        opened.append((each, ">" if is_angle else "])" if is_interval else CLOSERS[each.text]))
+        if len(opened) > limits.NESTING:
+            raise source.error(each.position, f"this is nested more than {limits.NESTING} deep. Remove some brackets.")
+    elif each.text in CLOSERS.values():
+        if not opened or each.text not in opened[-1][1]:
+            message = f"this {each.text} closes nothing of its kind. Check the brackets before it."
+            raise source.error(each.position, message)
+        if opened.pop()[0].kind == "wrapper":
+            return
+    if each.kind != "wrapper":
+        words.append(each.to("sign", "⟨") if is_angle else each)
+
+
+def _is_dashed(source: ModelSource, words: list[Word]) -> bool:
+    return len(words) > 1 and words[0].text in ("-", "*") and source.text[words[0].end].isspace()
+
+
+def _is_a_list(source: ModelSource, lines: list[_Line]) -> bool:
+    """Whether some line is plainly an item, so that a dash or a number before another is no sign or factor."""
+    for _, words in lines:
+        if _is_dashed(source, words) and re.match(r". (?!d\w)\w+ (\( 0 \) )?= ", spelt(words[:7])):
+            return True
+        if words and _ENUMERATED.match(source.text, words[0].position) and _assigns(words):
+            return True
+    return False
+
+
+def _without_marker(source: ModelSource, words: list[Word], listed: bool, after_whole: bool) -> list[Word]:
+    """Without the bullet or the number that it starts with."""
+    if not words or words[0].text == "•":
+        return words[1:]
+    start, is_statement = words[0].position, _assigns(words) and after_whole
+    if _is_dashed(source, words) and (is_statement or (listed and _has_mean(words) and _is_flush(source, start))):
+        if not listed and words[0].text == "-":
+            raise source.error(start, "this dash could be a bullet or a minus. Remove it, or the space after it.")
+        source.read_anew = True
+        return words[1:]
+    match = _NUMBERED.match(source.text, start) or _ENUMERATED.match(source.text, start)
+    if not match or not source.text[match.end() : match.end() + 1].isspace():
+        return words
+    rest = [each for each in words if each.position >= match.end()]
+    if not rest or (rest[0].kind == "sign" and rest[0].text not in ("⟨", "{")) or not (listed or _assigns(words)):
+        return words
+    source.read_anew |= match[0] not in ("(1)", "1.")
+    return rest
+
+
+def _is_flush(source: ModelSource, position: int) -> bool:
+    """Whether it is indented like the line above."""
+    *above, own = source.text[max(position - 400, 0) : position].split("\n")
+    return not above or above[-1].startswith(own + source.text[position])
+
+
+def _clauses(words: list[Word], given: set[str]) -> list[list[Word]]:
+    """Split at "where" and "with", and at an "and" that another statement follows."""
+    found, assigns = [], False
+    end = len(words)
+    for index, each in reversed(list(outermost(words))):
+        following = words[index + 1] if index + 1 < len(words) else None
+        called = following is not None and following.text == "(" and each.text == "where"
+        opens = index == 0 and len(words) > 3 and words[1].kind == "name" and each.text in ("where", "with")
+        joins = each.text in _CONNECTIVES and (each.text not in given or opens) and not called
+        if joins or (each.text == "and" and (assigns or index == 0 or not following)):
+            found.append(words[index + 1 + (texts(words[index : index + 2]) == ["for", "all"]) : end])
+            end, assigns = index, False
+        assigns |= each.text == "="
+    return [words[:end], *reversed(found)]
+
+
+def _without_label(source: ModelSource, words: list[Word], unfinished: bool) -> list[Word]:
+    """A bracketed number that trails a whole statement is its label."""
+    while words and words[-1].text in (")", "]"):
+        index = next((k for k in reversed(range(len(words))) if words[k].text in ("(", "[")), 0)
+        start, end = words[index].position, words[-1].end
+        numbered = _NUMBERED.fullmatch(source.text, start, end)
+        if not (numbered or _LETTERED.fullmatch(source.text, start, end)) or (unfinished and not index):
+            break
+        if index:
+            last = words[index - 1]
+            gap = source.text[last.end : start]
+            whole = last.kind == "number" or last.text in (")", "]", "}", "⟩", "%", "|", "'")
+            whole |= last.kind == "name" and not is_function(last.text) and last.text not in ("else", "if", "E", "P")
+            apart = len(gap) > 1 or last.kind == "number" or last.text == "dt" or NOISE.fullmatch(last.text)
+            whole |= texts(words[index - 2 : index]) == ["^", "+"]
+            if not (whole and re.search(r"\s|\\[,;]", gap) and (numbered or apart)):
+                break
+            source.read_anew |= source.text[start:end] != "(1)"
+            if not apart:
+                source.notes[f"{source.quote(start, end)} was read as a label, and not as a factor."] = None
+        source.labels.append((start, end))
+        words = words[:index]
+    return words

@@ -1,0 +1,118 @@
+"""A model as it was understood, in plain text with every product explicit. It reads back as the same problem."""
+
+from collections.abc import Iterator
+
+from engine.language.model.equations import noise_of
+from engine.language.model.form import Form
+from engine.language.model.means import ARGUMENTS
+from engine.language.model.names import AT_HORIZON, STRATONOVICH, unmarked
+from engine.language.model.terms import Terms, is_number, without_minus
+from engine.language.tree import Node
+
+_WIDTH = 72  # of a line of numbers
+_CHOICE, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGNED, _POWER, _ATOM = range(10)
+_BINDING = {
+    "choice": _CHOICE, "or": _OR, "and": _AND, "not": _NOT, "compare": _COMPARISON, "sum": _SUM, "product": _PRODUCT,
+    "negate": _SIGNED, "partial": _SIGNED, "power": _POWER,
+}  # fmt: skip
+
+
+def plain_lines(form: Form) -> list[str]:
+    """The equations, their correlations and formulas, the starts, the numbers, and what is wanted."""
+    writer, outline = _Writer(form), form.outline
+    lines = [f"d{state} = {writer.side(terms)}" for state, terms in form.equations.items() if state not in form.noise_values]
+    lines += [f"corr({a[1:]}, {b[1:]}) = {writer.at(tree, _SUM)}" for (a, b), tree in form.correlations.items()]
+    starts = {outline.start_of(state): f"{state}(0)" for state in form.equations if state not in form.noise_values}
+    numbers = []
+    for name in dict.fromkeys([*starts, *outline.definitions, *sorted(form.definitions)]):
+        tree = form.definitions.get(name)
+        if tree is not None and not (name[:-1] in form.noise_values and is_number(tree, 0)):
+            arguments = f"({', '.join(outline.arguments[name])})" if name in outline.arguments else ""
+            line = f"{starts.get(name, name)}{arguments} = {writer.value(tree)}"
+            is_formula = arguments or any(node.kind in ("name", "apply") for node in tree.walk())
+            (lines if is_formula and name not in starts else numbers).append(line)
+    wanted = (f"{name} = " * bool(name) + writer.value(tree) for name, tree in form.outputs)
+    return [*lines, *_packed(numbers), *wanted]
+
+
+def _packed(parts: list[str]) -> Iterator[str]:
+    line = parts[0]
+    for part in parts[1:]:
+        if len(line) + len(part) + 2 > _WIDTH:
+            yield line
+            line = part
+        else:
+            line += f", {part}"
+    yield line
+
+
+class _Writer:
+    def __init__(self, form: Form) -> None:
+        self.own, self.noise_values = form.names.own, form.noise_values
+
+    def side(self, terms: Terms) -> str:
+        text = ""
+        for key, node in terms.items():
+            positive = without_minus(node)
+            factor, change = self.at(positive or node, _PRODUCT), noise_of(key)
+            if key.startswith(STRATONOVICH):
+                term = f"{factor} ∘ {change}"
+            else:
+                term = change if is_number(positive or node, 1) else f"{factor}*{change}"
+            text += (" - " if positive else " + ") + term if text else "-" * bool(positive) + term
+        return text or "0"
+
+    def value(self, node: Node) -> str:
+        """Where a number is expected, a condition stands in brackets."""
+        return self.at(node, _CHOICE if node.kind == "choice" else _SUM)
+
+    def at(self, node: Node, binding: int) -> str:
+        own = _BINDING.get(node.text if node.kind == "logic" else node.kind, _ATOM)
+        own = _POWER if node.text in ARGUMENTS else own
+        return f"({self.text(node)})" if own < binding else self.text(node)
+
+    def text(self, node: Node) -> str:
+        children = node.children
+        match node.kind:
+            case "number":
+                return node.text + "0" * node.text.endswith(".")
+            case "name":
+                return self.name(node.text)
+            case "negate":
+                return "-" + self.at(children[0], _POWER)
+            case "power":
+                base = "e" if children[0].text == "e" and children[0].kind == "name" else self.at(children[0], _ATOM)
+                return f"{base}^{self.at(children[1], _ATOM)}"
+            case "product":
+                rest = (sign + self.at(child, _POWER) for sign, child in zip(node.signs, children[1:], strict=True))
+                return self.at(children[0], _SIGNED) + "".join(rest)
+            case "sum" | "compare":
+                binding = _BINDING[node.kind] + 1
+                rest = (f" {sign} {self.at(child, binding)}" for sign, child in zip(node.signs, children[1:], strict=True))
+                return self.at(children[0], binding) + "".join(rest)
+            case "logic":
+                parts = [self.at(child, _COMPARISON) for child in children]
+                return f"not {parts[0]}" if node.text == "not" else f" {node.text} ".join(parts)
+            case "choice":
+                condition, taken, other = children
+                return f"{self.at(taken, _SUM)} if {self.at(condition, _OR)} else {self.value(other)}"
+            case "partial":
+                return f"partial_{node.text}({self.text(children[0])})"
+        return self.statistic(node) if node.text in ARGUMENTS else self.call(node)
+
+    def name(self, marked: str) -> str:
+        name = unmarked(marked)
+        if name in self.noise_values:
+            return name + ("(T)" if marked.endswith(AT_HORIZON) else "(t)")
+        return "exp(1)" if name == "e" and name not in self.own else name
+
+    def call(self, node: Node) -> str:
+        is_hidden = node.kind == "call" and node.text in self.own  # a built-in function answers to any case
+        name = node.text.upper() if is_hidden else node.text + "".join(node.signs)
+        return f"{name}({', '.join(map(self.text, node.children))})"
+
+    def statistic(self, node: Node) -> str:
+        count = ARGUMENTS[node.text]
+        inner = ", ".join(map(self.text if node.text == "P[" else self.value, node.children[:count]))
+        given = r" \mid " if "given" in self.own else " given "
+        return node.text + inner + "".join(given + self.text(event) for event in node.children[count:]) + "]"

@@ -1,0 +1,56 @@
+"""What a model computes, as numbers that are equal only for the same problem. Nothing is sampled or compiled."""
+
+import numpy as np
+
+from engine import Problem
+from engine.graph import program as op
+from engine.graph.graph import FOLD
+from engine.settings.problem import question_of
+
+
+def evaluate(graph, values, coordinates, time_left=0.0):
+    found = {}
+    for value in graph.needed_for(values):
+        code, operands, first, second = graph.operations[value]
+        inner = [found[each] for each in operands]
+        simple = {op.CONSTANT: first, op.TIME_LEFT: time_left}
+        if code in simple or code == op.COORDINATE:
+            result = simple[code] if code in simple else coordinates[int(first)]
+        elif code in (op.AFFINE, op.CLAMP):
+            result = first * inner[0] + second if code == op.AFFINE else np.clip(inner[0], first, second)
+        else:
+            result = inner[1 if inner[0] else 2] if code == op.SELECT else FOLD[code](*inner)
+        found[value] = float(result)
+    return [found[value] for value in values]
+
+
+def behaviour(text):
+    """The start and the horizon, and at a few points the drift, σσᵀ and each output with its payoffs as the means."""
+    question = question_of(Problem.from_model(text))
+    equation, system, rng = question.unswept, question.system, np.random.default_rng(1)
+    graph, d, parts = equation.graph, equation.dim, [*equation.x0, equation.horizon]
+    payoffs = question.points[0].equation()
+    points = [(np.abs(equation.x0) + 0.5) * rng.uniform(0.1, 2, d) for _ in range(12)]
+    with np.errstate(all="ignore"):
+        for x in points[:4]:
+            entries = np.array(evaluate(graph, equation.sigma, x, 0.3 * equation.horizon))
+            sigma = (entries.reshape(d, d) if equation.full else np.diag(np.broadcast_to(entries, d))) @ equation.mixing
+            parts += [*evaluate(graph, equation.drift, x, 0.3 * equation.horizon), *np.ravel(sigma @ sigma.T)]
+        points += [equation.x0 + (np.abs(equation.x0) + 2) * rng.normal(size=d) for _ in range(24)]
+        values = np.array([evaluate(payoffs.graph, payoffs.payoffs, x) for x in points])
+        means = np.where(np.isfinite(values), values, 0).mean(axis=0)
+        outputs = type(graph)()
+        for output in system.outputs:
+
+            def given(leaf):
+                place = int(leaf.first)
+                named = question.points[0].numbers
+                return outputs.constant(means[place] if leaf.code == op.MEAN else named[system.graph.names[place]])
+
+            parts += map(outputs.number, outputs.substitute(system.graph, [output.value], given))
+    return np.array(parts, float)
+
+
+def is_same(text, other):
+    first, second = behaviour(text), behaviour(other)
+    return first.shape == second.shape and np.allclose(first, second, rtol=1e-9, atol=1e-12, equal_nan=True)
