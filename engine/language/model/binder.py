@@ -109,13 +109,21 @@ class ModelBinder(Binder):
         given = {own: self.value(child) for own, child in zip(arguments, node.children, strict=True)}
         moved = {own: value for own, value in given.items() if own != value}
         time, usage = graph.add(op.TIME), f"{node.text}({', '.join(self.names.functions[node.text])})"
-        if follows_the_path and (moved.get(time, self.values.get("T")) != self.values.get("T") or (node.signs and time in given)):
+        if follows_the_path and (
+            moved.get(time, self.values.get("T")) != self.values.get("T") or (node.signs and time in given)
+        ):
             raise self._error(node, f"{usage} uses a state, so it has a value only at t or T, and no derivative in t.")
         if follows_the_path and (node.signs or moved.keys() - {time}):
             parts = graph.needed_for([body])
-            is_integral = any(self.dim <= graph.operations[k].first < _SPARE for k in parts if graph.operations[k].code == op.COORDINATE)
+            is_integral = any(
+                self.dim <= graph.operations[k].first < _SPARE
+                for k in parts
+                if graph.operations[k].code == op.COORDINATE
+            )
             if is_integral or not set(arguments) & set(parts):
-                raise self._error(node, f"{usage} uses a state or an integral in place of its argument. Use the argument.")
+                raise self._error(
+                    node, f"{usage} uses a state or an integral in place of its argument. Use the argument."
+                )
         for _ in node.signs:
             body = self._derivative(node, body, arguments[0])
         return self._replaced(node, body, moved) if moved else body
@@ -126,7 +134,9 @@ class ModelBinder(Binder):
             raise self._error(node, "this uses a state, so it has no derivative in t. Write the rate out.")
         value = self._replaced(node, value, {variable: spare})
         if parts_in_x(graph, [value], (*STEPWISE, op.GATE)):
-            raise self._error(node, "this function may jump, so its derivative may not exist. Write the derivative out.")
+            raise self._error(
+                node, "this function may jump, so its derivative may not exist. Write the derivative out."
+            )
         rate = or_zero(graph, derivatives(graph, [value], {_SPARE: graph.constant(1)}.get)[0])
         return self._replaced(node, rate, {spare: variable})
 
@@ -142,5 +152,7 @@ class ModelBinder(Binder):
     def _count(self, node: Node, operations: int) -> None:
         self._copied += operations
         if self._copied > limits.OPERATIONS:
-            message = f"the functions take more than {limits.OPERATIONS:,} operations when written out. Use fewer calls."
+            message = (
+                f"the functions take more than {limits.OPERATIONS:,} operations when written out. Use fewer calls."
+            )
             raise self._error(node, message)

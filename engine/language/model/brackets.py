@@ -150,7 +150,9 @@ class Brackets:
                     raise self.source.error(each.position, f"{dummy} is both a number and the time here. {remedy}.")
                 self.source.two_readings(each.position, each.end, "the time", remedy)
             if dummy in each.parts and (each.text == dummy or not self.is_own(each.text)):
-                self.words[index] = name_of(("t" if part == dummy else part for part in each.parts), each.position, each.end)
+                self.words[index] = name_of(
+                    ("t" if part == dummy else part for part in each.parts), each.position, each.end
+                )
             elif re.search(f"_{dummy}$", each.text) and self.is_own(each.text):
                 self.source.read_anew = True
 
@@ -183,7 +185,9 @@ class Brackets:
         if in_a_mean and not givens and len(between) == 1 and bare:
             givens, between, bare = between, [], []
         elif in_a_mean and bare and len(bare) < len(between):
-            self.source.two_readings(words[bare[0]].position, words[closer - 1].end, '"or", as in A or B', "Or write A given B")
+            self.source.two_readings(
+                words[bare[0]].position, words[closer - 1].end, '"or", as in A or B', "Or write A given B"
+            )
         for index in between:
             words[index] = words[index].to("name", "or")
         for index in givens:
@@ -210,7 +214,9 @@ class Brackets:
         if start is None or right not in self.closers or (words[start].text, words[right].text) != ("(", "("):
             return False
         end, inside = self.closers[right] + 1, texts(words[start:index])
-        alone = (start == opener + 1 or words[start - 1].text in joints) and (end == closer or words[end].text in joints)
+        alone = (start == opener + 1 or words[start - 1].text in joints) and (
+            end == closer or words[end].text in joints
+        )
         return alone and any(text in COMPARISONS or text[0] in "∈∉" or is_event(text) for text in inside)
 
 

@@ -1,7 +1,7 @@
 """Give each differential, rate and name with an index above a single word, however the book writes it.
 
-    d S_t        → dS_t          dx/dt, \\dot x, x'(t)  → x'         ∂U/∂x, dU/dx  → (partial_x U)
-    d(ln S)      → dlog_S        d²x/dt², \\ddot x      → x_dot'     S_t^1         → S1_t
+d S_t        → dS_t          dx/dt, \\dot x, x'(t)  → x'         ∂U/∂x, dU/dx  → (partial_x U)
+d(ln S)      → dlog_S        d²x/dt², \\ddot x      → x_dot'     S_t^1         → S1_t
 """
 
 import re
@@ -95,7 +95,9 @@ def _join_differentials(words: list[Word], given: set[str]) -> list[Word]:
     for each in words:
         last = joined[-1] if joined else word("sign", "", 0)
         is_sign = last.text not in given or len(joined) == 1 or last.end - last.position > 1
-        if each.kind == "name" and ((last.text == "d" and is_sign) or (last.text == "partial" and "partial" not in given)):
+        if each.kind == "name" and (
+            (last.text == "d" and is_sign) or (last.text == "partial" and "partial" not in given)
+        ):
             stem, *indices = each.parts
             joined[-1] = name_of([("d" if last.text == "d" else "∂") + stem, *indices], last.position, each.end)
             joined[-1].raised = each.raised
@@ -138,7 +140,10 @@ def _join_indices(source: ModelSource, statements: list[list[Word]], given: set[
             return [whole]
         return [whole] if is_noise or (stem not in powers and name_of([stem, label], 0, 0).text in raised) else None
 
-    return [rewritten(words, _RAISED, partial(joined, bool(_CORRELATION.match(spelt(left_of(words)))))) for words in statements]
+    return [
+        rewritten(words, _RAISED, partial(joined, bool(_CORRELATION.match(spelt(left_of(words))))))
+        for words in statements
+    ]
 
 
 def _derivative(given: set[str], variables: set[str | None], found: dict[str, list[Word]]) -> list[Word] | None:
@@ -156,7 +161,13 @@ def _derivative(given: set[str], variables: set[str | None], found: dict[str, li
     if by not in variables and by.removesuffix("0") not in variables:
         return None
     start, end = whole[0].position, whole[-1].end
-    return [word("sign", "(", start), *[word("name", PARTIAL + by, start)] * order, name, *arguments, word("sign", ")", end)]
+    return [
+        word("sign", "(", start),
+        *[word("name", PARTIAL + by, start)] * order,
+        name,
+        *arguments,
+        word("sign", ")", end),
+    ]
 
 
 class _Rates:

@@ -35,12 +35,11 @@ class CallParser(Parser):
         start, touching = self.index, self.names.touches(token, self.words[self.index])
         stands_alone = all(map(self.names.is_variable, wanted)) and token.text in self.names.functions
         lone = self.tokens[start + 2].text == ")" if start + 2 < len(self.tokens) else False
-        if stands_alone and not touching and not self.argument_follows():
-            if not (lone and [unmarked(self.tokens[start + 1].text)] == wanted) and wanted != ["t"] * lone:
-                taken = f"a product, as in {usage}*(…)"
-                other = "For its value there, leave out the space"
-                self.names.source.two_readings(token.position, self.words[start].end, taken, other)
-                return []
+        is_usual = lone and wanted in ([unmarked(self.tokens[start + 1].text)], ["t"])
+        if stands_alone and not (touching or is_usual or self.argument_follows()):
+            taken, other = f"a product, as in {usage}*(…)", "For its value there, leave out the space"
+            self.names.source.two_readings(token.position, self.words[start].end, taken, other)
+            return []
         self.take()
         arguments = [self.nested(self.choice)]
         while self.accept(","):
@@ -81,7 +80,9 @@ class CallParser(Parser):
         name = unmarked(token.text).rstrip(PRIME)
         bracket = [unmarked(each.text) for each in self.tokens[self.index : self.index + 3]]
         if bracket[::2] != ["(", ")"] or not self.names.outline.is_state(bracket[1]):
-            raise self.source.error(token.position, f"{name} is no function, so it has no derivative. Write {name}(x) = ….")
+            raise self.source.error(
+                token.position, f"{name} is no function, so it has no derivative. Write {name}(x) = …."
+            )
         self.index += 3
         node = Node("name", token.position, name)
         for _ in range(token.text.count(PRIME)):
@@ -105,5 +106,7 @@ class CallParser(Parser):
         if variable in wanted and not names.is_variable(variable):
             variable = unmarked(inner.children[wanted.index(variable)].text)
         if not names.is_variable(variable):
-            raise self.source.error(token.position, "a derivative here must be in a state, or in a function's argument.")
+            raise self.source.error(
+                token.position, "a derivative here must be in a state, or in a function's argument."
+            )
         return Node("partial", token.position, variable, (inner,))

@@ -15,7 +15,9 @@ from engine.language.tree import COMPARISONS
 _MOST = 5  # of each kind that a result lists
 _CORRELATION = re.compile(r"(?i)(rho|corr|cov)\w*|cor")
 _START_TIME = re.compile(r"(?i)t_?(0|i|init|initial|start|min|begin)")
-_END_TIME = re.compile(r"(?i)t_?([12fen]|end|final|fin|max|stop|total|tot|sim|span|obs)|maturity|horizon|expiry|duration|time")
+_END_TIME = re.compile(
+    r"(?i)t_?([12fen]|end|final|fin|max|stop|total|tot|sim|span|obs)|maturity|horizon|expiry|duration|time"
+)
 _FEATURE = re.compile(r"(?i)barrier|boundary|threshold|reset|delay|lag|jumps?|\w+_(reset|th|thr|thresh)")
 _BOLTZMANN = ("k_B", "kB", "k_b", "kb")
 
@@ -95,21 +97,23 @@ def _bare_conditions(form: Form, numbers: Container[str]) -> Iterator[Doubt]:
 def _temperature(form: Form) -> Iterator[Doubt]:
     """T beside Boltzmann's constant, or as a factor under the root of a noise's size."""
     trees = [tree for terms in form.equations.values() for tree in terms.values()]
-    for node in (node for tree in [*trees, *map(form.definitions.__getitem__, _in_equations(form))] for node in tree.walk()):
+    for node in (
+        node for tree in [*trees, *map(form.definitions.__getitem__, _in_equations(form))] for node in tree.walk()
+    ):
         is_root = node.kind == "call" and node.text == "sqrt"
         factors = factors_of(node.children[0] if is_root else node)
         place = next((each for sign, each in factors if (sign, each.kind, each.text) == ("*", "name", "T")), None)
         if place and len(factors) > 1 and (is_root or any(each.text in _BOLTZMANN for _, each in factors)):
-            both = "It ran as the horizon. Write a temperature as Temp, or for the horizon add tau = T and use tau here."
+            both = (
+                "It ran as the horizon. Write a temperature as Temp, or for the horizon add tau = T and use tau here."
+            )
             yield Doubt(place.position, "two_readings", f"T can be read in two ways. {both}")
 
 
 def _measures(form: Form) -> Iterator[Doubt]:
     """Every mean is taken under the one measure that makes each noise a Brownian motion."""
     outline = form.outline
-    means = [
-        each.right[k] for _, each in outline.wanted for k in means_in(outline, each, form.names.is_own)
-    ]
+    means = [each.right[k] for _, each in outline.wanted for k in means_in(outline, each, form.names.is_own)]
     labels = (noise.rpartition("_")[2] for noise in form.noises)
     named = [(measure_of(each.text), each.position) for each in means if measure_of(each.text) in ("P", "Q")]
     measures = {*(label for label in labels if label in ("P", "Q") and not outline.is_state(label)), *dict(named)}
@@ -124,6 +128,8 @@ def _fractional(form: Form) -> Iterator[Doubt]:
         label, definitions = noise.partition("_")[2], form.outline.definitions
         is_spare = label in definitions and label not in form.definitions
         if is_spare or (label == "H" and not form.outline.is_state(label)):
-            position = next(node.position for terms in form.equations.values() for key, node in terms.items() if key.endswith(noise))
-            both = f"It ran as a plain Brownian motion, as d{noise[1]} would. Fractional and stable noises cannot be simulated."
+            position = next(
+                node.position for terms in form.equations.values() for key, node in terms.items() if key.endswith(noise)
+            )
+            both = f"It ran as d{noise[1]}, a plain Brownian motion. Fractional and stable noises cannot be simulated."
             yield Doubt(position, "two_readings", f"d{noise[1]}^{label} can be read in two ways. {both}")

@@ -173,7 +173,9 @@ class Equations:
             return [(key, factor)]
         terms = self.terms.get(other)
         if terms is None or any(each.startswith(STRATONOVICH) for each in (key, *terms)):
-            message = f"d{other} cannot be used with ∘, or where only its logarithm has an equation. Write its terms out."
+            message = (
+                f"d{other} cannot be used with ∘, or where only its logarithm has an equation. Write its terms out."
+            )
             raise self.error(factor.position, message)
         is_rate = any(untimed(each.text).endswith(PRIME) for each in self.outline.equations[state].left)
         return [
@@ -188,7 +190,9 @@ class Equations:
             used = {*self.white, *map(self.names.family_of, self.white)}
             for each in (first, second):
                 if (each.parts[0] if for_every_index else each.text) not in used:
-                    message = f"{each.text} is no white noise of any equation. Use it as in dx/dt = -x + {each.text}(t)."
+                    message = (
+                        f"{each.text} is no white noise of any equation. Use it as in dx/dt = -x + {each.text}(t)."
+                    )
                     raise self.error(each.position, message)
             if first.text != second.text and not for_every_index:
                 sizes = [self.white[each.text] or number(1, each.position) for each in (first, second)]

@@ -84,7 +84,9 @@ def form_of(outline: Outline) -> Form:
         bound = tree_of(names, words) if words[-1].text not in ("R", "+", "∞") else None  # such as a ∈ ℝ
         if bound and all(name in needs or name not in definitions for name in names_in(bound)):
             written = outline.source.quote(words[0].position, words[-1].end)[:80]
-            checks.append(Check(bound, f"{written} does not hold, or is no bound on fixed numbers. Change or remove it."))
+            checks.append(
+                Check(bound, f"{written} does not hold, or is no bound on fixed numbers. Change or remove it.")
+            )
     try:
         order = [name for name in TopologicalSorter(needs).static_order() if name in needs]
     except CycleError as cycle:
@@ -104,16 +106,18 @@ def _complete_starts(outline: Outline, definitions: dict[str, Node], solved: Equ
             definitions[start.text] = tree
         elif tree.text != start.text:
             same = Node("compare", tree.position, "", (start, tree), ("==",))
-            solved.checks.append(Check(same, f"this starts {state} elsewhere than {state}(0) says. Write {state}_0 here."))
+            solved.checks.append(
+                Check(same, f"this starts {state} elsewhere than {state}(0) says. Write {state}_0 here.")
+            )
     for state in outline.states:
         statement = outline.equations.get(state) or outline.equations[LOG + state]
         if outline.start_of(state) not in definitions and state.removeprefix(LOG) not in outline.logged - {state}:
             written = state.replace("_dot", "'") if statement.left[0].text.count("'") else state
             raise outline.source.error(statement.position, f"{written} has no start. Add one, as in {written}(0) = 1.")
     for state in sorted(outline.logged):
-        position, start = outline.equations[LOG + state].position, outline.start_of(state)
+        position, given = outline.equations[LOG + state].position, outline.start_of(state)
         definitions[state] = Node("call", position, "exp", (Node("name", position, LOG + state),))
-        definitions[outline.start_of(LOG + state)] = Node("call", position, "log", (Node("name", position, start),))
+        definitions[outline.start_of(LOG + state)] = Node("call", position, "log", (Node("name", position, given),))
 
 
 def _noise_values(names: Names, equations: dict[str, Terms], trees: list[Node]) -> dict[str, int]:

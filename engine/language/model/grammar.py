@@ -49,7 +49,7 @@ class _ModelParser(CallParser):
         node = super().denial()
         if self.token.text[:1] not in ("∈", "∉") or node.kind in ("compare", "logic"):
             return node
-        sign, opener, closer = self.take().text
+        sign, opener, closer = tuple(self.take().text)
         self.expect("(")
         low = self._end_of_interval(("-", "∞"))
         self.expect(",")
@@ -75,7 +75,9 @@ class _ModelParser(CallParser):
             self.take()
             children.append(self.choice())
             if not self._is_event(children[-1]):
-                raise self.source.error(children[-1].position, "a condition must follow the comma, as in P[X > 0, Y > 0].")
+                raise self.source.error(
+                    children[-1].position, "a condition must follow the comma, as in P[X > 0, Y > 0]."
+                )
         return self.logic("and", children) if len(children) > 1 else children[0]
 
     def _is_event(self, node: Node) -> bool:
@@ -112,10 +114,10 @@ class _ModelParser(CallParser):
         if is_unary and (following.kind in ("name", "number") or following.text == "^"):
             return self.without_brackets(function)
         node = super().name()
-        if is_unary and self.source.text[following.position : following.position + 3] in (r"\fr", r"\tf", r"\df"):
-            if self.starts_factor() and not is_function(self.token.text):
-                end, taken = self.words[self.index].end, f"{function}(a/b)*c"
-                self.names.source.two_readings(token.position, end, taken, f"Or write {function}(a/b*c)")
+        of_a_fraction = is_unary and self.source.text.startswith((r"\fr", r"\tf", r"\df"), following.position)
+        if of_a_fraction and self.starts_factor() and not is_function(self.token.text):
+            end, taken = self.words[self.index].end, f"{function}(a/b)*c"
+            self.names.source.two_readings(token.position, end, taken, f"Or write {function}(a/b*c)")
         return node
 
     def plain_name(self, token: Token) -> Node:
@@ -172,7 +174,9 @@ class _ModelParser(CallParser):
         token = self.take()
         power = self.nested(self.atom) if self.accept("^") else None
         if power and not (power.text.isdigit() and power.kind == "number"):
-            raise self.source.error(token.position, f"{function}^a could be a power or an inverse. Write {function}(x)^a.")
+            raise self.source.error(
+                token.position, f"{function}^a could be a power or an inverse. Write {function}(x)^a."
+            )
         enclosed, start = self.token.text in ("(", ABSOLUTE), self.index
         factors = [self.nested(self.atom if enclosed else self.power)]
         while not enclosed and self.starts_factor() and not is_function(self.token.text):

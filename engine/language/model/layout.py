@@ -69,7 +69,7 @@ def statements_of(source: ModelSource) -> list[list[Word]]:
         last = statements[-1]
         unfinished = bool(last) and last[-1].text in (*_CARRY_ON, "∘") and texts(last[-2:]) != ["^", "+"]
         rest = words if unfinished else _without_marker(source, words, listed, _assigns(last) or not last)
-        if not (parts := [_without_label(source, part, unfinished) for part in _clauses(rest, given)]) or not any(parts):
+        if not any(parts := [_without_label(source, part, unfinished) for part in _clauses(rest, given)]):
             continue
         continues = rest is words and words[0].text in _CARRY_ON and not (_assigns(parts[0]) and _assigns(last))
         if unfinished or (continues and not (after == "gap" and _has_mean(words) and not _has_mean(last))):
@@ -134,7 +134,9 @@ def _not_closed(source: ModelSource, opener: Word, closers: str, found: Word | N
 
 def _place(source: ModelSource, each: Word, opened: list[tuple[Word, str]], words: list[Word]) -> None:
     before = texts(words[-2:])
-    is_angle = each.text == "<" and (before in ([], ["d"]) or (before[-1] in _BEFORE_A_QUANTITY and before != ["^", "+"]))
+    is_angle = each.text == "<" and (
+        before in ([], ["d"]) or (before[-1] in _BEFORE_A_QUANTITY and before != ["^", "+"])
+    )
     if each.text in CLOSERS or is_angle:
         is_interval = before[-1:] in (["∈"], ["∉"], ["in"]) and each.text in ("(", "[")
         opened.append((each, ">" if is_angle else "])" if is_interval else CLOSERS[each.text]))

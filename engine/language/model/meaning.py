@@ -222,7 +222,9 @@ class _Reader:
             self._require_that([matrix], is_possible, tree.position, f"{trouble} Weaken some of them.")
         return matrix
 
-    def _refuse_unstated_sense(self, state: str, values: Values, rows: list[list[int]], correlation: np.ndarray) -> None:
+    def _refuse_unstated_sense(
+        self, state: str, values: Values, rows: list[list[int]], correlation: np.ndarray
+    ) -> None:
         if self._correction(state, values, UNSTATED, rows, correlation) is not None:
             raise self.error(
                 self.form.outline.equations[state].position,
@@ -231,7 +233,9 @@ class _Reader:
                 "dx = … dt + x dW.",
             )
 
-    def _correction(self, state: str, values: Values, sense: str, rows: list[list[int]], correlation: np.ndarray) -> Term:
+    def _correction(
+        self, state: str, values: Values, sense: str, rows: list[list[int]], correlation: np.ndarray
+    ) -> Term:
         """What Itô's drift has beyond Stratonovich's: half the derivative of σ's entry along what its noise moves."""
         graph, parts = self.graph, []
         for j, noise in enumerate(self.form.noises):

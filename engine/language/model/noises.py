@@ -57,8 +57,8 @@ def take_correlator(outline: Outline, statement: Statement) -> bool:
     (stem, *i), (other_stem, *j) = first.parts, second.parts
     kronecker = {f"delta_{i[0]}{between}{j[0]}" for between in ("", "_")} if i and j and stem == other_stem else set()
     for_all = bool(kronecker & set(texts(right)))
-    one = (("sign", "("), ("number", "1"), ("sign", ")"))
-    right = [new for each in right for new in ([each.to(*part) for part in one] if each.text in kronecker else [each])]
+    unit = (("sign", "("), ("number", "1"), ("sign", ")"))
+    right = [new for each in right for new in ([each.to(*part) for part in unit] if each.text in kronecker else [each])]
     outline.correlators.append(Correlator(first, second, right, for_all))
     return True
 

@@ -20,10 +20,12 @@ _BINDING = {
 def plain_lines(form: Form) -> list[str]:
     """The equations, their correlations and formulas, the starts, the numbers, and what is wanted."""
     writer, outline = _Writer(form), form.outline
-    lines = [f"d{state} = {writer.side(terms)}" for state, terms in form.equations.items() if state not in form.noise_values]
+    lines = [
+        f"d{state} = {writer.side(terms)}" for state, terms in form.equations.items() if state not in form.noise_values
+    ]
     lines += [f"corr({a[1:]}, {b[1:]}) = {writer.at(tree, _SUM)}" for (a, b), tree in form.correlations.items()]
     starts = {outline.start_of(state): f"{state}(0)" for state in form.equations if state not in form.noise_values}
-    numbers = []
+    numbers: list[str] = []
     for name in dict.fromkeys([*starts, *outline.definitions, *sorted(form.definitions)]):
         tree = form.definitions.get(name)
         if tree is not None and not (name[:-1] in form.noise_values and is_number(tree, 0)):
@@ -75,7 +77,7 @@ class _Writer:
         children = node.children
         match node.kind:
             case "number":
-                return node.text + "0" * node.text.endswith(".")
+                return node.text.removesuffix(".")
             case "name":
                 return self.name(node.text)
             case "negate":
@@ -88,7 +90,9 @@ class _Writer:
                 return self.at(children[0], _SIGNED) + "".join(rest)
             case "sum" | "compare":
                 binding = _BINDING[node.kind] + 1
-                rest = (f" {sign} {self.at(child, binding)}" for sign, child in zip(node.signs, children[1:], strict=True))
+                rest = (
+                    f" {sign} {self.at(child, binding)}" for sign, child in zip(node.signs, children[1:], strict=True)
+                )
                 return self.at(children[0], binding) + "".join(rest)
             case "logic":
                 parts = [self.at(child, _COMPARISON) for child in children]

@@ -48,4 +48,6 @@ class ModelSource(Source):
     def two_readings(self, start: int, end: int, taken: str, other: str) -> None:
         """The model runs with the reading that is `taken`. Each reading says how to write it."""
         written = "".join(c if c.isprintable() else " " for c in self.quote(start, min(end, start + 60)))
-        self.doubts.append(Doubt(start, "two_readings", f"{written} can be read in two ways. It ran as {taken}. {other}."))
+        self.doubts.append(
+            Doubt(start, "two_readings", f"{written} can be read in two ways. It ran as {taken}. {other}.")
+        )

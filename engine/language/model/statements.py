@@ -73,7 +73,9 @@ def _sides(outline: Outline, words: list[Word]) -> Iterator[Statement]:
     parts = [words[start + 1 : end] for start, end in pairwise([-1, *signs, len(words)])]
     for sign, middle in zip(signs[1:], parts[1:], strict=False):
         if not (middle and middle[0].kind == "name" and texts(middle[1:]) in ([], ["(", "0", ")"])):
-            raise error(words[sign].position, "a statement has one = sign. Put a comma or a new line between statements.")
+            raise error(
+                words[sign].position, "a statement has one = sign. Put a comma or a new line between statements."
+            )
         outline.chained.add(middle[0].position)
     if not all(parts):
         raise error(words[signs[-1 if parts[0] else 0]].position, "= needs something on each side, as in K = 100.")
@@ -103,7 +105,9 @@ def _take_equation(outline: Outline, statement: Statement, started: set[str | No
     if (texts(left[:2]) == [changes[0].text, "("] and texts(left[2:4]) != ["t", ")"]) or (
         len(left) == 2 and left[0] is changes[0]
     ):
-        raise error(left[0].position, "the left side must be the change of a name. Give this quantity one, as in dY = ….")
+        raise error(
+            left[0].position, "the left side must be the change of a name. Give this quantity one, as in dY = …."
+        )
     return _add_equation(outline, untimed(changes[0].text[1:]), statement)
 
 
@@ -137,7 +141,9 @@ def _take_definition(outline: Outline, statement: Statement) -> None:
     elif state and may_be_a_noise(state) and texts(statement.right) == ["0"]:
         name = f"{state}0"
     elif outline.is_state(state := untimed(name)):
-        raise error(statement.position, f"{state} has an equation, so only its start can be given. Write {state}(0) = ….")
+        raise error(
+            statement.position, f"{state} has an equation, so only its start can be given. Write {state}(0) = …."
+        )
     elif inside == ["0"]:
         guess = nearest(name, outline.states)
         remedy = f"Did you mean {guess}(0)?" if guess else f"Add d{name} = …."

@@ -47,11 +47,13 @@ def _advice(names: Names, node: Node) -> str:
         return f"{unknown} For a power, write {power[1]}^{power[2]}. Anything else needs a definition."
     if (state := re.fullmatch(r"(.+?)([0-9]+|_[su])", name)) and names.outline.is_state(state[1]):
         return f"{unknown} {state[1]} can be used at the times t, 0 and T, and at no other."
-    if _UNITS.fullmatch(name) and _UNIT.search(text[max(node.position - 16, 0) : node.position]):
-        if len(name) > 1 or not text[node.position + 1 : node.position + 40].partition("\n")[0].lstrip(" }")[:1].isalnum():
-            return f"{unknown} If it is a unit, leave it out, and give all numbers in the same units."
+    is_factor = len(name) == 1 and re.match(r"[ }]*\w", text[node.position + 1 : node.position + 40])
+    if _UNITS.fullmatch(name) and _UNIT.search(text[max(node.position - 16, 0) : node.position]) and not is_factor:
+        return f"{unknown} If it is a unit, leave it out, and give all numbers in the same units."
     if re.fullmatch(r"(xi|eta|zeta)[0-9]*(_\w+)?", name):
-        return f"{unknown} For a white noise, write dx/dt = … + {name}(t). Only if it is a fixed number, give its value."
+        return (
+            f"{unknown} For a white noise, write dx/dt = … + {name}(t). Only if it is a fixed number, give its value."
+        )
     if may_be_a_noise(name) and (is_timed or names.is_differential("d" + name)) and name[0] in "WBZ":
         return f"{unknown} The value of a noise d{name} of an equation is {name}(t). Anything else needs a definition."
     if is_timed or (called and re.match(r"[^(]{0,20}\(\s*t\s*\)", text[node.position : node.position + 40])):

@@ -13,7 +13,7 @@ from engine.language.model.words import GIVEN, Word, texts
 
 _MOMENTS = {"var": "Var[", "std": "Std[", "sd": "Std[", "cov": "Cov[", "corr": "Corr["}
 _MEAN = re.compile(r"(?:(E)|Pr?|Prob)(?:_?([QP0])|_(\w+))?")
-_ALONE = ([], [">"], [">="], ["∈"])  # what may follow the x of X(0) = x
+_ALONE: tuple[list[str], ...] = ([], [">"], [">="], ["∈"])  # what may follow the x of X(0) = x
 _BARS = ("|", GIVEN, "given")
 
 
@@ -25,7 +25,8 @@ def measure_of(name: str) -> str:
 
 def means_in(outline: Outline, statement: Statement, is_own: Callable[[str], bool]) -> dict[int, str]:
     """Where E[, P[, a moment or ⟨ stands. Round brackets count too, unless the model has a name of that spelling."""
-    found, hidden = {}, {}
+    found: dict[int, str] = {}
+    hidden: dict[int, str] = {}
     for index, (first, second) in enumerate(pairwise(statement.right)):
         if first.text == "⟨":
             found[index] = "E["
@@ -57,11 +58,11 @@ def take_wanted(outline: Outline, statements: list[Statement]) -> tuple[list[Sta
     wanted, named = set(todo), set()
     while todo:
         left = statements[k := todo.pop()].left
-        if len(left) == 1 and counts[name := left[0].text] == 1 and name not in ("T", *RESERVED):
-            if not outline.is_state(name):
-                named.add(k)
-                todo += (new := [user for user in users.get(name, []) if user not in wanted])
-                wanted.update(new)
+        name = left[0].text if len(left) == 1 else ""
+        if counts[name] == 1 and name not in ("T", *RESERVED) and not outline.is_state(name):
+            named.add(k)
+            todo += (new := [user for user in users.get(name, []) if user not in wanted])
+            wanted.update(new)
     found: dict[str, Statement] = {}
     starts: list[Statement] = []
     for k in sorted(wanted):
