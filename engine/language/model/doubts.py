@@ -4,16 +4,17 @@ import re
 from collections.abc import Container, Iterator
 
 from engine.findings import Finding, objection
-from engine.language.model.form import Form
+from engine.language.model.form import Form, names_in
 from engine.language.model.layout import outermost
 from engine.language.model.source import Doubt
-from engine.language.model.terms import factors_of
+from engine.language.model.terms import factors_of, is_number
 from engine.language.model.wanted import means_in, measure_of
 from engine.language.model.words import texts
-from engine.language.tree import COMPARISONS
+from engine.language.tree import COMPARISONS, Node
 
 _MOST = 5  # of each kind that a result lists
-_CORRELATION = re.compile(r"(?i)(rho|corr|cov)\w*|cor")
+_CORRELATION = re.compile(r"(?i)(rho|corr|cov)\w*|cor|[rc](?:[0-9]{2}|_[a-z]_?[a-z])")
+_NOISE_SIZE = re.compile(r"(sigma|D|Q|vol|volatility|variance)([0-9]|_\w+)?")
 _START_TIME = re.compile(r"(?i)t_?(0|i|init|initial|start|min|begin)")
 _END_TIME = re.compile(
     r"(?i)t_?([12fen]|end|final|fin|max|stop|total|tot|sim|span|obs)|maturity|horizon|expiry|duration|time"
@@ -73,6 +74,11 @@ def _meant(form: Form, name: str) -> str:
             start = definitions.get(form.outline.start_of(state))
             if not start or texts(start.right) != value:
                 return f"If it is the start of {state}, write {state}(0) = {name}."
+    if name in ("d", "dim", "dimension") and value[0].isdigit() and int(value[0][:9]) > len(form.equations):
+        return "If it is the dimension, write an equation for each coordinate: every state here is one number."
+    sizes = (node for terms in form.equations.values() for key, node in terms.items() if key != "dt")
+    if _NOISE_SIZE.fullmatch(name) and value != ["1"] and any(is_number(node, 1) for node in sizes):
+        return f"Every noise has the variance dt. If {name} sets the size of one, write it in the equation."
     if form.has_unit_noise and name not in form.outline.arguments and value not in (["0"], ["1"]):
         return f"The white noise has the strength 1. If {name} sets its size, write it in the equation or a correlator."
     return ""
@@ -95,18 +101,25 @@ def _bare_conditions(form: Form, numbers: Container[str]) -> Iterator[Doubt]:
 
 
 def _temperature(form: Form) -> Iterator[Doubt]:
-    """T beside Boltzmann's constant, or as a factor under the root of a noise's size."""
-    trees = [tree for terms in form.equations.values() for tree in terms.values()]
-    for node in (
-        node for tree in [*trees, *map(form.definitions.__getitem__, _in_equations(form))] for node in tree.walk()
-    ):
-        is_root = node.kind == "call" and node.text == "sqrt"
-        factors = factors_of(node.children[0] if is_root else node)
-        place = next((each for sign, each in factors if (sign, each.kind, each.text) == ("*", "name", "T")), None)
-        if place and len(factors) > 1 and (is_root or any(each.text in _BOLTZMANN for _, each in factors)):
-            both = (
-                "It ran as the horizon. Write a temperature as Temp, or for the horizon add tau = T and use tau here."
-            )
+    """T as a factor beside Boltzmann's constant, in a noise's size, or below the line in an exponent."""
+    terms = [term for each in form.equations.values() for term in each.items()]
+
+    def parts(trees: list[Node]) -> list[Node]:
+        whole = (*trees, *map(form.definitions.__getitem__, form.needs(trees)))
+        return [node for tree in whole for node in tree.walk()]
+
+    everywhere = parts([tree for _, tree in terms])
+    suspects = parts([tree for key, tree in terms if key != "dt"])
+    for node in everywhere:
+        factors = factors_of(node.children[-1]) if node.children else []
+        if node.text == "exp" or (node.kind == "power" and node.children[0].text == "e"):
+            below = [each for sign, each in factors if sign == "/"]
+            suspects += [node.children[-1], *below] if below else []
+        elif node.kind == "product" and any(each.text in _BOLTZMANN for each in node.children):
+            suspects.append(node)
+    for node in (node for node in suspects if node.kind == "product" and "t" not in names_in(node)):
+        if place := next((each for each in node.children if (each.kind, each.text) == ("name", "T")), None):
+            both = "It ran as the horizon. Call a temperature Temp, or for the horizon add tau = T and use tau here."
             yield Doubt(place.position, "two_readings", f"T can be read in two ways. {both}")
 
 
@@ -117,6 +130,11 @@ def _measures(form: Form) -> Iterator[Doubt]:
     labels = (noise.rpartition("_")[2] for noise in form.noises)
     named = [(measure_of(each.text), each.position) for each in means if measure_of(each.text) in ("P", "Q")]
     measures = {*(label for label in labels if label in ("P", "Q") and not outline.is_state(label)), *dict(named)}
+    stems = [re.sub("_[PQ]$", "", noise) for noise in form.noises if not outline.is_state(noise.rpartition("_")[2])]
+    if len(set(stems)) < len(stems):
+        remedy = "If they are independent, call them dW1 and dW2. Otherwise write all the equations with one of them."
+        place = next(iter(outline.equations.values())).position if outline.equations else 0
+        yield Doubt(place, "two_measures", f"one noise is named under two measures, and ran as two noises. {remedy}")
     if named and len(measures) > 1:
         remedy = "Write the equations under the measure of the mean, and make a run for each measure."
         yield Doubt(named[0][1], "two_measures", f"both P and Q are named, but the measure is never changed. {remedy}")

@@ -36,6 +36,7 @@ class Equations:
         self.names, self.outline, self.error = names, names.outline, names.error
         self.checks: list[Check] = []
         self.starts: dict[str, Node] = {}  # that the integral form gives
+        self.substituted: set[str] = set()  # the states whose differential another equation uses
         self.white: dict[str, Node | None] = {}  # each white noise in use, with any strength that it is given
         self.strengths = {
             each.first.text if not each.for_every_index else each.first.parts[0]: self.per_time(each.right)
@@ -64,7 +65,8 @@ class Equations:
         if not in_product:
             return unknown(self.names, node)
         message = "a term has one dt or one noise as a factor, and this has more, or divides by one."
-        return self.error(node.position, f"{message} Check for a missing +.")
+        with_d = " For the number d times a state, write d*X." * ("d" in self.names.defined)
+        return self.error(node.position, f"{message} Check for a missing +.{with_d}")
 
     def _equation(self, state: str) -> Terms:
         statement, change = self.outline.equations[state], f"d{state}"
@@ -163,10 +165,18 @@ class Equations:
             self.terms[state] = collected(
                 term for key, node in self.terms[state].items() for term in self._written_out(state, key, node)
             )
+            self.substituted.update(needs[state])
+            self._refuse_lost_noise(state, needs[state])
             nodes = (part for node in self.terms[state].values() for part in node.walk())
             if depths[state] > _LONGEST_CHAIN or any(islice(nodes, limits.ENTRY_CHARACTERS, None)):
                 message = f"d{state} is too long with the other differentials written out. Name its parts."
                 raise self.error(self.outline.equations[state].position, message)
+
+    def _refuse_lost_noise(self, state: str, others: list[str]) -> None:
+        """B may be both a bond and a Brownian motion, and w both a state and a noise."""
+        if set(self.terms[state]) <= {"dt"} and (other := next(filter(may_be_a_noise, others), None)):
+            both = f"For a noise, use another name, such as dW1. For the change of {other}, write its terms out."
+            raise self.error(self.outline.equations[state].position, f"d{other} can be read in two ways here. {both}")
 
     def _written_out(self, state: str, key: str, factor: Node) -> list[tuple[str, Node]]:
         if (other := noise_of(key)[1:]) not in self.outline.states:

@@ -62,11 +62,14 @@ def form_of(outline: Outline) -> Form:
         (named.get(id(each), ""), tree_of(names, each.right, means_in(outline, each, names.is_own)))
         for _, each in outline.wanted
     ]
+    trees = [*(tree for _, tree in outputs), *(tree for terms in equations.values() for tree in terms.values())]
+    mentioned = {name for tree in (*trees, *definitions.values()) for name in names_in(tree)}
+    for state in sorted(filter(may_be_a_noise, solved.substituted - mentioned)):  # a noise that is made of others
+        definitions.setdefault(outline.start_of(state), number(0, outline.equations[state].position))
     _complete_starts(outline, definitions, solved)
     if "T" not in definitions or "T" in outline.arguments:
         raise error(len(outline.source.text.rstrip()), "the horizon T is missing. Add it, as in T = 1.")
 
-    trees = [*(tree for _, tree in outputs), *(tree for terms in equations.values() for tree in terms.values())]
     used = _needs(outline, definitions, [name for tree in trees for name in names_in(tree)])
     values = _noise_values(names, equations, [*trees, *(definitions[name] for name in used)])
     for name, position in values.items():

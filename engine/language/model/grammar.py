@@ -8,11 +8,12 @@ from engine.language.model.calls import CallParser
 from engine.language.model.layout import is_function
 from engine.language.model.means import ARGUMENTS
 from engine.language.model.names import Names, unmarked
-from engine.language.model.slips import find_slips
-from engine.language.model.words import GIVEN, PRIME, Word, word
+from engine.language.model.powers import lost_exponents, lowered_plus, open_exponents, with_powers_last
+from engine.language.model.slips import find_slips, stray_brackets, stray_numbers, two_times
+from engine.language.model.words import GIVEN, ON_AN_EVENT, PRIME, Word, word
 from engine.language.parser import is_condition
 from engine.language.tokens import Token, standard_name
-from engine.language.tree import Node
+from engine.language.tree import COMPARISONS, Node
 
 _PERIODIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 
@@ -29,7 +30,9 @@ def tree_of(
     if means is None and (angle := next((each for each in words if each.text == "⟨"), None)):
         raise names.error(angle.position, "a mean can stand only in what is wanted, and not in an equation.")
     words = Brackets(names.source, words, names.is_own).rounded(means or {}, names.is_event, integral_form)
-    find_slips(names, words := names.resolved(words, in_equation))
+    words = names.timed(with_powers_last(names, names.separated(words)), in_equation)
+    finders = [lost_exponents, open_exponents, stray_numbers, stray_brackets]
+    find_slips(names, words, finders + [lowered_plus] * (not in_equation) + [two_times] * bool(means))
     parser = _ModelParser(names, [*names.with_products(words), word("end", "", end)])
     parser.entry_start = start
     tree = parser.choice()
@@ -126,10 +129,15 @@ class _ModelParser(CallParser):
     def unexpected(self, wanted: str) -> SettingError:
         if self.token.text == GIVEN:
             return self.error("a condition can be given once, at the end of E[…] or P[…], as in E[X | X > 0, Y > 0].")
+        if self.token.text in (",", ":") and self.tokens[0].text in ARGUMENTS and self._condition_follows():
+            return self.error(ON_AN_EVENT)
         if self.token.text == "," and (called := self._unknown_function()):
             remedy = f"If it is one of your own, define it, as in {called.text[:40]}(x, y) = x + y."
             return self.source.error(called.position, f"{called.text[:40]!r} is no function. {remedy}")
         return super().unexpected(wanted)
+
+    def _condition_follows(self) -> bool:
+        return any(each.text in COMPARISONS for each in self.tokens[self.index : self.index + 4])
 
     def _unknown_function(self) -> Token | None:
         depth = 0
@@ -175,7 +183,8 @@ class _ModelParser(CallParser):
         power = self.nested(self.atom) if self.accept("^") else None
         if power and not (power.text.isdigit() and power.kind == "number"):
             raise self.source.error(
-                token.position, f"{function}^a could be a power or an inverse. Write {function}(x)^a."
+                token.position,
+                f"{function}^a could be a power or an inverse. Write {function}(x)^a, or a name such as atan.",
             )
         enclosed, start = self.token.text in ("(", ABSOLUTE), self.index
         factors = [self.nested(self.atom if enclosed else self.power)]

@@ -9,7 +9,7 @@ from engine import limits
 from engine.errors import SettingError
 from engine.language.functions import CALLABLE, SPELLINGS
 from engine.language.model.source import ModelSource
-from engine.language.model.words import GIVEN, NOISE, Word, spelt, texts, word, words_of
+from engine.language.model.words import GIVEN, NOISE, ON_AN_EVENT, Word, spelt, texts, word, words_of
 from engine.language.tokens import standard_name
 
 CLOSERS = {"(": ")", "[": "]", "{": "}", "⟨": "⟩"}
@@ -72,7 +72,7 @@ def statements_of(source: ModelSource) -> list[list[Word]]:
         if not any(parts := [_without_label(source, part, unfinished) for part in _clauses(rest, given)]):
             continue
         continues = rest is words and words[0].text in _CARRY_ON and not (_assigns(parts[0]) and _assigns(last))
-        if unfinished or (continues and not (after == "gap" and _has_mean(words) and not _has_mean(last))):
+        if unfinished or (continues and not _starts_an_output(after, words, last)):
             last += parts.pop(0)
         statements += parts
         if len(last) > 1 and last[-1].position - last[0].position > limits.ENTRY_CHARACTERS:
@@ -86,6 +86,14 @@ def statements_of(source: ModelSource) -> list[list[Word]]:
 
 def _assigns(words: list[Word]) -> bool:
     return any(each.text == "=" for _, each in outermost(words))
+
+
+def _starts_an_output(after: str, words: list[Word], last: list[Word]) -> bool:
+    """Whether a line that starts with a sign stands alone, as -log(E[X]) does below T = 1."""
+    if not _has_mean(words) or _has_mean(last):
+        return False
+    is_signed = words[0].text == "-" and words[0].end == words[1].position
+    return after == "gap" or (is_signed and last[-1:] != [] and (last[-1].kind == "number" or last[-1].text == "%"))
 
 
 def _has_mean(words: list[Word]) -> bool:
@@ -127,6 +135,8 @@ def _starts_a_row(source: ModelSource, each: Word) -> bool:
 def _not_closed(source: ModelSource, opener: Word, closers: str, found: Word | None) -> SettingError:
     if found and re.match(r"=\s*\w+\s*\.\.", source.text[found.position : found.position + 40]):
         return source.error(found.position, "a range of dates cannot be used. For an average, write integral(S)/T.")
+    if found and re.match(r";[^;=\n\[]*\]", source.text[found.position : found.position + 80]):
+        return source.error(found.position, ON_AN_EVENT)
     compares = found and found.text == "=" and source.line_of(found.position) == source.line_of(opener.position)
     hint = " To compare two things, write ==." if compares else ""
     return source.error(opener.position, f"this bracket is not closed. Add {closers[0]}.{hint}")

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from copy import copy
 
 from engine.errors import SettingError
+from engine.language.model.brackets import ABSOLUTE
 from engine.language.model.calculus import untimed
 from engine.language.model.layout import closers_of, is_function
 from engine.language.model.means import ARGUMENTS
@@ -74,8 +75,23 @@ class Names:
     def touches(self, first: Word, second: Word) -> bool:
         return bool(_SIZE.fullmatch(self.source.text, first.end, max(second.position, first.end)))
 
-    def resolved(self, words: list[Word], in_equation: bool) -> list[Word]:
-        return self._timed([part for each in words for part in self._parts(each)], in_equation)
+    def is_fixed(self, name: str) -> bool:
+        """Whether it is given as a plain number."""
+        return name in self.defined and not (name in self._varying or name in self.functions or name in self.arguments)
+
+    def takes_a_time(self, name: str) -> bool:
+        moves = self.outline.is_state(name) or self._may_be_random(name) or f"{name}_t" in self.defined
+        return name not in self.arguments and (moves or name in self._varying)
+
+    def is_exponents_sign(self, words: list[Word]) -> bool:
+        """For the four words of a^+b: whether it is a power, as 10^+3 is, and no positive part times b."""
+        base, hat, plus, after = words
+        is_operand = after.text == "(" or (after.kind != "sign" and after.text not in (*KEYWORDS, ABSOLUTE))
+        is_tight = hat.end == plus.position and plus.end == after.position
+        return is_operand and is_tight and base.text != ")" and not self.is_differential(after.text)
+
+    def separated(self, words: list[Word]) -> list[Word]:
+        return [part for each in words for part in self._parts(each)]
 
     def _parts(self, each: Word) -> list[Word]:
         """Books leave out the space in rS and σSdW. That is read as a product where it can be nothing else."""
@@ -98,7 +114,7 @@ class Names:
         parts = [*letters, *filter(None, [run[3]])]
         return [word("name", text, each.position + k, each.end) for k, text in enumerate(parts)]
 
-    def _timed(self, words: list[Word], in_equation: bool) -> list[Word]:
+    def timed(self, words: list[Word], in_equation: bool) -> list[Word]:
         """S_t and S(t) become S, S(0) becomes the start's name, and S_T is marked."""
         closers, plain, index = closers_of(words), [], 0
         while index < len(words):
@@ -118,7 +134,7 @@ class Names:
 
     def _with_subscript(self, each: Word, stem: str, time: str) -> str:
         mark = AT_HORIZON * (time == "T")
-        if stem in self.defined and stem not in (*self.arguments, *self.functions) and stem not in self._varying:
+        if self.is_fixed(stem):
             raise self.error(each.position, f"{stem} is a number, so it takes no time. Leave the subscript out.")
         if stem in self.functions:
             return f"{stem}({time})"
@@ -138,6 +154,8 @@ class Names:
         if is_state and inside == ["0"]:
             return self.outline.start_of(name)
         if name in self.functions or (name.rstrip(PRIME) in self.defined and name.endswith(PRIME)):
+            if self.functions.get(name) == ["t"] and touching and any(map(self._is_a_state_now, inside)):
+                raise self._two_ways(each, "For a function of a state, call its argument x.", " ".join(inside)[:60])
             return self._function_at_time(each, bracket) if is_time and name in self.functions else None
         if self._may_be_random(name) and not name.endswith(PRIME) and (is_time or inside == ["0"]):
             return f"{name}0" if inside == ["0"] else f"{name}({inside[0]})"
@@ -158,6 +176,9 @@ class Names:
             if touching and not {"+", "-"} & set(inside) and (is_number or not in_equation):
                 self.source.two_readings(each.position, bracket[-1].end, f"a product, as in {name}*(…)", dated)
         return None
+
+    def _is_a_state_now(self, name: str) -> bool:
+        return self.outline.is_state(re.sub("_[tT]$", "", name))
 
     def _function_at_time(self, each: Word, bracket: list[Word]) -> str | None:
         """With sigma(S, t) = …, sigma(t) is its value along the path."""
@@ -193,6 +214,8 @@ class Names:
             elif last.text == "∘":
                 raise self.error(last.position, "∘ must stand just before a noise, as in X ∘ dW.")
             elif after_positive_part and (each.kind != "sign" or name == "(") and name not in KEYWORDS:
-                plain += [word("sign", "*", each.position)] * (each.position > last.end or name[0] == "|")
+                is_factor = len(plain) < 3 or not self.is_exponents_sign([*plain[-3:], each])
+                plain += [word("sign", "*", each.position)] * is_factor
+                self.source.read_anew |= is_factor and each.position <= last.end
             plain.append(each.to(each.kind, name))
         return plain

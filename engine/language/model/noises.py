@@ -2,6 +2,7 @@
 
 import re
 
+from engine.language.model.calculus import untimed
 from engine.language.model.outline import Correlator, Outline, Statement
 from engine.language.model.words import NOISE, Word, rewritten, spelt, texts
 
@@ -17,13 +18,30 @@ _DELTA = re.compile(rf"(?<!\S)delta \( (?P<lag>{_TIME})\) ")
 def take_correlation(outline: Outline, statement: Statement) -> bool:
     names = [each for each in statement.left if each.kind == "name" and each.text not in ("t", "E", "d")]
     signs = set(texts(statement.left)) - set(texts(names))
-    if names and names[0].text.lower() in ("corr", "correlation", "cor") and "(" in signs:
+    first = names[0].text.lower() if names else ""
+    of_changes = first == "cov" and len(names) == 3 and all(map(NOISE.fullmatch, texts(names[1:])))
+    if of_changes or (first in ("corr", "correlation", "cor") and "(" in signs):
         names = names[1:]
     elif len(names) != 2 or not (all(map(NOISE.fullmatch, texts(names))) or ("d" in signs and signs & {"⟨", "["})):
         return False
     if len(names) != 2 or signs - {*"()[]{}⟨⟩,*_", "t", "E", "d"}:
         raise outline.source.error(statement.position, "a correlation is between two noises. Write corr(W1, W2) = rho.")
     outline.correlations.append((names[0], names[1], statement))
+    return True
+
+
+def take_moment(outline: Outline, statement: Statement, started: set[str | None]) -> bool:
+    """E[dW] = 0 and dW² = dt say what holds for every noise, and nothing else can be said."""
+    left, right = statement
+    changes = [each for each in left if NOISE.fullmatch(each.text)]
+    if len(changes) != 1 or untimed(changes[0].text)[1:] in started or any(map(NOISE.fullmatch, texts(right))):
+        return False
+    is_square = (changes[0].raised and "2" in changes[0].parts) or "^" in texts(left) or left[0].text.lower() == "var"
+    if not (is_square or left[0].text in ("E", "⟨")):
+        return False
+    if texts(right) != ["dt" if is_square else "0"]:
+        remedy = "For a variance q dt, write sqrt(q) dW in the equation, and remove this statement."
+        raise outline.source.error(statement.position, f"every noise has the mean 0 and the variance dt. {remedy}")
     return True
 
 

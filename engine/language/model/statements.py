@@ -9,7 +9,7 @@ from engine import limits
 from engine.errors import SettingError, nearest, shown
 from engine.language.model.calculus import LOG, VELOCITY, in_single_words, started_by, untimed
 from engine.language.model.layout import is_function, outermost, statements_of
-from engine.language.model.noises import take_correlation, take_correlator
+from engine.language.model.noises import take_correlation, take_correlator, take_moment
 from engine.language.model.outline import RESERVED, Outline, Statement, may_be_a_noise
 from engine.language.model.source import ModelSource
 from engine.language.model.wanted import take_wanted
@@ -35,6 +35,7 @@ def outline_of(text: str) -> Outline:
     for state, place in calculus.second_order.items():
         rate = Statement([place.to("name", state + PRIME)], [place.to("name", state + VELOCITY)])
         _add_equation(outline, state, rate)
+    rest = [each for each in rest if not take_moment(outline, each, started)]
     rest = [each for each in rest if not (take_correlator(outline, each) or _take_equation(outline, each, started))]
     outline.logged = {state for state in calculus.logged if LOG + state in outline.equations}
     for state in sorted(outline.logged):
@@ -141,9 +142,8 @@ def _take_definition(outline: Outline, statement: Statement) -> None:
     elif state and may_be_a_noise(state) and texts(statement.right) == ["0"]:
         name = f"{state}0"
     elif outline.is_state(state := untimed(name)):
-        raise error(
-            statement.position, f"{state} has an equation, so only its start can be given. Write {state}(0) = …."
-        )
+        remedy = f"Write {state}(0) = …, and for a later start shift t in the equations."
+        raise error(statement.position, f"{state} has an equation, so only its start can be given. {remedy}")
     elif inside == ["0"]:
         guess = nearest(name, outline.states)
         remedy = f"Did you mean {guess}(0)?" if guess else f"Add d{name} = …."

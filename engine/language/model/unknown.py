@@ -45,6 +45,17 @@ def _advice(names: Names, node: Node) -> str:
     is_lowered = "_" in text[node.position : node.position + len(name) + 1]
     if (power := re.fullmatch(r"(.+)([2-4])", name)) and power[1] in names.own and not is_lowered:
         return f"{unknown} For a power, write {power[1]}^{power[2]}. Anything else needs a definition."
+    stem = re.split("[0-9_]", name)[0]
+    if name.endswith("_T") or (names.outline.is_state(stem) and name.startswith((f"{stem}_star", f"{stem}_bar"))):
+        return f"{unknown} If it is a process, give it an equation or a formula. An average over time is integral(X)/T."
+    if f"{stem}_t" in names.defined:
+        return f"{unknown} {stem}_t can be used at t and T. For another time, define {stem}(t) = … as a function."
+    if name == "i":
+        return (
+            f"{unknown} Complex numbers and indices cannot be used, so write each part out. A number needs its value."
+        )
+    if name in ("Phi", "N") and called:
+        return f"{unknown} For the normal distribution function, write normcdf(x). Anything else needs a definition."
     if (state := re.fullmatch(r"(.+?)([0-9]+|_[su])", name)) and names.outline.is_state(state[1]):
         return f"{unknown} {state[1]} can be used at the times t, 0 and T, and at no other."
     is_factor = len(name) == 1 and re.match(r"[ }]*\w", text[node.position + 1 : node.position + 40])
@@ -61,10 +72,10 @@ def _advice(names: Names, node: Node) -> str:
         return f"{unknown} Give it an equation, a formula {bare}(t) = …, or as a white noise its correlator."
     guess = nearest(name, [*names.own, *(CALLABLE if called else ()), "dt", "dW"])
     unknown += f" Did you mean {guess!r}?" * bool(guess)
-    if name[0] == "d" and len(name) > 1 and (name[1].isupper() or name[1:] in (*GREEK.values(), "b")):
+    if name[0] == "d" and len(name) > 1 and (name[1].isupper() or name[1:] in (*GREEK.values(), *"bwz")):
         return f"{unknown} A noise is d and a name that starts with W, B or Z."
     if called:
         return f"{unknown} Define it as a function, as in {name[:40]}(x) = x^2, or as a number if it is a factor."
-    if len(name) > 3 and name.isalpha() and name not in _LETTERS:
+    if len(name) > 2 and name.isalpha() and name not in _LETTERS:
         return f"{unknown} If it stands for a number, give its value. Words can stand only in a # comment."
     return f"{unknown} If it stands for a number, give its value, as in {name[:40]} = 1."

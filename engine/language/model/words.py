@@ -19,6 +19,7 @@ PRIME, DOT, GIVEN = "'", "˙", "∣"
 NOISE = re.compile(r"d(?:[WBZ]\w*|[wz][0-9]*(?:_\w+)?)")
 DELAY = "this is the state at another time, and a delay cannot be simulated here. Use only the present state."
 STRATONOVICH_BY_SIGN = "for Stratonovich's sense, put ∘ before each noise, as in X ∘ dW, and remove this word."
+ON_AN_EVENT = "for the mean given an event, write E[X | X > 0]. For the mean over an event, write E[X*(X > 0)]."
 RUNNING_EXTREME = (
     "a running maximum or minimum cannot be computed here. The payoff may use the state at T, and integrals along "
     "the path such as integral(S)."
@@ -45,6 +46,7 @@ _ACCENTS = {
 }  # fmt: skip
 _FONT = r"\\(?:math(?:rm|bbm?|bf|it|sf|cal|ds)|boldsymbol|bm|operatorname|text(?:rm|it)?|mbox)(?![A-Za-z])"
 _LETTER = rf"(?:\\[A-Za-z]+|[{''.join(GREEK)}])"
+_BEFORE_DIGITS = "|".join([*_COMMANDS, *_LATER_COMMANDS, "sqrt", "ln", "exp", "sin", "cos", "tan"])  # as in \sqrt2
 _STYLED = rf"{_FONT}\s*(?:\{{\s*\w+\s*\}}|\w)"
 _WORD = re.compile(
     rf"""(?P<comment>\#[^\n]*|(?<![^\n])[ \t]*%[^\n]*)
@@ -53,7 +55,7 @@ _WORD = re.compile(
       | (?P<gap>\\\\(?:\[[0-9.]+(?:pt|ex|em|mm)\])?|\\(?:q?quad|eqno|hfill)\b)
       | (?P<cases>=\s*(?:\\left\s*\\\{{\s*)?\\begin\{{(?:d?cases|array)\}})
       | (?P<skip>[^\S\n\u2028\u2029\x85]+|[\u200b\u2061\u2062\ufeff$]
-          | \\[,;:! \[\]()]|&(?=\s*=)
+          | \\[,;:! \[\]()]|&(?=\s*=)|(?<=\w\()t\s*=\s*(?=[0T]\))
           | \\left\s*\\\{{(?=\s*\\begin)|\\(?:left|right)\.|\\begin\{{(?:array|alignat\*?)\}}\{{\w*\}}
           | \\(?:left|right|middle|[Bb]igg?[lrm]?|displaystyle|nonumber|notag|limits)(?![A-Za-z])
           | \\(?:begin|end|label|tag\*?)\{{[^{{}}\n]*\}})
@@ -70,7 +72,8 @@ _WORD = re.compile(
       | (?P<plus>\^\s*\{{\s*\+\s*\}}|_\+|_\{{\+\}})
       | (?P<halves>\\[td]?frac\s*[0-9][0-9]|½|¼)
       | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-      | (?:(?:np|numpy|math)\.)?(?P<name>{_LETTER}[0-9]*|[∂∇]|[A-Za-z](?:[A-Za-z0-9](?![\u0300-\u030f]))*)
+      | (?:(?:np|numpy|math)\.)?(?P<name>\\(?:{_BEFORE_DIGITS})(?=[0-9])
+          | {_LETTER}[0-9]*|[∂∇]|[A-Za-z](?:[A-Za-z0-9](?![\u0300-\u030f]))*)
       | (?P<equals>:=|=(?!=))
       | (?P<bracket>\\?[{{}}]|[()\[\]⟨⟩])
       | (?P<own>[,∘:'∣∈∉∞∀•{"".join(_SIGNS)}]|\\%|\.(?![*/^]))
