@@ -9,14 +9,14 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from engine.console import say
 from engine.kernels.compiling.timing import working_time
-from engine.language.model.plain import plain_lines
 from engine.reference.values import entry_reference, errors_off
 from engine.results.outputs import table_lines
 from engine.results.snapshot import Snapshot
+from engine.results.understood import understood_lines
 from engine.running.tuning import Tuning
 from engine.settings.exports import as_text
 from engine.settings.method import describe
-from engine.settings.problem import Problem, model_of, model_text
+from engine.settings.problem import Problem, model_text
 from engine.words import amount, duration, plus_minus
 
 _LOG_SECONDS = 2, 60  # the least and the most between two lines of a log file
@@ -59,10 +59,9 @@ def _as_understood(problem: Problem, outdated: bool) -> str:
     if not problem.model:
         return ", ".join(f"{name} = {as_text(value)[:120]}" for name, value in problem.values().items())
     written = ("".join(filter(str.isprintable, line)) for line in model_text(problem).splitlines())
-    lines = list(written) if outdated else plain_lines(model_of(problem).form)
+    lines = list(written) if outdated else understood_lines(problem)
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES - 2 : -1] = [f"… and {len(lines) - _MOST_LINES + 1:,} more lines …"]
-    lines += [f"# its derivative in {problem.derivative}"] if problem.derivative else []
     return f"\n{'':11}".join(lines)
 
 

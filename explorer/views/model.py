@@ -3,8 +3,8 @@
 from functools import lru_cache
 
 from engine import Problem
-from engine.language.model.plain import plain_lines
 from engine.language.model.typesetting import ito_lines, model_lines
+from engine.results.understood import understood_lines
 from engine.settings.problem import model_of
 from explorer.markup import Markup, div, join, mathematics, tag
 from explorer.plots.portrait import PayoffLaw, StatePaths
@@ -34,7 +34,7 @@ def _typeset(problem: Problem) -> Markup:
         lines(model_lines(model), "understood"),
         *([div("In Itô's form", classes="section"), lines(ito, "ito")] if ito else []),
         div("In plain text", classes="section"),
-        tag("pre", "\n".join(plain_lines(model.form)), classes="plain-form", tabindex=0),
+        tag("pre", "\n".join(understood_lines(problem)), classes="plain-form", tabindex=0),
     )
 
 

@@ -20,11 +20,12 @@ _ARGUMENTS = r"(?P<arguments>\( [^()]{1,80}\) )?"
 _TOP = rf"(?:(?P<top>[d∂]\w+ )|(?:d|partial) (?P<twice>{_TWO})(?P<name>{_NAME})){_ARGUMENTS}"
 _OPERATOR = rf"(?:d|partial) (?P<twice>{_TWO})?"
 _BOTTOM = rf"(?P<bottom>[d∂]\w+ )(?P<squared>{_TWO})?"
+_AT = rf"(?(arguments)|(?P<at>\( {_NAME}(?:, {_NAME})*\) )?)"  # as in ∂U/∂x (X, Y)
 _QUOTIENTS = [
     re.compile(rf"(?<!\S){form}")
     for form in (
-        rf"{_TOP}/ {_BOTTOM}",
-        rf"[td]?frac \{{ {_TOP}\}} \{{ {_BOTTOM}\}} ",
+        rf"{_TOP}/ {_BOTTOM}{_AT}",
+        rf"[td]?frac \{{ {_TOP}\}} \{{ {_BOTTOM}\}} {_AT}",
         rf"{_OPERATOR}/ {_BOTTOM}(?P<name>{_NAME}){_ARGUMENTS}",
         rf"[td]?frac \{{ {_OPERATOR}\}} \{{ {_BOTTOM}\}} (?P<name>{_NAME}){_ARGUMENTS}",
         rf"(?P<bottom>partial_t )(?P<name>{_NAME})",
@@ -149,11 +150,12 @@ def _join_indices(source: ModelSource, statements: list[list[Word]], given: set[
 def _derivative(given: set[str], variables: set[str | None], found: dict[str, list[Word]]) -> list[Word] | None:
     whole, bottom, top = found[""], found["bottom"][0], found.get("top", [])
     by = "t" if bottom.text == "partial_t" else untimed(bottom.text[1:])
-    if {bottom.text, *texts(top)} & given or bool(found.get("twice")) != bool(found.get("squared")):
+    is_number = bottom.text in given and by not in variables  # a state's dx stands on the left too
+    if is_number or set(texts(top)) & given or bool(found.get("twice")) != bool(found.get("squared")):
         return None
     order = 1 + bool(found.get("twice"))
     name = _spanning(whole, top[0].text[1:] if top else found["name"][0].text)
-    arguments = [each.to(each.kind, each.text) for each in found.get("arguments", [])]
+    arguments = [each.to(each.kind, each.text) for each in found.get("arguments") or found.get("at", [])]
     if arguments:
         name.end, arguments[-1].end = arguments[0].position, whole[-1].end
     if by == "t":

@@ -24,6 +24,12 @@ class CallParser(Parser):
         ]
         if len(arguments) != len(wanted):
             raise self.source.error(token.position, f"{bare} got {len(arguments)} arguments. Write {usage}.")
+        given = [unmarked(each.text) for each in arguments]
+        if "t" in wanted and "t" in given and names.outline.is_state(given[wanted.index("t")]):
+            other = f"Its definition has the order {usage}"
+            names.source.two_readings(
+                token.position, self.words[self.index - 1].end, "written, with a state for t", other
+            )
         node = Node("apply", token.position, function, tuple(arguments))
         for _ in range(primes):
             node = self._slope(node)
@@ -52,7 +58,12 @@ class CallParser(Parser):
 
     def _variable(self, argument: str, token: Word, usage: str, differentiated: bool) -> str:
         states = self.names.states
-        choices = [argument, argument.upper(), *(states if differentiated and len(states) == 1 else ())]
+        is_taken = argument in self.names.defined and not self.names.is_fixed(argument)  # by a formula of its own
+        choices = [
+            argument,
+            argument.upper(),
+            *(states if differentiated and len(states) == 1 and not is_taken else ()),
+        ]
         if not (found := next(filter(self.names.is_variable, choices), None)):
             raise self.source.error(token.position, f"{unmarked(token.text)} needs its arguments. Write {usage}.")
         return found + AT_HORIZON * token.text.endswith(AT_HORIZON)
@@ -97,16 +108,31 @@ class CallParser(Parser):
         if inner.kind == "name" and inner.text in names.outline.outputs:
             remedy = "For the derivative in a start, use the setting derivative."
             raise self.source.error(token.position, f"the derivative of an output cannot be written here. {remedy}")
-        if self.token.text == "^" or (inner.kind == "name" and unmarked(inner.text) not in names.defined):
+        is_unknown = inner.kind == "name" and unmarked(inner.text) not in names.defined
+        if self.token.text == "^" or is_unknown or self._is_constant(inner, variable):
             remedy = r"Write \nabla U(X) or (\nabla U(X))^2, and define U(x) = …."
             raise self.source.error(token.position, f"this derivative cannot be taken. {remedy}")
         wanted = names.functions[inner.text] if inner.kind == "apply" else []
         if not variable or (wanted == [variable] and not names.is_variable(variable)):
             return self._slope(inner)
         if variable in wanted and not names.is_variable(variable):
-            variable = unmarked(inner.children[wanted.index(variable)].text)
+            variable = unmarked(inner.children[place := wanted.index(variable)].text)
+        else:
+            place = wanted.index(variable) if variable in wanted else -1
+        uses = [variable in (unmarked(part.text) for part in each.walk()) for each in inner.children]
+        if place >= 0 and uses != [k == place for k in range(len(uses))]:
+            remedy = "Write the derivative out, as a function of its own."
+            raise self.source.error(token.position, f"this could be in the argument or in the state. {remedy}")
         if not names.is_variable(variable):
             raise self.source.error(
                 token.position, "a derivative here must be in a state, or in a function's argument."
             )
         return Node("partial", token.position, variable, (inner,))
+
+    def _is_constant(self, inner: Node, variable: str) -> bool:
+        """Whether the sign stands before a number, as in ∇ β U, or before a value at a fixed point, as in ∂_x U(1)."""
+        wanted = [each.lower() for each in self.names.functions[inner.text]] if inner.kind == "apply" else []
+        if wanted and not variable:
+            return False
+        part = inner.children[wanted.index(variable.lower())] if variable.lower() in wanted else inner
+        return all(self.names.is_fixed(each.text) for each in part.walk() if each.kind == "name")

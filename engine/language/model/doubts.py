@@ -6,6 +6,7 @@ from collections.abc import Container, Iterator
 from engine.findings import Finding, objection
 from engine.language.model.form import Form, names_in
 from engine.language.model.layout import outermost
+from engine.language.model.names import unmarked
 from engine.language.model.source import Doubt
 from engine.language.model.terms import factors_of, is_number
 from engine.language.model.wanted import means_in, measure_of
@@ -46,6 +47,7 @@ def doubts_of(form: Form, numbers: Container[str]) -> tuple[Finding, ...]:
             message = f"nothing uses {name}. {meant} Otherwise remove it."
             doubts.append(Doubt(definitions[name].position, "unused_number", message))
     doubts += [*_bare_conditions(form, numbers), *_temperature(form), *_measures(form), *_fractional(form)]
+    doubts += [*_time_left(form), *_real_drift(form)]
     return tuple(
         objection(code, f"On line {source.line_of(position)}, {message}")
         for position, code, message in sorted(set(doubts))[:_MOST]
@@ -67,6 +69,8 @@ def _meant(form: Form, name: str) -> str:
         return "If it is Hurst's index, this cannot be simulated: every noise here is a plain Brownian motion."
     if stem in noises and (name != stem or any(each.kind == "name" for each in definitions[name].right)):
         return f"d{stem} is a noise of its own. To build it from others, write their terms in its place."
+    if name.endswith("_T") and form.outline.is_state(name[:-2]):
+        return "If it is the value at the horizon, that cannot be given: a path has only a start."
     if _FEATURE.fullmatch(name):
         return "Paths here never stop, jump or look back. If it belongs in a formula, use it there."
     if match := re.fullmatch(r"(\w+?)_?(0|init|initial|start)", name):
@@ -123,12 +127,41 @@ def _temperature(form: Form) -> Iterator[Doubt]:
             yield Doubt(place.position, "two_readings", f"T can be read in two ways. {both}")
 
 
-def _measures(form: Form) -> Iterator[Doubt]:
-    """Every mean is taken under the one measure that makes each noise a Brownian motion."""
+def _time_left(form: Form) -> Iterator[Doubt]:
+    """Books discount with T - t, where t is today. In a payoff it would be 0."""
+    seen, todo = set(_in_equations(form)), [tree for _, tree in form.outputs]
+    while todo:
+        node = todo.pop()
+        if node.kind == "sum" and {"t", "T"} <= {each.text for each in node.children} and "-" in node.signs:
+            both = "It ran as 0, since a payoff is taken at t = T. If t is today, write T alone."
+            yield Doubt(node.position, "two_readings", f"T - t can be read in two ways. {both}")
+        elif node.kind == "name" and (name := unmarked(node.text)) in form.definitions and name not in seen:
+            seen.add(name)
+            todo.append(form.definitions[name])
+        elif node.text != "integral":
+            todo += node.children
+
+
+def _named_measures(form: Form) -> list[tuple[str, int]]:
+    """The P or Q of each mean that has one, with its place."""
     outline = form.outline
     means = [each.right[k] for _, each in outline.wanted for k in means_in(outline, each, form.names.is_own)]
+    return [(measure_of(each.text), each.position) for each in means if measure_of(each.text) in ("P", "Q")]
+
+
+def _real_drift(form: Form) -> Iterator[Doubt]:
+    """A mean under Q of a model whose drift is mu, with a rate r that only discounts."""
+    given, needed, place = form.outline.definitions, _in_equations(form), dict(_named_measures(form)).get("Q")
+    is_real = "mu" in needed and "r" in given and "r" not in needed and not any("_Q" in each for each in form.noises)
+    if place is not None and is_real and texts(given["mu"].right) != texts(given["r"].right):
+        remedy = "If the drift under Q is r, write it in the equation. If it is mu, leave the Q out."
+        yield Doubt(place, "two_measures", f"the mean is under Q, but the measure is never changed. {remedy}")
+
+
+def _measures(form: Form) -> Iterator[Doubt]:
+    """Every mean is taken under the one measure that makes each noise a Brownian motion."""
+    outline, named = form.outline, _named_measures(form)
     labels = (noise.rpartition("_")[2] for noise in form.noises)
-    named = [(measure_of(each.text), each.position) for each in means if measure_of(each.text) in ("P", "Q")]
     measures = {*(label for label in labels if label in ("P", "Q") and not outline.is_state(label)), *dict(named)}
     stems = [re.sub("_[PQ]$", "", noise) for noise in form.noises if not outline.is_state(noise.rpartition("_")[2])]
     if len(set(stems)) < len(stems):

@@ -1,5 +1,7 @@
 """One side of a statement as a tree: the grammar of formulas, with what only a model has."""
 
+import re
+
 from engine.errors import SettingError
 from engine.language.functions import CALLABLE, REDUCTIONS, SPELLINGS, takes
 from engine.language.model.brackets import ABSOLUTE, UP_TO_NOW, Brackets
@@ -9,13 +11,14 @@ from engine.language.model.layout import is_function
 from engine.language.model.means import ARGUMENTS
 from engine.language.model.names import Names, unmarked
 from engine.language.model.powers import lost_exponents, lowered_plus, open_exponents, with_powers_last
-from engine.language.model.slips import find_slips, stray_brackets, stray_numbers, two_times
+from engine.language.model.slips import find_slips, stray_brackets, stray_numbers, two_times, unseen_braces
 from engine.language.model.words import GIVEN, ON_AN_EVENT, PRIME, Word, word
 from engine.language.parser import is_condition
 from engine.language.tokens import Token, standard_name
 from engine.language.tree import COMPARISONS, Node
 
 _PERIODIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+_ANGLE = re.compile(r"(theta|phi|psi|alpha)([0-9]|_\w+)?")
 
 
 def tree_of(
@@ -31,7 +34,7 @@ def tree_of(
         raise names.error(angle.position, "a mean can stand only in what is wanted, and not in an equation.")
     words = Brackets(names.source, words, names.is_own).rounded(means or {}, names.is_event, integral_form)
     words = names.timed(with_powers_last(names, names.separated(words)), in_equation)
-    finders = [lost_exponents, open_exponents, stray_numbers, stray_brackets]
+    finders = [lost_exponents, open_exponents, stray_numbers, stray_brackets, unseen_braces]
     find_slips(names, words, finders + [lowered_plus] * (not in_equation) + [two_times] * bool(means))
     parser = _ModelParser(names, [*names.with_products(words), word("end", "", end)])
     parser.entry_start = start
@@ -163,12 +166,21 @@ class _ModelParser(CallParser):
         if token.text != "P[" and is_bare and first.children[0].kind == "product":
             taken, end = "the chance of the whole comparison, as in P[a*b > c]", self.words[self.index - 1].end
             self.names.source.two_readings(first.position, end, taken, "For a factor, write E[a*(b > c)]")
+        if first.kind == "compare" and any("/" in middle.signs for middle in first.children[1:-1]):
+            self._doubt_a_slash(first)
         if self.accept(GIVEN):
             children.append(self.nested(self.conditions))
             if not is_condition(children[-1]):
                 raise self.source.error(children[-1].position, "a condition must follow the bar, as in E[X | X > 0].")
         self.expect(")")
         return Node("call", token.position, token.text, tuple(children))
+
+    def _doubt_a_slash(self, chain: Node) -> None:
+        """Some books write P(X > 2 / X > 1) for "given"."""
+        low, middle = chain.children[:2]
+        if any(self.names.takes_a_time(unmarked(each.text)) for each in low.walk()) and middle.kind == "product":
+            taken, end = "a quotient, as in a > (b/c) > d", self.words[self.index - 1].end
+            self.names.source.two_readings(chain.position, end, taken, 'For "given", write a bar')
 
     def _is_one_bracket(self, start: int) -> bool:
         depth = 0
@@ -187,12 +199,13 @@ class _ModelParser(CallParser):
                 f"{function}^a could be a power or an inverse. Write {function}(x)^a, or a name such as atan.",
             )
         enclosed, start = self.token.text in ("(", ABSOLUTE), self.index
-        factors = [self.nested(self.atom if enclosed else self.power)]
+        factors = [self.nested(self.atom if self.token.text == "(" else self.power)]
         while not enclosed and self.starts_factor() and not is_function(self.token.text):
             factors.append(self.nested(self.power))
         varying = [self.names.is_variable(unmarked(each.text)) for each in factors]
         is_angle = function in _PERIODIC and not any(varying[:-1]) and all(not each.children for each in factors)
         is_angle &= varying[-1] or [each.kind for each in factors] == ["number", "name"]
+        is_angle &= not any(_ANGLE.fullmatch(each.text) for each in factors[:-1])  # cos θ x may be x cos θ
         is_angle &= "\\," not in self.source.text[factors[0].position : self.words[self.index - 1].end]
         is_angle &= all(each.text != "(" for each in self.tokens[start : self.index])
         is_written = self.words[self.index].end > self.token.position

@@ -73,6 +73,8 @@ def statements_of(source: ModelSource) -> list[list[Word]]:
             continue
         continues = rest is words and words[0].text in _CARRY_ON and not (_assigns(parts[0]) and _assigns(last))
         if unfinished or (continues and not _starts_an_output(after, words, last)):
+            if unfinished and last[-1].text == words[0].text == "-":
+                source.two_readings(last[-1].position, words[0].end, "a plus", "For a minus, write it once")
             last += parts.pop(0)
         statements += parts
         if len(last) > 1 and last[-1].position - last[0].position > limits.ENTRY_CHARACTERS:
@@ -187,10 +189,14 @@ def _without_marker(source: ModelSource, words: list[Word], listed: bool, after_
         source.read_anew = True
         return words[1:]
     match = _NUMBERED.match(source.text, start) or _ENUMERATED.match(source.text, start)
-    if not match or not source.text[match.end() : match.end() + 1].isspace():
+    if not match:
         return words
     rest = [each for each in words if each.position >= match.end()]
-    if not rest or (rest[0].kind == "sign" and rest[0].text not in ("⟨", "{")) or not (listed or _assigns(words)):
+    if not rest or (rest[0].kind == "sign" and rest[0].text not in ("⟨", "{")):
+        return words
+    if not source.text[match.end()].isspace() or not (listed or _assigns(words)):
+        if _assigns(words) or (after_whole and _has_mean(rest[:2])):
+            source.two_readings(start, rest[0].end, "a factor, as in a*b", "If it is a label, leave it out")
         return words
     source.read_anew |= match[0] not in ("(1)", "1.")
     return rest
@@ -214,7 +220,7 @@ def _clauses(words: list[Word], given: set[str]) -> list[list[Word]]:
         if joins or (each.text == "and" and (assigns or index == 0 or not following)):
             found.append(words[index + 1 + (texts(words[index : index + 2]) == ["for", "all"]) : end])
             end, assigns = index, False
-        assigns |= each.text == "="
+        assigns |= each.text in ("=", "is")
     return [words[:end], *reversed(found)]
 
 

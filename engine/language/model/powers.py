@@ -11,8 +11,9 @@ _AS_A_POWER = "For a power, write e^(…)"
 
 
 def with_powers_last(names: Names, words: list[Word]) -> list[Word]:
-    """x²(t) is x(t)², σ²(x) is σ(x)², and S^β_t is S_t^β."""
-    words, closers = list(words), closers_of(words)
+    """x²(t) is x(t)², σ²(x) is σ(x)², S^β_t is S_t^β, and a²₊ is (a⁺)²."""
+    words = _with_plus_first(names, words)
+    closers = closers_of(words)
     for k in reversed(range(len(words) - 2)):  # inner ones first, so that the outer brackets keep their places
         if words[k + 1].text != "^" or words[k].kind != "name" or (k and words[k - 1].text == "^"):
             continue
@@ -27,6 +28,16 @@ def with_powers_last(names: Names, words: list[Word]) -> list[Word]:
             names.source.read_anew = True
             name = word("name", base.text, base.position, bracket[0].position)
             words[k : closers[last + 1] + 1] = [name, *bracket, *power]
+    return words
+
+
+def _with_plus_first(names: Names, words: list[Word]) -> list[Word]:
+    words, openers = list(words), {closer: opener for opener, closer in closers_of(words).items()}
+    for k, each in enumerate(words):
+        hat = openers.get(k - 1, k - 1) - 1
+        if each.text == "^" and names.source.text[each.position] == "_" and hat > 0 and words[hat].text == "^":
+            names.source.read_anew = True
+            words[hat : k + 2] = [*words[k : k + 2], *words[hat:k]]
     return words
 
 
@@ -59,6 +70,8 @@ def lost_exponents(names: Names, words: list[Word]) -> Readings:
                 yield k, k + 1 + minus, "the number e, as in exp(1)", _AS_A_POWER
         elif each.text == "e" and after.text == "^" and then.kind != "number":
             yield k, k + 1, "a power of your own e, as in pow(e, a)", "For the exponential, write exp(…)"
+        elif each.kind == "number" and each.text.endswith(".10") and after.text == "^":
+            yield k, k + 1, "a power of the whole number", f"For a product, write {each.text[:-3]}*10^a"
         elif each.kind == "number" and each.text.startswith("10"):
             times = text.startswith(("×", r"\times", "·", "⋅"), before.position) and before.text == "*"
             if each.text == "10" and after.text == "-" and then.text.isdigit() and (times or touching):
@@ -95,6 +108,8 @@ def open_exponents(names: Names, words: list[Word]) -> Readings:
         elif after.text == "+" and names.is_exponents_sign(words[k - 1 : k + 3]):
             if base.kind == "name" and not is_e:
                 yield k - 1, k + 2, "a power, as in a^b", "For a positive part, write max(a, 0)*b"
+        elif after.text == "T" and names.outline.is_state(base.text) and is_quantity(names, then):
+            yield k - 1, k + 2, "a power, as in (a^T)*b", "A state is one number, so leave a transpose out"
         elif is_e and (last := _reach(names, words, k + 1 + (after.text == "-"))):
             yield k - 1, last, "a short exponent, as in exp(a)*b", "For a longer one, write exp(a*b)"
 

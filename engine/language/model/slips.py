@@ -4,10 +4,11 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 
+from engine.language.model.calculus import PARTIAL
 from engine.language.model.layout import closers_of, is_function, outermost
 from engine.language.model.means import ARGUMENTS
 from engine.language.model.names import AT_HORIZON, Names, unmarked
-from engine.language.model.words import PRIME, Word, spelt, texts, word
+from engine.language.model.words import NOISE, PRIME, Word, spelt, texts, word
 from engine.language.parser import KEYWORDS
 from engine.language.tree import COMPARISONS
 
@@ -76,7 +77,8 @@ def stray_brackets(names: Names, words: list[Word]) -> Readings:
             is_condition = any(each.text in COMPARISONS or each.text[0] == "∈" for _, each in outermost(inside))
             is_remark = is_change and is_condition and text[start] == "(" and not _ALWAYS.fullmatch(spelt(inside))
             is_label = is_short and text[start] in "([{" and not _has_condition(names, inside)
-            if is_last and (is_remark or (is_label and (is_number or text[start] == "("))):
+            is_date = is_number and len(inside) == 1 and names.outline.is_state(before.text)
+            if is_date or (is_last and (is_remark or (is_label and (is_number or text[start] == "(")))):
                 yield opener - 1, closer, _PRODUCT, _REMARK
         elif text[start] == "(":
             lead = words[openers.get(opener - 1, opener - 1) - 1 : opener]
@@ -86,6 +88,19 @@ def stray_brackets(names: Names, words: list[Word]) -> Readings:
                 yield opener - 1, closer, _PRODUCT, other
 
 
+def unseen_braces(names: Names, words: list[Word]) -> Readings:
+    """LaTeX prints no braces, so \\cos{\\omega} t reads as cos ωt, and \\ln{x}^2 as ln x²."""
+    for opener, closer in closers_of(words).items():
+        function, after = words[opener - 1], words[closer + 1]
+        if not is_function(function.text) or names.is_own(function.text) or function.text in ("sqrt", "abs"):
+            continue
+        is_fixed = not any(names.is_variable(unmarked(each.text)) for each in words[opener:closer])
+        goes_on = after.text == "^" or (is_fixed and names.is_variable(unmarked(after.text)))
+        if goes_on and names.source.text.startswith("{", words[opener].position):
+            name = function.text
+            yield opener - 1, closer + 1, f"{name}(…) of the braces alone", "Write round brackets around its argument"
+
+
 def _as_a_call(names: Names, before: list[Word], inside: list[Word]) -> str:
     """How to write it, if the bracket may be an argument. `before` has one word, and then a word or a bracket."""
     name, first = unmarked(before[-1].text), unmarked(inside[0].text)
@@ -93,6 +108,11 @@ def _as_a_call(names: Names, before: list[Word], inside: list[Word]) -> str:
         return "For an indicator, write only the bracket"
     if before[0].text == "^" and texts(inside[:2]) == ["t", "-"]:
         return "A delay cannot be simulated"
+    if NOISE.fullmatch(name) and names.is_differential(name) and "t" in texts(inside):
+        return "A noise at another time cannot be simulated"
+    is_bare = any(a.text in names.functions and b.text != "(" for a, b in pairwise(before[1:]))
+    if is_bare and any(each.text.startswith(PARTIAL) for each in before[1:]):
+        return "For the derivative at a point, write f'(a)"
     if len(inside) > 1:
         return ""
     if name in names.defined and name not in names.arguments:
@@ -103,8 +123,7 @@ def _as_a_call(names: Names, before: list[Word], inside: list[Word]) -> str:
         return "For the power of a function, write f(x)^a"
     if name == ")" and _is_indicator(names, before[1]):
         return "For the indicator alone, leave the bracket out"
-    bare = (a.text in names.functions and b.text != "(" for a, b in pairwise(before[1:]))
-    return "For a sum of functions, write f(x) + g(x)" if any(bare) else ""
+    return "For a sum of functions, write f(x) + g(x)" if is_bare else ""
 
 
 def _is_indicator(names: Names, opener: Word) -> bool:

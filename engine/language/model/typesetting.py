@@ -40,6 +40,11 @@ class _ModelTypesetter(Typesetter):
             return f"{symbol(node.text + ''.join(node.signs))}({', '.join(map(self.typeset, node.children))})"
         return super().typeset(node)
 
+    def operand(self, node: Node, binding: int) -> str:
+        """Under a power, ∫ X dt² and ∂U² would say something else."""
+        is_open = node.kind == "partial" or (node.kind, node.text) == ("call", "integral")
+        return rf"\left({self.typeset(node)}\right)" if is_open and binding > 4 else super().operand(node, binding)
+
     def name(self, node: Node) -> str:
         return symbol(unmarked(node.text)) + "(T)" * node.text.endswith(AT_HORIZON)
 

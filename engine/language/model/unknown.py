@@ -50,6 +50,13 @@ def _advice(names: Names, node: Node) -> str:
         return f"{unknown} If it is a process, give it an equation or a formula. An average over time is integral(X)/T."
     if f"{stem}_t" in names.defined:
         return f"{unknown} {stem}_t can be used at t and T. For another time, define {stem}(t) = … as a function."
+    if name in ("ds", "du", "dtau"):
+        return f"{unknown} Outside an integral the time is t, so write dt."
+    if name.startswith("dlog_") or (name == "d" and called):
+        return "the change of a function of a state cannot be used. Write its terms out, by Itô's formula."
+    after = re.match(r"(?:\\[Dd]elta\s*|[Δδ])\\?(\w)", text[node.position : node.position + 40])
+    if after and any(state[0] in (after[1], GREEK.get(after[1], " ")[0]) for state in names.states):
+        return f"{unknown} For a change write X - X(0), and for a spread Var[X]. Only a factor needs a value."
     if name == "i":
         return (
             f"{unknown} Complex numbers and indices cannot be used, so write each part out. A number needs its value."

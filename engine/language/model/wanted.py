@@ -38,6 +38,8 @@ def means_in(outline: Outline, statement: Statement, is_own: Callable[[str], boo
                 found |= {index: kind} if is_free and match[3] in ("star", "tilde", "hat", *outline.start_names) else {}
             else:
                 (found if is_free or second.text == "[" else hidden)[index] = kind
+        elif first.text == "Q" and not is_own("Q"):
+            found[index] = "P["
         elif first.text.lower() in _MOMENTS and not is_own(first.text):
             found[index] = _MOMENTS[first.text.lower()]
     return found if found or statement.left or len(hidden) > 1 else hidden

@@ -46,7 +46,8 @@ _ACCENTS = {
 }  # fmt: skip
 _FONT = r"\\(?:math(?:rm|bbm?|bf|it|sf|cal|ds)|boldsymbol|bm|operatorname|text(?:rm|it)?|mbox)(?![A-Za-z])"
 _LETTER = rf"(?:\\[A-Za-z]+|[{''.join(GREEK)}])"
-_BEFORE_DIGITS = "|".join([*_COMMANDS, *_LATER_COMMANDS, "sqrt", "ln", "exp", "sin", "cos", "tan"])  # as in \sqrt2
+# A digit after one of these is no index, as in \sqrt2.
+_BEFORE_DIGITS = "|".join([*_COMMANDS, *_LATER_COMMANDS, "[td]?frac", "sqrt", "ln", "exp", "sin", "cos", "tan"])
 _STYLED = rf"{_FONT}\s*(?:\{{\s*\w+\s*\}}|\w)"
 _WORD = re.compile(
     rf"""(?P<comment>\#[^\n]*|(?<![^\n])[ \t]*%[^\n]*)
