@@ -31,6 +31,14 @@ class StrayError(SettingError):
     """A path went where a formula fails. The model may be to blame, or the method's steps."""
 
 
+class NoTangentError(SettingError):
+    """A derivative that cannot be had by differentiating the paths."""
+
+    def __init__(self, reason: str, message: str = "") -> None:
+        remedy = "Sweep that number instead, and take the difference of two points."
+        super().__init__("derivative", message or f"This derivative cannot be taken: {reason}. {remedy}")
+
+
 class OutageError(SwitchError):
     """Trouble with a cluster or a disk, and not with the user's input."""
 

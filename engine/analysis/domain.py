@@ -4,6 +4,7 @@ An edge can only lie where some part of a formula, in that coordinate alone, is 
 Feller's test: by the powers with which the noise and the drift vanish or grow towards it.
 """
 
+from engine.analysis.draws import extreme_landings
 import math
 from typing import NamedTuple
 
@@ -51,7 +52,7 @@ def within_domain(equation: Equation) -> Equation:
             inside[1 + i] = np.where(
                 (inside[1 + i] - at) * inward > 0, inside[1 + i], at + 1e-3 * (equation.x0[i] - at)
             )
-        tried = {each: _tried(lifted, each, inside) for each in nearest}
+        tried = {each: None if _is_jumped_over(lifted, each, inside) else _tried(lifted, each, inside) for each in nearest}
         if all(tried.values()):
             return with_edges(lifted, _with_closeness(lifted, sorted(filter(None, tried.values()))))
         hopeful = [each for each in hopeful if tried.get(each, True)]
@@ -60,7 +61,7 @@ def within_domain(equation: Equation) -> Equation:
 def _is_autonomous(equation: Equation, i: int) -> bool:
     """Whether its coefficients depend on nothing else, so that one point can stand for all."""
     own = [equation.drift[i], *noise_row(equation, i)[0]]
-    return not equation.timed and set(equation.graph.coordinates(own)) <= {i}
+    return not (equation.timed or equation.draws) and set(equation.graph.coordinates(own)) <= {i}
 
 
 def _samples(equation: Equation, start: np.ndarray) -> np.ndarray:
@@ -69,6 +70,16 @@ def _samples(equation: Equation, start: np.ndarray) -> np.ndarray:
     samples = samples[:, np.linspace(0, samples.shape[1] - 1, _SAMPLES).astype(int)]
     samples[1:, ::2] = start[1:] + 3 * (samples[1:, ::2] - start[1:])
     return samples
+
+
+def _is_jumped_over(equation: Equation, candidate: _Candidate, samples: np.ndarray) -> bool:
+    """By a random start, or by a jump from the samples or from just inside."""
+    if not equation.draws:
+        return False
+    (i, at, inward), close = candidate, samples.copy()
+    close[1 + i] = at + (samples[1 + i] - at) * _DISTANCES[0]
+    points = np.hstack([samples, close])
+    return bool(((extreme_landings(equation, points[0], points[1:])[i] - at) * inward < -1e-12 * abs(at)).any())
 
 
 def _single_parts(equation: Equation) -> dict[int, list[int]]:
@@ -84,7 +95,7 @@ def _single_parts(equation: Equation) -> dict[int, list[int]]:
             parts.setdefault(i, []).append(value)
         if code in _PARTIAL:
             suspects.update(supports[operand] for operand in operands[code == op.DIVIDE :])
-    return {i: values[:_MOST_PARTS] for i, values in parts.items() if i in suspects}
+    return {i: values[:_MOST_PARTS] for i, values in parts.items() if i in suspects and i < equation.moving}
 
 
 def _candidates(equation: Equation) -> list[_Candidate]:

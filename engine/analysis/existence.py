@@ -4,6 +4,8 @@ So this goes looking: towards every point where the payoff divides by 0, and alo
 steadily one way by z standard deviations, which have a chance of about exp(−z²/2).
 """
 
+from engine.analysis.draws import drawn, draws_in
+from scipy.special import log_ndtr
 import math
 
 import numpy as np
@@ -19,6 +21,7 @@ from engine.language.equation import Equation, derived
 
 NO_METHOD = "No method can compute it."
 _PUSHES = (6.0, 12.0, 36.0, 1000.0)  # z. Beyond 36, exp(z²/2) overflows, and only an exponent can be compared.
+_FAR_DRAWS = np.array([12.0, 20.0])  # as normals
 _MOVES = 100
 _REACH = 10  # standard deviations, within which a pole counts
 
@@ -32,7 +35,9 @@ def why_no_mean(equation: Equation, k: int) -> Finding | None:
     if equation.are_constant([payoff]):
         return None
     tame = degree(graph, [*equation.drift, *equation.noise.entries]) <= 1 and degree(graph, [payoff]) < np.inf
-    reason = _pole(equation, k) or (None if tame else _runaway(equation, k))
+    # Poles are sought in the last state, which says nothing of an extreme or of a value from another time.
+    reason = None if graph.parts([payoff], *op.ALONG_THE_PATH) else _pole(equation, k)
+    reason = reason or (_wild_draw(equation, k) if equation.draws else None) or (None if tame else _runaway(equation, k))
     return objection("no_mean", reason) if reason else None
 
 
@@ -91,6 +96,24 @@ def _blows_up_around(
     sizes = np.abs(payoff_at(equation, x + shocks + np.where(shocks.any(axis=1, keepdims=True), 0, carried), k))
     largest = np.sort(sizes[np.isfinite(sizes)])[-257:]
     return len(largest) == 257 and bool(np.log(largest[1:] / largest[0]).mean() > 0.8)
+
+
+def _wild_draw(equation: Equation, k: int) -> str | None:
+    """Whether the payoff grows as fast as a jump or a start of that size becomes rare, or half as fast."""
+    typical = np.median(rough_paths(equation, 32)[-1, 1:], axis=1, keepdims=True)
+    for values, origin, what in ((equation.start, 0, "A random number"), *((sizes, 1, "A jump") for _, sizes in equation.jumps)):
+        if not (count := draws_in(equation, values)):
+            continue
+        z = np.kron(np.hstack([np.eye(count), -np.eye(count)]), _FAR_DRAWS)
+        x = np.repeat(typical, z.shape[1], axis=1)
+        x = x * origin + drawn(equation, values, equation.horizon / 2, x, z)
+        moved = x + coefficients_at(equation, equation.horizon / 2, x)[0] * equation.horizon / 64  # as an integral does
+        near, far = np.log(np.abs([payoff_at(equation, at, k) for at in (x, moved)]) + 1e-300).reshape(-1, 2).T
+        powers = np.where(far == np.inf, np.inf, np.where(near > -600, far - near, 0)) / -np.diff(log_ndtr(-_FAR_DRAWS))
+        if (power := np.nan_to_num(powers).max()) > 0.49:
+            lacks = "no mean" if power > 0.99 else "no finite variance, and no error bar holds"
+            return f"{what} can be so large that the payoff has {lacks}. Give it a law with a lighter tail, or cap the payoff."
+    return None
 
 
 def _runaway(equation: Equation, k: int) -> str | None:

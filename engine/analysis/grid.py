@@ -1,5 +1,8 @@
 """The coarsest grid of times that can follow a problem. Every finer grid halves its steps."""
 
+from engine.programs.path import observer_of
+from engine.analysis.walk import noises_of, walk
+from engine import limits
 import math
 from typing import NamedTuple
 
@@ -13,6 +16,7 @@ from engine.graph.growth import STEPWISE, parts_in_x
 from engine.language.equation import Equation, derived
 
 _FEWEST_STEPS, _USUAL_GAPS = 8, 256
+_COUNTED_PATHS, _BUSY = 256, 0.45  # the share of steps that may have a jump
 _LAST_GAPS = 2.0 ** -np.arange(3, 13)  # the time left at the last knots, in horizons, where a payoff looks at an edge
 
 
@@ -21,6 +25,7 @@ class Grid(NamedTuple):
 
     knots: np.ndarray
     steps: int
+    jumps: int = 0  # more than any path will take
 
 
 def power_of_two(least: float) -> int:
@@ -33,6 +38,35 @@ def grid_times(knots: np.ndarray, steps: int) -> np.ndarray:
 
 @derived
 def grid_of(equation: Equation) -> Grid:
+    grid = _diffusion_grid(equation)
+    if equation.watches:
+        grid = grid._replace(steps=max(grid.steps, power_of_two(observer_of(equation).process.least_steps)))
+    return _with_jumps(equation, grid) if equation.jumps else grid
+
+
+@np.errstate(all="ignore")
+def _with_jumps(equation: Equation, grid: Grid) -> Grid:
+    """A step takes one jump, so there must be a few steps for each, even where jumps come fastest."""
+    rng, steps = np.random.default_rng(0), grid.steps
+    while True:
+        normals = (rng.standard_normal((noises_of(equation), _COUNTED_PATHS)) for _ in range(steps))
+        counts = np.nan_to_num([x[-1] for x in walk(equation, grid_times(grid.knots, steps), normals)])
+        mean, most, busiest = counts[-1].mean(), counts[-1].max(), np.diff(counts[:: steps // 8].mean(axis=1)).max()
+        if mean > 1.05 * limits.JUMPS or steps > 64 * limits.JUMPS:
+            raise SettingError(
+                equation.blame("drift")[0],
+                f"A path has over {limits.JUMPS:,} jumps on average, or they come in too dense a burst. Lower the rate "
+                "or the horizon, or replace many small jumps by a Brownian noise.",
+            )
+        if busiest <= _BUSY * steps / 8:
+            break
+        steps *= 2
+    # A count that excites itself has a geometric tail, and the largest of these paths lies 5.5 of its scales out.
+    excites = bool(equation.graph.coordinates([rate for rate, _ in equation.jumps]))
+    return Grid(grid.knots, steps, math.ceil(most + (6 if excites else 1) * (most - mean) + 6 * math.sqrt(most + 1) + 8))
+
+
+def _diffusion_grid(equation: Equation) -> Grid:
     """Stable, with a knot on every jump and date, and enough of them in every narrow feature."""
     timeline, horizon = timeline_of(equation), equation.horizon
     cells = len(timeline.edges) - 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.analysis.domain import within_domain
 from engine.analysis.grid import grid_of, grid_times
-from engine.analysis.paths import noises_of, walk
+from engine.analysis.walk import noises_of, walk
 from engine.analysis.stiffness import stiffness_of
 from engine.kernels.pointwise import payoff_at
 from engine.language.equation import Edge
@@ -39,7 +39,7 @@ def portrait(problem: Problem) -> Portrait | None:
     normals = (rng.standard_normal((noises_of(equation), count)) for _ in range(steps))
     x, stride = np.repeat(equation.x0[:, None], count, axis=1), steps // _TIMES
     paths, means = [x[:, :_DRAWN]], [equation.x0]
-    for k, x in enumerate(walk(equation, times, stiffness_of(equation).bounds, normals), 1):
+    for k, x in enumerate(walk(equation, times, normals)):
         if k % stride == 0:
             paths.append(x[:, :_DRAWN].copy())
             means.append(x.mean(axis=1))

@@ -5,6 +5,7 @@ count as 0. A root that the model itself takes below 0 is a mistake, and must st
 edge: in the first the noise dies there, and the drift does not point outwards.
 """
 
+from engine.analysis.draws import extreme_landings
 import math
 
 import numpy as np
@@ -42,6 +43,8 @@ def _holds(equation: Equation, lifted: Equation, root: int, points: np.ndarray) 
     """Whether the model stays on the right side of this root's edge, as far as it can be found from `points`."""
     program, left = equation.graph.assemble([root]), equation.horizon - points[0]
     size = float(run_program(program, 1, left, points[1:]).max()) or 1.0
+    if equation.draws and (run_program(program, 1, 0.0, extreme_landings(equation, points[0], points[1:])) < 0).any():
+        return False
     x, found = _edge(program, equation.graph.coordinates([root]), left, points[1:], size)
     if not found.any():
         return False

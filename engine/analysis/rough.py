@@ -6,7 +6,8 @@ import numpy as np
 
 from engine.analysis.domain import within_domain
 from engine.analysis.grid import grid_of, grid_times
-from engine.analysis.paths import noises_of, payoffs_along
+from engine.analysis.walk import noises_of, observed
+from engine.programs.path import pathwise_programs
 from engine.analysis.stiffness import stiffness_of
 from engine.kernels.pointwise import formula_at, payoffs_at
 from engine.language.equation import Equation, derived
@@ -24,7 +25,7 @@ def _rough_means(equation: Equation) -> np.ndarray:
         payoffs = payoffs_at(equation, equation.x0[:, None])
     else:
         normals = (rng.standard_normal((noises_of(equation), _PATHS)) for _ in range(steps))
-        payoffs = payoffs_along(equation, grid_times(grid.knots, steps), stiffness_of(equation).bounds, normals)
+        payoffs = observed(equation, pathwise_programs(equation), grid_times(grid.knots, steps), normals)
     usable = np.abs(payoffs) < 1e140
     return np.where(usable, payoffs, 0).sum(axis=1) / np.maximum(usable.sum(axis=1), 1)
 
@@ -37,7 +38,7 @@ def with_centres(question: Question) -> Question:
     """With its moments taken about the quantities' rough means."""
     if not (centres := question.system.centres):
         return question
-    probe = replace(question, system=replace(question.system, payoffs=list(centres.values()), outputs=[]))
+    probe = replace(question, system=replace(question.system, payoffs=list(centres.values()), orders=(), outputs=[]))
     return question.centred(tuple(map(tuple, rough_means(probe)[probe.places].T.tolist())))
 
 

@@ -1,5 +1,6 @@
 """Look at a problem where its paths go, for what the method's proof does not cover."""
 
+from engine.analysis import draws
 import itertools
 import math
 from collections.abc import Callable
@@ -44,11 +45,12 @@ def rough_paths(equation: Equation, paths: int, stress: float = 1.0) -> np.ndarr
     """
     rng, edges = np.random.default_rng(0), timeline_of(equation).edges
     times = np.union1d(np.linspace(0, equation.horizon, _STEPS + 1), edges if len(edges) <= _MOST_STEPS else [])
-    x = np.repeat(equation.x0[:, None], paths, axis=1)
+    x = draws.starts(equation, paths, rng, stress)
     visited = [np.vstack([np.zeros(paths), x])]
     for start, end in itertools.pairwise(times.tolist()):
         h, z = end - start, stress * rng.standard_normal(x.shape)
         moved = x + shocks_at(equation, (start + end) / 2, x, z / math.sqrt(h), with_drift=True) * h
+        moved = draws.jumped(equation, end, h, kept_inside(equation, moved, x), rng) if equation.jumps else moved
         x = kept_inside(equation, np.where((np.abs(moved) < 1e100).all(axis=0), moved, x), x)
         visited.append(np.vstack([np.full(paths, end), x]))
     return np.array(visited)

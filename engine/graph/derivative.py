@@ -33,14 +33,20 @@ def derivatives(graph: Graph, values: Sequence[int], direction: Callable[[int], 
 
     At a kink it is the slope of the branch in force, and a jump counts for nothing.
     """
+
+    def rate(leaf: int) -> Term:
+        code, _, first, _ = graph.operations[leaf]
+        return direction(int(first)) if code == op.COORDINATE else None
+
+    return derivatives_by(graph, values, rate)
+
+
+def derivatives_by(graph: Graph, values: Sequence[int], rate: Callable[[int], Term]) -> list[Term]:
+    """The same, with the `rate` of every value that has no operands."""
     rates: dict[int, Term] = {}
     for value in graph.needed_for(values):
-        code, operands, first, _ = graph.operations[value]
-        inner = [rates[operand] for operand in operands]
-        if code == op.COORDINATE:
-            rates[value] = direction(int(first))
-        else:
-            rates[value] = None if all(rate is None for rate in inner) else _chain(graph, value, inner)
+        inner = [rates[operand] for operand in graph.operations[value].operands]
+        rates[value] = rate(value) if not inner else None if set(inner) == {None} else _chain(graph, value, inner)
     return [rates[value] for value in values]
 
 
@@ -65,7 +71,7 @@ def _chain(graph: Graph, value: int, rates: list[Term]) -> Term:
             return None if da is None else graph.add(op.SOFT_GATE, (*operands, da), first, second)
         case op.GATE:
             return None if rates[2] is None else graph.add(op.GATE, (*operands[:2], rates[2]))
-        case op.ADD:
+        case op.ADD | op.ADVANCE:  # a clamp on a move acts only on coarse steps, so it is left out
             return total(graph, rates)
         case op.SUBTRACT:
             return total(graph, (da, scaled(graph, rates[1], -1)))
@@ -120,6 +126,6 @@ def _slope(graph: Graph, code: int, a: int, value: int) -> Term:
         case op.ERFC:
             bell = graph.apply(op.EXP, one_plus_square(a, -1.0))
             return scaled(graph, bell, -2 / math.sqrt(math.pi) / math.e)
-        case op.LESS | op.LESS_EQUAL | op.EQUAL | op.FLOOR:
+        case op.LESS | op.LESS_EQUAL | op.EQUAL | op.FLOOR | op.GATHER:
             return None
     raise NotImplementedError(f"Operation {code} has no derivative.")

@@ -1,7 +1,7 @@
 """Scalar operations with constants folded and repeats shared, so that sum(x) is computed once for all coordinates."""
 
 import math
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -49,6 +49,11 @@ class Graph:
             self.operations.append(operation)
         return self._index[operation]
 
+    def copy(self) -> "Graph":
+        other = Graph()
+        other.operations, other.names, other._index = list(self.operations), list(self.names), dict(self._index)
+        return other
+
     def constant(self, number: float) -> int:
         return self.add(op.CONSTANT, first=float(number))
 
@@ -60,7 +65,7 @@ class Graph:
     def varies(self, value: int) -> bool:
         """Whether it depends on the state or the time."""
         for code, operands, *_ in self.operations[len(self._varies) : value + 1]:
-            self._varies.append(code in (op.COORDINATE, op.TIME) or any(self._varies[each] for each in operands))
+            self._varies.append(code in (op.COORDINATE, op.TIME, op.DRAW) or any(self._varies[each] for each in operands))
         return self._varies[value]
 
     def number(self, value: int) -> float | None:
@@ -139,29 +144,51 @@ class Graph:
 
     def inputs(self, values: Sequence[int], code: int) -> list[int]:
         """The numbers of the inputs of this kind that the values depend on."""
-        operations = (self.operations[value] for value in self.needed_for(values))
-        return sorted(int(operation.first) for operation in operations if operation.code == code)
+        return sorted(int(self.operations[value].first) for value in self.parts(values, code))
 
     def substitute(self, source: "Graph", values: Sequence[int], given: Callable[[Operation], int]) -> list[int]:
         """`source`'s values in this graph, with each input replaced by what is `given` for it, and constants folded."""
+
+        def replaced(value: int, inner: list[int]) -> int | None:
+            return given(operation) if (operation := source.operations[value]).code >= op.NAMED else None
+
+        return self.rewrite(source, values, replaced)
+
+    def rewrite(
+        self, source: "Graph", values: Sequence[int], rule: Callable[[int, list[int]], int | None], vanish: bool = False
+    ) -> list[int]:
+        """`rule` takes each of `source`'s values with its new operands, and gives what to put in its place, or None.
+
+        A product with 0 is dropped if it may `vanish`, and with it any NaN in its other factor.
+        """
         copies: dict[int, int] = {}
         for value in source.needed_for(values):
-            code, operands, first, second = operation = source.operations[value]
-            inner = [copies[operand] for operand in operands]
-            if not inner:
-                copy = given(operation) if code >= op.NAMED else self.add(*operation)
-            elif code == op.AFFINE:
-                number = self.number(inner[0])
-                copy = (
-                    self._affine(inner[0], first, second) if number is None else self.constant(number * first + second)
-                )
-            elif code == op.CLAMP:
-                copy = inner[0] if first == -math.inf else self.apply(op.MAX, inner[0], self.constant(first))
-                copy = copy if second == math.inf else self.apply(op.MIN, copy, self.constant(second))
-            else:
-                copy = self.apply(code, *inner)
+            operation = source.operations[value]
+            inner = [copies[operand] for operand in operation.operands]
+            if (copy := rule(value, inner)) is None:
+                zero = vanish and operation.code == op.MULTIPLY and 0 in map(self.number, inner)
+                copy = self.constant(0) if zero else self._rebuilt(operation, inner)
             copies[value] = copy
         return [copies[value] for value in values]
+
+    def replaced(self, values: Sequence[int], changes: Mapping[int, int]) -> list[int]:
+        return self.rewrite(self, values, lambda value, inner: changes.get(value), vanish=True)
+
+    def _rebuilt(self, operation: Operation, inner: list[int]) -> int:
+        code, _, first, second = operation
+        if code == op.AFFINE:
+            number = self.number(inner[0])
+            return self._affine(inner[0], first, second) if number is None else self.constant(number * first + second)
+        if code == op.CLAMP:
+            copy = inner[0] if first == -math.inf else self.apply(op.MAX, inner[0], self.constant(first))
+            return copy if second == math.inf else self.apply(op.MIN, copy, self.constant(second))
+        if code == op.LIFT and (number := self.number(inner[0])) is not None:
+            return self.constant(max(number, 0))
+        return self.apply(code, *inner) if code in FOLD or code in (op.SELECT, op.AT) else self.add(code, tuple(inner), first, second)
+
+    def parts(self, values: Sequence[int], *codes: int) -> list[int]:
+        """Of these kinds, among all that the values need."""
+        return [value for value in self.needed_for(values) if self.operations[value].code in codes]
 
     def copy_in(
         self, source: "Graph", values: Sequence[int], at: Sequence[int] = (), lifted: Container[int] = ()
@@ -205,7 +232,7 @@ class Graph:
                     registers += 1
                 # Taken before the operands are freed: a loop that writes over its input is not vectorised.
                 place_of[value] = free.pop()
-            if operation.code >= op.AT:
+            if op.AT <= operation.code <= op.STOPPED:
                 operation = Operation(op.AFFINE, operation.operands, 1.0, 0.0)
             code.append([operation.code, *(place_of[v] for v in (value, *operation.operands)), 0, 0, 0][:5])
             constants.append((operation.first, operation.second))
@@ -215,4 +242,4 @@ class Graph:
             if place_of[value] != 4 * row + op.OUTPUT:
                 code.append([op.AFFINE, 4 * row + op.OUTPUT, place_of[value], 0, 0])
                 constants.append((1.0, 0.0))
-        return Program(np.array(code, np.int64), np.array(constants), max(registers, 1))
+        return Program(np.array(code, np.int64).reshape(-1, 5), np.array(constants).reshape(-1, 2), max(registers, 1))

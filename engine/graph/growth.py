@@ -78,7 +78,7 @@ def is_indicator(graph: Graph, value: int) -> bool:
         code, operands, first, second = graph.operations[part]
         joins = code in (op.MULTIPLY, op.MAX) or (code, first, second) == (op.AFFINE, -1, 1)
         if (
-            code in (op.LESS, op.LESS_EQUAL, op.EQUAL)
+            code in (op.LESS, op.LESS_EQUAL, op.EQUAL, op.HIT)
             or graph.number(part) in (0, 1)
             or (joins and found >= set(operands))
         ):

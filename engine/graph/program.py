@@ -9,10 +9,12 @@ import numpy as np
     CONSTANT, TIME_LEFT, COORDINATE, AFFINE, CLAMP, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MIN, MAX,
     LESS, LESS_EQUAL, EQUAL, SELECT, ABS, SQRT, EXP, LOG, SIN, COS, TAN, TANH, ATAN,
     FLOOR, ERFC, EXPM1, LOG1P, ASIN,
-    BLEND, SCALED_PRODUCT, PRODUCT_SUM, QUOTIENT, GATE, SOFT_CLAMP, SOFT_GATE, LIFT, ADVANCE, INSIDE, SKEWED,
-    AT,
-    NAMED, TIME, MEAN,
-) = range(45)  # fmt: skip
+    BLEND, SCALED_PRODUCT, PRODUCT_SUM, QUOTIENT, GATE, SOFT_CLAMP, SOFT_GATE, LIFT, ADVANCE, INSIDE, SKEWED, GATHER,
+    AT, HIGHEST, HIT, STOPPED,
+    NAMED, TIME, MEAN, DRAW,
+) = range(50)  # fmt: skip
+
+ALONG_THE_PATH = (AT, HIGHEST, HIT, STOPPED)
 
 # A place is 4·row + one of these.
 REGISTER, INPUT, OUTPUT, CLOCK = range(4)
@@ -22,9 +24,18 @@ class Program(NamedTuple):
     """Row i of `code` is (operation, its result's place, three operands' places); row i of `constants` goes with it.
 
     COORDINATE and TIME_LEFT need no instruction, since they have a place from the start.
-    AT is its first operand's value at the date that is its second. A path's programs keep that as state. Any other
-    program takes the present value in its place, which is enough to see how a payoff grows or where it fails.
-    NAMED, TIME and MEAN are the inputs of a problem as it was read. They are replaced before any program is built.
+    NAMED, TIME, MEAN and DRAW are the inputs of a problem as it was read, and are replaced before a program is built.
+    A DRAW is standard normal, or uniform if its second number is 1. In a payoff, TIME is the horizon, unless its first
+    number is 1: it then runs along the path.
+
+    Four operations look along the path. A path's programs keep them as state. Any other program takes the first
+    operand in their place, which is enough to see how a payoff grows or where it fails.
+
+        AT              a at the date b
+        HIGHEST         the highest value that a takes
+        HIT             whether the condition a ever holds
+        STOPPED         a when the condition b first holds, or at the horizon if it never does
+
     AFFINE is a·c₀ + c₁, and CLAMP limits a to [c₀, c₁]. No user writes the operations from BLEND on:
 
         BLEND           a·c₀ + b·c₁
@@ -39,6 +50,7 @@ class Program(NamedTuple):
 
         INSIDE          a, kept from going more than 63/64 of the way from b to the edges c₀ and c₁
         SKEWED          the normal a, bent into a variable ζ of mean 0 and variance 1 with 1 + b·ζ ≥ 0
+        GATHER          the input row that lies a·c₁ after the row b, or NaN from a = c₀ on
 
     LIFT and ADVANCE count how often they change something.
     """

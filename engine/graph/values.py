@@ -42,6 +42,16 @@ class Value:
 
     __radd__, __rmul__ = __add__, __mul__
 
+    def exp(self) -> "Value":
+        return self.apply(op.EXP)
+
+    def sqrt(self) -> "Value":
+        return self.apply(op.SQRT)
+
+    def over(self, other: "Value | float") -> "Value":
+        """0 where the other is 0."""
+        return self.like(0) if self.graph.number(self.node) == 0 else self.apply(op.QUOTIENT, other)
+
     def below(self, other: "Value | float") -> "Value":
         return self.apply(op.LESS, other)
 

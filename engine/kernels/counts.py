@@ -47,6 +47,14 @@ def count_scores(counts: np.ndarray, generation: int, scores: np.ndarray, indepe
     return plain
 
 
+@reduction
+def total_of(values: np.ndarray, n: int) -> float:
+    total = 0.0
+    for p in range(n):
+        total += values[p]
+    return total
+
+
 @loop
 def count_events(counts: np.ndarray, level: int, events: np.ndarray) -> None:
     counts[CLAMPED, level] += events[0]

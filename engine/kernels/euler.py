@@ -6,14 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.kernels.compiling.jit import kernel, loop
-from engine.kernels.counts import count_events, count_scores
+from engine.kernels.counts import count_events, count_scores, total_of
 from engine.kernels.matrices import add_scaled, fill
 from engine.kernels.paths import path_scratch, run
 from engine.kernels.random.streams import normals, seed_lanes
 from engine.kernels.records import BAD_COEFFICIENT, BAD_PAYOFF, Scratch, rows
-from engine.programs.path import PathPrograms
+from engine.graph.program import Program
+from engine.kernels.layout import UNFINISHED
 
 _WIDTH = 512  # paths that advance together
+
+
+class EulerPrograms(NamedTuple):
+    start: Program
+    step: Program
+    observe: Program  # the payoffs, and then any part of each that comes from a passage that never came
+    size: int  # rows of state
+    noises: int
+    timed: bool
 
 
 class EulerLevels(NamedTuple):
@@ -28,15 +38,14 @@ class Workspace(NamedTuple):
 
 
 def new_workspace(shape: tuple[int, int, int]) -> Workspace:
-    size, means, registers = shape
-    count = 2 * size + 3
+    count, means, registers = shape
     tables = rows(4 * count, _WIDTH).reshape(4, count, -1)
     return Workspace(tables, rows(2 * means, _WIDTH).reshape(2, means, -1), path_scratch(count, registers, _WIDTH))
 
 
 @kernel
 def run_blocks(
-    path: PathPrograms,
+    path: EulerPrograms,
     levels: EulerLevels,
     workspace: Workspace,
     seed: int,
@@ -48,7 +57,7 @@ def run_blocks(
     scratch, fine, coarse = workspace.scratch, workspace.payoffs[0], workspace.payoffs[1]
     for block in range(len(values)):
         seed_lanes(scratch.lanes, seed, first + block)
-        fill(values[block], 0.0, len(fine))
+        fill(values[block], 0.0, len(counts))
         for level in range(len(levels.rows)):
             steps, coarse_steps, paths = levels.rows[level, 0], levels.rows[level, 1], levels.rows[level, 2]
             for start in range(0, paths, _WIDTH):
@@ -57,26 +66,28 @@ def run_blocks(
                 count_events(counts[0], level, scratch.events)
                 if scratch.fault[0] != 0:
                     return
-                for mean in range(len(fine)):
+                for row in range(len(counts), len(fine)):
+                    counts[row - len(counts), UNFINISHED, level] += total_of(fine[row], n)
+                for mean in range(len(counts)):
                     add_scaled(fine[mean], -1.0, coarse[mean], n if coarse_steps else 0)
                     values[block, mean] += count_scores(counts[mean], level, fine[mean], True, n) / paths
 
 
 @loop
-def _simulate(path: PathPrograms, workspace: Workspace, h: float, steps: int, coarse_steps: int, n: int) -> None:
+def _simulate(path: EulerPrograms, workspace: Workspace, h: float, steps: int, coarse_steps: int, n: int) -> None:
     d, tables, scratch = path.size, workspace.tables, workspace.scratch
     twins = 2 if coarse_steps else 1
     for twin in range(twins):
         for turn in range(2 * twin, 2 * twin + 2):
             fill(tables[turn, d], h * (steps // coarse_steps if twin else 1), n)
             fill(tables[turn, d + 1], math.sqrt(h), n)
-        run(path.start, scratch, tables[2 * twin + 1], tables[2 * twin][:d], BAD_COEFFICIENT, h * steps, n)
+        run(path.start, scratch, tables[2 * twin + 1], tables[2 * twin][:d], BAD_COEFFICIENT, h * steps, 0, n)
     for k in range(steps):
         for twin in range(twins):
             ratio = steps // coarse_steps if twin else 1
             turn = k // ratio % 2
             table, left = tables[2 * twin + turn], h * (steps - k + k % ratio)
-            for row in range(d + 2, 2 * d + 2):
+            for row in range(d + 2, d + 2 + path.noises):
                 if twin:
                     fill(table[row], 0.0, n if k % ratio == 0 else 0)
                     add_scaled(table[row], 1.0, tables[k % 2, row], n)
@@ -84,7 +95,7 @@ def _simulate(path: PathPrograms, workspace: Workspace, h: float, steps: int, co
                     normals(scratch.lanes, table[row], n)
             if (k + 1) % ratio == 0:
                 fill(table[-1], left, n if path.timed else 0)
-                run(path.step, scratch, table, tables[2 * twin + 1 - turn][:d], BAD_COEFFICIENT, left, n)
+                run(path.step, scratch, table, tables[2 * twin + 1 - turn][:d], BAD_COEFFICIENT, left, 0, n)
     for twin in range(twins):
         last = tables[2 + coarse_steps % 2] if twin else tables[steps % 2]
-        run(path.observe, scratch, last, workspace.payoffs[twin], BAD_PAYOFF, 0.0, n)
+        run(path.observe, scratch, last, workspace.payoffs[twin], BAD_PAYOFF, 0.0, 0, n)

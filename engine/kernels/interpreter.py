@@ -49,14 +49,15 @@ def evaluate(
     left: np.ndarray,
     x: np.ndarray,
     out: np.ndarray,
+    first: int,
     n: int,
 ) -> bool:
-    """Fill `out` for the first n columns of x, with `left` the time to the horizon. True if all is finite.
+    """Fill `out` for the columns of x from `first` up to n, with `left` the time to the horizon. True if all is finite.
 
     `events` counts the moves that were clamped, and the roots that were taken as 0.
     """
     code, bad, strides = program.code, 0, (registers.strides[0], x.strides[0], out.strides[0])
-    for start in range(0, n, CHUNK):
+    for start in range(first, n, CHUNK):
         size, skip = min(CHUNK, n - start), 8 * start
         starts = (
             np.int64(registers.ctypes.data),
@@ -84,8 +85,10 @@ def evaluate(
                 events[0] += _advance(result, a, b, c0, size)
             elif operation == op.INSIDE:
                 _inside(result, a, b, c0, c1, size)
-            else:
+            elif operation == op.SKEWED:
                 _skewed(result, a, b, size)
+            else:
+                _gather(result, a, b, c0, np.int64(c1) * strides[1] // 8, size)
         for row in range(len(out)):
             values = _row(starts, strides, 4 * row + op.OUTPUT)
             for i in range(size):
@@ -200,6 +203,12 @@ def _advance(out: Row, move: Row, x: Row, bound: float, n: int) -> int:
         if abs(move[i]) > abs(x[i]) + bound > _BLOWN_UP * bound:
             out[i] = math.nan
     return clamped
+
+
+@loop
+def _gather(out: Row, index: Row, first: Row, limit: float, stride: int, n: int) -> None:
+    for i in range(n):
+        out[i] = first[np.int64(index[i]) * stride + i] if 0.0 <= index[i] < limit else math.nan
 
 
 @loop

@@ -10,25 +10,37 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.graph.program import Programs
 from engine.kernels.compiling.jit import kernel, loop, reduction
-from engine.kernels.counts import count_events, count_scores
+from engine.kernels.counts import count_events, count_scores, total_of
 from engine.kernels.interpreter import nth
-from engine.kernels.layout import FOURTHS
-from engine.kernels.matrices import copy, fill
+from engine.kernels.layout import FOURTHS, MISSED_ROOTS
+from engine.kernels.matrices import add_scaled, copy, fill
 from engine.kernels.paths import path_scratch, run
-from engine.kernels.random.brownian import Noise, Sobol, new_noise, next_pair, open_paths, shift_points
-from engine.kernels.random.streams import seed_lanes, uniform
-from engine.kernels.records import BAD_COEFFICIENT, BAD_PAYOFF, Scratch, rows
-from engine.programs.path import PathPrograms
+from engine.kernels.random.brownian import SOBOL_DIMENSIONS, Noise, Sobol, draw, new_noise, next_pair, open_paths, shift_points
+from engine.kernels.random.streams import seed_lanes, uniform, uniforms
+from engine.kernels.records import BAD_COEFFICIENT, BAD_PAYOFF, NO_FAULT, Scratch, rows
+from engine.kernels.vectormath import log
+from engine.programs.table import Layout
 
 WIDTH = 256  # paths that advance together
 _SLICE = 2e8  # operations between pauses: some fifty milliseconds
+_START, _STEP, _COARSE, _OBSERVE, _KEEP = range(5)  # the order of a pass's programs
+_FIRST, _SIZE, _OUTPUTS, _TARGET, _REPEATS, _KEPT = range(6)  # the columns of a pass's figures
+_BLOCK, _LEVEL, _PATH, _PASS, _REPEAT, _PAIR = range(6)  # where a paused call goes on
 
 
 class Paths(NamedTuple):
-    programs: PathPrograms
+    layout: Layout
+    programs: Programs
+    passes: np.ndarray  # a row of figures for each
+    parts: int  # rows that the last pass gives for each mean
+    uniform: np.ndarray  # whether each of a path's draws is uniform, or else normal
+    streams: int  # draws for each jump. A path needs those of only as many jumps as it has steps,
+    spare: int  # and this many more draws.
+    pace: np.ndarray  # how the noises move with the lead normal, in each of a few equal cells
     knots: np.ndarray  # times that are on every level's grid. Each gap takes an equal share of the steps.
-    dates: np.ndarray  # for each knot, the number of the date that it is, or −1
+    dates: np.ndarray  # for each knot, the number of the program that keeps values there, or −1
     centres: np.ndarray  # near each payoff's mean, so that the paths' weights act only on what differs from it
     sobol: Sobol
 
@@ -42,25 +54,26 @@ class LevelTable(NamedTuple):
 
 class Shape(NamedTuple):
     rows: int  # of the table
-    means: int
+    outputs: int
     inputs: int  # rows of w
     noises: int
     registers: int
 
 
 class Workspace(NamedTuple):
-    early: np.ndarray  # the rows x, h, w, the kept values and the time left, for the first step of a pair
+    early: np.ndarray  # the table for the first step of a pair
     late: np.ndarray
-    payoffs: np.ndarray
+    observed: np.ndarray
     noise: Noise
     scratch: Scratch
-    cursor: np.ndarray  # block, level, first path and pair of steps at which a paused call goes on
+    lanes: np.ndarray  # the generators as they were when the paths started
+    cursor: np.ndarray
 
 
 def new_workspace(shape: Shape) -> Workspace:
-    early, late = (rows(shape.rows, 3 * WIDTH) for _ in range(2))
-    scratch, payoffs = path_scratch(len(early), shape.registers, WIDTH), rows(shape.means, 3 * WIDTH)
-    return Workspace(early, late, payoffs, new_noise(shape.inputs, shape.noises, WIDTH), scratch, np.zeros(4, np.int64))
+    early, late, observed = (rows(count, 3 * WIDTH) for count in (shape.rows, shape.rows, shape.outputs))
+    scratch, noise = path_scratch(shape.rows, shape.registers, WIDTH), new_noise(shape.inputs, shape.noises, WIDTH)
+    return Workspace(early, late, observed, noise, scratch, scratch.lanes.copy(), np.zeros(6, np.int64))
 
 
 @kernel
@@ -75,55 +88,121 @@ def run_blocks(
     record: np.ndarray,
 ) -> bool:
     """A record of more than one cell takes every path's score, with a row for each block and mean."""
-    path, scratch, cursor, spent = model.programs, workspace.scratch, workspace.cursor, 0.0
-    block, level, start, pair = cursor[0], cursor[1], cursor[2], cursor[3]
-    cursor[0] = cursor[1] = cursor[2] = cursor[3] = 0
-    while block < len(values):
+    scratch, at, means, spent = workspace.scratch, workspace.cursor, len(counts), 0.0
+    while at[_BLOCK] < len(values):
+        block, level, start, fresh = at[_BLOCK], at[_LEVEL], at[_PATH], at[_PASS] + at[_REPEAT] + at[_PAIR] == 0
         steps, coupled, paths = levels.steps[level], levels.coupled[level], levels.paths[level]
         n = min(WIDTH, paths - start)
-        if level + start + pair == 0:
+        if fresh and level + start == 0:
             seed_lanes(scratch.lanes, seed, first + block)
-            fill(values[block], 0.0, len(counts))
-        if start + pair > 0 or uniform(scratch.lanes) < levels.chances[level]:
-            if start + pair == 0:
+            fill(values[block], 0.0, means)
+        if start > 0 or not fresh or uniform(scratch.lanes) < levels.chances[level]:
+            if fresh and start == 0:
                 shift_points(workspace.noise, scratch.lanes)
-            if pair == 0:
-                open_paths(model.sobol, workspace.noise, scratch.lanes, steps, start, n)
-                state = workspace.early[: path.size]
-                run(
-                    path.start,
-                    scratch,
-                    workspace.late,
-                    state,
-                    BAD_COEFFICIENT,
-                    model.knots[-1],
-                    3 * n if coupled else n,
-                )
-            while 2 * pair < steps and scratch.fault[0] == 0:
-                _two_steps(model, workspace, steps, coupled, pair, n)
-                pair, spent = pair + 1, spent + (len(path.step.code) + 8 * (path.kept[0] + 1)) * (5 * n + 200)
-                if spent > _SLICE and scratch.fault[0] == 0:
-                    cursor[0], cursor[1], cursor[2], cursor[3] = block, level, start, pair
-                    return True
-            run(path.observe, scratch, workspace.early, workspace.payoffs, BAD_PAYOFF, 0.0, 3 * n if coupled else n)
+            if fresh:
+                _open(model, workspace, steps, coupled, start, n)
+            while at[_PASS] < len(model.passes) and scratch.fault[0] == 0:
+                spent = _walk(model, workspace, steps, coupled, n, spent)
+                if at[_PAIR]:
+                    return scratch.fault[0] == 0
+            at[_PASS] = 0
             count_events(counts[0], level, scratch.events)
             if scratch.fault[0] != 0:
                 return False
-            for mean in range(len(counts)):
-                scores = scratch.spare[0]
-                _score(workspace.payoffs[mean], model.centres[mean], workspace.noise.weight, coupled, scores, n)
+            for mean in range(means):
+                scores, observed = scratch.spare[0], workspace.observed
+                _score(observed[mean], model.centres[mean], workspace.noise.weight, coupled, scores, n)
+                if model.parts > 1:
+                    _add_exact(observed[means + mean], coupled, scores, n)
+                for part in range(2, model.parts):
+                    counts[mean, MISSED_ROOTS + part - 2, level] += total_of(observed[part * means + mean], n)
                 total = count_scores(counts[mean], level, scores, True, n)
                 values[block, mean] += total / (paths * levels.chances[level])
                 counts[mean, FOURTHS, level] += _fourth_powers(scores, n)
                 if record.size > 1:
-                    copy(record[block * len(counts) + mean][start:], scores, n)
-            start, pair = start + n, 0
-            if start < paths:
+                    copy(record[block * means + mean][start:], scores, n)
+            at[_PATH] += n
+            if at[_PATH] < paths:
                 continue
-        level, start = level + 1, 0
-        if level == len(levels.steps):
-            block, level = block + 1, 0
+        at[_LEVEL], at[_PATH] = (level + 1) % len(levels.steps), 0
+        at[_BLOCK] += at[_LEVEL] == 0
+    at[_BLOCK] = 0
     return False
+
+
+@loop
+def _open(model: Paths, workspace: Workspace, steps: int, coupled: bool, start: int, n: int) -> None:
+    """Draw all that does not come step by step."""
+    noise, lanes, spare = workspace.noise, workspace.scratch.lanes, workspace.scratch.spare[0]
+    open_paths(model.sobol, noise, lanes, steps, start, n)
+    for k in range(min(len(model.uniform), model.streams * steps + model.spare)):
+        draw(model.sobol, noise, lanes, 1 + k if k < model.sobol.drawn else SOBOL_DIMENSIONS, model.uniform[k], spare, start, n)
+        _share(workspace, model.layout.pool + k, spare, coupled, n)
+    if len(model.passes) > 1:
+        _share(workspace, model.layout.lead, noise.lead, coupled, n)
+        _copy_lanes(workspace.lanes, lanes)
+        for row in range(min(steps, model.sobol.cells) * model.sobol.mixing.shape[1]):
+            copy(noise.opened[row], noise.sums[row], n)
+
+
+@loop
+def _share(workspace: Workspace, row: int, values: np.ndarray, coupled: bool, n: int) -> None:
+    for twin in range(3 if coupled else 1):
+        copy(workspace.early[row][twin * n :], values, n)
+        copy(workspace.late[row][twin * n :], values, n)
+
+
+@loop
+def _copy_lanes(out: np.ndarray, lanes: np.ndarray) -> None:
+    for row in range(len(out)):
+        for lane in range(out.shape[1]):
+            out[row, lane] = lanes[row, lane]
+
+
+@loop
+def _walk(model: Paths, workspace: Workspace, steps: int, coupled: bool, n: int, spent: float) -> float:
+    """Go on with the cursor's pass, until it ends or it is time to pause. Gives the operations spent so far."""
+    at, scratch, early, noise = workspace.cursor, workspace.scratch, workspace.early, workspace.noise
+    own, columns = model.passes[at[_PASS]], 3 * n if coupled else n
+    is_last = at[_PASS] == len(model.passes) - 1
+    # A search may go where no path does, so only the last pass reports faults and counts events.
+    bad_step, bad_payoff = (BAD_COEFFICIENT, BAD_PAYOFF) if is_last else (NO_FAULT, NO_FAULT)
+    step, coarse = nth(model.programs, own[_FIRST] + _STEP), nth(model.programs, own[_FIRST] + _COARSE)
+    if own[_SIZE] and at[_PAIR] == 0:
+        if len(model.passes) > 1 and (steps > model.sobol.cells or model.layout.inputs > 2 * model.layout.noises):
+            _copy_lanes(scratch.lanes, workspace.lanes)
+            for row in range(min(steps, model.sobol.cells) * model.sobol.mixing.shape[1]):
+                copy(noise.sums[row], noise.opened[row], n)
+        scratch.events[0] = scratch.events[1] = 0.0
+        run(nth(model.programs, own[_FIRST] + _START), scratch, workspace.late, early[: own[_SIZE]], bad_step, model.knots[-1], 0, columns)
+    share = steps // (len(model.knots) - 1)
+    while own[_SIZE] and 2 * at[_PAIR] < steps and scratch.fault[0] == 0:
+        knot = 2 * at[_PAIR] // share
+        date = model.dates[knot]
+        if date >= 0 and knot * share == 2 * at[_PAIR] and own[_KEPT + date] < own[_KEPT + date + 1]:
+            kept, left = early[own[_KEPT + date] : own[_KEPT + date + 1]], model.knots[-1] - model.knots[knot]
+            run(nth(model.programs, own[_FIRST] + _KEEP + date), scratch, early, kept, bad_payoff, left, 0, columns)
+        left, later_left = _next_inputs(model, workspace, steps, coupled, at[_PAIR], n)
+        fine, late = 2 * n if coupled else n, workspace.late[: own[_SIZE]]
+        run(step, scratch, early, late, bad_step, left, 0, fine if len(coarse.code) else columns)
+        if len(coarse.code) and coupled:
+            run(coarse, scratch, early, late, bad_step, left, fine, columns)
+        run(step, scratch, workspace.late, early[: own[_SIZE]], bad_step, later_left, 0, fine)
+        for i in range(own[_SIZE] if coupled else 0):
+            copy(early[i][fine:], late[i][fine:], n)
+        at[_PAIR] += 1
+        spent += (len(step.code) + 8 * model.layout.lead) * (5 * n + 200)
+        if spent > _SLICE:
+            return spent
+    observed = workspace.observed[: own[_OUTPUTS]]
+    run(nth(model.programs, own[_FIRST] + _OBSERVE), scratch, early, observed, bad_payoff, 0.0, 0, columns)
+    for row in range(0 if is_last else own[_OUTPUTS]):
+        copy(early[own[_TARGET] + row], observed[row], columns)
+        copy(workspace.late[own[_TARGET] + row], observed[row], columns)
+    at[_PAIR], at[_REPEAT] = 0, at[_REPEAT] + 1
+    if at[_REPEAT] == own[_REPEATS] or total_of(observed[0], columns) == 0:
+        at[_PASS], at[_REPEAT] = at[_PASS] + 1, 0
+    return spent
 
 
 @loop
@@ -136,41 +215,51 @@ def _cell(knots: np.ndarray, steps: int, k: int) -> tuple[float, float]:
 
 
 @loop
-def _two_steps(model: Paths, workspace: Workspace, steps: int, coupled: bool, pair: int, n: int) -> None:
-    path, d, early, late = model.programs, model.programs.size, workspace.early, workspace.late
+def _next_inputs(model: Paths, workspace: Workspace, steps: int, coupled: bool, pair: int, n: int) -> tuple[float, float]:
+    """For both steps of a pair. Gives the time left at the middle of each."""
+    layout, early, late, noise, lanes = model.layout, workspace.early, workspace.late, workspace.noise, workspace.scratch.lanes
     (h, left), (later_h, later_left) = _cell(model.knots, steps, 2 * pair), _cell(model.knots, steps, 2 * pair + 1)
-    fine, coarse = (2 * n, n) if coupled else (n, 0)
+    d, fine, coarse = layout.size, 2 * n if coupled else n, n if coupled else 0
     if pair == 0 or early[d, 0] != h or late[d, 0] != later_h:
         fill(early[d], h, fine)
         fill(early[d][fine:], h + later_h, coarse)
         fill(late[d], later_h, fine)
-    if path.timed:
+    if layout.timed:
         fill(early[-1], left, fine)
         fill(early[-1][fine:], left - later_h / 2, coarse)
         fill(late[-1], later_left, fine)
-    drawn = next_pair(model.sobol, workspace.noise, workspace.scratch.lanes, steps, pair, n)
-    inputs = len(model.sobol.mixing)
-    for i in range(inputs):
-        one, two, before, after = (
-            workspace.noise.pair[drawn + i],
-            workspace.noise.pair[drawn + inputs + i],
-            early[d + 1 + i],
-            late[d + 1 + i],
-        )
-        _scale(before, one, math.sqrt(h), n)
-        _scale(after, two, math.sqrt(later_h), n)
+    drawn, cells = next_pair(model.sobol, noise, lanes, steps, pair, n), len(model.pace)
+    for i in range(layout.inputs):
+        before, after = early[d + 1 + i], late[d + 1 + i]
+        if i < layout.noises:
+            _scale(before, noise.pair[drawn + i], math.sqrt(h), n)
+            _scale(after, noise.pair[drawn + layout.noises + i], math.sqrt(later_h), n)
+        elif i < layout.noises + layout.paces:
+            fill(before, model.pace[2 * pair * cells // steps, i - layout.noises] * math.sqrt(h * cells / steps), n)
+            fill(after, model.pace[(2 * pair + 1) * cells // steps, i - layout.noises] * math.sqrt(later_h * cells / steps), n)
+        else:
+            _exponentials(lanes, before, n)
+            _exponentials(lanes, after, n)
         if coupled:
             _swap_and_sum(before, after, before[n:], after[n:], before[fine:], n)
-    run(path.step, workspace.scratch, early, late[:d], BAD_COEFFICIENT, left, fine + coarse)
-    run(path.step, workspace.scratch, late, early[:d], BAD_COEFFICIENT, later_left, fine)
-    for i in range(d if coupled else 0):
-        copy(early[i][fine:], late[i][fine:], n)
-    share = steps // (len(model.knots) - 1)
-    knot = (2 * pair + 2) // share
-    date = model.dates[knot]
-    if date >= 0 and knot * share == 2 * pair + 2:
-        kept, left = early[path.kept[date] : path.kept[date + 1]], model.knots[-1] - model.knots[knot]
-        run(nth(path.keep, date), workspace.scratch, early, kept, BAD_PAYOFF, left, fine + coarse)
+        if coupled and layout.gaps:
+            gap = early[d + 1 + layout.inputs + i][fine:]
+            copy(gap, before, n)
+            add_scaled(gap, -1.0, after, n)
+    return left, later_left
+
+
+@loop
+def _exponentials(lanes: np.ndarray, out: np.ndarray, n: int) -> None:
+    uniforms(lanes, out, n)
+    for p in range(n):
+        out[p] = -log(out[p])
+
+
+@loop
+def _add_exact(g: np.ndarray, coupled: bool, scores: np.ndarray, n: int) -> None:
+    for p in range(n):
+        scores[p] += 0.5 * (g[p] + g[n + p]) - g[2 * n + p] if coupled else g[p]
 
 
 @loop

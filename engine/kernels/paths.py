@@ -16,8 +16,8 @@ def path_scratch(table_rows: int, registers: int, width: int) -> Scratch:
 
 @loop
 def run(
-    program: Program, scratch: Scratch, table: np.ndarray, out: np.ndarray, fault: int, left: float, n: int
+    program: Program, scratch: Scratch, table: np.ndarray, out: np.ndarray, fault: int, left: float, first: int, n: int
 ) -> None:
-    """Into the rows of `out`. What is no finite number is reported as this kind of `fault`."""
-    if not evaluate(program, scratch.registers, scratch.events, table[-1], table, out, n):
+    """Into the rows of `out`. What is no finite number is reported as this kind of `fault`, unless that is NO_FAULT."""
+    if not evaluate(program, scratch.registers, scratch.events, table[-1], table, out, first, n) and fault:
         report(scratch.fault, fault, left, table, first_bad(out, n))

@@ -13,14 +13,14 @@ from engine.language.outputs import Formula
 def _evaluate(
     program: Program, registers: np.ndarray, events: np.ndarray, left: np.ndarray, x: np.ndarray, out: np.ndarray
 ) -> None:
-    evaluate(program, registers, events, left, x, out, len(left))
+    evaluate(program, registers, events, left, x, out, 0, len(left))
 
 
 def run_program(program: Program, outputs: int, left: np.ndarray | float, x: np.ndarray) -> np.ndarray:
     """At the columns of x, with `left` the time to the horizon."""
     n = x.shape[1]
     out, registers = np.empty((outputs, n)), np.empty((program.registers, min(n, CHUNK) + 8))
-    _evaluate(program, registers, np.zeros(2), np.full(n, left, float), np.array(x, float, order="C"), out)
+    _evaluate(program, registers, np.zeros(2), np.full(n, left, float), np.require(x, float, "CWA"), out)
     return out
 
 

@@ -48,7 +48,7 @@ def first_bad(values: np.ndarray, n: int) -> int:
 @loop
 def freeze(model: Dynamics, group: Particles, scratch: Scratch, n: int) -> None:
     """Evaluate b and σ where the particles stand."""
-    if not evaluate(model.coefficients, scratch.registers, scratch.events, group.left, group.x, group.coefficients, n):
+    if not evaluate(model.coefficients, scratch.registers, scratch.events, group.left, group.x, group.coefficients, 0, n):
         p = first_bad(group.coefficients, n)
         report(scratch.fault, BAD_COEFFICIENT, group.left[p], group.x, p)
     if model.form == FULL and model.correlated:
@@ -63,7 +63,7 @@ def freeze(model: Dynamics, group: Particles, scratch: Scratch, n: int) -> None:
 @loop
 def payoff(model: Dynamics, k: int, scratch: Scratch, x: np.ndarray, out: np.ndarray, n: int) -> None:
     """Payoff k at x, into the single row of `out`."""
-    if not evaluate(nth(model.payoffs, k), scratch.registers, scratch.events, out[0], x, out, n):
+    if not evaluate(nth(model.payoffs, k), scratch.registers, scratch.events, out[0], x, out, 0, n):
         report(scratch.fault, BAD_PAYOFF, 0.0, x, first_bad(out, n))
 
 

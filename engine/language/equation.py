@@ -34,6 +34,18 @@ class Edge(NamedTuple):
     close: bool  # whether paths come so close that Milstein's step will not do
 
 
+class Jump(NamedTuple):
+    rate: int
+    sizes: list[int]  # one for each coordinate. Their draws are made afresh at each jump.
+
+
+class Direction(NamedTuple):
+    """Something that a derivative is taken in. In the start, input NAMED k moves along direction k."""
+
+    name: str
+    axis: int | None  # the coordinate, if it moves just that one's start
+
+
 @dataclass(frozen=True, eq=False)
 class Equation:
     """One set of paths. Its noise is S(t, x) · mixing · dW, where `sigma` holds the entries of S.
@@ -53,6 +65,11 @@ class Equation:
     payoffs: list[int]  # the mean of each is wanted
     texts: Mapping[str, str]
     names: tuple[str, ...]  # of the coordinates, if they come from a model, which has no `texts`
+    orders: list[tuple[int, ...]]  # for each payoff, the directions in which its mean is differentiated
+    start: list[int]  # which may hold draws and directions. x0 is its value with those at their middle.
+    jumps: list[Jump]
+    directions: tuple[Direction, ...]
+    varied: int  # this many last coordinates never move: they are random numbers, or those that a derivative is taken in
     place: str = ""  # in a sweep, such as "K = 80"
     edges: tuple[Edge, ...] | None = None  # None until they have been looked for
     derived: dict[Any, Any] = field(default_factory=dict, init=False)
@@ -63,7 +80,12 @@ class Equation:
 
     @property
     def labels(self) -> tuple[str, ...]:
-        return self.names or tuple("x" if self.dim == 1 else f"x{i + 1}" for i in range(self.dim))
+        """Of the coordinates that the user knows."""
+        return self.names or tuple("x" if self.moving == 1 else f"x{i + 1}" for i in range(self.moving))
+
+    @property
+    def moving(self) -> int:
+        return self.dim - self.varied
 
     @cached_property
     def coefficients(self) -> Program:
@@ -90,9 +112,32 @@ class Equation:
     @cached_property
     def dates(self) -> list[float]:
         """The times after the start and before the horizon from which a payoff needs a value."""
-        parts = (self.graph.operations[value] for value in self.graph.needed_for(self.payoffs))
-        dates = {self.graph.operations[part.operands[1]].first for part in parts if part.code == op.AT}
-        return sorted(date for date in dates if 0 < date < self.horizon)
+        graph = self.graph
+        dates = [graph.operations[part].operands[1] for part in graph.parts(self.payoffs, op.AT)]
+        for part in graph.parts(self.payoffs, op.LESS, op.LESS_EQUAL):  # a passage time that is compared with a date
+            if len(stopped := graph.parts([part], op.STOPPED)) == 1 and not graph.coordinates(graph.operations[stopped[0]].operands[:1]):
+                dates += graph.operations[part].operands
+        return sorted({date for date in map(graph.number, dates) if date and 0 < date < self.horizon * (1 - 1e-12)})
+
+    @cached_property
+    def watches(self) -> bool:
+        """Whether a payoff needs what happens between two steps."""
+        return bool(self.graph.parts(self.payoffs, op.HIGHEST, op.HIT, op.STOPPED))
+
+    @cached_property
+    def draws(self) -> bool:
+        """Whether anything is random beside the Brownian noise."""
+        return bool(self.jumps or self.graph.parts(self.start, op.DRAW))
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether its payoffs need only the last state of a diffusion from a fixed start."""
+        return not (self.draws or self.graph.parts(self.payoffs, *op.ALONG_THE_PATH))
+
+    def axes(self, k: int) -> tuple[int, ...] | None:
+        """The coordinates in whose start payoff k is differentiated, or None if it is in anything else."""
+        axes = [self.directions[j].axis for j in self.orders[k]]
+        return None if None in axes else tuple(sorted(cast(list[int], axes)))
 
     @cached_property
     def box(self) -> np.ndarray:
@@ -110,8 +155,18 @@ class Equation:
         """Whether freezing the coefficients changes nothing, so that a single step is exact."""
         return self.are_constant([*self.drift, *self.sigma])
 
-    def with_payoffs(self, payoffs: list[int]) -> "Equation":
-        return self if payoffs == self.payoffs else replace(self, payoffs=payoffs)
+    def only(self, kept: list[int]) -> "Equation":
+        """With just the payoffs in these places."""
+        if kept == list(range(len(self.payoffs))):
+            return self
+        return replace(self, payoffs=[self.payoffs[k] for k in kept], orders=[self.orders[k] for k in kept])
+
+    def copied(self, graph: Graph, copy: Callable[[list[int]], list[int]]) -> "Equation":
+        """On another graph, to which `copy` takes its values."""
+        drift, sigma, payoffs, entries, start = map(copy, (self.drift, self.sigma, self.payoffs, self.noise.entries, self.start))
+        jumps = [Jump(copy([rate])[0], copy(sizes)) for rate, sizes in self.jumps]
+        noise = self.noise._replace(entries=entries)
+        return replace(self, graph=graph, drift=drift, sigma=sigma, payoffs=payoffs, noise=noise, start=start, jumps=jumps)
 
     def blame(self, formula: str) -> tuple[str, str]:
         """The setting that holds the drift, sigma or payoff, and how a message quotes that formula."""
@@ -137,18 +192,15 @@ def derived(function: F) -> F:
 def radicands(equation: Equation) -> list[int]:
     """What stands under a root, unless it is plainly never negative."""
     graph = equation.graph
-    needed = graph.needed_for([*equation.drift, *equation.sigma, *equation.payoffs])
+    needed = graph.needed_for([*equation.drift, *equation.sigma, *equation.payoffs, *(rate for rate, _ in equation.jumps)])
     under = {graph.operations[value].operands[0]: None for value in needed if graph.is_root(value)}
     operations = ((value, graph.operations[value]) for value in under)
     return [v for v, each in operations if each.code != op.ABS and not (each.code == op.CLAMP and each.first >= 0)]
 
 
 def with_lifted(equation: Equation, under_roots: list[int]) -> Equation:
-    graph, d = Graph(), equation.dim
-    groups = ([*equation.drift, *equation.sigma], equation.payoffs, equation.noise.entries)
-    rows, payoffs, entries = (graph.copy_in(equation.graph, each, lifted=set(under_roots)) for each in groups)
-    noise = equation.noise._replace(entries=entries)
-    return replace(equation, graph=graph, drift=rows[:d], sigma=rows[d:], payoffs=payoffs, noise=noise)
+    graph = Graph()
+    return equation.copied(graph, lambda values: graph.copy_in(equation.graph, values, lifted=set(under_roots)))
 
 
 @derived

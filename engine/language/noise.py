@@ -1,5 +1,6 @@
 """σ as the user gave it, for any number of noises, and a square σ that gives paths the same law."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -75,7 +76,12 @@ def squared(graph: Graph, noise: Noise, d: int) -> Noise:
         raise SettingError(
             "sigma", f"sigma is {d} × {m} and varies, which is too large. Use fewer noises or coordinates."
         )
-    factor = _cholesky(graph, [_mixed(graph, row, noise.mixing) for row in rows])
+    loadings = [_mixed(graph, row, noise.mixing) for row in rows]
+
+    def covariance(i: int, j: int) -> Term:
+        return total(graph, (times(graph, value, loadings[j].get(k)) for k, value in loadings[i].items()))
+
+    factor = cholesky(graph, d, covariance, may_be_singular=True)
     return simplest(graph, [[or_zero(graph, term) for term in row] for row in factor], np.eye(d))
 
 
@@ -87,16 +93,15 @@ def _mixed(graph: Graph, row: list[int], mixing: np.ndarray) -> dict[int, int]:
     return {k: term for k, term in terms if term is not None}
 
 
-def _cholesky(graph: Graph, rows: list[dict[int, int]]) -> list[list[Term]]:
-    factor: list[list[Term]] = [[None] * len(rows) for _ in rows]
-    for i, row in enumerate(rows):
+def cholesky(graph: Graph, size: int, covariance: Callable[[int, int], Term], may_be_singular: bool) -> list[list[Term]]:
+    factor: list[list[Term]] = [[None] * size for _ in range(size)]
+    for i in range(size):
         for j in range(i + 1):
-            covariance = total(graph, (times(graph, value, rows[j].get(k)) for k, value in row.items()))
             explained = total(graph, (times(graph, factor[i][k], factor[j][k]) for k in range(j)))
-            if (rest := total(graph, (covariance, scaled(graph, explained, -1)))) is None:
+            if (rest := total(graph, (covariance(i, j), scaled(graph, explained, -1)))) is None:
                 continue
             if i == j:  # rounding can leave a variance of 0 just below it
-                factor[i][j] = graph.apply(op.SQRT, graph.apply(op.MAX, rest, graph.constant(0)))
+                factor[i][j] = graph.apply(op.SQRT, graph.apply(op.MAX, rest, graph.constant(0)) if may_be_singular else rest)
             elif (pivot := factor[j][j]) is not None:
                 factor[i][j] = graph.apply(op.QUOTIENT, rest, pivot)
     return factor

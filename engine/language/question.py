@@ -1,5 +1,6 @@
 """All that one run must estimate: each output, at each point of a sweep. Such a pair is an entry."""
 
+from engine.language.assembly import equation_at
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -16,7 +17,8 @@ from engine.language.equation import Equation
 from engine.language.outputs import Formula, formula_of
 from engine.language.system import Point, System
 
-DERIVATIVE = "derivative"  # what a question may need of a method, beyond means
+# What a question may need of a method, beyond means. A DERIVATIVE is the same for every mean, and in the start.
+DERIVATIVE, TANGENTS, DATES, PASSAGES, DRAWS = NEEDS = "derivative", "tangents", "dates", "passages", "draws"
 Centres = tuple[tuple[float, ...], ...]  # for each point
 
 
@@ -32,8 +34,7 @@ class Sweep(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Question:
     system: System
-    derivative: str = ""
-    axes: tuple[int, ...] = ()  # the coordinates, counted from 0, in whose start the derivative is taken
+    derivative: str = ""  # the setting, as it was written
     sweep: Sweep | None = None
     centres: Centres = ()
 
@@ -50,10 +51,6 @@ class Question:
                     setting,
                     f"The {setting} needs {count:,} {what}{each}, and a run may have {most:,} in all. Ask for fewer.",
                 )
-        for formula in self.formulas:
-            if self.axes and not formula.plain:
-                message = f"derivative = {shown(self.derivative)} needs plain means, unlike {shown(formula.name)}."
-                raise SettingError("derivative", f"{message} Leave one of the two out.")
 
     @lru_cache(maxsize=32)  # noqa: B019 - what is worked out for its equations is kept with them
     def centred(self, centres: Centres) -> "Question":
@@ -62,7 +59,7 @@ class Question:
     @cached_property
     def unswept(self) -> Equation:
         """With the problem's own numbers."""
-        return self.system.point({}).equation() if self.sweep else self.equations[0]
+        return equation_at(self.system.point({})) if self.sweep else self.equations[0]
 
     @cached_property
     def own_numbers(self) -> dict[str, float]:
@@ -95,18 +92,22 @@ class Question:
         return any(self.system.depends(part, self.sweep.number) for part in parts) if self.sweep else False
 
     @cached_property
-    def _coefficients_move(self) -> bool:
-        return self._moves(self.system.x0, self.system.drift, self.system.sigma, self.system.correlation)
+    def _shares_paths(self) -> bool:
+        """A derivative in the horizon stretches the clock by a factor that depends on that horizon."""
+        system = self.system
+        stretched = any(isinstance(each, str) and system.depends(system.horizon, each) for each in system.variables)
+        return not (self._moves(system.dynamics) or (stretched and self._moves(system.horizon)))
 
     @cached_property
     def _layout(self) -> tuple[list[Equation], np.ndarray]:
-        if self.sweep and (self._coefficients_move or self._moves(self.system.horizon)):
-            built = [replace(point.equation(), place=self.sweep.place(k)) for k, point in enumerate(self.points)]
+        if self.sweep and (not self._shares_paths or self._moves(self.system.horizon)):
+            built = [replace(equation_at(point), place=self.sweep.place(k)) for k, point in enumerate(self.points)]
         else:
-            built = [self.points[0].equation(self.points[1:])]
-        means: dict[tuple[Equation, int], int] = {}
-        places = [means.setdefault((each, payoff), len(means)) for each in built for payoff in each.payoffs]
-        equations = [each.with_payoffs(list(dict.fromkeys(each.payoffs))) for each in built]
+            built = [equation_at(self.points[0], self.points)]
+        means: dict[tuple[Equation, int, tuple[int, ...]], int] = {}
+        places = [means.setdefault((each, *mean), len(means)) for each in built for mean in zip(each.payoffs, each.orders, strict=True)]
+        firsts, size = np.unique(places, return_index=True)[1], len(built[0].payoffs)
+        equations = [each.only((firsts[firsts // size == k] % size).tolist()) for k, each in enumerate(built)]
         return equations, np.reshape(places, (len(self.points), -1)).T
 
     @property
@@ -122,16 +123,10 @@ class Question:
     @cached_property
     def joined(self) -> list[Equation]:
         """The same means from fewer paths, for a method that can keep values: horizons are dates of the longest."""
-        if len(self.equations) == 1 or self._coefficients_move:
+        if len(self.equations) == 1 or not self._shares_paths:
             return self.equations
-        longest, graph = max(self.equations, key=lambda each: each.horizon), Graph()
-        graph.copy_in(longest.graph, range(len(longest.graph.operations)))
-        payoffs = [
-            graph.apply(op.AT, payoff, graph.constant(each.horizon))
-            for each in self.equations
-            for payoff in graph.copy_in(each.graph, each.payoffs)
-        ]
-        return [replace(longest, graph=graph, payoffs=payoffs, place="")]
+        longest = max(self.points, key=lambda point: point.evaluate(self.system.horizon))
+        return [equation_at(longest, self.points).only(np.unique(self.places.T, return_index=True)[1].tolist())]
 
     @cached_property
     def means(self) -> list[tuple[Equation, int]]:
@@ -156,14 +151,33 @@ class Question:
     def is_one_mean(self) -> bool:
         return len(self.entries) == 1 and self.formulas[0].plain
 
-    @property
+    @cached_property
+    def axes(self) -> tuple[int, ...]:
+        """The coordinates in whose start every mean is differentiated, if all are alike."""
+        found = {equation.axes(k) for equation, k in self.means}
+        return (found.pop() or ()) if len(found) == 1 else ()
+
+    @cached_property
     def needs(self) -> dict[str, str]:
-        """Each with the words that ask for it."""
-        return {DERIVATIVE: self.derivative} if self.axes else {}
+        """Each with the words for it."""
+        found, asked = {}, f"derivative = {shown(self.derivative)}" if self.derivative else "a derivative"
+        for each in self.equations:
+            found |= {
+                need: words
+                for need, words, is_needed in (
+                    (DRAWS, "jumps" if each.jumps else "a random start or number", each.draws),
+                    (PASSAGES, "an extreme, a barrier or a first passage", each.watches),
+                    (DATES, "a value at a date", each.graph.parts(each.payoffs, op.AT)),
+                    (DERIVATIVE, asked, self.axes),
+                    (TANGENTS, asked if self.derivative else "these derivatives", any(each.orders) and not self.axes),
+                )
+                if is_needed
+            }
+        return found
 
 
 def _failing_constants(point: Point) -> int:
     system, graph = point.system, Graph()
-    values = [*system.x0, *system.drift, *system.sigma.ravel().tolist(), *system.payoffs]
+    values = [*system.dynamics, *system.payoffs]
     parts = (graph.operations[part] for part in graph.needed_for(point.copy_to(graph, values, graph.add(op.TIME))))
     return sum(part.code == op.CONSTANT and not math.isfinite(part.first) for part in parts)

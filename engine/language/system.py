@@ -9,9 +9,9 @@ import numpy as np
 from engine.findings import Finding
 from engine.graph import program as op
 from engine.graph.graph import Graph, Operation
-from engine.language.equation import Equation
-from engine.language.noise import diagonal, factor_of, simplest, squared
+from engine.language.equation import Jump
 
+Variable = str | int  # a named number, or a coordinate whose start alone moves
 HORIZONS = 1e-12, 1e6
 
 
@@ -54,6 +54,18 @@ class System:
     centres: Mapping[str, int] = field(default_factory=dict)
     events: frozenset[int] = frozenset()  # the payoffs that are the chance of an event that a mean is given
     doubts: tuple[Finding, ...] = ()  # on what may have been misread. Each makes the result unreliable.
+    orders: Sequence[tuple[Variable, ...]] = ()  # for each payoff, what its mean is differentiated in, if any is
+    jumps: Sequence[Jump] = ()
+
+    @property
+    def dynamics(self) -> list[int]:
+        """All that decides the paths, but for the horizon."""
+        jumps = (value for rate, sizes in self.jumps for value in (rate, *sizes))
+        return [*self.x0, *self.drift, *self.sigma.ravel().tolist(), *self.correlation.ravel().tolist(), *jumps]
+
+    @property
+    def variables(self) -> list[Variable]:
+        return list(dict.fromkeys(variable for order in self.orders for variable in order))
 
     def depends(self, values: Any, name: str) -> bool:
         """Whether a value, or lists of them, changes with this named number."""
@@ -65,7 +77,7 @@ class System:
 
     def point(self, changes: Mapping[str, float]) -> "Point":
         """With some named numbers changed. Those that are defined by them follow."""
-        point = Point(self, {})
+        point = Point(self, {}, frozenset(changes))
         for name, value in self.numbers.items():
             point.numbers[name] = changes[name] if name in changes else point.evaluate(value)
         for values, check in self.requirements:
@@ -78,36 +90,20 @@ class Point(NamedTuple):
 
     system: System
     numbers: dict[str, float]
+    changed: frozenset[str] = frozenset()  # those that no longer follow their definition
 
     def copy_to(self, graph: Graph, values: Any, time: int = -1) -> Any:
         """A value, or lists of them, on a graph of their own."""
 
         def given(operation: Operation) -> int:
-            names = self.system.graph.names
-            return time if operation.code == op.TIME else graph.constant(self.numbers[names[int(operation.first)]])
+            if operation.code == op.NAMED:
+                return graph.constant(self.numbers[self.system.graph.names[int(operation.first)]])
+            return time if operation.code == op.TIME else graph.add(*operation)
 
-        return np.reshape(
-            graph.substitute(self.system.graph, np.ravel(values).tolist(), given), np.shape(values)
-        ).tolist()
+        copies = graph.substitute(self.system.graph, np.ravel(values).tolist(), given)
+        return np.reshape(copies, np.shape(values)).tolist()
 
     def evaluate(self, values: Any) -> Any:
         """The numbers for a value, or lists of them, that depends on neither the state nor the time."""
         graph = Graph()
         return each_entry(graph.number, self.copy_to(graph, values))
-
-    def equation(self, others: Sequence["Point"] = ()) -> Equation:
-        """With the payoffs of `others` after its own, if they have the same paths."""
-        system, graph, horizon = self.system, Graph(), self.evaluate(self.system.horizon)
-        time, mixing = (
-            graph.add(op.AFFINE, (graph.add(op.TIME_LEFT),), -1.0, horizon),
-            self.evaluate(system.correlation),
-        )
-        drift, sigma = self.copy_to(graph, system.drift, time), self.copy_to(graph, system.sigma, time)
-        mixing = factor_of(np.array(mixing))
-        noise = diagonal(sigma, mixing) if system.sigma.ndim == 1 else simplest(graph, sigma, mixing)
-        payoffs = [
-            each for at in (self, *others) for each in at.copy_to(graph, system.payoffs, graph.constant(horizon))
-        ]
-        x0 = np.array(self.evaluate(system.x0))
-        square = squared(graph, noise, len(x0))
-        return Equation(graph, x0, horizon, drift, noise, *square, payoffs, system.texts, system.names)

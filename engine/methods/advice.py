@@ -7,15 +7,11 @@ from engine.analysis.survey import survey_of
 from engine.analysis.timeline import timeline_of
 from engine.findings import Remedy, advise
 from engine.language.equation import Equation
-from engine.language.question import Question
+from engine.language.question import DERIVATIVE, Question
 from engine.settings.method import Method
 
 _BRIEFEST = 256  # parts of the horizon
 LAST_RESORT = Remedy("No other method here is likely to do better.")
-BY_DIFFERENCES = Remedy(
-    "No other method here can compute this derivative. Estimate the value at two nearby starts, and take the "
-    "difference."
-)
 
 
 def narrow_feature(equation: Equation) -> float | None:
@@ -38,16 +34,13 @@ def is_hopeless(question: Question) -> bool:
 def instead(question: Question, failed: Method) -> Remedy:
     if is_hopeless(question):
         return LAST_RESORT
-    if not question.axes:
-        return advise("Try method auto, which picks one that suits the problem.", method="auto")
-    if failed.method != "lookahead" and weights_can_work(question):
+    if question.axes and failed.method in ("gamma", "exponential") and question.needs.keys() == {DERIVATIVE} and weights_can_work(question):
         return advise("Try method lookahead.", method="lookahead")
-    return BY_DIFFERENCES
+    return advise("Try method auto, which picks one that suits the problem.", method="auto")
 
 
 def cross_check(question: Question) -> Remedy:
-    useless = question.axes or is_hopeless(question)
-    return Remedy() if useless else advise("Check the answer against method mlmc.", method="mlmc")
+    return Remedy() if is_hopeless(question) else advise("Check the answer against method mlmc.", method="mlmc")
 
 
 def guard(question: Question) -> Remedy:

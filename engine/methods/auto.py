@@ -9,10 +9,10 @@ import math
 import numpy as np
 from msgspec.structs import replace
 
-from engine.errors import SettingError, SwitchError, shown
+from engine.errors import NoTangentError, SwitchError
 from engine.findings import Finding, Remedy, advise, objection
 from engine.language.question import Question
-from engine.methods.advice import BY_DIFFERENCES, LAST_RESORT, guard, is_hopeless, weights_can_work
+from engine.methods.advice import LAST_RESORT, guard, is_hopeless, weights_can_work
 from engine.methods.base import Estimator
 from engine.methods.multilevel.allocation import USUAL_ERROR
 from engine.methods.multilevel.debiased import Debiased
@@ -27,6 +27,8 @@ from engine.words import plus_minus
 _GLANCE, _LOOK, _STUDY = 8, 64, 256  # blocks of lookahead's pilot
 _STEADIER = 1.6  # lookahead may cost this much more, since no rare, deep level ever holds it up
 _DISAGREEMENT = 5  # errors
+_SMOOTHED = " The payoff's conditions are integrated exactly along one direction of the noise."
+_STEERED = " Paths are steered towards the rare event, and weighted to make up for it."
 _TRY_MLMC = advise("Method mlmc may cope, though it is biased.", method="mlmc")
 
 
@@ -34,25 +36,22 @@ class Auto(Estimator):
     summary = "A short trial run picks the quickest bias-free method that works, and falls back on mlmc if none does."
     abilities, chooses = Lookahead.abilities | Debiased.abilities, True
 
-    def refuse(self, question: Question) -> None:
-        if not (Debiased.can_answer(question) or weights_can_work(question)):
-            raise SettingError(
-                "derivative",
-                f"derivative = {shown(question.derivative)} needs a σ that is continuous and never singular, and "
-                "coefficients that do not change sharply in time.",
-                BY_DIFFERENCES,
-            )
-
     def advice(self, question: Question) -> Remedy:
-        return BY_DIFFERENCES if question.axes else LAST_RESORT
+        return LAST_RESORT
 
     def about_straying(self, question: Question) -> Remedy:
         return guard(question)
 
     def plan(self, question: Question, budget: Budget) -> Plan:
-        if not Debiased.can_answer(question):
-            plan = Lookahead(Method("lookahead")).plan(question, budget)
-            return _chosen(plan, "Of the methods that compute a derivative, lookahead is the quickest.", BY_DIFFERENCES)
+        try:
+            return self._best(question, budget)
+        except NoTangentError:
+            if not (Lookahead.can_answer(question) and weights_can_work(question)):
+                raise
+        plan = Lookahead(Method("lookahead")).plan(question, budget)
+        return _chosen(plan, "Only the methods with weights can take this derivative, and lookahead is the quickest.", LAST_RESORT)
+
+    def _best(self, question: Question, budget: Budget) -> Plan:
         if any(at_an_edge(*mean, LAST_RESORT) for mean in question.means):
             return _biased(question, budget)
         levels = Debiased(Method("debiased"), LAST_RESORT if is_hopeless(question) else _TRY_MLMC).trial(
@@ -61,6 +60,7 @@ class Auto(Estimator):
         weights, trouble = _try_weights(question, budget.seed, levels)
         if weights is None and levels.plan.sound:
             reason = f"Of the bias-free methods, debiased is the best choice: {trouble}."
+            reason += _SMOOTHED * any(own.roots for own in levels.plan.sampling.equations) + _STEERED * bool(levels.plan.sampling.shift)
             return _chosen(levels.plan, reason, LAST_RESORT if is_hopeless(question) else _TRY_MLMC)
         if weights is None:
             return _biased(question, budget)
@@ -83,7 +83,10 @@ def _chosen(plan: Plan, reason: str, advice: Remedy = _TRY_MLMC) -> Plan:
 
 def _try_weights(question: Question, seed: int, levels: Trial) -> tuple[Trial | None, str]:
     """lookahead's trial if it is sound and costs no more than the levels, or else why not."""
-    if not (Lookahead.can_answer(question) and weights_can_work(question)):
+    for need, words in question.needs.items():
+        if need not in Lookahead.abilities:
+            return None, f"lookahead cannot handle {words}"
+    if not weights_can_work(question):
         return None, "lookahead needs a σ that is never singular, and coefficients with no sharp features"
     error = USUAL_ERROR / 4 * levels.spread
     to_beat = _STEADIER * levels.cost(error) if levels.plan.sound else math.inf

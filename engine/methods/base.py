@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 from engine.errors import SettingError, shown
 from engine.findings import Finding, Remedy
 from engine.language.equation import Equation
-from engine.language.question import Question
+from engine.language.question import DERIVATIVE, TANGENTS, Question
 from engine.methods.advice import guard_or, instead
 from engine.methods.plan import Plan, Sampling
 from engine.settings.budget import Budget
@@ -36,9 +36,10 @@ class Estimator:
 
     def refuse(self, question: Question) -> None:
         """Raise a SettingError if this question cannot even be tried."""
-        for need in question.needs.keys() - self.abilities:
-            message = f"{need} = {shown(question.needs[need])} does not apply to method {self.method.method}."
-            raise SettingError(need, message, self.advice(question))
+        for need, words in question.needs.items():
+            if need not in self.abilities:
+                setting = "derivative" if need in (DERIVATIVE, TANGENTS) else "method"
+                raise SettingError(setting, f"Method {self.method.method} cannot handle {words}.", self.advice(question))
 
     def plan(self, question: Question, budget: Budget) -> Plan:
         raise NotImplementedError
@@ -75,6 +76,10 @@ class Estimator:
 
     def findings(self, plan: Plan, tally: Marginal, levels: Levels | None) -> list[Finding]:
         """Its own, on what has been sampled, beside those that hold for any method."""
+        return []
+
+    def about_horizon(self, equation: Equation, k: int, tally: Marginal) -> list[Finding]:
+        """Whether a passage that had not come by the horizon matters to payoff k."""
         return []
 
     @property

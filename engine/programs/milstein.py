@@ -39,12 +39,8 @@ class Milstein(NamedTuple):
     graph: Graph
     visited: list[int]  # the two other points at which the step evaluates coefficients
     mixing: np.ndarray  # w = mixing · z √h, for as few independent normals z as will do
-
-    def bounded(self, bounds: np.ndarray) -> Program:
-        """The step with each coordinate's move clamped to ±(|x| + bound), so that a coarse step cannot overflow."""
-        clamps, constants = self.step.code[:, 0] == op.ADVANCE, self.step.constants.copy()
-        constants[clamps, 0] = bounds[constants[clamps, 1].astype(int)]
-        return self.step._replace(constants=constants)
+    ends: list[int]
+    columns: Columns
 
 
 @derived
@@ -73,12 +69,14 @@ def milstein_of(equation: Equation) -> Milstein:
     if near:
         diffusion = _beside_edges(graph, columns, covariance, inputs, middle, near)
     else:
-        columns = round_kinks(graph, columns, dict(enumerate(np.diag(covariance).tolist())), h)
-        diffusion = _diffusion_at(graph, columns, covariance, inputs, middle, w)
+        variances = dict(enumerate(np.diag(covariance).tolist()))
+        rounded = round_kinks(graph, columns, variances, h, spelt_out=any(equation.orders))
+        diffusion = _diffusion_at(graph, rounded, covariance, inputs, middle, w)
     guess = advance(diffusion, push, guarded=bool(parts_in_x(equation.graph, equation.drift, _UNDEFINED_OUTSIDE)))
     drift, later = (graph.copy_in(equation.graph, equation.drift, at) for at in (x, guess))
     heun = [scaled(graph, times(graph, total(graph, pair), h), 0.5) for pair in zip(drift, later, strict=True)]
-    return Milstein(assemble_fused(graph, advance(diffusion, heun)), graph, middle + guess, mixing)
+    ends = advance(diffusion, heun)
+    return Milstein(assemble_fused(graph, ends), graph, middle + guess, mixing, ends, columns)
 
 
 def _diffusion_at(

@@ -1,115 +1,158 @@
-"""A path as three programs. The kernels with time steps only draw, interpret these and sum.
+"""The programs for an equation's paths. A new kind of question adds state to the process here, and no kernel changes."""
 
-    start() → state        step(state, h, noise, time left) → state        observe(state) → the payoffs
-
-Whatever a payoff needs from along the path is more state. A value from a date is kept by a program that runs only
-then, so that the steps do not pay for it.
-"""
-
-from dataclasses import replace
-from itertools import chain
-from typing import NamedTuple
+import math
 
 import numpy as np
 
 from engine.graph import program as op
-from engine.graph.derivative import or_zero, scaled, times, total
-from engine.graph.fusion import assemble_fused
 from engine.graph.graph import Graph
-from engine.graph.program import Program, Programs, stacked
+from engine.graph.program import Program
+from engine.graph.thresholds import margin_of
 from engine.graph.values import Value
-from engine.language.equation import ABSORBING, ROOT, Equation, derived
+from engine.language.equation import Equation, derived
+from engine.programs.euler import euler_scheme
+from engine.programs.milstein import milstein_of
+from engine.programs.observing import Observer
+from engine.programs.process import Process, Scheme
+from engine.programs.smoothing import FARTHEST, MOST_PASSES, Root, Search, Smoothing
+from engine.programs.table import Layout, Pass, PathPrograms, Task, needed_rows, programs_of
 
-
-class PathPrograms(NamedTuple):
-    """They read a table whose rows are the state, the step's other inputs, the kept values and the time left."""
-
-    start: Program
-    step: Program
-    keep: Programs  # one for each of the equation's dates
-    kept: np.ndarray  # date k fills the rows from kept[k] to kept[k + 1]
-    observe: Program
-    size: int  # rows of state
-    timed: bool  # whether the step reads the time left
-
-    @property
-    def rows(self) -> int:
-        return int(self.kept[-1]) + 1
-
-    @property
-    def registers(self) -> int:
-        return max(each.registers for each in (self.start, self.step, self.keep, self.observe))
-
-
-def path_programs(equation: Equation, step: Program, inputs: int) -> PathPrograms:
-    """The step reads this many `inputs` after the state."""
-    graph = Graph()
-    start = graph.assemble([graph.constant(x) for x in equation.x0])
-    return PathPrograms(start, step, *observing(equation, equation.dim + inputs), equation.dim, equation.timed)
+# A mean's rows from the last pass: the part that takes the path's weight, the part that takes none, and two checks.
+WEIGHTED, EXACT, MISSED_ROOT, UNFINISHED = range(PARTS := 4)
 
 
 @derived
-def observing(equation: Equation, first_row: int) -> tuple[Programs, np.ndarray, Program]:
-    source, graph, copies = equation.graph, Graph(), dict[int, int]()
-    order, wanted = source.needed_for(equation.payoffs), {date: list[int]() for date in equation.dates}
-    for value in order:
-        if (part := source.operations[value]).code == op.AT:
-            wanted.get(source.operations[part.operands[1]].first, []).append(value)
-    rows = {value: row for row, value in enumerate(chain(*wanted.values()), first_row)}
-    for value in order:
-        code, operands, first, second = source.operations[value]
-        if value in rows:
-            copies[value] = graph.add(op.COORDINATE, first=rows[value])
-        else:
-            inner = tuple(copies[operand] for operand in operands)
-            copies[value] = inner[0] if code == op.AT else graph.add(code, inner, first, second)
-    keep = [graph.assemble([copies[source.operations[v].operands[0]] for v in values]) for values in wanted.values()]
-    observe = graph.assemble([copies[payoff] for payoff in equation.payoffs])
-    return stacked(keep or [observe]), np.cumsum([first_row, *map(len, wanted.values())]), observe
+def observer_of(equation: Equation) -> Observer:
+    milstein = milstein_of(equation)
+    covariance = milstein.mixing @ milstein.mixing.T
+    return Observer(Process(equation, Scheme(milstein.graph, milstein.ends, len(covariance), milstein.columns, covariance, 0.5)))
+
+
+@derived
+def smoothing_of(equation: Equation) -> Smoothing:
+    return Smoothing(observer_of(equation))
+
+
+def may_smooth(equation: Equation) -> bool:
+    conditional = any(equation.orders) or equation.graph.parts(equation.payoffs, op.LESS, op.LESS_EQUAL)
+    return bool(conditional and smoothing_of(equation).boundaries)
+
+
+def _plain(equation: Equation, observe: Program, outputs: int) -> PathPrograms:
+    """Milstein's step as it stands, which spares a large problem a second copy."""
+    milstein, d, graph = milstein_of(equation), equation.dim, Graph()
+    start, empty, inputs = graph.assemble([graph.constant(x) for x in equation.x0]), graph.assemble([]), len(milstein.mixing)
+    end = d + inputs + 2
+    only = Pass(start, milstein.step, empty, observe, [empty], [end, end], d, outputs, 0, 1)
+    return PathPrograms(Layout(d, inputs, 0, inputs, 0, end - 1, end, equation.timed), [only], [], [])
+
+
+@derived
+def payoff_programs(equation: Equation) -> PathPrograms:
+    """One pass that observes the payoffs, with no derivative taken."""
+    if equation.is_plain:
+        return _plain(equation, equation.graph.assemble(equation.payoffs), len(equation.payoffs))
+    return programs_of(observer_of(equation).process, [Task(observer_of(equation).payoffs)])
+
+
+@derived
+def state_programs(equation: Equation) -> PathPrograms:
+    """It observes the coordinates, and then the payoffs."""
+    if equation.is_plain:
+        graph = Graph()
+        values = [graph.add(op.COORDINATE, first=i) for i in range(equation.moving)] + graph.copy_in(equation.graph, equation.payoffs)
+        return _plain(equation, graph.assemble(values), len(values))
+    observer = observer_of(equation)
+    return programs_of(observer.process, [Task(observer.process.x[: equation.moving] + observer.payoffs)])
+
+
+@derived
+def pathwise_programs(equation: Equation) -> PathPrograms:
+    """The same with the derivatives, but without what a jump in a payoff adds to them."""
+    if not any(equation.orders):
+        return payoff_programs(equation)
+    return programs_of(observer_of(equation).process, [Task(smoothing_of(equation).pathwise)])
+
+
+@derived
+def margin_programs(equation: Equation) -> PathPrograms:
+    """It observes φ at each boundary."""
+    smoothing = smoothing_of(equation)
+    return programs_of(smoothing.process, [Task([boundary.margin for boundary in smoothing.boundaries])])
+
+
+@derived
+def event_programs(equation: Equation, payoffs: tuple[int, ...]) -> PathPrograms | None:
+    """It observes for each of these payoffs a value that is positive where the payoff is not 0."""
+    observer = observer_of(equation)
+    margins = [margin_of(observer.graph, observer.payoffs[k].node) for k in payoffs]
+    found = [observer.process.value(margin) for margin in margins if margin is not None]
+    return programs_of(observer.process, [Task(found)]) if len(found) == len(margins) else None
+
+
+@derived
+def euler_programs(equation: Equation) -> PathPrograms:
+    observer = Observer(Process(equation, euler_scheme(equation)))
+    return programs_of(observer.process, [Task(observer.payoffs + observer.unfinished * equation.watches)], 1 + equation.watches)
+
+
+@derived
+def level_programs(equation: Equation, roots: tuple[Root, ...]) -> PathPrograms:
+    if equation.is_plain and not (roots or any(equation.orders)):
+        return payoff_programs(equation)
+    observer, smoothing = observer_of(equation), smoothing_of(equation)
+    process, zero = observer.process, observer.zero
+    lead, tasks = process.row("lead"), list[Task]()
+    weighted, exact, missed = list(smoothing.pathwise), [zero] * len(equation.payoffs), [zero] * len(equation.payoffs)
+    search = Search(*(smoothing.root if name == "root" else process.row(("search", name)) for name in Search._fields))
+    changes = {w: (process.value(w) + (search.root - lead) * process.value(pace)).node for w, pace in smoothing.tangents.paces.items()}
+    crossings: dict[int, list[tuple[float, Value, Value]]] = {}
+    for number, root in enumerate(roots):
+        sense, side = math.copysign(1, root.slope), math.copysign(1, root.start)  # the rarer side keeps a far tail's digits
+        margin = smoothing.boundaries[root.boundary].margin * sense
+        found, place = search.corrected(margin)
+        tail = (place * (side / math.sqrt(2))).apply(op.ERFC) / 2
+        means = [k for k, crossed in enumerate(smoothing.crossed) if root.boundary in (*crossed, *smoothing.terms[k])]
+        outputs = [place, (1 - found) * search.root.apply(op.ABS).below(FARTHEST)]
+        for k in means:
+            jump = smoothing.jump(smoothing.pathwise[k], root.boundary) * (sense * side)
+            jump = found.choose(jump.apply(op.GATE, jump, jump), 0)  # any J will do, so one with no value is left out
+            outputs += [jump, jump * tail + found.choose(smoothing.terms[k].get(root.boundary, zero), 0)]
+        place, lost, *own = rows = [process.row(("found", number, k)) for k in range(len(outputs))]
+        tasks += [Task(search.opening(root), search), Task(search.following(margin, root), search, changes, MOST_PASSES), Task(outputs, rows, changes)]
+        for k, jump, term in zip(means, own[::2], own[1::2], strict=True):
+            weighted[k] -= jump * (place * side).below(lead * side)
+            exact[k] += term
+        crossings.setdefault(root.boundary, []).append((sense, place, lost))
+    for k, terms in enumerate(smoothing.terms):
+        missed[k] = sum((_missed(smoothing.boundaries[each].margin, lead, crossings.get(each, [])) for each in terms), zero)
+    extras: list[Value] = [*exact, *missed, *observer.unfinished]
+    parts = PARTS if set(extras) != {zero} else 1
+    return programs_of(process, [*tasks, Task(weighted + extras * (parts > 1))], parts)
+
+
+def _missed(margin: Value, lead: Value, roots: list[tuple[float, Value, Value]]) -> Value:
+    """Positive if a search failed, or if the path is not on the side that the roots say. Each has its sense first."""
+    if not roots:
+        return lead.like(1)
+    senses, places, lost = zip(*sorted(roots, key=lambda root: -root[0]), strict=True)
+    said = sum((place.below(lead) * sense for sense, place in zip(senses, places, strict=True)), lead.like(0))
+    said += places[1].below(places[0]) if len(roots) > 1 else float(senses[0] < 0)
+    return sum(lost, (lead.like(0).below(margin) - said).apply(op.ABS))
 
 
 def dates_among(equation: Equation, times: np.ndarray) -> np.ndarray:
-    """For each of the times, the number of the date that it is, or −1."""
+    """For each of the times, the number of its program that keeps values, or −1."""
     found = np.full(len(times), -1)
-    for k, date in enumerate(equation.dates):
+    for k, date in enumerate((0, *equation.dates)):
         found[np.abs(times - date).argmin()] = k
     return found
 
 
-@derived
-def euler_step(equation: Equation) -> Program:
-    """x + b h + σ z √δ. It reads the rows x, h, √δ and z, and takes the time left at the step's start.
-
-    On a coarse path, z is the sum of the normals of the fine steps, which have the length δ.
-    """
-    d, graph = equation.dim, Graph()
-    inputs = [graph.add(op.COORDINATE, first=row) for row in range(2 * d + 2)]
-    x, (h, root), z = inputs[:d], inputs[d : d + 2], inputs[d + 2 :]
-    drift, sigma = (graph.copy_in(equation.graph, values) for values in (equation.drift, equation.sigma))
-    w = [total(graph, (scaled(graph, z[j], row[j]) for j in np.flatnonzero(row))) for row in equation.mixing]
-    if equation.full:
-        shocks = [total(graph, (times(graph, sigma[i * d + j], w[j]) for j in range(d))) for i in range(d)]
-    else:
-        shocks = [times(graph, sigma[i % len(sigma)], w[i]) for i in range(d)]
-    moves = zip(x, drift, shocks, strict=True)
-    ends = (total(graph, (at, times(graph, b, h), times(graph, shock, root))) for at, b, shock in moves)
-    return assemble_fused(graph, [or_zero(graph, end) for end in ends])
-
-
-@derived
-def projected(equation: Equation) -> Equation:
-    """For Euler's step, whose state may cross an edge: the formulas see it on the edge, as in the full truncation of
-    Lord, Koekkoek and van Dijk (Quantitative Finance 10, 2010).
-    """
-    if not (crossed := [edge.coordinate for edge in equation.edges or () if edge.kind in (ROOT, ABSORBING)]):
-        return equation
-    graph = Graph()
-    x = [Value(graph, graph.add(op.COORDINATE, first=i)) for i in range(equation.dim)]
-    at = [(each.clamp(*equation.box[:, i, 0]) if i in crossed else each).node for i, each in enumerate(x)]
-    drift, sigma, payoffs, entries = (
-        graph.copy_in(equation.graph, each, at)
-        for each in (equation.drift, equation.sigma, equation.payoffs, equation.noise.entries)
-    )
-    return replace(
-        equation, graph=graph, drift=drift, sigma=sigma, payoffs=payoffs, noise=equation.noise._replace(entries=entries)
-    )
+def is_random(equation: Equation, k: int) -> bool:
+    """Whether mean k's score depends on any noise."""
+    smoothing = smoothing_of(equation)
+    process, score = smoothing.process, smoothing.pathwise[k].node
+    steps = [value for row in needed_rows(process, [score], False)[0] for value in process.state[row]]
+    noises = {node for key, node in process.rows.items() if isinstance(key, tuple) and key[0] in ("w", "pool", "stream")}
+    return bool(smoothing.terms[k]) or not noises.isdisjoint(process.graph.needed_for([score, *steps]))

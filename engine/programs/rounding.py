@@ -4,6 +4,7 @@ A step that starts near a kink feels the slopes on both sides of it. Using only 
 levels about four times the variance. The rounding shrinks with the step, so it adds no bias.
 """
 
+from engine.graph.values import Value
 import math
 from collections.abc import Mapping
 
@@ -15,7 +16,8 @@ Columns = dict[int, dict[int, int]]  # a matrix's entries that are not 0, by col
 _REACH = 1.3  # standard deviations of a step
 
 
-def round_kinks(graph: Graph, columns: Columns, variances: Mapping[int, float], h: int) -> Columns:
+def round_kinks(graph: Graph, columns: Columns, variances: Mapping[int, float], h: int, spelt_out: bool) -> Columns:
+    """The rounding has an instruction of its own, which must be `spelt_out` if the step is to be differentiated."""
     order = graph.needed_for([value for column in columns.values() for value in column.values()])
     guards = {graph.operations[value].operands[0] for value in order if graph.is_root(value)}
     rounded: dict[int, int] = {}
@@ -36,9 +38,18 @@ def round_kinks(graph: Graph, columns: Columns, variances: Mapping[int, float], 
         if (reach := width(plain)) is None:
             continue
         limits = (first, second) if code == op.CLAMP else (-math.inf, 0.0) if code == op.MIN else (0.0, math.inf)
-        clamp = graph.add(op.SOFT_CLAMP, (soft, reach), *limits)
+        clamp = _soft_clamp(Value(graph, soft), Value(graph, reach), *limits) if spelt_out else graph.add(op.SOFT_CLAMP, (soft, reach), *limits)
         if code == op.ABS:
             rounded[value] = graph.apply(op.SUBTRACT, or_zero(graph, scaled(graph, clamp, 2)), soft)
         else:
             rounded[value] = graph.fold(op.ADD, (clamp, *inner[1:]))
     return {j: {i: rounded[value] for i, value in column.items()} for j, column in columns.items()}
+
+
+def _soft_clamp(value: Value, reach: Value, low: float, high: float) -> int:
+    found = value.clamp(low, high)
+    for limit, sign in ((low, 1), (high, -1)):
+        if math.isfinite(limit):
+            excess = (reach - (value - limit).apply(op.ABS)).clamp(0, math.inf)
+            found += (excess * excess).over(reach) * (sign / 4)
+    return found.node

@@ -61,7 +61,7 @@ def solve(equation: Equation, k: int = 0, coarsening: int = 1) -> list[Solution 
     if any(edge.kind != ABSORBING for edge in reached_edges(equation)):  # a fixed end would not reflect
         return [None] * 3
     equation = within_domain(equation)
-    cloud, equation = rough_paths(equation, 256)[:, 1], equation.with_payoffs([equation.payoffs[k]])
+    cloud, equation = rough_paths(equation, 256)[:, 1], equation.only([k])
     offsets, payoffs = cloud - equation.x0[0], payoff_at(equation, cloud[-1:])
     spread = float(np.sqrt((offsets**2).mean(axis=1)).max())
     if not (spread > 0 and equation.x0[0] not in equation.box and np.isfinite(payoffs).all()):

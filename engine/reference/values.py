@@ -1,5 +1,6 @@
 """A problem's true value, where one is stored or can be solved for."""
 
+from engine.graph.graph import Graph
 import math
 from collections.abc import Callable
 from functools import cache
@@ -26,7 +27,14 @@ class Reference(NamedTuple):
     source: str
 
 
-def _identity(equation: Equation, k: int, axes: tuple[int, ...]) -> tuple[object, ...]:
+def _identity(equation: Equation, k: int) -> tuple[object, ...]:
+    graph, axes = equation.graph, equation.axes(k)
+    if axes is None or not equation.is_plain:  # its programs leave something out, so the whole graph counts
+        values = [*equation.drift, *equation.noise.entries, equation.payoffs[k], *equation.start]
+        values += [value for rate, sizes in equation.jumps for value in (rate, *sizes)]
+        copy = Graph()
+        places = [copy.copy_in(graph, [value]) for value in values]
+        return equation.horizon, str((copy.operations, places, equation.orders[k])), equation.noise.mixing.tobytes()
     arrays = (*equation.coefficients[:2], *equation.payoff_programs[k][:2], equation.x0, equation.mixing)
     return equation.horizon, axes, *((array + 0.0).tobytes() for array in arrays)
 
@@ -35,7 +43,7 @@ def identity(problem: Problem) -> tuple[object, ...]:
     """Equal only for problems that compute the same thing, however their formulas are spaced or named."""
     question = question_of(problem)
     formulas = ((*each.program[:2], each.means, each.numbers) for each in question.formulas)
-    means = (_identity(*mean, question.axes) for mean in question.means)
+    means = (_identity(*mean) for mean in question.means)
     return *means, *(array.tobytes() for arrays in formulas for array in arrays)
 
 
@@ -45,12 +53,12 @@ def _stored(name: str) -> dict[tuple[object, ...], Reference]:
     questions = (
         (question_of(Problem.from_preset(name, derivative=axes)), truth) for axes, truth in entry.truths.items()
     )
-    return {_identity(*each.means[0], each.axes): Reference(*truth, entry.source) for each, truth in questions}
+    return {_identity(*each.means[0]): Reference(*truth, entry.source) for each, truth in questions}
 
 
 def _stored_mean(question: Question, mean: int) -> Reference | None:
     equation, k = question.means[mean]
-    key = _identity(equation, k, question.axes)
+    key = _identity(equation, k)
     # Building every preset would take longer than many a run, so the likely ones come first, and few others.
     alike = [name for name, entry in presets().items() if entry.problem.get("horizon") == equation.horizon]
     if equation.names:
@@ -61,7 +69,9 @@ def _stored_mean(question: Question, mean: int) -> Reference | None:
 
 def _solved_mean(question: Question, mean: int, coarsening: int = 1) -> Reference | None:
     equation, k = question.means[mean]
-    solution = solve(equation, k, coarsening)[len(question.axes)] if equation.dim == 1 else None
+    if equation.dim > 1 or not equation.is_plain or (axes := equation.axes(k)) is None:
+        return None
+    solution = solve(equation, k, coarsening)[len(axes)]
     return Reference(*solution, "finite differences") if solution else None
 
 

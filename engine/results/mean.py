@@ -52,6 +52,7 @@ class Mean:
 
     def findings(self, fewest_blocks: int = FEWEST_BLOCKS) -> list[Finding]:
         sampled = self.setup.estimator.findings(self.setup.plan, self.tally, self.levels)
+        sampled += self.setup.estimator.about_horizon(*self.setup.question.means[self.index], self.tally)
         said = bool(objections(self.setup.plan.findings[self.index]))  # the pilot has objected already
         own = [each for each in sampled if not (said and each.objects)]
         return [*self.setup.findings[self.index], *filter(None, [self.doubt(fewest_blocks)]), *own]

@@ -1,5 +1,6 @@
 """Notes on settings that were probably meant otherwise."""
 
+from engine.graph import program as op
 from collections.abc import Iterator
 
 from engine.findings import Finding, advise, note
@@ -15,7 +16,14 @@ def about_settings(problem: Problem, method: Method) -> Iterator[Finding]:
     for name in (unused := unused_parameters(problem) if parameters else []):
         meant = CORRELATION_HINT if name == "rho" and problem.dim > 1 else ""
         yield note("unused_number", f"No formula uses the parameter {name}, so it changes nothing. {meant}".strip())
-    if all(equation.are_constant(equation.payoffs) for equation in question.equations):
+    system = question.system
+    used = [*system.dynamics, system.horizon, *system.payoffs, *(output.value for output in system.outputs)]
+    for name in (idle := [each for each in system.variables if isinstance(each, str) and not system.depends(used, each)]):
+        yield note("idle_derivative", f"No equation or payoff uses {name}, so the derivative in it is exactly 0.")
+    if system.graph.parts(system.payoffs, *op.ALONG_THE_PATH):
+        if all(equation.are_constant(equation.payoffs) for equation in question.equations):
+            yield note("decided_at_start", "The start already decides the payoff, so this answer is exact.")
+    elif not idle and all(equation.are_constant(equation.payoffs) for equation in question.equations):
         named = [name for name in parameters if name not in unused]
         yield note(
             "constant_payoff",

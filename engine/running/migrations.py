@@ -35,8 +35,8 @@ def upgrade(state: dict[str, Any], version: int, job: Job) -> dict[str, Any]:
 
 
 def _from_version_1(state: dict[str, Any], job: Job) -> dict[str, Any]:
-    """It had no plan, only the plan's parts, and fewer rows of counts."""
-    levels, counts = state["levels"], np.zeros(COUNTS_SHAPE)
+    """It had no plan, only the plan's parts."""
+    levels = state["levels"]
     plan = {
         "method": job.method.values(),
         "details": {"levels": levels} if levels else {"particles": state["block_paths"]},
@@ -46,12 +46,11 @@ def _from_version_1(state: dict[str, Any], job: Job) -> dict[str, Any]:
         "steps": levels[-1][0] if levels else None,
         "tolerance": job.budget.tolerance if levels else None,
     }
-    counts[:8] = state["tally"]["counts"]
-    return state | {"plan": plan, "tally": state["tally"] | {"counts": counts}}
+    return state | {"plan": plan}
 
 
 def _from_version_2(state: dict[str, Any], job: Job) -> dict[str, Any]:
-    """It had one mean, findings that were only words, and untyped details under other names."""
+    """It had one mean, fewer counts, findings that were only words, and untyped details under other names."""
     old, details = state["plan"], state["plan"]["details"]
     if "particles" in details:
         sampling: Any = particles_of(Method(**old["method"]), int(details["particles"]))
@@ -65,7 +64,9 @@ def _from_version_2(state: dict[str, Any], job: Job) -> dict[str, Any]:
     plan = old | {"sampling": sampling, "findings": [findings], "advice": Remedy(old["advice"])}
     if old["bias"] is not None:
         plan |= {"biases": [old["bias"]], "allowed_biases": [old.get("allowed_bias", 0.0)]}
-    return state | {"plan": msgspec.to_builtins(plan | {"outdated": _what_changed(job) or _about_edges(job, old)})}
+    counts = np.zeros(COUNTS_SHAPE)
+    counts[: len(state["tally"]["counts"])] = state["tally"]["counts"]
+    return state | {"tally": state["tally"] | {"counts": counts}, "plan": msgspec.to_builtins(plan | {"outdated": _what_changed(job) or _about_edges(job, old)})}
 
 
 def _what_changed(job: Job) -> str:

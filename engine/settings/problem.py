@@ -1,5 +1,6 @@
 """What is to be computed: E[g(X_T)] for dX = b(t, X)dt + σ(t, X)dW, or its derivative in x₀."""
 
+from engine.settings.derivative import derivative_text, formulas_derivative, model_derivative
 import json
 import re
 from collections.abc import Mapping
@@ -18,7 +19,7 @@ from engine.language.model.editing import with_numbers
 from engine.language.model.meaning import Model, read_model
 from engine.language.model.words import plain_name
 from engine.language.parser import parse
-from engine.language.question import Question
+from engine.language.question import TANGENTS, Question
 from engine.language.system import HORIZONS
 from engine.language.tree import Source
 from engine.settings.base import Settings, read_number, read_value
@@ -69,7 +70,7 @@ class Problem(Settings):
     derivative = param.String(
         "",
         label="Derivative",
-        doc="Compute a derivative in the start instead of the value. Write x, x,x, x1 or x1,x2, or a model's states.",
+        doc="Compute a derivative instead of the value. Name a start or a number, such as x or sigma, or two, as in x,x.",
     )
     sweep = param.String(
         "",
@@ -105,7 +106,8 @@ class Problem(Settings):
         if not self.model:
             return _resolved(name, self._given(name), self._given("parameters"))
         if name in ("dim", "x0", "horizon"):
-            return np.asarray(getattr(equation_of(self), name)).tolist()
+            x0 = equation_of(self).x0[: len(equation_of(self).names)].tolist()
+            return {"dim": len(x0), "x0": x0, "horizon": equation_of(self).horizon}[name]
         return "" if name in FORMULAS else None if name == "correlation" else self._given(name)
 
     def _given(self, name: str) -> Any:
@@ -163,7 +165,7 @@ class Problem(Settings):
         if name == "sweep":
             return sweep_text(value)
         if name == "derivative":
-            return "" if value is None else re.sub(r"\bX(?=[0-9]*\b)", "x", "".join(str(value).split()))
+            return derivative_text(value)
         return super().read(name, value)
 
     def _implied_dim(self) -> int:
@@ -208,7 +210,7 @@ def horizon_was_given(problem: Problem) -> bool:
 
 def usual_method(problem: Problem) -> str:
     """What runs when no method is named."""
-    return MODEL_METHOD if problem.model else DEFAULT_METHOD
+    return MODEL_METHOD if problem.model or TANGENTS in question_of(problem).needs else DEFAULT_METHOD
 
 
 def question_of(problem: Problem) -> Question:
@@ -225,36 +227,19 @@ def _question(key: str) -> Question:
     parameters, derivative, sweep = given.get("parameters", {}), given.get("derivative", ""), given.get("sweep", "")
     if "model" in given:
         model = read_model(_text_with(given["model"], parameters, sweep))
-        system, axes, swept = model.system, _state_axes(derivative, list(model.sides)), model_sweep(model, sweep)
+        system, swept = model_derivative(model, derivative) if derivative else model.system, model_sweep(model, sweep)
     else:
         resolve_parameters(parameters)
         dim, *_ = (_resolved(name, given.get(name), parameters) for name in _NUMBERS)
-        (system, swept), axes = formulas_with_sweep(given, dim), _coordinate_axes(derivative, dim)
-    question = Question(system, derivative, axes, swept)
+        system, swept = formulas_with_sweep(given, dim)
+        system = formulas_derivative(system, derivative) if derivative else system
+    question = Question(system, derivative, swept)
     question.check()
     return question
 
 
 def _text_with(text: str, parameters: Mapping[str, Any], sweep: str) -> str:
     return with_swept_number(with_numbers(text, parameters), sweep)
-
-
-def _state_axes(derivative: str, names: list[str]) -> tuple[int, ...]:
-    states = [re.sub(r"^X(?=[0-9]*$)", "x", state) for state in names]
-    words = map(plain_name, derivative.split(",") if derivative else [])
-    found = [word if word in states else word.removesuffix("0") for word in words]
-    if len(found) > 2 or not set(found) <= set(states):
-        raise refuse("derivative", derivative, f"Name one or two states, as in {names[0]} or {names[0]},{names[0]}.")
-    return tuple(sorted(map(states.index, found)))
-
-
-def _coordinate_axes(derivative: str, dim: int) -> tuple[int, ...]:
-    words = ["x1" if word == "x" and dim == 1 else word for word in (derivative.split(",") if derivative else [])]
-    known = [f"x{i + 1}" for i in range(dim)]
-    if len(words) > 2 or not set(words) <= set(known):
-        examples = "x or x,x" if dim == 1 else f"x1 or x1,x2, with coordinates up to x{dim}"
-        raise refuse("derivative", derivative, f"Write {examples}.")
-    return tuple(sorted(map(known.index, words)))
 
 
 def unused_parameters(problem: Problem) -> list[str]:

@@ -13,13 +13,13 @@ import numpy as np
 
 from engine.kernels.compiling.jit import loop, off_the_clock
 from engine.kernels.matrices import add_scaled, copy, fill
-from engine.kernels.random.streams import next_bits, normals, to_uniform
+from engine.kernels.random.streams import next_bits, normals, to_uniform, uniforms
 from engine.kernels.records import rows
 from engine.kernels.vectormath import exp, normal_quantile
 
 SOBOL_DIMENSIONS = 32
 MOST_PATHS = 2**15  # of one level in one block
-_COORDINATES = 128
+_COORDINATES, _DRAWN = 128, 6
 
 
 class Sobol(NamedTuple):
@@ -31,6 +31,8 @@ class Sobol(NamedTuple):
     # The first coordinate is drawn this many times too wide, and each path is weighted to make up for it.
     # The weighted payoff then dies away at both ends, which Sobol points integrate far better.
     widening: float
+    shift: float  # of that coordinate too, towards a rare event
+    drawn: int  # this many Sobol coordinates after the first go to a path's other draws
     mixing: np.ndarray
     mixed: bool
     cells: int
@@ -40,6 +42,8 @@ class Noise(NamedTuple):
     shifts: np.ndarray
     z: np.ndarray
     sums: np.ndarray  # what is left of each cell's sum, for each noise
+    opened: np.ndarray  # those sums at first, for a path that is walked again
+    lead: np.ndarray
     fresh: np.ndarray
     pair: np.ndarray  # the two steps' increments, before mixing and then after
     weight: np.ndarray
@@ -59,18 +63,26 @@ def sobol_tables(width: int) -> tuple[np.ndarray, np.ndarray]:
     return points[:, :width], points[:, ::width].copy()
 
 
-def new_sobol(mixing: np.ndarray, reflections: np.ndarray, widening: float, width: int) -> Sobol:
+def new_sobol(mixing: np.ndarray, reflections: np.ndarray, widening: float, shift: float, draws: int, width: int) -> Sobol:
     mixed = not np.array_equal(mixing, np.eye(len(mixing)))
     points, anchors = map(np.ascontiguousarray, sobol_tables(width))
     return Sobol(
-        points, anchors, np.ascontiguousarray(reflections, float), widening, mixing, mixed, cells_for(mixing.shape[1])
+        points, anchors, np.ascontiguousarray(reflections, float), widening, shift, min(draws, _DRAWN), mixing, mixed, cells_for(mixing.shape[1])
     )
 
 
 def new_noise(inputs: int, noises: int, width: int) -> Noise:
-    z, sums = (rows(cells_for(noises) * noises + 1, width) for _ in range(2))
+    z, sums, opened = (rows(cells_for(noises) * noises + 1, width) for _ in range(3))
     fresh, pair = rows(1, 2 * noises * width)[0], rows(2 * (noises + inputs), width)
-    return Noise(np.zeros(SOBOL_DIMENSIONS, np.uint64), z, sums, fresh, pair, rows(1, width)[0])
+    return Noise(np.zeros(SOBOL_DIMENSIONS, np.uint64), z, sums, opened, rows(1, width)[0], fresh, pair, rows(1, width)[0])
+
+
+def lead_axis(reflections: list[list[float]], noises: int) -> np.ndarray:
+    """Where the reflections take the first coordinate."""
+    axis = np.eye(len(reflections[0]) if reflections else noises)[0]
+    for normal in map(np.array, reversed(reflections)):
+        axis = axis - 2 * normal * (normal @ axis)
+    return axis
 
 
 def increments(z: np.ndarray, noises: int) -> np.ndarray:
@@ -95,15 +107,12 @@ def open_paths(sobol: Sobol, noise: Noise, lanes: np.ndarray, steps: int, start:
     m, z, weight = sobol.mixing.shape[1], noise.z, noise.weight
     cells = min(steps, sobol.cells)
     for row in range(cells * m):
-        if row < len(sobol.points):
-            shift = noise.shifts[row] ^ sobol.anchors[row, start // sobol.points.shape[1]]
-            _quantiles(z[row], sobol.points[row], shift, n)
-        else:
-            normals(lanes, z[row], n)
-    lead, wide = z[0], sobol.widening if m else 1.0
+        draw(sobol, noise, lanes, row + sobol.drawn if row else 0, False, z[row], start, n)
+    lead, wide, shift = z[0], sobol.widening if m else 1.0, sobol.shift
     for p in range(n):
-        weight[p] = wide * exp(0.5 * (1.0 - wide * wide) * lead[p] * lead[p])
-        lead[p] *= wide
+        moved = wide * lead[p] + shift
+        weight[p], lead[p] = wide * exp(0.5 * (lead[p] - moved) * (lead[p] + moved)), moved
+    copy(noise.lead, lead, n)
     for index in range(len(sobol.reflections) - 1, -1, -1):
         normal, along = sobol.reflections[index], z[-1]
         fill(along, 0.0, n)
@@ -122,6 +131,21 @@ def open_paths(sobol: Sobol, noise: Noise, lanes: np.ndarray, steps: int, start:
                 whole, second = noise.sums[piece * span * m + j], noise.sums[(piece * span + span // 2) * m + j]
                 _split(whole, second, z[(pieces + piece) * m + j], 0.5 * math.sqrt(steps / pieces), n)
         pieces *= 2
+
+
+@loop
+def draw(sobol: Sobol, noise: Noise, lanes: np.ndarray, axis: int, uniform: bool, out: np.ndarray, start: int, n: int) -> None:
+    """Uniforms or normals: from this Sobol coordinate, if there is one."""
+    if axis >= len(sobol.points):
+        if uniform:
+            uniforms(lanes, out, n)
+        else:
+            normals(lanes, out, n)
+        return
+    points, shift = sobol.points[axis], noise.shifts[axis] ^ sobol.anchors[axis, start // sobol.points.shape[1]]
+    for p in range(n if uniform else 0):
+        out[p] = to_uniform(points[p] ^ shift)
+    _quantiles(out, points, shift, 0 if uniform else n)
 
 
 @loop

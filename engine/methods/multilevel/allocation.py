@@ -13,7 +13,7 @@ from engine.analysis.rough import importance
 from engine.kernels.multilevel import WIDTH
 from engine.kernels.random.brownian import MOST_PATHS
 from engine.language.question import Question
-from engine.methods.multilevel.levels import LevelSampling
+from engine.methods.multilevel.levels import Discretisation, LevelSampling
 from engine.methods.multilevel.pilot import MOST_STEPS, ROUGH_RATE, Base, LevelPilot
 from engine.methods.plan import work_to
 from engine.statistics.doubts import FEWEST_BLOCKS
@@ -57,6 +57,10 @@ class Pilots:
         self.hardest = max(self.each, key=lambda each: (each.first, each.importance[each.lead] * each.scale(each.lead)))
         self.lead = self.means.index((self.hardest, self.hardest.lead))
 
+    @property
+    def exact(self) -> list[int]:
+        return [mean for mean, (pilot, k) in enumerate(self.means) if pilot.exact[k]]
+
     def allocate(self, finest: int | None = None, error: float | None = None) -> Allocation:
         """With no `finest` steps the levels go on by chance, and the block's size depends on the problem alone."""
         pilot, base = self.hardest, self.hardest.base(self.hardest.first)
@@ -77,8 +81,14 @@ class Pilots:
         if finest and pilot.never_agree and on(base._replace(steps=finest)).cost(error) < best.cost(error):
             plain = on(pilot.base(finest))
             best = plain if plain.cost(error) < to_beat else best
-        own = [(best if each is pilot else each.base(each.first)).sampling.equations[0] for each in self.each]
+        own = [best.sampling.equations[0] if each is pilot else _joining(each, best.sampling) for each in self.each]
         return Allocation(replace(best.sampling, equations=own), best.variance, best.work * len(own))
+
+
+def _joining(pilot: LevelPilot, sampling: LevelSampling) -> Discretisation:
+    """Roots lie along the lead axis, which is now another pilot's."""
+    own = pilot.base(pilot.first).sampling.equations[0]
+    return pilot.fitted_to(sampling) if own.roots else own
 
 
 def _extended(measured: np.ndarray, size: int, fall: float) -> np.ndarray:

@@ -48,7 +48,7 @@ class Debiased(Stepping):
             )
             errors.append(error if pilot.counts[k, layout.SCORED, 1:].sum() >= _FEWEST_SCORES else math.inf)
         plan, estimates = (
-            self.new_plan(question, sampling, findings, patient=True),
+            self.new_plan(question, sampling, findings, patient=True, exact=pilots.exact),
             [each.means.sum() for each in levels],
         )
         spread = pilots.hardest.scale(pilots.hardest.lead)

@@ -11,7 +11,7 @@ from engine.analysis.timeline import timeline_of
 from engine.errors import SettingError, SwitchError
 from engine.findings import Finding, advise, objection
 from engine.language.equation import Equation
-from engine.language.question import Question
+from engine.language.question import PASSAGES, Question
 from engine.methods.multilevel.bias import Bias, cautious_order, highest_order, measure_bias
 from engine.methods.multilevel.euler_pilot import (
     DEEPEST,
@@ -37,6 +37,7 @@ _STIFF_BLOW_UPS = 8  # times that the pilot refines its first level before it bl
 
 class Euler(Stepping):
     summary = "This is the usual scheme. It takes time steps of one size, and so has a bias."
+    abilities = frozenset({PASSAGES})
 
     def plan(self, question: Question, budget: Budget) -> Plan:
         sampled: dict[Equation, dict] = {equation: {} for equation in question.equations}
@@ -74,7 +75,7 @@ class Euler(Stepping):
         if levels := pilot.first_order_levels(tolerance / 2, DEEPEST):
             steps = max(math.ceil(2 * cautious_constant(levels) / tolerance), levels[-1].steps // REFINEMENT)
             return steps, Bias(pooled(levels)[0], 1, order=1)
-        even, highest = timeline_of(pilot.equation).even_steps, highest_order(pilot.equation, 1)
+        even, highest = timeline_of(pilot.equation).even_steps, pilot.highest_order
         first = REFINEMENT * power_of_two(max(2 * pilot.stable_steps, even, 4))
         for attempt in range(_STIFF_BLOW_UPS):
             try:
@@ -110,7 +111,7 @@ class Euler(Stepping):
         finer = pilot.change_at(level.steps * REFINEMENT, math.inf, paths=128)
         if plain and (finer is None or pilot.is_first_order([level, finer])):
             return constant(level)[0] / steps
-        highest = highest_order(pilot.equation, 1)
+        highest = pilot.highest_order
         finer = pilot.change_at(level.steps * REFINEMENT, abs(level.mean) / 10)
         order = cautious_order([level, finer], highest) if finer else highest
         size = math.copysign(abs(level.mean) + level.error, -level.mean) / (1 - REFINEMENT**-order)

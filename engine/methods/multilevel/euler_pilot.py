@@ -17,9 +17,10 @@ from engine.kernels.dynamics import check_start, step_work
 from engine.kernels.samplers import PILOT_BLOCKS, Sampler
 from engine.language.equation import Equation
 from engine.language.question import Question
-from engine.methods.multilevel.bias import Change, is_rough, measured_order
+from engine.methods.multilevel.bias import Change, highest_order, measured_order
 from engine.methods.plan import Sampling
-from engine.programs.path import euler_step, path_programs, projected
+from engine.programs.euler import projected
+from engine.programs.path import euler_programs
 from engine.statistics.levels import Levels, level_summary
 
 REFINEMENT = 4
@@ -45,11 +46,10 @@ class EulerSampling(Sampling, frozen=True):
     def sampler(self, equation: Equation) -> Sampler:
         check_start(equation := within_domain(equation))
         equation = projected(equation) if self.truncated else equation
-        path, levels = (
-            path_programs(equation, euler_step(equation), equation.dim + 2),
-            euler.EulerLevels(equation.horizon, np.array(self.levels)),
-        )
-        shape = path.size, len(equation.payoffs), path.registers
+        layout, (only,), _, _, _ = euler_programs(equation)
+        path = euler.EulerPrograms(only.start, only.step, only.observe, layout.size, equation.dim, layout.timed)
+        levels = euler.EulerLevels(equation.horizon, np.array(self.levels))
+        shape = layout.pool + 1, only.outputs, max(program.registers for program in path[:3])
         return Sampler(equation, euler.run_blocks, path, levels, euler.new_workspace, shape)
 
     def work(self, question: Question) -> float:
@@ -72,6 +72,11 @@ class Pilot:
     @property
     def stable_steps(self) -> float:
         return stiffness_of(self.equation).even_steps
+
+    @property
+    def highest_order(self) -> float:
+        """Euler's path is seen only on its grid, so it finds an extreme or a barrier only to within √h."""
+        return highest_order(self.equation, 0.5 if self.equation.watches else 1)
 
     @property
     def may_overflow(self) -> bool:
@@ -99,7 +104,7 @@ class Pilot:
     def is_plain(self) -> bool:
         """Whether a few equal steps are stable and see all that the coefficients do."""
         timeline = timeline_of(self.equation)
-        if len(timeline.breaks) or timeline.even_steps > PLAIN_STEPS or is_rough(self.equation):
+        if len(timeline.breaks) or timeline.even_steps > PLAIN_STEPS or self.highest_order < 1:
             return False
         return self.stable_steps <= PLAIN_STEPS
 

@@ -1,5 +1,6 @@
 """The ways in which levels can fail while its blocks look well behaved."""
 
+from engine.kernels import layout
 import numpy as np
 
 from engine.analysis.domain import reached_edges
@@ -11,6 +12,7 @@ from engine.statistics.levels import Levels, Rate
 # both a finite variance and a finite cost.
 SLOWEST_FALL = 1.1
 CLAMPED_SHARE = 0.002  # clamped moves for each path, from which a level says nothing of the model
+_MISSED_SHARE = 2e-4  # of the paths. Their lead normal is drawn too wide, so the true share is far lower.
 _NO_LIMIT = "Paths may explode, or the payoff may have no mean, and no method can then give an answer."
 
 
@@ -82,3 +84,23 @@ CHAOS = "The model is chaotic: paths with finer and coarser steps part for good,
 
 def chaos(advice: Remedy) -> Finding:
     return objection("chaos", CHAOS, advice)
+
+
+SCATTERED = objection(
+    "scattered_event",
+    "This rare event can come about in ways that lie far apart, and paths are steered towards only one of them. Ask "
+    "for each way in a run of its own.",
+)
+
+
+def missed_roots(counts: np.ndarray) -> list[Finding]:
+    """The first level is left out where finer ones are known, since a change of level cancels what it missed."""
+    missed, paths = counts[[layout.MISSED_ROOTS, layout.ENDED], 1:].sum(axis=1)
+    if missed <= 2 + _MISSED_SHARE * paths:
+        return []
+    message = (
+        "This derivative needs every point at which a condition of the payoff changes as the noise grows. On "
+        f"{min(missed / paths, 1):.2%} of the paths one was missed, so it may be biased. Sweep that number instead, and "
+        "take the difference of two points."
+    )
+    return [objection("missed_roots", message)]

@@ -56,6 +56,7 @@ class Mlmc(Stepping):
             pilots.allocate(steps, allowed[pilots.lead]).sampling,
             findings,
             patient=True,
+            exact=pilots.exact,
             biases=biases,
             steps=steps,
             tolerance=budget.tolerance,

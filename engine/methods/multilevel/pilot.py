@@ -17,13 +17,18 @@ from engine.kernels.samplers import PILOT_BLOCKS
 from engine.language.equation import Equation
 from engine.methods.multilevel.bias import Change
 from engine.methods.multilevel.directions import principal_directions
-from engine.methods.multilevel.faults import CLAMPED_SHARE, clamped, means_grow, unsettled
-from engine.methods.multilevel.levels import Discretisation, LevelSampling, level_table, work_of
+from engine.methods.multilevel.probe import Probe
+from engine.methods.multilevel.roots import find_roots
+from engine.methods.multilevel.work import work_of
+from engine.kernels.random.brownian import lead_axis
+from engine.analysis.walk import noises_of
+from engine.programs.path import may_smooth, observer_of, smoothing_of
+from engine.methods.multilevel.faults import CLAMPED_SHARE, SCATTERED, clamped, means_grow, missed_roots, unsettled
+from engine.methods.multilevel.levels import Discretisation, LevelSampling, level_table
 from engine.statistics.levels import Levels, level_summary
 
 MOST_STEPS = 2**22
 ROUGH_RATE = 1.4  # at which level variances fall where σ has a kink, as measured on the paper's cases
-_WIDENING = 1.4  # of the first normal. Its square is about 2, which makes the weight fall like the normal density.
 _FEWEST_PATHS, _USUAL_PATHS = 16, 256  # of a level: two vectors of the processor, and one full table of the kernel
 _REPLICATES = 10  # of the first level, whose Sobol points show their variance only between blocks
 _LEVEL_WORK = 1e8  # some 25 ms. Beyond this, a level is measured with fewer paths,
@@ -32,6 +37,7 @@ _USUAL_DEPTH, _GREATEST_DEPTH = 8, 512  # times the first level's steps: three c
 _CHAOTIC_DEPTH = 16  # paths that still part after steps this many times finer do so by the model's own doing
 _STRESS = 1.7  # times the noise, which turns an event of one in a million (4.8σ) into one of a few in a thousand
 _STRESS_GAIN = 5  # about how much that raises a level's variance, which grows like the noise's third or fourth power
+_SMOOTHED_SPREAD = 0.3  # of its mean, stands for the spread of a payoff whose jumps are integrated out
 _RARE = 12  # the unevenness of scores from which a few paths make most of their variance. A normal law has 1.5.
 
 
@@ -72,10 +78,12 @@ class LevelPilot:
             stiffness_of(self.equation).bounds.tolist(),
             [0.0] * len(importance),
             self.equation.edges or (),
+            jumps=grid.jumps,
         )
         self._sampler = LevelSampling([self._own], [(2, 1, 1.0)]).sampler(self.equation, self._own)
         self._bases: dict[int, Base] = {}
-        self.lead, self.hidden, self.chaotic = 0, 0.0, False
+        self.exact = np.zeros(len(importance), bool)  # where smoothing leaves the first level no noise
+        self.lead, self.hidden, self.chaotic, self.scattered = 0, 0.0, False, tuple[int, ...]()
         self._at_an_edge = bool(reached_edges(equation))
         self._refine()
         self.lead = int(np.argmax(importance * self.base(self.first).spreads))
@@ -113,16 +121,41 @@ class LevelPilot:
         self._sampler = sampling.sampler(self.equation, sampling.equations[0])
 
     def _measure_base(self, steps: int) -> Base:
-        times, bounds = grid_times(np.array(self._own.knots), steps), np.array(self._own.bounds)
-        found = principal_directions(self.equation, times, bounds, self.importance, self.seed, 4 * _LEVEL_WORK)
-        reflections, payoffs = found or ([], self._sample(steps, _FEWEST_PATHS, 1, False)[0][0])
-        own = replace(self._own, centres=np.median(payoffs, axis=1).tolist())
+        found = principal_directions(self.equation, self._times(steps), self.importance, self.seed, 4 * _LEVEL_WORK)
         # With the usual paths integrated almost exactly, only the rare ones' leaps would be left.
-        self._use(sampling := LevelSampling([own], [(steps, 1, 1.0)], [] if self.hidden else reflections, _WIDENING))
+        reflections = found.reflections[: int(bool(found.shift) or may_smooth(self.equation))] if self.hidden else found.reflections
+        sampling = LevelSampling([], [(steps, 1, 1.0)], reflections, found.widening, found.shift)
+        own, self.scattered = self.fitted_to(sampling, found.payoffs), found.scattered
+        self._use(sampling := replace(sampling, equations=[own]))
+        self.work = work_of(self.equation, own.roots)
         paths = self._affordable(_REPLICATES * steps, _USUAL_PATHS, False)
         scores, self.counts[:, :, 0] = self._sample(steps, paths, _REPLICATES, False)
+        spreads, smoothed = scores.std(axis=(0, 2)), np.array([self._is_smoothed(k, own) for k in self.payoffs])
+        sizes = np.abs(scores.mean(axis=(0, 2)))
+        self.exact = smoothed & (spreads <= 1e-9 * sizes) & (sizes > 0)
+        spreads = np.maximum(spreads, _SMOOTHED_SPREAD * sizes * smoothed)
         hidden = self.hidden * (steps / self.first) ** -ROUGH_RATE
-        return Base(sampling, steps, scores.std(axis=(0, 2)), paths, scores.mean(axis=2).var(axis=0, ddof=1), hidden)
+        return Base(sampling, steps, spreads, paths, scores.mean(axis=2).var(axis=0, ddof=1), hidden)
+
+    def _times(self, steps: int) -> np.ndarray:
+        return grid_times(np.array(self._own.knots), steps)
+
+    def _is_smoothed(self, k: int, own: Discretisation) -> bool:
+        smoothing = smoothing_of(self.equation) if own.roots else None
+        return bool(smoothing) and any(root.boundary in (*smoothing.crossed[k], *smoothing.terms[k]) for root in own.roots)  # type: ignore[union-attr]
+
+    def fitted_to(self, sampling: LevelSampling, payoffs: np.ndarray | None = None) -> Discretisation:
+        """With the roots and centres for this sampling's lead axis. A few `payoffs` may be known already."""
+        own, steps, noises = self._own, sampling.levels[0][0], noises_of(self.equation)
+        if may_smooth(self.equation) and noises:
+            axis = lead_axis(sampling.reflections, noises)
+            optional = not (self.never_agree or observer_of(self.equation).samples_a_hit)
+            own = replace(own, roots=find_roots(Probe(self.equation, self._times(steps), len(axis) // noises, self.seed), axis, optional))
+        if own.roots or payoffs is None:
+            sampler = replace(sampling, widening=1.0, shift=0.0).sampler(self.equation, own)
+            self._sampler = sampler._replace(model=sampler.model._replace(parts=1))  # just the part that takes a weight
+            payoffs = self._sample(steps, _FEWEST_PATHS, 1, False)[0][0]
+        return replace(own, centres=np.median(payoffs, axis=1).tolist())
 
     def _refine(self) -> None:
         """Until the levels are free of faults and clamps, and their changes have clearly begun to shrink."""
@@ -214,8 +247,8 @@ class LevelPilot:
         What shows only under stress also happens in the model itself, on paths too rare for a pilot to meet.
         """
         usual, model = self._sampler, self._sampler.model
-        sobol = model.sobol._replace(mixing=model.sobol.mixing * stress, mixed=True, widening=1.0)
-        self._sampler = usual._replace(model=model._replace(sobol=sobol))
+        sobol = model.sobol._replace(mixing=model.sobol.mixing * stress, mixed=True, widening=1.0, shift=0.0)
+        self._sampler = usual._replace(model=model._replace(sobol=sobol, pace=model.pace * stress))
         paths = self._affordable(2 * self.first, 4 * _USUAL_PATHS, True)
         try:
             changes = self._sample(2 * self.first, paths, 1, True)[0][0, self.lead]
@@ -240,6 +273,10 @@ class LevelPilot:
         """To levels that never came to stand for the model."""
         if self._is_clamped(self.finest):
             return [clamped(self.finest)]
+        if k in self.scattered:
+            return [SCATTERED]
+        if missed := missed_roots(self.counts[k]):
+            return missed
         return (
             []
             if (not means_grow(self.levels(k)) if self.never_agree else self._shrinks(k))

@@ -1,5 +1,10 @@
 """What the methods share that take time steps."""
 
+from engine.methods.multilevel.faults import missed_roots
+from engine.findings import objection
+from engine.language.question import NEEDS
+from engine.programs.path import is_random, observer_of
+from engine.analysis.domain import within_domain
 from engine.errors import SettingError
 from engine.findings import Finding, note
 from engine.kernels import layout
@@ -17,7 +22,12 @@ _LIFTED = "Some time steps landed just below 0 under a root, where the model its
 
 
 class Stepping(Estimator):
+    abilities = frozenset(NEEDS)
+
     def demands(self, equation: Equation, k: int) -> Demands:
+        if equation.orders[k] or not equation.is_plain:
+            random = is_random(within_domain(equation), k)
+            return Demands(random and not equation.linear[k], False, random)
         sigma = coefficients_at(equation, 0.0, equation.x0[:, None])[1]
         no_noise = equation.are_constant(equation.sigma) and not sigma_matrices(equation, sigma).any()
         return Demands(not equation.linear[k], False, not (equation.are_constant([equation.payoffs[k]]) or no_noise))
@@ -26,7 +36,17 @@ class Stepping(Estimator):
         return Remedies(plan.advice, more_paths("Run more paths, or cap the payoff if it has no bound.", paths))
 
     def findings(self, plan: Plan, tally: Marginal, levels: Levels | None) -> list[Finding]:
-        return [note("floored_root", _LIFTED)] if tally.counts[layout.FLOORED].any() else []
+        return [note("floored_root", _LIFTED)] * bool(tally.counts[layout.FLOORED].any()) + missed_roots(tally.counts)
+
+    def about_horizon(self, equation: Equation, k: int, tally: Marginal) -> list[Finding]:
+        unfinished, paths = tally.counts[[layout.UNFINISHED, layout.ENDED], 0]
+        if not unfinished > paths * tally.std_error / 2:
+            return []
+        message = f"On some paths the condition of first(…) never holds before T = {equation.horizon:g}"
+        if not observer_of(within_domain(equation)).timed[k]:
+            return [note("no_passage", f"{message}. Those count with their state at T.")]
+        remedy = "Raise T, or write min(tau, T) if it is meant to stop there."
+        return [objection("short_horizon", f"{message}, and counting that time as T changes the answer. {remedy}")]
 
     def too_slow(self, question: Question, steps: float, budget: Budget) -> SettingError:
         given = {"steps": self.method.steps, "tolerance": budget.tolerance, "relative": budget.relative}

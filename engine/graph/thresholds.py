@@ -1,0 +1,58 @@
+"""A comparison as a quantity against a threshold, so that two on the same quantity can be recognised."""
+
+from engine.graph.growth import is_indicator
+from collections.abc import Container
+
+from engine.graph import program as op
+from engine.graph.graph import Graph
+from engine.graph.values import Value
+
+COMPARISONS = (op.LESS, op.LESS_EQUAL)
+
+
+def separated(graph: Graph, value: int, moving: Container[int]) -> tuple[float, int, Value]:
+    """The value as scale · quantity + rest, where the rest is not among the `moving` values."""
+    scale, rest = 1.0, Value(graph, graph.constant(0))
+    while True:
+        code, operands, first, second = graph.operations[value]
+        sign = -1 if code == op.SUBTRACT else 1
+        if code == op.AFFINE and first:
+            scale, value, rest = scale * first, operands[0], rest + scale * second
+        elif code == op.DIVIDE and (divisor := graph.number(operands[1])):
+            scale, value = scale / divisor, operands[0]
+        elif code in (op.ADD, op.SUBTRACT) and operands[1] not in moving:
+            value, rest = operands[0], rest + Value(graph, operands[1]) * (sign * scale)
+        elif code in (op.ADD, op.SUBTRACT) and operands[0] not in moving:
+            scale, value, rest = scale * sign, operands[1], rest + Value(graph, operands[0]) * scale
+        elif code == op.SUBTRACT and operands[0] > operands[1]:
+            return -scale, graph.add(op.SUBTRACT, operands[::-1]), rest
+        else:
+            return scale, value, rest
+
+
+def threshold_of(graph: Graph, margin: int, leaves: tuple[int, ...] = (op.COORDINATE,)) -> tuple[int, int, Value]:
+    """A margin is positive where side · (quantity − threshold) is. Only the quantity depends on such leaves."""
+    moving: set[int] = set()
+    for value in graph.needed_for([margin]):
+        if graph.operations[value].code in leaves or not moving.isdisjoint(graph.operations[value].operands):
+            moving.add(value)
+    scale, quantity, rest = separated(graph, margin, moving)
+    return 1 if scale > 0 else -1, quantity, rest * (-1 / scale)
+
+
+def margin_of(graph: Graph, condition: int) -> int | None:
+    """A value that is positive where this one is not 0, or None if it has no such shape."""
+    code, operands, first, second = graph.operations[condition]
+    if code in COMPARISONS:
+        return graph.apply(op.SUBTRACT, operands[1], operands[0])
+    if code == op.CLAMP and first == 0:
+        return operands[0]
+    if code == op.AFFINE and (first, second) == (-1, 1) and is_indicator(graph, operands[0]):
+        return None if (margin := margin_of(graph, operands[0])) is None else (-Value(graph, margin)).node
+    if code == op.MAX and is_indicator(graph, condition):
+        either = [margin_of(graph, operand) for operand in operands]
+        return None if None in either else graph.fold(op.MAX, either)  # type: ignore[arg-type]
+    if code == op.MULTIPLY or (code == op.SELECT and graph.number(operands[2]) == 0):
+        both = [margin for operand in operands[:2] if (margin := margin_of(graph, operand)) is not None]
+        return graph.fold(op.MIN, both) if both else None
+    return margin_of(graph, operands[0]) if code in (op.AT, op.DIVIDE) or (code == op.AFFINE and not second) else None

@@ -1,0 +1,164 @@
+"""From a system and its numbers to the equation that methods take.
+
+A number that a derivative is taken in becomes its value plus an input ε. Each ε and each random number that the paths
+or payoffs need then becomes a coordinate that never moves, so that all formulas are in the state and the time alone.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from engine.errors import NoTangentError
+from engine.graph import program as op
+from engine.graph.derivative import or_zero, times, total
+from engine.graph.graph import Graph, Operation
+from engine.graph.values import Value
+from engine.language.equation import Direction, Equation, Jump
+from engine.language.noise import Noise, cholesky, diagonal, factor_of, simplest, squared
+from engine.language.passages import at_middle, resolved
+from engine.language.system import Point, each_entry
+
+
+class _Numbers:
+    """A point's named numbers on the equation's graph."""
+
+    def __init__(self, point: Point, graph: Graph) -> None:
+        self.system, self.graph, self.values = point.system, graph, dict[str, int]()
+        shifts = {variable: graph.add(op.NAMED, first=k) for k, variable in enumerate(self.system.variables)}
+        for name, definition in self.system.numbers.items():
+            follows = shifts and name not in point.changed
+            own = self.copy(definition) if follows else graph.constant(point.numbers[name])
+            self.values[name] = graph.apply(op.ADD, own, shifts[name]) if name in shifts else own
+        self.horizon = self.copy(self.system.horizon)
+        starts = enumerate(self.copy(self.system.x0))
+        self.start = [graph.apply(op.ADD, own, shifts[i]) if i in shifts else own for i, own in starts]
+
+    def copy(self, values: Any, time: int = -1, running: int = -1) -> Any:
+        def given(leaf: Operation) -> int:
+            if leaf.code == op.NAMED:
+                return self.values[self.system.graph.names[int(leaf.first)]]
+            return (running if leaf.first else time) if leaf.code == op.TIME else self.graph.add(*leaf)
+
+        copies = self.graph.substitute(self.system.graph, np.ravel(values).tolist(), given)
+        return np.reshape(copies, np.shape(values)).tolist()
+
+
+def equation_at(point: Point, others: Sequence[Point] = ()) -> Equation:
+    """Its payoffs are those of the `others`, if any are given. They have the same paths, and no longer a horizon."""
+    system, graph = point.system, Graph()
+    own, horizon = _Numbers(point, graph), point.evaluate(system.horizon)
+    # A derivative in the horizon keeps the grid, and lets the model's clock run faster.
+    pace = Value(graph, graph.apply(op.DIVIDE, own.horizon, graph.constant(horizon)))
+    now = (pace * (horizon - Value(graph, graph.add(op.TIME_LEFT)))).node
+
+    def paced(values: Any, factor: Value) -> Any:
+        return each_entry(lambda value: (Value(graph, value) * factor).node, own.copy(values, now))
+
+    start, drift, sigma = own.start, paced(system.drift, pace), np.array(paced(system.sigma, pace.sqrt()))
+    jumps = [Jump(paced(rate, pace), own.copy(sizes, now)) for rate, sizes in system.jumps]
+    sigma, mixing = _mixed(graph, sigma, np.array(own.copy(system.correlation)), drift)
+    weight = _likelihood_ratio(graph, start, drift, jumps)
+    dynamics = [*drift, *sigma.ravel().tolist(), *(value for rate, sizes in jumps for value in (rate, *sizes))]
+    moving = set(graph.inputs([*start, *dynamics], op.NAMED))
+
+    payoffs, orders, variables = [], [], system.variables
+    for each in others or [point]:
+        numbers, end = own if each is point else _Numbers(each, graph), each.evaluate(system.horizon)
+        copies = resolved(graph, numbers.copy(system.payoffs, numbers.horizon, now), start, pace, horizon, end)
+        for payoff, order in zip(copies, system.orders or [()] * len(copies), strict=True):
+            places = tuple(map(variables.index, order))
+            if order and (graph.number(payoff) is not None or set(places) - moving - {*graph.inputs([payoff], op.NAMED)}):
+                payoff, places = graph.constant(0), ()
+            payoff = graph.apply(op.MULTIPLY, payoff, weight) if places else payoff
+            payoffs.append(payoff if end == horizon else graph.apply(op.AT, payoff, graph.constant(end)))
+            orders.append(places)
+
+    once = graph.parts([*start, *drift, *sigma.ravel().tolist(), *payoffs, *(rate for rate, _ in jumps)], op.DRAW)
+    frozen = [leaf for leaf in graph.parts([*dynamics, *payoffs], op.NAMED, op.DRAW) if leaf in once or _is_named(graph, leaf)]
+    rows = {leaf: graph.add(op.COORDINATE, first=len(start) + k) for k, leaf in enumerate(frozen)}
+
+    def in_rows(values: list[int]) -> list[int]:
+        return graph.replaced(values, rows) if rows else values
+
+    still, start = [graph.constant(0)] * len(frozen), start + frozen
+    noise = _noise(graph, np.reshape(in_rows(sigma.ravel().tolist()), sigma.shape), mixing, len(start))
+    return Equation(
+        graph,
+        np.array([at_middle(graph, each) for each in start]),
+        horizon,
+        in_rows(drift) + still,
+        noise,
+        *squared(graph, noise, len(start)),
+        in_rows(payoffs),
+        system.texts,
+        system.names,
+        orders,
+        start,
+        [Jump(in_rows([rate])[0], in_rows(sizes) + still) for rate, sizes in jumps],
+        tuple(Direction(str(variable), _axis(graph, start, len(frozen), k)) for k, variable in enumerate(variables)),
+        len(frozen),
+    )
+
+
+def _is_named(graph: Graph, leaf: int) -> bool:
+    return graph.operations[leaf].code == op.NAMED
+
+
+def _axis(graph: Graph, start: list[int], frozen: int, direction: int) -> int | None:
+    moved = [i for i, value in enumerate(start) if direction in graph.inputs([value], op.NAMED)]
+    if len(moved) != 1 or moved[0] >= len(start) - frozen:
+        return None
+    code, operands, scale, _ = graph.operations[start[moved[0]]]
+    return moved[0] if code == op.NAMED or (code == op.AFFINE and scale == 1 and _is_named(graph, operands[0])) else None
+
+
+def _noise(graph: Graph, sigma: np.ndarray, mixing: np.ndarray, dim: int) -> Noise:
+    """With no noise on the coordinates that σ has no row for."""
+    extra, zero = dim - len(sigma), graph.constant(0)
+    if sigma.ndim == 1:
+        return diagonal(sigma.tolist() + [zero] * extra, block_diag(mixing, np.eye(extra)))
+    return simplest(graph, sigma.tolist() + [[zero] * len(mixing)] * extra, mixing)
+
+
+def _mixed(graph: Graph, sigma: np.ndarray, correlation: np.ndarray, drift: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    """σ and the correlation's factor. A factor that a derivative is taken in goes into σ."""
+    factor = factor_of(np.array(each_entry(lambda value: at_middle(graph, value), correlation.tolist())))
+    if not graph.parts(correlation.ravel().tolist(), op.NAMED):
+        return sigma, factor
+    if np.diag(factor).min() < 1e-5:
+        raise NoTangentError("the correlation is as strong as it can be")
+    rows = sigma if sigma.ndim > 1 else np.where(np.eye(len(sigma)), sigma, graph.constant(0))
+
+    def needs(j: int) -> int:
+        driven = [i for i, entry in enumerate(rows[:, j].tolist()) if graph.number(entry) != 0]
+        return len(graph.coordinates([value for i in driven for value in (drift[i], *rows[i].tolist())]))
+
+    # The first noise keeps its own path, so a state that others depend on, such as a variance, should have it.
+    order = sorted(range(len(factor)), key=needs)
+    columns = list(zip(*cholesky(graph, len(order), lambda i, j: int(correlation[order[i], order[j]]), False), strict=True))
+    entries = [
+        [or_zero(graph, total(graph, (times(graph, row[j], part) for j, part in zip(order, column, strict=True)))) for column in columns]
+        for row in rows.tolist()
+    ]
+    return np.array(entries), np.eye(len(order))
+
+
+def _likelihood_ratio(graph: Graph, start: list[int], drift: list[int], jumps: list[Jump]) -> int:
+    """Where ε moves a rate, jumps keep the rate at ε = 0. A new coordinate is the logarithm of the weight for that."""
+    moved = [k for k, (rate, _) in enumerate(jumps) if graph.parts([rate], op.NAMED) and not graph.coordinates([rate])]
+    if not moved:
+        return graph.constant(1)
+    zero = loss = Value(graph, graph.constant(0))
+    for k, (rate, sizes) in enumerate(jumps):
+        own, size = Value(graph, rate), zero
+        if k in moved:
+            (rate,) = graph.replaced([rate], dict.fromkeys(graph.parts([rate], op.NAMED), zero.node))
+            loss, size = loss + own - Value(graph, rate), (own - Value(graph, rate)).over(Value(graph, rate)).apply(op.LOG1P)
+            if graph.number(rate) == 0:
+                raise NoTangentError("it is in a rate of jumps that is 0")
+        jumps[k] = Jump(rate, [*sizes, size.node])
+    start.append(zero.node)
+    drift.append((-loss).node)
+    return graph.apply(op.EXP, graph.add(op.COORDINATE, first=len(start) - 1))

@@ -1,0 +1,72 @@
+"""What a payoff's dates, extremes and passages come to, once the numbers are known."""
+
+from engine.errors import NoTangentError
+from engine.graph import program as op
+from engine.graph.graph import Graph
+from engine.graph.thresholds import COMPARISONS, threshold_of
+from engine.graph.values import Value
+
+_SAME_TIME = 1e-11  # of the horizon
+
+
+def at_middle(graph: Graph, value: int, shift: float = 0.0) -> float:
+    """The number that a start comes to with every random number at its median, and every ε at this shift."""
+    if (number := graph.number(value)) is not None:
+        return number
+    leaves = {leaf: graph.operations[leaf] for leaf in graph.parts([value], op.NAMED, op.DRAW)}
+    middles = {leaf: graph.constant(each.second / 2 if each.code == op.DRAW else shift) for leaf, each in leaves.items()}
+    number = graph.number(graph.replaced([value], middles)[0])
+    assert number is not None
+    return number
+
+
+def resolved(graph: Graph, payoffs: list[int], start: list[int], pace: Value, horizon: float, end: float) -> list[int]:
+    """The paths run to the `horizon` on a clock of this `pace`, and these payoffs are taken at the `end`."""
+    if not graph.parts(payoffs, *op.ALONG_THE_PATH):
+        return payoffs
+    left, zero = graph.add(op.TIME_LEFT), graph.constant(0)
+    at_first = {graph.add(op.COORDINATE, first=i): value for i, value in enumerate(start)} | {left: graph.constant(horizon)}
+
+    def holds_at_first(condition: int) -> bool:
+        (there,) = graph.replaced([condition], at_first)
+        return not graph.parts([there], op.DRAW) and at_middle(graph, there) == 1
+
+    def hit(condition: int) -> int:
+        if graph.number(condition) is not None:
+            return condition
+        return graph.constant(1) if holds_at_first(condition) else graph.add(op.HIT, (condition,))
+
+    def dated(value: int, given: int) -> int:
+        date, moved = (at_middle(graph, (Value(graph, given) / pace).node, shift) for shift in (0.0, 1e-4))
+        if not abs(date - moved) <= _SAME_TIME * horizon:
+            raise NoTangentError("it would move a date against the horizon")
+        if date > end * (1 - _SAME_TIME):
+            return graph.replaced([value], {left: graph.constant(horizon - end)})[0]
+        if date < end * _SAME_TIME:
+            return graph.replaced([value], at_first)[0]
+        return graph.apply(op.AT, value, graph.constant(float(f"{date:.12g}")))
+
+    def as_a_hit(code: int, low: int, high: int) -> int | None:
+        """An extreme against a fixed level is a barrier, whose chance between two steps is known."""
+        side, extreme, level = threshold_of(graph, graph.apply(op.SUBTRACT, high, low), (op.COORDINATE, op.HIGHEST))
+        if graph.operations[extreme].code != op.HIGHEST:
+            return None
+        strict = (code == op.LESS) == (side > 0)
+        reached = hit(graph.apply(op.LESS if strict else op.LESS_EQUAL, level.node, graph.operations[extreme].operands[0]))
+        return reached if side > 0 else (1 - Value(graph, reached)).node
+
+    def rule(value: int, inner: list[int]) -> int | None:
+        code = graph.operations[value].code
+        if code == op.AT:
+            return dated(*inner)
+        if code == op.STOPPED and holds_at_first(inner[1]):
+            return graph.replaced(inner[:1], at_first)[0]
+        if code == op.STOPPED and inner[1] == zero:
+            return graph.replaced(inner[:1], {left: graph.constant(horizon - end)})[0]
+        if code == op.HIGHEST and not graph.parts(inner, op.COORDINATE, op.TIME_LEFT):
+            return inner[0]
+        if code in COMPARISONS and inner[0] != inner[1] and graph.parts(inner, op.HIGHEST):
+            return as_a_hit(code, *inner)
+        return None
+
+    return graph.rewrite(graph, payoffs, rule, vanish=True)

@@ -1,0 +1,43 @@
+"""Where the derivative of a mean is not the mean of the paths' derivatives. Each such case is refused by name."""
+
+from engine.errors import NoTangentError
+from engine.graph.growth import STEPWISE
+from engine.graph.values import Value
+from engine.programs.observing import KINKS, Observer
+from engine.language.equation import noise_row
+from engine.programs.watching import ABRUPT, PAID
+from engine.programs.table import needed_rows
+from engine.programs.tangents import ALONG_Z, Tangents
+
+
+def check_tangents(observer: Observer, tangents: Tangents, payoff: Value, order: tuple[int, ...]) -> None:
+    if not order:
+        return
+    process, graph, equation = observer.process, observer.graph, observer.process.equation
+    rows = set(needed_rows(process, [payoff.node], False)[0])
+    used = [i for i, x in enumerate(process.x[: equation.moving]) if x.node in rows]
+
+    def moves(values: list[int], *codes: int) -> bool:
+        """Whether the operands of such parts change in some direction, or with no codes the values themselves."""
+        inner = [operand for part in graph.parts(values, *codes) for operand in graph.operations[part].operands]
+        return any(tangents.moves(inner if codes else values, direction) for direction in order)
+
+    for edge in equation.edges or ():
+        if edge.close and edge.coordinate in used and moves([process.x[edge.coordinate].node]):
+            raise NoTangentError(f"paths of {equation.labels[edge.coordinate]} come close to its edge at {edge.at:g}")
+    if observer.jumps and observer.jumps.clock.node in rows and moves([observer.jumps.clock.node]):
+        raise NoTangentError("it changes a rate of jumps that depends on the state")
+    formulas = [value for i in used for value in (equation.drift[i], equation.start[i], *noise_row(equation, i)[0])]
+    formulas += [*(sizes[i] for _, sizes in equation.jumps for i in used), *(rate for rate, _ in equation.jumps)]
+    coefficients = [each.node for each in process.copy(formulas, process.x, observer.jumps and observer.jumps.marks)]
+    if moves(coefficients, *STEPWISE):
+        raise NoTangentError("a coefficient, an integrand or a random number jumps at some level that it moves")
+    watched = [(kind, value) for row, kind, value in observer.watcher.watched if row in rows]
+    if len(order) > 1 and moves(coefficients, *KINKS):
+        raise NoTangentError("it is a second one, and a coefficient has a kink")
+    if len(order) > 1 and moves([value.node for _, value in watched]):
+        raise NoTangentError("it is a second one, and the payoff has a barrier or an extreme")
+    if moves([value.node for kind, value in watched if kind == ABRUPT]):
+        raise NoTangentError("a barrier is hit with no Brownian noise, or what is paid depends on what follows the hit")
+    if order != (ALONG_Z,) and moves([value.node for kind, value in watched if kind == PAID], *STEPWISE):
+        raise NoTangentError("what is paid at the hit jumps with the time or the place of the hit")

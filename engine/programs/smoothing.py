@@ -1,0 +1,172 @@
+"""Integrate a payoff's jumps exactly along the lead normal z (Bayer, Ben Hammouda and Tempone, arXiv:2003.05708).
+
+With the other normals held fixed, a condition φ > 0 changes at a root z*, where the payoff jumps by J. The score is
+
+    payoff(z) − J·(1{z > z*} − Φ(−z*))
+
+The second term has mean 0 whatever z* and J are, as long as they do not depend on z. A jump's derivative in θ adds
+−J·ϕ(z*)·∂z*/∂θ, and that term is biased if a root is missed.
+"""
+
+from engine.graph.derivative import derivatives_by, or_zero
+import math
+from typing import NamedTuple
+
+from engine.errors import NoTangentError
+from engine.graph import program as op
+from engine.graph.growth import STEPWISE
+from engine.graph.thresholds import COMPARISONS, threshold_of
+from engine.graph.values import Value
+from engine.programs.observing import KINKS, Observer
+from engine.programs.tangents import ALONG_Z, Tangents
+from engine.programs.differentiability import check_tangents
+
+NO_ROOT = "the payoff has a condition that no Brownian noise moves"
+FARTHEST = 9.0  # root, in standard deviations
+MOST_PASSES = 16
+_SETTLED, _LONGEST_MOVE = 1e-4, 2.5  # of the secant method. The root is then known to about 1e-9.
+_MOST_KINKS = 4  # of one payoff's first derivative. Smoothing the others would only lower its variance.
+
+
+class Root(NamedTuple):
+    """A search for where a boundary is crossed."""
+
+    boundary: int
+    start: float
+    slope: float  # of φ in z, near there
+
+
+class Boundary(NamedTuple):
+    margin: Value  # φ
+    quantity: int
+    senses: dict[int, int]  # each comparison that changes there, with 1 if it holds where φ > 0
+
+
+class Smoothing:
+    """For each mean: the `pathwise` payoff or derivative, and by boundary the `terms` that its jumps add."""
+
+    def __init__(self, observer: Observer) -> None:
+        self.process, self.graph, self.zero = observer.process, observer.graph, observer.zero
+        self.tangents, self.root = Tangents(self.process), self.process.row("root")
+        self.boundaries: list[Boundary] = []
+        self._places: dict[tuple[int, float], int] = {}
+        self.pathwise: list[Value] = []
+        self.terms: list[dict[int, Value]] = []
+        self.crossed: list[list[int]] = []  # the boundaries at which each pathwise value jumps
+        for payoff, order in zip(observer.payoffs, self.process.equation.orders, strict=True):
+            check_tangents(observer, self.tangents, payoff, order)
+            jumps, terms = self._boundaries_of(payoff), dict[int, Value]()
+            if order and self._in_state(payoff, op.EQUAL, op.FLOOR):
+                raise NoTangentError("the payoff has a rounding or an equality")
+            payoff = self._without_kinks(payoff, _MOST_KINKS if len(order) == 1 else None) if order else payoff
+            for direction in order:
+                terms = {place: self._total_derivative(term, place, direction) for place, term in terms.items()}
+                for place in jumps:
+                    if (shift := self._shift(place, direction)) != self.zero:
+                        density = (self.root * self.root / -2).exp() / math.sqrt(2 * math.pi)
+                        if (slope := self.tangents.of(self.boundaries[place].margin, ALONG_Z)) == self.zero:
+                            raise NoTangentError(NO_ROOT)
+                        term = self.jump(payoff, place) * density * shift / slope.apply(op.ABS)
+                        terms[place] = terms.get(place, self.zero) + term
+                payoff = self.tangents.of(payoff, direction)
+                jumps = self._boundaries_of(payoff)
+            self.pathwise.append(payoff)
+            self.terms.append({place: term for place, term in terms.items() if term != self.zero})
+            self.crossed.append(jumps)
+        for place in {place for terms in self.terms for place in terms}:
+            check_tangents(observer, self.tangents, self.boundaries[place].margin, (ALONG_Z,))
+        self.tangents.complete()
+
+    def _in_state(self, value: Value, *codes: int) -> list[int]:
+        return [part for part in self.graph.parts([value.node], *codes) if self.graph.coordinates([part])]
+
+    def _boundaries_of(self, value: Value) -> list[int]:
+        places = []
+        for comparison in self._in_state(value, *COMPARISONS):
+            low, high = map(self.process.value, self.graph.operations[comparison].operands)
+            side, quantity, threshold = threshold_of(self.graph, (high - low).node)
+            key = quantity, float(f"{self.process.number(threshold, 0.0):.12g}")
+            if key not in self._places:
+                self._places[key] = len(self.boundaries)
+                self.boundaries.append(Boundary(self.process.value(quantity) - threshold, quantity, {}))
+            self.boundaries[self._places[key]].senses[comparison] = side
+            places.append(self._places[key])
+        return list(dict.fromkeys(places))
+
+    def _without_kinks(self, payoff: Value, most: int | None) -> Value:
+        """Written as choices, whose conditions a derivative then shows."""
+        graph, value = self.graph, self.process.value
+        hidden = graph.needed_for([each for part in graph.parts([payoff.node], *STEPWISE) for each in graph.operations[part].operands])
+        kinks = self._in_state(payoff, *KINKS)
+        kinks = kinks if most is None else [part for part in kinks if part not in hidden or part == payoff.node][-most:]
+
+        def choice(part: int, inner: list[int]) -> int | None:
+            if part not in kinks:
+                return None
+            (code, _, low, high), (a, *other) = graph.operations[part], map(value, inner)
+            if code == op.CLAMP:
+                raised = a.below(low).choose(low, a) if low > -math.inf else a
+                return (a.like(high).below(a).choose(high, raised) if high < math.inf else raised).node
+            if code == op.ABS:
+                return a.below(0).choose(-a, a).node
+            return a.below(other[0]).choose(*((a, other[0]) if code == op.MIN else (other[0], a))).node
+
+        return value(graph.rewrite(graph, [payoff.node], choice)[0])
+
+    def jump(self, value: Value, place: int) -> Value:
+        """From where φ < 0 to where φ > 0."""
+        senses = self.boundaries[place].senses
+        above, below = (
+            self.process.value(self.graph.replaced([value.node], {each: self.graph.constant(sense == side) for each, sense in senses.items()})[0])
+            for side in (1, -1)
+        )
+        return self.zero if above == below else above - below
+
+    def _shift(self, place: int, direction: int) -> Value:
+        return self.tangents.of(self.boundaries[place].margin, direction)
+
+    def _total_derivative(self, term: Value, place: int, direction: int) -> Value:
+        """The root moves too."""
+        boundary, tangents = self.boundaries[place], self.tangents
+        if any(self.boundaries[other].quantity != boundary.quantity for other in self._boundaries_of(term)):
+            raise NoTangentError("it is a second one, and the payoff has conditions or kinks that meet")
+        if self._in_state(term, *KINKS[:3], op.GATE, op.EQUAL)[:1] and self._in_state(boundary.margin, *KINKS):
+            raise NoTangentError("it is a second one, and a condition holds a kink")
+        own = derivatives_by(self.graph, [term.node], {self.root.node: self.graph.constant(1)}.get)[0]
+        along = tangents.of(term, ALONG_Z) + self.process.value(or_zero(self.graph, own))
+        return tangents.of(term, direction) - along * self._shift(place, direction) / tangents.of(boundary.margin, ALONG_Z)
+
+
+class Search(NamedTuple):
+    """The rows of a secant search that keeps a bracket. Its first says whether it must go on."""
+
+    unsettled: Value
+    root: Value
+    slope: Value
+    last_root: Value
+    last_margin: Value
+    low: Value
+    high: Value
+
+    def opening(self, root: Root) -> "Search":
+        return Search(*map(self.root.like, (1, root.start, abs(root.slope), root.start, 0, -FARTHEST, FARTHEST)))
+
+    def following(self, margin: Value, root: Root) -> "Search":
+        """`margin` rises through the root. Where it has no value, the search has gone too far."""
+        z, known = self.root, margin.apply(op.GATE, margin, 1)
+        margin = known.choose(margin.clamp(-1e100, 1e100), (z - root.start) * abs(root.slope))
+        above = z.like(0).below(margin)
+        low, high = above.choose(self.low, z), above.choose(z, self.high)
+        secant = (margin - self.last_margin).over(z - self.last_root)
+        slope = z.apply(op.EQUAL, self.last_root).choose(self.slope, secant).clamp(1e-200, math.inf)
+        wanted = (z - (margin / slope).clamp(-_LONGEST_MOVE, _LONGEST_MOVE)).clamp(-FARTHEST, FARTHEST)
+        moved = (wanted.below(low) + high.below(wanted)).choose((low + high) / 2, wanted)
+        found = Search(z.like(_SETTLED).below((moved - z).apply(op.ABS)), moved, slope, z, margin, low, high)
+        return Search(*(self.unsettled.choose(new, old) for new, old in zip(found, self, strict=True)))
+
+    def corrected(self, margin: Value) -> tuple[Value, Value]:
+        """Whether a root was found, and that root after one more step."""
+        move = margin / self.slope
+        move = move.apply(op.GATE, move, move.clamp(-1, 1)) + 1 - move.apply(op.GATE, move, 1)
+        found = move.apply(op.ABS).below(10 * _SETTLED)
+        return found, self.root - found.choose(move, 0)

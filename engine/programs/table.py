@@ -1,0 +1,128 @@
+"""A path as programs on a table. The kernels with time steps only draw, interpret these and sum.
+
+    start(draws) → state        step(state, h, inputs, time left) → state        observe(state) → a vector
+
+A value from a date is kept by a program that runs only then, so that the steps do not pay for it. A path may be walked
+several times on the same noise. Each such pass but the last writes what it observes into rows that later ones read.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.graph import program as op
+from engine.graph.fusion import assemble_fused
+from engine.graph.graph import Graph
+from engine.graph.program import Program
+from engine.graph.values import Value
+from engine.programs.process import Process
+
+
+class Layout(NamedTuple):
+    """The table's rows: the state, h, the inputs, their gaps, and from `lead` on those that no step changes."""
+
+    size: int
+    noises: int  # the inputs are these, then their paces if a root is sought, and then exponentials
+    paces: int
+    inputs: int
+    gaps: int  # as many as there are inputs, or 0
+    lead: int  # the lead normal
+    pool: int  # the draws. Those that jumps take come last, and only the time left follows them.
+    timed: bool  # whether a step reads the time left
+
+
+class Pass(NamedTuple):
+    start: Program
+    step: Program
+    coarse: Program  # empty if a coarse path takes the same step
+    observe: Program
+    keep: list[Program]  # for the start, and then for each of the equation's dates
+    kept: list[int]  # the k-th fills the rows from kept[k] to kept[k + 1]
+    size: int  # rows of state. With none, it takes no steps.
+    outputs: int
+    target: int  # the row that they go to
+    repeats: int  # at most, until the first output is 0 on every path
+
+
+class Task(NamedTuple):
+    """What a pass is to observe."""
+
+    outputs: Sequence[Value]
+    rows: Sequence[Value] = ()  # that take them
+    changes: dict[int, int] | None = None  # to the step's inputs
+    repeats: int = 1
+
+
+class PathPrograms(NamedTuple):
+    layout: Layout
+    passes: list[Pass]
+    pool: list[bool]  # whether each draw is uniform, or else normal
+    streams: list[bool]  # the same for each jump's
+    parts: int = 1  # rows that the last pass gives for each mean
+
+    def bounded(self, bounds: np.ndarray, jumps: int) -> "PathPrograms":
+        """Each coordinate's move is clamped to ±(|x| + bound), so that a coarse step cannot overflow."""
+
+        def limited(program: Program) -> Program:
+            constants, codes = program.constants.copy(), program.code[:, 0]
+            constants[codes == op.ADVANCE, 0] = bounds[constants[codes == op.ADVANCE, 1].astype(int)]
+            constants[codes == op.GATHER, 0] = jumps
+            return program._replace(constants=constants)
+
+        def each_limited(own: Pass) -> Pass:
+            return Pass(*map(limited, own[:4]), list(map(limited, own.keep)), *own[5:])  # type: ignore[arg-type, call-arg]
+
+        return self._replace(passes=list(map(each_limited, self.passes)), pool=self.pool + self.streams * jumps, streams=[])
+
+
+def needed_rows(process: Process, outputs: list[int], whole: bool) -> tuple[list[int], list[int]]:
+    """The rows of state that the outputs need, the coordinates first, and the kept rows."""
+    coordinates = [process.rows["x", i] for i in range(process.equation.moving)]
+    coordinates += [process.rows[name] for name in ("clock", "count") if process.equation.jumps]
+    found, todo = set[int](), outputs + coordinates * whole
+    while todo := [leaf for leaf in process.graph.parts(todo, op.COORDINATE) if leaf not in found]:
+        found.update(todo)
+        todo = [value for leaf in todo for value in process.state.get(leaf) or process.kept.get(leaf, (0,))[1:]]
+    state = sorted(found & process.state.keys())
+    return state, sorted(found & process.kept.keys(), key=lambda row: (process.kept[row][0], row))
+
+
+def programs_of(process: Process, tasks: list[Task], parts: int = 1) -> PathPrograms:
+    graph, rows = process.graph, process.rows
+    needs = [needed_rows(process, [each.node for each in task.outputs], task is tasks[-1]) for task in tasks]
+    size, paced = max(len(state) for state, _ in needs), any(task.changes for task in tasks)
+    paces = [rows["pace", j] for j in range(len(process.w) * paced)]
+    inputs = [*(each.node for each in process.w), *paces, *(each.node for each in process.exponentials)]
+    bridged = any(process.state[row].fine != process.state[row].coarse for state, _ in needs for row in state)
+    fixed = [process.h.node, *inputs, *(process.gaps[each] for each in inputs * bridged), process.row("lead").node]
+    lead = size + len(fixed) - 1
+    fixed += dict.fromkeys(row.node for task in tasks for row in task.rows)
+    first_kept = size + len(fixed)
+    pool = first_kept + max(len(kept) for _, kept in needs)
+    draws = [rows["pool", k] for k in range(len(process.pool))] + [process.row(("stream", k)).node for k in range(len(process.streams))]
+    shared = {row: place for start, own in ((size, fixed), (pool, draws)) for place, row in enumerate(own, start)}
+    passes, timed = [], False
+    for task, (state, kept) in zip(tasks, needs, strict=True):
+        places = shared | {row: place for start, own in ((0, state), (first_kept, kept)) for place, row in enumerate(own, start)}
+        starts, fine, coarse = ([process.state[row][k] for row in state] for k in range(3))
+        fine, coarse = (graph.replaced(each, task.changes) if task.changes else each for each in (fine, coarse))
+        timed |= bool(graph.parts(fine + coarse, op.TIME_LEFT))
+        dated = [[process.kept[row][1] for row in kept if process.kept[row][0] == date] for date in (0, *process.equation.dates)]
+        groups = (starts, fine, coarse * (coarse != fine), [each.node for each in task.outputs], *dated)
+        start, step, other, observe, *keep = (_assembled(graph, values, places) for values in groups)
+        ends, target = np.cumsum([first_kept, *map(len, dated)]).tolist(), shared[task.rows[0].node] if task.rows else 0
+        passes.append(Pass(start, step, other, observe, keep, ends, len(state), len(task.outputs), target, task.repeats))
+    layout = Layout(size, len(process.w), len(paces), len(inputs), len(inputs) * bridged, lead, pool, timed)
+    return PathPrograms(layout, passes, list(process.pool), process.streams, parts)
+
+
+def _assembled(source: Graph, values: list[int], places: dict[int, int]) -> Program:
+    """With every direction at 0, so at the problem's own numbers."""
+    graph = Graph()
+
+    def leaf(value: int, inner: list[int]) -> int | None:
+        code = source.operations[value].code
+        return graph.add(code, first=places[value]) if code == op.COORDINATE else graph.constant(0) if code == op.NAMED else None
+
+    return assemble_fused(graph, graph.rewrite(source, values, leaf))

@@ -1,0 +1,271 @@
+"""Extremes and barriers as more state. Between two steps, a watched quantity is taken to be a Brownian bridge.
+
+A coarse path gets a midpoint from the fine path's noise, and does so for both orders of that noise (Giles, Improved
+multilevel Monte Carlo convergence using the Milstein scheme, 2008). Averaged over the midpoint, that is exactly what
+it would score as a fine path. Where no such identity holds, a watch is not `bridged`, and both paths score alike.
+"""
+
+from engine.graph.growth import STEPWISE
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.graph import program as op
+from engine.graph.derivative import derivatives_by, or_zero
+from engine.graph.thresholds import COMPARISONS, margin_of, threshold_of
+from engine.graph.values import Value
+from engine.programs import bridge
+from engine.programs.bridge import Pair
+from engine.programs.process import Point, Process, Stretch
+
+_REACH = 4  # a step's deviations, beyond which a barrier is too far to matter for where σ is taken
+_MOST_STEPS = 2048  # that two barriers may demand by lying close together
+
+# How a row depends on a watched value: with kinks, with jumps, or as a payment at a hit.
+KINKED, ABRUPT, PAID = range(3)
+
+
+class Barrier(NamedTuple):
+    quantity: Value
+    side: int  # 1 if it lies above
+    threshold: Value  # which depends on the time at most
+    strict: bool
+
+    @property
+    def distance(self) -> Value:
+        return (self.threshold - self.quantity) * self.side
+
+
+class Hit(NamedTuple):
+    """One way for a path to hit in a stretch, if it has not before. The ways exclude one another."""
+
+    chance: Value
+    x: Point
+    left: Value
+
+
+def barriers_of(condition: Value) -> frozenset[Barrier]:
+    """A condition holds once any of these is hit."""
+    graph = condition.graph
+    code, operands, *_ = graph.operations[condition.node]
+    if code == op.MAX:
+        return frozenset().union(*(barriers_of(Value(graph, each)) for each in operands))
+    if (margin := margin_of(graph, condition.node)) is None:  # it can then only be looked at on the grid
+        margin = (condition - 0.5).node
+    side, quantity, threshold = threshold_of(graph, margin)
+    inner = graph.operations[quantity]
+    pieces = [Value(graph, each) for each in inner.operands]
+    if (inner.code, side) == (op.ABS, 1):
+        pieces.append(-pieces[0])
+    elif (inner.code, side) not in ((op.MAX, 1), (op.MIN, -1)):
+        return frozenset([Barrier(Value(graph, quantity), side, threshold, code == op.LESS)])
+    compare = code if code in COMPARISONS else op.LESS_EQUAL
+    return frozenset().union(*(barriers_of((threshold * side).apply(compare, each * side)) for each in pieces))
+
+
+class Watcher:
+    def __init__(self, process: Process) -> None:
+        self.process, self.zero = process, process.value(0.0)
+        self.watched: list[tuple[int, int, Value]] = []  # rows, each with how it depends on what
+        self._hits: dict[tuple[frozenset[Barrier], int], list[list[Hit]]] = {}
+
+    def loadings(self, quantity: Value) -> tuple[list[Value], Value, Point]:
+        """In the present state: how each input moves it, its variance over h, and each coordinate's covariance with it."""
+        process, scheme = self.process, self.process.scheme
+        loadings, columns = [], []
+        for column in scheme.columns.values():
+            entries = process.from_scheme(list(column.values()), process.x, process.h, process.w, process.left)
+            columns.append(dict(zip(column, entries, strict=True)))
+            rates = {process.x[i].node: entry.node for i, entry in columns[-1].items()}
+            loadings.append(process.value(or_zero(process.graph, derivatives_by(process.graph, [quantity.node], rates.get)[0])))
+        mixed = [sum((each * share for each, share in zip(loadings, row, strict=True)), self.zero) for row in scheme.covariance]
+        variance = sum((a * b for a, b in zip(loadings, mixed, strict=True)), self.zero).clamp(0, math.inf)
+        shared = [sum((column[i] * m for column, m in zip(columns, mixed, strict=True) if i in column), self.zero) for i in range(len(process.x))]
+        return loadings, variance, shared
+
+    def _moved(self, quantity: Value, x: Point, left: Value, by: Value) -> Point:
+        """The likeliest point at which the quantity is greater `by` this much."""
+        _, variance, shared = self.loadings(quantity)
+        variance, *shared = self.process.at([variance, *shared], x, left)
+        box = self.process.equation.box[:, :, 0].T
+        return [each if (move := by * rate.over(variance)) == self.zero else (each + move).clamp(*ends) for each, rate, ends in zip(x, shared, box, strict=True)]
+
+    def _ends(self, value: Value, stretch: Stretch) -> Pair:
+        at = self.process.at
+        return at([value], stretch.before, stretch.left)[0], at([value], stretch.after, stretch.left - stretch.h)[0]
+
+    def _variance(self, quantity: Value, stretch: Stretch, towards: Value | None = None) -> Value:
+        """σ is taken half way `towards` a barrier, which removes most of the error of taking it as constant."""
+        x, left, rate = _between(stretch, 0.5), stretch.left - stretch.h / 2, self.loadings(quantity)[1]
+        variance = self.process.at([rate], x, left)[0] * stretch.h
+        if towards is None or variance == self.zero:
+            return variance
+        reach = variance.sqrt() * _REACH
+        x = self._moved(quantity, x, left, towards.apply(op.MIN, reach).apply(op.MAX, -reach) / 2)
+        return self.process.at([rate], x, left)[0] * stretch.h
+
+    def _bulge(self, quantity: Value, variance: Value) -> Value:
+        """How far the coarse path's midpoint lies above its chord."""
+        process, (loadings, rate, _) = self.process, self.loadings(quantity)
+        gap = sum((each * process.gap(w) for each, w in zip(loadings, process.w, strict=False)), self.zero)
+        return gap * variance.over(rate * process.h).sqrt() / 2
+
+    def highest(self, quantity: Value, bridged: bool) -> list[Value]:
+        """Its row for each order of the noise."""
+        process = self.process
+        rows = [process.row(("highest", quantity, bridged, order)) for order in range(1 + bridged)]
+        if rows[0].node in process.state:
+            return rows
+        self.watched.append((rows[0].node, KINKED, quantity))
+        fine, coarse, drawn = rows[0], list(rows), self.zero
+        if self.loadings(quantity)[1] != self.zero:
+            process.exponentials.append(drawn := process.input(("exponential", len(process.exponentials))))
+        gap = drawn if drawn == self.zero else process.gap(drawn)
+        for stretch in process.stretches:
+            ends, variance = self._ends(quantity, stretch), self._variance(quantity, stretch)
+            fine = fine.apply(op.MAX, bridge.highest(ends, variance, drawn))
+            for order, sign in enumerate((1, -1) if bridged else ()):
+                middle = (ends[0] + ends[1]) / 2 + self._bulge(quantity, variance) * sign
+                for half, own in (((ends[0], middle), drawn + gap * sign), ((middle, ends[1]), drawn - gap * sign)):
+                    coarse[order] = coarse[order].apply(op.MAX, bridge.highest(half, variance / 2, own / 2))
+            if not bridged:  # twice the smaller of two exponentials is one too
+                coarse[0] = coarse[0].apply(op.MAX, bridge.highest(ends, variance, drawn - gap.apply(op.ABS)))
+        for row, each in zip(rows, coarse, strict=True):
+            process.carry(row, process.at([quantity], process.start, process.equation.horizon)[0], fine, each)
+        return rows
+
+    def can_bridge(self, barriers: frozenset[Barrier]) -> bool:
+        """One barrier, or one on each side of a quantity. Those must lie apart by more than a step."""
+        groups, process = _grouped(barriers), self.process
+        if len(groups) > 1 or process.equation.jumps or not process.scheme.columns:
+            return False
+        times = np.linspace(0, process.equation.horizon, 17).tolist()
+        (sides,) = groups.values()
+        for side in (1, -1):  # the nearest of several must be a straight line too
+            if len(own := [each for each in barriers if each.side == side]) > 1 and any(process.graph.parts([each.threshold.node], op.TIME_LEFT) for each in own):
+                return False
+        if len(sides) == 1:
+            return True
+        width, rate = (sides[0].threshold - sides[1].threshold) * sides[0].side, self.loadings(sides[0].quantity)[1]
+        needs = [process.number(rate * (2 * bridge.WIDEST_STEP * times[-1]) / (width * width.clamp(0, math.inf)), left) for left in times]
+        if not all(each is not None and 0 <= each <= _MOST_STEPS for each in needs):
+            return False
+        process.least_steps = max(process.least_steps, *filter(None, needs), 1)
+        return True
+
+    def hits(self, barriers: frozenset[Barrier], bulge: int) -> list[list[Hit]]:
+        """One list after another, each for paths that survive those before. A `bulge` of ±1 is a coarse path's order."""
+        if (barriers, bulge) not in self._hits:
+            groups = _grouped(barriers).values()
+            self._hits[barriers, bulge] = [list(self._within(sides, each, bulge)) for each in self.process.stretches for sides in groups]
+        return self._hits[barriers, bulge]
+
+    def _within(self, sides: list[Barrier], stretch: Stretch, bulge: int) -> Iterator[Hit]:
+        quantity, strict = sides[0].quantity, all(each.strict for each in sides)
+        distances = [self._ends(each.distance, stretch) for each in sides]
+        middles = [(start + end) / 2 for start, end in distances]
+        towards = [middle * each.side for middle, each in zip(middles, sides, strict=True)]
+        variance = self._variance(quantity, stretch, towards[0] if len(sides) == 1 else middles[0].below(middles[1]).choose(*towards))
+
+        def chances(ends: list[Pair], variance: Value) -> list[Value]:
+            return list(bridge.first_hit_chances(ends[0], ends[1], variance, strict)) if len(ends) > 1 else [bridge.hit_chance(ends[0], variance, strict)]
+
+        found = chances(distances, variance)
+        if bulge:
+            middles = [middle - self._bulge(quantity, variance) * (bulge * each.side) for middle, each in zip(middles, sides, strict=True)]
+            early = chances([(ends[0], middle) for ends, middle in zip(distances, middles, strict=True)], variance / 2)
+            late = chances([(middle, ends[1]) for ends, middle in zip(distances, middles, strict=True)], variance / 2)
+            found = [first + (1 - sum(early, self.zero)) * second for first, second in zip(early, late, strict=True)]
+        for barrier, chance, (start, end) in zip(sides, found, distances, strict=True):
+            if stretch.h == self.zero:
+                yield Hit(chance, stretch.after, stretch.left)
+                continue
+            share = start.over(start - end).clamp(0, 1) if variance == self.zero else start.like(0.5)
+            left, x = stretch.left - stretch.h * share, _between(stretch, share)
+            threshold, now = self.process.at([barrier.threshold, quantity], x, left)
+            x = self._moved(quantity, x, left, threshold - now)
+            yield Hit(chance, [threshold if own == quantity else each for own, each in zip(self.process.x, x, strict=True)], left)
+
+    def _orders(self, barriers: frozenset[Barrier], bridged: bool) -> list[tuple[list[list[Hit]], list[list[Hit]]]]:
+        return [(self.hits(barriers, 0), self.hits(barriers, bulge)) for bulge in ((1, -1) if bridged else (0,))]
+
+    def _safe_at_first(self, barriers: frozenset[Barrier]) -> Value:
+        process, safe = self.process, self.zero + 1
+        for each in sorted(barriers, key=_order):
+            (distance,) = process.at([each.distance], process.start, process.equation.horizon)
+            safe *= self.zero.apply(op.LESS_EQUAL if each.strict else op.LESS, distance)
+        return safe
+
+    def survival(self, barriers: frozenset[Barrier], bridged: bool) -> list[Value]:
+        """The chance that none has been hit, for each order of the noise."""
+        rows = [self.process.row(("survival", barriers, bridged, order)) for order in range(1 + bridged)]
+        for each in barriers:
+            is_silent = self.loadings(each.quantity)[1] == self.zero or self.process.graph.parts([each.quantity.node], *STEPWISE)
+            self.watched.append((rows[0].node, ABRUPT if is_silent else KINKED, each.distance))
+        for row, (fine, coarse) in zip(rows, self._orders(barriers, bridged), strict=True):
+            self.process.carry(row, self._safe_at_first(barriers), _running(rows[0], fine)[-1][1], _running(row, coarse)[-1][1])
+        return rows
+
+    def paid_at_hit(self, barriers: frozenset[Barrier], bridged: bool, payment: Value) -> list[Value]:
+        """The mean of a value at the first hit, or 0 if there is none yet."""
+        process, survival = self.process, self.survival(barriers, bridged)
+        rows = [process.row(("paid", barriers, bridged, payment, order)) for order in range(1 + bridged)]
+
+        def gain(alive: Value, hits: list[list[Hit]]) -> Value:
+            parts = [(chance, process.at([payment], hit.x, hit.left)[0]) for hit, chance in _shares(alive, hits)]
+            self.watched += [(rows[0].node, PAID, paid) for _, paid in parts if process.graph.parts([paid.node], op.COORDINATE, op.TIME_LEFT)]
+            return sum((chance.choose(chance * paid, 0) for chance, paid in parts), self.zero)
+
+        start = self._safe_at_first(barriers).choose(0, process.at([payment], process.start, process.equation.horizon)[0])
+        for row, alive, (fine, coarse) in zip(rows, survival, self._orders(barriers, bridged), strict=True):
+            process.carry(row, start, rows[0] + gain(survival[0], fine), row + gain(alive, coarse))
+        return rows
+
+    def sampled(self, barriers: frozenset[Barrier], value: Value) -> tuple[Value, Value]:
+        """Whether it has been hit, which it is once the survival chance falls below a uniform, and the value then."""
+        process, (alive,) = self.process, self.survival(barriers, False)
+        if ("uniform", barriers) not in process.rows:
+            process.rows["uniform", barriers] = process.draw(True).node
+        uniform, row = process.row(("uniform", barriers)), process.row(("stopped", barriers, value))
+        self.watched += [(own.node, ABRUPT, alive) for own in (row, alive)]
+        kept, remaining = row, alive
+        for hit, chance in _shares(alive, self.hits(barriers, 0)):
+            kept, remaining = remaining.below(uniform).choose(kept, process.at([value], hit.x, hit.left)[0]), remaining - chance
+        process.carry(row, process.at([value], process.start, process.equation.horizon)[0], kept)
+        return alive.below(uniform), row
+
+
+def _running(alive: Value, hits: list[list[Hit]]) -> list[Pair]:
+    """The survival chance before and after each list of hits."""
+    found = []
+    for ways in hits:
+        found.append((alive, alive := alive * (1 - sum((way.chance for way in ways), alive.like(0)))))
+    return found
+
+
+def _shares(alive: Value, hits: list[list[Hit]]) -> list[tuple[Hit, Value]]:
+    return [(way, before * way.chance) for ways, (before, _) in zip(hits, _running(alive, hits), strict=True) for way in ways]
+
+
+def _between(stretch: Stretch, share: Value | float) -> Point:
+    return [a if a == b else a + (b - a) * share for a, b in zip(stretch.before, stretch.after, strict=True)]
+
+
+def _order(barrier: Barrier) -> tuple[int, ...]:
+    return barrier.quantity.node, -barrier.side, barrier.threshold.node, barrier.strict
+
+
+def _grouped(barriers: frozenset[Barrier]) -> dict[Value, list[Barrier]]:
+    """For each quantity, its nearest barrier on each side."""
+    nearest: dict[tuple[Value, int], Barrier] = {}
+    for each in sorted(barriers, key=_order):
+        other = nearest.setdefault((each.quantity, each.side), each)
+        if other != each:
+            threshold = other.threshold.apply(op.MIN if each.side > 0 else op.MAX, each.threshold)
+            nearest[each.quantity, each.side] = other._replace(threshold=threshold)
+    groups: dict[Value, list[Barrier]] = {}
+    for (quantity, _), barrier in nearest.items():
+        groups.setdefault(quantity, []).append(barrier)
+    return groups

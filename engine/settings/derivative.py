@@ -1,0 +1,79 @@
+"""The setting derivative: one or two of a problem's starts or numbers."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from engine.errors import refuse, suggestion
+from engine.graph import program as op
+from engine.language.model.editing import number_called
+from engine.language.model.meaning import Model
+from engine.language.model.words import plain_name
+from engine.language.sensitivity import differentiated
+from engine.language.system import System, Variable
+
+_SETTINGS = {"T": "horizon", "horizon": "horizon", "correlation": "correlation", "sigma": "sigma", "drift": "drift"}
+
+
+def derivative_text(value: object) -> str:
+    return "" if value is None else _as_stored("".join(str(value).split()))
+
+
+def _as_stored(text: str) -> str:
+    return re.sub(r"\bX(?=[0-9]*\b)", "x", text)
+
+
+def _words(derivative: str) -> list[str]:
+    if len(words := derivative.split(",")) > 2:
+        remedy = "Give one name, or two for a second derivative. For several at once, write them in a model."
+        raise refuse("derivative", derivative, remedy)
+    return words
+
+
+def model_derivative(model: Model, derivative: str) -> System:
+    """A state's name, with or without a 0, moves its start and nothing else."""
+    system, outline, variables, notes = model.system, model.outline, list[Variable](), []
+    states = [_as_stored(state) for state in model.sides]
+    numbers = {_as_stored(name): name for name in (*outline.definitions, *system.numbers) if name not in system.centres}
+    for word in map(plain_name, words := _words(derivative)):
+        name = numbers.get(word) or number_called(outline, word)
+        if (state := word if word in states else re.sub(r"0$|\(0\)$", "", word)) in states:
+            variables.append(axis := states.index(state))
+            start, rest = outline.start_of(list(model.sides)[axis]), replace(system, x0=system.x0[:axis] + system.x0[axis + 1 :])
+            if start in system.numbers and system.depends([*rest.dynamics, *system.payoffs], start):
+                notes.append(f"This derivative moves only the start. To move {start} wherever it stands, write d …/d {start}.")
+        elif name in system.numbers or (name in outline.definitions and name not in model.definitions):
+            variables.append(name)
+        elif outline.is_state(word):  # it has only its logarithm's equation
+            variables.append(outline.start_of(word))
+        else:
+            trouble = "is no fixed number" if name in model.definitions else "is not in the model"
+            remedy = suggestion(word, [*model.sides, *model.numbers][:40])
+            raise refuse("derivative", derivative, f"Name one or two states or numbers: {word[:40]!r} {trouble}. {remedy}")
+    return differentiated(replace(system, notes=(*system.notes, *dict.fromkeys(notes))), variables, words)
+
+
+def formulas_derivative(system: System, derivative: str) -> System:
+    dim, variables = len(system.x0), list[Variable]()
+    axes = {f"x{i + 1}": i for i in range(dim)} | ({"x": 0, "x0": 0} if dim == 1 else {})
+    for word in (words := _words(derivative)):
+        if word in _SETTINGS and word not in system.numbers:
+            system = _with_shift(system, _SETTINGS[word], word, derivative)
+        if word not in axes and word not in system.numbers:
+            examples = "x or x,x" if dim == 1 else f"x1 or x1,x2, with coordinates up to x{dim}"
+            others = ", ".join([*system.numbers, "T"][:20])
+            raise refuse("derivative", derivative, f"Write {examples}. Or name a number: {others}.")
+        variables.append(axes.get(word, word))
+    return differentiated(system, variables, words)
+
+
+def _with_shift(system: System, setting: str, name: str, derivative: str) -> System:
+    """A new number, which is 0, is added to a setting that is one number."""
+    graph, values = system.graph.copy(), np.array(getattr(system, setting))
+    own = ~np.eye(len(values), dtype=bool) if setting == "correlation" else np.ones(values.shape, bool)
+    if len(found := set(values[own].tolist())) != 1 or graph.varies(value := found.pop()) or (setting == "sigma" and values.ndim > 1):
+        raise refuse("derivative", derivative, f"{setting} is not one fixed number. Name a number in it, and give that name.")
+    values[own] = graph.apply(op.ADD, value, graph.named(name))
+    shifted = values if setting in ("sigma", "correlation") else values.tolist()
+    return replace(system, graph=graph, numbers=system.numbers | {name: graph.constant(0)}, **{setting: shifted})  # type: ignore[arg-type]
