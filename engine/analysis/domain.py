@@ -4,12 +4,12 @@ An edge can only lie where some part of a formula, in that coordinate alone, is 
 Feller's test: by the powers with which the noise and the drift vanish or grow towards it.
 """
 
-from engine.analysis.draws import extreme_landings
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from engine.analysis.draws import extreme_landings
 from engine.analysis.roots import with_floored_roots
 from engine.analysis.survey import rough_paths
 from engine.graph import program as op
@@ -52,7 +52,9 @@ def within_domain(equation: Equation) -> Equation:
             inside[1 + i] = np.where(
                 (inside[1 + i] - at) * inward > 0, inside[1 + i], at + 1e-3 * (equation.x0[i] - at)
             )
-        tried = {each: None if _is_jumped_over(lifted, each, inside) else _tried(lifted, each, inside) for each in nearest}
+        tried = {
+            each: None if _is_jumped_over(lifted, each, inside) else _tried(lifted, each, inside) for each in nearest
+        }
         if all(tried.values()):
             return with_edges(lifted, _with_closeness(lifted, sorted(filter(None, tried.values()))))
         hopeful = [each for each in hopeful if tried.get(each, True)]

@@ -4,13 +4,13 @@ So this goes looking: towards every point where the payoff divides by 0, and alo
 steadily one way by z standard deviations, which have a chance of about exp(−z²/2).
 """
 
-from engine.analysis.draws import drawn, draws_in
-from scipy.special import log_ndtr
 import math
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from engine.analysis.domain import within_domain
+from engine.analysis.draws import drawn, draws_in
 from engine.analysis.survey import kept_inside, rough_paths
 from engine.findings import Finding, objection
 from engine.graph import program as op
@@ -37,7 +37,9 @@ def why_no_mean(equation: Equation, k: int) -> Finding | None:
     tame = degree(graph, [*equation.drift, *equation.noise.entries]) <= 1 and degree(graph, [payoff]) < np.inf
     # Poles are sought in the last state, which says nothing of an extreme or of a value from another time.
     reason = None if graph.parts([payoff], *op.ALONG_THE_PATH) else _pole(equation, k)
-    reason = reason or (_wild_draw(equation, k) if equation.draws else None) or (None if tame else _runaway(equation, k))
+    reason = (
+        reason or (_wild_draw(equation, k) if equation.draws else None) or (None if tame else _runaway(equation, k))
+    )
     return objection("no_mean", reason) if reason else None
 
 
@@ -101,7 +103,10 @@ def _blows_up_around(
 def _wild_draw(equation: Equation, k: int) -> str | None:
     """Whether the payoff grows as fast as a jump or a start of that size becomes rare, or half as fast."""
     typical = np.median(rough_paths(equation, 32)[-1, 1:], axis=1, keepdims=True)
-    for values, origin, what in ((equation.start, 0, "A random number"), *((sizes, 1, "A jump") for _, sizes in equation.jumps)):
+    for values, origin, what in (
+        (equation.start, 0, "A random number"),
+        *((sizes, 1, "A jump") for _, sizes in equation.jumps),
+    ):
         if not (count := draws_in(equation, values)):
             continue
         z = np.kron(np.hstack([np.eye(count), -np.eye(count)]), _FAR_DRAWS)

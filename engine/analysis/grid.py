@@ -1,19 +1,19 @@
 """The coarsest grid of times that can follow a problem. Every finer grid halves its steps."""
 
-from engine.programs.path import observer_of
-from engine.analysis.walk import noises_of, walk
-from engine import limits
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from engine import limits
 from engine.analysis.stiffness import steeper, stiffness_of
 from engine.analysis.timeline import MOST_BREAKS, timeline_of
+from engine.analysis.walk import noises_of, walk
 from engine.errors import SettingError
 from engine.graph import program as op
 from engine.graph.growth import STEPWISE, parts_in_x
 from engine.language.equation import Equation, derived
+from engine.programs.path import observer_of
 
 _FEWEST_STEPS, _USUAL_GAPS = 8, 256
 _COUNTED_PATHS, _BUSY = 256, 0.45  # the share of steps that may have a jump
@@ -63,7 +63,9 @@ def _with_jumps(equation: Equation, grid: Grid) -> Grid:
         steps *= 2
     # A count that excites itself has a geometric tail, and the largest of these paths lies 5.5 of its scales out.
     excites = bool(equation.graph.coordinates([rate for rate, _ in equation.jumps]))
-    return Grid(grid.knots, steps, math.ceil(most + (6 if excites else 1) * (most - mean) + 6 * math.sqrt(most + 1) + 8))
+    return Grid(
+        grid.knots, steps, math.ceil(most + (6 if excites else 1) * (most - mean) + 6 * math.sqrt(most + 1) + 8)
+    )
 
 
 def _diffusion_grid(equation: Equation) -> Grid:

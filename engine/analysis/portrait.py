@@ -7,7 +7,6 @@ import numpy as np
 from engine.analysis.domain import within_domain
 from engine.analysis.grid import grid_of, grid_times
 from engine.analysis.walk import noises_of, walk
-from engine.analysis.stiffness import stiffness_of
 from engine.kernels.pointwise import payoff_at
 from engine.language.equation import Edge
 from engine.settings.problem import Problem, equation_of

@@ -5,11 +5,11 @@ count as 0. A root that the model itself takes below 0 is a mistake, and must st
 edge: in the first the noise dies there, and the drift does not point outwards.
 """
 
-from engine.analysis.draws import extreme_landings
 import math
 
 import numpy as np
 
+from engine.analysis.draws import extreme_landings
 from engine.analysis.survey import rough_paths
 from engine.graph.program import Program
 from engine.kernels.pointwise import coefficients_at, run_program, sigma_matrices

@@ -7,11 +7,10 @@ import numpy as np
 from engine.analysis.domain import within_domain
 from engine.analysis.grid import grid_of, grid_times
 from engine.analysis.walk import noises_of, observed
-from engine.programs.path import pathwise_programs
-from engine.analysis.stiffness import stiffness_of
 from engine.kernels.pointwise import formula_at, payoffs_at
 from engine.language.equation import Equation, derived
 from engine.language.question import Question
+from engine.programs.path import pathwise_programs
 
 _PATHS, _FEWEST_STEPS, _MOST_STEPS = 512, 32, 2**13
 

@@ -1,6 +1,5 @@
 """Look at a problem where its paths go, for what the method's proof does not cover."""
 
-from engine.analysis import draws
 import itertools
 import math
 from collections.abc import Callable
@@ -9,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.analysis import draws
 from engine.analysis.timeline import timeline_of
 from engine.graph.growth import may_jump_in_x
 from engine.kernels.pointwise import coefficients_at, payoff_at, shocks_at, sigma_matrices

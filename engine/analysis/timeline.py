@@ -43,7 +43,9 @@ class Timeline(NamedTuple):
 @np.errstate(all="ignore")
 def timeline_of(equation: Equation) -> Timeline:
     graph, horizon = equation.graph, equation.horizon
-    watched = (graph.operations[part].operands[-1] for part in graph.parts(equation.payoffs, op.HIGHEST, op.HIT, op.STOPPED))
+    watched = (
+        graph.operations[part].operands[-1] for part in graph.parts(equation.payoffs, op.HIGHEST, op.HIT, op.STOPPED)
+    )
     values = [*equation.drift, *equation.noise.entries, *(rate for rate, _ in equation.jumps)]
     values += [part for each in watched for part in graph.needed_for([each]) if not graph.coordinates([part])]
     timed = depending_on(graph, values, op.TIME_LEFT)

@@ -30,9 +30,13 @@ def tables_along(
     Each step's normals are (noise, path). All other draws repeat after so many `distinct` paths.
     """
     equation, rng = within_domain(equation), np.random.default_rng(1)
-    layout, (own,), pool, *_ = programs.bounded(stiffness_of(equation).bounds, min(len(times) + LATE_JUMPS, _MOST_JUMPS))
+    layout, (own,), pool, *_ = programs.bounded(
+        stiffness_of(equation).bounds, min(len(times) + LATE_JUMPS, _MOST_JUMPS)
+    )
     mixing, table, d = milstein_of(equation).mixing, None, layout.size
-    for start, h, date, z in zip(times.tolist(), np.diff(times).tolist(), dates_among(equation, times), normals, strict=False):
+    for start, h, date, z in zip(
+        times.tolist(), np.diff(times).tolist(), dates_among(equation, times), normals, strict=False
+    ):
         count = z.shape[1]
         period = distinct or count
         if table is None:
@@ -42,7 +46,9 @@ def tables_along(
             table[: own.size] = run_program(own.start, own.size, equation.horizon, table)
             yield table
         if 0 <= date < len(own.keep) and (kept := own.kept[date + 1] - own.kept[date]):
-            table[own.kept[date] : own.kept[date + 1]] = run_program(own.keep[date], kept, equation.horizon - start, table)
+            table[own.kept[date] : own.kept[date + 1]] = run_program(
+                own.keep[date], kept, equation.horizon - start, table
+            )
         table[d], table[d + 1 : d + 1 + layout.noises] = h, mixing * math.sqrt(h) @ z
         for row in range(d + 1 + layout.noises, d + 1 + layout.inputs):
             table[row] = np.resize(rng.exponential(size=period), count)

@@ -65,7 +65,9 @@ class Graph:
     def varies(self, value: int) -> bool:
         """Whether it depends on the state or the time."""
         for code, operands, *_ in self.operations[len(self._varies) : value + 1]:
-            self._varies.append(code in (op.COORDINATE, op.TIME, op.DRAW) or any(self._varies[each] for each in operands))
+            self._varies.append(
+                code in (op.COORDINATE, op.TIME, op.DRAW) or any(self._varies[each] for each in operands)
+            )
         return self._varies[value]
 
     def number(self, value: int) -> float | None:
@@ -184,7 +186,11 @@ class Graph:
             return copy if second == math.inf else self.apply(op.MIN, copy, self.constant(second))
         if code == op.LIFT and (number := self.number(inner[0])) is not None:
             return self.constant(max(number, 0))
-        return self.apply(code, *inner) if code in FOLD or code in (op.SELECT, op.AT) else self.add(code, tuple(inner), first, second)
+        return (
+            self.apply(code, *inner)
+            if code in FOLD or code in (op.SELECT, op.AT)
+            else self.add(code, tuple(inner), first, second)
+        )
 
     def parts(self, values: Sequence[int], *codes: int) -> list[int]:
         """Of these kinds, among all that the values need."""

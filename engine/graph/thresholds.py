@@ -1,10 +1,10 @@
 """A comparison as a quantity against a threshold, so that two on the same quantity can be recognised."""
 
-from engine.graph.growth import is_indicator
 from collections.abc import Container
 
 from engine.graph import program as op
 from engine.graph.graph import Graph
+from engine.graph.growth import is_indicator
 from engine.graph.values import Value
 
 COMPARISONS = (op.LESS, op.LESS_EQUAL)

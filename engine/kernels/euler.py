@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.graph.program import Program
 from engine.kernels.compiling.jit import kernel, loop
 from engine.kernels.counts import count_events, count_scores, total_of
+from engine.kernels.layout import UNFINISHED
 from engine.kernels.matrices import add_scaled, fill
 from engine.kernels.paths import path_scratch, run
 from engine.kernels.random.streams import normals, seed_lanes
 from engine.kernels.records import BAD_COEFFICIENT, BAD_PAYOFF, Scratch, rows
-from engine.graph.program import Program
-from engine.kernels.layout import UNFINISHED
 
 _WIDTH = 512  # paths that advance together
 

@@ -17,7 +17,16 @@ from engine.kernels.interpreter import nth
 from engine.kernels.layout import FOURTHS, MISSED_ROOTS
 from engine.kernels.matrices import add_scaled, copy, fill
 from engine.kernels.paths import path_scratch, run
-from engine.kernels.random.brownian import SOBOL_DIMENSIONS, Noise, Sobol, draw, new_noise, next_pair, open_paths, shift_points
+from engine.kernels.random.brownian import (
+    SOBOL_DIMENSIONS,
+    Noise,
+    Sobol,
+    draw,
+    new_noise,
+    next_pair,
+    open_paths,
+    shift_points,
+)
 from engine.kernels.random.streams import seed_lanes, uniform, uniforms
 from engine.kernels.records import BAD_COEFFICIENT, BAD_PAYOFF, NO_FAULT, Scratch, rows
 from engine.kernels.vectormath import log
@@ -136,7 +145,16 @@ def _open(model: Paths, workspace: Workspace, steps: int, coupled: bool, start: 
     noise, lanes, spare = workspace.noise, workspace.scratch.lanes, workspace.scratch.spare[0]
     open_paths(model.sobol, noise, lanes, steps, start, n)
     for k in range(min(len(model.uniform), model.streams * steps + model.spare)):
-        draw(model.sobol, noise, lanes, 1 + k if k < model.sobol.drawn else SOBOL_DIMENSIONS, model.uniform[k], spare, start, n)
+        draw(
+            model.sobol,
+            noise,
+            lanes,
+            1 + k if k < model.sobol.drawn else SOBOL_DIMENSIONS,
+            model.uniform[k],
+            spare,
+            start,
+            n,
+        )
         _share(workspace, model.layout.pool + k, spare, coupled, n)
     if len(model.passes) > 1:
         _share(workspace, model.layout.lead, noise.lead, coupled, n)
@@ -174,7 +192,16 @@ def _walk(model: Paths, workspace: Workspace, steps: int, coupled: bool, n: int,
             for row in range(min(steps, model.sobol.cells) * model.sobol.mixing.shape[1]):
                 copy(noise.sums[row], noise.opened[row], n)
         scratch.events[0] = scratch.events[1] = 0.0
-        run(nth(model.programs, own[_FIRST] + _START), scratch, workspace.late, early[: own[_SIZE]], bad_step, model.knots[-1], 0, columns)
+        run(
+            nth(model.programs, own[_FIRST] + _START),
+            scratch,
+            workspace.late,
+            early[: own[_SIZE]],
+            bad_step,
+            model.knots[-1],
+            0,
+            columns,
+        )
     share = steps // (len(model.knots) - 1)
     while own[_SIZE] and 2 * at[_PAIR] < steps and scratch.fault[0] == 0:
         knot = 2 * at[_PAIR] // share
@@ -215,9 +242,17 @@ def _cell(knots: np.ndarray, steps: int, k: int) -> tuple[float, float]:
 
 
 @loop
-def _next_inputs(model: Paths, workspace: Workspace, steps: int, coupled: bool, pair: int, n: int) -> tuple[float, float]:
+def _next_inputs(
+    model: Paths, workspace: Workspace, steps: int, coupled: bool, pair: int, n: int
+) -> tuple[float, float]:
     """For both steps of a pair. Gives the time left at the middle of each."""
-    layout, early, late, noise, lanes = model.layout, workspace.early, workspace.late, workspace.noise, workspace.scratch.lanes
+    layout, early, late, noise, lanes = (
+        model.layout,
+        workspace.early,
+        workspace.late,
+        workspace.noise,
+        workspace.scratch.lanes,
+    )
     (h, left), (later_h, later_left) = _cell(model.knots, steps, 2 * pair), _cell(model.knots, steps, 2 * pair + 1)
     d, fine, coarse = layout.size, 2 * n if coupled else n, n if coupled else 0
     if pair == 0 or early[d, 0] != h or late[d, 0] != later_h:
@@ -236,7 +271,11 @@ def _next_inputs(model: Paths, workspace: Workspace, steps: int, coupled: bool, 
             _scale(after, noise.pair[drawn + layout.noises + i], math.sqrt(later_h), n)
         elif i < layout.noises + layout.paces:
             fill(before, model.pace[2 * pair * cells // steps, i - layout.noises] * math.sqrt(h * cells / steps), n)
-            fill(after, model.pace[(2 * pair + 1) * cells // steps, i - layout.noises] * math.sqrt(later_h * cells / steps), n)
+            fill(
+                after,
+                model.pace[(2 * pair + 1) * cells // steps, i - layout.noises] * math.sqrt(later_h * cells / steps),
+                n,
+            )
         else:
             _exponentials(lanes, before, n)
             _exponentials(lanes, after, n)

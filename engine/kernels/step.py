@@ -48,7 +48,9 @@ def first_bad(values: np.ndarray, n: int) -> int:
 @loop
 def freeze(model: Dynamics, group: Particles, scratch: Scratch, n: int) -> None:
     """Evaluate b and σ where the particles stand."""
-    if not evaluate(model.coefficients, scratch.registers, scratch.events, group.left, group.x, group.coefficients, 0, n):
+    if not evaluate(
+        model.coefficients, scratch.registers, scratch.events, group.left, group.x, group.coefficients, 0, n
+    ):
         p = first_bad(group.coefficients, n)
         report(scratch.fault, BAD_COEFFICIENT, group.left[p], group.x, p)
     if model.form == FULL and model.correlated:

@@ -69,14 +69,18 @@ def equation_at(point: Point, others: Sequence[Point] = ()) -> Equation:
         copies = resolved(graph, numbers.copy(system.payoffs, numbers.horizon, now), start, pace, horizon, end)
         for payoff, order in zip(copies, system.orders or [()] * len(copies), strict=True):
             places = tuple(map(variables.index, order))
-            if order and (graph.number(payoff) is not None or set(places) - moving - {*graph.inputs([payoff], op.NAMED)}):
+            if order and (
+                graph.number(payoff) is not None or set(places) - moving - {*graph.inputs([payoff], op.NAMED)}
+            ):
                 payoff, places = graph.constant(0), ()
             payoff = graph.apply(op.MULTIPLY, payoff, weight) if places else payoff
             payoffs.append(payoff if end == horizon else graph.apply(op.AT, payoff, graph.constant(end)))
             orders.append(places)
 
     once = graph.parts([*start, *drift, *sigma.ravel().tolist(), *payoffs, *(rate for rate, _ in jumps)], op.DRAW)
-    frozen = [leaf for leaf in graph.parts([*dynamics, *payoffs], op.NAMED, op.DRAW) if leaf in once or _is_named(graph, leaf)]
+    frozen = [
+        leaf for leaf in graph.parts([*dynamics, *payoffs], op.NAMED, op.DRAW) if leaf in once or _is_named(graph, leaf)
+    ]
     rows = {leaf: graph.add(op.COORDINATE, first=len(start) + k) for k, leaf in enumerate(frozen)}
 
     def in_rows(values: list[int]) -> list[int]:
@@ -111,7 +115,9 @@ def _axis(graph: Graph, start: list[int], frozen: int, direction: int) -> int | 
     if len(moved) != 1 or moved[0] >= len(start) - frozen:
         return None
     code, operands, scale, _ = graph.operations[start[moved[0]]]
-    return moved[0] if code == op.NAMED or (code == op.AFFINE and scale == 1 and _is_named(graph, operands[0])) else None
+    return (
+        moved[0] if code == op.NAMED or (code == op.AFFINE and scale == 1 and _is_named(graph, operands[0])) else None
+    )
 
 
 def _noise(graph: Graph, sigma: np.ndarray, mixing: np.ndarray, dim: int) -> Noise:
@@ -137,9 +143,14 @@ def _mixed(graph: Graph, sigma: np.ndarray, correlation: np.ndarray, drift: list
 
     # The first noise keeps its own path, so a state that others depend on, such as a variance, should have it.
     order = sorted(range(len(factor)), key=needs)
-    columns = list(zip(*cholesky(graph, len(order), lambda i, j: int(correlation[order[i], order[j]]), False), strict=True))
+    columns = list(
+        zip(*cholesky(graph, len(order), lambda i, j: int(correlation[order[i], order[j]]), False), strict=True)
+    )
     entries = [
-        [or_zero(graph, total(graph, (times(graph, row[j], part) for j, part in zip(order, column, strict=True)))) for column in columns]
+        [
+            or_zero(graph, total(graph, (times(graph, row[j], part) for j, part in zip(order, column, strict=True))))
+            for column in columns
+        ]
         for row in rows.tolist()
     ]
     return np.array(entries), np.eye(len(order))
@@ -155,7 +166,10 @@ def _likelihood_ratio(graph: Graph, start: list[int], drift: list[int], jumps: l
         own, size = Value(graph, rate), zero
         if k in moved:
             (rate,) = graph.replaced([rate], dict.fromkeys(graph.parts([rate], op.NAMED), zero.node))
-            loss, size = loss + own - Value(graph, rate), (own - Value(graph, rate)).over(Value(graph, rate)).apply(op.LOG1P)
+            loss, size = (
+                loss + own - Value(graph, rate),
+                (own - Value(graph, rate)).over(Value(graph, rate)).apply(op.LOG1P),
+            )
             if graph.number(rate) == 0:
                 raise NoTangentError("it is in a rate of jumps that is 0")
         jumps[k] = Jump(rate, [*sizes, size.node])

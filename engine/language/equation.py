@@ -69,7 +69,9 @@ class Equation:
     start: list[int]  # which may hold draws and directions. x0 is its value with those at their middle.
     jumps: list[Jump]
     directions: tuple[Direction, ...]
-    varied: int  # this many last coordinates never move: they are random numbers, or those that a derivative is taken in
+    varied: (
+        int  # this many last coordinates never move: they are random numbers, or those that a derivative is taken in
+    )
     place: str = ""  # in a sweep, such as "K = 80"
     edges: tuple[Edge, ...] | None = None  # None until they have been looked for
     derived: dict[Any, Any] = field(default_factory=dict, init=False)
@@ -115,7 +117,9 @@ class Equation:
         graph = self.graph
         dates = [graph.operations[part].operands[1] for part in graph.parts(self.payoffs, op.AT)]
         for part in graph.parts(self.payoffs, op.LESS, op.LESS_EQUAL):  # a passage time that is compared with a date
-            if len(stopped := graph.parts([part], op.STOPPED)) == 1 and not graph.coordinates(graph.operations[stopped[0]].operands[:1]):
+            if len(stopped := graph.parts([part], op.STOPPED)) == 1 and not graph.coordinates(
+                graph.operations[stopped[0]].operands[:1]
+            ):
                 dates += graph.operations[part].operands
         return sorted({date for date in map(graph.number, dates) if date and 0 < date < self.horizon * (1 - 1e-12)})
 
@@ -163,10 +167,14 @@ class Equation:
 
     def copied(self, graph: Graph, copy: Callable[[list[int]], list[int]]) -> "Equation":
         """On another graph, to which `copy` takes its values."""
-        drift, sigma, payoffs, entries, start = map(copy, (self.drift, self.sigma, self.payoffs, self.noise.entries, self.start))
+        drift, sigma, payoffs, entries, start = map(
+            copy, (self.drift, self.sigma, self.payoffs, self.noise.entries, self.start)
+        )
         jumps = [Jump(copy([rate])[0], copy(sizes)) for rate, sizes in self.jumps]
         noise = self.noise._replace(entries=entries)
-        return replace(self, graph=graph, drift=drift, sigma=sigma, payoffs=payoffs, noise=noise, start=start, jumps=jumps)
+        return replace(
+            self, graph=graph, drift=drift, sigma=sigma, payoffs=payoffs, noise=noise, start=start, jumps=jumps
+        )
 
     def blame(self, formula: str) -> tuple[str, str]:
         """The setting that holds the drift, sigma or payoff, and how a message quotes that formula."""
@@ -192,7 +200,9 @@ def derived(function: F) -> F:
 def radicands(equation: Equation) -> list[int]:
     """What stands under a root, unless it is plainly never negative."""
     graph = equation.graph
-    needed = graph.needed_for([*equation.drift, *equation.sigma, *equation.payoffs, *(rate for rate, _ in equation.jumps)])
+    needed = graph.needed_for(
+        [*equation.drift, *equation.sigma, *equation.payoffs, *(rate for rate, _ in equation.jumps)]
+    )
     under = {graph.operations[value].operands[0]: None for value in needed if graph.is_root(value)}
     operations = ((value, graph.operations[value]) for value in under)
     return [v for v, each in operations if each.code != op.ABS and not (each.code == op.CLAMP and each.first >= 0)]

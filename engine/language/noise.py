@@ -93,7 +93,9 @@ def _mixed(graph: Graph, row: list[int], mixing: np.ndarray) -> dict[int, int]:
     return {k: term for k, term in terms if term is not None}
 
 
-def cholesky(graph: Graph, size: int, covariance: Callable[[int, int], Term], may_be_singular: bool) -> list[list[Term]]:
+def cholesky(
+    graph: Graph, size: int, covariance: Callable[[int, int], Term], may_be_singular: bool
+) -> list[list[Term]]:
     factor: list[list[Term]] = [[None] * size for _ in range(size)]
     for i in range(size):
         for j in range(i + 1):
@@ -101,7 +103,9 @@ def cholesky(graph: Graph, size: int, covariance: Callable[[int, int], Term], ma
             if (rest := total(graph, (covariance(i, j), scaled(graph, explained, -1)))) is None:
                 continue
             if i == j:  # rounding can leave a variance of 0 just below it
-                factor[i][j] = graph.apply(op.SQRT, graph.apply(op.MAX, rest, graph.constant(0)) if may_be_singular else rest)
+                factor[i][j] = graph.apply(
+                    op.SQRT, graph.apply(op.MAX, rest, graph.constant(0)) if may_be_singular else rest
+                )
             elif (pivot := factor[j][j]) is not None:
                 factor[i][j] = graph.apply(op.QUOTIENT, rest, pivot)
     return factor

@@ -14,7 +14,9 @@ def at_middle(graph: Graph, value: int, shift: float = 0.0) -> float:
     if (number := graph.number(value)) is not None:
         return number
     leaves = {leaf: graph.operations[leaf] for leaf in graph.parts([value], op.NAMED, op.DRAW)}
-    middles = {leaf: graph.constant(each.second / 2 if each.code == op.DRAW else shift) for leaf, each in leaves.items()}
+    middles = {
+        leaf: graph.constant(each.second / 2 if each.code == op.DRAW else shift) for leaf, each in leaves.items()
+    }
     number = graph.number(graph.replaced([value], middles)[0])
     assert number is not None
     return number
@@ -25,7 +27,9 @@ def resolved(graph: Graph, payoffs: list[int], start: list[int], pace: Value, ho
     if not graph.parts(payoffs, *op.ALONG_THE_PATH):
         return payoffs
     left, zero = graph.add(op.TIME_LEFT), graph.constant(0)
-    at_first = {graph.add(op.COORDINATE, first=i): value for i, value in enumerate(start)} | {left: graph.constant(horizon)}
+    at_first = {graph.add(op.COORDINATE, first=i): value for i, value in enumerate(start)} | {
+        left: graph.constant(horizon)
+    }
 
     def holds_at_first(condition: int) -> bool:
         (there,) = graph.replaced([condition], at_first)
@@ -52,7 +56,9 @@ def resolved(graph: Graph, payoffs: list[int], start: list[int], pace: Value, ho
         if graph.operations[extreme].code != op.HIGHEST:
             return None
         strict = (code == op.LESS) == (side > 0)
-        reached = hit(graph.apply(op.LESS if strict else op.LESS_EQUAL, level.node, graph.operations[extreme].operands[0]))
+        reached = hit(
+            graph.apply(op.LESS if strict else op.LESS_EQUAL, level.node, graph.operations[extreme].operands[0])
+        )
         return reached if side > 0 else (1 - Value(graph, reached)).node
 
     def rule(value: int, inner: list[int]) -> int | None:

@@ -1,6 +1,5 @@
 """All that one run must estimate: each output, at each point of a sweep. Such a pair is an entry."""
 
-from engine.language.assembly import equation_at
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -13,6 +12,7 @@ from engine import limits
 from engine.errors import SettingError, shown
 from engine.graph import program as op
 from engine.graph.graph import Graph
+from engine.language.assembly import equation_at
 from engine.language.equation import Equation
 from engine.language.outputs import Formula, formula_of
 from engine.language.system import Point, System
@@ -105,7 +105,11 @@ class Question:
         else:
             built = [equation_at(self.points[0], self.points)]
         means: dict[tuple[Equation, int, tuple[int, ...]], int] = {}
-        places = [means.setdefault((each, *mean), len(means)) for each in built for mean in zip(each.payoffs, each.orders, strict=True)]
+        places = [
+            means.setdefault((each, *mean), len(means))
+            for each in built
+            for mean in zip(each.payoffs, each.orders, strict=True)
+        ]
         firsts, size = np.unique(places, return_index=True)[1], len(built[0].payoffs)
         equations = [each.only((firsts[firsts // size == k] % size).tolist()) for k, each in enumerate(built)]
         return equations, np.reshape(places, (len(self.points), -1)).T

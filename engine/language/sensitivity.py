@@ -23,8 +23,12 @@ def derivative_of(graph: Graph, output: int, variable: Variable, places: Places,
             return rates.get(graph.names[int(first)]) if code == op.NAMED else None
         payoff, order = means[int(first)]
         if len(order) > 1:
-            raise SettingError("derivative", "Only first and second derivatives can be taken. Sweep a second one instead.")
-        return graph.add(op.MEAN, first=places.setdefault((payoff, tuple(sorted((*order, variable), key=str))), len(places)))
+            raise SettingError(
+                "derivative", "Only first and second derivatives can be taken. Sweep a second one instead."
+            )
+        return graph.add(
+            op.MEAN, first=places.setdefault((payoff, tuple(sorted((*order, variable), key=str))), len(places))
+        )
 
     for name, definition in numbers.items():
         rates[name] = graph.constant(1) if name == variable else derivatives_by(graph, [definition], rate)[0]
@@ -35,7 +39,9 @@ def with_means(system: System, places: Places) -> System:
     """With just those that its outputs use."""
     graph, means = system.graph, list(places)
     used = graph.inputs([output.value for output in system.outputs], op.MEAN)
-    renumbered = {graph.add(op.MEAN, first=old): graph.add(op.MEAN, first=new) for new, old in enumerate(used) if new != old}
+    renumbered = {
+        graph.add(op.MEAN, first=old): graph.add(op.MEAN, first=new) for new, old in enumerate(used) if new != old
+    }
     values = [output.value for output in system.outputs]
     values = graph.replaced(values, renumbered) if renumbered else values
     return replace(

@@ -34,7 +34,12 @@ def is_hopeless(question: Question) -> bool:
 def instead(question: Question, failed: Method) -> Remedy:
     if is_hopeless(question):
         return LAST_RESORT
-    if question.axes and failed.method in ("gamma", "exponential") and question.needs.keys() == {DERIVATIVE} and weights_can_work(question):
+    if (
+        question.axes
+        and failed.method in ("gamma", "exponential")
+        and question.needs.keys() == {DERIVATIVE}
+        and weights_can_work(question)
+    ):
         return advise("Try method lookahead.", method="lookahead")
     return advise("Try method auto, which picks one that suits the problem.", method="auto")
 

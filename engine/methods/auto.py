@@ -49,7 +49,9 @@ class Auto(Estimator):
             if not (Lookahead.can_answer(question) and weights_can_work(question)):
                 raise
         plan = Lookahead(Method("lookahead")).plan(question, budget)
-        return _chosen(plan, "Only the methods with weights can take this derivative, and lookahead is the quickest.", LAST_RESORT)
+        return _chosen(
+            plan, "Only the methods with weights can take this derivative, and lookahead is the quickest.", LAST_RESORT
+        )
 
     def _best(self, question: Question, budget: Budget) -> Plan:
         if any(at_an_edge(*mean, LAST_RESORT) for mean in question.means):
@@ -60,7 +62,9 @@ class Auto(Estimator):
         weights, trouble = _try_weights(question, budget.seed, levels)
         if weights is None and levels.plan.sound:
             reason = f"Of the bias-free methods, debiased is the best choice: {trouble}."
-            reason += _SMOOTHED * any(own.roots for own in levels.plan.sampling.equations) + _STEERED * bool(levels.plan.sampling.shift)
+            reason += _SMOOTHED * any(own.roots for own in levels.plan.sampling.equations) + _STEERED * bool(
+                levels.plan.sampling.shift
+            )
             return _chosen(levels.plan, reason, LAST_RESORT if is_hopeless(question) else _TRY_MLMC)
         if weights is None:
             return _biased(question, budget)

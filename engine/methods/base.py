@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from engine.errors import SettingError, shown
+from engine.errors import SettingError
 from engine.findings import Finding, Remedy
 from engine.language.equation import Equation
 from engine.language.question import DERIVATIVE, TANGENTS, Question
@@ -39,7 +39,9 @@ class Estimator:
         for need, words in question.needs.items():
             if need not in self.abilities:
                 setting = "derivative" if need in (DERIVATIVE, TANGENTS) else "method"
-                raise SettingError(setting, f"Method {self.method.method} cannot handle {words}.", self.advice(question))
+                raise SettingError(
+                    setting, f"Method {self.method.method} cannot handle {words}.", self.advice(question)
+                )
 
     def plan(self, question: Question, budget: Budget) -> Plan:
         raise NotImplementedError

@@ -46,7 +46,7 @@ class Plan(Struct, Generic[S], frozen=True):
     # and ends early where none could.
     patient: bool = False
     centres: Centres = ()  # of the question's moments
-    exact: list[int] = []  # noqa: RUF012 - the means whose noise is all integrated out, so that blocks may be equal
+    exact: list[int] = []
     outdated: str = ""  # why blocks from an earlier release cannot be mixed with today's, as a sentence
     # The rest are for a method that stops at some time step, and so leaves a bias.
     biases: list[float] | None = None  # of each mean

@@ -3,11 +3,11 @@
 from engine.errors import NoTangentError
 from engine.graph.growth import STEPWISE
 from engine.graph.values import Value
-from engine.programs.observing import KINKS, Observer
 from engine.language.equation import noise_row
-from engine.programs.watching import ABRUPT, PAID
+from engine.programs.observing import KINKS, Observer
 from engine.programs.table import needed_rows
 from engine.programs.tangents import ALONG_Z, Tangents
+from engine.programs.watching import ABRUPT, PAID
 
 
 def check_tangents(observer: Observer, tangents: Tangents, payoff: Value, order: tuple[int, ...]) -> None:

@@ -29,10 +29,16 @@ class Observer:
         self.unfinished: list[Value] = []
         for payoff, order in zip(process.copy(equation.payoffs, process.x), equation.orders, strict=True):
             code, operands, *_ = self.graph.operations[payoff.node]
-            inner, date = (process.value(operands[0]), self.graph.number(operands[1])) if code == op.AT else (payoff, None)
+            inner, date = (
+                (process.value(operands[0]), self.graph.number(operands[1])) if code == op.AT else (payoff, None)
+            )
             self.timed.append(False)
             self._date, self._loose = equation.horizon if date is None else date, self.zero
-            mean = sum((self._averaged(term) * scale for scale, term in self._terms(inner, 1.0)), self.zero) if equation.watches else inner
+            mean = (
+                sum((self._averaged(term) * scale for scale, term in self._terms(inner, 1.0)), self.zero)
+                if equation.watches
+                else inner
+            )
             for found, value in ((self.payoffs, mean), (self.unfinished, self._loose)):
                 found.append(self._on(value, self._date, (*STEPWISE, op.SELECT, *KINKS * bool(order))))
 
@@ -59,7 +65,10 @@ class Observer:
         extremes, events = graph.parts([term.node], op.HIGHEST), graph.parts([term.node], op.HIT, op.STOPPED)
         barriers = {event: barriers_of(self._operand(event, -1)) for event in events}
         bridged = len(extremes) == 1 and not (events or self.jumps) and bool(self.process.scheme.columns)
-        orders = [dict(zip(extremes, rows, strict=True)) for rows in zip(*(watcher.highest(self._operand(each, 0), bridged) for each in extremes), strict=True)]
+        orders = [
+            dict(zip(extremes, rows, strict=True))
+            for rows in zip(*(watcher.highest(self._operand(each, 0), bridged) for each in extremes), strict=True)
+        ]
         if not events:
             return sum((self._with(term, rows) for rows in orders), self.zero) / len(orders) if orders else term
         term, distinct = self._with(term, orders[0] if orders else {}), list(dict.fromkeys(barriers.values()))
@@ -69,20 +78,29 @@ class Observer:
             return self._by_survival(term, barriers, distinct, bridged)
         if len(distinct) == 1:
             hit, missed = (self._given(term, events, happened) for happened in (True, False))
-            alive, rest = _mean(watcher.survival(distinct[0], bridged)), self._with(missed, {each: self._operand(each, 0) for each in stopped})
+            alive, rest = (
+                _mean(watcher.survival(distinct[0], bridged)),
+                self._with(missed, {each: self._operand(each, 0) for each in stopped}),
+            )
             payment = self._with(hit, {each: self._operand(each, 0) for each in stopped})
             if graph.parts([missed.node], op.STOPPED):
                 self._note_times(missed)
                 self._loose += alive * (rest.apply(op.ABS) + payment.apply(op.ABS))
             if not graph.parts([hit.node], op.STOPPED):
                 return alive * rest + (1 - alive) * hit
-            if not graph.parts([self._with(hit, dict.fromkeys(stopped, self.process.value(graph.add(op.MEAN)))).node], op.COORDINATE, op.AT):
+            if not graph.parts(
+                [self._with(hit, dict.fromkeys(stopped, self.process.value(graph.add(op.MEAN)))).node],
+                op.COORDINATE,
+                op.AT,
+            ):
                 return alive * rest + _mean(watcher.paid_at_hit(distinct[0], bridged, payment))
         else:
             for each in stopped:
                 if each in graph.parts([(missed := self._given(term, [each], False)).node], op.STOPPED):
                     self._note_times(missed)
-                    self._loose += watcher.survival(barriers[each], False)[0] * self._with(term, {e: self._operand(e, 0) for e in events}).apply(op.ABS)
+                    self._loose += watcher.survival(barriers[each], False)[0] * self._with(
+                        term, {e: self._operand(e, 0) for e in events}
+                    ).apply(op.ABS)
         self.samples_a_hit, changes = True, {}
         for event in events:
             happened, then = watcher.sampled(barriers[event], self._operand(event, 0))
@@ -93,7 +111,9 @@ class Observer:
         stopped = (self._operand(each, 0).node for each in self.graph.parts([missed.node], op.STOPPED))
         self.timed[-1] |= any(not self.graph.coordinates([each]) for each in stopped)
 
-    def _by_survival(self, term: Value, barriers: dict[int, frozenset[Barrier]], distinct: list[frozenset[Barrier]], bridged: bool) -> Value:
+    def _by_survival(
+        self, term: Value, barriers: dict[int, frozenset[Barrier]], distinct: list[frozenset[Barrier]], bridged: bool
+    ) -> Value:
         """By inclusion and exclusion, since missing several barriers is surviving their union."""
 
         def corner(missed: tuple[frozenset[Barrier], ...]) -> Value:
@@ -101,7 +121,9 @@ class Observer:
 
         total = corner(())
         for chosen in _subsets(distinct)[1:]:
-            factor = sum((corner(part) * (-1) ** (len(chosen) - len(part)) for part in _subsets(list(chosen))), self.zero)
+            factor = sum(
+                (corner(part) * (-1) ** (len(chosen) - len(part)) for part in _subsets(list(chosen))), self.zero
+            )
             if factor != self.zero:
                 total += factor * _mean(self.watcher.survival(frozenset().union(*chosen), bridged))
         return total
@@ -109,7 +131,11 @@ class Observer:
     def _given(self, term: Value, events: list[int], happened: bool) -> Value:
         """The term if these events have happened, or have not, with what that says of the passage time put in."""
         graph, process, horizon = self.graph, self.process, self.process.equation.horizon
-        times = [each for each in events if graph.operations[each].code == op.STOPPED and not graph.coordinates([self._operand(each, 0).node])]
+        times = [
+            each
+            for each in events
+            if graph.operations[each].code == op.STOPPED and not graph.coordinates([self._operand(each, 0).node])
+        ]
         changes = {each: self.zero + happened for each in events if graph.operations[each].code == op.HIT}
         moments = (self._date * np.linspace(1e-9, 1 - 1e-9, 33)).tolist() if happened else [self._date]
         for part in graph.parts([term.node], *STEPWISE, op.MIN, op.CLAMP):
@@ -135,12 +161,21 @@ class Observer:
         else:
             late: set[int] = set()
             for part in graph.needed_for([now.node]):
-                if graph.operations[part].code in (*sharp, op.MEAN) or not late.isdisjoint(graph.operations[part].operands):
+                if graph.operations[part].code in (*sharp, op.MEAN) or not late.isdisjoint(
+                    graph.operations[part].operands
+                ):
                     late.add(part)
             whole = {now.node} | {operand for part in late for operand in graph.operations[part].operands}
             kept = [part for part in sorted(whole - late) if graph.coordinates([part])]
-            now = self._with(now, {part: self._kept(process.at([process.value(part)], x, left)[0], date) for part in kept})
-        inner = {marks[each].node: self._on(self._operand(each, 0), min(graph.number(self._operand(each, 1).node) or 0.0, date), sharp) for each in dated}
+            now = self._with(
+                now, {part: self._kept(process.at([process.value(part)], x, left)[0], date) for part in kept}
+            )
+        inner = {
+            marks[each].node: self._on(
+                self._operand(each, 0), min(graph.number(self._operand(each, 1).node) or 0.0, date), sharp
+            )
+            for each in dated
+        }
         return self._with(now, inner)
 
     def _kept(self, value: Value, date: float) -> Value:

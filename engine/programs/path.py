@@ -25,7 +25,9 @@ WEIGHTED, EXACT, MISSED_ROOT, UNFINISHED = range(PARTS := 4)
 def observer_of(equation: Equation) -> Observer:
     milstein = milstein_of(equation)
     covariance = milstein.mixing @ milstein.mixing.T
-    return Observer(Process(equation, Scheme(milstein.graph, milstein.ends, len(covariance), milstein.columns, covariance, 0.5)))
+    return Observer(
+        Process(equation, Scheme(milstein.graph, milstein.ends, len(covariance), milstein.columns, covariance, 0.5))
+    )
 
 
 @derived
@@ -41,7 +43,11 @@ def may_smooth(equation: Equation) -> bool:
 def _plain(equation: Equation, observe: Program, outputs: int) -> PathPrograms:
     """Milstein's step as it stands, which spares a large problem a second copy."""
     milstein, d, graph = milstein_of(equation), equation.dim, Graph()
-    start, empty, inputs = graph.assemble([graph.constant(x) for x in equation.x0]), graph.assemble([]), len(milstein.mixing)
+    start, empty, inputs = (
+        graph.assemble([graph.constant(x) for x in equation.x0]),
+        graph.assemble([]),
+        len(milstein.mixing),
+    )
     end = d + inputs + 2
     only = Pass(start, milstein.step, empty, observe, [empty], [end, end], d, outputs, 0, 1)
     return PathPrograms(Layout(d, inputs, 0, inputs, 0, end - 1, end, equation.timed), [only], [], [])
@@ -60,7 +66,9 @@ def state_programs(equation: Equation) -> PathPrograms:
     """It observes the coordinates, and then the payoffs."""
     if equation.is_plain:
         graph = Graph()
-        values = [graph.add(op.COORDINATE, first=i) for i in range(equation.moving)] + graph.copy_in(equation.graph, equation.payoffs)
+        values = [graph.add(op.COORDINATE, first=i) for i in range(equation.moving)] + graph.copy_in(
+            equation.graph, equation.payoffs
+        )
         return _plain(equation, graph.assemble(values), len(values))
     observer = observer_of(equation)
     return programs_of(observer.process, [Task(observer.process.x[: equation.moving] + observer.payoffs)])
@@ -93,7 +101,9 @@ def event_programs(equation: Equation, payoffs: tuple[int, ...]) -> PathPrograms
 @derived
 def euler_programs(equation: Equation) -> PathPrograms:
     observer = Observer(Process(equation, euler_scheme(equation)))
-    return programs_of(observer.process, [Task(observer.payoffs + observer.unfinished * equation.watches)], 1 + equation.watches)
+    return programs_of(
+        observer.process, [Task(observer.payoffs + observer.unfinished * equation.watches)], 1 + equation.watches
+    )
 
 
 @derived
@@ -105,10 +115,16 @@ def level_programs(equation: Equation, roots: tuple[Root, ...]) -> PathPrograms:
     lead, tasks = process.row("lead"), list[Task]()
     weighted, exact, missed = list(smoothing.pathwise), [zero] * len(equation.payoffs), [zero] * len(equation.payoffs)
     search = Search(*(smoothing.root if name == "root" else process.row(("search", name)) for name in Search._fields))
-    changes = {w: (process.value(w) + (search.root - lead) * process.value(pace)).node for w, pace in smoothing.tangents.paces.items()}
+    changes = {
+        w: (process.value(w) + (search.root - lead) * process.value(pace)).node
+        for w, pace in smoothing.tangents.paces.items()
+    }
     crossings: dict[int, list[tuple[float, Value, Value]]] = {}
     for number, root in enumerate(roots):
-        sense, side = math.copysign(1, root.slope), math.copysign(1, root.start)  # the rarer side keeps a far tail's digits
+        sense, side = (
+            math.copysign(1, root.slope),
+            math.copysign(1, root.start),
+        )  # the rarer side keeps a far tail's digits
         margin = smoothing.boundaries[root.boundary].margin * sense
         found, place = search.corrected(margin)
         tail = (place * (side / math.sqrt(2))).apply(op.ERFC) / 2
@@ -119,13 +135,19 @@ def level_programs(equation: Equation, roots: tuple[Root, ...]) -> PathPrograms:
             jump = found.choose(jump.apply(op.GATE, jump, jump), 0)  # any J will do, so one with no value is left out
             outputs += [jump, jump * tail + found.choose(smoothing.terms[k].get(root.boundary, zero), 0)]
         place, lost, *own = rows = [process.row(("found", number, k)) for k in range(len(outputs))]
-        tasks += [Task(search.opening(root), search), Task(search.following(margin, root), search, changes, MOST_PASSES), Task(outputs, rows, changes)]
+        tasks += [
+            Task(search.opening(root), search),
+            Task(search.following(margin, root), search, changes, MOST_PASSES),
+            Task(outputs, rows, changes),
+        ]
         for k, jump, term in zip(means, own[::2], own[1::2], strict=True):
             weighted[k] -= jump * (place * side).below(lead * side)
             exact[k] += term
         crossings.setdefault(root.boundary, []).append((sense, place, lost))
     for k, terms in enumerate(smoothing.terms):
-        missed[k] = sum((_missed(smoothing.boundaries[each].margin, lead, crossings.get(each, [])) for each in terms), zero)
+        missed[k] = sum(
+            (_missed(smoothing.boundaries[each].margin, lead, crossings.get(each, [])) for each in terms), zero
+        )
     extras: list[Value] = [*exact, *missed, *observer.unfinished]
     parts = PARTS if set(extras) != {zero} else 1
     return programs_of(process, [*tasks, Task(weighted + extras * (parts > 1))], parts)
@@ -154,5 +176,7 @@ def is_random(equation: Equation, k: int) -> bool:
     smoothing = smoothing_of(equation)
     process, score = smoothing.process, smoothing.pathwise[k].node
     steps = [value for row in needed_rows(process, [score], False)[0] for value in process.state[row]]
-    noises = {node for key, node in process.rows.items() if isinstance(key, tuple) and key[0] in ("w", "pool", "stream")}
+    noises = {
+        node for key, node in process.rows.items() if isinstance(key, tuple) and key[0] in ("w", "pool", "stream")
+    }
     return bool(smoothing.terms[k]) or not noises.isdisjoint(process.graph.needed_for([score, *steps]))

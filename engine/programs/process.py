@@ -121,7 +121,9 @@ class Process:
         """At the problem's own numbers and start. None if it is random."""
         graph = self.graph
         (there,) = self.at([value], self.start, left)
-        return graph.number(graph.replaced([there.node], dict.fromkeys(graph.parts([there.node], op.NAMED), graph.constant(0)))[0])
+        return graph.number(
+            graph.replaced([there.node], dict.fromkeys(graph.parts([there.node], op.NAMED), graph.constant(0)))[0]
+        )
 
     @property
     def step_start(self) -> Value:

@@ -4,13 +4,13 @@ A step that starts near a kink feels the slopes on both sides of it. Using only 
 levels about four times the variance. The rounding shrinks with the step, so it adds no bias.
 """
 
-from engine.graph.values import Value
 import math
 from collections.abc import Mapping
 
 from engine.graph import program as op
 from engine.graph.derivative import derivatives, or_zero, scaled, times, total
 from engine.graph.graph import Graph
+from engine.graph.values import Value
 
 Columns = dict[int, dict[int, int]]  # a matrix's entries that are not 0, by column and then by row
 _REACH = 1.3  # standard deviations of a step
@@ -38,7 +38,11 @@ def round_kinks(graph: Graph, columns: Columns, variances: Mapping[int, float], 
         if (reach := width(plain)) is None:
             continue
         limits = (first, second) if code == op.CLAMP else (-math.inf, 0.0) if code == op.MIN else (0.0, math.inf)
-        clamp = _soft_clamp(Value(graph, soft), Value(graph, reach), *limits) if spelt_out else graph.add(op.SOFT_CLAMP, (soft, reach), *limits)
+        clamp = (
+            _soft_clamp(Value(graph, soft), Value(graph, reach), *limits)
+            if spelt_out
+            else graph.add(op.SOFT_CLAMP, (soft, reach), *limits)
+        )
         if code == op.ABS:
             rounded[value] = graph.apply(op.SUBTRACT, or_zero(graph, scaled(graph, clamp, 2)), soft)
         else:

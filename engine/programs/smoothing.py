@@ -8,18 +8,18 @@ The second term has mean 0 whatever z* and J are, as long as they do not depend 
 −J·ϕ(z*)·∂z*/∂θ, and that term is biased if a root is missed.
 """
 
-from engine.graph.derivative import derivatives_by, or_zero
 import math
 from typing import NamedTuple
 
 from engine.errors import NoTangentError
 from engine.graph import program as op
+from engine.graph.derivative import derivatives_by, or_zero
 from engine.graph.growth import STEPWISE
 from engine.graph.thresholds import COMPARISONS, threshold_of
 from engine.graph.values import Value
+from engine.programs.differentiability import check_tangents
 from engine.programs.observing import KINKS, Observer
 from engine.programs.tangents import ALONG_Z, Tangents
-from engine.programs.differentiability import check_tangents
 
 NO_ROOT = "the payoff has a condition that no Brownian noise moves"
 FARTHEST = 9.0  # root, in standard deviations
@@ -96,7 +96,9 @@ class Smoothing:
     def _without_kinks(self, payoff: Value, most: int | None) -> Value:
         """Written as choices, whose conditions a derivative then shows."""
         graph, value = self.graph, self.process.value
-        hidden = graph.needed_for([each for part in graph.parts([payoff.node], *STEPWISE) for each in graph.operations[part].operands])
+        hidden = graph.needed_for(
+            [each for part in graph.parts([payoff.node], *STEPWISE) for each in graph.operations[part].operands]
+        )
         kinks = self._in_state(payoff, *KINKS)
         kinks = kinks if most is None else [part for part in kinks if part not in hidden or part == payoff.node][-most:]
 
@@ -117,7 +119,11 @@ class Smoothing:
         """From where φ < 0 to where φ > 0."""
         senses = self.boundaries[place].senses
         above, below = (
-            self.process.value(self.graph.replaced([value.node], {each: self.graph.constant(sense == side) for each, sense in senses.items()})[0])
+            self.process.value(
+                self.graph.replaced(
+                    [value.node], {each: self.graph.constant(sense == side) for each, sense in senses.items()}
+                )[0]
+            )
             for side in (1, -1)
         )
         return self.zero if above == below else above - below
@@ -134,7 +140,9 @@ class Smoothing:
             raise NoTangentError("it is a second one, and a condition holds a kink")
         own = derivatives_by(self.graph, [term.node], {self.root.node: self.graph.constant(1)}.get)[0]
         along = tangents.of(term, ALONG_Z) + self.process.value(or_zero(self.graph, own))
-        return tangents.of(term, direction) - along * self._shift(place, direction) / tangents.of(boundary.margin, ALONG_Z)
+        return tangents.of(term, direction) - along * self._shift(place, direction) / tangents.of(
+            boundary.margin, ALONG_Z
+        )
 
 
 class Search(NamedTuple):

@@ -73,7 +73,9 @@ class PathPrograms(NamedTuple):
         def each_limited(own: Pass) -> Pass:
             return Pass(*map(limited, own[:4]), list(map(limited, own.keep)), *own[5:])  # type: ignore[arg-type, call-arg]
 
-        return self._replace(passes=list(map(each_limited, self.passes)), pool=self.pool + self.streams * jumps, streams=[])
+        return self._replace(
+            passes=list(map(each_limited, self.passes)), pool=self.pool + self.streams * jumps, streams=[]
+        )
 
 
 def needed_rows(process: Process, outputs: list[int], whole: bool) -> tuple[list[int], list[int]]:
@@ -100,19 +102,28 @@ def programs_of(process: Process, tasks: list[Task], parts: int = 1) -> PathProg
     fixed += dict.fromkeys(row.node for task in tasks for row in task.rows)
     first_kept = size + len(fixed)
     pool = first_kept + max(len(kept) for _, kept in needs)
-    draws = [rows["pool", k] for k in range(len(process.pool))] + [process.row(("stream", k)).node for k in range(len(process.streams))]
+    draws = [rows["pool", k] for k in range(len(process.pool))] + [
+        process.row(("stream", k)).node for k in range(len(process.streams))
+    ]
     shared = {row: place for start, own in ((size, fixed), (pool, draws)) for place, row in enumerate(own, start)}
     passes, timed = [], False
     for task, (state, kept) in zip(tasks, needs, strict=True):
-        places = shared | {row: place for start, own in ((0, state), (first_kept, kept)) for place, row in enumerate(own, start)}
+        places = shared | {
+            row: place for start, own in ((0, state), (first_kept, kept)) for place, row in enumerate(own, start)
+        }
         starts, fine, coarse = ([process.state[row][k] for row in state] for k in range(3))
         fine, coarse = (graph.replaced(each, task.changes) if task.changes else each for each in (fine, coarse))
         timed |= bool(graph.parts(fine + coarse, op.TIME_LEFT))
-        dated = [[process.kept[row][1] for row in kept if process.kept[row][0] == date] for date in (0, *process.equation.dates)]
+        dated = [
+            [process.kept[row][1] for row in kept if process.kept[row][0] == date]
+            for date in (0, *process.equation.dates)
+        ]
         groups = (starts, fine, coarse * (coarse != fine), [each.node for each in task.outputs], *dated)
         start, step, other, observe, *keep = (_assembled(graph, values, places) for values in groups)
         ends, target = np.cumsum([first_kept, *map(len, dated)]).tolist(), shared[task.rows[0].node] if task.rows else 0
-        passes.append(Pass(start, step, other, observe, keep, ends, len(state), len(task.outputs), target, task.repeats))
+        passes.append(
+            Pass(start, step, other, observe, keep, ends, len(state), len(task.outputs), target, task.repeats)
+        )
     layout = Layout(size, len(process.w), len(paces), len(inputs), len(inputs) * bridged, lead, pool, timed)
     return PathPrograms(layout, passes, list(process.pool), process.streams, parts)
 
@@ -123,6 +134,12 @@ def _assembled(source: Graph, values: list[int], places: dict[int, int]) -> Prog
 
     def leaf(value: int, inner: list[int]) -> int | None:
         code = source.operations[value].code
-        return graph.add(code, first=places[value]) if code == op.COORDINATE else graph.constant(0) if code == op.NAMED else None
+        return (
+            graph.add(code, first=places[value])
+            if code == op.COORDINATE
+            else graph.constant(0)
+            if code == op.NAMED
+            else None
+        )
 
     return assemble_fused(graph, graph.rewrite(source, values, leaf))

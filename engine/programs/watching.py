@@ -5,7 +5,6 @@ multilevel Monte Carlo convergence using the Milstein scheme, 2008). Averaged ov
 it would score as a fine path. Where no such identity holds, a watch is not `bridged`, and both paths score alike.
 """
 
-from engine.graph.growth import STEPWISE
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -14,6 +13,7 @@ import numpy as np
 
 from engine.graph import program as op
 from engine.graph.derivative import derivatives_by, or_zero
+from engine.graph.growth import STEPWISE
 from engine.graph.thresholds import COMPARISONS, margin_of, threshold_of
 from engine.graph.values import Value
 from engine.programs import bridge
@@ -79,10 +79,18 @@ class Watcher:
             entries = process.from_scheme(list(column.values()), process.x, process.h, process.w, process.left)
             columns.append(dict(zip(column, entries, strict=True)))
             rates = {process.x[i].node: entry.node for i, entry in columns[-1].items()}
-            loadings.append(process.value(or_zero(process.graph, derivatives_by(process.graph, [quantity.node], rates.get)[0])))
-        mixed = [sum((each * share for each, share in zip(loadings, row, strict=True)), self.zero) for row in scheme.covariance]
+            loadings.append(
+                process.value(or_zero(process.graph, derivatives_by(process.graph, [quantity.node], rates.get)[0]))
+            )
+        mixed = [
+            sum((each * share for each, share in zip(loadings, row, strict=True)), self.zero)
+            for row in scheme.covariance
+        ]
         variance = sum((a * b for a, b in zip(loadings, mixed, strict=True)), self.zero).clamp(0, math.inf)
-        shared = [sum((column[i] * m for column, m in zip(columns, mixed, strict=True) if i in column), self.zero) for i in range(len(process.x))]
+        shared = [
+            sum((column[i] * m for column, m in zip(columns, mixed, strict=True) if i in column), self.zero)
+            for i in range(len(process.x))
+        ]
         return loadings, variance, shared
 
     def _moved(self, quantity: Value, x: Point, left: Value, by: Value) -> Point:
@@ -90,7 +98,10 @@ class Watcher:
         _, variance, shared = self.loadings(quantity)
         variance, *shared = self.process.at([variance, *shared], x, left)
         box = self.process.equation.box[:, :, 0].T
-        return [each if (move := by * rate.over(variance)) == self.zero else (each + move).clamp(*ends) for each, rate, ends in zip(x, shared, box, strict=True)]
+        return [
+            each if (move := by * rate.over(variance)) == self.zero else (each + move).clamp(*ends)
+            for each, rate, ends in zip(x, shared, box, strict=True)
+        ]
 
     def _ends(self, value: Value, stretch: Stretch) -> Pair:
         at = self.process.at
@@ -144,12 +155,17 @@ class Watcher:
         times = np.linspace(0, process.equation.horizon, 17).tolist()
         (sides,) = groups.values()
         for side in (1, -1):  # the nearest of several must be a straight line too
-            if len(own := [each for each in barriers if each.side == side]) > 1 and any(process.graph.parts([each.threshold.node], op.TIME_LEFT) for each in own):
+            if len(own := [each for each in barriers if each.side == side]) > 1 and any(
+                process.graph.parts([each.threshold.node], op.TIME_LEFT) for each in own
+            ):
                 return False
         if len(sides) == 1:
             return True
         width, rate = (sides[0].threshold - sides[1].threshold) * sides[0].side, self.loadings(sides[0].quantity)[1]
-        needs = [process.number(rate * (2 * bridge.WIDEST_STEP * times[-1]) / (width * width.clamp(0, math.inf)), left) for left in times]
+        needs = [
+            process.number(rate * (2 * bridge.WIDEST_STEP * times[-1]) / (width * width.clamp(0, math.inf)), left)
+            for left in times
+        ]
         if not all(each is not None and 0 <= each <= _MOST_STEPS for each in needs):
             return False
         process.least_steps = max(process.least_steps, *filter(None, needs), 1)
@@ -159,7 +175,9 @@ class Watcher:
         """One list after another, each for paths that survive those before. A `bulge` of ±1 is a coarse path's order."""
         if (barriers, bulge) not in self._hits:
             groups = _grouped(barriers).values()
-            self._hits[barriers, bulge] = [list(self._within(sides, each, bulge)) for each in self.process.stretches for sides in groups]
+            self._hits[barriers, bulge] = [
+                list(self._within(sides, each, bulge)) for each in self.process.stretches for sides in groups
+            ]
         return self._hits[barriers, bulge]
 
     def _within(self, sides: list[Barrier], stretch: Stretch, bulge: int) -> Iterator[Hit]:
@@ -167,14 +185,23 @@ class Watcher:
         distances = [self._ends(each.distance, stretch) for each in sides]
         middles = [(start + end) / 2 for start, end in distances]
         towards = [middle * each.side for middle, each in zip(middles, sides, strict=True)]
-        variance = self._variance(quantity, stretch, towards[0] if len(sides) == 1 else middles[0].below(middles[1]).choose(*towards))
+        variance = self._variance(
+            quantity, stretch, towards[0] if len(sides) == 1 else middles[0].below(middles[1]).choose(*towards)
+        )
 
         def chances(ends: list[Pair], variance: Value) -> list[Value]:
-            return list(bridge.first_hit_chances(ends[0], ends[1], variance, strict)) if len(ends) > 1 else [bridge.hit_chance(ends[0], variance, strict)]
+            return (
+                list(bridge.first_hit_chances(ends[0], ends[1], variance, strict))
+                if len(ends) > 1
+                else [bridge.hit_chance(ends[0], variance, strict)]
+            )
 
         found = chances(distances, variance)
         if bulge:
-            middles = [middle - self._bulge(quantity, variance) * (bulge * each.side) for middle, each in zip(middles, sides, strict=True)]
+            middles = [
+                middle - self._bulge(quantity, variance) * (bulge * each.side)
+                for middle, each in zip(middles, sides, strict=True)
+            ]
             early = chances([(ends[0], middle) for ends, middle in zip(distances, middles, strict=True)], variance / 2)
             late = chances([(middle, ends[1]) for ends, middle in zip(distances, middles, strict=True)], variance / 2)
             found = [first + (1 - sum(early, self.zero)) * second for first, second in zip(early, late, strict=True)]
@@ -186,7 +213,11 @@ class Watcher:
             left, x = stretch.left - stretch.h * share, _between(stretch, share)
             threshold, now = self.process.at([barrier.threshold, quantity], x, left)
             x = self._moved(quantity, x, left, threshold - now)
-            yield Hit(chance, [threshold if own == quantity else each for own, each in zip(self.process.x, x, strict=True)], left)
+            yield Hit(
+                chance,
+                [threshold if own == quantity else each for own, each in zip(self.process.x, x, strict=True)],
+                left,
+            )
 
     def _orders(self, barriers: frozenset[Barrier], bridged: bool) -> list[tuple[list[list[Hit]], list[list[Hit]]]]:
         return [(self.hits(barriers, 0), self.hits(barriers, bulge)) for bulge in ((1, -1) if bridged else (0,))]
@@ -202,10 +233,14 @@ class Watcher:
         """The chance that none has been hit, for each order of the noise."""
         rows = [self.process.row(("survival", barriers, bridged, order)) for order in range(1 + bridged)]
         for each in barriers:
-            is_silent = self.loadings(each.quantity)[1] == self.zero or self.process.graph.parts([each.quantity.node], *STEPWISE)
+            is_silent = self.loadings(each.quantity)[1] == self.zero or self.process.graph.parts(
+                [each.quantity.node], *STEPWISE
+            )
             self.watched.append((rows[0].node, ABRUPT if is_silent else KINKED, each.distance))
         for row, (fine, coarse) in zip(rows, self._orders(barriers, bridged), strict=True):
-            self.process.carry(row, self._safe_at_first(barriers), _running(rows[0], fine)[-1][1], _running(row, coarse)[-1][1])
+            self.process.carry(
+                row, self._safe_at_first(barriers), _running(rows[0], fine)[-1][1], _running(row, coarse)[-1][1]
+            )
         return rows
 
     def paid_at_hit(self, barriers: frozenset[Barrier], bridged: bool, payment: Value) -> list[Value]:
@@ -215,10 +250,16 @@ class Watcher:
 
         def gain(alive: Value, hits: list[list[Hit]]) -> Value:
             parts = [(chance, process.at([payment], hit.x, hit.left)[0]) for hit, chance in _shares(alive, hits)]
-            self.watched += [(rows[0].node, PAID, paid) for _, paid in parts if process.graph.parts([paid.node], op.COORDINATE, op.TIME_LEFT)]
+            self.watched += [
+                (rows[0].node, PAID, paid)
+                for _, paid in parts
+                if process.graph.parts([paid.node], op.COORDINATE, op.TIME_LEFT)
+            ]
             return sum((chance.choose(chance * paid, 0) for chance, paid in parts), self.zero)
 
-        start = self._safe_at_first(barriers).choose(0, process.at([payment], process.start, process.equation.horizon)[0])
+        start = self._safe_at_first(barriers).choose(
+            0, process.at([payment], process.start, process.equation.horizon)[0]
+        )
         for row, alive, (fine, coarse) in zip(rows, survival, self._orders(barriers, bridged), strict=True):
             process.carry(row, start, rows[0] + gain(survival[0], fine), row + gain(alive, coarse))
         return rows
@@ -232,7 +273,10 @@ class Watcher:
         self.watched += [(own.node, ABRUPT, alive) for own in (row, alive)]
         kept, remaining = row, alive
         for hit, chance in _shares(alive, self.hits(barriers, 0)):
-            kept, remaining = remaining.below(uniform).choose(kept, process.at([value], hit.x, hit.left)[0]), remaining - chance
+            kept, remaining = (
+                remaining.below(uniform).choose(kept, process.at([value], hit.x, hit.left)[0]),
+                remaining - chance,
+            )
         process.carry(row, process.at([value], process.start, process.equation.horizon)[0], kept)
         return alive.below(uniform), row
 
@@ -246,7 +290,11 @@ def _running(alive: Value, hits: list[list[Hit]]) -> list[Pair]:
 
 
 def _shares(alive: Value, hits: list[list[Hit]]) -> list[tuple[Hit, Value]]:
-    return [(way, before * way.chance) for ways, (before, _) in zip(hits, _running(alive, hits), strict=True) for way in ways]
+    return [
+        (way, before * way.chance)
+        for ways, (before, _) in zip(hits, _running(alive, hits), strict=True)
+        for way in ways
+    ]
 
 
 def _between(stretch: Stretch, share: Value | float) -> Point:

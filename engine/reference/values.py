@@ -1,6 +1,5 @@
 """A problem's true value, where one is stored or can be solved for."""
 
-from engine.graph.graph import Graph
 import math
 from collections.abc import Callable
 from functools import cache
@@ -11,6 +10,7 @@ import numpy as np
 
 from engine.analysis.rough import with_centres
 from engine.findings import Finding, objection
+from engine.graph.graph import Graph
 from engine.kernels.pointwise import formula_at
 from engine.language.equation import Equation
 from engine.language.question import Question

@@ -1,9 +1,9 @@
 """Notes on settings that were probably meant otherwise."""
 
-from engine.graph import program as op
 from collections.abc import Iterator
 
 from engine.findings import Finding, advise, note
+from engine.graph import program as op
 from engine.settings.method import CORRELATION_HINT, Method
 from engine.settings.problem import Problem, horizon_was_given, question_of, unused_parameters
 
@@ -18,7 +18,9 @@ def about_settings(problem: Problem, method: Method) -> Iterator[Finding]:
         yield note("unused_number", f"No formula uses the parameter {name}, so it changes nothing. {meant}".strip())
     system = question.system
     used = [*system.dynamics, system.horizon, *system.payoffs, *(output.value for output in system.outputs)]
-    for name in (idle := [each for each in system.variables if isinstance(each, str) and not system.depends(used, each)]):
+    for name in (
+        idle := [each for each in system.variables if isinstance(each, str) and not system.depends(used, each)]
+    ):
         yield note("idle_derivative", f"No equation or payoff uses {name}, so the derivative in it is exactly 0.")
     if system.graph.parts(system.payoffs, *op.ALONG_THE_PATH):
         if all(equation.are_constant(equation.payoffs) for equation in question.equations):

@@ -32,7 +32,9 @@ class Setup:
         if self.plan.outdated:  # its blocks hold one mean, whatever the problem asks now
             system, first = question.system, question.system.graph.add(op.MEAN)
             outputs = [system.outputs[0]._replace(value=first)]
-            return replace(question, system=replace(system, payoffs=system.payoffs[:1], orders=system.orders[:1], outputs=outputs))
+            return replace(
+                question, system=replace(system, payoffs=system.payoffs[:1], orders=system.orders[:1], outputs=outputs)
+            )
         return question.centred(self.plan.centres)
 
     @cached_property

@@ -66,7 +66,10 @@ def _from_version_2(state: dict[str, Any], job: Job) -> dict[str, Any]:
         plan |= {"biases": [old["bias"]], "allowed_biases": [old.get("allowed_bias", 0.0)]}
     counts = np.zeros(COUNTS_SHAPE)
     counts[: len(state["tally"]["counts"])] = state["tally"]["counts"]
-    return state | {"tally": state["tally"] | {"counts": counts}, "plan": msgspec.to_builtins(plan | {"outdated": _what_changed(job) or _about_edges(job, old)})}
+    return state | {
+        "tally": state["tally"] | {"counts": counts},
+        "plan": msgspec.to_builtins(plan | {"outdated": _what_changed(job) or _about_edges(job, old)}),
+    }
 
 
 def _what_changed(job: Job) -> str:

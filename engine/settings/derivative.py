@@ -40,9 +40,14 @@ def model_derivative(model: Model, derivative: str) -> System:
         name = numbers.get(word) or number_called(outline, word)
         if (state := word if word in states else re.sub(r"0$|\(0\)$", "", word)) in states:
             variables.append(axis := states.index(state))
-            start, rest = outline.start_of(list(model.sides)[axis]), replace(system, x0=system.x0[:axis] + system.x0[axis + 1 :])
+            start, rest = (
+                outline.start_of(list(model.sides)[axis]),
+                replace(system, x0=system.x0[:axis] + system.x0[axis + 1 :]),
+            )
             if start in system.numbers and system.depends([*rest.dynamics, *system.payoffs], start):
-                notes.append(f"This derivative moves only the start. To move {start} wherever it stands, write d …/d {start}.")
+                notes.append(
+                    f"This derivative moves only the start. To move {start} wherever it stands, write d …/d {start}."
+                )
         elif name in system.numbers or (name in outline.definitions and name not in model.definitions):
             variables.append(name)
         elif outline.is_state(word):  # it has only its logarithm's equation
@@ -50,7 +55,9 @@ def model_derivative(model: Model, derivative: str) -> System:
         else:
             trouble = "is no fixed number" if name in model.definitions else "is not in the model"
             remedy = suggestion(word, [*model.sides, *model.numbers][:40])
-            raise refuse("derivative", derivative, f"Name one or two states or numbers: {word[:40]!r} {trouble}. {remedy}")
+            raise refuse(
+                "derivative", derivative, f"Name one or two states or numbers: {word[:40]!r} {trouble}. {remedy}"
+            )
     return differentiated(replace(system, notes=(*system.notes, *dict.fromkeys(notes))), variables, words)
 
 
@@ -72,8 +79,14 @@ def _with_shift(system: System, setting: str, name: str, derivative: str) -> Sys
     """A new number, which is 0, is added to a setting that is one number."""
     graph, values = system.graph.copy(), np.array(getattr(system, setting))
     own = ~np.eye(len(values), dtype=bool) if setting == "correlation" else np.ones(values.shape, bool)
-    if len(found := set(values[own].tolist())) != 1 or graph.varies(value := found.pop()) or (setting == "sigma" and values.ndim > 1):
-        raise refuse("derivative", derivative, f"{setting} is not one fixed number. Name a number in it, and give that name.")
+    if (
+        len(found := set(values[own].tolist())) != 1
+        or graph.varies(value := found.pop())
+        or (setting == "sigma" and values.ndim > 1)
+    ):
+        raise refuse(
+            "derivative", derivative, f"{setting} is not one fixed number. Name a number in it, and give that name."
+        )
     values[own] = graph.apply(op.ADD, value, graph.named(name))
     shifted = values if setting in ("sigma", "correlation") else values.tolist()
     return replace(system, graph=graph, numbers=system.numbers | {name: graph.constant(0)}, **{setting: shifted})  # type: ignore[arg-type]

@@ -1,8 +1,6 @@
 """What is to be computed: E[g(X_T)] for dX = b(t, X)dt + σ(t, X)dW, or its derivative in x₀."""
 
-from engine.settings.derivative import derivative_text, formulas_derivative, model_derivative
 import json
-import re
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, Self
@@ -17,12 +15,12 @@ from engine.language.equation import Equation
 from engine.language.formulas import FORMULAS
 from engine.language.model.editing import with_numbers
 from engine.language.model.meaning import Model, read_model
-from engine.language.model.words import plain_name
 from engine.language.parser import parse
 from engine.language.question import TANGENTS, Question
 from engine.language.system import HORIZONS
 from engine.language.tree import Source
 from engine.settings.base import Settings, read_number, read_value
+from engine.settings.derivative import derivative_text, formulas_derivative, model_derivative
 from engine.settings.method import DEFAULT_METHOD, MODEL_METHOD
 from engine.settings.numbers import names_used, read_numbers, read_parameters, resolve_parameters
 from engine.settings.presets import preset

@@ -63,18 +63,30 @@ def sobol_tables(width: int) -> tuple[np.ndarray, np.ndarray]:
     return points[:, :width], points[:, ::width].copy()
 
 
-def new_sobol(mixing: np.ndarray, reflections: np.ndarray, widening: float, shift: float, draws: int, width: int) -> Sobol:
+def new_sobol(
+    mixing: np.ndarray, reflections: np.ndarray, widening: float, shift: float, draws: int, width: int
+) -> Sobol:
     mixed = not np.array_equal(mixing, np.eye(len(mixing)))
     points, anchors = map(np.ascontiguousarray, sobol_tables(width))
     return Sobol(
-        points, anchors, np.ascontiguousarray(reflections, float), widening, shift, min(draws, _DRAWN), mixing, mixed, cells_for(mixing.shape[1])
+        points,
+        anchors,
+        np.ascontiguousarray(reflections, float),
+        widening,
+        shift,
+        min(draws, _DRAWN),
+        mixing,
+        mixed,
+        cells_for(mixing.shape[1]),
     )
 
 
 def new_noise(inputs: int, noises: int, width: int) -> Noise:
     z, sums, opened = (rows(cells_for(noises) * noises + 1, width) for _ in range(3))
     fresh, pair = rows(1, 2 * noises * width)[0], rows(2 * (noises + inputs), width)
-    return Noise(np.zeros(SOBOL_DIMENSIONS, np.uint64), z, sums, opened, rows(1, width)[0], fresh, pair, rows(1, width)[0])
+    return Noise(
+        np.zeros(SOBOL_DIMENSIONS, np.uint64), z, sums, opened, rows(1, width)[0], fresh, pair, rows(1, width)[0]
+    )
 
 
 def lead_axis(reflections: list[list[float]], noises: int) -> np.ndarray:
@@ -134,7 +146,9 @@ def open_paths(sobol: Sobol, noise: Noise, lanes: np.ndarray, steps: int, start:
 
 
 @loop
-def draw(sobol: Sobol, noise: Noise, lanes: np.ndarray, axis: int, uniform: bool, out: np.ndarray, start: int, n: int) -> None:
+def draw(
+    sobol: Sobol, noise: Noise, lanes: np.ndarray, axis: int, uniform: bool, out: np.ndarray, start: int, n: int
+) -> None:
     """Uniforms or normals: from this Sobol coordinate, if there is one."""
     if axis >= len(sobol.points):
         if uniform:

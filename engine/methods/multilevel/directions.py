@@ -30,7 +30,9 @@ class Directions(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def principal_directions(equation: Equation, times: np.ndarray, importance: np.ndarray, seed: int, work: float) -> Directions:
+def principal_directions(
+    equation: Equation, times: np.ndarray, importance: np.ndarray, seed: int, work: float
+) -> Directions:
     """The first leads to a rare event or across the payoffs' conditions, if there are any.
 
     Where that would take over `work` operations, there are none, or for a condition coarser ones.
@@ -57,7 +59,9 @@ def principal_directions(equation: Equation, times: np.ndarray, importance: np.n
         axis, low, high, scattered = rare
         leads = [np.pad(axis, (0, probe.size - len(axis)))]
         sign = lead_axis(_reflections(leads[0][:, None]), noises) @ leads[0]
-        found = found._replace(widening=max(WIDENING, (high - low) / 2), shift=float(sign * (low + high) / 2), scattered=scattered)
+        found = found._replace(
+            widening=max(WIDENING, (high - low) / 2), shift=float(sign * (low + high) / 2), scattered=scattered
+        )
     if not (gradients.any() or leads):
         return found
     strongest = np.linalg.norm(gradients, 2)
@@ -68,12 +72,18 @@ def principal_directions(equation: Equation, times: np.ndarray, importance: np.n
     return found._replace(reflections=_reflections(axes[:, :_MOST_REFLECTIONS]))
 
 
-def _across_conditions(probe: Probe, points: np.ndarray, changes: np.ndarray, importance: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+def _across_conditions(
+    probe: Probe, points: np.ndarray, changes: np.ndarray, importance: np.ndarray
+) -> tuple[np.ndarray, list[np.ndarray]]:
     """Gradients in which no path's jump stands out, and one axis along which every condition changes."""
     smoothing = smoothing_of(probe.equation)
     margins = unit(probe.gradients(margin_programs(probe.equation), points)[1], axis=1)
     normals = [np.linalg.svd(each, full_matrices=False)[0][:, 0] for each in margins if each.any()]
-    own = [unit(changes[k]) for k in np.flatnonzero(importance) if not smoothing.crossed[k] or changes[k].any(axis=0).mean() > 0.25]
+    own = [
+        unit(changes[k])
+        for k in np.flatnonzero(importance)
+        if not smoothing.crossed[k] or changes[k].any(axis=0).mean() > 0.25
+    ]
     return np.hstack([*margins, *own]), [aligned_sum(normals)] if normals else []
 
 
@@ -84,7 +94,10 @@ def _towards_rare_events(
     unseen = tuple(k for k, own in enumerate(payoffs) if not own.any() and event_programs(equation, (k,)))
     if not unseen or not (margins := event_programs(equation, unseen)):
         return None
-    probe, first = Probe(equation, times, cells, seed), max(range(len(unseen)), key=lambda j: (importance[unseen[j]] > 0, -j))
+    probe, first = (
+        Probe(equation, times, cells, seed),
+        max(range(len(unseen)), key=lambda j: (importance[unseen[j]] > 0, -j)),
+    )
     if not (event := rare_event(probe, margins, first)):
         return None
     others = distances(probe, margins, event.axis)

@@ -12,7 +12,7 @@ from engine.errors import SettingError, SwitchError
 from engine.findings import Finding, advise, objection
 from engine.language.equation import Equation
 from engine.language.question import PASSAGES, Question
-from engine.methods.multilevel.bias import Bias, cautious_order, highest_order, measure_bias
+from engine.methods.multilevel.bias import Bias, cautious_order, measure_bias
 from engine.methods.multilevel.euler_pilot import (
     DEEPEST,
     REFINEMENT,

@@ -16,14 +16,18 @@ def explain_fault(jumps: int, equation: Equation, fault: int, t: float, column: 
     """`column` is the failed path's, of the kernel's table. A path can take so many `jumps`."""
     d, x = equation.dim, np.append(column[: equation.moving], equation.x0[equation.moving :])
     if fault != OVERFLOW and equation.jumps and column[equation.moving + 1] >= jumps - LATE_JUMPS - 1:
-        message = f"A path took over {jumps - LATE_JUMPS - 1:,} jumps, far more than any trial path did. Jumps may excite"
+        message = (
+            f"A path took over {jumps - LATE_JUMPS - 1:,} jumps, far more than any trial path did. Jumps may excite"
+        )
         return SettingError("model", f"{message} themselves without end. Cap their rate.")
     if fault != BAD_COEFFICIENT:
         return explain(equation, fault, t, x)
     points = [(x, 0), (x, 1)]
     if equation.is_plain and not any(equation.orders) and len(column) == d + len(milstein_of(equation).mixing) + 3:
         milstein = milstein_of(equation)  # a step evaluates the coefficients at three points
-        middle, guess = run_program(milstein.graph.assemble(milstein.visited), 2 * d, equation.horizon - t, column[:, None]).reshape(2, d)
+        middle, guess = run_program(
+            milstein.graph.assemble(milstein.visited), 2 * d, equation.horizon - t, column[:, None]
+        ).reshape(2, d)
         points = [(x, 0), (middle, 1), (guess, 0)]
     for at, used in points:
         if not np.isfinite(coefficients_at(equation, t, at[:, None])[used]).all():

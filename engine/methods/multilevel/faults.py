@@ -1,10 +1,10 @@
 """The ways in which levels can fail while its blocks look well behaved."""
 
-from engine.kernels import layout
 import numpy as np
 
 from engine.analysis.domain import reached_edges
 from engine.findings import Finding, Remedy, objection
+from engine.kernels import layout
 from engine.language.equation import Equation, influences
 from engine.statistics.levels import Levels, Rate
 

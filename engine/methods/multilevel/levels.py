@@ -1,32 +1,24 @@
 """Levels of Milstein steps, which methods debiased and mlmc share: their plan and their sampler."""
 
-from typing import Any, NamedTuple
+from functools import partial
 
 import numpy as np
 from msgspec import Struct
 
 from engine.analysis.domain import within_domain
-from engine.errors import SwitchError
-from engine.graph import program as op
-from engine.graph.program import Program
+from engine.graph.program import stacked
 from engine.kernels import multilevel
-from engine.kernels.dynamics import blown_up, explain
-from engine.kernels.pointwise import coefficients_at, run_program
-from engine.kernels.random.brownian import cells_for, new_sobol
-from engine.kernels.records import BAD_COEFFICIENT
+from engine.kernels.random.brownian import cells_for, increments, lead_axis, new_sobol
 from engine.kernels.samplers import Sampler
-from engine.language.equation import Edge, Equation, derived, with_edges
+from engine.language.equation import Edge, Equation, with_edges
 from engine.language.question import Question
+from engine.methods.multilevel.failures import explain_fault
+from engine.methods.multilevel.work import work_of
 from engine.methods.plan import Sampling
+from engine.programs.jumps import LATE_JUMPS
 from engine.programs.milstein import milstein_of
 from engine.programs.path import dates_among, level_programs
 from engine.programs.smoothing import Root
-from engine.programs.jumps import LATE_JUMPS
-from engine.methods.multilevel.work import work_of
-from engine.methods.multilevel.failures import explain_fault
-from engine.graph.program import stacked
-from functools import partial
-from engine.kernels.random.brownian import increments, lead_axis
 from engine.statistics.levels import Levels, level_summary
 
 
@@ -65,15 +57,24 @@ class LevelSampling(Sampling, frozen=True):
         fitting = [each for each in self.reflections if len(each) <= noises * min(self.levels[0][0], cells_for(noises))]
         reflections = np.array(fitting or np.empty((0, 0)))
         programs = stacked([program for each in passes for program in (*each[:4], *each.keep)])
-        figures = [[k * (4 + len(each.keep)), each.size, each.outputs, each.target, each.repeats, *each.kept] for k, each in enumerate(passes)]
-        lead = increments(lead_axis(fitting, noises)[:, None], noises)[:, :, 0] @ mixing.T if own.roots else np.zeros((1, 1))
+        figures = [
+            [k * (4 + len(each.keep)), each.size, each.outputs, each.target, each.repeats, *each.kept]
+            for k, each in enumerate(passes)
+        ]
+        lead = (
+            increments(lead_axis(fitting, noises)[:, None], noises)[:, :, 0] @ mixing.T
+            if own.roots
+            else np.zeros((1, 1))
+        )
         model = multilevel.Paths(
             layout, programs, np.array(figures), parts, np.array(pool, bool), len(free.streams),
             len(free.pool) + len(free.streams) * (LATE_JUMPS + 1), np.ascontiguousarray(lead), knots,
             dates_among(equation, knots), np.array(own.centres, float),
             new_sobol(mixing, reflections, float(self.widening), float(self.shift), len(pool), multilevel.WIDTH),
         )  # fmt: skip
-        shape = multilevel.Shape(layout.pool + len(pool) + 1, max(each.outputs for each in passes), inputs, noises, programs.registers)
+        shape = multilevel.Shape(
+            layout.pool + len(pool) + 1, max(each.outputs for each in passes), inputs, noises, programs.registers
+        )
         table, explain = level_table(self.levels), partial(explain_fault, own.jumps)
         return Sampler(equation, multilevel.run_blocks, model, table, multilevel.new_workspace, shape, explain)
 
@@ -84,11 +85,11 @@ class LevelSampling(Sampling, frozen=True):
 
     def summary(self, question: Question, counts: np.ndarray) -> Levels:
         steps, coupled, paths, _ = level_table(self.levels)
-        return level_summary(counts, steps, work_of(question.joined[0], self.equations[0].roots).of(steps, paths, coupled) / paths)
+        return level_summary(
+            counts, steps, work_of(question.joined[0], self.equations[0].roots).of(steps, paths, coupled) / paths
+        )
 
 
 def level_table(rows: list[tuple[int, int, float]], first_is_coupled: bool = False) -> multilevel.LevelTable:
     steps, paths, chances = (np.array(column) for column in zip(*rows, strict=True))
     return multilevel.LevelTable(steps, (np.arange(len(rows)) > 0) | first_is_coupled, paths, chances.astype(float))
-
-

@@ -9,22 +9,22 @@ from msgspec.structs import replace
 from engine.analysis.domain import reached_edges, within_domain
 from engine.analysis.grid import grid_of, grid_times, power_of_two
 from engine.analysis.stiffness import stiffness_of
+from engine.analysis.walk import noises_of
 from engine.errors import SettingError, SwitchError
 from engine.findings import Finding
 from engine.kernels import layout
 from engine.kernels.dynamics import check_start
+from engine.kernels.random.brownian import lead_axis
 from engine.kernels.samplers import PILOT_BLOCKS
 from engine.language.equation import Equation
 from engine.methods.multilevel.bias import Change
 from engine.methods.multilevel.directions import principal_directions
+from engine.methods.multilevel.faults import CLAMPED_SHARE, SCATTERED, clamped, means_grow, missed_roots, unsettled
+from engine.methods.multilevel.levels import Discretisation, LevelSampling, level_table
 from engine.methods.multilevel.probe import Probe
 from engine.methods.multilevel.roots import find_roots
 from engine.methods.multilevel.work import work_of
-from engine.kernels.random.brownian import lead_axis
-from engine.analysis.walk import noises_of
 from engine.programs.path import may_smooth, observer_of, smoothing_of
-from engine.methods.multilevel.faults import CLAMPED_SHARE, SCATTERED, clamped, means_grow, missed_roots, unsettled
-from engine.methods.multilevel.levels import Discretisation, LevelSampling, level_table
 from engine.statistics.levels import Levels, level_summary
 
 MOST_STEPS = 2**22
@@ -123,7 +123,11 @@ class LevelPilot:
     def _measure_base(self, steps: int) -> Base:
         found = principal_directions(self.equation, self._times(steps), self.importance, self.seed, 4 * _LEVEL_WORK)
         # With the usual paths integrated almost exactly, only the rare ones' leaps would be left.
-        reflections = found.reflections[: int(bool(found.shift) or may_smooth(self.equation))] if self.hidden else found.reflections
+        reflections = (
+            found.reflections[: int(bool(found.shift) or may_smooth(self.equation))]
+            if self.hidden
+            else found.reflections
+        )
         sampling = LevelSampling([], [(steps, 1, 1.0)], reflections, found.widening, found.shift)
         own, self.scattered = self.fitted_to(sampling, found.payoffs), found.scattered
         self._use(sampling := replace(sampling, equations=[own]))
@@ -142,7 +146,9 @@ class LevelPilot:
 
     def _is_smoothed(self, k: int, own: Discretisation) -> bool:
         smoothing = smoothing_of(self.equation) if own.roots else None
-        return bool(smoothing) and any(root.boundary in (*smoothing.crossed[k], *smoothing.terms[k]) for root in own.roots)  # type: ignore[union-attr]
+        return bool(smoothing) and any(
+            root.boundary in (*smoothing.crossed[k], *smoothing.terms[k]) for root in own.roots
+        )  # type: ignore[union-attr]
 
     def fitted_to(self, sampling: LevelSampling, payoffs: np.ndarray | None = None) -> Discretisation:
         """With the roots and centres for this sampling's lead axis. A few `payoffs` may be known already."""
@@ -150,7 +156,12 @@ class LevelPilot:
         if may_smooth(self.equation) and noises:
             axis = lead_axis(sampling.reflections, noises)
             optional = not (self.never_agree or observer_of(self.equation).samples_a_hit)
-            own = replace(own, roots=find_roots(Probe(self.equation, self._times(steps), len(axis) // noises, self.seed), axis, optional))
+            own = replace(
+                own,
+                roots=find_roots(
+                    Probe(self.equation, self._times(steps), len(axis) // noises, self.seed), axis, optional
+                ),
+            )
         if own.roots or payoffs is None:
             sampler = replace(sampling, widening=1.0, shift=0.0).sampler(self.equation, own)
             self._sampler = sampler._replace(model=sampler.model._replace(parts=1))  # just the part that takes a weight

@@ -31,7 +31,9 @@ class Probe:
         within = detail * self.rng.standard_normal((self.cells, steps // self.cells, self.noises, count))
         within -= within.mean(axis=1, keepdims=True)
         cells = increments(z, self.noises) * math.sqrt(self.cells / steps)
-        normals = (cell + np.tile(step, moves.shape[1]) for cell, own in zip(cells, within, strict=True) for step in own)
+        normals = (
+            cell + np.tile(step, moves.shape[1]) for cell, own in zip(cells, within, strict=True) for step in own
+        )
         found = observed(self.equation, programs, self.times, normals, count).reshape(-1, moves.shape[1], count)
         return np.where(np.abs(found) < 1e140, found, np.nan)
 

@@ -1,18 +1,16 @@
 """What the methods share that take time steps."""
 
-from engine.methods.multilevel.faults import missed_roots
-from engine.findings import objection
-from engine.language.question import NEEDS
-from engine.programs.path import is_random, observer_of
 from engine.analysis.domain import within_domain
 from engine.errors import SettingError
-from engine.findings import Finding, note
+from engine.findings import Finding, note, objection
 from engine.kernels import layout
 from engine.kernels.pointwise import coefficients_at, sigma_matrices
 from engine.language.equation import Equation
-from engine.language.question import Question
+from engine.language.question import NEEDS, Question
 from engine.methods.base import Estimator
+from engine.methods.multilevel.faults import missed_roots
 from engine.methods.plan import Plan
+from engine.programs.path import is_random, observer_of
 from engine.settings.budget import Budget
 from engine.statistics.doubts import Demands, Remedies, more_paths
 from engine.statistics.levels import Levels

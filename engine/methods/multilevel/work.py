@@ -49,7 +49,11 @@ def work_of(equation: Equation, roots: tuple[Root, ...] = ()) -> Work:
     drawn = mixing.shape[1] + layout.inputs - layout.noises - layout.paces + len(programs.streams) / 2
     for own in (each for each in programs.passes if each.size):
         times, noise = min(own.repeats, _SEARCHES), np.count_nonzero(mixing) + _NORMAL * drawn
-        move, coarse = (_operations(step) + own.size for step in (own.step, own.coarse if len(own.coarse.code) else own.step))
+        move, coarse = (
+            _operations(step) + own.size for step in (own.step, own.coarse if len(own.coarse.code) else own.step)
+        )
         single, coupled = single + times * (move + noise), coupled + times * (2 * move + coarse / 2 + noise)
         overhead += times * _DISPATCH * (len(own.step.code) + noise / 4)
-    return Work(single, coupled, overhead, sum(_operations(program) + _SCORE for program in equation.payoff_programs[1:]))
+    return Work(
+        single, coupled, overhead, sum(_operations(program) + _SCORE for program in equation.payoff_programs[1:])
+    )
