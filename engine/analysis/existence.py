@@ -117,7 +117,8 @@ def _wild_draw(equation: Equation, k: int) -> str | None:
         powers = np.where(far == np.inf, np.inf, np.where(near > -600, far - near, 0)) / -np.diff(log_ndtr(-_FAR_DRAWS))
         if (power := np.nan_to_num(powers).max()) > 0.49:
             lacks = "no mean" if power > 0.99 else "no finite variance, and no error bar holds"
-            return f"{what} can be so large that the payoff has {lacks}. Give it a law with a lighter tail, or cap the payoff."
+            remedy = "Give it a law with a lighter tail, or cap the payoff."
+            return f"{what} can be so large that the payoff has {lacks}. {remedy}"
     return None
 
 

@@ -109,7 +109,7 @@ def _dated(equation: Equation, needed: np.ndarray) -> Grid:
         dates, [edge for edge in edges if np.abs(dates - edge).min() > 1e-11 * edge or not edge % edges[-1]]
     )
     more = np.maximum(np.round(np.diff(np.interp(edges, times, needed)) / 2) - 1, 0).sum()
-    knots, steps = _through(edges, times, needed, power_of_two(len(edges) - 1 + min(more, _USUAL_GAPS)))
+    knots, steps, _ = _through(edges, times, needed, power_of_two(len(edges) - 1 + min(more, _USUAL_GAPS)))
     return Grid(knots, max(steps, 2 * (len(knots) - 1)))
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from engine.analysis.domain import within_domain
 from engine.analysis.grid import grid_of, grid_times
-from engine.analysis.walk import noises_of, walk
-from engine.kernels.pointwise import payoff_at
+from engine.analysis.walk import noises_of, observed_in, tables_along
 from engine.language.equation import Edge
+from engine.programs.path import state_programs
 from engine.settings.problem import Problem, equation_of
 
 _DRAWN, _TIMES, _BINS = 12, 128, 36
@@ -36,13 +36,13 @@ def portrait(problem: Problem) -> Portrait | None:
         return None
     count, times = int(np.clip(_WORK / steps / equation.dim, 200, 4000)), grid_times(grid.knots, steps)
     normals = (rng.standard_normal((noises_of(equation), count)) for _ in range(steps))
-    x, stride = np.repeat(equation.x0[:, None], count, axis=1), steps // _TIMES
-    paths, means = [x[:, :_DRAWN]], [equation.x0]
-    for k, x in enumerate(walk(equation, times, normals)):
+    stride, paths, means, programs = steps // _TIMES, [], [], state_programs(equation)
+    for k, table in enumerate(tables_along(equation, programs, times, normals)):
+        x = table[: equation.moving]
         if k % stride == 0:
             paths.append(x[:, :_DRAWN].copy())
             means.append(x.mean(axis=1))
-    payoffs = payoff_at(equation, x)
+    payoffs = observed_in(equation, programs, table, len(times))[equation.moving]
     finite = payoffs[np.abs(payoffs) < 1e150]
     low, high = np.quantile(finite, [0.002, 0.998]) if len(finite) else (0.0, 0.0)
     margin = 0.0 if high - low > 1e-9 * abs(high) else abs(high) / 2 or 0.5

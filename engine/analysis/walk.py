@@ -61,7 +61,12 @@ def observed(
 ) -> np.ndarray:
     """As (output, path)."""
     (table,) = deque(tables_along(equation, programs, times, normals, distinct), maxlen=1)
-    (own,) = programs.bounded(np.full(equation.dim, np.inf), min(len(times) + LATE_JUMPS, _MOST_JUMPS)).passes
+    return observed_in(equation, programs, table, len(times))
+
+
+def observed_in(equation: Equation, programs: PathPrograms, table: np.ndarray, times: int) -> np.ndarray:
+    """From the last table of a walk through so many times."""
+    (own,) = programs.bounded(np.full(equation.dim, np.inf), min(times + LATE_JUMPS, _MOST_JUMPS)).passes
     return run_program(own.observe, own.outputs, 0.0, table)
 
 

@@ -88,7 +88,7 @@ def evaluate(
             elif operation == op.SKEWED:
                 _skewed(result, a, b, size)
             else:
-                _gather(result, a, b, c0, np.int64(c1) * strides[1] // 8, size)
+                _gather(result, a, b, c0, int(c1) * strides[1] // 8, size)
         for row in range(len(out)):
             values = _row(starts, strides, 4 * row + op.OUTPUT)
             for i in range(size):

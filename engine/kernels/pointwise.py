@@ -20,7 +20,7 @@ def run_program(program: Program, outputs: int, left: np.ndarray | float, x: np.
     """At the columns of x, with `left` the time to the horizon."""
     n = x.shape[1]
     out, registers = np.empty((outputs, n)), np.empty((program.registers, min(n, CHUNK) + 8))
-    _evaluate(program, registers, np.zeros(2), np.full(n, left, float), np.require(x, float, "CWA"), out)
+    _evaluate(program, registers, np.zeros(2), np.full(n, left, float), np.require(x, float, ("C", "W", "A")), out)
     return out
 
 

@@ -69,9 +69,7 @@ class Equation:
     start: list[int]  # which may hold draws and directions. x0 is its value with those at their middle.
     jumps: list[Jump]
     directions: tuple[Direction, ...]
-    varied: (
-        int  # this many last coordinates never move: they are random numbers, or those that a derivative is taken in
-    )
+    varied: int  # last coordinates that never move: random numbers, and those that a derivative is taken in
     place: str = ""  # in a sweep, such as "K = 80"
     edges: tuple[Edge, ...] | None = None  # None until they have been looked for
     derived: dict[Any, Any] = field(default_factory=dict, init=False)

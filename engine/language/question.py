@@ -164,7 +164,8 @@ class Question:
     @cached_property
     def needs(self) -> dict[str, str]:
         """Each with the words for it."""
-        found, asked = {}, f"derivative = {shown(self.derivative)}" if self.derivative else "a derivative"
+        found: dict[str, str] = {}
+        asked = f"derivative = {shown(self.derivative)}" if self.derivative else "a derivative"
         for each in self.equations:
             found |= {
                 need: words

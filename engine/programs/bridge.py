@@ -25,7 +25,7 @@ def hit_chance(distances: Pair, variance: Value, strict: bool) -> Value:
 
 
 def first_hit_chances(one: Pair, other: Pair, variance: Value, strict: bool) -> Pair:
-    """Of hitting each of two straight barriers before the other (Anderson, Annals of Mathematical Statistics 31, 1960)."""
+    """Of hitting each of two straight barriers before the other (Anderson, Ann. Math. Statist. 31, 1960)."""
 
     def series(near: Pair, far: Pair) -> Value:
         u0, d0, u1, d1 = near[0].clamp(0, math.inf), far[0].clamp(0, math.inf), near[1].clamp(0, math.inf), far[1]

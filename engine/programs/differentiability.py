@@ -29,7 +29,9 @@ def check_tangents(observer: Observer, tangents: Tangents, payoff: Value, order:
         raise NoTangentError("it changes a rate of jumps that depends on the state")
     formulas = [value for i in used for value in (equation.drift[i], equation.start[i], *noise_row(equation, i)[0])]
     formulas += [*(sizes[i] for _, sizes in equation.jumps for i in used), *(rate for rate, _ in equation.jumps)]
-    coefficients = [each.node for each in process.copy(formulas, process.x, observer.jumps and observer.jumps.marks)]
+    coefficients = [
+        each.node for each in process.copy(formulas, process.x, observer.jumps.marks if observer.jumps else None)
+    ]
     if moves(coefficients, *STEPWISE):
         raise NoTangentError("a coefficient, an integrand or a random number jumps at some level that it moves")
     watched = [(kind, value) for row, kind, value in observer.watcher.watched if row in rows]

@@ -22,7 +22,9 @@ class Observer:
     def __init__(self, process: Process) -> None:
         self.process, self.graph, equation = process, process.graph, process.equation
         self.watcher, self.zero = Watcher(process), process.value(0.0)
-        self.jumps = Jumps(process) if equation.jumps else process.diffuse()
+        self.jumps = Jumps(process) if equation.jumps else None
+        if not self.jumps:
+            process.diffuse()
         self.samples_a_hit = False
         self.timed: list[bool] = []  # whether the time of that passage is used, and not only the state then
         self.payoffs: list[Value] = []

@@ -1,4 +1,4 @@
-"""The programs for an equation's paths. A new kind of question adds state to the process here, and no kernel changes."""
+"""The programs for an equation's paths. A new kind of question adds state to the process, and changes no kernel."""
 
 import math
 

@@ -72,7 +72,7 @@ class Watcher:
         self._hits: dict[tuple[frozenset[Barrier], int], list[list[Hit]]] = {}
 
     def loadings(self, quantity: Value) -> tuple[list[Value], Value, Point]:
-        """In the present state: how each input moves it, its variance over h, and each coordinate's covariance with it."""
+        """How each input moves it now, its variance over h, and each coordinate's covariance with it."""
         process, scheme = self.process, self.process.scheme
         loadings, columns = [], []
         for column in scheme.columns.values():
@@ -172,7 +172,7 @@ class Watcher:
         return True
 
     def hits(self, barriers: frozenset[Barrier], bulge: int) -> list[list[Hit]]:
-        """One list after another, each for paths that survive those before. A `bulge` of ±1 is a coarse path's order."""
+        """Each list is for paths that survive those before. A `bulge` of ±1 is a coarse path's order."""
         if (barriers, bulge) not in self._hits:
             groups = _grouped(barriers).values()
             self._hits[barriers, bulge] = [

@@ -68,7 +68,7 @@ class Problem(Settings):
     derivative = param.String(
         "",
         label="Derivative",
-        doc="Compute a derivative instead of the value. Name a start or a number, such as x or sigma, or two, as in x,x.",
+        doc="Compute a derivative instead of the value. Name a start or a number, as in sigma, or two, as in x,x.",
     )
     sweep = param.String(
         "",

@@ -52,7 +52,7 @@ def principal_directions(
     payoffs, changes = probe.gradients(pathwise_programs(equation), points)
     usable = np.isfinite(payoffs).all(axis=0)
     found = Directions([], payoffs[:, usable] if usable.any() else np.zeros((len(payoffs), 1)))
-    gradients, leads = np.hstack(list(changes * importance[:, None, None])), []
+    gradients, leads = np.hstack(list(changes * importance[:, None, None])), list[np.ndarray]()
     if smooths:
         gradients, leads = _across_conditions(probe, points, changes, importance)
     if rare := _towards_rare_events(equation, times, min(cells, _RARE_CELLS), seed, payoffs, importance):

@@ -100,7 +100,7 @@ def missed_roots(counts: np.ndarray) -> list[Finding]:
         return []
     message = (
         "This derivative needs every point at which a condition of the payoff changes as the noise grows. On "
-        f"{min(missed / paths, 1):.2%} of the paths one was missed, so it may be biased. Sweep that number instead, and "
-        "take the difference of two points."
+        f"{min(missed / paths, 1):.2%} of the paths one was missed, so it may be biased. Sweep that number instead, "
+        "and take the difference of two points."
     )
     return [objection("missed_roots", message)]

@@ -145,10 +145,10 @@ class LevelPilot:
         return grid_times(np.array(self._own.knots), steps)
 
     def _is_smoothed(self, k: int, own: Discretisation) -> bool:
-        smoothing = smoothing_of(self.equation) if own.roots else None
-        return bool(smoothing) and any(
-            root.boundary in (*smoothing.crossed[k], *smoothing.terms[k]) for root in own.roots
-        )  # type: ignore[union-attr]
+        if not own.roots:
+            return False
+        smoothing = smoothing_of(self.equation)
+        return any(root.boundary in (*smoothing.crossed[k], *smoothing.terms[k]) for root in own.roots)
 
     def fitted_to(self, sampling: LevelSampling, payoffs: np.ndarray | None = None) -> Discretisation:
         """With the roots and centres for this sampling's lead axis. A few `payoffs` may be known already."""
