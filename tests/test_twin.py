@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from engine import Method, Problem, estimate
-from engine.analysis.paths import walk
+from engine.analysis.walk import walk
 from engine.methods.multilevel.levels import Discretisation, LevelSampling
 from engine.methods.switching import gamma
 from engine.settings.problem import equation_of, question_of
@@ -128,7 +128,7 @@ def test_the_milstein_step_is_the_twins(pair):
     x, h = np.tile(X0, (50, 1)), 0.7 / 4
     for k in range(4):
         x = twin.milstein_step(drift, sigma, k * h, x, h, z[k].T * np.sqrt(h))
-    np.testing.assert_allclose(list(walk(equation, np.linspace(0, 0.7, 5), np.full(3, 1e9), z))[-1].T, x, atol=1e-8)
+    np.testing.assert_allclose(list(walk(equation, np.linspace(0, 0.7, 5), z))[-1].T, x, atol=1e-8)
 
 
 def test_the_levels_are_the_twins(pair):

@@ -19,6 +19,7 @@ from engine.programs.table import Layout, Pass, PathPrograms, Task, needed_rows,
 
 # A mean's rows from the last pass: the part that takes the path's weight, the part that takes none, and two checks.
 WEIGHTED, EXACT, MISSED_ROOT, UNFINISHED = range(PARTS := 4)
+_APART = 4.5  # standard deviations between two roots that keep their order
 
 
 @derived
@@ -120,19 +121,18 @@ def level_programs(equation: Equation, roots: tuple[Root, ...]) -> PathPrograms:
         for w, pace in smoothing.tangents.paces.items()
     }
     crossings: dict[int, list[tuple[float, Value, Value]]] = {}
+    pairs = zip(smoothing.crossed, smoothing.terms, strict=True)
+    crossed = [[root for root in roots if root.boundary in (*own, *terms)] for own, terms in pairs]
     for number, root in enumerate(roots):
-        sense, side = (
-            math.copysign(1, root.slope),
-            math.copysign(1, root.start),
-        )  # the rarer side keeps a far tail's digits
+        sense = math.copysign(1, root.slope)
         margin = smoothing.boundaries[root.boundary].margin * sense
         found, place = search.corrected(margin)
-        tail = (place * (side / math.sqrt(2))).apply(op.ERFC) / 2
-        means = [k for k, crossed in enumerate(smoothing.crossed) if root.boundary in (*crossed, *smoothing.terms[k])]
+        sides = {k: _side(root, own) for k, own in enumerate(crossed) if root in own}
         outputs = [place, (1 - found) * search.root.apply(op.ABS).below(FARTHEST)]
-        for k in means:
+        for k, side in sides.items():
             jump = smoothing.jump(smoothing.pathwise[k], root.boundary) * (sense * side)
             jump = found.choose(jump.apply(op.GATE, jump, jump), 0)  # any J will do, so one with no value is left out
+            tail = (place * (side / math.sqrt(2))).apply(op.ERFC) / 2
             outputs += [jump, jump * tail + found.choose(smoothing.terms[k].get(root.boundary, zero), 0)]
         place, lost, *own = rows = [process.row(("found", number, k)) for k in range(len(outputs))]
         tasks += [
@@ -140,7 +140,7 @@ def level_programs(equation: Equation, roots: tuple[Root, ...]) -> PathPrograms:
             Task(search.following(margin, root), search, changes, MOST_PASSES),
             Task(outputs, rows, changes),
         ]
-        for k, jump, term in zip(means, own[::2], own[1::2], strict=True):
+        for (k, side), jump, term in zip(sides.items(), own[::2], own[1::2], strict=True):
             weighted[k] -= jump * (place * side).below(lead * side)
             exact[k] += term
         crossings.setdefault(root.boundary, []).append((sense, place, lost))
@@ -151,6 +151,15 @@ def level_programs(equation: Equation, roots: tuple[Root, ...]) -> PathPrograms:
     extras: list[Value] = [*exact, *missed, *observer.unfinished]
     parts = PARTS if set(extras) != {zero} else 1
     return programs_of(process, [*tasks, Task(weighted + extras * (parts > 1))], parts)
+
+
+def _side(root: Root, together: list[Root]) -> float:
+    """From which a jump is taken off. The rarer side keeps a far tail's digits.
+
+    Roots of one payoff that may change places must share a side, or the score would jump when they do.
+    """
+    near = [each.start for each in together if abs(each.start - root.start) < _APART]
+    return math.copysign(1, max(near, key=abs))
 
 
 def _missed(margin: Value, lead: Value, roots: list[tuple[float, Value, Value]]) -> Value:
