@@ -92,12 +92,16 @@ def _try_weights(question: Question, seed: int, levels: Trial) -> tuple[Trial | 
             return None, f"lookahead cannot handle {words}"
     if not weights_can_work(question):
         return None, "lookahead needs a σ that is never singular, and coefficients with no sharp features"
+    if levels.plan.sound and levels.plan.sampling.shift:
+        return None, "lookahead would not reach so rare an event"
+    if levels.plan.sound and any(own.edges for own in levels.plan.sampling.equations):
+        return None, "σ vanishes at an edge, and the weights of lookahead grow there"
     error = USUAL_ERROR / 4 * levels.spread
     to_beat = _STEADIER * levels.cost(error) if levels.plan.sound else math.inf
     try:
         for blocks, benefit in ((_GLANCE, 3), (_LOOK if levels.plan.sound else _STUDY, 1)):
             trial = Lookahead(Method("lookahead")).trial(question, seed, blocks, levels.lead)
-            if trial.cost(error) > benefit * to_beat:
+            if trial.cost(error) > benefit * to_beat or (levels.plan.sound and not trial.estimates.any()):
                 return None, "lookahead would be slower"
     except SwitchError:
         return None, "the weights of lookahead break down on this problem"
