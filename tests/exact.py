@@ -87,9 +87,7 @@ STOCK = "dS = r S dt + sigma S dW; S(0) = 100, r = 3%, sigma = 0.25, K = 100, T 
 CALL = "exp(-r T) max(S - K, 0)"
 OU = "dX = -2 X dt + sigma dW; X(0) = 0.5, sigma = 0.8, T = 1; "
 DRIFTING = "dX = mu dt + dW; X(0) = 0, mu = 0.3, T = 2; "
-HESTON = (
-    "dS = sqrt(v) S dW; dv = 3 (0.05 - v) dt + 0.3 sqrt(v) dB; corr(W, B) = -0.5; S(0) = 100, v(0) = 0.04, T = 1; "
-)
+HESTON = "dS = sqrt(v) S dW; dv = 3 (0.05 - v) dt + 0.3 sqrt(v) dB; corr(W, B) = -0.5; S(0) = 100, v(0) = 0.04, T = 1; "
 MERTON = (
     "dS = (r - lambda k) S dt + sigma S dW + (exp(J) - 1) S dN; N ~ Poisson(lambda); J ~ Normal(m, 0.2^2); "
     "k = exp(m + 0.02) - 1; S(0) = 100, r = 3%, sigma = 0.25, lambda = 2, m = -0.05, K = 100, T = 1; "

@@ -9,8 +9,8 @@ from scipy import stats
 from engine import Method, Problem, SettingError, estimate
 from engine.analysis.domain import domain_lines, within_domain
 from engine.analysis.existence import why_no_mean
-from engine.analysis.walk import noises_of, walk
 from engine.analysis.portrait import portrait
+from engine.analysis.walk import noises_of, walk
 from engine.methods.multilevel import mlmc
 from engine.methods.multilevel.bias import Bias
 from engine.methods.multilevel.levels import Discretisation, LevelSampling

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.arrays import IntRow, IntTable, Table
+
 (
     CONSTANT, TIME_LEFT, COORDINATE, AFFINE, CLAMP, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MIN, MAX,
     LESS, LESS_EQUAL, EQUAL, SELECT, ABS, SQRT, EXP, LOG, SIN, COS, TAN, TANH, ATAN,
@@ -55,17 +57,17 @@ class Program(NamedTuple):
     LIFT and ADVANCE count how often they change something.
     """
 
-    code: np.ndarray
-    constants: np.ndarray
+    code: IntTable
+    constants: Table
     registers: int
 
 
 class Programs(NamedTuple):
     """Several, end to end, as a kernel takes them. Program k runs from line starts[k] to starts[k + 1]."""
 
-    code: np.ndarray
-    constants: np.ndarray
-    starts: np.ndarray
+    code: IntTable
+    constants: Table
+    starts: IntRow
     registers: int
 
     def nth(self, k: int) -> Program:

@@ -3,8 +3,7 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
+from engine.arrays import IntTable, Table, Tables
 from engine.graph.program import Program
 from engine.kernels.compiling.jit import kernel, loop
 from engine.kernels.counts import count_events, count_scores, total_of
@@ -28,12 +27,12 @@ class EulerPrograms(NamedTuple):
 
 class EulerLevels(NamedTuple):
     horizon: float
-    rows: np.ndarray  # for each level: steps, steps of the coarse twin or 0, and paths in a block
+    rows: IntTable  # for each level: steps, steps of the coarse twin or 0, and paths in a block
 
 
 class Workspace(NamedTuple):
-    tables: np.ndarray  # two for the fine paths and two for the coarse ones, which take turns as a step's input
-    payoffs: np.ndarray  # of the fine paths, and then of the coarse ones
+    tables: Tables  # two for the fine paths and two for the coarse ones, which take turns as a step's input
+    payoffs: Tables  # of the fine paths, and then of the coarse ones
     scratch: Scratch
 
 
@@ -50,9 +49,9 @@ def run_blocks(
     workspace: Workspace,
     seed: int,
     first: int,
-    values: np.ndarray,
-    counts: np.ndarray,
-    record: np.ndarray,
+    values: Table,
+    counts: Tables,
+    record: Table,
 ) -> None:
     scratch, fine, coarse = workspace.scratch, workspace.payoffs[0], workspace.payoffs[1]
     for block in range(len(values)):

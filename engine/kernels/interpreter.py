@@ -14,7 +14,7 @@ from numba.extending import intrinsic
 from engine.graph import program as op
 from engine.graph.program import Program, Programs
 from engine.kernels import vectormath
-from engine.kernels.compiling.jit import loop, scalar
+from engine.kernels.compiling.jit import by_name, loop, scalar, shared_kernel
 
 CHUNK = 256  # a dozen registers of this length fit the first-level cache
 _EXPONENTIAL = math.sqrt(1.5)
@@ -22,10 +22,16 @@ _BLOWN_UP = 1e6  # times its usual range. A path that is still being clamped out
 Row = Any  # a bare pointer to numbers: making a view of an array would cost more than a short loop does
 
 
-@intrinsic
-def _pointer(typing: Any, address: Any) -> Any:
-    row = types.CPointer(types.float64)
-    return row(address), lambda context, builder, _, args: builder.inttoptr(args[0], context.get_value_type(row))
+def _cast_to(number: Any) -> Any:
+    @intrinsic
+    def cast(typing: Any, address: Any) -> Any:
+        row = types.CPointer(number)
+        return row(address), lambda context, builder, _, args: builder.inttoptr(args[0], context.get_value_type(row))
+
+    return cast
+
+
+_pointer, _int_pointer = _cast_to(types.float64), _cast_to(types.int64)
 
 
 @scalar
@@ -56,19 +62,29 @@ def evaluate(
 
     `events` counts the moves that were clamped, and the roots that were taken as 0.
     """
-    code, bad, strides = program.code, 0, (registers.strides[0], x.strides[0], out.strides[0])
+    return _interpret(
+        program.code.ctypes.data, program.constants.ctypes.data, len(program.code), events.ctypes.data,
+        registers.ctypes.data, x.ctypes.data, out.ctypes.data, left.ctypes.data,
+        registers.strides[0], x.strides[0], out.strides[0], len(out), first, n,
+    ) == 0  # fmt: skip
+
+
+@shared_kernel
+def interpret(
+    code_at: int, constants_at: int, lines: int, events_at: int,
+    registers_at: int, x_at: int, out_at: int, left_at: int,
+    register_stride: int, x_stride: int, out_stride: int, outputs: int, first: int, n: int,
+) -> int:  # fmt: skip
+    """`evaluate` on the arrays' addresses. Gives the count of outputs that are not finite."""
+    code, constants, events = _int_pointer(code_at), _pointer(constants_at), _pointer(events_at)
+    bad, strides = 0, (register_stride, x_stride, out_stride)
     for start in range(first, n, CHUNK):
         size, skip = min(CHUNK, n - start), 8 * start
-        starts = (
-            np.int64(registers.ctypes.data),
-            np.int64(x.ctypes.data) + skip,
-            np.int64(out.ctypes.data) + skip,
-            np.int64(left.ctypes.data) + skip,
-        )
-        for line in range(len(code)):
-            operation, c0, c1 = code[line, 0], program.constants[line, 0], program.constants[line, 1]
-            result, a = _row(starts, strides, code[line, 1]), _row(starts, strides, code[line, 2])
-            b, c = _row(starts, strides, code[line, 3]), _row(starts, strides, code[line, 4])
+        starts = (registers_at, x_at + skip, out_at + skip, left_at + skip)
+        for line in range(lines):
+            operation, c0, c1 = code[5 * line], constants[2 * line], constants[2 * line + 1]
+            result, a = _row(starts, strides, code[5 * line + 1]), _row(starts, strides, code[5 * line + 2])
+            b, c = _row(starts, strides, code[5 * line + 3]), _row(starts, strides, code[5 * line + 4])
             if operation <= op.CLAMP:
                 _with_constants(operation, result, a, c0, c1, size)
             elif operation <= op.SELECT:
@@ -89,11 +105,14 @@ def evaluate(
                 _skewed(result, a, b, size)
             else:
                 _gather(result, a, b, c0, int(c1) * strides[1] // 8, size)
-        for row in range(len(out)):
+        for row in range(outputs):
             values = _row(starts, strides, 4 * row + op.OUTPUT)
             for i in range(size):
                 bad += not abs(values[i]) < math.inf
-    return bad == 0
+    return bad
+
+
+_interpret = by_name(interpret)
 
 
 @loop

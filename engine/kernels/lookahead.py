@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.arrays import BitTable, IntRow, PickRow, Row, Table, Tables
 from engine.graph.ridge import NO_RIDGE, Ridge
 from engine.kernels.compiling.jit import kernel, loop
 from engine.kernels.counts import count_scores, count_weights, write_copies, write_moves
@@ -25,13 +26,13 @@ class Lookahead(NamedTuple):
     # Sobol points as 64-bit fractions, with a row for U, then rows for Z and Z′ while they last. The first
     # generation's are sorted so that neighbours are alike. Selection keeps that order, so later generations'
     # points, in their natural order, spread evenly over each family of similar particles.
-    points: tuple[np.ndarray, np.ndarray]
-    reflection: np.ndarray  # the unit normal of a reflection that turns Z₁ towards the ridge, or empty
+    points: tuple[BitTable, BitTable]
+    reflection: Row  # the unit normal of a reflection that turns Z₁ towards the ridge, or empty
     # Each payoff's ridge, by its fields, and its score at the start where the ridge gives that in closed form.
     closed: bool  # whether every payoff has one
-    profiles: np.ndarray
-    directions: np.ndarray
-    numbers: np.ndarray  # rows of offset, scale, shift and that score
+    profiles: IntRow
+    directions: Table
+    numbers: Table  # rows of offset, scale, shift and that score
 
 
 class Workspace(NamedTuple):
@@ -39,11 +40,11 @@ class Workspace(NamedTuple):
     children: tuple[Particles, Particles]  # at mid + shock and mid − shock
     step: Step
     scratch: Scratch
-    scale: np.ndarray
-    projections: np.ndarray  # two rows for the parents and two for a child
-    scores: np.ndarray  # these three have a place for every child
-    importance: np.ndarray
-    picks: np.ndarray
+    scale: Row
+    projections: Table  # two rows for the parents and two for a child
+    scores: Row  # these three have a place for every child
+    importance: Row
+    picks: PickRow
 
 
 def new_workspace(shape: Shape) -> Workspace:
@@ -61,9 +62,9 @@ def run_blocks(
     workspace: Workspace,
     seed: int,
     first: int,
-    values: np.ndarray,
-    counts: np.ndarray,
-    record: np.ndarray,
+    values: Table,
+    counts: Tables,
+    record: Table,
 ) -> None:
     parents, step, scratch = workspace.parents, workspace.step, workspace.scratch
     for block in range(len(values)):

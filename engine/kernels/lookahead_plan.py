@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from engine.graph.ridge import NO_RIDGE, RAMP, STEP, Ridge
-from engine.kernels.compiling.timing import off_the_clock
 from engine.kernels.lookahead import Lookahead
 from engine.kernels.pointwise import coefficients_at, sigma_matrices
+from engine.kernels.random.sobol import first_points
 from engine.language.equation import Equation
 
 SOBOL_DIMENSIONS = 5  # beyond these, ordinary normals are as good and cheaper
@@ -31,16 +31,12 @@ def plan_lookahead(equation: Equation, axes: tuple[int, ...], particles: int, ka
 
 
 @lru_cache(maxsize=4)
-@off_the_clock()
 def _sobol_points(dimensions: int, particles: int) -> tuple[np.ndarray, np.ndarray]:
     """The points along a Z-shaped curve through (U, Z₁), and in their natural order.
 
     A digital shift only permutes the curve's cells, so the one sort serves every block.
     """
-    from scipy.stats import qmc  # half a second to import, and only lookahead needs it
-
-    fractions = qmc.Sobol(dimensions, bits=52, rng=0).random_base2(math.ceil(math.log2(particles + 2))).T
-    points = np.ascontiguousarray((fractions * 2.0**52).astype(np.uint64) << np.uint64(12))
+    points = first_points(dimensions, math.ceil(math.log2(particles + 2)))
     first = points[:, :particles]
     digits = [(first[row] >> np.uint64(bit)) & np.uint64(1) for bit in range(63, 53, -1) for row in (0, 1)]
     return np.ascontiguousarray(first[:, np.lexsort(digits[::-1])]), points

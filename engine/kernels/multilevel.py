@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.arrays import BitTable, Flags, IntRow, IntTable, Row, Table, Tables
 from engine.graph.program import Programs
 from engine.kernels.compiling.jit import kernel, loop, reduction
 from engine.kernels.counts import count_events, count_scores, total_of
@@ -42,23 +43,23 @@ _BLOCK, _LEVEL, _PATH, _PASS, _REPEAT, _PAIR = range(6)  # where a paused call g
 class Paths(NamedTuple):
     layout: Layout
     programs: Programs
-    passes: np.ndarray  # a row of figures for each
+    passes: IntTable  # a row of figures for each
     parts: int  # rows that the last pass gives for each mean
-    uniform: np.ndarray  # whether each of a path's draws is uniform, or else normal
+    uniform: Flags  # whether each of a path's draws is uniform, or else normal
     streams: int  # draws for each jump. A path needs those of only as many jumps as it has steps,
     spare: int  # and this many more draws.
-    pace: np.ndarray  # how the noises move with the lead normal, in each of a few equal cells
-    knots: np.ndarray  # times that are on every level's grid. Each gap takes an equal share of the steps.
-    dates: np.ndarray  # for each knot, the number of the program that keeps values there, or −1
-    centres: np.ndarray  # near each payoff's mean, so that the paths' weights act only on what differs from it
+    pace: Table  # how the noises move with the lead normal, in each of a few equal cells
+    knots: Row  # times that are on every level's grid. Each gap takes an equal share of the steps.
+    dates: IntRow  # for each knot, the number of the program that keeps values there, or −1
+    centres: Row  # near each payoff's mean, so that the paths' weights act only on what differs from it
     sobol: Sobol
 
 
 class LevelTable(NamedTuple):
-    steps: np.ndarray
-    coupled: np.ndarray
-    paths: np.ndarray
-    chances: np.ndarray
+    steps: IntRow
+    coupled: Flags
+    paths: IntRow
+    chances: Row
 
 
 class Shape(NamedTuple):
@@ -70,13 +71,13 @@ class Shape(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    early: np.ndarray  # the table for the first step of a pair
-    late: np.ndarray
-    observed: np.ndarray
+    early: Table  # the table for the first step of a pair
+    late: Table
+    observed: Table
     noise: Noise
     scratch: Scratch
-    lanes: np.ndarray  # the generators as they were when the paths started
-    cursor: np.ndarray
+    lanes: BitTable  # the generators as they were when the paths started
+    cursor: IntRow
 
 
 def new_workspace(shape: Shape) -> Workspace:
@@ -92,9 +93,9 @@ def run_blocks(
     workspace: Workspace,
     seed: int,
     first: int,
-    values: np.ndarray,
-    counts: np.ndarray,
-    record: np.ndarray,
+    values: Table,
+    counts: Tables,
+    record: Table,
 ) -> bool:
     """A record of more than one cell takes every path's score, with a row for each block and mean."""
     scratch, at, means, spent = workspace.scratch, workspace.cursor, len(counts), 0.0

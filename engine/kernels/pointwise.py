@@ -3,24 +3,20 @@
 import numpy as np
 
 from engine.graph.program import Program
-from engine.kernels.compiling.jit import kernel
-from engine.kernels.interpreter import CHUNK, evaluate
+from engine.kernels.interpreter import CHUNK, interpret
 from engine.language.equation import Equation
 from engine.language.outputs import Formula
-
-
-@kernel
-def _evaluate(
-    program: Program, registers: np.ndarray, events: np.ndarray, left: np.ndarray, x: np.ndarray, out: np.ndarray
-) -> None:
-    evaluate(program, registers, events, left, x, out, 0, len(left))
 
 
 def run_program(program: Program, outputs: int, left: np.ndarray | float, x: np.ndarray) -> np.ndarray:
     """At the columns of x, with `left` the time to the horizon."""
     n = x.shape[1]
     out, registers = np.empty((outputs, n)), np.empty((program.registers, min(n, CHUNK) + 8))
-    _evaluate(program, registers, np.zeros(2), np.full(n, left, float), np.require(x, float, ("C", "W", "A")), out)
+    x, events, left = np.require(x, float, ("C", "A")), np.zeros(2), np.full(n, left, float)
+    code, constants = np.ascontiguousarray(program.code, np.int64), np.ascontiguousarray(program.constants, float)
+    code_at, constants_at, *rest = (each.ctypes.data for each in (code, constants, events, registers, x, out, left))
+    arguments = code_at, constants_at, len(code), *rest, registers.strides[0], 8 * n, 8 * n, outputs, 0, n
+    interpret(*arguments)
     return out
 
 

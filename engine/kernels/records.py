@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.arrays import BitTable, Row, Table, Tables
 from engine.graph.program import Program, Programs
 from engine.kernels.interpreter import CHUNK
 from engine.kernels.random.streams import LANES
@@ -27,42 +28,42 @@ class Dynamics(NamedTuple):
     payoffs: Programs
     form: int
     correlated: bool
-    matrices: np.ndarray  # mixing L, then Lᵀ, L⁻¹, L⁻ᵀ and the elementwise product of LLᵀ with its inverse
-    start: np.ndarray  # the column of a group's table that every particle starts as
+    matrices: Tables  # mixing L, then Lᵀ, L⁻¹, L⁻ᵀ and the elementwise product of LLᵀ with its inverse
+    start: Row  # the column of a group's table that every particle starts as
     order: int  # of the derivative in x₀
-    axes: np.ndarray  # σ₀⁻¹eᵢ and σ₀⁻¹eⱼ, for the second derivative in xᵢ and xⱼ
+    axes: Table  # σ₀⁻¹eᵢ and σ₀⁻¹eⱼ, for the second derivative in xᵢ and xⱼ
 
 
 class Particles(NamedTuple):
     """Views of the rows of `table`, so that a particle is copied by copying one column."""
 
-    table: np.ndarray
-    left: np.ndarray
-    weight: np.ndarray
-    trace: np.ndarray
-    x: np.ndarray
-    coefficients: np.ndarray  # b, then σ
-    jumps: np.ndarray  # β, then R (only its diagonal unless σ is full)
+    table: Table
+    left: Row
+    weight: Row
+    trace: Row
+    x: Table
+    coefficients: Table  # b, then σ
+    jumps: Table  # β, then R (only its diagonal unless σ is full)
 
 
 class Step(NamedTuple):
-    delta: np.ndarray
-    z: np.ndarray
-    mid: np.ndarray
-    shock: np.ndarray
-    even: np.ndarray  # V
-    odd: np.ndarray  # M
+    delta: Row
+    z: Table
+    mid: Table
+    shock: Table
+    even: Row  # V
+    odd: Row  # M
 
 
 class Scratch(NamedTuple):
     """Scratch memory. Nothing in `spare` or `wide` outlives the function that wrote it."""
 
-    lanes: np.ndarray
-    registers: np.ndarray
-    events: np.ndarray  # what the interpreter has counted
-    spare: np.ndarray  # four rows
-    wide: np.ndarray  # two rows for each row of a group's coefficients
-    fault: np.ndarray  # its kind, the time left, then x
+    lanes: BitTable
+    registers: Table
+    events: Row  # what the interpreter has counted
+    spare: Table  # four rows
+    wide: Table  # two rows for each row of a group's coefficients
+    fault: Row  # its kind, the time left, then x
 
 
 def rows(count: int, particles: int, dtype: type = np.float64) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
+from engine.arrays import PickTable, Row, Table, Tables
 from engine.kernels.compiling.jit import kernel, loop
 from engine.kernels.counts import count_scores, count_weights, write_copies, write_moves
 from engine.kernels.matrices import add_product, copy, fill
@@ -36,10 +37,10 @@ class Workspace(NamedTuple):
     other: Particles
     step: Step
     scratch: Scratch
-    tau: np.ndarray
-    scale: np.ndarray
-    scores: np.ndarray  # the first row is scratch; under PAPER, each mean has one for what finished particles carry
-    picks: np.ndarray  # two rows
+    tau: Row
+    scale: Row
+    scores: Table  # the first row is scratch; under PAPER, each mean has one for what finished particles carry
+    picks: PickTable  # two rows
 
 
 def new_workspace(shape: Shape) -> Workspace:
@@ -64,9 +65,9 @@ def run_blocks(
     workspace: Workspace,
     seed: int,
     first: int,
-    values: np.ndarray,
-    counts: np.ndarray,
-    record: np.ndarray,
+    values: Table,
+    counts: Tables,
+    record: Table,
 ) -> None:
     group, other, step, scratch = workspace.group, workspace.other, workspace.step, workspace.scratch
     ending, going, scores, carried = workspace.picks[0], workspace.picks[1], workspace.scores[0], workspace.scores[1:]

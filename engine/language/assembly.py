@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from engine.errors import NoTangentError
 from engine.graph import program as op
@@ -124,7 +123,9 @@ def _noise(graph: Graph, sigma: np.ndarray, mixing: np.ndarray, dim: int) -> Noi
     """With no noise on the coordinates that σ has no row for."""
     extra, zero = dim - len(sigma), graph.constant(0)
     if sigma.ndim == 1:
-        return diagonal(sigma.tolist() + [zero] * extra, block_diag(mixing, np.eye(extra)))
+        padded = np.eye(dim)
+        padded[: len(mixing), : len(mixing)] = mixing
+        return diagonal(sigma.tolist() + [zero] * extra, padded)
     return simplest(graph, sigma.tolist() + [[zero] * len(mixing)] * extra, mixing)
 
 

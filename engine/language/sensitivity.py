@@ -56,7 +56,9 @@ def with_means(system: System, places: Places) -> System:
 def differentiated(system: System, variables: Sequence[Variable], labels: Sequence[str]) -> System:
     """Every output gives way to its derivative."""
     graph, outputs = system.graph.copy(), []
-    places = {mean: k for k, mean in enumerate(zip(system.payoffs, system.orders or [()] * len(system.payoffs), strict=True))}
+    places = {
+        mean: k for k, mean in enumerate(zip(system.payoffs, system.orders or [()] * len(system.payoffs), strict=True))
+    }
     for name, value in system.outputs:
         for variable in variables:
             value = derivative_of(graph, value, variable, places, system.numbers)

@@ -9,6 +9,7 @@ import math
 import numpy as np
 from msgspec.structs import replace
 
+from engine.analysis.domain import within_domain
 from engine.errors import NoTangentError, SwitchError
 from engine.findings import Finding, Remedy, advise, objection
 from engine.language.question import Question
@@ -34,7 +35,7 @@ _TRY_MLMC = advise("Method mlmc may cope, though it is biased.", method="mlmc")
 
 class Auto(Estimator):
     summary = "A short trial run picks the quickest bias-free method that works, and falls back on mlmc if none does."
-    abilities, chooses = Lookahead.abilities | Debiased.abilities, True
+    kernels, abilities, chooses = Debiased.kernels, Lookahead.abilities | Debiased.abilities, True
 
     def advice(self, question: Question) -> Remedy:
         return LAST_RESORT
@@ -56,16 +57,16 @@ class Auto(Estimator):
     def _best(self, question: Question, budget: Budget) -> Plan:
         if any(at_an_edge(*mean, LAST_RESORT) for mean in question.means):
             return _biased(question, budget)
-        levels = Debiased(Method("debiased"), LAST_RESORT if is_hopeless(question) else _TRY_MLMC).trial(
-            question, budget.seed
-        )
-        weights, trouble = _try_weights(question, budget.seed, levels)
+        advice, obstacle = LAST_RESORT if is_hopeless(question) else _TRY_MLMC, _against_weights(question)
+        if not (obstacle or _has_edges(question)):
+            Lookahead.compile_ahead()
+        levels = Debiased(Method("debiased"), advice).trial(question, budget.seed)
+        weights, trouble = (None, obstacle) if obstacle else _try_weights(question, budget.seed, levels)
         if weights is None and levels.plan.sound:
-            reason = f"Of the bias-free methods, debiased is the best choice: {trouble}."
-            reason += _SMOOTHED * any(own.roots for own in levels.plan.sampling.equations) + _STEERED * bool(
-                levels.plan.sampling.shift
-            )
-            return _chosen(levels.plan, reason, LAST_RESORT if is_hopeless(question) else _TRY_MLMC)
+            sampling = levels.plan.sampling
+            devices = _SMOOTHED * any(own.roots for own in sampling.equations) + _STEERED * bool(sampling.shift)
+            reason = f"Of the bias-free methods, debiased is the best choice: {trouble}.{devices}"
+            return _chosen(levels.plan, reason, advice)
         if weights is None:
             return _biased(question, budget)
         if not levels.plan.sound:
@@ -85,16 +86,24 @@ def _chosen(plan: Plan, reason: str, advice: Remedy = _TRY_MLMC) -> Plan:
     return replace(plan, reason=reason, advice=advice, patient=True)
 
 
-def _try_weights(question: Question, seed: int, levels: Trial) -> tuple[Trial | None, str]:
-    """lookahead's trial if it is sound and costs no more than the levels, or else why not."""
+def _against_weights(question: Question) -> str:
     for need, words in question.needs.items():
         if need not in Lookahead.abilities:
-            return None, f"lookahead cannot handle {words}"
+            return f"lookahead cannot handle {words}"
     if not weights_can_work(question):
-        return None, "lookahead needs a σ that is never singular, and coefficients with no sharp features"
+        return "lookahead needs a σ that is never singular, and coefficients with no sharp features"
+    return ""
+
+
+def _has_edges(question: Question) -> bool:
+    return any(within_domain(equation).edges for equation in question.equations)
+
+
+def _try_weights(question: Question, seed: int, levels: Trial) -> tuple[Trial | None, str]:
+    """lookahead's trial if it is sound and costs no more than the levels, or else why not."""
     if levels.plan.sound and levels.plan.sampling.shift:
         return None, "lookahead would not reach so rare an event"
-    if levels.plan.sound and any(own.edges for own in levels.plan.sampling.equations):
+    if levels.plan.sound and _has_edges(question):
         return None, "σ vanishes at an edge, and the weights of lookahead grow there"
     error = USUAL_ERROR / 4 * levels.spread
     to_beat = _STEADIER * levels.cost(error) if levels.plan.sound else math.inf

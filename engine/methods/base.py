@@ -4,6 +4,7 @@ from typing import Any, ClassVar
 
 from engine.errors import SettingError
 from engine.findings import Finding, Remedy
+from engine.kernels.compiling import ahead
 from engine.language.equation import Equation
 from engine.language.question import DERIVATIVE, TANGENTS, Question
 from engine.methods.advice import guard_or, instead
@@ -21,6 +22,7 @@ class Estimator:
     """A method together with its settings."""
 
     summary: ClassVar[str]  # what it does, in a line
+    kernels: ClassVar[tuple[Any, ...]]  # that any run of it needs
     abilities: ClassVar[frozenset[str]] = frozenset()  # what it can answer beyond means, of a question's `needs`
     searches: ClassVar[dict[str, str | None]] = {}  # what the page offers to tune: a label, and its resampling
     chooses: ClassVar[bool] = False  # whether it only picks among the others, so that tuning it means trying them all
@@ -33,6 +35,11 @@ class Estimator:
     @classmethod
     def can_answer(cls, question: Question) -> bool:
         return question.needs.keys() <= cls.abilities
+
+    @classmethod
+    def compile_ahead(cls) -> None:
+        for kernel in cls.kernels:
+            ahead.start(kernel)
 
     def refuse(self, question: Question) -> None:
         """Raise a SettingError if this question cannot even be tried."""

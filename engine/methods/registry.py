@@ -4,6 +4,7 @@ from typing import Any
 
 import msgspec
 
+from engine.kernels.compiling import ahead
 from engine.methods.auto import Auto
 from engine.methods.base import Estimator
 from engine.methods.multilevel.debiased import Debiased
@@ -38,3 +39,10 @@ def particles_of(method: Method, particles: int = 0) -> Sampling:
 def read_plan(plain: Any) -> Plan:
     """Not strictly, since a tool may have rewritten 4096 as 4096.0."""
     return msgspec.convert(plain, Plan[AnySampling], strict=False)
+
+
+def compile_the_rest() -> None:
+    """Each in turn, and out of the way of all other work."""
+    for kernel in dict.fromkeys(kernel for kind in ESTIMATORS.values() for kernel in kind.kernels):
+        ahead.start(kernel, niceness=10)
+        ahead.wait_for(kernel, quietly=True)

@@ -66,6 +66,8 @@ class Run:
         asked, question, started = estimator_of(method), question_of(problem), working_time()
         with _advising(asked, question):
             asked.refuse(question)
+            if not plan:
+                asked.compile_ahead()
             setup = Setup(problem, method, budget, plan or asked.plan(with_centres(question), budget))
             _ = setup.findings  # their survey is part of the pilot's time
             self.progress = earlier or Progress(setup.empty_tally, *(working_time() - started).tolist())

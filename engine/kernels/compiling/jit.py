@@ -5,18 +5,22 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar
 
+import llvmlite.binding
 import numba
 import numpy as np
 from numba.core.compiler import Compiler
 
+from engine.kernels.compiling import ahead
 from engine.kernels.compiling.cache import KernelCache
 from engine.kernels.compiling.linking import HelperCompiler, KernelCompiler
+from engine.kernels.compiling.signatures import signature_of
 from engine.kernels.compiling.timing import off_the_clock
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # The fastmath flags stay few: nnan and ninf would delete the checks for bad values.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_shared: list[Any] = []
 log = logging.getLogger("switchmc")
 
 
@@ -36,19 +40,46 @@ def _helper_compiler(*arguments: Any) -> Any:
     return (HelperCompiler if can_link() else Compiler)(*arguments)
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: Any) -> F:
     """A function that Python calls. It is cached on disk wherever that is possible."""
 
     def compiler(*arguments: Any) -> Any:
-        name = function.__module__.rpartition(".")[2]
-        log.warning("Compiling the %s kernel for its first use. This takes up to half a minute.", name)
+        ahead.announce()
         return (KernelCompiler if can_link() else Compiler)(*arguments)
 
-    dispatcher = numba.njit(pipeline_class=compiler, **_OPTIONS)(function)
-    if hasattr(dispatcher, "compile"):
-        dispatcher._cache = KernelCache(function)
-        dispatcher.compile = off_the_clock()(dispatcher.compile)
+    def compile_kernel(signature: Any) -> Any:
+        with off_the_clock():
+            for each in _shared if dispatcher not in _shared else ():
+                _bind(each)
+            ahead.wait_for(dispatcher)
+            return compile_here(signature)
+
+    dispatcher = numba.njit(pipeline_class=compiler, **_OPTIONS | options)(function)
+    compile_here, dispatcher.compile, dispatcher._cache = dispatcher.compile, compile_kernel, KernelCache(function)
     return dispatcher
+
+
+def shared_kernel(function: F) -> F:
+    """A kernel that the others call too, `by_name`. It is compiled once, and they need not wait for it."""
+    _shared.append(dispatcher := kernel(function, no_cfunc_wrapper=False))
+    return dispatcher
+
+
+def by_name(shared: Any) -> Any:
+    return numba.types.ExternalFunction(_symbol(shared), numba.int64(*signature_of(shared)))
+
+
+def _symbol(shared: Any) -> str:
+    return f"switchmc_{shared.__name__}"
+
+
+@cache
+def _bind(shared: Any) -> None:
+    address = 1  # any will do for code that is only stored
+    if not ahead.only_stores:
+        shared.compile(signature := signature_of(shared))
+        address = numba.types.CompileResultWAP(shared.overloads[signature]).__wrapper_address__()
+    llvmlite.binding.add_symbol(_symbol(shared), address)
 
 
 def _helper(function: F, **options: Any) -> F:

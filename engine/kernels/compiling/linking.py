@@ -12,7 +12,6 @@ from numba.core.compiler import Compiler
 
 def _trim(flags: Any) -> None:
     flags.nrt = False  # kernels work in arrays that the caller allocates, so nothing needs reference counts
-    flags.no_cfunc_wrapper = True
 
 
 class HelperCompiler(Compiler):

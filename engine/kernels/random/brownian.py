@@ -11,8 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.kernels.compiling.jit import loop, off_the_clock
+from engine.arrays import BitRow, BitTable, Row, Table
+from engine.kernels.compiling.jit import loop
 from engine.kernels.matrices import add_scaled, copy, fill
+from engine.kernels.random.sobol import direction_numbers, first_points
 from engine.kernels.random.streams import next_bits, normals, to_uniform, uniforms
 from engine.kernels.records import rows
 from engine.kernels.vectormath import exp, normal_quantile
@@ -23,30 +25,30 @@ _COORDINATES, _DRAWN = 128, 6
 
 
 class Sobol(NamedTuple):
-    """Point number start + p is anchors[:, start // width] ^ points[:, p], as 64-bit fractions."""
+    """`points` are the first few, and `directions` the numbers for an index's higher bits."""
 
-    points: np.ndarray
-    anchors: np.ndarray
-    reflections: np.ndarray  # a row for each reflection, with its unit normal
+    points: BitTable
+    directions: BitTable
+    reflections: Table  # a row for each reflection, with its unit normal
     # The first coordinate is drawn this many times too wide, and each path is weighted to make up for it.
     # The weighted payoff then dies away at both ends, which Sobol points integrate far better.
     widening: float
     shift: float  # of that coordinate too, towards a rare event
     drawn: int  # this many Sobol coordinates after the first go to a path's other draws
-    mixing: np.ndarray
+    mixing: Table
     mixed: bool
     cells: int
 
 
 class Noise(NamedTuple):
-    shifts: np.ndarray
-    z: np.ndarray
-    sums: np.ndarray  # what is left of each cell's sum, for each noise
-    opened: np.ndarray  # those sums at first, for a path that is walked again
-    lead: np.ndarray
-    fresh: np.ndarray
-    pair: np.ndarray  # the two steps' increments, before mixing and then after
-    weight: np.ndarray
+    shifts: BitRow
+    z: Table
+    sums: Table  # what is left of each cell's sum, for each noise
+    opened: Table  # those sums at first, for a path that is walked again
+    lead: Row
+    fresh: Row
+    pair: Table  # the two steps' increments, before mixing and then after
+    weight: Row
 
 
 def cells_for(noises: int) -> int:
@@ -54,23 +56,17 @@ def cells_for(noises: int) -> int:
 
 
 @cache
-@off_the_clock()
-def sobol_tables(width: int) -> tuple[np.ndarray, np.ndarray]:
-    from scipy.stats import qmc  # half a second to import
-
-    fractions = qmc.Sobol(SOBOL_DIMENSIONS, scramble=False, bits=52).random(MOST_PATHS).T
-    points = (fractions * 2.0**52).astype(np.uint64) << np.uint64(12)
-    return points[:, :width], points[:, ::width].copy()
+def _sobol_tables(width: int) -> tuple[np.ndarray, np.ndarray]:
+    bits = width.bit_length() - 1
+    return first_points(SOBOL_DIMENSIONS, bits), direction_numbers()[:SOBOL_DIMENSIONS, bits:].copy()
 
 
 def new_sobol(
     mixing: np.ndarray, reflections: np.ndarray, widening: float, shift: float, draws: int, width: int
 ) -> Sobol:
     mixed = not np.array_equal(mixing, np.eye(len(mixing)))
-    points, anchors = map(np.ascontiguousarray, sobol_tables(width))
     return Sobol(
-        points,
-        anchors,
+        *_sobol_tables(width),
         np.ascontiguousarray(reflections, float),
         widening,
         shift,
@@ -156,7 +152,9 @@ def draw(
         else:
             normals(lanes, out, n)
         return
-    points, shift = sobol.points[axis], noise.shifts[axis] ^ sobol.anchors[axis, start // sobol.points.shape[1]]
+    points, shift, higher = sobol.points[axis], noise.shifts[axis], start // sobol.points.shape[1]
+    for bit in range(sobol.directions.shape[1] if higher else 0):
+        shift ^= sobol.directions[axis, bit] * np.uint64(higher >> bit & 1)
     for p in range(n if uniform else 0):
         out[p] = to_uniform(points[p] ^ shift)
     _quantiles(out, points, shift, 0 if uniform else n)

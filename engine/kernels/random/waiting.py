@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 from scipy.special import gammainc, gammaincinv
 
+from engine.arrays import Row
 from engine.kernels.compiling.jit import loop, scalar
 from engine.kernels.matrices import fill
 from engine.kernels.random.streams import gammas, uniforms
@@ -19,9 +20,9 @@ _TERMS = 16  # of a polynomial, in one pass over memory
 class Clock(NamedTuple):
     kappa: float
     theta: float
-    series: np.ndarray  # cₙ in F(δ) = f(δ) (δ/κ) Σ cₙ (δ/θ)ⁿ
+    series: Row  # cₙ in F(δ) = f(δ) (δ/κ) Σ cₙ (δ/θ)ⁿ
     reach: float  # F(T)^(1/κ)
-    quantile: np.ndarray  # τ/y as a polynomial in 2y/reach − 1, where y = F(τ)^(1/κ); empty if none fits
+    quantile: Row  # τ/y as a polynomial in 2y/reach − 1, where y = F(τ)^(1/κ); empty if none fits
 
 
 def build_clock(kappa: float, theta: float, horizon: float) -> Clock:

@@ -10,6 +10,7 @@ from engine.analysis.grid import looks_at_an_edge, power_of_two
 from engine.analysis.timeline import timeline_of
 from engine.errors import SettingError, SwitchError
 from engine.findings import Finding, advise, objection
+from engine.kernels import euler
 from engine.language.equation import Equation
 from engine.language.question import PASSAGES, Question
 from engine.methods.multilevel.bias import Bias, cautious_order, measure_bias
@@ -37,7 +38,7 @@ _STIFF_BLOW_UPS = 8  # times that the pilot refines its first level before it bl
 
 class Euler(Stepping):
     summary = "This is the usual scheme. It takes time steps of one size, and so has a bias."
-    abilities = frozenset({PASSAGES})
+    kernels, abilities = (euler.run_blocks,), frozenset({PASSAGES})
 
     def plan(self, question: Question, budget: Budget) -> Plan:
         sampled: dict[Equation, dict] = {equation: {} for equation in question.equations}

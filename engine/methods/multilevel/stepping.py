@@ -1,9 +1,10 @@
 """What the methods share that take time steps."""
 
+from typing import Any, ClassVar
 from engine.analysis.domain import within_domain
 from engine.errors import SettingError
 from engine.findings import Finding, note, objection
-from engine.kernels import layout
+from engine.kernels import layout, multilevel
 from engine.kernels.pointwise import coefficients_at, sigma_matrices
 from engine.language.equation import Equation
 from engine.language.question import NEEDS, Question
@@ -20,6 +21,7 @@ _LIFTED = "Some time steps landed just below 0 under a root, where the model its
 
 
 class Stepping(Estimator):
+    kernels: ClassVar[tuple[Any, ...]] = (multilevel.run_blocks,)
     abilities = frozenset(NEEDS)
 
     def demands(self, equation: Equation, k: int) -> Demands:

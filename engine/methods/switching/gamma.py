@@ -53,6 +53,7 @@ class Gamma(Weighted):
         "This is the bias-free method of Doumbia, Oudjane and Warin's paper. Its steps have random lengths, from a "
         "gamma law with shape κ and scale θ."
     )
+    kernels = (switching.run_blocks,)
     searches: ClassVar[dict[str, str | None]] = {
         "gamma, resampling on": "on",
         "gamma, resampling off": "off",

@@ -40,6 +40,7 @@ class LookaheadSampling(ParticleSampling, frozen=True):
 
 class Lookahead(Weighted):
     summary = "It uses the paper's weights and scores every switch. It has no bias, and is quick where σ varies little."
+    kernels = (lookahead.run_blocks,)
     searches: ClassVar[dict[str, str | None]] = {"lookahead": None}
 
     def sampling(self, particles: int) -> LookaheadSampling:

@@ -1,0 +1,35 @@
+"""Sobol points as 64-bit fractions. Point i is the XOR of the direction numbers that the bits of i pick."""
+
+from functools import cache
+
+import numpy as np
+
+from engine.kernels.compiling.cache import stored_table
+from engine.kernels.compiling.timing import off_the_clock
+
+DIMENSIONS, BITS = 64, 22
+
+
+@cache
+def direction_numbers() -> np.ndarray:
+    """As (dimension, bit), with a fixed linear scrambling. They are stored, as scipy.stats is slow to import."""
+    with off_the_clock():
+        return stored_table("sobol", _from_scipy)
+
+
+def _from_scipy() -> np.ndarray:
+    from scipy.stats import qmc
+
+    sequence, numbers = qmc.Sobol(DIMENSIONS, bits=32, rng=0), []
+    for bit in range(BITS):  # in SciPy's order, points 2ᵏ − 1 and 2ᵏ differ by direction number k
+        pair = (sequence.reset().fast_forward(2**bit - 1) if bit else sequence).random(2)
+        numbers.append(np.bitwise_xor(*(pair * 2.0**32).astype(np.uint64)) << np.uint64(32))
+    return np.array(numbers).T.copy()
+
+
+def first_points(dimensions: int, bits: int) -> np.ndarray:
+    """The first 2^bits, as (dimension, point)."""
+    points = np.zeros((dimensions, 1), np.uint64)
+    for numbers in direction_numbers()[:dimensions, :bits].T:
+        points = np.hstack([points, points ^ numbers[:, None]])
+    return points
