@@ -5,6 +5,7 @@ import numpy as np
 from engine import Problem
 from engine.graph import program as op
 from engine.graph.graph import FOLD
+from engine.language.assembly import equation_at
 from engine.settings.problem import question_of
 
 
@@ -29,7 +30,7 @@ def behaviour(text):
     question = question_of(Problem.from_model(text))
     equation, system, rng = question.unswept, question.system, np.random.default_rng(1)
     graph, d, parts = equation.graph, equation.dim, [*equation.x0, equation.horizon]
-    payoffs = question.points[0].equation()
+    payoffs = equation_at(question.points[0])
     points = [(np.abs(equation.x0) + 0.5) * rng.uniform(0.1, 2, d) for _ in range(12)]
     with np.errstate(all="ignore"):
         for x in points[:4]:

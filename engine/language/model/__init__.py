@@ -6,5 +6,6 @@
     binder → meaning                           the form on the graph
     plain, typesetting                         the form as text
 
-`slips`, `powers` and `doubts` find what may have been meant otherwise, and `unknown` advises on a name that has no meaning.
+`slips`, `powers` and `doubts` find what may have been meant otherwise, and `unknown` advises on a name that
+has no meaning.
 """

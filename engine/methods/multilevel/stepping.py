@@ -1,6 +1,7 @@
 """What the methods share that take time steps."""
 
 from typing import Any, ClassVar
+
 from engine.analysis.domain import within_domain
 from engine.errors import SettingError
 from engine.findings import Finding, note, objection
