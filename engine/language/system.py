@@ -107,3 +107,14 @@ class Point(NamedTuple):
         """The numbers for a value, or lists of them, that depends on neither the state nor the time."""
         graph = Graph()
         return each_entry(graph.number, self.copy_to(graph, values))
+
+
+def evaluated(graph: Graph, numbers: Mapping[str, int], value: int) -> float:
+    """What a fixed value comes to, while the model is still being read."""
+    while named := graph.parts([value], op.NAMED):
+        (value,) = graph.replaced(
+            [value], {each: numbers[graph.names[int(graph.operations[each].first)]] for each in named}
+        )
+    number = graph.number(value)
+    assert number is not None
+    return number

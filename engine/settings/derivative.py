@@ -48,6 +48,8 @@ def model_derivative(model: Model, derivative: str) -> System:
                 notes.append(
                     f"This derivative moves only the start. To move {start} wherever it stands, write d …/d {start}."
                 )
+        elif name in model.whole_numbers:
+            raise refuse("derivative", derivative, f"{name} ends a range, so it has no derivative. Compare two runs.")
         elif name in system.numbers or (name in outline.definitions and name not in model.definitions):
             variables.append(name)
         elif outline.is_state(word):  # it has only its logarithm's equation

@@ -13,7 +13,6 @@ from engine.language.model.form import Form
 from engine.language.model.means import ARGUMENTS, Means
 from engine.language.model.names import unmarked
 from engine.language.model.unknown import unknown
-from engine.language.model.words import RUNNING_EXTREME
 from engine.language.tokens import standard_name
 from engine.language.tree import Node
 
@@ -49,11 +48,9 @@ class ModelBinder(Binder):
             return self.means.statistic(node.text, quantities[:count], next(iter(quantities[count:]), None))
         if node.kind != "call" or len(node.children) != 1:
             return super().value(node, None)
-        if node.text in ("max", "min"):
-            raise self._error(node, f"{RUNNING_EXTREME} For the larger of two values, write max(a, b).")
         if node.text in REDUCTIONS:
-            remedy = "For an average over time, write integral(S)/T."
-            raise self._error(node, f"{node.text}(…) has no meaning in a model. {remedy}")
+            remedy = "For an average, write mean(S(i/12), i = 1..12) over dates, or integral(S)/T over all times."
+            raise self._error(node, f"{node.text}(…) of one thing has no meaning in a model. {remedy}")
         return self._integral(node) if node.text == "integral" else super().value(node, None)
 
     def name(self, node: Node, own: int | None) -> int:

@@ -9,6 +9,8 @@ from functools import partial
 from typing import NamedTuple
 
 from engine.language.model.layout import outermost
+from engine.language.model.operators import as_calls
+from engine.language.model.sensitivities import with_sensitivities
 from engine.language.model.source import ModelSource
 from engine.language.model.words import DOT, NOISE, PRIME, Word, name_of, rewritten, spelt, texts, word
 
@@ -67,6 +69,7 @@ def started_by(left: list[Word]) -> str | None:
 
 def in_single_words(source: ModelSource, statements: list[list[Word]]) -> Calculus:
     given = {left[0].text for left in map(left_of, statements) if len(left) == 1}
+    statements = with_sensitivities([as_calls(source, words) for words in statements])
     statements = [_join_differentials(words, given) for words in statements]
     statements = _join_indices(source, statements, given)
     lefts, logged = list(map(left_of, statements)), set()

@@ -21,6 +21,7 @@ _END_TIME = re.compile(
     r"(?i)t_?([12fen]|end|final|fin|max|stop|total|tot|sim|span|obs)|maturity|horizon|expiry|duration|time"
 )
 _FEATURE = re.compile(r"(?i)barrier|boundary|threshold|reset|delay|lag|jumps?|\w+_(reset|th|thr|thresh)")
+_DEVIATION = re.compile(r"(sigma|sd|std|stdev)([01J]|_\w+)?")
 _BOLTZMANN = ("k_B", "kB", "k_b", "kb")
 
 
@@ -47,7 +48,7 @@ def doubts_of(form: Form, numbers: Container[str]) -> tuple[Finding, ...]:
             message = f"nothing uses {name}. {meant} Otherwise remove it."
             doubts.append(Doubt(definitions[name].position, "unused_number", message))
     doubts += [*_bare_conditions(form, numbers), *_temperature(form), *_measures(form), *_fractional(form)]
-    doubts += [*_time_left(form), *_real_drift(form)]
+    doubts += [*_time_left(form), *_real_drift(form), *_laws(form)]
     return tuple(
         objection(code, f"On line {source.line_of(position)}, {message}")
         for position, code, message in sorted(set(doubts))[:_MOST]
@@ -72,7 +73,7 @@ def _meant(form: Form, name: str) -> str:
     if name.endswith("_T") and form.outline.is_state(name[:-2]):
         return "If it is the value at the horizon, that cannot be given: a path has only a start."
     if _FEATURE.fullmatch(name):
-        return "Paths here never stop, jump or look back. If it belongs in a formula, use it there."
+        return "A name alone does nothing: a barrier is written as in max(X) < b, and a jump with dN."
     if match := re.fullmatch(r"(\w+?)_?(0|init|initial|start)", name):
         for state in (state for state in form.outline.states if state.lower() == match[1].lower()):
             start = definitions.get(form.outline.start_of(state))
@@ -138,8 +139,19 @@ def _time_left(form: Form) -> Iterator[Doubt]:
         elif node.kind == "name" and (name := unmarked(node.text)) in form.definitions and name not in seen:
             seen.add(name)
             todo.append(form.definitions[name])
-        elif node.text != "integral":
+        elif node.text not in ("integral", "first") and (node.text not in ("min", "max") or len(node.children) > 1):
             todo += node.children
+
+
+def _laws(form: Form) -> Iterator[Doubt]:
+    for count, statement in form.outline.counts.items():
+        if count not in form.rates:
+            message = f"nothing uses {count}. For jumps, add a term with d{count} to an equation. Otherwise remove it."
+            yield Doubt(statement.position, "unused_number", message)
+    for tree in form.definitions.values():
+        if tree.kind == "law" and tree.text.endswith("Normal") and _DEVIATION.fullmatch(name := tree.children[1].text):
+            both = f"It ran as the variance. For a deviation write {name}^2, and for a variance call it v."
+            yield Doubt(tree.position, "two_readings", f"{name} in this law can be read in two ways. {both}")
 
 
 def _named_measures(form: Form) -> list[tuple[str, int]]:

@@ -10,7 +10,7 @@ from engine.language.model.layout import statements_of
 from engine.language.model.outline import Outline
 from engine.language.model.source import ModelSource
 from engine.language.model.statements import outline_of
-from engine.language.model.words import plain_name, words_of
+from engine.language.model.words import LAW, plain_name, words_of
 from engine.language.tokens import LOOKALIKES
 
 
@@ -36,7 +36,9 @@ def with_numbers(text: str, numbers: Mapping[str, float | str]) -> str:
         if name in outline.definitions:
             for _, words in (outline.definitions[name], *outline.repeats.get(name, ())):
                 start, written = words[0].position, _written(number, percent=len(words) == 2 and words[1].text == "%")
-                if start in outline.chained:  # in a = b = 1, b keeps its value
+                if words[0].text.startswith(LAW):
+                    edits[start, words[-1].end] = f"= {written}"
+                elif start in outline.chained:  # in a = b = 1, b keeps its value
                     edits[start, start] = f"{written}, "
                 else:
                     edits[start, words[-1].end] = written

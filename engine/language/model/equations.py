@@ -54,6 +54,17 @@ class Equations:
             raise self.error(tree.position, "a correlation must be a fixed number from -1 to 1.")
         return next(iter(terms.values()), tree)
 
+    def rate_of(self, count: str) -> Node:
+        left, right = self.outline.counts[count]
+        (rate,) = tree_of(self.names, right, in_equation=True).children
+        terms = terms_of(rate, self._differential, self._misplaced)
+        if list(terms) not in ([], ["dt" if untimed(left[0].text) != count else ""]):
+            raise self.error(rate.position, f"this rate cannot be read. Write {count} ~ Poisson(rate), with no dt.")
+        if len(factors := factors_of(rate)) > 1 and any((sign, each.text) == ("*", "T") for sign, each in factors):
+            both = f"Write {count} ~ Poisson(rate), with the mean number of jumps in a unit of time."
+            raise self.error(rate.position, f"this could give the rate, or the mean count up to T. {both}")
+        return terms.get("dt", rate)
+
     def _differential(self, node: Node) -> str:
         is_one = node.kind == "name" and self.names.is_differential(node.text.removeprefix(STRATONOVICH))
         return node.text if is_one else ""
@@ -113,6 +124,8 @@ class Equations:
         if key.endswith(AT_HORIZON):
             raise self.error(coefficient.position, "a value at the horizon T is not known along the way. Write t.")
         if name[:-1] in self.outline.equations and name.endswith(PRIME):
+            return f"d{name[:-1]}", coefficient
+        if name[:-1] in self.outline.counts:
             return f"d{name[:-1]}", coefficient
         strength = self.white[name] = self.strengths.get(name) or self.strengths.get(self.names.family_of(name))
         roots = [Node("call", coefficient.position, "sqrt", (strength,))] if strength else []

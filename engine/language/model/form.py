@@ -1,14 +1,15 @@
 """A model in one form, as trees: all that the graph is built from, and all that is shown back to the user."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
 from engine import limits
-from engine.language.model.calculus import LOG
+from engine.language.model.calculus import LOG, untimed
 from engine.language.model.equations import Check, Equations, noise_of
 from engine.language.model.grammar import tree_of
-from engine.language.model.names import Names, unmarked
+from engine.language.model.names import STRATONOVICH, Names, unmarked
 from engine.language.model.outline import Outline, may_be_a_noise
 from engine.language.model.terms import Terms, number
 from engine.language.model.wanted import means_in
@@ -19,12 +20,13 @@ from engine.language.tree import Node
 class Form:
     names: Names
     equations: dict[str, Terms]
-    noise_values: list[str]  # the states that are only a noise's own value, such as W
+    noise_values: list[str]  # the states that are only the value of a noise or a count, such as W or N
     definitions: dict[str, Node]  # those in use, each after those that it needs
     correlations: dict[tuple[str, str], Node]
     outputs: list[tuple[str, Node]]  # each with the name that other outputs know it by, or ""
     checks: list[Check]
     noises: list[str]
+    rates: dict[str, Node]  # of each count that is in use
     has_unit_noise: bool  # whether a white noise has no correlator
 
     @property
@@ -54,7 +56,11 @@ def _needs(outline: Outline, definitions: dict[str, Node], wanted: list[str]) ->
 
 def form_of(outline: Outline) -> Form:
     names, error = Names(outline), outline.source.error
-    definitions = {name: tree_of(names.within(name), each.right) for name, each in outline.definitions.items()}
+    moving = _in_equations(outline)
+    definitions = {
+        name: tree_of(names.within(name), each.right, in_equation=name in moving)
+        for name, each in outline.definitions.items()
+    }
     solved = Equations(names)
     equations, checks = dict(solved.terms), solved.checks
     named = {id(statement): name for name, statement in outline.outputs.items()}
@@ -63,6 +69,8 @@ def form_of(outline: Outline) -> Form:
         for _, each in outline.wanted
     ]
     trees = [*(tree for _, tree in outputs), *(tree for terms in equations.values() for tree in terms.values())]
+    rates = _rates(solved, definitions, trees)
+    trees += rates.values()
     mentioned = {name for tree in (*trees, *definitions.values()) for name in names_in(tree)}
     for state in sorted(filter(may_be_a_noise, solved.substituted - mentioned)):  # a noise that is made of others
         definitions.setdefault(outline.start_of(state), number(0, outline.equations[state].position))
@@ -98,7 +106,31 @@ def form_of(outline: Outline) -> Form:
         message = f"these names go in a circle: {' needs '.join(circle[:8])}. Give one of them a number."
         raise error(position, message) from None
     definitions, is_unit = {name: definitions[name] for name in order}, None in solved.white.values()
-    return Form(names, equations, list(values), definitions, correlations, outputs, checks, noises, is_unit)
+    return Form(names, equations, list(values), definitions, correlations, outputs, checks, noises, rates, is_unit)
+
+
+def _in_equations(outline: Outline) -> set[str]:
+    """The names that the equations and the rates mention, and those that these need."""
+    found, todo = set[str](), [*outline.equations.values(), *outline.counts.values()]
+    while todo:
+        new = {name for each in todo.pop().right for name in (each.text, untimed(each.text))} - found
+        todo += [outline.definitions[name] for name in new if name in outline.definitions]
+        found |= new
+    return found
+
+
+def _rates(solved: Equations, definitions: dict[str, Node], trees: list[Node]) -> dict[str, Node]:
+    """Of the counts whose jumps or whose value is used."""
+    outline, rates = solved.outline, {count: solved.rate_of(count) for count in solved.outline.counts}
+    changes = {key: node for terms in solved.terms.values() for key, node in terms.items()}
+    for count in rates:
+        if node := changes.get(f"{STRATONOVICH}d{count}"):
+            raise solved.error(
+                node.position, "∘ is for Brownian noise. A jump's size uses the state before it, so remove ∘."
+            )
+    mentioned = [name for tree in (*trees, *rates.values()) for name in names_in(tree)]
+    used = {*mentioned, *(name for each in _needs(outline, definitions, mentioned).values() for name in each)}
+    return {count: rate for count, rate in rates.items() if count in used or f"d{count}" in changes}
 
 
 def _complete_starts(outline: Outline, definitions: dict[str, Node], solved: Equations) -> None:
@@ -125,23 +157,34 @@ def _complete_starts(outline: Outline, definitions: dict[str, Node], solved: Equ
 
 def _noise_values(names: Names, equations: dict[str, Terms], trees: list[Node]) -> dict[str, int]:
     """The noises whose own value is used, each with a place where it is. In a model without noises, W and B are."""
-    noises = {noise_of(key) for terms in equations.values() for key in terms} - {"dt"}
+    changes = {noise_of(key) for terms in equations.values() for key in terms}
+    noises = changes - {"dt", *(f"d{count}" for count in names.outline.counts)}
     found: dict[str, int] = {}
     for node in (node for tree in trees for node in tree.walk() if node.kind == "name"):
         name = unmarked(node.text)
-        if may_be_a_noise(name) and not names.is_own(name):
-            is_timed = name != node.text
+        is_timed = name != node.text
+        if name in names.outline.counts:
+            found.setdefault(name, node.position)
+            if f"d{name}" not in changes and not _is_written_with_a_time(names, node):
+                both = f"It counts jumps at that rate, so write {name}(T) for how many there are by the horizon."
+                raise names.error(node.position, f"{name} could be a count of jumps, or one random number. {both}")
+        elif may_be_a_noise(name) and not names.is_own(name):
             if (is_timed or name[0] == "W") if f"d{name}" in noises else (is_timed and not noises and name[0] in "WB"):
                 found.setdefault(name, node.position)
-                if len(equations) + len(found) > limits.DIMENSION:
-                    raise names.error(node.position, f"a model may have {limits.DIMENSION} states. Use fewer.")
+        if found and len(equations) + len(found) > limits.DIMENSION:
+            raise names.error(node.position, f"a model may have {limits.DIMENSION} states. Use fewer.")
     return dict(sorted(found.items()))
+
+
+def _is_written_with_a_time(names: Names, node: Node) -> bool:
+    return bool(re.match(r"[^\s_(]+?(_[^0-9]|\(|ₜ|_[0-9]+[_(])", names.source.text[node.position : node.position + 40]))
 
 
 def _noises(outline: Outline, equations: dict[str, Terms]) -> list[str]:
     noises: dict[str, None] = {}
     for key, node in (term for terms in equations.values() for term in terms.items() if term[0] != "dt"):
-        noises[noise_of(key)] = None
+        if noise_of(key)[1:] not in outline.counts:
+            noises[noise_of(key)] = None
         if len(noises) > limits.NOISES:
             raise outline.source.error(node.position, f"a model may have {limits.NOISES} noises. Use fewer.")
     return list(noises)

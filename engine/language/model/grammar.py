@@ -6,10 +6,10 @@ from engine.errors import SettingError
 from engine.language.functions import CALLABLE, REDUCTIONS, SPELLINGS, takes
 from engine.language.model.brackets import ABSOLUTE, UP_TO_NOW, Brackets
 from engine.language.model.calculus import PARTIAL
-from engine.language.model.calls import CallParser
 from engine.language.model.layout import is_function
 from engine.language.model.means import ARGUMENTS
 from engine.language.model.names import Names, unmarked
+from engine.language.model.path_grammar import PathParser
 from engine.language.model.powers import lost_exponents, lowered_plus, open_exponents, with_powers_last
 from engine.language.model.slips import find_slips, stray_brackets, stray_numbers, two_times, unseen_braces
 from engine.language.model.words import GIVEN, ON_AN_EVENT, PRIME, Word, word
@@ -29,7 +29,7 @@ def tree_of(
     integral_form: bool = False,
 ) -> Node:
     """`means` has the places of an output's E[…] and its like."""
-    start, end = words[0].position, words[-1].end
+    names, start, end = names.with_indices(words), words[0].position, words[-1].end
     if means is None and (angle := next((each for each in words if each.text == "⟨"), None)):
         raise names.error(angle.position, "a mean can stand only in what is wanted, and not in an equation.")
     words = Brackets(names.source, words, names.is_own).rounded(means or {}, names.is_event, integral_form)
@@ -44,7 +44,7 @@ def tree_of(
     return tree
 
 
-class _ModelParser(CallParser):
+class _ModelParser(PathParser):
     """A space multiplies anything, and every name of the model's own hides a function."""
 
     def starts_factor(self) -> bool:
@@ -107,6 +107,8 @@ class _ModelParser(CallParser):
             return self.primed_abbreviation()
         if token.text in ARGUMENTS:
             return self.statistic()
+        if node := self.special_call():
+            return node
         if token.text == "nabla" or token.text.startswith((PARTIAL, "nabla_")):
             return self.derivative()
         if token.text in ("integral", UP_TO_NOW, ABSOLUTE):

@@ -9,7 +9,21 @@ from engine import limits
 from engine.errors import SettingError
 from engine.language.functions import CALLABLE, SPELLINGS
 from engine.language.model.source import ModelSource
-from engine.language.model.words import GIVEN, NOISE, ON_AN_EVENT, Word, spelt, texts, word, words_of
+from engine.language.model.words import (
+    BELOW,
+    FROM,
+    GIVEN,
+    LAW,
+    NOISE,
+    ON_AN_EVENT,
+    UP_TO,
+    Word,
+    spelt,
+    texts,
+    word,
+    words_of,
+)
+from engine.language.parser import KEYWORDS
 from engine.language.tokens import standard_name
 
 CLOSERS = {"(": ")", "[": "]", "{": "}", "⟨": "⟩"}
@@ -19,6 +33,7 @@ _BEFORE_A_QUANTITY = (*_CARRY_ON, *CLOSERS, *_CONNECTIVES, ",", "⟩", "and", "�
 _NUMBERED = re.compile(r"[(\[]\s*[1-9][0-9]*(\.[0-9]+)*\s*[)\]]")
 # These could also be formulas, so they are labels only where no formula would stand.
 _LETTERED = re.compile(r"\(\s*(([Ee]q\.?\s*|[A-Z]\.)?[1-9][0-9]*([-–.][0-9]+)*[a-z]?['′]?|i{1,3}|iv|\*+)\s*\)")
+_RANGE = re.compile(r"[^=;\n)]{1,40}?(\.\.|…|:|\\[lc]?dots)")
 _ENUMERATED = re.compile(r"(\(?([1-9][0-9]?|[a-h]|i{1,3}|iv)\)|[1-9][0-9]?\.)(?=\s)")
 
 
@@ -92,13 +107,13 @@ def _assigns(words: list[Word]) -> bool:
 
 def _starts_an_output(after: str, words: list[Word], last: list[Word]) -> bool:
     """Whether a line that starts with a sign stands alone, as -log(E[X]) does below T = 1."""
-    if not _has_mean(words) or _has_mean(last):
+    if not has_mean(words) or has_mean(last):
         return False
     is_signed = words[0].text == "-" and words[0].end == words[1].position
     return after == "gap" or (is_signed and last[-1:] != [] and (last[-1].kind == "number" or last[-1].text == "%"))
 
 
-def _has_mean(words: list[Word]) -> bool:
+def has_mean(words: list[Word]) -> bool:
     return bool(re.search(r"(?<!\S)((E|P|Var|Std|Cov|Corr)\w* [\[({]|⟨) ", spelt(words)))
 
 
@@ -107,9 +122,11 @@ def _lines(source: ModelSource) -> list[_Line]:
     opened: list[tuple[Word, str]] = []  # each with what may close it
     for each in words_of(source):
         words, inside = lines[-1].words, bool(opened) and opened[-1][0].kind != "wrapper"
+        if inside and each.text == "=" and _starts_a_range(source, words, each):
+            each = each.to("sign", FROM)
         if inside and (each.kind == "end" or (each.text == "=" and not has_bar)):
             raise _not_closed(source, *opened[-1], each)
-        if each.kind in ("newline", "gap", "end") or (each.text in (",", ".", ":") and not inside):
+        if each.kind in ("newline", "gap", "end") or (each.text in (",", ".", ":", UP_TO) and not inside):
             if not inside:
                 while words and words[-1].text == "&":
                     words.pop()
@@ -119,6 +136,8 @@ def _lines(source: ModelSource) -> list[_Line]:
             continue
         elif each.text == ")" and not opened and len(words) == 1 and _ENUMERATED.match(source.text, words[0].position):
             words.clear()
+        elif not inside and each.kind == "name" and _is_distributed(source, words):
+            words[-1:] = [words[-1].to("equals", "="), word("name", LAW + each.text, words[-1].position, each.end)]
         elif inside and opened[-1][1] == ">" and each.text in (">", ">="):
             opened.pop()
             words += [each.to("sign", "⟩"), *[word("equals", "=", each.position + 1, each.end)] * (each.text == ">=")]
@@ -130,13 +149,25 @@ def _lines(source: ModelSource) -> list[_Line]:
     return lines
 
 
+def _starts_a_range(source: ModelSource, words: list[Word], sign: Word) -> bool:
+    """Whether it is the = of i = 1..12, or of a sum's lower limit."""
+    if texts(words[-3:-1]) == [BELOW, "{"]:
+        return True
+    return texts(words[-2:-1]) == [","] and bool(_RANGE.match(source.text, sign.end))
+
+
+def _is_distributed(source: ModelSource, words: list[Word]) -> bool:
+    """After a quantity ~ gives its law. Anywhere else it means "not"."""
+    if len(words) < 2 or words[-1].text != "!" or source.text[words[-1].position] == "!":
+        return False
+    return words[-2].text == ")" or (words[-2].kind == "name" and words[-2].text not in KEYWORDS)
+
+
 def _starts_a_row(source: ModelSource, each: Word) -> bool:
     return source.text[max(each.position - 12, 0) : each.position].rstrip().endswith("\\\\")
 
 
 def _not_closed(source: ModelSource, opener: Word, closers: str, found: Word | None) -> SettingError:
-    if found and re.match(r"=\s*\w+\s*\.\.", source.text[found.position : found.position + 40]):
-        return source.error(found.position, "a range of dates cannot be used. For an average, write integral(S)/T.")
     if found and re.match(r";[^;=\n\[]*\]", source.text[found.position : found.position + 80]):
         return source.error(found.position, ON_AN_EVENT)
     compares = found and found.text == "=" and source.line_of(found.position) == source.line_of(opener.position)
@@ -183,7 +214,7 @@ def _without_marker(source: ModelSource, words: list[Word], listed: bool, after_
     if not words or words[0].text == "•":
         return words[1:]
     start, is_statement = words[0].position, _assigns(words) and after_whole
-    if _is_dashed(source, words) and (is_statement or (listed and _has_mean(words) and _is_flush(source, start))):
+    if _is_dashed(source, words) and (is_statement or (listed and has_mean(words) and _is_flush(source, start))):
         if not listed and words[0].text == "-":
             raise source.error(start, "this dash could be a bullet or a minus. Remove it, or the space after it.")
         source.read_anew = True
@@ -195,7 +226,7 @@ def _without_marker(source: ModelSource, words: list[Word], listed: bool, after_
     if not rest or (rest[0].kind == "sign" and rest[0].text not in ("⟨", "{")):
         return words
     if not source.text[match.end()].isspace() or not (listed or _assigns(words)):
-        if _assigns(words) or (after_whole and _has_mean(rest[:2])):
+        if _assigns(words) or (after_whole and has_mean(rest[:2])):
             source.two_readings(start, rest[0].end, "a factor, as in a*b", "If it is a label, leave it out")
         return words
     source.read_anew |= match[0] not in ("(1)", "1.")
@@ -237,6 +268,7 @@ def _without_label(source: ModelSource, words: list[Word], unfinished: bool) -> 
             gap = source.text[last.end : start]
             whole = last.kind == "number" or last.text in (")", "]", "}", "⟩", "%", "|", "'")
             whole |= last.kind == "name" and not is_function(last.text) and last.text not in ("else", "if", "E", "P")
+            whole &= not last.text.startswith(LAW)
             apart = len(gap) > 1 or last.kind == "number" or last.text == "dt" or NOISE.fullmatch(last.text)
             whole |= texts(words[index - 2 : index]) == ["^", "+"]
             if not (whole and re.search(r"\s|\\[,;]", gap) and (numbered or apart)):

@@ -14,15 +14,18 @@ from engine.graph import program as op
 from engine.graph.derivative import Term, derivatives, or_zero, scaled, times, total
 from engine.graph.graph import Graph
 from engine.graph.growth import STEPWISE, parts_in_x
-from engine.language.model.binder import ModelBinder
+from engine.language.equation import Jump
 from engine.language.model.doubts import doubts_of, notes_of
 from engine.language.model.equations import UNSTATED
 from engine.language.model.form import Form, form_of, names_in
+from engine.language.model.jumps import draw_remarks, drawn_at_jumps, jumps_of
 from engine.language.model.names import AT_HORIZON, STRATONOVICH, unmarked
 from engine.language.model.outline import Outline
+from engine.language.model.path_binder import PathBinder
 from engine.language.model.statements import outline_of
 from engine.language.model.terms import Terms, factors_of
 from engine.language.noise import is_possible
+from engine.language.sensitivity import with_means
 from engine.language.system import HORIZONS, Output, Requirement, System
 from engine.language.tree import Node
 
@@ -36,6 +39,8 @@ class Model(NamedTuple):
     system: System
     numbers: dict[str, float]  # the named numbers that the text gives and uses, with the starts and T
     converted: list[str]  # the states whose Stratonovich terms changed the drift
+    remarks: list[str]  # on how its random numbers are drawn
+    whole_numbers: frozenset[str]  # those of its numbers that decide the ends of a range
 
     @property
     def outline(self) -> Outline:
@@ -59,15 +64,17 @@ def read_model(text: str) -> Model:
 class _Reader:
     def __init__(self, form: Form) -> None:
         self.form, self.error, self.graph = form, form.names.error, Graph()
-        self.binder = ModelBinder(self.graph, form)
-        self.numbers: dict[str, int] = {}
+        self.binder = PathBinder(self.graph, form)
+        self.numbers = self.binder.numbers
         self.looks_ahead: dict[str, Node | None] = {}
 
     def read(self) -> Model:
         form, graph, binder = self.form, self.graph, self.binder
         self._define()
-        horizon = self._number("T", "the horizon")
-        x0 = [self._number(form.outline.start_of(state), "a start") for state in form.equations]
+        if "T" not in self.numbers:
+            message = "the horizon must be a number. It cannot be random, or depend on t or on a state."
+            raise self.error(form.definitions["T"].position, message)
+        horizon, x0 = binder.values["T"], [self._start(form.outline.start_of(state)) for state in form.equations]
         trouble, place = "T cannot be {}. Give a horizon from 1e-12 to 1e6.", form.definitions["T"].position
         self._require_that([horizon], lambda number: HORIZONS[0] <= number <= HORIZONS[1], place, trouble)
         for tree, otherwise in form.checks:
@@ -89,7 +96,10 @@ class _Reader:
             extra = self._correction(state, values, STRATONOVICH, rows, correlation)
             drift.append(or_zero(graph, total(graph, (values.get("dt"), extra))))
             converted += [state] * (extra is not None)
-        self._refuse_looking_ahead([*drift, *(entry for row in rows for entry in row)])
+        coefficients, jumps = [*drift, *(entry for row in rows for entry in row)], jumps_of(binder, equations)
+        self._refuse_looking_ahead([*coefficients, *(value for rate, sizes in jumps for value in (rate, *sizes))])
+        payoffs = [payoff for payoff, _ in means.places]
+        fresh = drawn_at_jumps(binder, jumps, x0, [*coefficients, *binder.integrals, *payoffs])
 
         zero, more = graph.constant(0), len(binder.integrals)
         matrix = [row or [zero] for row in rows] + [[zero] * max(len(form.noises), 1)] * more
@@ -102,7 +112,7 @@ class _Reader:
             [*drift, *binder.integrals],
             np.array(matrix),
             correlation,
-            list(means.payoffs),
+            payoffs,
             binder.requirements,
             {},
             (*form.equations, *(_label(node) for node in binder.integrals.values())),
@@ -111,10 +121,14 @@ class _Reader:
             centres,
             frozenset(means.events),
             doubts_of(form, self.numbers),
+            jumps=[Jump(rate, sizes + [zero] * more) for rate, sizes in jumps],
         )
+        system = with_means(system, means.places) if any(order for _, order in means.places) else system
         point = system.point({})
         numbers = {name: point.numbers[name] for name in form.outline.definitions if name in self.numbers}
-        return Model(form, system, numbers, converted)
+        return Model(
+            form, system, numbers, converted, list(draw_remarks(binder, fresh, point)), frozenset(binder.whole_numbers)
+        )
 
     def _require_that(self, values: Any, holds: Callable[..., bool], position: int, otherwise: str) -> None:
         """A condition on numbers, which is checked whenever they are given values."""
@@ -139,11 +153,11 @@ class _Reader:
                 self.binder.values[name] = value
             self.looks_ahead[name] = self._first_look_ahead(tree)
 
-    def _number(self, name: str, role: str) -> int:
-        if name not in self.numbers:
-            message = f"{role} must be a number. It cannot depend on t or on a state."
+    def _start(self, name: str) -> int:
+        if self.graph.parts([value := self.binder.values[name]], op.COORDINATE, op.TIME):
+            message = "a start must be a number, or have a law. It cannot depend on t or on a state."
             raise self.error(self.form.definitions[name].position, message)
-        return self.binder.values[name]
+        return value
 
     def _first_look_ahead(self, tree: Node) -> Node | None:
         for node in tree.walk():
@@ -158,9 +172,16 @@ class _Reader:
 
     def _refuse_looking_ahead(self, coefficients: list[int]) -> None:
         integrals = list(self.binder.integrals.values())
-        for tree in (*(tree for terms in self.form.equations.values() for tree in terms.values()), *integrals):
+        terms = [tree for terms in self.form.equations.values() for tree in terms.values()]
+        for value in self.graph.parts([*coefficients, *self.binder.integrals], *op.ALONG_THE_PATH):
+            message = (
+                "a date, an extreme or a passage may still lie in the future, so no equation or integral can use it."
+            )
+            position = self.binder.path.nodes.get(value, terms[0]).position
+            raise self.error(position, f"{message} Use it only in E[…].")
+        for tree in (*terms, *self.form.rates.values(), *integrals, *self.binder.watched):
             if node := self._first_look_ahead(tree):
-                remedy = "Use it only in E[…], outside integrals."
+                remedy = "Use it only in E[…], outside integrals, extremes and first(…)."
                 raise self.error(node.position, f"a value at the horizon T is not known along the way. {remedy}")
         if (last := max(self.graph.coordinates([*coefficients, *self.binder.integrals]), default=0)) >= self.binder.dim:
             remedy = "For one up to now, add a state: dA = S dt and A(0) = 0."

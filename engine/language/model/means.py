@@ -2,6 +2,7 @@
 
 from engine.graph import program as op
 from engine.graph.graph import Graph
+from engine.language.sensitivity import Places
 
 ARGUMENTS = {"E[": 1, "P[": 1, "Var[": 1, "Std[": 1, "Cov[": 2, "Corr[": 2}
 
@@ -9,7 +10,7 @@ ARGUMENTS = {"E[": 1, "P[": 1, "Var[": 1, "Std[": 1, "Cov[": 2, "Corr[": 2}
 class Means:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
-        self.payoffs: dict[int, int] = {}  # each with its place
+        self.places: Places = {}
         self.events: set[int] = set()
         self.centres: dict[int, int] = {}  # each quantity with the named number that its moments are taken about
 
@@ -26,7 +27,7 @@ class Means:
     def mean(self, payoff: int, event: int | None = None) -> int:
         graph = self.graph
         if event is None:
-            return graph.add(op.MEAN, first=self.payoffs.setdefault(payoff, len(self.payoffs)))
+            return graph.add(op.MEAN, first=self.places.setdefault((payoff, ()), len(self.places)))
         # A choice and not a product, since the payoff may have no value outside the event.
         within, chance = self.mean(graph.apply(op.SELECT, event, payoff, graph.constant(0))), self.mean(event)
         self.events.add(int(graph.operations[chance].first))

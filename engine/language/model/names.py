@@ -1,8 +1,9 @@
 """Say what each name on one side of a statement stands for, now that the model's own names are known."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from copy import copy
+from itertools import pairwise
 
 from engine.errors import SettingError
 from engine.language.model.brackets import ABSOLUTE
@@ -10,12 +11,13 @@ from engine.language.model.calculus import untimed
 from engine.language.model.layout import closers_of, is_function
 from engine.language.model.means import ARGUMENTS
 from engine.language.model.outline import Outline, may_be_a_noise
-from engine.language.model.words import DELAY, NOISE, PRIME, Word, texts, word
+from engine.language.model.words import BELOW, DELAY, FROM, NOISE, PRIME, Word, texts, word
 from engine.language.parser import KEYWORDS
 from engine.language.tokens import standard_name
 from engine.language.tree import COMPARISONS
 
 STRATONOVICH, NOW, AT_HORIZON = "∘", "(t)", "(T)"  # marks on a name, which no user can type
+DATED = "@"  # S(0.5) is the call @(S, 0.5)
 _WHITE = re.compile(r"(xi|eta|zeta)[0-9]*(_\w+)?")
 _SIZE = re.compile(r"(\\left|\\[Bb]igg?l?)?")
 
@@ -28,7 +30,8 @@ class Names:
     def __init__(self, outline: Outline) -> None:
         self.outline, self.source, self.error = outline, outline.source, outline.source.error
         self.states, self.defined, self.functions = outline.states, outline.definitions, outline.arguments
-        self.own = frozenset({*self.states, *self.defined, *outline.outputs})
+        self.own = frozenset({*self.states, *self.defined, *outline.outputs, *outline.counts})
+        self.indices: Collection[str] = ()  # of the ranges in the statement that is being read
         self.arguments: Sequence[str] = ()  # of the function that is being read
         self._varying = {name for name, each in self.defined.items() if any(w.kind == "name" for w in each.right)}
         self._correlated = {each.text for pair in outline.correlators for each in (pair.first, pair.second)}
@@ -39,19 +42,28 @@ class Names:
         inner.arguments = self.functions.get(function, ())
         return inner
 
+    def with_indices(self, words: list[Word]) -> "Names":
+        inner = copy(self)
+        inner.indices = {each.text for each, following in pairwise(words) if following.text == FROM}
+        return inner
+
     def is_own(self, name: str) -> bool:
-        return name in self.own or name in self.arguments
+        return name in self.own or name in self.arguments or name in self.indices
 
     def is_variable(self, name: str) -> bool:
         return name == "t" or self.outline.is_state(name) or name in self.arguments
 
     def is_event(self, name: str) -> bool:
         words = self.defined[name].right if name in self.defined else []
-        return any(each.text in (*COMPARISONS, "∈", "and", "or", "not") for each in words)
+        return not self.is_passage(name) and any(each.text in (*COMPARISONS, "∈", "and", "or", "not") for each in words)
+
+    def is_passage(self, name: str) -> bool:
+        return name in self.defined and "first" in texts(self.defined[name].right) and "first" not in self.own
 
     def is_differential(self, name: str) -> bool:
         name = untimed(name)
         changes = name[1:] in self.outline.equations or name[1:] in self.outline.logged
+        changes |= name[1:] in self.outline.counts
         is_noise = NOISE.fullmatch(name) and (name[1] in "WBZ" or name[1:] not in self.own)
         return name == "dt" or (name[0] == "d" and not self.is_own(name) and bool(changes or is_noise))
 
@@ -68,7 +80,7 @@ class Names:
         return stem if stem in self._families and stem != name else ""
 
     def is_known(self, name: str) -> bool:
-        built_in = name in ("t", "e", "integral", *ARGUMENTS, *KEYWORDS) or standard_name(name) == "pi"
+        built_in = name in ("t", "e", "integral", "first", *ARGUMENTS, *KEYWORDS) or standard_name(name) == "pi"
         stem = re.sub(r"_[tT]$", "", name)
         return built_in or self.is_own(name) or self.is_own(stem) or is_function(name) or self.is_differential(name)
 
@@ -80,8 +92,12 @@ class Names:
         return name in self.defined and not (name in self._varying or name in self.functions or name in self.arguments)
 
     def takes_a_time(self, name: str) -> bool:
-        moves = self.outline.is_state(name) or self._may_be_random(name) or f"{name}_t" in self.defined
+        moves = self._is_process(name) or f"{name}_t" in self.defined
         return name not in self.arguments and (moves or name in self._varying)
+
+    def _is_process(self, name: str) -> bool:
+        moves = self.outline.is_state(name) or name in self.outline.counts or self._may_be_random(name)
+        return moves and name not in self.arguments
 
     def is_exponents_sign(self, words: list[Word]) -> bool:
         """For the four words of a^+b: whether it is a power, as 10^+3 is, and no positive part times b."""
@@ -115,10 +131,14 @@ class Names:
         return [word("name", text, each.position + k, each.end) for k, text in enumerate(parts)]
 
     def timed(self, words: list[Word], in_equation: bool) -> list[Word]:
-        """S_t and S(t) become S, S(0) becomes the start's name, and S_T is marked."""
+        """S_t and S(t) become S, S(0) becomes the start's name, S_T is marked, and any other time is a date."""
         closers, plain, index = closers_of(words), [], 0
         while index < len(words):
             each, name = words[index], words[index].text
+            if dated := self._dated(words, index, closers, in_equation):
+                plain += dated[0]
+                index += dated[1]
+                continue
             if each.kind == "name" and not self.is_own(name) and name[-2:] in ("_t", "_T"):
                 name = self._with_subscript(each, name[:-2], name[-1])
             elif each.kind == "name":
@@ -131,6 +151,38 @@ class Names:
             plain.append(word(each.kind, name, each.position, words[index].end))
             index += 1
         return plain
+
+    def _dated(
+        self, words: list[Word], index: int, closers: dict[int, int], in_equation: bool
+    ) -> tuple[list[Word], int] | None:
+        """The start of the call for a date, and how many words it stands for."""
+        each, (stem, _, time) = words[index], words[index].text.partition("_")
+        is_below = texts(words[index + 1 : index + 2]) == [BELOW]
+        if each.kind != "name":
+            return None
+        call = [each.to("name", DATED), word("sign", "(", each.position), each, word("sign", ",", each.end)]
+        if time != "T" and time in self.defined and not self.is_known(each.text) and self._is_process(stem):
+            call[2] = each.to("name", stem)
+            return [*call, each.to("name", time), word("sign", ")", each.end)], 1
+        if is_below and not self._is_process(each.text):
+            raise self.error(each.position, "only a state can have a time as its subscript. Use letters and digits.")
+        if not is_below:
+            if index + 1 not in closers or not self._is_process(each.text) or not self.touches(each, words[index + 1]):
+                return None
+            if not self._is_a_date(each, words[index + 2 : closers[index + 1]], in_equation):
+                return None
+        if self._may_be_random(each.text):
+            call[2] = each.to("name", each.text + NOW)
+        return call, 2 + is_below
+
+    def _is_a_date(self, name: Word, bracket: list[Word], in_equation: bool) -> bool:
+        """X(1 - X) is a product. X(1 - a) is one too, as it was before there were dates, but with a doubt."""
+        inside, named = texts(bracket), {each.text for each in bracket if each.kind == "name"}
+        if in_equation or inside in ([], ["0"], ["T"]) or any(self._is_a_state_now(n) or n == "t" for n in named):
+            return False
+        is_plain = not named and not {"+", "-"} & set(inside[1:])
+        self.source.read_anew |= is_plain and len(inside) > 1
+        return len(inside) == 1 or is_plain or any(n == "T" or n in self.indices or self.is_passage(n) for n in named)
 
     def _with_subscript(self, each: Word, stem: str, time: str) -> str:
         mark = AT_HORIZON * (time == "T")
@@ -150,8 +202,11 @@ class Names:
     def _at_time(self, each: Word, bracket: list[Word], in_equation: bool) -> str | None:
         """The name that NAME(…) stands for, or None if it is a product or a call."""
         name, inside, touching = each.text, texts(bracket[1:-1]), self.touches(each, bracket[0])
-        is_state, is_time = self.outline.is_state(name), inside in (["t"], ["t", "-"], ["T"])
-        if is_state and inside == ["0"]:
+        is_state, is_time = (
+            self.outline.is_state(name) or name in self.outline.counts,
+            inside in (["t"], ["t", "-"], ["T"]),
+        )
+        if self.outline.is_state(name) and inside == ["0"]:
             return self.outline.start_of(name)
         if name in self.functions or (name.rstrip(PRIME) in self.defined and name.endswith(PRIME)):
             if self.functions.get(name) == ["t"] and touching and any(map(self._is_a_state_now, inside)):
@@ -169,11 +224,12 @@ class Names:
         if is_state and not random:
             if inside[:2] in (["t", "-"], ["t", "+"]):
                 raise self.error(each.position, f"{DELAY} For a product, write {name}*({' '.join(inside)}).")
-            dated = f"If it is {name} at that time, only t, 0 and T can be used"
+            dated = f"For {name} at that time, name the time first, as in t1 = …, and write {name}(t1)"
+            dated = f"An equation can use {name} only now, and not at a date" if in_equation else dated
             if touching and (len(inside) == 1 or {"t", "T"} & set(inside)):
                 raise self._two_ways(each, f"{dated}.", " ".join(inside))
-            is_number = all(part.kind != "name" for part in bracket)
-            if touching and not {"+", "-"} & set(inside) and (is_number or not in_equation):
+            is_number = all(part.kind != "name" for part in bracket) and not {"+", "-"} & set(inside)
+            if touching and (is_number or not (in_equation or name in self.arguments)):
                 self.source.two_readings(each.position, bracket[-1].end, f"a product, as in {name}*(…)", dated)
         return None
 

@@ -1,10 +1,11 @@
-"""The statements about noises: correlations of Brownian motions, and the correlators of white noises."""
+"""The statements about noises: correlations of Brownian motions, correlators of white noises, and counts of jumps."""
 
 import re
 
 from engine.language.model.calculus import untimed
-from engine.language.model.outline import Correlator, Outline, Statement
-from engine.language.model.words import NOISE, Word, rewritten, spelt, texts
+from engine.language.model.laws import POISSON, law_called
+from engine.language.model.outline import RESERVED, Correlator, Outline, Statement
+from engine.language.model.words import LAW, NOISE, Word, rewritten, spelt, texts
 
 _NAME = r"[A-Za-z][\w']* "
 _TIME = r"(?:[\w'+-]+ ){1,3}"
@@ -13,6 +14,24 @@ _MEAN_OF = re.compile(
     rf"(?:(?:\* |, )?(?P<second>{_NAME})(?:\( (?P<then>{_TIME})\) )?)?[⟩\])}}] "
 )
 _DELTA = re.compile(rf"(?<!\S)delta \( (?P<lag>{_TIME})\) ")
+
+
+def take_count(outline: Outline, statement: Statement) -> bool:
+    """N ~ Poisson(rate), or dN ~ Poisson(rate dt)."""
+    (left, right), error = statement, outline.source.error
+    if not right[0].text.startswith(LAW) or law_called(right[0].text[1:]) != POISSON:
+        return False
+    if not (match := re.fullmatch(r"([A-Za-z]\w*?)(_t | \( t \) | )", spelt(left))) or match[1].endswith("_T"):
+        raise error(statement.position, "Poisson's law is for a count of jumps. Write N ~ Poisson(rate), and use dN.")
+    name = match[1].removeprefix("d") if "dt" in texts(right) else match[1]
+    if name in ("T", *RESERVED, ""):
+        raise error(statement.position, f"{match[1]} has a meaning of its own. Call the count N.")
+    if match[2] != " " and "t" in texts(right) and "dt" not in texts(right):
+        both = f"Write {name} ~ Poisson(rate), with the mean number of jumps in a unit of time."
+        raise error(statement.position, f"this could give the rate, or the mean count up to t. {both}")
+    outline.refuse_second(outline.counts, name, statement, f"{name} has a law")
+    outline.counts[name] = statement
+    return True
 
 
 def take_correlation(outline: Outline, statement: Statement) -> bool:

@@ -37,6 +37,7 @@ class Outline:
     definitions: dict[str, Statement] = field(default_factory=dict)  # starts too, under `start_of`
     repeats: dict[str, list[Statement]] = field(default_factory=dict)  # that give a name the same value again
     chained: set[int] = field(default_factory=set)  # the place of each b in a = b = 1
+    counts: dict[str, Statement] = field(default_factory=dict)  # of jumps, each with its law
     arguments: dict[str, list[str]] = field(default_factory=dict)  # of a function, such as sigma(S, t) = …
     bounds: list[list[Word]] = field(default_factory=list)  # such as a > 0
     correlations: list[tuple[Word, Word, Statement]] = field(default_factory=list)

@@ -13,7 +13,7 @@ _WIDTH = 72  # of a line of numbers
 _CHOICE, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGNED, _POWER, _ATOM = range(10)
 _BINDING = {
     "choice": _CHOICE, "or": _OR, "and": _AND, "not": _NOT, "compare": _COMPARISON, "sum": _SUM, "product": _PRODUCT,
-    "negate": _SIGNED, "partial": _SIGNED, "power": _POWER,
+    "negate": _SIGNED, "partial": _SIGNED, "sensitivity": _SUM, "power": _POWER,
 }  # fmt: skip
 
 
@@ -24,14 +24,15 @@ def plain_lines(form: Form) -> list[str]:
         f"d{state} = {writer.side(terms)}" for state, terms in form.equations.items() if state not in form.noise_values
     ]
     lines += [f"corr({a[1:]}, {b[1:]}) = {writer.at(tree, _SUM)}" for (a, b), tree in form.correlations.items()]
+    lines += [f"{count} ~ Poisson({writer.value(rate)})" for count, rate in form.rates.items()]
     starts = {outline.start_of(state): f"{state}(0)" for state in form.equations if state not in form.noise_values}
     numbers: list[str] = []
     for name in dict.fromkeys([*starts, *outline.definitions, *sorted(form.definitions)]):
         tree = form.definitions.get(name)
         if tree is not None and not (name[:-1] in form.noise_values and is_number(tree, 0)):
             arguments = f"({', '.join(outline.arguments[name])})" if name in outline.arguments else ""
-            line = f"{starts.get(name, name)}{arguments} = {writer.value(tree)}"
-            is_formula = arguments or any(node.kind in ("name", "apply") for node in tree.walk())
+            line = f"{starts.get(name, name)}{arguments} {'~' if tree.kind == 'law' else '='} {writer.value(tree)}"
+            is_formula = arguments or tree.kind == "law" or any(node.kind in ("name", "apply") for node in tree.walk())
             (lines if is_formula and name not in starts else numbers).append(line)
     wanted = (f"{name} = " * bool(name) + writer.value(tree) for name, tree in form.outputs)
     return [*lines, *_packed(numbers), *wanted]
@@ -102,6 +103,15 @@ class _Writer:
                 return f"{self.at(taken, _SUM)} if {self.at(condition, _OR)} else {self.value(other)}"
             case "partial":
                 return f"partial_{node.text}({self.text(children[0])})"
+            case "dated":
+                return f"{unmarked(children[0].text)}({self.text(children[1])})"
+            case "range":
+                low, high = (self.at(end, _SIGNED) for end in children[1:])
+                return f"{node.text}({self.text(children[0])}, {node.signs[0]} = {low}..{high})"
+            case "sensitivity":
+                first, *others = node.signs
+                below = f"d {first}^2" if others == [first] else " ".join(f"d {name}" for name in node.signs)
+                return f"d{'^2' * len(others)} {self.text(children[0])}/{below}"
         return self.statistic(node) if node.text in ARGUMENTS else self.call(node)
 
     def name(self, marked: str) -> str:

@@ -7,8 +7,8 @@ from itertools import pairwise
 from engine.language.model.calculus import PARTIAL
 from engine.language.model.layout import closers_of, is_function, outermost
 from engine.language.model.means import ARGUMENTS
-from engine.language.model.names import AT_HORIZON, Names, unmarked
-from engine.language.model.words import NOISE, PRIME, Word, spelt, texts, word
+from engine.language.model.names import AT_HORIZON, DATED, Names, unmarked
+from engine.language.model.words import EXTREMES, NOISE, PRIME, Word, spelt, texts, word
 from engine.language.parser import KEYWORDS
 from engine.language.tree import COMPARISONS
 
@@ -35,7 +35,11 @@ def is_quantity(names: Names, each: Word) -> bool:
     name = unmarked(each.text)
     if name.rstrip(PRIME) in names.functions or name.endswith(PRIME):
         return False
-    is_word = name in (*KEYWORDS, "integral") or is_function(name) or not re.fullmatch(r"\w+", name, re.ASCII)
+    is_word = (
+        name in (*KEYWORDS, "integral", "first", *EXTREMES)
+        or is_function(name)
+        or not re.fullmatch(r"\w+", name, re.ASCII)
+    )
     return each.kind == "name" and (names.is_own(name) or not (is_word or name.startswith(("nabla", "partial"))))
 
 
@@ -117,10 +121,11 @@ def _as_a_call(names: Names, before: list[Word], inside: list[Word]) -> str:
         return ""
     if name in names.defined and name not in names.arguments:
         return f"For a function, define it as {name.removesuffix('_t')}(x) = …"
-    if not (names.is_variable(first) or first in ("T", "0")):
+    is_argument = names.is_variable(first) or first in ("T", "0")
+    if before[0].text == "^" and (is_argument or inside[0].kind == "number" or names.is_passage(first)):
+        return "For the power of a function or of a state at a date, write f(x)^a"
+    if not is_argument:
         return ""
-    if before[0].text == "^":
-        return "For the power of a function, write f(x)^a"
     if name == ")" and _is_indicator(names, before[1]):
         return "For the indicator alone, leave the bracket out"
     return "For a sum of functions, write f(x) + g(x)" if is_bare else ""
@@ -142,13 +147,13 @@ def two_times(names: Names, words: list[Word]) -> Readings:
     now, at_horizon = [], False
     while k < len(words) - 5:
         each = words[k]
-        if each.text == "integral":
+        if each.text in ("integral", "first", DATED) or _is_an_extreme(words, k, closers):
             k = closers.get(k + 1, k)
         elif each.text == "t" and any(w.text in COMPARISONS or w.text[:1] == "∈" for w in (words[k - 1], words[k + 1])):
             if words[k - 1].text in ("(", ",", "and", "&", *COMPARISONS) and not _is_compared_with_a_state(
                 names, words[k - 2 : k + 3]
             ):
-                yield k, k + 2, "a condition at t = T", "A condition on the whole path cannot be written so"
+                yield k, k + 2, "a condition at t = T", "For the whole path, write min(X) > 0 or max(X) < 1"
         elif each.kind == "name" and names.takes_a_time(unmarked(each.text)):
             now += [k] * bool(re.search(r"(_\{?t\}?|\(t\)|ₜ)$", text[each.position : each.end]))
             at_horizon |= each.text.endswith(AT_HORIZON)
@@ -157,6 +162,11 @@ def two_times(names: Names, words: list[Word]) -> Readings:
         k += 1
     if now and at_horizon:
         yield now[0], now[0], "the value at the horizon, as in X(T)", "An earlier time cannot be called t"
+
+
+def _is_an_extreme(words: list[Word], k: int, closers: dict[int, int]) -> bool:
+    inside = words[k + 2 : closers.get(k + 1, 0)]
+    return words[k].text in EXTREMES and all(each.text != "," for _, each in outermost(inside))
 
 
 def _is_compared_with_a_state(names: Names, words: list[Word]) -> bool:

@@ -9,11 +9,11 @@ from engine import limits
 from engine.errors import SettingError, nearest, shown
 from engine.language.model.calculus import LOG, VELOCITY, in_single_words, started_by, untimed
 from engine.language.model.layout import is_function, outermost, statements_of
-from engine.language.model.noises import take_correlation, take_correlator, take_moment
+from engine.language.model.noises import take_correlation, take_correlator, take_count, take_moment
 from engine.language.model.outline import RESERVED, Outline, Statement, may_be_a_noise
 from engine.language.model.source import ModelSource
 from engine.language.model.wanted import take_wanted
-from engine.language.model.words import NOISE, PRIME, STRATONOVICH_BY_SIGN, Word, spelt, texts
+from engine.language.model.words import LAW, NOISE, PRIME, STRATONOVICH_BY_SIGN, Word, spelt, texts
 
 _BOUNDS = ("<", "<=", ">", ">=", "!=", "∈", "in")
 _RANGE = re.compile(r"(?:0 <=? )?t <=? (?P<end>.+)|t (?:∈|in) [\[(] 0 , (?P<last>.+)[\])] |t >=? 0 |0 <=? t |t ∈ R .*")
@@ -35,7 +35,7 @@ def outline_of(text: str) -> Outline:
     for state, place in calculus.second_order.items():
         rate = Statement([place.to("name", state + PRIME)], [place.to("name", state + VELOCITY)])
         _add_equation(outline, state, rate)
-    rest = [each for each in rest if not take_moment(outline, each, started)]
+    rest = [each for each in rest if not (take_count(outline, each) or take_moment(outline, each, started))]
     rest = [each for each in rest if not (take_correlator(outline, each) or _take_equation(outline, each, started))]
     outline.logged = {state for state in calculus.logged if LOG + state in outline.equations}
     for state in sorted(outline.logged):
@@ -54,7 +54,11 @@ def outline_of(text: str) -> Outline:
 
 def _check_whole(outline: Outline) -> None:
     source = outline.source
-    if not outline.equations and not (outline.wanted and re.search(r"[WB]", source.text)):
+    for count, statement in outline.counts.items():
+        if outline.is_state(count):
+            remedy = f"Give the count a name of its own, or for a random start write {count}(0) ~ …."
+            raise source.error(statement.position, f"{count} has an equation, so it cannot count jumps. {remedy}")
+    if not outline.equations and not (outline.wanted and (outline.counts or re.search(r"[WB]", source.text))):
         raise source.error(0, "the model has no equation. Add one such as dX = -X dt + dW.")
     if not outline.wanted:
         first = outline.states[-1 if outline.logged else 0]
@@ -85,6 +89,11 @@ def _sides(outline: Outline, words: list[Word]) -> Iterator[Statement]:
 
 def _take_equation(outline: Outline, statement: Statement, started: set[str | None]) -> bool:
     (left, right), error = statement, outline.source.error
+    if right[0].text.startswith(LAW):
+        if left and NOISE.fullmatch(left[0].text):
+            remedy = "For a variance q dt, write sqrt(q) dW in the equation, and remove this statement."
+            raise error(statement.position, f"every noise has the mean 0 and the variance dt. {remedy}")
+        return False
     if re.fullmatch(r"[A-Za-z]\w* (\( t \) )?", spelt(left)) and "∫t" in texts(right):
         outline.integral_forms.add(state := untimed(left[0].text))
         return _add_equation(outline, state, statement)
@@ -139,6 +148,12 @@ def _take_definition(outline: Outline, statement: Statement) -> None:
             return
         what = f"{name} is the start of {state}, which is given"
         outline.refuse_second(outline.definitions, name, statement, what, ", or rename one")
+    elif state in outline.counts or untimed(name) in outline.counts:
+        if state and texts(statement.right) == ["0"]:
+            return
+        raise error(
+            statement.position, "a count of jumps starts at 0, and takes no other value. Remove this statement."
+        )
     elif state and may_be_a_noise(state) and texts(statement.right) == ["0"]:
         name = f"{state}0"
     elif outline.is_state(state := untimed(name)):
@@ -151,6 +166,8 @@ def _take_definition(outline: Outline, statement: Statement) -> None:
     elif name in RESERVED:
         usual = f"{name} has a meaning of its own, so it cannot be given a value. Choose another name."
         raise error(statement.position, _ADVICE.get(name, usual))
+    elif len(left) > 1 and statement.right[0].text.startswith(LAW):
+        raise error(statement.position, "only a name or a start can have a law, as in J ~ Normal(0, 1) or X(0) ~ ….")
     elif len(left) > 1:
         names = [re.sub("_[tT]$", "", each) for each in inside[::2]]
         if not re.fullmatch(r"[A-Za-z]\w* (, [A-Za-z]\w* )*", spelt(left[2:-1])) or len(set(names)) < len(names):
@@ -215,5 +232,5 @@ def _stray(source: ModelSource, words: list[Word]) -> str:
     if re.search("(?i)stratonovi", spelt(words)):
         return STRATONOVICH_BY_SIGN
     if "!" in texts(words[1:5]):
-        return "a number or a start cannot be random, and jumps cannot be simulated. Give a fixed value with =."
+        return "this law cannot be read. Write J ~ Normal(0, 1), or N ~ Poisson(2) for a count of jumps."
     return "this line cannot be read. Write dX = …, a value such as K = 100, or E[…]. Start a comment with #."

@@ -38,6 +38,16 @@ class _ModelTypesetter(Typesetter):
             return rf"\partial_{{{symbol(node.text)}}}{self.operand(node.children[0], 5)}"
         if node.kind == "apply":
             return f"{symbol(node.text + ''.join(node.signs))}({', '.join(map(self.typeset, node.children))})"
+        parts = map(self.typeset, node.children)
+        if node.kind == "dated":
+            return f"{symbol(unmarked(node.children[0].text))}({self.typeset(node.children[1])})"
+        if node.kind == "range":
+            term, low, high = parts
+            return rf"\operatorname*{{{node.text}}}_{{{symbol(node.signs[0])}={low},\dots,{high}}}\left({term}\right)"
+        if node.kind == "sensitivity":
+            first, *others = (rf"\partial {symbol(name)}" for name in node.signs)
+            below = f"{{{first}}}^2" if others == [first] else r"\,".join([first, *others])
+            return rf"\frac{{\partial{'^2' * len(others)}\,{next(parts)}}}{{{below}}}"
         return super().typeset(node)
 
     def operand(self, node: Node, binding: int) -> str:
@@ -58,12 +68,21 @@ class _ModelTypesetter(Typesetter):
         return text or "0"
 
     def condition(self, node: Node) -> str:
+        if node.kind == "logic" and node.text != "not":
+            parts = (
+                f"({self.condition(each)})" if each.kind == "logic" else self.condition(each) for each in node.children
+            )
+            return rf"\text{{ {node.text} }}".join(parts)
         inner = self.typeset(node)
         return inner.removeprefix(r"\mathbf{1}_{\{").removesuffix(r"\}}") if node.kind == "compare" else inner
 
     def call(self, node: Node) -> str:
         if node.text == "integral":
             return rf"\int_0^T {self.operand(node.children[0], 3)}\,dt\;"
+        if node.text in ("min", "max") and len(node.children) == 1:
+            return rf"\{node.text}_{{t\le T}}\left({self.typeset(node.children[0])}\right)"
+        if node.text == "first":
+            return rf"\inf\{{t : {self.condition(node.children[0])}\}}"
         if node.text in ARGUMENTS:
             count, word = ARGUMENTS[node.text], node.text[:-1]
             inner = ", ".join(map(self.condition if word == "P" else self.typeset, node.children[:count]))
@@ -79,13 +98,18 @@ def model_lines(model: Model) -> list[str]:
     lines = [f"d{symbol(state)} = {writer.side(form.equations[state])}" for state in states]
     for (first, second), tree in form.correlations.items():
         lines.append(rf"d{symbol(first[1:])}\,d{symbol(second[1:])} = {writer.operand(tree, 3)}\,dt")
-    for name in (name for name in (*outline.logged, *outline.definitions) if name not in model.numbers):
-        if name in form.definitions:
-            arguments = f"({', '.join(map(symbol, outline.arguments[name]))})" if name in outline.arguments else ""
-            lines.append(f"{symbol(name)}{arguments} = {writer.typeset(form.definitions[name])}")
+    for count, rate in form.rates.items():
+        lines.append(rf"{symbol(count)} \sim \operatorname{{Poisson}}({writer.typeset(rate)})")
     numbers = model.system.point({}).numbers
-    starts = (f"{symbol(state)}(0) = {_number(numbers[outline.start_of(state)])}" for state in states)
-    lines += [r",\quad ".join([*starts, f"T = {_number(numbers['T'])}"])]
+    fixed = [state for state in states if outline.start_of(state) in numbers]
+    starts = {outline.start_of(state): f"{symbol(state)}(0)" for state in outline.states}
+    for name in (name for name in (*outline.logged, *outline.definitions) if name not in model.numbers):
+        if tree := form.definitions.get(name):
+            arguments = f"({', '.join(map(symbol, outline.arguments[name]))})" if name in outline.arguments else ""
+            sign = r"\sim" if tree.kind == "law" else "="
+            lines.append(f"{starts.get(name) or symbol(name)}{arguments} {sign} {writer.typeset(tree)}")
+    values = (f"{symbol(state)}(0) = {_number(numbers[outline.start_of(state)])}" for state in fixed)
+    lines += [r",\quad ".join([*values, f"T = {_number(numbers['T'])}"])]
     lines += [f"{symbol(name)} = " * bool(name) + writer.typeset(tree) for name, tree in form.outputs]
     return [line if len(line) <= _LONGEST else _TOO_LONG for line in lines]
 

@@ -7,7 +7,7 @@ from engine.language.functions import CALLABLE
 from engine.language.model.names import Names, unmarked
 from engine.language.model.outline import may_be_a_noise
 from engine.language.model.wanted import is_mean
-from engine.language.model.words import GREEK, PRIME, RUNNING_EXTREME, STRATONOVICH_BY_SIGN
+from engine.language.model.words import GREEK, PRIME, STRATONOVICH_BY_SIGN
 from engine.language.tree import Node
 
 _EXTREMES = ("sup", "inf", "cummax", "cummin", "running_max", "running_min", "runmax", "runmin")
@@ -28,12 +28,15 @@ def _advice(names: Names, node: Node) -> str:
     if name in names.outline.outputs or (is_mean(name) and called):
         return "a mean can stand only in what is wanted, and not in an equation or a start."
     if name[0] == "d" and name[1:2] in tuple("NJLPqQ"):
-        remedy = "If this is a Brownian motion, start its name with W, B or Z."
-        return f"{name} looks like a jump, and jumps cannot be simulated here, only Brownian noise. {remedy}"
+        count = name[1:].removesuffix("_t")[:40]
+        if count.endswith("_tilde"):
+            return f"{name} is unknown. For compensated jumps, write (dN - lambda dt), with N ~ Poisson(lambda)."
+        remedy = f"For jumps, add {count} ~ Poisson(rate). A Brownian motion's name starts with W, B or Z."
+        return f"{name} looks like a jump, and has no law. {remedy}"
     if name.lower() in _EXTREMES:
-        return RUNNING_EXTREME
-    if name == "first" and called:
-        return "the time at which a condition first holds cannot be computed here."
+        return f"{name} cannot be read. For the highest or lowest value of the whole path, write max(S) or min(S)."
+    if name == "first":
+        return "first needs a condition in brackets, as in first(X >= 1)."
     unknown = f"{shown(name)} is unknown."
     command = re.match(r"\\(?:var)?([A-Za-z]+)", text[node.position : node.position + 40])
     if command and command[1] == name.partition("_")[0] and command[1] not in _LETTERS:
@@ -47,7 +50,7 @@ def _advice(names: Names, node: Node) -> str:
         return f"{unknown} For a power, write {power[1]}^{power[2]}. Anything else needs a definition."
     stem = re.split("[0-9_]", name)[0]
     if name.endswith("_T") or (names.outline.is_state(stem) and name.startswith((f"{stem}_star", f"{stem}_bar"))):
-        return f"{unknown} If it is a process, give it an equation or a formula. An average over time is integral(X)/T."
+        return f"{unknown} If it is a process, give it an equation or a formula. Or write max(X), or integral(X)/T."
     if f"{stem}_t" in names.defined:
         return f"{unknown} {stem}_t can be used at t and T. For another time, define {stem}(t) = … as a function."
     if name in ("ds", "du", "dtau"):
@@ -58,13 +61,11 @@ def _advice(names: Names, node: Node) -> str:
     if after and any(state[0] in (after[1], GREEK.get(after[1], " ")[0]) for state in names.states):
         return f"{unknown} For a change write X - X(0), and for a spread Var[X]. Only a factor needs a value."
     if name == "i":
-        return (
-            f"{unknown} Complex numbers and indices cannot be used, so write each part out. A number needs its value."
-        )
+        return f"{unknown} An index needs its range, as in sum(S(i/12), i = 1..12). Complex numbers cannot be used."
     if name in ("Phi", "N") and called:
         return f"{unknown} For the normal distribution function, write normcdf(x). Anything else needs a definition."
     if (state := re.fullmatch(r"(.+?)([0-9]+|_[su])", name)) and names.outline.is_state(state[1]):
-        return f"{unknown} {state[1]} can be used at the times t, 0 and T, and at no other."
+        return f"{unknown} {state[1]} at a date is written as in {state[1]}(0.5)."
     is_factor = len(name) == 1 and re.match(r"[ }]*\w", text[node.position + 1 : node.position + 40])
     if _UNITS.fullmatch(name) and _UNIT.search(text[max(node.position - 16, 0) : node.position]) and not is_factor:
         return f"{unknown} If it is a unit, leave it out, and give all numbers in the same units."

@@ -48,7 +48,7 @@ def means_in(outline: Outline, statement: Statement, is_own: Callable[[str], boo
 def take_wanted(outline: Outline, statements: list[Statement]) -> tuple[list[Statement], list[Statement]]:
     """An output holds a mean, or uses an output that does. Gives the other statements, and the starts given."""
     counts = Counter(left[0].text for left, _ in statements if left)
-    given = {*outline.states, *counts}
+    given = {*outline.states, *outline.counts, *counts}
     for left, right in statements:
         if outline.is_state(state := started_by(left)):
             outline.start_names |= {f"{state}0", *(texts(right[:1]) if texts(right[1:2]) in _ALONE else ())}

@@ -16,19 +16,18 @@ GREEK = {
     for name in [word.lower() if letter.islower() else word.capitalize()]
 }
 PRIME, DOT, GIVEN = "'", "˙", "∣"
+BELOW, FROM, UP_TO, LAW = "↓", "←", "…", "~"  # before a formula as a subscript, in i = 1..12, and on a law's name
+EXTREMES = {"max": "max", "sup": "max", "min": "min", "inf": "min"}
+SERIES = {"sum": "sum", "Sigma": "sum", "prod": "prod", "Pi": "prod"}
 NOISE = re.compile(r"d(?:[WBZ]\w*|[wz][0-9]*(?:_\w+)?)")
 DELAY = "this is the state at another time, and a delay cannot be simulated here. Use only the present state."
 STRATONOVICH_BY_SIGN = "for Stratonovich's sense, put ∘ before each noise, as in X ∘ dW, and remove this word."
 ON_AN_EVENT = "for the mean given an event, write E[X | X > 0]. For the mean over an event, write E[X*(X > 0)]."
-RUNNING_EXTREME = (
-    "a running maximum or minimum cannot be computed here. The payoff may use the state at T, and integrals along "
-    "the path such as integral(S)."
-)
 
 _ONE_FOR_ONE = (
     {code: unicodedata.normalize("NFKC", chr(code)) for code in range(0x1D400, 0x1D800)}  # italic and bold letters
     | LOOKALIKES
-    | str.maketrans("µϵϑϕϱ◦○°⚬ℙℚℝℎⅆ‐‑〈〉′’∼⩽⩾", "μεθφρ∘∘∘∘PQRhd--⟨⟩''~≤≥")
+    | str.maketrans("µϵϑϕϱ◦○°⚬ℙℚℝℎⅆ‐‑〈〉′’∼⩽⩾∑∏", "μεθφρ∘∘∘∘PQRhd--⟨⟩''~≤≥ΣΠ")
 )
 _COMMANDS = {
     "cdot": "*", "times": "*", "circ": "∘", "le": "<=", "leq": "<=", "ge": ">=", "geq": ">=", "ne": "!=", "neq": "!=",
@@ -72,7 +71,8 @@ _WORD = re.compile(
       | (?P<root>\\sqrt\s*(?=\[)|∛)
       | (?P<plus>\^\s*\{{\s*\+\s*\}}|_\+|_\{{\+\}})
       | (?P<halves>\\[td]?frac\s*[0-9][0-9]|½|¼)
-      | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+      | (?P<dots>(?:,[ ]*)?(?:\.{{2,3}}|…|\\[lc]?dots(?![A-Za-z]))(?:[ ]*,)?)
+      | (?P<number>(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
       | (?:(?:np|numpy|math)\.)?(?P<name>\\(?:{_BEFORE_DIGITS})(?=[0-9])
           | {_LETTER}[0-9]*|[∂∇]|[A-Za-z](?:[A-Za-z0-9](?![\u0300-\u030f]))*)
       | (?P<equals>:=|=(?!=))
@@ -83,6 +83,8 @@ _WORD = re.compile(
 )
 _PART = rf"\s*(?:\{{(?P<long>(?:[^{{}}\n]|\{{[^{{}}\n]*\}}){{0,40}})\}}|(?P<short>{_STYLED}|{_LETTER}|[A-Za-z0-9]+))"
 _SUBSCRIPT = re.compile(rf"[ ]*_{_PART}|(?P<small>[ₜₛ])")
+_LIMITS = re.compile(r"(?:\s*\\limits)?[ ]*_\s*(?=\{(?:[^{}\n]|\{[^{}\n]*\}){0,60}\}|[stu](?!\w))")
+_DATE = re.compile(r"[ ]*_\s*(?=\{(?!\s*t\s*[-+^])[^{},\n]{0,40}[-+./][^{},\n]{1,40}\})")
 _SUPERSCRIPT = re.compile(rf"[ ]*\^{_PART}|(?P<small>[¹²³⁴⁵⁶⁷⁸⁹])")
 _RAISED_BEFORE_SUBSCRIPT = re.compile(r"(?:\^(?:[0-9]+|\{[^{}\n]{1,40}\})|[¹²³⁴⁵⁶⁷⁸⁹])(?=[_ₜ])")
 _PRIMES = re.compile(r"'+|″|\^(?:\\prime|\{(?:\s*\\prime)+\s*\})")
@@ -176,6 +178,8 @@ class _Lexer:
         if kind == "integral":  # its text tells where it ends
             limit = re.sub(r"\\int|\\limits|[^tT]", "", unicodedata.normalize("NFKC", spelling))
             return [here.to("sign", "∫" + limit)]
+        if kind == "dots":
+            return [here.to("sign", UP_TO)]
         if kind == "root":
             return [here.to("sign", "∛")]
         if kind == "plus":
@@ -206,22 +210,27 @@ class _Lexer:
         """The name with its indices, and then a word for each dot or prime."""
         if not re.fullmatch(r"\w+", "".join(parts).replace(DOT, ""), re.ASCII):
             raise self.source.error(here.position, "this cannot be read as a name. Write it in plain letters.")
+        has_limits = parts[0] in EXTREMES or (
+            parts[0] in SERIES and "=" in self.text[here.end : here.end + 16].split("}")[0]
+        )
+        if len(parts) == 1 and self._take(_LIMITS if has_limits else _DATE):
+            return [name_of(parts, here.position, here.end), word("sign", BELOW, here.end, self.position)]
         marks, raised = parts.pop(1) if DOT in "".join(parts[1:2]) else "", False
         for _ in range(6):
             if match := self._take(_SUBSCRIPT):
-                parts += self._indices(match, parts[0], here)
+                parts += self._indices(match, here)
             elif match := self._take(_PRIMES):
                 marks += PRIME * (len(re.findall("'|prime", match[0])) or 2)
             elif self._take(_STAR):
                 parts.insert(1, "star")
             elif self._takes_a_label(parts[0], here) and (match := self._take(_SUPERSCRIPT)):
-                parts, raised = parts + self._indices(match, parts[0], here), True
+                parts, raised = parts + self._indices(match, here), True
             else:
                 break
         end = self.position
         if (above := self._take(_RAISED_BEFORE_SUBSCRIPT)) and (match := self._take(_SUBSCRIPT)):
             self.source.read_anew = True
-            parts += self._indices(match, parts[0], here)
+            parts += self._indices(match, here)
             self.taken[above.end()] = self.position
         self.position = end
         name = name_of(parts, here.position, end)
@@ -237,13 +246,11 @@ class _Lexer:
         opener = re.match(r"\s*(?:\\left|\\[Bb]igg?l?)?(\[|\(|\\\{)", self.text[match.end() : match.end() + 12])
         return opener is not None and (opener[1] == "[" or "\\mathbb" in here.text + match[0] or here.kind == "upright")
 
-    def _indices(self, match: re.Match[str], stem: str, here: Word) -> list[str]:
+    def _indices(self, match: re.Match[str], here: Word) -> list[str]:
         part = match["long"] or match["short"] or unicodedata.normalize("NFKC", match["small"] or "")
         if match["short"] and (stuck := _STUCK_DIFFERENTIAL.fullmatch(part)):  # S_tdt
             part, self.position = stuck[1], self.position - len(stuck[2])
         part = re.sub(r"^t\^?-$", "t", plain_name(part).strip("()").replace("^{-}", "-"))
-        if stem in ("max", "min", "sup", "inf"):
-            raise self.source.error(here.position, RUNNING_EXTREME)
         if not re.fullmatch(r"\w+(,\w+)*", part, re.ASCII):
             other = f"{shown(part)} cannot be a subscript. Use letters and digits."
             raise self.source.error(here.position, DELAY if re.match(r"t[-+]", part) else other)

@@ -1,0 +1,111 @@
+"""Put a model's dates, extremes and first passages on the graph."""
+
+from collections.abc import Callable, Sequence
+
+from engine import limits
+from engine.errors import SettingError
+from engine.graph import program as op
+from engine.graph.graph import Graph
+from engine.graph.growth import is_indicator
+from engine.graph.values import Value
+from engine.language.system import Requirement
+from engine.language.tree import Node
+
+_ROUNDING = 1 + 1e-12  # 12*(T/12) may come out above T
+
+
+class AlongThePath:
+    def __init__(
+        self, graph: Graph, dim: int, error: Callable[[int, str], SettingError], requirements: list[Requirement]
+    ) -> None:
+        self.graph, self.dim, self.error, self.requirements = graph, dim, error, requirements
+        self.nodes: dict[int, Node] = {}  # where each of these values was first written
+        self._dates: set[int] = set()
+
+    def at(self, node: Node, value: int, date: int) -> int:
+        graph = self.graph
+        if (condition := self._condition_of(date)) is not None:
+            return self._add(node, op.STOPPED, self._running(node, value), condition)
+        if graph.varies(date) or graph.inputs([date], op.MEAN):
+            raise self.error(node.position, "a date must be a fixed number, or a time given by first(…).")
+        if date not in self._dates:
+            self._dates.add(date)
+            self._within_horizon(node, date, "the date {:g} is outside the run, from 0 to T = {:g}. Change it, or T.")
+        if len(self._dates) > limits.DATES:
+            raise self.error(node.position, f"a model may have {limits.DATES:,} dates. Use fewer, or an integral.")
+        return self._add(node, op.AT, self._running(node, value), date)
+
+    def extreme(self, node: Node, value: int) -> int:
+        if not self.graph.varies(value):
+            remedy = f"Of two values, write {node.text}(a, b)."
+            raise self.error(
+                node.position, f"{node.text}(…) follows a quantity along the path, and this is a number. {remedy}"
+            )
+        sign = 1 if node.text == "max" else -1
+        highest = self._add(node, op.HIGHEST, (Value(self.graph, self._running(node, value)) * sign).node)
+        return (Value(self.graph, highest) * sign).node
+
+    def first(self, node: Node, condition: int) -> int:
+        if not is_indicator(self.graph, condition) or not self.graph.varies(condition):
+            raise self.error(node.position, "first needs a condition on the state, as in first(X >= 1).")
+        if self.graph.parts([condition], op.EQUAL):
+            remedy = "Write >= for a level above the start, or <= for one below."
+            raise self.error(node.position, f"a path can pass a level without being seen on it. {remedy}")
+        return self._passage(node, self._running(node, condition))
+
+    def earliest(self, node: Node, values: Sequence[int]) -> int | None:
+        """The least of some passage times and T is a passage time, at which the state can be asked for."""
+        conditions = [self._condition_of(value) for value in values if value != self.graph.named("T")]
+        found = [condition for condition in conditions if condition is not None]
+        return self._passage(node, self.graph.fold(op.MAX, found)) if found and found == conditions else None
+
+    def reached(self, time: int, deadline: int) -> int | None:
+        """In τ ≤ T a book means that the passage came, though τ is T here where it did not."""
+        graph = self.graph
+        if self._condition_of(time) is None or graph.varies(deadline):
+            return None
+        came = graph.apply(op.LESS, time, graph.named("T"))
+        if deadline == graph.named("T"):
+            return came
+        return graph.apply(op.MULTIPLY, came, graph.apply(op.LESS_EQUAL, time, deadline))
+
+    def require_known(self, values: Sequence[int]) -> None:
+        """A passage time can be compared only with a time within the run."""
+        for time, deadline in (values, values[::-1]):
+            if self._condition_of(time) is not None and not self.graph.varies(deadline):
+                trouble = (
+                    "this time is compared with {:g}, which is outside the run, from 0 to T = {:g}. Change that, or T."
+                )
+                self._within_horizon(self.nodes[time], deadline, trouble)
+
+    def _within_horizon(self, node: Node, time: int, trouble: str) -> None:
+        error = self.error
+
+        def check(time: float, horizon: float) -> None:
+            if not 0 <= time <= horizon * _ROUNDING:
+                raise error(node.position, trouble.format(time, horizon))
+
+        self.requirements.append(Requirement([time, self.graph.named("T")], check))
+
+    def _passage(self, node: Node, condition: int) -> int:
+        return self._add(node, op.STOPPED, self.graph.add(op.TIME, first=1), condition)
+
+    def _condition_of(self, time: int) -> int | None:
+        code, operands, _, _ = self.graph.operations[time]
+        return operands[1] if code == op.STOPPED and operands[0] == self.graph.add(op.TIME, first=1) else None
+
+    def _running(self, node: Node, value: int) -> int:
+        """With the time that runs along the path, where a payoff has the horizon."""
+        graph = self.graph
+        if graph.parts([value], *op.ALONG_THE_PATH) or any(
+            self.dim <= i <= limits.DIMENSION for i in graph.coordinates([value])
+        ):
+            remedy = "Use the states and t alone. For an integral up to now, add a state: dA = S dt and A(0) = 0."
+            raise self.error(
+                node.position, f"a date, an extreme, a passage or an integral cannot stand in this. {remedy}"
+            )
+        return graph.replaced([value], {graph.add(op.TIME): graph.add(op.TIME, first=1)})[0]
+
+    def _add(self, node: Node, code: int, *operands: int) -> int:
+        self.nodes.setdefault(value := self.graph.add(code, operands), node)
+        return value
