@@ -169,7 +169,8 @@ def _noise_values(names: Names, equations: dict[str, Terms], trees: list[Node]) 
                 both = f"It counts jumps at that rate, so write {name}(T) for how many there are by the horizon."
                 raise names.error(node.position, f"{name} could be a count of jumps, or one random number. {both}")
         elif may_be_a_noise(name) and not names.is_own(name):
-            if (is_timed or name[0] == "W") if f"d{name}" in noises else (is_timed and not noises and name[0] in "WB"):
+            drives = f"d{name}" in noises
+            if (is_timed or name[0] == "W") if drives else (is_timed and not noises and name[0] in "WB"):
                 found.setdefault(name, node.position)
         if found and len(equations) + len(found) > limits.DIMENSION:
             raise names.error(node.position, f"a model may have {limits.DIMENSION} states. Use fewer.")

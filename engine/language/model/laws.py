@@ -37,7 +37,8 @@ LAWS = {
     ),
     "Exponential": Law(
         ("rate",), True, lambda draw, rate: -draw.apply(op.LOG) / rate, lambda rate: rate > 0,
-        "the rate must be above 0", lambda rate: f"It is exponential, with the rate {rate:g} and the mean {1 / rate:g}.",
+        "the rate must be above 0",
+        lambda rate: f"It is exponential, with the rate {rate:g} and the mean {1 / rate:g}.",
     ),
     "Uniform": Law(
         ("low", "high"), True, lambda draw, low, high: low + (high - low) * draw, lambda low, high: low <= high,

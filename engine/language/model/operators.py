@@ -1,6 +1,8 @@
 """Write a book's large operators as calls.
 
-\\sum_{i=1}^{12} S(i/12) → sum(S(i/12), i = 1..12)      \\sup_{s \\le T} S_s → max(S_t)      \\inf\\{t : X_t > 1\\} → first(X_t > 1)
+\\sum_{i=1}^{12} S(i/12) → sum(S(i/12), i = 1..12)
+\\sup_{s \\le T} S_s → max(S_t)
+\\inf\\{t : X_t > 1\\} → first(X_t > 1)
 """
 
 import re

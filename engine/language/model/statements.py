@@ -54,10 +54,10 @@ def outline_of(text: str) -> Outline:
 
 def _check_whole(outline: Outline) -> None:
     source = outline.source
-    for count, statement in outline.counts.items():
-        if outline.is_state(count):
-            remedy = f"Give the count a name of its own, or for a random start write {count}(0) ~ …."
-            raise source.error(statement.position, f"{count} has an equation, so it cannot count jumps. {remedy}")
+    for name, statement in outline.counts.items():
+        if outline.is_state(name):
+            remedy = f"Give the count a name of its own, or for a random start write {name}(0) ~ …."
+            raise source.error(statement.position, f"{name} has an equation, so it cannot count jumps. {remedy}")
     if not outline.equations and not (outline.wanted and (outline.counts or re.search(r"[WB]", source.text))):
         raise source.error(0, "the model has no equation. Add one such as dX = -X dt + dW.")
     if not outline.wanted:

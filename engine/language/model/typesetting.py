@@ -104,10 +104,10 @@ def model_lines(model: Model) -> list[str]:
     fixed = [state for state in states if outline.start_of(state) in numbers]
     starts = {outline.start_of(state): f"{symbol(state)}(0)" for state in outline.states}
     for name in (name for name in (*outline.logged, *outline.definitions) if name not in model.numbers):
-        if tree := form.definitions.get(name):
+        if meaning := form.definitions.get(name):
             arguments = f"({', '.join(map(symbol, outline.arguments[name]))})" if name in outline.arguments else ""
-            sign = r"\sim" if tree.kind == "law" else "="
-            lines.append(f"{starts.get(name) or symbol(name)}{arguments} {sign} {writer.typeset(tree)}")
+            sign = r"\sim" if meaning.kind == "law" else "="
+            lines.append(f"{starts.get(name) or symbol(name)}{arguments} {sign} {writer.typeset(meaning)}")
     values = (f"{symbol(state)}(0) = {_number(numbers[outline.start_of(state)])}" for state in fixed)
     lines += [r",\quad ".join([*values, f"T = {_number(numbers['T'])}"])]
     lines += [f"{symbol(name)} = " * bool(name) + writer.typeset(tree) for name, tree in form.outputs]
