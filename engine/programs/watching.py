@@ -7,6 +7,7 @@ it would score as a fine path. Where no such identity holds, a watch is not `bri
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,14 @@ class Hit(NamedTuple):
     left: Value
 
 
+class Chance(NamedTuple):
+    """A row that holds the chance of surviving a barrier, towards which some noise drives the path."""
+
+    row: int
+    distance: Value
+    bridged: bool
+
+
 def barriers_of(condition: Value) -> frozenset[Barrier]:
     """A condition holds once any of these is hit."""
     graph = condition.graph
@@ -69,16 +78,24 @@ class Watcher:
     def __init__(self, process: Process) -> None:
         self.process, self.zero = process, process.value(0.0)
         self.watched: list[tuple[int, int, Value]] = []  # rows, each with how it depends on what
+        self.chances: list[Chance] = []
         self._hits: dict[tuple[frozenset[Barrier], int], list[list[Hit]]] = {}
+
+    @cached_property
+    def columns(self) -> list[dict[int, Value]]:
+        """How each input moves the coordinates now."""
+        process, found = self.process, []
+        for column in process.scheme.columns.values():
+            entries = process.from_scheme(list(column.values()), process.x, process.h, process.w, process.left)
+            found.append(dict(zip(column, entries, strict=True)))
+        return found
 
     def loadings(self, quantity: Value) -> tuple[list[Value], Value, Point]:
         """How each input moves it now, its variance over h, and each coordinate's covariance with it."""
         process, scheme = self.process, self.process.scheme
-        loadings, columns = [], []
-        for column in scheme.columns.values():
-            entries = process.from_scheme(list(column.values()), process.x, process.h, process.w, process.left)
-            columns.append(dict(zip(column, entries, strict=True)))
-            rates = {process.x[i].node: entry.node for i, entry in columns[-1].items()}
+        loadings, columns = [], self.columns
+        for column in columns:
+            rates = {process.x[i].node: entry.node for i, entry in column.items()}
             loadings.append(
                 process.value(or_zero(process.graph, derivatives_by(process.graph, [quantity.node], rates.get)[0]))
             )
@@ -237,6 +254,8 @@ class Watcher:
                 [each.quantity.node], *STEPWISE
             )
             self.watched.append((rows[0].node, ABRUPT if is_silent else KINKED, each.distance))
+            if self.loadings(each.quantity)[1] != self.zero:
+                self.chances.append(Chance(rows[0].node, each.distance, bridged))
         for row, (fine, coarse) in zip(rows, self._orders(barriers, bridged), strict=True):
             self.process.carry(
                 row, self._safe_at_first(barriers), _running(rows[0], fine)[-1][1], _running(row, coarse)[-1][1]

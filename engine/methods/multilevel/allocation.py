@@ -16,6 +16,7 @@ from engine.language.question import Question
 from engine.methods.multilevel.levels import Discretisation, LevelSampling
 from engine.methods.multilevel.pilot import MOST_STEPS, ROUGH_RATE, Base, LevelPilot
 from engine.methods.plan import work_to
+from engine.programs.barrier_rates import barrier_rate
 from engine.statistics.doubts import FEWEST_BLOCKS
 
 USUAL_ERROR = 3e-4  # in deviations of the payoff: what the fewest blocks that can be judged should reach
@@ -67,6 +68,7 @@ class Pilots:
         error = USUAL_ERROR * pilot.scale(pilot.lead) if error is None else error
         others = (each.levels(k).variance_rate for each, k in self.means if (each, k) != self.means[self.lead])
         slowest = min((rate.value + rate.error for rate in others if rate), default=np.inf)
+        slowest = min(slowest, *(each.fastest_rate for each in self.each))
 
         def on(start: Base) -> Allocation:
             return _share(pilot, start, slowest, finest, FEWEST_BLOCKS * error**2)
@@ -106,6 +108,7 @@ def _share(pilot: LevelPilot, base: Base, slowest: float, finest: int | None, wa
     steps = base.steps << np.arange(((finest or MOST_STEPS) // base.steps).bit_length())
     size, index = len(steps), np.arange(len(steps))
     rate = ROUGH_RATE if base.hidden else levels.variance_rate.value if levels.variance_rate else _MILSTEIN_RATE
+    rate = min(rate, barrier_rate(pilot.equation, pilot.lead))
     order = np.clip(levels.mean_rate.value - levels.mean_rate.error, 1, _MILSTEIN_RATE) if levels.mean_rate else 1.0
     fall = 2 ** np.clip(rate, _SLOWEST_RATE if finest else ROUGH_RATE, _MILSTEIN_RATE)
     first = base.variances[pilot.lead] * base.paths**_SOBOL_POWER

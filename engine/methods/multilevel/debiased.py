@@ -10,7 +10,15 @@ from engine.language.equation import Equation
 from engine.language.question import Question
 from engine.methods.advice import guard
 from engine.methods.multilevel.allocation import Pilots
-from engine.methods.multilevel.faults import SLOWEST_FALL, about_levels, at_an_edge, chaos, falls_too_slowly, slow_fall
+from engine.methods.multilevel.faults import (
+    SLOWEST_FALL,
+    about_levels,
+    at_a_barrier,
+    at_an_edge,
+    chaos,
+    falls_too_slowly,
+    slow_fall,
+)
 from engine.methods.multilevel.pilot import LevelPilot
 from engine.methods.multilevel.stepping import Stepping
 from engine.methods.plan import Plan, Trial
@@ -39,9 +47,8 @@ class Debiased(Stepping):
             # Of many rates, one would fall short by chance. The run goes on to measure them all far better.
             rate, doubt = own.variance_rate, 0 if (pilot, k) == pilots.means[pilots.lead] else _DOUBT
             slow = [slow_fall(rate, advice)] if rate and falls_too_slowly(rate, doubt) else []
-            findings.append(
-                pilot.objections(k) or [chaos(advice)] * pilot.chaotic or at_an_edge(pilot.equation, k, advice) or slow
-            )
+            foreseen = at_an_edge(pilot.equation, k, advice) or at_a_barrier(pilot.equation, k, own, advice)
+            findings.append(pilot.objections(k) or [chaos(advice)] * pilot.chaotic or foreseen or slow)
             # What the pilot's finest level still changes stands for all the levels beyond it.
             error = math.sqrt(pilot.base(pilot.first).variances[k] + np.square(own.errors[1:]).sum()) + abs(
                 own.means[-1]
@@ -80,7 +87,7 @@ class Debiased(Stepping):
 
 def _settle_rates(pilot: LevelPilot) -> None:
     """Measure more where a variance's rate could lie on either side of the slowest that will do."""
-    for look in range(1, 0 if pilot.chaotic else _CLOSER_LOOKS + 1):
+    for look in range(1, 0 if pilot.chaotic or pilot.fastest_rate <= SLOWEST_FALL else _CLOSER_LOOKS + 1):
         rates = (pilot.levels(k).variance_rate for k in pilot.payoffs)
         if not (unsure := [rate for rate in rates if rate and rate.value <= SLOWEST_FALL + _DOUBT * rate.error]):
             return

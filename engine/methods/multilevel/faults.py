@@ -6,6 +6,7 @@ from engine.analysis.domain import reached_edges
 from engine.findings import Finding, Remedy, objection
 from engine.kernels import layout
 from engine.language.equation import Equation, influences
+from engine.programs.barrier_rates import barrier_rate
 from engine.statistics.levels import Levels, Rate
 
 # A level costs in proportion to its steps. Unless its variance falls faster than that, no choice of chances gives
@@ -75,6 +76,18 @@ def at_an_edge(equation: Equation, k: int, advice: Remedy) -> list[Finding]:
         f"Paths of {equation.labels[edges[0].coordinate]} reach its edge at {edges[0].at:g}. The variance of the "
         "levels' "
         "corrections then falls too slowly for the estimate to have a finite variance."
+    )
+    return [objection("slow_levels", message, advice)]
+
+
+def at_a_barrier(equation: Equation, k: int, levels: Levels, advice: Remedy) -> list[Finding]:
+    """Levels that differ by rounding alone have no rate, as when a Brownian motion meets a straight barrier."""
+    if barrier_rate(equation, k) > SLOWEST_FALL or levels.variances[1:].max() <= 1e-20 * levels.variances[0]:
+        return []
+    message = (
+        "Paths that graze the barrier make the variance of the levels' corrections fall too slowly for the estimate "
+        "to have a finite variance. That is so for a derivative, for barriers on several quantities, and with jumps "
+        "or a random volatility."
     )
     return [objection("slow_levels", message, advice)]
 

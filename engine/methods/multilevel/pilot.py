@@ -24,6 +24,7 @@ from engine.methods.multilevel.levels import Discretisation, LevelSampling, leve
 from engine.methods.multilevel.probe import Probe
 from engine.methods.multilevel.roots import find_roots
 from engine.methods.multilevel.work import work_of
+from engine.programs.barrier_rates import barrier_rate
 from engine.programs.path import may_smooth, observer_of, smoothing_of
 from engine.statistics.levels import Levels, level_summary
 
@@ -85,6 +86,7 @@ class LevelPilot:
         self.exact = np.zeros(len(importance), bool)  # where smoothing leaves the first level no noise
         self.lead, self.hidden, self.chaotic, self.scattered = 0, 0.0, False, tuple[int, ...]()
         self._at_an_edge = bool(reached_edges(equation))
+        self.fastest_rate = min(barrier_rate(self.equation, k) for k in self.payoffs)
         self._refine()
         self.lead = int(np.argmax(importance * self.base(self.first).spreads))
         if not self.never_agree and (hidden := self._rare_variance(_STRESS) / _STRESS_GAIN or self._rare_variance(1.0)):
