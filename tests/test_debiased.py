@@ -8,6 +8,7 @@ import pytest
 from engine import Method, Problem, SettingError, estimate
 from engine.kernels import layout
 from engine.methods.multilevel.debiased import Debiased
+from engine.methods.multilevel.faults import SLOWEST_FALL
 from engine.methods.multilevel.levels import Discretisation, LevelSampling
 from engine.programs import milstein
 from engine.running.batches import run_batch, run_here, spec_of
@@ -63,7 +64,7 @@ def rate_of(name):
 
 
 def test_level_variances_fall_at_milsteins_rate_and_not_without_its_term(monkeypatch):
-    assert 1.8 < rate_of("black-scholes") < 2.2 and rate_of("heston") > 1.6 and rate_of("case4") > 1.25
+    assert 1.8 < rate_of("black-scholes") < 2.2 and rate_of("heston") > 1.6 and rate_of("case4") > SLOWEST_FALL
     monkeypatch.setattr(milstein, "derivatives", lambda graph, values, direction: [None] * len(values))
     wrong = estimate(case("black-scholes", horizon=1.01), "debiased", paths=5e4, seed=1)
     assert 0.8 < wrong.levels.variance_rate.value < 1.2

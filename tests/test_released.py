@@ -1,4 +1,4 @@
-"""What earlier releases wrote still opens, whole, and goes on to the digits that they reached."""
+"""What earlier releases wrote still opens, whole, and goes on to the results that they reached."""
 
 import json
 import shutil
@@ -49,7 +49,12 @@ def test_settings_links_and_runs(release, name, tmp_path):
 
     file, later = shutil.copy(folder / f"{name}.json", tmp_path), entry["resumed"]
     same_result(cli_json("resume", file), result)
-    same_result(cli_json("resume", file, "--paths", later["paths"]), later)
+    resumed = cli_json("resume", file, "--paths", later["paths"])
+    if resumed["method"] in ("mlmc", "debiased"):  # their Sobol points are now scrambled
+        assert resumed["paths"] == later["paths"] and resumed["std_error"] < 1.5 * later["std_error"]
+        assert abs(resumed["estimate"] - later["estimate"]) < 4 * later["std_error"]
+    else:
+        same_result(resumed, later)
 
 
 def test_a_models_file():

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from engine.graph.ridge import NO_RIDGE, RAMP, STEP, Ridge
 from engine.kernels.lookahead import Lookahead
 from engine.kernels.pointwise import coefficients_at, sigma_matrices
-from engine.kernels.random.sobol import first_points
+from engine.kernels.random.sobol import scrambled_points
 from engine.language.equation import Equation
 
 SOBOL_DIMENSIONS = 5  # beyond these, ordinary normals are as good and cheaper
@@ -36,7 +36,7 @@ def _sobol_points(dimensions: int, particles: int) -> tuple[np.ndarray, np.ndarr
 
     A digital shift only permutes the curve's cells, so the one sort serves every block.
     """
-    points = first_points(dimensions, math.ceil(math.log2(particles + 2)))
+    points = scrambled_points(dimensions, math.ceil(math.log2(particles + 2)))
     first = points[:, :particles]
     digits = [(first[row] >> np.uint64(bit)) & np.uint64(1) for bit in range(63, 53, -1) for row in (0, 1)]
     return np.ascontiguousarray(first[:, np.lexsort(digits[::-1])]), points

@@ -46,7 +46,8 @@ class Batch(NamedTuple):
 
 
 def spec_of(problem: Problem, plan: Plan, seed: int) -> SamplerSpec:
-    return SamplerSpec(json.dumps(problem.values()), msgspec.json.encode(plan.sampling), seed, plan.centres)
+    sampling = msgspec.json.encode(plan.sampling, enc_hook=np.generic.item)
+    return SamplerSpec(json.dumps(problem.values()), sampling, seed, plan.centres)
 
 
 @lru_cache(maxsize=64)

@@ -71,7 +71,7 @@ def dump_run(run: Run, stopped_by: str | None, writer: str) -> str:
     setup, (tally, seconds, core_seconds) = run.setup, run.progress
     snapshot = run.snapshot(stopped_by) if tally.blocks > 1 else None
     state = {
-        "plan": msgspec.to_builtins(setup.plan),
+        "plan": msgspec.to_builtins(setup.plan, enc_hook=np.generic.item),
         "seconds": seconds, "core_seconds": core_seconds, "progress": snapshot.progress if snapshot else 0.0,
         "tally": tally.plain(),
     }  # fmt: skip

@@ -10,6 +10,7 @@ from engine.statistics.tally import Marginal
 
 FEWEST_BLOCKS = 200
 FEWEST_SCORES = 1000
+FEWEST_EVENTS = 200
 LARGEST_SHARE = 0.15
 _ROUNDING = 1e-14  # blocks that differ by this share of their mean are the same number
 _ROOT_ROUNDING = 1e-10  # the same, for an exact answer that comes from a search for a root
@@ -26,6 +27,7 @@ class Demands(NamedTuple):
     spread: bool  # blocks that differ, unless the method is exact on this problem
     smooth: bool = True  # or else blocks may fall in a few clumps, to which no tail can be fitted
     counted: bool = False  # blocks may be a few whole jumps of the payoff apart, and the gaps look like a heavy tail
+    rarest: float = 1.0  # the chance that a path meets the rarest jump or draw that matters
 
 
 class Remedies(NamedTuple):
@@ -45,7 +47,13 @@ def _scores(tally: Marginal, first_switch: int = 0) -> int:
     return int(tally.counts[layout.SCORED, first_switch:].sum())
 
 
+def _events(tally: Marginal, demands: Demands) -> float:
+    return float(demands.rarest * tally.counts[layout.ENDED, 0]) if demands.rarest < 1 else math.inf
+
+
 def has_scored_enough(tally: Marginal, demands: Demands) -> bool:
+    if _events(tally, demands) < FEWEST_EVENTS:
+        return False
     return not (demands.scores or demands.switches) or _scores(tally, int(demands.switches)) >= FEWEST_SCORES
 
 
@@ -72,6 +80,14 @@ def doubt(
             "few_blocks",
             f"The error bar compares independent blocks of paths, and {tally.blocks} blocks are too few to judge it.",
             advise(f"Run at least {fewest:,} paths{remedies.few_blocks}.", paths=fewest, seconds=None),
+        )
+    if (events := _events(tally, demands)) < FEWEST_EVENTS:
+        needed = math.ceil(1.1 * paths * FEWEST_EVENTS / events)
+        return objection(
+            "few_events",
+            f"A jump or a draw happens on about one path in {1 / demands.rarest:,.0f}, so this run has met it too "
+            "seldom to know what it adds.",
+            advise(f"Run at least {needed:,} paths.", paths=needed, seconds=None),
         )
     if not has_scored_enough(tally, demands):
         message = "of the paths scored after a switch, too few to correct for the frozen coefficients."

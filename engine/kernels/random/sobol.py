@@ -8,6 +8,7 @@ from engine.kernels.compiling.cache import stored_table
 from engine.kernels.compiling.timing import off_the_clock
 
 DIMENSIONS, BITS = 64, 22
+_STORED_BITS = 14
 
 
 @cache
@@ -33,3 +34,16 @@ def first_points(dimensions: int, bits: int) -> np.ndarray:
     for numbers in direction_numbers()[:dimensions, :bits].T:
         points = np.hstack([points, points ^ numbers[:, None]])
     return points
+
+
+def scrambled_points(dimensions: int, bits: int) -> np.ndarray:
+    """The first 2^bits in SciPy's own order and scrambling, as (dimension, point)."""
+
+    def from_scipy() -> np.ndarray:
+        from scipy.stats import qmc
+
+        fractions = qmc.Sobol(dimensions, bits=52, rng=0).random_base2(bits).T
+        return np.ascontiguousarray((fractions * 2.0**52).astype(np.uint64) << np.uint64(12))
+
+    with off_the_clock():
+        return stored_table(f"sobol-{dimensions}-{bits}", from_scipy) if bits <= _STORED_BITS else from_scipy()

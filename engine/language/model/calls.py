@@ -106,8 +106,8 @@ class CallParser(Parser):
         variable, is_own = token.text.partition("_")[2], unmarked(self.token.text) in names.functions
         inner = self.own_function(differentiated=True) if is_own else self.nested(self.atom)
         if inner.kind == "name" and inner.text in names.outline.outputs:
-            remedy = "For the derivative in a start, use the setting derivative."
-            raise self.source.error(token.position, f"the derivative of an output cannot be written here. {remedy}")
+            remedy = f"Write it on a line of its own, as in d {inner.text}/d T."
+            raise self.source.error(token.position, f"the derivative of an output cannot be written so. {remedy}")
         is_unknown = inner.kind == "name" and unmarked(inner.text) not in names.defined
         if self.token.text == "^" or is_unknown or self._is_constant(inner, variable):
             remedy = r"Write \nabla U(X) or (\nabla U(X))^2, and define U(x) = …."

@@ -3,6 +3,7 @@
 from typing import Any, ClassVar
 
 from engine.analysis.domain import within_domain
+from engine.analysis.rare_draws import rarest_chance
 from engine.errors import SettingError
 from engine.findings import Finding, note, objection
 from engine.kernels import layout, multilevel
@@ -28,7 +29,8 @@ class Stepping(Estimator):
     def demands(self, equation: Equation, k: int) -> Demands:
         if equation.orders[k] or not equation.is_plain:
             random = is_random(within_domain(equation), k)
-            return Demands(random and not equation.linear[k], False, random)
+            rarest = rarest_chance(within_domain(equation), k)
+            return Demands(random and not equation.linear[k], False, random, rarest=rarest)
         sigma = coefficients_at(equation, 0.0, equation.x0[:, None])[1]
         no_noise = equation.are_constant(equation.sigma) and not sigma_matrices(equation, sigma).any()
         return Demands(not equation.linear[k], False, not (equation.are_constant([equation.payoffs[k]]) or no_noise))
