@@ -13,12 +13,14 @@ import numpy as np
 from msgspec.structs import replace
 
 from benchmarks.common import Targets, core_seconds, print_table, released_tree, trusted
-from benchmarks.truths import COVERED
+from benchmarks.truths import COVERED, SETTINGS
+from engine.language.model.meaning import read_model
 from engine.running.run import Run
 from engine.running.threads import CORES, Threads
 from engine.settings.budget import Budget
 from engine.settings.presets import presets
 from switchmc import Method, Problem, estimate
+from tests.exact import CALL, HESTON, STOCK
 from tests.helpers import ROOT, case
 from tests.textbook import BIASED, TOLERANCES
 
@@ -68,6 +70,41 @@ def sweeps(targets: Targets) -> None:
         targets.at_most(f"peak MB, heston with {sweep}", peak_megabytes(case("heston", sweep=sweep), seconds=5), 400)
 
 
+def costs(targets: Targets) -> None:
+    def run_seconds(text: str, **budget: float) -> float:
+        runs = (partial(estimate, Problem.from_model(text), seed=seed, threads=1, **budget) for seed in range(5))
+        return float(np.median([core_seconds(run) for run in runs]))
+
+    def own_seconds(text: str) -> float:
+        return path_seconds(Problem.from_model(text), Problem.from_model(text))
+
+    digital, call = (run_seconds(HESTON + each, relative=2e-4) for each in ("P[S > 100]", "E[max(S - 100, 0)]"))
+    targets.at_most("Heston's digital, times its call, to the same relative error", digital / call, 3)
+    text = presets()["heston"].problem["model"].replace("E[", "price = E[")
+    greeks = text + "".join(f"; d price/d {name}" for name in ("S0", "v0", "r", "xi", "rho"))
+    price, both = (path_seconds(Problem.from_model(each), Problem.from_model(text)) for each in (text, greeks))
+    targets.at_most("Heston's price with five derivatives, times the price", both / price, 5)
+    few, many = (f"{STOCK}E[max(mean(S(i/{n}), i = 1..{n}) - K, 0)]" for n in (25, 250))
+    ratio = run_seconds(many, tolerance=1e-3) / run_seconds(few, tolerance=1e-3)
+    targets.at_most("250 dates, times 25", ratio, 10)
+    targets.at_most("peak MB with 250 dates", peak_megabytes(Problem.from_model(many), seconds=5), 400)
+    jumps = STOCK.replace("dW", "dW + J S (dN - lambda dt)", 1) + f"N ~ Poisson(lambda); J = 0.02; E[{CALL}]; lambda = "
+    targets.at_most("100 jumps a path, times 1", own_seconds(jumps + "100") / own_seconds(jumps + "1"), 100)
+
+
+def reading(targets: Targets) -> None:
+    def seconds(text: str) -> float:
+        return min(core_seconds(partial(read_model.__wrapped__, text)) for _ in range(5))
+
+    texts = [preset.problem["model"] for preset in presets().values() if "model" in preset.problem]
+    targets.at_most("ms to read a preset, worst", 1e3 * max(map(seconds, texts)), 20)
+    short, long = (
+        seconds(STOCK + "a0 = 1\n" + "".join(f"a{k + 1} = 1 + a{k}/2\n" for k in range(n)) + f"E[a{n} S]")
+        for n in (190, 1900)
+    )
+    targets.at_most("ten times the names, times as long", long / short, 13)
+
+
 def released(targets: Targets) -> None:
     """The two releases take turns, run by run, and the median of those ratios counts. The machine's speed drifts."""
 
@@ -97,7 +134,7 @@ def released(targets: Targets) -> None:
 
 def _held(name: str, seed: int) -> tuple[bool, bool]:
     text, value, tolerance = COVERED[name]
-    run = estimate(Problem.from_model(text), tolerance=tolerance, seed=seed, threads=1)
+    run = estimate(Problem(model=text, **SETTINGS.get(name, {})), tolerance=tolerance, seed=seed, threads=1)
     return trusted(run), abs(run.estimate - value) <= run.margin
 
 
@@ -110,7 +147,7 @@ def coverage(targets: Targets, seeds: int, only: tuple[str, ...], processes: int
             targets.at_least(f"{name}: share reliable", reliable.mean(), 0.9)
 
 
-PARTS = ("sweeps", "released", "coverage")
+PARTS = ("sweeps", "costs", "reading", "released", "coverage")
 
 
 @click.command()
@@ -120,7 +157,7 @@ PARTS = ("sweeps", "released", "coverage")
 @click.argument("parts", nargs=-1, type=click.Choice(PARTS))
 def main(seeds: int, only: tuple[str, ...], processes: int, parts: tuple[str, ...]) -> None:
     targets = Targets()
-    work = sweeps, released, partial(coverage, seeds=seeds, only=only, processes=processes)
+    work = sweeps, costs, reading, released, partial(coverage, seeds=seeds, only=only, processes=processes)
     for name, part in zip(PARTS, work, strict=True):
         if name in (parts or (["coverage"] if only else PARTS)):
             part(targets)

@@ -4,6 +4,7 @@ import math
 
 from scipy.special import i0e, i1e
 
+from tests.exact import KNOWN
 from tests.square_roots import cir_law, heston_call
 
 _STOCK = "dS = r S dt + sigma S dW; S(0) = 100, r = 5%, sigma = 0.2, T = 1; "
@@ -37,3 +38,17 @@ COVERED |= {
         0.03,
     ),
 }
+
+_KNOWN = (
+    "Heston's digital",
+    "far tail",
+    "delta",
+    "gamma",
+    "barrier",
+    "lookback",
+    "passage time",
+    "Merton's call",
+    "ruin",
+)
+COVERED |= {name: (KNOWN[name].model, KNOWN[name].values[0], 3 * KNOWN[name].tolerance) for name in _KNOWN}
+SETTINGS = {name: KNOWN[name].settings for name in _KNOWN}

@@ -9,14 +9,31 @@ from engine.language.assembly import equation_at
 from engine.settings.problem import question_of
 
 
-def evaluate(graph, values, coordinates, time_left=0.0):
+def along_a_path(graph, code, operands, end, horizon):
+    """On a made-up path that swings about its end."""
+
+    def at(t):
+        swing = np.sin(7 * (1 - t / horizon) + np.arange(len(end))) * (1 - t / horizon)
+        return evaluate(graph, operands, end * (1 + swing), horizon - t, horizon)
+
+    if code == op.AT:
+        return at(graph.number(operands[1]))[0]
+    seen = [at(t) for t in np.linspace(0, horizon, 5)]
+    if code == op.STOPPED:
+        return next((value for value, holds in seen if holds), seen[-1][0])
+    return max(value for (value,) in seen)
+
+
+def evaluate(graph, values, coordinates, time_left=0.0, horizon=1.0):
     found = {}
     for value in graph.needed_for(values):
         code, operands, first, second = graph.operations[value]
         inner = [found[each] for each in operands]
-        simple = {op.CONSTANT: first, op.TIME_LEFT: time_left}
+        simple = {op.CONSTANT: first, op.TIME_LEFT: time_left, op.DRAW: 0.37 if second else -0.6, op.NAMED: 0.01}
         if code in simple or code == op.COORDINATE:
             result = simple[code] if code in simple else coordinates[int(first)]
+        elif code in op.ALONG_THE_PATH:
+            result = along_a_path(graph, code, operands, coordinates, horizon)
         elif code in (op.AFFINE, op.CLAMP):
             result = first * inner[0] + second if code == op.AFFINE else np.clip(inner[0], first, second)
         else:
@@ -26,7 +43,7 @@ def evaluate(graph, values, coordinates, time_left=0.0):
 
 
 def behaviour(text):
-    """The start and the horizon, and at a few points the drift, σσᵀ and each output with its payoffs as the means."""
+    """The start and the horizon, and at a few points the drift, σσᵀ, the jumps and each output of the payoffs."""
     question = question_of(Problem.from_model(text))
     equation, system, rng = question.unswept, question.system, np.random.default_rng(1)
     graph, d, parts = equation.graph, equation.dim, [*equation.x0, equation.horizon]
@@ -37,8 +54,10 @@ def behaviour(text):
             entries = np.array(evaluate(graph, equation.sigma, x, 0.3 * equation.horizon))
             sigma = (entries.reshape(d, d) if equation.full else np.diag(np.broadcast_to(entries, d))) @ equation.mixing
             parts += [*evaluate(graph, equation.drift, x, 0.3 * equation.horizon), *np.ravel(sigma @ sigma.T)]
+            parts += evaluate(graph, [value for rate, sizes in equation.jumps for value in (rate, *sizes)], x, 0.3)
+        parts += [*evaluate(graph, equation.start, equation.x0), *map(len, equation.orders)]
         points += [equation.x0 + (np.abs(equation.x0) + 2) * rng.normal(size=d) for _ in range(24)]
-        values = np.array([evaluate(payoffs.graph, payoffs.payoffs, x) for x in points])
+        values = np.array([evaluate(payoffs.graph, payoffs.payoffs, x, 0, payoffs.horizon) for x in points])
         means = np.where(np.isfinite(values), values, 0).mean(axis=0)
         outputs = type(graph)()
         for output in system.outputs:

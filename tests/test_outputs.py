@@ -58,7 +58,7 @@ def test_a_mean_given_an_event_ignores_what_the_payoff_does_outside_it():
         norm.sf(1, MEAN, DEVIATION) / norm.cdf(z),
         VARIANCE * (1 - 2 / math.pi),
     )
-    assert_outputs(estimate(Problem.from_model(text), "mlmc", tolerance=1e-3, seed=1), values, 1e-3)
+    assert_outputs(estimate(Problem.from_model(text), tolerance=1e-3, seed=1), values, 1e-3)
 
 
 @pytest.mark.parametrize("start", ["X(0) = 1e8, a = 0", "X(0) = 0, a = 1e8"])

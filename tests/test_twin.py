@@ -1,11 +1,14 @@
 """The kernels against the NumPy twin, for every form that σ can take."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 from engine import Method, Problem, estimate
 from engine.analysis.walk import walk
 from engine.methods.multilevel.levels import Discretisation, LevelSampling
+from engine.methods.multilevel.pilot import LevelPilot
 from engine.methods.switching import gamma
 from engine.settings.problem import equation_of, question_of
 from tests import twin
@@ -144,3 +147,21 @@ def test_the_levels_are_the_twins(pair):
     np.testing.assert_allclose(levels.variances, [each.var() for each in scores], rtol=0.2)
     error = values.std() / np.sqrt(len(values))
     assert abs(values.mean() - levels.means.sum()) < 4 * error < 2e-3
+
+
+@pytest.mark.parametrize("derivative", ["", "s"])
+def test_the_root_and_the_tangent_are_the_twins(derivative):
+    """At four steps, bias included. The twin's derivative is a difference of two runs on the same noise."""
+    text = "dX = (X - X^3/4) dt + s (2 + sin(X)) dW; X(0) = 0.3, s = 0.25, T = 1; P[X > 1]; E[X^2]"
+    pilot = LevelPilot(equation_of(Problem(model=text, derivative=derivative)), 1, np.array([1.0, 0.0]))
+    assert pilot.base(4).sampling.equations[0].roots
+    ours = pilot._sample(4, 1024, 100, False)[0].mean(axis=2)
+
+    def scores(s):
+        ends = partial(twin.stepped_ends, lambda t, x: x - x**3 / 4, lambda t, x: s * (2 + np.sin(x))[:, None], 0.3, 1)
+        normals = np.random.default_rng(2).standard_normal((4, 40_000))
+        return np.array([twin.chances_above(ends, 1, 4, 40_000, 1), ends(normals) ** 2])
+
+    theirs = (scores(0.2501) - scores(0.2499)) / 2e-4 if derivative else scores(0.25)
+    errors = np.sqrt(ours.var(axis=0) / len(ours) + theirs.var(axis=1) / theirs.shape[1])
+    assert (np.abs(ours.mean(axis=0) - theirs.mean(axis=1)) < 4 * errors).all() and (errors < [2e-3, 3e-2]).all()

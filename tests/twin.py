@@ -78,3 +78,22 @@ def level_scores(drift, sigma, payoff, x0, horizon, paths, seed, steps, coupled)
     pairs = np.random.default_rng(seed).standard_normal((steps // 2, 2, paths, len(x0))) * np.sqrt(horizon / steps)
     fine = end(pairs.reshape(steps, paths, -1))
     return (fine + end(pairs[:, ::-1].reshape(steps, paths, -1))) / 2 - end(pairs.sum(axis=1)) if coupled else fine
+
+
+def stepped_ends(drift, sigma, x0, horizon, normals):
+    """In one dimension, with a row of `normals` for each step."""
+    x, h = np.full((normals.shape[1], 1), float(x0)), horizon / len(normals)
+    for k, z in enumerate(normals):
+        x = milstein_step(drift, sigma, k * h, x, h, z[:, None] * np.sqrt(h))
+    return x[:, 0]
+
+
+def chances_above(ends, level, steps, paths, seed):
+    """Each path's chance that `ends(normals)` is above the level, given all but the normals' sum. It bisects."""
+    normals = np.random.default_rng(seed).standard_normal((steps, paths))
+    rest, low, high = normals - normals.mean(axis=0), np.full(paths, -4.0), np.full(paths, 4.0)
+    for _ in range(45):
+        middle = (low + high) / 2
+        above = ends(rest + middle / np.sqrt(steps)) > level
+        low, high = np.where(above, low, middle), np.where(above, middle, high)
+    return stats.norm.sf(low)

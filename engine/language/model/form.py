@@ -75,6 +75,10 @@ def form_of(outline: Outline) -> Form:
     for state in sorted(filter(may_be_a_noise, solved.substituted - mentioned)):  # a noise that is made of others
         definitions.setdefault(outline.start_of(state), number(0, outline.equations[state].position))
     _complete_starts(outline, definitions, solved)
+    for state in outline.states:
+        if (start := outline.start_of(state)) in outline.arguments:
+            message = f"{start} is the start of {state}, so it cannot be a function. Write {state}(0) = …."
+            raise outline.source.error(outline.definitions[start].position, message)
     if "T" not in definitions or "T" in outline.arguments:
         raise error(len(outline.source.text.rstrip()), "the horizon T is missing. Add it, as in T = 1.")
 
@@ -90,6 +94,7 @@ def form_of(outline: Outline) -> Form:
 
     trees += [*correlations.values(), *(tree for tree, _ in checks)]
     roots = ["T", *map(outline.start_of, equations), *(name for tree in trees for name in names_in(tree))]
+    roots += [name for tree in trees for node in tree.walk() if node.kind == "sensitivity" for name in node.signs]
     needs = _needs(outline, definitions, roots)
     for words in outline.bounds:
         bound = tree_of(names, words) if words[-1].text not in ("R", "+", "∞") else None  # such as a ∈ ℝ

@@ -1,0 +1,131 @@
+"""Probabilities, derivatives, questions along the path and jumps, against closed forms."""
+
+import math
+
+import numpy as np
+import pytest
+
+from engine.analysis.domain import within_domain
+from engine.errors import SwitchError
+from engine.methods.multilevel.pilot import LevelPilot
+from engine.settings.problem import equation_of
+from switchmc import Problem, estimate
+from tests.exact import CALL, HESTON, KNOWN, STOCK, cdf, pdf
+from tests.helpers import assert_outputs
+
+BROWNIAN = "dX = dW; X(0) = 0, T = 1; "
+
+
+def codes(result):
+    return {finding.code for finding in result.findings}
+
+
+@pytest.mark.parametrize("name", KNOWN)
+def test_the_answer_is_right_and_reliable(name):
+    model, values, tolerance, settings, biased = KNOWN[name]
+    result = estimate(Problem(model=model, **settings), tolerance=tolerance, seed=1)
+    points = len(values) if "sweep" in settings else 1
+    largest = [tolerance] * points + [0.05 * abs(value) + 50 * tolerance for value in values[points:]]
+    # The true derivatives are central differences.
+    assert_outputs(result, values, largest, accuracy=2e-5 * min(map(abs, values)))
+    assert biased or result.bias is None
+
+
+@pytest.mark.parametrize(
+    "question",
+    [
+        "E[max(S)]",
+        "E[max(S) - min(S)]",
+        "P[min(S) > 80]",
+        "P[min(S) > 70 and max(S) < 150]",
+        "tau = first(S >= 120); E[exp(-3 tau) (tau < T)]",
+        "E[max(S(0.3) - S(0.8), 0)]",
+        "P[S > 110]",
+        "dY = S dN; N ~ Poisson(1 + S/100); Y(0) = 0; E[Y]",
+    ],
+)
+def test_a_coarse_path_has_the_mean_of_the_fine_path_below(question):
+    """Then a level's change has the mean of the difference of two plain levels, and the levels' sum telescopes."""
+    equation = within_domain(equation_of(Problem.from_model(STOCK.replace("0.25", "0.6") + question)))
+    pilot = LevelPilot(equation, 1, np.ones(1))
+    steps = pilot.first
+    pilot.base(steps)
+    coarse, fine, change = (
+        pilot._sample(own, 4096, 60, coupled)[0].mean(axis=(1, 2))
+        for own, coupled in ((steps, False), (2 * steps, False), (2 * steps, True))
+    )
+    error = math.sqrt(sum(each.var(ddof=1) / len(each) for each in (coarse, fine, change)))
+    assert abs(fine.mean() - coarse.mean() - change.mean()) < 4 * error < 0.02 * abs(fine.mean())
+
+
+@pytest.mark.parametrize(
+    ("model", "settings"),
+    [(HESTON + "P[min(S) > 85]", {}), (f"{STOCK}E[{CALL} (min(S) > 90)]", {"derivative": "S"})],
+)
+def test_a_barrier_whose_levels_fall_too_slowly_gets_a_bias_and_says_so(model, settings):
+    result = estimate(Problem(model=model, **settings), tolerance=3e-3, seed=1)
+    assert result.reliable and result.method == "mlmc" and "biased_choice" in codes(result)
+
+
+def test_a_start_past_the_barrier_is_exact():
+    result = estimate(Problem.from_model(BROWNIAN + "tau = first(X >= -1); E[tau]; P[min(X) < 1]"), paths=1e5, seed=1)
+    assert result.reliable and [(each.estimate, each.std_error) for each in result.outputs] == [(0, 0), (1, 0)]
+
+
+def test_a_derivative_in_an_idle_number_is_exactly_zero():
+    result = estimate(Problem(model=BROWNIAN + "K = 3; E[X^2]", derivative="K"), paths=1e5, seed=1)
+    assert (result.estimate, result.std_error) == (0, 0) and "idle_derivative" in codes(result)
+
+
+def test_a_derivative_across_three_roots_is_right_or_flagged():
+    problem = Problem(model="dX = dW; X(0) = 0.2, T = 1; P[X^3 > X]", derivative="X")
+    assert_outputs(estimate(problem, tolerance=1e-3, seed=1), [pdf(-1.2) - pdf(-0.2) + pdf(0.8)], 1e-3)
+    assert "missed_roots" in codes(estimate(problem, "debiased", paths=2e5, seed=1))
+
+
+def test_a_sweep_of_probabilities_reaches_into_both_tails():
+    problem = Problem(model=BROWNIAN + "b = 0; P[X > b]", sweep="b=-3:4.5:6")
+    assert_outputs(estimate(problem, tolerance=1e-5, seed=1), cdf(-np.linspace(-3, 4.5, 6)), 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("model", "code"),
+    [
+        (BROWNIAN + "tau = first(X >= 1); E[tau]", "short_horizon"),
+        ("dS = (exp(J) - 1) S dN; N ~ Poisson(1); J ~ Exponential(0.9); S(0) = 1, T = 1; E[S]", "no_mean"),
+        ("dX = dW + 1000 dN; N ~ Poisson(1e-7); X(0) = 0, T = 1; E[X]", "few_events"),
+        (BROWNIAN + "Z ~ Bernoulli(1e-7); E[X + 1e6 Z]", "few_events"),
+    ],
+)
+def test_what_a_run_cannot_know_is_not_reliable(model, code):
+    result = estimate(Problem.from_model(model), "debiased", paths=2e6, seed=1)
+    assert not result.reliable and code in codes(result)
+
+
+@pytest.mark.parametrize(
+    ("model", "settings", "words"),
+    [
+        (BROWNIAN + "E[X(2)]", {}, "date 2 is outside the run"),
+        ("dX = X(0.5) dt + dW; X(0) = 0, T = 1; E[X]", {}, "only now, and not at a date"),
+        (BROWNIAN + "E[mean(X(i/3000), i = 1..3000)]", {}, "1 to 2,000"),
+        ("dX = dN; X(0) = 0, T = 1; E[X]", {}, r"add N ~ Poisson\(rate\)"),
+        ("dX = dN; N ~ Poisson(-1); X(0) = 0, T = 1; E[X]", {}, "rate of jumps cannot be -1"),
+        (BROWNIAN + "dY = dN; N ~ Poisson(X + 0.1); Y(0) = 0; E[Y]", {}, "rate of jumps is negative"),
+        ("dX = dW; X(0) ~ Normal(0, -1); T = 1; E[X]", {}, "variance cannot be negative"),
+        ("dX = dW; X(0) ~ Weibull(1, 1); T = 1; E[X]", {}, "no law that can be drawn. Use Normal"),
+        ("dX = dN; N ~ Poisson(1e5); X(0) = 0, T = 1; E[X]", {}, "over 1,000 jumps"),
+        (BROWNIAN + "E[X]", {"derivative": "Q"}, "'Q' is not in the model"),
+        ("dX = -a sign(X) dt + dW; X(0) = 1, a = 1, T = 1; E[X]", {"derivative": "a"}, "coefficient.*jumps"),
+        ("dr = (1 - r) dt + s sqrt(r) dW; r(0) = 1, s = 3, T = 1; E[r^2]", {"derivative": "s"}, "edge at 0"),
+        (BROWNIAN + "p = 0.3; Z ~ Bernoulli(p); E[X + Z]", {"derivative": "p"}, "no Brownian noise moves"),
+    ],
+)
+def test_what_cannot_be_asked_is_refused_by_name(model, settings, words):
+    with pytest.raises(SwitchError, match=words):
+        estimate(Problem(model=model, **settings), paths=1e5, seed=1)
+
+
+@pytest.mark.parametrize("question", ["E[max(X)]", "E[X(0.5)]", "dY = dN; N ~ Poisson(1); Y(0) = 0; E[Y]"])
+def test_the_methods_with_weights_say_which_method_can(question):
+    with pytest.raises(SwitchError, match=r"gamma cannot handle.*method auto"):
+        estimate(Problem.from_model(BROWNIAN + question), "gamma", paths=1e4)
