@@ -18,6 +18,7 @@ _GRADIENTS, _MOST_REFLECTIONS = 32, 4  # each reflection costs a pass over the n
 _WIDER = 1.2  # standard deviations, at which gradients are taken
 _WEAKEST = 0.02  # of the first direction's strength, and so 0.04% of its variance
 _STEP_OVERHEAD = 1e5  # operations' worth of Python for each step
+_FEWEST_CELLS = 8  # for directions that only lower the variance
 _RARE_CELLS = 16  # are enough for the smooth path that leads to a rare event
 
 
@@ -35,12 +36,12 @@ def principal_directions(
 ) -> Directions:
     """The first leads to a rare event or across the payoffs' conditions, if there are any.
 
-    Where that would take over `work` operations, there are none, or for a condition coarser ones.
+    Where that would take over `work` operations, they are coarser, or there are none.
     """
     steps, noises, smooths = len(times) - 1, noises_of(equation), may_smooth(equation)
     cells = min(steps, cells_for(noises))
     while work_of(equation).of(steps, _GRADIENTS * (cells * noises + 1), False) + _STEP_OVERHEAD * steps > work:
-        if not smooths:
+        if not smooths and cells <= _FEWEST_CELLS:
             return Directions([], None)
         if cells == 1:
             break
