@@ -80,7 +80,7 @@ def test_a_step_costs_in_proportion_to_the_dimension():
 @pytest.mark.parametrize(
     ("problem", "words"),
     [
-        (case("digital"), "falls too slowly"),
+        (Problem(sigma="0.5 + (x > 0.2)", payoff="x^2"), "falls too slowly"),
         (case("heston-touching-zero"), "falls too slowly"),
         (Problem(x0=1, sigma="x^2"), "close to exploding"),
         (Problem(x0=1, payoff="1/x"), "has no mean"),

@@ -10,6 +10,8 @@ from engine.settings.job import build_job
 from explorer.state.address import store_from
 from tests.helpers import ROOT
 
+MODEL_PAGES = "README.md", "docs/models.md", "docs/questions.md"
+
 
 def examples(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.S)
@@ -26,7 +28,7 @@ def test_the_settings_example_is_valid():
     assert job.problem.parameters == {"a": 0.3}
 
 
-@pytest.mark.parametrize("text", examples("README.md", "sde") + examples("docs/models.md", "sde"), ids=len)
+@pytest.mark.parametrize("text", [text for page in MODEL_PAGES for text in examples(page, "sde")], ids=len)
 def test_model_examples_run(text):
     assert estimate(Problem.from_model(text), tolerance=0.02, seed=1).reliable
 

@@ -146,7 +146,7 @@ def test_a_singular_sigma(sigma, method):
         (lambda: Method(rho=0.5), "turn resampling on"),
         (lambda: Method(resampling="on", rho=0.9, kappa=0.3), "from 0.5 to 0.7"),
         (lambda: Method(particles=2.5), "whole number"),
-        (lambda: estimate(case("case2", derivative="x"), "euler"), "derivative = 'x' does not apply"),
+        (lambda: estimate(case("case2", derivative="x"), "euler"), "cannot handle derivative = 'x'.*auto"),
         (lambda: estimate(Problem(dim=100, payoff="x1"), Method(particles=10**6)), "at most 40,000"),
         (lambda: estimate(case("case2"), "euler", tolerance=1e-9), "tolerance = 1e-09.*Try method"),
         (lambda: estimate("case2"), "from_preset"),
