@@ -15,6 +15,7 @@ from engine.running.batches import run_batch, run_here, spec_of
 from engine.running.run import Run
 from engine.settings.budget import Budget
 from engine.settings.problem import equation_of, question_of
+from tests.exact import HESTON
 from tests.helpers import assert_near, case, cli, cli_json, truth
 from tests.textbook import BIASED, TOLERANCES
 
@@ -80,7 +81,7 @@ def test_a_step_costs_in_proportion_to_the_dimension():
 @pytest.mark.parametrize(
     ("problem", "words"),
     [
-        (Problem(sigma="0.5 + (x > 0.2)", payoff="x^2"), "falls too slowly"),
+        (Problem.from_model(HESTON + "P[min(S) > 85]"), "fall too slowly"),
         (case("heston-touching-zero"), "falls too slowly"),
         (Problem(x0=1, sigma="x^2"), "close to exploding"),
         (Problem(x0=1, payoff="1/x"), "has no mean"),
@@ -154,13 +155,11 @@ def test_a_root_that_the_model_takes_below_zero_is_an_error(changes, method):
         estimate(Problem(**CIR | changes), method, paths=1e5, seed=1)
 
 
-def test_a_derivative_is_right_or_refused():
+def test_weights_and_tangents_give_the_same_derivative():
     assert_near(estimate(case("case2", derivative="x"), "auto", tolerance=1e-3, seed=1), truth("case2", "x"), 1e-3)
-    with pytest.raises(SettingError, match=r"does not apply to method debiased\. Try method lookahead"):
-        estimate(case("case2", derivative="x"), "debiased")
-    for method in ("auto", "debiased"):
-        with pytest.raises(SettingError, match="No other method here can compute this derivative"):
-            estimate(case("asian", derivative="S"), method)
+    smooth = case("case2", sigma="0.5 + 0.1*sin(x)", derivative="x")
+    weights, tangents = (estimate(smooth, method, tolerance=3e-4, seed=1) for method in ("lookahead", "debiased"))
+    assert abs(weights.estimate - tangents.estimate) < 4 * np.hypot(weights.std_error, tangents.std_error) < 2e-3
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ def advice(job):
     ("settings", "words", "label"),
     [
         ({"preset": "case4", "method": "exponential", "paths": 3e6}, "heavy-tailed", "Turn resampling on"),
-        ({"preset": "case2", "sigma": "0.5 + (x > 1)"}, "σ jumps", "Use method auto"),
+        ({"preset": "case2", "sigma": "0.5 + (x > 1)", "paths": 3e4}, "σ jumps", "Use method auto"),
         ({"kappa": 0.8}, "proved finite only", "Set κ to 0.5"),
         ({"kappa": 3}, "hardly ever drawn", "Set κ to 0.5"),
         ({"antithetic": False}, "antithetic", "Switch it on"),

@@ -17,6 +17,7 @@ from engine.statistics.tally import Tally
 
 _SCORING_PATIENCE = 50 * FEWEST_BLOCKS  # blocks for which a run at its tolerance waits for paths to score
 _TAIL_PATIENCE = 10 * FEWEST_BLOCKS
+_PATIENT_WORK = 1.6e10  # a few seconds, for which small blocks may go on until their true tail shows
 _OPEN_WORK = 2e10  # operations that a run with no budget takes by choice: some five core-seconds
 _FAR = 10  # times the wanted error
 _NO_MEAN = 0.85  # a tail index at which the error barely falls
@@ -107,7 +108,9 @@ class Stopping:
             return False
         if self._can_be_judged(tally):
             return True
-        if tally.blocks < _TAIL_PATIENCE:
+        if tally.blocks < _TAIL_PATIENCE or (
+            self.setup.plan.patient and tally.blocks * self.block_work < _PATIENT_WORK
+        ):
             return False
         return excess <= 0.5 if self._has_scored(tally) else tally.blocks >= _SCORING_PATIENCE
 
