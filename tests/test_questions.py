@@ -72,6 +72,12 @@ def test_a_start_past_the_barrier_is_exact():
     assert result.reliable and [(each.estimate, each.std_error) for each in result.outputs] == [(0, 0), (1, 0)]
 
 
+def test_a_corridor_for_a_brownian_motion_is_exact():
+    assert_outputs(
+        estimate(Problem.from_model(BROWNIAN + "P[0 < X < 1]"), tolerance=1e-3, seed=1), [cdf(1) - 0.5], 1e-9
+    )
+
+
 def test_a_derivative_in_an_idle_number_is_exactly_zero():
     result = estimate(Problem(model=BROWNIAN + "K = 3; E[X^2]", derivative="K"), paths=1e5, seed=1)
     assert (result.estimate, result.std_error) == (0, 0) and "idle_derivative" in codes(result)

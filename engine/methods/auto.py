@@ -105,6 +105,8 @@ def _try_weights(question: Question, seed: int, levels: Trial) -> tuple[Trial | 
         return None, "lookahead would not reach so rare an event"
     if levels.plan.sound and _has_edges(question):
         return None, "σ vanishes at an edge, and the weights of lookahead grow there"
+    if levels.plan.sound and levels.plan.exact:
+        return None, "lookahead would sample what debiased can integrate exactly"
     error = USUAL_ERROR / 4 * levels.spread
     to_beat = _STEADIER * levels.cost(error) if levels.plan.sound else math.inf
     try:

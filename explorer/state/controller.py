@@ -13,6 +13,7 @@ import numpy as np
 from engine import SettingError, Snapshot, SwitchError
 from engine.analysis.portrait import Portrait, portrait
 from engine.analysis.profiles import Profiles, profiles
+from engine.methods.registry import compile_the_rest
 from engine.reference.values import Reference, entry_reference
 from engine.running.run import Run, draw_seed
 from engine.running.threads import in_background
@@ -44,6 +45,7 @@ def _warm_up() -> None:
     Run(*build_job({}))
     import_module("explorer.plots.composed")  # HoloViews, which the first page does not need
     gc.freeze()  # so that collecting garbage need not walk through it
+    compile_the_rest()
 
 
 class Controller:

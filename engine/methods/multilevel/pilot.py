@@ -17,7 +17,7 @@ from engine.kernels.dynamics import check_start
 from engine.kernels.random.brownian import lead_axis
 from engine.kernels.samplers import PILOT_BLOCKS
 from engine.language.equation import Equation
-from engine.methods.multilevel.bias import Change
+from engine.methods.multilevel.bias import Change, is_rough
 from engine.methods.multilevel.directions import principal_directions
 from engine.methods.multilevel.faults import CLAMPED_SHARE, SCATTERED, clamped, means_grow, missed_roots, unsettled
 from engine.methods.multilevel.levels import Discretisation, LevelSampling, level_table
@@ -36,6 +36,7 @@ _LEVEL_WORK = 1e8  # some 25 ms. Beyond this, a level is measured with fewer pat
 _DEEPEST_WORK = 4e9  # and beyond this second, not at all.
 _USUAL_DEPTH, _GREATEST_DEPTH = 8, 512  # times the first level's steps: three changes give a rate, and nine give up
 _CHAOTIC_DEPTH = 16  # paths that still part after steps this many times finer do so by the model's own doing
+_FINE_STEPS = 4096
 _STRESS = 1.7  # times the noise, which turns an event of one in a million (4.8σ) into one of a few in a thousand
 _STRESS_GAIN = 5  # about how much that raises a level's variance, which grows like the noise's third or fourth power
 _SMOOTHED_SPREAD = 0.3  # of its mean, stands for the spread of a payoff whose jumps are integrated out
@@ -189,6 +190,8 @@ class LevelPilot:
                     raise
                 self.first = steps
             if (not parted and self._has_settled(steps)) or not self.can_afford(2 * steps):
+                # Over a shorter horizon, chaos parts only some of the paths.
+                self.chaotic = steps >= _FINE_STEPS and self._may_be_chaotic and self._only_parts(steps, 1 / 20)
                 return
             steps *= 2
 
@@ -201,11 +204,16 @@ class LevelPilot:
         is_first = steps == 2 * self.first and steps <= 2 * _GREATEST_DEPTH * self._coarsest
         return self._is_clamped(steps) or (is_first and bool(unlike[np.argmax(self.importance * base.spreads)]))
 
-    def _only_parts(self, steps: int) -> bool:
+    def _only_parts(self, steps: int, share: float = 1 / 5) -> bool:
         """Whether fine and coarse paths end far apart, though nothing is clamped and their means are alike."""
         change = Change.of(steps, self.counts[self.lead, :, steps.bit_length() - 1])
-        apart = change.variance > max(self._bases[self.first].spreads[self.lead] ** 2 / 5, 4 * change.mean**2)
+        apart = change.variance > max(self._bases[self.first].spreads[self.lead] ** 2 * share, 4 * change.mean**2)
         return bool(apart) and not (self._at_an_edge or self._is_clamped(steps))
+
+    @property
+    def _may_be_chaotic(self) -> bool:
+        equation = self.equation
+        return equation.moving > 1 and not (is_rough(equation) or equation.watches or any(equation.orders))
 
     def reach(self, steps: int) -> None:
         """Where level variances fall slowly, coarse levels do not pay, and the fine ones must be known instead."""
