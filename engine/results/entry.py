@@ -13,7 +13,7 @@ from engine.language.outputs import Formula
 from engine.methods.plan import bias_share
 from engine.results.mean import Mean
 from engine.results.setup import Setup
-from engine.statistics.doubts import MORE, more_paths
+from engine.statistics.doubts import MORE, ROOT_ROUNDING, more_paths
 from engine.statistics.slope import Slope, fit_slope
 from engine.statistics.tally import Z95, Marginal, Tally
 from engine.words import plus_minus
@@ -94,7 +94,10 @@ class Entry:
 
     @property
     def std_error(self) -> float:
-        return float(self.tangent.errors[self.point])
+        error = float(self.tangent.errors[self.point])
+        # The blocks of an exact answer all share the rounding of its root, which their spread cannot show.
+        is_exact = all(mean.index in self.setup.plan.exact for mean in self.means)
+        return max(error, ROOT_ROUNDING * abs(self.estimate)) if is_exact and self.means else error
 
     @property
     def bias(self) -> float | None:

@@ -13,7 +13,7 @@ FEWEST_SCORES = 1000
 FEWEST_EVENTS = 200
 LARGEST_SHARE = 0.15
 _ROUNDING = 1e-14  # blocks that differ by this share of their mean are the same number
-_ROOT_ROUNDING = 1e-10  # the same, for an exact answer that comes from a search for a root
+ROOT_ROUNDING = 1e-10  # the same, for an exact answer that comes from a search for a root
 _SHORT_TAIL = 4  # standard deviations
 _COUNT_KURTOSIS = 10  # a count of rare jumps has this if one block in seven has a jump
 MORE = 4  # times the effort, where more is advised. It halves an error.
@@ -93,7 +93,7 @@ def doubt(
         message = "of the paths scored after a switch, too few to correct for the frozen coefficients."
         return objection("few_switches", f"{_only(_scores(tally, 1))} {message}", reach + remedies.few_switches)
     steady = math.sqrt(tally.variance) <= _ROUNDING * abs(tally.mean)
-    if not demands.spread and math.sqrt(tally.variance) <= _ROOT_ROUNDING * abs(tally.mean):
+    if not demands.spread and math.sqrt(tally.variance) <= ROOT_ROUNDING * abs(tally.mean):
         return None
     farthest = math.sqrt(largest_share(tally) * tally.blocks)
     if not steady and tally.blocks >= 5 * FEWEST_BLOCKS:
