@@ -171,7 +171,7 @@ def _pushed(equation: Equation, pushes: tuple[float, ...]) -> tuple[np.ndarray, 
     now, escaped = velocity(t, x), np.zeros(n, bool)
     floor = np.abs(equation.x0)[:, None] + 1e-2
     for _ in range(_MOVES):
-        h = np.where(escaped, 0, np.minimum(h, horizon - t))
+        h = np.where(escaped | (t >= horizon), 0, np.minimum(h, horizon - t))
         later = velocity(t + h, kept_inside(equation, x + now * h, x))
         error = np.nan_to_num(np.abs(later - now) * h / (np.abs(x) + floor), nan=np.inf).max(axis=0) / 0.5
         taken = error < 1
