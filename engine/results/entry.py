@@ -97,7 +97,8 @@ class Entry:
         error = float(self.tangent.errors[self.point])
         # The blocks of an exact answer all share the rounding of its root, which their spread cannot show.
         is_exact = all(mean.index in self.setup.plan.exact for mean in self.means)
-        return max(error, ROOT_ROUNDING * abs(self.estimate)) if is_exact and self.means else error
+        rounding = ROOT_ROUNDING * abs(float(self.tangent.values[self.point]))
+        return max(error, rounding) if is_exact and self.means else error
 
     @property
     def bias(self) -> float | None:
