@@ -12,24 +12,34 @@ from engine.language.model.layout import outermost
 from engine.language.model.operators import as_calls
 from engine.language.model.sensitivities import with_sensitivities
 from engine.language.model.source import ModelSource
-from engine.language.model.words import DOT, NOISE, PRIME, Word, name_of, rewritten, spelt, texts, word
+from engine.language.model.words import (
+    D_OPERATOR,
+    DOT,
+    NOISE,
+    PRIME,
+    SQUARED,
+    Word,
+    name_of,
+    rewritten,
+    spelt,
+    texts,
+    word,
+)
 
 LOG, VELOCITY, PARTIAL = "log_", "_dot", "partial_"
 
 _NAME = r"[A-Za-z]\w* "
-_TWO = r"\^ (?:2|\{ 2 \}) "
 _ARGUMENTS = r"(?P<arguments>\( [^()]{1,80}\) )?"
-_TOP = rf"(?:(?P<top>[d∂]\w+ )|(?:d|partial) (?P<twice>{_TWO})(?P<name>{_NAME})){_ARGUMENTS}"
-_OPERATOR = rf"(?:d|partial) (?P<twice>{_TWO})?"
-_BOTTOM = rf"(?P<bottom>[d∂]\w+ )(?P<squared>{_TWO})?"
+_TOP = rf"(?:(?P<top>[d∂]\w+ )|(?:d|partial) (?P<twice>{SQUARED})(?P<name>{_NAME})){_ARGUMENTS}"
+_BOTTOM = rf"(?P<bottom>[d∂]\w+ )(?P<squared>{SQUARED})?"
 _AT = rf"(?(arguments)|(?P<at>\( {_NAME}(?:, {_NAME})*\) )?)"  # as in ∂U/∂x (X, Y)
 _QUOTIENTS = [
     re.compile(rf"(?<!\S){form}")
     for form in (
         rf"{_TOP}/ {_BOTTOM}{_AT}",
         rf"[td]?frac \{{ {_TOP}\}} \{{ {_BOTTOM}\}} {_AT}",
-        rf"{_OPERATOR}/ {_BOTTOM}(?P<name>{_NAME}){_ARGUMENTS}",
-        rf"[td]?frac \{{ {_OPERATOR}\}} \{{ {_BOTTOM}\}} (?P<name>{_NAME}){_ARGUMENTS}",
+        rf"{D_OPERATOR}/ {_BOTTOM}(?P<name>{_NAME}){_ARGUMENTS}",
+        rf"[td]?frac \{{ {D_OPERATOR}\}} \{{ {_BOTTOM}\}} (?P<name>{_NAME}){_ARGUMENTS}",
         rf"(?P<bottom>partial_t )(?P<name>{_NAME})",
     )
 ]

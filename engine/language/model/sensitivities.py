@@ -4,22 +4,20 @@ import re
 from functools import partial
 
 from engine.language.model.layout import closers_of, has_mean
-from engine.language.model.words import Word, rewritten, spelt, texts, word
+from engine.language.model.words import D_OPERATOR, SQUARED, Word, rewritten, spelt, texts, word
 
 SENSITIVITY = "∂["
 _D = r"(?:d |partial |d(?=[A-Za-z]))"
-_TWO = r"\^ (?:2|\{ 2 \}) "
-_BOTTOM = rf"(?P<bottom>(?:{_D}[A-Za-z]\w* (?:\( 0 \) )?){{1,2}})(?P<squared>{_TWO})?"
+_BOTTOM = rf"(?P<bottom>(?:{_D}[A-Za-z]\w* (?:\( 0 \) )?){{1,2}})(?P<squared>{SQUARED})?"
 _OPERAND = r"(?P<operand>\w+ |▢[0-9]+ )"
-_TOP = rf"(?:(?:d|partial) (?P<twice>{_TWO})?{_OPERAND}|(?P<joined>d\w+ ))"
-_OPERATOR = rf"(?:d|partial) (?P<twice>{_TWO})?"
+_TOP = rf"(?:(?:d|partial) (?P<twice>{SQUARED})?{_OPERAND}|(?P<joined>d\w+ ))"
 _FORMS = [
     re.compile(rf"(?<!\S){form}")
     for form in (
         rf"{_TOP}/ (?P<open>\( )?{_BOTTOM}(?(open)\) )",
         rf"[td]?frac \{{ {_TOP}\}} \{{ {_BOTTOM}\}} ",
-        rf"{_OPERATOR}/ {_BOTTOM}{_OPERAND}",
-        rf"[td]?frac \{{ {_OPERATOR}\}} \{{ {_BOTTOM}\}} {_OPERAND}",
+        rf"{D_OPERATOR}/ {_BOTTOM}{_OPERAND}",
+        rf"[td]?frac \{{ {D_OPERATOR}\}} \{{ {_BOTTOM}\}} {_OPERAND}",
         rf"(?P<bottom>(?:partial_\w+ ){{1,2}}){_OPERAND}",
     )
 ]

@@ -17,6 +17,8 @@ GREEK = {
 }
 PRIME, DOT, GIVEN = "'", "˙", "∣"
 BELOW, FROM, UP_TO, LAW = "↓", "←", "…", "~"  # before a formula as a subscript, in i = 1..12, and on a law's name
+SQUARED = r"\^ (?:2|\{ 2 \}) "  # patterns for the spelt words of a derivative
+D_OPERATOR = rf"(?:d|partial) (?P<twice>{SQUARED})?"
 EXTREMES = {"max": "max", "sup": "max", "min": "min", "inf": "min"}
 SERIES = {"sum": "sum", "Sigma": "sum", "prod": "prod", "Pi": "prod"}
 NOISE = re.compile(r"d(?:[WBZ]\w*|[wz][0-9]*(?:_\w+)?)")
