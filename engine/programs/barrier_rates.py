@@ -1,7 +1,7 @@
 """How fast the variance of the levels can fall where a payoff has a barrier.
 
 That variance comes from the few paths that graze the barrier. A pilot misses them on its finer levels, and so
-measures a rate that is too good. Theory gives it instead (Giles, Debrabant and Rößler, arXiv:1302.4676).
+measures a rate that is too good. Theory gives it instead.
 """
 
 import math
