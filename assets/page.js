@@ -177,6 +177,7 @@ export function render({model}) {
     if (neighbour && target.role == "tab") target[neighbour]?.focus()
   })
 
+  addEventListener("hashchange", () => location.reload()) // a long model stands there, and browsers load nothing for it
   Bokeh.documents[0].on_event?.("connection_lost", () => setLost(true))
   setInterval(() => Date.now() - lastHeard > SILENCE && setLost(true), 500)
   send({dataset: {act: "hello", arg: location.origin + location.pathname}}, location.hash.slice(1))

@@ -1,6 +1,7 @@
 """Panel calls these as the server starts, and as each session ends."""
 
 import gc
+import sys
 from typing import Any
 
 
@@ -9,6 +10,8 @@ def on_server_loaded(server_context: Any) -> None:
     from explorer.state.controller import warm_kernels
 
     gc.freeze()  # Bokeh collects garbage as each session ends, and need not walk through the libraries
+    # While a task reads a long model, the server's thread waits this long for Python's lock after every write.
+    sys.setswitchinterval(0.001)
     warm_kernels()
 
 

@@ -185,7 +185,7 @@ def test_what_the_commands_print():
     euler = cli_json("run", "--drift", "-x", "--method", "euler", "--steps", 3, "--paths", "1e4")
     assert euler["mean_switches"] is None and euler["steps"] == 3 and euler["seconds"] > 0
     tuned = cli_json("tune", "--method", "gamma", "--resampling", "off", "--seconds", 1)
-    assert len(tuned["grid"]) == 36 and tuned["best"] in tuned["grid"] and not tuned["rivals"]
+    assert len(tuned["grid"]) >= 36 and tuned["best"] in tuned["grid"] and not tuned["rivals"]
 
 
 def test_text_in_a_csv_is_no_spreadsheet_formula():

@@ -97,7 +97,7 @@ def test_in_the_race_euler_flattens_at_its_bias():
 
 def test_the_tuner_maps_confirms_and_advises():
     tuning = tune(case("case2"), seconds=6, seed=1)
-    assert len(tuning.grid) == 36 and tuning.best.confirmed and tuning.best.proved
+    assert len(tuning.grid) >= 36 and tuning.best.confirmed and tuning.best.proved
     assert tuning.method.method in ("lookahead", "debiased") and tuning.advice.startswith(f"Use {tuning.method.method}")
     assert {row.method.method for row in tuning.ranking} == set(METHODS) - {"auto"}
     tuned = min((each for each in tuning.candidates if each.method.method == "lookahead"), key=lambda each: each.rank)

@@ -15,7 +15,7 @@ from engine.methods.lineups import candidates
 from engine.results.snapshot import Snapshot
 from engine.running.run import Run, draw_seed
 from engine.running.threads import Pool
-from engine.running.tuning import Candidate, Tuning
+from engine.running.tuning import Candidate, Tuning, row_beyond
 from engine.settings.budget import Budget
 from engine.settings.method import Method
 from engine.settings.problem import Problem
@@ -27,6 +27,7 @@ _FEWEST_TO_JUDGE = 64  # blocks; the range of a cell's time shows how rough it s
 _TIMING_SPREAD = 1.2  # the factor by which this machine's pace may differ next time
 _LONGEST_CONFIRMATION = 1.0  # seconds
 _LONGEST_TURN = 0.25  # seconds between reports
+_WIDENINGS = 2  # of the map, before its leaders are confirmed and again after
 
 
 class _Trial:
@@ -98,24 +99,49 @@ class Tuner:
                 yield from self._turn(trial, 0)
         for trial in [each for each in self.trials if not each.on_map]:  # so that every method gets a verdict
             yield from self._fill(trial, _FEWEST_TO_JUDGE, self.seconds / 60)
+        yield from self._share(self.trials, until=0.4)
+        for _ in range(_WIDENINGS):
+            yield from self._widen()
         yield from self._share(self.trials, until=0.5)
         yield from self._share(self._leaders(12, 4), until=0.6)
         yield from self._share(self._leaders(6, 3), until=0.7)
         for trial in self._leaders(4, 2):
-            if fresh := self._new_trial(trial.method, trial.on_map):
-                self.trials[self.trials.index(trial)], fresh.confirmed = fresh, True
-                yield from self._confirm(fresh)
+            yield from self._confirm(trial)
         yield from self._share([trial for trial in self.trials if trial.confirmed], until=1.0)
         for trial in list(self.trials):
             yield from self._outlast(trial)
+        for _ in range(_WIDENINGS):  # the leader may have moved to the edge since
+            if (outer := (yield from self._widen())) is None:
+                break
+            yield from self._confirm(outer)
+        for _ in range(len(self.trials)):
+            if not self.trials or (challenger := self._tuning(0).challenger) is None:
+                break
+            yield from self._confirm(next(trial for trial in self.trials if trial.method is challenger.method))
         if not self.trials:
             raise next(iter(self._failures.values()), SwitchError("There was nothing to tune."))
         yield self._tuning(1.0)
 
+    def _widen(self) -> Generator[Tuning, None, _Trial | None]:
+        """Adds a row to the map if its best cell has the largest or the smallest θ. Gives that row's best trial."""
+        if not any(trial.on_map for trial in self.trials) or (best := self._tuning(0).best).doubt:
+            return None
+        added = []
+        for method in row_beyond(best.method, self.grid):
+            self.grid.append(method)
+            if trial := self._new_trial(method, True):
+                self.trials.append(trial)
+                added.append(trial)
+                yield from self._turn(trial, 0)
+                yield from self._fill(trial, _FEWEST_TO_JUDGE, self.seconds / 200)
+        return min((each for each in added if each in self.trials), key=self._promise, default=None)
+
     def _confirm(self, trial: _Trial) -> Generator[Tuning, None, None]:
-        """Enough blocks for a verdict, even if that overruns a short budget, unless they are very slow."""
-        yield from self._turn(trial, 0)
-        yield from self._fill(trial, FEWEST_BLOCKS, _LONGEST_CONFIRMATION)
+        """Afresh, with enough blocks for a verdict even if that overruns a short budget, unless they are very slow."""
+        if fresh := self._new_trial(trial.method, trial.on_map):
+            self.trials[self.trials.index(trial)], fresh.confirmed = fresh, True
+            yield from self._turn(fresh, 0)
+            yield from self._fill(fresh, FEWEST_BLOCKS, _LONGEST_CONFIRMATION)
 
     def _outlast(self, trial: _Trial) -> Generator[Tuning, None, None]:
         """A patient run goes on until a chance doubt has passed, so its trial must too."""
@@ -172,14 +198,13 @@ class Tuner:
     def _report(self, trial: _Trial) -> Candidate:
         return trial.report(self.tolerance, self._pace)
 
-    def _leaders(self, on_map: int, rivals: int) -> list[_Trial]:
-        def promise(trial: _Trial) -> tuple[bool, bool, float]:
-            # Too few blocks is no mark against a candidate yet: it is a reason to give it more.
-            candidate = self._report(trial)
-            judged = trial.run.progress.tally.blocks >= _FEWEST_TO_JUDGE
-            return bool(candidate.doubt) and judged, not candidate.proved, candidate.high
+    def _promise(self, trial: _Trial) -> tuple[bool, bool, float]:
+        """Too few blocks is no mark against a candidate yet: it is a reason to give it more."""
+        candidate = self._report(trial)
+        return bool(candidate.doubt) and candidate.judged, not candidate.proved, candidate.high
 
-        ranked = sorted(self.trials, key=promise)
+    def _leaders(self, on_map: int, rivals: int) -> list[_Trial]:
+        ranked = sorted(self.trials, key=self._promise)
         unbiased = [t for t in ranked if not t.on_map and t.run.setup.plan.biases is None]
         biased = [t for t in ranked if not t.on_map and t.run.setup.plan.biases is not None]
         current = [t for t in ranked if t.method.values() == self._current]

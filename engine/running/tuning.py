@@ -57,6 +57,18 @@ def leader(candidates: list[Candidate]) -> Candidate:
     return min(confirmed or candidates, key=lambda candidate: candidate.rank)
 
 
+def row_beyond(best: Method, grid: list[Method]) -> list[Method]:
+    """The settings with twice or half the θ of the map's edge, if the best lies on that edge."""
+    thetas = [(estimator_of(method).place or (None, None))[1] for method in (best, *grid)]
+    own, known = thetas[0], sorted(set(filter(None, thetas)))
+    if len(known) < 2 or own not in (known[0], known[-1]):
+        return []
+    factor = 2 if own == known[-1] else 0.5
+    name, factor = ("theta", factor) if "theta" in best.values() else ("rate", 1 / factor)
+    row = (method for method, theta in zip(grid, thetas[1:], strict=True) if theta == own)
+    return [method.replace(**{name: float(f"{getattr(method, name) * factor:.3g}")}) for method in row]
+
+
 @dataclass(frozen=True, repr=False)
 class Tuning:
     """`method`, `advice` and `to_dict` are public."""
@@ -89,10 +101,18 @@ class Tuning:
 
     @property
     def ranking(self) -> list[Candidate]:
-        """The best settings of each method and resampling scheme. The reliable come first, the quickest at the top."""
+        """The best settings of each method and resampling scheme: the choice, and then the reliable by their time."""
         kinds = dict.fromkeys(candidate.kind for candidate in self.candidates)
-        leaders = [leader([c for c in self.candidates if c.kind == kind]) for kind in kinds]
-        return sorted(leaders, key=lambda candidate: (*candidate.rank[:2], candidate.seconds))
+        choice = self.choice
+        others = [leader([c for c in self.candidates if c.kind == kind]) for kind in kinds if kind != choice.kind]
+        return [choice, *sorted(others, key=lambda candidate: (*candidate.rank[:2], candidate.seconds))]
+
+    @property
+    def challenger(self) -> Candidate | None:
+        """One that looks quicker than the choice, and has not been measured well enough to be passed over."""
+        choice, rows = self.choice, self.ranking[1:]
+        unsettled = (c for c in rows if c.bias is None and c.proved and not c.confirmed and not (c.doubt and c.judged))
+        return min((c for c in unsettled if c.seconds < choice.seconds), key=lambda c: c.seconds, default=None)
 
     def measured(self, method: Method) -> Candidate | None:
         return next((c for c in self.candidates if c.method.values() == method.values()), None)

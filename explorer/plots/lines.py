@@ -23,7 +23,7 @@ class Entry(NamedTuple):
     @property
     def quoted(self) -> str:
         """For a sentence, where a name of several words would run into the others."""
-        return f"“{self.name}”" if " " in self.name and not self.name.startswith("run ") else self.name
+        return f"“{self.name}”" if " " in self.name else self.name
 
     @property
     def run(self) -> Snapshot:

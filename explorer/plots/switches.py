@@ -10,14 +10,16 @@ from explorer.plots.live import Plot
 from explorer.state.controller import Frame
 from explorer.style import BLUE, GREY, ORANGE, key
 
+_BARS = (
+    "A switch is the end of a random step. The bars show the share of the ", key(BLUE, "paths"), " and of the ",
+    key(ORANGE, "variance", "hatched"), " with $N_T$ switches",
+)  # fmt: skip
+_WITH_LAW = sentence(*_BARS, ", and the ", key(GREY, "dots", "dot"), " are the exact law of $N_T$.")
+
 
 class Switches(Plot):
     name, title = "switches", "Number of switches"
-    guide = sentence(
-        "A switch is the end of a random step. The bars show the share of the ", key(BLUE, "paths"), " and of the ",
-        key(ORANGE, "variance", "hatched"), " with $N_T$ switches, and the ", key(GREY, "dots", "dot"),
-        " are the exact law of $N_T$.",
-    )  # fmt: skip
+    guide = sentence(*_BARS, ".")
 
     def __init__(self) -> None:
         super().__init__("switches that a path makes", "share", y_range=DataRange1d(start=0, range_padding=0.12))
@@ -48,12 +50,12 @@ class Switches(Plot):
         # Counts that hold under a thousandth of both paths and variance would be invisible, and squeeze the rest.
         size = np.flatnonzero(np.maximum(shares, variance_shares) > 1e-3)[-1] + 1
         self.put("bars", n=np.arange(size), share=shares[:size], variance_share=variance_shares[:size])
-        if law:
-            self.put("law", n=np.arange(size), probability=law.probabilities(size))
+        self.guide = _WITH_LAW if law and law.followed else Switches.guide
         few = f"Paths with at most one switch cause {variance_shares[:2].sum():.0%} of the variance."
         if law and law.followed:
+            self.put("law", n=np.arange(size), probability=law.probabilities(size))
             self.reading = f"The mean is {run.mean_switches:.3f}, and the exact law says {law.mean:.3f}. {few}"
         elif law:
-            self.reading = f"Resampling adds copies at each switch, so the bars should not match the law here. {few}"
+            self.reading = f"Resampling adds copies at each switch. Turn it off to see the exact law. {few}"
         else:
             self.reading = f"This method scores a path at every switch, so it follows no exact law. {few}"

@@ -22,8 +22,24 @@ from explorer.wording import number
 def standing(candidate: Candidate) -> str:
     bias = "bias-free" if candidate.bias is None else "biased"
     if candidate.doubt:
-        return f"{bias} and {'not reliable' if candidate.judged else 'not judged yet'}"
+        return f"{bias} and {'in doubt in its short trial' if candidate.judged else 'not judged'}"
     return f"{bias} and reliable" if candidate.proved else f"{bias}, but its variance may be infinite"
+
+
+def _about_ranking(rows: list[Candidate]) -> str:
+    """It accounts for any bar that is shorter than the advised one."""
+    first, *rest = rows
+    if first.doubt or not rest:
+        return "The time of a method whose error bar is in doubt may be far longer than its bar shows."
+    rival = min(rest, key=lambda row: row.seconds)
+    name, lead = describe(rival.method), number(rival.seconds / first.seconds, ".2g")
+    if rival.seconds >= first.seconds:
+        return f"The advised method is the quickest. The next is {name}, which takes {lead} times as long."
+    if rival.doubt or not rival.proved:
+        return f"The bar of {name} is shorter, but its error bar is in doubt, so it may take far longer."
+    if rival.bias is not None and first.bias is None:
+        return f"The bar of {name} is shorter, but it leaves a bias. Click it if you can accept that."
+    return f"The bar of {name} is shorter, but its time is less sure, and their ranges overlap."
 
 
 class _Clickable(Chart):
@@ -55,7 +71,8 @@ class Ranking(_Clickable):
     options: ClassVar[dict[str, Any]] = {"logx": True, "yaxis": None}
 
     def draw(self, tuning: Tuning) -> None:
-        self._rows, self._choice = tuning.ranking, tuning.choice
+        self._rows = tuning.ranking
+        self._choice = tuning.choice if tuning.progress == 1 and not tuning.choice.doubt else None
         self.put(
             "ranking",
             settings=[describe(row.method) for row in self._rows],
@@ -64,14 +81,7 @@ class Ranking(_Clickable):
         )
         self.across = min(row.low for row in self._rows) / 3, max(row.high for row in self._rows) * 2
         self.up, self.height = (-len(self._rows), 0), f"{10.5 + 2.7 * len(self._rows):.1f}rem"
-        first, *rest = self._rows
-        if first.doubt or not rest or rest[0].doubt or not rest[0].proved:
-            self.reading = "The time of a method whose error bar is in doubt may be far longer than its bar shows."
-        else:
-            lead = number(rest[0].seconds / first.seconds, ".2g")
-            self.reading = (
-                f"Method {first.method.method} is the quickest, and {rest[0].method.method} takes {lead} times as long."
-            )
+        self.reading = _about_ranking(self._rows) if tuning.progress == 1 else "The times are still rough."
 
     def method_at(self, x: float, y: float) -> Method | None:
         return self._rows[int(-y)].method if -len(self._rows) < y <= 0 else None
@@ -116,7 +126,9 @@ class _Map(_Clickable):
     def paint(self, methods: list[Method], labels: list[str], shades: np.ndarray, palette: Any) -> None:
         """`shades` run from 0, the light end of the palette, to 1."""
         places = [_place(method) for method in methods]
-        self._kappas, self._thetas = (list(dict.fromkeys(axis)) for axis in zip(*places, strict=True))
+        ordered = map(_place, sorted(methods, key=lambda method: (estimator_of(method).place or (0, 0))[1] or 0))
+        self._kappas = sorted({kappa for kappa, _ in places})
+        self._thetas = list(dict.fromkeys(theta for _, theta in ordered))
         self._cells = {
             (self._kappas.index(kappa), self._thetas.index(theta)): (
                 method,
@@ -151,7 +163,7 @@ class TimeMap(_Map):
     name, title = "tuning", "Time over κ and θ"
     guide = sentence(
         "Each cell is the time to the tolerance, and bright is quick. Click one to use it. The marks mean best (★), "
-        "tied with the best and proved (≈), not reliable (⚠) and not judged yet (?)."
+        "tied with the best and proved (≈), in doubt (⚠) and not judged (?)."
     )
 
     def draw(self, tuning: Tuning) -> None:

@@ -11,7 +11,7 @@ from explorer.state.controller import Frame
 from explorer.style import BLUE, GREEN, ORANGE, key
 from explorer.wording import number
 
-_UNSEEN = 0.02  # the share of the smallest weights that is left out, since they are harmless and spread far
+_UNSEEN = 0.03  # of the tallest bar. Lower ones spread over many decades, and would leave the axis mostly empty.
 
 
 class Magnitudes(Plot):
@@ -37,15 +37,16 @@ class Magnitudes(Plot):
     def draw(self, frame: Frame) -> None:
         if not (frame.snapshot and (weights := frame.snapshot.weights)):
             return
-        edges, below = 10.0**weights.log10_edges, np.cumsum(weights.shares) / weights.shares.sum()
-        first = int(np.argmax(below >= _UNSEEN))
-        self.put("bins", low=edges[first:-1], high=edges[first + 1 :], share=weights.shares[first:])
+        edges, seen = 10.0**weights.log10_edges, np.flatnonzero(weights.shares >= _UNSEEN * weights.shares.max())
+        shown = slice(seen[0], seen[-1] + 3)  # with the start of the large weights' tail
+        self.put("bins", low=edges[:-1][shown], high=edges[1:][shown], share=weights.shares[shown])
         zeros = f", and {weights.zero_share:.0%} are exactly 0" if weights.zero_share >= 0.005 else ""
         heavy = (frame.snapshot.tail_index or 0) >= HEAVY
         moral = "Such weights make this run leap." if heavy else "Later steps mostly undo such a weight."
         self.reading = (
             f"Here {weights.negative_share:.0%} are negative, and so subtract from the estimate{zeros}. The largest "
-            f"is near {number(edges[-1], '.1g')}. {moral}"
+            f"{'is' if shown.stop >= len(weights.shares) else 'lies off the axis,'} near {number(edges[-1], '.1g')}. "
+            + moral
         )
 
 

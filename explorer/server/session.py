@@ -3,6 +3,7 @@
 from contextlib import suppress
 from pkgutil import resolve_name
 from typing import Any
+from urllib.parse import parse_qsl, urlencode
 
 import panel as pn
 from bokeh.models import UIElement
@@ -16,8 +17,9 @@ from explorer.server.access import NOTICE, may_visit
 from explorer.server.sharing import wait_for_browser
 from explorer.server.surface import Surface
 from explorer.state.actions import StaleControlError, one_of
-from explorer.state.address import address_of, load_fragment, store_from
+from explorer.state.address import address_of, is_long, load_address, load_fragment, store_from
 from explorer.state.controller import Controller
+from explorer.state.inbox import Action, File, Inbox
 from explorer.state.pace import Pace
 from explorer.state.store import TABS, Store
 from explorer.style import Look
@@ -27,7 +29,8 @@ from explorer.views.headline import Headline
 from explorer.views.sidebar import Sidebar
 from explorer.views.view import Tab
 
-_LOOK_MILLISECONDS, _LOOKS = 20, 10
+# A new run's first estimate is awaited for so many looks. A sweep's takes longer, and a dragged slider must see it.
+_LOOK_MILLISECONDS, _LOOKS, _LOOKS_AT_A_SWEEP = 20, 10, 50
 FRAME_MILLISECONDS = 190  # browsers keep up with five frames a second, not ten
 # A tab's module is imported when it is first opened, so that the first page does not wait for HoloViews.
 _VIEWS = dict(
@@ -37,6 +40,7 @@ _VIEWS = dict(
         strict=True,
     )
 )
+EXTENSIONS: tuple[str, ...] = ()  # of Panel, for any component that a tab embeds
 _PAGE = (ASSETS / "page.html").read_text(encoding="utf-8")
 _STYLE = (ASSETS / "page.css").read_text(encoding="utf-8")
 
@@ -51,7 +55,7 @@ class App:
         self._estimate_sent = False
         self._tabs: dict[str, Tab] = {}
         self._address, self._looks_left = (-1, ""), 0
-        store.param.watch(self._hurry, "job")
+        self.inbox, self._job = Inbox(self._handle, self._prepare), store.job
         store.param.watch(self._leave, "tab")
 
     @property
@@ -61,19 +65,34 @@ class App:
         return self._tabs[self.store.tab]
 
     def act(self, name: str, arg: str, value: str) -> None:
-        """What the visitor did. An action may return a file's name and text, for the browser to save."""
+        self.inbox.put(Action(name, arg, value))
+        self._work()
+
+    def _work(self) -> None:
+        if not self.inbox.work(self.store.model):
+            return
+        if self.store.job is not self._job:
+            self._job = self.store.job
+            self._hurry()
+        if not self._looks_left:
+            self.redraw()
+
+    def _handle(self, action: Action) -> File | None:
+        """An action may return a file, for the browser to save."""
         views = (self, self.sidebar.numbers, self.headline, self.headline.outputs, self.export, self.tab)
         file = None
-        for handler in filter(None, (getattr(view, f"on_{name}", None) for view in views)):
+        for handler in filter(None, (getattr(view, f"on_{action.name}", None) for view in views)):
             with suppress(StaleControlError):
-                file = handler(arg, value)
-        if not self._looks_left:
-            self.redraw(**({"download": {"name": file[0], "text": file[1]}} if file else {}))
+                file = handler(action.arg, action.value)
+        return file
 
     def on_hello(self, address: str, fragment: str) -> None:
         self.ready, self.export.address = True, address
         load_fragment(self.store, fragment)
         self.controller.tick(True, self.tab.follows_run)
+
+    def on_address(self, name: str, query: str) -> None:
+        load_address(self.store, dict(parse_qsl(query)))
 
     def on_platform(self, name: str, value: str) -> None:
         self.store.windows = name.startswith("Win")
@@ -106,14 +125,15 @@ class App:
         if event.old in self._tabs:
             self._tabs[event.old].leave()
 
-    def _hurry(self, event: Any) -> None:
+    def _hurry(self) -> None:
         """Look out for a new run's first estimate: an empty frame before it would keep the browser busy."""
         if not self._looks_left:
-            self._looks_left = _LOOKS
+            self._looks_left = _LOOKS_AT_A_SWEEP if self._job.problem.sweep else _LOOKS
             self.document.add_timeout_callback(self._look, _LOOK_MILLISECONDS)
 
     def _look(self) -> None:
-        self._looks_left = 0 if self.controller.worker.latest("live") else self._looks_left - 1
+        task = self.controller.worker.get("live")
+        self._looks_left = self._looks_left - 1 if task and task.active and not task.latest else 0
         if self._looks_left:
             self.document.add_timeout_callback(self._look, _LOOK_MILLISECONDS)
         else:
@@ -140,9 +160,19 @@ class App:
     def _first_estimate_waits(self) -> bool:
         return not self._estimate_sent and self.controller.frame.snapshot is not None
 
-    def redraw(self, **once: Any) -> None:
+    def _prepare(self) -> None:
+        self._update_address()
+        self.regions()
+
+    def _update_address(self) -> None:
         if self._address[0] != self.store.edits:
             self._address = self.store.edits, address_of(self.store)
+
+    def redraw(self) -> None:
+        file, self.inbox.file = self.inbox.file, None
+        if self.inbox.failure:
+            self.store.notices, self.inbox.failure = [self.inbox.failure], ""
+        self._update_address()
         with pn.io.hold(self.document):
             if self._first_estimate_waits:  # it goes alone, since building plots would hold up the rest of a class
                 self._estimate_sent = True
@@ -150,7 +180,7 @@ class App:
                 self.tab.refresh()
             self.surface.show(
                 self.regions() | {"address": self._address[1], "look": self.look._asdict(), "script": self.tab.script},
-                **once,
+                **({"download": {"name": file[0], "text": file[1]}} if file else {}),
             )
             for plot in self.tab.plots:
                 plot.dress(self.look)
@@ -158,6 +188,10 @@ class App:
                     self.document.add_root(plot.figure)
 
     def tick(self, hurried: bool = False) -> None:
+        if self.inbox.busy:
+            self._work()
+            self.surface.beat()
+            return
         # A closed tab's session lingers for half a minute, but its connection goes at once.
         watched = self.ready and self.document.session_context.session.connection_count > 0
         self.controller.tick(watched, self.tab.follows_run)
@@ -167,8 +201,8 @@ class App:
             usual, roots = self.pace.cost, len(self.document.roots)
             with self.pace.drawing():
                 self.redraw()
-            if usual and len(self.document.roots) > roots:  # a plot is built once, so it says nothing of later frames
-                self.pace.cost = usual
+            if len(self.document.roots) > roots:
+                self.pace.built(usual)
         else:
             self.surface.beat()
 
@@ -191,8 +225,12 @@ def open_page() -> Any:
     if not may_visit(getattr(request, "remote_ip", None), getattr(request, "host", None)):
         return pn.pane.Str(NOTICE, styles={"white-space": "pre-wrap"})
     query = {name: texts[-1].decode(errors="replace") for name, texts in pn.state.session_args.items()}
-    app = App(store_from(query), document)
-    app.controller.run()  # its first estimate is then ready by the time that the browser is
+    pn.extension(*EXTENSIONS)  # or else Panel loads the scripts of every extension that it has imported
+    app = App(store_from({} if is_long(query) else query), document)
+    if is_long(query):
+        app.inbox.put(Action("address", value=urlencode(query)))
+    else:
+        app.controller.run()  # its first estimate is then ready by the time that the browser is
     document.config.update(reconnect_session=False, notify_connection_status=False)  # the page has its own way
     document.add_periodic_callback(app.tick, FRAME_MILLISECONDS)
     document.on_event("document_ready", lambda event: setattr(app, "ready", True))

@@ -24,7 +24,10 @@ _OPENING = {"resampling": "on"}
 
 def read_address(query: Mapping[str, str]) -> tuple[Job, dict[str, object], list[str]]:
     """The job, the store's other values, and a sentence for each key that was ignored."""
-    job, ignored = from_query({name: text for name, text in query.items() if name not in _CHOICES} or _OPENING)
+    settings = {name: text for name, text in query.items() if name not in _CHOICES}
+    job, ignored = from_query(settings)
+    if len(ignored) == len(settings):
+        job, _ = from_query(_OPENING)
     place: dict[str, object] = next(({"tab": tab} for name, tab in _TAB_OF.items() if name in query), {})
     for name, (parameter, words) in _CHOICES.items():
         if (word := query.get(name, "").strip().lower()) in words:
@@ -44,12 +47,21 @@ def store_from(query: Mapping[str, str]) -> Store:
     return store
 
 
+def is_long(query: Mapping[str, str]) -> bool:
+    """Longer than any link that the page writes."""
+    return sum(map(len, query.values())) > LONGEST_LINK
+
+
+def load_address(store: Store, query: Mapping[str, str]) -> None:
+    job, place, ignored = read_address(query)
+    store.load(job)
+    store.param.update(place, notices=ignored)
+
+
 def load_fragment(store: Store, fragment: str) -> None:
     """Settings too long for a query stand after the #, which browsers keep to themselves."""
     if fragment.startswith("v="):
-        job, _, ignored = read_address(dict(parse_qsl(fragment)))
-        store.load(job)
-        store.notices = ignored
+        load_address(store, dict(parse_qsl(fragment)))
 
 
 def _place(store: Store) -> dict[str, str]:

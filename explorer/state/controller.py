@@ -20,7 +20,7 @@ from engine.settings.budget import Budget
 from engine.settings.job import Job, build_job
 from engine.teaching.story import Story, story
 from explorer.state.store import Store
-from explorer.state.worker import Task, Worker
+from explorer.state.worker import Task, Worker, once
 
 _JUDGING_SHARE = 0.2  # of a run's time, which matters with hundreds of entries
 _COMPILING_AFTER = 1.5  # seconds without an estimate
@@ -91,7 +91,7 @@ class Controller:
             self._answers[name] = task.latest, task.error
         if self._asked.get(name) != repr(arguments) and (task is None or task.done):
             self._asked[name] = repr(arguments)
-            self.worker.start(name, _once(function, *arguments))
+            self.worker.start(name, once(function, *arguments))
         return self._answers.get(name, (None, None))
 
     @property
@@ -121,7 +121,7 @@ class Controller:
         self._latest = None
         self.frame, self.failure, self._started_at, self._begun = frame, None, time.monotonic(), True
         if not frame.job.problem.model:
-            self.worker.start("profiles", _once(profiles, frame.job.problem))
+            self.worker.start("profiles", once(profiles, frame.job.problem))
 
     def _snapshots(self, job: Job) -> Generator[Snapshot, None, None]:
         run = Run(*job)
@@ -187,7 +187,7 @@ class Controller:
         """It starts only after a first estimate, so that a dragged slider does not queue these up."""
         run = self.frame.snapshot
         assert run
-        find = _once(entry_reference, run.setup.question, run.followed)
+        find = once(entry_reference, run.setup.question, run.followed)
         solving = self.worker.get("reference") or self.worker.start("reference", find)
         if solving.done:
             self.frame = self.frame._replace(reference=solving.latest, reference_known=True)
@@ -201,7 +201,3 @@ class Controller:
         return job._replace(
             budget=Budget(paths=snapshot.paths, tolerance=plan.tolerance, relative=plan.relative, seed=snapshot.seed)
         )
-
-
-def _once(function: Any, *arguments: Any) -> Generator[Any, None, None]:
-    yield function(*arguments)

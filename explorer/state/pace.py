@@ -8,12 +8,14 @@ from weakref import WeakSet
 
 _FEW_TABS = 4
 _DRAWING_SHARE = 0.5  # the rest is for clicks, and for pages that are still loading
+_BUILDING_SHARE = 0.4  # for new plots, each of which costs as much as ten frames
 
 
 class Pace:
     """A tab's frames thin out in proportion to what the other tabs' frames cost."""
 
     _all: ClassVar["WeakSet[Pace]"] = WeakSet()
+    _building_due = 0.0
 
     def __init__(self) -> None:
         self.cost = self._drawn_at = 0.0
@@ -22,6 +24,16 @@ class Pace:
     @classmethod
     def crowded(cls) -> bool:
         return sum(pace.cost > 0 for pace in cls._all) > _FEW_TABS
+
+    @classmethod
+    def may_build(cls) -> bool:
+        """In a crowd the tabs take turns at it, so that every headline goes on updating."""
+        return time.perf_counter() >= cls._building_due
+
+    def built(self, usual: float) -> None:
+        """The last frame built a plot, so it says nothing of what later ones cost."""
+        Pace._building_due = self._drawn_at + self.cost / _BUILDING_SHARE
+        self.cost = usual or self.cost
 
     @property
     def due(self) -> bool:

@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -20,6 +20,11 @@ def _shutting_down() -> bool:
     except RuntimeError:
         return True
     return False
+
+
+def once(function: Callable[..., Any], *arguments: Any) -> Generator[Any, None, None]:
+    """A task of one step."""
+    yield function(*arguments)
 
 
 class Task:

@@ -7,10 +7,11 @@ from typing import Any
 from engine import Method, Problem, Snapshot
 from engine.language.model.editing import in_one_line, with_numbers
 from engine.methods.lineups import papers_methods, racers
+from engine.methods.registry import estimator_of
 from engine.reference.values import identity, stored_reference
 from engine.running.contests import contest
 from engine.settings.exports import as_text
-from engine.settings.problem import model_of
+from engine.settings.problem import model_of, usual_method
 from engine.words import amount, duration, plus_minus
 from explorer.markup import Markup, div, join, table, tag
 from explorer.plots.lines import Entry, Lineup
@@ -23,9 +24,11 @@ from explorer.views.controls import button, choice, progress
 from explorer.views.view import Tab
 from explorer.wording import number
 
-PINS, PAPER, RACE = "Pinned runs", "The paper's comparison", "Race"
-SECONDS_EACH = {PAPER: 4.0, RACE: 2.5}
+BIAS, PINS, PAPER, RACE = "With and without bias", "Pinned runs", "The paper's comparison", "Race"
+SECONDS_EACH = {BIAS: 1.0, PAPER: 4.0, RACE: 2.5}
+_EULER_STEPS = (4, 16)
 _HELP = {
+    BIAS: "Set a method with no bias beside Euler's scheme.",
     PINS: "Show the runs that you kept with Pin.",
     PAPER: "Run the paper's five variants on this problem.",
     RACE: "Run every kind of method against the clock.",
@@ -33,11 +36,27 @@ _HELP = {
 DEFAULT_TOLERANCE = 1e-4
 
 
-def _row(entry: Entry, problem: str, tolerance: float) -> list[object]:
+def _against_euler(problem: Problem, chosen: Method) -> list[Method]:
+    own = Method(usual_method(problem)) if estimator_of(chosen).plans_for_tolerance or chosen.steps else chosen
+    return [own, *(Method("euler", steps=steps) for steps in _EULER_STEPS)]
+
+
+def _short_names(runs: list[Snapshot]) -> list[str]:
+    """Each run's method, with just the settings that set it apart from other runs of that method."""
+    parts = [run.setup.description.split(", ") for run in runs]
+    names = []
+    for method, *settings in parts:
+        alike = [others for others in parts if others[0] == method]
+        own = [each for each in settings if any(each not in others for others in alike)]
+        names.append(", ".join(own if len(own) > 1 else [method, *own]))
+    return names
+
+
+def _row(entry: Entry, prefix: str, tolerance: float) -> list[object]:
     run = entry.run
     needed = "never" if math.isinf(seconds := run.seconds_for(tolerance)) else duration(seconds)
     return [
-        key(entry.colour, f"{entry.name}: {problem}{run.setup.description}"),
+        key(entry.colour, prefix + run.setup.description),
         *plus_minus(run.estimate, run.std_error).split(" ± "),
         amount(run.paths),
         slope_text(run) or "–",
@@ -73,18 +92,23 @@ def _asked(run: Snapshot) -> tuple[object, ...]:
 class Compare(Tab):
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller)
-        self.mode, self._problem = PINS, controller.store.job.problem
-        self._words, self._letters = Markup(), list[str]()
+        self.mode, self._pinned = BIAS, 0
+        self._problem: Problem | None = None  # of the contest, once it has begun
+        self._words, self._prefixes = Markup(), list[str]()
 
     def on_compare(self, mode: str, value: str) -> None:
         self.mode = one_of(mode, _HELP)
         self.controller.worker.forget("contest")
         if mode != PINS:
             self.plots = []
-            problem, _, budget = self.controller.frame.job
-            methods: list[Method] = papers_methods(problem.horizon) if mode == PAPER else racers(problem)
+            problem, method, budget = self.controller.frame.job
             self._problem = problem
-            self.controller.start_side_task("contest", contest(problem, methods, SECONDS_EACH[mode], budget.seed or 0))
+            if mode == BIAS:  # it begins by itself, so it must not pause the live run
+                start, methods = self.controller.worker.start, _against_euler(problem, method)
+            else:
+                start = self.controller.start_side_task  # type: ignore[assignment]
+                methods = papers_methods(problem.horizon) if mode == PAPER else racers(problem)
+            start("contest", contest(problem, methods, SECONDS_EACH[mode], budget.seed or 0))
 
     def on_stop_comparing(self, name: str, value: str) -> None:
         self.controller.worker.cancel("contest")
@@ -94,11 +118,11 @@ class Compare(Tab):
 
     def _lineup(self, groups: list[tuple[Snapshot, ...]]) -> tuple[Lineup, list[Problem]]:
         problems = {_asked(runs[-1]): runs[-1].setup.problem for runs in groups}
-        entries, self._letters = [], []
-        for count, runs in enumerate(groups, 1):
-            place = list(problems).index(_asked(runs[-1]))
-            self._letters.append(f"problem {ascii_uppercase[place]}, " * (len(problems) > 1))
-            entries.append(Entry(f"run {count}", RUN_COLOURS[count - 1], runs, place > 0))
+        entries, self._prefixes, names = [], [], _short_names([runs[-1] for runs in groups])
+        for index, (runs, name) in enumerate(zip(groups, names, strict=True)):
+            place, count = list(problems).index(_asked(runs[-1])), f"{index + 1}: " * (self.mode == PINS)
+            self._prefixes.append(count + f"problem {ascii_uppercase[place]}, " * (len(problems) > 1))
+            entries.append(Entry(count + name, RUN_COLOURS[index], runs, place > 0))
         frame, truth = self.controller.frame, None
         if len(problems) == 1:
             if frame.snapshot and _asked(frame.snapshot) in problems:
@@ -109,8 +133,11 @@ class Compare(Tab):
 
     def refresh(self) -> None:
         controller = self.controller
-        if self.mode != PINS and self._problem.values() != controller.frame.job.problem.values():
-            self.on_compare(PINS, "")  # a contest on the old problem must not stand under the new one's headline
+        # A contest on the old problem must not stand under the new one's headline.
+        stale = self._problem is None or self._problem.values() != controller.frame.job.problem.values()
+        if len(controller.pins) > self._pinned or (stale and self.mode != PINS):
+            self.on_compare(PINS if controller.pins else BIAS, "")
+        self._pinned = len(controller.pins)
         task = controller.worker.get("contest")
         standings, error = (task.latest, task.error) if task else (None, None)
         if self.charts_may_wait(task) or not self.is_new(
@@ -146,17 +173,17 @@ class Compare(Tab):
             f"time to {tolerance:g}",
             "verdict",
         ]
-        return table(header, [_row(*row, tolerance) for row in zip(lineup.entries, self._letters, strict=True)])
+        return table(header, [_row(*row, tolerance) for row in zip(lineup.entries, self._prefixes, strict=True)])
 
     def render(self) -> Markup:
         task, pins = self.controller.worker.get("contest"), self.controller.pins if self.mode == PINS else []
         bar = div(
             *(choice(mode, "compare", mode, mode == self.mode, help_text) for mode, help_text in _HELP.items()),
             button("Stop comparing", "stop_comparing", help_text="Keep what has been measured.")
-            if task and task.active
+            if task and task.active and self.mode != BIAS
             else "",
             *(button(f"Remove {index + 1}", "unpin", index, "Unpin this run.") for index in range(len(pins))),
-            progress(task.latest.progress) if task and task.latest else "",
+            progress(task.latest.progress) if task and task.active and task.latest else "",
             classes="bar",
         )
         return join(bar, self.cards("short"), div(self._words, classes="comparison"))

@@ -1,4 +1,4 @@
-"""What the tuner advises, in words and as a command."""
+"""What the tuner advises: one line and one button, with the rest folded away."""
 
 from engine import Method, Tuning
 from engine.methods.registry import estimator_of
@@ -8,52 +8,62 @@ from engine.settings.method import describe
 from engine.words import duration
 from explorer.markup import Markup, div, join, tag
 from explorer.state.store import Store
-from explorer.views.controls import button
+from explorer.views.controls import button, progress
 from explorer.views.copying import command
 from explorer.wording import listed, number
+
+_CLEAR_GAIN = 1.2
 
 
 def _against(tuning: Tuning, method: Method) -> str:
     current, choice = tuning.measured(method), tuning.choice
     if current is choice:
-        return "These are your current settings."
-    if current is None:
-        return "Your current settings have not been timed here."
-    if current.bias is not None and abs(current.bias) >= tuning.tolerance:
-        return "Your current settings can never reach that error, since their bias is larger."
-    ratio = current.seconds / choice.seconds
-    if ratio < 1.2:
-        compared = f"Your current settings need about {duration(current.seconds)}"
-    else:
-        compared = (
-            f"That is about {number(ratio, '.2g')} times sooner than your current settings, which need "
-            + duration(current.seconds)
-        )
-    return compared + (" or far longer, since their error bar is not reliable." if current.doubt else ".")
+        return ". These are your settings"
+    if current and current.bias is not None and abs(current.bias) >= tuning.tolerance:
+        return ", which your settings never do"
+    if current is None or (ratio := current.seconds / choice.seconds) < _CLEAR_GAIN:
+        return ""
+    return f", {number(ratio, '.2g')} times sooner than your settings"
 
 
 def decision(tuning: Tuning, store: Store, searching: bool) -> Markup:
+    """There is none until the search ends, since a quick method may not have been judged yet."""
     choice = tuning.choice
-    if choice.doubt:
-        heading = "No setting has a reliable error bar so far." if searching else "No setting can be advised."
-        return div(
-            div(tag("h2", heading), "" if searching else tag("p", tuning.advice), classes="prose"), classes="advice"
+    if searching:
+        line = join(tag("h2", "The methods are being timed."), progress(tuning.progress))
+    elif tuning.progress < 1:
+        line = tag("h2", "The search was stopped before it could decide.")
+    elif choice.doubt:
+        line = join(tag("h2", "No setting can be advised."), tag("span", "None had a reliable error bar."))
+    else:
+        gain = f"It reaches {number(tuning.tolerance)} in about {duration(choice.seconds)}"
+        line = join(
+            tag("h2", f"Use {describe(choice.method)}."),
+            tag("span", f"{gain}{_against(tuning, store.job.method)}."),
+            button("Use it", "adopt", help_text="Set the method and the tolerance, and run.", classes="primary"),
         )
+    return div(line, classes="advice decided", data_key="decision")
+
+
+def particulars(tuning: Tuning, store: Store) -> Markup:
+    choice = tuning.choice
+    if tuning.progress < 1 or choice.doubt:
+        return Markup()
     threads = f"{tuning.threads} thread{'s' * (tuning.threads > 1)}"
     sentences = [
         estimator_of(choice.method).summary,
-        f"It reaches an error of {number(tuning.tolerance)} in about {duration(choice.seconds)} on {threads} of this "
-        f"machine, with a 95% range of {duration(choice.low)} to {duration(choice.high)}.",
-        _against(tuning, store.job.method),
+        f"The 95% range of its time is {duration(choice.low)} to {duration(choice.high)}, on {threads} of this "
+        "machine.",
         *tuning.caveats,
     ]
-    heading = "Use" if tuning.progress == 1 else "The best so far, not yet confirmed, is"
-    adopt = button("Use the advice", "adopt", help_text="Set the method and the tolerance, and run.", classes="primary")
     job = Job(store.job.problem, choice.method, Budget(tolerance=tuning.tolerance))
-    return div(
-        div(tag("h2", f"{heading} {describe(choice.method)}."), tag("p", " ".join(sentences)), adopt, classes="prose"),
+    return tag(
+        "details",
+        tag("summary", "More on the advice, and its command for a batch run"),
+        tag("p", " ".join(sentences)),
         command(job, store.windows),
-        classes="advice decided",
+        classes="particulars",
+        data_key="particulars",
     )
 
 

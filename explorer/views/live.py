@@ -47,7 +47,8 @@ class Live(Tab):
                 if (frame.snapshot.entry.has_value or kind is SweepCurve) and kind.suits(frame.snapshot)
             ]
             # When a class arrives, building every page's plots at once would leave them all without frames.
-            self._unbuilt = [kind for kind in kinds if not self.has_built(kind)][1:] if Pace.crowded() else []
+            if Pace.crowded():
+                self._unbuilt = [kind for kind in kinds if not self.has_built(kind)][int(Pace.may_build()) :]
             self.plots = [self.plot(kind) for kind in kinds if kind not in self._unbuilt]
         # Once a run has settled, the lower plots barely move, and repainting them is most of a browser's work.
         settled = state == "running" and frame.job is self._job and frame.snapshot and frame.snapshot.seconds > 1

@@ -15,8 +15,8 @@ from explorer.markup import Markup, div, join, tag
 from explorer.plots.tuning import Ranking, SwitchMap, TimeMap
 from explorer.state.controller import Controller
 from explorer.state.store import DEFAULT_SECONDS
-from explorer.views.controls import button, progress, select, text_field
-from explorer.views.decision import decision, unable
+from explorer.views.controls import button, select, text_field
+from explorer.views.decision import decision, particulars, unable
 from explorer.views.view import Tab
 
 _SEARCHES = searches()
@@ -38,6 +38,11 @@ class Tune(Tab):
     def _active(self) -> bool:
         task = self.controller.worker.get("tune")
         return bool(task and task.active)
+
+    @property
+    def _searching(self) -> bool:
+        """Until its last result has been drawn."""
+        return self._active or self.controller.worker.latest("tune") is not self._drawn
 
     def on_tune(self, name: str, value: str) -> None:
         if name in self.fields and (name != "search" or value in _SEARCHES):
@@ -70,8 +75,7 @@ class Tune(Tab):
                 self._apply(candidate.method)
 
     def on_adopt(self, name: str, value: str) -> None:
-        if tuning := self._drawn:
-            self.controller.worker.cancel("tune")
+        if (tuning := self._drawn) and tuning.progress == 1:
             budget = self.store.job.budget
             budget = Budget(tolerance=tuning.tolerance, seconds=budget.seconds or DEFAULT_SECONDS, seed=budget.seed)
             self.store.load(self.store.job._replace(method=tuning.method, budget=budget))
@@ -145,13 +149,12 @@ class Tune(Tab):
                 help_text="The live run pauses meanwhile.",
                 classes="" if tuning else "primary",
             ),
-            progress(tuning.progress) if tuning and self._active else "",
             classes="bar tuning",
             data_key="search",
         )
         if tuning and not error:
-            first = decision(tuning, self.store, self._active)
-            return join(first, bar, self.cards("tuned"), unable(tuning), self._tried(tuning))
+            first, more = decision(tuning, self.store, self._searching), particulars(tuning, self.store)
+            return join(first, self.cards("tuned"), bar, more, unable(tuning), self._tried(tuning))
         starting = "The search is starting. A method's first use compiles it."
         words = str(error or (starting if self._active else f"{_INVITATION} {self._known()}"))
         return join(div(div(tag("p", words), classes="prose"), classes="advice"), bar, self.cards("tuned"))
