@@ -55,7 +55,7 @@ class App:
         self._estimate_sent = False
         self._tabs: dict[str, Tab] = {}
         self._address, self._looks_left = (-1, ""), 0
-        self.inbox, self._job = Inbox(self._handle, self._prepare), store.job
+        self.inbox, self._job = Inbox(self._handle, self._prepare, self._wake), store.job
         store.param.watch(self._leave, "tab")
 
     @property
@@ -76,6 +76,11 @@ class App:
             self._hurry()
         if not self._looks_left:
             self.redraw()
+
+    def _wake(self) -> None:
+        """From another thread. The session may have ended meanwhile."""
+        if self.document.session_context:
+            self.document.add_next_tick_callback(self._work)
 
     def _handle(self, action: Action) -> File | None:
         """An action may return a file, for the browser to save."""
@@ -213,6 +218,7 @@ class App:
             "regions": self.regions(),
             "style": _STYLE,
             "look": look,
+            "extensions": EXTENSIONS,
             "file_bytes": limits.FILE_BYTES,
         }.items():
             page.add_variable(name, value)

@@ -1,13 +1,16 @@
-"""A visitor's actions, taken in order. Reading a long model takes seconds, so it keeps off the server's own thread."""
+"""A visitor's actions, taken in order. Reading a model can take seconds, so that keeps off the server's own thread."""
 
+import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from explorer.state.worker import Task, once
+from explorer.state.worker import reported
 
 File = tuple[str, str]  # its name and its text
 _LONG_TEXT = 1500  # characters, which take some tens of milliseconds to read
+_SLOW_SECONDS = 0.1  # of the processor, for one action. A short text can be slow too, as with a thousand dates.
 
 
 class Action(NamedTuple):
@@ -15,41 +18,52 @@ class Action(NamedTuple):
     arg: str = ""
     value: str = ""
 
+    @property
+    def brings_text(self) -> bool:
+        return self.name in ("open", "address") or self.arg == "model" or len(self.value) > _LONG_TEXT
+
 
 class Inbox:
-    """`prepare` follows a slow action on its thread, to work out what the next frame will need."""
+    """After a slow action, its thread calls `prepare` to work out what the next frame will need, and then `wake`."""
 
-    def __init__(self, handle: Callable[[Action], File | None], prepare: Callable[[], object]) -> None:
-        self._handle, self._prepare = handle, prepare
+    def __init__(
+        self, handle: Callable[[Action], File | None], prepare: Callable[[], object], wake: Callable[[], object]
+    ) -> None:
+        self._handle, self._prepare, self._wake = handle, prepare, wake
         self._waiting: deque[Action] = deque()
-        self._slow: Task | None = None
+        self.busy = False  # nothing else may then touch the visitor's state
+        self._done = self._slow_model = False
         self.file: File | None = None  # for the browser to save
         self.failure = ""
-
-    @property
-    def busy(self) -> bool:
-        """Nothing else may then touch the visitor's state."""
-        return self._slow is not None
 
     def put(self, action: Action) -> None:
         self._waiting.append(action)
 
     def work(self, model: str) -> bool:
         """Takes what it can without waiting, and says whether that finished any action and left none."""
-        finished = False
-        if self._slow and self._slow.done:
-            self.failure, self._slow, finished = str(self._slow.error or ""), None, True
-        while self._waiting and not self._slow:
+        finished = self._done
+        if finished:
+            self.busy = self._done = False
+        while self._waiting and not self.busy:
             action, finished = self._waiting.popleft(), True
-            if max(len(model), len(action.value)) > _LONG_TEXT:
-                self._slow = Task(once(self._take_slowly, action))
+            if action.brings_text or self._slow_model or len(model) > _LONG_TEXT:
+                self.busy = True
+                threading.Thread(target=self._take_slowly, args=(action,), daemon=True).start()
             else:
                 self._take(action)
-        return finished and not self._slow
+        return finished and not self.busy
 
     def _take(self, action: Action) -> None:
         self.file = self._handle(action) or self.file
 
     def _take_slowly(self, action: Action) -> None:
-        self._take(action)
-        self._prepare()
+        started = time.thread_time()
+        try:
+            self._take(action)
+            self._prepare()
+        except Exception as error:
+            self.failure = str(reported(error))
+        if action.brings_text:
+            self._slow_model = time.thread_time() - started > _SLOW_SECONDS
+        self._done = True
+        self._wake()

@@ -22,6 +22,15 @@ def _shutting_down() -> bool:
     return False
 
 
+def reported(error: Exception) -> SwitchError:
+    """What a visitor is told. A fault of ours also goes to the log."""
+    if isinstance(error, SwitchError):
+        return error.with_traceback(None)
+    if not _shutting_down():
+        log.error("A background task failed.", exc_info=error)
+    return SwitchError(f"The engine failed ({type(error).__name__}: {error}). The server's log has more.")
+
+
 def once(function: Callable[..., Any], *arguments: Any) -> Generator[Any, None, None]:
     """A task of one step."""
     yield function(*arguments)
@@ -67,13 +76,8 @@ class Task:
                 self.latest = result
         except StopIteration:
             self.done = True
-        except SwitchError as error:
-            self.error, self.done = error.with_traceback(None), True
         except Exception as error:
-            if not _shutting_down():
-                log.exception("A background task failed.")
-            self.error = SwitchError(f"The engine failed ({type(error).__name__}: {error}). The server's log has more.")
-            self.done = True
+            self.error, self.done = reported(error), True
         with self._lock:
             self._busy = False
         if self.cancelled or not self.paced:
