@@ -29,14 +29,14 @@ function update(old, node) {
   }
   for (const {name} of [...old.attributes]) if (!node.hasAttribute(name) && name != "open") old.removeAttribute(name)
   for (const {name, value} of node.attributes) if (old.getAttribute(name) != value) old.setAttribute(name, value)
-  if (!("plot" in old.dataset)) patch(old, node)
+  if (!("plot" in old.dataset || "component" in old.dataset)) patch(old, node)
 }
 
-// Plots are roots of the Bokeh document. Each is moved into the box that bears its id.
+// Plots and Panel's components are roots of the Bokeh document. Each is moved into the box that bears its id.
 function mountPlots(tries = 200) {
-  const boxes = [...document.querySelectorAll("[data-plot]")].filter(box => !box.firstChild)
+  const boxes = [...document.querySelectorAll("[data-plot], [data-component]")].filter(box => !box.firstChild)
   for (const box of boxes) {
-    const view = Bokeh.index.roots.find(each => each.model.id == box.dataset.plot)
+    const view = Bokeh.index.roots.find(each => each.model.id == (box.dataset.plot ?? box.dataset.component))
     if (view) box.append(view.el)
   }
   if (tries && boxes.some(box => !box.firstChild)) setTimeout(() => mountPlots(tries - 1), 25)
@@ -106,6 +106,7 @@ export function render({model}) {
   model.on("msg:custom", message => {
     lastHeard = Date.now()
     setLost(false)
+    if ("reading" in message) find("#reading").hidden = !message.reading
     for (const region of document.querySelectorAll("[data-region]")) {
       if (!(region.id in message)) continue
       const wanted = Object.assign(document.createElement("template"), {innerHTML: message[region.id]})

@@ -22,6 +22,10 @@ def _filled(text: Any, value: object) -> Any:
     return text.replace("<<value>>", str(value)) if isinstance(text, str) else text
 
 
+def names_of(lesson: dict[str, Any], value: object) -> list[str]:
+    return [_filled(side["name"], value) for side in lesson["sides"]]
+
+
 def jobs_of(lesson: dict[str, Any], value: object, seed: int) -> list[Job]:
     """For its two sides, with the control at `value`."""
     sides = (lesson["settings"] | side["settings"] for side in lesson["sides"])
@@ -33,7 +37,7 @@ class Contrast:
 
     def __init__(self, lesson: dict[str, Any], value: object, runs: list[Snapshot], truth: Reference) -> None:
         self.lesson, self.value, self.runs, self.truth = lesson, value, tuple(runs), truth
-        self.names = [_filled(side["name"], value) for side in lesson["sides"]]
+        self.names = names_of(lesson, value)
         self.progress = sum(run.progress for run in runs) / len(runs)
         self.finished = all(run.stopped_by for run in runs)
 

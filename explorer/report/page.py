@@ -1,5 +1,6 @@
 """The paper's numerical section as one HTML file that needs no network, with its data beside it as CSV."""
 
+from explorer.report.standalone import bokeh_script, document, style
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -174,12 +175,7 @@ def _body(study: Study, data: dict[str, Rows]) -> Markup:
 def write_report(study: Study, folder: Path) -> Path:
     hv.extension("bokeh")
     data = tables(study)
-    bokeh = "".join(f"<script>{code}</script>" for code in Resources(mode="inline", components=["bokeh"]).js_raw)
-    html = (
-        '<!doctype html><html lang="en"><meta charset="utf-8"><title>switchmc: the paper repeated</title>'
-        f"<style>{(ASSETS / 'report.css').read_text(encoding='utf-8')}</style>{bokeh}"
-        f"<body>{_body(study, data)}</body></html>"
-    )
+    html = document("switchmc: the paper repeated", join(style("report.css"), bokeh_script()), _body(study, data))
     try:
         for name, rows in data.items():
             (folder / f"{name}.csv").write_text(to_csv(rows), encoding="utf-8", newline="")

@@ -17,7 +17,7 @@ from explorer.server.access import NOTICE, may_visit
 from explorer.server.sharing import wait_for_browser
 from explorer.server.surface import Surface
 from explorer.state.actions import StaleControlError, one_of
-from explorer.state.address import address_of, is_long, load_address, load_fragment, store_from
+from explorer.state.address import address_of, load_address, load_fragment, store_at_once, store_from
 from explorer.state.controller import Controller
 from explorer.state.inbox import Action, File, Inbox
 from explorer.state.pace import Pace
@@ -33,14 +33,16 @@ from explorer.views.view import Tab
 _LOOK_MILLISECONDS, _LOOKS, _LOOKS_AT_A_SWEEP = 20, 10, 50
 FRAME_MILLISECONDS = 190  # browsers keep up with five frames a second, not ten
 # A tab's module is imported when it is first opened, so that the first page does not wait for HoloViews.
-_VIEWS = dict(
-    zip(
-        TABS,
-        ("live.Live", "walkthrough.Walkthrough", "lessons.Lessons", "model.ModelTab", "compare.Compare", "tune.Tune"),
-        strict=True,
-    )
-)
-EXTENSIONS: tuple[str, ...] = ()  # of Panel, for any component that a tab embeds
+VIEWS = {
+    "Live": "explorer.views.live.Live",
+    "How it works": "explorer.views.walkthrough.Walkthrough",
+    "Lessons": "explorer.views.lessons.Lessons",
+    "Model": "explorer.views.model.ModelTab",
+    "Compare": "explorer.views.compare.Compare",
+    "Tune": "explorer.views.tune.Tune",
+}
+# Those of Panel that an embedded component needs. With any, the page also loads Bokeh's tables and WebGL.
+EXTENSIONS: list[str] = []
 _PAGE = (ASSETS / "page.html").read_text(encoding="utf-8")
 _STYLE = (ASSETS / "page.css").read_text(encoding="utf-8")
 
@@ -49,7 +51,7 @@ class App:
     def __init__(self, store: Store, document: Any) -> None:
         self.store, self.document, self.controller = store, document, Controller(store)
         self.sidebar, self.headline = Sidebar(self.controller), Headline(self.controller)
-        self.export = Export(self.controller)
+        self.export = Export(self.controller, lambda: self.tab)
         self.surface, self.pace = Surface(self.act), Pace()
         self.ready = False  # changes sent while the browser still builds the page are lost
         self._estimate_sent = False
@@ -61,7 +63,7 @@ class App:
     @property
     def tab(self) -> Tab:
         if self.store.tab not in self._tabs:
-            self._tabs[self.store.tab] = resolve_name(f"explorer.views.{_VIEWS[self.store.tab]}")(self.controller)
+            self._tabs[self.store.tab] = resolve_name(VIEWS[self.store.tab])(self.controller)
         return self._tabs[self.store.tab]
 
     def act(self, name: str, arg: str, value: str) -> None:
@@ -114,6 +116,11 @@ class App:
     def on_toggle(self, name: str, value: str) -> None:
         if name in (*Look._fields, "windows"):
             setattr(self.store, name, not getattr(self.store, name))
+
+    def on_save(self, name: str, value: str) -> None:
+        from explorer.report.saved import saving  # it needs HoloViews
+
+        self.export.save(saving(self.tab, self.look))
 
     def _plot(self, identity: str) -> Card:
         plots = {plot.figure.id: plot for plot in self.tab.plots}
@@ -174,7 +181,7 @@ class App:
             self._address = self.store.edits, address_of(self.store)
 
     def redraw(self) -> None:
-        file, self.inbox.file = self.inbox.file, None
+        file, self.inbox.file = self.inbox.file or self.export.go_on_saving(), None
         if self.inbox.failure:
             self.store.notices, self.inbox.failure = [self.inbox.failure], ""
         self._update_address()
@@ -183,6 +190,8 @@ class App:
                 self._estimate_sent = True
             else:
                 self.tab.refresh()
+            for embedded in self.tab.embedded:
+                embedded.attach(self.document)
             self.surface.show(
                 self.regions() | {"address": self._address[1], "look": self.look._asdict(), "script": self.tab.script},
                 **({"download": {"name": file[0], "text": file[1]}} if file else {}),
@@ -193,9 +202,9 @@ class App:
                     self.document.add_root(plot.figure)
 
     def tick(self, hurried: bool = False) -> None:
-        if self.inbox.busy:
+        if self.inbox.busy or self.inbox.waiting:
             self._work()
-            self.surface.beat()
+            self.surface.beat(self.inbox.keeps_waiting)
             return
         # A closed tab's session lingers for half a minute, but its connection goes at once.
         watched = self.ready and self.document.session_context.session.connection_count > 0
@@ -232,11 +241,12 @@ def open_page() -> Any:
         return pn.pane.Str(NOTICE, styles={"white-space": "pre-wrap"})
     query = {name: texts[-1].decode(errors="replace") for name, texts in pn.state.session_args.items()}
     pn.extension(*EXTENSIONS)  # or else Panel loads the scripts of every extension that it has imported
-    app = App(store_from({} if is_long(query) else query), document)
-    if is_long(query):
-        app.inbox.put(Action("address", value=urlencode(query)))
-    else:
+    store = store_at_once(query)
+    app = App(store or store_from({}), document)
+    if store:
         app.controller.run()  # its first estimate is then ready by the time that the browser is
+    else:
+        app.inbox.put(Action("address", value=urlencode(query)))
     document.config.update(reconnect_session=False, notify_connection_status=False)  # the page has its own way
     document.add_periodic_callback(app.tick, FRAME_MILLISECONDS)
     document.on_event("document_ready", lambda event: setattr(app, "ready", True))

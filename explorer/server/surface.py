@@ -22,7 +22,7 @@ class Surface(JSComponent):
         super().__init__(visible=False)
         self._act = act
         self._sent: dict[str, Any] = {}
-        self._sent_at, self._heard = 0.0, 0
+        self._sent_at, self._heard, self._reading = 0.0, 0, False
 
     def _handle_msg(self, data: Any) -> None:
         if not isinstance(data, dict) or not isinstance(data.get("number"), int):
@@ -41,7 +41,8 @@ class Surface(JSComponent):
             self._send_msg(changed | once)
         self.beat()
 
-    def beat(self) -> None:
-        if time.monotonic() - self._sent_at > _BEAT_SECONDS:
-            self._sent_at = time.monotonic()
-            self._send_msg({})
+    def beat(self, reading: bool = False) -> None:
+        """While the visitor's model is being read, nothing else can be sent, and the page says why."""
+        if time.monotonic() - self._sent_at > _BEAT_SECONDS or reading != self._reading:
+            self._sent_at, self._reading = time.monotonic(), reading
+            self._send_msg({"reading": reading})

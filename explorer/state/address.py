@@ -1,5 +1,7 @@
 """The page's address holds its state: the settings, the tab, the lesson and the look."""
 
+from engine.settings.problem import Problem
+from concurrent.futures import ThreadPoolExecutor
 from collections.abc import Mapping
 from urllib.parse import parse_qsl, urlencode
 
@@ -20,6 +22,7 @@ _CHOICES: dict[str, tuple[str, dict[str, object]]] = {  # each key's parameter, 
 _TAB_OF = {"lesson": "Lessons", "scene": "How it works"}
 # An address with no settings opens on a run that works. In a link, resampling is still off unless it says otherwise.
 _OPENING = {"resampling": "on"}
+_PROBLEM_TEXTS, _READING_SECONDS = Problem.names(), 0.25
 
 
 def read_address(query: Mapping[str, str]) -> tuple[Job, dict[str, object], list[str]]:
@@ -47,9 +50,17 @@ def store_from(query: Mapping[str, str]) -> Store:
     return store
 
 
-def is_long(query: Mapping[str, str]) -> bool:
-    """Longer than any link that the page writes."""
-    return sum(map(len, query.values())) > LONGEST_LINK
+def store_at_once(query: Mapping[str, str]) -> Store | None:
+    """None if the address is slow to read. Every other visitor waits while a page is built."""
+    if not any(name in query for name in _PROBLEM_TEXTS):
+        return store_from(query)
+    reader = ThreadPoolExecutor(1)
+    try:
+        return reader.submit(store_from, query).result(_READING_SECONDS)
+    except TimeoutError:
+        return None
+    finally:
+        reader.shutdown(wait=False)
 
 
 def load_address(store: Store, query: Mapping[str, str]) -> None:

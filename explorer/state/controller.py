@@ -1,5 +1,6 @@
 """Keeps the live run in step with the store, and tells the views what to draw."""
 
+from engine.methods.registry import compile_the_rest
 import gc
 import math
 import threading
@@ -44,6 +45,7 @@ def _warm_up() -> None:
     Run(*build_job({}))
     import_module("explorer.plots.composed")  # HoloViews, which the first page does not need
     gc.freeze()  # so that collecting garbage need not walk through it
+    compile_the_rest()
 
 
 class Controller:

@@ -29,7 +29,7 @@ _OF_MODELS = ["model", "derivative", "sweep"]
 _SHAPED = ("sigma", "payoff")
 _SETTINGS = [*GROUP_OF, *shapes.SLIDERS, "sigma_shape", "payoff_shape", "resample"]
 _CONTROLS = {*_SETTINGS, "preset", "mode", "slow_motion"}
-_TYPED_IN = [
+TYPED_IN = [
     name
     for name, group in GROUP_OF.items()
     if not (
@@ -42,7 +42,7 @@ def _control(name: str) -> param.Parameter:
     """The engine's setting without its hard bounds: the engine checks them, with a better message."""
     setting = GROUP_OF[name].param[name]
     words = {"label": setting.label, "doc": setting.doc}
-    if name in _TYPED_IN:
+    if name in TYPED_IN:
         return param.String("", **words)
     if isinstance(setting, param.Number):
         return param.Number(setting.default, softbounds=setting.softbounds, step=setting.step, **words)
@@ -148,7 +148,7 @@ class Store(_Controls):
     def _show(self, values: dict[str, Any], names: list[str], **more: Any) -> None:
         shown = {name: values.get(name, GROUP_OF[name].param[name].default) for name in names}
         for name, value in shown.items():
-            if name in _TYPED_IN:
+            if name in TYPED_IN:
                 text = "" if value is None else as_text(value)
                 shown[name] = text.removesuffix(".0") if isinstance(value, float) else text
         with self._quietly():

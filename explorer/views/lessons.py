@@ -1,7 +1,8 @@
 """Guided contrasts, from assets/lessons.toml. They have runs of their own, and never touch the visitor's settings."""
 
+from engine.settings.job import Job
 from engine.running.run import draw_seed
-from engine.teaching.lessons import LESSONS, Contrast, contrasts
+from engine.teaching.lessons import LESSONS, Contrast, contrasts, jobs_of, names_of
 from explorer.markup import Markup, div, join, mathematics, tag
 from explorer.plots.lines import Entry, Lines, Lineup
 from explorer.plots.mechanisms import EffectiveSizes, LevelPaths, StepFactor, SwitchCounts, SwitchSums
@@ -39,6 +40,16 @@ class Lessons(Tab):
 
     def on_again(self, name: str, value: str) -> None:
         self._running, self._seed = None, None
+
+    @property
+    def chosen(self) -> int:
+        """The place of the control's value."""
+        return LESSONS[self.store.lesson]["control"]["values"].index(self._values[self.store.lesson])
+
+    def exported(self) -> dict[str, Job]:
+        lesson, value = LESSONS[self.store.lesson], self._values[self.store.lesson]
+        self._seed = draw_seed() if self._seed is None else self._seed
+        return dict(zip(names_of(lesson, value), jobs_of(lesson, value, self._seed), strict=True))
 
     def leave(self) -> None:
         self.controller.worker.forget("lesson")

@@ -1,5 +1,6 @@
 """The live plots: those that the running method has something to draw in."""
 
+from explorer.plots.suited import suited
 import itertools
 
 from explorer.markup import Markup
@@ -13,19 +14,6 @@ from explorer.plots.weights import Magnitudes, Population, Tail
 from explorer.state.controller import Controller
 from explorer.state.pace import Pace
 from explorer.views.view import Tab
-
-_KINDS: tuple[type[Plot], ...] = (
-    SweepCurve,
-    Convergence,
-    Slope,
-    Switches,
-    Magnitudes,
-    Population,
-    LevelVariances,
-    LevelMeans,
-    LevelWork,
-    Tail,
-)
 
 
 class Live(Tab):
@@ -41,11 +29,7 @@ class Live(Tab):
             return
         self._unbuilt = []
         if frame.snapshot:
-            kinds = [
-                kind
-                for kind in _KINDS
-                if (frame.snapshot.entry.has_value or kind is SweepCurve) and kind.suits(frame.snapshot)
-            ]
+            kinds = suited(frame.snapshot)
             # When a class arrives, building every page's plots at once would leave them all without frames.
             if Pace.crowded():
                 self._unbuilt = [kind for kind in kinds if not self.has_built(kind)][int(Pace.may_build()) :]

@@ -1,5 +1,7 @@
 """What the page needs from a view."""
 
+from engine.settings.job import Job
+from explorer.views.embedded import Embedded
 import time
 from collections.abc import Iterable
 from typing import Any, TypeVar
@@ -35,6 +37,12 @@ class Tab(View):
         self._built: dict[tuple[type[Card], int], Any] = {}
         self._shown: tuple[object, ...] | None = None
         self._charts_due = 0.0
+        self.embedded: list[Embedded] = []
+
+    def embed(self, component: Any) -> Embedded:
+        """Anything that Panel can show. Put the result's `render()` in the tab's HTML."""
+        self.embedded.append(Embedded(component))
+        return self.embedded[-1]
 
     def plot(self, kind: type[P], *arguments: Any, copy: int = 0) -> P:
         """Built when it is first wanted, and kept."""
@@ -70,6 +78,10 @@ class Tab(View):
 
     def sidebar(self) -> Markup | None:
         """What it shows in place of the settings, if anything."""
+        return None
+
+    def exported(self) -> dict[str, Job] | None:
+        """The runs that it shows in place of the live one, by name."""
         return None
 
     def leave(self) -> None:

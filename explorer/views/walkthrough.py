@@ -1,5 +1,7 @@
 """How it works. The server sends the words and the numbers once, and assets/walkthrough animates them."""
 
+from engine import SwitchError
+from engine.settings.job import Job
 import json
 
 from engine.settings.presets import ASSETS
@@ -39,6 +41,7 @@ class Walkthrough(Tab):
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller)
         self._first_scene, self._draws, self._html = self.store.scene, 0, Markup()
+        self._error: SwitchError | None = None
 
     def on_scene(self, number: str, value: str) -> None:
         self.store.scene = one_of(number, range(1, len(SCENES) + 1))
@@ -46,14 +49,24 @@ class Walkthrough(Tab):
     def on_other_particles(self, name: str, value: str) -> None:
         self._draws += 1
 
+    def exported(self) -> dict[str, Job]:
+        return {}
+
     def refresh(self) -> None:
         seed = self.store.job.budget.seed
         story, error = self.controller.story(((1 if seed is None else seed) + self._draws) % 2**63)
         if self.is_new(story, error):
+            self._error = error
             again = button("Other particles", "other_particles", help_text="Tell the same story on another seed.")
-            self._html = join(tag("p", str(error)), again) if error else self._told(story, again) if story else Markup()
+            self._html = join(tag("p", str(error)), again) if error else self._theatre(story, again) if story else Markup()
 
-    def _told(self, story: Story, again: Markup) -> Markup:
+    def told(self) -> Markup:
+        """Its HTML, which is empty until the particles have run."""
+        if self._error:
+            raise self._error
+        return self._html
+
+    def _theatre(self, story: Story, again: Markup) -> Markup:
         numbers = range(1, len(SCENES) + 1)
         bar = div(
             _local("Back", "back", "Go back one idea. The left arrow key does this too."),
