@@ -3,6 +3,7 @@
 from contextlib import suppress
 from pkgutil import resolve_name
 from typing import Any
+from urllib.parse import parse_qsl, urlencode
 
 import panel as pn
 from bokeh.models import UIElement
@@ -16,8 +17,9 @@ from explorer.server.access import NOTICE, may_visit
 from explorer.server.sharing import wait_for_browser
 from explorer.server.surface import Surface
 from explorer.state.actions import StaleControlError, one_of
-from explorer.state.address import address_of, load_fragment, store_from
+from explorer.state.address import address_of, load_address, load_fragment, store_at_once, store_from
 from explorer.state.controller import Controller
+from explorer.state.inbox import Action, File, Inbox
 from explorer.state.pace import Pace
 from explorer.state.store import TABS, Store
 from explorer.style import Look
@@ -27,16 +29,20 @@ from explorer.views.headline import Headline
 from explorer.views.sidebar import Sidebar
 from explorer.views.view import Tab
 
-_LOOK_MILLISECONDS, _LOOKS = 20, 10
+# A new run's first estimate is awaited for so many looks. A sweep's takes longer, and a dragged slider must see it.
+_LOOK_MILLISECONDS, _LOOKS, _LOOKS_AT_A_SWEEP = 20, 10, 50
 FRAME_MILLISECONDS = 190  # browsers keep up with five frames a second, not ten
 # A tab's module is imported when it is first opened, so that the first page does not wait for HoloViews.
-_VIEWS = dict(
-    zip(
-        TABS,
-        ("live.Live", "walkthrough.Walkthrough", "lessons.Lessons", "model.ModelTab", "compare.Compare", "tune.Tune"),
-        strict=True,
-    )
-)
+VIEWS = {
+    "Live": "explorer.views.live.Live",
+    "How it works": "explorer.views.walkthrough.Walkthrough",
+    "Lessons": "explorer.views.lessons.Lessons",
+    "Model": "explorer.views.model.ModelTab",
+    "Compare": "explorer.views.compare.Compare",
+    "Tune": "explorer.views.tune.Tune",
+}
+# Those of Panel that an embedded component needs. With any, the page also loads Bokeh's tables and WebGL.
+EXTENSIONS: list[str] = []
 _PAGE = (ASSETS / "page.html").read_text(encoding="utf-8")
 _STYLE = (ASSETS / "page.css").read_text(encoding="utf-8")
 
@@ -45,35 +51,55 @@ class App:
     def __init__(self, store: Store, document: Any) -> None:
         self.store, self.document, self.controller = store, document, Controller(store)
         self.sidebar, self.headline = Sidebar(self.controller), Headline(self.controller)
-        self.export = Export(self.controller)
+        self.export = Export(self.controller, lambda: self.tab)
         self.surface, self.pace = Surface(self.act), Pace()
         self.ready = False  # changes sent while the browser still builds the page are lost
         self._estimate_sent = False
         self._tabs: dict[str, Tab] = {}
         self._address, self._looks_left = (-1, ""), 0
-        store.param.watch(self._hurry, "job")
+        self.inbox, self._job = Inbox(self._handle, self._prepare, self._wake), store.job
         store.param.watch(self._leave, "tab")
 
     @property
     def tab(self) -> Tab:
         if self.store.tab not in self._tabs:
-            self._tabs[self.store.tab] = resolve_name(f"explorer.views.{_VIEWS[self.store.tab]}")(self.controller)
+            self._tabs[self.store.tab] = resolve_name(VIEWS[self.store.tab])(self.controller)
         return self._tabs[self.store.tab]
 
     def act(self, name: str, arg: str, value: str) -> None:
-        """What the visitor did. An action may return a file's name and text, for the browser to save."""
+        self.inbox.put(Action(name, arg, value))
+        self._work()
+
+    def _work(self) -> None:
+        if not self.inbox.work(self.store.model):
+            return
+        if self.store.job is not self._job:
+            self._job = self.store.job
+            self._hurry()
+        if not self._looks_left:
+            self.redraw()
+
+    def _wake(self) -> None:
+        """From another thread. The session may have ended meanwhile."""
+        if self.document.session_context:
+            self.document.add_next_tick_callback(self._work)
+
+    def _handle(self, action: Action) -> File | None:
+        """An action may return a file, for the browser to save."""
         views = (self, self.sidebar.numbers, self.headline, self.headline.outputs, self.export, self.tab)
         file = None
-        for handler in filter(None, (getattr(view, f"on_{name}", None) for view in views)):
+        for handler in filter(None, (getattr(view, f"on_{action.name}", None) for view in views)):
             with suppress(StaleControlError):
-                file = handler(arg, value)
-        if not self._looks_left:
-            self.redraw(**({"download": {"name": file[0], "text": file[1]}} if file else {}))
+                file = handler(action.arg, action.value)
+        return file
 
     def on_hello(self, address: str, fragment: str) -> None:
         self.ready, self.export.address = True, address
         load_fragment(self.store, fragment)
         self.controller.tick(True, self.tab.follows_run)
+
+    def on_address(self, name: str, query: str) -> None:
+        load_address(self.store, dict(parse_qsl(query)))
 
     def on_platform(self, name: str, value: str) -> None:
         self.store.windows = name.startswith("Win")
@@ -91,6 +117,11 @@ class App:
         if name in (*Look._fields, "windows"):
             setattr(self.store, name, not getattr(self.store, name))
 
+    def on_save(self, name: str, value: str) -> None:
+        from explorer.report.saved import saving  # it needs HoloViews
+
+        self.export.save(saving(self.tab, self.look))
+
     def _plot(self, identity: str) -> Card:
         plots = {plot.figure.id: plot for plot in self.tab.plots}
         return plots[one_of(identity, plots)]
@@ -106,14 +137,15 @@ class App:
         if event.old in self._tabs:
             self._tabs[event.old].leave()
 
-    def _hurry(self, event: Any) -> None:
+    def _hurry(self) -> None:
         """Look out for a new run's first estimate: an empty frame before it would keep the browser busy."""
         if not self._looks_left:
-            self._looks_left = _LOOKS
+            self._looks_left = _LOOKS_AT_A_SWEEP if self._job.problem.sweep else _LOOKS
             self.document.add_timeout_callback(self._look, _LOOK_MILLISECONDS)
 
     def _look(self) -> None:
-        self._looks_left = 0 if self.controller.worker.latest("live") else self._looks_left - 1
+        task = self.controller.worker.get("live")
+        self._looks_left = self._looks_left - 1 if task and task.active and not task.latest else 0
         if self._looks_left:
             self.document.add_timeout_callback(self._look, _LOOK_MILLISECONDS)
         else:
@@ -140,17 +172,29 @@ class App:
     def _first_estimate_waits(self) -> bool:
         return not self._estimate_sent and self.controller.frame.snapshot is not None
 
-    def redraw(self, **once: Any) -> None:
+    def _prepare(self) -> None:
+        self._update_address()
+        self.regions()
+
+    def _update_address(self) -> None:
         if self._address[0] != self.store.edits:
             self._address = self.store.edits, address_of(self.store)
+
+    def redraw(self) -> None:
+        file, self.inbox.file = self.inbox.file or self.export.go_on_saving(), None
+        if self.inbox.failure:
+            self.store.notices, self.inbox.failure = [self.inbox.failure], ""
+        self._update_address()
         with pn.io.hold(self.document):
             if self._first_estimate_waits:  # it goes alone, since building plots would hold up the rest of a class
                 self._estimate_sent = True
             else:
                 self.tab.refresh()
+            for embedded in self.tab.embedded:
+                embedded.attach(self.document)
             self.surface.show(
                 self.regions() | {"address": self._address[1], "look": self.look._asdict(), "script": self.tab.script},
-                **once,
+                **({"download": {"name": file[0], "text": file[1]}} if file else {}),
             )
             for plot in self.tab.plots:
                 plot.dress(self.look)
@@ -158,6 +202,10 @@ class App:
                     self.document.add_root(plot.figure)
 
     def tick(self, hurried: bool = False) -> None:
+        if self.inbox.busy or self.inbox.waiting:
+            self._work()
+            self.surface.beat(self.inbox.keeps_waiting)
+            return
         # A closed tab's session lingers for half a minute, but its connection goes at once.
         watched = self.ready and self.document.session_context.session.connection_count > 0
         self.controller.tick(watched, self.tab.follows_run)
@@ -167,8 +215,8 @@ class App:
             usual, roots = self.pace.cost, len(self.document.roots)
             with self.pace.drawing():
                 self.redraw()
-            if usual and len(self.document.roots) > roots:  # a plot is built once, so it says nothing of later frames
-                self.pace.cost = usual
+            if len(self.document.roots) > roots:
+                self.pace.built(usual)
         else:
             self.surface.beat()
 
@@ -179,6 +227,7 @@ class App:
             "regions": self.regions(),
             "style": _STYLE,
             "look": look,
+            "extensions": EXTENSIONS,
             "file_bytes": limits.FILE_BYTES,
         }.items():
             page.add_variable(name, value)
@@ -191,8 +240,13 @@ def open_page() -> Any:
     if not may_visit(getattr(request, "remote_ip", None), getattr(request, "host", None)):
         return pn.pane.Str(NOTICE, styles={"white-space": "pre-wrap"})
     query = {name: texts[-1].decode(errors="replace") for name, texts in pn.state.session_args.items()}
-    app = App(store_from(query), document)
-    app.controller.run()  # its first estimate is then ready by the time that the browser is
+    pn.extension(*EXTENSIONS)  # or else Panel loads the scripts of every extension that it has imported
+    store = store_at_once(query)
+    app = App(store or store_from({}), document)
+    if store:
+        app.controller.run()  # its first estimate is then ready by the time that the browser is
+    else:
+        app.inbox.put(Action("address", value=urlencode(query)))
     document.config.update(reconnect_session=False, notify_connection_status=False)  # the page has its own way
     document.add_periodic_callback(app.tick, FRAME_MILLISECONDS)
     document.on_event("document_ready", lambda event: setattr(app, "ready", True))

@@ -1,5 +1,7 @@
 """The page's address holds its state: the settings, the tab, the lesson and the look."""
 
+from engine.settings.problem import Problem
+from concurrent.futures import ThreadPoolExecutor
 from collections.abc import Mapping
 from urllib.parse import parse_qsl, urlencode
 
@@ -20,11 +22,15 @@ _CHOICES: dict[str, tuple[str, dict[str, object]]] = {  # each key's parameter, 
 _TAB_OF = {"lesson": "Lessons", "scene": "How it works"}
 # An address with no settings opens on a run that works. In a link, resampling is still off unless it says otherwise.
 _OPENING = {"resampling": "on"}
+_PROBLEM_TEXTS, _READING_SECONDS = Problem.names(), 0.25
 
 
 def read_address(query: Mapping[str, str]) -> tuple[Job, dict[str, object], list[str]]:
     """The job, the store's other values, and a sentence for each key that was ignored."""
-    job, ignored = from_query({name: text for name, text in query.items() if name not in _CHOICES} or _OPENING)
+    settings = {name: text for name, text in query.items() if name not in _CHOICES}
+    job, ignored = from_query(settings)
+    if len(ignored) == len(settings):
+        job, _ = from_query(_OPENING)
     place: dict[str, object] = next(({"tab": tab} for name, tab in _TAB_OF.items() if name in query), {})
     for name, (parameter, words) in _CHOICES.items():
         if (word := query.get(name, "").strip().lower()) in words:
@@ -44,12 +50,29 @@ def store_from(query: Mapping[str, str]) -> Store:
     return store
 
 
+def store_at_once(query: Mapping[str, str]) -> Store | None:
+    """None if the address is slow to read. Every other visitor waits while a page is built."""
+    if not any(name in query for name in _PROBLEM_TEXTS):
+        return store_from(query)
+    reader = ThreadPoolExecutor(1)
+    try:
+        return reader.submit(store_from, query).result(_READING_SECONDS)
+    except TimeoutError:
+        return None
+    finally:
+        reader.shutdown(wait=False)
+
+
+def load_address(store: Store, query: Mapping[str, str]) -> None:
+    job, place, ignored = read_address(query)
+    store.load(job)
+    store.param.update(place, notices=ignored)
+
+
 def load_fragment(store: Store, fragment: str) -> None:
     """Settings too long for a query stand after the #, which browsers keep to themselves."""
     if fragment.startswith("v="):
-        job, _, ignored = read_address(dict(parse_qsl(fragment)))
-        store.load(job)
-        store.notices = ignored
+        load_address(store, dict(parse_qsl(fragment)))
 
 
 def _place(store: Store) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """The live plots: those that the running method has something to draw in."""
 
+from explorer.plots.suited import suited
 import itertools
 
 from explorer.markup import Markup
@@ -13,19 +14,6 @@ from explorer.plots.weights import Magnitudes, Population, Tail
 from explorer.state.controller import Controller
 from explorer.state.pace import Pace
 from explorer.views.view import Tab
-
-_KINDS: tuple[type[Plot], ...] = (
-    SweepCurve,
-    Convergence,
-    Slope,
-    Switches,
-    Magnitudes,
-    Population,
-    LevelVariances,
-    LevelMeans,
-    LevelWork,
-    Tail,
-)
 
 
 class Live(Tab):
@@ -41,13 +29,10 @@ class Live(Tab):
             return
         self._unbuilt = []
         if frame.snapshot:
-            kinds = [
-                kind
-                for kind in _KINDS
-                if (frame.snapshot.entry.has_value or kind is SweepCurve) and kind.suits(frame.snapshot)
-            ]
+            kinds = suited(frame.snapshot)
             # When a class arrives, building every page's plots at once would leave them all without frames.
-            self._unbuilt = [kind for kind in kinds if not self.has_built(kind)][1:] if Pace.crowded() else []
+            if Pace.crowded():
+                self._unbuilt = [kind for kind in kinds if not self.has_built(kind)][int(Pace.may_build()) :]
             self.plots = [self.plot(kind) for kind in kinds if kind not in self._unbuilt]
         # Once a run has settled, the lower plots barely move, and repainting them is most of a browser's work.
         settled = state == "running" and frame.job is self._job and frame.snapshot and frame.snapshot.seconds > 1
