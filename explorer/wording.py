@@ -52,3 +52,24 @@ def words(template: str, figures: Mapping[str, object] | None = None) -> Markup:
 
 def listed(names: list[str]) -> str:
     return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+
+
+def shortened(name: str, most: int = 34) -> str:
+    """Its end stays, since that is where a derivative says what it is in."""
+    return name if len(name) <= most else f"{name[: most - 11].rstrip()}…{name[-10:]}"
+
+
+def roughly(value: float, error: float) -> str:
+    """Rounded so that its last digit is no finer than its standard error."""
+    if not (0 < error < math.inf and math.isfinite(value)):
+        return number(value)
+    return number(round(value, -math.ceil(math.log10(max(error, 1e-6 * abs(value))))), ".7g")
+
+
+def share_of(count: int, total: int) -> str:
+    """A share of a sample, with no digit that another sample would change much."""
+    share = count / total
+    if min(count, total - count) < 10 or not 0.005 < share < 0.995:
+        return "none" if not count else "all" if count == total else f"{count:,} of {total:,}"
+    unit = 1 if math.sqrt(share * (1 - share) / total) < 0.012 or not 0.1 < share < 0.9 else 5
+    return f"about {unit * round(100 * share / unit)}%"

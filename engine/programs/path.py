@@ -22,13 +22,15 @@ WEIGHTED, EXACT, MISSED_ROOT, UNFINISHED = range(PARTS := 4)
 _APART = 4.5  # standard deviations between two roots that keep their order
 
 
-@derived
-def observer_of(equation: Equation) -> Observer:
+def milstein_process(equation: Equation) -> Process:
     milstein = milstein_of(equation)
     covariance = milstein.mixing @ milstein.mixing.T
-    return Observer(
-        Process(equation, Scheme(milstein.graph, milstein.ends, len(covariance), milstein.columns, covariance, 0.5))
-    )
+    return Process(equation, Scheme(milstein.graph, milstein.ends, len(covariance), milstein.columns, covariance, 0.5))
+
+
+@derived
+def observer_of(equation: Equation) -> Observer:
+    return Observer(milstein_process(equation))
 
 
 @derived

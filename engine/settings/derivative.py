@@ -1,7 +1,12 @@
-"""The setting derivative: one or two of a problem's starts or numbers."""
+"""The setting derivative: one or two of a problem's starts or numbers.
+
+Each output gives way to its derivative. With a + before each name, as in +K+sigma, the outputs stay and their first
+derivatives are added.
+"""
 
 import re
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,8 +15,8 @@ from engine.graph import program as op
 from engine.language.model.editing import number_called
 from engine.language.model.meaning import Model
 from engine.language.model.words import plain_name
-from engine.language.sensitivity import differentiated
-from engine.language.system import System, Variable
+from engine.language.sensitivity import derivative_of, differentiated, with_means
+from engine.language.system import Output, System, Variable
 
 _SETTINGS = {"T": "horizon", "horizon": "horizon", "correlation": "correlation", "sigma": "sigma", "drift": "drift"}
 
@@ -24,11 +29,55 @@ def _as_stored(text: str) -> str:
     return re.sub(r"\bX(?=[0-9]*\b)", "x", text)
 
 
+def added_names(derivative: str) -> list[str]:
+    return derivative.split("+")[1:] if derivative.startswith("+") else []
+
+
+def adding(names: list[str]) -> str:
+    return derivative_text("".join(f"+{name}" for name in names))
+
+
 def _words(derivative: str) -> list[str]:
+    if "+" in derivative:
+        if "," in derivative or not all(added_names(derivative) or [""]):
+            raise refuse("derivative", derivative, "To add first derivatives, put a + before each name, as in +K+T.")
+        return added_names(derivative)
     if len(words := derivative.split(",")) > 2:
         remedy = "Give one name, or two for a second derivative. For several at once, write them in a model."
         raise refuse("derivative", derivative, remedy)
     return words
+
+
+def _places(system: System) -> dict[tuple[int, tuple[Variable, ...]], int]:
+    orders = system.orders or [()] * len(system.payoffs)
+    return {mean: k for k, mean in enumerate(zip(system.payoffs, orders, strict=True))}
+
+
+def _order(system: System, output: Output) -> int:
+    means = system.graph.inputs([output.value], op.MEAN) if system.orders else []
+    return max((len(system.orders[k]) for k in means), default=0)
+
+
+def _with_added(system: System, variables: list[Variable], labels: list[str]) -> System:
+    """Outputs that are derivatives already get none, unless there are no others."""
+    graph, places, outputs = system.graph.copy(), _places(system), list(system.outputs)
+    lowest = min(_order(system, output) for output in system.outputs)
+    for variable, label in dict(zip(variables, labels, strict=True)).items():
+        for name, value in (output for output in system.outputs if _order(system, output) == lowest):
+            slope = derivative_of(graph, value, variable, places, system.numbers)
+            if graph.number(slope) is not None or slope not in (output.value for output in system.outputs):
+                outputs.append(Output(f"d {name}/d {label}", slope))
+    return with_means(replace(system, graph=graph, outputs=outputs), places)
+
+
+@lru_cache(maxsize=32)
+def slope_among_outputs(system: System, output: int, number: str) -> int | None:
+    """The place of the output that is this one's derivative in a named number, however it was asked for."""
+    if not system.orders or _order(system, system.outputs[output]) > 1:
+        return None
+    graph, values = system.graph.copy(), [each.value for each in system.outputs]
+    slope = derivative_of(graph, values[output], number, _places(system), system.numbers)
+    return values.index(slope) if slope in values else None
 
 
 def model_derivative(model: Model, derivative: str) -> System:
@@ -36,9 +85,12 @@ def model_derivative(model: Model, derivative: str) -> System:
     system, outline, variables, notes = model.system, model.outline, list[Variable](), []
     states = [_as_stored(state) for state in model.sides]
     numbers = {_as_stored(name): name for name in (*outline.definitions, *system.numbers) if name not in system.centres}
-    for word in map(plain_name, words := _words(derivative)):
+    for word in map(plain_name, labels := _words(derivative)):
         name = numbers.get(word) or number_called(outline, word)
-        if (state := word if word in states else re.sub(r"0$|\(0\)$", "", word)) in states:
+        if added_names(derivative) and name in system.numbers:  # as a sweep moves it: wherever it stands
+            variables.append(name)
+            labels[len(variables) - 1] = name
+        elif (state := word if word in states else re.sub(r"0$|\(0\)$", "", word)) in states:
             variables.append(axis := states.index(state))
             start, rest = (
                 outline.start_of(list(model.sides)[axis]),
@@ -58,7 +110,8 @@ def model_derivative(model: Model, derivative: str) -> System:
             raise refuse(
                 "derivative", derivative, f"Name one or two states or numbers: {word[:40]!r} {trouble}. {remedy}"
             )
-    return differentiated(replace(system, notes=(*system.notes, *dict.fromkeys(notes))), variables, words)
+    system = replace(system, notes=(*system.notes, *dict.fromkeys(notes)))
+    return (_with_added if added_names(derivative) else differentiated)(system, variables, labels)
 
 
 def formulas_derivative(system: System, derivative: str) -> System:
@@ -72,7 +125,7 @@ def formulas_derivative(system: System, derivative: str) -> System:
             others = ", ".join([*system.numbers, "T"][:20])
             raise refuse("derivative", derivative, f"Write {examples}. Or name a number: {others}.")
         variables.append(axes.get(word, word))
-    return differentiated(system, variables, words)
+    return (_with_added if added_names(derivative) else differentiated)(system, variables, words)
 
 
 def _with_shift(system: System, setting: str, name: str, derivative: str) -> System:
@@ -90,3 +143,9 @@ def _with_shift(system: System, setting: str, name: str, derivative: str) -> Sys
     values[own] = graph.apply(op.ADD, value, graph.named(name))
     shifted = values if setting in ("sigma", "correlation") else values.tolist()
     return replace(system, graph=graph, numbers=system.numbers | {name: graph.constant(0)}, **{setting: shifted})  # type: ignore[arg-type]
+
+
+def derivative_sentence(derivative: str) -> str:
+    if names := added_names(derivative):
+        return f"Beside each output, its derivative is wanted in {' and in '.join(names)}."
+    return f"What is wanted is the derivative in {derivative}."

@@ -20,7 +20,7 @@ from engine.language.question import TANGENTS, Question
 from engine.language.system import HORIZONS
 from engine.language.tree import Source
 from engine.settings.base import Settings, read_number, read_value
-from engine.settings.derivative import derivative_text, formulas_derivative, model_derivative
+from engine.settings.derivative import derivative_sentence, derivative_text, formulas_derivative, model_derivative
 from engine.settings.method import DEFAULT_METHOD, MODEL_METHOD
 from engine.settings.numbers import names_used, read_numbers, read_parameters, resolve_parameters
 from engine.settings.presets import preset
@@ -68,7 +68,8 @@ class Problem(Settings):
     derivative = param.String(
         "",
         label="Derivative",
-        doc="Compute a derivative instead of the value. Name a start or a number, as in sigma, or two, as in x,x.",
+        doc="Compute a derivative instead of the value. Name a start or a number, as in sigma, or two, as in x,x. "
+        "With +sigma, the value stays and its derivative is added.",
     )
     sweep = param.String(
         "",
@@ -129,7 +130,7 @@ class Problem(Settings):
         return cls(model=text, parameters=numbers)
 
     def __str__(self) -> str:
-        wanted = [f"What is wanted is the derivative in {self.derivative}."] if self.derivative else []
+        wanted = [derivative_sentence(self.derivative)] if self.derivative else []
         wanted += [f"The sweep is {self.sweep}."] if self.sweep else []
         if self.model:
             return printable("\n".join([model_text(self).strip(), *wanted]))

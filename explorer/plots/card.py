@@ -20,6 +20,7 @@ class Card:
     def __init__(self) -> None:
         self.data: dict[str, dict[str, Any]] = {}
         self.reading = ""  # what the picture means this time
+        self.heading = Markup()  # stands in for the title, where that holds a control
         self.enlarged = False
         self.height: str | None = None
 
@@ -45,7 +46,7 @@ class Card:
             for label, act, help_text in (("CSV", "csv", "Save the data of this plot."), (size, "enlarge", None))
         )  # fmt: skip
         return div(
-            div(div(self.title, classes="title"), *buttons, classes="caption"),
+            div(div(self.heading or self.title, classes="title"), *buttons, classes="caption"),
             div(self.guide, classes="guide"),
             div(data_plot=identity, role="img", aria_label=f"A plot: {self.title}."),
             div(self.reading, classes="reading"),

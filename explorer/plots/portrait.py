@@ -1,82 +1,183 @@
-"""A model's sample paths, and the law of what is averaged."""
+"""A problem's paths: each state over time, and two states against each other. They are sketches from time steps."""
+
+from typing import Any, NamedTuple
 
 import numpy as np
-from bokeh.models import BasicTicker, DataRange1d, NumeralTickFormatter
+from bokeh.models import BasicTicker, DataRange1d
 
 from engine.analysis.portrait import Portrait
-from engine.language.equation import ABSORBING
-from explorer.markup import join
+from engine.language.equation import ABSORBING, Edge
+from engine.statistics.sample import quantile_of
+from explorer.markup import Markup, join
 from explorer.plots.live import Plot
-from explorer.style import BLUE, GREY, ORANGE, key
-from explorer.wording import listed, number
+from explorer.style import BLUE, GREY, ORANGE, RED, key
+from explorer.wording import listed, number, roughly, share_of, shortened
+
+_TRAJECTORIES, _CLOUD = 2, 400  # paths, and ends of paths, in a phase plane
+_JUMPING_PATHS = 5  # more would hide one another's breaks
+_PATH_LAYERS = ("paths", "after", "jumps", "edges", "barriers", "hits")
 
 
-class StatePaths(Plot):
+class Chosen(NamedTuple):
+    portrait: Portrait
+    coordinates: tuple[int, ...]
+
+
+def broken(points: np.ndarray, jumped: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A path of (axis, time) with a gap at each jump, and the jumps' own segments. NaN ends a piece of either."""
+    at, gap = np.flatnonzero(jumped), np.full((len(points), 1), np.nan)
+    segments = [np.hstack([points[:, k - 1 : k + 1], gap]) for k in at]
+    return np.hstack([np.insert(points, at, np.nan, axis=1), gap]), np.hstack([gap[:, :0], *segments])
+
+
+def near_edges(portrait: Portrait, coordinate: int) -> list[Edge]:
+    """An edge far from every path would only flatten the picture."""
+    seen = np.append(portrait.paths[coordinate], portrait.fan[coordinate])
+    low, high = np.fmin.reduce(seen), np.fmax.reduce(seen)
+    return [
+        edge
+        for edge, share in portrait.edges.items()
+        if edge.coordinate == coordinate and (share or max(low - edge.at, edge.at - high) <= (high - low) / 6)
+    ]
+
+
+def middle_of(sample: np.ndarray) -> str:
+    """Such as "90% lie between about 72 and 140"."""
+    valued = sample[~np.isnan(sample)]
+    if not len(valued):
+        return "none has a value"
+    low, high = (roughly(*quantile_of(valued, level)) for level in (0.05, 0.95))
+    if low == high:
+        return f"{'all' if np.ptp(valued) == 0 else 'most'} lie at about {low}"
+    return f"90% lie between about {low} and {high}"
+
+
+def lost_in(sample: np.ndarray) -> str:
+    lost = int(np.isnan(sample).sum())
+    return f" Of all paths, {share_of(lost, len(sample))} overflowed or lost their value." if lost else ""
+
+
+def when(portrait: Portrait) -> str:
+    return "the horizon" if portrait.times[-1] == portrait.horizon else f"t = {number(portrait.times[-1])}"
+
+
+class _Paths(Plot):
+    """What both pictures draw: paths that break at a jump and turn grey after a hit, among edges and barriers."""
+
+    def __init__(self, x_label: str, **options: Any) -> None:
+        super().__init__(x_label, "", **options)
+        self.figure.xaxis.ticker, self.figure.yaxis.ticker = (
+            BasicTicker(desired_num_ticks=4, num_minor_ticks=0) for _ in "xy"
+        )
+
+    def _add_paths(self) -> None:
+        layers, line = {name: self.layer(name, "x", "y") for name in _PATH_LAYERS}, self.figure.line
+        line("x", "y", source=layers["after"], color=GREY, alpha=0.6)
+        line("x", "y", source=layers["jumps"], color=GREY, line_dash=[1, 3], line_width=1)
+        line("x", "y", source=layers["paths"], color=BLUE, alpha=0.8, line_width=1.1)
+        line("x", "y", source=layers["edges"], color=GREY, line_width=2, line_dash="dashed")
+        line("x", "y", source=layers["barriers"], color=RED, line_width=2)
+        self.figure.scatter("x", "y", source=layers["hits"], color=RED, size=8)
+
+    def _put(self, name: str, pieces: list[np.ndarray]) -> None:
+        """One line with gaps is much lighter for a browser than a line for each piece."""
+        x, y = np.hstack([np.empty((2, 0)), *pieces])
+        self.put(name, x=x, y=y)
+
+    def _put_paths(self, portrait: Portrait, axes: tuple[int | None, ...], count: int) -> None:
+        """An axis is a coordinate, or None for the time."""
+        times, hits = portrait.times, portrait.hits
+        pieces: dict[str, list[np.ndarray]] = {name: [] for name in ("paths", "after", "jumps", "hits")}
+        for path in range(count):
+            points = np.array([times if i is None else portrait.paths[i, path] for i in axes])
+            jumped = portrait.jumped[[i for i in axes if i is not None], path].any(axis=0)
+            parts = [("paths", points, jumped)]
+            if hits and np.isfinite(moment := hits.times[path]):
+                place = np.array([[moment if i is None else hits.places[i, path]] for i in axes])
+                k = int(np.searchsorted(times, moment))
+                parts = [
+                    ("paths", np.hstack([points[:, :k], place]), np.append(jumped[:k], jumped[k : k + 1].any())),
+                    ("after", np.hstack([place, points[:, k:]]), np.append([False, False], jumped[k + 1 :])),
+                ]
+                pieces["hits"].append(place)
+            for name, *part in parts:
+                line, jumps = broken(*part)
+                pieces[name].append(line)
+                pieces["jumps"].append(jumps)
+        for name, own in pieces.items():
+            self._put(name, own)
+
+    def _keys(self, *first: Markup) -> Markup:
+        marks = (
+            ("jumps", key(GREY, "jump", "dashed")),
+            ("edges", key(GREY, "edge", "long")),
+            ("barriers", key(RED, "barrier", "line")),
+            ("hits", key(RED, "first hit", "dot")),
+        )
+        shown = [*first, *(mark for layer, mark in marks if len(self.data[layer]["x"]))]
+        return join(*(part for mark in shown for part in (mark, "\u2002 ")))
+
+
+class StatePaths(_Paths):
     name = "state"
 
     def __init__(self) -> None:
-        super().__init__("time t", "", x_range=DataRange1d(range_padding=0))
-        self.coordinate = 0
-        self.figure.yaxis.ticker = BasicTicker(desired_num_ticks=4, num_minor_ticks=0)
-        self.figure.line("time", "value", source=self.layer("paths", "time", "value"), color=BLUE, alpha=0.55)
-        self.figure.line(
-            "time", "value", source=self.layer("edges", "time", "value"), color=GREY, line_width=2, line_dash="dashed"
-        )
-        mean = self.figure.line("time", "value", source=self.layer("mean", "time", "value"), color=ORANGE, line_width=3)
-        self.hover([mean], ("t", "@time"), ("mean", "@value"), mode="vline")
+        super().__init__("time t", x_range=DataRange1d(range_padding=0.02))
+        fan = self.layer("fan", "time", "q5", "q25", "median", "q75", "q95")
+        for low, high in (("q5", "q95"), ("q25", "q75")):
+            self.figure.varea("time", low, high, source=fan, color=BLUE, alpha=0.13)
+        self._add_paths()
+        median = self.figure.line("time", "median", source=fan, color=ORANGE, line_width=2.5)
+        tips = ("t", "@time"), ("median", "@median{%.3g}"), ("90% of paths", "@q5{%.3g} to @q95{%.3g}")
+        self.hover([median], *tips, formatters=dict.fromkeys(("@median", "@q5", "@q95"), "printf"), mode="vline")
 
-    def draw(self, portrait: Portrait) -> None:
-        paths = portrait.paths[self.coordinate]
-        # One line with gaps is much lighter for a browser than a line for each path.
-        values = np.pad(paths, ((0, 0), (0, 1)), constant_values=np.nan).ravel()
-        self.put("paths", time=np.tile(np.append(portrait.times, np.nan), len(paths)), value=values)
-        self.put("mean", time=portrait.times, value=portrait.means[self.coordinate])
-        self.title = f"Paths of {portrait.names[self.coordinate]}"
-        edges = {edge: share for edge, share in portrait.edges.items() if edge.coordinate == self.coordinate}
-        # An edge far from every path would only flatten the picture.
-        drawn = [edge for edge in edges if np.abs(paths - edge.at).min() <= np.ptp(paths) / 3]
-        self.put(
-            "edges",
-            time=np.tile([0, portrait.times[-1], np.nan], len(drawn)),
-            value=np.repeat([edge.at for edge in drawn], 3),
-        )
-        inside = [", inside the ", key(GREY, "edges" if len(drawn) > 1 else "edge", "dashed")] if drawn else []
-        self.guide = join(
-            "These are ",
-            key(BLUE, f"{len(paths)} paths"),
-            " and the ",
-            key(ORANGE, "mean", "line"),
-            " of many",
-            *inside,
-            ".",
-        )
-        start, end = portrait.means[self.coordinate][[0, -1]]
-        held = [f"{edges[edge]:.0%} at {number(edge.at)}" for edge in drawn if edge.kind == ABSORBING]
-        self.reading = (
-            f"By the horizon, the share of paths that is absorbed is about {listed(held)}."
-            if held
-            else f"The mean goes from {number(start)} to about {number(end)}."
-        )
+    def draw(self, chosen: Chosen) -> None:
+        portrait, (i,) = chosen
+        times, ends, edges = portrait.times, portrait.ends[i], near_edges(portrait, i)
+        self.title = f"Paths of {shortened(portrait.names[i])}"
+        levels = dict(zip(("q5", "q25", "median", "q75", "q95"), portrait.fan[i], strict=True))
+        self.put("fan", time=portrait.fan_times, **levels)
+        self._put_paths(portrait, (None, i), _JUMPING_PATHS if portrait.jumped[i].any() else portrait.paths.shape[1])
+        self._put("edges", [np.array([[0, times[-1], np.nan], [edge.at] * 3]) for edge in edges])
+        heights = [height for coordinate, height in portrait.barriers if coordinate == i]
+        self._put("barriers", [np.array([np.append(each, np.nan) for each in (times, height)]) for height in heights])
+        self.guide = self._keys(key(ORANGE, "median", "line"), key(BLUE + "55", "50% and 90% of paths"))
+
+        facts = [
+            f"{share_of(int((ends == edge.at).sum()), len(ends))} are absorbed at {number(edge.at)}"
+            for edge in edges
+            if edge.kind == ABSORBING
+        ]
+        if portrait.hits and (heights or not portrait.barriers):
+            facts.append(f"{share_of(int(np.isfinite(portrait.hits.times).sum()), len(ends))} have hit a barrier")
+        told = f"By {when(portrait)}, {listed(facts)}." if facts else f"At {when(portrait)}, {middle_of(ends)}."
+        self.reading = told + lost_in(ends)
 
 
-class PayoffLaw(Plot):
-    name, title = "law", "What is averaged"
-    guide = join("The answer is the ", key(ORANGE, "mean", "line"), " of these ", key(BLUE, "payoffs"), ".")
+class PhasePlane(_Paths):
+    name = "plane"
 
     def __init__(self) -> None:
-        super().__init__("payoff", "share of paths", y_range=DataRange1d(start=0, range_padding=0.12))
-        self.figure.yaxis.update(
-            formatter=NumeralTickFormatter(format="0%"), ticker=BasicTicker(desired_num_ticks=4, num_minor_ticks=0)
-        )
-        bars = self.figure.quad(
-            "low", "high", "share", 0, source=self.layer("bins", "low", "high", "share"), color=BLUE
-        )
-        self.figure.line("value", "share", source=self.layer("mean", "value", "share"), color=ORANGE, line_width=3)
-        self.hover([bars], ("payoff", "@low to @high"), ("share", "@share{0.0%}"), mode="vline")
+        super().__init__("")
+        self.figure.scatter("x", "y", source=self.layer("ends", "x", "y"), color=BLUE, alpha=0.22, size=4, line_width=0)
+        self._add_paths()
+        self.figure.scatter("x", "y", source=self.layer("starts", "x", "y"), color=ORANGE, size=9)
 
-    def draw(self, portrait: Portrait) -> None:
-        self.put("bins", low=portrait.bins[:-1], high=portrait.bins[1:], share=portrait.shares)
-        self.put("mean", value=[portrait.mean] * 2, share=[0, portrait.shares.max()])
-        outside = f"{portrait.beyond:.1%} not shown" if portrait.beyond > 0.0005 else ""
-        self.reading = f"This rough sample puts the mean near {number(portrait.mean, '.2g')}."
-        self.figure.xaxis.axis_label = f"payoff ({outside})" if outside else "payoff"
+    def draw(self, chosen: Chosen) -> None:
+        portrait, axes = chosen
+        across, up = (shortened(portrait.names[i]) for i in axes)
+        self.title, self.figure.xaxis.axis_label, self.figure.yaxis.axis_label = "Phase plane", across, up
+        self._put("ends", [portrait.ends[axes, :_CLOUD]])
+        self._put("starts", [portrait.paths[axes, :_TRAJECTORIES, 0]])
+        self._put_paths(portrait, axes, _TRAJECTORIES)
+        seen = np.hstack([portrait.ends[axes, :_CLOUD], portrait.paths[axes, :_TRAJECTORIES].reshape(2, -1)])
+        spans = np.array([np.fmin.reduce(seen, axis=1), np.fmax.reduce(seen, axis=1), [np.nan] * 2]).T
+
+        def rule(axis: int, at: float) -> np.ndarray:
+            return np.where(np.arange(2)[:, None] == axis, at, spans)
+
+        self._put("edges", [rule(k, edge.at) for k, i in enumerate(axes) for edge in near_edges(portrait, i)])
+        fixed = [(i, height[0]) for i, height in portrait.barriers if i in axes and np.ptp(height) == 0]
+        self._put("barriers", [rule(axes.index(i), at) for i, at in fixed])
+        self.guide = self._keys(key(ORANGE, "start", "dot"), key(BLUE + "55", "ends", "dot"))
+        self.reading = f"The dots show where {min(_CLOUD, portrait.ends.shape[1])} paths are at {when(portrait)}."

@@ -96,7 +96,7 @@ class Controller:
 
     @property
     def portrait(self) -> Portrait | None:
-        return self._on_demand(portrait, self.frame.job.problem)[0]
+        return self._on_demand(portrait, self.frame.job.problem, self._swept)[0]
 
     def story(self, seed: int) -> tuple[Story | None, SwitchError | None]:
         return self._on_demand(story, self.store.job.problem, self.store.job.method, seed)

@@ -12,7 +12,7 @@ from explorer.style import RUN_COLOURS
 from explorer.views.controls import button, control, progress
 from explorer.views.outputs import Outputs
 from explorer.views.view import View
-from explorer.wording import number
+from explorer.wording import number, shortened
 
 _WAITING = {
     "starting": "The run is starting.",
@@ -95,7 +95,7 @@ class Headline(View):
         elif self._too_early:
             verdict, look = "too early to judge", "waiting"
         top = div(
-            tag("span", run.entry.formula.name, classes="followed") if len(run.entries) > 1 else "",
+            tag("span", shortened(run.entry.formula.name), classes="followed") if len(run.entries) > 1 else "",
             tag("span", plus_minus(run.estimate, run.std_error), classes="estimate"),
             tag("span", verdict, classes=f"verdict {look}", title="This says whether the error bar can be believed."),
             tag("span", _truth(frame, run), classes="reference"),

@@ -7,14 +7,16 @@ from engine.language.model.typesetting import ito_lines, model_lines
 from engine.results.understood import understood_lines
 from engine.settings.problem import model_of
 from explorer.markup import Markup, div, join, mathematics, tag
-from explorer.plots.portrait import PayoffLaw, StatePaths
-from explorer.state.actions import one_of
+from explorer.plots.live import Plot
+from explorer.plots.sweep import SweepCurve
 from explorer.state.controller import Controller
 from explorer.state.store import MODEL
-from explorer.views.controls import button, mistake, select
+from explorer.views.controls import button, mistake
+from explorer.views.formulas import typeset_formulas
+from explorer.views.sketches import Sketches
 from explorer.views.view import Tab
 
-_STATES_SHOWN, _MOST_LINES = 5, 16
+_MOST_LINES = 16
 _INVITATION = (
     "A model is written as it stands in a book: its equations, its numbers, and the mean that you want. It may have "
     "several states, shared or correlated noises, and a payoff along the path."
@@ -30,50 +32,63 @@ def _typeset(problem: Problem) -> Markup:
 
     model = model_of(problem)
     ito = ito_lines(model)
+    plain = tag("pre", "\n".join(understood_lines(problem)), classes="plain-form", tabindex=0)
     return join(
         lines(model_lines(model), "understood"),
         *([div("In Itô's form", classes="section"), lines(ito, "ito")] if ito else []),
-        div("In plain text", classes="section"),
-        tag("pre", "\n".join(understood_lines(problem)), classes="plain-form", tabindex=0),
+        tag("details", tag("summary", "In plain text"), plain, data_key="plain"),
     )
 
 
 class ModelTab(Tab):
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller)
-        self._first = 0
-        self._pages: dict[str, int] = {}
+        self._sketches = Sketches(self)
+        self._curve: list[Plot] = []
+        self._followed = ""
 
-    def on_states(self, name: str, value: str) -> None:
-        self._first = one_of(value, self._pages.values())
+    def on_sketch(self, menu: str, value: str) -> None:
+        self._sketches.choose(menu, value)
 
     def refresh(self) -> None:
-        portrait = self.controller.portrait if self.store.mode == MODEL else None
-        if not self.is_new(portrait, self._first):
-            return
-        names = portrait.names if portrait else ()
-        self._pages = {f"{names[k]} and the next": k for k in range(0, len(names), _STATES_SHOWN)}
-        self._first = self._first if self._first < len(names) else 0
-        self.plots = []
-        for place, coordinate in enumerate(range(self._first, min(self._first + _STATES_SHOWN, len(names)))):
-            self.plots.append(plot := self.plot(StatePaths, copy=place))
-            plot.coordinate = coordinate
-        self.plots += [self.plot(PayoffLaw)] if portrait else []
-        for each in self.plots:
-            each.show(portrait)
+        frame = self.controller.frame
+        if self.is_new(frame):
+            self._followed = frame.snapshot.entry.formula.name if frame.snapshot else self._followed
+            swept = SweepCurve.suits(frame.snapshot) if frame.snapshot else self._curve and frame.job.problem.sweep
+            self._curve = [self.plot(SweepCurve)] if swept else []
+            for curve in self._curve:
+                curve.show(frame)
+        self.plots = self._curve + self._sketches.plots(self.controller.portrait, self._followed)
 
     def render(self) -> Markup:
+        sketches = self.plots[len(self._curve) :]
+        pictures = div(
+            div(self.cards(plots=self._curve), data_key="curve") if self._curve else "",
+            self._sketches.caveat(),
+            self.cards("sketches", sketches),
+        )
+        return div(self._editor() if self.store.mode == MODEL else self._formulas(), pictures, classes="editor-layout")
+
+    def _formulas(self) -> Markup:
+        problem = self.store.job.problem
+        return div(
+            div("The problem in the sidebar", classes="section"),
+            "" if problem.model else typeset_formulas(problem),
+            tag("p", _INVITATION),
+            button("Write a model", "mode", MODEL, "Start from an example.", classes="primary"),
+            classes="prose",
+            data_key="formulas",
+        )
+
+    def _editor(self) -> Markup:
         store, error = self.store, self.controller.field_error
-        if store.mode != MODEL:
-            start = button("Write a model", "mode", MODEL, "Start from an example.", classes="primary")
-            return div(tag("p", _INVITATION), start, classes="prose")
         wrong = error is not None and error.setting == "model"
         editor = tag(
             "textarea", "\n", store.model, rows=9, aria_label="Model", aria_invalid=str(wrong).lower(),
             aria_describedby="model-help", spellcheck="false", autocapitalize="off",
             data_act="set", data_arg="model", data_value=store.model,
         )  # fmt: skip
-        writing = div(
+        return div(
             div(editor, classes="control-model"),
             mistake(str(error), id="model-help") if wrong else div(_HELP, classes="guide", id="model-help"),
             div(
@@ -81,5 +96,3 @@ class ModelTab(Tab):
             ),
             _typeset(store.job.problem) if store.job.problem.model else "",
         )
-        pages = select("states", "states", "States shown", self._first, self._pages) if len(self._pages) > 1 else ""
-        return div(writing, div(pages, self.cards()), classes="editor-layout")

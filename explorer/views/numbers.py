@@ -1,33 +1,58 @@
-"""A slider and a field for each of a model's named numbers. Either one rewrites the model's text."""
+"""A row for each of a model's named numbers. Its slider and its field rewrite the model's text, and its two buttons
+sweep the number and add the derivative in it.
+"""
 
-import math
-
+from engine.language.model.editing import number_called
+from engine.language.model.meaning import Model
 from engine.language.model.words import GREEK
-from engine.settings.problem import model_of
+from engine.settings.derivative import added_names, adding
+from engine.settings.problem import model_of, question_of
 from explorer.markup import Markup, div, join, tag
-from explorer.state.actions import slid_to
+from explorer.state.actions import StaleControlError, one_of, slid_to
 from explorer.state.controller import Controller
-from explorer.views.controls import slider
+from explorer.state.ranges import POINTS, Span, slider_span, sweep_range
+from explorer.views.controls import button, slider
 from explorer.views.view import View
 
 _MOST = 60
-_WHOSE = "These numbers belong to the model, and not to the method. The Model tab shows its equations."
 _LETTERS = {name: letter for letter, name in GREEK.items()}
+_CURVE = tag(
+    "svg", tag("path", d="M1.5 1v11.5H13M4 10c4 0 3-7 8.5-7"), viewBox="0 0 14 14", aria_hidden="true", classes="icon"
+)
 
 
-def span_of(value: float, is_horizon: bool) -> tuple[float, float, float]:
-    """From 0 to about twice the value, in round steps. A size under 1 stays within 1, as a correlation must."""
-    size = abs(value) or 0.5
-    step = float(f"1e{math.floor(math.log10(size) - 1.3)}")
-    end = float(f"{min(2 * size, 1 if size < 1 else math.inf):.2g}")
-    return step if is_horizon else 0 if value > 0 else -end, end, step
+def _field(act: str, name: str, label: str, value: float) -> Markup:
+    text = f"{value:.10g}"
+    return tag("input", type="text", value=text, aria_label=label, data_act=act, data_arg=name, data_value=text)
+
+
+def _toggle(face: str, act: str, name: str, words: str, on: bool) -> Markup:
+    return button(face, act, name, words + ".", aria_label=words, aria_pressed=str(on).lower(), classes="toggle")
 
 
 class Numbers(View):
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller)
-        self._spans: dict[str, tuple[float, float, float]] = {}
+        self._spans: dict[str, Span] = {}
         self._slid = ""  # the model's text after the last slide
+
+    @property
+    def _model(self) -> Model:
+        if not self.store.job.problem.model:
+            raise StaleControlError
+        return model_of(self.store.job.problem)
+
+    @property
+    def _swept(self) -> tuple[str, tuple[float, ...]]:
+        sweep = question_of(self.store.job.problem).sweep
+        return (sweep.number, sweep.values) if sweep else ("", ())
+
+    @property
+    def _added(self) -> list[str]:
+        """The numbers whose derivative is added."""
+        model, words = self._model, added_names(self.store.job.problem.derivative)
+        named = {adding([name]): name for name in model.numbers}
+        return [named.get(adding([word])) or number_called(model.outline, word) for word in words]
 
     def on_slide(self, name: str, value: str) -> None:
         self.store.set_number(name, slid_to(value))
@@ -37,24 +62,56 @@ class Numbers(View):
         if value.strip():
             self.store.set_number(name, value.strip())
 
+    def on_sweep(self, name: str, value: str) -> None:
+        model = self._model
+        if one_of(name, model.numbers) == self._swept[0]:
+            self.store.sweep = ""
+            return
+        low, high = sweep_range(model.system, name, model.numbers[name])
+        self.controller.follow(swept=model.numbers[name])
+        self.store.sweep = f"{name}={low:.10g}:{high:.10g}:{POINTS}"
+        self.store.tab = self.store.tab if self.store.tab == "Model" else "Live"  # where the curve is
+
+    def on_sweep_end(self, end: str, value: str) -> None:
+        name, values = self._swept
+        if name and value.strip():
+            ends = {"from": f"{values[0]:.10g}", "to": f"{values[-1]:.10g}"}
+            ends[one_of(end, ends)] = value.strip()
+            self.store.sweep = f"{name}={ends['from']}:{ends['to']}:{len(values) if len(values) > 1 else POINTS}"
+
+    def on_differentiate(self, name: str, value: str) -> None:
+        added, name = self._added, one_of(name, self._model.numbers)
+        self.store.derivative = adding([each for each in added if each != name] if name in added else [*added, name])
+
     def render(self) -> Markup:
-        if not (problem := self.store.job.problem).model:
+        if not self.store.job.problem.model:
             return Markup()
-        model, rows = model_of(problem), []
+        model, (swept, values), added, rows = self._model, self._swept, self._added, []
         if self.store.model != self._slid:  # a span must hold still while its slider moves
             self._spans = {}
         labels = _LETTERS | {model.outline.start_of(state): f"{_LETTERS.get(state, state)}(0)" for state in model.sides}
         for name, value in list(model.numbers.items())[:_MOST]:
-            label, text = labels.get(name, name), f"{value:.10g}"
-            field = tag(
-                "input",
-                type="text",
-                value=text,
-                aria_label=f"Value of {label}",
-                data_act="number",
-                data_arg=name,
-                data_value=text,
+            label = labels.get(name, name)
+            toggles = join(
+                _toggle(_CURVE, "sweep", name, f"Sweep {label}", name == swept),
+                _toggle("∂", "differentiate", name, f"Add the derivative in {label}", name in added),
             )
-            span = self._spans.setdefault(name, span_of(value, name == "T"))
-            rows.append(slider("slide", f"{name}", label, value, span, beside=field))
-        return join(div(_WHOSE, classes="guide", data_key="whose"), *rows)
+            if name == swept:
+                first = _field("sweep_end", "from", f"Lowest {label} of the sweep", values[0])
+                last = _field("sweep_end", "to", f"Highest {label} of the sweep", values[-1])
+                ends = div(first, "to", last, classes="ends")
+                # Its key is the slider's, so that the button keeps the focus.
+                rows.append(div(tag("label", label), ends, toggles, classes="slider typed", data_key=f"slide-{name}"))
+                continue
+            if name not in self._spans:
+                self._spans[name] = slider_span(model.system, name, value)
+            beside = join(_field("number", name, f"Value of {label}", value), toggles)
+            rows.append(slider("slide", name, label, value, self._spans[name], beside=beside))
+        more = len(model.numbers) - _MOST
+        return div(
+            div("Beside a number, ", _CURVE, " sweeps it and ∂ adds the derivative in it.", classes="guide"),
+            *rows,
+            div(f"The other {more:,} numbers can be changed in the model's text.", classes="guide") if more > 0 else "",
+            classes="numbers",
+            data_key="numbers",
+        )

@@ -8,7 +8,7 @@ from explorer.markup import Markup, div, join, tag
 from explorer.state.actions import StaleControlError, one_of
 from explorer.views.controls import button, slider
 from explorer.views.view import View
-from explorer.wording import number
+from explorer.wording import number, shortened
 
 
 class Outputs(View):
@@ -37,12 +37,12 @@ class Outputs(View):
         for output in run.outputs[point * count : (point + 1) * count] if count > 1 else ():
             doubted = tag("span", "not reliable", classes="doubted") if judged and not output.reliable else ""
             label = join(
-                tag("span", output.name, classes="name"),
+                tag("span", shortened(output.name), classes="name"),
                 tag("span", plus_minus(output.estimate, output.std_error)),
                 doubted,
             )
             chosen = str(output.name == run.entry.formula.name).lower()
-            parts.append(button(label, "follow", output.name, "Let the plots follow this output.", aria_pressed=chosen))
+            parts.append(button(label, "follow", output.name, f"Follow {output.name}.", aria_pressed=chosen))
         if (sweep := question.sweep) and len(sweep.values) > 1:
             value = tag("output", number(sweep.values[point], ".6g"))
             span, words = (0, len(sweep.values) - 1, 1), "Choose the point of the sweep that the plots follow."

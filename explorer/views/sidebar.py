@@ -1,16 +1,15 @@
 """The controls. Only those that the chosen shapes and method use are shown."""
 
-from functools import lru_cache
 
-from engine import Method, Problem
-from engine.language.latex import to_latex
+from engine import Method
 from engine.methods.registry import ESTIMATORS
 from engine.settings.method import settings_used
-from explorer.markup import Markup, div, join, mathematics, tag
+from explorer.markup import Markup, div, join, tag
 from explorer.state import shapes
 from explorer.state.controller import Controller
 from explorer.state.store import MODEL, SHAPES, preset_groups
 from explorer.views.controls import choice, control
+from explorer.views.formulas import typeset_formulas
 from explorer.views.numbers import Numbers
 from explorer.views.profile import profile
 from explorer.views.view import View
@@ -29,21 +28,6 @@ _OPTIONS: dict[str, dict[str, object]] = {
     "sweep": {"placeholder": "such as T=0.5:3:6"},
     "preset": {"options": preset_groups()},
 }
-_LONGEST_TYPESET = 200
-
-
-@lru_cache(maxsize=64)
-def _equation(problem: Problem) -> Markup:
-    def typeset(text: str) -> str:
-        return to_latex(text, problem.parameters) if len(text) <= _LONGEST_TYPESET else r"\text{(too long to typeset)}"
-
-    wanted = "".join(rf"\partial_{{{to_latex(axis)}}}" for axis in problem.derivative.split(",") if axis)
-    formulas = {"b": problem.drift, r"\sigma": problem.sigma, "g": problem.payoff}
-    lines = [
-        rf"{wanted}E[g(X_T)],\quad dX = b\,dt + \sigma\,dW",
-        *(f"{s} = {typeset(text)}" for s, text in formulas.items()),
-    ]
-    return div(*map(mathematics, lines), classes="equation", data_key="equation")
 
 
 class Sidebar(View):
@@ -82,7 +66,10 @@ class Sidebar(View):
         else:
             picture = profile(self.controller.profiles)
             middle = join(
-                "" if problem.model else _equation(problem), self._shaped("sigma"), picture, self._shaped("payoff")
+                "" if problem.model else typeset_formulas(problem),
+                self._shaped("sigma"),
+                picture,
+                self._shaped("payoff"),
             )
         tuning = [name for name in ("kappa", "theta", "rate", "steps") if name in used] + ["resample"] * (
             "resampling" in used

@@ -1,0 +1,40 @@
+"""The law of a plain sample, in a form that can be drawn and quoted."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+_BINS, _TAIL = 30, 0.004  # the share on each side that the bins leave out, so that one far value does not crush them
+_ATOM = 0.01  # the share that one exact value must hold to be drawn by itself
+
+
+class Law(NamedTuple):
+    """Counts of the sample. Each value is in exactly one of them."""
+
+    atoms: dict[float, int]
+    bins: np.ndarray
+    counts: np.ndarray
+    beyond: int
+    lost: int  # which are NaN
+
+
+def law_of(sample: np.ndarray) -> Law:
+    valued = sample[~np.isnan(sample)]
+    values, repeats = np.unique(valued, return_counts=True)
+    exact = (repeats >= _ATOM * len(sample)) | (len(values) <= _BINS)
+    rest = np.repeat(values[~exact], repeats[~exact])
+    counts, bins = np.zeros(0, int), np.zeros(1)
+    if len(rest):
+        low, high = np.quantile(rest, [_TAIL, 1 - _TAIL])
+        margin = 0.0 if high - low > 1e-9 * abs(high) else abs(high) / 2 or 0.5
+        counts, bins = np.histogram(rest, _BINS, (low - margin, high + margin))
+    atoms = dict(zip(values[exact].tolist(), repeats[exact].tolist(), strict=True))
+    return Law(atoms, bins, counts, len(rest) - int(counts.sum()), len(sample) - len(valued))
+
+
+def quantile_of(sample: np.ndarray, level: float) -> tuple[float, float]:
+    """With its standard error: half the distance between the order statistics one binomial deviation to each side."""
+    step = math.sqrt(level * (1 - level) / len(sample))
+    low, value, high = np.quantile(sample, np.clip([level - step, level, level + step], 0, 1), method="nearest")
+    return float(value), float(high - low) / 2

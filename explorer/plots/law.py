@@ -1,0 +1,52 @@
+"""The law of a state or of a payoff at the horizon, from the portrait's paths."""
+
+from typing import NamedTuple
+
+import numpy as np
+from bokeh.models import BasicTicker, DataRange1d, NumeralTickFormatter
+
+from engine.statistics.sample import law_of
+from explorer.markup import join
+from explorer.plots.live import Plot
+from explorer.plots.portrait import lost_in, middle_of
+from explorer.style import BLUE, ORANGE, key
+from explorer.wording import number, share_of, shortened
+
+_MOST_QUOTED = 2  # exact values
+
+
+class Sample(NamedTuple):
+    name: str
+    label: str  # of the axis
+    values: np.ndarray
+
+
+class LawAtHorizon(Plot):
+    name = "law"
+
+    def __init__(self) -> None:
+        super().__init__("", "", y_range=DataRange1d(start=0, range_padding=0.12))
+        self.figure.xaxis.ticker, self.figure.yaxis.ticker = (
+            BasicTicker(desired_num_ticks=4, num_minor_ticks=0) for _ in "xy"
+        )
+        self.figure.yaxis.formatter = NumeralTickFormatter(format="0%")
+        bins, atoms = self.layer("bins", "low", "high", "share"), self.layer("atoms", "value", "share")
+        bars = self.figure.quad("low", "high", "share", 0, source=bins, color=BLUE, alpha=0.8, line_width=0)
+        self.figure.segment("value", 0, "value", "share", source=atoms, color=ORANGE, line_width=3)
+        dots = self.figure.scatter("value", "share", source=atoms, color=ORANGE, size=8)
+        self.hover([bars], ("from", "@low"), ("to", "@high"), ("share", "@share{0%}"), mode="vline")
+        self.hover([dots], ("value", "@value"), ("share", "@share{0%}"))
+
+    def draw(self, sample: Sample) -> None:
+        law, size = law_of(sample.values), len(sample.values)
+        self.title = f"Law of {shortened(sample.name)}"
+        self.put("bins", low=law.bins[:-1], high=law.bins[1:], share=law.counts / size)
+        self.put("atoms", value=list(law.atoms), share=np.array(list(law.atoms.values())) / size)
+        self.figure.xaxis.axis_label = sample.label + f" ({law.beyond} of {size:,} lie outside)" * bool(law.beyond)
+        self.guide = join(
+            *((key(BLUE, "share of paths"), "\u2002 ") if len(law.counts) else ()),
+            key(ORANGE, "share at one exact value", "dot") if law.atoms else "",
+        )
+        quoted = [f"{share_of(count, size)} are at {number(value)}" for value, count in law.atoms.items()]
+        told = " and ".join(quoted) if 0 < len(quoted) <= _MOST_QUOTED else middle_of(sample.values)
+        self.reading = f"Of the paths, {told}." + lost_in(sample.values)
