@@ -164,7 +164,7 @@ export function render({model}) {
     if (button?.dataset.local) local[button.dataset.local](button)
     else if (button?.dataset.act) {
       send(button)
-      if (button.dataset.act == "lesson") showTop()
+      if (["lesson", "example"].includes(button.dataset.act)) showTop()
     } else if (target.id == "dialog") target.close()
     else if (target.id == "shade") toggleControls(false)
   })

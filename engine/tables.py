@@ -1,8 +1,11 @@
-"""Data as CSV."""
+"""Data as CSV, and as HTML."""
 
 import csv
 import io
 from collections.abc import Iterable, Mapping
+from html import escape
+
+Column = tuple[str, list[str]]  # its title and its cells
 
 
 def _inert(cell: object) -> object:
@@ -18,3 +21,19 @@ def to_csv(rows: Iterable[Mapping[str, object]]) -> str:
     text = io.StringIO()
     csv.writer(text).writerows([columns, *([_inert(row.get(name)) for name in columns] for row in rows)])
     return text.getvalue()
+
+
+def to_html(columns: list[Column], sentences: Iterable[str] = ()) -> str:
+    """A table, with paragraphs under it. The classes keep a notebook from typesetting text between dollar signs."""
+
+    def row(element: str, cells: Iterable[str]) -> str:
+        return "<tr>" + "".join(f"<{element}>{escape(cell)}</{element}>" for cell in cells) + "</tr>"
+
+    titles, cells = zip(*columns, strict=True)
+    body = "".join(row("td", each) for each in zip(*cells, strict=True))
+    return (
+        '<div class="switchmc-table tex2jax_ignore mathjax_ignore">'
+        f"<table><thead>{row('th', titles)}</thead><tbody>{body}</tbody></table>"
+        + "".join(f"<p>{escape(sentence)}</p>" for sentence in sentences)
+        + "</div>"
+    )

@@ -14,15 +14,28 @@ if not (_found and _found.origin and Path(_found.origin).resolve().parent == _EN
 import engine  # noqa: E402
 from engine import __version__ as __version__  # noqa: E402
 
-__all__ = ["Method", "Problem", "SettingError", "Snapshot", "SwitchError", "Tuning", "estimate", "stream", "tune"]
+__all__ = [
+    "Method",
+    "Problem",
+    "SettingError",
+    "Snapshot",
+    "SwitchError",
+    "Tuning",
+    "estimate",
+    "live",
+    "stream",
+    "tune",
+]
 
 if TYPE_CHECKING:
     from engine import Method, Problem, SettingError, Snapshot, SwitchError, Tuning, estimate, stream, tune
+    from explorer.notebook.live import live
 else:
 
     def __getattr__(name: str) -> Any:
         if name not in __all__:
             raise AttributeError(f"module 'switchmc' has no attribute {name!r}")
-        return getattr(engine, name)
+        return getattr(importlib.import_module("explorer.notebook.live") if name == "live" else engine, name)
 
-    __dir__ = engine.__dir__
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -6,6 +6,7 @@ from msgspec import Struct, structs
 
 from engine.findings import Finding
 from engine.results.entry import Entry, grouped
+from engine.tables import Column
 from engine.words import plus_minus
 
 _MOST_NAMED = 3
@@ -32,11 +33,11 @@ def csv_rows(outputs: list[Output]) -> list[dict[str, object]]:
     return [{f"at {k}" if k in row else k: v for k, v in (row.pop("at") or {}).items()} | row for row in rows]
 
 
-def table_lines(outputs: list[Output]) -> list[str]:
+def table_columns(outputs: list[Output]) -> list[Column]:
     """Columns that would say nothing are left out."""
     first, several = outputs[0], len({output.name for output in outputs}) > 1
     columns = {name: [f"{(each.at or {})[name]:.10g}" for each in outputs] for name in first.at or {}}
-    shown = [
+    return [
         *columns.items(),
         *[("output", [each.name for each in outputs])] * several,
         ("estimate" if several else first.name, [plus_minus(each.estimate, each.std_error) for each in outputs]),
@@ -44,6 +45,10 @@ def table_lines(outputs: list[Output]) -> list[str]:
         *[("margin", [f"{each.margin:.2g}" for each in outputs])] * (first.bias is not None),
         ("verdict", ["reliable" if each.reliable else "NOT reliable" for each in outputs]),
     ]
+
+
+def table_lines(outputs: list[Output]) -> list[str]:
+    shown = table_columns(outputs)
     padded = ([cell.ljust(max(map(len, (title, *cells)))) for cell in (title, *cells)] for title, cells in shown)
     return ["   ".join(row).rstrip() for row in zip(*padded, strict=True)]
 

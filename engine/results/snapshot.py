@@ -13,7 +13,7 @@ from engine.console import printable
 from engine.findings import Finding, advise, note, objections
 from engine.results.entry import NEAR_ZERO, Entry, entries_of
 from engine.results.mean import Mean
-from engine.results.outputs import Output, merged, table_lines
+from engine.results.outputs import Output, merged, table_columns, table_lines
 from engine.results.setup import Setup
 from engine.statistics.doubts import FEWEST_BLOCKS, MORE
 from engine.statistics.generations import Switches, Weights, weight_summary
@@ -22,6 +22,7 @@ from engine.statistics.levels import Levels
 from engine.statistics.slope import Slope
 from engine.statistics.tail import Tail
 from engine.statistics.tally import Marginal, Tally
+from engine.tables import to_html
 from engine.words import plus_minus
 
 _REPORTED = (
@@ -33,7 +34,7 @@ _REPORTED = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Snapshot:
-    """An estimate with its error and verdict. The names in `to_dict` are public; docs/python.md explains them."""
+    """An estimate with its error and verdict. docs/python.md lists what is public."""
 
     setup: Setup
     tally: Tally
@@ -231,6 +232,19 @@ class Snapshot:
     def to_dict(self) -> dict[str, Any]:
         """A figure that has no value is None, since JSON has no NaN."""
         return msgspec.json.decode(msgspec.json.encode({name: getattr(self, name) for name in _REPORTED}))
+
+    def plot(self, kind: str | None = None, entry: int = 0) -> Any:
+        """HoloViews plots of one entry of `outputs`: all that suit the run, or one `kind`.
+
+        The kinds are sweep, convergence, slope, switches, weights, population, levels and tail.
+        """
+        from explorer.notebook.elements import plots_of  # it needs HoloViews
+
+        return plots_of(self, kind, entry)
+
+    def _repr_html_(self) -> str:
+        facts = f"Method {self.method} took {self.paths:,} paths, with seed {self.seed}. The ± is one standard error."
+        return to_html(table_columns(self.outputs), [facts, *self.warnings])
 
     def __repr__(self) -> str:
         verdict = "reliable" if self.reliable else "not reliable"

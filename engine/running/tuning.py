@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from engine.console import printable
 from engine.methods.registry import estimator_of
 from engine.settings.method import Method, describe
+from engine.tables import to_html
 from engine.words import amount, duration
 
 
@@ -163,6 +164,14 @@ class Tuning:
             "threads": self.threads,
             "seed": self.seed,
         }
+
+    def _repr_html_(self) -> str:
+        columns = [
+            ("settings", [describe(each.method) for each in self.ranking]),
+            (f"time to {self.tolerance:g}", [duration(each.seconds) for each in self.ranking]),
+            ("verdict", ["NOT reliable" if each.doubt else "reliable" for each in self.ranking]),
+        ]
+        return to_html(columns, [self.advice])
 
     def __repr__(self) -> str:
         return printable(self.advice)

@@ -32,11 +32,18 @@ def jobs_of(lesson: dict[str, Any], value: object, seed: int) -> list[Job]:
     return [build_job({name: _filled(text, value) for name, text in side.items()} | {"seed": seed}) for side in sides]
 
 
+def _other_jobs(lesson: dict[str, Any], value: object, seed: int) -> list[Job]:
+    """The first side at the control's other values, if the lesson draws those too."""
+    values = lesson["control"]["values"] if lesson["control"].get("every_value") else []
+    return [jobs_of(lesson, each, seed)[0] for each in values if each != value]
+
+
 class Contrast:
     """Both sides of a lesson at one moment."""
 
     def __init__(self, lesson: dict[str, Any], value: object, runs: list[Snapshot], truth: Reference) -> None:
-        self.lesson, self.value, self.runs, self.truth = lesson, value, tuple(runs), truth
+        self.lesson, self.value, self.runs, self.truth = lesson, value, tuple(runs[:2]), truth
+        self.others = tuple(runs[2:])  # of the first side
         self.names = names_of(lesson, value)
         self.progress = sum(run.progress for run in runs) / len(runs)
         self.finished = all(run.stopped_by for run in runs)
@@ -74,7 +81,7 @@ class Contrast:
 def contrasts(name: str, value: object, seed: int) -> Generator[Contrast, None, None]:
     """The side that is further behind always goes next, so that the two fill in together."""
     lesson = LESSONS[name]
-    jobs = jobs_of(lesson, value, seed)
+    jobs = jobs_of(lesson, value, seed) + _other_jobs(lesson, value, seed)
     truth, streams = reference(jobs[0].problem), [Run(*job).snapshots() for job in jobs]
     assert truth, "a lesson's problem must have a known value"
     latest = [next(stream) for stream in streams]

@@ -17,7 +17,7 @@ _NOTHING = np.full(3, np.nan)
 class Entry(NamedTuple):
     name: str  # short, since it stands on the plot
     colour: str
-    runs: tuple[Snapshot, ...]  # the last is the latest
+    runs: tuple[Snapshot, ...]  # the last is the one that counts
     other_problem: bool = False  # than the first entry's
 
     @property

@@ -90,7 +90,7 @@ class _Paths(Plot):
         pieces: dict[str, list[np.ndarray]] = {name: [] for name in ("paths", "after", "jumps", "hits")}
         for path in range(count):
             points = np.array([times if i is None else portrait.paths[i, path] for i in axes])
-            jumped = portrait.jumped[[i for i in axes if i is not None], path].any(axis=0)
+            jumped = np.logical_or.reduce(portrait.jumped[[i for i in axes if i is not None], path])
             parts = [("paths", points, jumped)]
             if hits and np.isfinite(moment := hits.times[path]):
                 place = np.array([[moment if i is None else hits.places[i, path]] for i in axes])

@@ -1,6 +1,5 @@
 """The paper's numerical section as one HTML file that needs no network, with its data beside it as CSV."""
 
-from explorer.report.standalone import bokeh_script, document, style
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -8,18 +7,18 @@ from urllib.parse import quote
 
 import holoviews as hv
 from bokeh.embed import components
-from bokeh.resources import Resources
 
 from engine import __version__
 from engine.errors import OutageError
 from engine.paper.design import CASES, SYSTEMS
 from engine.paper.study import Study
 from engine.paper.tables import COMPARED_AT, Rows, tables
-from engine.settings.presets import ASSETS, presets
+from engine.settings.presets import presets
 from engine.tables import to_csv
 from engine.words import plus_minus
 from explorer.markup import Markup, join, table, tag
 from explorer.report import figures
+from explorer.report.standalone import bokeh_script, document, style
 
 
 def _heading(title: str, name: str, rows: Rows, words: str) -> Markup:

@@ -9,10 +9,11 @@ from typing import Any
 from bokeh.embed import json_item
 
 from engine import SwitchError, __version__
+from engine.results.outputs import table_columns
 from engine.results.understood import understood_lines
 from engine.settings.exports import as_text, to_command
 from engine.settings.presets import ASSETS
-from engine.tables import to_csv
+from engine.tables import to_csv, to_html
 from engine.teaching.lessons import LESSONS
 from explorer.markup import Markup, div, join, tag
 from explorer.plots.card import Card
@@ -93,7 +94,7 @@ def _run(controller: Controller, look: Look) -> Steps:
     frame, job = controller.frame, controller.job_shown()
     if (run := frame.snapshot) is None:
         raise SwitchError("There is no result yet.")
-    headline, cards, plots = Headline(controller).render(), [], Plots()
+    headline, cards, plots = Headline(controller).render(), list[Markup](), Plots()
     for kind in (kinds := suited(run)):
         yield len(cards) / len(kinds)
         plot = kind()  # type: ignore[call-arg]
@@ -104,7 +105,7 @@ def _run(controller: Controller, look: Look) -> Steps:
     content = join(
         tag("pre", "\n".join(understood_lines(job.problem) if job.problem.model else settings), classes="plain-form"),
         headline,
-        Markup(run.table_html()) if len(run.entries) > 1 else "",
+        Markup(to_html(table_columns(run.outputs))) if len(run.entries) > 1 else "",
         div(*cards, classes="plots"),
         div("The command that gives these digits again", classes="section"),
         tag("pre", to_command(job), classes="plain-form"),

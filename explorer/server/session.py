@@ -25,6 +25,7 @@ from explorer.state.store import TABS, Store
 from explorer.style import Look
 from explorer.views.controls import button
 from explorer.views.export import Export
+from explorer.views.gallery import Gallery
 from explorer.views.headline import Headline
 from explorer.views.sidebar import Sidebar
 from explorer.views.view import Tab
@@ -51,7 +52,7 @@ class App:
     def __init__(self, store: Store, document: Any) -> None:
         self.store, self.document, self.controller = store, document, Controller(store)
         self.sidebar, self.headline = Sidebar(self.controller), Headline(self.controller)
-        self.export = Export(self.controller, lambda: self.tab)
+        self.export, self.gallery = Export(self.controller, lambda: self.tab), Gallery(self.controller)
         self.surface, self.pace = Surface(self.act), Pace()
         self.ready = False  # changes sent while the browser still builds the page are lost
         self._estimate_sent = False
@@ -86,7 +87,7 @@ class App:
 
     def _handle(self, action: Action) -> File | None:
         """An action may return a file, for the browser to save."""
-        views = (self, self.sidebar.numbers, self.headline, self.headline.outputs, self.export, self.tab)
+        views = (self, self.sidebar.numbers, self.headline, self.headline.outputs, self.export, self.gallery, self.tab)
         file = None
         for handler in filter(None, (getattr(view, f"on_{action.name}", None) for view in views)):
             with suppress(StaleControlError):
@@ -165,7 +166,7 @@ class App:
             "headline": self.headline.render() if self.tab.follows_run else self.headline.notices(),
             "tabs": join(*tabs),
             "stage": self.tab.render(),
-            "dialog": self.export.render(),
+            "dialog": self.gallery.render() or self.export.render(),
         }
 
     @property

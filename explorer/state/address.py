@@ -1,13 +1,13 @@
 """The page's address holds its state: the settings, the tab, the lesson and the look."""
 
-from engine.settings.problem import Problem
-from concurrent.futures import ThreadPoolExecutor
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import parse_qsl, urlencode
 
 from engine.errors import shown, suggestion
 from engine.settings.job import Job
 from engine.settings.links import LINK_VERSION, from_query, to_query, to_short_query
+from engine.settings.problem import Problem
 from engine.teaching.lessons import LESSONS
 from explorer.state.store import CUSTOM, DEFAULT_SECONDS, SCENES, TABS, Store
 

@@ -1,6 +1,5 @@
 """Keeps the live run in step with the store, and tells the views what to draw."""
 
-from engine.methods.registry import compile_the_rest
 import gc
 import math
 import threading

@@ -42,11 +42,19 @@ class Task:
     def __init__(self, steps: Generator[Any, None, None], paced: bool = False, unwatched: bool = False) -> None:
         self.latest: Any = None
         self.error: SwitchError | None = None
-        self.done = self.paused = self.cancelled = False
+        self.paused = self.cancelled = False
+        self._ended = threading.Event()
         self.paced = paced  # one step for each `nudge`
         self.unwatched = unwatched  # it then takes its first step only
         self._steps, self._lock, self._busy = steps, threading.Lock(), False
         self.nudge()
+
+    @property
+    def done(self) -> bool:
+        return self._ended.is_set()
+
+    def wait(self) -> None:
+        self._ended.wait()
 
     @property
     def active(self) -> bool:
@@ -61,7 +69,7 @@ class Task:
         try:
             _drivers.submit(self._step)
         except RuntimeError:  # the server is shutting down
-            self.done = True
+            self._ended.set()
 
     def cancel(self) -> None:
         self.cancelled = True
@@ -75,9 +83,10 @@ class Task:
             if not self.cancelled:
                 self.latest = result
         except StopIteration:
-            self.done = True
+            self._ended.set()
         except Exception as error:
-            self.error, self.done = reported(error), True
+            self.error = reported(error)
+            self._ended.set()
         with self._lock:
             self._busy = False
         if self.cancelled or not self.paced:

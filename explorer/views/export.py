@@ -1,8 +1,7 @@
 """What leaves and enters the page: a link, a file, a command, Python, or a page that needs no server."""
 
-from explorer.state.inbox import File
-from collections.abc import Callable, Generator
 import base64
+from collections.abc import Callable, Generator
 
 from engine import SwitchError
 from engine.errors import shown
@@ -14,6 +13,7 @@ from explorer.markup import Markup, div, join, tag
 from explorer.state.actions import one_of
 from explorer.state.address import LONGEST_LINK, full_query
 from explorer.state.controller import Controller
+from explorer.state.inbox import File
 from explorer.views.controls import button, choice, progress
 from explorer.views.copying import command, copyable
 from explorer.views.view import Tab, View
@@ -129,9 +129,7 @@ class Export(View):
 
     def on_ending(self, name: str, value: str) -> None:
         job, self._chosen = self._jobs[one_of(name, self._jobs)], name
-        endings = (
-            choice(each, "ending", each, each == name, "Choose the run to export.") for each in self._jobs
-        )
+        endings = (choice(each, "ending", each, each == name, "Choose the run to export.") for each in self._jobs)
         model = copyable(
             "Model", job.problem.model, "model", button("Save as .sde", "download", "model", classes="quiet")
         )

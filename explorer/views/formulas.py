@@ -10,16 +10,21 @@ from explorer.markup import Markup, div, mathematics
 _LONGEST_TYPESET = 200
 
 
-@lru_cache(maxsize=64)
-def typeset_formulas(problem: Problem) -> Markup:
+def formula_lines(problem: Problem) -> list[str]:
+    """What is wanted, and then the three formulas."""
+
     def typeset(text: str) -> str:
         return to_latex(text, problem.parameters) if len(text) <= _LONGEST_TYPESET else r"\text{(too long to typeset)}"
 
     axes = [] if added_names(problem.derivative) else problem.derivative.split(",")
     wanted = "".join(rf"\partial_{{{to_latex(axis)}}}" for axis in axes if axis)
     formulas = {"b": problem.drift, r"\sigma": problem.sigma, "g": problem.payoff}
-    lines = [
+    return [
         rf"{wanted}E[g(X_T)],\quad dX = b\,dt + \sigma\,dW",
         *(f"{s} = {typeset(text)}" for s, text in formulas.items()),
     ]
-    return div(*map(mathematics, lines), classes="equation", data_key="equation")
+
+
+@lru_cache(maxsize=64)
+def typeset_formulas(problem: Problem) -> Markup:
+    return div(*map(mathematics, formula_lines(problem)), classes="equation", data_key="equation")

@@ -1,9 +1,10 @@
 """Guided contrasts, from assets/lessons.toml. They have runs of their own, and never touch the visitor's settings."""
 
-from engine.settings.job import Job
 from engine.running.run import draw_seed
+from engine.settings.job import Job
 from engine.teaching.lessons import LESSONS, Contrast, contrasts, jobs_of, names_of
 from explorer.markup import Markup, div, join, mathematics, tag
+from explorer.plots.barriers import Crossing, StepBias
 from explorer.plots.lines import Entry, Lines, Lineup
 from explorer.plots.mechanisms import EffectiveSizes, LevelPaths, StepFactor, SwitchCounts, SwitchSums
 from explorer.plots.runs import Convergences, Slopes, Tails
@@ -16,7 +17,18 @@ from explorer.wording import words
 
 CHARTS: dict[str, type[Lines]] = {
     kind.name: kind
-    for kind in (Convergences, Slopes, Tails, SwitchSums, StepFactor, SwitchCounts, EffectiveSizes, LevelPaths)
+    for kind in (
+        Convergences,
+        Slopes,
+        Tails,
+        SwitchSums,
+        StepFactor,
+        SwitchCounts,
+        EffectiveSizes,
+        LevelPaths,
+        Crossing,
+        StepBias,
+    )
 }
 _KEPT = "A lesson runs its own example. Your settings are kept, and come back when you choose another tab."
 
@@ -63,7 +75,9 @@ class Lessons(Tab):
             worker.start("lesson", contrasts(*wanted, self._seed))
         contrast = worker.latest("lesson")
         if contrast is not self._drawn and not self.charts_may_wait(worker.get("lesson")):
-            entries = list(map(Entry, contrast.names, (RED, BLUE), zip(contrast.runs)))
+            entries = list(
+                map(Entry, contrast.names, (RED, BLUE), ((*contrast.others, contrast.runs[0]), contrast.runs[1:]))
+            )
             self._drawn, self.plots = contrast, [self.plot(CHARTS[kind]) for kind in contrast.lesson["plots"]]
             self.show_charts(self.plots, Lineup(entries, contrast.truth))
 

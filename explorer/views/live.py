@@ -1,16 +1,10 @@
 """The live plots: those that the running method has something to draw in."""
 
-from explorer.plots.suited import suited
 import itertools
 
 from explorer.markup import Markup
-from explorer.plots.convergence import Convergence
-from explorer.plots.levels import LevelMeans, LevelVariances, LevelWork
 from explorer.plots.live import Plot
-from explorer.plots.slope import Slope
-from explorer.plots.sweep import SweepCurve
-from explorer.plots.switches import Switches
-from explorer.plots.weights import Magnitudes, Population, Tail
+from explorer.plots.suited import suited
 from explorer.state.controller import Controller
 from explorer.state.pace import Pace
 from explorer.views.view import Tab

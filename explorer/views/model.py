@@ -75,7 +75,11 @@ class ModelTab(Tab):
             div("The problem in the sidebar", classes="section"),
             "" if problem.model else typeset_formulas(problem),
             tag("p", _INVITATION),
-            button("Write a model", "mode", MODEL, "Start from an example.", classes="primary"),
+            div(
+                button("Write a model", "mode", MODEL, "Start from an example.", classes="primary"),
+                button("See the gallery", "gallery"),
+                classes="bar",
+            ),
             classes="prose",
             data_key="formulas",
         )

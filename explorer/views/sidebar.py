@@ -1,6 +1,5 @@
 """The controls. Only those that the chosen shapes and method use are shown."""
 
-
 from engine import Method
 from engine.methods.registry import ESTIMATORS
 from engine.settings.method import settings_used
@@ -8,7 +7,7 @@ from explorer.markup import Markup, div, join, tag
 from explorer.state import shapes
 from explorer.state.controller import Controller
 from explorer.state.store import MODEL, SHAPES, preset_groups
-from explorer.views.controls import choice, control
+from explorer.views.controls import button, choice, control
 from explorer.views.formulas import typeset_formulas
 from explorer.views.numbers import Numbers
 from explorer.views.profile import profile
@@ -78,10 +77,11 @@ class Sidebar(View):
         for title, names in (*_PROBLEM_FOLDS[store.mode], *_FOLDS):
             if usable := [name for name in names if name in used or name not in Method.names()]:
                 folds.append(tag("details", tag("summary", title), *map(self._control, usable), data_key=title))
+        gallery = button("Gallery", "gallery", help_text="See every preset with its equations.", classes="quiet")
         summary = div(ESTIMATORS[store.method].summary, classes="guide", data_key="summary")
         return join(
             modes,
-            self._control("preset"),
+            div(self._control("preset"), gallery, classes="presets"),
             middle,
             self._control("method"),
             summary,

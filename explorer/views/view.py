@@ -1,15 +1,15 @@
 """What the page needs from a view."""
 
-from engine.settings.job import Job
-from explorer.views.embedded import Embedded
 import time
 from collections.abc import Iterable
 from typing import Any, TypeVar
 
+from engine.settings.job import Job
 from explorer.markup import Markup, div
 from explorer.plots.card import Card
 from explorer.state.controller import Controller
 from explorer.state.worker import Task
+from explorer.views.embedded import Embedded
 
 P = TypeVar("P", bound=Card)
 _CHART_SHARE, _LONGEST_WAIT = 0.1, 4  # of the server's time that changing charts may take, and seconds

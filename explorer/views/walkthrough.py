@@ -1,9 +1,9 @@
 """How it works. The server sends the words and the numbers once, and assets/walkthrough animates them."""
 
-from engine import SwitchError
-from engine.settings.job import Job
 import json
 
+from engine import SwitchError
+from engine.settings.job import Job
 from engine.settings.presets import ASSETS
 from engine.teaching.story import Story
 from explorer.markup import Markup, div, join, tag
@@ -58,7 +58,9 @@ class Walkthrough(Tab):
         if self.is_new(story, error):
             self._error = error
             again = button("Other particles", "other_particles", help_text="Tell the same story on another seed.")
-            self._html = join(tag("p", str(error)), again) if error else self._theatre(story, again) if story else Markup()
+            self._html = (
+                join(tag("p", str(error)), again) if error else self._theatre(story, again) if story else Markup()
+            )
 
     def told(self) -> Markup:
         """Its HTML, which is empty until the particles have run."""

@@ -17,6 +17,7 @@ from engine.language.tree import Node
 
 _LONGEST = 700  # characters of LaTeX in a line
 _TOO_LONG = r"\text{(too long to typeset)}"
+_HAS_LAW = r"\;\text{∼}\;"  # latex2mathml makes \sim a tilde with no space around it
 _CALLS = {code: name for name, code in OPERATIONS.items()} | {op.MIN: "min", op.MAX: "max"}
 _ACCENTS = {"bar": r"\bar{%s}", "hat": r"\hat{%s}", "tilde": r"\tilde{%s}", "dot": r"\dot{%s}", "star": "%s^*"}
 _INFIX = {op.ADD: "+", op.SUBTRACT: "-", op.LESS: r"\lt", op.LESS_EQUAL: r"\le", op.EQUAL: "="}
@@ -91,27 +92,41 @@ class _ModelTypesetter(Typesetter):
         return super().call(node)
 
 
+def _fitting(lines: list[str]) -> list[str]:
+    return [line if len(line) <= _LONGEST else _TOO_LONG for line in lines]
+
+
+def equation_lines(model: Model) -> list[str]:
+    writer, form = _ModelTypesetter(), model.form
+    sides = ((state, side) for state, side in form.equations.items() if state not in form.noise_values)
+    return _fitting([f"d{symbol(state)} = {writer.side(side)}" for state, side in sides])
+
+
+def output_lines(model: Model) -> list[str]:
+    writer = _ModelTypesetter()
+    return _fitting([f"{symbol(name)} = " * bool(name) + writer.typeset(tree) for name, tree in model.form.outputs])
+
+
 def model_lines(model: Model) -> list[str]:
     """The equations, then what they need, then what is wanted. Named numbers are left to the sliders."""
     writer, form, outline = _ModelTypesetter(), model.form, model.outline
     states = [state for state in form.equations if state not in form.noise_values]
-    lines = [f"d{symbol(state)} = {writer.side(form.equations[state])}" for state in states]
+    lines = equation_lines(model)
     for (first, second), tree in form.correlations.items():
         lines.append(rf"d{symbol(first[1:])}\,d{symbol(second[1:])} = {writer.operand(tree, 3)}\,dt")
     for count, rate in form.rates.items():
-        lines.append(rf"{symbol(count)} \sim \operatorname{{Poisson}}({writer.typeset(rate)})")
+        lines.append(rf"{symbol(count)} {_HAS_LAW} \operatorname{{Poisson}}({writer.typeset(rate)})")
     numbers = model.system.point({}).numbers
     fixed = [state for state in states if outline.start_of(state) in numbers]
     starts = {outline.start_of(state): f"{symbol(state)}(0)" for state in outline.states}
     for name in (name for name in (*outline.logged, *outline.definitions) if name not in model.numbers):
         if meaning := form.definitions.get(name):
             arguments = f"({', '.join(map(symbol, outline.arguments[name]))})" if name in outline.arguments else ""
-            sign = r"\sim" if meaning.kind == "law" else "="
+            sign = _HAS_LAW if meaning.kind == "law" else "="
             lines.append(f"{starts.get(name) or symbol(name)}{arguments} {sign} {writer.typeset(meaning)}")
     values = (f"{symbol(state)}(0) = {_number(numbers[outline.start_of(state)])}" for state in fixed)
     lines += [r",\quad ".join([*values, f"T = {_number(numbers['T'])}"])]
-    lines += [f"{symbol(name)} = " * bool(name) + writer.typeset(tree) for name, tree in form.outputs]
-    return [line if len(line) <= _LONGEST else _TOO_LONG for line in lines]
+    return _fitting(lines) + output_lines(model)
 
 
 def ito_lines(model: Model) -> list[str]:
@@ -124,9 +139,8 @@ def ito_lines(model: Model) -> list[str]:
         written = _written(graph, system.names, row)
         pairs = zip(row, changes, strict=True)
         terms = [rf"{_factor(written[value])}\,{change}" for value, change in pairs if graph.number(value) != 0]
-        line = f"d{symbol(state)} = " + " + ".join(terms)
-        lines.append(line if len(line) <= _LONGEST else _TOO_LONG)
-    return lines
+        lines.append(f"d{symbol(state)} = " + " + ".join(terms))
+    return _fitting(lines)
 
 
 def _number(number: float) -> str:
