@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterable, Mapping
 from html import escape
 
+_CELL = 'style="text-align: left; padding-right: 1.5em"'
 Column = tuple[str, list[str]]  # its title and its cells
 
 
@@ -27,7 +28,7 @@ def to_html(columns: list[Column], sentences: Iterable[str] = ()) -> str:
     """A table, with paragraphs under it. The classes keep a notebook from typesetting text between dollar signs."""
 
     def row(element: str, cells: Iterable[str]) -> str:
-        return "<tr>" + "".join(f"<{element}>{escape(cell)}</{element}>" for cell in cells) + "</tr>"
+        return "<tr>" + "".join(f"<{element} {_CELL}>{escape(cell)}</{element}>" for cell in cells) + "</tr>"
 
     titles, cells = zip(*columns, strict=True)
     body = "".join(row("td", each) for each in zip(*cells, strict=True))

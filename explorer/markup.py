@@ -11,8 +11,9 @@ from latex2mathml.converter import convert
 _VOID = ("input",)
 _BRACKET_OR_BREAK = re.compile(
     r"(?P<opens>\\left\\?.|\\begin|[{(\[])|(?P<closes>\\right\\?.|\\end|[})\]])|"
-    r"(?P<sign>(?<!=) [-+] )|(?P<space>\\quad)"
+    r"(?P<sign>(?<!=) [-+] )|(?P<space>\\quad)|(?P<factor>\\,)"
 )
+_MEAN, _LONG = re.compile(r"([^[]*\\mathbb\{[EP]\})\\left\[(.*)\\right\]"), 105
 
 
 class Markup(str):
@@ -48,13 +49,24 @@ def table(header: list[str], rows: list[list[object]]) -> Markup:
 
 
 def _terms(latex: str) -> list[str]:
-    """Cut before each sign that stands outside all brackets, and after each wide space."""
+    """Cut before each sign that stands outside all brackets, and after each wide space.
+
+    A long mean is cut between its factors too. Its brackets then stand in different pieces, so they cannot stretch.
+    """
+    if len(latex) > _LONG and (mean := _MEAN.fullmatch(latex)) and (pieces := _pieces(mean[2], factors=True)):
+        pieces[0] = rf"{mean[1]}\Big[{pieces[0]}"
+        return [*pieces[:-1], pieces[-1] + r"\Big]"]
+    return _pieces(latex, factors=False) or [latex]
+
+
+def _pieces(latex: str, factors: bool) -> list[str]:
+    """Empty if a bracket closes that had not opened."""
     depth, cuts = 0, [0]
     for found in _BRACKET_OR_BREAK.finditer(latex):
-        depth += bool(found["opens"]) - bool(found["closes"])
-        cuts += [found.end() if found["space"] else found.start()] * bool(
-            depth == 0 and (found["sign"] or found["space"])
-        )
+        if (depth := depth + bool(found["opens"]) - bool(found["closes"])) < 0:
+            return []
+        if depth == 0 and (found["sign"] or found["space"] or (factors and found["factor"])):
+            cuts.append(found.start() if found["sign"] else found.end())
     return [latex[start:end] for start, end in pairwise([*cuts, len(latex)]) if latex[start:end].strip()]
 
 

@@ -25,7 +25,7 @@ def test_a_wheel_works_outside_the_checkout(tmp_path):
 
 def test_switchmc_offers_what_engine_does_and_names_a_clash(tmp_path):
     assert all(getattr(switchmc, name) is getattr(engine, name) for name in (*engine.__all__, "__version__"))
-    assert switchmc.__all__ == engine.__all__
+    assert set(switchmc.__all__) == {*engine.__all__, "live"}
     (tmp_path / "engine.py").write_text("cylinders = 4")
     clash = subprocess.run([sys.executable, "-c", "import switchmc"], cwd=tmp_path, capture_output=True, text=True)
     assert f"{tmp_path / 'engine.py'} hides it. Rename that file." in clash.stderr

@@ -63,7 +63,7 @@ def test_an_interrupted_step_goes_on_to_the_estimates_of_an_unbroken_run(tmp_pat
 def test_a_small_study_writes_a_self_contained_report_and_repeats_no_work(tmp_path, small):
     assert cli("paper", "--quick", "--out", tmp_path).stdout.strip() == str(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert not re.search(r"<(script|link|img)[^<>]{0,80} (src|href)=.[a-z]", page)
+    assert not re.search(r"<(script|link|img)[^<>]{0,80} (src|href)=.(?!data:)[a-z]", page)
     assert page.count('data-root-id="p') == 17
     texts = {file.stem: file.read_text(encoding="utf-8") for file in tmp_path.glob("*.csv")}
     data = {name: list(csv.DictReader(text.splitlines())) for name, text in texts.items()}

@@ -174,7 +174,11 @@ class Question:
                     (PASSAGES, "an extreme, a barrier or a first passage", each.watches),
                     (DATES, "a value at a date", each.graph.parts(each.payoffs, op.AT)),
                     (DERIVATIVE, asked, self.axes),
-                    (TANGENTS, asked if self.derivative else "these derivatives", any(each.orders) and not self.axes),
+                    (
+                        TANGENTS,
+                        asked if self.derivative[:1].isalpha() else "these derivatives",
+                        any(each.orders) and not self.axes,
+                    ),
                 )
                 if is_needed
             }

@@ -3,7 +3,7 @@
 from engine.methods.base import Estimator
 from engine.methods.registry import ESTIMATORS, estimator_of
 from engine.settings.method import DEFAULT_METHOD, Method
-from engine.settings.problem import Problem, question_of
+from engine.settings.problem import Problem, question_of, usual_method
 
 
 def papers_methods(horizon: float = 1.0) -> list[Method]:
@@ -17,6 +17,12 @@ def beyond_the_paper() -> list[Method]:
 
 def papers_baseline() -> Method:
     return Method("euler")
+
+
+def against_euler(problem: Problem, chosen: Method) -> list[Method]:
+    """A method with no bias, and then Euler's scheme with few steps."""
+    own = Method(usual_method(problem)) if estimator_of(chosen).plans_for_tolerance or chosen.steps else chosen
+    return [own, *(papers_baseline().replace(steps=steps) for steps in (4, 16))]
 
 
 def _able(problem: Problem) -> list[Estimator]:

@@ -1,7 +1,7 @@
 """Lessons: two runs side by side, and the figures that their words quote. assets/lessons.toml holds them."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,8 @@ from engine.words import plus_minus
 
 LESSONS = read_asset("lessons.toml")
 _SWITCH = 4  # at which the effective size is quoted
+_MOST_KEPT = 20
+_finished: dict[str, Snapshot] = {}
 
 
 def _filled(text: Any, value: object) -> Any:
@@ -78,11 +80,24 @@ class Contrast:
         return bool(constant_of(Source("effect", self.lesson["effect"]), numbers))
 
 
+def _snapshots(job: Job, keep: bool) -> Iterator[Snapshot]:
+    """A lesson that draws every value of its control needs the same runs for each, so it keeps the last ones."""
+    if run := _finished.get(key := repr(job.values())):
+        yield run
+        return
+    for run in Run(*job).snapshots():
+        if keep and run.stopped_by:
+            _finished[key] = run
+            for old in list(_finished)[:-_MOST_KEPT]:
+                _finished.pop(old, None)
+        yield run
+
+
 def contrasts(name: str, value: object, seed: int) -> Generator[Contrast, None, None]:
     """The side that is further behind always goes next, so that the two fill in together."""
     lesson = LESSONS[name]
     jobs = jobs_of(lesson, value, seed) + _other_jobs(lesson, value, seed)
-    truth, streams = reference(jobs[0].problem), [Run(*job).snapshots() for job in jobs]
+    truth, streams = reference(jobs[0].problem), [_snapshots(job, keep=len(jobs) > 2) for job in jobs]
     assert truth, "a lesson's problem must have a known value"
     latest = [next(stream) for stream in streams]
     while not (contrast := Contrast(lesson, value, latest, truth)).finished:

@@ -8,11 +8,9 @@ from bokeh.models import LogAxis
 
 from engine import SettingError, Snapshot
 from engine.errors import refuse, suggestion
-from engine.reference.values import entry_reference
-from engine.settings.job import Job
 from explorer.plots.live import Plot
 from explorer.plots.suited import KINDS, suited
-from explorer.state.controller import Frame
+from explorer.state.controller import frame_of, true_value
 
 _SIZE = {"width": 440, "height": 300}
 
@@ -31,8 +29,7 @@ def _element(renderer: Any, axes: list[hv.Dimension]) -> Any:
         return data[given] if isinstance(given, str) else np.full(len(next(iter(data.values()))), given)
 
     def boxes(left: np.ndarray, right: np.ndarray) -> Any:
-        ends = [hv.Dimension(f"{axis.name} to", label=axis.label) for axis in axes]
-        shapes = hv.Rectangles((left, values("bottom"), right, values("top")), [*axes, *ends])
+        shapes = hv.Rectangles((left, values("bottom"), right, values("top")), [*axes, "x1", "y1"])
         return shapes.opts(color=glyph.fill_color, line_color=None)
 
     match type(glyph).__name__:
@@ -87,8 +84,7 @@ def plots_of(run: Snapshot, kind: str | None, entry: int) -> Any:
         raise SettingError("kind", f"This run of {run.method} has no plot of the kind {kind!r}. It has: {others}.")
     if "bokeh" not in hv.Store.loaded_backends() or not hv.extension._loaded:
         hv.extension("bokeh", logo=False)
-    setup, overlays = run.setup, []
-    frame = Frame(Job(setup.problem, setup.method, setup.budget), run, entry_reference(setup.question, run.followed))
+    frame, overlays = frame_of(run, true_value(run)), []
     for each in chosen:
         plot = each()  # type: ignore[call-arg]
         plot.show(frame)

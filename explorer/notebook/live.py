@@ -6,12 +6,10 @@ from typing import Any
 import panel as pn
 
 from engine import Method, Problem, Snapshot, stream
-from engine.reference.values import entry_reference
-from engine.settings.job import Job
 from explorer.markup import div, join
 from explorer.plots.live import Plot
 from explorer.plots.suited import suited
-from explorer.state.controller import Frame
+from explorer.state.controller import Frame, frame_of, true_value
 from explorer.state.worker import Task
 from explorer.style import Look
 
@@ -21,9 +19,9 @@ _MILLISECONDS = 250
 def _frames(snapshots: Iterator[Snapshot]) -> Generator[Frame, None, None]:
     truth = None
     for count, run in enumerate(snapshots):
-        truth = truth if count else entry_reference(run.setup.question, 0)
+        truth = truth if count else true_value(run)
         _ = run.findings  # judged here, off the page's thread
-        yield Frame(Job(run.setup.problem, run.setup.method, run.setup.budget), run, truth, True)
+        yield frame_of(run, truth)
 
 
 class LiveRun(pn.viewable.Viewer):

@@ -13,12 +13,15 @@ import numpy as np
 from engine import SettingError, Snapshot, SwitchError
 from engine.analysis.portrait import Portrait, portrait
 from engine.analysis.profiles import Profiles, profiles
+from engine.analysis.rough import with_centres
 from engine.methods.registry import compile_the_rest
 from engine.reference.values import Reference, entry_reference
 from engine.running.run import Run, draw_seed
 from engine.running.threads import in_background
 from engine.settings.budget import Budget
+from engine.settings.derivative import added_names
 from engine.settings.job import Job, build_job
+from engine.settings.problem import question_of
 from engine.teaching.story import Story, story
 from explorer.state.store import Store
 from explorer.state.worker import Task, Worker, once
@@ -34,6 +37,21 @@ class Frame(NamedTuple):
     snapshot: Snapshot | None = None
     reference: Reference | None = None
     reference_known: bool = False  # with no reference, this tells "none" from "not yet"
+
+
+def true_value(run: Snapshot) -> Reference | None:
+    """Of the entry that it follows. An output's value stays known when derivatives are added beside it."""
+    problem, question = run.setup.problem, run.setup.question
+    point, output = divmod(run.followed, len(question.formulas))
+    if added_names(problem.derivative):
+        plain = with_centres(question_of(problem.replace(derivative="")))
+        if output < len(plain.formulas):
+            return entry_reference(plain, point * len(plain.formulas) + output)
+    return entry_reference(question, run.followed)
+
+
+def frame_of(run: Snapshot, truth: Reference | None = None) -> Frame:
+    return Frame(Job(run.setup.problem, run.setup.method, run.setup.budget), run, truth)
 
 
 def warm_kernels() -> None:
@@ -112,10 +130,9 @@ class Controller:
 
     def show(self, snapshot: Snapshot) -> None:
         """A finished run, from a file."""
-        setup = snapshot.setup
-        job = Job(setup.problem, setup.method, setup.budget)
-        self.store.load(job)
-        self._begin(Frame(job, self._followed(snapshot)))
+        frame = frame_of(self._followed(snapshot))
+        self.store.load(frame.job)
+        self._begin(frame)
 
     def _begin(self, frame: Frame) -> None:
         self._last_good = self.frame if self.frame.snapshot else self._last_good
@@ -189,8 +206,7 @@ class Controller:
         """It starts only after a first estimate, so that a dragged slider does not queue these up."""
         run = self.frame.snapshot
         assert run
-        find = once(entry_reference, run.setup.question, run.followed)
-        solving = self.worker.get("reference") or self.worker.start("reference", find)
+        solving = self.worker.get("reference") or self.worker.start("reference", once(true_value, run))
         if solving.done:
             self.frame = self.frame._replace(reference=solving.latest, reference_known=True)
 

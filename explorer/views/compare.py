@@ -4,14 +4,13 @@ import math
 from string import ascii_uppercase
 from typing import Any
 
-from engine import Method, Problem, Snapshot
+from engine import Problem, Snapshot
 from engine.language.model.editing import in_one_line, with_numbers
-from engine.methods.lineups import papers_methods, racers
-from engine.methods.registry import estimator_of
+from engine.methods.lineups import against_euler, papers_methods, racers
 from engine.reference.values import identity, stored_reference
 from engine.running.contests import contest
 from engine.settings.exports import as_text
-from engine.settings.problem import model_of, usual_method
+from engine.settings.problem import model_of
 from engine.words import amount, duration, plus_minus
 from explorer.markup import Markup, div, join, table, tag
 from explorer.plots.lines import Entry, Lineup
@@ -26,7 +25,6 @@ from explorer.wording import number
 
 BIAS, PINS, PAPER, RACE = "With and without bias", "Pinned runs", "The paper's comparison", "Race"
 SECONDS_EACH = {BIAS: 1.0, PAPER: 4.0, RACE: 2.5}
-_EULER_STEPS = (4, 16)
 _HELP = {
     BIAS: "Set a method with no bias beside Euler's scheme.",
     PINS: "Show the runs that you kept with Pin.",
@@ -34,11 +32,6 @@ _HELP = {
     RACE: "Run every kind of method against the clock.",
 }
 DEFAULT_TOLERANCE = 1e-4
-
-
-def _against_euler(problem: Problem, chosen: Method) -> list[Method]:
-    own = Method(usual_method(problem)) if estimator_of(chosen).plans_for_tolerance or chosen.steps else chosen
-    return [own, *(Method("euler", steps=steps) for steps in _EULER_STEPS)]
 
 
 def _short_names(runs: list[Snapshot]) -> list[str]:
@@ -104,7 +97,7 @@ class Compare(Tab):
             problem, method, budget = self.controller.frame.job
             self._problem = problem
             if mode == BIAS:  # it begins by itself, so it must not pause the live run
-                start, methods = self.controller.worker.start, _against_euler(problem, method)
+                start, methods = self.controller.worker.start, against_euler(problem, method)
             else:
                 start = self.controller.start_side_task  # type: ignore[assignment]
                 methods = papers_methods(problem.horizon) if mode == PAPER else racers(problem)

@@ -16,8 +16,8 @@ class Embedded:
 
     def attach(self, document: Any) -> None:
         if not self._identity:
-            self._column.server_doc(document, title=document.title, location=False)
-            self._identity = document.roots[-1].id
+            document.add_root(root := self._column.get_root(document))
+            self._identity = root.id
 
     def render(self) -> Markup:
         return div(data_component=self._identity, data_key=self._identity) if self._identity else Markup()

@@ -2,6 +2,7 @@
 sweep the number and add the derivative in it.
 """
 
+from engine.graph import program as op
 from engine.language.model.editing import number_called
 from engine.language.model.meaning import Model
 from engine.language.model.words import GREEK
@@ -89,8 +90,10 @@ class Numbers(View):
         model, (swept, values), added, rows = self._model, self._swept, self._added, []
         if self.store.model != self._slid:  # a span must hold still while its slider moves
             self._spans = {}
+        system = model.system  # a number that follows from others comes last
+        derived = {name for name, value in system.numbers.items() if system.graph.inputs([value], op.NAMED)}
         labels = _LETTERS | {model.outline.start_of(state): f"{_LETTERS.get(state, state)}(0)" for state in model.sides}
-        for name, value in list(model.numbers.items())[:_MOST]:
+        for name, value in sorted(model.numbers.items(), key=lambda each: each[0] in derived)[:_MOST]:
             label = labels.get(name, name)
             toggles = join(
                 _toggle(_CURVE, "sweep", name, f"Sweep {label}", name == swept),

@@ -22,10 +22,10 @@ expect.set_options(timeout=PATIENCE)
 
 
 @contextmanager
-def server(log, app="explorer", flags=(), port=None, folder=ROOT, **environment):
+def server(log, app="explorer", flags=(), port=None, folder=ROOT, more=(), **environment):
     """Gives the page's address and the server's process."""
     port = port or free_port()
-    command = [sys.executable, "-m", "panel", "serve", app, "--address", "127.0.0.1", "--port", str(port)]
+    command = [sys.executable, "-m", "panel", "serve", app, *more, "--address", "127.0.0.1", "--port", str(port)]
     command += [f"--allow-websocket-origin=127.0.0.1:{port}", *flags]
     with subprocess.Popen(command, cwd=folder, stdout=log, stderr=log, env=os.environ | environment) as process:
         try:

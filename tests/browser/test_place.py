@@ -46,9 +46,27 @@ def test_a_model_too_long_for_a_link_survives_a_reload_and_is_shared_as_a_file(v
     expect(visitor.page).to_have_url(re.compile(r"\?tab=model#v=1"))
     visitor.page.reload()
     expect(visitor.page.get_by_role("textbox", name="Model")).to_have_value(text)
+    visitor.page.goto(visitor.page.url.replace("3%3B", "4%3B"))  # only what follows the # differs
+    expect(visitor.page.get_by_role("textbox", name="Model")).to_have_value(text.replace("3", "4"))
     visitor.press("Share")
     visitor.sees("dialog", "many servers refuse")
-    assert b"X(0) = 3" in visitor.download(lambda: visitor.press("Download"))
+    assert b"X(0) = 4" in visitor.download(lambda: visitor.press("Download"))
+
+
+def test_a_trailing_slash_and_a_foreign_key_change_nothing(browser, address):
+    visitor = Visitor(browser, f"{address}/?utm_source=moodle")
+    visitor.sees(".messages", "'utm_source' in the link was ignored")
+    expect(visitor.field("resample")).to_be_checked()
+    assert visitor.filled("convergence.run")
+    assert not [url for url in visitor.requests if re.search("tabulator|luxon|bokeh-tables", url)]
+    visitor.page.close()
+
+
+def test_a_refused_websocket_is_explained(browser, address):
+    with browser.new_page() as page:
+        page.goto(address.replace("127.0.0.1", "localhost."))  # an origin that the server was not told of
+        expect(page.locator("#unreachable")).to_be_visible()
+        expect(page.get_by_text("The run is starting.")).to_be_hidden()
 
 
 def test_a_lost_server_is_reported_and_one_click_returns(browser, tmp_path):

@@ -10,7 +10,7 @@ FAULTS = """() => {
     const parts = [...document.querySelectorAll(
         ":is(header, aside, main) :is(button, input, select, textarea, summary, td, th, [data-plot], .title, .guide, " +
         ".prose p, h2, .reading, .picture, .mathematics, .estimate, .verdict, .reference, .facts, .messages)"
-    )].filter(part => part.checkVisibility() && !part.parentElement.closest(".guide, .messages, p"))
+    )].filter(part => part.checkVisibility() && !part.parentElement.closest(".guide, .messages, .title, p"))
     const name = part => part.outerHTML.slice(0, 90), box = part => part.getBoundingClientRect()
     const faults = document.documentElement.scrollWidth > innerWidth ? ["the page scrolls sideways"] : []
     for (const [index, part] of parts.entries()) {

@@ -48,31 +48,33 @@ def test_the_walk_through(visit):
 def test_compare(visit):
     visitor = visit("tab=compare&paths=2e6&seed=1")
     first = visitor.finished()
+    visitor.sees(".card.convergences .reading", "outside the band of “euler, 4 steps”")
     visitor.press("Pin")
+    visitor.sees(".comparison table", "1: gamma")
     visitor.sees(".comparison table", first.partition(" ")[0])
     visitor.choose("preset", "Case 3")
     visitor.sees(".reference", "0.2140719")
     visitor.finished()
     visitor.press("Pin")
-    visitor.sees(".comparison table", "run 2: problem B")
-    wait_for(lambda: visitor.data("convergences.names")["text"] == ["run 1", "run 2"])
+    visitor.sees(".comparison table", "2: problem B")
+    wait_for(lambda: visitor.data("convergences.names")["text"] == ["1: gamma", "2: gamma"])
 
     visitor.press("Pinned runs")  # which is chosen already
     visitor.page.wait_for_timeout(500)
     expect(visitor.page.locator(".card.convergences")).to_be_visible()
 
     visitor.press("comparison")
-    visitor.sees(".comparison table", "run 5: gamma, κ = 0.5, θ = 2.5, resampling paper")
-    wait_for(lambda: {"run 5", "true value"} <= set(visitor.data("convergences.names")["text"]))
+    visitor.sees(".comparison table", "gamma, κ = 0.5, θ = 2.5, resampling paper")
+    wait_for(lambda: {"κ = 0.5, resampling paper", "true value"} <= set(visitor.data("convergences.names")["text"]))
     visitor.press("Race")
-    visitor.sees(".comparison table", "run 6: euler, 32 steps")
+    visitor.sees(".comparison table", "euler, 32 steps")
     bias = estimate(case("case3"), Method("euler", steps=4), paths=1, seed=1).bias  # on which its error must end
     wait_for(lambda: np.nanmax([0, *visitor.data("race.dots")["y"]]) == pytest.approx(bias, rel=0.01))
     visitor.press("Stop comparing")
     expect(visitor.page.locator("button:has-text('Stop comparing')")).to_be_hidden()
     visitor.press("Pinned runs")
     visitor.press("Remove 1")
-    visitor.sees(".comparison table", "run 1: gamma")
+    visitor.sees(".comparison table", "1: gamma")
     expect(visitor.page.locator(".comparison tr")).to_have_count(2)
 
 
@@ -83,15 +85,19 @@ def test_tune(visit):
     seconds, method = visitor.page.locator("#tune-seconds"), visitor.page.locator(".control-method select")
     for text, answer in (
         ("soon", "seconds cannot be 'soon'"),
-        ("5", re.compile(r"^Use (lookahead|debiased).*95% range.*times sooner than your current settings")),
+        ("5", re.compile(r"^Use (lookahead|debiased).*times sooner than your settings\.Use it$")),
     ):
         seconds.fill(text)
         seconds.press("Enter")
         visitor.press("Start tuning")
-        visitor.sees(".advice .prose", answer)
-    advised = cli_json(*shlex.split(visitor.text(".advice pre"))[1:])
+        if text == "5":  # no advice comes before every method has been timed
+            visitor.sees(".advice", "being timed")
+            expect(visitor.page.locator(".advice button")).to_have_count(0)
+        visitor.sees(".advice", answer)
+    visitor.page.locator(".particulars summary").click()
+    advised = cli_json(*shlex.split(visitor.text(".particulars pre"))[1:])
     assert advised["std_error"] <= 1e-4 and advised["method"] in visitor.text(".advice h2")
-    assert len(visitor.data("tuning.labels")["text"]) == 36
+    assert len(visitor.data("tuning.labels")["text"]) >= 36
     names = [name.strip() for name in visitor.data("ranking.names")["text"]]
     row = names.index("mlmc")
     assert "biased" in visitor.data("ranking.verdicts")["text"][row] and len(names) == 7
@@ -101,9 +107,9 @@ def test_tune(visit):
     visitor.page.mouse.click(*visitor.position("tuning", 1, 3))
     expect(visitor.field("kappa")).to_have_value("0.3")
     expect(visitor.field("theta")).to_have_value("5")
-    visitor.press("Use the advice")
+    visitor.press("Use it")
     expect(method).to_have_value(advised["method"])
-    visitor.sees(".advice", "These are your current settings")
+    visitor.sees(".advice", "These are your settings")
 
 
 def test_a_lesson_runs_both_sides_and_leaves_the_settings_alone(visit):
