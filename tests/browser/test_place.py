@@ -2,6 +2,9 @@
 
 import re
 import signal
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.request import urlopen
 
 from playwright.sync_api import expect
 
@@ -63,10 +66,22 @@ def test_a_trailing_slash_and_a_foreign_key_change_nothing(browser, address):
 
 
 def test_a_refused_websocket_is_explained(browser, address):
-    with browser.new_page() as page:
-        page.goto(address.replace("127.0.0.1", "localhost."))  # an origin that the server was not told of
-        expect(page.locator("#unreachable")).to_be_visible()
+    class Proxy(BaseHTTPRequestHandler):
+        def do_GET(self):
+            if self.headers["Upgrade"] or "favicon" in self.path:
+                return self.send_error(403)
+            with urlopen(address.removesuffix("/explorer") + self.path) as answer:
+                self.send_response(200)
+                self.send_header("Content-Type", answer.headers["Content-Type"])
+                self.end_headers()
+                self.wfile.write(answer.read())
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Proxy) as proxy, browser.new_page() as page:
+        threading.Thread(target=proxy.serve_forever, daemon=True).start()
+        page.goto(f"http://127.0.0.1:{proxy.server_port}/explorer")
+        expect(page.locator("#unreachable")).to_be_visible(timeout=20_000)  # sooner than its timer
         expect(page.get_by_text("The run is starting.")).to_be_hidden()
+        proxy.shutdown()
 
 
 def test_a_lost_server_is_reported_and_one_click_returns(browser, tmp_path):
