@@ -1,7 +1,6 @@
 """Method auto: a short pilot chooses among lookahead, debiased and mlmc.
 
-Work is counted and never timed, so a seed fixes the choice. The budget plays no part in a bias-free choice, so
-such a run can go on to any tolerance.
+Work is counted and never timed, so a seed fixes the choice. A bias-free run can go on to any tolerance.
 """
 
 import math
@@ -60,7 +59,7 @@ class Auto(Estimator):
         advice, obstacle = LAST_RESORT if is_hopeless(question) else _TRY_MLMC, _against_weights(question)
         if not (obstacle or _has_edges(question)):
             Lookahead.compile_ahead()
-        levels = Debiased(Method("debiased"), advice).trial(question, budget.seed)
+        levels = Debiased(Method("debiased"), advice).trial(question, budget)
         weights, trouble = (None, obstacle) if obstacle else _try_weights(question, budget.seed, levels)
         if weights is None and levels.plan.sound:
             sampling = levels.plan.sampling
@@ -107,7 +106,7 @@ def _try_weights(question: Question, seed: int, levels: Trial) -> tuple[Trial | 
         return None, "σ vanishes at an edge, and the weights of lookahead grow there"
     if levels.plan.sound and levels.plan.exact:
         return None, "lookahead would sample what debiased can integrate exactly"
-    error = USUAL_ERROR / 4 * levels.spread
+    error = min(USUAL_ERROR / 4 * levels.spread, levels.wanted or math.inf)
     to_beat = _STEADIER * levels.cost(error) if levels.plan.sound else math.inf
     try:
         for blocks, benefit in ((_GLANCE, 3), (_LOOK if levels.plan.sound else _STUDY, 1)):

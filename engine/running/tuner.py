@@ -27,6 +27,7 @@ _FEWEST_TO_JUDGE = 64  # blocks; the range of a cell's time shows how rough it s
 _TIMING_SPREAD = 1.2  # the factor by which this machine's pace may differ next time
 _LONGEST_CONFIRMATION = 1.0  # seconds
 _LONGEST_TURN = 0.25  # seconds between reports
+_PLANNED_SECONDS = 2  # a trial's blocks are sized for a run this long, so that it soon has enough of them
 _WIDENINGS = 2  # of the map, before its leaders are confirmed and again after
 
 
@@ -34,7 +35,7 @@ class _Trial:
     """A candidate's run, continued a turn at a time."""
 
     def __init__(self, problem: Problem, method: Method, on_map: bool, budget: Budget) -> None:
-        self.run = Run(problem, method, budget.replace(paths=1))
+        self.run = Run(problem, method, budget.replace(seconds=_PLANNED_SECONDS))
         self.method, self.on_map, self.confirmed = method, on_map, False
         self.pilot = self.run.progress
         self.latest: Snapshot | None = None

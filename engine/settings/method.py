@@ -14,7 +14,7 @@ METHODS = {  # each with the settings that it takes
     "gamma": ("kappa", "theta", *_RESAMPLING),
     "exponential": ("rate", *_RESAMPLING),
     "lookahead": ("kappa", "particles"),
-    "debiased": (),
+    "debiased": ("particles",),
     "euler": ("steps", "particles"),
     "mlmc": (),
 }
@@ -58,7 +58,7 @@ class Method(Settings):
     particles = param.Integer(
         None, bounds=(1, 2**20), label="Particles a block",
         doc="Paths are run in independent blocks of this size. The default is 4096, or fewer for a costly problem "
-        "and for resampling space.",
+        "and for resampling space. For debiased it is an upper limit, and the default follows the tolerance.",
     )  # fmt: skip
     antithetic = param.Boolean(
         True,

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine import SettingError, Snapshot, SwitchError
+from engine import Method, SettingError, Snapshot, SwitchError
 from engine.analysis.portrait import Portrait, portrait
 from engine.analysis.profiles import Profiles, profiles
 from engine.analysis.rough import with_centres
@@ -215,7 +215,7 @@ class Controller:
         job, snapshot = self.frame.job, self.frame.snapshot
         if snapshot is None:
             return job
-        plan = snapshot.setup.plan  # its tolerances chose the time steps
-        return job._replace(
-            budget=Budget(paths=snapshot.paths, tolerance=plan.tolerance, relative=plan.relative, seed=snapshot.seed)
-        )
+        plan = snapshot.setup.plan  # its tolerances chose the time steps, or the size of a block
+        budget = Budget(paths=snapshot.paths, tolerance=plan.tolerance, relative=plan.relative, seed=snapshot.seed)
+        sized = job.budget.has_target and not (plan.tolerance or plan.relative)
+        return Job(job.problem, Method(**plan.method) if sized else job.method, budget)

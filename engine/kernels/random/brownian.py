@@ -20,7 +20,7 @@ from engine.kernels.records import rows
 from engine.kernels.vectormath import exp, normal_quantile
 
 SOBOL_DIMENSIONS = 32
-MOST_PATHS = 2**15  # of one level in one block
+MOST_PATHS = 2**20  # of one level in one block
 _COORDINATES, _DRAWN = 128, 6
 
 

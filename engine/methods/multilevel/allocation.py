@@ -9,18 +9,21 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
+from engine.analysis.grid import power_of_two
 from engine.analysis.rough import importance
 from engine.kernels.multilevel import WIDTH
 from engine.kernels.random.brownian import MOST_PATHS
 from engine.language.question import Question
 from engine.methods.multilevel.levels import Discretisation, LevelSampling
 from engine.methods.multilevel.pilot import MOST_STEPS, ROUGH_RATE, Base, LevelPilot
+from engine.methods.multilevel.work import work_of
 from engine.methods.plan import work_to
 from engine.programs.barrier_rates import barrier_rate
 from engine.statistics.doubts import FEWEST_BLOCKS
 
 USUAL_ERROR = 3e-4  # in deviations of the payoff: what the fewest blocks that can be judged should reach
 _BLOCK_WORK = 8e6  # some two milliseconds
+_USUAL_PATHS = 2**15  # of one level, at most, in a block of the usual size
 _SLACK = 1.15  # a smaller block is preferred until it costs this much more
 _OVERSIZE_POWER, _MOST_OVERSIZE = 0.7, 100  # twice the usual work must save 40%, since a verdict needs many blocks
 _SOBOL_POWER = 1.25  # the first level's variance falls like paths^−this; that of the others like 1/paths
@@ -30,6 +33,7 @@ _SLOWEST_RATE = 0.5  # that is assumed of a last level's successors, as for a pa
 # level has at least a quarter of the paths of the one before (a sixteenth of the first level's).
 _SURE_STEPS, _LEAST_PATHS = 64, 32
 _COSTLY_PATHS = 8  # in place of those least paths, where they would take over an eighth of the usual work
+_FINER_GAIN = 0.8  # a finer first level must cost at most this share, since it also makes the block longer
 _PLAIN_GAIN = 2  # plain steps must save this much, since with a second level the run goes on measuring its bias
 _LUCK = 4  # a measured level may lie this far below the line of those before it
 # Each random level is 2^−decay times as likely as the one before. The decay must lie between 1, for a finite
@@ -62,16 +66,20 @@ class Pilots:
     def exact(self) -> list[int]:
         return [mean for mean, (pilot, k) in enumerate(self.means) if pilot.exact[k]]
 
+    @property
+    def _slowest(self) -> float:
+        """The rate at which level variances fall, on the means that the levels are not tuned for."""
+        others = (each.levels(k).variance_rate for each, k in self.means if (each, k) != self.means[self.lead])
+        slowest = min((rate.value + rate.error for rate in others if rate), default=np.inf)
+        return min(slowest, *(each.fastest_rate for each in self.each))
+
     def allocate(self, finest: int | None = None, error: float | None = None) -> Allocation:
         """With no `finest` steps the levels go on by chance, and the block's size depends on the problem alone."""
         pilot, base = self.hardest, self.hardest.base(self.hardest.first)
         error = USUAL_ERROR * pilot.scale(pilot.lead) if error is None else error
-        others = (each.levels(k).variance_rate for each, k in self.means if (each, k) != self.means[self.lead])
-        slowest = min((rate.value + rate.error for rate in others if rate), default=np.inf)
-        slowest = min(slowest, *(each.fastest_rate for each in self.each))
 
         def on(start: Base) -> Allocation:
-            return _share(pilot, start, slowest, finest, FEWEST_BLOCKS * error**2)
+            return _usual(start, _blocks(pilot, start, self._slowest, finest, _USUAL_PATHS), FEWEST_BLOCKS * error**2)
 
         # Coarse levels may cost more than they save. The first guess is that a finer base would vary as this one.
         choices = max(((min(pilot.finest, finest) // 2 if finest else pilot.finest // 4) // base.steps).bit_length(), 1)
@@ -83,8 +91,25 @@ class Pilots:
         if finest and pilot.never_agree and on(base._replace(steps=finest)).cost(error) < best.cost(error):
             plain = on(pilot.base(finest))
             best = plain if plain.cost(error) < to_beat else best
+        return self._joined(best)
+
+    def _joined(self, best: Allocation) -> Allocation:
+        pilot = self.hardest
         own = [best.sampling.equations[0] if each is pilot else _joining(each, best.sampling) for each in self.each]
         return Allocation(replace(best.sampling, equations=own), best.variance, best.work * len(own))
+
+    def of_size(self, usual: Allocation, paths: int) -> Allocation:
+        """The largest block of at most so many paths. A finer first level leaves more to the Sobol points."""
+        pilot, steps, found = self.hardest, usual.sampling.levels[0][0], list[Allocation]()
+        while not found or steps <= pilot.finest // 4:
+            base = pilot.enlarged(steps, power_of_two(paths + 1) // 8)
+            found.append(_largest(base, _blocks(pilot, base, self._slowest, None, MOST_PATHS), paths))
+            costs = [each.variance * each.work for each in found]
+            if costs[-1] > _FINER_GAIN * min(costs[:-1], default=np.inf):
+                found.pop()
+                break
+            steps *= 2
+        return self._joined(found[-1])
 
 
 def _joining(pilot: LevelPilot, sampling: LevelSampling) -> Discretisation:
@@ -101,10 +126,24 @@ def _extended(measured: np.ndarray, size: int, fall: float) -> np.ndarray:
     return values
 
 
+class _Blocks(NamedTuple):
+    """Each row is the best block at one price of work, and they grow from row to row."""
+
+    steps: np.ndarray
+    paths: np.ndarray
+    chances: np.ndarray
+    variance: np.ndarray
+    work: np.ndarray
+
+    def allocation(self, base: Base, row: int) -> Allocation:
+        columns = self.steps, self.paths[row].astype(int), self.chances[row]
+        levels = list(zip(*(each.tolist() for each in columns), strict=True))
+        return Allocation(replace(base.sampling, levels=levels), float(self.variance[row]), float(self.work[row]))
+
+
 @np.errstate(all="ignore")
-def _share(pilot: LevelPilot, base: Base, slowest: float, finest: int | None, wanted: float) -> Allocation:
-    """Each row of the arrays below is the best block at one price of work."""
-    levels, work = pilot.levels(pilot.lead, base.steps), pilot.work
+def _blocks(pilot: LevelPilot, base: Base, slowest: float, finest: int | None, most_paths: int) -> _Blocks:
+    levels, work = pilot.levels(pilot.lead, base.steps), work_of(pilot.equation, base.sampling.equations[0].roots)
     steps = base.steps << np.arange(((finest or MOST_STEPS) // base.steps).bit_length())
     size, index = len(steps), np.arange(len(steps))
     rate = ROUGH_RATE if base.hidden else levels.variance_rate.value if levels.variance_rate else _MILSTEIN_RATE
@@ -125,7 +164,7 @@ def _share(pilot: LevelPilot, base: Base, slowest: float, finest: int | None, wa
     top = max((powers * variances / path_work / least ** (powers + 1)).max(), (means / least_work).max()) or 1.0
     prices = top * 2.0 ** -np.arange(0, 64, 0.5)[:, None]
     ideal = (powers * variances / (prices * path_work)) ** (1 / (powers + 1))
-    paths = np.minimum(2.0 ** np.round(np.log2(ideal)), MOST_PATHS / 2 ** np.minimum(index, 2))
+    paths = np.minimum(2.0 ** np.round(np.log2(ideal)), most_paths / 2 ** np.minimum(index, 2))
     paths[:, 0] = np.maximum(paths[:, 0], base.paths)
     for k in range(1, size):
         paths[:, k] = np.maximum(paths[:, k], paths[:, k - 1] / (4 if k > 1 else 16))
@@ -137,12 +176,18 @@ def _share(pilot: LevelPilot, base: Base, slowest: float, finest: int | None, wa
     paths = np.where(index > last, least, np.maximum(paths, least))
     chances = rarity * 2.0 ** (-np.interp(min(rate, slowest), _RATES, _DECAYS) * np.maximum(index - last, 0))
     block_variance = ((variances / paths**powers + (1 - chances) * means) / chances).sum(axis=1)
-    block_work = (chances * work.of(steps, paths, index > 0)).sum(axis=1)
+    return _Blocks(steps, paths, chances, block_variance, (chances * work.of(steps, paths, index > 0)).sum(axis=1))
 
-    # A block outgrows its usual size only where that saves much, as when level means outweigh the noise.
-    oversize = np.maximum(block_work / max(_BLOCK_WORK, 2 * block_work[0]), 1)
-    costs = block_work * np.maximum(block_variance, wanted) * oversize**_OVERSIZE_POWER
+
+@np.errstate(all="ignore")
+def _usual(base: Base, blocks: _Blocks, wanted: float) -> Allocation:
+    """A block outgrows its usual size only where that saves much, as when level means outweigh the noise."""
+    oversize = np.maximum(blocks.work / max(_BLOCK_WORK, 2 * blocks.work[0]), 1)
+    costs = blocks.work * np.maximum(blocks.variance, wanted) * oversize**_OVERSIZE_POWER
     costs[oversize >= _MOST_OVERSIZE] = np.inf
-    row = int(np.argmax(costs <= _SLACK * costs.min()))
-    chosen = list(zip(steps.tolist(), paths[row].astype(int).tolist(), chances[row].tolist(), strict=True))
-    return Allocation(replace(base.sampling, levels=chosen), float(block_variance[row]), float(block_work[row]))
+    return blocks.allocation(base, int(np.argmax(costs <= _SLACK * costs.min())))
+
+
+def _largest(base: Base, blocks: _Blocks, paths: int) -> Allocation:
+    fitting = np.flatnonzero((blocks.paths * (blocks.chances == 1)).sum(axis=1) <= paths)
+    return blocks.allocation(base, int(fitting.max(initial=0)))

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from msgspec.structs import replace
 
 from engine.findings import Finding, Remedy
 from engine.kernels import layout
@@ -10,6 +11,7 @@ from engine.language.equation import Equation
 from engine.language.question import Question
 from engine.methods.advice import guard
 from engine.methods.multilevel.allocation import Pilots
+from engine.methods.multilevel.block_size import larger_block
 from engine.methods.multilevel.faults import (
     SLOWEST_FALL,
     about_levels,
@@ -21,6 +23,7 @@ from engine.methods.multilevel.faults import (
 )
 from engine.methods.multilevel.pilot import LevelPilot
 from engine.methods.multilevel.stepping import Stepping
+from engine.methods.multilevel.tolerances import tolerances
 from engine.methods.plan import Plan, Trial
 from engine.settings.budget import Budget
 from engine.statistics.doubts import Demands
@@ -35,13 +38,13 @@ class Debiased(Stepping):
     summary = "It refines its time steps at random, without end. It has no bias, and suits most textbook models."
 
     def plan(self, question: Question, budget: Budget) -> Plan:
-        return self.trial(question, budget.seed).plan
+        return self.trial(question, budget).plan
 
-    def trial(self, question: Question, seed: int) -> Trial:
-        pilots, advice = Pilots(question, seed), self.advice(question)
+    def trial(self, question: Question, budget: Budget) -> Trial:
+        pilots, advice = Pilots(question, budget.seed), self.advice(question)
         for pilot in pilots.each:
             _settle_rates(pilot)
-        levels, (sampling, variance, work) = [pilot.levels(k) for pilot, k in pilots.means], pilots.allocate()
+        levels, block = [pilot.levels(k) for pilot, k in pilots.means], pilots.allocate()
         findings, errors = [], []
         for (pilot, k), own in zip(pilots.means, levels, strict=True):
             # Of many rates, one would fall short by chance. The run goes on to measure them all far better.
@@ -54,12 +57,15 @@ class Debiased(Stepping):
                 own.means[-1]
             )
             errors.append(error if pilot.counts[k, layout.SCORED, 1:].sum() >= _FEWEST_SCORES else math.inf)
-        plan, estimates = (
-            self.new_plan(question, sampling, findings, patient=True, exact=pilots.exact),
-            [each.means.sum() for each in levels],
-        )
-        spread = pilots.hardest.scale(pilots.hardest.lead)
-        return Trial(plan, np.array(estimates), np.array(errors), pilots.lead, variance, work, spread)
+        estimates, spread = np.array([each.means.sum() for each in levels]), pilots.hardest.scale(pilots.hardest.lead)
+        plan = self.new_plan(question, block.sampling, findings, patient=True, exact=pilots.exact)
+        wanted = tolerances(question, budget, estimates)[pilots.lead]
+        if self.method.particles:
+            block = pilots.of_size(block, self.method.particles)
+        elif wanted and plan.sound and (larger := larger_block(pilots, block, wanted, budget)):
+            plan, block = replace(plan, method=self.method.replace(particles=larger[0]).values()), larger[1]
+        plan = replace(plan, sampling=block.sampling)
+        return Trial(plan, estimates, np.array(errors), pilots.lead, block.variance, block.work, spread, wanted)
 
     def about_straying(self, question: Question) -> Remedy:
         return guard(question)

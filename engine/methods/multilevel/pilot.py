@@ -29,6 +29,7 @@ from engine.programs.path import may_smooth, observer_of, smoothing_of
 from engine.statistics.levels import Levels, level_summary
 
 MOST_STEPS = 2**22
+FIXED_BLOCKS = 2 * PILOT_BLOCKS  # for measurements that must not depend on how many others came before
 ROUGH_RATE = 1.4  # at which level variances fall where σ has a kink, as measured on the paper's cases
 _FEWEST_PATHS, _USUAL_PATHS = 16, 256  # of a level: two vectors of the processor, and one full table of the kernel
 _REPLICATES = 10  # of the first level, whose Sobol points show their variance only between blocks
@@ -120,6 +121,15 @@ class LevelPilot:
         self._use(self._bases[steps].sampling)
         return self._bases[steps]
 
+    def enlarged(self, steps: int, paths: int) -> Base:
+        """The first level, measured with many more paths. How much Sobol points gain by that cannot be foreseen."""
+        base = self.base(steps)
+        if paths <= base.paths:
+            return base
+        sampler = self._sampler._replace(plan=level_table([(steps, paths, 1.0)]))
+        means = sampler.run(self.seed, FIXED_BLOCKS, _REPLICATES)[0]
+        return base._replace(paths=paths, variances=means.var(axis=0, ddof=1))
+
     def _use(self, sampling: LevelSampling) -> None:
         self._sampler = sampling.sampler(self.equation, sampling.equations[0])
 
@@ -167,8 +177,9 @@ class LevelPilot:
             )
         if own.roots or payoffs is None:
             sampler = replace(sampling, widening=1.0, shift=0.0).sampler(self.equation, own)
-            self._sampler = sampler._replace(model=sampler.model._replace(parts=1))  # just the part that takes a weight
-            payoffs = self._sample(steps, _FEWEST_PATHS, 1, False)[0][0]
+            table, payoffs = level_table([(steps, _FEWEST_PATHS, 1.0)]), np.empty((len(self.payoffs), _FEWEST_PATHS))
+            weighted = sampler.model._replace(parts=1)  # just the part that takes a weight
+            sampler._replace(model=weighted, plan=table).run(self.seed, FIXED_BLOCKS, 1, payoffs)
         return replace(own, centres=np.median(payoffs, axis=1).tolist())
 
     def _refine(self) -> None:

@@ -1,0 +1,48 @@
+"""Larger blocks for a tight tolerance.
+
+Independent blocks bring the error down like 1/√time. Within a block, Sobol points bring it down faster. So a long
+run is quickest with blocks so large that it needs few more of them than a verdict does.
+"""
+
+import math
+
+from engine.kernels.random.brownian import MOST_PATHS
+from engine.methods.multilevel.allocation import Allocation, Pilots
+from engine.methods.multilevel.pilot import FIXED_BLOCKS
+from engine.settings.budget import Budget
+from engine.statistics.doubts import FEWEST_BLOCKS
+
+_SHORT_RUN = 2e9  # operations, or half a second. A shorter run would not repay the search.
+_A_SECOND = 1.2e9  # operations, on a machine a third as fast as that of docs/benchmarks.md
+_LONGEST_BLOCK = 2e9
+_REPLICATES = 8
+_SPARE = 2  # times the fewest blocks that a size must still need, since so few replicates may flatter or wrong it
+_FALL = 1.6  # a block's variance is expected to fall like its paths to this power
+
+
+def larger_block(pilots: Pilots, usual: Allocation, error: float, budget: Budget) -> tuple[int, Allocation] | None:
+    """Its limit on paths, from which `Pilots.of_size` finds it again. None if the usual block will do."""
+    most_work = min(_LONGEST_BLOCK, (budget.seconds or math.inf) * _A_SECOND / FEWEST_BLOCKS)
+    most_paths = min(MOST_PATHS, (budget.paths or math.inf) / FEWEST_BLOCKS)
+    found, last, paths = None, usual, usual.sampling.block_paths
+    while usual.cost(error) > _SHORT_RUN:
+        spare = last.variance / error**2 / FEWEST_BLOCKS / _SPARE
+        growth = min(max(spare, 1) ** (1 / _FALL), 8, most_work / last.work, most_paths / paths)
+        if growth < 2:
+            break
+        paths = 2 ** int(math.log2(paths * growth))
+        trial = pilots.of_size(usual, paths)
+        if trial.work > 2 * most_work:
+            break
+        last = _measured(pilots, trial)
+        if last.cost(error) < 1.5 * (found[1] if found else usual).cost(error):
+            found = paths, last
+    return found if found and found[1].cost(error) < usual.cost(error) else None
+
+
+def _measured(pilots: Pilots, trial: Allocation) -> Allocation:
+    """The prediction allows nothing for Sobol points on later levels, and a few blocks miss the rare levels."""
+    pilot = pilots.hardest
+    sampler = trial.sampling.sampler(pilot.equation, trial.sampling.equations[pilots.each.index(pilot)])
+    means = sampler.run(pilot.seed, 2 * FIXED_BLOCKS, _REPLICATES)[0][:, pilot.lead]
+    return trial._replace(variance=max(math.sqrt(means.var(ddof=1) * trial.variance), trial.variance / 4))
