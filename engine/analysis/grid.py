@@ -109,7 +109,13 @@ def _dated(equation: Equation, needed: np.ndarray) -> Grid:
         dates, [edge for edge in edges if np.abs(dates - edge).min() > 1e-11 * edge or not edge % edges[-1]]
     )
     more = np.maximum(np.round(np.diff(np.interp(edges, times, needed)) / 2) - 1, 0).sum()
-    knots, steps, _ = _through(edges, times, needed, power_of_two(len(edges) - 1 + min(more, _USUAL_GAPS)))
+    gaps = power_of_two(len(edges) - 1 + min(more, _USUAL_GAPS))
+    if not more:
+        # Sobol points set the sum of a few steps' normals, which says less if those steps differ in length. So the
+        # gaps that are halved to reach a power of two are the longest, and among equals they lie together.
+        halved = np.argsort(np.round(np.diff(edges) / edges[-1], 9), kind="stable")[2 * (len(edges) - 1) - gaps :]
+        return Grid(np.union1d(edges, (edges[halved] + edges[halved + 1]) / 2), 2 * gaps)
+    knots, steps, _ = _through(edges, times, needed, gaps)
     return Grid(knots, max(steps, 2 * (len(knots) - 1)))
 
 

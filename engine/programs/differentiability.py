@@ -1,10 +1,13 @@
 """Where the derivative of a mean is not the mean of the paths' derivatives. Each such case is refused by name."""
 
 from engine.errors import NoTangentError
+from engine.graph import program as op
 from engine.graph.growth import STEPWISE
+from engine.graph.thresholds import COMPARISONS
 from engine.graph.values import Value
 from engine.language.equation import noise_row
 from engine.programs.observing import KINKS, Observer
+from engine.programs.process import Process
 from engine.programs.table import needed_rows
 from engine.programs.tangents import ALONG_Z, Tangents
 from engine.programs.watching import ABRUPT, PAID
@@ -34,6 +37,11 @@ def check_tangents(observer: Observer, tangents: Tangents, payoff: Value, order:
     ]
     if moves(coefficients, *STEPWISE):
         raise NoTangentError("a coefficient, an integrand or a random number jumps at some level that it moves")
+    for part in graph.parts([payoff.node, *coefficients], *KINKS, *COMPARISONS):
+        if moves(
+            [part] if graph.operations[part].code in KINKS else list(graph.operations[part].operands)
+        ) and _sits_on_it(process, part):
+            raise NoTangentError("the model has a kink or a jump at exactly these numbers, and no noise smooths it")
     watched = [(kind, value) for row, kind, value in observer.watcher.watched if row in rows]
     if len(order) > 1 and moves(coefficients, *KINKS):
         raise NoTangentError("it is a second one, and a coefficient has a kink")
@@ -43,3 +51,11 @@ def check_tangents(observer: Observer, tangents: Tangents, payoff: Value, order:
         raise NoTangentError("a barrier is hit with no Brownian noise, or what is paid depends on what follows the hit")
     if order != (ALONG_Z,) and moves([value.node for kind, value in watched if kind == PAID], *STEPWISE):
         raise NoTangentError("what is paid at the hit jumps with the time or the place of the hit")
+
+
+def _sits_on_it(process: Process, part: int) -> bool:
+    code, operands, low, high = process.graph.operations[part]
+    if process.graph.parts([part], op.COORDINATE, op.TIME_LEFT):
+        return False
+    first, *others = (process.number(process.value(each), 0.0) for each in operands)
+    return first in ((low, high) if code == op.CLAMP else others or [0])
