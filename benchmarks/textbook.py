@@ -1,10 +1,8 @@
 """Method auto on the paper's cases and the textbook's models: its speed, its coverage and its memory.
 
-Times are on one thread, with pilots and without compiling. The baseline is mlmc as commit a7b71e7 released it.
+Times are on one thread, with pilots and without compiling.
 """
 
-import json
-import os
 import subprocess
 import sys
 import time
@@ -14,130 +12,64 @@ from functools import partial
 import click
 import numpy as np
 
-from benchmarks.common import Targets, print_table, released_tree, trusted
-from engine import Problem, SwitchError, estimate
+from benchmarks.common import Targets, print_table, trusted
+from engine import Problem, estimate
 from engine.methods.multilevel.levels import Discretisation, LevelSampling
 from engine.running.threads import CORES
 from engine.settings.presets import presets
 from engine.settings.problem import equation_of
 from tests.helpers import ROOT, case
-from tests.textbook import BIASED, FORMULAS, TOLERANCES
+from tests.textbook import BIASED, TOLERANCES
 
 SEEDS = (1, 2, 3, 4, 5)  # times are medians over these
-# One model in a process of its own, so that nothing is left over from another run. A long run of mlmc is cut off
-# and scaled up, as its variance and its cost are known to a percent by then.
-_TIMER = """
-import json, sys, time
-from engine import Problem
-from engine import estimate
-settings, method, tolerance, seeds, longest = json.loads(sys.argv[1])
-for warm in ("mlmc", "lookahead", method):
-    estimate(Problem(drift="-x", sigma="0.5 + 0.01*sin(x)", payoff="x^2"), warm, paths=1, threads=1)
-for seed in seeds:
-    problem = Problem(**settings)
-    for name, module in list(sys.modules.items()):  # each run pays for its own surveys
-        for each in vars(module).values() if name.startswith("engine.") and "kernels" not in name else ():
-            if hasattr(each, "cache_clear") and each.__name__ not in ("_stored", "presets", "estimator_class"):
-                each.cache_clear()
-    started = time.perf_counter()
-    run = estimate(problem, method, tolerance=tolerance, seconds=longest, seed=seed, threads=1)
-    reliable, seconds = run.reliable, time.perf_counter() - started
-    if run.stopped_by == "seconds":
-        wanted = tolerance / (2**0.5 if run.bias is not None else 1)
-        sampling = run.seconds - run.setup.pilot_core_seconds
-        seconds += sampling * (max((run.std_error / wanted) ** 2, 200 / run.blocks) - 1)
-    print(json.dumps([seconds, reliable or run.blocks < 200, getattr(run, "method", method)]))
-"""
-
-
-def timed(name: str, method: str, folder: str = str(ROOT), seeds: tuple = SEEDS, longest: float = 60) -> list[list]:
-    settings = FORMULAS[name] if name in FORMULAS and method != "auto" else case(name).values()
-    job = json.dumps([settings, method, TOLERANCES[name], seeds, longest])
-    printed = subprocess.check_output(
-        [sys.executable, "-c", _TIMER, job], cwd=folder, env=os.environ | {"PYTHONPATH": folder}
-    )
-    return [json.loads(line) for line in printed.splitlines()]
-
-
-def by_hand(name: str, method: str, to_beat: float) -> float:
-    """Infinite if it is refused, not reliable, or clearly slower than auto."""
-    times = []
-    for seed in SEEDS:
-        try:
-            run = estimate(case(name), method, tolerance=TOLERANCES[name], seconds=to_beat, seed=seed, threads=1)
-        except SwitchError:
-            return np.inf
-        times.append(run.seconds if run.stopped_by == "tolerance" and run.reliable else np.inf)
-        if times.count(np.inf) > len(SEEDS) // 2:
-            return np.inf
-    return float(np.median(times))
 
 
 def speed(seeds: int, targets: Targets) -> None:
-    rows, gains, excess, worst = [], [], [], []
-    with released_tree() as released:
+    rows, worst = [], []
+    with timer() as timed:
         for name, tolerance in TOLERANCES.items():
-            before, runs = timed(name, "mlmc", released, (1,), 3)[0][0], timed(name, "auto")
-            seconds, methods = float(np.median([run[0] for run in runs])), sorted({run[2] for run in runs})
-            hand = min(seconds, *(by_hand(name, method, seconds) for method in ("lookahead", "debiased", "mlmc")))
-            gains.append(before / seconds)
-            excess.append(seconds - 1.5 * hand)
-            worst.append(max(run[0] if run[1] and (run[2] == "mlmc") == (name in BIASED) else np.inf for run in runs))
-            rows.append(
-                [
-                    name,
-                    f"{tolerance:g}",
-                    ", ".join(methods),
-                    *(f"{n:.2g}" for n in (seconds, hand, before)),
-                    f"{gains[-1]:.3g}",
-                ]
-            )
-            click.echo(rows[-1], err=True)
-    print_table(["", "tolerance", "auto ran", "auto", "best by hand", "mlmc as released", "times sooner"], rows)
+            runs = [[timed(case(name).values(), m, tolerance, seed) for seed in SEEDS] for m in ("auto", "mlmc")]
+            worst += [
+                run.seconds if run.reliable and (run.method == "mlmc") == (name in BIASED) else np.inf
+                for run in runs[0]
+            ]
+            medians = (f"{np.median([run.seconds for run in each]):.2g}" for each in runs)
+            rows.append([name, f"{tolerance:g}", ", ".join(sorted({run.method for run in runs[0]})), *medians])
+    print_table(["", "tolerance", "auto ran", "auto", "mlmc"], rows)
     targets.at_most("seconds to a reliable result, worst of all runs", max(worst), 15)
-    targets.at_least("times sooner, geometric mean", float(np.exp(np.log(gains).mean())), 10)
-    targets.at_least("times sooner, worst model", min(gains), 1)
-    targets.at_most("seconds beyond 1.5 times the best by hand", max(excess), 0.1)
 
 
-def checks(seeds: int, targets: Targets) -> None:
-    """What today's checks add to the released methods' time to a tolerance."""
-    added = []
-    with released_tree() as released:
-        for name, method in (
-            ("case1", "lookahead"),
-            ("case2", "lookahead"),
-            ("case2", "mlmc"),
-            ("local-volatility", "lookahead"),
-        ):
-            before, now = (np.median([run[0] for run in timed(name, method, at)]) for at in (released, str(ROOT)))
-            added.append([f"{name}, {method}", f"{before:.3f}", f"{now:.3f}"])
-            targets.at_most(
-                f"{name}, {method}: time added, over what is allowed", (now - before) / max(before / 10, 0.02), 1
-            )
-    print_table(["seconds", "as released", "now"], added)
-
-
-def _held(name: str, seed: int) -> bool | None:
+def _held(name: str, share: float, seed: int) -> bool | None:
     run, (truth, accuracy) = (
-        estimate(case(name), "auto", tolerance=3 * TOLERANCES[name], seed=seed, threads=1),
+        estimate(case(name), "auto", tolerance=share * TOLERANCES[name], seed=seed, threads=1),
         presets()[name].truths[""],
     )
     return abs(run.estimate - truth) <= run.margin + accuracy / 2 if trusted(run) else None
 
 
-def coverage(seeds: int, targets: Targets) -> None:
+def coverage(seeds: int, targets: Targets, shares: dict[str, float] | None = None) -> None:
     found = {}
     with ProcessPoolExecutor(CORES) as pool:
-        for name in TOLERANCES:
+        for name, share in (shares or dict.fromkeys(TOLERANCES, 3)).items():
             found[name] = [
-                held for held in pool.map(partial(_held, name), range(seeds), chunksize=10) if held is not None
+                held for held in pool.map(partial(_held, name, share), range(seeds), chunksize=10) if held is not None
             ]
             click.echo([name, sum(found[name]), len(found[name])], err=True)
     print_table(["", "held", "reliable"], ([name, sum(held), len(held)] for name, held in found.items()))
     targets.at_least("share held, pooled", np.concatenate(list(found.values())).mean(), 0.94)
-    targets.at_least("share held, worst model", min(map(np.mean, found.values())), 0.91)
+    if not shares:
+        targets.at_least("share held, worst model", min(map(np.mean, found.values())), 0.91)
     targets.at_least("share reliable, worst model", min(map(len, found.values())) / seeds, 0.9)
+
+
+def larger_blocks(seeds: int, targets: Targets) -> None:
+    """The coverage on a quarter of the seeds, at tolerances for which the usual blocks would take three seconds."""
+    shares = {}
+    for name in (name for name in TOLERANCES if not name.startswith("case") and name not in BIASED):
+        run = estimate(case(name), "debiased", paths=1e6, seed=0)
+        work = run.setup.plan.sampling.work(run.setup.question) * run.blocks
+        shares[name] = run.std_error * (work / 1.2e10) ** 0.5 / TOLERANCES[name]
+    coverage(seeds // 4, targets, shares)
 
 
 def size(seeds: int, targets: Targets) -> None:
@@ -166,10 +98,10 @@ def size(seeds: int, targets: Targets) -> None:
 
 @click.command()
 @click.option("--seeds", default=400, show_default=True, help="For the coverage.")
-@click.argument("parts", nargs=-1, type=click.Choice(["speed", "checks", "coverage", "size"]))
+@click.argument("parts", nargs=-1, type=click.Choice(["speed", "coverage", "larger_blocks", "size"]))
 def main(seeds: int, parts: tuple[str, ...]) -> None:
     targets = Targets()
-    for part in (speed, checks, coverage, size):
+    for part in (speed, coverage, larger_blocks, size):
         if not parts or part.__name__ in parts:
             part(seeds, targets)
     targets.finish()

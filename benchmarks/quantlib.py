@@ -1,0 +1,117 @@
+"""Core-seconds to a tolerance, beside QuantLib's Monte Carlo engines. Every figure is of a whole run.
+
+QuantLib's random points are antithetic, and stop at the same standard error. Its Sobol points give no error bar, so
+their time is that of the first power of two from which the result stays within two tolerances of the true value.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import QuantLib as ql
+
+from benchmarks.common import Targets, core_seconds, print_table
+from benchmarks.timer import timer
+from engine.settings.presets import presets
+from tests.textbook import TOLERANCES
+
+TODAY, DAYS = ql.Date(1, 1, 2025), ql.Thirty360(ql.Thirty360.BondBasis)
+CALL = ql.PlainVanillaPayoff(ql.Option.Call, 100), ql.EuropeanExercise(TODAY + ql.Period(1, ql.Years))
+STOCK = "dS = r S dt + sigma S dW; S(0) = 100, r = 5%, sigma = 0.2, K = 100, T = 1; "
+_HESTON_STEPS, _SOBOL_SIZES = 16, 2 ** np.arange(8, 22)
+_LONGEST_SOBOL = 8  # seconds, after which no larger size is tried
+
+
+class Row(NamedTuple):
+    model: str
+    value: float
+    tolerance: float
+    price: Callable[..., float]  # from QuantLib's name for the points, and its options
+
+
+def _curves() -> list[Any]:
+    return [ql.YieldTermStructureHandle(ql.FlatForward(TODAY, rate, DAYS)) for rate in (0.05, 0.0)]
+
+
+def _black_scholes() -> Any:
+    volatility = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(TODAY, ql.NullCalendar(), 0.2, DAYS))
+    return ql.BlackScholesMertonProcess(ql.QuoteHandle(ql.SimpleQuote(100)), *reversed(_curves()), volatility)
+
+
+def _priced(option: Any, engine: Any) -> float:
+    option.setPricingEngine(engine)
+    return option.NPV()
+
+
+def heston(name: str, kappa: float, xi: float) -> Row:
+    def price(points: str, **options: Any) -> float:
+        process = ql.HestonProcess(*_curves(), ql.QuoteHandle(ql.SimpleQuote(100)), 0.04, kappa, 0.04, xi, -0.7)
+        return _priced(ql.VanillaOption(*CALL), ql.MCEuropeanHestonEngine(process, points, _HESTON_STEPS, **options))
+
+    return Row(presets()[name].problem["model"], presets()[name].truths[""][0], TOLERANCES[name], price)
+
+
+def barrier(kind: int, level: float, condition: str, value: float) -> Row:
+    def price(points: str, **options: Any) -> float:
+        """With its Brownian bridge, one step is exact for this model."""
+        engine = ql.MCBarrierEngine(_black_scholes(), points, timeSteps=1, **options)
+        return _priced(ql.BarrierOption(kind, level, 0, *CALL), engine)
+
+    return Row(f"{STOCK}E[exp(-r T) max(S - K, 0) ({condition} {level})]", value, 0.002, price)
+
+
+def asian(points: str, **options: Any) -> float:
+    dates = [TODAY + ql.Period(month, ql.Months) for month in range(1, 13)]
+    engine = ql.MCDiscreteArithmeticAPEngine(_black_scholes(), points, True, controlVariate=True, **options)
+    return _priced(ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0, 0, dates, *CALL), engine)
+
+
+ROWS = {
+    "heston": heston("heston", 2, 0.3),
+    "heston-touching-zero": heston("heston-touching-zero", 1.5, 0.6),
+    "down-and-out": barrier(ql.Barrier.DownOut, 85, "min(S) >", 9.9492703),
+    "up-and-out": barrier(ql.Barrier.UpOut, 130, "max(S) <", 3.3328576),
+    "monthly Asian": Row(f"{STOCK}E[exp(-r T) max(mean(S(i/12), i = 1..12) - K, 0)]", 6.1560365, 0.001, asian),
+}
+
+
+def _timed(row: Row, points: str, **options: Any) -> tuple[float, float]:
+    """With its distance from the true value, in tolerances."""
+    found = []
+    seconds = core_seconds(lambda: found.append(row.price(points, seed=1, **options)))
+    return seconds, (found[0] - row.value) / row.tolerance
+
+
+def sobol_seconds(row: Row) -> float:
+    first = math.inf
+    for size in _SOBOL_SIZES.tolist():
+        seconds, off = _timed(row, "ld", requiredSamples=size - 1)
+        first = min(first, seconds) if abs(off) <= 2 else math.inf
+        if seconds > _LONGEST_SOBOL:
+            break
+    return first
+
+
+def main() -> None:
+    ql.Settings.instance().evaluationDate = TODAY
+    targets, table, wins = Targets(), [], 0
+    with timer() as timed:
+        for name, row in ROWS.items():
+            runs = [
+                [timed({"model": row.model}, m, row.tolerance, seed) for seed in range(5)] for m in ("auto", "mlmc")
+            ]
+            assert all(run.reliable and abs(run.estimate - row.value) < 4 * row.tolerance for run in runs[0])
+            auto, mlmc = np.median([[run.seconds for run in each] for each in runs], axis=1)
+            random, off = _timed(row, "pr", antitheticVariate=True, requiredTolerance=row.tolerance)
+            sobol = sobol_seconds(row)
+            table.append([name, *(f"{n:.2g}" for n in (row.tolerance, auto, mlmc, random, off, sobol))])
+            targets.at_least(f"{name}: times sooner than random points", random / auto, 1)
+            wins += auto < sobol
+    print_table(["", "tolerance", "auto", "mlmc", "QuantLib, random", "tolerances off", "QuantLib, Sobol"], table)
+    targets.at_least("rows on which auto is sooner than Sobol points", wins, 3)
+    targets.finish()
+
+
+if __name__ == "__main__":
+    main()
