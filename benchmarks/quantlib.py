@@ -16,11 +16,11 @@ from benchmarks.timer import timer
 from engine.settings.presets import presets
 from tests.textbook import TOLERANCES
 
-TODAY, DAYS = ql.Date(1, 1, 2025), ql.Thirty360(ql.Thirty360.BondBasis)
-CALL = ql.PlainVanillaPayoff(ql.Option.Call, 100), ql.EuropeanExercise(TODAY + ql.Period(1, ql.Years))
+TODAY, DAYS = ql.Date(1, 1, 2025), ql.Actual360()  # which is quick, and makes 30 days a twelfth
+CALL = ql.PlainVanillaPayoff(ql.Option.Call, 100), ql.EuropeanExercise(TODAY + 360)
 STOCK = "dS = r S dt + sigma S dW; S(0) = 100, r = 5%, sigma = 0.2, K = 100, T = 1; "
-_HESTON_STEPS, _SOBOL_SIZES = 16, 2 ** np.arange(8, 22)
-_LONGEST_SOBOL = 8  # seconds, after which no larger size is tried
+_HESTON_STEPS, _SOBOL_SIZES = 16, 2 ** np.arange(8, 25)
+_LONGEST_SOBOL = 5  # seconds, after which no larger size is tried
 
 
 class Row(NamedTuple):
@@ -62,7 +62,7 @@ def barrier(kind: int, level: float, condition: str, value: float) -> Row:
 
 
 def asian(points: str, **options: Any) -> float:
-    dates = [TODAY + ql.Period(month, ql.Months) for month in range(1, 13)]
+    dates = [TODAY + 30 * month for month in range(1, 13)]
     engine = ql.MCDiscreteArithmeticAPEngine(_black_scholes(), points, True, controlVariate=True, **options)
     return _priced(ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0, 0, dates, *CALL), engine)
 

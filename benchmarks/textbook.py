@@ -13,6 +13,7 @@ import click
 import numpy as np
 
 from benchmarks.common import Targets, print_table, trusted
+from benchmarks.timer import timer
 from engine import Problem, estimate
 from engine.methods.multilevel.levels import Discretisation, LevelSampling
 from engine.running.threads import CORES

@@ -76,12 +76,16 @@ class Debiased(Stepping):
     def foreseen_deviation(self, plan: Plan, tally: Marginal, levels: Levels | None) -> float:
         """A block that takes a rare level stands out by design, and the standard error then grows to match.
 
-        That is harmless if the level's own variance is in line with those of the coarser ones.
+        That is harmless if the level's own variance is in line with those of the coarser ones. It is harmless too
+        if one path made it, by no more than √h of the payoff's spread. With several noises, a path that ends near a
+        kink does that, and the variance stays finite (Giles and Szpruch, arXiv:1202.6283).
         """
         if levels is None or (rate := levels.variance_rate) is None:
             return 0.0
         _, paths, chances = np.array(plan.sampling.levels)[tally.counts[layout.ENDED].nonzero()].T
         in_line = levels.variances <= 30 * rate.fitted[-1] * (levels.steps / rate.steps[-1]) ** -min(rate.value, 2)
+        squares = levels.paths * levels.variances
+        in_line |= (4 * squares > (levels.paths * levels.means) ** 2) & (squares * levels.steps <= levels.variances[0])
         added = np.abs(levels.means) * levels.paths / (paths * chances)
         return 2 * float(added[in_line & (chances * tally.blocks < 20) & (chances < 1)].max(initial=0))
 
