@@ -18,9 +18,11 @@ from tornado.httpclient import HTTPRequest
 from tornado.websocket import websocket_connect
 
 from benchmarks.common import Targets
+from engine import limits
 from tests.browser.driver import Visitor, chromium, server
 
 CLASS = 20
+NEIGHBOURS = 55  # which brings the text close to its limit too
 PATIENCE = 180  # seconds; Chromium waits longer
 LESSON_SECONDS = 20
 SESSION_SECONDS = 50  # by when the server has dropped a closed tab's session
@@ -133,11 +135,47 @@ def fidgeting(address: str, process: psutil.Process, targets: Targets) -> None:
             targets.at_most(f"{name}: MB gained", megabytes(process) - before, 50)
 
 
+def largest_model() -> str:
+    """As many coupled oscillators as a model may have."""
+    count = limits.DIMENSION
+    pulls = (
+        " + ".join(f"sin(x{(i + k) % count + 1} - x{i + 1})" for k in range(1, NEIGHBOURS + 1)) for i in range(count)
+    )
+    lines = [f"dx{i} = K ({pull}) dt + s dW{i}; x{i}(0) = {i / count}" for i, pull in enumerate(pulls, 1)]
+    return "\n".join([*lines, "K = 0.1, s = 0.3, T = 1", "E[cos(x1 - x2)]"])
+
+
+async def paste_beside(address: str, targets: Targets) -> None:
+    def paste() -> tuple[float, float]:
+        with chromium() as browser:
+            visitor = Visitor(browser, address + "?preset=black-scholes&tab=model&paths=1e4")
+            visitor.finished()
+            started = time.monotonic()
+            visitor.page.get_by_role("textbox", name="Model").fill(largest_model())
+            visitor.page.get_by_role("slider", name="x1(0)").press("ArrowRight")
+            visitor.sees("textarea", "x1(0) = 0.011")
+            visitor.sees(".card.state .title", "x1")
+            visitor.finished()
+            return started, time.monotonic()
+
+    arrivals: list[float] = []
+    other = asyncio.create_task(tab(address, arrivals))
+    started, ended = await asyncio.to_thread(paste)
+    other.cancel()
+    print(f"Pasting {len(largest_model()):,} characters, changing a number and running took {ended - started:.0f} s.")
+    waits = np.diff([started, *(at for at in arrivals if started < at < ended), ended])
+    targets.at_most("seconds that another visitor waits meanwhile, longest", waits.max(), 1)
+
+
+def pasting(address: str, process: psutil.Process, targets: Targets) -> None:
+    asyncio.run(paste_beside(address, targets))
+
+
 @click.command()
-@click.argument("parts", nargs=-1, type=click.Choice(["fidgeting", "classes"]))
+@click.argument("parts", nargs=-1, type=click.Choice(["fidgeting", "pasting", "classes"]))
 def main(parts: tuple[str, ...]) -> None:
     targets = Targets()
-    for part in (fidgeting, classes):
+    for part in (fidgeting, pasting, classes):
         if not parts or part.__name__ in parts:
             with tempfile.TemporaryFile() as log, server(log) as (address, process):
                 with chromium() as browser:  # one visit first, so that what is loaded only once is not counted

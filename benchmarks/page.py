@@ -1,7 +1,5 @@
 """The page in Chromium: how soon it answers, and what a frame costs."""
 
-import os
-import subprocess
 import tempfile
 import time
 from pathlib import Path
@@ -11,7 +9,6 @@ import psutil
 
 from benchmarks.common import Targets
 from tests.browser.driver import Visitor, chromium, server
-from tests.helpers import SWITCHMC
 
 # Timed inside the page, from a key press to the first estimate of a run with another seed.
 ANSWER = """element => new Promise(resolve => {
@@ -30,26 +27,6 @@ def answer_seconds(visitor: Visitor, control: str, key: str) -> float:
     field.evaluate(f"element => {{ window.answer = ({ANSWER})(element) }}")
     field.press(key)
     return visitor.page.evaluate("window.answer") / 1000
-
-
-def first_start(browser, folder: Path, targets: Targets) -> None:
-    with (
-        (folder / "first.log").open("w") as log,
-        server(log, NUMBA_CACHE_DIR=str(folder / "cache")) as (address, _),
-    ):
-        started, visitor = time.perf_counter(), Visitor(browser, address)
-        visitor.sees(".headline", "being compiled")
-        visitor.sees(".facts", "running")
-        print(f"From the request to a first estimate, with nothing compiled: {time.perf_counter() - started:.0f} s.")
-        visitor.page.close()
-    started = time.perf_counter()
-    subprocess.run(
-        [*SWITCHMC, "run", "--paths", "1"],
-        env=os.environ | {"NUMBA_CACHE_DIR": str(folder / "empty")},
-        check=True,
-        capture_output=True,
-    )
-    targets.at_most("seconds to start and compile, with no browser beside it", time.perf_counter() - started, 30)
 
 
 def running(browser, folder: Path, targets: Targets) -> None:
@@ -84,6 +61,15 @@ def running(browser, folder: Path, targets: Targets) -> None:
         slid = [time.sleep(1) or answer_seconds(visitor, "K", "ArrowRight") for _ in range(7)]
         targets.at_most("seconds from a slider of Heston's model to a new estimate, median", np.median(slid), 0.5)
 
+        visitor.page.get_by_label("Sweep K").click()
+        visitor.filled("sweep.curve")
+        slid = [time.sleep(1.5) or answer_seconds(visitor, "kappa", "ArrowRight") for _ in range(7)]
+        targets.at_most("seconds from Heston's κ to a new curve of nine strikes, median", np.median(slid), 1)
+        visitor.page.get_by_label("Sweep ξ").click()
+        visitor.sees(".card.sweep .title", "against xi")
+        slid = [time.sleep(2) or answer_seconds(visitor, "K", "ArrowRight") for _ in range(7)]
+        targets.at_most("the same from K to a curve over ξ, which takes nine sets of paths", np.median(slid), 1)
+
         busy = psutil.Process(process.pid)
         visitor.page.close()
         started = time.perf_counter()
@@ -95,6 +81,5 @@ def running(browser, folder: Path, targets: Targets) -> None:
 if __name__ == "__main__":
     results = Targets()
     with tempfile.TemporaryDirectory() as scratch, chromium() as launched:
-        first_start(launched, Path(scratch), results)
         running(launched, Path(scratch), results)
     results.finish()

@@ -12,6 +12,7 @@ import numpy as np
 from benchmarks.common import Targets, print_table, released_tree
 from benchmarks.timer import timer
 from benchmarks.unseen import MODELS, tolerance_of
+from tests.browser.driver import Visitor, chromium, server
 from tests.helpers import ROOT, case
 from tests.textbook import BIASED, TOLERANCES
 
@@ -37,6 +38,28 @@ def command(targets: Targets) -> None:
     for name, times, target in (("with nothing compiled", cold, 0.5), ("warm", warm, 0.7)):
         print(f"Seconds {name}, at {SECOND} and now: {np.median(times, axis=0).round(2)}")
         targets.at_most(f"the command {name}, times {SECOND}", np.median(times[:, 1] / times[:, 0]), target)
+
+
+def page(targets: Targets) -> None:
+    """From starting the server, with nothing compiled."""
+
+    def seconds(folder: str) -> float:
+        started = time.perf_counter()
+        with (
+            tempfile.TemporaryDirectory() as cache,
+            tempfile.TemporaryFile() as log,
+            server(log, folder=folder, PYTHONPATH=folder, NUMBA_CACHE_DIR=cache) as (address, _),
+        ):
+            (visitor := Visitor(browser, address)).sees(".facts", "running")
+            ended = time.perf_counter()
+            visitor.page.close()
+        time.sleep(15)  # for what it had begun to compile in the background
+        return ended - started
+
+    with released_tree(SECOND) as released, chromium() as browser:
+        times = np.array([[seconds(folder) for folder in (released, str(ROOT))] for _ in range(2)])
+    print(f"Seconds to the page's first estimate, at {SECOND} and now: {times.mean(axis=0).round(1)}")
+    targets.at_most(f"the page with nothing compiled, times {SECOND}", np.mean(times[:, 1] / times[:, 0]), 0.5)
 
 
 def usual(targets: Targets) -> None:
@@ -87,7 +110,7 @@ def unseen(targets: Targets) -> None:
     targets.at_most("the longest of forty seeds, in medians", max(spreads), 5)
 
 
-PARTS = {part.__name__: part for part in (command, usual, tight, unseen)}
+PARTS = {part.__name__: part for part in (command, page, usual, tight, unseen)}
 
 
 @click.command()

@@ -8,7 +8,6 @@ import pytest
 from engine import Method, Problem, SettingError, estimate
 from engine.kernels import layout
 from engine.methods.multilevel.debiased import Debiased
-from engine.methods.multilevel.faults import SLOWEST_FALL
 from engine.methods.multilevel.levels import Discretisation, LevelSampling
 from engine.programs import milstein
 from engine.running.batches import run_batch, run_here, spec_of
@@ -65,7 +64,7 @@ def rate_of(name):
 
 
 def test_level_variances_fall_at_milsteins_rate_and_not_without_its_term(monkeypatch):
-    assert 1.8 < rate_of("black-scholes") < 2.2 and rate_of("heston") > 1.6 and rate_of("case4") > SLOWEST_FALL
+    assert 1.8 < rate_of("black-scholes") < 2.2 and rate_of("heston") > 1.6 and rate_of("case4") > 1.25
     monkeypatch.setattr(milstein, "derivatives", lambda graph, values, direction: [None] * len(values))
     wrong = estimate(case("black-scholes", horizon=1.01), "debiased", paths=5e4, seed=1)
     assert 0.8 < wrong.levels.variance_rate.value < 1.2
@@ -196,3 +195,13 @@ def test_the_weights_of_widened_paths_have_mean_one():
     levels = LevelSampling([Discretisation([0, 1], [1e9], [5.0])], [(2, 64, 1.0)], widening=1.4)
     values = levels.samplers(question_of(Problem(payoff="x^2")))[0].run(1, 0, 1000)[0]
     assert abs(values.mean() - 1) < 4 * np.std(values) / math.sqrt(1000) < 5e-3
+
+
+def test_a_tight_tolerance_takes_larger_blocks_which_the_setting_particles_repeats():
+    tight = estimate(case("cev"), "auto", tolerance=5e-5, seed=1)
+    assert tight.reliable and abs(tight.estimate - truth("cev")) < 4 * tight.std_error <= 2e-4
+    usual = estimate(case("cev"), "debiased", paths=tight.paths, seed=1)
+    assert tight.blocks < 1000 and usual.std_error > 3 * tight.std_error
+    again = estimate(case("cev"), Method(**tight.setup.plan.method), paths=tight.paths, seed=1, threads=1)
+    assert (again.estimate, again.std_error) == (tight.estimate, tight.std_error)
+    assert estimate(case("cev"), "auto", tolerance=1e-9, paths=2e5, seed=1).blocks >= 200

@@ -13,6 +13,7 @@ import panel as pn
 import pytest
 
 from engine import Method, Problem, estimate
+from engine.running.run import Run
 from engine.settings.job import build_job
 from engine.settings.presets import presets
 from explorer.plots.convergence import band_of
@@ -21,6 +22,8 @@ from explorer.state import controller, pace, shapes, worker
 from explorer.state.address import address_of, store_from
 from explorer.state.controller import Controller
 from explorer.state.store import CUSTOM, Store
+from explorer.views.numbers import Numbers
+from tests.exact import call, slope
 from tests.helpers import wait_for
 
 
@@ -67,6 +70,24 @@ def test_no_frame_of_an_old_run_appears_under_new_settings(visitors):
         assert visitor.frame.snapshot is None and visitor.frame.reference is None
         wait_for(lambda: paths(visitor))
         assert visitor.frame.snapshot.setup.method.kappa == kappa
+
+
+def test_the_exported_job_repeats_a_run_whose_tolerance_enlarged_its_blocks(visitors):
+    visitor = visitors(preset="cev", tolerance=1e-6, seconds=30)
+    wait_for(lambda: paths(visitor))
+    shown, job = visitor.frame.snapshot, visitor.job_shown()
+    assert job.method.particles and Run(*job).finish().estimate == shown.estimate
+
+
+def test_an_added_derivative_keeps_the_output_and_goes_with_a_second_click(visitors):
+    visitor = visitors(preset="black-scholes")
+    numbers = Numbers(visitor)
+    for name in ("sigma", "K", "sigma", "r"):
+        numbers.on_differentiate(name, "")
+    price, *derivatives = estimate(visitor.store.job.problem, tolerance=0.01, seed=1).outputs
+    exact = slope(lambda k: call(k=k, sigma=0.2, r=0.05), 100), slope(lambda r: call(sigma=0.2, r=r), 0.05)
+    for output, value in zip((price, *derivatives), (call(sigma=0.2, r=0.05), *exact), strict=True):
+        assert abs(output.estimate - value) < 4 * output.std_error + 1e-5 < 0.01 * abs(value)
 
 
 def test_work_stops_when_nobody_watches_and_goes_on_when_they_return(visitors):

@@ -22,7 +22,7 @@ def test_plots_hold_the_results_own_numbers():
     _, line, true_value = weighted.plot("convergence")
     assert line.data["y"].iloc[-1] == weighted.estimate and set(true_value.data["y"]) == {truth("case2")}
     assert list(weighted.plot("slope").Scatter.I["y"]) == list(weighted.slope_fit.deviations)
-    assert weighted.plot("switches").Rectangles.I.dimension_values(3)[0] == weighted.switches.shares[0]
+    assert weighted.plot("switches").Rectangles.Share.dimension_values(3)[0] == weighted.switches.shares[0]
 
     swept = estimate(case("heston"), sweep="K=90:110:3", tolerance=0.02, seed=1)
     assert list(swept.plot("sweep").Curve.I["y"]) == [each.estimate for each in swept.outputs]

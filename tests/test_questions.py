@@ -124,6 +124,7 @@ def test_what_a_run_cannot_know_is_not_reliable(model, code):
         ("dX = -a sign(X) dt + dW; X(0) = 1, a = 1, T = 1; E[X]", {"derivative": "a"}, "coefficient.*jumps"),
         ("dr = (1 - r) dt + s sqrt(r) dW; r(0) = 1, s = 3, T = 1; E[r^2]", {"derivative": "s"}, "edge at 0"),
         (BROWNIAN + "p = 0.3; Z ~ Bernoulli(p); E[X + Z]", {"derivative": "p"}, "no Brownian noise moves"),
+        ("dX = abs(a) dt + dW; X(0) = 0, a = 0, T = 1; E[X]", {"derivative": "a"}, "kink or a jump at exactly"),
     ],
 )
 def test_what_cannot_be_asked_is_refused_by_name(model, settings, words):

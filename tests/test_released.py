@@ -49,12 +49,7 @@ def test_settings_links_and_runs(release, name, tmp_path):
 
     file, later = shutil.copy(folder / f"{name}.json", tmp_path), entry["resumed"]
     same_result(cli_json("resume", file), result)
-    resumed = cli_json("resume", file, "--paths", later["paths"])
-    if resumed["method"] in ("mlmc", "debiased"):  # their Sobol points are now scrambled
-        assert resumed["paths"] == later["paths"] and resumed["std_error"] < 1.5 * later["std_error"]
-        assert abs(resumed["estimate"] - later["estimate"]) < 4 * later["std_error"]
-    else:
-        same_result(resumed, later)
+    same_result(cli_json("resume", file, "--paths", later["paths"]), later)
 
 
 def test_a_models_file():

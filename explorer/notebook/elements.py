@@ -46,7 +46,11 @@ def _element(renderer: Any, axes: list[hv.Dimension]) -> Any:
             bars = hv.Segments(tuple(map(values, ("x0", "y0", "x1", "y1"))), [*axes, "x1", "y1"])
             return bars.opts(color=glyph.line_color, alpha=glyph.line_alpha)
         case "VBar":
-            return boxes(values("x") - glyph.width / 2, values("x") + glyph.width / 2)
+            return (
+                boxes(values("x") - glyph.width / 2, values("x") + glyph.width / 2)
+                .relabel(glyph.top.replace("_", " "))
+                .opts(show_legend=True)
+            )
         case "Quad":
             return boxes(values("left"), values("right"))
     raise NotImplementedError(glyph)
@@ -69,7 +73,7 @@ def overlay_of(plot: Plot) -> Any:
         )
     shown = (each for each in filled if getattr(each.glyph, "fill_alpha", 1))
     return hv.Overlay([_element(each, axes) for each in shown]).opts(
-        show_grid=True, shared_axes=False, **_SIZE, **options
+        show_grid=True, padding=0.05, shared_axes=False, **_SIZE, **options
     )
 
 

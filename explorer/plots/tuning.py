@@ -80,7 +80,8 @@ class Ranking(_Clickable):
             **{name: [getattr(row, name) for row in self._rows] for name in ("seconds", "low", "high")},
         )
         self.across = min(row.low for row in self._rows) / 3, max(row.high for row in self._rows) * 2
-        self.up, self.height = (-len(self._rows), 0), f"{10.5 + 2.7 * len(self._rows):.1f}rem"
+        # The room at the top is for the toolbar.
+        self.up, self.height = (-len(self._rows), 0.7), f"{12.4 + 2.7 * len(self._rows):.1f}rem"
         self.reading = _about_ranking(self._rows) if tuning.progress == 1 else "The times are still rough."
 
     def method_at(self, x: float, y: float) -> Method | None:

@@ -105,6 +105,7 @@ def _run(controller: Controller, look: Look) -> Steps:
     content = join(
         tag("pre", "\n".join(understood_lines(job.problem) if job.problem.model else settings), classes="plain-form"),
         headline,
+        div(run.reason or "", classes="guide"),
         Markup(to_html(table_columns(run.outputs))) if len(run.entries) > 1 else "",
         div(*cards, classes="plots"),
         div("The command that gives these digits again", classes="section"),

@@ -115,7 +115,6 @@ class Headline(View):
                 # After an error, the settings are no longer that finding's.
                 offered = offers(() if error else finding.changes, self.store.job, controller.state == "running")
                 lines.append(("doubt" if finding.objects else "note", finding.message, offered))
-            lines += [("note", run.reason, [])] if run.reason and run.reason not in run.warnings else []
         return lines
 
     def _messages(self) -> Markup:

@@ -33,6 +33,7 @@ class Sidebar(View):
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller)
         self.numbers = Numbers(controller)
+        self._reason: tuple[str, str | None] = "", None  # a method, and why it made its choice
         self._rendered: tuple[tuple[object, ...], Markup] = (), Markup()
 
     def _control(self, name: str) -> Markup:
@@ -48,7 +49,9 @@ class Sidebar(View):
 
     def render(self) -> Markup:
         """Most frames change nothing here."""
-        state = self.store.edits, id(self.controller.field_error), id(self.controller.profiles)
+        if run := self.controller.frame.snapshot:  # the last reason stays until a new run has one, so nothing jumps
+            self._reason = run.setup.method.method, run.reason
+        state = self._reason, self.store.edits, id(self.controller.field_error), id(self.controller.profiles)
         if state != self._rendered[0]:
             self._rendered = state, self._render()
         return self._rendered[1]
@@ -78,7 +81,8 @@ class Sidebar(View):
             if usable := [name for name in names if name in used or name not in Method.names()]:
                 folds.append(tag("details", tag("summary", title), *map(self._control, usable), data_key=title))
         gallery = button("Gallery", "gallery", help_text="See every preset with its equations.", classes="quiet")
-        summary = div(ESTIMATORS[store.method].summary, classes="guide", data_key="summary")
+        reason = self._reason[1] if self._reason[0] == store.method else None
+        summary = div(reason or ESTIMATORS[store.method].summary, classes="guide", data_key="summary")
         return join(
             modes,
             div(self._control("preset"), gallery, classes="presets"),

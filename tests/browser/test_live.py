@@ -183,7 +183,7 @@ def test_a_textbook_preset_runs_auto_and_draws_its_levels(visit):
     visitor.choose("preset", "Heston call")
     result = shows(visitor, case("heston"))
     visitor.sees(".facts", "debiased")
-    visitor.sees("div.messages", result.reason)
+    visitor.sees("#sidebar", result.reason)
     assert visitor.filled("level-variances.levels")["size"][:3] == list(result.levels.variances[1:4])
     assert visitor.filled("level-means.fit") and sum(visitor.data("level-work.levels")["share"]) == pytest.approx(1)
     expect(visitor.page.get_by_text("Number of switches", exact=True)).to_be_hidden()

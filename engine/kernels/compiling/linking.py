@@ -48,13 +48,15 @@ class KernelCompiler(Compiler):
         _trim(flags)
         library = target.codegen().create_library("kernel")
         library.enable_object_caching()
-        optimise = getattr(library, "_optimize_final_module", lambda: None)
+        library._optimize_functions = lambda module: None
 
         def optimise_whole() -> None:
             for function in library._final_module.functions:
                 if function.linkage.name == "linkonce_odr":
                     function.linkage = "private"  # an internal one's name could still be found by later code
-            optimise()
+            # Numba's earlier passes prepare for dropping reference counts, and there are none.
+            passes, builder = library.codegen._module_pass_manager()
+            passes.run(library._final_module, builder)
 
         library._optimize_final_module = optimise_whole
         super().__init__(typing, target, library, args, result, flags, *more)

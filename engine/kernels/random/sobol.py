@@ -13,7 +13,10 @@ _STORED_BITS = 14
 
 @cache
 def direction_numbers() -> np.ndarray:
-    """As (dimension, bit), with a fixed linear scrambling. They are stored, as scipy.stats is slow to import."""
+    """As (dimension, bit). They are stored, as scipy.stats is slow to import.
+
+    A random shift is all the randomness that they get. A linear scrambling as well raised the variance by a third.
+    """
     with off_the_clock():
         return stored_table("sobol", _from_scipy)
 
@@ -21,7 +24,7 @@ def direction_numbers() -> np.ndarray:
 def _from_scipy() -> np.ndarray:
     from scipy.stats import qmc
 
-    sequence, numbers = qmc.Sobol(DIMENSIONS, bits=32, rng=0), []
+    sequence, numbers = qmc.Sobol(DIMENSIONS, bits=32, scramble=False), []
     for bit in range(BITS):  # in SciPy's order, points 2ᵏ − 1 and 2ᵏ differ by direction number k
         pair = (sequence.reset().fast_forward(2**bit - 1) if bit else sequence).random(2)
         numbers.append(np.bitwise_xor(*(pair * 2.0**32).astype(np.uint64)) << np.uint64(32))
