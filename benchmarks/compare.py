@@ -15,6 +15,7 @@ UNBIASED = {
     "gamma, resampling space": Method(resampling="space"),
     "gamma, resampling on": Method(resampling="on"),
     "lookahead": Method("lookahead"),
+    "debiased": Method("debiased"),
 }
 OTHER_EULERS = {
     "Euler, scalar Numba loop": rivals.scalar_step,

@@ -198,8 +198,8 @@ def test_the_weights_of_widened_paths_have_mean_one():
 
 
 def test_a_tight_tolerance_takes_larger_blocks_which_the_setting_particles_repeats():
-    tight = estimate(case("cev"), "auto", tolerance=5e-5, seed=1)
-    assert tight.reliable and abs(tight.estimate - truth("cev")) < 4 * tight.std_error <= 2e-4
+    tight = estimate(case("cev"), "auto", tolerance=1e-5, seed=1)
+    assert tight.reliable and abs(tight.estimate - truth("cev")) < 4 * tight.std_error <= 4e-5
     usual = estimate(case("cev"), "debiased", paths=tight.paths, seed=1)
     assert tight.blocks < 1000 and usual.std_error > 3 * tight.std_error
     again = estimate(case("cev"), Method(**tight.setup.plan.method), paths=tight.paths, seed=1, threads=1)

@@ -9,8 +9,9 @@ import subprocess
 import pytest
 
 from engine.running.run import Run
-from engine.running.runfile import parse_run
+from engine.running.runfile import parse_run, resume
 from engine.running.saver import Saver
+from engine.settings.budget import Budget
 from engine.settings.job import build_job
 from tests.helpers import ROOT, SWITCHMC, cli, cli_json, digits, launch, saved_paths, wait_for
 
@@ -46,6 +47,18 @@ def test_so_does_a_tighter_tolerance(flags, tolerance, file):
     first = cli_json(*run, "--tolerance", 1e-3, "--out", file)
     resumed = cli_json("resume", file, "--tolerance", tolerance)
     assert resumed["paths"] > first["paths"] and digits(resumed) == digits(cli_json(*run, "--tolerance", tolerance))
+
+
+def test_a_run_that_starts_again_with_larger_blocks_keeps_the_old_file_until_it_is_ahead(file):
+    cli_json("run", "--preset", "cev", "--paths", 3e6, "--seed", 1, "--out", file)
+    before, saver = file.read_bytes(), Saver(file, resuming=True)
+    run = resume(parse_run(before, "run"), Budget(tolerance=1e-5))
+    assert run.setup.is_enlarged and not run.progress.tally.blocks
+    run.progress = run.progress._replace(core_seconds=0.0)  # whatever its pilot took
+    saver.save(run, "interrupt")
+    assert file.read_bytes() == before
+    saver.save(run, run.finish().stopped_by)
+    assert parse_run(file.read_bytes(), "run").snapshot().std_error <= 1e-5
 
 
 @pytest.mark.parametrize("method", ["euler", "mlmc"])

@@ -84,10 +84,12 @@ def test_kernels_work_on_a_numba_whose_private_names_have_changed(tmp_path):
             renamed = renamed.replace("    nrt = ", "    nrt2 = ")
         if renamed != text:
             file.write_text(renamed, encoding="utf-8")
-    script = "from engine import *; r = estimate(Problem.from_preset('case2'), paths=1e5, seed=1); print(r.estimate)"
+    script = "from engine import *; print(estimate(Problem.from_preset('case2'), 'euler', paths=1e5, seed=1).estimate)"
     done = python(script, PYTHONPATH=str(tmp_path), NUMBA_CACHE_DIR=str(tmp_path / "cache"))
     assert b"lacks a shortcut" in done.stderr
-    assert float(done.stdout) == pytest.approx(cli_json("run", "--paths", 1e5, "--seed", 1)["estimate"], rel=1e-9)
+    assert float(done.stdout) == pytest.approx(
+        cli_json("run", "--method", "euler", "--paths", 1e5, "--seed", 1)["estimate"], rel=1e-9
+    )
 
 
 def test_the_tuner_times_every_setting_with_a_coarse_clock(monkeypatch):

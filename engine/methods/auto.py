@@ -106,7 +106,7 @@ def _try_weights(question: Question, seed: int, levels: Trial) -> tuple[Trial | 
         return None, "σ vanishes at an edge, and the weights of lookahead grow there"
     if levels.plan.sound and levels.plan.exact:
         return None, "lookahead would sample what debiased can integrate exactly"
-    error = min(USUAL_ERROR / 4 * levels.spread, levels.wanted or math.inf)
+    error = levels.sized_for or USUAL_ERROR / 4 * levels.spread
     to_beat = _STEADIER * levels.cost(error) if levels.plan.sound else math.inf
     try:
         for blocks, benefit in ((_GLANCE, 3), (_LOOK if levels.plan.sound else _STUDY, 1)):

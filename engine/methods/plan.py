@@ -70,7 +70,7 @@ class Trial(NamedTuple):
     variance: float  # these two are of one block of the plan
     work: float
     spread: float = 0.0  # of the payoff
-    wanted: float | None = None  # the error that the budget asks of it
+    sized_for: float | None = None  # the error that its blocks were enlarged for
 
     def cost(self, error: float) -> float:
         return work_to(error, self.variance, self.work)

@@ -18,7 +18,7 @@ from engine.programs.smoothing import FARTHEST, MOST_PASSES, Root, Search, Smoot
 from engine.programs.table import Layout, Pass, PathPrograms, Task, needed_rows, programs_of
 
 # A mean's rows from the last pass: the part that takes the path's weight, the part that takes none, and two checks.
-WEIGHTED, EXACT, MISSED_ROOT, UNFINISHED = range(PARTS := 4)
+PARTS = 4
 _APART = 4.5  # standard deviations between two roots that keep their order
 
 

@@ -43,6 +43,11 @@ class Setup:
         return estimator_of(Method(**self.plan.method))
 
     @property
+    def is_enlarged(self) -> bool:
+        """Whether the tolerance, and not the user, chose the size of a block."""
+        return "particles" in self.plan.method and not self.method.particles
+
+    @property
     def description(self) -> str:
         ran = describe(self.estimator.method)
         return f"{ran}, chosen by {self.method.method}" if self.plan.reason else ran

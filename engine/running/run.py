@@ -63,6 +63,7 @@ class Run:
         problem, method = problem.replace(), method.replace()  # copies, so that later changes do not reach the run
         budget = budget.replace(seed=draw_seed() if budget.seed is None else budget.seed)
         self.interval = 0.1  # seconds between snapshots; 0 gives one for each batch
+        self.replaces = 0.0  # core-seconds of an earlier run, whose file stays until this one has done as much
         asked, question, started = estimator_of(method), question_of(problem), working_time()
         with _advising(asked, question):
             asked.refuse(question)

@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import logging
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import msgspec
@@ -14,6 +16,7 @@ from engine.results.setup import Setup
 from engine.results.snapshot import Snapshot
 from engine.running.migrations import stored_job, upgrade
 from engine.running.run import Progress, Run
+from engine.running.stopping import Stopping
 from engine.settings.budget import Budget
 from engine.settings.files import check_version, decode
 from engine.settings.job import Job
@@ -21,6 +24,8 @@ from engine.version import __version__
 
 FORMAT, RUN_VERSION = "switchmc run", 3
 _LEVEL_FIELDS = ("steps", "paths", "means", "variances", "work_shares")
+
+log = logging.getLogger("switchmc")
 
 
 class SavedRun(NamedTuple):
@@ -135,6 +140,19 @@ def _read(document: dict[str, Any]) -> SavedRun:
     )
 
 
+def _with_larger_blocks(saved: SavedRun, budget: Budget) -> Run | None:
+    """A new run, if most of the work is still to do and its tolerance calls for larger blocks. It then ends sooner."""
+    setup, tally = saved.setup, saved.progress.tally
+    if tally.blocks > 1 and Stopping(replace(setup, budget=budget)).blocks_needed(tally) < 2 * tally.blocks:
+        return None
+    fresh = Run(setup.problem, setup.method, budget)
+    if not fresh.setup.is_enlarged or fresh.setup.plan.sampling == setup.plan.sampling:
+        return None
+    log.warning("The run starts again with larger blocks, which reach this tolerance sooner.")
+    fresh.replaces = saved.progress.core_seconds
+    return fresh
+
+
 def resume(saved: SavedRun, given: Budget) -> Run:
     """Any limit given replaces all the old ones. Paths count from the run's start, and seconds from now."""
     setup, budget = saved.setup, saved.setup.budget
@@ -145,6 +163,12 @@ def resume(saved: SavedRun, given: Budget) -> Run:
     if not given.is_open:
         budget = given.replace(seed=budget.seed, seconds=given.seconds and saved.progress.seconds + given.seconds)
     plan = setup.plan
+    if (
+        plan.biases is None
+        and given.has_target
+        and (fresh := _with_larger_blocks(saved, given.replace(seed=budget.seed)))
+    ):
+        return fresh
     if (
         plan.biases is None
         or not budget.has_target

@@ -45,6 +45,8 @@ class Saver:
         return not head or self._writer.encode() in head
 
     def save(self, run: Run, stopped_by: str | None = None) -> None:
+        if self._may_take_over and stopped_by in (None, "interrupt") and run.progress.core_seconds < run.replaces:
+            return
         started = time.monotonic()
         draft = self.path.with_name(f".{self.path.name}.{self._writer}.tmp")
         try:

@@ -217,5 +217,4 @@ class Controller:
             return job
         plan = snapshot.setup.plan  # its tolerances chose the time steps, or the size of a block
         budget = Budget(paths=snapshot.paths, tolerance=plan.tolerance, relative=plan.relative, seed=snapshot.seed)
-        sized = job.budget.has_target and not (plan.tolerance or plan.relative)
-        return Job(job.problem, Method(**plan.method) if sized else job.method, budget)
+        return Job(job.problem, Method(**plan.method) if snapshot.setup.is_enlarged else job.method, budget)

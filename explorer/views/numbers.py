@@ -92,7 +92,7 @@ class Numbers(View):
             self._spans = {}
         system = model.system  # a number that follows from others comes last
         derived = {name for name, value in system.numbers.items() if system.graph.inputs([value], op.NAMED)}
-        labels = _LETTERS | {model.outline.start_of(state): f"{_LETTERS.get(state, state)}(0)" for state in model.sides}
+        labels = _LETTERS | {name: f"{_LETTERS.get(state, state)}(0)" for name, state in model.outline.starts.items()}
         for name, value in sorted(model.numbers.items(), key=lambda each: each[0] in derived)[:_MOST]:
             label = labels.get(name, name)
             toggles = join(

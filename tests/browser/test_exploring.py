@@ -75,6 +75,7 @@ def test_a_run_a_lesson_and_the_walk_through_open_from_disk(visit, tmp_path):
 
     visitor.tab("Lessons")
     visitor.press("The crossing between two steps")
+    visitor.sees(".conclusion.shown", "9.9493")
     with saved(visitor, "Save this lesson", tmp_path / "lesson.html") as (copy, exported):
         assert "--method euler" in exported and "min(S) > B" in exported  # the lesson's run, not the hidden one
         copy.press("64")

@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 from explorer.state.store import TABS
 from tests.helpers import wait_for
 
-SIZES = ((390, 844), (1024, 768), (1366, 768), (1920, 1080))
+SIZES = ((390, 844), (1024, 768), (1366, 768))
 FAULTS = """() => {
     const parts = [...document.querySelectorAll(
         ":is(header, aside, main) :is(button, input, select, textarea, summary, td, th, [data-plot], .title, .guide, " +

@@ -1,4 +1,4 @@
-"""Sobol points as 64-bit fractions. Point i is the XOR of the direction numbers that the bits of i pick."""
+"""Sobol points as 64-bit fractions. In SciPy's order, point i is the XOR of the points 2ᵏ that the bits of i pick."""
 
 from functools import cache
 
@@ -13,7 +13,7 @@ _STORED_BITS = 14
 
 @cache
 def direction_numbers() -> np.ndarray:
-    """As (dimension, bit). They are stored, as scipy.stats is slow to import.
+    """The points 2ᵏ, as (dimension, k). They are stored, as scipy.stats is slow to import.
 
     A random shift is all the randomness that they get. A linear scrambling as well raised the variance by a third.
     """
@@ -24,11 +24,9 @@ def direction_numbers() -> np.ndarray:
 def _from_scipy() -> np.ndarray:
     from scipy.stats import qmc
 
-    sequence, numbers = qmc.Sobol(DIMENSIONS, bits=32, scramble=False), []
-    for bit in range(BITS):  # in SciPy's order, points 2ᵏ − 1 and 2ᵏ differ by direction number k
-        pair = (sequence.reset().fast_forward(2**bit - 1) if bit else sequence).random(2)
-        numbers.append(np.bitwise_xor(*(pair * 2.0**32).astype(np.uint64)) << np.uint64(32))
-    return np.array(numbers).T.copy()
+    sequence = qmc.Sobol(DIMENSIONS, bits=32, scramble=False)
+    points = np.vstack([sequence.reset().fast_forward(2**bit).random(1) for bit in range(BITS)])
+    return np.ascontiguousarray((points.T * 2.0**32).astype(np.uint64) << np.uint64(32))
 
 
 def first_points(dimensions: int, bits: int) -> np.ndarray:

@@ -57,4 +57,4 @@ def draw_remarks(binder: PathBinder, fresh: set[int], point: Point) -> Iterator[
 def _name_of(binder: PathBinder, draw: int) -> str:
     outline, law = binder.form.outline, binder.draws[draw][0]
     name = next(name for name, tree in binder.form.definitions.items() if tree is law)
-    return {outline.start_of(state): f"{state}(0)" for state in outline.states}.get(name, name)
+    return f"{outline.starts[name]}(0)" if name in outline.starts else name

@@ -56,6 +56,11 @@ class Outline:
     def start_of(self, state: str) -> str:
         return f"{state}(0)" if f"{state}0" in self.equations else f"{state}0"
 
+    @property
+    def starts(self) -> dict[str, str]:
+        """The name of each start, with its state."""
+        return {self.start_of(state): state for state in self.states}
+
     def refuse_second(
         self, known: dict[str, Statement], name: str, statement: Statement, what: str, remedy: str = ""
     ) -> None:

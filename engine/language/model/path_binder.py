@@ -100,7 +100,7 @@ class PathBinder(ModelBinder):
 
     def _variable(self, node: Node, name: str) -> Variable:
         outline = self.form.outline
-        states = {outline.start_of(state): state for state in outline.states}
+        states = outline.starts
         name = outline.start_of(name) if outline.is_state(name) else name
         if name in self.whole_numbers:
             raise self._error(node, f"{name} ends a range, so there is no derivative in it. Compare two runs.")

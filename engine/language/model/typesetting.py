@@ -118,7 +118,7 @@ def model_lines(model: Model) -> list[str]:
         lines.append(rf"{symbol(count)} {_HAS_LAW} \operatorname{{Poisson}}({writer.typeset(rate)})")
     numbers = model.system.point({}).numbers
     fixed = [state for state in states if outline.start_of(state) in numbers]
-    starts = {outline.start_of(state): f"{symbol(state)}(0)" for state in outline.states}
+    starts = {name: f"{symbol(state)}(0)" for name, state in outline.starts.items()}
     for name in (name for name in (*outline.logged, *outline.definitions) if name not in model.numbers):
         if meaning := form.definitions.get(name):
             arguments = f"({', '.join(map(symbol, outline.arguments[name]))})" if name in outline.arguments else ""

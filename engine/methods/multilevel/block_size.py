@@ -6,7 +6,9 @@ run is quickest with blocks so large that it needs few more of them than a verdi
 
 import math
 
+from engine.analysis.existence import why_no_mean
 from engine.kernels.random.brownian import MOST_PATHS
+from engine.language.question import Question
 from engine.methods.multilevel.allocation import Allocation, Pilots
 from engine.methods.multilevel.pilot import FIXED_BLOCKS
 from engine.settings.budget import Budget
@@ -14,18 +16,23 @@ from engine.statistics.doubts import FEWEST_BLOCKS
 
 _SHORT_RUN = 2e9  # operations, or half a second. A shorter run would not repay the search.
 _A_SECOND = 1.2e9  # operations, on a machine a third as fast as that of docs/benchmarks.md
-_LONGEST_BLOCK = 2e9
+_LONGEST_BLOCK = 5e8
+_LEAST_GAIN = 1.5  # so that neither luck nor a heavy tail passes for a gain
 _REPLICATES = 8
 _SPARE = 2  # times the fewest blocks that a size must still need, since so few replicates may flatter or wrong it
 _FALL = 1.6  # a block's variance is expected to fall like its paths to this power
 
 
-def larger_block(pilots: Pilots, usual: Allocation, error: float, budget: Budget) -> tuple[int, Allocation] | None:
+def larger_block(
+    question: Question, pilots: Pilots, usual: Allocation, error: float, budget: Budget
+) -> tuple[int, Allocation] | None:
     """Its limit on paths, from which `Pilots.of_size` finds it again. None if the usual block will do."""
+    if usual.cost(error) < _SHORT_RUN or any(why_no_mean(*mean) for mean in question.means):
+        return None
     most_work = min(_LONGEST_BLOCK, (budget.seconds or math.inf) * _A_SECOND / FEWEST_BLOCKS)
     most_paths = min(MOST_PATHS, (budget.paths or math.inf) / FEWEST_BLOCKS)
     found, last, paths = None, usual, usual.sampling.block_paths
-    while usual.cost(error) > _SHORT_RUN:
+    while True:
         spare = last.variance / error**2 / FEWEST_BLOCKS / _SPARE
         growth = min(max(spare, 1) ** (1 / _FALL), 8, most_work / last.work, most_paths / paths)
         if growth < 2:
@@ -37,7 +44,7 @@ def larger_block(pilots: Pilots, usual: Allocation, error: float, budget: Budget
         last = _measured(pilots, trial)
         if last.cost(error) < 1.5 * (found[1] if found else usual).cost(error):
             found = paths, last
-    return found if found and found[1].cost(error) < usual.cost(error) else None
+    return found if found and _LEAST_GAIN * found[1].cost(error) < usual.cost(error) else None
 
 
 def _measured(pilots: Pilots, trial: Allocation) -> Allocation:

@@ -59,13 +59,19 @@ class Debiased(Stepping):
             errors.append(error if pilot.counts[k, layout.SCORED, 1:].sum() >= _FEWEST_SCORES else math.inf)
         estimates, spread = np.array([each.means.sum() for each in levels]), pilots.hardest.scale(pilots.hardest.lead)
         plan = self.new_plan(question, block.sampling, findings, patient=True, exact=pilots.exact)
-        wanted = tolerances(question, budget, estimates)[pilots.lead]
+        wanted, sized_for = tolerances(question, budget, estimates)[pilots.lead], None
+        # A run gives up on a share of 0 or a ratio to it, but only once it has its blocks.
+        if (budget.relative or not question.formulas[0].plain) and abs(estimates[pilots.lead]) < 4 * errors[
+            pilots.lead
+        ]:
+            wanted = None
         if self.method.particles:
             block = pilots.of_size(block, self.method.particles)
-        elif wanted and plan.sound and (larger := larger_block(pilots, block, wanted, budget)):
+        elif wanted and plan.sound and (larger := larger_block(question, pilots, block, wanted, budget)):
             plan, block = replace(plan, method=self.method.replace(particles=larger[0]).values()), larger[1]
+            sized_for = wanted
         plan = replace(plan, sampling=block.sampling)
-        return Trial(plan, estimates, np.array(errors), pilots.lead, block.variance, block.work, spread, wanted)
+        return Trial(plan, estimates, np.array(errors), pilots.lead, block.variance, block.work, spread, sized_for)
 
     def about_straying(self, question: Question) -> Remedy:
         return guard(question)

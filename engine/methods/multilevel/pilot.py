@@ -168,7 +168,8 @@ class LevelPilot:
         own, steps, noises = self._own, sampling.levels[0][0], noises_of(self.equation)
         if may_smooth(self.equation) and noises:
             axis = lead_axis(sampling.reflections, noises)
-            optional = not (self.never_agree or observer_of(self.equation).samples_a_hit)
+            # Where σ jumps, a path's end is not continuous in z, and the search never settles.
+            optional = not (self.never_agree or is_rough(self.equation) or observer_of(self.equation).samples_a_hit)
             own = replace(
                 own,
                 roots=find_roots(
