@@ -56,6 +56,7 @@ class App:
         self.surface, self.pace = Surface(self.act), Pace()
         self.ready = False  # changes sent while the browser still builds the page are lost
         self._estimate_sent = False
+        self._unsent: list[Card] = []  # the plots that were new in the last frame
         self._tabs: dict[str, Tab] = {}
         self._address, self._looks_left = (-1, ""), 0
         self.inbox, self._job = Inbox(self._handle, self._prepare, self._wake), store.job
@@ -191,6 +192,7 @@ class App:
                 self._estimate_sent = True
             else:
                 self.tab.refresh()
+            new = [plot for plot in self.tab.plots if plot.figure.document is None]
             for embedded in self.tab.embedded:
                 embedded.attach(self.document)
             self.surface.show(
@@ -199,8 +201,10 @@ class App:
             )
             for plot in self.tab.plots:
                 plot.dress(self.look)
-                if plot.figure.document is None:
-                    self.document.add_root(plot.figure)
+            # Sending a plot costs as much as building it, so on a shared server each has a frame of its own.
+            for plot in [each for each in new if each in self._unsent][:1] if Pace.shared() else new:
+                self.document.add_root(plot.figure)
+            self._unsent = new
 
     def tick(self, hurried: bool = False) -> None:
         if self.inbox.busy or self.inbox.waiting:
@@ -213,10 +217,10 @@ class App:
         if not watched:
             self.pace.cost = 0.0
         elif hurried or self._first_estimate_waits or (self.pace.due and not self._looks_left):
-            usual, roots = self.pace.cost, len(self.document.roots)
+            usual = self.pace.cost
             with self.pace.drawing():
                 self.redraw()
-            if len(self.document.roots) > roots:
+            if self._unsent:
                 self.pace.built(usual)
         else:
             self.surface.beat()

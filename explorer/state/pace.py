@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from typing import ClassVar
 from weakref import WeakSet
 
-_FEW_TABS = 4
 _DRAWING_SHARE = 0.5  # the rest is for clicks, and for pages that are still loading
 _BUILDING_SHARE = 0.4  # for new plots, each of which costs as much as ten frames
 
@@ -22,12 +21,12 @@ class Pace:
         self._all.add(self)
 
     @classmethod
-    def crowded(cls) -> bool:
-        return sum(pace.cost > 0 for pace in cls._all) > _FEW_TABS
+    def shared(cls) -> bool:
+        return sum(pace.cost > 0 for pace in cls._all) > 1
 
     @classmethod
     def may_build(cls) -> bool:
-        """In a crowd the tabs take turns at it, so that every headline goes on updating."""
+        """Tabs that share the server take turns at it, so that every headline goes on updating."""
         return time.perf_counter() >= cls._building_due
 
     def built(self, usual: float) -> None:

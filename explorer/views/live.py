@@ -3,10 +3,8 @@
 import itertools
 
 from explorer.markup import Markup
-from explorer.plots.live import Plot
 from explorer.plots.suited import suited
 from explorer.state.controller import Controller
-from explorer.state.pace import Pace
 from explorer.views.view import Tab
 
 
@@ -14,20 +12,18 @@ class Live(Tab):
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller)
         self._job: object = None
-        self._unbuilt: list[type[Plot]] = []
+        self._unbuilt = False
         self._turns = itertools.count()
 
     def refresh(self) -> None:
         frame, state = self.controller.frame, self.controller.state
         if not (self.is_new(*frame, state) or self._unbuilt):
             return
-        self._unbuilt = []
+        self._unbuilt = False
         if frame.snapshot:
             kinds = suited(frame.snapshot)
-            # When a class arrives, building every page's plots at once would leave them all without frames.
-            if Pace.crowded():
-                self._unbuilt = [kind for kind in kinds if not self.has_built(kind)][int(Pace.may_build()) :]
-            self.plots = [self.plot(kind) for kind in kinds if kind not in self._unbuilt]
+            self.plots = list(map(self.plot, kinds[: self.in_turn([(kind, 0) for kind in kinds])]))
+            self._unbuilt = len(self.plots) < len(kinds)
         # Once a run has settled, the lower plots barely move, and repainting them is most of a browser's work.
         settled = state == "running" and frame.job is self._job and frame.snapshot and frame.snapshot.seconds > 1
         self._job, lower = frame.job, self.plots[2:]

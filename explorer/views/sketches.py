@@ -44,6 +44,12 @@ class Sketches:
     def plots(self, portrait: Portrait | None, followed: str) -> list[Plot]:
         """Until a law is chosen, it is that of the payoff of the `followed` output."""
         choices = [*self._chosen.values(), followed]
+        wanted: list[tuple[type[Plot], int]] = [(StatePaths, 0), (LawAtHorizon, 0)] if portrait else []
+        wanted += [(StatePaths, 1), (PhasePlane, 0)] if portrait and len(portrait.names) > 1 else []
+        if (ready := self._tab.in_turn(wanted)) < len(wanted):
+            return [
+                self._tab.plot(kind, copy=copy) for kind, copy in wanted[:ready]
+            ]  # they are filled when all are there
         if portrait is not self._shown[0] or choices != self._shown[1]:
             self._shown = portrait, choices
             self._plots = self._drawn(portrait, followed) if portrait else []

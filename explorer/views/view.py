@@ -1,13 +1,14 @@
 """What the page needs from a view."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
 from engine.settings.job import Job
 from explorer.markup import Markup, div
 from explorer.plots.card import Card
 from explorer.state.controller import Controller
+from explorer.state.pace import Pace
 from explorer.state.worker import Task
 from explorer.views.embedded import Embedded
 
@@ -50,8 +51,11 @@ class Tab(View):
             self._built[kind, copy] = kind(*arguments)
         return self._built[kind, copy]
 
-    def has_built(self, kind: type[Card]) -> bool:
-        return (kind, 0) in self._built
+    def in_turn(self, wanted: Sequence[tuple[type[Card], int]]) -> int:
+        """How many of these kinds and copies this frame may show. Building several would hold up other visitors."""
+        unbuilt = [place for place, each in enumerate(wanted) if each not in self._built]
+        may_build = Pace.may_build() and all(plot.figure.document for plot in self.plots)
+        return min(unbuilt[int(may_build) :], default=len(wanted)) if Pace.shared() else len(wanted)
 
     def cards(self, classes: str = "", plots: Iterable[Card] | None = None) -> Markup:
         return div(
