@@ -33,7 +33,9 @@ def column(name: str, yardstick: Yardstick) -> dict[str, str]:
     problem, cells = case(name), {}
     for label, method in UNBIASED.items():
         run = estimate(problem, method, seconds=SECONDS, seed=1, threads=1)
-        cells[label] = figure(run.core_seconds * (run.std_error / ERROR) ** 2, run.reliable)
+        cells[label] = figure(
+            (run.core_seconds - run.setup.pilot_core_seconds) * (run.std_error / ERROR) ** 2, run.reliable
+        )
         if label == "gamma":
             scalar = figure(yardstick.path_seconds() * run.paths * (run.std_error / ERROR) ** 2, run.reliable)
     cells["gamma, scalar Numba loop"] = scalar if name == "case2" else ""

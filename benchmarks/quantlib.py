@@ -1,6 +1,6 @@
 """Core-seconds to a tolerance, beside QuantLib's Monte Carlo engines. Every figure is of a whole run.
 
-QuantLib's random points are antithetic, and stop at the same standard error. Its Sobol points give no error bar, so
+QuantLib's random points are antithetic, and reach the same standard error. Its Sobol points give no error bar, so
 their time is that of the first power of two from which the result stays within two tolerances of the true value.
 """
 
@@ -20,6 +20,7 @@ TODAY, DAYS = ql.Date(1, 1, 2025), ql.Actual360()  # which is quick, and makes 3
 CALL = ql.PlainVanillaPayoff(ql.Option.Call, 100), ql.EuropeanExercise(TODAY + 360)
 STOCK = "dS = r S dt + sigma S dW; S(0) = 100, r = 5%, sigma = 0.2, K = 100, T = 1; "
 _HESTON_STEPS, _SOBOL_SIZES = 16, 2 ** np.arange(8, 25)
+_PILOT = 50_000
 _LONGEST_SOBOL = 5  # seconds, after which no larger size is tried
 
 
@@ -27,7 +28,7 @@ class Row(NamedTuple):
     model: str
     value: float
     tolerance: float
-    price: Callable[..., float]  # from QuantLib's name for the points, and its options
+    priced: Callable[..., Any]  # gives the option, from QuantLib's name for the points, and its options
 
 
 def _curves() -> list[Any]:
@@ -39,13 +40,14 @@ def _black_scholes() -> Any:
     return ql.BlackScholesMertonProcess(ql.QuoteHandle(ql.SimpleQuote(100)), *reversed(_curves()), volatility)
 
 
-def _priced(option: Any, engine: Any) -> float:
+def _priced(option: Any, engine: Any) -> Any:
     option.setPricingEngine(engine)
-    return option.NPV()
+    option.NPV()
+    return option
 
 
 def heston(name: str, kappa: float, xi: float) -> Row:
-    def price(points: str, **options: Any) -> float:
+    def price(points: str, **options: Any) -> Any:
         process = ql.HestonProcess(*_curves(), ql.QuoteHandle(ql.SimpleQuote(100)), 0.04, kappa, 0.04, xi, -0.7)
         return _priced(ql.VanillaOption(*CALL), ql.MCEuropeanHestonEngine(process, points, _HESTON_STEPS, **options))
 
@@ -53,7 +55,7 @@ def heston(name: str, kappa: float, xi: float) -> Row:
 
 
 def barrier(kind: int, level: float, condition: str, value: float) -> Row:
-    def price(points: str, **options: Any) -> float:
+    def price(points: str, **options: Any) -> Any:
         """With its Brownian bridge, one step is exact for this model."""
         engine = ql.MCBarrierEngine(_black_scholes(), points, timeSteps=1, **options)
         return _priced(ql.BarrierOption(kind, level, 0, *CALL), engine)
@@ -61,7 +63,7 @@ def barrier(kind: int, level: float, condition: str, value: float) -> Row:
     return Row(f"{STOCK}E[exp(-r T) max(S - K, 0) ({condition} {level})]", value, 0.002, price)
 
 
-def asian(points: str, **options: Any) -> float:
+def asian(points: str, **options: Any) -> Any:
     dates = [TODAY + 30 * month for month in range(1, 13)]
     engine = ql.MCDiscreteArithmeticAPEngine(_black_scholes(), points, True, controlVariate=True, **options)
     return _priced(ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0, 0, dates, *CALL), engine)
@@ -79,8 +81,14 @@ ROWS = {
 def _timed(row: Row, points: str, **options: Any) -> tuple[float, float]:
     """With its distance from the true value, in tolerances."""
     found = []
-    seconds = core_seconds(lambda: found.append(row.price(points, seed=1, **options)))
+    seconds = core_seconds(lambda: found.append(row.priced(points, seed=1, **options).NPV()))
     return seconds, (found[0] - row.value) / row.tolerance
+
+
+def random_seconds(row: Row) -> tuple[float, float]:
+    """A pilot that is not timed gives the number of paths. QuantLib's own stopping rule is up to ten times slower."""
+    error = row.priced("pr", seed=2, antitheticVariate=True, requiredSamples=_PILOT).errorEstimate()
+    return _timed(row, "pr", antitheticVariate=True, requiredSamples=round(_PILOT * (error / row.tolerance) ** 2))
 
 
 def sobol_seconds(row: Row) -> float:
@@ -103,7 +111,7 @@ def main() -> None:
             ]
             assert all(run.reliable and abs(run.estimate - row.value) < 4 * row.tolerance for run in runs[0])
             auto, mlmc = np.median([[run.seconds for run in each] for each in runs], axis=1)
-            random, off = _timed(row, "pr", antitheticVariate=True, requiredTolerance=row.tolerance)
+            random, off = random_seconds(row)
             sobol = sobol_seconds(row)
             table.append([name, *(f"{n:.2g}" for n in (row.tolerance, auto, mlmc, random, off, sobol))])
             targets.at_least(f"{name}: times sooner than random points", random / auto, 1)

@@ -64,12 +64,12 @@ def coverage(seeds: int, targets: Targets, shares: dict[str, float] | None = Non
 
 
 def larger_blocks(seeds: int, targets: Targets) -> None:
-    """The coverage on a quarter of the seeds, at tolerances for which the usual blocks would take three seconds."""
+    """The coverage on a quarter of the seeds, at tolerances for which the usual blocks would take about a second."""
     shares = {}
     for name in (name for name in TOLERANCES if not name.startswith("case") and name not in BIASED):
         run = estimate(case(name), "debiased", paths=1e6, seed=0)
         work = run.setup.plan.sampling.work(run.setup.question) * run.blocks
-        shares[name] = run.std_error * (work / 1.2e10) ** 0.5 / TOLERANCES[name]
+        shares[name] = run.std_error * (work / 4e9) ** 0.5 / TOLERANCES[name]
     coverage(seeds // 4, targets, shares)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from PIL import Image
 
+from engine.settings.presets import presets
 from tests.browser.driver import Visitor, chromium, server
 
 FILE, MOST_BYTES = Path(__file__).with_name("animation.gif"), 2_000_000
@@ -28,14 +29,27 @@ def tour(visitor: Visitor) -> list[tuple[Image.Image, float]]:
     visitor.press("Run")
     frames = film(visitor, 2.5, hold=1.5)
     visitor.press("See how it works")
-    for scene, beat in ((3, 1), (3, 2), (5, 0), (6, 1)):
+    for scene, beat in ((3, 1), (5, 0), (6, 1)):
         visitor.page.locator(f"[data-walk='scene {scene}']").click()
         visitor.page.locator(f".scene:visible [data-walk='beat {beat}']").click()
         frames += film(visitor, 2.7, hold=0.6)
     visitor.tab("Lessons")
     visitor.page.wait_for_selector(".conclusion")
     visitor.page.wait_for_timeout(800)
-    return frames + film(visitor, 0.1, hold=3.5)
+    frames += film(visitor, 0.1, hold=3)
+    visitor.tab("Model")
+    visitor.press("Gallery")
+    visitor.page.wait_for_selector(f"[data-arg={list(presets())[-1]}] svg")
+    visitor.page.locator("[data-arg=heston]").evaluate("card => card.scrollIntoView({block: 'center'})")
+    frames += film(visitor, 0.1, hold=2)
+    visitor.page.locator("[data-arg=knock-out]").click()
+    visitor.page.get_by_label("Sweep B").click()
+    visitor.filled("sweep.curve")
+    for sigma in ("0.2", "0.25", "0.3", "0.35"):
+        visitor.page.get_by_role("slider", name="σ").fill(sigma)
+        visitor.page.wait_for_timeout(1200)
+        frames += film(visitor, 0.1, hold=0.8)
+    return [*frames[:-1], (frames[-1][0], 3)]
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ log = logging.getLogger("switchmc")
 
 @cache
 def announce() -> None:
-    log.warning("Compiling this method for its first use. That takes about ten seconds.")
+    log.warning("Compiling this method for its first use. That takes 10 to 25 seconds.")
 
 
 def start(kernel: Any, niceness: int = 0) -> None:
