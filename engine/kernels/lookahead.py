@@ -40,7 +40,6 @@ class Workspace(NamedTuple):
     children: tuple[Particles, Particles]  # at mid + shock and mid − shock
     step: Step
     scratch: Scratch
-    scale: Row
     projections: Table  # two rows for the parents and two for a child
     scores: Row  # these three have a place for every child
     importance: Row
@@ -52,7 +51,7 @@ def new_workspace(shape: Shape) -> Workspace:
     n = shape.particles
     scores, importance = rows(2, 2 * n)
     picks = rows(1, n, np.uint32)[0]
-    return Workspace(parents, (upper, lower), step, scratch, rows(1, n)[0], rows(4, n), scores, importance, picks)
+    return Workspace(parents, (upper, lower), step, scratch, rows(4, n), scores, importance, picks)
 
 
 @kernel
@@ -78,7 +77,7 @@ def run_blocks(
             move(model, parents, step, scratch, k == 0, n)
             line = int(record[0, 0]) + 1
             for side in range(2):
-                switch(model, parents, step, 1.0 - 2 * side, workspace.scale, workspace.children[side], scratch, n)
+                switch(model, parents, step, 1.0 - 2 * side, workspace.children[side], scratch, n)
                 write_moves(record, k, parents, step, 1.0 - 2 * side, workspace.children[side].weight, False, n)
             if not plan.closed:
                 _draw_normals(plan, workspace, k, 1 + len(step.z), n)
@@ -113,7 +112,12 @@ def _draw_times(plan: Lookahead, workspace: Workspace, k: int, flat: bool, n: in
 
     The density is high at both ends, since scores are large after a short step and just before the horizon.
     """
-    delta, scale, left, u = workspace.step.delta, workspace.scale, workspace.parents.left, workspace.scratch.spare[0]
+    delta, scale, left, u = (
+        workspace.step.delta,
+        workspace.step.scale,
+        workspace.parents.left,
+        workspace.scratch.spare[0],
+    )
     kappa = 1.0 if flat else plan.kappa
     _shifted_points(plan.points[min(k, 1)][0], workspace.scratch.lanes, u, n)
     share = 1.0 / kappa

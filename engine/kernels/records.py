@@ -53,6 +53,7 @@ class Step(NamedTuple):
     shock: Table
     even: Row  # V
     odd: Row  # M
+    scale: Row  # the weight's other factor, from the law of δ
 
 
 class Scratch(NamedTuple):
@@ -84,8 +85,8 @@ def new_particles(dim: int, sigma_rows: int, particles: int) -> Particles:
 
 
 def new_step(dim: int, particles: int) -> Step:
-    delta, even, odd = rows(3, particles)
-    return Step(delta, rows(dim, particles), rows(dim, particles), rows(dim, particles), even, odd)
+    delta, even, odd, scale = rows(4, particles)
+    return Step(delta, rows(dim, particles), rows(dim, particles), rows(dim, particles), even, odd, scale)
 
 
 def new_scratch(dim: int, sigma_rows: int, registers: int, particles: int) -> Scratch:

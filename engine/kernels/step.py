@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from engine.kernels.compiling.jit import loop
+from engine.kernels.compiling.jit import loop, shared_loop
 from engine.kernels.interpreter import evaluate, nth
 from engine.kernels.matrices import add_product, add_scaled, copy, fill, solve, transform
 from engine.kernels.records import (
@@ -87,7 +87,7 @@ def _diffuse(model: Dynamics, sigma: np.ndarray, z: np.ndarray, out: np.ndarray,
                 add_product(row, 1.0, sigma[i * d + j], z[j], n)
 
 
-@loop
+@shared_loop
 def move(model: Dynamics, group: Particles, step: Step, scratch: Scratch, first: bool, n: int) -> None:
     """From δ and Z, work out mid, shock, V and M."""
     if model.form == DIAGONAL and len(group.x) == 1:
@@ -196,22 +196,15 @@ def _shift(out: np.ndarray, step: Step, sign: float, n: int) -> None:
             row[p] = mid[p] + sign * shock[p]
 
 
-@loop
+@shared_loop
 def switch(
-    model: Dynamics,
-    parent: Particles,
-    step: Step,
-    sign: float,
-    scale: np.ndarray,
-    child: Particles,
-    scratch: Scratch,
-    n: int,
+    model: Dynamics, parent: Particles, step: Step, sign: float, child: Particles, scratch: Scratch, n: int
 ) -> None:
     """Take the step to mid ± shock, multiply the weight by (V ± M)·scale, and record the new jumps."""
     d = len(parent.x)
     _shift(child.x, step, sign, n)
     for p in range(n):
-        child.weight[p] = parent.weight[p] * ((step.even[p] + sign * step.odd[p]) * scale[p])
+        child.weight[p] = parent.weight[p] * ((step.even[p] + sign * step.odd[p]) * step.scale[p])
     for p in range(n):
         child.left[p] = parent.left[p] - step.delta[p]
     freeze(model, child, scratch, n)

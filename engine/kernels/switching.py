@@ -31,31 +31,21 @@ class Switching(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """Working memory. The last four have a place for every particle."""
+    """Working memory. The last three have a place for every particle."""
 
     group: Particles
     other: Particles
     step: Step
     scratch: Scratch
     tau: Row
-    scale: Row
     scores: Table  # the first row is scratch; under PAPER, each mean has one for what finished particles carry
     picks: PickTable  # two rows
 
 
 def new_workspace(shape: Shape) -> Workspace:
     (group, other), step, scratch = new_parts(shape, 2)
-    tau, scale = rows(2, shape.particles)
-    return Workspace(
-        group,
-        other,
-        step,
-        scratch,
-        tau,
-        scale,
-        rows(1 + shape.carried, shape.particles),
-        rows(2, shape.particles, np.uint32),
-    )
+    scores, picks = rows(1 + shape.carried, shape.particles), rows(2, shape.particles, np.uint32)
+    return Workspace(group, other, step, scratch, rows(1, shape.particles)[0], scores, picks)
 
 
 @kernel
@@ -76,7 +66,7 @@ def run_blocks(
         n, k, finished, normaliser, sums = law.particles, 0, 0, 1.0, values[block]
         fill(sums, 0.0, len(sums))
         while n > 0:
-            ends = _draw_times(law, workspace, model.start[0], k == 0, n)
+            ends = _draw_times(law, workspace, group.left, model.start[0], k == 0, n)
             goes = n - ends
             for leaving in (True, False):
                 chosen, size = (ending, ends) if leaving else (going, goes)
@@ -95,10 +85,10 @@ def run_blocks(
                 move(model, other, step, scratch, k == 0, size)
                 if leaving:
                     paired = law.antithetic and not (k == 0 and model.order == 0)
-                    _survival_weights(law, workspace, k == 0, size)
+                    _survival_weights(law, workspace, other.weight, k == 0, size)
                     end_points(step, paired, scratch, size)
                     for mean in range(len(sums)):
-                        close(model, mean, step, other.x, paired, paired, scratch, workspace.scale, scores, size)
+                        close(model, mean, step, other.x, paired, paired, scratch, step.scale, scores, size)
                         if law.scheme == PAPER:
                             copy(carried[mean][finished:], scores, size)
                             _multiply(scores, normaliser, size)
@@ -107,18 +97,16 @@ def run_blocks(
                     finished += size
             n, k = goes, k + 1
             if n > 0:
-                inverse_density(law.clock, step.delta, workspace.scale, n)
-                switch(model, other, step, 1.0, workspace.scale, group, scratch, n)
+                inverse_density(law.clock, step.delta, step.scale, n)
+                switch(model, other, step, 1.0, group, scratch, n)
                 line = write_moves(record, k - 1, other, step, 1.0, group.weight, False, n)
                 if law.scheme != OFF and scratch.fault[0] == 0:
-                    n, finished, mean_potential = _resample(model, law, workspace, k, finished, n)
+                    _importance(model, law, workspace, group, other, n)
+                    n, finished, mean_potential = _resample(law, workspace, group.weight, k, finished, n)
                     normaliser *= mean_potential
                     write_copies(record, line, going, n)
                     gather(other.table, 0, group.table, going, n)
                     group, other = other, group
-                    workspace = Workspace(
-                        group, other, step, scratch, workspace.tau, workspace.scale, workspace.scores, workspace.picks
-                    )
                 count_weights(counts[0], k, group.weight, normaliser, n)
             if scratch.fault[0] != 0:
                 return
@@ -134,9 +122,9 @@ def _multiply(values: np.ndarray, factor: float, n: int) -> None:
 
 
 @loop
-def _draw_times(law: Switching, workspace: Workspace, horizon: float, first: bool, n: int) -> int:
+def _draw_times(law: Switching, workspace: Workspace, left: np.ndarray, horizon: float, first: bool, n: int) -> int:
     """Draw τ, list the particles that reach the horizon and those that switch, and count the former."""
-    tau, left, ending, going = workspace.tau, workspace.group.left, workspace.picks[0], workspace.picks[1]
+    tau, ending, going = workspace.tau, workspace.picks[0], workspace.picks[1]
     waiting_times(law.clock, workspace.scratch.lanes, tau, workspace.scratch.spare, 1 if law.scheme == SPACE else n)
     fill(tau, tau[0], n if law.scheme == SPACE else 0)
     fill(left, horizon, n if first else 0)
@@ -148,9 +136,9 @@ def _draw_times(law: Switching, workspace: Workspace, horizon: float, first: boo
 
 
 @loop
-def _survival_weights(law: Switching, workspace: Workspace, first: bool, n: int) -> None:
+def _survival_weights(law: Switching, workspace: Workspace, weight: np.ndarray, first: bool, n: int) -> None:
     """w / (1 − F(δ)) for the particles that reach the horizon, into `scale`."""
-    weight, scale = workspace.other.weight, workspace.scale
+    scale = workspace.step.scale
     distribution(law.clock, workspace.step.delta, scale, workspace.scratch.spare[0], 1 if first else n)
     fill(scale, scale[0], n if first else 0)
     for p in range(n):
@@ -158,10 +146,15 @@ def _survival_weights(law: Switching, workspace: Workspace, first: bool, n: int)
 
 
 @loop
-def _importance(model: Dynamics, law: Switching, workspace: Workspace, out: np.ndarray, n: int) -> None:
-    """I = |w| f(δ) δ^ρ √(δ + ‖δb‖² + ‖δa‖²) in max norms. With a mixing matrix, δa is that of the diagonal."""
-    new, old, delta = workspace.group.coefficients, workspace.other.coefficients, workspace.step.delta
-    d = len(workspace.group.x)
+def _importance(
+    model: Dynamics, law: Switching, workspace: Workspace, group: Particles, parents: Particles, n: int
+) -> None:
+    """I = |w| f(δ) δ^ρ √(δ + ‖δb‖² + ‖δa‖²) in max norms, into `tau`.
+
+    With a mixing matrix, δa is that of the diagonal.
+    """
+    new, old, delta = group.coefficients, parents.coefficients, workspace.step.delta
+    d = len(group.x)
     drift, spread, entry = workspace.scratch.spare[0], workspace.scratch.spare[1], workspace.scratch.spare[2]
     fill(drift, 0.0, n)
     fill(spread, 0.0, n)
@@ -180,7 +173,7 @@ def _importance(model: Dynamics, law: Switching, workspace: Workspace, out: np.n
                 spread[p] = max(spread[p], abs(entry[p]))
     copy(entry, delta, n)
     raise_to(entry, 2.0 * law.rho, n)
-    weight, scale = workspace.group.weight, workspace.scale
+    weight, scale, out = group.weight, workspace.step.scale, workspace.tau
     for p in range(n):
         size = entry[p] * (delta[p] + drift[p] * drift[p] + spread[p] * spread[p])
         out[p] = abs(weight[p]) / scale[p] * math.sqrt(size)
@@ -188,19 +181,13 @@ def _importance(model: Dynamics, law: Switching, workspace: Workspace, out: np.n
 
 @loop
 def _resample(
-    model: Dynamics, law: Switching, workspace: Workspace, k: int, finished: int, n: int
+    law: Switching, workspace: Workspace, weight: np.ndarray, k: int, finished: int, n: int
 ) -> tuple[int, int, float]:
     """List the particles that go on in picks[1], with their weights already divided.
 
     Returns their number, the number of finished particles, and the factor for the block's normaliser.
     """
-    importance, weight, picks, lanes = (
-        workspace.tau,
-        workspace.group.weight,
-        workspace.picks[1],
-        workspace.scratch.lanes,
-    )
-    _importance(model, law, workspace, importance, n)
+    importance, picks, lanes = workspace.tau, workspace.picks[1], workspace.scratch.lanes
     mass = total(importance, n)
     if not mass < math.inf:
         workspace.scratch.fault[0] = OVERFLOW
@@ -210,15 +197,15 @@ def _resample(
     if law.scheme == PAPER:
         fill(importance[n:], 1.0, finished)
         factor = (mass + finished) / law.particles
-        multinomial(lanes, importance, n + finished, law.particles, workspace.scale, picks)
+        multinomial(lanes, importance, n + finished, law.particles, workspace.step.scale, picks)
         count = law.particles
         while count > 0 and picks[count - 1] >= n:
             count -= 1
         finished = law.particles - count
         for row in range(1, len(workspace.scores)):
             for slot in range(finished):
-                workspace.scale[slot] = workspace.scores[row, picks[count + slot] - n]
-            copy(workspace.scores[row], workspace.scale, finished)
+                workspace.step.scale[slot] = workspace.scores[row, picks[count + slot] - n]
+            copy(workspace.scores[row], workspace.step.scale, finished)
     else:
         wanted = law.particles if law.scheme == SPACE else max(n, law.particles * DECAY**k)
         unit = mass / wanted

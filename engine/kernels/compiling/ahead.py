@@ -27,7 +27,7 @@ log = logging.getLogger("switchmc")
 
 @cache
 def announce() -> None:
-    log.warning("Compiling this method for its first use. That takes 10 to 25 seconds.")
+    log.warning("Compiling this method for its first use. That takes 5 to 15 seconds.")
 
 
 def start(kernel: Any, niceness: int = 0) -> None:

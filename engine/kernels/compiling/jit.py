@@ -3,12 +3,14 @@
 import logging
 from collections.abc import Callable
 from functools import cache
-from typing import Any, TypeVar
+from types import NoneType
+from typing import Any, TypeVar, get_type_hints
 
 import llvmlite.binding
 import numba
 import numpy as np
 from numba.core.compiler import Compiler
+from numba.extending import is_jitted
 
 from engine.kernels.compiling import ahead
 from engine.kernels.compiling.cache import KernelCache
@@ -20,7 +22,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # The fastmath flags stay few: nnan and ninf would delete the checks for bad values.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
-_shared: list[Any] = []
+_shared: dict[Any, Any] = {}  # each shared kernel, by what `by_name` gave for it
 log = logging.getLogger("switchmc")
 
 
@@ -49,7 +51,7 @@ def kernel(function: F, **options: Any) -> F:
 
     def compile_kernel(signature: Any) -> Any:
         with off_the_clock():
-            for each in _shared if dispatcher not in _shared else ():
+            for each in _shared_calls(function):
                 _bind(each)
             ahead.wait_for(dispatcher)
             return compile_here(signature)
@@ -61,12 +63,31 @@ def kernel(function: F, **options: Any) -> F:
 
 def shared_kernel(function: F) -> F:
     """A kernel that the others call too, `by_name`. It is compiled once, and they need not wait for it."""
-    _shared.append(dispatcher := kernel(function, no_cfunc_wrapper=False))
-    return dispatcher
+    return kernel(function, no_cfunc_wrapper=False)
 
 
 def by_name(shared: Any) -> Any:
-    return numba.types.ExternalFunction(_symbol(shared), numba.int64(*signature_of(shared)))
+    result = numba.void if get_type_hints(shared.py_func)["return"] is NoneType else numba.int64
+    _shared[external := numba.types.ExternalFunction(_symbol(shared), result(*signature_of(shared)))] = shared
+    return external
+
+
+def shared_loop(function: F) -> F:
+    """A large `loop` that several kernels have in common. It is compiled beside the first that needs it."""
+    shared: Any = kernel(function, no_cfunc_wrapper=False, no_cpython_wrapper=True)
+    return by_name(shared)
+
+
+def _shared_calls(function: Any) -> list[Any]:
+    """The shared kernels that it calls, itself or through its helpers."""
+    functions, found = [function], []
+    for caller in functions:
+        for callee in map(caller.__globals__.get, caller.__code__.co_names):
+            if isinstance(callee, numba.types.ExternalFunction):
+                found.append(_shared[callee])
+            elif is_jitted(callee) and callee.py_func not in functions:
+                functions.append(callee.py_func)
+    return found
 
 
 def _symbol(shared: Any) -> str:

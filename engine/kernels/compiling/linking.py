@@ -1,20 +1,49 @@
 """Compile each kernel as one whole program.
 
 Left alone, Numba optimises and emits every function together with all that it calls, so a helper five calls
-deep is compiled five times, and every call passes every field of every record. This takes private names of
-Numba. jit.py tries them on a tiny kernel first, and uses Numba's own compiler if that fails.
+deep is compiled five times. Avoiding that takes private names of Numba. jit.py tries them on a tiny kernel first,
+and uses Numba's own compiler if that fails.
 """
 
+import inspect
 from typing import Any
 
+from numba.core import typed_passes, untyped_passes
 from numba.core.compiler import Compiler
+from numba.core.compiler_machinery import PassManager
+
+from engine.kernels.compiling.lowering import LowerArrays
+from engine.kernels.compiling.references import by_reference
 
 
 def _trim(flags: Any) -> None:
     flags.nrt = False  # kernels work in arrays that the caller allocates, so nothing needs reference counts
 
 
-class HelperCompiler(Compiler):
+class _ShortCompiler(Compiler):
+    """Without the passes for closures, generators, exceptions and array expressions, which no kernel has."""
+
+    def define_pipelines(self) -> list[Any]:
+        passes = PassManager("switchmc")
+        for each in (
+            untyped_passes.TranslateByteCode,
+            untyped_passes.FixupArgs,
+            untyped_passes.IRProcessing,
+            untyped_passes.ReconstructSSA,
+            typed_passes.NopythonTypeInference,
+            typed_passes.PreLowerStripPhis,
+            typed_passes.IRLegalization,
+            typed_passes.AnnotateTypes,
+            LowerArrays,
+            typed_passes.NoPythonBackend,
+        ):
+            passes.add_pass(each)
+        passes.finalize()
+        passes._ENFORCING = False  # it would work out every variable's lifetime again after each pass
+        return [passes]
+
+
+class HelperCompiler(_ShortCompiler):
     """Leaves a helper's code as it is, for a kernel to link in."""
 
     def __init__(self, typing: Any, target: Any, library: Any, args: Any, result: Any, flags: Any, *more: Any) -> None:
@@ -41,8 +70,8 @@ class HelperCompiler(Compiler):
         return result
 
 
-class KernelCompiler(Compiler):
-    """Makes the linked helpers private, which lets LLVM drop the arguments that they do not use."""
+class KernelCompiler(_ShortCompiler):
+    """Makes the linked helpers private, which lets LLVM drop unused arguments, and gives them records by reference."""
 
     def __init__(self, typing: Any, target: Any, library: Any, args: Any, result: Any, flags: Any, *more: Any) -> None:
         _trim(flags)
@@ -60,3 +89,8 @@ class KernelCompiler(Compiler):
 
         library._optimize_final_module = optimise_whole
         super().__init__(typing, target, library, args, result, flags, *more)
+
+    def compile_extra(self, function: Any) -> Any:
+        kinds = zip(inspect.signature(function).parameters, self.state.args, strict=True)
+        self.state.locals = {name: by_reference(kind) for name, kind in kinds if by_reference(kind) != kind}
+        return super().compile_extra(function)

@@ -6,10 +6,14 @@ from typing import Annotated, Any, get_args, get_origin, get_type_hints
 import numba
 import numpy as np
 
+from engine.kernels.compiling.references import by_reference
+
 
 @cache
 def signature_of(kernel: Any) -> tuple[Any, ...]:
-    return _fields(kernel.py_func)
+    """One that Python never calls takes its records by reference."""
+    fields = _fields(kernel.py_func)
+    return tuple(map(by_reference, fields)) if kernel.targetoptions.get("no_cpython_wrapper") else fields
 
 
 def _fields(owner: Any) -> tuple[Any, ...]:

@@ -1,0 +1,64 @@
+"""Pass a kernel's records to its helpers by their address.
+
+Numba passes a named tuple as all the numbers in it, which are hundreds for a workspace, and unpacks it in every
+function. A reference has the same fields, and reads only those that are asked for.
+"""
+
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.core.typeconv import Conversion
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import lower_cast, lower_getattr_generic, models, register_model
+
+
+class Reference(types.Type):
+    def __init__(self, record: Any) -> None:
+        self.record = record
+        super().__init__(f"&{record.instance_class.__module__}.{record.instance_class.__name__}")
+
+    @property
+    def key(self) -> Any:
+        return self.record
+
+    def can_convert_from(self, context: Any, other: Any) -> Any:
+        return Conversion.safe if other == self.record else None
+
+
+def by_reference(kind: Any) -> Any:
+    if isinstance(kind, types.BaseNamedTuple):
+        return Reference(kind)
+    return types.BaseTuple.from_types(list(map(by_reference, kind))) if isinstance(kind, types.BaseTuple) else kind
+
+
+@register_model(Reference)
+class _Pointer(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Reference) -> None:
+        super().__init__(manager, kind, manager[kind.record].get_value_type().as_pointer())
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = Reference
+
+    def generic_resolve(self, kind: Reference, name: str) -> Any:
+        return by_reference(kind.record[kind.record.fields.index(name)]) if name in kind.record.fields else None
+
+
+@lower_cast(types.BaseNamedTuple, Reference)
+def _store(context: Any, builder: Any, source: Any, target: Reference, record: Any) -> Any:
+    return cgutils.alloca_once_value(builder, record)
+
+
+@lower_getattr_generic(Reference)
+def _field(context: Any, builder: Any, kind: Reference, address: Any, name: str) -> Any:
+    def read(owner: Any, start: Any, k: int) -> Any:
+        own, place = owner[k], cgutils.gep_inbounds(builder, start, 0, k)
+        if by_reference(own) == own:
+            return builder.load(place)
+        if isinstance(own, types.BaseNamedTuple):
+            return place
+        return context.make_tuple(builder, by_reference(own), [read(own, place, j) for j in range(len(own))])
+
+    return read(kind.record, address, kind.record.fields.index(name))
