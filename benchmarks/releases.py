@@ -57,7 +57,7 @@ def page(targets: Targets) -> None:
         return ended - started
 
     with released_tree(SECOND) as released, chromium() as browser:
-        times = np.array([[seconds(folder) for folder in (released, str(ROOT))] for _ in range(2)])
+        times = np.array([[seconds(folder) for folder in (released, str(ROOT))] for _ in range(3)])
     print(f"Seconds to the page's first estimate, at {SECOND} and now: {times.mean(axis=0).round(1)}")
     targets.at_most(f"the page with nothing compiled, times {SECOND}", np.mean(times[:, 1] / times[:, 0]), 0.5)
 

@@ -6,6 +6,10 @@ from typing import Any
 
 
 def on_server_loaded(server_context: Any) -> None:
+    from engine.kernels import switching
+    from engine.kernels.compiling import ahead
+
+    ahead.start(switching.run_blocks)  # the page opens on the paper's method, and the imports leave a core idle
     import explorer.server.session  # noqa: F401 - so that the first visitor does not wait for the imports
     from explorer.state.controller import warm_kernels
 

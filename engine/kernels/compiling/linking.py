@@ -6,9 +6,12 @@ and uses Numba's own compiler if that fails.
 """
 
 import inspect
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
-from numba.core import typed_passes, untyped_passes
+from numba.core import typed_passes, types, untyped_passes
 from numba.core.compiler import Compiler
 from numba.core.compiler_machinery import PassManager
 
@@ -18,6 +21,21 @@ from engine.kernels.compiling.references import by_reference
 
 def _trim(flags: Any) -> None:
     flags.nrt = False  # kernels work in arrays that the caller allocates, so nothing needs reference counts
+
+
+@contextmanager
+def _remembered_types() -> Iterator[None]:
+    """Numba tries all its templates again at every `+`. Its lock keeps other code from compiling meanwhile."""
+    functions: Any = types.Function
+    resolve = functions.get_call_type
+    known = cache(lambda function, context, args, keywords: resolve(function, context, args, dict(keywords)))
+    functions.get_call_type = lambda function, context, args, keywords: known(
+        function, context, tuple(args), tuple(dict(keywords).items())
+    )
+    try:
+        yield
+    finally:
+        del functions.get_call_type  # it inherits its own
 
 
 class _ShortCompiler(Compiler):
@@ -93,4 +111,5 @@ class KernelCompiler(_ShortCompiler):
     def compile_extra(self, function: Any) -> Any:
         kinds = zip(inspect.signature(function).parameters, self.state.args, strict=True)
         self.state.locals = {name: by_reference(kind) for name, kind in kinds if by_reference(kind) != kind}
-        return super().compile_extra(function)
+        with _remembered_types():
+            return super().compile_extra(function)
