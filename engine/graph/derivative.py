@@ -1,4 +1,4 @@
-"""Forward differentiation on the graph. None stands for a derivative that is 0 everywhere, so zeros cost nothing."""
+"""Differentiation on the graph. None stands for a derivative that is 0 everywhere, so zeros cost nothing."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -48,6 +48,25 @@ def derivatives_by(graph: Graph, values: Sequence[int], rate: Callable[[int], Te
         inner = [rates[operand] for operand in graph.operations[value].operands]
         rates[value] = rate(value) if not inner else None if set(inner) == {None} else _chain(graph, value, inner)
     return [rates[value] for value in values]
+
+
+def gradient(graph: Graph, value: int) -> dict[int, int]:
+    """In reverse mode: its slope in each coordinate, and in each part that no coordinate changes.
+
+    Unlike forward mode, it keeps a NaN from the branch that a SELECT does not take.
+    """
+    slopes, found = {value: graph.constant(1)}, {}
+    for part in reversed(graph.needed_for([value])):
+        if part not in slopes:
+            continue
+        if not (operands := graph.operations[part].operands) or not graph.varies(part):
+            found[part] = slopes[part]
+            continue
+        for operand in dict.fromkeys(operands):
+            share = _chain(graph, part, [slopes[part] if each == operand else None for each in operands])
+            if (slope := total(graph, (slopes.get(operand), share))) is not None:
+                slopes[operand] = slope
+    return found
 
 
 def _chain(graph: Graph, value: int, rates: list[Term]) -> Term:

@@ -1,7 +1,9 @@
 """Derivatives as more state: each row's tangent is carried by the derivative of its own step."""
 
+from functools import partial
+
 from engine.graph import program as op
-from engine.graph.derivative import Term, derivatives_by, or_zero
+from engine.graph.derivative import Term, derivatives_by, gradient, or_zero, times, total
 from engine.graph.values import Value
 from engine.programs.process import Process, State
 
@@ -15,9 +17,11 @@ class Tangents:
         self.paces = {w.node: process.input(("pace", j)).node for j, w in enumerate(process.w)}
         self.paces |= {process.gaps[w]: process.gaps[pace] for w, pace in self.paces.items()}
         self._origins: dict[int, tuple[int, tuple[int, ...]]] = {}
-        self._sources = {row: self._leaves(list(state)) for row, state in process.state.items()}
-        self._sources |= {row: self._leaves([value]) for row, (_, value) in process.kept.items()}
+        self._sources = {row: self._leaves(self._values(row)) for row in (*process.state, *process.kept)}
         self._moved: dict[int, set[int]] = {}
+
+    def _values(self, row: int) -> list[int]:
+        return list(self.process.state.get(row) or self.process.kept[row][1:])
 
     def _leaves(self, values: list[int]) -> set[int]:
         """Those that the values' derivatives can depend on."""
@@ -63,14 +67,28 @@ class Tangents:
             values = [or_zero(self.graph, term) for term in terms]
         return values
 
+    def _from_gradients(self, values: list[int], directions: tuple[int, ...]) -> list[int]:
+        """The same for one direction. Other directions then share nearly all the work."""
+        graph, found = self.graph, []
+        for slopes in (gradient(graph, value) for value in values):
+            rates = self._derived(list(slopes), directions)
+            found.append(or_zero(graph, total(graph, map(partial(times, graph), slopes.values(), rates))))
+        return found
+
+    def _has_few_rows(self) -> bool:
+        """Whether a gradient for each row is less work than a pass for each direction."""
+        orders = {directions for _, directions in self._origins.values()}
+        rows = [row for row in self._sources if any(row in self.moved(order[0]) for order in orders)]
+        steps = [value for row in rows for value in self._values(row)]
+        return len(rows) < len(orders) and max(map(len, orders)) == 1 and not self.graph.parts(steps, op.SELECT)
+
     def complete(self) -> None:
         """Give every tangent that has been asked for its step, and so those that these need in turn."""
-        process = self.process
+        process, derive = self.process, self._from_gradients if self._has_few_rows() else self._derived
         while todo := [row for row in self._origins if row not in process.state and row not in process.kept]:
             for directions in dict.fromkeys(self._origins[row][1] for row in todo):
                 pairs = [(row, self._origins[row][0]) for row in todo if self._origins[row][1] == directions]
-                own = [process.state.get(origin) or [process.kept[origin][1]] for _, origin in pairs]
-                derived = iter(self._derived([value for values in own for value in values], directions))
+                derived = iter(derive([value for _, origin in pairs for value in self._values(origin)], directions))
                 for row, origin in pairs:
                     if origin in process.state:
                         process.state[row] = State(next(derived), next(derived), next(derived))
