@@ -44,6 +44,7 @@ class Paths(NamedTuple):
     layout: Layout
     programs: Programs
     passes: IntTable  # a row of figures for each
+    plain_first: bool  # whether the first level takes only the last pass, and so finds no root
     parts: int  # rows that the last pass gives for each mean
     uniform: Flags  # whether each of a path's draws is uniform, or else normal
     streams: int  # draws for each jump. A path needs those of only as many jumps as it has steps,
@@ -157,6 +158,10 @@ def _open(model: Paths, workspace: Workspace, steps: int, coupled: bool, start: 
             n,
         )
         _share(workspace, model.layout.pool + k, spare, coupled, n)
+    if model.plain_first and not coupled:
+        workspace.cursor[_PASS] = len(model.passes) - 1
+        for row in range(model.layout.lead + 1, model.layout.pool):
+            fill(workspace.early[row], 0.0, n)
     if len(model.passes) > 1:
         _share(workspace, model.layout.lead, noise.lead, coupled, n)
         _copy_lanes(workspace.lanes, lanes)

@@ -43,6 +43,11 @@ def may_smooth(equation: Equation) -> bool:
     return bool(conditional and smoothing_of(equation).boundaries)
 
 
+def needs_roots(equation: Equation) -> bool:
+    """For a derivative's mean, and not only to lower a variance."""
+    return any(smoothing_of(equation).terms)
+
+
 def _plain(equation: Equation, observe: Program, outputs: int) -> PathPrograms:
     """Milstein's step as it stands, which spares a large problem a second copy."""
     milstein, d, graph = milstein_of(equation), equation.dim, Graph()

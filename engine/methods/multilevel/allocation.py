@@ -16,7 +16,6 @@ from engine.kernels.random.brownian import MOST_PATHS
 from engine.language.question import Question
 from engine.methods.multilevel.levels import Discretisation, LevelSampling
 from engine.methods.multilevel.pilot import MOST_STEPS, ROUGH_RATE, Base, LevelPilot
-from engine.methods.multilevel.work import work_of
 from engine.methods.plan import work_to
 from engine.programs.barrier_rates import barrier_rate
 from engine.statistics.doubts import FEWEST_BLOCKS
@@ -66,8 +65,7 @@ class Pilots:
     def exact(self) -> list[int]:
         return [mean for mean, (pilot, k) in enumerate(self.means) if pilot.exact[k]]
 
-    @property
-    def _slowest(self) -> float:
+    def _slowest_rate(self) -> float:
         """The rate at which level variances fall, on the means that the levels are not tuned for."""
         others = (each.levels(k).variance_rate for each, k in self.means if (each, k) != self.means[self.lead])
         slowest = min((rate.value + rate.error for rate in others if rate), default=np.inf)
@@ -77,9 +75,10 @@ class Pilots:
         """With no `finest` steps the levels go on by chance, and the block's size depends on the problem alone."""
         pilot, base = self.hardest, self.hardest.base(self.hardest.first)
         error = USUAL_ERROR * pilot.scale(pilot.lead) if error is None else error
+        slowest = self._slowest_rate()
 
         def on(start: Base) -> Allocation:
-            return _usual(start, _blocks(pilot, start, self._slowest, finest, _USUAL_PATHS), FEWEST_BLOCKS * error**2)
+            return _usual(start, _blocks(pilot, start, slowest, finest, _USUAL_PATHS), FEWEST_BLOCKS * error**2)
 
         # Coarse levels may cost more than they save. The first guess is that a finer base would vary as this one.
         choices = max(((min(pilot.finest, finest) // 2 if finest else pilot.finest // 4) // base.steps).bit_length(), 1)
@@ -101,9 +100,10 @@ class Pilots:
     def of_size(self, usual: Allocation, paths: int) -> Allocation:
         """The largest block of at most so many paths. A finer first level leaves more to the Sobol points."""
         pilot, steps, found = self.hardest, usual.sampling.levels[0][0], list[Allocation]()
+        slowest = self._slowest_rate()
         while not found or steps <= pilot.finest // 4:
             base = pilot.enlarged(steps, power_of_two(paths + 1) // 8)
-            found.append(_largest(base, _blocks(pilot, base, self._slowest, None, MOST_PATHS), paths))
+            found.append(_largest(base, _blocks(pilot, base, slowest, None, MOST_PATHS), paths))
             costs = [each.variance * each.work for each in found]
             if costs[-1] > _FINER_GAIN * min(costs[:-1], default=np.inf):
                 found.pop()
@@ -143,7 +143,7 @@ class _Blocks(NamedTuple):
 
 @np.errstate(all="ignore")
 def _blocks(pilot: LevelPilot, base: Base, slowest: float, finest: int | None, most_paths: int) -> _Blocks:
-    levels, work = pilot.levels(pilot.lead, base.steps), work_of(pilot.equation, base.sampling.equations[0].roots)
+    levels, work = pilot.levels(pilot.lead, base.steps), pilot.work_on(base.sampling)
     steps = base.steps << np.arange(((finest or MOST_STEPS) // base.steps).bit_length())
     size, index = len(steps), np.arange(len(steps))
     rate = ROUGH_RATE if base.hidden else levels.variance_rate.value if levels.variance_rate else _MILSTEIN_RATE

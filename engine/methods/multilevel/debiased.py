@@ -11,7 +11,7 @@ from engine.language.equation import Equation
 from engine.language.question import Question
 from engine.methods.advice import guard
 from engine.methods.multilevel.allocation import Pilots
-from engine.methods.multilevel.block_size import larger_block
+from engine.methods.multilevel.block_size import error_to_size_for, larger_block
 from engine.methods.multilevel.faults import (
     SLOWEST_FALL,
     about_levels,
@@ -23,7 +23,6 @@ from engine.methods.multilevel.faults import (
 )
 from engine.methods.multilevel.pilot import LevelPilot
 from engine.methods.multilevel.stepping import Stepping
-from engine.methods.multilevel.tolerances import tolerances
 from engine.methods.plan import Plan, Trial
 from engine.settings.budget import Budget
 from engine.statistics.doubts import Demands
@@ -59,12 +58,7 @@ class Debiased(Stepping):
             errors.append(error if pilot.counts[k, layout.SCORED, 1:].sum() >= _FEWEST_SCORES else math.inf)
         estimates, spread = np.array([each.means.sum() for each in levels]), pilots.hardest.scale(pilots.hardest.lead)
         plan = self.new_plan(question, block.sampling, findings, patient=True, exact=pilots.exact)
-        wanted, sized_for = tolerances(question, budget, estimates)[pilots.lead], None
-        # A run gives up on a share of 0 or a ratio to it, but only once it has its blocks.
-        if (budget.relative or not question.formulas[0].plain) and abs(estimates[pilots.lead]) < 4 * errors[
-            pilots.lead
-        ]:
-            wanted = None
+        wanted, sized_for = error_to_size_for(question, budget, pilots.lead, estimates, np.array(errors)), None
         if self.method.particles:
             block = pilots.of_size(block, self.method.particles)
         elif wanted and plan.sound and (larger := larger_block(question, pilots, block, wanted, budget)):

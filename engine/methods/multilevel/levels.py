@@ -13,11 +13,11 @@ from engine.kernels.samplers import Sampler
 from engine.language.equation import Edge, Equation, with_edges
 from engine.language.question import Question
 from engine.methods.multilevel.failures import explain_fault
-from engine.methods.multilevel.work import work_of
+from engine.methods.multilevel.work import Work, work_of
 from engine.methods.plan import Sampling
 from engine.programs.jumps import LATE_JUMPS
 from engine.programs.milstein import milstein_of
-from engine.programs.path import dates_among, level_programs
+from engine.programs.path import dates_among, level_programs, needs_roots
 from engine.programs.smoothing import Root
 from engine.statistics.levels import Levels, level_summary
 
@@ -39,6 +39,7 @@ class LevelSampling(Sampling, frozen=True):
     reflections: list[list[float]] = []  # noqa: RUF012 - msgspec copies it
     widening: float = 1.0
     shift: float = 0.0
+    plain_first: bool = False  # whether the first level leaves a payoff's jumps as they are
 
     @property
     def block_paths(self) -> int:
@@ -67,7 +68,7 @@ class LevelSampling(Sampling, frozen=True):
             else np.zeros((1, 1))
         )
         model = multilevel.Paths(
-            layout, programs, np.array(figures), parts, np.array(pool, bool), len(free.streams),
+            layout, programs, np.array(figures), self._skips_roots(equation, own), parts, np.array(pool, bool), len(free.streams),
             len(free.pool) + len(free.streams) * (LATE_JUMPS + 1), np.ascontiguousarray(lead), knots,
             dates_among(equation, knots), np.array(own.centres, float),
             new_sobol(mixing, reflections, float(self.widening), float(self.shift), len(pool), multilevel.WIDTH),
@@ -78,15 +79,21 @@ class LevelSampling(Sampling, frozen=True):
         table, explain = level_table(self.levels), partial(explain_fault, own.jumps)
         return Sampler(equation, multilevel.run_blocks, model, table, multilevel.new_workspace, shape, explain)
 
+    def _skips_roots(self, equation: Equation, own: Discretisation) -> bool:
+        return self.plain_first and bool(own.roots) and not needs_roots(within_domain(equation))
+
+    def step_work(self, equation: Equation, own: Discretisation) -> Work:
+        return work_of(equation, own.roots, self._skips_roots(equation, own))
+
     def work(self, question: Question) -> float:
         table, pairs = level_table(self.levels), zip(question.joined, self.equations, strict=True)
-        costs = (work_of(equation, own.roots).of(table.steps, table.paths, table.coupled) for equation, own in pairs)
+        costs = (self.step_work(equation, own).of(table.steps, table.paths, table.coupled) for equation, own in pairs)
         return float(table.chances @ sum(costs))
 
     def summary(self, question: Question, counts: np.ndarray) -> Levels:
         steps, coupled, paths, _ = level_table(self.levels)
         return level_summary(
-            counts, steps, work_of(question.joined[0], self.equations[0].roots).of(steps, paths, coupled) / paths
+            counts, steps, self.step_work(question.joined[0], self.equations[0]).of(steps, paths, coupled) / paths
         )
 
 

@@ -23,9 +23,9 @@ from engine.methods.multilevel.faults import CLAMPED_SHARE, SCATTERED, clamped, 
 from engine.methods.multilevel.levels import Discretisation, LevelSampling, level_table
 from engine.methods.multilevel.probe import Probe
 from engine.methods.multilevel.roots import find_roots
-from engine.methods.multilevel.work import work_of
+from engine.methods.multilevel.work import Work, work_of
 from engine.programs.barrier_rates import barrier_rate
-from engine.programs.path import may_smooth, observer_of, smoothing_of
+from engine.programs.path import may_smooth, needs_roots, observer_of, smoothing_of
 from engine.statistics.levels import Levels, level_summary
 
 MOST_STEPS = 2**22
@@ -142,17 +142,32 @@ class LevelPilot:
             else found.reflections
         )
         sampling = LevelSampling([], [(steps, 1, 1.0)], reflections, found.widening, found.shift)
-        own, self.scattered = self.fitted_to(sampling, found.payoffs), found.scattered
+        self.scattered = found.scattered
+        base, self.counts[:, :, 0], self.exact = self._tried(sampling, found.payoffs)
+        if base.sampling.equations[0].roots and any(self.equation.orders) and not needs_roots(self.equation):
+            # Later levels need their roots, to converge. The first one's cost more than they save in some derivatives.
+            plain, counts, _ = self._tried(replace(sampling, plain_first=True), None)
+            share = self.work_on(plain.sampling).single / self.work.single
+            if ((plain.variances * share < base.variances) & (plain.variances > 0)).all() and not self.exact.any():
+                base, self.counts[:, :, 0] = plain, counts
+        return base
+
+    def _tried(self, sampling: LevelSampling, payoffs: np.ndarray | None) -> tuple[Base, np.ndarray, np.ndarray]:
+        """A first level, each payoff's column of counts, and whether smoothing leaves that payoff no noise."""
+        own, steps = self.fitted_to(sampling, payoffs), sampling.levels[0][0]
         self._use(sampling := replace(sampling, equations=[own]))
         self.work = work_of(self.equation, own.roots)
         paths = self._affordable(_REPLICATES * steps, _USUAL_PATHS, False)
-        scores, self.counts[:, :, 0] = self._sample(steps, paths, _REPLICATES, False)
+        scores, counts = self._sample(steps, paths, _REPLICATES, False)
         spreads, smoothed = scores.std(axis=(0, 2)), np.array([self._is_smoothed(k, own) for k in self.payoffs])
         sizes = np.abs(scores.mean(axis=(0, 2)))
-        self.exact = smoothed & (spreads <= 1e-9 * sizes) & (sizes > 0)
+        exact = smoothed & (spreads <= 1e-9 * sizes) & (sizes > 0)
         spreads = np.maximum(spreads, _SMOOTHED_SPREAD * sizes * smoothed)
         hidden = self.hidden * (steps / self.first) ** -ROUGH_RATE
-        return Base(sampling, steps, spreads, paths, scores.mean(axis=2).var(axis=0, ddof=1), hidden)
+        return Base(sampling, steps, spreads, paths, scores.mean(axis=2).var(axis=0, ddof=1), hidden), counts, exact
+
+    def work_on(self, sampling: LevelSampling) -> Work:
+        return sampling.step_work(self.equation, sampling.equations[0])
 
     def _times(self, steps: int) -> np.ndarray:
         return grid_times(np.array(self._own.knots), steps)

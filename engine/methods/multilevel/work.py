@@ -43,7 +43,7 @@ def _operations(program: Program) -> float:
 
 
 @derived
-def work_of(equation: Equation, roots: tuple[Root, ...] = ()) -> Work:
+def work_of(equation: Equation, roots: tuple[Root, ...] = (), plain_first: bool = False) -> Work:
     programs, mixing = level_programs(within_domain(equation), roots), milstein_of(within_domain(equation)).mixing
     layout, single, coupled, overhead = programs.layout, 0.0, 0.0, 0.0
     drawn = mixing.shape[1] + layout.inputs - layout.noises - layout.paces + len(programs.streams) / 2
@@ -52,7 +52,8 @@ def work_of(equation: Equation, roots: tuple[Root, ...] = ()) -> Work:
         move, coarse = (
             _operations(step) + own.size for step in (own.step, own.coarse if len(own.coarse.code) else own.step)
         )
-        single, coupled = single + times * (move + noise), coupled + times * (2 * move + coarse / 2 + noise)
+        single += times * (move + noise) * (own is programs.passes[-1] or not plain_first)
+        coupled += times * (2 * move + coarse / 2 + noise)
         overhead += times * _DISPATCH * (len(own.step.code) + noise / 4)
     return Work(
         single, coupled, overhead, sum(_operations(program) + _SCORE for program in equation.payoff_programs[1:])
