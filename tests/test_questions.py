@@ -4,16 +4,23 @@ import math
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from engine.analysis.domain import within_domain
+from engine.analysis.rough import on_rough_paths
 from engine.errors import SwitchError
 from engine.methods.multilevel.pilot import LevelPilot
+from engine.programs.path import pathwise_programs
 from engine.settings.problem import equation_of
 from switchmc import Problem, estimate
 from tests.exact import CALL, HESTON, KNOWN, STOCK, cdf, pdf
 from tests.helpers import assert_outputs
 
 BROWNIAN = "dX = dW; X(0) = 0, T = 1; "
+NAMED_HESTON = (
+    "dS = r S dt + sqrt(v) S dW; dv = 3 (0.05 - v) dt + xi sqrt(v) dB; corr(W, B) = rho; "
+    "S(0) = 100, v(0) = 0.04, r = 3%, xi = 0.3, rho = -0.5, T = 1; "
+)
 
 
 def codes(result):
@@ -94,6 +101,29 @@ def test_a_sweep_of_probabilities_reaches_into_both_tails():
     assert_outputs(estimate(problem, tolerance=1e-5, seed=1), cdf(-np.linspace(-3, 4.5, 6)), 1e-5)
 
 
+def test_a_first_level_keeps_its_mean_without_its_roots():
+    pilot = LevelPilot(equation_of(Problem(model=f"{NAMED_HESTON}E[max(S - 100, 0)]", derivative="xi")), 1, np.ones(1))
+    sampling = replace(pilot.base(8).sampling, levels=[(8, 1024, 1.0)])
+    smoothed, plain = (
+        replace(sampling, plain_first=each).sampler(pilot.equation, sampling.equations[0]).run(1, 0, 300)[0]
+        for each in (False, True)
+    )
+    gaps = smoothed - plain
+    assert 0 < abs(gaps.mean()) < 4 * gaps.std() / math.sqrt(len(gaps)) < 0.05
+
+
+def test_many_derivatives_at_once_are_those_taken_in_pairs():
+    """Many take the step's gradient in reverse mode, and two take forward passes. Naming rho fixes the noise."""
+    names, text = ("S0", "v0", "r", "xi"), f"{NAMED_HESTON}E[exp(-r T) max(S - 100, 0) + S(0.3) v]"
+
+    def on_paths(derivative):
+        equation = within_domain(equation_of(Problem(model=text, derivative=f"+rho+{derivative}")))
+        return on_rough_paths(equation, pathwise_programs(equation))[1:]
+
+    together, pairs = on_paths("+".join(names)), np.array([on_paths(name) for name in names])
+    np.testing.assert_allclose(together, [pairs[0, 0], *pairs[:, 1]], rtol=1e-8, atol=1e-10)
+
+
 @pytest.mark.parametrize(
     ("model", "code"),
     [
@@ -125,6 +155,8 @@ def test_what_a_run_cannot_know_is_not_reliable(model, code):
         ("dr = (1 - r) dt + s sqrt(r) dW; r(0) = 1, s = 3, T = 1; E[r^2]", {"derivative": "s"}, "edge at 0"),
         (BROWNIAN + "p = 0.3; Z ~ Bernoulli(p); E[X + Z]", {"derivative": "p"}, "no Brownian noise moves"),
         ("dX = abs(a) dt + dW; X(0) = 0, a = 0, T = 1; E[X]", {"derivative": "a"}, "kink or a jump at exactly"),
+        ("dX = dN; N ~ Poisson(2); X(0) = 0, K = 1, T = 1; E[max(X - K, 0)]", {"derivative": "K"}, "exactly on a kink"),
+        (BROWNIAN + "C = 1; E[max(min(X, C) - 1, 0)]", {"derivative": "C"}, "exactly on a kink"),
     ],
 )
 def test_what_cannot_be_asked_is_refused_by_name(model, settings, words):

@@ -59,8 +59,7 @@ def _subject(question: Question, near: float) -> tuple[Equation, dict[str, int]]
     """The equation with no derivative taken, and the payoff of each output that is a plain mean."""
     system, changes, place = question.system, {}, ""
     if sweep := question.sweep:
-        near = near if near in sweep.values else question.own_numbers[sweep.number]
-        point = int(np.abs(np.array(sweep.values) - near).argmin())
+        point = question.point_at(near)
         changes, place = {sweep.number: sweep.values[point]}, sweep.place(point)
     means = {name: system.graph.operations[value] for name, value in system.outputs}
     plain = {name: int(mean.first) for name, mean in means.items() if mean.code == op.MEAN}

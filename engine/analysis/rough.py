@@ -11,20 +11,26 @@ from engine.kernels.pointwise import formula_at, payoffs_at
 from engine.language.equation import Equation, derived
 from engine.language.question import Question
 from engine.programs.path import pathwise_programs
+from engine.programs.table import PathPrograms
 
 _PATHS, _FEWEST_STEPS, _MOST_STEPS = 512, 32, 2**13
+
+
+def on_rough_paths(equation: Equation, programs: PathPrograms) -> np.ndarray | None:
+    """What they observe, as (output, path). None if the paths need too many steps."""
+    grid, rng = grid_of(equation), np.random.default_rng(0)
+    if (steps := max(grid.steps, _FEWEST_STEPS)) > _MOST_STEPS:
+        return None
+    normals = (rng.standard_normal((noises_of(equation), _PATHS)) for _ in range(steps))
+    return observed(equation, programs, grid_times(grid.knots, steps), normals)
 
 
 @derived
 @np.errstate(all="ignore")
 def _rough_means(equation: Equation) -> np.ndarray:
-    equation, rng = within_domain(equation), np.random.default_rng(0)
-    grid = grid_of(equation)
-    if (steps := max(grid.steps, _FEWEST_STEPS)) > _MOST_STEPS:
+    equation = within_domain(equation)
+    if (payoffs := on_rough_paths(equation, pathwise_programs(equation))) is None:
         payoffs = payoffs_at(equation, equation.x0[:, None])
-    else:
-        normals = (rng.standard_normal((noises_of(equation), _PATHS)) for _ in range(steps))
-        payoffs = observed(equation, pathwise_programs(equation), grid_times(grid.knots, steps), normals)
     usable = np.abs(payoffs) < 1e140
     return np.where(usable, payoffs, 0).sum(axis=1) / np.maximum(usable.sum(axis=1), 1)
 

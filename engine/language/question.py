@@ -151,6 +151,13 @@ class Question:
         used = (sorted(set(column)) for formula in self.formulas for column in formula.means.T.tolist())
         return sorted({pair for means in used for pair in combinations(means, 2)})
 
+    def point_at(self, value: float) -> int:
+        """Of the sweep. If it has no such value, the point that is nearest to the problem's own number."""
+        if not (sweep := self.sweep):
+            return 0
+        near = value if value in sweep.values else self.own_numbers[sweep.number]
+        return int(np.abs(np.array(sweep.values) - near).argmin())
+
     @property
     def is_one_mean(self) -> bool:
         return len(self.entries) == 1 and self.formulas[0].plain

@@ -35,6 +35,7 @@ _TRY_MLMC = advise("Method mlmc may cope, though it is biased.", method="mlmc")
 class Auto(Estimator):
     summary = "A short trial run picks the quickest bias-free method that works, and falls back on mlmc if none does."
     kernels, abilities, chooses = Debiased.kernels, Lookahead.abilities | Debiased.abilities, True
+    enlarges_blocks = Debiased.enlarges_blocks
 
     def advice(self, question: Question) -> Remedy:
         return LAST_RESORT

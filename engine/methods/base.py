@@ -26,6 +26,7 @@ class Estimator:
     abilities: ClassVar[frozenset[str]] = frozenset()  # what it can answer beyond means, of a question's `needs`
     searches: ClassVar[dict[str, str | None]] = {}  # what the page offers to tune: a label, and its resampling
     chooses: ClassVar[bool] = False  # whether it only picks among the others, so that tuning it means trying them all
+    enlarges_blocks: ClassVar[bool] = False  # for a tight tolerance
 
     def __init__(self, method: Method, advice: Remedy | None = None) -> None:
         self.method, self._advice = method, advice

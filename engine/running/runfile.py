@@ -11,7 +11,7 @@ import numpy as np
 
 from engine import limits
 from engine.errors import SettingError, SwitchError
-from engine.methods.registry import read_plan
+from engine.methods.registry import estimator_of, read_plan
 from engine.results.setup import Setup
 from engine.results.snapshot import Snapshot
 from engine.running.migrations import stored_job, upgrade
@@ -143,6 +143,8 @@ def _read(document: dict[str, Any]) -> SavedRun:
 def _with_larger_blocks(saved: SavedRun, budget: Budget) -> Run | None:
     """A new run, if most of the work is still to do and its tolerance calls for larger blocks. It then ends sooner."""
     setup, tally = saved.setup, saved.progress.tally
+    if not estimator_of(setup.method).enlarges_blocks:
+        return None
     if tally.blocks > 1 and Stopping(replace(setup, budget=budget)).blocks_needed(tally) < 2 * tally.blocks:
         return None
     fresh = Run(setup.problem, setup.method, budget)

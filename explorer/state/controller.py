@@ -8,8 +8,6 @@ from collections.abc import Generator
 from importlib import import_module
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from engine import Method, SettingError, Snapshot, SwitchError
 from engine.analysis.portrait import Portrait, portrait
 from engine.analysis.profiles import Profiles, profiles
@@ -157,12 +155,8 @@ class Controller:
             self.frame = Frame(self.frame.job, self._followed(self.frame.snapshot))
 
     def _followed(self, snapshot: Snapshot) -> Snapshot:
-        """Until a point of a sweep is chosen, it is the one nearest to the problem's own number."""
-        question, point = snapshot.setup.question, 0
-        names = [formula.name for formula in question.formulas]
-        if sweep := question.sweep:
-            near = self._swept if self._swept in sweep.values else question.own_numbers[sweep.number]
-            point = int(np.abs(np.array(sweep.values) - near).argmin())
+        question = snapshot.setup.question
+        point, names = question.point_at(self._swept), [formula.name for formula in question.formulas]
         return snapshot.following(point * len(names) + (names.index(self._output) if self._output in names else 0))
 
     def pause(self, paused: bool) -> None:

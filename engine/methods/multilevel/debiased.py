@@ -5,7 +5,7 @@ import math
 import numpy as np
 from msgspec.structs import replace
 
-from engine.findings import Finding, Remedy
+from engine.findings import Finding, Remedy, objection
 from engine.kernels import layout
 from engine.language.equation import Equation
 from engine.language.question import Question
@@ -17,9 +17,9 @@ from engine.methods.multilevel.faults import (
     about_levels,
     at_a_barrier,
     at_an_edge,
-    chaos,
     falls_too_slowly,
     slow_fall,
+    why_levels_part,
 )
 from engine.methods.multilevel.pilot import LevelPilot
 from engine.methods.multilevel.stepping import Stepping
@@ -35,6 +35,7 @@ _DOUBT = 1.5  # errors of a fitted rate
 
 class Debiased(Stepping):
     summary = "It refines its time steps at random, without end. It has no bias, and suits most textbook models."
+    enlarges_blocks = True
 
     def plan(self, question: Question, budget: Budget) -> Plan:
         return self.trial(question, budget).plan
@@ -50,7 +51,8 @@ class Debiased(Stepping):
             rate, doubt = own.variance_rate, 0 if (pilot, k) == pilots.means[pilots.lead] else _DOUBT
             slow = [slow_fall(rate, advice)] if rate and falls_too_slowly(rate, doubt) else []
             foreseen = at_an_edge(pilot.equation, k, advice) or at_a_barrier(pilot.equation, k, own, advice)
-            findings.append(pilot.objections(k) or [chaos(advice)] * pilot.chaotic or foreseen or slow)
+            parting = [objection("chaos", why_levels_part(pilot.equation, pilot.lead), advice)] * pilot.chaotic
+            findings.append(pilot.objections(k) or parting or foreseen or slow)
             # What the pilot's finest level still changes stands for all the levels beyond it.
             error = math.sqrt(pilot.base(pilot.first).variances[k] + np.square(own.errors[1:]).sum()) + abs(
                 own.means[-1]

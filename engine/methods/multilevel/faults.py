@@ -92,11 +92,13 @@ def at_a_barrier(equation: Equation, k: int, levels: Levels, advice: Remedy) -> 
     return [objection("slow_levels", message, advice)]
 
 
-CHAOS = "The model is chaotic: paths with finer and coarser steps part for good, so the levels never agree."
-
-
-def chaos(advice: Remedy) -> Finding:
-    return objection("chaos", CHAOS, advice)
+def why_levels_part(equation: Equation, k: int) -> str:
+    if equation.orders[k]:
+        return (
+            "Finer steps change this derivative by as much as it varies, so the levels never agree. That happens if "
+            "it is 0 on every path, or if the model is chaotic."
+        )
+    return "The model is chaotic: paths with finer and coarser steps part for good, so the levels never agree."
 
 
 SCATTERED = objection(

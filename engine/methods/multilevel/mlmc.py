@@ -17,7 +17,7 @@ from engine.language.question import Question
 from engine.methods.advice import LAST_RESORT, guard
 from engine.methods.multilevel.allocation import Pilots
 from engine.methods.multilevel.bias import Bias, highest_order, is_rough, measure_bias, seen_in_run
-from engine.methods.multilevel.faults import CHAOS
+from engine.methods.multilevel.faults import why_levels_part
 from engine.methods.multilevel.pilot import MOST_STEPS, LevelPilot
 from engine.methods.multilevel.stepping import Stepping
 from engine.methods.multilevel.tolerances import allowed_biases, tolerances
@@ -36,7 +36,9 @@ class Mlmc(Stepping):
     def plan(self, question: Question, budget: Budget) -> Plan:
         pilots = Pilots(question, budget.seed)
         findings = [
-            pilot.objections(k) + [note("chaos", f"{CHAOS} This run takes plain steps.")] * pilot.chaotic
+            pilot.objections(k)
+            + [note("chaos", f"{why_levels_part(pilot.equation, pilot.lead)} This run takes plain steps.")]
+            * pilot.chaotic
             for pilot, k in pilots.means
         ]
         asked = tolerances(question, budget, np.array([pilot.levels(k).means.sum() for pilot, k in pilots.means]))
