@@ -6,6 +6,7 @@ from engine.errors import StrayError, SwitchError, UnsuitedError
 from engine.graph.program import stacked
 from engine.kernels.pointwise import coefficients_at, sigma_matrices
 from engine.kernels.records import BAD_COEFFICIENT, BAD_PAYOFF, DIAGONAL, FULL, MIXED, OVERFLOW, SINGULAR, Dynamics
+from engine.kernels.step import compile_for
 from engine.language.equation import Equation
 
 _ASTRAY = 1e30  # times the start
@@ -31,10 +32,12 @@ def build_dynamics(equation: Equation, axes: tuple[int, ...]) -> Dynamics:
         jumps[:d] = inverse[:, axes[0]]
     correlated = not np.array_equal(mixing, np.eye(d))
     frozen_sigma = matrix if equation.full else sigma
+    form = FULL if equation.full else MIXED if correlated else DIAGONAL
+    compile_for(form, d)
     return Dynamics(
         coefficients=equation.coefficients,
         payoffs=stacked(equation.payoff_programs),
-        form=FULL if equation.full else MIXED if correlated else DIAGONAL,
+        form=form,
         correlated=correlated,
         matrices=np.array([mixing, mixing.T, unmixing, unmixing.T, (mixing @ mixing.T) * (unmixing.T @ unmixing)]),
         start=np.concatenate([[equation.horizon, 1.0, 0.0], equation.x0, drift[:, 0], frozen_sigma.ravel(), jumps]),

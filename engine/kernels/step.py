@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from engine.kernels.compiling.jit import loop, shared_loop
+from engine.kernels.compiling.optional import optional_loop, require
 from engine.kernels.interpreter import evaluate, nth
 from engine.kernels.matrices import add_product, add_scaled, copy, fill, solve, transform
 from engine.kernels.records import (
@@ -19,6 +20,14 @@ from engine.kernels.records import (
     Scratch,
     Step,
 )
+
+
+def compile_for(form: int, dim: int) -> None:
+    """The loops that only some forms of σ reach."""
+    if form != DIAGONAL or dim > 1:
+        require(_move_in_space)
+    if form != DIAGONAL:
+        require(_full_jumps if form == FULL else _unmix)
 
 
 @loop
@@ -122,7 +131,7 @@ def _move_on_line(group: Particles, step: Step, n: int) -> None:
         )
 
 
-@loop
+@optional_loop
 def _move_in_space(model: Dynamics, group: Particles, step: Step, scratch: Scratch, n: int) -> None:
     d = len(group.x)
     sigma, ratio = group.coefficients[d:], group.jumps[d:]
@@ -201,7 +210,6 @@ def switch(
     model: Dynamics, parent: Particles, step: Step, sign: float, child: Particles, scratch: Scratch, n: int
 ) -> None:
     """Take the step to mid ± shock, multiply the weight by (V ± M)·scale, and record the new jumps."""
-    d = len(parent.x)
     _shift(child.x, step, sign, n)
     for p in range(n):
         child.weight[p] = parent.weight[p] * ((step.even[p] + sign * step.odd[p]) * step.scale[p])
@@ -215,7 +223,7 @@ def switch(
     if singular >= 0:
         report(scratch.fault, SINGULAR, child.left[singular], child.x, singular)
     if model.form == MIXED:
-        _unmix(model, child.jumps, child.trace, d, scratch.wide, n)
+        _unmix(model, child, scratch, n)
 
 
 @loop
@@ -247,9 +255,10 @@ def _diagonal_jumps(parent: Particles, child: Particles, scratch: Scratch, n: in
     return -1
 
 
-@loop
-def _unmix(model: Dynamics, jumps: np.ndarray, trace: np.ndarray, d: int, wide: np.ndarray, n: int) -> None:
+@optional_loop
+def _unmix(model: Dynamics, child: Particles, scratch: Scratch, n: int) -> None:
     """Correct β and the trace of a diagonal σ for its mixing matrix."""
+    jumps, trace, d, wide = child.jumps, child.trace, len(child.x), scratch.wide
     transform(wide, model.matrices[2], jumps, n)
     for i in range(d):
         copy(jumps[i], wide[i], n)
@@ -261,7 +270,7 @@ def _unmix(model: Dynamics, jumps: np.ndarray, trace: np.ndarray, d: int, wide: 
             add_product(trace, -0.5, ratio[i], wide[i], n)
 
 
-@loop
+@optional_loop
 def _full_jumps(parent: Particles, child: Particles, scratch: Scratch, n: int) -> int:
     d = len(child.x)
     for row in range(len(child.coefficients)):

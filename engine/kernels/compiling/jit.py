@@ -52,7 +52,8 @@ def kernel(function: F, **options: Any) -> F:
     def compile_kernel(signature: Any) -> Any:
         with off_the_clock():
             for each in _shared_calls(function):
-                _bind(each)
+                # Any address will do for code that is only stored.
+                llvmlite.binding.add_symbol(symbol_of(each), 1 if ahead.only_stores else address_of(each))
             ahead.wait_for(dispatcher)
             return compile_here(signature)
 
@@ -66,16 +67,23 @@ def shared_kernel(function: F) -> F:
     return kernel(function, no_cfunc_wrapper=False)
 
 
+def inner_kernel(function: Callable[..., Any]) -> Any:
+    """One that only other kernels call. It takes numbers and records, and no bare array."""
+    return kernel(function, no_cfunc_wrapper=False, no_cpython_wrapper=True)
+
+
 def by_name(shared: Any) -> Any:
-    result = numba.void if get_type_hints(shared.py_func)["return"] is NoneType else numba.int64
-    _shared[external := numba.types.ExternalFunction(_symbol(shared), result(*signature_of(shared)))] = shared
+    _shared[external := numba.types.ExternalFunction(symbol_of(shared), c_signature(shared))] = shared
     return external
 
 
 def shared_loop(function: F) -> F:
-    """A large `loop` that several kernels have in common. It is compiled beside the first that needs it."""
-    shared: Any = kernel(function, no_cfunc_wrapper=False, no_cpython_wrapper=True)
-    return by_name(shared)
+    """A large `loop`, which this process compiles while a second one compiles its caller."""
+    return by_name(inner_kernel(function))
+
+
+def c_signature(shared: Any) -> Any:
+    return (numba.void if get_type_hints(shared.py_func)["return"] is NoneType else numba.int64)(*signature_of(shared))
 
 
 def _shared_calls(function: Any) -> list[Any]:
@@ -90,17 +98,14 @@ def _shared_calls(function: Any) -> list[Any]:
     return found
 
 
-def _symbol(shared: Any) -> str:
-    return f"switchmc_{shared.__name__}"
+def symbol_of(shared: Any) -> str:
+    return f"{shared.__module__}.{shared.__name__}"
 
 
 @cache
-def _bind(shared: Any) -> None:
-    address = 1  # any will do for code that is only stored
-    if not ahead.only_stores:
-        shared.compile(signature := signature_of(shared))
-        address = numba.types.CompileResultWAP(shared.overloads[signature]).__wrapper_address__()
-    llvmlite.binding.add_symbol(_symbol(shared), address)
+def address_of(shared: Any) -> int:
+    shared.compile(signature := signature_of(shared))
+    return numba.types.CompileResultWAP(shared.overloads[signature]).__wrapper_address__()
 
 
 def _helper(function: F, **options: Any) -> F:
