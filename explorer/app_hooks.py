@@ -4,12 +4,11 @@ import gc
 import sys
 from typing import Any
 
+from engine.kernels.compiling import ahead
+
 
 def on_server_loaded(server_context: Any) -> None:
-    from engine.kernels import switching
-    from engine.kernels.compiling import ahead
-
-    ahead.start(switching.run_blocks)  # the page opens on the paper's method, and the imports leave a core idle
+    ahead.start_if_new("engine.kernels.switching:run_blocks")  # for the page's first run, while the imports go on
     import explorer.server.session  # noqa: F401 - so that the first visitor does not wait for the imports
     from explorer.state.controller import warm_kernels
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy import uint64
 
 from engine.arrays import PickTable, Row, Table, Tables
-from engine.kernels.compiling.jit import kernel, loop, shared_loop
+from engine.kernels.compiling.jit import kernel, loop
 from engine.kernels.counts import count_scores, count_weights, write_copies, write_moves
 from engine.kernels.matrices import add_product, copy, fill
 from engine.kernels.random.streams import normals, seed_lanes, uniform
@@ -145,7 +145,7 @@ def _survival_weights(law: Switching, workspace: Workspace, weight: np.ndarray, 
         scale[p] = weight[p] / (1.0 - scale[p])
 
 
-@shared_loop
+@loop
 def _importance(
     model: Dynamics, law: Switching, workspace: Workspace, group: Particles, parents: Particles, n: int
 ) -> None:

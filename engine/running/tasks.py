@@ -9,7 +9,7 @@ from typing import Any
 
 from engine import version
 from engine.errors import SwitchError
-from engine.kernels.compiling.cache import source_digest
+from engine.kernels.compiling.folder import source_digest
 from engine.running.batches import SamplerSpec, run_batch, warm_up
 
 

@@ -59,9 +59,9 @@ def warm_kernels() -> None:
 
 def _warm_up() -> None:
     Run(*build_job({}))
+    compile_the_rest()
     import_module("explorer.plots.composed")  # HoloViews, which the first page does not need
     gc.freeze()  # so that collecting garbage need not walk through it
-    compile_the_rest()
 
 
 class Controller:

@@ -13,50 +13,29 @@ import secrets
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import llvmlite
 import numba
 import numpy as np
-from platformdirs import user_cache_path
+
+from engine.kernels.compiling.folder import cache_root, digest
+from engine.kernels.compiling.signatures import signature_of
 
 _SEAL = 32  # bytes of checksum
 log = logging.getLogger("switchmc")
 
 
-def _digest(thing: object) -> str:
-    return hashlib.sha256(str(thing).encode()).hexdigest()[:16]
-
-
-@cache
-def source_digest() -> str:
-    """Changes with any file that kernels are built from. Numba itself watches only the outermost one."""
-    kernels = Path(__file__).parents[1]
-    records = ("arrays.py", "graph/program.py", "graph/ridge.py", "programs/table.py")
-    files = [*sorted(kernels.rglob("*.py")), *(kernels.parent / name for name in records)]
-    return _digest("".join(file.read_text(encoding="utf-8") for file in files))
-
-
-def _root() -> Path:
-    return Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("switchmc")) / source_digest()
-
-
 def _folder(context: Any) -> Path:
     """Each kind of processor, and each version of the tools, has its own."""
     tools = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
-    return _root() / f"{platform.machine()}-{_digest((context.codegen().magic_tuple(), tools))}"
-
-
-def can_store(context: Any) -> bool:
-    _folder(context).mkdir(parents=True, exist_ok=True)
-    return os.access(_folder(context), os.W_OK)
+    return cache_root() / f"{platform.machine()}-{digest((context.codegen().magic_tuple(), tools))}"
 
 
 def stored_table(name: str, make: Callable[[], np.ndarray]) -> np.ndarray:
     """For one that is small, and slow to make."""
-    file = _root() / "tables" / name
+    file = cache_root() / "tables" / name
     with suppress(OSError):
         return pickle.loads(_read(file))
     table = make()
@@ -74,10 +53,13 @@ class KernelCache:
         self._name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
 
     def _file(self, signature: Any, context: Any) -> Path:
-        return _folder(context) / f"{self._name}-{_digest(signature)}.kernel"
+        return _folder(context) / f"{self._name}-{digest(signature)}.kernel"
 
-    def has(self, signature: Any, context: Any) -> bool:
-        return os.path.exists(self._file(signature, context))
+    def awaits(self, kernel: Any) -> bool:
+        """Whether it is not stored yet, and could be."""
+        file = self._file(signature_of(kernel), kernel.targetctx)
+        file.parent.mkdir(parents=True, exist_ok=True)
+        return not file.exists() and os.access(file.parent, os.W_OK)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
