@@ -7,6 +7,7 @@ from engine.graph import program as op
 from engine.graph.graph import Graph
 
 STEPWISE = (op.LESS, op.LESS_EQUAL, op.EQUAL, op.FLOOR)
+KINKS = (op.CLAMP, op.MIN, op.MAX, op.ABS)
 _BOUNDED = (op.LESS, op.LESS_EQUAL, op.EQUAL, op.SIN, op.COS, op.TANH, op.ATAN, op.ERFC, op.ASIN)
 
 
@@ -26,6 +27,12 @@ def parts_in_x(graph: Graph, values: Sequence[int], codes: Sequence[int]) -> lis
 
 def may_jump_in_x(graph: Graph, values: Sequence[int]) -> bool:
     return bool(parts_in_x(graph, values, (*STEPWISE, op.SELECT)) or divisors(graph, values))
+
+
+def has_kink_in_x(graph: Graph, values: Sequence[int]) -> bool:
+    """Other than one that only guards a root."""
+    guards = {graph.operations[value].operands[0] for value in graph.needed_for(values) if graph.is_root(value)}
+    return not guards.issuperset(parts_in_x(graph, values, KINKS))
 
 
 def divisors(graph: Graph, values: Sequence[int]) -> list[tuple[int, bool]]:

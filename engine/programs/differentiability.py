@@ -2,11 +2,11 @@
 
 from engine.errors import NoTangentError
 from engine.graph import program as op
-from engine.graph.growth import STEPWISE
+from engine.graph.growth import KINKS, STEPWISE
 from engine.graph.thresholds import COMPARISONS
 from engine.graph.values import Value
 from engine.language.equation import noise_row
-from engine.programs.observing import KINKS, Observer
+from engine.programs.observing import Observer
 from engine.programs.process import Process
 from engine.programs.table import needed_rows
 from engine.programs.tangents import ALONG_Z, Tangents

@@ -6,13 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from engine.graph import program as op
-from engine.graph.growth import STEPWISE
+from engine.graph.growth import KINKS, STEPWISE
 from engine.graph.values import Value
 from engine.programs.jumps import Jumps
 from engine.programs.process import Process
 from engine.programs.watching import Barrier, Watcher, barriers_of
 
-KINKS = (op.CLAMP, op.MIN, op.MAX, op.ABS)
 _MOST_EVENTS = 4  # whose chances are combined exactly. With more, each hit is sampled.
 
 

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from engine.graph import program as op
 from engine.graph.derivative import derivatives, or_zero, scaled, times, total
 from engine.graph.graph import Graph
+from engine.graph.growth import KINKS
 from engine.graph.values import Value
 
 Columns = dict[int, dict[int, int]]  # a matrix's entries that are not 0, by column and then by row
@@ -32,7 +33,7 @@ def round_kinks(graph: Graph, columns: Columns, variances: Mapping[int, float], 
         code, operands, first, second = graph.operations[value]
         inner = tuple(rounded[operand] for operand in operands)
         rounded[value] = graph.add(code, inner, first, second)
-        if value in guards or code not in (op.CLAMP, op.ABS, op.MIN, op.MAX):
+        if value in guards or code not in KINKS:
             continue
         plain, soft = (graph.fold(op.SUBTRACT, each) for each in (operands, inner))
         if (reach := width(plain)) is None:

@@ -14,11 +14,11 @@ from typing import NamedTuple
 from engine.errors import NoTangentError
 from engine.graph import program as op
 from engine.graph.derivative import derivatives_by, or_zero
-from engine.graph.growth import STEPWISE
+from engine.graph.growth import KINKS, STEPWISE
 from engine.graph.thresholds import COMPARISONS, threshold_of
 from engine.graph.values import Value
 from engine.programs.differentiability import check_tangents
-from engine.programs.observing import KINKS, Observer
+from engine.programs.observing import Observer
 from engine.programs.tangents import ALONG_Z, Tangents
 
 NO_ROOT = "the payoff has a condition that no Brownian noise moves"

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from engine.analysis.grid import power_of_two
 from engine.analysis.rough import importance
+from engine.graph.growth import has_kink_in_x
 from engine.kernels.multilevel import WIDTH
 from engine.kernels.random.brownian import MOST_PATHS
 from engine.language.question import Question
@@ -27,6 +28,7 @@ _SLACK = 1.15  # a smaller block is preferred until it costs this much more
 _OVERSIZE_POWER, _MOST_OVERSIZE = 0.7, 100  # twice the usual work must save 40%, since a verdict needs many blocks
 _SOBOL_POWER = 1.25  # the first level's variance falls like paths^−this; that of the others like 1/paths
 _MILSTEIN_RATE = 2.0  # at which level variances fall on a smooth problem (Giles and Szpruch), and means at best
+_KINKED_RATE = 1.5  # where σ has a kink, though a pilot's few coarse levels often show more
 _SLOWEST_RATE = 0.5  # that is assumed of a last level's successors, as for a payoff that jumps
 # A pilot misses variance that comes from rare places. So every block goes this far, with this many paths, and a
 # level has at least a quarter of the paths of the one before (a sixteenth of the first level's).
@@ -66,10 +68,11 @@ class Pilots:
         return [mean for mean, (pilot, k) in enumerate(self.means) if pilot.exact[k]]
 
     def _slowest_rate(self) -> float:
-        """The rate at which level variances fall, on the means that the levels are not tuned for."""
+        """The rate at which level variances fall, as far as the lead mean's own measurement does not show it."""
         others = (each.levels(k).variance_rate for each, k in self.means if (each, k) != self.means[self.lead])
         slowest = min((rate.value + rate.error for rate in others if rate), default=np.inf)
-        return min(slowest, *(each.fastest_rate for each in self.each))
+        kinked = any(has_kink_in_x(each.equation.graph, each.equation.sigma) for each in self.each)
+        return min(slowest, _KINKED_RATE if kinked else np.inf, *(each.fastest_rate for each in self.each))
 
     def allocate(self, finest: int | None = None, error: float | None = None) -> Allocation:
         """With no `finest` steps the levels go on by chance, and the block's size depends on the problem alone."""
