@@ -23,7 +23,9 @@ class Standings(NamedTuple):
 
 
 def _steady(problem: Problem, method: Method, seconds: float, seed: int) -> Iterator[tuple[Snapshot, ...]]:
-    for snapshot in Run(problem, method, Budget(seconds=seconds, seed=seed)).snapshots():
+    run = Run(problem, method, Budget(seconds=seconds, seed=seed))
+    run.stopping.deadline += run.progress.seconds  # or a long pilot would leave it no paths to draw
+    for snapshot in run.snapshots():
         yield (snapshot,)
 
 
@@ -58,7 +60,7 @@ def contest(
             spent = [
                 sum(run.seconds for run in latest[i]) / seconds_each if i in running else 1 for i in range(len(methods))
             ]
-            yield Standings(tuple(latest), tuple(failures), float(np.mean(spent)))
+            yield Standings(tuple(latest), tuple(failures), float(np.minimum(spent, 1).mean()))
 
 
 def error_against_time(runs: tuple[Snapshot, ...]) -> tuple[np.ndarray, np.ndarray]:
