@@ -12,6 +12,8 @@ from engine.methods.lineups import racers
 from engine.running.batches import run_batch
 from engine.running.contests import contest, error_against_time
 from engine.running.run import Run
+from engine.running.threads import Threads
+from engine.running.tuner import Tuner
 from engine.running.tuning import Candidate, Tuning
 from engine.settings.budget import Budget
 from engine.settings.method import METHODS
@@ -102,6 +104,14 @@ def test_the_tuner_maps_confirms_and_advises():
     assert {row.method.method for row in tuning.ranking} == set(METHODS) - {"auto"}
     tuned = min((each for each in tuning.candidates if each.method.method == "lookahead"), key=lambda each: each.rank)
     assert estimate(case("case2"), tuned.method, tolerance=1e-4, seed=9).paths == pytest.approx(tuned.paths, rel=0.5)
+
+
+def test_the_map_grows_past_an_edge_that_holds_its_best_cell():
+    """With so small a θ, a path switches several times more than it needs to."""
+    tuner = Tuner(case("case1"), "gamma", "on", Budget(seconds=1, seed=1), Threads(1))
+    tuner.grid = [Method(theta=theta, resampling="on") for theta in (0.2, 0.6)]
+    *_, tuning = tuner.rounds()
+    assert tuning.best.method.theta >= 1.2
 
 
 def test_the_tuner_finds_a_method_where_weights_cannot_work():
