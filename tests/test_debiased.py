@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from engine import Method, Problem, SettingError, estimate
 from engine.kernels import layout
@@ -205,3 +206,11 @@ def test_a_tight_tolerance_takes_larger_blocks_which_the_setting_particles_repea
     again = estimate(case("cev"), Method(**tight.setup.plan.method), paths=tight.paths, seed=1, threads=1)
     assert (again.estimate, again.std_error) == (tight.estimate, tight.std_error)
     assert estimate(case("cev"), "auto", tolerance=1e-9, paths=2e5, seed=1).blocks >= 200
+
+
+def test_blocks_are_not_enlarged_for_errors_that_cancel_in_a_ratio():
+    result = estimate(Problem.from_model("dX = -X dt + dW; X(0) = 50; T = 1; E[X | X < 18]"), tolerance=1e-5, seed=1)
+    centre, spread = 50 / math.e, math.sqrt((1 - math.exp(-2)) / 2)
+    law = stats.truncnorm(-np.inf, (18 - centre) / spread, centre, spread)
+    assert result.reliable and abs(result.estimate - law.mean()) < 4 * result.std_error
+    assert 2e-6 < result.std_error <= 1e-5

@@ -5,10 +5,12 @@ run is quickest with blocks so large that it needs few more of them than a verdi
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from engine.analysis.existence import why_no_mean
+from engine.kernels.pointwise import formula_at
 from engine.kernels.random.brownian import MOST_PATHS
 from engine.language.question import Question
 from engine.methods.multilevel.allocation import Allocation, Pilots
@@ -29,22 +31,42 @@ _SPARE = 2  # times the fewest blocks that a size must still need, since so few 
 _FALL = 1.6  # a block's variance is expected to fall like its paths to this power
 
 
-def error_to_size_for(
-    question: Question, budget: Budget, lead: int, estimates: np.ndarray, errors: np.ndarray
-) -> float | None:
-    """The lead mean's. None for a share of 0 or a ratio to it, on which a run gives up once it has its blocks."""
-    is_share = budget.relative or not question.formulas[0].plain
-    if is_share and abs(estimates[lead]) < _CLEAR_OF_ZERO * errors[lead]:
-        return None
-    return tolerances(question, budget, estimates)[lead]
+class LargerBlock(NamedTuple):
+    paths: int  # the limit from which `Pilots.of_size` finds it again
+    allocation: Allocation
+    error: float  # of the lead mean, which it was sized for
 
 
 def larger_block(
-    question: Question, pilots: Pilots, usual: Allocation, error: float, budget: Budget
-) -> tuple[int, Allocation] | None:
-    """Its limit on paths, from which `Pilots.of_size` finds it again. None if the usual block will do."""
+    question: Question, pilots: Pilots, usual: Allocation, budget: Budget, estimates: np.ndarray, errors: np.ndarray
+) -> LargerBlock | None:
+    """None if the usual block will do. The `estimates` and their `errors` are the pilot's."""
+    lead, is_share = pilots.lead, budget.relative or not question.formulas[0].plain
+    if is_share and abs(estimates[lead]) < _CLEAR_OF_ZERO * errors[lead]:
+        return None  # a run gives up on a share of 0, or a ratio to it, once it has its blocks
+    if not (error := tolerances(question, budget, estimates)[lead]) or usual.cost(error) < _SHORT_RUN:
+        return None
+    error *= _cancellation(question, pilots, usual, estimates)
     if usual.cost(error) < _SHORT_RUN or any(why_no_mean(*mean) for mean in question.means):
         return None
+    return _search(pilots, usual, error, budget)
+
+
+@np.errstate(all="ignore")
+def _cancellation(question: Question, pilots: Pilots, usual: Allocation, estimates: np.ndarray) -> float:
+    """A mean's tolerance assumes that the errors of an output's means add up. This is how much smaller their sum is."""
+    first, own = question.formulas[0], pilots.lead - pilots.hardest.lead + np.array(pilots.hardest.payoffs)
+    points = np.isin(first.means, own).all(axis=0) & (first.means == pilots.lead).any(axis=0)
+    if len(first.means) == 1 or not points.any():
+        return 1.0
+    slopes = formula_at(first, estimates[first.means])[1:, points]
+    means = _block_means(pilots, usual, 4 * _REPLICATES)
+    outputs = (means[:, first.means[:, points] - own[0]] * slopes).sum(axis=1) / np.abs(slopes).sum(axis=0)
+    factor = means[:, pilots.hardest.lead].std() / outputs.std(axis=0).max()
+    return float(factor) if 0 < factor < math.inf else 1.0
+
+
+def _search(pilots: Pilots, usual: Allocation, error: float, budget: Budget) -> LargerBlock | None:
     most_work = min(_LONGEST_BLOCK, (budget.seconds or math.inf) * _A_SECOND / FEWEST_BLOCKS)
     most_paths = min(MOST_PATHS, (budget.paths or math.inf) / FEWEST_BLOCKS)
     # The usual block was chosen for its prediction, which therefore flatters it.
@@ -60,14 +82,19 @@ def larger_block(
         if trial.work > _OVERRUN * most_work:
             break
         last = _measured(pilots, trial)
-        if last.cost(error) < _LEAST_GAIN * (found[1].cost(error) if found else to_beat):
-            found = paths, last
-    return found if found and _LEAST_GAIN * found[1].cost(error) < to_beat else None
+        if last.cost(error) < _LEAST_GAIN * (found.allocation.cost(error) if found else to_beat):
+            found = LargerBlock(paths, last, error)
+    return found if found and _LEAST_GAIN * found.allocation.cost(error) < to_beat else None
 
 
 def _measured(pilots: Pilots, trial: Allocation) -> Allocation:
     """The prediction allows nothing for Sobol points on later levels, and a few blocks miss the rare levels."""
+    means = _block_means(pilots, trial, _REPLICATES)[:, pilots.hardest.lead]
+    return trial._replace(variance=max(math.sqrt(means.var(ddof=1) * trial.variance), trial.variance / 4))
+
+
+def _block_means(pilots: Pilots, trial: Allocation, blocks: int) -> np.ndarray:
+    """Those of the hardest equation, as (block, mean)."""
     pilot = pilots.hardest
     sampler = trial.sampling.sampler(pilot.equation, trial.sampling.equations[pilots.each.index(pilot)])
-    means = sampler.run(pilot.seed, 2 * FIXED_BLOCKS, _REPLICATES)[0][:, pilot.lead]
-    return trial._replace(variance=max(math.sqrt(means.var(ddof=1) * trial.variance), trial.variance / 4))
+    return sampler.run(pilot.seed, 2 * FIXED_BLOCKS, blocks)[0]

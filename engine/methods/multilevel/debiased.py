@@ -11,7 +11,7 @@ from engine.language.equation import Equation
 from engine.language.question import Question
 from engine.methods.advice import guard
 from engine.methods.multilevel.allocation import Pilots
-from engine.methods.multilevel.block_size import error_to_size_for, larger_block
+from engine.methods.multilevel.block_size import larger_block
 from engine.methods.multilevel.faults import (
     SLOWEST_FALL,
     about_levels,
@@ -60,12 +60,12 @@ class Debiased(Stepping):
             errors.append(error if pilot.counts[k, layout.SCORED, 1:].sum() >= _FEWEST_SCORES else math.inf)
         estimates, spread = np.array([each.means.sum() for each in levels]), pilots.hardest.scale(pilots.hardest.lead)
         plan = self.new_plan(question, block.sampling, findings, patient=True, exact=pilots.exact)
-        wanted, sized_for = error_to_size_for(question, budget, pilots.lead, estimates, np.array(errors)), None
+        sized_for = None
         if self.method.particles:
             block = pilots.of_size(block, self.method.particles)
-        elif wanted and plan.sound and (larger := larger_block(question, pilots, block, wanted, budget)):
-            plan, block = replace(plan, method=self.method.replace(particles=larger[0]).values()), larger[1]
-            sized_for = wanted
+        elif plan.sound and (larger := larger_block(question, pilots, block, budget, estimates, np.array(errors))):
+            plan = replace(plan, method=self.method.replace(particles=larger.paths).values())
+            block, sized_for = larger.allocation, larger.error
         plan = replace(plan, sampling=block.sampling)
         return Trial(plan, estimates, np.array(errors), pilots.lead, block.variance, block.work, spread, sized_for)
 

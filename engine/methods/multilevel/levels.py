@@ -68,9 +68,9 @@ class LevelSampling(Sampling, frozen=True):
             else np.zeros((1, 1))
         )
         model = multilevel.Paths(
-            layout, programs, np.array(figures), self._skips_roots(equation, own), parts, np.array(pool, bool), len(free.streams),
-            len(free.pool) + len(free.streams) * (LATE_JUMPS + 1), np.ascontiguousarray(lead), knots,
-            dates_among(equation, knots), np.array(own.centres, float),
+            layout, programs, np.array(figures), self._skips_roots(equation, own), parts, np.array(pool, bool),
+            len(free.streams), len(free.pool) + len(free.streams) * (LATE_JUMPS + 1), np.ascontiguousarray(lead),
+            knots, dates_among(equation, knots), np.array(own.centres, float),
             new_sobol(mixing, reflections, float(self.widening), float(self.shift), len(pool), multilevel.WIDTH),
         )  # fmt: skip
         shape = multilevel.Shape(
