@@ -5,9 +5,11 @@ from benchmarks.common import print_table
 from benchmarks.yardstick import Yardstick, euler_steps_needed
 from engine import Method, Problem, estimate
 from engine.paper.study import CASES
+from engine.settings.presets import presets
 from tests.helpers import case
 
 ERROR, SECONDS = 1e-4, 3
+COARSE_STEPS = 50  # so few that Euler's bias stands well clear of its noise
 UNBIASED = {
     "exponential": Method("exponential"),
     "gamma": Method(),
@@ -46,8 +48,11 @@ def column(name: str, yardstick: Yardstick) -> dict[str, str]:
         (run.core_seconds - run.setup.pilot_core_seconds) * run.std_error**2 / (ERROR**2 - run.bias**2)
     )
 
+    # The bias is taken from the true value, since a pilot may overstate it, which would wrong Euler.
+    coarse = estimate(problem, Method("euler", steps=COARSE_STEPS), paths=4e7, seed=1)
+    bias = abs(coarse.estimate - presets()[name].truths[""][0])
     run = estimate(problem, Method("euler", steps=rivals.STEPS), seconds=1, seed=1, threads=1)
-    steps = euler_steps_needed(run.bias * run.steps, run.std_error * run.paths**0.5, ERROR)
+    steps = euler_steps_needed(bias * COARSE_STEPS, run.std_error * run.paths**0.5, ERROR)
     cells["euler"] = figure(steps * (run.core_seconds - run.setup.pilot_core_seconds) / (run.paths * run.steps))
     for label, step_seconds in OTHER_EULERS.items():
         seconds = step_seconds(name, problem.dim)
