@@ -86,6 +86,7 @@ def exchange(rho):
 STOCK = "dS = r S dt + sigma S dW; S(0) = 100, r = 3%, sigma = 0.25, K = 100, T = 1; "
 CALL = "exp(-r T) max(S - K, 0)"
 OU = "dX = -2 X dt + sigma dW; X(0) = 0.5, sigma = 0.8, T = 1; "
+PLANE = "dX = dW; dY = dB; X(0) = 0, Y(0) = 0, T = 1; "
 DRIFTING = "dX = mu dt + dW; X(0) = 0, mu = 0.3, T = 2; "
 HESTON = "dS = sqrt(v) S dW; dv = 3 (0.05 - v) dt + 0.3 sqrt(v) dB; corr(W, B) = -0.5; S(0) = 100, v(0) = 0.04, T = 1; "
 MERTON = (
@@ -112,8 +113,20 @@ CONDITIONS = {
     "far tail": Known(OU + "P[X > 2.45]", [ou().sf(2.45)], 1e-2 * ou().sf(2.45)),
     "both far tails": Known(OU + "P[abs(X) > 2]", [ou().sf(2) + ou().cdf(-2)], 1e-2 * ou().sf(2)),
     "far call": Known(STOCK + "E[exp(-r) max(S - 350, 0)]", [call(k=350)], 1e-2 * call(k=350)),
+    "far tail of a share": Known(STOCK + "P[S > 440]", [above(440)], 1e-2 * above(440)),
+    "far spread": Known(
+        STOCK + "E[exp(-r) (max(S - 350, 0) - max(S - 360, 0))]", [call(k=350) - call(k=360)], 3e-3 * call(k=350)
+    ),
+    "two ways on different scales": Known(PLANE + "P[X > 5.8 or 100 Y > 570]", [cdf(-5.8) + cdf(-5.7)], 9e-11),
+    "a second way in a later output": Known(
+        PLANE + "P[X > 5.5]; P[max(X, 100 Y - 545) > 5]", [cdf(-5.5), cdf(-5) + cdf(-5.5)], 1e-10
+    ),
+    "a ring of ways": Known(PLANE + "P[X^2 + Y^2 > 36]", [exp(-18)], 1.5e-10, biased=True),
+    "a chain of ways": Known(
+        "dX = -3 dt + dW; X(0) = 0, T = 5; P[max(X) > 3]", [exp(-18) * cdf(12 / 5**0.5)], 1.5e-10
+    ),
     "far corner": Known(
-        "dX = dW; dY = dB; X(0) = 0, Y(0) = 0, T = 1; P[X > 3.5 and Y > 4]", [cdf(-3.5) * cdf(-4)], 7e-11
+        PLANE + "P[X > 3.5 and Y > 4]", [cdf(-3.5) * cdf(-4)], 7e-11
     ),
 }  # fmt: skip
 

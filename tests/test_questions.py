@@ -13,7 +13,7 @@ from engine.methods.multilevel.pilot import LevelPilot
 from engine.programs.path import pathwise_programs
 from engine.settings.problem import equation_of
 from switchmc import Problem, estimate
-from tests.exact import CALL, HESTON, KNOWN, STOCK, cdf, pdf
+from tests.exact import CALL, HESTON, KNOWN, STOCK, above, cdf, pdf
 from tests.helpers import assert_outputs
 
 BROWNIAN = "dX = dW; X(0) = 0, T = 1; "
@@ -96,6 +96,12 @@ def test_a_derivative_across_three_roots_is_right_or_flagged():
     assert "missed_roots" in codes(estimate(problem, "debiased", paths=2e5, seed=1))
 
 
+def test_a_condition_with_too_many_roots_to_smooth_goes_to_another_method():
+    problem = Problem.from_model(STOCK + "P[(S - 80) (S - 100) (S - 125) > 0]")
+    assert_outputs(estimate(problem, tolerance=2e-3, seed=1), [above(80) - above(100) + above(125)], 2e-3)
+    assert "slow_levels" in codes(estimate(problem, "debiased", paths=1e4, seed=1))
+
+
 def test_a_sweep_of_probabilities_reaches_into_both_tails():
     problem = Problem(model=BROWNIAN + "b = 0; P[X > b]", sweep="b=-3:4.5:6")
     assert_outputs(estimate(problem, tolerance=1e-5, seed=1), cdf(-np.linspace(-3, 4.5, 6)), 1e-5)
@@ -131,6 +137,7 @@ def test_many_derivatives_at_once_are_those_taken_in_pairs():
         ("dS = (exp(J) - 1) S dN; N ~ Poisson(1); J ~ Exponential(0.9); S(0) = 1, T = 1; E[S]", "no_mean"),
         ("dX = dW + 1000 dN; N ~ Poisson(1e-7); X(0) = 0, T = 1; E[X]", "few_events"),
         (BROWNIAN + "Z ~ Bernoulli(1e-7); E[X + 1e6 Z]", "few_events"),
+        (BROWNIAN + "dY = dN; N ~ Poisson(1); Y(0) = 0; P[X > 5.8 or Y > 10.5]", "scattered_event"),
     ],
 )
 def test_what_a_run_cannot_know_is_not_reliable(model, code):

@@ -41,18 +41,18 @@ def threshold_of(graph: Graph, margin: int, leaves: tuple[int, ...] = (op.COORDI
 
 
 def margin_of(graph: Graph, condition: int) -> int | None:
-    """A value that is positive where this one is not 0, or None if it has no such shape."""
+    """A value that is positive where the condition holds, or None if it has no such shape."""
     code, operands, first, second = graph.operations[condition]
     if code in COMPARISONS:
         return graph.apply(op.SUBTRACT, operands[1], operands[0])
-    if code == op.CLAMP and first == 0:
-        return operands[0]
+    if code == op.HIT:
+        return None if (margin := margin_of(graph, operands[0])) is None else graph.add(op.HIGHEST, (margin,))
     if code == op.AFFINE and (first, second) == (-1, 1) and is_indicator(graph, operands[0]):
         return None if (margin := margin_of(graph, operands[0])) is None else (-Value(graph, margin)).node
     if code == op.MAX and is_indicator(graph, condition):
         either = [margin_of(graph, operand) for operand in operands]
         return None if None in either else graph.fold(op.MAX, either)  # type: ignore[arg-type]
-    if code == op.MULTIPLY or (code == op.SELECT and graph.number(operands[2]) == 0):
-        both = [margin for operand in operands[:2] if (margin := margin_of(graph, operand)) is not None]
+    if code == op.MULTIPLY:
+        both = [margin for operand in operands if (margin := margin_of(graph, operand)) is not None]
         return graph.fold(op.MIN, both) if both else None
-    return margin_of(graph, operands[0]) if code in (op.AT, op.DIVIDE) or (code == op.AFFINE and not second) else None
+    return None

@@ -124,7 +124,7 @@ def run_blocks(
                 scores, observed = scratch.spare[0], workspace.observed
                 _score(observed[mean], model.centres[mean], workspace.noise.weight, coupled, scores, n)
                 if model.parts > 1:
-                    _add_exact(observed[means + mean], coupled, scores, n)
+                    _add_exact(observed[means + mean], workspace.noise.across, coupled, scores, n)
                 for part in range(2, model.parts):
                     counts[mean, MISSED_ROOTS + part - 2, level] += total_of(observed[part * means + mean], n)
                 total = count_scores(counts[mean], level, scores, True, n)
@@ -302,9 +302,9 @@ def _exponentials(lanes: np.ndarray, out: np.ndarray, n: int) -> None:
 
 
 @loop
-def _add_exact(g: np.ndarray, coupled: bool, scores: np.ndarray, n: int) -> None:
+def _add_exact(g: np.ndarray, weight: np.ndarray, coupled: bool, scores: np.ndarray, n: int) -> None:
     for p in range(n):
-        scores[p] += 0.5 * (g[p] + g[n + p]) - g[2 * n + p] if coupled else g[p]
+        scores[p] += weight[p] * (0.5 * (g[p] + g[n + p]) - g[2 * n + p] if coupled else g[p])
 
 
 @loop

@@ -64,7 +64,7 @@ class Auto(Estimator):
         weights, trouble = (None, obstacle) if obstacle else _try_weights(question, budget.seed, levels)
         if weights is None and levels.plan.sound:
             sampling = levels.plan.sampling
-            devices = _SMOOTHED * any(own.roots for own in sampling.equations) + _STEERED * bool(sampling.shift)
+            devices = _SMOOTHED * any(own.roots for own in sampling.equations) + _STEERED * sampling.steered
             reason = f"Of the bias-free methods, debiased is the best choice: {trouble}.{devices}"
             return _chosen(levels.plan, reason, advice)
         if weights is None:
@@ -101,7 +101,7 @@ def _has_edges(question: Question) -> bool:
 
 def _try_weights(question: Question, seed: int, levels: Trial) -> tuple[Trial | None, str]:
     """lookahead's trial if it is sound and costs no more than the levels, or else why not."""
-    if levels.plan.sound and levels.plan.sampling.shift:
+    if levels.plan.sound and levels.plan.sampling.steered:
         return None, "lookahead would not reach so rare an event"
     if levels.plan.sound and _has_edges(question):
         return None, "σ vanishes at an edge, and the weights of lookahead grow there"

@@ -7,7 +7,6 @@ import numpy as np
 from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.graph.program import Program
-from engine.graph.thresholds import margin_of
 from engine.graph.values import Value
 from engine.language.equation import Equation, derived
 from engine.programs.euler import euler_scheme
@@ -95,15 +94,6 @@ def margin_programs(equation: Equation) -> PathPrograms:
     """It observes φ at each boundary."""
     smoothing = smoothing_of(equation)
     return programs_of(smoothing.process, [Task([boundary.margin for boundary in smoothing.boundaries])])
-
-
-@derived
-def event_programs(equation: Equation, payoffs: tuple[int, ...]) -> PathPrograms | None:
-    """It observes for each of these payoffs a value that is positive where the payoff is not 0."""
-    observer = observer_of(equation)
-    margins = [margin_of(observer.graph, observer.payoffs[k].node) for k in payoffs]
-    found = [observer.process.value(margin) for margin in margins if margin is not None]
-    return programs_of(observer.process, [Task(found)]) if len(found) == len(margins) else None
 
 
 @derived

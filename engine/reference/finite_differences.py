@@ -78,8 +78,9 @@ def solve(equation: Equation, k: int = 0, coarsening: int = 1) -> list[Solution 
     middle, fine = _march(equation, domain, 2)[0], _march(equation, domain, 4)[0]
     rough, best = (4 * middle - coarse) / 3, (4 * fine - middle) / 3
     errors = 2 * np.abs(best - rough) + np.abs(best - fine) / 4 + np.abs(leak) + 5e-8 * sizes
+    # A payoff that is 0 on the whole grid may be paid beyond it, so an error of 0 out of 0 vouches for nothing.
     return [
-        Solution(float(value), float(error)) if error <= share * coarsening**4 * max(size, abs(value)) else None
+        Solution(float(value), float(error)) if error < share * coarsening**4 * max(size, abs(value)) else None
         for value, error, share, size in zip(best, errors, _VOUCHED, sizes, strict=True)
     ]
 

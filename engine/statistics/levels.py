@@ -56,8 +56,8 @@ def level_summary(counts: np.ndarray, steps: np.ndarray, path_work: np.ndarray) 
     errors = np.sqrt(variances / paths)
     unsure = np.nan_to_num(np.sqrt(fourths) / squares)  # the variances' relative errors
     usable = (sampled > 0) & (paths >= _FEWEST_PATHS) & (unsure < _UNSURE)
-    # Changes that are mere rounding say nothing of a rate.
-    rounding = 1e-13 * math.sqrt(squares[0] / paths[0])
+    # Changes that are mere rounding say nothing of a rate. Each step adds to it.
+    rounding = 1e-13 * np.sqrt(steps * squares[0] / paths[0])
     spread = np.flatnonzero(usable & (variances > rounding**2) & (variances > 1e-12 * means**2))[-_FITTED:]
     clear = np.flatnonzero(usable & (np.abs(means) > 3 * errors + rounding))[-_FITTED:]
     return Levels(

@@ -20,6 +20,7 @@ from engine.kernels.records import rows
 from engine.kernels.vectormath import exp, normal_quantile
 
 SOBOL_DIMENSIONS = 32
+WIDENING = 1.4  # of the first normal. Its square is about 2, which makes the weight fall like the normal density.
 MOST_PATHS = 2**20  # of one level in one block
 _COORDINATES, _DRAWN = 128, 6
 
@@ -34,6 +35,7 @@ class Sobol(NamedTuple):
     # The weighted payoff then dies away at both ends, which Sobol points integrate far better.
     widening: float
     shift: float  # of that coordinate too, towards a rare event
+    offsets: Table  # where that has several ways, each path adds one of these rows to its normals, across the lead
     drawn: int  # this many Sobol coordinates after the first go to a path's other draws
     mixing: Table
     mixed: bool
@@ -49,6 +51,7 @@ class Noise(NamedTuple):
     fresh: Row
     pair: Table  # the two steps' increments, before mixing and then after
     weight: Row
+    across: Row  # the part of that weight which makes up for the offsets
 
 
 def cells_for(noises: int) -> int:
@@ -62,7 +65,13 @@ def _sobol_tables(width: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def new_sobol(
-    mixing: np.ndarray, reflections: np.ndarray, widening: float, shift: float, draws: int, width: int
+    mixing: np.ndarray,
+    reflections: np.ndarray,
+    widening: float,
+    shift: float,
+    offsets: np.ndarray,
+    draws: int,
+    width: int,
 ) -> Sobol:
     mixed = not np.array_equal(mixing, np.eye(len(mixing)))
     return Sobol(
@@ -70,6 +79,7 @@ def new_sobol(
         np.ascontiguousarray(reflections, float),
         widening,
         shift,
+        offsets,
         min(draws, _DRAWN),
         mixing,
         mixed,
@@ -80,9 +90,8 @@ def new_sobol(
 def new_noise(inputs: int, noises: int, width: int) -> Noise:
     z, sums, opened = (rows(cells_for(noises) * noises + 1, width) for _ in range(3))
     fresh, pair = rows(1, 2 * noises * width)[0], rows(2 * (noises + inputs), width)
-    return Noise(
-        np.zeros(SOBOL_DIMENSIONS, np.uint64), z, sums, opened, rows(1, width)[0], fresh, pair, rows(1, width)[0]
-    )
+    lead, weight, across = rows(3, width)
+    return Noise(np.zeros(SOBOL_DIMENSIONS, np.uint64), z, sums, opened, lead, fresh, pair, weight, across)
 
 
 def lead_axis(reflections: list[list[float]], noises: int) -> np.ndarray:
@@ -128,6 +137,7 @@ def open_paths(sobol: Sobol, noise: Noise, lanes: np.ndarray, steps: int, start:
             add_scaled(along, normal[row], z[row], n)
         for row in range(index, len(normal)):
             add_scaled(z[row], -2.0 * normal[row], along, n)
+    _add_offsets(sobol.offsets, noise, lanes, n)
     for j in range(m):
         fill(noise.sums[j], 0.0, n)
         add_scaled(noise.sums[j], math.sqrt(steps), z[j], n)
@@ -139,6 +149,27 @@ def open_paths(sobol: Sobol, noise: Noise, lanes: np.ndarray, steps: int, start:
                 whole, second = noise.sums[piece * span * m + j], noise.sums[(piece * span + span // 2) * m + j]
                 _split(whole, second, z[(pieces + piece) * m + j], 0.5 * math.sqrt(steps / pieces), n)
         pieces *= 2
+
+
+@loop
+def _add_offsets(offsets: np.ndarray, noise: Noise, lanes: np.ndarray, n: int) -> None:
+    """The weight is that of the whole mixture, so it stays small wherever any one offset leads."""
+    z, across, (count, size) = noise.z, noise.across, offsets.shape
+    if count == 0:
+        fill(across, 1.0, n)
+        return
+    uniforms(lanes, across, n)
+    for p in range(n):
+        for row in range(size):
+            z[row, p] += offsets[int(across[p] * count), row]
+        total = 0.0
+        for offset in range(count):
+            exponent = 0.0
+            for row in range(size):
+                exponent += offsets[offset, row] * (z[row, p] - 0.5 * offsets[offset, row])
+            total += exp(exponent)
+        across[p] = count / total
+        noise.weight[p] *= across[p]
 
 
 @loop

@@ -116,9 +116,9 @@ class Pilots:
 
 
 def _joining(pilot: LevelPilot, sampling: LevelSampling) -> Discretisation:
-    """Roots lie along the lead axis, which is now another pilot's."""
+    """Roots and steering lie along the lead axis, which is now another pilot's."""
     own = pilot.base(pilot.first).sampling.equations[0]
-    return pilot.fitted_to(sampling) if own.roots else own
+    return pilot.fitted_to(sampling) if own.roots or own.steering else own
 
 
 def _extended(measured: np.ndarray, size: int, fall: float) -> np.ndarray:

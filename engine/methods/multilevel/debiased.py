@@ -17,6 +17,7 @@ from engine.methods.multilevel.faults import (
     about_levels,
     at_a_barrier,
     at_an_edge,
+    at_jumps,
     falls_too_slowly,
     slow_fall,
     why_levels_part,
@@ -51,6 +52,7 @@ class Debiased(Stepping):
             rate, doubt = own.variance_rate, 0 if (pilot, k) == pilots.means[pilots.lead] else _DOUBT
             slow = [slow_fall(rate, advice)] if rate and falls_too_slowly(rate, doubt) else []
             foreseen = at_an_edge(pilot.equation, k, advice) or at_a_barrier(pilot.equation, k, own, advice)
+            foreseen = foreseen or at_jumps(own, advice) * pilot.still_jumps(k)
             parting = [objection("chaos", why_levels_part(pilot.equation, pilot.lead), advice)] * pilot.chaotic
             findings.append(pilot.objections(k) or parting or foreseen or slow)
             # What the pilot's finest level still changes stands for all the levels beyond it.

@@ -81,8 +81,7 @@ def at_an_edge(equation: Equation, k: int, advice: Remedy) -> list[Finding]:
 
 
 def at_a_barrier(equation: Equation, k: int, levels: Levels, advice: Remedy) -> list[Finding]:
-    """Levels that differ by rounding alone have no rate, as when a Brownian motion meets a straight barrier."""
-    if barrier_rate(equation, k) > SLOWEST_FALL or levels.variances[1:].max() <= 1e-20 * levels.variances[0]:
+    if barrier_rate(equation, k) > SLOWEST_FALL or _are_exact(levels):
         return []
     message = (
         "Paths that graze the barrier make the variance of the levels' corrections fall too slowly for the estimate "
@@ -90,6 +89,20 @@ def at_a_barrier(equation: Equation, k: int, levels: Levels, advice: Remedy) -> 
         "or a random volatility."
     )
     return [objection("slow_levels", message, advice)]
+
+
+def at_jumps(levels: Levels, advice: Remedy) -> list[Finding]:
+    """For jumps that smoothing has left. Their rate is 1 at best, and a pilot meets too few of them to measure it."""
+    message = (
+        "The outputs' conditions change too often as the noise grows for all their jumps to be smoothed. The variance "
+        "of the levels' corrections then falls too slowly for the estimate to have a finite variance."
+    )
+    return [] if _are_exact(levels) else [objection("slow_levels", message, advice)]
+
+
+def _are_exact(levels: Levels) -> bool:
+    """Levels that differ by rounding alone have no rate, as when a Brownian motion meets a straight barrier."""
+    return bool(levels.variances[1:].max() <= 1e-20 * levels.variances[0])
 
 
 def why_levels_part(equation: Equation, k: int) -> str:
@@ -103,8 +116,8 @@ def why_levels_part(equation: Equation, k: int) -> str:
 
 SCATTERED = objection(
     "scattered_event",
-    "This rare event can come about in ways that lie far apart, and paths are steered towards only one of them. Ask "
-    "for each way in a run of its own.",
+    "This rare event can come about in several ways, and paths could not be steered towards them all. Ask for each "
+    "way in a run of its own.",
 )
 
 

@@ -22,6 +22,14 @@ from engine.programs.smoothing import Root
 from engine.statistics.levels import Levels, level_summary
 
 
+class Steering(Struct, frozen=True):
+    """Towards a rare event. The lead normal is widened and shifted, and the others take one of the offsets."""
+
+    widening: float
+    shift: float = 0.0
+    offsets: list[list[float]] = []
+
+
 class Discretisation(Struct, frozen=True):
     """What the levels need to know of one equation."""
 
@@ -31,6 +39,7 @@ class Discretisation(Struct, frozen=True):
     edges: tuple[Edge, ...] = ()
     roots: tuple[Root, ...] = ()
     jumps: int = 0  # that a path can take
+    steering: Steering | None = None
 
 
 class LevelSampling(Sampling, frozen=True):
@@ -38,15 +47,26 @@ class LevelSampling(Sampling, frozen=True):
     levels: list[tuple[int, int, float]]  # each one's steps, paths, and chance of being taken
     reflections: list[list[float]] = []  # noqa: RUF012 - msgspec copies it
     widening: float = 1.0
-    shift: float = 0.0
     plain_first: bool = False  # whether the first level leaves a payoff's jumps as they are
 
     @property
     def block_paths(self) -> int:
         return sum(paths for _, paths, chance in self.levels if chance == 1)
 
+    @property
+    def steered(self) -> bool:
+        return any(own.steering for own in self.equations)
+
     def samplers(self, question: Question) -> list[Sampler]:
         return list(map(self.sampler, question.joined, self.equations))
+
+    def normals(self, noises: int) -> int:
+        """How many leading ones every level has."""
+        return noises * min(self.levels[0][0], cells_for(noises))
+
+    def fitting(self, noises: int) -> list[list[float]]:
+        """The reflections, unless they were found for an equation with more noises."""
+        return [each for each in self.reflections if len(each) <= self.normals(noises)]
 
     def sampler(self, equation: Equation, own: Discretisation) -> Sampler:
         equation = with_edges(within_domain(equation), own.edges)
@@ -54,8 +74,7 @@ class LevelSampling(Sampling, frozen=True):
         free = level_programs(equation, own.roots)
         layout, passes, pool, _, parts = free.bounded(np.array(own.bounds), own.jumps)
         inputs, noises = mixing.shape
-        # They may have been found for an equation with more noises.
-        fitting = [each for each in self.reflections if len(each) <= noises * min(self.levels[0][0], cells_for(noises))]
+        fitting = self.fitting(noises)
         reflections = np.array(fitting or np.empty((0, 0)))
         programs = stacked([program for each in passes for program in (*each[:4], *each.keep)])
         figures = [
@@ -67,11 +86,15 @@ class LevelSampling(Sampling, frozen=True):
             if own.roots
             else np.zeros((1, 1))
         )
+        steering = own.steering or Steering(self.widening)
+        offsets = np.array(steering.offsets or np.empty((0, 0)))
         model = multilevel.Paths(
             layout, programs, np.array(figures), self._skips_roots(equation, own), parts, np.array(pool, bool),
             len(free.streams), len(free.pool) + len(free.streams) * (LATE_JUMPS + 1), np.ascontiguousarray(lead),
             knots, dates_among(equation, knots), np.array(own.centres, float),
-            new_sobol(mixing, reflections, float(self.widening), float(self.shift), len(pool), multilevel.WIDTH),
+            new_sobol(
+                mixing, reflections, float(steering.widening), steering.shift, offsets, len(pool), multilevel.WIDTH
+            ),
         )  # fmt: skip
         shape = multilevel.Shape(
             layout.pool + len(pool) + 1, max(each.outputs for each in passes), inputs, noises, programs.registers

@@ -15,7 +15,7 @@ from engine.errors import SettingError, SwitchError
 from engine.findings import Finding
 from engine.kernels import layout
 from engine.kernels.dynamics import check_start
-from engine.kernels.random.brownian import lead_axis
+from engine.kernels.random.brownian import WIDENING, lead_axis
 from engine.kernels.samplers import PILOT_BLOCKS
 from engine.language.equation import Equation
 from engine.methods.multilevel.bias import Change, is_rough
@@ -23,6 +23,7 @@ from engine.methods.multilevel.directions import principal_directions
 from engine.methods.multilevel.faults import CLAMPED_SHARE, SCATTERED, clamped, means_grow, missed_roots, unsettled
 from engine.methods.multilevel.levels import Discretisation, LevelSampling, level_table
 from engine.methods.multilevel.probe import Probe
+from engine.methods.multilevel.rare import Ways, needs_more_normals, steering_for
 from engine.methods.multilevel.roots import find_roots
 from engine.methods.multilevel.work import Work, work_of
 from engine.programs.barrier_rates import barrier_rate
@@ -87,8 +88,9 @@ class LevelPilot:
         )
         self._sampler = LevelSampling([self._own], [(2, 1, 1.0)]).sampler(self.equation, self._own)
         self._bases: dict[int, Base] = {}
+        self._unsmoothed = frozenset[int]()
         self.exact = np.zeros(len(importance), bool)  # where smoothing leaves the first level no noise
-        self.lead, self.hidden, self.chaotic, self.scattered = 0, 0.0, False, tuple[int, ...]()
+        self.lead, self.hidden, self.chaotic, self.ways = 0, 0.0, False, dict[int, Ways]()
         self._at_an_edge = bool(reached_edges(equation))
         self.fastest_rate = min(barrier_rate(self.equation, k) for k in self.payoffs)
         self._refine()
@@ -139,12 +141,12 @@ class LevelPilot:
         found = principal_directions(self.equation, self._times(steps), self.importance, self.seed, 4 * _LEVEL_WORK)
         # With the usual paths integrated almost exactly, only the rare ones' leaps would be left.
         reflections = (
-            found.reflections[: int(bool(found.shift) or may_smooth(self.equation))]
+            found.reflections[: int(bool(found.ways) or may_smooth(self.equation))]
             if self.hidden
             else found.reflections
         )
-        sampling = LevelSampling([], [(steps, 1, 1.0)], reflections, found.widening, found.shift)
-        self.scattered = found.scattered
+        sampling = LevelSampling([], [(steps, 1, 1.0)], reflections, WIDENING)
+        self.ways = found.ways
         base, self.counts[:, :, 0], self.exact = self._tried(sampling, found.payoffs)
         if base.sampling.equations[0].roots and any(self.equation.orders) and not needs_roots(self.equation):
             # Later levels need their roots, to converge. The first one's cost more than they save in some derivatives.
@@ -180,21 +182,25 @@ class LevelPilot:
         smoothing = smoothing_of(self.equation)
         return any(root.boundary in (*smoothing.crossed[k], *smoothing.terms[k]) for root in own.roots)
 
+    def still_jumps(self, k: int) -> bool:
+        """Whether smoothing leaves some of this payoff's jumps."""
+        return bool(self._unsmoothed) and not self._unsmoothed.isdisjoint(smoothing_of(self.equation).crossed[k])
+
     def fitted_to(self, sampling: LevelSampling, payoffs: np.ndarray | None = None) -> Discretisation:
-        """With the roots and centres for this sampling's lead axis. A few `payoffs` may be known already."""
+        """With the steering, roots and centres for this sampling's lead axis. A few `payoffs` may be known already."""
         own, steps, noises = self._own, sampling.levels[0][0], noises_of(self.equation)
+        axis = lead_axis(sampling.fitting(noises), noises) if noises else np.zeros(0)
+        if self.ways:
+            usual = len(self.ways) < len(self.payoffs)
+            own = replace(own, steering=steering_for(self.ways, axis, sampling.normals(noises), usual))
         if may_smooth(self.equation) and noises:
-            axis = lead_axis(sampling.reflections, noises)
             # Where σ jumps, a path's end is not continuous in z, and the search never settles.
             optional = not (self.never_agree or is_rough(self.equation) or observer_of(self.equation).samples_a_hit)
-            own = replace(
-                own,
-                roots=find_roots(
-                    Probe(self.equation, self._times(steps), len(axis) // noises, self.seed), axis, optional
-                ),
-            )
+            probe = Probe(self.equation, self._times(steps), len(axis) // noises, self.seed)
+            roots, self._unsmoothed = find_roots(probe, axis, own.steering.offsets if own.steering else [], optional)
+            own = replace(own, roots=roots)
         if own.roots or payoffs is None:
-            sampler = replace(sampling, widening=1.0, shift=0.0).sampler(self.equation, own)
+            sampler = replace(sampling, widening=1.0).sampler(self.equation, replace(own, steering=None))
             table, payoffs = level_table([(steps, _FEWEST_PATHS, 1.0)]), np.empty((len(self.payoffs), _FEWEST_PATHS))
             weighted = sampler.model._replace(parts=1)  # just the part that takes a weight
             sampler._replace(model=weighted, plan=table).run(self.seed, FIXED_BLOCKS, 1, payoffs)
@@ -225,13 +231,15 @@ class LevelPilot:
             steps *= 2
 
     def _is_too_coarse(self, steps: int) -> bool:
-        """Whether half of `steps` cannot be the first level: it is clamped, or nothing like the next."""
+        """Whether half of `steps` cannot be the first level: it is clamped, nothing like the next, or hard to steer."""
         paths, squares = self.counts[:, [layout.ENDED, layout.SQUARES], steps.bit_length() - 1].T
         base = self._bases[self.first]
         # The change is as large as the payoff's own spread, and over a tenth of its size.
         unlike = squares / paths > base.spreads**2 / 2 + np.square(base.sampling.equations[0].centres) / 100
         is_first = steps == 2 * self.first and steps <= 2 * _GREATEST_DEPTH * self._coarsest
-        return self._is_clamped(steps) or (is_first and bool(unlike[np.argmax(self.importance * base.spreads)]))
+        lead = np.argmax(self.importance * base.spreads)
+        blunt = needs_more_normals(self.ways, base.sampling.normals(noises_of(self.equation)))
+        return self._is_clamped(steps) or (is_first and (bool(unlike[lead]) or blunt))
 
     def _only_parts(self, steps: int, share: float = 1 / 5) -> bool:
         """Whether fine and coarse paths end far apart, though nothing is clamped and their means are alike."""
@@ -297,7 +305,9 @@ class LevelPilot:
         What shows only under stress also happens in the model itself, on paths too rare for a pilot to meet.
         """
         usual, model = self._sampler, self._sampler.model
-        sobol = model.sobol._replace(mixing=model.sobol.mixing * stress, mixed=True, widening=1.0, shift=0.0)
+        sobol = model.sobol._replace(
+            mixing=model.sobol.mixing * stress, mixed=True, widening=1.0, shift=0.0, offsets=np.empty((0, 0))
+        )
         self._sampler = usual._replace(model=model._replace(sobol=sobol, pace=model.pace * stress))
         paths = self._affordable(2 * self.first, 4 * _USUAL_PATHS, True)
         try:
@@ -323,7 +333,7 @@ class LevelPilot:
         """To levels that never came to stand for the model."""
         if self._is_clamped(self.finest):
             return [clamped(self.finest)]
-        if k in self.scattered:
+        if k in self.ways and not self.ways[k].complete:
             return [SCATTERED]
         if missed := missed_roots(self.counts[k]):
             return missed

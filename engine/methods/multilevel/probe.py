@@ -24,28 +24,34 @@ class Probe:
         return spread * self.rng.standard_normal((self.size, count))
 
     @np.errstate(all="ignore")
-    def moved(self, programs: PathPrograms, points: np.ndarray, moves: np.ndarray, detail: float = 1.0) -> np.ndarray:
-        """What is observed after each move from each point, as (output, move, point). NaN where that is no number."""
+    def moved(self, programs: PathPrograms, points: np.ndarray, moves: np.ndarray, alike: bool = False) -> np.ndarray:
+        """What is observed after each move from each point, as (output, move, point). NaN where that is no number.
+
+        Paths that are `alike` have no noise within a cell, and share all their other draws.
+        """
         steps, count = len(self.times) - 1, points.shape[1]
         z = (points[:, None] + moves[:, :, None]).reshape(self.size, -1)
-        within = detail * self.rng.standard_normal((self.cells, steps // self.cells, self.noises, count))
+        within = (not alike) * self.rng.standard_normal((self.cells, steps // self.cells, self.noises, count))
         within -= within.mean(axis=1, keepdims=True)
         cells = increments(z, self.noises) * math.sqrt(self.cells / steps)
         normals = (
             cell + np.tile(step, moves.shape[1]) for cell, own in zip(cells, within, strict=True) for step in own
         )
-        found = observed(self.equation, programs, self.times, normals, count).reshape(-1, moves.shape[1], count)
+        found = observed(self.equation, programs, self.times, normals, 1 if alike else count)
+        found = found.reshape(-1, moves.shape[1], count)
         return np.where(np.abs(found) < 1e140, found, np.nan)
 
-    def gradients(self, programs: PathPrograms, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Values as (output, point), and their changes as (output, normal, point), which are 0 where there are none."""
-        found = self.moved(programs, points, _NUDGE * np.eye(self.size, self.size + 1, 1))
-        changes = found[:, 1:] - found[:, :1]
+    def gradients(
+        self, programs: PathPrograms, points: np.ndarray, alike: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Values as (output, point), and their slopes as (output, normal, point), which are 0 where there are none."""
+        found = self.moved(programs, points, _NUDGE * np.eye(self.size, self.size + 1, 1), alike)
+        changes = (found[:, 1:] - found[:, :1]) / _NUDGE
         return found[:, 0], np.where(np.isnan(changes).any(axis=1, keepdims=True), 0, changes)
 
-    def along(self, programs: PathPrograms, axis: np.ndarray, points: np.ndarray, detail: float = 1.0) -> np.ndarray:
+    def along(self, programs: PathPrograms, axis: np.ndarray, points: np.ndarray) -> np.ndarray:
         """With the normal along this axis at each place of the LINE, as (output, place, point)."""
-        return self.moved(programs, points - np.outer(axis, axis @ points), np.outer(axis, LINE), detail)
+        return self.moved(programs, points - np.outer(axis, axis @ points), np.outer(axis, LINE))
 
 
 def unit(vectors: np.ndarray, axis: int = 0) -> np.ndarray:

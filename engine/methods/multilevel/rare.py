@@ -1,57 +1,163 @@
-"""The likeliest ways to a rare event (Glasserman, Heidelberger and Shahabuddin, Mathematical Finance 9, 1999)."""
+"""Steer paths towards a rare event (Glasserman, Heidelberger and Shahabuddin, Mathematical Finance 9, 1999).
+
+A *way* to the event is a point of the leading normals that lies in it, and is likelier than any other nearby. A run
+that is steered towards only some of the ways would miss the others' share, and nothing would show it.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from engine.methods.multilevel.probe import LINE, Probe, aligned_sum, unit
-from engine.programs.table import PathPrograms
+from engine.analysis.grid import grid_of, grid_times
+from engine.analysis.walk import noises_of
+from engine.kernels.random.brownian import WIDENING, cells_for, increments
+from engine.language.equation import Equation, derived
+from engine.methods.multilevel.levels import Steering
+from engine.methods.multilevel.probe import Probe, aligned_sum, unit
+from engine.programs.events import events_of
+from engine.programs.path import payoff_programs
 
-RARE = 2.3  # standard deviations, or a chance of 1%
-_ROUNDS, _CLOUD = 4, 6
+# Lengths are in standard deviations.
+RARE = 2.3  # a chance of 1%
+_FARTHEST = 12.0
+_START = 5.0  # how far out a search starts
+_LONGEST_MOVE, _SLOW, _SETTLED = 2.0, 0.7, 0.05
+_INSIDE = 0.3  # how far short of the event a way may end
+_SAME_WAY = 1.5  # paths that are steered this far beside a way serve it a tenth as well
+_SAME_SEARCH, _NEW_WAY = 0.3, 2.0
 _AS_LIKELY = 7.0  # a way counts unless it is exp(−this) times as likely as the best
-_REACH = 3.7  # standard deviations across the lead axis, up to which a run's paths still go
+_MOVES, _WHOLE_MOVES, _SWEEPS = 20, 6, 40
+_ROUNDS, _TRIED, _MOST_WAYS = 8, 32, 128
+_FEWEST_STEPS = 16  # since coarse steps cannot reach as far as the model does
+_USUAL_PATHS = 32
+_TOGETHER = 4  # payoffs whose margins are walked at once
 
 
-class RareEvent(NamedTuple):
-    axis: np.ndarray
-    places: list[float]  # on that axis, of the ways to it
-    scattered: bool  # whether some lie too far off the axis
+class Ways(NamedTuple):
+    points: np.ndarray  # as (normal, way), with the likeliest first
+    complete: bool
 
 
-def rare_event(probe: Probe, margins: PathPrograms, k: int) -> RareEvent | None:
-    """Output k of `margins` is positive in the event."""
-    values, gradients = (each[k] for each in probe.gradients(margins, probe.points(16, 2.0)))
-    axes, strengths, _ = np.linalg.svd(unit(gradients), full_matrices=False)
-    if not strengths[0] or np.isnan(values).all():
+@derived
+@np.errstate(all="ignore")
+def ways_of(equation: Equation, payoffs: tuple[int, ...]) -> dict[int, Ways]:
+    """For those of the payoffs that are 0 outside a rare event."""
+    found, last = dict[int, Ways](), None
+    grid, cells = grid_of(equation), cells_for(noises_of(equation))
+    times = grid_times(grid.knots, max(grid.steps, 2 * cells, _FEWEST_STEPS))
+    for first in range(0, len(payoffs), _TOGETHER):
+        events = events_of(equation, list(payoffs[first : first + _TOGETHER]))
+        for k, alternatives in events.alternatives.items():
+            if ways := _search(Probe(events.equation, times, cells, 0), alternatives, last):
+                found[k] = last = ways
+    return found
+
+
+def lead_for(ways: dict[int, Ways], size: int) -> np.ndarray:
+    """An axis in the first `size` normals that leads towards them all."""
+    points = np.hstack([each.points[:size] for each in ways.values()])
+    return aligned_sum(list(_distinct(unit(points), _SAME_WAY / _START).T))
+
+
+def steering_for(ways: dict[int, Ways], axis: np.ndarray, size: int, usual: bool) -> Steering:
+    """In the first `size` normals, with the lead one along this axis. Some payoffs may need the `usual` paths too."""
+    points = np.hstack([np.zeros((size, int(usual))), *(each.points[:size] for each in ways.values())])
+    axis = np.pad(axis, (0, size - len(axis)))
+    places = axis @ points
+    offsets = _distinct(points - np.outer(axis, places), _SAME_WAY)
+    needed = np.linalg.norm(offsets, axis=0).max() > _SAME_WAY / 2
+    low, high = float(places.min()), float(places.max())
+    return Steering(max(WIDENING, (high - low) / 2), (low + high) / 2, offsets.T.tolist() * bool(needed))
+
+
+def needs_more_normals(ways: dict[int, Ways], size: int) -> bool:
+    return any(np.linalg.norm(each.points[size:], axis=0).max() > _SAME_WAY for each in ways.values())
+
+
+def _search(probe: Probe, alternatives: list[list[int]], last: Ways | None) -> Ways | None:
+    """None if the event is not rare, or cannot be found. `last` is of the payoff before."""
+    programs, still = payoff_programs(probe.equation), np.zeros((probe.size, 1))
+    margins = probe.moved(programs, np.hstack([still, probe.points(_USUAL_PATHS, 1.0)]), still)[:, 0]
+    met = np.any([(margins[own] > 0).all(axis=0) for own in alternatives], axis=0)
+    if met[0] or met.sum() > 1:
         return None
-    guesses = [sign * axis for axis in axes.T[strengths > strengths[0] / 2][:3] for sign in (1, -1)]
-    ways = [way for guess in guesses if (way := _likeliest(probe, margins, k, guess)) is not None]
-    if not ways or (nearest := min(map(np.linalg.norm, ways))) < RARE:
+    ends = [_descend(probe, own, _starts(probe)) for own in alternatives]
+    if not (points := _likely(ends)).size or (nearest := float(np.linalg.norm(points[:, 0]))) < RARE:
         return None
-    ways = sorted((way for way in ways if way @ way < nearest**2 + 2 * _AS_LIKELY), key=np.linalg.norm)
-    distinct = [way for j, way in enumerate(ways) if all(unit(way) @ unit(other) < 0.9 for other in ways[:j])]
-    axis = aligned_sum(list(map(unit, distinct)))
-    scattered = any(np.linalg.norm(way - axis * (axis @ way)) > _REACH for way in distinct)
-    return RareEvent(axis, [float(axis @ way) for way in distinct], scattered)
-
-
-def distances(probe: Probe, margins: PathPrograms, axis: np.ndarray) -> np.ndarray:
-    """How far along the axis each event begins, or NaN."""
-    inside = probe.along(margins, axis, probe.points(1, 0.0), detail=0.0)[:, LINE >= 0, 0] > 0
-    return np.where(inside.any(axis=1), LINE[LINE >= 0][inside.argmax(axis=1)], np.nan)
-
-
-def _likeliest(probe: Probe, margins: PathPrograms, k: int, axis: np.ndarray) -> np.ndarray | None:
-    """Hasofer and Lind's iteration. A small cloud of gradients rounds off a corner of the event."""
-    for turn in range(_ROUNDS):
-        distance = distances(probe, margins, axis)[k]
-        if distance == 0:
-            return 0 * axis
-        cloud = np.nan_to_num(distance, nan=4.0) * axis[:, None] + probe.points(_CLOUD, 0.3)
-        gradient = unit(unit(probe.gradients(margins, cloud)[1][k]).sum(axis=1))
-        if gradient @ axis < 0 or (gradient @ axis > 0.9999):
+    # An alternative that no search has reached must at least be seen to lie far away.
+    lost = any((gaps > _INSIDE).all() and _counts(np.linalg.norm(own, axis=0), nearest).all() for own, gaps in ends)
+    if last and last.points.shape[1] == points.shape[1] == 1 and _gaps(points, last.points).item() < _SAME_WAY:
+        return Ways(points, last.complete and not lost)  # as in a sweep, where looking around once is enough
+    for _ in range(_ROUNDS):  # ways may form a ring or a chain, so look beside and between those that are known
+        beside = probe.rng.choice(points, _TRIED, axis=1) + probe.points(_TRIED, 1.0) * np.linspace(1, 4, _TRIED)
+        between = nearest * unit(points @ probe.rng.standard_normal((points.shape[1], _TRIED)))
+        ends += [_descend(probe, own, np.hstack([beside, _distinct(between, _SAME_WAY)])) for own in alternatives]
+        known, points = points, _likely(ends)
+        if points.shape[1] > _MOST_WAYS:
             break
-        axis = unit(gradient + axis * turn / 2)
-    distance = distances(probe, margins, axis)[k]
-    return None if np.isnan(distance) else distance * axis
+        if _gaps(points, known).min(axis=1).max() < _NEW_WAY:
+            return Ways(points, not lost)
+    return Ways(points[:, :_MOST_WAYS], False)
+
+
+def _starts(probe: Probe) -> np.ndarray:
+    """Each noise pushes all the time. Where the path matters, and not only its end, each also pushes in one cell."""
+    pushes = np.eye(probe.size, probe.noises)
+    if probe.equation.watches or probe.equation.dates:
+        pushes = np.hstack([pushes, increments(np.eye(probe.size), probe.noises).reshape(-1, probe.size).T])
+    return np.hstack([probe.points(1, 0.01), _START * pushes, -_START * pushes])
+
+
+def _descend(probe: Probe, alternative: list[int], points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Hasofer and Lind's iteration. Gives where the searches slow down, and how far that is from the alternative."""
+    programs, ends, gaps = payoff_programs(probe.equation), [], []
+    for turn in range(_MOVES):
+        values, slopes = (each[alternative] for each in probe.gradients(programs, points, alike=True))
+        normals, short = unit(slopes, axis=1), np.nan_to_num(-values / np.linalg.norm(slopes, axis=1), nan=np.inf)
+        wanted = _nearest_inside(normals, short.clip(-_FARTHEST, _FARTHEST) + (normals * points).sum(axis=1))
+        reach = np.minimum(np.linalg.norm(points, axis=0) + _LONGEST_MOVE, _FARTHEST)
+        moves = wanted * np.minimum(reach / np.linalg.norm(wanted, axis=0), 1) - points
+        lengths = np.linalg.norm(moves, axis=0) * (turn < _MOVES - 1)
+        ends.append(points[:, lengths < _SLOW])
+        gaps.append(short.max(axis=0)[lengths < _SLOW])
+        if (lengths < _SETTLED).all():
+            break
+        # Whole moves can swing for ever about a curved boundary.
+        points = _distinct((points + moves / (1 if turn < _WHOLE_MOVES else 3))[:, lengths >= _SETTLED], _SAME_SEARCH)
+    return np.hstack(ends), np.concatenate(gaps)
+
+
+def _nearest_inside(normals: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """The shortest z with normal·z ≥ level for each margin, by Hildreth's method. `levels` is (margin, search)."""
+    z, multipliers = np.zeros(normals.shape[1:]), np.zeros_like(levels)
+    for _ in range(_SWEEPS if len(levels) > 1 else 1):
+        for normal, level, multiplier in zip(normals, levels, multipliers, strict=True):
+            change = np.maximum(level - (normal * z).sum(axis=0), -multiplier)
+            multiplier += change
+            z += change * normal
+    return z
+
+
+def _counts(distances: np.ndarray, nearest: float) -> np.ndarray:
+    return distances**2 < nearest**2 + 2 * _AS_LIKELY
+
+
+def _likely(ends: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    points = np.hstack([own[:, gaps <= _INSIDE] for own, gaps in ends])
+    distances = np.linalg.norm(points, axis=0)
+    order = np.argsort(distances)
+    return _distinct(points[:, order[_counts(distances[order], distances.min(initial=np.inf))]], _SAME_WAY)
+
+
+def _gaps(points: np.ndarray, others: np.ndarray) -> np.ndarray:
+    squares = (points**2).sum(axis=0)[:, None] + (others**2).sum(axis=0) - 2 * points.T @ others
+    return np.sqrt(np.maximum(squares, 0))
+
+
+def _distinct(points: np.ndarray, apart: float) -> np.ndarray:
+    """Without any that lies this near to an earlier one."""
+    kept = np.ones(points.shape[1], bool)
+    for j in range(len(kept)):
+        if kept[j]:
+            kept[j + 1 :] &= _gaps(points[:, [j]], points[:, j + 1 :])[0] > apart
+    return points[:, kept]

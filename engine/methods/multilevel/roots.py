@@ -1,5 +1,7 @@
 """Where along the lead normal each of a payoff's conditions usually changes, which is where a path's search starts."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from engine.errors import NoTangentError
@@ -8,21 +10,38 @@ from engine.programs.path import margin_programs, smoothing_of
 from engine.programs.smoothing import NO_ROOT, Root
 
 _SCANS, _MOST_ROOTS = 24, 32
+_USUAL_REACH = 4  # standard deviations
+_MOST_SCANS = 0.8  # a few odd scans must not decide, or the method would depend on the seed
 
 
-def find_roots(probe: Probe, axis: np.ndarray, optional: bool) -> tuple[Root, ...]:
+class Roots(NamedTuple):
+    searches: tuple[Root, ...]
+    unsmoothed: frozenset[int]  # boundaries whose jumps are not all integrated out
+
+
+def find_roots(probe: Probe, axis: np.ndarray, offsets: list[list[float]], optional: bool) -> Roots:
     """Those that a derivative needs, and the `optional` ones too if asked, which only lower the variance."""
     smoothing = smoothing_of(probe.equation)
     needed = {place for terms in smoothing.terms for place in terms}
     wanted = needed | {place for crossed in smoothing.crossed for place in crossed if optional}
     if not wanted:
-        return ()
-    margins = probe.along(margin_programs(probe.equation), axis, probe.points(_SCANS, 1.0))
+        return Roots((), frozenset())
+    points = probe.points(_SCANS, 1.0)
+    if offsets:
+        points += np.array(offsets)[np.arange(_SCANS) % len(offsets), : probe.size].T
+    margins = probe.along(margin_programs(probe.equation), axis, points)
     found = {place: _crossings(place, margins[place]) for place in sorted(wanted)}
     for place in needed:
         found[place] = found[place] or [_beyond(place, margins[place])]
-    roots = [root for own in found.values() for root in own]
-    return tuple(root for root in roots if len(roots) <= _MOST_ROOTS or root.boundary in needed)
+    usual = margins[:, np.abs(LINE) <= _USUAL_REACH]
+    crossings = np.quantile((usual[:, 1:] * usual[:, :-1] < 0).sum(axis=1), _MOST_SCANS, axis=1)
+    too_many = sum(map(len, found.values())) > _MOST_ROOTS
+    unsmoothed = frozenset(place for place, own in found.items() if too_many or crossings[place] > len(own))
+    # A search that leaves some of the jumps does not repay its cost.
+    return Roots(
+        tuple(root for place in found if place in needed or place not in unsmoothed for root in found[place]),
+        unsmoothed,
+    )
 
 
 @np.errstate(all="ignore")
