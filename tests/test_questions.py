@@ -163,6 +163,8 @@ def test_what_a_run_cannot_know_is_not_reliable(model, code):
         (BROWNIAN + "p = 0.3; Z ~ Bernoulli(p); E[X + Z]", {"derivative": "p"}, "no Brownian noise moves"),
         ("dX = abs(a) dt + dW; X(0) = 0, a = 0, T = 1; E[X]", {"derivative": "a"}, "kink or a jump at exactly"),
         ("dX = dN; N ~ Poisson(2); X(0) = 0, K = 1, T = 1; E[max(X - K, 0)]", {"derivative": "K"}, "exactly on a kink"),
+        (BROWNIAN + "C = 1; E[atan(1/(X - C))]", {"derivative": "C"}, "jumps where it divides by 0"),
+        ("dX = (C - (X - C)/abs(X - C)) dt + dW; X(0) = 1, C = 0, T = 1; E[X]", {"derivative": "C"}, "divides by 0"),
         (BROWNIAN + "C = 1; E[max(min(X, C) - 1, 0)]", {"derivative": "C"}, "exactly on a kink"),
     ],
 )

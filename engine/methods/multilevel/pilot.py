@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
+from engine.analysis.derivatives import check_derivatives
 from engine.analysis.domain import reached_edges, within_domain
 from engine.analysis.grid import grid_of, grid_times, power_of_two
 from engine.analysis.stiffness import stiffness_of
-from engine.analysis.ties import refuse_ties
 from engine.analysis.walk import noises_of
 from engine.errors import SettingError, SwitchError
 from engine.findings import Finding
@@ -67,7 +67,7 @@ class LevelPilot:
     def __init__(self, equation: Equation, seed: int, importance: np.ndarray) -> None:
         check_start(equation)
         self.equation, self.seed, self._block = within_domain(equation), seed, PILOT_BLOCKS
-        refuse_ties(self.equation)
+        check_derivatives(self.equation)
         self.work, grid = work_of(equation), grid_of(self.equation)
         self._coarsest = self.first = self.finest = grid.steps
         self.importance, self.payoffs = importance, range(len(importance))
