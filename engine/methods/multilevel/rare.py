@@ -18,19 +18,28 @@ from engine.programs.events import events_of
 from engine.programs.path import payoff_programs
 
 # Lengths are in standard deviations.
-RARE = 2.3  # a chance of 1%
+_RARE = 2.3  # a chance of 1%
 _FARTHEST = 12.0
 _START = 5.0  # how far out a search starts
 _LONGEST_MOVE, _SLOW, _SETTLED = 2.0, 0.7, 0.05
 _INSIDE = 0.3  # how far short of the event a way may end
 _SAME_WAY = 1.5  # paths that are steered this far beside a way serve it a tenth as well
 _SAME_SEARCH, _NEW_WAY = 0.3, 2.0
-_AS_LIKELY = 7.0  # a way counts unless it is exp(−this) times as likely as the best
+# A way counts unless it is exp(−this) times as likely as the best. A less likely one counts too if no paths would
+# pass near it, since an error bar can be as small as 1e-10 of the estimate.
+_AS_LIKELY, _NEGLIGIBLE, _OUT_OF_REACH = 7.0, 23.0, 4.0
 _MOVES, _WHOLE_MOVES, _SWEEPS = 20, 6, 40
 _ROUNDS, _TRIED, _MOST_WAYS = 8, 32, 128
-_FEWEST_STEPS = 16  # since coarse steps cannot reach as far as the model does
+_FEWEST_STEPS = 16
 _USUAL_PATHS = 32
 _TOGETHER = 4  # payoffs whose margins are walked at once
+
+
+class Ends(NamedTuple):
+    """Where searches have slowed down."""
+
+    points: np.ndarray
+    gaps: np.ndarray  # to the alternative that they were for, or less than 0 inside it
 
 
 class Ways(NamedTuple):
@@ -75,19 +84,19 @@ def needs_more_normals(ways: dict[int, Ways], size: int) -> bool:
 
 
 def _search(probe: Probe, alternatives: list[list[int]], last: Ways | None) -> Ways | None:
-    """None if the event is not rare, or cannot be found. `last` is of the payoff before."""
+    """None if the event is not rare, or cannot be found. A sweep need not look around the `last` payoff's way again."""
     programs, still = payoff_programs(probe.equation), np.zeros((probe.size, 1))
     margins = probe.moved(programs, np.hstack([still, probe.points(_USUAL_PATHS, 1.0)]), still)[:, 0]
     met = np.any([(margins[own] > 0).all(axis=0) for own in alternatives], axis=0)
     if met[0] or met.sum() > 1:
         return None
     ends = [_descend(probe, own, _starts(probe)) for own in alternatives]
-    if not (points := _likely(ends)).size or (nearest := float(np.linalg.norm(points[:, 0]))) < RARE:
+    if not (points := _likely(ends)).size or (nearest := float(np.linalg.norm(points[:, 0]))) < _RARE:
         return None
     # An alternative that no search has reached must at least be seen to lie far away.
-    lost = any((gaps > _INSIDE).all() and _counts(np.linalg.norm(own, axis=0), nearest).all() for own, gaps in ends)
+    lost = any((gaps > _INSIDE).all() and (_rarity(own, nearest) < _AS_LIKELY).all() for own, gaps in ends)
     if last and last.points.shape[1] == points.shape[1] == 1 and _gaps(points, last.points).item() < _SAME_WAY:
-        return Ways(points, last.complete and not lost)  # as in a sweep, where looking around once is enough
+        return Ways(_with_outlying(points, ends), last.complete and not lost)
     for _ in range(_ROUNDS):  # ways may form a ring or a chain, so look beside and between those that are known
         beside = probe.rng.choice(points, _TRIED, axis=1) + probe.points(_TRIED, 1.0) * np.linspace(1, 4, _TRIED)
         between = nearest * unit(points @ probe.rng.standard_normal((points.shape[1], _TRIED)))
@@ -96,7 +105,7 @@ def _search(probe: Probe, alternatives: list[list[int]], last: Ways | None) -> W
         if points.shape[1] > _MOST_WAYS:
             break
         if _gaps(points, known).min(axis=1).max() < _NEW_WAY:
-            return Ways(points, not lost)
+            return Ways(_with_outlying(points, ends), not lost)
     return Ways(points[:, :_MOST_WAYS], False)
 
 
@@ -108,8 +117,8 @@ def _starts(probe: Probe) -> np.ndarray:
     return np.hstack([probe.points(1, 0.01), _START * pushes, -_START * pushes])
 
 
-def _descend(probe: Probe, alternative: list[int], points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Hasofer and Lind's iteration. Gives where the searches slow down, and how far that is from the alternative."""
+def _descend(probe: Probe, alternative: list[int], points: np.ndarray) -> Ends:
+    """Hasofer and Lind's iteration: each move goes to the likeliest point of the event, were its margins straight."""
     programs, ends, gaps = payoff_programs(probe.equation), [], []
     for turn in range(_MOVES):
         values, slopes = (each[alternative] for each in probe.gradients(programs, points, alike=True))
@@ -124,7 +133,7 @@ def _descend(probe: Probe, alternative: list[int], points: np.ndarray) -> tuple[
             break
         # Whole moves can swing for ever about a curved boundary.
         points = _distinct((points + moves / (1 if turn < _WHOLE_MOVES else 3))[:, lengths >= _SETTLED], _SAME_SEARCH)
-    return np.hstack(ends), np.concatenate(gaps)
+    return Ends(np.hstack(ends), np.concatenate(gaps))
 
 
 def _nearest_inside(normals: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -138,15 +147,21 @@ def _nearest_inside(normals: np.ndarray, levels: np.ndarray) -> np.ndarray:
     return z
 
 
-def _counts(distances: np.ndarray, nearest: float) -> np.ndarray:
-    return distances**2 < nearest**2 + 2 * _AS_LIKELY
+def _rarity(points: np.ndarray, nearest: float) -> np.ndarray:
+    """The logarithm of how much less likely they are than a point at that distance."""
+    return ((points**2).sum(axis=0) - nearest**2) / 2
 
 
-def _likely(ends: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+def _likely(ends: list[Ends], rarest: float = _AS_LIKELY) -> np.ndarray:
     points = np.hstack([own[:, gaps <= _INSIDE] for own, gaps in ends])
     distances = np.linalg.norm(points, axis=0)
-    order = np.argsort(distances)
-    return _distinct(points[:, order[_counts(distances[order], distances.min(initial=np.inf))]], _SAME_WAY)
+    points = points[:, np.argsort(distances)]
+    return _distinct(points[:, _rarity(points, distances.min(initial=np.inf)) < rarest], _SAME_WAY)
+
+
+def _with_outlying(points: np.ndarray, ends: list[Ends]) -> np.ndarray:
+    others = _likely(ends, _NEGLIGIBLE)
+    return np.hstack([points, _distinct(others[:, _gaps(others, points).min(axis=1) > _OUT_OF_REACH], _OUT_OF_REACH)])
 
 
 def _gaps(points: np.ndarray, others: np.ndarray) -> np.ndarray:
