@@ -118,7 +118,7 @@ CONDITIONS = {
         STOCK + "E[exp(-r) (max(S - 350, 0) - max(S - 360, 0))]", [call(k=350) - call(k=360)], 3e-3 * call(k=350)
     ),
     "two ways on different scales": Known(PLANE + "P[X > 5.8 or 100 Y > 570]", [cdf(-5.8) + cdf(-5.7)], 9e-11),
-    "a far less likely way": Known(PLANE + "P[X > 5 or Y > 6.4]", [cdf(-5) + cdf(-6.4)], 2e-11),
+    "a far less likely way": Known(PLANE + "P[X > 5 or Y > 6.4]", [cdf(-5) + cdf(-6.4)], 1.2e-11),
     "a second way in a later output": Known(
         PLANE + "P[X > 5.5]; P[max(X, 100 Y - 545) > 5]", [cdf(-5.5), cdf(-5) + cdf(-5.5)], 1e-10
     ),

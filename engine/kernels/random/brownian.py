@@ -123,8 +123,9 @@ def shift_points(noise: Noise, lanes: np.ndarray) -> None:
 def open_paths(sobol: Sobol, noise: Noise, lanes: np.ndarray, steps: int, start: int, n: int) -> None:
     m, z, weight = sobol.mixing.shape[1], noise.z, noise.weight
     cells = min(steps, sobol.cells)
+    steered = len(sobol.offsets) > 0  # and then one more Sobol coordinate picks each path's offset
     for row in range(cells * m):
-        draw(sobol, noise, lanes, row + sobol.drawn if row else 0, False, z[row], start, n)
+        draw(sobol, noise, lanes, row + sobol.drawn + steered if row else 0, False, z[row], start, n)
     lead, wide, shift = z[0], sobol.widening if m else 1.0, sobol.shift
     for p in range(n):
         moved = wide * lead[p] + shift
@@ -137,7 +138,10 @@ def open_paths(sobol: Sobol, noise: Noise, lanes: np.ndarray, steps: int, start:
             add_scaled(along, normal[row], z[row], n)
         for row in range(index, len(normal)):
             add_scaled(z[row], -2.0 * normal[row], along, n)
-    _add_offsets(sobol.offsets, noise, lanes, n)
+    fill(noise.across, 1.0, n)
+    if steered:
+        draw(sobol, noise, lanes, sobol.drawn + 1, True, z[-1], start, n)
+        _add_offsets(sobol.offsets, noise, z[-1], n)
     for j in range(m):
         fill(noise.sums[j], 0.0, n)
         add_scaled(noise.sums[j], math.sqrt(steps), z[j], n)
@@ -152,16 +156,12 @@ def open_paths(sobol: Sobol, noise: Noise, lanes: np.ndarray, steps: int, start:
 
 
 @loop
-def _add_offsets(offsets: np.ndarray, noise: Noise, lanes: np.ndarray, n: int) -> None:
+def _add_offsets(offsets: np.ndarray, noise: Noise, picks: np.ndarray, n: int) -> None:
     """The weight is that of the whole mixture, so it stays small wherever any one offset leads."""
     z, across, (count, size) = noise.z, noise.across, offsets.shape
-    if count == 0:
-        fill(across, 1.0, n)
-        return
-    uniforms(lanes, across, n)
     for p in range(n):
         for row in range(size):
-            z[row, p] += offsets[int(across[p] * count), row]
+            z[row, p] += offsets[int(picks[p] * count), row]
         total = 0.0
         for offset in range(count):
             exponent = 0.0
