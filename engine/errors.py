@@ -37,6 +37,7 @@ class NoTangentError(SettingError):
     def __init__(self, reason: str, message: str = "") -> None:
         remedy = "Sweep that number instead, and take the difference of two points."
         super().__init__("derivative", message or f"This derivative cannot be taken: {reason}. {remedy}")
+        self.reason = reason
 
 
 class OutageError(SwitchError):

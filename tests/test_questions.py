@@ -173,6 +173,15 @@ def test_what_cannot_be_asked_is_refused_by_name(model, settings, words):
         estimate(Problem(model=model, **settings), paths=1e5, seed=1)
 
 
+def test_a_sweep_names_the_point_that_has_no_derivative_and_offers_the_others():
+    model = "dr = (1 - r) dt + s sqrt(r) dW; r(0) = 1, s = 0.5, T = 1; E[r^2]"
+    problem = Problem(model=model, sweep="s=0.25,0.5,2,3", derivative="s")
+    with pytest.raises(SwitchError, match=r"at s = 2: .*edge at 0.*2 of its 4 points") as refusal:
+        estimate(problem, paths=1e5, seed=1)
+    result = estimate(problem.replace(**refusal.value.changes[0]), tolerance=1e-3, seed=1)
+    assert_outputs(result, [s * (1 - math.exp(-2)) for s in (0.25, 0.5)], [1e-3] * 2)
+
+
 @pytest.mark.parametrize("question", ["E[max(X)]", "E[X(0.5)]", "dY = dN; N ~ Poisson(1); Y(0) = 0; E[Y]"])
 def test_the_methods_with_weights_say_which_method_can(question):
     with pytest.raises(SwitchError, match=r"gamma cannot handle.*method auto"):

@@ -2,13 +2,16 @@
 
 import numpy as np
 
+from engine.analysis.domain import within_domain
 from engine.analysis.rough import on_rough_paths
 from engine.analysis.survey import rough_paths, survey_of
-from engine.errors import NoTangentError
+from engine.errors import NoTangentError, SettingError
+from engine.findings import advise
 from engine.graph import program as op
 from engine.graph.growth import divisors
 from engine.kernels.pointwise import run_program
 from engine.language.equation import Equation, derived
+from engine.language.question import Question
 from engine.programs.path import smoothing_of
 from engine.programs.table import Task, programs_of
 
@@ -22,6 +25,26 @@ def check_derivatives(equation: Equation) -> None:
     if any(equation.orders):
         _refuse_ties(equation)
         _refuse_poles(equation)
+
+
+def narrower_sweep(question: Question) -> SettingError | None:
+    """The error for a sweep that has its derivatives at only some of its points. It advises keeping those."""
+    if not (sweep := question.sweep) or len(question.equations) == 1:
+        return None
+    reasons = {}
+    for point, equation in enumerate(question.equations):
+        try:
+            check_derivatives(within_domain(equation))
+        except NoTangentError as error:
+            reasons[point] = error.reason
+    kept = [point for point in range(len(sweep.values)) if point not in reasons]
+    if not (kept and reasons):
+        return None
+    nearest = min(reasons, key=lambda point: min(abs(point - other) for other in kept))
+    values = ",".join(repr(sweep.values[point]).removesuffix(".0") for point in kept)
+    remedy = f"Narrow the sweep to where it can, which is {len(kept)} of its {len(sweep.values)} points."
+    message = f"This derivative cannot be taken at {sweep.place(nearest)}: {reasons[nearest]}."
+    return SettingError("derivative", message, advise(remedy, sweep=f"{sweep.name}={values}"))
 
 
 def _refuse_ties(equation: Equation) -> None:

@@ -8,8 +8,9 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
+from engine.analysis.derivatives import narrower_sweep
 from engine.analysis.rough import with_centres
-from engine.errors import SettingError, StrayError, SwitchError, UnsuitedError, shown
+from engine.errors import NoTangentError, SettingError, StrayError, SwitchError, UnsuitedError, shown
 from engine.findings import Remedy, objections
 from engine.kernels.compiling.timing import working_time
 from engine.language.question import Question
@@ -47,6 +48,8 @@ def _advising(estimator: Estimator, question: Question, advice: Remedy | None = 
         raise SettingError(error.setting, error.message, advice or estimator.advice(question)) from None
     except StrayError as error:
         raise SettingError(error.setting, error.message, estimator.about_straying(question)) from None
+    except NoTangentError as error:
+        raise narrower_sweep(question) or error from None
 
 
 class Run:

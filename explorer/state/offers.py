@@ -14,7 +14,7 @@ _LABELS = {
     "resampling": "Turn resampling {}", "method": "Use method {}", "antithetic": "Switch it on",
     "kappa": "Set κ to {:g}", "theta": "θ to {:g}", "rate": "Set the rate to {:g}", "horizon": "Use {} as the horizon",
     "paths": "Run {:,} paths", "seconds": "Allow {:g} seconds", "tolerance": "Use a tolerance of {:g}",
-    "particles": "Use {:,} particles a block", "steps": "Use {} steps",
+    "particles": "Use {:,} particles a block", "steps": "Use {} steps", "sweep": "Narrow the sweep",
 }  # fmt: skip
 
 
