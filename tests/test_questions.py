@@ -180,6 +180,7 @@ def test_a_sweep_names_the_point_that_has_no_derivative_and_offers_the_others():
         estimate(problem, paths=1e5, seed=1)
     result = estimate(problem.replace(**refusal.value.changes[0]), tolerance=1e-3, seed=1)
     assert_outputs(result, [s * (1 - math.exp(-2)) for s in (0.25, 0.5)], [1e-3] * 2)
+    assert "variance at s = 2," in estimate(problem.replace(derivative=""), paths=1e4, seed=1).setup.plan.reason
 
 
 @pytest.mark.parametrize("question", ["E[max(X)]", "E[X(0.5)]", "dY = dN; N ~ Poisson(1); Y(0) = 0; E[Y]"])

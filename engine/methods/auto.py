@@ -55,8 +55,8 @@ class Auto(Estimator):
         )
 
     def _best(self, question: Question, budget: Budget) -> Plan:
-        if any(at_an_edge(*mean, LAST_RESORT) for mean in question.means):
-            return _biased(question, budget)
+        if touching := [equation for equation, k in question.means if at_an_edge(equation, k, LAST_RESORT)]:
+            return _biased(question, budget, touching[0].place if len(touching) < len(question.means) else "")
         advice, obstacle = LAST_RESORT if is_hopeless(question) else _TRY_MLMC, _against_weights(question)
         if not (obstacle or _has_edges(question)):
             Lookahead.compile_ahead()
@@ -77,8 +77,9 @@ class Auto(Estimator):
         return _chosen(plan, reason, advise("Try method debiased.", method="debiased"))
 
 
-def _biased(question: Question, budget: Budget) -> Plan:
-    reason = "No bias-free method has a finite variance on this problem, so the answer comes from mlmc and is biased."
+def _biased(question: Question, budget: Budget, place: str = "") -> Plan:
+    where = f"at {place}" if place else "on this problem"
+    reason = f"No bias-free method has a finite variance {where}, so the answer comes from mlmc and is biased."
     return _chosen(Mlmc(Method("mlmc")).plan(question, budget), reason, LAST_RESORT)
 
 
