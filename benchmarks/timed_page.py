@@ -3,7 +3,7 @@
 import time
 
 from explorer.server import session as app
-from explorer.state.controller import warm_kernels
+from explorer.server.warming import warm_kernels
 
 if not hasattr(app.App, "untimed_tick"):
 

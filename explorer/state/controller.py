@@ -1,24 +1,19 @@
 """Keeps the live run in step with the store, and tells the views what to draw."""
 
-import gc
 import math
-import threading
 import time
 from collections.abc import Generator
-from importlib import import_module
 from typing import Any, NamedTuple
 
 from engine import Method, SettingError, Snapshot, SwitchError
 from engine.analysis.portrait import Portrait, portrait
 from engine.analysis.profiles import Profiles, profiles
 from engine.analysis.rough import with_centres
-from engine.methods.registry import compile_the_rest
 from engine.reference.values import Reference, entry_reference
 from engine.running.run import Run, draw_seed
-from engine.running.threads import in_background
 from engine.settings.budget import Budget
 from engine.settings.derivative import added_names
-from engine.settings.job import Job, build_job
+from engine.settings.job import Job
 from engine.settings.problem import question_of
 from engine.teaching.story import Story, story
 from explorer.state.store import Store
@@ -50,18 +45,6 @@ def true_value(run: Snapshot) -> Reference | None:
 
 def frame_of(run: Snapshot, truth: Reference | None = None) -> Frame:
     return Frame(Job(run.setup.problem, run.setup.method, run.setup.budget), run, truth)
-
-
-def warm_kernels() -> None:
-    in_background.set()
-    threading.Thread(target=_warm_up, daemon=True).start()
-
-
-def _warm_up() -> None:
-    Run(*build_job({}))
-    compile_the_rest()
-    import_module("explorer.plots.composed")  # HoloViews, which the first page does not need
-    gc.freeze()  # so that collecting garbage need not walk through it
 
 
 class Controller:

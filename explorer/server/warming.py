@@ -1,0 +1,26 @@
+"""Compile, in the background, what the first page needs and then all the rest."""
+
+import gc
+import threading
+from importlib import import_module
+
+from engine.methods.registry import compile_the_rest
+from engine.running.run import Run
+from engine.running.threads import in_background
+from engine.settings.job import build_job
+
+
+def warm_kernels() -> None:
+    """Garbage is collected again once the first run is ready, if that was put off until then."""
+    in_background.set()
+    threading.Thread(target=_warm_up, daemon=True).start()
+
+
+def _warm_up() -> None:
+    try:
+        Run(*build_job({}))
+    finally:
+        gc.enable()
+    compile_the_rest()
+    import_module("explorer.plots.composed")  # HoloViews, which the first page does not need
+    gc.freeze()  # so that collecting garbage need not walk through it
