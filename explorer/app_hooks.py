@@ -9,7 +9,6 @@ from engine.kernels.compiling import ahead
 
 def on_server_loaded(server_context: Any) -> None:
     ahead.start_if_new("engine.kernels.switching:run_blocks")  # for the page's first run, while the imports go on
-    gc.disable()  # until the first run is ready, since importing and compiling leave little garbage
     import explorer.server.session  # noqa: F401 - so that the first visitor does not wait for the imports
     from explorer.server.warming import warm_kernels
 

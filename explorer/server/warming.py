@@ -11,16 +11,12 @@ from engine.settings.job import build_job
 
 
 def warm_kernels() -> None:
-    """Garbage is collected again once the first run is ready, if that was put off until then."""
     in_background.set()
     threading.Thread(target=_warm_up, daemon=True).start()
 
 
 def _warm_up() -> None:
-    try:
-        Run(*build_job({}))
-    finally:
-        gc.enable()
+    Run(*build_job({}))
     compile_the_rest()
     import_module("explorer.plots.composed")  # HoloViews, which the first page does not need
     gc.freeze()  # so that collecting garbage need not walk through it
