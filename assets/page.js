@@ -128,10 +128,18 @@ export function render({model}) {
 
   // Browsers limit how often the address may change, and a dragged slider would pass that.
   let addressTimer = 0
+  let leaving = false
   function showAddress(address) {
     clearTimeout(addressTimer)
-    addressTimer = setTimeout(() => history.replaceState(null, "", location.pathname + address), 200)
+    addressTimer = setTimeout(() => leaving || history.replaceState(null, "", location.pathname + address), 200)
   }
+
+  // A long model stands after the #, and browsers load nothing when only that changes.
+  addEventListener("hashchange", ({newURL}) => {
+    leaving = true
+    history.replaceState(null, "", newURL) // the old address may have been written over it just now
+    location.reload()
+  })
 
   document.addEventListener("input", ({target}) => {
     if (!target.dataset?.act) return
@@ -178,7 +186,6 @@ export function render({model}) {
     if (neighbour && target.role == "tab") target[neighbour]?.focus()
   })
 
-  addEventListener("hashchange", () => location.reload()) // a long model stands there, and browsers load nothing for it
   Bokeh.documents[0].on_event?.("connection_lost", () => setLost(true))
   setInterval(() => Date.now() - lastHeard > SILENCE && setLost(true), 500)
   send({dataset: {act: "hello", arg: location.origin + location.pathname}}, location.hash.slice(1))

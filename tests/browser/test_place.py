@@ -49,7 +49,10 @@ def test_a_model_too_long_for_a_link_survives_a_reload_and_is_shared_as_a_file(v
     expect(visitor.page).to_have_url(re.compile(r"\?tab=model#v=1"))
     visitor.page.reload()
     expect(visitor.page.get_by_role("textbox", name="Model")).to_have_value(text)
-    visitor.page.goto(visitor.page.url.replace("3%3B", "4%3B"))  # only what follows the # differs
+    # Only what follows the # differs, and a late write of the old address comes before the page hears of it.
+    visitor.page.evaluate(
+        "old => { location.href = old.replace('3%3B', '4%3B'); history.replaceState(null, '', old) }", visitor.page.url
+    )
     expect(visitor.page.get_by_role("textbox", name="Model")).to_have_value(text.replace("3", "4"))
     visitor.press("Share")
     visitor.sees("dialog", "many servers refuse")
