@@ -1,6 +1,7 @@
 """Core-seconds for one Euler step of one path elsewhere, on the paper's cases. Missing libraries give None."""
 
 import math
+from collections.abc import Callable
 from importlib.util import find_spec
 
 import numpy as np
@@ -78,3 +79,48 @@ def diffrax_step(name: str, dim: int) -> float | None:
 
     solve(jax.random.key(0)).block_until_ready()
     return core_seconds(lambda: solve(jax.random.key(1)).block_until_ready()) / (shape[1] * STEPS)
+
+
+def sdepy_heston(paths: int, steps: int, times: int) -> Callable[[], object]:
+    """Euler's steps with full truncation, kept at so many times."""
+    import sdepy
+
+    @sdepy.integrate(q=2, sources={"dt", "dw"})
+    def process(t, price, variance):
+        held = np.maximum(variance, 0)
+        root = np.sqrt(held)
+        return {"dt": 0.05 * price, "dw": root * price}, {"dt": 2 * (0.04 - held), "dw": 0.3 * root}
+
+    solve = process(x0=(100.0, 0.04), rho=-0.7, paths=paths, steps=steps + 1)
+    return lambda: solve(np.linspace(0, 1, times))
+
+
+def diffrax_heston(paths: int, steps: int, times: int) -> Callable[[], object]:
+    """The same, in double precision, with all paths as one state and the quickest Brownian path."""
+    import diffrax
+    import jax
+    import lineax
+
+    jax.config.update("jax_enable_x64", True)
+    library, shape = jax.numpy, (2, paths)
+
+    def drift(t, x, arguments):
+        return library.stack([0.05 * x[0], 2 * (0.04 - library.maximum(x[1], 0))])
+
+    def noise(t, x, arguments):
+        root = library.sqrt(library.maximum(x[1], 0))
+
+        def shock(w):
+            return library.stack([root * x[0] * w[0], 0.3 * root * (-0.7 * w[0] + math.sqrt(0.51) * w[1])])
+
+        return lineax.FunctionLinearOperator(shock, jax.ShapeDtypeStruct(shape, library.float64))
+
+    @jax.jit
+    def solve(key):
+        brownian = diffrax.UnsafeBrownianPath(shape, key)
+        terms = diffrax.MultiTerm(diffrax.ODETerm(drift), diffrax.ControlTerm(noise, brownian))
+        start, kept = library.array([[100.0], [0.04]]) * library.ones(shape), library.linspace(0, 1, times)
+        options = {"saveat": diffrax.SaveAt(ts=kept), "adjoint": diffrax.ForwardMode()}
+        return diffrax.diffeqsolve(terms, diffrax.Euler(), 0, 1, 1 / steps, start, **options).ys
+
+    return lambda: solve(jax.random.key(1)).block_until_ready()

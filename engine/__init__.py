@@ -7,18 +7,32 @@ from engine.errors import SettingError, SwitchError
 from engine.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from engine.api import estimate, stream, tune
+    from engine.api import estimate, simulate, stream, tune
+    from engine.results.paths import Paths
     from engine.results.snapshot import Snapshot
     from engine.running.tuning import Tuning
     from engine.settings.method import Method
     from engine.settings.problem import Problem
 
-__all__ = ["Method", "Problem", "SettingError", "Snapshot", "SwitchError", "Tuning", "estimate", "stream", "tune"]
+__all__ = [
+    "Method",
+    "Paths",
+    "Problem",
+    "SettingError",
+    "Snapshot",
+    "SwitchError",
+    "Tuning",
+    "estimate",
+    "simulate",
+    "stream",
+    "tune",
+]
 
 # Each is loaded on first use, so that switchmc --help does not wait for Numba.
 _HOMES = {
     "Method": "settings.method", "Problem": "settings.problem", "Snapshot": "results.snapshot",
     "Tuning": "running.tuning", "estimate": "api", "stream": "api", "tune": "api",
+    "Paths": "results.paths", "simulate": "api",
 }  # fmt: skip
 
 

@@ -1,18 +1,21 @@
 """The functions that Python users call."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from engine.errors import SettingError, refuse
+from engine.results.paths import Paths
 from engine.results.snapshot import Snapshot
 from engine.running.cluster import Cluster
-from engine.running.run import Run
+from engine.running.run import Run, draw_seed
 from engine.running.threads import Pool, Threads
 from engine.running.tuner import Tuner
 from engine.running.tuning import Tuning
 from engine.settings.budget import Budget, Workers
 from engine.settings.method import Method
 from engine.settings.problem import Problem, usual_method
+from engine.settings.simulation import Simulation
 
 
 def _checked(problem: Problem) -> Problem:
@@ -72,6 +75,27 @@ def estimate(
     budget = Budget(paths=paths, tolerance=tolerance, relative=relative, seconds=seconds, seed=seed)
     run, pool = _start(problem, sweep, method, budget, threads, client)
     return run.finish(pool)
+
+
+def simulate(
+    problem: Problem,
+    paths: float = 1000,
+    *,
+    times: int | Sequence[float] | Any = 101,
+    steps: int | None = None,
+    scheme: str = "milstein",
+    seed: int | None = None,
+) -> Paths:
+    """Plain paths from equal time steps, by the `scheme` "milstein" or "euler". The problem needs no question.
+
+    `times` is a count of points from 0 to T, or the times themselves. A seed fixes the Brownian path, however often
+    the `steps` are doubled. A path that explodes is NaN from there on, and a RuntimeWarning says so.
+    """
+    seed = draw_seed() if seed is None else seed
+    found = Paths(_checked(problem), Simulation(paths=paths, times=times, steps=steps, scheme=scheme, seed=seed))
+    for message in found.warnings:
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return found
 
 
 def tune(

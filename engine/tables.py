@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Mapping
 from html import escape
+from typing import Any
 
 _CELL = 'style="text-align: left; padding-right: 1.5em"'
 Column = tuple[str, list[str]]  # its title and its cells
@@ -20,7 +21,17 @@ def to_csv(rows: Iterable[Mapping[str, object]]) -> str:
     rows = list(rows)
     columns = list(dict.fromkeys(name for row in rows for name in row))
     text = io.StringIO()
-    csv.writer(text).writerows([columns, *([_inert(row.get(name)) for name in columns] for row in rows)])
+    csv.writer(text).writerows([map(_inert, columns), *([_inert(row.get(name)) for name in columns] for row in rows)])
+    return text.getvalue()
+
+
+def columns_to_csv(columns: Mapping[str, Any], header: bool = True) -> str:
+    """For long arrays of numbers."""
+    text, cells = (
+        io.StringIO(),
+        ([cell if cell == cell else None for cell in each.tolist()] for each in columns.values()),
+    )
+    csv.writer(text).writerows([*([map(_inert, columns)] if header else []), *zip(*cells, strict=True)])
     return text.getvalue()
 
 

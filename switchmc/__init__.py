@@ -16,6 +16,7 @@ from engine import __version__ as __version__  # noqa: E402
 
 __all__ = [
     "Method",
+    "Paths",
     "Problem",
     "SettingError",
     "Snapshot",
@@ -23,12 +24,25 @@ __all__ = [
     "Tuning",
     "estimate",
     "live",
+    "simulate",
     "stream",
     "tune",
 ]
 
 if TYPE_CHECKING:
-    from engine import Method, Problem, SettingError, Snapshot, SwitchError, Tuning, estimate, stream, tune
+    from engine import (
+        Method,
+        Paths,
+        Problem,
+        SettingError,
+        Snapshot,
+        SwitchError,
+        Tuning,
+        estimate,
+        simulate,
+        stream,
+        tune,
+    )
     from explorer.notebook.live import live
 else:
 

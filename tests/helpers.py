@@ -9,8 +9,13 @@ import numpy as np
 from click.testing import CliRunner
 
 from engine import Problem
+from engine.analysis.domain import within_domain
+from engine.analysis.stiffness import stiffness_of
 from engine.cli.main import main
+from engine.kernels.pointwise import run_program
 from engine.methods.registry import particles_of
+from engine.programs.milstein import milstein_of
+from engine.programs.path import payoff_programs
 from engine.settings.presets import presets
 from engine.settings.problem import question_of
 from engine.teaching.moves import record_blocks
@@ -83,6 +88,20 @@ def wait_for(condition, seconds=90):
 
 def saved_paths(file):
     return file.exists() and (json.loads(file.read_text())["result"] or {}).get("paths", 0)
+
+
+def level_paths(equation, times, normals):
+    """The levels' own step, with its clamps, as (time, coordinate, path). The normals are (step, noise, path)."""
+    equation = within_domain(equation)
+    step, mixing = (
+        payoff_programs(equation).bounded(stiffness_of(equation).bounds, 0).passes[0].step,
+        milstein_of(equation).mixing,
+    )
+    paths = [np.repeat(equation.x0[:, None], normals.shape[2], axis=1)]
+    for t, h, z in zip(times, np.diff(times), normals, strict=False):
+        table = np.vstack([paths[-1], np.full(z.shape[1], h), np.sqrt(h) * mixing @ z])
+        paths.append(run_program(step, equation.dim, equation.horizon - t - h / 2, table))
+    return np.array(paths)
 
 
 def record_moves(problem, method, seed):

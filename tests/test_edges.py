@@ -10,15 +10,15 @@ from engine import Method, Problem, SettingError, estimate
 from engine.analysis.domain import domain_lines, within_domain
 from engine.analysis.existence import why_no_mean
 from engine.analysis.portrait import portrait
-from engine.analysis.walk import noises_of, walk
 from engine.methods.multilevel import mlmc
 from engine.methods.multilevel.bias import Bias
 from engine.methods.multilevel.levels import Discretisation, LevelSampling
+from engine.methods.multilevel.probe import noises_of
 from engine.reference.values import solved_reference
 from engine.running.run import Run
 from engine.settings.budget import Budget
 from engine.settings.problem import equation_of, question_of
-from tests.helpers import assert_outputs
+from tests.helpers import assert_outputs, level_paths
 from tests.square_roots import cir_law, outcome
 
 
@@ -51,7 +51,7 @@ def test_the_domain_is_found_and_even_coarse_paths_keep_to_it(equations):
     equation = within_domain(equation_of(model(equations)))
     assert [edge[:4] for edge in equation.edges] == DOMAINS[equations]
     normals = 1.5 * np.random.default_rng(0).standard_normal((8, noises_of(equation), 2000))
-    paths = np.array(list(walk(equation, np.linspace(0, 1, 9), normals)))
+    paths = level_paths(equation, np.linspace(0, 1, 9), normals)
     assert ((equation.box[0] <= paths) & (paths <= equation.box[1])).all() and np.abs(paths).max() < 200
 
 
@@ -59,7 +59,7 @@ def test_the_domain_is_found_and_even_coarse_paths_keep_to_it(equations):
 def test_one_step_near_an_edge_has_the_mean_and_the_variance_of_the_exact_law(start):
     equation = equation_of(model(f"dX = 2 (0.04 - X) dt + sqrt(X) dW; X(0) = {start}"))
     z = stats.norm.ppf((np.arange(400_000) + 0.5) / 400_000)[None, None]
-    (ends,), law = list(walk(equation, np.array([0, 0.02]), z))[-1], cir_law(2, 0.04, 1, start, 0.02)
+    (ends,), law = level_paths(equation, np.array([0, 0.02]), z)[-1], cir_law(2, 0.04, 1, start, 0.02)
     assert (ends.mean(), ends.var()) == pytest.approx((law.mean(), law.var()), rel=0.025) and ends.min() > 0
 
 

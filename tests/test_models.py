@@ -19,7 +19,7 @@ from engine.settings.files import to_toml
 from engine.settings.job import build_job
 from engine.settings.links import from_query, to_query
 from engine.settings.presets import presets
-from engine.settings.problem import equation_of, model_of
+from engine.settings.problem import equation_of, model_of, question_of
 from tests.fuzzing import PIECES, read_or_refuse, spoil
 from tests.helpers import ROOT, assert_near, case, cli, cli_json, digits, truth
 from tests.textbook import FORMULAS
@@ -224,7 +224,7 @@ OU = "dX = -k X dt + dW\nX(0) = 1\nk = 2\nT = 1\nE[X]"
 )
 def test_every_mistake_gets_its_line_a_pointer_and_a_remedy(old, new, line, at, words):
     with pytest.raises(SettingError, match=f"^model, line {line}: .*{words}") as caught:
-        Problem.from_model(OU.replace(old, new, 1))
+        question_of(Problem.from_model(OU.replace(old, new, 1)))
     _, excerpt, pointer = str(caught.value).split("\n")
     assert caught.value.setting == "model" and excerpt[len(pointer) - 1 :].startswith(at)
 

@@ -7,8 +7,8 @@ import pytest
 from msgspec.structs import replace
 
 from engine.analysis.domain import within_domain
-from engine.analysis.rough import on_rough_paths
 from engine.errors import SwitchError
+from engine.methods.multilevel.derivatives import on_probe_paths
 from engine.methods.multilevel.pilot import LevelPilot
 from engine.programs.path import pathwise_programs
 from engine.settings.problem import equation_of
@@ -124,7 +124,7 @@ def test_many_derivatives_at_once_are_those_taken_in_pairs():
 
     def on_paths(derivative):
         equation = within_domain(equation_of(Problem(model=text, derivative=f"+rho+{derivative}")))
-        return on_rough_paths(equation, pathwise_programs(equation))[1:]
+        return on_probe_paths(equation, pathwise_programs(equation))[1:]
 
     together, pairs = on_paths("+".join(names)), np.array([on_paths(name) for name in names])
     np.testing.assert_allclose(together, [pairs[0, 0], *pairs[:, 1]], rtol=1e-8, atol=1e-10)

@@ -150,12 +150,14 @@ def test_a_lucky_cell_does_not_win_and_ties_and_quicker_rivals_are_named():
 def test_the_public_names():
     assert engine.__all__ == [
         "Method",
+        "Paths",
         "Problem",
         "SettingError",
         "Snapshot",
         "SwitchError",
         "Tuning",
         "estimate",
+        "simulate",
         "stream",
         "tune",
     ]

@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 
 from engine import Method, Problem, estimate
-from engine.analysis.walk import walk
 from engine.methods.multilevel.levels import Discretisation, LevelSampling
 from engine.methods.multilevel.pilot import LevelPilot
 from engine.methods.switching import gamma
 from engine.settings.problem import equation_of, question_of
 from tests import twin
-from tests.helpers import record_moves, truth
+from tests.helpers import level_paths, record_moves, truth
 
 CORRELATION = np.array([[1, 0.5, -0.2], [0.5, 1, 0.3], [-0.2, 0.3, 1]])
 FIXED = np.array([[0, 0.6, 0.1], [0.5, 0, 0], [0.1, -0.2, 0.7]])  # its zero corner would need a pivot
@@ -131,7 +130,7 @@ def test_the_milstein_step_is_the_twins(pair):
     x, h = np.tile(X0, (50, 1)), 0.7 / 4
     for k in range(4):
         x = twin.milstein_step(drift, sigma, k * h, x, h, z[k].T * np.sqrt(h))
-    np.testing.assert_allclose(list(walk(equation, np.linspace(0, 0.7, 5), z))[-1].T, x, atol=1e-8)
+    np.testing.assert_allclose(level_paths(equation, np.linspace(0, 0.7, 5), z)[-1].T, x, atol=1e-8)
 
 
 def test_the_levels_are_the_twins(pair):

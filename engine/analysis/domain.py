@@ -11,10 +11,11 @@ import numpy as np
 
 from engine.analysis.draws import extreme_landings
 from engine.analysis.roots import with_floored_roots
-from engine.analysis.survey import rough_paths
+from engine.analysis.trials import rough_paths
 from engine.graph import program as op
 from engine.kernels.pointwise import run_program
-from engine.language.equation import ABSORBING, NATURAL, ROOT, SINGULAR, Edge, Equation, derived, noise_row, with_edges
+from engine.language.equation import Equation, derived, noise_row, with_edges
+from engine.language.sde import ABSORBING, NATURAL, ROOT, SINGULAR, Edge
 
 _CROSSING = (op.COORDINATE, op.AFFINE, op.ADD, op.SUBTRACT, op.LOG, op.SIN, op.COS, op.EXPM1)  # may be 0 in new places
 _PARTIAL = (op.DIVIDE, op.POWER, op.SQRT, op.LOG, op.LOG1P, op.LIFT, op.TAN)  # have no value somewhere

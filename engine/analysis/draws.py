@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
+from engine.analysis.trials import trial_walker
 from engine.graph import program as op
 from engine.graph.graph import Graph, Operation
 from engine.graph.program import Program
@@ -32,27 +33,10 @@ def drawn(equation: Equation, values: list[int], t: np.ndarray | float, x: np.nd
     return run_program(program, len(values), equation.horizon - t, np.vstack([x, *draws]))
 
 
-def starts(equation: Equation, paths: int, rng: np.random.Generator, stress: float = 1.0) -> np.ndarray:
-    x = np.repeat(equation.x0[:, None], paths, axis=1)
-    if not (count := draws_in(equation, equation.start)):
-        return x
-    return drawn(equation, equation.start, 0.0, x, stress * rng.standard_normal((count, paths)))
-
-
-def jumped(equation: Equation, t: float, h: float, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Roughly where the jumps of a step take x."""
-    for rate, sizes in equation.jumps:
-        counts = rng.poisson(np.clip(np.nan_to_num(drawn(equation, [rate], t, x, np.empty(0))[0]) * h, 0, 1e3))
-        for k in range(min(counts.max(), 16)):
-            z = rng.standard_normal((draws_in(equation, sizes), x.shape[1]))
-            x = np.where(counts > k, x + drawn(equation, sizes, t, x, z), x)
-    return x
-
-
 def extreme_landings(equation: Equation, t: np.ndarray, x: np.ndarray) -> np.ndarray:
     """Starts, and points that a jump from x can reach, with the draws far out in their tails."""
     rng = np.random.default_rng(0)
-    found = [starts(equation, 256, rng, stress=2.5)]
+    found = [trial_walker(equation, 256, 2.5).x]
     for rate, sizes in equation.jumps:
         times, points = np.tile(t, 16), np.tile(x, 16)
         z = np.clip(2.5 * rng.standard_normal((draws_in(equation, sizes), len(times))), -6, 6)

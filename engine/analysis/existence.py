@@ -11,18 +11,20 @@ from scipy.special import log_ndtr
 
 from engine.analysis.domain import within_domain
 from engine.analysis.draws import drawn, draws_in
-from engine.analysis.survey import kept_inside, rough_paths
+from engine.analysis.trials import rough_paths, simulator_of, trial_walker
 from engine.findings import Finding, objection
 from engine.graph import program as op
 from engine.graph.growth import degree, divisors, parts_in_x
 from engine.kernels.dynamics import point_text
 from engine.kernels.pointwise import coefficients_at, payoff_at, run_program, shocks_at
 from engine.language.equation import Equation, derived
+from engine.simulator.schemes import EULER
 
 NO_METHOD = "No method can compute it."
 _PUSHES = (6.0, 12.0, 36.0, 1000.0)  # z. Beyond 36, exp(z²/2) overflows, and only an exponent can be compared.
 _FAR_DRAWS = np.array([12.0, 20.0])  # as normals
 _MOVES = 100
+_DRAWN, _DRAWN_STRESS = 16, 1.5  # paths for each push where the start or jumps are random, and the start's spread
 _REACH = 10  # standard deviations, within which a pole counts
 
 
@@ -127,9 +129,8 @@ def _runaway(equation: Equation, k: int) -> str | None:
     exponents = [
         graph.operations[part].operands[0] for part in parts_in_x(graph, [equation.payoffs[k]], (op.EXP, op.EXPM1))
     ]
-    z, forcing, t, x, escaped = _pushed(equation, _PUSHES if exponents else _PUSHES[:-1])
-    drift, shocks = coefficients_at(equation, t, x)[0], shocks_at(equation, t, x, forcing)
-    by_drift = ((drift * x).sum(axis=0) > np.abs(shocks * x).sum(axis=0)) & (z < _PUSHES[-1])
+    z, t, x, escaped, by_drift = _pushed(equation, _PUSHES if exponents else _PUSHES[:-1])
+    by_drift = by_drift & (z < _PUSHES[-1])
     if (escaped & by_drift).any():
         return (
             "Some paths explode: the drift drives them to infinity before the horizon, however rarely. The "
@@ -155,41 +156,46 @@ def _runaway(equation: Equation, k: int) -> str | None:
 
 @derived
 def _pushed(equation: Equation, pushes: tuple[float, ...]) -> tuple[np.ndarray, ...]:
-    """Heun's rule, with a step size for each path. Gives each one's z, its forcing, the time and the point that it
-    reached, and whether it escaped."""
-    d, horizon = equation.dim, equation.horizon
-    directions = np.hstack([np.eye(d)[:, :6], np.ones((d, 1)), np.random.default_rng(0).standard_normal((d, 2))])
+    """Paths with a step size each. Gives each one's z, the time and the point that it reached, whether it escaped, and
+    whether the drift then drove it more than the noise did.
+    """
+    noises, horizon = max(simulator_of(equation, EULER).noises, 1), equation.horizon
+    rng = np.random.default_rng(0)
+    directions = np.hstack([np.eye(noises)[:, :6], np.ones((noises, 1)), rng.standard_normal((noises, 2))])
     directions /= np.linalg.norm(directions, axis=0)
     directions = np.unique(np.hstack([directions, -directions]), axis=1)
+    directions = np.tile(directions, -(-_DRAWN // directions.shape[1]) if equation.draws else 1)
     z = np.repeat(pushes, directions.shape[1])
-    forcing, n = np.tile(directions, len(pushes)) * z / math.sqrt(horizon), len(z)
+    walker, n = trial_walker(equation, len(z), _DRAWN_STRESS, EULER), len(z)
+    forcing = (
+        walker.simulator.sde.mixing
+        @ np.tile(directions[: walker.simulator.noises], len(pushes))
+        * z
+        / math.sqrt(horizon)
+    )
 
-    def velocity(t: np.ndarray, x: np.ndarray) -> np.ndarray:
-        return shocks_at(equation, t, x, forcing, with_drift=True)
+    def euler(t: np.ndarray, x: np.ndarray, h: np.ndarray, share: float = 1.0) -> np.ndarray:
+        walker.accept(x)
+        walker.w[:] = share * forcing * h
+        walker.drift_and_diffuse(t, h)
+        return walker.x
 
-    t, x, h = np.zeros(n), np.repeat(equation.x0[:, None], n, axis=1), np.full(n, horizon / 64)
-    now, escaped = velocity(t, x), np.zeros(n, bool)
+    t, x, h, escaped = np.zeros(n), walker.x, np.full(n, horizon / 64), np.zeros(n, bool)
     floor = np.abs(equation.x0)[:, None] + 1e-2
     for _ in range(_MOVES):
         h = np.where(escaped | (t >= horizon), 0, np.minimum(h, horizon - t))
-        later = velocity(t + h, kept_inside(equation, x + now * h, x))
-        error = np.nan_to_num(np.abs(later - now) * h / (np.abs(x) + floor), nan=np.inf).max(axis=0) / 0.5
-        taken = error < 1
-        x, t = (
-            np.where(taken, kept_inside(equation, x + (now + later) * h / 2, x), x),
-            np.where(taken, t + h * (1 + 1e-12), t),
-        )
-        now, h = velocity(t, x), h * np.clip(0.85 / np.sqrt(error), 0.1, 3)
+        twice = euler(t + h, once := euler(t, x, h), h)  # Heun's rule ends half way to there
+        error = np.nan_to_num(np.abs(twice - 2 * once + x) / (np.abs(x) + floor), nan=np.inf).max(axis=0) / 0.5
+        taken, outward = error < 1, np.abs(twice).max(axis=0) > np.abs(once).max(axis=0)
+        walker.accept(x := np.where(taken, (x + twice) / 2, x))
+        walker.jump(t, h * taken)
+        walker.restore(x, np.isnan(walker.x[0]))
+        x, t, h = walker.x, np.where(taken, t + h * (1 + 1e-12), t), h * np.clip(0.85 / np.sqrt(error), 0.1, 3)
         # Growth at a steady rate, however fast, leaves the step alone. Only an explosion shrinks it without end.
-        outward = np.abs(x + now * h).max(axis=0) > np.abs(x).max(axis=0)
-        escaped |= (
-            taken
-            & outward
-            & (h < 1e-6 * horizon)
-            & (t < horizon)
-            & (t > 1e3 * h)
-            & ((np.abs(x) > 10 * floor).any(axis=0))
-        )
+        stalled = (h < 1e-6 * horizon) & (t < horizon) & (t > 1e3 * h)
+        escaped |= taken & outward & stalled & (np.abs(x) > 10 * floor).any(axis=0)
         if (escaped | (t >= horizon)).all():
             break
-    return z, forcing, t, x, escaped
+    drifted = euler(t, x, h, share=0.0)
+    by_drift = ((drifted - x) * x).sum(axis=0) > np.abs((euler(t, x, h) - drifted) * x).sum(axis=0)
+    return z, t, x, escaped, by_drift

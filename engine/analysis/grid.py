@@ -1,5 +1,6 @@
 """The coarsest grid of times that can follow a problem. Every finer grid halves its steps."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from engine import limits
 from engine.analysis.stiffness import steeper, stiffness_of
 from engine.analysis.timeline import MOST_BREAKS, timeline_of
-from engine.analysis.walk import noises_of, walk
+from engine.analysis.trials import take_step, trial_walker
 from engine.errors import SettingError
 from engine.graph import program as op
 from engine.graph.growth import STEPWISE, parts_in_x
@@ -16,7 +17,8 @@ from engine.language.equation import Equation, derived
 from engine.programs.path import observer_of
 
 _FEWEST_STEPS, _USUAL_GAPS = 8, 256
-_COUNTED_PATHS, _BUSY = 256, 0.45  # the share of steps that may have a jump
+_COUNTED_PATHS, _COUNTING_STEPS = 256, 32
+_BUSY = 0.45  # the share of steps that may have a jump
 _LAST_GAPS = 2.0 ** -np.arange(3, 13)  # the time left at the last knots, in horizons, where a payoff looks at an edge
 
 
@@ -36,6 +38,11 @@ def grid_times(knots: np.ndarray, steps: int) -> np.ndarray:
     return np.interp(np.linspace(0, len(knots) - 1, steps + 1), np.arange(len(knots)), knots)
 
 
+def even_steps(equation: Equation) -> float:
+    """How many equal steps are stable, and see all that the coefficients do in time."""
+    return max(stiffness_of(equation).even_steps, timeline_of(equation).even_steps)
+
+
 @derived
 def grid_of(equation: Equation) -> Grid:
     grid = _diffusion_grid(equation)
@@ -47,20 +54,19 @@ def grid_of(equation: Equation) -> Grid:
 @np.errstate(all="ignore")
 def _with_jumps(equation: Equation, grid: Grid) -> Grid:
     """A step takes one jump, so there must be a few steps for each, even where jumps come fastest."""
-    rng, steps = np.random.default_rng(0), grid.steps
-    while True:
-        normals = (rng.standard_normal((noises_of(equation), _COUNTED_PATHS)) for _ in range(steps))
-        counts = np.nan_to_num([x[-1] for x in walk(equation, grid_times(grid.knots, steps), normals)])
-        mean, most, busiest = counts[-1].mean(), counts[-1].max(), np.diff(counts[:: steps // 8].mean(axis=1)).max()
-        if mean > 1.05 * limits.JUMPS or steps > 64 * limits.JUMPS:
+    rng, walker = np.random.default_rng(0), trial_walker(equation, _COUNTED_PATHS)
+    times, means = grid_times(grid.knots, max(grid.steps, _COUNTING_STEPS)).tolist(), [0.0]
+    for start, end in itertools.pairwise(times):
+        take_step(walker, start, end - start, rng)
+        means.append(mean := float(walker.counts.sum(axis=0).mean()))
+        if mean > 1.05 * limits.JUMPS or walker.given_up:
             raise SettingError(
                 equation.blame("drift")[0],
                 f"A path has over {limits.JUMPS:,} jumps on average, or they come in too dense a burst. Lower the rate "
                 "or the horizon, or replace many small jumps by a Brownian noise.",
             )
-        if busiest <= _BUSY * steps / 8:
-            break
-        steps *= 2
+    most, busiest = walker.counts.sum(axis=0).max(), np.diff(means[:: (len(times) - 1) // 8]).max()
+    steps = max(grid.steps, power_of_two(8 * busiest / _BUSY))
     # A count that excites itself has a geometric tail, and the largest of these paths lies 5.5 of its scales out.
     excites = bool(equation.graph.coordinates([rate for rate, _ in equation.jumps]))
     return Grid(
@@ -70,7 +76,7 @@ def _with_jumps(equation: Equation, grid: Grid) -> Grid:
 
 def _diffusion_grid(equation: Equation) -> Grid:
     """Stable, with a knot on every jump and date, and enough of them in every narrow feature."""
-    timeline, horizon = timeline_of(equation), equation.horizon
+    timeline, horizon = timeline_of(equation, True), equation.horizon
     cells = len(timeline.edges) - 1
     if not timeline.complete or (len(timeline.breaks) and cells > MOST_BREAKS):
         raise SettingError(
@@ -102,7 +108,7 @@ def looks_at_an_edge(equation: Equation) -> bool:
 
 def _dated(equation: Equation, needed: np.ndarray) -> Grid:
     """Steps are taken in pairs, and a date must end one. So a gap has two steps, and is split only for more."""
-    times, dates, edges = stiffness_of(equation).times, np.array(equation.dates), timeline_of(equation).edges
+    times, dates, edges = stiffness_of(equation).times, np.array(equation.dates), timeline_of(equation, True).edges
     if looks_at_an_edge(equation):
         dates = np.append(dates, equation.horizon * (1 - _LAST_GAPS))
     edges = np.union1d(

@@ -1,4 +1,4 @@
-"""A sketch of a problem from plain time steps: a few paths, the quantiles of many, and where they end."""
+"""A sketch of a problem from plain paths: a few of them, the quantiles of many, and where they end."""
 
 import math
 from dataclasses import replace
@@ -7,19 +7,31 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.analysis.domain import within_domain
-from engine.analysis.grid import grid_of
-from engine.analysis.walk import noises_of, observed_in, tables_along
+from engine.analysis.grid import power_of_two
+from engine.analysis.stiffness import stiffness_of
+from engine.analysis.timeline import timeline_of
 from engine.graph import program as op
+from engine.graph.graph import Graph
+from engine.graph.thresholds import barriers_of
+from engine.graph.values import Value
 from engine.kernels.pointwise import run_program
 from engine.language.assembly import equation_at
-from engine.language.equation import Edge, Equation
+from engine.language.passages import watched_conditions
 from engine.language.question import Question
-from engine.programs.sketching import sketch_programs
+from engine.language.sde import Edge
+from engine.language.system import Point
 from engine.settings.problem import Problem, question_of
+from engine.simulator.schemes import MILSTEIN
+from engine.simulator.trajectories import Trajectories
+from engine.simulator.walker import Simulator
+from engine.simulator.written import clock_of, written
 
+SEED = 0
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)  # of the quantiles
 _HUGE = 1e150  # a larger value counts as none, since its square overflows
 _FAN_TIMES = 64
+_WATCHING_STEPS = 1024  # at least, since a barrier is looked at only after each step
+_MOST_CONDITIONS = 8  # whose hits are marked
 _FEWEST_PATHS, _MOST_PATHS, _MOST_STEPS = 200, 4000, 2**13
 
 
@@ -55,8 +67,8 @@ class Portrait(NamedTuple):
     place: str  # in a sweep, such as "K = 80"
 
 
-def _subject(question: Question, near: float) -> tuple[Equation, dict[str, int]]:
-    """The equation with no derivative taken, and the payoff of each output that is a plain mean."""
+def _subject(question: Question, near: float) -> tuple[Point, dict[str, int], str]:
+    """The point with no derivative taken, the payoff of each output that is a plain mean, and the point's name."""
     system, changes, place = question.system, {}, ""
     if sweep := question.sweep:
         point = question.point_at(near)
@@ -64,8 +76,7 @@ def _subject(question: Question, near: float) -> tuple[Equation, dict[str, int]]
     means = {name: system.graph.operations[value] for name, value in system.outputs}
     plain = {name: int(mean.first) for name, mean in means.items() if mean.code == op.MEAN}
     plain = {name: k for name, k in plain.items() if not (system.orders and system.orders[k])}
-    equation = equation_at(replace(system, orders=()).point(changes)) if system.orders or sweep else question.unswept
-    return within_domain(replace(equation, place=place) if place else equation), plain
+    return replace(system, orders=()).point(changes), plain, place
 
 
 def _valued(values: np.ndarray) -> np.ndarray:
@@ -78,49 +89,71 @@ def _quantiles(x: np.ndarray) -> np.ndarray:
     return np.take_along_axis(ordered, ranks, axis=1)
 
 
-def _first_hits(observed: np.ndarray, horizon: float) -> Hits:
-    """From (condition, row, path)."""
-    times = np.where(observed[:, 0] == 1, horizon - observed[:, 1], np.inf)
+def _first_hits(stopped: np.ndarray) -> Hits:
+    """From (condition, row, path). The rows are whether it has held, the time then, and the coordinates then."""
+    times = np.where(stopped[:, 0] == 1, stopped[:, 1], np.inf)
     first, paths = times.argmin(axis=0), np.arange(times.shape[1])
     hit = np.where(np.isfinite(times[first, paths]), 1, np.nan)
-    return Hits(times[first, paths] * hit, _valued(observed[first, 2:, paths].T) * hit)
+    return Hits(times[first, paths] * hit, _valued(stopped[first, 2:, paths].T) * hit)
+
+
+def _lines(
+    simulator: Simulator, conditions: list[int], x: list[int], times: np.ndarray
+) -> list[tuple[int, np.ndarray]]:
+    """The barriers on one coordinate alone, with their heights."""
+    barriers = (each for condition in conditions for each in barriers_of(Value(simulator.graph, condition)))
+    lines = sorted({(x.index(each.quantity.node), each.threshold.node) for each in barriers if each.quantity.node in x})
+    lines = [(i, height) for i, height in lines if not simulator.graph.parts([height], op.DRAW)]
+    return [(i, _valued(run_program(simulator.reader([height]), 1, times, times[None])[0])) for i, height in lines]
 
 
 @np.errstate(all="ignore")
 def portrait(problem: Problem, near: float = math.nan, detail: Detail = Detail()) -> Portrait:  # noqa: B008
     """In a sweep, it is of the point `near`, or else of the one nearest to the problem's own number."""
-    equation, plain = _subject(question_of(problem), near)
-    grid, sketch, d = grid_of(equation), sketch_programs(equation), equation.moving
-    needed, rng = max(2 * grid.steps, detail.times), np.random.default_rng(0)
-    steps, knots = min(needed, _MOST_STEPS), grid.knots
-    times = np.interp(np.arange(steps + 1) / needed, np.linspace(0, 1, len(knots)), knots)
-    count = int(np.clip(detail.work / steps / equation.dim, _FEWEST_PATHS, _MOST_PATHS))
-    normals = (rng.standard_normal((noises_of(equation), count)) for _ in range(steps))
-    stride, fan_stride, rows = steps // detail.times, steps // _FAN_TIMES, [*range(d), *sketch.jump_rows]
-    kept, fan = [], []
-    for k, table in enumerate(tables_along(equation, sketch.programs, times, normals)):
-        if k % stride == 0:
-            kept.append(table[rows, : detail.drawn])
-        if k % fan_stride == 0:
-            fan.append(_quantiles(table[:d]))
-    paths, counts = np.split(np.stack(kept, axis=2), [d])
-    observed = observed_in(equation, sketch.programs, table, len(times))
-    ends, payoffs, hits = np.split(observed, [d, d + len(equation.payoffs)])
-    hits = hits[: sketch.conditions * (d + 2)].reshape(sketch.conditions, d + 2, count)
-    left = equation.horizon - times[::stride]
+    question = question_of(problem)
+    point, plain, place = _subject(question, near)
+    equation = within_domain(equation_at(point) if question.system.orders or question.sweep else question.unswept)
+    graph, d = Graph(), len(point.system.x0)
+    sde, horizon, payoffs = written(graph, point, point.system.payoffs, equation)
+    x, conditions = [graph.add(op.COORDINATE, first=i) for i in range(d)], watched_conditions(graph, payoffs)
+    stopped = [
+        value
+        for each in conditions[:_MOST_CONDITIONS]
+        for value in (
+            graph.add(op.HIT, (each,)),
+            *(graph.add(op.STOPPED, (own, each)) for own in (clock_of(graph), *x)),
+        )
+    ]
+    simulator = Simulator(sde, MILSTEIN, wanted := [*(payoffs[k] for k in plain.values()), *stopped])
+    # Euler's drift needs steps far shorter than those that are just stable.
+    fine = max(
+        32 * stiffness_of(equation).even_steps, timeline_of(equation).even_steps, _WATCHING_STEPS * bool(stopped)
+    )
+    steps = power_of_two(max(min(fine, _MOST_STEPS), 2 * stiffness_of(equation).even_steps, detail.times))
+    times = np.linspace(0, horizon * min(_MOST_STEPS / steps, 1), detail.times + 1)
+    count = int(np.clip(detail.work / min(steps, _MOST_STEPS) / d, _FEWEST_PATHS, _MOST_PATHS))
+    moving = np.array([[k in sde.jumps_of([i]) for k in range(len(sde.jumps))] for i in range(d)], int).reshape(d, -1)
+    kept, counts, fan = [], [], []
+    for _, k, walker in Trajectories(simulator, horizon, steps, times, count, SEED).walkers():
+        kept.append((ends := walker.x)[:, : detail.drawn].copy())
+        counts.append(moving @ walker.counts[:, : detail.drawn])
+        if k % (detail.times // _FAN_TIMES) == 0:
+            fan.append(_quantiles(ends))
+    is_whole = times[-1] == horizon
+    values, hits = np.split(walker.read(simulator.reader(wanted), len(wanted), times[-1]), [len(plain)])
     return Portrait(
         names=equation.labels,
         steps=steps,
-        horizon=equation.horizon,
-        times=times[::stride],
-        paths=_valued(paths),
-        jumped=np.diff(counts, prepend=0) > 0 if len(counts) else np.zeros(paths.shape, bool),
-        fan_times=times[::fan_stride],
+        horizon=horizon,
+        times=times,
+        paths=_valued(np.stack(kept, axis=2)),
+        jumped=np.diff(np.stack(counts, axis=2), prepend=0) > 0,
+        fan_times=times[:: detail.times // _FAN_TIMES],
         fan=np.stack(fan, axis=2),
         ends=_valued(ends),
-        payoffs={name: _valued(payoffs[k]) for name, k in plain.items() if steps == needed},
+        payoffs=dict(zip(plain, _valued(values), strict=True)) if is_whole else {},
         edges={edge: float((ends[edge.coordinate] == edge.at).mean()) for edge in equation.edges or ()},
-        barriers=[(i, _valued(run_program(height, 1, left, left[None])[0])) for i, height in sketch.thresholds],
-        hits=_first_hits(hits, equation.horizon) if sketch.conditions else None,
-        place=equation.place,
+        barriers=_lines(simulator, conditions, x, times),
+        hits=_first_hits(hits.reshape(-1, d + 2, count)) if stopped else None,
+        place=place,
     )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.analysis.survey import rough_paths
+from engine.analysis.trials import rough_paths
 from engine.kernels.pointwise import coefficients_at, payoff_at
 from engine.settings.problem import Problem, equation_of
 

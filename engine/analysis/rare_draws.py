@@ -1,12 +1,14 @@
 """Jumps and draws so rare that a run may meet none, and so show no sign of what they add."""
 
+import itertools
+
 import numpy as np
 
 from engine.analysis.draws import drawn
-from engine.analysis.survey import rough_paths
+from engine.analysis.trials import rough_paths
 from engine.graph import program as op
 from engine.graph.thresholds import COMPARISONS
-from engine.language.equation import Equation, derived, influences, noise_row
+from engine.language.equation import Equation, derived
 
 _PATHS = 32
 
@@ -20,14 +22,15 @@ def _jumps_a_path(equation: Equation) -> list[float]:
 
 def rarest_chance(equation: Equation, k: int) -> float:
     """How often a path meets the rarest jump, or outcome of a draw, that mean k depends on. It is at most 1."""
-    graph, used, chances = equation.graph, influences(equation, equation.payoffs[k]), [1.0]
-    values = [equation.payoffs[k]]
-    values += [value for i in used for value in (equation.start[i], equation.drift[i], *noise_row(equation, i)[0])]
-    groups = [(1.0, values)]
-    for (_, sizes), jumps in zip(equation.jumps, _jumps_a_path(equation) if equation.jumps else (), strict=True):
-        if any(graph.number(sizes[i]) != 0 for i in used):
-            chances.append(jumps)
-            groups.append((jumps, [sizes[i] for i in used]))
+    graph, sources, chances = equation.graph, equation.sde.sources([equation.payoffs[k]]), [1.0]
+    groups = [(1.0, [equation.payoffs[k], *sources.coefficients, *(rate for rate, _ in sources.jumps.values())])]
+    for j, (_, sizes) in sources.jumps.items():
+        chances.append(often := _jumps_a_path(equation)[j])
+        groups.append((often, sizes))
+    # A second derivative in rates lives on paths with two jumps, however rare they are.
+    moved = [[_jumps_a_path(equation)[j] for j in equation.directions[each].rates] for each in equation.orders[k]]
+    if len(moved) == 2:
+        chances += [min(one, 1) * min(other, 1) / 2 for one, other in itertools.product(*moved)]
     for often, own in groups:
         for part in graph.parts(own, *COMPARISONS):
             chances += [often * chance for chance in _outcomes(equation, part)]

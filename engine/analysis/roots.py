@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from engine.analysis.draws import extreme_landings
-from engine.analysis.survey import rough_paths
+from engine.analysis.trials import rough_paths
 from engine.graph.program import Program
 from engine.kernels.pointwise import coefficients_at, run_program, sigma_matrices
 from engine.language.equation import Equation, derived, radicands, with_lifted

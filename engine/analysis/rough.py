@@ -1,42 +1,46 @@
-"""What a few hundred paths say of a question's means. It sets scales, and is never part of an estimate."""
+"""What a few hundred plain paths say of a question's means. It sets scales, and is never part of an estimate."""
 
+import math
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
-from engine.analysis.domain import within_domain
-from engine.analysis.grid import grid_of, grid_times
-from engine.analysis.walk import noises_of, observed
+from engine.analysis.plain import PlainPaths, domain_of, families, payoffs_of
+from engine.errors import SettingError
 from engine.kernels.pointwise import formula_at, payoffs_at
-from engine.language.equation import Equation, derived
 from engine.language.question import Question
-from engine.programs.path import pathwise_programs
-from engine.programs.table import PathPrograms
 
-_PATHS, _FEWEST_STEPS, _MOST_STEPS = 512, 32, 2**13
+_PATHS = 512
 
 
-def on_rough_paths(equation: Equation, programs: PathPrograms) -> np.ndarray | None:
-    """What they observe, as (output, path). None if the paths need too many steps."""
-    grid, rng = grid_of(equation), np.random.default_rng(0)
-    if (steps := max(grid.steps, _FEWEST_STEPS)) > _MOST_STEPS:
-        return None
-    normals = (rng.standard_normal((noises_of(equation), _PATHS)) for _ in range(steps))
-    return observed(equation, programs, grid_times(grid.knots, steps), normals)
+def _payoffs(question: Question, points: list[int], grid: int) -> np.ndarray | None:
+    """As (payoff, point, path). None if the paths need too many steps."""
+    plain = PlainPaths(question, points, payoffs_of(question), [grid])
+    return None if plain.work == math.inf else plain.sample(_PATHS, 0)[0]
 
 
-@derived
+@lru_cache(maxsize=32)
 @np.errstate(all="ignore")
-def _rough_means(equation: Equation) -> np.ndarray:
-    equation = within_domain(equation)
-    if (payoffs := on_rough_paths(equation, pathwise_programs(equation))) is None:
-        payoffs = payoffs_at(equation, equation.x0[:, None])
-    usable = np.abs(payoffs) < 1e140
-    return np.where(usable, payoffs, 0).sum(axis=1) / np.maximum(usable.sum(axis=1), 1)
-
-
 def rough_means(question: Question) -> np.ndarray:
-    return np.concatenate(list(map(_rough_means, question.joined)))
+    means = np.zeros(len(question.means))
+    for points in families(question):
+        places = question.places[:, points]
+        if (payoffs := _payoffs(question, points, 0)) is None:
+            domain = domain_of(question, points[0])
+            payoffs, places = payoffs_at(domain, domain.x0[:, None]), np.unique(places)
+        usable = np.abs(payoffs) < 1e140
+        means[places] = np.where(usable, payoffs, 0).sum(axis=-1) / np.maximum(usable.sum(axis=-1), 1)
+    return means
+
+
+def stays_finite(question: Question) -> bool:
+    """Whether paths with fine steps find every formula finite."""
+    try:
+        samples = [_payoffs(question, points, 2) for points in families(question)]
+    except SettingError:
+        return False
+    return all(each is not None and np.isfinite(each).all() for each in samples)
 
 
 def with_centres(question: Question) -> Question:

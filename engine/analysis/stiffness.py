@@ -11,16 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.analysis.survey import rough_paths
 from engine.analysis.timeline import timeline_of
+from engine.analysis.trials import HUGE, rough_paths, take_step, trial_walker
 from engine.errors import SettingError
 from engine.graph import program as op
 from engine.graph.derivative import derivatives, or_zero
 from engine.graph.fusion import assemble_fused
 from engine.graph.graph import Graph
 from engine.kernels.pointwise import run_program
-from engine.language.equation import SINGULAR, Equation, derived
-from engine.programs.milstein import milstein_of
+from engine.language.equation import Equation, derived
+from engine.language.sde import SINGULAR
 
 _PILOT_PATHS, _STRESS = 32, 1.5
 _FEWEST_STEPS, _MOST_STEPS = 8, 4096  # of a pilot path
@@ -49,20 +49,20 @@ class Stiffness(NamedTuple):
 @derived
 @np.errstate(all="ignore")
 def stiffness_of(equation: Equation) -> Stiffness:
-    d, horizon, rng = equation.dim, equation.horizon, np.random.default_rng(0)
-    milstein, stiffness = milstein_of(equation), _stiffness_gauge(equation, rng)
-    x, reach = np.repeat(equation.x0[:, None], _PILOT_PATHS, axis=1), np.abs(equation.x0)
+    horizon, rng = equation.horizon, np.random.default_rng(0)
+    walker, trial = (trial_walker(equation, _PILOT_PATHS, _STRESS) for _ in range(2))
+    stiffness, x = _stiffness_gauge(equation, rng), walker.x
+    reach = np.fmax.reduce(np.abs(x), axis=1)
     edges = timeline_of(equation).edges
     times, integral, rate = [0.0], [0.0], stiffness(0.0, x)
     while (left := horizon - times[-1]) > 1e-12 * horizon and len(times) < _MOST_STEPS:
         to_edge = edges[np.searchsorted(edges, times[-1] + 1e-13 * horizon, side="right")] - times[-1]
         h = min(horizon / _FEWEST_STEPS, 0.7 / max(rate, 1e-300), to_edge)
         for _ in range(40):
-            noise = (
-                milstein.mixing @ rng.standard_normal((milstein.mixing.shape[1], _PILOT_PATHS)) * _STRESS * math.sqrt(h)
-            )
-            moved = run_program(milstein.step, d, left - h / 2, np.vstack([x, np.full(_PILOT_PATHS, h), noise]))
-            moved = np.where((np.abs(moved) < 1e100).all(axis=0), moved, x)
+            trial.become(walker)
+            take_step(trial, times[-1], h, rng, _STRESS)
+            trial.restore(x, ~(np.abs(trial.x) < HUGE).all(axis=0))
+            moved = trial.x
             if (later := stiffness(times[-1] + 0.99 * h, moved)) * h <= 3:
                 break
             h /= 4
@@ -70,7 +70,7 @@ def stiffness_of(equation: Equation) -> Stiffness:
             raise _explodes(equation, times[-1])
         times.append(times[-1] + h)
         integral.append(integral[-1] + h * (rate + later) / 2)
-        x, rate, reach = moved, later, np.maximum(reach, np.abs(moved).max(axis=1))
+        walker, trial, x, rate, reach = trial, walker, moved, later, np.fmax(reach, np.abs(moved).max(axis=1))
     if left > 1e-12 * horizon:  # the pilot paths gave up, so the rest is taken to be like their last stretch
         half = len(times) // 2
         integral.append(integral[-1] + left * (integral[-1] - integral[half]) / max(times[-1] - times[half], 1e-300))

@@ -1,6 +1,5 @@
 """Look at a problem where its paths go, for what the method's proof does not cover."""
 
-import itertools
 import math
 from collections.abc import Callable
 from functools import partial
@@ -8,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.analysis import draws
 from engine.analysis.timeline import timeline_of
+from engine.analysis.trials import rough_paths
 from engine.graph.growth import may_jump_in_x
-from engine.kernels.pointwise import coefficients_at, payoff_at, shocks_at, sigma_matrices
-from engine.language.equation import ABSORBING, ROOT, Equation, derived
+from engine.kernels.pointwise import coefficients_at, payoff_at, sigma_matrices
+from engine.language.equation import Equation, derived
 
 _STEPS, _MOST_STEPS, _PIECES, _ZOOMS = 16, 512, 16, 9
 Field = Callable[[np.ndarray], np.ndarray]  # columns of (t, x) to rows of values
@@ -27,33 +26,6 @@ class Survey(NamedTuple):
     payoff_jumps: list[np.ndarray | None]
     small_sigma: np.ndarray | None
     sigma_zero: np.ndarray | None
-
-
-def kept_inside(equation: Equation, moved: np.ndarray, before: np.ndarray) -> np.ndarray:
-    """A move that would cross an edge ends on it, or half way there if paths cannot arrive."""
-    for i, at, inward, kind, *_ in equation.edges or ():
-        limit = at if kind in (ABSORBING, ROOT) else (at + before[i]) / 2
-        moved[i] = np.where((moved[i] - at) * inward <= 0, limit, moved[i])
-    return moved
-
-
-@np.errstate(all="ignore")
-def rough_paths(equation: Equation, paths: int, stress: float = 1.0) -> np.ndarray:
-    """Rough Euler paths as (step, t and x, path). They stop where a formula fails, and keep to any edges.
-
-    They are the same on every call. Their noise is `stress` times the model's.
-    """
-    rng, edges = np.random.default_rng(0), timeline_of(equation).edges
-    times = np.union1d(np.linspace(0, equation.horizon, _STEPS + 1), edges if len(edges) <= _MOST_STEPS else [])
-    x = draws.starts(equation, paths, rng, stress)
-    visited = [np.vstack([np.zeros(paths), x])]
-    for start, end in itertools.pairwise(times.tolist()):
-        h, z = end - start, stress * rng.standard_normal(x.shape)
-        moved = x + shocks_at(equation, (start + end) / 2, x, z / math.sqrt(h), with_drift=True) * h
-        moved = draws.jumped(equation, end, h, kept_inside(equation, moved, x), rng) if equation.jumps else moved
-        x = kept_inside(equation, np.where((np.abs(moved) < 1e100).all(axis=0), moved, x), x)
-        visited.append(np.vstack([np.full(paths, end), x]))
-    return np.array(visited)
 
 
 @derived

@@ -12,6 +12,7 @@ from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.graph.growth import STEPWISE, depending_on
 from engine.graph.intervals import Bounds, enclose
+from engine.graph.thresholds import COMPARISONS
 from engine.language.equation import Equation, derived
 
 MOST_BREAKS, _MOST_CELLS = 8192, 2**17
@@ -41,13 +42,14 @@ class Timeline(NamedTuple):
 
 @derived
 @np.errstate(all="ignore")
-def timeline_of(equation: Equation) -> Timeline:
-    graph, horizon = equation.graph, equation.horizon
-    watched = (
+def timeline_of(equation: Equation, with_payments: bool = False) -> Timeline:
+    """Of the coefficients and of what is watched, and if asked of what a payoff makes of a passage time."""
+    graph, horizon = equation.graph.copy() if with_payments else equation.graph, equation.horizon
+    watched = [
         graph.operations[part].operands[-1] for part in graph.parts(equation.payoffs, op.HIGHEST, op.HIT, op.STOPPED)
-    )
-    values = [*equation.drift, *equation.noise.entries, *(rate for rate, _ in equation.jumps)]
-    values += [part for each in watched for part in graph.needed_for([each]) if not graph.coordinates([part])]
+    ]
+    values = [*equation.sde.formulas, *(part for part in graph.needed_for(watched) if not graph.coordinates([part]))]
+    values += _payments(equation, graph) if with_payments else []
     timed = depending_on(graph, values, op.TIME_LEFT)
     parts = _shaping(graph, timed)
     whole = np.array([0.0, horizon])
@@ -69,6 +71,27 @@ def timeline_of(equation: Equation) -> Timeline:
     pieces = np.union1d(whole, breaks)
     edges = _split(bounds, [value for value in parts if value not in stepwise], pieces, most)
     return Timeline(pieces, breaks, complete=False) if edges is None else Timeline(_graded(edges, pieces), breaks)
+
+
+def _payments(equation: Equation, graph: Graph) -> list[int]:
+    """The payoffs' functions of a passage time alone, as functions of the time. Its plain deadlines are dates."""
+    operations, stopped = graph.operations, graph.parts(equation.payoffs, op.STOPPED)
+    times = {each: operations[each].operands[0] for each in stopped}
+    known = {each for each, time in times.items() if not graph.coordinates([time])}
+    found = []
+    for part in graph.needed_for(equation.payoffs):
+        code, operands, *_ = operations[part]
+        unknown = [each for each in operands if each not in known and graph.number(each) is None]
+        is_fixed = all(not graph.parts([each], *op.ALONG_THE_PATH) and _is_still(equation, each) for each in unknown)
+        if not known.isdisjoint(operands) and code not in op.ALONG_THE_PATH and is_fixed:
+            known.add(part)
+            is_deadline = code in COMPARISONS and all(each in times or each not in known for each in operands)
+            found += [] if is_deadline and not unknown else [part]
+    return graph.replaced(found, times)
+
+
+def _is_still(equation: Equation, value: int) -> bool:
+    return all(i >= equation.moving for i in equation.graph.coordinates([value]))
 
 
 def _shaping(graph: Graph, timed: list[int]) -> list[int]:

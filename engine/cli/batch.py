@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
@@ -13,12 +14,15 @@ from engine.errors import OutageError, refuse
 from engine.paper.design import Sizes
 from engine.paper.study import Study
 from engine.results.outputs import csv_rows
+from engine.results.paths import Paths
 from engine.results.snapshot import Snapshot
 from engine.running.cluster import connect
 from engine.running.run import Run
 from engine.running.saver import Saver
 from engine.running.threads import Pool, Threads
-from engine.tables import to_csv
+from engine.tables import columns_to_csv, to_csv
+
+_ROWS = 100_000  # of paths, that are written at a time
 
 
 def pool_of(threads: int | None, scheduler: str | None) -> AbstractContextManager[Pool]:
@@ -46,6 +50,23 @@ def _write_table(table: Path, result: Snapshot) -> None:
         table.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")
     except OSError as error:
         raise OutageError(f"Cannot write {table}: {error.strerror}. The result is printed above.") from None
+
+
+def write_paths(paths: Paths, table: Path | None) -> None:
+    """A few at a time, since their text is far larger than they are."""
+    count, each = len(paths[paths.states[0]]), max(_ROWS // len(paths.times), 1)
+    pieces = (columns_to_csv(paths.columns(slice(k, k + each)), header=not k) for k in range(0, count, each))
+    encoding = "utf-8" if "".join(paths.states).isascii() else "utf-8-sig"
+    try:
+        with table.open("w", encoding=encoding, newline="") if table else nullcontext(sys.stdout) as file:
+            file.writelines(pieces if table else (piece.replace("\r\n", "\n") for piece in pieces))
+    except BrokenPipeError:  # only the first lines were wanted, and Click ends quietly
+        raise
+    except OSError as error:
+        raise OutageError(f"Cannot write {table or 'the paths'}: {error.strerror}. Choose another --csv.") from None
+    say(paths.description, aside=not table)
+    for warning in paths.warnings:
+        say(f"Warning: {warning}", aside=True)
 
 
 def _quoted(path: Path) -> str:

@@ -14,15 +14,20 @@ from engine.console import printable, say, spell_out_greek
 from engine.errors import OutageError, SwitchError, shown
 from engine.settings.budget import Budget, Workers
 from engine.settings.files import read_bytes
-from engine.settings.job import build_job
+from engine.settings.job import build_job, build_problem
 from engine.settings.method import Method
 from engine.settings.problem import Problem
+from engine.settings.simulation import Simulation
 from engine.version import __version__
 
 log = logging.getLogger("switchmc")
 
 
 class _Command(click.Command):
+    def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
+        options.refuse_repeats(self, context, arguments)
+        return super().parse_args(context, arguments)
+
     def get_help(self, context: click.Context) -> str:
         return printable(super().get_help(context))
 
@@ -127,6 +132,26 @@ def resume_command(
     carry_out(
         lambda: resume(saved, budget), saver, pool_of(Workers(threads=threads).threads, scheduler), as_json, table
     )
+
+
+@main.command("simulate")
+@options.settings_file
+@options.flags(Problem, only=[name for name in Problem.names() if name not in ("derivative", "sweep")])
+@options.flags(Simulation)
+@click.option("--csv", type=click.Path(path_type=Path), metavar="PATHS.csv", help="Write the paths to this file.")
+def simulate_command(file: Path | None, csv: Path | None, **flags: Any) -> None:
+    """Simulate plain paths with equal time steps.
+
+    FILE is a model (.sde), which needs no question, or a settings file (.toml), of which only the problem is used.
+    The table has a row for each path and time. Without --csv, it goes to standard output.
+    """
+    from engine.cli.batch import checked_table, write_paths
+    from engine.results.paths import Paths
+    from engine.running.run import draw_seed
+
+    given = {name: value for name in Simulation.names() if (value := flags.pop(name)) is not None}
+    settings, table = Simulation(**{"seed": draw_seed()} | given), checked_table(csv, file)
+    write_paths(Paths(build_problem(options.merged_settings(file, flags)), settings), table)
 
 
 @main.command("tune")

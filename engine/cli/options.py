@@ -1,5 +1,6 @@
 """Flags, derived from the settings classes. Values stay text until those classes read them."""
 
+import copy
 import logging
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 import click
 import param
 
-from engine.errors import shown
+from engine.errors import SettingError, shown
 from engine.language.formulas import FORMULAS
 from engine.settings.base import Settings
 from engine.settings.files import parse_settings, read_bytes
@@ -18,6 +19,10 @@ from engine.settings.problem import Problem
 
 Decorator = Callable[[Any], Any]
 log = logging.getLogger("switchmc")
+_ONLY_ONCE = {
+    "sweep": "A run sweeps one number, so make a run for each value of the other, with --set.",
+    "derivative": "Give it once: a,b is a second derivative, and +a+b adds two first ones.",
+}
 
 
 def _flag(name: str, parameter: param.Parameter, show_default: bool) -> Decorator:
@@ -28,7 +33,7 @@ def _flag(name: str, parameter: param.Parameter, show_default: bool) -> Decorato
     metavar = (
         "FORMULA"
         if name in FORMULAS
-        else {"derivative": "AXES", "model": "TEXT", "sweep": "NAME=VALUES"}.get(name, "NUMBER")
+        else {"derivative": "AXES", "model": "TEXT", "sweep": "NAME=VALUES", "times": "COUNT|LIST"}.get(name, "NUMBER")
     )
     if isinstance(parameter, param.Selector):
         metavar = "|".join(parameter.objects)
@@ -53,6 +58,21 @@ settings_file = click.argument("file", required=False, type=click.Path(path_type
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 csv = click.option("--csv", type=click.Path(path_type=Path), metavar="TABLE.csv", help="Write the outputs as a table.")
 scheduler = click.option("--scheduler", metavar="local|ADDRESS", help="Run on a Dask cluster.")
+
+
+def refuse_repeats(command: click.Command, context: click.Context, arguments: list[str]) -> None:
+    """Click would keep the last value of a flag, and drop the others in silence."""
+    collecting = copy.copy(command)
+    collecting.params = list(map(copy.copy, command.params))
+    single = [each for each in collecting.params if isinstance(each, click.Option) and not each.multiple]
+    for option in single:
+        option.multiple = True
+    given = collecting.make_parser(context).parse_args(list(arguments))[0]
+    for option in single:
+        if isinstance(values := given.get(option.name or ""), list) and len(values := list(dict.fromkeys(values))) > 1:
+            both = " and as ".join(map(shown, values[:2]))
+            remedy = _ONLY_ONCE.get(option.name or "", "Give it once.")
+            raise SettingError(option.name or "", f"{option.opts[0]} is given as {both}. {remedy}")
 
 
 def merged_settings(file: Path | None, options: dict[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from engine.console import say
 from engine.kernels.compiling.timing import working_time
 from engine.reference.values import entry_reference, errors_off
 from engine.results.outputs import table_lines
+from engine.results.second_opinion import sentence
 from engine.results.snapshot import Snapshot
 from engine.results.understood import understood_lines
 from engine.running.tuning import Tuning
@@ -82,6 +83,7 @@ def print_result(result: Snapshot, as_json: bool) -> None:
         "reference": truth and f"{truth.value:.7g} ({errors_off(result.estimate, result.std_error, truth)})",
         "paths": f"{result.paths:,} in {duration(result.seconds)}, seed {result.seed}",
         "switches": result.mean_switches and f"{result.mean_switches:.3f} a path",
+        "check": sentence(result.opinions),
         "verdict": ("reliable" if result.reliable else "NOT reliable")
         + ("" if result.tail_index is None or not single else f" (tail index {result.tail_index:.2f})"),
     }

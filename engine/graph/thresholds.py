@@ -1,6 +1,7 @@
 """A comparison as a quantity against a threshold, so that two on the same quantity can be recognised."""
 
 from collections.abc import Container
+from typing import NamedTuple
 
 from engine.graph import program as op
 from engine.graph.graph import Graph
@@ -56,3 +57,33 @@ def margin_of(graph: Graph, condition: int) -> int | None:
         both = [margin for operand in operands if (margin := margin_of(graph, operand)) is not None]
         return graph.fold(op.MIN, both) if both else None
     return None
+
+
+class Barrier(NamedTuple):
+    quantity: Value
+    side: int  # 1 if it lies above
+    threshold: Value  # which depends on the time at most
+    strict: bool
+
+    @property
+    def distance(self) -> Value:
+        return (self.threshold - self.quantity) * self.side
+
+
+def barriers_of(condition: Value) -> frozenset[Barrier]:
+    """A condition holds once any of these is hit."""
+    graph = condition.graph
+    code, operands, *_ = graph.operations[condition.node]
+    if code == op.MAX:
+        return frozenset().union(*(barriers_of(Value(graph, each)) for each in operands))
+    if (margin := margin_of(graph, condition.node)) is None:  # it can then only be looked at on the grid
+        margin = (condition - 0.5).node
+    side, quantity, threshold = threshold_of(graph, margin)
+    inner = graph.operations[quantity]
+    pieces = [Value(graph, each) for each in inner.operands]
+    if (inner.code, side) == (op.ABS, 1):
+        pieces.append(-pieces[0])
+    elif (inner.code, side) not in ((op.MAX, 1), (op.MIN, -1)):
+        return frozenset([Barrier(Value(graph, quantity), side, threshold, code == op.LESS)])
+    compare = code if code in COMPARISONS else op.LESS_EQUAL
+    return frozenset().union(*(barriers_of((threshold * side).apply(compare, each * side)) for each in pieces))

@@ -8,16 +8,28 @@ from engine.language.equation import Equation
 from engine.language.outputs import Formula
 
 
+class Runner:
+    """A program that is tied to the arrays that it reads and fills, so that running it again costs next to nothing."""
+
+    def __init__(self, program: Program, outputs: int, x: np.ndarray) -> None:
+        x, n = np.require(x, float, ("C", "A")), x.shape[1]
+        self.out, self._left, registers = np.empty((outputs, n)), np.empty(n), np.empty((program.registers, CHUNK + 8))
+        code, constants = np.ascontiguousarray(program.code, np.int64), np.ascontiguousarray(program.constants, float)
+        self._arrays = code, constants, np.zeros(2), registers, x, self.out, self._left  # which must outlive the calls
+        code_at, constants_at, *rest = (each.ctypes.data for each in self._arrays)
+        self._arguments = code_at, constants_at, len(code), *rest, registers.strides[0], 8 * n, 8 * n, outputs, 0, n
+        self.is_finite = True
+
+    def __call__(self, left: np.ndarray | float) -> np.ndarray:
+        """It is always the same array."""
+        self._left[:] = left
+        self.is_finite = not interpret(*self._arguments)
+        return self.out
+
+
 def run_program(program: Program, outputs: int, left: np.ndarray | float, x: np.ndarray) -> np.ndarray:
     """At the columns of x, with `left` the time to the horizon."""
-    n = x.shape[1]
-    out, registers = np.empty((outputs, n)), np.empty((program.registers, min(n, CHUNK) + 8))
-    x, events, left = np.require(x, float, ("C", "A")), np.zeros(2), np.full(n, left, float)
-    code, constants = np.ascontiguousarray(program.code, np.int64), np.ascontiguousarray(program.constants, float)
-    code_at, constants_at, *rest = (each.ctypes.data for each in (code, constants, events, registers, x, out, left))
-    arguments = code_at, constants_at, len(code), *rest, registers.strides[0], 8 * n, 8 * n, outputs, 0, n
-    interpret(*arguments)
-    return out
+    return Runner(program, outputs, x)(left)
 
 
 def coefficients_at(equation: Equation, t: np.ndarray | float, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -41,13 +53,10 @@ def sigma_matrices(equation: Equation, sigma: np.ndarray) -> np.ndarray:
     return sigma.T[:, :, None] * equation.mixing
 
 
-def shocks_at(
-    equation: Equation, t: np.ndarray | float, x: np.ndarray, z: np.ndarray, with_drift: bool = False
-) -> np.ndarray:
-    """σz for each column of x and z, or b + σz."""
-    (drift, sigma), noise, d = coefficients_at(equation, t, x), equation.mixing @ z, equation.dim
-    shocks = np.einsum("ijp,jp->ip", sigma.reshape(d, d, -1), noise) if equation.full else sigma * noise
-    return drift + shocks if with_drift else shocks
+def shocks_at(equation: Equation, t: np.ndarray | float, x: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """σz for each column of x and z."""
+    sigma, noise, d = coefficients_at(equation, t, x)[1], equation.mixing @ z, equation.dim
+    return np.einsum("ijp,jp->ip", sigma.reshape(d, d, -1), noise) if equation.full else sigma * noise
 
 
 def formula_at(formula: Formula, means: np.ndarray, points: slice | list[int] = slice(None)) -> np.ndarray:

@@ -5,6 +5,7 @@ or payoffs need then becomes a coordinate that never moves, so that all formulas
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,12 @@ from engine.graph import program as op
 from engine.graph.derivative import or_zero, times, total
 from engine.graph.graph import Graph, Operation
 from engine.graph.values import Value
-from engine.language.equation import Direction, Equation, Jump
+from engine.language.equation import Direction, Equation
 from engine.language.noise import Noise, cholesky, diagonal, factor_of, simplest, squared
-from engine.language.passages import at_middle, resolved
+from engine.language.passages import at_middle, moves_off_a_barrier, resolved
+from engine.language.sde import Jump, Sde, sparse_rows
 from engine.language.system import Point, each_entry
+from engine.language.ties import Ties
 
 
 class _Numbers:
@@ -58,16 +61,22 @@ def equation_at(point: Point, others: Sequence[Point] = ()) -> Equation:
     start, drift, sigma = own.start, paced(system.drift, pace), np.array(paced(system.sigma, pace.sqrt()))
     jumps = [Jump(paced(rate, pace), own.copy(sizes, now)) for rate, sizes in system.jumps]
     sigma, mixing = _mixed(graph, sigma, np.array(own.copy(system.correlation)), drift)
+    ties = Ties(Sde(graph, start, drift, sparse_rows(graph, sigma), mixing, jumps), horizon)
+    start, drift, jumps = list(start), ties.exact(list(drift)), ties.exact_jumps()
+    sigma = np.reshape(ties.exact(sigma.ravel().tolist()), sigma.shape)
+    in_rates = [graph.inputs([rate], op.NAMED) for rate, _ in jumps]
     weight = _likelihood_ratio(graph, start, drift, jumps)
     dynamics = [*drift, *sigma.ravel().tolist(), *(value for rate, sizes in jumps for value in (rate, *sizes))]
     moving = set(graph.inputs([*start, *dynamics], op.NAMED))
 
-    payoffs, orders, variables = [], [], system.variables
+    payoffs, orders, variables, on_a_barrier = [], [], system.variables, False
     for each in others or [point]:
         numbers, end = own if each is point else _Numbers(each, graph), each.evaluate(system.horizon)
-        copies = resolved(graph, numbers.copy(system.payoffs, numbers.horizon, now), start, pace, horizon, end)
-        for payoff, order in zip(copies, system.orders or [()] * len(copies), strict=True):
+        written = numbers.copy(system.payoffs, numbers.horizon, now)
+        copies = ties.exact(resolved(graph, written, start, pace, horizon, end))
+        for given, payoff, order in zip(written, copies, system.orders or [()] * len(copies), strict=True):
             places = tuple(map(variables.index, order))
+            on_a_barrier |= bool(places) and moves_off_a_barrier(graph, given, start, horizon, places)
             if order and (
                 graph.number(payoff) is not None or set(places) - moving - {*graph.inputs([payoff], op.NAMED)}
             ):
@@ -100,9 +109,22 @@ def equation_at(point: Point, others: Sequence[Point] = ()) -> Equation:
         orders,
         start,
         [Jump(in_rows([rate])[0], in_rows(sizes) + still) for rate, sizes in jumps],
-        tuple(Direction(str(variable), _axis(graph, start, len(frozen), k)) for k, variable in enumerate(variables)),
+        tuple(
+            Direction(
+                str(variable),
+                _axis(graph, start, len(frozen), k),
+                tuple(j for j, own in enumerate(in_rates) if k in own),
+            )
+            for k, variable in enumerate(variables)
+        ),
         len(frozen),
+        on_a_barrier,
     )
+
+
+def paths_equation(point: Point) -> Equation:
+    """With no payoff and no derivative."""
+    return equation_at(point._replace(system=replace(point.system, payoffs=[], orders=())))
 
 
 def _is_named(graph: Graph, leaf: int) -> bool:

@@ -14,29 +14,9 @@ from engine.graph.growth import depending_on
 from engine.graph.program import Program
 from engine.graph.ridge import Ridge, find_ridge, is_linear
 from engine.language.noise import Noise
+from engine.language.sde import Edge, Jump, Sde
 
 F = TypeVar("F", bound=Callable[..., Any])
-
-
-# At a NATURAL edge the noise dies as fast as the distance to it, so no path arrives. At a ROOT it dies more slowly
-# and the drift points inwards, and at an ABSORBING one both vanish. A SINGULAR drift grows without bound and repels.
-NATURAL, ROOT, ABSORBING, SINGULAR = "natural", "root", "absorbing", "singular"
-
-
-class Edge(NamedTuple):
-    """An end of the interval that one coordinate keeps to."""
-
-    coordinate: int
-    at: float
-    inward: int  # 1 at a lower edge, and −1 at an upper one
-    kind: str
-    power: float  # the chance of lying within δ of it falls like δ to this power
-    close: bool  # whether paths come so close that Milstein's step will not do
-
-
-class Jump(NamedTuple):
-    rate: int
-    sizes: list[int]  # one for each coordinate. Their draws are made afresh at each jump.
 
 
 class Direction(NamedTuple):
@@ -44,6 +24,7 @@ class Direction(NamedTuple):
 
     name: str
     axis: int | None  # the coordinate, if it moves just that one's start
+    rates: tuple[int, ...]  # the jumps whose rate it moves
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +51,7 @@ class Equation:
     jumps: list[Jump]
     directions: tuple[Direction, ...]
     varied: int  # last coordinates that never move: random numbers, and those that a derivative is taken in
+    on_a_barrier: bool  # whether paths start exactly on one, and a derivative moves it against them
     place: str = ""  # in a sweep, such as "K = 80"
     edges: tuple[Edge, ...] | None = None  # None until they have been looked for
     derived: dict[Any, Any] = field(default_factory=dict, init=False)
@@ -81,11 +63,18 @@ class Equation:
     @property
     def labels(self) -> tuple[str, ...]:
         """Of the coordinates that the user knows."""
-        return self.names or tuple("x" if self.moving == 1 else f"x{i + 1}" for i in range(self.moving))
+        return self.names or numbered("x", self.moving)
 
     @property
     def moving(self) -> int:
         return self.dim - self.varied
+
+    @cached_property
+    def sde(self) -> Sde:
+        _, full, mixing = self.noise
+        rows = (zip(range(len(mixing)) if full else [i], noise_row(self, i)[0], strict=True) for i in range(self.dim))
+        sigma = [{j: entry for j, entry in row if self.graph.number(entry) != 0 and mixing[j].any()} for row in rows]
+        return Sde(self.graph, self.start, self.drift, sigma, mixing, self.jumps, self.edges or ())
 
     @cached_property
     def coefficients(self) -> Program:
@@ -183,6 +172,10 @@ class Equation:
         return ("sweep", f"{quoted}, with the sweep at {self.place},") if self.place else (setting, quoted)
 
 
+def numbered(letter: str, count: int) -> tuple[str, ...]:
+    return (letter,) if count == 1 else tuple(f"{letter}{i + 1}" for i in range(count))
+
+
 def derived(function: F) -> F:
     """Keeps what a function works out from an equation, for as long as the equation lives."""
 
@@ -198,9 +191,7 @@ def derived(function: F) -> F:
 def radicands(equation: Equation) -> list[int]:
     """What stands under a root, unless it is plainly never negative."""
     graph = equation.graph
-    needed = graph.needed_for(
-        [*equation.drift, *equation.sigma, *equation.payoffs, *(rate for rate, _ in equation.jumps)]
-    )
+    needed = graph.needed_for([*equation.sde.formulas, *equation.sigma, *equation.payoffs])
     under = {graph.operations[value].operands[0]: None for value in needed if graph.is_root(value)}
     operations = ((value, graph.operations[value]) for value in under)
     return [v for v, each in operations if each.code != op.ABS and not (each.code == op.CLAMP and each.first >= 0)]
@@ -214,16 +205,6 @@ def with_lifted(equation: Equation, under_roots: list[int]) -> Equation:
 @derived
 def with_edges(equation: Equation, edges: tuple[Edge, ...]) -> Equation:
     return equation if edges == equation.edges else replace(equation, edges=edges)
-
-
-def influences(equation: Equation, payoff: int) -> set[int]:
-    """The coordinates that a payoff depends on, directly or through the equations of others."""
-    found, todo = set[int](), equation.graph.coordinates([payoff])
-    while todo:
-        found.update(todo)
-        values = [value for i in todo for value in (equation.drift[i], *noise_row(equation, i)[0])]
-        todo = sorted(set(equation.graph.coordinates(values)) - found)
-    return found
 
 
 def noise_row(equation: Equation, i: int) -> tuple[list[int], np.ndarray]:

@@ -32,7 +32,11 @@ def formula_of(output: Output, points: Sequence[Point], places: np.ndarray) -> F
         place = means.index(int(leaf.first)) if leaf.code == op.MEAN else len(means) + named.index(int(leaf.first))
         return graph.add(op.COORDINATE, first=place)
 
-    value, one = graph.substitute(system.graph, [output.value], row), graph.constant(1)
+    def divided(value: int, inner: list[int]) -> int | None:
+        """A slope that is infinite, as a root's is at 0, must have no value."""
+        return graph.apply(op.DIVIDE, *inner) if graph.operations[value].code == op.QUOTIENT else None
+
+    value, one = graph.rewrite(graph, graph.substitute(system.graph, [output.value], row), divided), graph.constant(1)
     gradient = [or_zero(graph, derivatives(graph, value, {k: one}.get)[0]) for k in range(len(means))]
     numbers = [[point.numbers[system.graph.names[k]] for point in points] for k in named]
     return Formula(

@@ -2,8 +2,9 @@
 
 from engine.errors import NoTangentError
 from engine.graph import program as op
+from engine.graph.derivative import derivatives_by, or_zero
 from engine.graph.graph import Graph
-from engine.graph.thresholds import COMPARISONS, threshold_of
+from engine.graph.thresholds import COMPARISONS, margin_of, threshold_of
 from engine.graph.values import Value
 
 _SAME_TIME = 1e-11  # of the horizon
@@ -22,14 +23,48 @@ def at_middle(graph: Graph, value: int, shift: float = 0.0) -> float:
     return number
 
 
+def _at_first(graph: Graph, start: list[int], horizon: float) -> dict[int, int]:
+    coordinates = {graph.add(op.COORDINATE, first=i): value for i, value in enumerate(start)}
+    return coordinates | {graph.add(op.TIME_LEFT): graph.constant(horizon)}
+
+
+def _as_a_barrier(graph: Graph, code: int, low: int, high: int) -> tuple[int, int] | None:
+    """An extreme against a fixed level is a barrier. Gives 1 if the comparison holds after a hit, or else −1, and the
+    condition for a hit.
+    """
+    if low == high or not graph.parts([low, high], op.HIGHEST):
+        return None
+    side, extreme, level = threshold_of(graph, graph.apply(op.SUBTRACT, high, low), (op.COORDINATE, op.HIGHEST))
+    if graph.operations[extreme].code != op.HIGHEST:
+        return None
+    strict = (code == op.LESS) == (side > 0)
+    return side, graph.apply(op.LESS if strict else op.LESS_EQUAL, level.node, graph.operations[extreme].operands[0])
+
+
+def watched_conditions(graph: Graph, payoffs: list[int]) -> list[int]:
+    """Of the passages and the barriers in payoffs as they were written."""
+    passages = (graph.operations[each].operands[1] for each in graph.parts(payoffs, op.STOPPED))
+    comparisons = (graph.operations[each] for each in graph.parts(payoffs, *COMPARISONS))
+    barriers = (_as_a_barrier(graph, each.code, *each.operands) for each in comparisons)
+    return list(dict.fromkeys([*passages, *(barrier[1] for barrier in barriers if barrier)]))
+
+
+def moves_off_a_barrier(graph: Graph, payoff: int, start: list[int], horizon: float, order: tuple[int, ...]) -> bool:
+    """Whether paths start exactly on one, and would not after a move in one of these directions."""
+    margins = (margin_of(graph, each) for each in watched_conditions(graph, [payoff]))
+    margins_at_first = graph.replaced([each for each in margins if each is not None], _at_first(graph, start, horizon))
+    tied = [each for each in margins_at_first if not graph.parts([each], op.DRAW) and at_middle(graph, each) == 0]
+    rates = ({graph.add(op.NAMED, first=direction): graph.constant(1)} for direction in order)
+    slopes = (slope for rate in rates for slope in derivatives_by(graph, tied, rate.get))
+    return any(at_middle(graph, or_zero(graph, slope)) for slope in slopes)
+
+
 def resolved(graph: Graph, payoffs: list[int], start: list[int], pace: Value, horizon: float, end: float) -> list[int]:
     """The paths run to the `horizon` on a clock of this `pace`, and these payoffs are taken at the `end`."""
     if not graph.parts(payoffs, *op.ALONG_THE_PATH):
         return payoffs
     left, zero = graph.add(op.TIME_LEFT), graph.constant(0)
-    at_first = {graph.add(op.COORDINATE, first=i): value for i, value in enumerate(start)} | {
-        left: graph.constant(horizon)
-    }
+    at_first = _at_first(graph, start, horizon)
 
     def holds_at_first(condition: int) -> bool:
         (there,) = graph.replaced([condition], at_first)
@@ -50,17 +85,6 @@ def resolved(graph: Graph, payoffs: list[int], start: list[int], pace: Value, ho
             return graph.replaced([value], at_first)[0]
         return graph.apply(op.AT, value, graph.constant(float(f"{date:.12g}")))
 
-    def as_a_hit(code: int, low: int, high: int) -> int | None:
-        """An extreme against a fixed level is a barrier, whose chance between two steps is known."""
-        side, extreme, level = threshold_of(graph, graph.apply(op.SUBTRACT, high, low), (op.COORDINATE, op.HIGHEST))
-        if graph.operations[extreme].code != op.HIGHEST:
-            return None
-        strict = (code == op.LESS) == (side > 0)
-        reached = hit(
-            graph.apply(op.LESS if strict else op.LESS_EQUAL, level.node, graph.operations[extreme].operands[0])
-        )
-        return reached if side > 0 else (1 - Value(graph, reached)).node
-
     def rule(value: int, inner: list[int]) -> int | None:
         code = graph.operations[value].code
         if code == op.AT:
@@ -71,8 +95,9 @@ def resolved(graph: Graph, payoffs: list[int], start: list[int], pace: Value, ho
             return graph.replaced(inner[:1], {left: graph.constant(horizon - end)})[0]
         if code == op.HIGHEST and not graph.parts(inner, op.COORDINATE, op.TIME_LEFT):
             return inner[0]
-        if code in COMPARISONS and inner[0] != inner[1] and graph.parts(inner, op.HIGHEST):
-            return as_a_hit(code, *inner)
+        if code in COMPARISONS and (barrier := _as_a_barrier(graph, code, *inner)):
+            reached = hit(barrier[1])  # its chance between two steps is known
+            return reached if barrier[0] > 0 else (1 - Value(graph, reached)).node
         return None
 
     return graph.rewrite(graph, payoffs, rule, vanish=True)

@@ -59,7 +59,7 @@ class Question:
     @cached_property
     def unswept(self) -> Equation:
         """With the problem's own numbers."""
-        return equation_at(self.system.point({})) if self.sweep else self.equations[0]
+        return equation_at(self.system.point({})) if self.sweep or not self.system.outputs else self.equations[0]
 
     @cached_property
     def own_numbers(self) -> dict[str, float]:
@@ -78,10 +78,14 @@ class Question:
         except SettingError as error:
             trouble = error.message.partition("\n")[0]
         else:
-            if _failing_constants(point) <= self._failing_anyway:
+            if self.has_values(point):
                 return point
             trouble = "a formula then has no value, as with a division by 0 or a negative root. Narrow the sweep."
         raise SettingError("sweep", f"sweep cannot reach {self.sweep.place(index)}: {trouble}")
+
+    def has_values(self, point: Point) -> bool:
+        """Whether the formulas keep their values at these numbers."""
+        return _failing_constants(point) <= self._failing_anyway
 
     @cached_property
     def _failing_anyway(self) -> int:

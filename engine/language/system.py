@@ -9,7 +9,7 @@ import numpy as np
 from engine.findings import Finding
 from engine.graph import program as op
 from engine.graph.graph import Graph, Operation
-from engine.language.equation import Jump
+from engine.language.sde import Jump
 
 Variable = str | int  # a named number, or a coordinate whose start alone moves
 HORIZONS = 1e-12, 1e6
@@ -56,6 +56,10 @@ class System:
     doubts: tuple[Finding, ...] = ()  # on what may have been misread. Each makes the result unreliable.
     orders: Sequence[tuple[Variable, ...]] = ()  # for each payoff, what its mean is differentiated in, if any is
     jumps: Sequence[Jump] = ()
+    # The names that a model's paths go by. A state is a coordinate, or a formula in one if only its logarithm moves.
+    states: Mapping[str, int] = field(default_factory=dict)
+    noises: Sequence[str] = ()
+    counts: Sequence[str] = ()
 
     @property
     def dynamics(self) -> list[int]:
@@ -75,11 +79,12 @@ class System:
                 moved.add(other)
         return "" in moved
 
-    def point(self, changes: Mapping[str, float]) -> "Point":
-        """With some named numbers changed. Those that are defined by them follow."""
+    def point(self, changes: Mapping[str, float], shifts: Mapping[Variable, float] | None = None) -> "Point":
+        """With some named numbers changed, and then some shifted. Those that are defined by them follow."""
         point = Point(self, {}, frozenset(changes))
         for name, value in self.numbers.items():
             point.numbers[name] = changes[name] if name in changes else point.evaluate(value)
+            point.numbers[name] += shifts.get(name, 0.0) if shifts else 0.0
         for values, check in self.requirements:
             check(*point.evaluate(values))
         return point
@@ -91,6 +96,9 @@ class Point(NamedTuple):
     system: System
     numbers: dict[str, float]
     changed: frozenset[str] = frozenset()  # those that no longer follow their definition
+
+    def shifted(self, shifts: Mapping[Variable, float]) -> "Point":
+        return self.system.point({name: self.numbers[name] for name in self.changed}, shifts)
 
     def copy_to(self, graph: Graph, values: Any, time: int = -1) -> Any:
         """A value, or lists of them, on a graph of their own."""

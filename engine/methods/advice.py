@@ -2,7 +2,7 @@
 
 from engine.analysis.domain import within_domain
 from engine.analysis.existence import why_no_mean
-from engine.analysis.paths import stays_finite
+from engine.analysis.rough import stays_finite
 from engine.analysis.survey import survey_of
 from engine.analysis.timeline import timeline_of
 from engine.findings import Remedy, advise
@@ -55,6 +55,6 @@ def guard(question: Question) -> Remedy:
 
 def guard_or(advice: Remedy, question: Question) -> Remedy:
     """Where the model's own paths never meet the failure, the remedy is another method and not a guard."""
-    if all(map(stays_finite, question.equations)):
+    if stays_finite(question):
         return Remedy("The model itself keeps away from there, but this method's steps do not.") + advice
     return guard(question)

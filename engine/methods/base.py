@@ -8,6 +8,7 @@ from engine.kernels.compiling import ahead
 from engine.language.equation import Equation
 from engine.language.question import DERIVATIVE, TANGENTS, Question
 from engine.methods.advice import guard_or, instead
+from engine.methods.multilevel.derivatives import check_derivatives, narrower_sweep
 from engine.methods.plan import Plan, Sampling
 from engine.settings.budget import Budget
 from engine.settings.method import Method
@@ -44,6 +45,8 @@ class Estimator:
 
     def refuse(self, question: Question) -> None:
         """Raise a SettingError if this question cannot even be tried."""
+        for equation in (each for each in question.equations if each.on_a_barrier):
+            check_derivatives(equation)  # the start decides its payoff, so it seems to need no derivative
         for need, words in question.needs.items():
             if need not in self.abilities:
                 setting = "derivative" if need in (DERIVATIVE, TANGENTS) else "method"
@@ -60,6 +63,10 @@ class Estimator:
     def about_straying(self, question: Question) -> Remedy:
         """The remedy for a path that went where a formula fails."""
         return guard_or(self.advice(question), question)
+
+    def about_derivative(self, question: Question, error: SettingError) -> SettingError:
+        """The error to give for a derivative that cannot be taken."""
+        return narrower_sweep(question) or error
 
     def new_plan(self, question: Question, sampling: Sampling, findings: list[list[Finding]], **more: Any) -> Plan:
         return Plan(self.method.values(), sampling, findings, self.advice(question), centres=question.centres, **more)

@@ -5,7 +5,6 @@ from engine.graph import program as op
 from engine.graph.growth import KINKS, STEPWISE
 from engine.graph.thresholds import COMPARISONS
 from engine.graph.values import Value
-from engine.language.equation import noise_row
 from engine.programs.observing import Observer
 from engine.programs.process import Process
 from engine.programs.table import needed_rows
@@ -30,8 +29,7 @@ def check_tangents(observer: Observer, tangents: Tangents, payoff: Value, order:
             raise NoTangentError(f"paths of {equation.labels[edge.coordinate]} come close to its edge at {edge.at:g}")
     if observer.jumps and observer.jumps.clock.node in rows and moves([observer.jumps.clock.node]):
         raise NoTangentError("it changes a rate of jumps that depends on the state")
-    formulas = [value for i in used for value in (equation.drift[i], equation.start[i], *noise_row(equation, i)[0])]
-    formulas += [*(sizes[i] for _, sizes in equation.jumps for i in used), *(rate for rate, _ in equation.jumps)]
+    formulas = equation.sde.sources([], used).formulas
     coefficients = [
         each.node for each in process.copy(formulas, process.x, observer.jumps.marks if observer.jumps else None)
     ]

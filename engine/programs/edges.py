@@ -13,7 +13,7 @@ from engine.graph import program as op
 from engine.graph.derivative import derivatives, or_zero
 from engine.graph.graph import Graph
 from engine.graph.values import Value
-from engine.language.equation import ABSORBING, ROOT, SINGULAR, Edge
+from engine.language.sde import ABSORBING, ROOT, SINGULAR, Edge
 
 _NEAR = 0.5  # the step's deviation over its mean distance, from which the edge itself is the bound
 _OFF_THE_EDGE = 1e-9  # of that distance: where paths land in place of an edge that cannot hold them

@@ -6,7 +6,8 @@ from engine.graph import program as op
 from engine.graph.derivative import or_zero, scaled, times, total
 from engine.graph.graph import Graph
 from engine.graph.values import Value
-from engine.language.equation import ABSORBING, ROOT, Equation, derived
+from engine.language.equation import Equation, derived
+from engine.language.sde import ABSORBING, ROOT
 from engine.programs.process import Scheme
 
 

@@ -25,7 +25,8 @@ from engine.graph.graph import Graph
 from engine.graph.growth import parts_in_x
 from engine.graph.program import Program
 from engine.graph.values import Value
-from engine.language.equation import Edge, Equation, derived
+from engine.language.equation import Equation, derived
+from engine.language.sde import Edge
 from engine.programs.edges import EdgeStep, edge_step, kept_inside
 from engine.programs.rounding import Columns, round_kinks
 

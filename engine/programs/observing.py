@@ -7,12 +7,16 @@ import numpy as np
 
 from engine.graph import program as op
 from engine.graph.growth import KINKS, STEPWISE
+from engine.graph.intervals import enclose
+from engine.graph.thresholds import COMPARISONS, Barrier, barriers_of
 from engine.graph.values import Value
 from engine.programs.jumps import Jumps
 from engine.programs.process import Process
-from engine.programs.watching import Barrier, Watcher, barriers_of
+from engine.programs.watching import Watcher
 
 _MOST_EVENTS = 4  # whose chances are combined exactly. With more, each hit is sampled.
+_JUST_BEFORE, _TIED = 1e-9, 1e-12  # shares of a date
+_NEVER = 1e150
 
 
 class Observer:
@@ -64,7 +68,7 @@ class Observer:
         """Over what happens between the steps, as far as that can be done exactly."""
         graph, watcher = self.graph, self.watcher
         extremes, events = graph.parts([term.node], op.HIGHEST), graph.parts([term.node], op.HIT, op.STOPPED)
-        barriers = {event: barriers_of(self._operand(event, -1)) for event in events}
+        barriers = {event: watcher.barriers(self._operand(event, -1)) for event in events}
         bridged = len(extremes) == 1 and not (events or self.jumps) and bool(self.process.scheme.columns)
         orders = [
             dict(zip(extremes, rows, strict=True))
@@ -81,7 +85,7 @@ class Observer:
             hit, missed = (self._given(term, events, happened) for happened in (True, False))
             alive, rest = (
                 _mean(watcher.survival(distinct[0], bridged)),
-                self._with(missed, {each: self._operand(each, 0) for each in stopped}),
+                self._with(missed, {each: self._at_time(each, self.zero + self._date) for each in stopped}),
             )
             payment = self._with(hit, {each: self._operand(each, 0) for each in stopped})
             if graph.parts([missed.node], op.STOPPED):
@@ -105,7 +109,9 @@ class Observer:
         self.samples_a_hit, changes = True, {}
         for event in events:
             happened, then = watcher.sampled(barriers[event], self._operand(event, 0))
-            changes[event] = happened.choose(then, self._operand(event, 0)) if event in stopped else happened
+            changes[event] = (
+                happened.choose(then, self._at_time(event, self.zero + self._date)) if event in stopped else happened
+            )
         return self._with(term, changes)
 
     def _note_times(self, missed: Value) -> None:
@@ -131,24 +137,37 @@ class Observer:
 
     def _given(self, term: Value, events: list[int], happened: bool) -> Value:
         """The term if these events have happened, or have not, with what that says of the passage time put in."""
-        graph, process, horizon = self.graph, self.process, self.process.equation.horizon
-        times = [
-            each
-            for each in events
-            if graph.operations[each].code == op.STOPPED and not graph.coordinates([self._operand(each, 0).node])
-        ]
+        graph, date = self.graph, self._date
+        stopped = (each for each in events if graph.operations[each].code == op.STOPPED)
+        times = [each for each in stopped if not graph.coordinates([self._operand(each, 0).node])]
         changes = {each: self.zero + happened for each in events if graph.operations[each].code == op.HIT}
-        moments = (self._date * np.linspace(1e-9, 1 - 1e-9, 33)).tolist() if happened else [self._date]
+        # Only a condition on the time alone can make a passage come at exactly the date.
+        barriers = (barrier for each in times for barrier in barriers_of(self._operand(each, 1)))
+        latest = (
+            date * (1 - _JUST_BEFORE) if all(graph.coordinates([each.quantity.node]) for each in barriers) else date
+        )
+
+        def at_time(part: int, t: Value) -> Value:
+            return self._with(self.process.value(part), {each: self._at_time(each, t) for each in times})
+
         for part in graph.parts([term.node], *STEPWISE, op.MIN, op.CLAMP):
-            timed = self._with(process.value(part), {each: self._operand(each, 0) for each in times})
+            timed, code = at_time(part, self.process.left), graph.operations[part].code
             if timed.node == part or graph.parts([timed.node], op.COORDINATE):
                 continue
-            numbers = {process.number(timed, horizon - moment) for moment in moments}
-            if graph.operations[part].code in STEPWISE:
-                changes |= {part: self.zero + (numbers.pop() or 0)} if len(numbers) == 1 else {}
-            elif not happened and numbers == {process.number(timed, horizon - 2 * self._date)}:
-                changes[part] = process.at([timed], process.x, horizon - 2 * self._date)[0]  # as in min(tau, T)
+            if not happened and code in STEPWISE:
+                changes[part] = self.zero + (self.process.number(at_time(part, self.zero + date), 0.0) or 0)
+            elif not happened and _steady(timed, date, _NEVER) is not None:
+                changes[part] = at_time(part, self.zero + 2 * date)  # as in min(tau, T)
+            elif code in STEPWISE and (number := _steady(timed, 0.0, latest)) is not None:
+                changes[part] = self.zero + number
+            elif code in COMPARISONS and latest == date:  # rounding must not decide a tie
+                low, high = (self._operand(part, k) for k in (0, 1))
+                changes[part] = low.apply(code, high + high.apply(op.ABS) * (-_TIED if code == op.LESS else _TIED))
         return self._with(term, changes)
+
+    def _at_time(self, stopped: int, t: Value) -> Value:
+        """What it stops, at this time. Going through the time left would round it: 1 − (1 − 0.2) is under 0.2."""
+        return self._with(self._operand(stopped, 0), {(self.process.equation.horizon - self.process.left).node: t})
 
     def _on(self, value: Value, date: float, sharp: tuple[int, ...]) -> Value:
         """Its value at this date, in rows that hold until the horizon. What is `sharp` is left for then to work out."""
@@ -184,6 +203,13 @@ class Observer:
         row = process.row(("kept", value, date))
         process.kept[row.node] = date, value.node
         return row
+
+
+def _steady(value: Value, first: float, last: float) -> float | None:
+    """Its number, if interval arithmetic shows that it keeps that while the clock goes from first to last."""
+    graph, span = value.graph, (np.array(first), np.array(last))
+    low, high = enclose(graph, graph.needed_for([value.node]), span, np.empty((0, 1)))[value.node]
+    return float(low) if low == high else None
 
 
 def _mean(orders: list[Value]) -> Value:

@@ -69,19 +69,6 @@ def payoff_programs(equation: Equation) -> PathPrograms:
 
 
 @derived
-def state_programs(equation: Equation) -> PathPrograms:
-    """It observes the coordinates, and then the payoffs."""
-    if equation.is_plain:
-        graph = Graph()
-        values = [graph.add(op.COORDINATE, first=i) for i in range(equation.moving)] + graph.copy_in(
-            equation.graph, equation.payoffs
-        )
-        return _plain(equation, graph.assemble(values), len(values))
-    observer = observer_of(equation)
-    return programs_of(observer.process, [Task(observer.process.x[: equation.moving] + observer.payoffs)])
-
-
-@derived
 def pathwise_programs(equation: Equation) -> PathPrograms:
     """The same with the derivatives, but without what a jump in a payoff adds to them."""
     if not any(equation.orders):

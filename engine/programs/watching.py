@@ -15,28 +15,18 @@ import numpy as np
 from engine.graph import program as op
 from engine.graph.derivative import derivatives_by, or_zero
 from engine.graph.growth import STEPWISE
-from engine.graph.thresholds import COMPARISONS, margin_of, threshold_of
+from engine.graph.thresholds import Barrier, barriers_of
 from engine.graph.values import Value
 from engine.programs import bridge
 from engine.programs.bridge import Pair
 from engine.programs.process import Point, Process, Stretch
 
 _REACH = 4  # a step's deviations, beyond which a barrier is too far to matter for where σ is taken
+_OUT_OF_REACH = 1e50
 _MOST_STEPS = 2048  # that two barriers may demand by lying close together
 
 # How a row depends on a watched value: with kinks, with jumps, or as a payment at a hit.
 KINKED, ABRUPT, PAID = range(3)
-
-
-class Barrier(NamedTuple):
-    quantity: Value
-    side: int  # 1 if it lies above
-    threshold: Value  # which depends on the time at most
-    strict: bool
-
-    @property
-    def distance(self) -> Value:
-        return (self.threshold - self.quantity) * self.side
 
 
 class Hit(NamedTuple):
@@ -53,25 +43,6 @@ class Chance(NamedTuple):
     row: int
     distance: Value
     bridged: bool
-
-
-def barriers_of(condition: Value) -> frozenset[Barrier]:
-    """A condition holds once any of these is hit."""
-    graph = condition.graph
-    code, operands, *_ = graph.operations[condition.node]
-    if code == op.MAX:
-        return frozenset().union(*(barriers_of(Value(graph, each)) for each in operands))
-    if (margin := margin_of(graph, condition.node)) is None:  # it can then only be looked at on the grid
-        margin = (condition - 0.5).node
-    side, quantity, threshold = threshold_of(graph, margin)
-    inner = graph.operations[quantity]
-    pieces = [Value(graph, each) for each in inner.operands]
-    if (inner.code, side) == (op.ABS, 1):
-        pieces.append(-pieces[0])
-    elif (inner.code, side) not in ((op.MAX, 1), (op.MIN, -1)):
-        return frozenset([Barrier(Value(graph, quantity), side, threshold, code == op.LESS)])
-    compare = code if code in COMPARISONS else op.LESS_EQUAL
-    return frozenset().union(*(barriers_of((threshold * side).apply(compare, each * side)) for each in pieces))
 
 
 class Watcher:
@@ -124,21 +95,20 @@ class Watcher:
         at = self.process.at
         return at([value], stretch.before, stretch.left)[0], at([value], stretch.after, stretch.left - stretch.h)[0]
 
-    def _variance(self, quantity: Value, stretch: Stretch, towards: Value | None = None) -> Value:
-        """σ is taken half way `towards` a barrier, which removes most of the error of taking it as constant."""
-        x, left, rate = _between(stretch, 0.5), stretch.left - stretch.h / 2, self.loadings(quantity)[1]
-        variance = self.process.at([rate], x, left)[0] * stretch.h
-        if towards is None or variance == self.zero:
-            return variance
-        reach = variance.sqrt() * _REACH
-        x = self._moved(quantity, x, left, towards.apply(op.MIN, reach).apply(op.MAX, -reach) / 2)
-        return self.process.at([rate], x, left)[0] * stretch.h
+    def _bridge(self, quantity: Value, stretch: Stretch, towards: Value | None = None) -> Pair:
+        """Its variance, and how far a coarse path's midpoint lies above its chord.
 
-    def _bulge(self, quantity: Value, variance: Value) -> Value:
-        """How far the coarse path's midpoint lies above its chord."""
+        Both take σ at one point, or the levels would not add up. That point is half way `towards` a barrier, which
+        removes most of the error of taking σ as constant.
+        """
         process, (loadings, rate, _) = self.process, self.loadings(quantity)
+        x, left = _between(stretch, 0.5), stretch.left - stretch.h / 2
+        if towards is not None and (variance := process.at([rate], x, left)[0] * stretch.h) != self.zero:
+            reach = variance.sqrt() * _REACH
+            x = self._moved(quantity, x, left, towards.apply(op.MIN, reach).apply(op.MAX, -reach) / 2)
+        rate, *loadings = process.at([rate, *loadings], x, left)
         gap = sum((each * process.gap(w) for each, w in zip(loadings, process.w, strict=False)), self.zero)
-        return gap * variance.over(rate * process.h).sqrt() / 2
+        return rate * stretch.h, gap / 2
 
     def highest(self, quantity: Value, bridged: bool) -> list[Value]:
         """Its row for each order of the noise."""
@@ -152,10 +122,10 @@ class Watcher:
             process.exponentials.append(drawn := process.input(("exponential", len(process.exponentials))))
         gap = drawn if drawn == self.zero else process.gap(drawn)
         for stretch in process.stretches:
-            ends, variance = self._ends(quantity, stretch), self._variance(quantity, stretch)
+            ends, (variance, bulge) = self._ends(quantity, stretch), self._bridge(quantity, stretch)
             fine = fine.apply(op.MAX, bridge.highest(ends, variance, drawn))
             for order, sign in enumerate((1, -1) if bridged else ()):
-                middle = (ends[0] + ends[1]) / 2 + self._bulge(quantity, variance) * sign
+                middle = (ends[0] + ends[1]) / 2 + bulge * sign
                 for half, own in (((ends[0], middle), drawn + gap * sign), ((middle, ends[1]), drawn - gap * sign)):
                     coarse[order] = coarse[order].apply(op.MAX, bridge.highest(half, variance / 2, own / 2))
             if not bridged:  # twice the smaller of two exponentials is one too
@@ -163,6 +133,18 @@ class Watcher:
         for row, each in zip(rows, coarse, strict=True):
             process.carry(row, process.at([quantity], process.start, process.equation.horizon)[0], fine, each)
         return rows
+
+    def barriers(self, condition: Value) -> frozenset[Barrier]:
+        """One that lies beyond an edge is moved out of reach, since a bridge does not know of edges."""
+        process, found = self.process, set()
+        for each in barriers_of(condition):
+            level = process.graph.number(each.threshold.node)
+            if level is not None and each.quantity in process.x:
+                edge = process.equation.box[int(each.side > 0), process.x.index(each.quantity), 0]
+                if (level - edge) * each.side > 0 or (level == edge and each.strict):
+                    each = each._replace(threshold=self.zero + each.side * _OUT_OF_REACH)
+            found.add(each)
+        return frozenset(found)
 
     def can_bridge(self, barriers: frozenset[Barrier]) -> bool:
         """One barrier, or one on each side of a quantity. Those must lie apart by more than a step."""
@@ -202,7 +184,7 @@ class Watcher:
         distances = [self._ends(each.distance, stretch) for each in sides]
         middles = [(start + end) / 2 for start, end in distances]
         towards = [middle * each.side for middle, each in zip(middles, sides, strict=True)]
-        variance = self._variance(
+        variance, above = self._bridge(
             quantity, stretch, towards[0] if len(sides) == 1 else middles[0].below(middles[1]).choose(*towards)
         )
 
@@ -215,10 +197,7 @@ class Watcher:
 
         found = chances(distances, variance)
         if bulge:
-            middles = [
-                middle - self._bulge(quantity, variance) * (bulge * each.side)
-                for middle, each in zip(middles, sides, strict=True)
-            ]
+            middles = [middle - above * (bulge * each.side) for middle, each in zip(middles, sides, strict=True)]
             early = chances([(ends[0], middle) for ends, middle in zip(distances, middles, strict=True)], variance / 2)
             late = chances([(middle, ends[1]) for ends, middle in zip(distances, middles, strict=True)], variance / 2)
             found = [first + (1 - sum(early, self.zero)) * second for first, second in zip(early, late, strict=True)]
@@ -283,12 +262,31 @@ class Watcher:
             process.carry(row, start, rows[0] + gain(survival[0], fine), row + gain(alive, coarse))
         return rows
 
-    def sampled(self, barriers: frozenset[Barrier], value: Value) -> tuple[Value, Value]:
-        """Whether it has been hit, which it is once the survival chance falls below a uniform, and the value then."""
-        process, (alive,) = self.process, self.survival(barriers, False)
-        if ("uniform", barriers) not in process.rows:
-            process.rows["uniform", barriers] = process.draw(True).node
-        uniform, row = process.row(("uniform", barriers)), process.row(("stopped", barriers, value))
+    def sampled(self, barriers: frozenset[Barrier], value: Value) -> Pair:
+        """Whether any has been hit, and the value at the first hit.
+
+        Each barrier is sampled alone, so that passages which share one come at the same moment.
+        """
+        happened, left, then = self.zero, self.zero, value
+        for each in sorted(barriers, key=_order):
+            (came, own), when = self._sampled(each, value), self._sampled(each, self.process.left)[1]
+            is_first = came * happened.choose(left.below(when), 1)
+            left, then = (
+                (when, own) if happened == self.zero else (is_first.choose(when, left), is_first.choose(own, then))
+            )
+            happened = came if happened == self.zero else happened.apply(op.MAX, came)
+        return happened, then
+
+    def _sampled(self, barrier: Barrier, value: Value) -> Pair:
+        """It is hit once the survival chance falls below a uniform, which the barriers behind it share."""
+        process, barriers, key = self.process, frozenset([barrier]), ("uniform", barrier.quantity, barrier.side)
+        if key not in process.rows:
+            process.rows[key] = process.draw(True).node
+        (alive,), uniform, row = (
+            self.survival(barriers, False),
+            process.row(key),
+            process.row(("stopped", barrier, value)),
+        )
         self.watched += [(own.node, ABRUPT, alive) for own in (row, alive)]
         kept, remaining = row, alive
         for hit, chance in _shares(alive, self.hits(barriers, 0)):

@@ -8,11 +8,13 @@ from scipy.linalg.lapack import dgtsv
 
 from engine.analysis.domain import reached_edges, within_domain
 from engine.analysis.existence import why_no_mean
-from engine.analysis.survey import rough_paths, survey_of
+from engine.analysis.survey import survey_of
 from engine.analysis.timeline import timeline_of
+from engine.analysis.trials import rough_paths
 from engine.graph.growth import may_jump_in_x
 from engine.kernels.pointwise import coefficients_at, payoff_at
-from engine.language.equation import ABSORBING, NATURAL, Equation, derived
+from engine.language.equation import Equation, derived
+from engine.language.sde import ABSORBING, NATURAL
 
 _NODES, _STEPS = 400, 100  # of the coarsest grid: nodes on each side of x₀, and time steps
 _MOST_CELLS = 512

@@ -19,6 +19,7 @@ from engine.settings.presets import presets
 from engine.settings.problem import Problem, question_of
 
 _MANY = 3  # margins
+STORED_VALUE, FINITE_DIFFERENCES = COMPARED = "stored_value", "finite_differences"  # the codes of its objections
 
 
 class Reference(NamedTuple):
@@ -30,11 +31,11 @@ class Reference(NamedTuple):
 def _identity(equation: Equation, k: int) -> tuple[object, ...]:
     graph, axes = equation.graph, equation.axes(k)
     if axes is None or not equation.is_plain:  # its programs leave something out, so the whole graph counts
-        values = [*equation.drift, *equation.noise.entries, equation.payoffs[k], *equation.start]
-        values += [value for rate, sizes in equation.jumps for value in (rate, *sizes)]
+        values = [*equation.sde.formulas, equation.payoffs[k]]
         copy = Graph()
         places = [copy.copy_in(graph, [value]) for value in values]
-        return equation.horizon, str((copy.operations, places, equation.orders[k])), equation.noise.mixing.tobytes()
+        shape = copy.operations, places, list(map(list, equation.sde.sigma)), equation.orders[k]
+        return equation.horizon, str(shape), equation.noise.mixing.tobytes()
     arrays = (*equation.coefficients[:2], *equation.payoff_programs[k][:2], equation.x0, equation.mixing)
     return equation.horizon, axes, *((array + 0.0).tobytes() for array in arrays)
 
@@ -120,9 +121,9 @@ def disagreement(question: Question, mean: int, estimate: float, margin: float) 
     gap = f"{abs(estimate - found.value):.2g} apart, where the run's margin is {margin:.2g}"
     if truth:
         message = f"The estimate and the true value, {found.value:.7g}, are {gap}. The run has missed something."
-        return objection("stored_value", message)
+        return objection(STORED_VALUE, message)
     return objection(
-        "finite_differences",
+        FINITE_DIFFERENCES,
         f"The estimate disagrees with a finite-difference solution, {found.value:.7g}: the two are {gap}. Either "
         "may be at fault, so trust neither until another method agrees with one of them.",
     )

@@ -11,9 +11,11 @@ import numpy as np
 
 from engine.console import printable
 from engine.findings import Finding, advise, note, objections
+from engine.reference.values import COMPARED
 from engine.results.entry import NEAR_ZERO, Entry, entries_of
 from engine.results.mean import Mean
 from engine.results.outputs import Output, merged, table_columns, table_lines
+from engine.results.second_opinion import UNDECIDED, Opinion, opinions, sentence, summary
 from engine.results.setup import Setup
 from engine.statistics.doubts import FEWEST_BLOCKS, MORE
 from engine.statistics.generations import Switches, Weights, weight_summary
@@ -28,7 +30,7 @@ from engine.words import plus_minus
 _REPORTED = (
     "estimate", "std_error", "bias", "margin", "paths", "blocks", "seconds", "seed", "method", "reason", "steps",
     "mean_switches", "tail_index", "slope", "slope_error", "stopped_by", "reliable", "warnings", "findings",
-    "outputs",
+    "outputs", "second_opinion",
 )  # fmt: skip
 
 
@@ -61,11 +63,11 @@ class Snapshot:
 
     @cached_property
     def outputs(self) -> list[Output]:
+        """A doubt about the model belongs to each of them."""
+        verdicts = (not objections([*own, *self.setup.notes]) for own in self._with_opinions(self._own_findings))
         return [
-            Output(
-                each.formula.name, each.estimate, each.std_error, each.margin, each.bias, not objections(found), each.at
-            )
-            for each, found in zip(self.entries, self._verdicts, strict=True)
+            Output(each.formula.name, each.estimate, each.std_error, each.margin, each.bias, reliable, each.at)
+            for each, reliable in zip(self.entries, verdicts, strict=True)
         ]
 
     @property
@@ -203,12 +205,27 @@ class Snapshot:
         return found + ([note("biased_choice", self.reason)] if self.reason and self.bias is not None else [])
 
     @cached_property
-    def _verdicts(self) -> list[list[Finding]]:
+    def _own_findings(self) -> list[list[Finding]]:
         return [entry.judged(FEWEST_BLOCKS) for entry in self.entries]
 
+    @cached_property
+    def opinions(self) -> list[Opinion]:
+        """Of plain paths, on each entry. A run's first moments do not wait for them."""
+        if self.setup.plan.outdated or (self.blocks < FEWEST_BLOCKS and not self.stopped_by):
+            return [Opinion(UNDECIDED)] * len(self.entries)
+        doubts = ([each for each in objections(own) if each.code not in COMPARED] for own in self._own_findings)
+        return opinions(self.entries, list(map(bool, doubts)))
+
+    @property
+    def second_opinion(self) -> str:
+        return summary(self.opinions)
+
+    def _with_opinions(self, findings: list[list[Finding]]) -> list[list[Finding]]:
+        return [[*own, *filter(None, [each.finding])] for own, each in zip(findings, self.opinions, strict=True)]
+
     def judged(self, fewest_blocks: int) -> list[Finding]:
-        usual = fewest_blocks == FEWEST_BLOCKS
-        found = merged(self.entries, self._verdicts if usual else [each.judged(fewest_blocks) for each in self.entries])
+        own = self._own_findings if fewest_blocks == FEWEST_BLOCKS else [e.judged(fewest_blocks) for e in self.entries]
+        found = merged(self.entries, self._with_opinions(own))
         return sorted([*self._about_ending(), *found, *self.setup.notes], key=lambda finding: not finding.objects)
 
     @cached_property
@@ -244,7 +261,7 @@ class Snapshot:
 
     def _repr_html_(self) -> str:
         facts = f"Method {self.method} took {self.paths:,} paths, with seed {self.seed}. The ± is one standard error."
-        return to_html(table_columns(self.outputs), [facts, *self.warnings])
+        return to_html(table_columns(self.outputs), [f"{facts} {sentence(self.opinions)}", *self.warnings])
 
     def __repr__(self) -> str:
         verdict = "reliable" if self.reliable else "not reliable"

@@ -8,7 +8,6 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
-from engine.analysis.derivatives import narrower_sweep
 from engine.analysis.rough import with_centres
 from engine.errors import NoTangentError, SettingError, StrayError, SwitchError, UnsuitedError, shown
 from engine.findings import Remedy, objections
@@ -49,7 +48,7 @@ def _advising(estimator: Estimator, question: Question, advice: Remedy | None = 
     except StrayError as error:
         raise SettingError(error.setting, error.message, estimator.about_straying(question)) from None
     except NoTangentError as error:
-        raise narrower_sweep(question) or error from None
+        raise estimator.about_derivative(question, error) from None
 
 
 class Run:

@@ -40,7 +40,7 @@ def check_name(name: str) -> None:
         raise SettingError(name, f"There is no setting {shown(name)}. {suggestion(name, ['preset', *GROUP_OF])}")
 
 
-def build_job(values: Mapping[str, Any]) -> Job:
+def build_problem(values: Mapping[str, Any]) -> Problem:
     """Settings override their preset. With no preset, formula or model, the preset is DEFAULT_PRESET."""
     for name in values:
         check_name(name)
@@ -50,7 +50,11 @@ def build_job(values: Mapping[str, Any]) -> Job:
         values = preset(values.get("preset", DEFAULT_PRESET)).problem | {
             k: v for k, v in values.items() if k != "model"
         }
-    problem = Problem(**Problem.pick(values))
+    return Problem(**Problem.pick(values))
+
+
+def build_job(values: Mapping[str, Any]) -> Job:
+    problem = build_problem(values)
     values = {"method": usual_method(problem), **values}
     values = {name: _in_parameters(name, value, problem) for name, value in values.items()}
     return Job(problem, Method(**Method.pick(values)), Budget(**Budget.pick(values)))

@@ -15,6 +15,7 @@ from engine.language.equation import Equation
 from engine.language.formulas import FORMULAS
 from engine.language.model.editing import with_numbers
 from engine.language.model.meaning import Model, read_model
+from engine.language.model.statements import no_question
 from engine.language.parser import parse
 from engine.language.question import TANGENTS, Question
 from engine.language.system import HORIZONS
@@ -209,15 +210,23 @@ def horizon_was_given(problem: Problem) -> bool:
 
 def usual_method(problem: Problem) -> str:
     """What runs when no method is named."""
-    return MODEL_METHOD if problem.model or TANGENTS in question_of(problem).needs else DEFAULT_METHOD
+    question = question_of(problem)
+    return MODEL_METHOD if problem.model or TANGENTS in question.needs else DEFAULT_METHOD
 
 
-def question_of(problem: Problem) -> Question:
+def as_read(problem: Problem) -> Question:
+    """It may have no outputs, as a model that is only simulated needs none."""
     return _question(json.dumps(problem.values(), sort_keys=True))
 
 
+def question_of(problem: Problem) -> Question:
+    if not (question := as_read(problem)).system.outputs:
+        raise no_question(model_of(problem).outline)
+    return question
+
+
 def equation_of(problem: Problem) -> Equation:
-    return question_of(problem).unswept
+    return as_read(problem).unswept
 
 
 @lru_cache(maxsize=32)
@@ -226,6 +235,8 @@ def _question(key: str) -> Question:
     parameters, derivative, sweep = given.get("parameters", {}), given.get("derivative", ""), given.get("sweep", "")
     if "model" in given:
         model = read_model(_text_with(given["model"], parameters, sweep))
+        if (derivative or sweep) and not model.system.outputs:
+            raise no_question(model.outline)
         system, swept = model_derivative(model, derivative) if derivative else model.system, model_sweep(model, sweep)
     else:
         resolve_parameters(parameters)

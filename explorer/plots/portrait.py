@@ -6,7 +6,7 @@ import numpy as np
 from bokeh.models import BasicTicker, DataRange1d
 
 from engine.analysis.portrait import Portrait
-from engine.language.equation import ABSORBING, Edge
+from engine.language.sde import ABSORBING, Edge
 from engine.statistics.sample import quantile_of
 from explorer.markup import Markup, join
 from explorer.plots.live import Plot

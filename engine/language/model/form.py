@@ -94,6 +94,7 @@ def form_of(outline: Outline) -> Form:
 
     trees += [*correlations.values(), *(tree for tree, _ in checks)]
     roots = ["T", *map(outline.start_of, equations), *(name for tree in trees for name in names_in(tree))]
+    roots += sorted(outline.logged)
     roots += [name for tree in trees for node in tree.walk() if node.kind == "sensitivity" for name in node.signs]
     needs = _needs(outline, definitions, roots)
     for words in outline.bounds:

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from engine.graph import program as op
-from engine.language.equation import Jump
 from engine.language.model.laws import LAWS
 from engine.language.model.path_binder import PathBinder
+from engine.language.sde import Jump
 from engine.language.system import Point, Requirement
 
 

@@ -14,7 +14,6 @@ from engine.graph import program as op
 from engine.graph.derivative import Term, derivatives, or_zero, scaled, times, total
 from engine.graph.graph import Graph
 from engine.graph.growth import STEPWISE, parts_in_x
-from engine.language.equation import Jump
 from engine.language.model.doubts import doubts_of, notes_of
 from engine.language.model.equations import UNSTATED
 from engine.language.model.form import Form, form_of, names_in
@@ -25,6 +24,7 @@ from engine.language.model.path_binder import PathBinder
 from engine.language.model.statements import outline_of
 from engine.language.model.terms import Terms, factors_of
 from engine.language.noise import is_possible
+from engine.language.sde import Jump
 from engine.language.sensitivity import with_means
 from engine.language.system import HORIZONS, Output, Requirement, System
 from engine.language.tree import Node
@@ -122,6 +122,9 @@ class _Reader:
             frozenset(means.events),
             doubts_of(form, self.numbers),
             jumps=[Jump(rate, sizes + [zero] * more) for rate, sizes in jumps],
+            states={name: binder.values[name] for name in form.outline.states if name in binder.values},
+            noises=[noise[1:] for noise in form.noises],
+            counts=list(form.rates),
         )
         system = with_means(system, means.places) if any(order for _, order in means.places) else system
         point = system.point({})

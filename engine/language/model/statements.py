@@ -52,6 +52,13 @@ def outline_of(text: str) -> Outline:
     return outline
 
 
+def no_question(outline: Outline) -> SettingError:
+    """For a model that is to be estimated. One that is only simulated needs none."""
+    first = outline.states[-1 if outline.logged else 0]
+    message = f"the model does not say what is wanted. Add a line such as E[{first}] or P[{first} > 0]."
+    return outline.source.error(len(outline.source.text.rstrip()), message)
+
+
 def _check_whole(outline: Outline) -> None:
     source = outline.source
     for name, statement in outline.counts.items():
@@ -60,10 +67,6 @@ def _check_whole(outline: Outline) -> None:
             raise source.error(statement.position, f"{name} has an equation, so it cannot count jumps. {remedy}")
     if not outline.equations and not (outline.wanted and (outline.counts or re.search(r"[WB]", source.text))):
         raise source.error(0, "the model has no equation. Add one such as dX = -X dt + dW.")
-    if not outline.wanted:
-        first = outline.states[-1 if outline.logged else 0]
-        message = f"the model does not say what is wanted. Add a line such as E[{first}] or P[{first} > 0]."
-        raise source.error(len(source.text.rstrip()), message)
     for count, most, what in (
         (len(outline.equations), limits.DIMENSION, "equations"),
         (len(outline.definitions), limits.MODEL_NAMES, "names"),

@@ -6,13 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.analysis.domain import within_domain
 from engine.analysis.survey import survey_of
+from engine.graph import program as op
 from engine.graph.growth import may_jump_in_x
 from engine.kernels import layout
-from engine.language.equation import Equation
+from engine.kernels.pointwise import run_program
+from engine.language.equation import Equation, derived
+from engine.language.sde import ABSORBING, ROOT
 from engine.statistics.levels import Levels, Rate, fit_rate
 
-_ROUGH_ORDER, _LOWEST_ORDER = 0.5, 0.2
+_ROUGH_ORDER, LOWEST_ORDER = 0.5, 0.2
+_ON_THE_EDGE = 1e-3  # of the way from an edge to the start. No affordable step tells a nearer barrier from the edge.
 
 
 class Change(NamedTuple):
@@ -67,6 +72,25 @@ def is_rough(equation: Equation) -> bool:
     return bool(silent) and may_jump_in_x(graph, silent) and survey_of(equation).drift_jump is not None
 
 
+@derived
+def touching_order(equation: Equation) -> float:
+    """The order of the bias where a payoff asks whether a path touches an edge, and otherwise infinity.
+
+    A step cannot tell a touch from a visit within about h. With Feller's power p, the chance of such a visit without a
+    touch falls like h^|1 − p|.
+    """
+    equation, order = within_domain(equation), math.inf
+    graph = equation.graph
+    watched = [graph.operations[each].operands[-1] for each in graph.parts(equation.payoffs, op.HIT, op.STOPPED)]
+    for i, at, _, kind, power, _ in (equation.edges or ()) if watched else ():
+        x = np.repeat(equation.x0[:, None], 2, axis=1)
+        x[i] = at, at + _ON_THE_EDGE * (equation.x0[i] - at) * (1 + 1e-6)
+        on, beside = run_program(graph.assemble(watched), len(watched), 0.0, x).T
+        if kind in (ROOT, ABSORBING) and (on > beside).any():
+            order = min(order, abs(1 - power))
+    return order
+
+
 def measured_order(changes: list[Change]) -> Rate | None:
     """From the finest three levels whose means are clear, if they agree in sign."""
     clear = [change for change in changes if change.clear][-3:]
@@ -82,7 +106,7 @@ def cautious_order(changes: list[Change], highest: float, usual: float = _ROUGH_
     squares = [change.variance + change.mean**2 for change in (coarse, fine)]
     least = math.log(squares[0] / squares[1]) / math.log(fine.steps / coarse.steps) / 2 if all(squares) else 1.0
     order = max(usual if rate is None else min(rate.value + rate.error, max(rate.value - rate.error, usual)), least)
-    return min(max(order, _LOWEST_ORDER), highest)
+    return min(max(order, LOWEST_ORDER), highest)
 
 
 def remaining(changes: list[Change], highest: float, usual: float = _ROUGH_ORDER) -> Bias:

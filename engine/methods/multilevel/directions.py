@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.analysis.walk import noises_of
 from engine.kernels.random.brownian import cells_for
 from engine.language.equation import Equation
-from engine.methods.multilevel.probe import Probe, aligned_sum, unit
+from engine.methods.multilevel.probe import Probe, aligned_sum, noises_of, unit
 from engine.methods.multilevel.rare import Ways, lead_for, ways_of
 from engine.methods.multilevel.work import work_of
 from engine.programs.path import margin_programs, may_smooth, pathwise_programs, smoothing_of

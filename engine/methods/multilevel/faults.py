@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from engine.analysis.domain import reached_edges
+from engine.analysis.domain import reached_edges, within_domain
 from engine.findings import Finding, Remedy, objection
 from engine.kernels import layout
-from engine.language.equation import Equation, influences
+from engine.language.equation import Equation
+from engine.methods.multilevel.bias import touching_order
 from engine.programs.barrier_rates import barrier_rate
 from engine.statistics.levels import Levels, Rate
 
@@ -67,15 +68,13 @@ def about_levels(levels: Levels, last_sure: int, advice: Remedy) -> list[Finding
 
 def at_an_edge(equation: Equation, k: int, advice: Remedy) -> list[Finding]:
     """Coarse levels can look sound there, so this does not wait for a measured rate."""
-    edges = reached_edges(equation)
-    if not (
-        edges := edges and [edge for edge in edges if edge.coordinate in influences(equation, equation.payoffs[k])]
-    ):
+    edges = reached_edges(equation) or [e for e in within_domain(equation).edges or () if touching_order(equation) < 1]
+    used = equation.sde.sources([equation.payoffs[k]]).coordinates if edges else []
+    if not (edges := [edge for edge in edges if edge.coordinate in used]):
         return []
     message = (
         f"Paths of {equation.labels[edges[0].coordinate]} reach its edge at {edges[0].at:g}. The variance of the "
-        "levels' "
-        "corrections then falls too slowly for the estimate to have a finite variance."
+        "levels' corrections then falls too slowly for the estimate to have a finite variance."
     )
     return [objection("slow_levels", message, advice)]
 
@@ -114,6 +113,11 @@ def why_levels_part(equation: Equation, k: int) -> str:
     return "The model is chaotic: paths with finer and coarser steps part for good, so the levels never agree."
 
 
+UNSEEN_TOUCH = objection(
+    "unknown_bias",
+    "The payoff asks whether a path touches an edge that paths only just can, or only just cannot, reach. Finer time "
+    "steps settle that too slowly for the bias to be known. Move the barrier away from the edge.",
+)
 SCATTERED = objection(
     "scattered_event",
     "This rare event can come about in several ways, and paths could not be steered towards them all. Ask for each "

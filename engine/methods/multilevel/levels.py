@@ -10,8 +10,9 @@ from engine.graph.program import stacked
 from engine.kernels import multilevel
 from engine.kernels.random.brownian import cells_for, increments, lead_axis, new_sobol
 from engine.kernels.samplers import Sampler
-from engine.language.equation import Edge, Equation, with_edges
+from engine.language.equation import Equation, with_edges
 from engine.language.question import Question
+from engine.language.sde import Edge
 from engine.methods.multilevel.failures import explain_fault
 from engine.methods.multilevel.work import Work, work_of
 from engine.methods.plan import Sampling

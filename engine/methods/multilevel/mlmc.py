@@ -16,7 +16,7 @@ from engine.language.equation import Equation
 from engine.language.question import Question
 from engine.methods.advice import LAST_RESORT, guard
 from engine.methods.multilevel.allocation import Pilots
-from engine.methods.multilevel.bias import Bias, highest_order, is_rough, measure_bias, seen_in_run
+from engine.methods.multilevel.bias import Bias, highest_order, is_rough, measure_bias, seen_in_run, touching_order
 from engine.methods.multilevel.faults import why_levels_part
 from engine.methods.multilevel.pilot import MOST_STEPS, LevelPilot
 from engine.methods.multilevel.stepping import Stepping
@@ -79,7 +79,7 @@ class Mlmc(Stepping):
 
     def bias(self, plan: Plan, equation: Equation, k: int, levels: Levels | None) -> float:
         planned = super().bias(plan, equation, k, levels)
-        return max(planned, seen_in_run(levels, *_orders(equation)), key=abs) if levels else planned
+        return max(planned, seen_in_run(levels, *_orders(equation)), key=abs) if levels and plan.sound else planned
 
     def wanted_error(self, plan: Plan, tolerance: Any, bias: Any) -> Any:
         # After another method's pilot, it makes up the time by giving the noise all that the bias leaves.
@@ -96,8 +96,10 @@ def _orders(equation: Equation, chaotic: bool = False) -> tuple[float, float]:
     Near an edge, and in chaos, paths part while their laws agree, so noisy levels are no sign of a slow bias.
     """
     if (chaotic or reached_edges(equation)) and not is_rough(equation):
-        return 1, 0.75 if looks_at_an_edge(within_domain(equation)) else 1
-    return highest_order(equation, 2), 0.5
+        orders = 1.0, 0.5 if equation.watches else 0.75 if looks_at_an_edge(within_domain(equation)) else 1
+    else:
+        orders = highest_order(equation, 2), 0.5
+    return min(orders[0], touching_order(equation)), min(orders[1], touching_order(equation))
 
 
 def _usual_bias(pilot: LevelPilot, k: int) -> float:

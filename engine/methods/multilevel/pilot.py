@@ -6,11 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from engine.analysis.derivatives import check_derivatives
 from engine.analysis.domain import reached_edges, within_domain
 from engine.analysis.grid import grid_of, grid_times, power_of_two
 from engine.analysis.stiffness import stiffness_of
-from engine.analysis.walk import noises_of
 from engine.errors import SettingError, SwitchError
 from engine.findings import Finding
 from engine.kernels import layout
@@ -18,11 +16,20 @@ from engine.kernels.dynamics import check_start
 from engine.kernels.random.brownian import WIDENING, lead_axis
 from engine.kernels.samplers import PILOT_BLOCKS
 from engine.language.equation import Equation
-from engine.methods.multilevel.bias import Change, is_rough
+from engine.methods.multilevel.bias import LOWEST_ORDER, Change, is_rough, touching_order
+from engine.methods.multilevel.derivatives import check_derivatives
 from engine.methods.multilevel.directions import principal_directions
-from engine.methods.multilevel.faults import CLAMPED_SHARE, SCATTERED, clamped, means_grow, missed_roots, unsettled
+from engine.methods.multilevel.faults import (
+    CLAMPED_SHARE,
+    SCATTERED,
+    UNSEEN_TOUCH,
+    clamped,
+    means_grow,
+    missed_roots,
+    unsettled,
+)
 from engine.methods.multilevel.levels import Discretisation, LevelSampling, level_table
-from engine.methods.multilevel.probe import Probe
+from engine.methods.multilevel.probe import Probe, noises_of
 from engine.methods.multilevel.rare import Ways, needs_more_normals, steering_for
 from engine.methods.multilevel.roots import find_roots
 from engine.methods.multilevel.work import Work, work_of
@@ -91,7 +98,7 @@ class LevelPilot:
         self._unsmoothed = frozenset[int]()
         self.exact = np.zeros(len(importance), bool)  # where smoothing leaves the first level no noise
         self.lead, self.hidden, self.chaotic, self.ways = 0, 0.0, False, dict[int, Ways]()
-        self._at_an_edge = bool(reached_edges(equation))
+        self._at_an_edge = bool(reached_edges(equation)) or touching_order(equation) < 1
         self.fastest_rate = min(barrier_rate(self.equation, k) for k in self.payoffs)
         self._refine()
         self.lead = int(np.argmax(importance * self.base(self.first).spreads))
@@ -333,6 +340,8 @@ class LevelPilot:
         """To levels that never came to stand for the model."""
         if self._is_clamped(self.finest):
             return [clamped(self.finest)]
+        if touching_order(self.equation) < LOWEST_ORDER:
+            return [UNSEEN_TOUCH]
         if k in self.ways and not self.ways[k].complete:
             return [SCATTERED]
         if missed := missed_roots(self.counts[k]):

@@ -1,16 +1,54 @@
-"""Paths as a function of their leading normals, for a pilot to take gradients and scan lines."""
+"""The levels' own programs as a function of the leading normals, for a pilot to take gradients and scan lines."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
-from engine.analysis.walk import noises_of, observed
+from engine.analysis.domain import within_domain
+from engine.analysis.stiffness import stiffness_of
+from engine.kernels.pointwise import run_program
 from engine.kernels.random.brownian import increments
 from engine.language.equation import Equation
+from engine.programs.jumps import LATE_JUMPS
+from engine.programs.milstein import milstein_of
+from engine.programs.path import dates_among
 from engine.programs.table import PathPrograms
 
 _NUDGE = 0.02  # standard deviations
+_MOST_JUMPS = 4096
 LINE = np.linspace(-9, 9, 73)
+
+
+def noises_of(equation: Equation) -> int:
+    return milstein_of(within_domain(equation)).mixing.shape[1]
+
+
+def observed(
+    equation: Equation,
+    programs: PathPrograms,
+    times: np.ndarray,
+    normals: Iterable[np.ndarray],
+    paths: int,
+    period: int,
+) -> np.ndarray:
+    """From a single pass, as (output, path). Each step's normals are (noise, path). Other draws have this period."""
+    equation, rng = within_domain(equation), np.random.default_rng(1)
+    jumps = min(len(times) + LATE_JUMPS, _MOST_JUMPS)
+    layout, (own,), pool, *_ = programs.bounded(stiffness_of(equation).bounds, jumps)
+    mixing, table, d = milstein_of(equation).mixing, np.zeros((layout.pool + len(pool), paths)), layout.size
+    for row, uniform in enumerate(pool, layout.pool):
+        table[row] = np.tile((rng.random if uniform else rng.standard_normal)(period), paths // period)
+    table[: own.size] = run_program(own.start, own.size, equation.horizon, table)
+    steps = zip(times.tolist(), np.diff(times).tolist(), dates_among(equation, times), normals, strict=False)
+    for start, h, date, z in steps:
+        if 0 <= date < len(own.keep) and len(kept := range(*own.kept[date : date + 2])):
+            table[kept] = run_program(own.keep[date], len(kept), equation.horizon - start, table)
+        table[d], table[d + 1 : d + 1 + layout.noises] = h, mixing * math.sqrt(h) @ z
+        for row in range(d + 1 + layout.noises, d + 1 + layout.inputs):
+            table[row] = np.tile(rng.exponential(size=period), paths // period)
+        table[: own.size] = run_program(own.step, own.size, equation.horizon - start - h / 2, table)
+    return run_program(own.observe, own.outputs, 0.0, table)
 
 
 class Probe:
@@ -37,7 +75,7 @@ class Probe:
         normals = (
             cell + np.tile(step, moves.shape[1]) for cell, own in zip(cells, within, strict=True) for step in own
         )
-        found = observed(self.equation, programs, self.times, normals, 1 if alike else count)
+        found = observed(self.equation, programs, self.times, normals, z.shape[1], 1 if alike else count)
         found = found.reshape(-1, moves.shape[1], count)
         return np.where(np.abs(found) < 1e140, found, np.nan)
 

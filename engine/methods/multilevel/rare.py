@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.analysis.grid import grid_of, grid_times
-from engine.analysis.walk import noises_of
 from engine.kernels.random.brownian import WIDENING, cells_for, increments
 from engine.language.equation import Equation, derived
 from engine.methods.multilevel.levels import Steering
-from engine.methods.multilevel.probe import Probe, aligned_sum, unit
+from engine.methods.multilevel.probe import Probe, aligned_sum, noises_of, unit
 from engine.programs.events import events_of
 from engine.programs.path import payoff_programs
 

@@ -16,7 +16,8 @@ def tolerances(question: Question, budget: Budget, means: np.ndarray | None = No
     if budget.relative or (budget.tolerance and not first.plain):
         values = formula_at(first, (rough_means(question) if means is None else means)[first.means])
         wanted = budget.target(values[0]) / np.abs(values[1:]).sum(axis=0)
-        np.fmin.at(found, first.means, np.where(wanted > 0, wanted, np.inf))
+        # NumPy's `at` reads beyond the end of values that it should broadcast.
+        np.fmin.at(found, first.means, np.tile(np.where(wanted > 0, wanted, np.inf), (len(first.means), 1)))
     elif budget.tolerance:
         found[first.means] = budget.tolerance
     return [each if each < np.inf else None for each in found.tolist()]

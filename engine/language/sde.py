@@ -1,0 +1,84 @@
+"""All that decides a problem's paths, and the one query for what a quantity depends on."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.graph.graph import Graph
+
+# At a NATURAL edge the noise dies as fast as the distance to it, so no path arrives. At a ROOT it dies more slowly
+# and the drift points inwards, and at an ABSORBING one both vanish. A SINGULAR drift grows without bound and repels.
+NATURAL, ROOT, ABSORBING, SINGULAR = "natural", "root", "absorbing", "singular"
+
+
+class Edge(NamedTuple):
+    """An end of the interval that one coordinate keeps to."""
+
+    coordinate: int
+    at: float
+    inward: int  # 1 at a lower edge, and −1 at an upper one
+    kind: str
+    power: float  # the chance of lying within δ of it falls like δ to this power
+    close: bool  # whether paths come so close that Milstein's step will not do
+
+
+class Jump(NamedTuple):
+    rate: int
+    sizes: list[int]  # one for each coordinate. Their draws are made afresh at each jump.
+
+
+class Sources(NamedTuple):
+    """What a quantity depends on, directly or through the equations of others."""
+
+    coordinates: list[int]
+    coefficients: list[int]  # their starts, drifts and entries of σ
+    jumps: dict[int, Jump]  # those that move any of them, by number, and with the sizes of these coordinates alone
+
+    @property
+    def formulas(self) -> list[int]:
+        return [*self.coefficients, *(value for rate, sizes in self.jumps.values() for value in (rate, *sizes))]
+
+
+class Sde(NamedTuple):
+    """dX = drift dt + sigma · mixing · dW + the jumps, where the noises W are independent."""
+
+    graph: Graph
+    start: list[int]
+    drift: list[int]
+    sigma: list[dict[int, int]]  # each row's entries that are not 0, by their column
+    mixing: np.ndarray
+    jumps: list[Jump]
+    edges: tuple[Edge, ...] = ()
+
+    @property
+    def formulas(self) -> list[int]:
+        entries = (value for row in self.sigma for value in row.values())
+        return [*self.start, *self.drift, *entries, *(value for rate, sizes in self.jumps for value in (rate, *sizes))]
+
+    def jumps_of(self, coordinates: Iterable[int]) -> dict[int, Jump]:
+        own = list(coordinates)
+        jumps = (Jump(rate, [sizes[i] for i in own]) for rate, sizes in self.jumps)
+        return {k: each for k, each in enumerate(jumps) if any(self.graph.number(size) != 0 for size in each.sizes)}
+
+    def sources(self, values: Sequence[int], coordinates: Iterable[int] = ()) -> Sources:
+        """Of these values and coordinates together."""
+        found, given = Sources([], [], {}), {*coordinates, *self.graph.coordinates(values)}
+        while (own := sorted(given.union(self.graph.coordinates(found.formulas)))) != found.coordinates:
+            coefficients = [value for i in own for value in (self.start[i], self.drift[i], *self.sigma[i].values())]
+            found = Sources(own, coefficients, self.jumps_of(own))
+        return found
+
+    def copied(self, graph: Graph, copy: Callable[[list[int]], list[int]]) -> "Sde":
+        """On a graph to which `copy` takes its values."""
+        copies = iter(copy(self.formulas))
+        start, drift = ([next(copies) for _ in self.start] for _ in range(2))
+        sigma = [{j: next(copies) for j in row} for row in self.sigma]
+        jumps = [Jump(next(copies), [next(copies) for _ in self.start]) for _ in self.jumps]
+        return Sde(graph, start, drift, sigma, self.mixing, jumps, self.edges)
+
+
+def sparse_rows(graph: Graph, sigma: np.ndarray) -> list[dict[int, int]]:
+    """From a diagonal, or a matrix."""
+    rows = (enumerate(row) if sigma.ndim > 1 else [(i, row)] for i, row in enumerate(sigma.tolist()))
+    return [{j: value for j, value in row if graph.number(value) != 0} for row in rows]

@@ -1,0 +1,99 @@
+"""A state that only jumps and drifts can land exactly on a level. Rounding must not decide on which side it lies:
+three jumps of 0.1 make 0.3, and no more.
+"""
+
+from collections import defaultdict
+
+from engine.graph import program as op
+from engine.graph.growth import KINKS
+from engine.graph.thresholds import COMPARISONS, threshold_of
+from engine.graph.values import Value
+from engine.language.sde import Jump, Sde
+
+_TIED = 1e-11  # of the numbers that are compared
+_CANCELLED = 1e-9  # of a jump to 0. The state still has the rounding of larger values that it took before.
+_LEAVES = (op.COORDINATE, op.TIME, op.TIME_LEFT)
+
+
+class Ties:
+    def __init__(self, sde: Sde, horizon: float) -> None:
+        self.sde, self.graph, self.horizon = sde, sde.graph, horizon
+        self.zero = Value(self.graph, self.graph.constant(0))
+        self._may_tie = any(sde.jumps_of([i]) and not row for i, row in enumerate(sde.sigma))
+
+    def exact(self, values: list[int]) -> list[int]:
+        return self.graph.rewrite(self.graph, values, self._tolerant) if self._may_tie else values
+
+    def exact_jumps(self) -> list[Jump]:
+        return [
+            Jump(self._rate(*self.exact([rate])), [self._size(*each) for each in enumerate(self.exact(sizes))])
+            for rate, sizes in self.sde.jumps
+        ]
+
+    def _tolerant(self, value: int, inner: list[int]) -> int | None:
+        graph, code = self.graph, self.graph.operations[value].code
+        if code not in (*COMPARISONS, op.EQUAL, op.FLOOR) or not self._has_atoms(inner):
+            return None
+        if code == op.FLOOR:
+            argument = Value(graph, inner[0])
+            return (argument + self._rounding(argument.node, argument)).apply(code).node
+        side, node, threshold = threshold_of(graph, graph.apply(op.SUBTRACT, inner[1], inner[0]))
+        quantity, rounding = Value(graph, node), self._rounding(node, threshold)
+        low, high = threshold - rounding, threshold + rounding
+        if code == op.EQUAL:
+            return (low.apply(op.LESS_EQUAL, quantity) * quantity.apply(op.LESS_EQUAL, high)).node
+        level = high if (code == op.LESS) == (side > 0) else low
+        return (level.apply(code, quantity) if side > 0 else quantity.apply(code, level)).node
+
+    def _rate(self, rate: int) -> int:
+        """One that comes to 0, as 1 − X does after ten jumps of 0.1, must not be negative."""
+        if not self._has_atoms([rate]) or (rounding := self._rounding(rate, self.zero)) == self.zero:
+            return rate
+        own = Value(self.graph, rate)
+        return own.apply(op.ABS).below(rounding).choose(0, own).node
+
+    def _size(self, i: int, size: int) -> int:
+        """A jump to 0 lands exactly there. That would hide the state from a derivative that moves it."""
+        graph, sde = self.graph, self.sde
+        x, own = Value(graph, graph.add(op.COORDINATE, first=i)), Value(graph, size)
+        parts = [sde.start[i], *(sizes[i] for _, sizes in sde.jumps)]
+        is_whole = all((number := graph.number(each)) is not None and number.is_integer() for each in parts)
+        if is_whole or own == self.zero or sde.sigma[i] or sde.drift[i] != self.zero.node:
+            return size
+        if graph.parts(sde.sources([], [i]).formulas, op.NAMED):
+            return size
+        return (x + own).apply(op.ABS).below(own.apply(op.ABS) * _CANCELLED).choose(-x, own).node
+
+    def _has_atoms(self, values: list[int]) -> bool:
+        """Whether they read states that jump, and none that has a noise. A passage time reads no state."""
+        read, todo, seen = set[int](), list(values), set(values)
+        while todo:
+            code, operands, first, _ = self.graph.operations[todo.pop()]
+            if code == op.COORDINATE:
+                read.add(int(first))
+            todo += (new := set(operands[:1] if code == op.STOPPED else operands) - seen)
+            seen |= new
+        return bool(self.sde.jumps_of(read)) and not any(self.sde.sigma[i] for i in read)
+
+    def _rounding(self, value: int, near: Value) -> Value:
+        """How far rounding may have moved a value that lies `near` a level. Terms that cancel add theirs."""
+        graph, cancelled = self.graph, defaultdict[int, Value](lambda: self.zero)
+        for part in graph.needed_for([value]):
+            code, operands, first, second = graph.operations[part]
+            own, sizes = [cancelled[each] for each in operands], [Value(graph, each).apply(op.ABS) for each in operands]
+            if code == op.COORDINATE and not graph.parts([drift := self.sde.drift[int(first)]], *_LEAVES):
+                cancelled[part] = Value(graph, drift).apply(op.ABS) * self.horizon
+            elif code == op.AFFINE:
+                cancelled[part] = own[0] * abs(first) + abs(second)
+            elif code in (op.ADD, op.SUBTRACT):
+                cancelled[part] = own[0] + own[1] + sizes[0]
+            elif code == op.MULTIPLY:
+                cancelled[part] = own[0] * sizes[1] + own[1] * sizes[0]
+            elif code == op.DIVIDE:
+                cancelled[part] = own[0].over(sizes[1])
+            elif code in KINKS:
+                cancelled[part] = sum(own, self.zero)
+            elif code in (op.AT, op.STOPPED, op.HIGHEST):
+                moves = graph.parts([own[0].node], *_LEAVES)
+                cancelled[part] = Value(graph, graph.add(code, (own[0].node, *operands[1:]))) if moves else own[0]
+        return (cancelled[value] + near.apply(op.ABS)) * _TIED

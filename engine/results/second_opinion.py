@@ -1,0 +1,218 @@
+"""Compare every entry of a run with plain paths. It finds gross errors, and not a bias of one per cent.
+
+A first look takes few paths. Where an entry lies too far from them, a closer look takes new paths, more of them and
+finer steps, and only that can object. The paths have seeds of their own, so runs of one problem share a look.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.analysis.plain import PlainPaths, Wanted, families, payoffs_of
+from engine.errors import SwitchError
+from engine.findings import Finding, Remedy, objection
+from engine.graph import program as op
+from engine.graph.graph import Graph
+from engine.graph.growth import is_indicator
+from engine.graph.thresholds import COMPARISONS
+from engine.kernels.pointwise import formula_at
+from engine.language.outputs import Formula
+from engine.language.question import Question
+from engine.results.entry import Entry
+from engine.words import amount, plus_minus
+
+AGREED, PARTLY, DISAGREED, UNDECIDED = "agreed", "partly agreed", "disagreed", "could not judge"
+PLAIN_PATHS = "plain_paths"  # the code of its objection
+_ERRORS, _GAPS = 5, 3  # that an entry may lie from the plain value. A gap is what four times the steps change.
+_SLOWEST = 0.6  # a gap over the one before. Three gaps then bound the bias twice over. At a barrier it is ½.
+_FEWEST = 10  # paths that must share the variance, or meet a jump, a draw or each side of a condition
+_ROUNDING = 1e-9
+_MOST_CLOSER, _MOST_CONDITIONS = 4, 64  # points of a sweep that get a closer look, and conditions that it examines
+
+
+class Look(NamedTuple):
+    grids: tuple[int, ...]
+    paths: int  # at most,
+    work: float  # and fewer if they would take more operations than this,
+    fewest: int  # but with no fewer than these
+    seed: int
+
+
+_FIRST, _CLOSER = Look((0, 1), 2048, 2e7, 512, 1), Look((0, 1, 2), 16384, 1e9, 2048, 2)
+_MOST_OVERRUN = 100  # times a look's work, beyond which it is not taken
+
+
+class Plain(NamedTuple):
+    """What plain paths say of one entry."""
+
+    value: float
+    error: float  # of the value and of its gap together
+    gap: float
+    scale: float  # against which a difference is gross
+    paths: int
+    steps: int
+    is_telling: bool  # whether agreeing with it says something
+    can_object: bool
+
+    def reach(self, entry: Entry) -> float:
+        own = _ERRORS * math.hypot(self.error, entry.std_error) + _GAPS * (abs(self.gap) + abs(entry.bias or 0.0))
+        return own + _ROUNDING * abs(self.value)
+
+    def excess(self, entry: Entry) -> float:
+        """Over 1 if the two disagree, and NaN if either has no value."""
+        return abs(entry.estimate - self.value) / (self.reach(entry) or 1e-300)
+
+
+class Opinion(NamedTuple):
+    verdict: str
+    finding: Finding | None = None
+
+
+_NOTHING = Plain(math.nan, math.nan, math.nan, math.nan, 0, 0, False, False)
+
+
+def opinions(entries: list[Entry], is_doubted: Sequence[bool]) -> list[Opinion]:
+    """An entry that is doubted already has no error bar to hold against the plain paths."""
+    question = entries[0].setup.question
+    plains = list(first_look(question))
+    excesses = [plain.excess(entry) for plain, entry in zip(plains, entries, strict=True)]
+    suspects = [k for k, plain in enumerate(plains) if excesses[k] > 1 and plain.can_object and not is_doubted[k]]
+    worst = list(dict.fromkeys(entries[k].point for k in sorted(suspects, key=excesses.__getitem__, reverse=True)))
+    closer = [k for k in suspects if entries[k].point in worst[:_MOST_CLOSER]]
+    for k in closer:
+        plains[k] = _closer_look(question, entries[k].point)[k % len(question.formulas)]
+    contested = {k for k in suspects if _disagrees(plains[k], entries[k])}
+    contested = contested if contested.intersection(closer) else set()  # the others follow those that were looked at
+    return [
+        Opinion(DISAGREED, _objection(*pair)) if k in contested else Opinion(AGREED if _agrees(*pair) else UNDECIDED)
+        for k, pair in enumerate(zip(plains, entries, strict=True))
+    ]
+
+
+def _agrees(plain: Plain, entry: Entry) -> bool:
+    """Not if it would agree with nearly anything."""
+    return plain.is_telling and plain.excess(entry) <= 1 and plain.reach(entry) < plain.scale
+
+
+def _disagrees(plain: Plain, entry: Entry) -> bool:
+    rarest = min(entry.setup.demands[mean.index].rarest for mean in entry.means) if entry.means else 1
+    return plain.can_object and plain.excess(entry) > 1 and rarest * plain.paths >= _FEWEST
+
+
+def _objection(plain: Plain, entry: Entry) -> Finding:
+    message = (
+        f"This run gives {plus_minus(entry.estimate, entry.std_error)}, but {amount(plain.paths)} plain paths of "
+        f"{plain.steps:,} time steps give {plus_minus(plain.value, plain.error)}. That is too far apart for their "
+        "noise and their steps to explain."
+    )
+    return objection(PLAIN_PATHS, message, Remedy("Trust neither until another method agrees with one of them."))
+
+
+def summary(found: list[Opinion]) -> str:
+    verdicts = {each.verdict for each in found}
+    return DISAGREED if DISAGREED in verdicts else verdicts.pop() if len(verdicts) == 1 else PARTLY
+
+
+def sentence(found: list[Opinion]) -> str:
+    agreed = sum(each.verdict == AGREED for each in found)
+    return {
+        AGREED: "Plain paths agree.",
+        PARTLY: f"Plain paths agree on {agreed:,} of {len(found):,} answers, and could not judge the rest.",
+        DISAGREED: "Plain paths disagree.",
+        UNDECIDED: "Plain paths could not judge this.",
+    }[summary(found)]
+
+
+@lru_cache(maxsize=32)
+def first_look(question: Question) -> list[Plain]:
+    """For each of its entries."""
+    return [plain for points in families(question) for plain in look_at(question, points, _FIRST)]
+
+
+@lru_cache(maxsize=32)
+def _closer_look(question: Question, point: int) -> list[Plain]:
+    return look_at(question, [point], _CLOSER)
+
+
+@np.errstate(all="ignore")
+def look_at(question: Question, points: list[int], look: Look) -> list[Plain]:
+    """For the entries at these points of one family. With three grids, it also asks whether its steps converge."""
+    system, (payoffs, orders) = question.system, payoffs_of(question)
+    conditions = _conditions(system.graph, payoffs)[:_MOST_CONDITIONS] if len(look.grids) > 2 else []
+    sides = [side for each in conditions for side in system.graph.operations[each].operands]
+    try:
+        plain = PlainPaths(question, points, Wanted([*payoffs, *sides], [*orders, *[()] * len(sides)]), look.grids)
+    except SwitchError:
+        plain = None
+    if plain is None or plain.work * look.fewest > _MOST_OVERRUN * look.work:
+        return [_NOTHING] * len(points) * len(question.formulas)
+    sample, found = plain.sample(int(np.clip(look.work / plain.work, look.fewest, look.paths)), look.seed), []
+    for place, point in enumerate(points):
+        margins = dict(
+            zip(conditions, np.diff(sample[:, len(payoffs) :, place], axis=1)[:, ::2].swapaxes(0, 1), strict=True)
+        )
+        for formula, output in zip(question.formulas, system.outputs, strict=True):
+            means = system.graph.inputs([output.value], op.MEAN)
+            own = [payoffs[k] for k in means]
+            is_derivative = any(orders[k] for k in means)
+            is_chance = formula.plain and not is_derivative and is_indicator(system.graph, own[0])
+            seen = _judged(formula, point, sample[:, means, place], is_derivative, is_chance, plain)
+            doubts = (_misleads(margins[each], is_chance) for each in _conditions(system.graph, own) if each in margins)
+            found.append(seen._replace(can_object=False) if margins and any(doubts) else seen)
+    return found
+
+
+def _judged(
+    formula: Formula, point: int, payoffs: np.ndarray, is_derivative: bool, is_chance: bool, plain: PlainPaths
+) -> Plain:
+    """The payoffs are (grid, mean, path). Errors come from the output's tangent, as the run's own do."""
+    paths, means = payoffs.shape[-1], payoffs.mean(axis=-1)
+    values, *slopes = formula_at(formula, means.T, [point] * len(means))
+    gradient, centred = np.reshape(slopes, (-1, len(means)))[:, -1], payoffs - means[..., None]
+    scores, value, gaps = gradient @ centred, float(values[-1]), np.abs(np.diff(values))
+    spread, gap_errors = float(scores[-1].std()), np.diff(scores, axis=0).std(axis=1) / math.sqrt(paths)
+    # A chance is bounded, so even no hit at all bounds it.
+    error = math.sqrt(spread**2 / paths + gap_errors[-1] ** 2 + 3 * is_chance / paths**2)
+    is_constant = spread <= _ROUNDING * abs(value)
+    sizes = (scores[-1] / (spread or 1)) ** 2
+    is_steady = not is_constant and sizes.sum() ** 2 >= _FEWEST * (sizes**2).sum()
+    if is_steady and not formula.plain:
+        move = _ERRORS * (centred[-1] @ scores[-1]) / (spread * paths**1.5)
+        ends = formula_at(formula, means[-1, :, None] + np.outer(move, (-1, 1)), [point] * 2)[0]
+        is_steady = bool(abs(ends.sum() - 2 * value) <= _ERRORS * error)
+    converges = len(gaps) < 2 or gaps[-1] <= max(_SLOWEST * gaps[-2], 3 * gap_errors[-1], _ROUNDING * abs(value))
+    return Plain(
+        value,
+        error,
+        value - float(values[-2]),
+        abs(value) if is_derivative else max(abs(value), spread),
+        paths,
+        plain.steps,
+        is_steady or is_constant,
+        bool(converges and (is_steady or is_chance or not plain.is_random)),
+    )
+
+
+def _conditions(graph: Graph, payoffs: Sequence[int]) -> list[int]:
+    """Those that are decided at the horizon, and not along the way."""
+    found, todo = set(payoffs), list(payoffs)
+    while todo:
+        code, operands, *_ = graph.operations[todo.pop()]
+        todo += (new := set(() if code in op.ALONG_THE_PATH else operands) - found)
+        found |= new
+    return [
+        each for each in sorted(found) if graph.operations[each].code in (*COMPARISONS, op.EQUAL) and graph.varies(each)
+    ]
+
+
+def _misleads(margins: np.ndarray, is_chance: bool) -> bool:
+    """Whether plain paths cannot speak for a condition, given its margins as (grid, path).
+
+    Its rare side may hide a large payment. Or the steps' error decides it however fine they are, as in X(tau) == 1.
+    """
+    unsure = (np.abs(margins[1:]) < np.abs(np.diff(margins, axis=0))).sum(axis=1)
+    others = margins.shape[1] - np.unique(np.sign(margins[-1]), return_counts=True)[1].max()
+    return bool((others < _FEWEST and not is_chance) or unsure[-1] > max(_FEWEST, (1 + _SLOWEST) / 2 * unsure[-2]))

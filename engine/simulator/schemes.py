@@ -1,0 +1,76 @@
+"""One time step as a formula, from x and the noises' increments w over a time h.
+
+    euler       x + b h + σ w
+    milstein    that, plus ½ Σⱼ Dσⱼ[(σ w) wⱼ − h (σ R)ⱼ], where Dσⱼ[v] is the derivative of column j along v, and R is
+                the noises' correlation. It has no Lévy areas, so its strong order is 1 only if the noises commute.
+    heun        Euler's noise, the mean of the drift at both ends, and the time at the step's middle. Users do not
+                get it. It is for switchmc's own few steps, in which Euler's drift would blow an oscillation up.
+
+A state that may touch an edge is truncated fully (Lord, Koekkoek and van Dijk, Quantitative Finance 10, 2010): it may
+cross, and is then seen on the edge. A step towards any other edge goes at most half way.
+"""
+
+from functools import partial
+
+from engine.graph import program as op
+from engine.graph.derivative import derivatives, or_zero
+from engine.graph.values import Value
+from engine.language.sde import ABSORBING, ROOT, SINGULAR, Sde
+from engine.simulator.written import clock_of
+
+EULER, MILSTEIN, HEUN = "euler", "milstein", "heun"
+Point = list[Value]  # one for each coordinate
+
+
+def seen(sde: Sde, x: Point) -> Point:
+    x = list(x)
+    for i, at, inward, kind, *_ in sde.edges:
+        if kind in (ABSORBING, ROOT):
+            x[i] = x[i].apply(op.MAX if inward > 0 else op.MIN, at)
+    return x
+
+
+def at(sde: Sde, values: list[Value], x: Point, t: Value) -> list[Value]:
+    """Values in the state and the time, as they are seen at this point."""
+    graph = sde.graph
+    changes = {graph.add(op.COORDINATE, first=i): each.node for i, each in enumerate(seen(sde, x))}
+    changes[clock_of(graph)] = t.node
+    copies = graph.rewrite(graph, [each.node for each in values], lambda value, inner: changes.get(value))
+    return [Value(graph, each) for each in copies]
+
+
+def stepped(sde: Sde, scheme: str, x: Point, h: Value, w: list[Value]) -> Point:
+    value = partial(Value, sde.graph)
+    t = value(clock_of(sde.graph)) + h * (0.5 if scheme == HEUN else 0)
+    shocks = [sum((value(entry) * w[j] for j, entry in row.items()), h.like(0)) for row in sde.sigma]
+    shocks = at(sde, _with_milsteins_terms(sde, shocks, h, w) if scheme == MILSTEIN else shocks, x, t)
+
+    def pushes(point: Point) -> Point:
+        """A drift that grows like 1/distance takes its exact flow, or a path near that edge would be thrown far."""
+        found = [b * h for b in at(sde, list(map(value, sde.drift)), point, t)]
+        for i, edge, *_ in (each for each in sde.edges if each.kind == SINGULAR):
+            found[i] = found[i] * 2 / (1 + (1 + 2 * (found[i] / (point[i] - edge)).clamp(0, float("inf"))).sqrt())
+        return found
+
+    def moved(push: Point) -> Point:
+        ends = [own + (one + other) for own, one, other in zip(x, push, shocks, strict=True)]
+        for i, edge, inward, *_ in (each for each in sde.edges if each.kind not in (ABSORBING, ROOT)):
+            ends[i] = h.like(0).below((ends[i] - edge) * inward).choose(ends[i], (x[i] + edge) / 2)
+        return ends
+
+    guess = moved(first := pushes(x))
+    return moved([(a + b) / 2 for a, b in zip(first, pushes(guess), strict=True)]) if scheme == HEUN else guess
+
+
+def _with_milsteins_terms(sde: Sde, shocks: Point, h: Value, w: list[Value]) -> Point:
+    graph, correlation, found = sde.graph, sde.mixing @ sde.mixing.T, list(shocks)
+
+    def direction(j: int, i: int) -> int:
+        loading = sum((Value(graph, entry) * correlation[k, j] for k, entry in sde.sigma[i].items()), h.like(0))
+        return (shocks[i] * w[j] - loading * h).node
+
+    for j in range(len(w)):
+        column = {i: row[j] for i, row in enumerate(sde.sigma) if j in row}
+        for i, change in zip(column, derivatives(graph, list(column.values()), partial(direction, j)), strict=True):
+            found[i] += Value(graph, or_zero(graph, change)) / 2
+    return found

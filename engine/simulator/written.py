@@ -1,0 +1,78 @@
+"""A problem as it was written, with its numbers put in. Nothing here knows how the methods rewrite it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from engine.graph import program as op
+from engine.graph.graph import Graph, Operation
+from engine.language.equation import Equation, radicands
+from engine.language.noise import factor_of
+from engine.language.sde import Jump, Sde, sparse_rows
+from engine.language.system import Point, Variable
+from engine.language.ties import Ties
+
+
+class Written(NamedTuple):
+    sde: Sde
+    horizon: float
+    values: list[int]
+
+
+def clock_of(graph: Graph) -> int:
+    """The time t. Unlike the time left, it is exact at every date."""
+    return graph.add(op.TIME, first=1)
+
+
+def written(
+    graph: Graph, point: Point, values: Sequence[int], domain: Equation, shifts: Mapping[Variable, float] | None = None
+) -> Written:
+    """With these of the system's values, and some of its numbers or starts shifted.
+
+    It keeps to the edges of the `domain`. If a step may overshoot all of that equation's roots, they count as 0 there.
+    """
+    system, shifts = point.system, shifts or {}
+    point = point.shifted(shifts) if shifts else point
+    horizon, roots = point.evaluate(system.horizon), radicands(domain)
+    is_floored = bool(roots) and all(domain.graph.operations[root].code == op.LIFT for root in roots)
+
+    def given(leaf: Operation) -> int:
+        if leaf.code == op.NAMED:
+            return graph.constant(point.numbers[system.graph.names[int(leaf.first)]])
+        if leaf.code == op.TIME:
+            return clock_of(graph)
+        return graph.add(*leaf)
+
+    def copy(own: Any) -> Any:
+        copies = graph.substitute(system.graph, np.ravel(own).tolist(), given)
+        if is_floored:
+            copies = graph.copy_in(graph, copies, lifted=set(filter(graph.varies, graph.needed_for(copies))))
+        return np.reshape(copies, np.shape(own)).tolist()
+
+    start = [graph.apply(op.ADD, own, graph.constant(shifts.get(i, 0))) for i, own in enumerate(copy(system.x0))]
+    sde = Sde(
+        graph,
+        start,
+        copy(system.drift),
+        sparse_rows(graph, np.array(copy(system.sigma))),
+        factor_of(np.array(point.evaluate(system.correlation))),
+        [Jump(copy(rate), copy(sizes)) for rate, sizes in system.jumps],
+        domain.edges or (),
+    )
+    ties = Ties(sde, horizon)
+    return Written(sde.copied(graph, ties.exact)._replace(jumps=ties.exact_jumps()), horizon, ties.exact(copy(values)))
+
+
+def timed_sde(equation: Equation) -> Sde:
+    """The equation that the methods take, at the problem's own numbers, and with only the noises that move it."""
+    graph, sde = Graph(), equation.sde
+
+    def leaf(value: int, inner: list[int]) -> int | None:
+        code = sde.graph.operations[value].code
+        if code == op.TIME_LEFT:
+            return graph.apply(op.SUBTRACT, graph.constant(equation.horizon), clock_of(graph))
+        return graph.constant(0) if code == op.NAMED else None
+
+    used = sde.mixing[sorted({j for row in sde.sigma for j in row})].any(axis=0)
+    return sde.copied(graph, lambda values: graph.rewrite(sde.graph, values, leaf))._replace(mixing=sde.mixing[:, used])
