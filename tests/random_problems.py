@@ -19,7 +19,6 @@ from engine import Problem, SwitchError, estimate, simulate
 from engine.analysis.plain import PlainPaths, families, payoffs_of
 from engine.analysis.rough import with_centres
 from engine.errors import NoTangentError
-from engine.reference.values import COMPARED
 from engine.results.second_opinion import PLAIN_PATHS, Look, first_look, look_at
 from engine.settings.problem import question_of
 
@@ -83,7 +82,7 @@ UNITS = (
     | dict.fromkeys(LEVELS, (1, 0))
     | dict.fromkeys(("date", "early"), (0, 1))
 )
-ORACLE = Look((0, 1, 2), 2**15, 4e8, 2**12, 3)
+ORACLE = Look((0, 1, 2), 2**15, 8e8, 2**12, 3)
 _FEWEST_BLOCKS = 50  # for a verdict here. A run that its budget cut short is worth checking too.
 FAILURES = ("wrong", "changed", "false alarm")
 
@@ -181,7 +180,10 @@ def _levels(case, rng):
 
 def _is_trusted(run, k):
     """Comparisons with other values are nets. A method that needs one has failed."""
-    return not any(each.objects and each.code not in COMPARED for each in run.entries[k].judged(_FEWEST_BLOCKS))
+    return not any(
+        each.objects and each.code not in ("stored_value", "finite_differences")
+        for each in run.entries[k].judged(_FEWEST_BLOCKS)
+    )
 
 
 def _variant(case, rng):

@@ -13,7 +13,7 @@ from engine.settings.job import build_job
 from engine.settings.links import from_query
 from tests.helpers import ROOT, cli, cli_json
 
-RELEASES = {release: ROOT / "tests/data" / release for release in ("a7b71e7", "cd4d744")}
+RELEASES = {release: ROOT / "tests/data" / release for release in ("a7b71e7", "cd4d744", "cc40cd3")}
 INDEX = {release: json.loads((folder / "index.json").read_text()) for release, folder in RELEASES.items()}
 
 
@@ -65,4 +65,16 @@ def test_a_run_whose_model_was_misread_shows_its_result_and_does_not_go_on(name,
     same_result(result := json.loads(ended.stdout), stored)
     assert not result["reliable"] and result["findings"][0]["code"] == "outdated"
     assert ended.exit_code == 2 and "Start a new one" in ended.stderr
+    assert (tmp_path / original.name).read_bytes() == original.read_bytes()
+
+
+@pytest.mark.parametrize("original", sorted((RELEASES["cc40cd3"] / "wrong").glob("*.json")), ids=lambda file: file.stem)
+def test_a_run_that_was_wrong_opens_whole_and_does_not_go_on(original, tmp_path):
+    file, stored = shutil.copy(original, tmp_path), json.loads(original.read_text(encoding="utf-8"))["result"]
+    ended = cli("resume", file, "--paths", 10 * stored["paths"], "--json")
+    result = json.loads(ended.stdout)
+    for now, then in zip(result["outputs"], stored["outputs"], strict=True):
+        same_result(now, then)
+        assert then["reliable"] and not now["reliable"]
+    assert ended.exit_code == 2 and result["findings"][0]["code"] == "outdated"
     assert (tmp_path / original.name).read_bytes() == original.read_bytes()

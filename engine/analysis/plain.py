@@ -13,6 +13,7 @@ import numpy as np
 
 from engine import limits
 from engine.analysis.domain import within_domain
+from engine.analysis.rare_draws import jumps_a_path
 from engine.analysis.stiffness import stiffness_of
 from engine.analysis.timeline import timeline_of
 from engine.errors import SettingError
@@ -30,6 +31,7 @@ _FEWEST_STEPS, _MOST_STEPS = 16, 4096  # of the coarsest grid
 _NUDGE = 0.05  # of a number, or of 1 where it is 0: half the width of a difference on the coarsest grid
 _WIDTH = 4096  # paths that are walked together
 _FASTEST = 64 * limits.JUMPS
+_STEP, _PAYOFF, _NORMAL, _JUMP = 10, 30, 50, 1000  # their work, in operations of the interpreter
 _DIFFERENCES = {1: ((-1, -0.5), (1, 0.5)), 2: ((-1, 1.0), (0, -2.0), (1, 1.0))}  # by order: offsets, and their weights
 Shifts = tuple[tuple[Variable, float], ...]
 
@@ -83,10 +85,11 @@ class PlainPaths:
         if self.times is None:
             return math.inf
         steps, work = len(self.times) - 1, 0.0
+        jumps = sum(jumps_a_path(self.domain)) if self.domain.jumps else 0
         for k, groups in zip(self.grids, self._groups, strict=True):
-            work += sum(steps * 4**k * len(simulator.step.code) for simulator, _ in groups)
-            work += sum(32 * len(term.weights) for _, terms in groups for term in terms)
-        return work + 32 * steps * 4 ** max(self.grids) * self._groups[0][0][0].noises
+            work += sum(steps * 4**k * (len(simulator.step.code) + _STEP) + _JUMP * jumps for simulator, _ in groups)
+            work += sum(_PAYOFF * len(term.weights) for _, terms in groups for term in terms)
+        return work + _NORMAL * self.steps * self._groups[0][0][0].noises
 
     @property
     def steps(self) -> int:

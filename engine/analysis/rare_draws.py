@@ -14,7 +14,7 @@ _PATHS = 32
 
 
 @derived
-def _jumps_a_path(equation: Equation) -> list[float]:
+def jumps_a_path(equation: Equation) -> list[float]:
     points = np.hstack(list(rough_paths(equation, _PATHS)))
     rates = drawn(equation, [rate for rate, _ in equation.jumps], points[0], points[1:], np.empty(0))
     return [float(row[row > 0].sum()) / len(row) * equation.horizon for row in rates]
@@ -25,10 +25,10 @@ def rarest_chance(equation: Equation, k: int) -> float:
     graph, sources, chances = equation.graph, equation.sde.sources([equation.payoffs[k]]), [1.0]
     groups = [(1.0, [equation.payoffs[k], *sources.coefficients, *(rate for rate, _ in sources.jumps.values())])]
     for j, (_, sizes) in sources.jumps.items():
-        chances.append(often := _jumps_a_path(equation)[j])
+        chances.append(often := jumps_a_path(equation)[j])
         groups.append((often, sizes))
     # A second derivative in rates lives on paths with two jumps, however rare they are.
-    moved = [[_jumps_a_path(equation)[j] for j in equation.directions[each].rates] for each in equation.orders[k]]
+    moved = [[jumps_a_path(equation)[j] for j in equation.directions[each].rates] for each in equation.orders[k]]
     if len(moved) == 2:
         chances += [min(one, 1) * min(other, 1) / 2 for one, other in itertools.product(*moved)]
     for often, own in groups:

@@ -75,6 +75,10 @@ class Estimator:
         """The standard error that meets the tolerance. These are numbers, or arrays of them."""
         return tolerance
 
+    def was_wrong(self, question: Question) -> bool:
+        """Whether releases up to 0.3 answered it wrongly, in a way that plain paths may not show."""
+        return any(equation.on_a_barrier for equation in question.equations)
+
     # The verdict on one mean
 
     def demands(self, equation: Equation, k: int) -> Demands:

@@ -48,6 +48,7 @@ class Plan(Struct, Generic[S], frozen=True):
     centres: Centres = ()  # of the question's moments
     exact: list[int] = []
     outdated: str = ""  # why blocks from an earlier release cannot be mixed with today's, as a sentence
+    misread: bool = False  # whether they hold one mean of the model as it was read then, whatever it asks now
     # The rest are for a method that stops at some time step, and so leaves a bias.
     biases: list[float] | None = None  # of each mean
     steps: int | None = None

@@ -81,6 +81,13 @@ class Watcher:
         ]
         return loadings, variance, shared
 
+    def starts_flat(self) -> bool:
+        """Whether a noise moves some watched quantity, but not at the start."""
+        rates = (self.loadings(value)[1] for _, kind, value in self.watched if kind == KINKED)
+        return any(
+            rate != self.zero and self.process.number(rate, self.process.equation.horizon) == 0 for rate in rates
+        )
+
     def _moved(self, quantity: Value, x: Point, left: Value, by: Value) -> Point:
         """The likeliest point at which the quantity is greater `by` this much."""
         _, variance, shared = self.loadings(quantity)
@@ -280,8 +287,8 @@ class Watcher:
     def _sampled(self, barrier: Barrier, value: Value) -> Pair:
         """It is hit once the survival chance falls below a uniform, which the barriers behind it share."""
         process, barriers, key = self.process, frozenset([barrier]), ("uniform", barrier.quantity, barrier.side)
-        if key not in process.rows:
-            process.rows[key] = process.draw(True).node
+        if key not in process.rows:  # with no bridge every chance is 0 or 1, and Euler's kernel makes no such draws
+            process.rows[key] = (process.draw(True) if process.scheme.columns else self.zero + 0.5).node
         (alive,), uniform, row = (
             self.survival(barriers, False),
             process.row(key),

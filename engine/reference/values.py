@@ -19,7 +19,6 @@ from engine.settings.presets import presets
 from engine.settings.problem import Problem, question_of
 
 _MANY = 3  # margins
-STORED_VALUE, FINITE_DIFFERENCES = COMPARED = "stored_value", "finite_differences"  # the codes of its objections
 
 
 class Reference(NamedTuple):
@@ -121,9 +120,9 @@ def disagreement(question: Question, mean: int, estimate: float, margin: float) 
     gap = f"{abs(estimate - found.value):.2g} apart, where the run's margin is {margin:.2g}"
     if truth:
         message = f"The estimate and the true value, {found.value:.7g}, are {gap}. The run has missed something."
-        return objection(STORED_VALUE, message)
+        return objection("stored_value", message)
     return objection(
-        FINITE_DIFFERENCES,
+        "finite_differences",
         f"The estimate disagrees with a finite-difference solution, {found.value:.7g}: the two are {gap}. Either "
         "may be at fault, so trust neither until another method agrees with one of them.",
     )

@@ -47,12 +47,7 @@ class Paths(Mapping[str, np.ndarray]):
         sde, horizon, states = written(Graph(), point, list(system.states.values()), equation)
         simulator = Simulator(sde, self.scheme, states)
         self._trajectories = Trajectories(simulator, horizon, self.steps, self.times, settings.paths, self.seed)
-        values, reader = self._empty(len(states) + len(system.counts)), simulator.reader(states)
-        for paths, k, walker in self._trajectories.walkers():
-            x = values[: len(states), k, paths] = walker.read(reader, len(states), self.times[k])
-            values[len(states) :, k, paths] = walker.counts
-            if not np.isfinite(x.sum()):
-                values[:, k, paths][:, ~np.isfinite(x).all(axis=0)] = np.nan
+        values = self._trajectories.values(states)
         self._arrays = {name: each.T for name, each in zip([*self.states, *system.counts], values, strict=True)}
         self.warnings = [*self._about_losses(), *self._about_steps(needed), *(each.message for each in system.doubts)]
         if problem.sweep or problem.derivative:
@@ -65,9 +60,6 @@ class Paths(Mapping[str, np.ndarray]):
                 f"paths = {self._count:,} at {len(self.times):,} times would give {size:,} numbers, and the limit is "
                 f"{limits.SIMULATED_NUMBERS:,}. Ask for fewer paths or fewer times.",
             )
-
-    def _empty(self, names: int) -> np.ndarray:
-        return np.empty((names, len(self.times), self._count))
 
     def _about_losses(self) -> Iterator[str]:
         first = self._arrays[self.states[0]]
@@ -86,10 +78,8 @@ class Paths(Mapping[str, np.ndarray]):
     def _noises(self) -> dict[str, np.ndarray]:
         """They are drawn again when they are first asked for, so that they cost nothing otherwise."""
         self._check_size(len(self._noise_names))
-        values = self._empty(len(self._noise_names))
-        for paths, k, w in self._trajectories.noises():
-            values[:, k, paths] = w
-        return {name: each.T for name, each in zip(self._noise_names, values, strict=True)}
+        values = self._trajectories.noises()
+        return {name: each.T for name, each in zip(self._noise_names, values, strict=False)}
 
     def __getitem__(self, name: str) -> np.ndarray:
         known = name if name in self else next((each for each in self if plain_name(str(name)) == each), None)

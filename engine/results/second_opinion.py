@@ -10,6 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
 from engine.analysis.plain import PlainPaths, Wanted, families, payoffs_of
 from engine.errors import SwitchError
@@ -27,7 +28,7 @@ from engine.words import amount, plus_minus
 AGREED, PARTLY, DISAGREED, UNDECIDED = "agreed", "partly agreed", "disagreed", "could not judge"
 PLAIN_PATHS = "plain_paths"  # the code of its objection
 _ERRORS, _GAPS = 5, 3  # that an entry may lie from the plain value. A gap is what four times the steps change.
-_SLOWEST = 0.6  # a gap over the one before. Three gaps then bound the bias twice over. At a barrier it is ½.
+_SHRINKING = 0.8  # what should shrink with the steps must fall to this share of itself. At a barrier it halves.
 _FEWEST = 10  # paths that must share the variance, or meet a jump, a draw or each side of a condition
 _ROUNDING = 1e-9
 _MOST_CLOSER, _MOST_CONDITIONS = 4, 64  # points of a sweep that get a closer look, and conditions that it examines
@@ -41,7 +42,7 @@ class Look(NamedTuple):
     seed: int
 
 
-_FIRST, _CLOSER = Look((0, 1), 2048, 2e7, 512, 1), Look((0, 1, 2), 16384, 1e9, 2048, 2)
+_FIRST, _CLOSER = Look((0, 1), 2048, 1.6e7, 512, 1), Look((0, 1, 2), 16384, 1e9, 2048, 2)
 _MOST_OVERRUN = 100  # times a look's work, beyond which it is not taken
 
 
@@ -58,7 +59,9 @@ class Plain(NamedTuple):
     can_object: bool
 
     def reach(self, entry: Entry) -> float:
-        own = _ERRORS * math.hypot(self.error, entry.std_error) + _GAPS * (abs(self.gap) + abs(entry.bias or 0.0))
+        # The error of a run of few blocks is itself unsure.
+        noise = math.hypot(_ERRORS * self.error, stdtrit(entry.tally.blocks - 1, ndtr(_ERRORS)) * entry.std_error)
+        own = noise + _GAPS * (abs(self.gap) + abs(entry.bias or 0.0))
         return own + _ROUNDING * abs(self.value)
 
     def excess(self, entry: Entry) -> float:
@@ -74,12 +77,11 @@ class Opinion(NamedTuple):
 _NOTHING = Plain(math.nan, math.nan, math.nan, math.nan, 0, 0, False, False)
 
 
-def opinions(entries: list[Entry], is_doubted: Sequence[bool]) -> list[Opinion]:
-    """An entry that is doubted already has no error bar to hold against the plain paths."""
+def opinions(entries: list[Entry]) -> list[Opinion]:
     question = entries[0].setup.question
     plains = list(first_look(question))
     excesses = [plain.excess(entry) for plain, entry in zip(plains, entries, strict=True)]
-    suspects = [k for k, plain in enumerate(plains) if excesses[k] > 1 and plain.can_object and not is_doubted[k]]
+    suspects = [k for k, plain in enumerate(plains) if excesses[k] > 1 and plain.can_object]
     worst = list(dict.fromkeys(entries[k].point for k in sorted(suspects, key=excesses.__getitem__, reverse=True)))
     closer = [k for k in suspects if entries[k].point in worst[:_MOST_CLOSER]]
     for k in closer:
@@ -183,16 +185,18 @@ def _judged(
         move = _ERRORS * (centred[-1] @ scores[-1]) / (spread * paths**1.5)
         ends = formula_at(formula, means[-1, :, None] + np.outer(move, (-1, 1)), [point] * 2)[0]
         is_steady = bool(abs(ends.sum() - 2 * value) <= _ERRORS * error)
-    converges = len(gaps) < 2 or gaps[-1] <= max(_SLOWEST * gaps[-2], 3 * gap_errors[-1], _ROUNDING * abs(value))
+    gap, is_clear = value - float(values[-2]), gaps[-1] > max(3 * gap_errors[-1], _ROUNDING * abs(value))
+    # Gaps that fall by this ratio add up to ratio/(1 − ratio) of the last. They are allowed twice that.
+    ratio = float(gaps[-1] / gaps[-2]) if len(gaps) > 1 and is_clear else 0.0
     return Plain(
         value,
         error,
-        value - float(values[-2]),
+        gap * max(2 * ratio / (1 - ratio) / _GAPS, 1) if ratio < 1 else gap,
         abs(value) if is_derivative else max(abs(value), spread),
         paths,
         plain.steps,
-        is_steady or is_constant,
-        bool(converges and (is_steady or is_chance or not plain.is_random)),
+        bool(ratio < 1 and (is_steady or is_constant)),
+        bool(ratio < 1 and (is_steady or is_chance or not plain.is_random)),
     )
 
 
@@ -215,4 +219,4 @@ def _misleads(margins: np.ndarray, is_chance: bool) -> bool:
     """
     unsure = (np.abs(margins[1:]) < np.abs(np.diff(margins, axis=0))).sum(axis=1)
     others = margins.shape[1] - np.unique(np.sign(margins[-1]), return_counts=True)[1].max()
-    return bool((others < _FEWEST and not is_chance) or unsure[-1] > max(_FEWEST, (1 + _SLOWEST) / 2 * unsure[-2]))
+    return bool((others < _FEWEST and not is_chance) or unsure[-1] > max(_FEWEST, _SHRINKING * unsure[-2]))

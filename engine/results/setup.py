@@ -29,7 +29,7 @@ class Setup:
     @cached_property
     def question(self) -> Question:
         question = question_of(self.problem)
-        if self.plan.outdated:  # its blocks hold one mean, whatever the problem asks now
+        if self.plan.misread:
             system, first = question.system, question.system.graph.add(op.MEAN)
             outputs = [system.outputs[0]._replace(value=first)]
             return replace(
@@ -69,7 +69,7 @@ class Setup:
         """On each mean, from before the run."""
         if self.plan.outdated:
             message = f"{self.plan.outdated} This is the stored result, and the run cannot go on. Start a new one."
-            return [[objection("outdated", message)]]
+            return [[objection("outdated", message)]] * len(self.question.means)
         pairs = zip(self.question.means, self.plan.findings, strict=True)
         return [[*filter(None, [why_no_mean(*mean)]), *planned] for mean, planned in pairs]
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from engine.console import printable
 from engine.findings import Finding, advise, note, objections
-from engine.reference.values import COMPARED
 from engine.results.entry import NEAR_ZERO, Entry, entries_of
 from engine.results.mean import Mean
 from engine.results.outputs import Output, merged, table_columns, table_lines
@@ -213,8 +212,7 @@ class Snapshot:
         """Of plain paths, on each entry. A run's first moments do not wait for them."""
         if self.setup.plan.outdated or (self.blocks < FEWEST_BLOCKS and not self.stopped_by):
             return [Opinion(UNDECIDED)] * len(self.entries)
-        doubts = ([each for each in objections(own) if each.code not in COMPARED] for own in self._own_findings)
-        return opinions(self.entries, list(map(bool, doubts)))
+        return opinions(self.entries)
 
     @property
     def second_opinion(self) -> str:

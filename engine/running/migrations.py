@@ -14,6 +14,7 @@ from engine.settings.job import Job, build_job
 from engine.settings.method import Method
 from engine.settings.problem import equation_of, model_of, question_of
 
+WAS_WRONG = "The release that began this run had a fault that gave wrong answers to such a question."
 _STAND_IN = "# The model above is now refused. The line below only holds its place.\ndX = 0; X(0) = 0; T = 1; E[X]"
 
 
@@ -29,7 +30,7 @@ def stored_job(values: dict[str, Any], version: int) -> Job:
 
 
 def upgrade(state: dict[str, Any], version: int, job: Job) -> dict[str, Any]:
-    for migration in (_from_version_1, _from_version_2)[version - 1 :]:
+    for migration in (_from_version_1, _from_version_2, _from_version_3)[version - 1 :]:
         state = migration(state, job)
     return state
 
@@ -66,10 +67,19 @@ def _from_version_2(state: dict[str, Any], job: Job) -> dict[str, Any]:
         plan |= {"biases": [old["bias"]], "allowed_biases": [old.get("allowed_bias", 0.0)]}
     counts = np.zeros(COUNTS_SHAPE)
     counts[: len(state["tally"]["counts"])] = state["tally"]["counts"]
+    misread = _what_changed(job)
     return state | {
         "tally": state["tally"] | {"counts": counts},
-        "plan": msgspec.to_builtins(plan | {"outdated": _what_changed(job) or _about_edges(job, old)}),
+        "plan": msgspec.to_builtins(plan | {"outdated": misread or _about_edges(job, old), "misread": bool(misread)}),
     }
+
+
+def _from_version_3(state: dict[str, Any], job: Job) -> dict[str, Any]:
+    """It has the same fields, but some of its answers were wrong."""
+    plan = state["plan"]
+    if plan["outdated"] or not estimator_of(Method(**plan["method"])).was_wrong(question_of(job.problem)):
+        return state
+    return state | {"plan": plan | {"outdated": WAS_WRONG}}
 
 
 def _what_changed(job: Job) -> str:

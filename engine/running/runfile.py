@@ -12,9 +12,10 @@ import numpy as np
 from engine import limits
 from engine.errors import SettingError, SwitchError
 from engine.methods.registry import estimator_of, read_plan
+from engine.results.second_opinion import DISAGREED
 from engine.results.setup import Setup
 from engine.results.snapshot import Snapshot
-from engine.running.migrations import stored_job, upgrade
+from engine.running.migrations import WAS_WRONG, stored_job, upgrade
 from engine.running.run import Progress, Run
 from engine.running.stopping import Stopping
 from engine.settings.budget import Budget
@@ -22,7 +23,7 @@ from engine.settings.files import check_version, decode
 from engine.settings.job import Job
 from engine.version import __version__
 
-FORMAT, RUN_VERSION = "switchmc run", 3
+FORMAT, RUN_VERSION = "switchmc run", 4
 _LEVEL_FIELDS = ("steps", "paths", "means", "variances", "work_shares")
 
 log = logging.getLogger("switchmc")
@@ -131,13 +132,17 @@ def _read(document: dict[str, Any]) -> SavedRun:
     setup = Setup(*job, read_plan(state["plan"]))
     tally = setup.empty_tally.filled(state["tally"])
     stopped_by = (document["result"] or {}).get("stopped_by")
-    return SavedRun(
+    saved = SavedRun(
         setup,
         Progress(tally, float(state["seconds"]), float(state["core_seconds"])),
         float(state["progress"]),
         stopped_by if stopped_by in ("paths", "tolerance", "seconds", "doubt") else None,
         str(document["package_version"]),
     )
+    # Today's blocks would dilute a fault that has been mended since, and so hide it.
+    if document["version"] < 4 and tally.blocks > 1 and saved.snapshot().second_opinion == DISAGREED:
+        return saved._replace(setup=replace(setup, plan=msgspec.structs.replace(setup.plan, outdated=WAS_WRONG)))
+    return saved
 
 
 def _with_larger_blocks(saved: SavedRun, budget: Budget) -> Run | None:

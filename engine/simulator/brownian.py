@@ -6,11 +6,11 @@ order of the points, and the normals of each, do not depend on the steps. Only t
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from heapq import merge
 
 import numpy as np
 
-from engine.kernels.random.levy import PIECE, bridge_point
+from engine.kernels.plain import OUT, PIECE, SEEDED, Brownian, Schedule
 from engine.kernels.random.streams import LANES
 
 # A time that no halving reaches takes its turn once the gaps have this many ticks, which is a 1,024th of the horizon.
@@ -18,45 +18,40 @@ from engine.kernels.random.streams import LANES
 _LAST_GAP = 2**21
 
 
-def ticks_of(steps: int) -> int:
-    """In the horizon. They are the same for twice the steps, and every step has a whole number of them."""
+def schedule_of(horizon: float, steps: int, times: np.ndarray) -> Schedule:
+    """Equal steps as far as the last of the rising times. A time inside a step is reached by a move aside."""
     odd = steps // (steps & -steps)
-    return odd << (32 - odd.bit_length())
-
-
-def places_of(shares: np.ndarray, ticks: int) -> np.ndarray:
-    """Of times that are these shares of the horizon. What rounding has moved off a tick is put back."""
-    places = shares * ticks
-    return np.where(np.abs(places - np.round(places)) < 1e-5, np.round(places), places)
-
-
-def brownian_path(
-    places: list[float], ticks: int, horizon: float, mixing: np.ndarray, seeds: np.ndarray, paths: int
-) -> Iterator[np.ndarray]:
-    """At each of the rising places, as (noise, path).
-
-    The noises are `mixing` times independent ones, which have the seeds.
-    """
-    between = [place for place in places if not place.is_integer()]
-    lanes, z = np.empty((4, LANES), np.uint64), np.empty(PIECE)
-
-    def drawn(place: float, start: np.ndarray, end: np.ndarray, share: float, variance: float) -> np.ndarray:
-        out, key = np.empty_like(start), int(np.float64(place / ticks).view(np.int64))
-        bridge_point(seeds, key, mixing, start, end, share, math.sqrt(variance * horizon / ticks), lanes, z, out)
-        return out
-
-    low, before = 0.0, np.zeros((len(seeds), paths))
-    ahead = [(float(ticks), drawn(ticks, before, before, 0.0, ticks))]
-    for place in places:
+    ticks = odd << (32 - odd.bit_length())  # the same for twice the steps, and a whole number for each step
+    stride, places = ticks // steps, times / horizon * ticks
+    places = np.where(np.abs(places - np.round(places)) < 1e-5, np.round(places), places)  # rounding is undone
+    ends = np.setdiff1d(np.arange(stride, places[-1], stride), places).tolist()
+    between = places[places % 1 > 0].tolist()
+    points, bridges, moves, spans = [(1, 0, 0, 1.0)], [(0.0, math.sqrt(horizon))], [], []
+    (low, before), ahead, free, last = (0.0, 0), [(float(ticks), 1)], list[int](), 0.0
+    for place, kept in merge(zip(places.tolist(), range(len(places)), strict=True), ((end, -1) for end in ends)):
         while low < place:
             high, after = ahead[-1]
             if high <= place:
+                free.append(before)
                 low, before = ahead.pop()
                 continue
-            middle = _next_point(low, high, between)
+            middle, slot = _next_point(low, high, between), free.pop() if free else len(ahead) + 1
             share = (middle - low) / (high - low)
-            ahead.append((middle, drawn(middle, before, after, share, share * (high - middle))))
-        yield before
+            points.append((slot, before, after, middle / ticks))
+            bridges.append((share, math.sqrt(share * (high - middle) / ticks * horizon)))
+            ahead.append((middle, slot))
+        is_aside = place % stride > 0 or place == last
+        moves.append((len(points), before, is_aside, kept))
+        spans.append((last / ticks * horizon, place / ticks * horizon))
+        last = last if is_aside else place
+    slots, keys = np.hsplit(np.array(points), [3])
+    return Schedule(np.hstack([slots.astype(np.int64), keys.view(np.int64)]), *map(np.array, (bridges, moves, spans)))
+
+
+def new_brownian(schedule: Schedule, mixing: np.ndarray, seed: int, paths: range) -> Brownian:
+    seeds = [np.random.SeedSequence([seed, first]).generate_state(len(mixing), np.uint64) for first in paths[::SEEDED]]
+    slots = np.zeros((schedule.points[:, OUT].max() + 2, len(mixing), len(paths)))
+    return Brownian(mixing, np.array(seeds).view(np.int64), slots, np.empty((4, LANES), np.uint64), np.empty(PIECE))
 
 
 def _next_point(low: float, high: float, between: list[float]) -> float:

@@ -7,9 +7,10 @@
                 get it. It is for switchmc's own few steps, in which Euler's drift would blow an oscillation up.
 
 A state that may touch an edge is truncated fully (Lord, Koekkoek and van Dijk, Quantitative Finance 10, 2010): it may
-cross, and is then seen on the edge. A step towards any other edge goes at most half way.
+cross, and is then seen on the edge. A step that would reach any other edge stops just short of it.
 """
 
+import math
 from functools import partial
 
 from engine.graph import program as op
@@ -49,13 +50,14 @@ def stepped(sde: Sde, scheme: str, x: Point, h: Value, w: list[Value]) -> Point:
         """A drift that grows like 1/distance takes its exact flow, or a path near that edge would be thrown far."""
         found = [b * h for b in at(sde, list(map(value, sde.drift)), point, t)]
         for i, edge, *_ in (each for each in sde.edges if each.kind == SINGULAR):
-            found[i] = found[i] * 2 / (1 + (1 + 2 * (found[i] / (point[i] - edge)).clamp(0, float("inf"))).sqrt())
+            found[i] = found[i] * 2 / (1 + (1 + 2 * (found[i] / (point[i] - edge)).clamp(0, math.inf)).sqrt())
         return found
 
     def moved(push: Point) -> Point:
         ends = [own + (one + other) for own, one, other in zip(x, push, shocks, strict=True)]
         for i, edge, inward, *_ in (each for each in sde.edges if each.kind not in (ABSORBING, ROOT)):
-            ends[i] = h.like(0).below((ends[i] - edge) * inward).choose(ends[i], (x[i] + edge) / 2)
+            limits = (edge, math.inf) if inward > 0 else (-math.inf, edge)
+            ends[i] = value(sde.graph.add(op.INSIDE, (ends[i].node, x[i].node), *limits))
         return ends
 
     guess = moved(first := pushes(x))

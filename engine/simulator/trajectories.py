@@ -1,67 +1,84 @@
 """Walk equal steps, and show the paths at any times."""
 
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from engine import limits
-from engine.simulator.brownian import brownian_path, places_of, ticks_of
+from engine.kernels.interpreter import CHUNK
+from engine.kernels.plain import SEEDED, Brownian, Stepping, draw_increments, take_moves
+from engine.kernels.records import rows
+from engine.simulator.brownian import new_brownian, schedule_of
 from engine.simulator.walker import Simulator, Walker
 
-_WIDTH = 8192  # paths that are walked together. It decides the digits.
+_WIDE = 4 * SEEDED  # paths that are walked together where Python takes each step
+_MOVES = 1024  # of one call of the kernel, which cannot be interrupted
 
 
-class Trajectories(NamedTuple):
-    simulator: Simulator
-    horizon: float
-    steps: int
-    times: np.ndarray  # in rising order
-    paths: int
-    seed: int
+class Trajectories:
+    def __init__(
+        self, simulator: Simulator, horizon: float, steps: int, times: np.ndarray, paths: int, seed: int
+    ) -> None:
+        self.simulator, self.horizon, self.paths, self.seed = simulator, horizon, paths, seed
+        self.times, self.schedule, self._h = times, schedule_of(horizon, steps, times), horizon / steps
 
-    def noises(self) -> Iterator[tuple[slice, int, np.ndarray]]:
-        """Some of the paths, the number of a time, and their correlated noises then."""
-        wanted = self._places()
-        for paths in self._groups():
-            for k, w in enumerate(self._brownian(paths, wanted)):
-                yield slice(paths.start, paths.stop), k, w
+    def _groups(self, width: int) -> Iterator[tuple[range, Brownian]]:
+        for first in range(0, self.paths, width):
+            paths = range(first, min(first + width, self.paths))
+            yield paths, new_brownian(self.schedule, self.simulator.sde.mixing, self.seed, paths)
+
+    def _walker(self, paths: range) -> Walker:
+        return Walker(self.simulator, paths, self.seed, fastest=limits.SIMULATED_JUMPS / self.horizon)
+
+    def noises(self) -> np.ndarray:
+        """As (noise, time, path)."""
+        found = np.empty((len(self.simulator.sde.mixing), len(self.times), self.paths))
+        for paths, brownian in self._groups(_WIDE):
+            w = np.empty_like(brownian.slots[0])
+            for move, (_, slot, _, kept) in enumerate(self.schedule.moves.tolist()):
+                draw_increments(self.schedule, brownian, move, w)
+                if kept >= 0:
+                    found[:, kept, paths.start : paths.stop] = brownian.slots[slot]
+        return found
 
     def walkers(self) -> Iterator[tuple[slice, int, Walker]]:
-        """The same with the paths themselves. At a time inside a step, a copy of them takes that part of it."""
-        ticks, wanted = ticks_of(self.steps), self._places()
-        stride = ticks // self.steps
-        places = np.union1d(np.arange(0, wanted[-1], stride), wanted).tolist()
-        dates = sorted(self.simulator.dated, reverse=True)
-        for paths in self._groups():
-            fastest = limits.SIMULATED_JUMPS / self.horizon
-            walker, aside = (Walker(self.simulator, paths, self.seed, fastest=fastest) for _ in range(2))
-            t, k, last, due = 0.0, 0, None, list(dates)
-            for place, w in zip(places, self._brownian(paths, places), strict=True):
-                now, own = place / ticks * self.horizon, aside if place % stride else walker
-                if own is aside:
-                    aside.become(walker)
-                if last is not None:
-                    np.subtract(w, last, out=own.w)
-                    own.step(t, now - t)
-                if own is walker:
-                    t, last = now, w
-                    while due and due[-1] <= now + self.horizon / self.steps / 2:  # the nearest step stands for a date
-                        walker.keep(due.pop(), now)
-                while k < len(wanted) and wanted[k] == place:
-                    yield slice(paths.start, paths.stop), k, own
-                    k += 1
+        """Some of the paths, the number of a time, and where they then are. The nearest step stands for a date."""
+        for paths, brownian in self._groups(_WIDE):
+            walker, aside, dates = self._walker(paths), self._walker(paths), sorted(self.simulator.dated, reverse=True)
+            moves = zip(self.schedule.moves.tolist(), self.schedule.spans.tolist(), strict=True)
+            for move, ((_, _, is_aside, kept), (start, end)) in enumerate(moves):
+                while dates and dates[-1] < start + self._h / 2:
+                    walker.keep(dates.pop(), start)
+                own = aside.become(walker) if is_aside else walker
+                draw_increments(self.schedule, brownian, move, own.w)
+                own.step(start, end - start)
+                while dates and end == self.horizon:
+                    own.keep(dates.pop(), end)
+                if kept >= 0:
+                    yield slice(paths.start, paths.stop), kept, own
 
-    def _places(self) -> list[float]:
-        return places_of(self.times / self.horizon, ticks_of(self.steps)).tolist()
-
-    def _groups(self) -> Iterator[range]:
-        return (range(first, min(first + _WIDTH, self.paths)) for first in range(0, self.paths, _WIDTH))
-
-    def _brownian(self, paths: range, places: list[float]) -> Iterator[np.ndarray]:
-        seeds = np.random.SeedSequence([self.seed, paths.start]).generate_state(self.simulator.noises, np.uint64)
-        mixing = self.simulator.sde.mixing
-        return brownian_path(places, ticks_of(self.steps), self.horizon, mixing, seeds.view(np.int64), len(paths))
+    def values(self, states: Sequence[int]) -> np.ndarray:
+        """These functions of the state and then the counts of jumps, as (quantity, time, path)."""
+        simulator, reader = self.simulator, self.simulator.reader(states)
+        found = np.empty((len(states) + len(simulator.sde.jumps), len(self.times), self.paths))
+        for columns, k, walker in self.walkers() if simulator.sde.jumps else ():
+            found[: len(states), k, columns] = walker.read(reader, len(states), self.times[k])
+            found[len(states) :, k, columns] = walker.counts
+        for paths, brownian in () if simulator.sde.jumps else self._groups(SEEDED):  # the same steps, twice as quickly
+            table, n = self._walker(paths).table, len(paths)
+            scratch = (
+                np.empty((len(states), n)),
+                np.empty(n),
+                rows(max(simulator.step.registers, reader.registers), CHUNK),
+            )
+            stepping = Stepping(
+                simulator.step, reader, table, table[: simulator.h_row].copy(), simulator.dim, *scratch, np.zeros(2)
+            )
+            for first in range(0, moves := len(self.schedule.moves), _MOVES):
+                take_moves(self.schedule, brownian, stepping, first, min(first + _MOVES, moves), found, paths.start)
+        for path in np.flatnonzero(~np.isfinite(found[:, -1]).all(axis=0)):
+            found[:, np.isfinite(found[..., path]).all(axis=0).argmin() :, path] = np.nan
+        return found
 
 
 def path_columns(

@@ -158,12 +158,13 @@ class Walker:
         self.w = self.table[simulator.h_row + 1 : simulator.first_kept]
         self.accept(self.read(simulator.start, simulator.size, 0.0))
 
-    def become(self, other: "Walker") -> None:
+    def become(self, other: "Walker") -> "Walker":
         """Take the place of other paths of the same simulator and seed, to try a step that they need not take."""
         inputs = self.simulator.h_row, self.simulator.first_kept
         for rows in (slice(inputs[0]), slice(inputs[1], None)):
             self.table[rows] = other.table[rows]
         self.counts[:], self._clocks[:] = other.counts, other._clocks
+        return self
 
     @property
     def x(self) -> np.ndarray:
@@ -204,15 +205,18 @@ class Walker:
 
     @np.errstate(all="ignore")
     def jump(self, t: np.ndarray | float, h: np.ndarray | float) -> None:
-        simulator, table, paths = self.simulator, self.table, np.arange(self.table.shape[1])
+        simulator, table = self.simulator, self.table
         if not simulator.sde.jumps:
             return
+        rate_time = t + h / 2 if simulator.scheme == HEUN else t
+        rates = self.read(simulator.rates, len(self._clocks), rate_time)
+        left = self._clocks - rates * h
+        paths = np.flatnonzero(~(left > 0).all(axis=0))
+        rates, clocks, self._clocks, taken = rates[:, paths], self._clocks[:, paths], left, 0
         rest, ends, rate_times = (
-            np.full(len(paths), each) for each in (h, t + h, t + h / 2 if simulator.scheme == HEUN else t)
+            each[paths] if np.ndim(each) else np.full(len(paths), each) for each in (h, t + h, rate_time)
         )
-        own, clocks, taken = table[: simulator.h_row], self._clocks, 0
         while len(paths):
-            rates = run_program(simulator.rates, len(clocks), rate_times[paths], own)
             waits = clocks / rates
             wait = waits.min(axis=0)
             if taken >= _BURST:
@@ -220,11 +224,12 @@ class Walker:
                 self.given_up += int(too_fast.sum())
             self._clocks[:, paths] = np.maximum(clocks - rates * np.minimum(wait, rest), 1e-300)
             table[: simulator.dim, paths[np.isnan(wait)]] = np.nan
-            due = np.flatnonzero(wait < rest)
-            paths, rest, taken = paths[due], rest[due] - wait[due], taken + 1
-            if len(paths):
-                own = self._land(paths, waits[:, due].argmin(axis=0), ends[paths] - rest)
-                clocks = self._clocks[:, paths]
+            if not (due := wait < rest).any():
+                return
+            paths, rest, ends, rate_times = (each[due] for each in (paths, rest - wait, ends, rate_times))
+            landed = self._land(paths, waits[:, due].argmin(axis=0), ends - rest)
+            rates, clocks = run_program(simulator.rates, len(clocks), rate_times, landed), self._clocks[:, paths]
+            taken += 1
 
     def _land(self, paths: np.ndarray, which: np.ndarray, t: np.ndarray) -> np.ndarray:
         """Each of these paths takes a jump of one count. Gives their columns of the table after it."""

@@ -47,7 +47,8 @@ def written(
     def copy(own: Any) -> Any:
         copies = graph.substitute(system.graph, np.ravel(own).tolist(), given)
         if is_floored:
-            copies = graph.copy_in(graph, copies, lifted=set(filter(graph.varies, graph.needed_for(copies))))
+            held = {graph.add(op.COORDINATE, first=edge.coordinate) for edge in domain.edges or () if edge.at == 0}
+            copies = graph.copy_in(graph, copies, lifted=set(filter(graph.varies, graph.needed_for(copies))) - held)
         return np.reshape(copies, np.shape(own)).tolist()
 
     start = [graph.apply(op.ADD, own, graph.constant(shifts.get(i, 0))) for i, own in enumerate(copy(system.x0))]

@@ -1,5 +1,6 @@
 """A problem's paths: each state over time, and two states against each other. They are sketches from time steps."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ from bokeh.models import BasicTicker, DataRange1d
 
 from engine.analysis.portrait import Portrait
 from engine.language.sde import ABSORBING, Edge
+from engine.simulator.trajectories import path_columns
 from engine.statistics.sample import quantile_of
 from explorer.markup import Markup, join
 from explorer.plots.live import Plot
@@ -70,6 +72,15 @@ class _Paths(Plot):
             BasicTicker(desired_num_ticks=4, num_minor_ticks=0) for _ in "xy"
         )
 
+    def rows(self) -> Iterator[dict[str, object]]:
+        """The paths themselves, as `switchmc simulate` writes them."""
+        portrait = self._portrait
+        columns = path_columns(portrait.times, dict(zip(portrait.names, portrait.paths, strict=True)))
+        return (
+            dict(zip(columns, row, strict=True))
+            for row in zip(*(each.tolist() for each in columns.values()), strict=True)
+        )
+
     def _add_paths(self) -> None:
         layers, line = {name: self.layer(name, "x", "y") for name in _PATH_LAYERS}, self.figure.line
         line("x", "y", source=layers["after"], color=GREY, alpha=0.6)
@@ -86,7 +97,7 @@ class _Paths(Plot):
 
     def _put_paths(self, portrait: Portrait, axes: tuple[int | None, ...], count: int) -> None:
         """An axis is a coordinate, or None for the time."""
-        times, hits = portrait.times, portrait.hits
+        self._portrait, times, hits = portrait, portrait.times, portrait.hits
         pieces: dict[str, list[np.ndarray]] = {name: [] for name in ("paths", "after", "jumps", "hits")}
         for path in range(count):
             points = np.array([times if i is None else portrait.paths[i, path] for i in axes])

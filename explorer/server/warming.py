@@ -4,6 +4,7 @@ import gc
 import threading
 from importlib import import_module
 
+from engine.analysis.portrait import Detail, portrait
 from engine.methods.registry import compile_the_rest
 from engine.running.run import Run
 from engine.running.threads import in_background
@@ -17,6 +18,7 @@ def warm_kernels() -> None:
 
 def _warm_up() -> None:
     Run(*build_job({}))
+    portrait(build_job({}).problem, detail=Detail(work=0))  # the sketches have a kernel of their own
     compile_the_rest()
     import_module("explorer.plots.composed")  # HoloViews, which the first page does not need
     gc.freeze()  # so that collecting garbage need not walk through it

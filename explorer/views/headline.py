@@ -3,6 +3,7 @@
 from engine import SettingError, Snapshot
 from engine.findings import objections
 from engine.reference.values import distance
+from engine.results.second_opinion import sentence
 from engine.statistics.doubts import FEWEST_BLOCKS
 from engine.words import amount, duration, plus_minus
 from explorer.markup import Markup, div, join, tag
@@ -98,10 +99,14 @@ class Headline(View):
             tag("span", shortened(run.entry.formula.name), classes="followed") if len(run.entries) > 1 else "",
             tag("span", plus_minus(run.estimate, run.std_error), classes="estimate"),
             tag("span", verdict, classes=f"verdict {look}", title="This says whether the error bar can be believed."),
-            tag("span", _truth(frame, run), classes="reference"),
+            tag("span", " ".join(filter(None, (self._second_opinion(run), _truth(frame, run)))), classes="reference"),
             classes="top",
         )
         return join(top, div(_unless_lost(now), " ", _facts(run), classes="facts muted"))
+
+    def _second_opinion(self, run: Snapshot) -> str:
+        """Of the entry that the headline shows."""
+        return "" if self._too_early or not run.entry.has_value else sentence([run.opinions[run.followed]])
 
     def _lines(self) -> list[tuple[str, str, list[Offer]]]:
         controller, run, error = self.controller, self.controller.frame.snapshot, self.controller.error

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from engine.analysis.portrait import Portrait
+from engine.analysis.portrait import SEED, Portrait
 from explorer.markup import Markup, div, join, tag
 from explorer.plots.law import LawAtHorizon, Sample
 from explorer.plots.live import Plot
@@ -80,7 +80,7 @@ class Sketches:
         place = f", at {portrait.place}" if portrait.place else ""
         stop = f" They stop at {when(portrait)}, since the problem needs such short steps."
         return div(
-            f"Sketches from {portrait.ends.shape[1]:,} paths of {portrait.steps:,} time steps{place}. "
+            f"Sketches from {portrait.ends.shape[1]:,} plain paths of {portrait.steps:,} time steps, with seed {SEED}{place}. "
             "The estimate does not use them." + stop * bool(portrait.times[-1] < portrait.horizon),
             classes="guide caveat",
             data_key="caveat",

@@ -13,6 +13,7 @@ from engine.findings import Finding, advise, objection
 from engine.kernels import euler
 from engine.language.equation import Equation
 from engine.language.question import PASSAGES, Question
+from engine.methods.base import Estimator
 from engine.methods.multilevel.bias import Bias, cautious_order, measure_bias
 from engine.methods.multilevel.euler_pilot import (
     DEEPEST,
@@ -63,6 +64,9 @@ class Euler(Stepping):
             relative=budget.relative,
             allowed_biases=allowed_biases(question, budget, asked, biases),
         )
+
+    def was_wrong(self, question: Question) -> bool:
+        return Estimator.was_wrong(self, question)  # it takes no bridge and no tangent
 
     def _steps_for(
         self, question: Question, pilot: Pilot, tolerance: float | None, budget: Budget

@@ -4,13 +4,15 @@ from typing import Any, ClassVar
 
 from engine.analysis.domain import within_domain
 from engine.analysis.rare_draws import rarest_chance
-from engine.errors import SettingError
+from engine.errors import NoTangentError, SettingError
 from engine.findings import Finding, note, objection
 from engine.kernels import layout, multilevel
 from engine.kernels.pointwise import coefficients_at, sigma_matrices
 from engine.language.equation import Equation
 from engine.language.question import NEEDS, Question
 from engine.methods.base import Estimator
+from engine.methods.multilevel.bias import touching_order
+from engine.methods.multilevel.derivatives import check_derivatives
 from engine.methods.multilevel.faults import missed_roots
 from engine.methods.plan import Plan
 from engine.programs.path import is_random, observer_of
@@ -25,6 +27,16 @@ _LIFTED = "Some time steps landed just below 0 under a root, where the model its
 class Stepping(Estimator):
     kernels: ClassVar[tuple[Any, ...]] = (multilevel.run_blocks,)
     abilities = frozenset(NEEDS)
+
+    def was_wrong(self, question: Question) -> bool:
+        equations = list(map(within_domain, question.equations))
+        try:
+            for equation in equations:
+                check_derivatives(equation)
+        except NoTangentError:
+            return True
+        watching = [each for each in equations if each.watches]
+        return any(touching_order(each) < 0.5 or observer_of(each).watcher.starts_flat() for each in watching)
 
     def demands(self, equation: Equation, k: int) -> Demands:
         if equation.orders[k] or not equation.is_plain:
