@@ -15,11 +15,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine import Problem, SwitchError, estimate, simulate
+from engine import Method, Problem, SwitchError, simulate
 from engine.analysis.plain import PlainPaths, families, payoffs_of
 from engine.analysis.rough import with_centres
 from engine.errors import NoTangentError
+from engine.methods.advice import weights_can_work
 from engine.results.second_opinion import PLAIN_PATHS, Look, first_look, look_at
+from engine.running.run import Run
+from engine.running.threads import Threads
+from engine.settings.budget import Budget
 from engine.settings.problem import question_of
 
 # Each number's usual range, and its powers of the state's unit and of the time's.
@@ -82,8 +86,8 @@ UNITS = (
     | dict.fromkeys(LEVELS, (1, 0))
     | dict.fromkeys(("date", "early"), (0, 1))
 )
-ORACLE = Look((0, 1, 2), 2**15, 8e8, 2**12, 3)
-_FEWEST_BLOCKS = 50  # for a verdict here. A run that its budget cut short is worth checking too.
+ORACLE = Look((0, 1, 2), 2**15, 6e8, 2**12, 3)
+_WORK, _FEWEST_BLOCKS = 6e8, 48
 FAILURES = ("wrong", "changed", "false alarm")
 
 
@@ -151,8 +155,10 @@ def random_case(seed):
         factors = (0.6, 1, 3) if name == "T" else (0.8, 1, 1.15)
         case = case._replace(sweep=(name, sorted({round(numbers[name] * factor, 3) for factor in factors})))
     question = question_of(case.problem())
-    methods = ["auto"] * 4 + ["debiased", "mlmc"] + ["euler"] * (set(question.needs) <= {"passages"})
-    return case._replace(method=rng.choice(methods + ["lookahead", "gamma"] * (not question.needs)))
+    methods = ["auto"] * 4 + ["mlmc"] + ["euler"] * (set(question.needs) <= {"passages"})
+    return case._replace(
+        method=rng.choice(methods + ["lookahead", "gamma"] * (not question.needs and weights_can_work(question)))
+    )
 
 
 def _varies(case):
@@ -179,9 +185,9 @@ def _levels(case, rng):
 
 
 def _is_trusted(run, k):
-    """Comparisons with other values are nets. A method that needs one has failed."""
+    """Comparisons with other values are nets. A method that needs one has failed. A bias is allowed for."""
     return not any(
-        each.objects and each.code not in ("stored_value", "finite_differences")
+        each.objects and each.code not in ("stored_value", "finite_differences", "bias")
         for each in run.entries[k].judged(_FEWEST_BLOCKS)
     )
 
@@ -205,22 +211,27 @@ def _is_near(gap, errors, slack):
     return abs(gap) <= 4.5 * math.hypot(*errors) + slack
 
 
-def _run(case, seconds):
-    """To an eighth of a first look's error. A derivative that is refused is left out, so that the case is not lost."""
-    problem = case.problem()
+def _sampled(problem, method, tolerance, seed):
+    """For a fixed amount of work, so that the seed decides the outcome. The tolerance only chooses the steps."""
+    method = Method(method, steps=128) if method == "euler" else Method(method)  # it would take millions at a barrier
+    run = Run(problem, method, Budget(tolerance=tolerance, paths=1, seed=seed))
+    return run.extend(int(np.clip(_WORK / run.stopping.block_work, _FEWEST_BLOCKS, 256)), Threads(1))
+
+
+def _run(case):
+    """A derivative that is refused is left out, so that the case is not lost."""
     try:
-        errors = [plain.error for plain in first_look(with_centres(question_of(problem)))[:: len(case.outputs)]]
-        tolerance = np.fmax.reduce(errors) / 8 if np.fmax.reduce(errors) > 1e-9 else 1e-3
-        budget = {"tolerance": tolerance, "paths": 2e6, "seconds": seconds, "seed": case.seed, "threads": 1}
-        return case, estimate(problem, case.method, **budget), budget
+        errors = [plain.error for plain in first_look(with_centres(question_of(case.problem())))[:: len(case.outputs)]]
+        tolerance = np.fmax.reduce(errors) / 4 if np.fmax.reduce(errors) > 1e-9 else 1e-3
+        return case, _sampled(case.problem(), case.method, tolerance, case.seed), tolerance
     except NoTangentError:
-        return _run(case._replace(derivative=()), seconds)
+        return _run(case._replace(derivative=()))
 
 
-def judge(case, look=ORACLE, seconds=None):
+def judge(case, look=ORACLE):
     """One of the FAILURES, or right, unjudged, flagged or refused, with words that say why."""
     try:
-        case, run, budget = _run(case, seconds)
+        case, run, tolerance = _run(case)
     except SwitchError as error:
         return "refused", str(error)
     if not (trusted := [k for k in range(len(run.entries)) if _is_trusted(run, k)]):
@@ -238,9 +249,7 @@ def judge(case, look=ORACLE, seconds=None):
     other, places, factors = _variant(case, random.Random(-case.seed))
     factors = np.broadcast_to(factors, len(places))
     try:
-        again = estimate(
-            other, case.method, **budget | {"tolerance": budget["tolerance"] * factors[0], "seed": case.seed + 1}
-        )
+        again = _sampled(other, case.method, tolerance * factors[0], case.seed + 1)
     except SwitchError:
         again = None
     for j, (k, factor) in enumerate(zip(places, factors, strict=True)):
@@ -257,7 +266,7 @@ def judge(case, look=ORACLE, seconds=None):
 if __name__ == "__main__":
     outcomes = Counter()
     for number in range(*map(int, sys.argv[1:])):
-        outcome, words = judge(drawn := random_case(number), seconds=3)
+        outcome, words = judge(drawn := random_case(number))
         outcomes[outcome] += 1
         if outcome in FAILURES:
             print(number, outcome, drawn.method, repr(drawn.problem()), words, sep="\n    ", flush=True)

@@ -143,3 +143,13 @@ def test_the_domain_is_said_and_pictured():
         "Y stays at or above 0, and is absorbed at 0.",
     ]
     assert list(portrait(problem).edges.values())[-1] == pytest.approx(math.exp(-1), abs=0.04)
+
+
+def test_whether_a_path_touches_an_edge_is_answered_only_where_steps_can_tell():
+    def touched(dimension):
+        problem = Problem.from_model(f"dX = {dimension} dt + 2 sqrt(X) dW; X(0) = 1, T = 1; P[min(X) <= 0]")
+        return estimate(problem, tolerance=0.02, seed=1)
+
+    result = touched(1)
+    assert result.reliable and abs(result.estimate - stats.gamma.sf(0.5, 0.5)) < 2 * result.margin < 0.06
+    assert all(touched(dimension).findings[0].code == "unknown_bias" for dimension in (1.9, 2.1))

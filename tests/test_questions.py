@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from msgspec.structs import replace
+from scipy import integrate, stats
 
 from engine.analysis.domain import within_domain
 from engine.errors import SwitchError
@@ -13,7 +14,7 @@ from engine.methods.multilevel.pilot import LevelPilot
 from engine.programs.path import pathwise_programs
 from engine.settings.problem import equation_of
 from switchmc import Problem, estimate
-from tests.exact import CALL, HESTON, KNOWN, STOCK, above, cdf, pdf
+from tests.exact import CALL, HESTON, KNOWN, STOCK, above, cdf, passed, pdf
 from tests.helpers import assert_outputs
 
 BROWNIAN = "dX = dW; X(0) = 0, T = 1; "
@@ -44,6 +45,7 @@ def test_the_answer_is_right_and_reliable(name):
         "E[max(S)]",
         "E[max(S) - min(S)]",
         "P[min(S) > 80]",
+        "P[max((S - 100)^3) < 30^3]",  # what is watched is flat at the start
         "P[min(S) > 70 and max(S) < 150]",
         "tau = first(S >= 120); E[exp(-3 tau) (tau < T)]",
         "E[max(S(0.3) - S(0.8), 0)]",
@@ -63,6 +65,42 @@ def test_a_coarse_path_has_the_mean_of_the_fine_path_below(question):
     )
     error = math.sqrt(sum(each.var(ddof=1) / len(each) for each in (coarse, fine, change)))
     assert abs(fine.mean() - coarse.mean() - change.mean()) < 4 * error < 0.02 * abs(fine.mean())
+
+
+def rebate(t):
+    return integrate.quad(lambda s: math.exp(-s) * pdf(1 / math.sqrt(s)) / s**1.5, 0, t)[0]
+
+
+PASSAGE, COUNT = BROWNIAN + "tau = first(X >= 1); ", stats.poisson(3)
+TENTHS = "dX = 0.1 dN; N ~ Poisson(3); X(0) = 0, T = 1; "
+
+
+@pytest.mark.parametrize(
+    ("model", "sweep", "values"),
+    [
+        (PASSAGE + "E[exp(-tau) (tau < T)]", "T=0.3,0.9,1.7", list(map(rebate, (0.3, 0.9, 1.7)))),
+        (PASSAGE + "low = first(X <= -9); P[tau < T and low >= T]", "T=0.2,1", [passed(1, 0, t) for t in (0.2, 1)]),
+        (PASSAGE.replace("T = 1", "T = 80") + "P[(tau - 1)^2 < 0.04]", "", [passed(1, 0, 1.2) - passed(1, 0, 0.8)]),
+        (BROWNIAN + "tau = first(X >= 1 or t >= 0.2); P[tau < 0.2]; P[tau <= 0.2 and X > 0]", "", [passed(1, 0, 0.2), 0.5]),
+        ("dX = dW; X(0) ~ Uniform(0, 2); T = 1; tau = first(X >= 1); P[tau > 0]", "", [0.5]),
+        (BROWNIAN + "tau = first(X >= 1 or X <= -9); P[tau == first(X >= 1) and tau < T]", "", [passed(1, 0, 1)]),
+        (BROWNIAN + "P[max(X^3) < 1]; E[max(X^3)]", "", [1 - passed(1, 0, 1), math.sqrt(8 / math.pi)]),
+        (TENTHS + "P[X > 0.3]; P[X == 0.3]; P[max(X) >= 0.8]; E[floor(X/0.1)]", "", [COUNT.sf(3), COUNT.pmf(3), COUNT.sf(7), 3]),
+        ("dX = dN - 3 dt; N ~ Poisson(3); X(0) = 0, T = 1; P[X > 0]; P[X < 0]", "", [COUNT.sf(3), COUNT.cdf(2)]),
+        ("dX = -0.1 dN; N ~ Poisson(10 X); X(0) = 0.7, T = 2; P[X == 0]", "", [(1 - math.exp(-2)) ** 7]),
+        ("dX = 0.1 dN; N ~ Poisson(10 (0.7 - X)); X(0) = 0, T = 2; P[X < 0.7]", "", [1 - (1 - math.exp(-2)) ** 7]),
+        ("dX = sqrt(X) dW; X(0) = 1, T = 2; E[X + (min(X) < 0)]", "", [1]),
+    ],
+)  # fmt: skip
+def test_neither_rounding_nor_a_few_points_decide_an_answer(model, sweep, values):
+    result = estimate(Problem(model=model, sweep=sweep), tolerance=4e-3, seed=1)
+    assert_outputs(result, values, 0.02)
+
+
+def test_euler_keeps_the_state_at_a_passage():
+    model = "dX = dW; X(0) = 0, T = 4; tau = first(X >= 1); E[(X - X(tau))^2 (tau < T)]"
+    exact = integrate.quad(lambda t: passed(1, 0, t), 0, 4)[0]  # the mean time that is left
+    assert_outputs(estimate(Problem.from_model(model), "euler", tolerance=0.05, seed=1), [exact], 0.03)
 
 
 @pytest.mark.parametrize(
@@ -137,6 +175,11 @@ def test_many_derivatives_at_once_are_those_taken_in_pairs():
         ("dS = (exp(J) - 1) S dN; N ~ Poisson(1); J ~ Exponential(0.9); S(0) = 1, T = 1; E[S]", "no_mean"),
         ("dX = dW + 1000 dN; N ~ Poisson(1e-7); X(0) = 0, T = 1; E[X]", "few_events"),
         (BROWNIAN + "Z ~ Bernoulli(1e-7); E[X + 1e6 Z]", "few_events"),
+        (
+            BROWNIAN + "dY = Z dN; N ~ Poisson(2); dZ = 1e9 dM; M ~ Poisson(1e-9); Y(0) = 0, Z(0) = 1; E[X + Y]",
+            "few_events",
+        ),
+        ("dX = dW + dN; N ~ Poisson(l); l = 0.002, X(0) = 0, T = 1; d^2 E[X^2]/d l^2", "few_events"),
         (BROWNIAN + "dY = dN; N ~ Poisson(1); Y(0) = 0; P[X > 5.8 or Y > 10.5]", "scattered_event"),
     ],
 )
@@ -165,6 +208,14 @@ def test_what_a_run_cannot_know_is_not_reliable(model, code):
         ("dX = dN; N ~ Poisson(2); X(0) = 0, K = 1, T = 1; E[max(X - K, 0)]", {"derivative": "K"}, "exactly on a kink"),
         (BROWNIAN + "C = 1; E[atan(1/(X - C))]", {"derivative": "C"}, "jumps where it divides by 0"),
         ("dX = (C - (X - C)/abs(X - C)) dt + dW; X(0) = 1, C = 0, T = 1; E[X]", {"derivative": "C"}, "divides by 0"),
+        ("dX = dW + sqrt(c) dB; X(0) = 0, c = 0, T = 1; E[X^2]", {"derivative": "c"}, "at exactly 0"),
+        ("dX = dW + sqrt(c X^2) dB; X(0) = 1, c = 0, T = 1; E[X^2]", {"derivative": "c"}, "at exactly 0"),
+        ("dX = dW; X(0) ~ Normal(0, v); v = 0, T = 1; E[X^2]", {"derivative": "v"}, "at exactly 0"),
+        ("dX = max(a X, 0) dt + dW; X(0) = 0, a = 0, T = 1; E[X]", {"derivative": "a"}, "at exactly 0"),
+        ("dX = dN; N ~ Poisson(a + (t < 0.9)); X(0) = 0, a = 0, T = 1; E[X]", {"derivative": "a"}, "at exactly 0"),
+        (BROWNIAN + "E[X (max(X) < 0)]", {"derivative": "X"}, "start exactly on a barrier"),
+        (BROWNIAN + "b = 0; tau = first(X < b); E[min(tau, T)]", {"derivative": "b"}, "start exactly on a barrier"),
+        (BROWNIAN + "c = 0; E[X^2] + sqrt(c)", {"derivative": "c"}, "has no value"),
         (BROWNIAN + "C = 1; E[max(min(X, C) - 1, 0)]", {"derivative": "C"}, "exactly on a kink"),
     ],
 )

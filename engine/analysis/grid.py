@@ -8,7 +8,7 @@ import numpy as np
 
 from engine import limits
 from engine.analysis.stiffness import steeper, stiffness_of
-from engine.analysis.timeline import MOST_BREAKS, timeline_of
+from engine.analysis.timeline import MOST_BREAKS, timeline_of, timeline_with_payments
 from engine.analysis.trials import take_step, trial_walker
 from engine.errors import SettingError
 from engine.graph import program as op
@@ -76,7 +76,7 @@ def _with_jumps(equation: Equation, grid: Grid) -> Grid:
 
 def _diffusion_grid(equation: Equation) -> Grid:
     """Stable, with a knot on every jump and date, and enough of them in every narrow feature."""
-    timeline, horizon = timeline_of(equation, True), equation.horizon
+    timeline, horizon = timeline_with_payments(equation), equation.horizon
     cells = len(timeline.edges) - 1
     if not timeline.complete or (len(timeline.breaks) and cells > MOST_BREAKS):
         raise SettingError(
@@ -108,7 +108,7 @@ def looks_at_an_edge(equation: Equation) -> bool:
 
 def _dated(equation: Equation, needed: np.ndarray) -> Grid:
     """Steps are taken in pairs, and a date must end one. So a gap has two steps, and is split only for more."""
-    times, dates, edges = stiffness_of(equation).times, np.array(equation.dates), timeline_of(equation, True).edges
+    times, dates, edges = stiffness_of(equation).times, np.array(equation.dates), timeline_with_payments(equation).edges
     if looks_at_an_edge(equation):
         dates = np.append(dates, equation.horizon * (1 - _LAST_GAPS))
     edges = np.union1d(

@@ -15,7 +15,7 @@ from engine import limits
 from engine.analysis.domain import within_domain
 from engine.analysis.rare_draws import jumps_a_path
 from engine.analysis.stiffness import stiffness_of
-from engine.analysis.timeline import timeline_of
+from engine.analysis.timeline import timeline_with_payments
 from engine.errors import SettingError
 from engine.graph import program as op
 from engine.graph.graph import Graph
@@ -138,7 +138,7 @@ class PlainPaths:
 
     def _coarsest_times(self) -> np.ndarray | None:
         """Stable, and with a point on every date and in every feature. Each deadline gets its own steps."""
-        graph, timeline, stiffness = self.graph, timeline_of(self.domain, True), stiffness_of(self.domain)
+        graph, timeline, stiffness = self.graph, timeline_with_payments(self.domain), stiffness_of(self.domain)
         if not timeline.complete or len(timeline.edges) + stiffness.steps_needed[-1] > _MOST_STEPS:
             return None
         horizons = np.unique([each.horizon for each in self._written.values()])

@@ -99,12 +99,15 @@ def _first_hits(stopped: np.ndarray) -> Hits:
 
 def _lines(
     simulator: Simulator, conditions: list[int], x: list[int], times: np.ndarray
-) -> list[tuple[int, np.ndarray]]:
-    """The barriers on one coordinate alone, with their heights."""
-    barriers = (each for condition in conditions for each in barriers_of(Value(simulator.graph, condition)))
-    lines = sorted({(x.index(each.quantity.node), each.threshold.node) for each in barriers if each.quantity.node in x})
-    lines = [(i, height) for i, height in lines if not simulator.graph.parts([height], op.DRAW)]
-    return [(i, _valued(run_program(simulator.reader([height]), 1, times, times[None])[0])) for i, height in lines]
+) -> list[tuple[int, int, np.ndarray]]:
+    """The barriers on one coordinate alone, with their sides and heights."""
+    graph = simulator.graph
+    barriers = (each for condition in conditions for each in barriers_of(Value(graph, condition)))
+    own = (each for each in barriers if each.quantity.node in x and not graph.parts([each.threshold.node], op.DRAW))
+    return [
+        (i, side, _valued(run_program(simulator.reader([height]), 1, times, times[None])[0]))
+        for i, side, height in sorted({(x.index(each.quantity.node), each.side, each.threshold.node) for each in own})
+    ]
 
 
 @np.errstate(all="ignore")
@@ -139,8 +142,14 @@ def portrait(problem: Problem, near: float = math.nan, detail: Detail = Detail()
         counts.append(moving @ walker.counts[:, : detail.drawn])
         if k % (detail.times // _FAN_TIMES) == 0:
             fan.append(_quantiles(ends))
-    is_whole = times[-1] == horizon
     values, hits = np.split(walker.read(simulator.reader(wanted), len(wanted), times[-1]), [len(plain)])
+    lines, first = (
+        _lines(simulator, conditions, x, times),
+        _first_hits(hits.reshape(-1, d + 2, count)) if stopped else None,
+    )
+    for i, side, heights in lines:
+        if first and not moving[i].any():  # it crossed on its way, though a step only sees it beyond
+            first.places[i] = side * np.minimum(side * first.places[i], side * np.interp(first.times, times, heights))
     return Portrait(
         names=equation.labels,
         steps=steps,
@@ -151,9 +160,9 @@ def portrait(problem: Problem, near: float = math.nan, detail: Detail = Detail()
         fan_times=times[:: detail.times // _FAN_TIMES],
         fan=np.stack(fan, axis=2),
         ends=_valued(ends),
-        payoffs=dict(zip(plain, _valued(values), strict=True)) if is_whole else {},
+        payoffs=dict(zip(plain, _valued(values), strict=True)) if times[-1] == horizon else {},
         edges={edge: float((ends[edge.coordinate] == edge.at).mean()) for edge in equation.edges or ()},
-        barriers=_lines(simulator, conditions, x, times),
-        hits=_first_hits(hits.reshape(-1, d + 2, count)) if stopped else None,
+        barriers=[(i, heights) for i, _, heights in lines],
+        hits=first,
         place=place,
     )

@@ -41,15 +41,32 @@ class Timeline(NamedTuple):
 
 
 @derived
-@np.errstate(all="ignore")
-def timeline_of(equation: Equation, with_payments: bool = False) -> Timeline:
-    """Of the coefficients and of what is watched, and if asked of what a payoff makes of a passage time."""
-    graph, horizon = equation.graph.copy() if with_payments else equation.graph, equation.horizon
+def timeline_of(equation: Equation) -> Timeline:
+    """Of the coefficients, and of what is watched."""
+    return _timeline(equation, equation.graph, _timed_values(equation))
+
+
+@derived
+def timeline_with_payments(equation: Equation) -> Timeline:
+    """Also of what the payoffs make of a passage time, if that can be followed. It only makes a grid better."""
+    if payments := _payments(equation, graph := equation.graph.copy()):
+        timeline = _timeline(equation, graph, _timed_values(equation) + payments)
+        if timeline.complete and len(timeline.edges) <= MOST_BREAKS:
+            return timeline
+    return timeline_of(equation)
+
+
+def _timed_values(equation: Equation) -> list[int]:
+    graph = equation.graph
     watched = [
         graph.operations[part].operands[-1] for part in graph.parts(equation.payoffs, op.HIGHEST, op.HIT, op.STOPPED)
     ]
-    values = [*equation.sde.formulas, *(part for part in graph.needed_for(watched) if not graph.coordinates([part]))]
-    values += _payments(equation, graph) if with_payments else []
+    return [*equation.sde.formulas, *(part for part in graph.needed_for(watched) if not graph.coordinates([part]))]
+
+
+@np.errstate(all="ignore")
+def _timeline(equation: Equation, graph: Graph, values: list[int]) -> Timeline:
+    horizon = equation.horizon
     timed = depending_on(graph, values, op.TIME_LEFT)
     parts = _shaping(graph, timed)
     whole = np.array([0.0, horizon])
@@ -74,24 +91,18 @@ def timeline_of(equation: Equation, with_payments: bool = False) -> Timeline:
 
 
 def _payments(equation: Equation, graph: Graph) -> list[int]:
-    """The payoffs' functions of a passage time alone, as functions of the time. Its plain deadlines are dates."""
-    operations, stopped = graph.operations, graph.parts(equation.payoffs, op.STOPPED)
-    times = {each: operations[each].operands[0] for each in stopped}
-    known = {each for each, time in times.items() if not graph.coordinates([time])}
-    found = []
-    for part in graph.needed_for(equation.payoffs):
-        code, operands, *_ = operations[part]
-        unknown = [each for each in operands if each not in known and graph.number(each) is None]
-        is_fixed = all(not graph.parts([each], *op.ALONG_THE_PATH) and _is_still(equation, each) for each in unknown)
-        if not known.isdisjoint(operands) and code not in op.ALONG_THE_PATH and is_fixed:
-            known.add(part)
-            is_deadline = code in COMPARISONS and all(each in times or each not in known for each in operands)
-            found += [] if is_deadline and not unknown else [part]
+    """The payoffs' functions of one passage time and of nothing else that moves, as functions of the time."""
+    stopped = {each: graph.operations[each].operands[0] for each in graph.parts(equation.payoffs, op.STOPPED)}
+    times = {each: time for each, time in stopped.items() if not graph.coordinates([time])}
+    moving, found = dict[int, set[int]](), []
+    for part in graph.needed_for(equation.payoffs) if times else ():
+        code, operands, first, _ = graph.operations[part]
+        is_leaf = code in (op.HIGHEST, op.HIT, op.STOPPED) or (code == op.COORDINATE and first < equation.moving)
+        own = moving[part] = {part} if is_leaf else set().union(*map(moving.__getitem__, operands))
+        is_date = code in COMPARISONS and all(each in times or graph.number(each) is not None for each in operands)
+        if len(own) == 1 and own <= times.keys() and not (is_date or graph.parts([part], op.AT)):
+            found.append(part)
     return graph.replaced(found, times)
-
-
-def _is_still(equation: Equation, value: int) -> bool:
-    return all(i >= equation.moving for i in equation.graph.coordinates([value]))
 
 
 def _shaping(graph: Graph, timed: list[int]) -> list[int]:

@@ -25,7 +25,7 @@ log = logging.getLogger("switchmc")
 
 class _Command(click.Command):
     def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
-        options.refuse_repeats(self, context, arguments)
+        options.check_repeats(self, context, arguments)
         return super().parse_args(context, arguments)
 
     def get_help(self, context: click.Context) -> str:

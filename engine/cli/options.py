@@ -2,6 +2,7 @@
 
 import copy
 import logging
+from collections import Counter
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -60,8 +61,8 @@ csv = click.option("--csv", type=click.Path(path_type=Path), metavar="TABLE.csv"
 scheduler = click.option("--scheduler", metavar="local|ADDRESS", help="Run on a Dask cluster.")
 
 
-def refuse_repeats(command: click.Command, context: click.Context, arguments: list[str]) -> None:
-    """Click would keep the last value of a flag, and drop the others in silence."""
+def check_repeats(command: click.Command, context: click.Context, arguments: list[str]) -> None:
+    """Click keeps a flag's last value. That suits an override, but not a flag whose values could all be meant."""
     collecting = copy.copy(command)
     collecting.params = list(map(copy.copy, command.params))
     single = [each for each in collecting.params if isinstance(each, click.Option) and not each.multiple]
@@ -70,9 +71,10 @@ def refuse_repeats(command: click.Command, context: click.Context, arguments: li
     given = collecting.make_parser(context).parse_args(list(arguments))[0]
     for option in single:
         if isinstance(values := given.get(option.name or ""), list) and len(values := list(dict.fromkeys(values))) > 1:
-            both = " and as ".join(map(shown, values[:2]))
-            remedy = _ONLY_ONCE.get(option.name or "", "Give it once.")
-            raise SettingError(option.name or "", f"{option.opts[0]} is given as {both}. {remedy}")
+            repeated = f"{option.opts[0]} is given as {' and as '.join(map(shown, values[-2:]))}."
+            if option.name in _ONLY_ONCE:
+                raise SettingError(option.name, f"{repeated} {_ONLY_ONCE[option.name]}")
+            log.warning("%s The last one overrides the other.", repeated)
 
 
 def merged_settings(file: Path | None, options: dict[str, Any]) -> dict[str, Any]:
@@ -83,6 +85,9 @@ def merged_settings(file: Path | None, options: dict[str, Any]) -> dict[str, Any
         stored = {name: value for name, value in stored.items() if name not in ("preset", *Problem.names())}
     if "parameters" in options:
         parameters = Problem.read("parameters", stored.get("parameters", {}))
+        names = Counter(name for each in options["parameters"] for name in Problem.read("parameters", each))
+        for name in (name for name, count in names.items() if count > 1):
+            log.warning("--set gives %s more than once. The last value overrides the others.", shown(name))
         options["parameters"] = parameters | Problem.read("parameters", ";".join(options["parameters"]))
     if "method" in options or "resampling" in options:
         usable = applicable(stored | options)

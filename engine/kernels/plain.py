@@ -76,6 +76,7 @@ class Stepping(NamedTuple):
     """The table's rows are the state, the draws, h and then w."""
 
     step: Program
+    aside: Program
     reader: Program
     table: Table
     moved: Table  # as many rows as the table has before h
@@ -92,9 +93,10 @@ def take_moves(
 ) -> None:
     """Where a time is kept, what is read then goes to `values`, which is (quantity, time, path), from this column."""
     table, moved, read, clock, d = stepping.table, stepping.moved, stepping.read, stepping.clock, stepping.dim
-    step, reader, registers, events = stepping.step, stepping.reader, stepping.registers, stepping.events
+    reader, registers, events = stepping.reader, stepping.registers, stepping.events
     n, h = len(clock), len(moved)
     for move in range(first, last):
+        step = stepping.aside if schedule.moves[move, IS_ASIDE] else stepping.step
         _increments(schedule, brownian, move, table[h + 1 :])
         fill(table[h], schedule.spans[move, 1] - schedule.spans[move, 0], n)
         fill(clock, schedule.spans[move, 0], n)

@@ -62,7 +62,7 @@ class Jumps:
 
         drift = process.copy(process.equation.drift, x)
         due = self._total([each + b * h / 2 for each, b in zip(x, drift, strict=True)], process.left) * h
-        jumps = self.clock.below(due)
+        jumps = self.clock.below(due) * h.like(0).below(due)  # one that is overdue waits while the rate is 0
         share = jumps.choose(self.clock.over(due).clamp(_EARLIEST, 1 - _EARLIEST), 1)
         moment = opening - h * share
         before = part(x, share, opening)
@@ -83,7 +83,7 @@ class Jumps:
         """The present state, after any jumps that are still due."""
         x, clock, count = self.process.x, self.clock, self.count
         for _ in range(LATE_JUMPS):
-            due = clock.below(0)
+            due = clock.below(0) * clock.like(0).below(self._total(x, clock.like(left)))
             landed, wait = self._after(x, count, clock.like(left))
             x, clock, count = _either(due, landed, x), clock + due.choose(wait, 0), count + due
         return x

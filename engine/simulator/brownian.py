@@ -16,6 +16,7 @@ from engine.kernels.random.streams import LANES
 # A time that no halving reaches takes its turn once the gaps have this many ticks, which is a 1,024th of the horizon.
 # Coarser points therefore do not depend on which such times are asked for. To go on halving for it would be slow.
 _LAST_GAP = 2**21
+_ROUNDING = 2**20 - 1  # the last bits of such a time, which must not change its normals
 
 
 def schedule_of(horizon: float, steps: int, times: np.ndarray) -> Schedule:
@@ -45,7 +46,8 @@ def schedule_of(horizon: float, steps: int, times: np.ndarray) -> Schedule:
         spans.append((last / ticks * horizon, place / ticks * horizon))
         last = last if is_aside else place
     slots, keys = np.hsplit(np.array(points), [3])
-    return Schedule(np.hstack([slots.astype(np.int64), keys.view(np.int64)]), *map(np.array, (bridges, moves, spans)))
+    keys = np.where(np.isin(keys, np.divide(between, ticks)), keys.view(np.int64) | _ROUNDING, keys.view(np.int64))
+    return Schedule(np.hstack([slots.astype(np.int64), keys]), *map(np.array, (bridges, moves, spans)))
 
 
 def new_brownian(schedule: Schedule, mixing: np.ndarray, seed: int, paths: range) -> Brownian:

@@ -40,7 +40,9 @@ def at(sde: Sde, values: list[Value], x: Point, t: Value) -> list[Value]:
     return [Value(graph, each) for each in copies]
 
 
-def stepped(sde: Sde, scheme: str, x: Point, h: Value, w: list[Value]) -> Point:
+def stepped(sde: Sde, scheme: str, x: Point, h: Value, w: list[Value], is_aside: bool) -> Point:
+    """A step aside is not absorbed, or a path could be seen to leave such an edge again."""
+    crossed = (ROOT,) if is_aside else (ROOT, ABSORBING)
     value = partial(Value, sde.graph)
     t = value(clock_of(sde.graph)) + h * (0.5 if scheme == HEUN else 0)
     shocks = [sum((value(entry) * w[j] for j, entry in row.items()), h.like(0)) for row in sde.sigma]
@@ -55,7 +57,7 @@ def stepped(sde: Sde, scheme: str, x: Point, h: Value, w: list[Value]) -> Point:
 
     def moved(push: Point) -> Point:
         ends = [own + (one + other) for own, one, other in zip(x, push, shocks, strict=True)]
-        for i, edge, inward, *_ in (each for each in sde.edges if each.kind not in (ABSORBING, ROOT)):
+        for i, edge, inward, *_ in (each for each in sde.edges if each.kind not in crossed):
             limits = (edge, math.inf) if inward > 0 else (-math.inf, edge)
             ends[i] = value(sde.graph.add(op.INSIDE, (ends[i].node, x[i].node), *limits))
         return ends

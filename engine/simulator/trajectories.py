@@ -51,7 +51,7 @@ class Trajectories:
                     walker.keep(dates.pop(), start)
                 own = aside.become(walker) if is_aside else walker
                 draw_increments(self.schedule, brownian, move, own.w)
-                own.step(start, end - start)
+                own.step(start, end - start, is_aside)
                 while dates and end == self.horizon:
                     own.keep(dates.pop(), end)
                 if kept >= 0:
@@ -65,14 +65,14 @@ class Trajectories:
             found[: len(states), k, columns] = walker.read(reader, len(states), self.times[k])
             found[len(states) :, k, columns] = walker.counts
         for paths, brownian in () if simulator.sde.jumps else self._groups(SEEDED):  # the same steps, twice as quickly
-            table, n = self._walker(paths).table, len(paths)
-            scratch = (
+            table, n, programs = self._walker(paths).table, len(paths), (simulator.step, simulator.aside, reader)
+            moved, read, registers = (
+                table[: simulator.h_row].copy(),
                 np.empty((len(states), n)),
-                np.empty(n),
-                rows(max(simulator.step.registers, reader.registers), CHUNK),
+                max(each.registers for each in programs),
             )
             stepping = Stepping(
-                simulator.step, reader, table, table[: simulator.h_row].copy(), simulator.dim, *scratch, np.zeros(2)
+                *programs, table, moved, simulator.dim, read, np.empty(n), rows(registers, CHUNK), np.zeros(2)
             )
             for first in range(0, moves := len(self.schedule.moves), _MOVES):
                 take_moves(self.schedule, brownian, stepping, first, min(first + _MOVES, moves), found, paths.start)

@@ -19,7 +19,7 @@ from engine.graph.fusion import assemble_fused
 from engine.graph.program import Program
 from engine.graph.values import Value
 from engine.kernels.pointwise import Runner, run_program
-from engine.language.sde import Sde
+from engine.language.sde import ABSORBING, Sde
 from engine.simulator.schemes import HEUN, Point, at, seen, stepped
 from engine.simulator.written import clock_of
 
@@ -101,10 +101,18 @@ class Simulator:
     def state(self) -> Program:
         return self._assembled(seen(self.sde, self._x))
 
+    def _step(self, is_aside: bool) -> Program:
+        h, *w = map(self._row, range(self.h_row, self.first_kept))
+        return self._with_watched(stepped(self.sde, self.scheme, self._x, h, w, is_aside), self._now + h)
+
     @cached_property
     def step(self) -> Program:
-        h, *w = map(self._row, range(self.h_row, self.first_kept))
-        return self._with_watched(stepped(self.sde, self.scheme, self._x, h, w), self._now + h)
+        return self._step(is_aside=False)
+
+    @cached_property
+    def aside(self) -> Program:
+        """For the part of a step that leads to a time inside it."""
+        return self._step(is_aside=True) if any(edge.kind == ABSORBING for edge in self.sde.edges) else self.step
 
     @cached_property
     def rates(self) -> Program:
@@ -184,14 +192,16 @@ class Walker:
         program, rows = self.simulator.keepers[date]
         self.table[rows] = run_program(program, len(rows), t, self.table)
 
-    def step(self, t: np.ndarray | float, h: np.ndarray | float) -> None:
+    def step(self, t: np.ndarray | float, h: np.ndarray | float, is_aside: bool = False) -> None:
         """On the increments of the noises that are in `w`."""
         if self.simulator.sde.jumps:
             self.jump(t, h)
-        self.drift_and_diffuse(t, h)
+        self.drift_and_diffuse(t, h, is_aside)
 
-    def drift_and_diffuse(self, t: np.ndarray | float, h: np.ndarray | float) -> None:
-        self.table[self.simulator.h_row], step = h, self._runner(self.simulator.step, self.simulator.size)
+    def drift_and_diffuse(self, t: np.ndarray | float, h: np.ndarray | float, is_aside: bool = False) -> None:
+        simulator = self.simulator
+        self.table[simulator.h_row] = h
+        step = self._runner(simulator.aside if is_aside else simulator.step, simulator.size)
         self.accept(step(t), step.is_finite)
 
     def accept(self, state: np.ndarray, is_finite: bool = False) -> None:

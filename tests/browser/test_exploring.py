@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from engine.settings.presets import presets
 from tests.browser.driver import Visitor, server
 from tests.exact import call, slope
-from tests.helpers import ROOT, wait_for
+from tests.helpers import ROOT, cli, wait_for
 
 
 def test_from_the_gallery_to_a_curve_with_its_tangent(visit):
@@ -32,7 +32,7 @@ def test_from_the_gallery_to_a_curve_with_its_tangent(visit):
     visitor.page.get_by_label("Add the derivative in K").click()
     visitor.sees(".card.sweep .reading", "tangent")
     visitor.finished()
-    visitor.sees(".reference", "14.2312")
+    visitor.sees(".reference", "Plain paths agree. The true value, 14.2312")
     tangent = visitor.filled("sweep.tangent")
     exact = slope(lambda strike: call(k=strike, sigma=0.3, r=0.05), 100)
     assert np.diff(tangent["estimate"]) / np.diff(tangent["at"]) == pytest.approx(exact, abs=3e-3)
@@ -42,9 +42,17 @@ def test_paths_are_marked_at_their_barrier_and_break_at_a_jump(visit):
     visitor = visit("preset=knock-out&tab=model&paths=1e4")
     assert set(visitor.filled("state.hits")["y"]) == {85} and 85 in visitor.data("state.barriers")["y"]
     visitor.choose("preset", "ruin")
-    visitor.sees(".card.state .reading", re.compile("about 3[0-2]% have hit"))
+    visitor.sees(".card.state .reading", re.compile("about (2[89]|3[0-3])% have hit"))  # 30.7% ± 1%
     jumps, paths = (np.array(visitor.data(f"state.{layer}")["y"], float) for layer in ("jumps", "paths"))
     assert np.nanmin(np.diff(jumps)) < -1 and np.nanmin(np.diff(paths)) >= 0  # it falls only by claims
+    saved = visitor.download(visitor.page.get_by_label("CSV: Paths of U").click).decode("utf-8-sig")
+    steps = int(re.search(r"([0-9,]+) time steps", visitor.text(".caveat"))[1].replace(",", ""))
+    assert (
+        saved.splitlines()
+        == cli(
+            "simulate", "--preset=ruin", "--paths=8", "--times=257", "--seed=0", "--steps", steps
+        ).stdout.splitlines()
+    )
 
 
 @contextmanager
