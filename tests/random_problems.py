@@ -154,7 +154,10 @@ def random_case(seed):
         name = rng.choice(names)
         factors = (0.6, 1, 3) if name == "T" else (0.8, 1, 1.15)
         case = case._replace(sweep=(name, sorted({round(numbers[name] * factor, 3) for factor in factors})))
-    question = question_of(case.problem())
+    try:
+        question = question_of(case.problem())
+    except NoTangentError:
+        question = question_of((case := case._replace(derivative=())).problem())
     methods = ["auto"] * 4 + ["mlmc"] + ["euler"] * (set(question.needs) <= {"passages"})
     return case._replace(
         method=rng.choice(methods + ["lookahead", "gamma"] * (not question.needs and weights_can_work(question)))

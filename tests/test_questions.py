@@ -81,17 +81,28 @@ TENTHS = "dX = 0.1 dN; N ~ Poisson(3); X(0) = 0, T = 1; "
         (PASSAGE + "E[exp(-tau) (tau < T)]", "T=0.3,0.9,1.7", list(map(rebate, (0.3, 0.9, 1.7)))),
         (PASSAGE + "low = first(X <= -9); P[tau < T and low >= T]", "T=0.2,1", [passed(1, 0, t) for t in (0.2, 1)]),
         (PASSAGE.replace("T = 1", "T = 80") + "P[(tau - 1)^2 < 0.04]", "", [passed(1, 0, 1.2) - passed(1, 0, 0.8)]),
-        (BROWNIAN + "tau = first(X >= 1 or t >= 0.2); P[tau < 0.2]; P[tau <= 0.2 and X > 0]", "", [passed(1, 0, 0.2), 0.5]),
+        (
+            BROWNIAN + "tau = first(X >= 1 or t >= 0.2); P[tau < 0.2]; P[tau <= 0.2 and X > 0]",
+            "",
+            [passed(1, 0, 0.2), 0.5],
+        ),
         ("dX = dW; X(0) ~ Uniform(0, 2); T = 1; tau = first(X >= 1); P[tau > 0]", "", [0.5]),
         (BROWNIAN + "tau = first(X >= 1 or X <= -9); P[tau == first(X >= 1) and tau < T]", "", [passed(1, 0, 1)]),
         (BROWNIAN + "P[max(X^3) < 1]; E[max(X^3)]", "", [1 - passed(1, 0, 1), math.sqrt(8 / math.pi)]),
-        (TENTHS + "P[X > 0.3]; P[X == 0.3]; P[max(X) >= 0.8]; E[floor(X/0.1)]", "", [COUNT.sf(3), COUNT.pmf(3), COUNT.sf(7), 3]),
+        (
+            TENTHS + "P[X > 0.3]; P[X == 0.3]; P[max(X) >= 0.8]; E[floor(X/0.1)]",
+            "",
+            [COUNT.sf(3), COUNT.pmf(3), COUNT.sf(7), 3],
+        ),
         ("dX = dN - 3 dt; N ~ Poisson(3); X(0) = 0, T = 1; P[X > 0]; P[X < 0]", "", [COUNT.sf(3), COUNT.cdf(2)]),
         ("dX = -0.1 dN; N ~ Poisson(10 X); X(0) = 0.7, T = 2; P[X == 0]", "", [(1 - math.exp(-2)) ** 7]),
         ("dX = 0.1 dN; N ~ Poisson(10 (0.7 - X)); X(0) = 0, T = 2; P[X < 0.7]", "", [1 - (1 - math.exp(-2)) ** 7]),
+        (BROWNIAN + "A ~ Bernoulli(0.5); B ~ Bernoulli(0.5); E[X + (0.1 A + 0.2 B > 0.3)]", "", [0]),
+        (BROWNIAN + "dY = 0.3 dt; Y(0) = 0.1; E[X + (Y > 0.4) + 2 (Y < 0.4)]", "", [0]),
+        ("dX = dN; N ~ Poisson(a + 2 t); a = 0.2, X(0) = 0, T = 1; q = E[X]; d q/d a", "", [1.2, 1]),
         ("dX = sqrt(X) dW; X(0) = 1, T = 2; E[X + (min(X) < 0)]", "", [1]),
     ],
-)  # fmt: skip
+)
 def test_neither_rounding_nor_a_few_points_decide_an_answer(model, sweep, values):
     result = estimate(Problem(model=model, sweep=sweep), tolerance=4e-3, seed=1)
     assert_outputs(result, values, 0.02)
@@ -179,6 +190,9 @@ def test_many_derivatives_at_once_are_those_taken_in_pairs():
             BROWNIAN + "dY = Z dN; N ~ Poisson(2); dZ = 1e9 dM; M ~ Poisson(1e-9); Y(0) = 0, Z(0) = 1; E[X + Y]",
             "few_events",
         ),
+        ("dX = dN; N ~ Poisson(a + max(t - 0.5, 0)); a = 1e-9, X(0) = 0, T = 1; q = E[X]; d q/d a", "few_events"),
+        ("dX = dW + 1e8 (J > 18) dN; N ~ Poisson(1); J ~ Exponential(1); X(0) = 0, T = 1; E[X]", "few_events"),
+        ("dX = dW + 1e8 dN; N ~ Poisson(X > 5.5); X(0) = 0, T = 1; E[X]", "few_events"),
         ("dX = dW + dN; N ~ Poisson(l); l = 0.002, X(0) = 0, T = 1; d^2 E[X^2]/d l^2", "few_events"),
         (BROWNIAN + "dY = dN; N ~ Poisson(1); Y(0) = 0; P[X > 5.8 or Y > 10.5]", "scattered_event"),
     ],

@@ -6,7 +6,6 @@ A derivative is a difference on that noise too. It is one-sided at the end of a 
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -145,11 +144,9 @@ class PlainPaths:
         dated = graph.parts([value for each in self._written.values() for value in each.values], op.AT)
         dates = [graph.number(graph.operations[each].operands[1]) or 0.0 for each in dated]
         stable = np.interp(np.arange(2 * stiffness.steps_needed[-1]) / 2, stiffness.steps_needed, stiffness.times)
-        knots = reduce(np.union1d, (timeline.edges, stable, horizons, dates))
-        knots = knots[knots <= horizons[-1]]
-        deadlines = (
-            reduce(np.union1d, (horizons, timeline.breaks, self.domain.dates)) if self.domain.watches else horizons
-        )
+        knots = np.unique(np.concatenate([timeline.edges, stable, horizons, dates]))
+        knots, watched = knots[knots <= horizons[-1]], [*timeline.breaks, *self.domain.dates]
+        deadlines = np.union1d(horizons, watched) if self.domain.watches else horizons
         longest = deadlines[np.searchsorted(deadlines, knots[1:])] / _FEWEST_STEPS
         places = np.append(0, np.cumsum(np.maximum(np.ceil(np.diff(knots) / longest - 1e-9), 1)))
         return np.interp(np.arange(places[-1] + 1), places, knots)

@@ -1,48 +1,84 @@
 """Jumps and draws so rare that a run may meet none, and so show no sign of what they add."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
-from engine.analysis.draws import drawn
+from engine.analysis.draws import drawn, draws_in
 from engine.analysis.trials import rough_paths
 from engine.graph import program as op
+from engine.graph.derivative import derivatives, or_zero
 from engine.graph.thresholds import COMPARISONS
 from engine.language.equation import Equation, derived
 
-_PATHS = 32
+_PATHS, _STRESSED_PATHS, _STRESS = 32, 1024, 2.5
+_NORMALS = np.linspace(-8, 8, 641)  # at which a condition on one draw is weighed
+
+
+def _along(equation: Equation, values: list[int], paths: np.ndarray) -> np.ndarray:
+    """As (value, step, path)."""
+    points = np.hstack(list(paths))
+    return drawn(equation, values, points[0], points[1:], np.empty(0)).reshape(len(values), len(paths), -1)
 
 
 @derived
 def jumps_a_path(equation: Equation) -> list[float]:
-    points = np.hstack(list(rough_paths(equation, _PATHS)))
-    rates = drawn(equation, [rate for rate, _ in equation.jumps], points[0], points[1:], np.empty(0))
-    return [float(row[row > 0].sum()) / len(row) * equation.horizon for row in rates]
+    """For each count. Where no rough path lets it jump, stronger noise shows how far out it would."""
+    found = []
+    for rate, _ in equation.jumps:
+        for paths, stress in ((_PATHS, 1.0), (_STRESSED_PATHS, _STRESS)):
+            rates = _along(equation, [rate], rough_paths(equation, paths, stress))[0]
+            counts = np.where(rates > 0, rates, 0).mean(axis=0) * equation.horizon
+            if share := (counts > 0).mean():
+                break
+        found.append(float(share and counts.mean() / share * ndtr(stress * ndtri(share))))
+    return found
+
+
+@derived
+def _telling_jumps(equation: Equation, direction: int) -> list[float]:
+    """For each rate λ that a direction moves, how many jumps a path has where it does: (∫|λ′|)² / ∫λ′²/λ."""
+    graph, found = equation.graph.copy(), []
+    row = equation.start.index(graph.add(op.NAMED, first=direction)) if equation.directions[direction].rates else 0
+    for rate, sizes in (equation.jumps[j] for j in equation.directions[direction].rates):
+        (slope,) = derivatives(graph, [sizes[equation.moving - 1]], {row: graph.constant(1)}.get)  # of the log weight
+        rates, slopes = _along(
+            replace(equation, graph=graph), [rate, or_zero(graph, slope)], rough_paths(equation, _PATHS)
+        )
+        if squares := float((rates * slopes**2).mean()):
+            found.append(float(np.abs(rates * slopes).mean()) ** 2 / squares * equation.horizon)
+    return found
 
 
 def rarest_chance(equation: Equation, k: int) -> float:
     """How often a path meets the rarest jump, or outcome of a draw, that mean k depends on. It is at most 1."""
-    graph, sources, chances = equation.graph, equation.sde.sources([equation.payoffs[k]]), [1.0]
+    sources, chances = equation.sde.sources([equation.payoffs[k]]), [1.0]
     groups = [(1.0, [equation.payoffs[k], *sources.coefficients, *(rate for rate, _ in sources.jumps.values())])]
     for j, (_, sizes) in sources.jumps.items():
         chances.append(often := jumps_a_path(equation)[j])
         groups.append((often, sizes))
-    # A second derivative in rates lives on paths with two jumps, however rare they are.
-    moved = [[jumps_a_path(equation)[j] for j in equation.directions[each].rates] for each in equation.orders[k]]
-    if len(moved) == 2:
+    moved = [_telling_jumps(equation, direction) for direction in equation.orders[k]]
+    chances += itertools.chain(*moved)
+    if len(moved) == 2:  # a second derivative in rates lives on paths with two jumps, however rare they are
         chances += [min(one, 1) * min(other, 1) / 2 for one, other in itertools.product(*moved)]
     for often, own in groups:
-        for part in graph.parts(own, *COMPARISONS):
-            chances += [often * chance for chance in _outcomes(equation, part)]
+        chances += [often * _rarer_outcome(equation, part) for part in equation.graph.parts(own, *COMPARISONS)]
     return min(chance for chance in chances if chance > 0)
 
 
-def _outcomes(equation: Equation, comparison: int) -> list[float]:
-    """The chances of both, if it sets a uniform draw against a number, as Bernoulli's law does."""
+@derived
+def _rarer_outcome(equation: Equation, comparison: int) -> float:
+    """Its chance, if the comparison depends on one draw and on nothing else that is random. Otherwise 0."""
     graph = equation.graph
-    draw, level = graph.operations[comparison].operands
-    if graph.operations[draw].code == op.COORDINATE and (i := int(graph.operations[draw].first)) >= equation.moving:
-        draw = equation.start[i]  # one that is drawn once a path
-    if graph.operations[draw].code != op.DRAW or not graph.operations[draw].second:
-        return []
-    return [] if (chance := graph.number(level)) is None else [chance, 1 - chance]
+    if any(i < equation.moving for i in graph.coordinates([comparison])) or graph.parts([comparison], op.TIME_LEFT):
+        return 0.0
+    graph = graph.copy()
+    starts = {graph.add(op.COORDINATE, first=i): value for i, value in enumerate(equation.start)}
+    own, value = replace(equation, graph=graph), graph.replaced([comparison], starts)
+    if draws_in(own, value) != 1:
+        return 0.0
+    holds = drawn(own, value, 0.0, np.zeros((equation.dim, len(_NORMALS))), _NORMALS[None])[0] == 1
+    weights = np.exp(-(_NORMALS**2) / 2)
+    return float(min(weights[holds].sum(), weights[~holds].sum()) / weights.sum())

@@ -61,7 +61,9 @@ def _timed_values(equation: Equation) -> list[int]:
     watched = [
         graph.operations[part].operands[-1] for part in graph.parts(equation.payoffs, op.HIGHEST, op.HIT, op.STOPPED)
     ]
-    return [*equation.sde.formulas, *(part for part in graph.needed_for(watched) if not graph.coordinates([part]))]
+    # A jump's size is taken at its own moment, so no grid can miss what it does.
+    formulas = equation.sde._replace(jumps=[jump._replace(sizes=[]) for jump in equation.jumps]).formulas
+    return [*formulas, *(part for part in graph.needed_for(watched) if not graph.coordinates([part]))]
 
 
 @np.errstate(all="ignore")
@@ -73,7 +75,8 @@ def _timeline(equation: Equation, graph: Graph, values: list[int]) -> Timeline:
     if not parts:
         return Timeline(whole, np.empty(0))
     # A part that mixes t and x is followed at the start and at two points beside it.
-    size = np.where(equation.x0 == 0, 1, np.abs(equation.x0))[:, None]
+    is_shift = [graph.operations[each].code == op.NAMED for each in equation.start]  # for a derivative, and so 0
+    size = np.where(is_shift, 0, np.where(equation.x0 == 0, 1, np.abs(equation.x0)))[:, None]
     x = equation.x0[:, None] + size * np.array([0, 0.137, -0.291]) * np.linspace(1, 0.5, equation.dim)[:, None]
 
     def bounds(starts: np.ndarray, ends: np.ndarray, values: list[int]) -> list[Bounds]:

@@ -1,12 +1,12 @@
-"""A state that only jumps and drifts can land exactly on a level. Rounding must not decide on which side it lies:
+"""A quantity with no Brownian noise can land exactly on a level. Rounding must not decide on which side it lies:
 three jumps of 0.1 make 0.3, and no more.
 """
 
 from collections import defaultdict
 
 from engine.graph import program as op
-from engine.graph.growth import KINKS
-from engine.graph.thresholds import COMPARISONS, threshold_of
+from engine.graph.growth import KINKS, STEPWISE
+from engine.graph.thresholds import threshold_of
 from engine.graph.values import Value
 from engine.language.sde import Jump, Sde
 
@@ -19,10 +19,9 @@ class Ties:
     def __init__(self, sde: Sde, horizon: float) -> None:
         self.sde, self.graph, self.horizon = sde, sde.graph, horizon
         self.zero = Value(self.graph, self.graph.constant(0))
-        self._may_tie = any(sde.jumps_of([i]) and not row for i, row in enumerate(sde.sigma))
 
     def exact(self, values: list[int]) -> list[int]:
-        return self.graph.rewrite(self.graph, values, self._tolerant) if self._may_tie else values
+        return self.graph.rewrite(self.graph, values, self._tolerant) if self.graph.parts(values, *STEPWISE) else values
 
     def exact_jumps(self) -> list[Jump]:
         return [
@@ -32,7 +31,7 @@ class Ties:
 
     def _tolerant(self, value: int, inner: list[int]) -> int | None:
         graph, code = self.graph, self.graph.operations[value].code
-        if code not in (*COMPARISONS, op.EQUAL, op.FLOOR) or not self._has_atoms(inner):
+        if code not in STEPWISE or not self._has_atoms(inner):
             return None
         if code == op.FLOOR:
             argument = Value(graph, inner[0])
@@ -65,15 +64,18 @@ class Ties:
         return (x + own).apply(op.ABS).below(own.apply(op.ABS) * _CANCELLED).choose(-x, own).node
 
     def _has_atoms(self, values: list[int]) -> bool:
-        """Whether they read states that jump, and none that has a noise. A passage time reads no state."""
-        read, todo, seen = set[int](), list(values), set(values)
+        """Whether they read no state with a noise, and one that jumps or that no noise reaches, or a drawn choice."""
+        graph, sde, seen, todo = self.graph, self.sde, set(values), list(values)
         while todo:
-            code, operands, first, _ = self.graph.operations[todo.pop()]
-            if code == op.COORDINATE:
-                read.add(int(first))
-            todo += (new := set(operands[:1] if code == op.STOPPED else operands) - seen)
+            code, operands, *_ = graph.operations[todo.pop()]
+            todo += (new := set(operands[:1] if code == op.STOPPED else operands) - seen)  # a passage time reads none
             seen |= new
-        return bool(self.sde.jumps_of(read)) and not any(self.sde.sigma[i] for i in read)
+        parts = [graph.operations[each] for each in seen]
+        if not (read := [int(each.first) for each in parts if each.code == op.COORDINATE]):
+            return any(each.code in STEPWISE and graph.parts(each.operands, op.DRAW) for each in parts)
+        if any(sde.sigma[i] for i in read):
+            return False
+        return bool(sde.jumps_of(read)) or not any(sde.sigma[i] for i in sde.sources([], read).coordinates)
 
     def _rounding(self, value: int, near: Value) -> Value:
         """How far rounding may have moved a value that lies `near` a level. Terms that cancel add theirs."""

@@ -223,9 +223,7 @@ class Walker:
         left = self._clocks - rates * h
         paths = np.flatnonzero(~(left > 0).all(axis=0))
         rates, clocks, self._clocks, taken = rates[:, paths], self._clocks[:, paths], left, 0
-        rest, ends, rate_times = (
-            each[paths] if np.ndim(each) else np.full(len(paths), each) for each in (h, t + h, rate_time)
-        )
+        rest, ends, rate_times = (np.full(table.shape[1], each)[paths] for each in (h, t + h, rate_time))
         while len(paths):
             waits = clocks / rates
             wait = waits.min(axis=0)

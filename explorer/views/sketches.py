@@ -78,10 +78,11 @@ class Sketches:
         if (portrait := self._shown[0]) is None:
             return Markup()
         place = f", at {portrait.place}" if portrait.place else ""
+        paths = f"{portrait.ends.shape[1]:,} plain paths of {portrait.steps:,} time steps, with seed {SEED}{place}"
         stop = f" They stop at {when(portrait)}, since the problem needs such short steps."
         return div(
-            f"Sketches from {portrait.ends.shape[1]:,} plain paths of {portrait.steps:,} time steps, with seed {SEED}{place}. "
-            "The estimate does not use them." + stop * bool(portrait.times[-1] < portrait.horizon),
+            f"Sketches from {paths}. The estimate does not use them."
+            + stop * bool(portrait.times[-1] < portrait.horizon),
             classes="guide caveat",
             data_key="caveat",
         )
