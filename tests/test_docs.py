@@ -23,6 +23,12 @@ def test_python_examples_run(page, capsys):
     assert "0.17" in capsys.readouterr().out
 
 
+def test_the_example_of_paths_shows_the_strong_order(capsys):
+    exec(examples("docs/paths.md", "python")[0], {})
+    coarse, middle, fine = (float(line.split()[1]) for line in capsys.readouterr().out.splitlines())
+    assert [coarse / middle, middle / fine] == pytest.approx([2, 2], abs=0.25)
+
+
 def test_the_settings_example_is_valid():
     job = build_job(parse_settings(examples("docs/formats.md", "toml")[0].encode(), "example"))
     assert job.problem.parameters == {"a": 0.3}
