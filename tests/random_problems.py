@@ -144,7 +144,7 @@ def random_case(seed):
     worthwhile = (
         each for each in rng.sample(list(QUESTIONS), len(QUESTIONS)) if _varies(case._replace(outputs=[each]))
     )
-    case = case._replace(outputs=(outputs := list(islice(worthwhile, rng.choice([1, 1, 2, 3])))))
+    case = case._replace(outputs=(outputs := list(islice(worthwhile, rng.choice([1, 1, 2, 3]))) or case.outputs))
     # The first output uses these, so it can be asked alone. A date is fixed, so T may not fall far below it.
     names = sorted(set(words_of(case._replace(outputs=outputs[:1]).problem().model)) & set(UNITS) - {"date", "early"})
     names += [name for name in names if name in ("T", "X0", *LEVELS)] * 2
