@@ -47,6 +47,10 @@ def assert_outputs(result, values, largest_errors, accuracy=1e-9):
         assert abs(output.estimate - value) <= 4 * output.std_error + abs(output.bias or 0) + accuracy, (output, value)
 
 
+def codes(result):
+    return [finding.code for finding in result.findings]
+
+
 def digits(result):
     values = result if isinstance(result, dict) else result.to_dict()
     return {name: values[name] for name in DIGITS}

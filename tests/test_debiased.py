@@ -16,7 +16,7 @@ from engine.running.run import Run
 from engine.settings.budget import Budget
 from engine.settings.problem import equation_of, question_of
 from tests.exact import HESTON
-from tests.helpers import assert_near, case, cli, cli_json, truth
+from tests.helpers import assert_near, case, cli, cli_json, codes, truth
 from tests.textbook import BIASED, TOLERANCES
 
 CIR = {"x0": 0.03, "horizon": 5, "drift": "0.5*(0.05 - x)", "sigma": "0.1*sqrt(x)"}
@@ -27,7 +27,7 @@ def test_auto_on_the_paper_and_the_textbook(name):
     result = estimate(case(name), "auto", tolerance=TOLERANCES[name], seed=1)
     assert_near(result, truth(name), TOLERANCES[name], accuracy=abs(result.bias or 1e-7))
     assert result.reliable and (result.bias is not None) == (name in BIASED) and result.method in result.reason
-    assert ("biased" in " ".join(result.warnings).split(" is ")[-1]) == (name in BIASED)
+    assert ("biased_choice" in codes(result)) == (name in BIASED)
 
 
 def test_a_textbook_preset_runs_auto_and_the_others_gamma():
@@ -79,17 +79,17 @@ def test_a_step_costs_in_proportion_to_the_dimension():
 
 
 @pytest.mark.parametrize(
-    ("problem", "words"),
+    ("problem", "code"),
     [
-        (Problem.from_model(HESTON + "P[min(S) > 85]"), "fall too slowly"),
-        (case("heston-touching-zero"), "falls too slowly"),
-        (Problem(x0=1, sigma="x^2"), "close to exploding"),
-        (Problem(x0=1, payoff="1/x"), "has no mean"),
+        (Problem.from_model(HESTON + "P[min(S) > 85]"), "slow_levels"),
+        (case("heston-touching-zero"), "slow_levels"),
+        (Problem(x0=1, sigma="x^2"), "no_mean"),
+        (Problem(x0=1, payoff="1/x"), "no_mean"),
     ],
 )
-def test_what_it_cannot_do_is_flagged(problem, words):
+def test_what_it_cannot_do_is_flagged(problem, code):
     result = estimate(problem, "debiased", tolerance=1e-6, seed=1)
-    assert result.stopped_by == "doubt" and not result.reliable and words in result.warnings[0]
+    assert result.stopped_by == "doubt" and not result.reliable and codes(result)[0] == code
 
 
 def on_levels(bound, levels):
@@ -104,13 +104,13 @@ def run_of(problem, levels):
 def test_levels_that_agree_because_they_are_clamped_are_flagged():
     levels = on_levels(1, [(2 << k, 64, 1.0) for k in range(4)])
     result = run_of(Problem(x0=1, drift="-3000*x^3", sigma=0.1), levels).finish()
-    assert not result.reliable and "clamped" in " ".join(result.warnings)
+    assert not result.reliable and "clamped_levels" in codes(result)
 
 
 def test_level_means_that_grow_are_flagged():
     levels = on_levels(1e9, [(2 << k, 64, 1.0) for k in range(6)])
     result = run_of(Problem(drift="1/t", sigma=0.1), levels).finish()
-    assert not result.reliable and "keep changing the answer" in " ".join(result.warnings)
+    assert not result.reliable and "unsettled_levels" in codes(result)
 
 
 def test_a_deep_level_pauses_without_changing_a_digit_and_can_be_abandoned():
@@ -130,7 +130,7 @@ def test_a_root_that_a_step_overshoots_counts_as_zero(method):
     problem = Problem(**CIR | {"drift": "0.01 + 0.5*(0.05 + 0.01*t - x)", "sigma": "0.35*sqrt(x - 0.01*t)"})
     result = estimate(problem, method, tolerance=1e-3, seed=1)
     assert_near(result, 0.1 - 0.02 * math.exp(-2.5), 1e-3, accuracy=abs(result.bias or 0))
-    assert any("root counted as 0" in warning for warning in result.warnings)
+    assert "floored_root" in codes(result)
 
 
 @pytest.mark.parametrize(
@@ -189,7 +189,7 @@ def test_two_bias_free_methods_that_disagree_are_an_objection(monkeypatch):
     trial = Debiased.trial
     monkeypatch.setattr(Debiased, "trial", lambda *given: trial(*given)._replace(estimates=np.array([0.2]), work=1e12))
     result = estimate(case("case2"), "auto", tolerance=1e-3, seed=1)
-    assert not result.reliable and "disagree" in result.warnings[0]
+    assert not result.reliable and codes(result)[0] == "methods_disagree"
 
 
 def test_the_weights_of_widened_paths_have_mean_one():

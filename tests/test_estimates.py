@@ -11,7 +11,7 @@ from engine.kernels import layout
 from engine.reference.values import solved_reference
 from engine.settings.presets import presets
 from engine.statistics.laws import expected_switches, switch_probabilities
-from tests.helpers import assert_near, case, truth
+from tests.helpers import assert_near, case, codes, truth
 
 # The most that a path's standard deviation may be: without resampling, with it, and under lookahead.
 DEVIATIONS = {
@@ -149,4 +149,4 @@ def test_the_interval_includes_a_bias_that_the_tolerance_allows(method, toleranc
 def test_euler_estimates_its_own_bias():
     result = estimate(case("case2"), Method("euler", steps=8), paths=4e6, seed=1)
     assert result.bias == pytest.approx(result.estimate - truth("case2"), rel=0.3)
-    assert not result.reliable and "bias" in result.warnings[0]
+    assert not result.reliable and codes(result)[0] == "bias"

@@ -15,17 +15,13 @@ from engine.programs.path import pathwise_programs
 from engine.settings.problem import equation_of
 from switchmc import Problem, estimate
 from tests.exact import CALL, HESTON, KNOWN, STOCK, above, cdf, passed, pdf
-from tests.helpers import assert_outputs
+from tests.helpers import assert_outputs, codes
 
 BROWNIAN = "dX = dW; X(0) = 0, T = 1; "
 NAMED_HESTON = (
     "dS = r S dt + sqrt(v) S dW; dv = 3 (0.05 - v) dt + xi sqrt(v) dB; corr(W, B) = rho; "
     "S(0) = 100, v(0) = 0.04, r = 3%, xi = 0.3, rho = -0.5, T = 1; "
 )
-
-
-def codes(result):
-    return {finding.code for finding in result.findings}
 
 
 @pytest.mark.parametrize("name", KNOWN)

@@ -8,7 +8,7 @@ import pytest
 
 from engine import Method, Problem, SettingError, estimate
 from engine.reference import values as reference
-from tests.helpers import case, cli_json, truth
+from tests.helpers import case, cli_json, codes, truth
 from tests.linear_systems import outcome
 
 STEPPING = ("mlmc", "debiased", "auto")
@@ -83,13 +83,13 @@ def test_a_bias_that_falls_like_the_root_of_the_step_is_in_the_margin(problem):
     assert 0.7 < given.bias / (given.estimate - 0.317311) < 1.8
 
 
-@pytest.mark.parametrize(("stored", "words"), [(True, "true value"), (False, "disagrees with a finite-difference")])
-def test_a_known_value_counts(stored, words, monkeypatch):
+@pytest.mark.parametrize(("stored", "code"), [(True, "stored_value"), (False, "finite_differences")])
+def test_a_known_value_counts(stored, code, monkeypatch):
     wrong = reference.Reference(0.18, 1e-7, "")
     monkeypatch.setattr(reference, "_stored_mean", lambda *mean: wrong if stored else None)
     monkeypatch.setattr(reference, "_solved_mean", lambda *mean, coarsening=1: wrong)
     result = estimate(case("case2"), "lookahead", tolerance=1e-3, seed=1)
-    assert not result.reliable and words in result.warnings[0]
+    assert not result.reliable and codes(result)[0] == code
 
 
 @pytest.mark.parametrize(

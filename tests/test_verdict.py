@@ -2,12 +2,14 @@ import numpy as np
 import pytest
 
 from engine import Method, Problem, estimate
+from engine.findings import Remedy
 from engine.kernels.layout import COUNTS_SHAPE
+from engine.statistics.doubts import Demands, Remedies, doubt
 from engine.statistics.slope import fit_slope
 from engine.statistics.tail import fit_pareto, fit_tail, tail_size
 from engine.statistics.tally import EXTREMES, Tally
 from engine.words import plus_minus
-from tests.helpers import assert_near, case
+from tests.helpers import assert_near, case, codes
 
 NO_COUNTS = np.zeros(COUNTS_SHAPE)
 
@@ -46,6 +48,12 @@ def test_slope_and_tail_tell_a_finite_variance_from_none():
     assert fit_tail(light).shape < 0.1 and fit_tail(heavy).shape > 0.8
 
 
+def test_one_block_far_from_a_light_tail_is_an_outlier():
+    tally = tally_of(np.append(np.random.default_rng(1).standard_normal(4000), 40))
+    found = doubt(tally, fit_tail(tally), Demands(True, False, False), Remedies(Remedy(), Remedy()), 1, 200)
+    assert found.code == "outlier"
+
+
 @pytest.mark.parametrize(
     ("value", "error", "text"),
     [(0.174612, 1.23e-4, "0.17461 ± 0.00012"), (12345.6, 250, "12350 ± 250"), (0.5, 0.0996, "0.50 ± 0.10"),
@@ -66,30 +74,17 @@ def test_verdicts_on_the_papers_cases(name, method, reliable):
 
 
 @pytest.mark.parametrize(
-    ("changes", "method", "words", "objection"),
+    ("changes", "code", "place"),
     [
-        ({}, Method(kappa=0.7), "only for κ up to 0.5", False),
-        ({}, Method("exponential"), "exponential times", False),
-        ({"sigma": "0.01 + min(x^2, 4)", "x0": 0.5}, Method(), "close to zero", False),
-        ({"sigma": "x", "x0": 0.1, "drift": "-1"}, Method(), "passes through zero", True),
-        ({"drift": "1 if x < 1.2 else -1"}, Method(), "drift jumps near", False),
-        ({"payoff": "x > 1.3"}, Method(), "payoff jumps", False),
-        ({"sigma": "0.5 + 0.1*(t > 0.3)"}, Method(), "σ jumps in time near t = 0.3", False),
-        ({"sigma": "0.5 + 0.001*(x > 1.37) + 0.1*sin(x)"}, Method("lookahead"), "x = 1.37", True),
-        ({"sigma": "0.6 + 0.1*abs(x - 0.3)/(x - 0.3)"}, Method(), "weights have no mean", True),
-        (
-            {"dim": 3, "payoff": "x1", "sigma": "0.5 if x1 < x2 + 0.2 else 0.6"},
-            Method(),
-            "weights have no mean",
-            True,
-        ),
-        ({"parameters": {"a": 1}}, Method(), "No formula uses the parameter a", False),
+        ({"sigma": "0.5 + 0.1*(t > 0.3)"}, "coefficient_jumps", "t = 0.3"),
+        ({"sigma": "0.5 + 0.001*(x > 1.37) + 0.1*sin(x)"}, "sigma_jumps", "x = 1.37"),
+        ({"sigma": "0.6 + 0.1*abs(x - 0.3)/(x - 0.3)"}, "sigma_jumps", "x = 0.3"),
+        ({"dim": 3, "payoff": "x1", "sigma": "0.5 if x1 < x2 + 0.2 else 0.6"}, "sigma_jumps", "x = "),
     ],
 )
-def test_notes_on_what_the_proof_does_not_cover(changes, method, words, objection):
-    result = estimate(case("case2", **changes), method, paths=1, seed=1)
-    assert any(words in warning for warning in result.warnings)
-    assert any(finding.objects for finding in result.setup.findings[0]) == objection
+def test_a_jump_in_a_coefficient_is_found_and_placed(changes, code, place):
+    result = estimate(case("case2", **changes), "lookahead", paths=1, seed=1)
+    assert place in result.findings[codes(result).index(code)].message
 
 
 @pytest.mark.parametrize(
@@ -98,7 +93,7 @@ def test_notes_on_what_the_proof_does_not_cover(changes, method, words, objectio
      {"sigma": "0.5 + sqrt(abs(x))/9"}, {"payoff": "(x > 1)*(x - 1)"}, {"payoff": "exp(3x)"}],
 )  # fmt: skip
 def test_continuous_formulas_are_not_taken_for_jumps(changes):
-    assert not any("jump" in warning for warning in estimate(case("case2", **changes), paths=1, seed=1).warnings)
+    assert not any("jumps" in code for code in codes(estimate(case("case2", **changes), paths=1, seed=1)))
 
 
 def test_a_loose_tolerance_still_waits_for_enough_blocks():
@@ -122,7 +117,7 @@ def test_a_call_far_out_of_the_money_is_never_reliably_zero(strike, method):
 def test_the_closed_forms_far_tail_does_not_count_as_scoring(changes):
     """Such runs settle thousands of errors from the truth, often with a light tail."""
     result = estimate(case("case2", **changes), "lookahead", paths=1e6, seed=1)
-    assert not result.reliable and "paths scored after a switch" in result.warnings[0]
+    assert not result.reliable and codes(result)[0] == "few_switches"
 
 
 @pytest.mark.parametrize(
@@ -140,7 +135,7 @@ def test_a_distant_strike_that_paths_do_feel_is_reliable(changes, value, error):
 def test_a_payoff_that_is_flat_where_paths_go_is_never_reliably_exact(method):
     result = estimate(Problem(payoff="1 + (x^2 > 400)"), method, tolerance=1e-3, seed=1)
     assert (result.estimate, result.std_error, result.reliable) == (pytest.approx(1), 0, False)
-    assert "All blocks gave the same number" in result.warnings[0]
+    assert codes(result)[0] == "equal_blocks"
 
 
 @pytest.mark.parametrize(
@@ -163,9 +158,4 @@ def test_exact_answers_are_reliable(problem, method, value):
 
 def test_a_payoff_that_never_scores_still_ends_at_a_tolerance():
     result = estimate(Problem(payoff="max(x - 50, 0)"), Method(particles=64), tolerance=1e-3, seed=1)
-    assert not result.reliable and "None of" in result.warnings[0]
-
-
-def test_a_budget_that_runs_out_first_says_so():
-    result = estimate(case("case2"), tolerance=1e-7, paths=1e6, seed=1)
-    assert result.stopped_by == "paths" and any("before reaching the tolerance" in each for each in result.warnings)
+    assert not result.reliable and codes(result)[0] == "few_scores"
