@@ -53,9 +53,10 @@ JUMPS = (
      "-J dN; N ~ Poisson(lam (t < 0.6 T)); J ~ Exponential(1/size)", "-size dN; N ~ Poisson(lam (X > level))",
      "U dN; N ~ Poisson(lam); dU = size dM; M ~ Poisson(r); U(0) = size"],
     ["-share X dN; N ~ Poisson(lam)", "(exp(J) - 1) X dN; N ~ Poisson(lam); J ~ Normal(0, share^2)",
-     "size dN - share X dM; N ~ Poisson(lam); M ~ Poisson(r X/level)", "J dN; N ~ Poisson(lam); J ~ Uniform(0, size)"],
+     "size dN - share X dM; N ~ Poisson(lam); M ~ Poisson(r X/level)", "J dN; N ~ Poisson(lam); J ~ Uniform(0, size)",
+     "J dN; N ~ Poisson(rate = lam t/date); J ~ Exponential(mean = size)"],
 )  # fmt: skip
-STARTS = ("X(0) ~ Normal(start, size^2)", "X(0) ~ Uniform(start/2, start)")
+STARTS = ("X(0) ~ Normal(start, sd = size)", "X(0) ~ Uniform(start/2, start)")
 
 # Q stands for a quantity, which has the state's unit. K is a level among its last values, and far one in their tail.
 # Paths often cross high and low. Each question has its own powers of the two units.
@@ -67,6 +68,7 @@ QUESTIONS = {
     "E[max(Q - far, 0)]": (1, 0), "Std[X | Q < K]": (1, 0), "E[floor(X/size)]": (0, 0),
     "Cov[X(T/3), X]": (2, 0), "E[max(X - X(0.4 T), 0)]": (1, 0), "P[X(T/2) > K and Q < K]": (0, 0),
     "E[max(mean(X(i T/5), i = 1..5) - K, 0)]": (1, 0), "P[max(X(i T/4), i = 1..4) < high]": (0, 0),
+    "Cov[X(early), X(early + early)]": (2, 0),
     "E[X(early) X]": (2, 0), "E[integral(Q)]": (1, 1), "P[integral(Q) > K T]": (0, 0),
     "E[integral(Q > K)]": (0, 1), "E[max(Q)]": (1, 0), "E[Q - min(Q)]": (1, 0), "E[max(max(Q) - high, 0)]": (1, 0),
     "E[max(X) min(X)]": (2, 0), "P[max(Q) - Q > size]": (0, 0), "Corr[max(X), X]": (0, 0), "P[max(Q) < high]": (0, 0),

@@ -194,7 +194,7 @@ OU = "dX = -k X dt + dW\nX(0) = 1\nk = 2\nT = 1\nE[X]"
         ("dW", "sin(dW)", 1, "dW", "cannot stand here"),
         ("-k X dt", "(-k X dt", 1, "(-k", "not closed"),
         ("E[X]", "P[X + 1]", 5, "X + 1", "needs a condition"),
-        ("E[X]", "E[B_T]", 5, "B_T", "value of a noise"),
+        ("E[X]", "E[B_T]", 5, "B_T", "As a noise"),
         ("-k X", "-k X_T", 1, "X_T", "not known along the way"),
         ("-k X", "-integral(X)", 1, "integral", "add a state"),
         ("E[X]", "a = E[X]\na = E[X^2]", 6, "a = E[X^2", "already"),

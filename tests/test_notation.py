@@ -63,3 +63,60 @@ def test_problems_that_differ_are_told_apart():
     text = "dX = -X dt + dW + Y dN; N ~ Poisson(2); Y ~ Normal(0, 1); X(0) = 1; T = 1; E[X(0.5) (max(X) > 2)]"
     for old, new in (("-X dt", "X dt"), ("(2)", "(3)"), ("(0, 1)", "(0, 2)"), ("0.5", "0.6"), ("max", "min")):
         assert not is_same(text, text.replace(old, new))
+
+
+SHARE = "dS = 0.2 S dW; S(0) = 100, q = 0.02, T = 1; "
+JUMPS = "dX = J dN; N ~ Poisson({}); J ~ {}; X(0) = 0, T = 2, s = 0.3; E[X^2]"
+
+
+@pytest.mark.parametrize(
+    ("written", "meant", "is_doubted"),
+    [
+        (JUMPS.format("rate = 2 t", "Normal(0, sd = s)"), JUMPS.format("t + t", "Normal(0, s^2)"), False),
+        (JUMPS.format(2, "LogNormal(var = s, mean = 1)"), JUMPS.format(2, "LogNormal(1, 0.3)"), False),
+        (JUMPS.format("rate = 3 T", "Exponential(mean = s)"), JUMPS.format(6, "Exponential(1/0.3)"), False),
+        (JUMPS.format("2 t", "Uniform(0, 1)"), JUMPS.format("t + t", "Uniform(0, 1)"), True),
+        (JUMPS.format(2, "Normal(0, s)"), JUMPS.format(2, "Normal(0, 0.3)"), True),
+        (SHARE + "Cov[S(0.5), S(0.5 + q)]", SHARE + "Cov[S(0.5), S(0.52)]", False),
+        (SHARE + "E[S(T - q)]", SHARE + "E[S(0.98)]", False),
+        (SHARE + "E[S(1 - q T)]", SHARE + "E[S(0.98)]", True),
+        (SHARE + "E[S(exp(-q T))]", SHARE + "u = exp(-q); E[S(u)]", True),
+        (SHARE + "E[S(1 - q)]", SHARE + "E[0.98 S]", True),
+        (SHARE + "K = 100 (1.05); E[K S]", SHARE + "E[100 S]", True),
+        ("dX = dW (2.1); X(0) = 3 (2.2); T = 1; E[X]", "dX = dW; X(0) = 3; T = 1; E[X]", False),
+        (SHARE + "E[scipy.stats.norm.cdf(S/100)]", SHARE + "E[normcdf(S/100)]", False),
+    ],
+)
+def test_a_reading_is_sure_or_is_doubted(written, meant, is_doubted):
+    assert read_or_refuse(written) and is_same(written, meant)
+    assert [each.code for each in model_of(Problem.from_model(written)).system.doubts] == ["two_readings"] * is_doubted
+
+
+@pytest.mark.parametrize(
+    ("text", "named"),
+    [
+        (SHARE + "Quantile[S, 0.99]", "quantile"),
+        (SHARE + "impliedvol(E[max(S - 100, 0)], 100, 100, T)", "implied volatility"),
+        (SHARE + r"\sup_\tau E[max(100 - S(\tau), 0)]", "early exercise"),
+        (SHARE + "E[S]; d price/d S0", "no output is called 'price'"),
+        (SHARE + "E[maxx(S, 100)]", "'max'"),
+        (SHARE + "E[first(S = 120)]", "=="),
+        (SHARE + "E[first(S(i/4) >= 100, i = 1..4)]", "take a range"),
+        (SHARE + "E[integral(S, 0, q)]", "no limits"),
+        (SHARE + "E[sum(S(i/4), i = 1..1e9)]", "from 1 to 2,000"),
+        (SHARE.replace("T = 1", "T = inf") + "E[S]", "infinite horizon"),
+        (SHARE.replace("0.2", "interp(t, [0, 1], [0.2, 0.3])") + "E[S]", "table"),
+        (SHARE.replace("dW", "dW + delta(t - 0.5) dt") + "E[S]", "impulse"),
+        (SHARE.replace("dW", "dW + E[S] dt") + "E[S]", "mean field"),
+        (JUMPS.format(2, "LogNormal(0, 1)").replace("J ~", "J ="), "with ~"),
+        (JUMPS.format(2, "Stable(1.5)"), "stable noises"),
+        (JUMPS.format(2, "Normal(0, sigma = s)"), "terms are sd"),
+        (JUMPS.format(2, "Normal(0, sd = -s)"), "sd cannot be -0.3"),
+        ("A + B -> C; A(0) = 1; T = 1; E[A]", "reaction arrows"),
+        ("<math>dX = dW</math>; X(0) = 0; T = 1; E[X]", "tags"),
+        (SHARE + "median = 3; E[median S K]", "'K' is unknown"),
+    ],
+)
+def test_a_refusal_names_what_is_wrong(text, named):
+    with pytest.raises(SettingError, match=named):
+        Problem.from_model(text)

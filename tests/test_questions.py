@@ -130,6 +130,11 @@ def test_a_corridor_for_a_brownian_motion_is_exact():
     )
 
 
+def test_a_state_that_only_jumps_can_be_watched_for_one_level():
+    deaths = Problem(model="dX = -dN; N ~ Poisson(2 X); X(0) = 3, T = 1; tau = first(X == 0); P[tau < T]")
+    assert_outputs(estimate(deaths, tolerance=2e-3, seed=1), [(1 - math.exp(-2)) ** 3], 2e-3)
+
+
 def test_a_derivative_in_an_idle_number_is_exactly_zero():
     result = estimate(Problem(model=BROWNIAN + "K = 3; E[X^2]", derivative="K"), paths=1e5, seed=1)
     assert (result.estimate, result.std_error) == (0, 0) and "idle_derivative" in codes(result)

@@ -11,7 +11,7 @@ from engine.running.runfile import parse_run
 from engine.settings.files import parse_settings
 from engine.settings.job import build_job
 from engine.settings.links import from_query
-from tests.helpers import ROOT, cli, cli_json
+from tests.helpers import ROOT, cli, cli_json, codes
 
 RELEASES = {release: ROOT / "tests/data" / release for release in ("a7b71e7", "cd4d744", "cc40cd3")}
 INDEX = {release: json.loads((folder / "index.json").read_text()) for release, folder in RELEASES.items()}
@@ -66,6 +66,19 @@ def test_a_run_whose_model_was_misread_shows_its_result_and_does_not_go_on(name,
     assert not result["reliable"] and result["findings"][0]["code"] == "outdated"
     assert ended.exit_code == 2 and "Start a new one" in ended.stderr
     assert (tmp_path / original.name).read_bytes() == original.read_bytes()
+
+
+def test_a_product_that_is_now_a_date_opens_whole():
+    """It cannot go on. If that date would be outside the run, it stays a product, and its text says so."""
+    for name, is_outdated in (("lag", True), ("lag-outside", False)):
+        data = (RELEASES["cc40cd3"] / f"read-otherwise/{name}.json").read_bytes()
+        opened = parse_run(data, name).snapshot()
+        for now, then in zip(opened.to_dict()["outputs"], json.loads(data)["result"]["outputs"], strict=True):
+            same_result(now, then)
+        assert ("outdated" in codes(opened), "x*(4 + s)" in opened.setup.problem.model) == (
+            is_outdated,
+            not is_outdated,
+        )
 
 
 @pytest.mark.parametrize("original", sorted((RELEASES["cc40cd3"] / "wrong").glob("*.json")), ids=lambda file: file.stem)

@@ -93,6 +93,7 @@ def test_every_method_gets_one(method):
         ("E[exp(3.5 X)]", "could not judge"),  # too heavy a tail
         ("E[X + 1e7 (X > 5)]", "could not judge"),  # a rare side that pays much
         ("tau = first(X >= 1); P[X(tau) == 1]", "could not judge"),  # a step always overshoots
+        ("tau = first((X - 1)^2 <= 0); P[tau < T]", "could not judge"),  # a step never lands on a point
         ("E[X^2]; E[max(X - 5, 0)]", "partly agreed"),
         ("dY = sqrt(1 - c) dW; Y(0) = 0; c = 0.98; d E[c^2 + X^2]/d c", "agreed"),  # one-sided
     ],

@@ -50,7 +50,7 @@ def test_slope_and_tail_tell_a_finite_variance_from_none():
 
 def test_one_block_far_from_a_light_tail_is_an_outlier():
     tally = tally_of(np.append(np.random.default_rng(1).standard_normal(4000), 40))
-    found = doubt(tally, fit_tail(tally), Demands(True, False, False), Remedies(Remedy(), Remedy()), 1, 200)
+    found = doubt(tally, fit_tail(tally), Demands(False, False, False), Remedies(Remedy(), Remedy()), 1, 200)
     assert found.code == "outlier"
 
 

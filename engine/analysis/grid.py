@@ -62,8 +62,8 @@ def _with_jumps(equation: Equation, grid: Grid) -> Grid:
         if mean > 1.05 * limits.JUMPS or walker.given_up:
             raise SettingError(
                 equation.blame("drift")[0],
-                f"A path has over {limits.JUMPS:,} jumps on average, or they come in too dense a burst. Lower the rate "
-                "or the horizon, or replace many small jumps by a Brownian noise.",
+                f"A path has over {limits.JUMPS:,} jumps on average, or they come in too dense a burst. Every jump is "
+                "followed, and that is too many. Ask about a shorter horizon.",
             )
     most, busiest = walker.counts.sum(axis=0).max(), np.diff(means[:: (len(times) - 1) // 8]).max()
     steps = max(grid.steps, power_of_two(8 * busiest / _BUSY))

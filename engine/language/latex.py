@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from engine.language.functions import REDUCTIONS
 from engine.language.parser import parse
 from engine.language.tokens import standard_name
 from engine.language.tree import Node, Source
@@ -52,7 +53,9 @@ class Typesetter:
         return self.call(node)
 
     def operand(self, node: Node, binding: int) -> str:
-        loose = _BINDING.get(node.kind, 5) < binding and node.kind != "compare"
+        """Under a power, sum(x)² would read as a sum of squares."""
+        is_large = node.text in REDUCTIONS and node.text != "norm" and (node.kind == "range" or len(node.children) == 1)
+        loose = (4 if is_large else _BINDING.get(node.kind, 5)) < binding and node.kind != "compare"
         return rf"\left({self.typeset(node)}\right)" if loose else self.typeset(node)
 
     def call(self, node: Node) -> str:

@@ -21,10 +21,11 @@ _SIGN_SPELLINGS = {
 }  # fmt: skip
 _LETTER = r"A-Za-z_α-ορ-ωΑ-Ω"
 NAME = re.compile(rf"[{_LETTER}][{_LETTER}0-9]*")
+MODULES = r"(?:(?:j?np|numpy|math|torch|scipy|special|stats|linalg)\.)*"  # which may stand before a function
 _TOKEN = re.compile(
     rf"""(?P<space>[\s\u200b\ufeff]+)
       | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-      | (?:(?:j?np|numpy|math|torch|scipy|special|stats|linalg)\.)*(?P<name>π|norm\.[cp]df|{NAME.pattern})
+      | {MODULES}(?P<name>π|norm\.[cp]df|{NAME.pattern})
       | (?P<raised>⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+|⁺)
       | (?P<sign>\*\*|[<>=!~]=|\.[*/^]|&&|%%|[-+*/^(),<>\[\]≤≥≠√|&!~%])""",
     re.VERBOSE,

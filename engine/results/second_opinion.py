@@ -143,8 +143,9 @@ def _closer_look(question: Question, point: int) -> list[Plain]:
 def look_at(question: Question, points: list[int], look: Look) -> list[Plain]:
     """For the entries at these points of one family. With three grids, it also asks whether its steps converge."""
     system, (payoffs, orders) = question.system, payoffs_of(question)
-    conditions = _conditions(system.graph, payoffs)[:_MOST_CONDITIONS] if len(look.grids) > 2 else []
-    sides = [side for each in conditions for side in system.graph.operations[each].operands]
+    graph = system.graph
+    conditions = [*_conditions(graph, payoffs), *_barriers(graph, payoffs)] if len(look.grids) > 2 else []
+    sides = [side for each in conditions[:_MOST_CONDITIONS] for side in graph.operations[each].operands]
     try:
         plain = PlainPaths(question, points, Wanted([*payoffs, *sides], [*orders, *[()] * len(sides)]), look.grids)
     except SwitchError:
@@ -153,17 +154,20 @@ def look_at(question: Question, points: list[int], look: Look) -> list[Plain]:
         return [_NOTHING] * len(points) * len(question.formulas)
     sample, found = plain.sample(int(np.clip(look.work / plain.work, look.fewest, look.paths)), look.seed), []
     for place, point in enumerate(points):
-        margins = dict(
-            zip(conditions, np.diff(sample[:, len(payoffs) :, place], axis=1)[:, ::2].swapaxes(0, 1), strict=True)
-        )
+        differences = np.diff(sample[:, len(payoffs) :, place], axis=1)[:, ::2].swapaxes(0, 1)
+        margins = dict(zip(conditions, differences, strict=False))
         for formula, output in zip(question.formulas, system.outputs, strict=True):
-            means = system.graph.inputs([output.value], op.MEAN)
+            means = graph.inputs([output.value], op.MEAN)
             own = [payoffs[k] for k in means]
             is_derivative = any(orders[k] for k in means)
-            is_chance = formula.plain and not is_derivative and is_indicator(system.graph, own[0])
+            is_chance = formula.plain and not is_derivative and is_indicator(graph, own[0])
             seen = _judged(formula, point, sample[:, means, place], is_derivative, is_chance, plain)
-            doubts = (_misleads(margins[each], is_chance) for each in _conditions(system.graph, own) if each in margins)
-            found.append(seen._replace(can_object=False) if margins and any(doubts) else seen)
+            # The rare side of a condition may hide a large payment.
+            decided = _conditions(graph, own) if margins else []
+            is_rare = not is_chance and any(_has_a_rare_side(margins[each]) for each in decided if each in margins)
+            watched = _barriers(graph, own) if margins else []
+            is_unsure = any(_steps_decide(margins[each]) for each in (*decided, *watched) if each in margins)
+            found.append(seen._replace(can_object=False) if is_rare or is_unsure else seen)
     return found
 
 
@@ -212,11 +216,21 @@ def _conditions(graph: Graph, payoffs: Sequence[int]) -> list[int]:
     ]
 
 
-def _misleads(margins: np.ndarray, is_chance: bool) -> bool:
-    """Whether plain paths cannot speak for a condition, given its margins as (grid, path).
+def _barriers(graph: Graph, payoffs: Sequence[int]) -> list[int]:
+    """For each comparison in a passage, the condition that it ever holds."""
+    watched = [graph.operations[each].operands[-1] for each in graph.parts(payoffs, op.HIT, op.STOPPED)]
+    margins = (
+        graph.apply(op.SUBTRACT, *graph.operations[each].operands[::-1]) for each in graph.parts(watched, *COMPARISONS)
+    )
+    return [graph.add(op.LESS, (graph.constant(0), graph.add(op.HIGHEST, (each,)))) for each in margins]
 
-    Its rare side may hide a large payment. Or the steps' error decides it however fine they are, as in X(tau) == 1.
-    """
+
+def _has_a_rare_side(margins: np.ndarray) -> bool:
+    """A condition's margins are (grid, path)."""
+    return bool(margins.shape[1] - np.unique(np.sign(margins[-1]), return_counts=True)[1].max() < _FEWEST)
+
+
+def _steps_decide(margins: np.ndarray) -> bool:
+    """Whether their error decides a condition however fine they are, as in X(tau) == 1 or first(X^2 <= 0)."""
     unsure = (np.abs(margins[1:]) < np.abs(np.diff(margins, axis=0))).sum(axis=1)
-    others = margins.shape[1] - np.unique(np.sign(margins[-1]), return_counts=True)[1].max()
-    return bool((others < _FEWEST and not is_chance) or unsure[-1] > max(_FEWEST, _SHRINKING * unsure[-2]))
+    return bool(unsure[-1] > max(_FEWEST, _SHRINKING * unsure[-2]))

@@ -9,6 +9,9 @@ from engine.settings.problem import Problem, equation_of, model_of
 def understood_lines(problem: Problem) -> list[str]:
     """What the model's text does not say itself stands in comments, so that the lines read back as that model."""
     remarks = [*model_of(problem).remarks, *domain_lines(equation_of(problem))]
+    source = model_of(problem).outline.source
+    labels = ", ".join(source.quote(start, end) for start, end, _ in sorted(source.labels))
+    remarks += [f"These were left out as labels: {labels}."] if labels else []
     remarks += [derivative_sentence(problem.derivative)] if problem.derivative else []
     remarks += [f"The sweep is {problem.sweep}."] if problem.sweep else []
     return plain_lines(model_of(problem).form) + [f"# {remark}" for remark in remarks]

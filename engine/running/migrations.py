@@ -9,12 +9,15 @@ from engine.analysis.domain import reached_edges
 from engine.errors import SettingError
 from engine.findings import Finding, Remedy
 from engine.kernels.layout import COUNTS_SHAPE
+from engine.language.model.form import form_of
+from engine.language.model.statements import outline_of
 from engine.methods.registry import estimator_of, particles_of
 from engine.settings.job import Job, build_job
 from engine.settings.method import Method
 from engine.settings.problem import equation_of, model_of, question_of
 
 WAS_WRONG = "The release that began this run had a fault that gave wrong answers to such a question."
+_MISREAD = "The release that began this run read its model as another problem."
 _STAND_IN = "# The model above is now refused. The line below only holds its place.\ndX = 0; X(0) = 0; T = 1; E[X]"
 
 
@@ -23,8 +26,13 @@ def stored_job(values: dict[str, Any], version: int) -> Job:
     try:
         return build_job(values)
     except SettingError as error:
-        if version > 2 or error.setting not in ("model", "parameters") or not values.get("model"):
+        if version > 3 or error.setting not in ("model", "parameters") or not values.get("model"):
             raise
+    if version == 3:  # a product that would now be a date outside the run
+        text = values["model"]
+        for place in sorted(form_of(outline_of(text)).outline.source.lags, reverse=True):
+            text = f"{text[:place]}*{text[place:]}"
+        return build_job(values | {"model": text})
     comment = "".join(f"# {line}\n" for line in values["model"][:20_000].splitlines())
     return build_job(values | {"model": comment + _STAND_IN, "parameters": {}, "derivative": ""})
 
@@ -77,6 +85,8 @@ def _from_version_2(state: dict[str, Any], job: Job) -> dict[str, Any]:
 def _from_version_3(state: dict[str, Any], job: Job) -> dict[str, Any]:
     """It has the same fields, but some of its answers were wrong."""
     plan = state["plan"]
+    if job.problem.model and model_of(job.problem).outline.source.lags:
+        return state | {"plan": plan | {"outdated": _MISREAD}}
     if plan["outdated"] or not estimator_of(Method(**plan["method"])).was_wrong(question_of(job.problem)):
         return state
     return state | {"plan": plan | {"outdated": WAS_WRONG}}
@@ -87,7 +97,7 @@ def _what_changed(job: Job) -> str:
     if model and model.outline.source.text.endswith(_STAND_IN):
         return "The release that began this run read a model that is now refused."
     if (model and model.outline.source.read_anew) or not question_of(job.problem).is_one_mean:
-        return "The release that began this run read its model as another problem."
+        return _MISREAD
     return ""
 
 

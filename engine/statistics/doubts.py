@@ -73,7 +73,7 @@ def doubt(
     paths, fewest = tally.blocks * block_paths, FEWEST_BLOCKS * block_paths
     reach = more_paths("Run more paths, or move the payoff to where paths go.", paths)
     if demands.scores and _scores(tally) < FEWEST_SCORES:
-        message = f"{_only(_scores(tally))} of {paths:,} paths scored anything, too few for an error bar."
+        message = f"{_only(_scores(tally))} of the paths scored anything, too few for an error bar."
         return objection("few_scores", message, reach)
     if tally.blocks < fewest_blocks:
         return objection(

@@ -30,7 +30,8 @@ class AlongThePath:
             raise self.error(node.position, "a date must be a fixed number, or a time given by first(…).")
         if date not in self._dates:
             self._dates.add(date)
-            self._within_horizon(node, date, "the date {:g} is outside the run, from 0 to T = {:g}. Change it, or T.")
+            trouble = "the date {:g} is outside the run, from 0 to T = {:g}."
+            self._within_horizon(node, date, f"{trouble} Change it, or T. For a product, write * before the bracket.")
         if len(self._dates) > limits.DATES:
             raise self.error(node.position, f"a model may have {limits.DATES:,} dates. Use fewer, or an integral.")
         return self._add(node, op.AT, self._running(node, value), date)

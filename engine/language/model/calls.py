@@ -1,5 +1,6 @@
 """The part of a model's grammar for its own functions, and for derivatives."""
 
+from engine.errors import shown
 from engine.language.model.names import AT_HORIZON, Names, unmarked
 from engine.language.model.words import PRIME, Word
 from engine.language.parser import Parser
@@ -109,6 +110,9 @@ class CallParser(Parser):
             remedy = f"Write it on a line of its own, as in d {inner.text}/d T."
             raise self.source.error(token.position, f"the derivative of an output cannot be written so. {remedy}")
         is_unknown = inner.kind == "name" and unmarked(inner.text) not in names.defined
+        if is_unknown and not names.is_known(name := unmarked(inner.text)):
+            remedy = f"Name an output so, as in {name[:40]} = E[…], or define it as a function."
+            raise self.source.error(inner.position, f"{shown(name)} is unknown, so it has no derivative. {remedy}")
         if self.token.text == "^" or is_unknown or self._is_constant(inner, variable):
             remedy = r"Write \nabla U(X) or (\nabla U(X))^2, and define U(x) = …."
             raise self.source.error(token.position, f"this derivative cannot be taken. {remedy}")

@@ -4,10 +4,11 @@ import re
 from collections.abc import Container, Iterator
 
 from engine.findings import Finding, objection
+from engine.language.model.absent import EARLY_EXERCISE
 from engine.language.model.form import Form, names_in
 from engine.language.model.layout import outermost
 from engine.language.model.names import unmarked
-from engine.language.model.source import Doubt
+from engine.language.model.source import Doubt, ModelSource
 from engine.language.model.terms import factors_of, is_number
 from engine.language.model.wanted import means_in, measure_of
 from engine.language.model.words import texts
@@ -21,7 +22,6 @@ _END_TIME = re.compile(
     r"(?i)t_?([12fen]|end|final|fin|max|stop|total|tot|sim|span|obs)|maturity|horizon|expiry|duration|time"
 )
 _FEATURE = re.compile(r"(?i)barrier|boundary|threshold|reset|delay|lag|jumps?|\w+_(reset|th|thr|thresh)")
-_DEVIATION = re.compile(r"(sigma|sd|std|stdev)([01J]|_\w+)?")
 _BOLTZMANN = ("k_B", "kB", "k_b", "kb")
 
 
@@ -48,7 +48,7 @@ def doubts_of(form: Form, numbers: Container[str]) -> tuple[Finding, ...]:
             message = f"nothing uses {name}. {meant} Otherwise remove it."
             doubts.append(Doubt(definitions[name].position, "unused_number", message))
     doubts += [*_bare_conditions(form, numbers), *_temperature(form), *_measures(form), *_fractional(form)]
-    doubts += [*_time_left(form), *_real_drift(form), *_laws(form)]
+    doubts += [*_time_left(form), *_real_drift(form), *_laws(form), *_labels(source)]
     return tuple(
         objection(code, f"On line {source.line_of(position)}, {message}")
         for position, code, message in sorted(set(doubts))[:_MOST]
@@ -72,6 +72,8 @@ def _meant(form: Form, name: str) -> str:
         return f"d{stem} is a noise of its own. To build it from others, write their terms in its place."
     if name.endswith("_T") and form.outline.is_state(name[:-2]):
         return "If it is the value at the horizon, that cannot be given: a path has only a start."
+    if {"american", "bermudan"} & {each.lower() for each in (name, *value)}:
+        return f"If it is the option's style, {EARLY_EXERCISE}"
     if _FEATURE.fullmatch(name):
         return "A name alone does nothing: a barrier is written as in max(X) < b, and a jump with dN."
     if match := re.fullmatch(r"(\w+?)_?(0|init|initial|start)", name):
@@ -149,9 +151,21 @@ def _laws(form: Form) -> Iterator[Doubt]:
             message = f"nothing uses {count}. For jumps, add a term with d{count} to an equation. Otherwise remove it."
             yield Doubt(statement.position, "unused_number", message)
     for tree in form.definitions.values():
-        if tree.kind == "law" and tree.text.endswith("Normal") and _DEVIATION.fullmatch(name := tree.children[1].text):
-            both = f"It ran as the variance. For a deviation write {name}^2, and for a variance call it v."
+        if tree.kind != "law" or not tree.text.endswith("Normal") or tree.signs[1] or tree.children[1].kind != "name":
+            continue
+        if (name := tree.children[1].text) not in ("v", "var", "variance"):
+            both = f"It ran as the variance. Write var = {name} or sd = {name} in its place."
             yield Doubt(tree.position, "two_readings", f"{name} in this law can be read in two ways. {both}")
+
+
+def _labels(source: ModelSource) -> Iterator[Doubt]:
+    """The (1.05) of K = 100 (1.05) may be a factor, unless a sure label has the same section, as (1.04) does."""
+    numbers = {label: re.findall("[0-9]+", source.text[label.start : label.end]) for label in source.labels}
+    sections = [own[:-1] for label, own in numbers.items() if label.is_sure]
+    for (start, end, is_sure), own in numbers.items():
+        if own and not is_sure and own[:-1] not in sections:
+            both = "It was left out as a label. For a factor write * before it, and for a label two spaces."
+            yield Doubt(start, "two_readings", f"{source.quote(start, end)} can be read in two ways. {both}")
 
 
 def _named_measures(form: Form) -> list[tuple[str, int]]:

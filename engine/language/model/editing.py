@@ -67,7 +67,7 @@ def _written(number: float | str, percent: bool) -> str:
 def in_one_line(text: str) -> str:
     """Without its comments and labels."""
     statements, kept = statements_of(source := ModelSource("model", text)), list(text)
-    for start, end in source.labels:
+    for start, end, _ in source.labels:
         kept[start:end] = " " * (end - start)
     parts = ("".join(kept[words[0].position : words[-1].end]) for words in statements)
     return "; ".join(" ".join(re.sub(r"#.*|\n[ \t]*%.*", "", part).split()) for part in parts)

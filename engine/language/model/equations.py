@@ -56,13 +56,20 @@ class Equations:
 
     def rate_of(self, count: str) -> Node:
         left, right = self.outline.counts[count]
-        (rate,) = tree_of(self.names, right, in_equation=True).children
+        (rate,) = (law := tree_of(self.names, right, in_equation=True)).children
         terms = terms_of(rate, self._differential, self._misplaced)
         if list(terms) not in ([], ["dt" if untimed(left[0].text) != count else ""]):
             raise self.error(rate.position, f"this rate cannot be read. Write {count} ~ Poisson(rate), with no dt.")
-        if len(factors := factors_of(rate)) > 1 and any((sign, each.text) == ("*", "T") for sign, each in factors):
-            both = f"Write {count} ~ Poisson(rate), with the mean number of jumps in a unit of time."
+        factors = [] if any(law.signs) else [(sign, each.text) for sign, each in factors_of(rate)]
+        if len(factors) > 1 and ("*", "T") in factors:
+            both = f"Write {count} ~ Poisson(rate = …), with the mean number of jumps in a unit of time."
             raise self.error(rate.position, f"this could give the rate, or the mean count up to T. {both}")
+        if ("*", "t") in factors and "dt" not in terms:
+            taken, other = (
+                "a rate that grows, as in Poisson(rate = 2 t)",
+                "If it is the mean count up to t, leave t out",
+            )
+            self.names.source.two_readings(left[0].position, right[-1].end, taken, other)
         return terms.get("dt", rate)
 
     def _differential(self, node: Node) -> str:

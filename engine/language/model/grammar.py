@@ -2,7 +2,7 @@
 
 import re
 
-from engine.errors import SettingError
+from engine.errors import SettingError, nearest
 from engine.language.functions import CALLABLE, REDUCTIONS, SPELLINGS, takes
 from engine.language.model.brackets import ABSOLUTE, UP_TO_NOW, Brackets
 from engine.language.model.calculus import PARTIAL
@@ -12,7 +12,7 @@ from engine.language.model.names import Names, unmarked
 from engine.language.model.path_grammar import PathParser
 from engine.language.model.powers import lost_exponents, lowered_plus, open_exponents, with_powers_last
 from engine.language.model.slips import find_slips, stray_brackets, stray_numbers, two_times, unseen_braces
-from engine.language.model.words import GIVEN, ON_AN_EVENT, PRIME, Word, word
+from engine.language.model.words import GIVEN, MEAN_IN_AN_EQUATION, ON_AN_EVENT, PRIME, Word, word
 from engine.language.parser import is_condition
 from engine.language.tokens import Token, standard_name
 from engine.language.tree import COMPARISONS, Node
@@ -31,7 +31,7 @@ def tree_of(
     """`means` has the places of an output's E[…] and its like."""
     names, start, end = names.with_indices(words), words[0].position, words[-1].end
     if means is None and (angle := next((each for each in words if each.text == "⟨"), None)):
-        raise names.error(angle.position, "a mean can stand only in what is wanted, and not in an equation.")
+        raise names.error(angle.position, MEAN_IN_AN_EQUATION)
     words = Brackets(names.source, words, names.is_own).rounded(means or {}, names.is_event, integral_form)
     words = names.timed(with_powers_last(names, names.separated(words)), in_equation)
     finders = [lost_exponents, open_exponents, stray_numbers, stray_brackets, unseen_braces]
@@ -115,6 +115,9 @@ class _ModelParser(PathParser):
             self.take()
             if self.token.text != "(":
                 raise self.error("integral needs brackets. Write integral(S).")
+            if token.text == "integral" and self.argument_follows():
+                remedy = "For one up to u, write integral(S (t < u))."
+                raise self.source.error(token.position, f"an integral runs from 0 to T, and takes no limits. {remedy}")
             return Node("call", token.position, "abs" if token.text == ABSOLUTE else token.text, (self.atom(),))
         function = SPELLINGS.get(standard_name(token.text), standard_name(token.text))
         following = self.tokens[self.index + 1]
@@ -137,7 +140,8 @@ class _ModelParser(PathParser):
         if self.token.text in (",", ":") and self.tokens[0].text in ARGUMENTS and self._condition_follows():
             return self.error(ON_AN_EVENT)
         if self.token.text == "," and (called := self._unknown_function()):
-            remedy = f"If it is one of your own, define it, as in {called.text[:40]}(x, y) = x + y."
+            guess = nearest(called.text, [*CALLABLE, *self.names.functions])
+            remedy = f"Did you mean {guess!r}?" if guess else "A function of your own needs a definition."
             return self.source.error(called.position, f"{called.text[:40]!r} is no function. {remedy}")
         return super().unexpected(wanted)
 

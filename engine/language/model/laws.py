@@ -49,6 +49,17 @@ LAWS = {
         "a chance must be from 0 to 1", lambda p: f"It is 1 with the chance {p:g}, and otherwise 0.",
     ),
 }  # fmt: skip
+
+
+class Term(NamedTuple):
+    """Another way to give one of a law's arguments. Its number must not be negative."""
+
+    argument: str
+    value: Callable[[Value], Value]
+
+
+_DEVIATION, _SCALE = Term("variance", lambda sd: sd * sd), Term("rate", lambda mean: mean.like(1) / mean)
+_TERMS = {"sd": _DEVIATION, "std": _DEVIATION, "var": Term("variance", lambda variance: variance), "mean": _SCALE}
 _SPELLINGS = {name.lower(): name for name in (*LAWS, POISSON)} | {
     "n": "Normal", "gaussian": "Normal", "ln": "LogNormal", "logn": "LogNormal", "exp": "Exponential",
     "u": "Uniform", "unif": "Uniform", "bern": "Bernoulli", "ber": "Bernoulli", "pois": POISSON, "poi": POISSON,
@@ -60,5 +71,15 @@ def law_called(name: str) -> str | None:
     return _SPELLINGS.get(name.lower())
 
 
+def arguments_of(name: str) -> tuple[str, ...]:
+    return LAWS[name].arguments if name in LAWS else ("rate",)
+
+
+def terms_for(name: str) -> dict[str, Term | None]:
+    """The words that may stand before a law's numbers, as in sd = 0.2. An argument's own word has no term."""
+    others = {word: term for word, term in _TERMS.items() if name in LAWS and term.argument in arguments_of(name)}
+    return others | dict.fromkeys(arguments_of(name))
+
+
 def usage_of(name: str) -> str:
-    return f"{name}({', '.join(LAWS[name].arguments if name in LAWS else ['rate'])})"
+    return f"{name}({', '.join(arguments_of(name))})"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from engine import limits
 from engine.errors import SettingError
 from engine.language.functions import CALLABLE, SPELLINGS
-from engine.language.model.source import ModelSource
+from engine.language.model.source import Label, ModelSource
 from engine.language.model.words import (
     BELOW,
     FROM,
@@ -118,11 +118,12 @@ def has_mean(words: list[Word]) -> bool:
 
 
 def _lines(source: ModelSource) -> list[_Line]:
-    lines, has_bar = [_Line("end", [])], False
+    lines, has_bar, has_law = [_Line("end", [])], False, False
     opened: list[tuple[Word, str]] = []  # each with what may close it
     for each in words_of(source):
         words, inside = lines[-1].words, bool(opened) and opened[-1][0].kind != "wrapper"
-        if inside and each.text == "=" and _starts_a_range(source, words, each):
+        names_a_term = has_law and texts(words[-2:-1]) in (["("], [","])  # as in Normal(0, sd = 2)
+        if inside and each.text == "=" and (_starts_a_range(source, words, each) or names_a_term):
             each = each.to("sign", FROM)
         if inside and (each.kind == "end" or (each.text == "=" and not has_bar)):
             raise _not_closed(source, *opened[-1], each)
@@ -131,13 +132,14 @@ def _lines(source: ModelSource) -> list[_Line]:
                 while words and words[-1].text == "&":
                     words.pop()
                 lines.append(_Line(each.kind if each.kind in ("newline", "gap") else "end", []))
-                has_bar = False
+                has_bar = has_law = False
         elif each.text == "&" and (not words or words[-1].text == "=" or _starts_a_row(source, each)):
             continue
         elif each.text == ")" and not opened and len(words) == 1 and _ENUMERATED.match(source.text, words[0].position):
             words.clear()
         elif not inside and each.kind == "name" and _is_distributed(source, words):
             words[-1:] = [words[-1].to("equals", "="), word("name", LAW + each.text, words[-1].position, each.end)]
+            has_law = True
         elif inside and opened[-1][1] == ">" and each.text in (">", ">="):
             opened.pop()
             words += [each.to("sign", "⟩"), *[word("equals", "=", each.position + 1, each.end)] * (each.text == ">=")]
@@ -170,9 +172,10 @@ def _starts_a_row(source: ModelSource, each: Word) -> bool:
 def _not_closed(source: ModelSource, opener: Word, closers: str, found: Word | None) -> SettingError:
     if found and re.match(r";[^;=\n\[]*\]", source.text[found.position : found.position + 80]):
         return source.error(found.position, ON_AN_EVENT)
-    compares = found and found.text == "=" and source.line_of(found.position) == source.line_of(opener.position)
-    hint = " To compare two things, write ==." if compares else ""
-    return source.error(opener.position, f"this bracket is not closed. Add {closers[0]}.{hint}")
+    rest = source.text[found.end :].partition("\n")[0].partition(";")[0] if found and found.text == "=" else ""
+    if found and rest.count(closers[0]) > rest.count(opener.text):
+        return source.error(found.position, "= gives a name its value. To compare two things, write ==, <= or >=.")
+    return source.error(opener.position, f"this bracket is not closed. Add {closers[0]}.")
 
 
 def _place(source: ModelSource, each: Word, opened: list[tuple[Word, str]], words: list[Word]) -> None:
@@ -274,8 +277,7 @@ def _without_label(source: ModelSource, words: list[Word], unfinished: bool) -> 
             if not (whole and re.search(r"\s|\\[,;]", gap) and (numbered or apart)):
                 break
             source.read_anew |= source.text[start:end] != "(1)"
-            if not apart:
-                source.notes[f"{source.quote(start, end)} was read as a label, and not as a factor."] = None
-        source.labels.append((start, end))
+            is_sure = len(gap) > 1 or last.text == "dt" or bool(NOISE.fullmatch(last.text))
+        source.labels.append(Label(start, end, not index or is_sure))
         words = words[:index]
     return words

@@ -14,6 +14,7 @@ from engine.graph import program as op
 from engine.graph.derivative import Term, derivatives, or_zero, scaled, times, total
 from engine.graph.graph import Graph
 from engine.graph.growth import STEPWISE, parts_in_x
+from engine.language.model.absent import naming_what_is_absent
 from engine.language.model.doubts import doubts_of, notes_of
 from engine.language.model.equations import UNSTATED
 from engine.language.model.form import Form, form_of, names_in
@@ -58,7 +59,8 @@ class Model(NamedTuple):
 
 @lru_cache(maxsize=32)
 def read_model(text: str) -> Model:
-    return _Reader(form_of(outline_of(text))).read()
+    with naming_what_is_absent(text):
+        return _Reader(form_of(outline_of(text))).read()
 
 
 class _Reader:

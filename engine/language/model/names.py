@@ -1,14 +1,14 @@
 """Say what each name on one side of a statement stands for, now that the model's own names are known."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from copy import copy
 from itertools import pairwise
 
 from engine.errors import SettingError
 from engine.language.model.brackets import ABSOLUTE
 from engine.language.model.calculus import untimed
-from engine.language.model.layout import closers_of, is_function
+from engine.language.model.layout import closers_of, is_function, outermost
 from engine.language.model.means import ARGUMENTS
 from engine.language.model.outline import Outline, may_be_a_noise
 from engine.language.model.words import BELOW, DELAY, FROM, NOISE, PRIME, Word, texts, word
@@ -24,6 +24,20 @@ _SIZE = re.compile(r"(\\left|\\[Bb]igg?l?)?")
 
 def unmarked(name: str) -> str:
     return name.removeprefix(STRATONOVICH).removesuffix(NOW).removesuffix(AT_HORIZON)
+
+
+def _terms(words: list[Word]) -> list[list[str]]:
+    signs = [index for index, each in outermost(words) if each.text in ("+", "-")]
+    return [texts(words[start + 1 : end]) for start, end in pairwise([-1, *signs, len(words)])]
+
+
+def _is_like_a_factor(date: list[Word]) -> bool:
+    """As growth and discounting are written: 1 - q T, exp(-r T) and (1 + r)^T."""
+    terms, inside = _terms(date), texts(date)
+    is_linear = ["1"] in terms and any("T" in term and len(term) > 1 for term in terms)
+    return is_linear or (
+        "T" in inside and ("exp" in inside or ("^", "T") in pairwise(inside) or inside[:2] == ["e", "^"])
+    )
 
 
 class Names:
@@ -169,20 +183,37 @@ class Names:
         if not is_below:
             if index + 1 not in closers or not self._is_process(each.text) or not self.touches(each, words[index + 1]):
                 return None
-            if not self._is_a_date(each, words[index + 2 : closers[index + 1]], in_equation):
+            bracket = words[index + 2 : closers[index + 1]]
+            if not self._is_a_date(each, bracket, in_equation, self._brackets_of_states(words, closers)):
                 return None
+            if _is_like_a_factor(bracket):
+                taken, other = (
+                    f"{each.text} at that date",
+                    f"For a product, write {each.text}*(…). For a date, name it first",
+                )
+                self.source.two_readings(each.position, words[closers[index + 1]].end, taken, other)
         if self._may_be_random(each.text):
             call[2] = each.to("name", each.text + NOW)
         return call, 2 + is_below
 
-    def _is_a_date(self, name: Word, bracket: list[Word], in_equation: bool) -> bool:
-        """X(1 - X) is a product. X(1 - a) is one too, as it was before there were dates, but with a doubt."""
+    def _brackets_of_states(self, words: list[Word], closers: dict[int, int]) -> Iterator[list[str]]:
+        for opener, closer in closers.items():
+            if opener and self._is_process(words[opener - 1].text) and self.touches(words[opener - 1], words[opener]):
+                yield texts(words[opener + 1 : closer])
+
+    def _is_a_date(self, name: Word, bracket: list[Word], in_equation: bool, dates: Iterable[list[str]]) -> bool:
+        """X(1 - X) is a product. X(4 + s) is one too, with a doubt, unless X(4) or X(s) is among the other `dates`."""
         inside, named = texts(bracket), {each.text for each in bracket if each.kind == "name"}
         if in_equation or inside in ([], ["0"], ["T"]) or any(self._is_a_state_now(n) or n == "t" for n in named):
             return False
         is_plain = not named and not {"+", "-"} & set(inside[1:])
         self.source.read_anew |= is_plain and len(inside) > 1
-        return len(inside) == 1 or is_plain or any(n == "T" or n in self.indices or self.is_passage(n) for n in named)
+        if len(inside) == 1 or is_plain or any(n == "T" or n in self.indices or self.is_passage(n) for n in named):
+            return True
+        terms = _terms(bracket)
+        is_lag = len(terms) > 1 and any(date in terms and date != ["0"] for date in dates)
+        self.source.lags.update([name.end] if is_lag else [])
+        return is_lag
 
     def _with_subscript(self, each: Word, stem: str, time: str) -> str:
         mark = AT_HORIZON * (time == "T")

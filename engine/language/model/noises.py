@@ -5,7 +5,7 @@ import re
 from engine.language.model.calculus import untimed
 from engine.language.model.laws import POISSON, law_called
 from engine.language.model.outline import RESERVED, Correlator, Outline, Statement
-from engine.language.model.words import LAW, NOISE, Word, rewritten, spelt, texts
+from engine.language.model.words import FROM, LAW, NOISE, Word, rewritten, spelt, texts
 
 _NAME = r"[A-Za-z][\w']* "
 _TIME = r"(?:[\w'+-]+ ){1,3}"
@@ -26,8 +26,8 @@ def take_count(outline: Outline, statement: Statement) -> bool:
     name = match[1].removeprefix("d") if "dt" in texts(right) else match[1]
     if name in ("T", *RESERVED, ""):
         raise error(statement.position, f"{match[1]} has a meaning of its own. Call the count N.")
-    if match[2] != " " and "t" in texts(right) and "dt" not in texts(right):
-        both = f"Write {name} ~ Poisson(rate), with the mean number of jumps in a unit of time."
+    if match[2] != " " and "t" in texts(right) and not {"dt", FROM} & set(texts(right)):
+        both = f"Write {name} ~ Poisson(rate = …), with the mean number of jumps in a unit of time."
         raise error(statement.position, f"this could give the rate, or the mean count up to t. {both}")
     outline.refuse_second(outline.counts, name, statement, f"{name} has a law")
     outline.counts[name] = statement

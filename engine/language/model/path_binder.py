@@ -1,5 +1,7 @@
 """Give values to the trees that `path_grammar` makes."""
 
+from functools import partial
+
 from engine import limits
 from engine.errors import SettingError, shown, suggestion
 from engine.graph import program as op
@@ -8,7 +10,7 @@ from engine.graph.values import Value
 from engine.language.model.along_the_path import AlongThePath
 from engine.language.model.binder import ModelBinder
 from engine.language.model.form import Form, names_in
-from engine.language.model.laws import LAWS
+from engine.language.model.laws import LAWS, terms_for
 from engine.language.sensitivity import derivative_of
 from engine.language.system import Requirement, Variable, evaluated
 from engine.language.tree import Node
@@ -32,8 +34,23 @@ class PathBinder(ModelBinder):
             return {"range": self._range, "law": self._draw, "sensitivity": self._sensitivity}[node.kind](node)
         if node.kind == "call" and node.text in ("first", "min", "max") and len(node.children) == 1:
             self.watched.append(node.children[0])
-            return (self.path.first if node.text == "first" else self.path.extreme)(node, self.value(node.children[0]))
+            if node.text == "first":
+                return self.path.first(node, self._landing(self.value(node.children[0])))
+            return self.path.extreme(node, self.value(node.children[0]))
         return super().value(node, own)
+
+    def _landing(self, condition: int) -> int:
+        """A state that only jumps is seen wherever it lands, so a == b can be watched as a <= b <= a."""
+        graph, counts = self.graph, {f"d{count}" for count in self.form.rates}
+        jumping = {i for i, terms in enumerate(self.form.equations.values()) if terms.keys() <= counts}
+
+        def rule(value: int, inner: list[int]) -> int | None:
+            if graph.operations[value].code != op.EQUAL or graph.parts(inner, op.TIME):
+                return None
+            sides = (graph.apply(op.LESS_EQUAL, *each) for each in (inner, inner[::-1]))
+            return graph.apply(op.MULTIPLY, *sides) if jumping.issuperset(graph.coordinates(inner)) else None
+
+        return graph.rewrite(graph, [condition], rule)[0] if graph.parts([condition], op.EQUAL) else condition
 
     def _call(self, node: Node, values: list[int]) -> int:
         earliest = self.path.earliest(node, values) if node.text == "min" else None
@@ -63,7 +80,7 @@ class PathBinder(ModelBinder):
         graph, value, error = self.graph, self.value(tree), self.names.error
         is_fixed = not graph.varies(value) and not graph.inputs([value], op.MEAN)
         number = evaluated(graph, self.numbers, value) if is_fixed else 0.5
-        if not (abs(number) < 1e9 and abs(number - round(number)) < 1e-9):
+        if not (abs(number) < 1e15 and abs(number - round(number)) < 1e-9):
             raise self._error(tree, f"each end of a range must be a whole number{f', not {number:g}' * is_fixed}.")
         self.whole_numbers.update(self.form.needs([tree]).keys() & self.numbers.keys())
 
@@ -78,7 +95,7 @@ class PathBinder(ModelBinder):
     def _draw(self, node: Node) -> int:
         graph, law, error = self.graph, LAWS[node.text], self.names.error
         draw = graph.add(op.DRAW, first=len(self.draws), second=law.is_uniform)
-        self.draws[draw] = node, (arguments := list(map(self.value, node.children)))
+        self.draws[draw] = node, (arguments := list(map(partial(self._argument, node.text), node.signs, node.children)))
 
         def check(*numbers: float) -> None:
             if not law.allows(*numbers):
@@ -88,6 +105,19 @@ class PathBinder(ModelBinder):
         if not any(map(graph.varies, arguments)):
             self.requirements.append(Requirement(arguments, check))
         return law.value(*(Value(graph, each) for each in (draw, *arguments))).node
+
+    def _argument(self, law: str, word: str, tree: Node) -> int:
+        value, error = self.value(tree), self.names.error
+        if (term := terms_for(law).get(word)) is None:
+            return value
+
+        def check(number: float) -> None:
+            if not number >= 0:
+                raise error(tree.position, f"in {law}, {word} cannot be {number:g}. It must not be negative.")
+
+        if not self.graph.varies(value):
+            self.requirements.append(Requirement([value], check))
+        return term.value(Value(self.graph, value)).node
 
     def _sensitivity(self, node: Node) -> int:
         value = self.value(node.children[0])

@@ -3,7 +3,7 @@
 from engine.errors import shown
 from engine.language.functions import REDUCTIONS, SPELLINGS
 from engine.language.model.calls import CallParser
-from engine.language.model.laws import LAWS, POISSON, law_called, usage_of
+from engine.language.model.laws import LAWS, POISSON, arguments_of, law_called, terms_for, usage_of
 from engine.language.model.names import DATED
 from engine.language.model.sensitivities import SENSITIVITY, variables_of
 from engine.language.model.words import EXTREMES, FROM, LAW, UP_TO
@@ -21,6 +21,9 @@ class PathParser(CallParser):
         function = SPELLINGS.get(standard_name(token.text), standard_name(token.text))
         if function in REDUCTIONS and function != "norm" and self._has_range():
             return self._range(function)
+        if self._has_range():
+            remedy = "For a barrier on certain dates, write max(S(i/4), i = 1..12) >= 100."
+            raise self.source.error(token.position, f"only sum, mean, prod, min and max take a range. {remedy}")
         if token.text.startswith(SENSITIVITY):
             return Node("sensitivity", token.position, "", self._call(), tuple(variables_of(token.text)))
         if token.text == DATED:
@@ -85,9 +88,26 @@ class PathParser(CallParser):
         usage = f"write {usage_of(name)}"
         if self.tokens[self.index + 1].text != "(":
             raise self.source.error(token.position, f"a law needs its numbers in brackets: {usage}.")
-        node = Node("law", token.position, name, self._call())
+        self.index += 2
+        terms = [self._term(name)]
+        while self.accept(","):
+            terms.append(self._term(name))
+        self.expect(")")
         if self.token.kind != "end":
             raise self.error("a law stands alone. Draw a number, and then give the formula in it a name of its own.")
-        if len(node.children) != len(LAWS[name].arguments if name in LAWS else [name]):
-            raise self.source.error(token.position, f"{name} got {len(node.children)} numbers: {usage}.")
-        return node
+        if len(terms) != len(arguments := arguments_of(name)):
+            raise self.source.error(token.position, f"{name} got {len(terms)} numbers: {usage}.")
+        given = {argument or own: term for own, (argument, *term) in zip(arguments, terms, strict=True)}
+        if missing := [each for each in arguments if each not in given]:
+            raise self.source.error(token.position, f"{name} lacks its {missing[0]}: {usage}.")
+        words, children = zip(*map(given.get, arguments), strict=True)
+        return Node("law", token.position, name, children, words)
+
+    def _term(self, law: str) -> tuple[str, str, Node]:
+        """The argument that it says it gives, its word, and its number."""
+        if self.token.kind == "end" or self.tokens[self.index + 1].text != FROM:
+            return "", "", self.nested(self.choice)
+        if (word := self.token.text) not in (terms := terms_for(law)):
+            raise self.error(f"{law} has no term called {shown(word)}. Its terms are {', '.join(terms)}.")
+        self.index += 2
+        return term.argument if (term := terms[word]) else word, word, self.nested(self.choice)

@@ -24,7 +24,7 @@ def plain_lines(form: Form) -> list[str]:
         f"d{state} = {writer.side(terms)}" for state, terms in form.equations.items() if state not in form.noise_values
     ]
     lines += [f"corr({a[1:]}, {b[1:]}) = {writer.at(tree, _SUM)}" for (a, b), tree in form.correlations.items()]
-    lines += [f"{count} ~ Poisson({writer.value(rate)})" for count, rate in form.rates.items()]
+    lines += [f"{count} ~ Poisson(rate = {writer.value(rate)})" for count, rate in form.rates.items()]
     starts = {outline.start_of(state): f"{state}(0)" for state in form.equations if state not in form.noise_values}
     numbers: list[str] = []
     for name in dict.fromkeys([*starts, *outline.definitions, *sorted(form.definitions)]):
@@ -103,6 +103,9 @@ class _Writer:
                 return f"{self.at(taken, _SUM)} if {self.at(condition, _OR)} else {self.value(other)}"
             case "partial":
                 return f"partial_{node.text}({self.text(children[0])})"
+            case "law":
+                terms = zip(node.signs, map(self.text, children), strict=True)
+                return f"{node.text}({', '.join(f'{word} = {text}' if word else text for word, text in terms)})"
             case "dated":
                 return f"{unmarked(children[0].text)}({self.text(children[1])})"
             case "range":

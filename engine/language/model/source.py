@@ -14,6 +14,14 @@ class Doubt(NamedTuple):
     message: str
 
 
+class Label(NamedTuple):
+    """An equation's number."""
+
+    start: int
+    end: int
+    is_sure: bool  # or else it stands where a factor could
+
+
 class ModelSource(Source):
     # Whether a rule was used that the releases with run files up to version 2 lacked, on text that they may have run.
     read_anew = False
@@ -28,9 +36,13 @@ class ModelSource(Source):
         return {}
 
     @cached_property
-    def labels(self) -> list[tuple[int, int]]:
-        """Where each equation's number starts and ends."""
+    def labels(self) -> list[Label]:
         return []
+
+    @cached_property
+    def lags(self) -> set[int]:
+        """The place of each bracket, as in X(a + b), that is a date and was a product up to version 3."""
+        return set()
 
     def line_of(self, position: int) -> int:
         return self.text.count("\n", 0, position) + 1

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from engine import limits
 from engine.errors import SettingError, nearest, shown
-from engine.language.model.calculus import LOG, VELOCITY, in_single_words, started_by, untimed
+from engine.language.model.calculus import LOG, PARTIAL, VELOCITY, in_single_words, started_by, untimed
 from engine.language.model.layout import is_function, outermost, statements_of
 from engine.language.model.noises import take_correlation, take_correlator, take_count, take_moment
 from engine.language.model.outline import RESERVED, Outline, Statement, may_be_a_noise
@@ -234,6 +234,8 @@ def _stray(source: ModelSource, words: list[Word]) -> str:
         return "this looks like the name of a file. Give it without --model, as in switchmc run heston.sde."
     if re.search("(?i)stratonovi", spelt(words)):
         return STRATONOVICH_BY_SIGN
+    if words[0].text.startswith(PARTIAL) and (name := words[-1].text).isalnum():
+        return f"no output is called {shown(name)}. Name one, as in {name[:40]} = E[…]."
     if "!" in texts(words[1:5]):
         return "this law cannot be read. Write J ~ Normal(0, 1), or N ~ Poisson(2) for a count of jumps."
     return "this line cannot be read. Write dX = …, a value such as K = 100, or E[…]. Start a comment with #."

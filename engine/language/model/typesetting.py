@@ -40,6 +40,11 @@ class _ModelTypesetter(Typesetter):
         if node.kind == "apply":
             return f"{symbol(node.text + ''.join(node.signs))}({', '.join(map(self.typeset, node.children))})"
         parts = map(self.typeset, node.children)
+        if node.kind == "law":
+            terms = (
+                rf"\mathrm{{{word}}}={text}" if word else text for word, text in zip(node.signs, parts, strict=True)
+            )
+            return rf"\operatorname{{{node.text}}}({', '.join(terms)})"
         if node.kind == "dated":
             return f"{symbol(unmarked(node.children[0].text))}({self.typeset(node.children[1])})"
         if node.kind == "range":

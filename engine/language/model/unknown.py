@@ -7,7 +7,7 @@ from engine.language.functions import CALLABLE
 from engine.language.model.names import Names, unmarked
 from engine.language.model.outline import may_be_a_noise
 from engine.language.model.wanted import is_mean
-from engine.language.model.words import GREEK, PRIME, STRATONOVICH_BY_SIGN
+from engine.language.model.words import GREEK, MEAN_IN_AN_EQUATION, PRIME, STRATONOVICH_BY_SIGN
 from engine.language.tree import Node
 
 _EXTREMES = ("sup", "inf", "cummax", "cummin", "running_max", "running_min", "runmax", "runmin")
@@ -26,7 +26,7 @@ def _advice(names: Names, node: Node) -> str:
     if names.is_differential(name) or names.is_rate(node.text):
         return f"{name} cannot stand here. In an equation, each term is something times one dt or one noise."
     if name in names.outline.outputs or (is_mean(name) and called):
-        return "a mean can stand only in what is wanted, and not in an equation or a start."
+        return MEAN_IN_AN_EQUATION
     if name[0] == "d" and name[1:2] in tuple("NJLPqQ"):
         count = name[1:].removesuffix("_t")[:40]
         if count.endswith("_tilde"):
@@ -35,6 +35,8 @@ def _advice(names: Names, node: Node) -> str:
         return f"{name} looks like a jump, and has no law. {remedy}"
     if name.lower() in _EXTREMES:
         return f"{name} cannot be read. For the highest or lowest value of the whole path, write max(S) or min(S)."
+    if name.lower() in ("delta", "dirac") and called:
+        return "an impulse at a fixed time cannot be simulated. Write a short pulse, as in 1000 (2 < t < 2.001) dt."
     if name == "first":
         return "first needs a condition in brackets, as in first(X >= 1)."
     unknown = f"{shown(name)} is unknown."
@@ -74,7 +76,7 @@ def _advice(names: Names, node: Node) -> str:
             f"{unknown} For a white noise, write dx/dt = … + {name}(t). Only if it is a fixed number, give its value."
         )
     if may_be_a_noise(name) and (is_timed or names.is_differential("d" + name)) and name[0] in "WBZ":
-        return f"{unknown} The value of a noise d{name} of an equation is {name}(t). Anything else needs a definition."
+        return f"{unknown} As a noise it is written d{name}. Its value can be used only if an equation has d{name}."
     if is_timed or (called and re.match(r"[^(]{0,20}\(\s*t\s*\)", text[node.position : node.position + 40])):
         bare = name.removesuffix("_t")[:40]
         return f"{unknown} Give it an equation, a formula {bare}(t) = …, or as a white noise its correlator."

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from engine.errors import SettingError, shown
 from engine.language.model.source import ModelSource
-from engine.language.tokens import LOOKALIKES, Token, tokenize
+from engine.language.tokens import LOOKALIKES, MODULES, Token, tokenize
 from engine.language.tree import Source
 
 GREEK = {
@@ -25,6 +25,12 @@ NOISE = re.compile(r"d(?:[WBZ]\w*|[wz][0-9]*(?:_\w+)?)")
 DELAY = "this is the state at another time, and a delay cannot be simulated here. Use only the present state."
 STRATONOVICH_BY_SIGN = "for Stratonovich's sense, put ∘ before each noise, as in X ∘ dW, and remove this word."
 ON_AN_EVENT = "for the mean given an event, write E[X | X > 0]. For the mean over an event, write E[X*(X > 0)]."
+
+MEAN_IN_AN_EQUATION = (
+    "a mean can stand only in what is wanted, and not in an equation or a start. For a mean field, write several "
+    "copies of the equation, and use their average."
+)
+REACTIONS = "reaction arrows cannot be read. Give each reaction a count, as in dA = -dN with N ~ Poisson(k A)."
 
 _ONE_FOR_ONE = (
     {code: unicodedata.normalize("NFKC", chr(code)) for code in range(0x1D400, 0x1D800)}  # italic and bold letters
@@ -75,7 +81,7 @@ _WORD = re.compile(
       | (?P<halves>\\[td]?frac\s*[0-9][0-9]|½|¼)
       | (?P<dots>(?:,[ ]*)?(?:\.{{2,3}}|…|\\[lc]?dots(?![A-Za-z]))(?:[ ]*,)?)
       | (?P<number>(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-      | (?:(?:np|numpy|math)\.)?(?P<name>\\(?:{_BEFORE_DIGITS})(?=[0-9])
+      | {MODULES}(?P<name>norm\.[cp]df(?!\w)|\\(?:{_BEFORE_DIGITS})(?=[0-9])
           | {_LETTER}[0-9]*|[∂∇]|[A-Za-z](?:[A-Za-z0-9](?![\u0300-\u030f]))*)
       | (?P<equals>:=|=(?!=))
       | (?P<bracket>\\?[{{}}]|[()\[\]⟨⟩])
@@ -168,6 +174,8 @@ class _Lexer:
             return [here.to("name" if sign == "or" else "sign", sign)]
         if kind == "upright" and spelling.isascii() and spelling.isdigit():
             return [here.to("number", spelling)]
+        if kind == "name" and "." in spelling:
+            return [here.to(kind, spelling)]
         if kind in ("name", "upright"):
             return self._name([{"∂": "partial", "∇": "nabla"}.get(spelling) or plain_name(spelling)], here)
         if kind == "accented":
@@ -200,6 +208,8 @@ class _Lexer:
         try:
             return [here.to(kind, text) for kind, text, _ in list(tokenize(Source("", here.text)))[:-1]]
         except SettingError:
+            if here.text in "→⟶⇌⇄↔":
+                raise self.source.error(here.position, REACTIONS) from None
             remedy = _REMEDIES.get(here.text, "Remove it, or put it in a # comment.")
             raise self.source.error(here.position, f"{here.text!r} has no meaning here. {remedy}") from None
 

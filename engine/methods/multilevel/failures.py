@@ -16,10 +16,8 @@ def explain_fault(jumps: int, equation: Equation, fault: int, t: float, column: 
     """`column` is the failed path's, of the kernel's table. A path can take so many `jumps`."""
     d, x = equation.dim, np.append(column[: equation.moving], equation.x0[equation.moving :])
     if fault != OVERFLOW and equation.jumps and column[equation.moving + 1] >= jumps - LATE_JUMPS - 1:
-        message = (
-            f"A path took over {jumps - LATE_JUMPS - 1:,} jumps, far more than any trial path did. Jumps may excite"
-        )
-        return SettingError("model", f"{message} themselves without end. Cap their rate.")
+        message = f"A path took over {jumps - LATE_JUMPS - 1:,} jumps, far more than any trial path did."
+        return SettingError("model", f"{message} Such rare bursts cannot be followed. Ask about a shorter horizon.")
     if fault != BAD_COEFFICIENT:
         return explain(equation, fault, t, x)
     points = [(x, 0), (x, 1)]
