@@ -277,7 +277,7 @@ def _without_label(source: ModelSource, words: list[Word], unfinished: bool) -> 
             if not (whole and re.search(r"\s|\\[,;]", gap) and (numbered or apart)):
                 break
             source.read_anew |= source.text[start:end] != "(1)"
-            is_sure = len(gap) > 1 or last.text == "dt" or bool(NOISE.fullmatch(last.text))
+            is_sure = gap != " " or last.text == "dt" or bool(NOISE.fullmatch(last.text))
         source.labels.append(Label(start, end, not index or is_sure))
         words = words[:index]
     return words
