@@ -4,7 +4,7 @@ import numpy as np
 
 from engine import Problem
 from engine.graph import program as op
-from engine.graph.graph import FOLD
+from engine.graph.operations import FOLD
 from engine.language.assembly import equation_at
 from engine.settings.problem import question_of
 

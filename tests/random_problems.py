@@ -20,7 +20,7 @@ from engine.analysis.plain import PlainPaths, families, payoffs_of
 from engine.analysis.rough import with_centres
 from engine.errors import NoTangentError
 from engine.methods.advice import weights_can_work
-from engine.results.second_opinion import PLAIN_PATHS, Look, first_look, look_at
+from engine.results.second_opinion import PLAIN_PATHS, Effort, first_look, look_at
 from engine.running.run import Run
 from engine.running.threads import Threads
 from engine.settings.budget import Budget
@@ -88,7 +88,7 @@ UNITS = (
     | dict.fromkeys(LEVELS, (1, 0))
     | dict.fromkeys(("date", "early"), (0, 1))
 )
-ORACLE = Look((0, 1, 2), 2**15, 6e8, 2**12, 3)
+ORACLE = Effort((0, 1, 2), 2**15, 6e8, 2**12, 3)
 _WORK, _FEWEST_BLOCKS = 6e8, 48
 FAILURES = ("wrong", "changed", "false alarm")
 

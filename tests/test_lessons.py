@@ -11,7 +11,7 @@ from scipy import stats
 from engine import Method, Problem
 from engine.teaching.lessons import LESSONS, contrasts
 from engine.teaching.story import story
-from explorer.plots.lines import Entry, Lineup
+from explorer.plots.lines import Lineup, NamedRun
 from explorer.state.store import SCENES
 from explorer.views.lessons import CHARTS
 from explorer.wording import words
@@ -45,7 +45,7 @@ def test_both_ends_of_a_lessons_control_run_and_draw(name, monkeypatch):
         assert words(lesson["evidence"] + lesson["conclusion" if last.shows_effect else "otherwise"], last.figures)
         for kind in lesson["plots"]:
             chart = CHARTS[kind]()
-            chart.draw(Lineup(list(map(Entry, last.names, ("red", "blue"), zip(last.runs))), last.truth))
+            chart.draw(Lineup(list(map(NamedRun, last.names, ("red", "blue"), zip(last.runs))), last.truth))
             assert chart.reading.endswith(".") and np.isfinite([chart.across, chart.up]).all()
 
 

@@ -13,12 +13,12 @@ from engine.analysis.draws import extreme_landings
 from engine.analysis.roots import with_floored_roots
 from engine.analysis.trials import rough_paths
 from engine.graph import program as op
+from engine.graph.operations import facts_of
 from engine.kernels.pointwise import run_program
 from engine.language.equation import Equation, derived, noise_row, with_edges
 from engine.language.sde import ABSORBING, NATURAL, ROOT, SINGULAR, Edge
 
 _CROSSING = (op.COORDINATE, op.AFFINE, op.ADD, op.SUBTRACT, op.LOG, op.SIN, op.COS, op.EXPM1)  # may be 0 in new places
-_PARTIAL = (op.DIVIDE, op.POWER, op.SQRT, op.LOG, op.LOG1P, op.LIFT, op.TAN)  # have no value somewhere
 _MOST_PARTS, _SAMPLES, _FAR_POWER = 32, 48, 1e3
 _FEW_PAIRS = 64  # of a part and a zero. Every part is evaluated wherever any zero is sought.
 _DISTANCES = np.array([1e-4, 1e-6, 1e-8])  # from an edge, as shares of the way to the start
@@ -96,7 +96,7 @@ def _single_parts(equation: Equation) -> dict[int, list[int]]:
         supports[value] = i = own if own is not None else several if len(inner) > 1 else next(iter(inner), none)
         if i >= 0 and code in _CROSSING:
             parts.setdefault(i, []).append(value)
-        if code in _PARTIAL:
+        if facts_of(code).is_partial:
             suspects.update(supports[operand] for operand in operands[code == op.DIVIDE :])
     return {i: values[:_MOST_PARTS] for i, values in parts.items() if i in suspects and i < equation.moving}
 

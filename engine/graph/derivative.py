@@ -1,11 +1,12 @@
 """Differentiation on the graph. None stands for a derivative that is 0 everywhere, so zeros cost nothing."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 
 from engine.graph import program as op
 from engine.graph.graph import Graph
+from engine.graph.operations import facts_of
+from engine.graph.values import Value
 
 Term = int | None
 
@@ -116,35 +117,8 @@ def _chain(graph: Graph, value: int, rates: list[Term]) -> Term:
             return scaled(graph, over(da, value), 0.5)
         case op.LOG:
             return over(da, a)
-    return times(graph, da, _slope(graph, code, a, value))
-
-
-def _slope(graph: Graph, code: int, a: int, value: int) -> Term:
-    def one_plus_square(of: int, sign: float) -> int:
-        return graph.add(op.AFFINE, (graph.apply(op.MULTIPLY, of, of),), sign, 1.0)
-
-    match code:
-        case op.EXP:
-            return value
-        case op.SIN:
-            return graph.apply(op.COS, a)
-        case op.COS:
-            return scaled(graph, graph.apply(op.SIN, a), -1)
-        case op.TAN:
-            return one_plus_square(value, 1.0)
-        case op.TANH:
-            return one_plus_square(value, -1.0)
-        case op.ATAN:
-            return graph.apply(op.DIVIDE, graph.constant(1), one_plus_square(a, 1.0))
-        case op.EXPM1:
-            return graph.apply(op.EXP, a)
-        case op.LOG1P:
-            return graph.apply(op.DIVIDE, graph.constant(1), graph.apply(op.ADD, a, graph.constant(1)))
-        case op.ASIN:
-            return graph.apply(op.QUOTIENT, graph.constant(1), graph.apply(op.SQRT, one_plus_square(a, -1.0)))
-        case op.ERFC:
-            bell = graph.apply(op.EXP, one_plus_square(a, -1.0))
-            return scaled(graph, bell, -2 / math.sqrt(math.pi) / math.e)
         case op.LESS | op.LESS_EQUAL | op.EQUAL | op.FLOOR | op.GATHER:
             return None
-    raise NotImplementedError(f"Operation {code} has no derivative.")
+    if (slope := facts_of(code).slope) is None:
+        raise NotImplementedError(f"Operation {code} has no derivative.")
+    return times(graph, da, slope(Value(graph, a), Value(graph, value)).node)

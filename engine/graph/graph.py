@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Container, Mapping, Sequence
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from engine.graph import program as op
+from engine.graph.operations import FOLD
 from engine.graph.program import Program
 
 
@@ -16,21 +17,6 @@ class Operation(NamedTuple):
     operands: tuple[int, ...] = ()
     first: float = 0.0
     second: float = 0.0
-
-
-def _comparison(test: Callable[[float, float], bool]) -> Callable[[float, float], float]:
-    return lambda a, b: math.nan if math.isnan(a) or math.isnan(b) else float(test(a, b))
-
-
-FOLD: dict[int, Callable[..., Any]] = {
-    op.ADD: np.add, op.SUBTRACT: np.subtract, op.MULTIPLY: np.multiply, op.DIVIDE: np.divide,
-    op.POWER: np.power, op.MIN: np.minimum, op.MAX: np.maximum, op.ABS: np.abs, op.SQRT: np.sqrt,
-    op.EXP: np.exp, op.LOG: np.log, op.SIN: np.sin, op.COS: np.cos, op.TAN: np.tan, op.TANH: np.tanh,
-    op.ATAN: np.arctan, op.LESS: _comparison(float.__lt__), op.LESS_EQUAL: _comparison(float.__le__),
-    op.EQUAL: _comparison(float.__eq__), op.FLOOR: np.floor, op.ERFC: np.vectorize(math.erfc, [float]),
-    op.EXPM1: np.expm1, op.LOG1P: np.log1p, op.ASIN: np.arcsin, op.QUOTIENT: lambda a, b: a / b if b else 0.0,
-    op.GATE: lambda a, b, c: c if a == b else 0.0,
-}  # fmt: skip
 
 
 class Graph:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from engine.graph import program as op
 from engine.graph.graph import Graph
+from engine.graph.operations import BOUNDED, facts_of
 
 STEPWISE = (op.LESS, op.LESS_EQUAL, op.EQUAL, op.FLOOR)
 KINKS = (op.CLAMP, op.MIN, op.MAX, op.ABS)
-_BOUNDED = (op.LESS, op.LESS_EQUAL, op.EQUAL, op.SIN, op.COS, op.TANH, op.ATAN, op.ERFC, op.ASIN)
 
 
 def depending_on(graph: Graph, values: Sequence[int], leaf: int) -> list[int]:
@@ -55,21 +55,17 @@ def degree(graph: Graph, values: Sequence[int]) -> float:
         if code == op.COORDINATE:
             degrees[value] = 1
         elif (
-            code in _BOUNDED
+            facts_of(code).growth == BOUNDED
             or not any(inner)
             or (code == op.CLAMP and math.isfinite(second - first))
             or (code == op.CLAMP and math.isfinite(second) and _never_negative(graph, operands[0]))
         ):
             degrees[value] = 0
-        elif code in (op.EXP, op.EXPM1):
-            degrees[value] = math.inf
         elif code == op.POWER:
             exponent = graph.number(operands[1])
             degrees[value] = math.inf if exponent is None else inner[0] * exponent if exponent > 0 else 0
-        elif code in (op.SQRT, op.LOG, op.LOG1P):
-            degrees[value] = inner[0] / 2
         else:
-            degrees[value] = sum(inner) if code == op.MULTIPLY else max(inner)
+            degrees[value] = sum(inner) if code == op.MULTIPLY else max(inner) * facts_of(code).growth
     return max(degrees[value] for value in values)
 
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from engine.graph import program as op
-from engine.graph.graph import FOLD, Graph
+from engine.graph.graph import Graph
+from engine.graph.operations import FOLD, facts_of
 
 Bounds = tuple[np.ndarray, np.ndarray]
-_MONOTONE = (op.SQRT, op.EXP, op.LOG, op.TANH, op.ATAN, op.FLOOR, op.ERFC, op.EXPM1, op.LOG1P, op.ASIN)
 
 
 @np.errstate(all="ignore")
@@ -51,7 +51,7 @@ def _passes(low: np.ndarray, high: np.ndarray, phase: float, period: float) -> n
 
 def _apply(code: int, operands: list[Bounds], first: float, second: float) -> Bounds:
     (low, high), (other_low, other_high) = operands[0], operands[-1]
-    if code in _MONOTONE:
+    if facts_of(code).is_monotone:
         return _hull(FOLD[code](low), FOLD[code](high))
     match code:
         case op.AFFINE:

@@ -13,14 +13,14 @@ from engine.kernels.layout import GENERATIONS, SCORED
 from engine.kernels.matrices import add_product, add_scaled, copy, fill
 from engine.kernels.random.streams import next_bits, normals, seed_lanes, to_uniform, uniform
 from engine.kernels.records import FULL, MIXED, OVERFLOW, SHORTEST, Dynamics, Particles, Scratch, Step, rows
-from engine.kernels.samplers import Shape, new_parts
+from engine.kernels.samplers import WorkspaceShape, new_parts
 from engine.kernels.selection import DECAY, gather, systematic, take, total
 from engine.kernels.smoothing import project, smooth_close
 from engine.kernels.step import close, end_points, move, restart, switch
 from engine.kernels.vectormath import normal_quantile, raise_to
 
 
-class Lookahead(NamedTuple):
+class LookaheadPlan(NamedTuple):
     particles: int
     kappa: float
     # Sobol points as 64-bit fractions, with a row for U, then rows for Z and Z′ while they last. The first
@@ -46,7 +46,7 @@ class Workspace(NamedTuple):
     picks: PickRow
 
 
-def new_workspace(shape: Shape) -> Workspace:
+def new_workspace(shape: WorkspaceShape) -> Workspace:
     (parents, upper, lower), step, scratch = new_parts(shape, 3)
     n = shape.particles
     scores, importance = rows(2, 2 * n)
@@ -57,7 +57,7 @@ def new_workspace(shape: Shape) -> Workspace:
 @kernel
 def run_blocks(
     model: Dynamics,
-    plan: Lookahead,
+    plan: LookaheadPlan,
     workspace: Workspace,
     seed: int,
     first: int,
@@ -107,7 +107,7 @@ def _shifted_points(points: np.ndarray, lanes: np.ndarray, out: np.ndarray, n: i
 
 
 @loop
-def _draw_times(plan: Lookahead, workspace: Workspace, k: int, flat: bool, n: int) -> None:
+def _draw_times(plan: LookaheadPlan, workspace: Workspace, k: int, flat: bool, n: int) -> None:
     """δ = left·(U(2 − U))^(1/κ), and half its inverse density as each child's share of the weight.
 
     The density is high at both ends, since scores are large after a short step and just before the horizon.
@@ -131,7 +131,7 @@ def _draw_times(plan: Lookahead, workspace: Workspace, k: int, flat: bool, n: in
 
 
 @loop
-def _draw_normals(plan: Lookahead, workspace: Workspace, k: int, first_row: int, n: int) -> None:
+def _draw_normals(plan: LookaheadPlan, workspace: Workspace, k: int, first_row: int, n: int) -> None:
     points, z, along = plan.points[min(k, 1)], workspace.step.z, workspace.scratch.spare[0]
     for i in range(len(z)):
         row = z[i]
@@ -150,7 +150,7 @@ def _draw_normals(plan: Lookahead, workspace: Workspace, k: int, first_row: int,
 
 @loop
 def _score_generation(
-    model: Dynamics, plan: Lookahead, workspace: Workspace, mean: int, k: int, counts: np.ndarray, n: int
+    model: Dynamics, plan: LookaheadPlan, workspace: Workspace, mean: int, k: int, counts: np.ndarray, n: int
 ) -> float:
     """The sum of w · close over the children, as if they went to the horizon without another switch.
 

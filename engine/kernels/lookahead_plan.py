@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from engine.graph.ridge import NO_RIDGE, RAMP, STEP, Ridge
-from engine.kernels.lookahead import Lookahead
+from engine.kernels.lookahead import LookaheadPlan
 from engine.kernels.pointwise import coefficients_at, sigma_matrices
 from engine.kernels.random.sobol import scrambled_points
 from engine.language.equation import Equation
@@ -15,7 +15,7 @@ from engine.language.equation import Equation
 SOBOL_DIMENSIONS = 5  # beyond these, ordinary normals are as good and cheaper
 
 
-def plan_lookahead(equation: Equation, axes: tuple[int, ...], particles: int, kappa: float) -> Lookahead:
+def plan_lookahead(equation: Equation, axes: tuple[int, ...], particles: int, kappa: float) -> LookaheadPlan:
     drift, sigma = coefficients_at(equation, 0.0, equation.x0[:, None])
     profiles, directions, *numbers = map(np.array, zip(*equation.ridges, strict=True))
     loadings = directions @ sigma_matrices(equation, sigma)[0]
@@ -25,7 +25,7 @@ def plan_lookahead(equation: Equation, axes: tuple[int, ...], particles: int, ka
         points, reflection = _sobol_points(min(1 + 2 * equation.dim, SOBOL_DIMENSIONS), particles), np.empty(0)
     else:
         points, reflection = _sobol_points(2, particles), _reflection(loadings[0])
-    return Lookahead(
+    return LookaheadPlan(
         particles, kappa, points, reflection, closed, profiles, directions, np.column_stack([*numbers, openings])
     )
 

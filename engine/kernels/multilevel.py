@@ -20,8 +20,8 @@ from engine.kernels.matrices import add_scaled, copy, fill
 from engine.kernels.paths import path_scratch, run
 from engine.kernels.random.brownian import (
     SOBOL_DIMENSIONS,
-    Noise,
     Sobol,
+    SobolDraws,
     draw,
     new_noise,
     next_pair,
@@ -40,7 +40,7 @@ _FIRST, _SIZE, _OUTPUTS, _TARGET, _REPEATS, _KEPT = range(6)  # the columns of a
 _BLOCK, _LEVEL, _PATH, _PASS, _REPEAT, _PAIR = range(6)  # where a paused call goes on
 
 
-class Paths(NamedTuple):
+class LevelModel(NamedTuple):
     layout: Layout
     programs: Programs
     passes: IntTable  # a row of figures for each
@@ -75,7 +75,7 @@ class Workspace(NamedTuple):
     early: Table  # the table for the first step of a pair
     late: Table
     observed: Table
-    noise: Noise
+    noise: SobolDraws
     scratch: Scratch
     lanes: BitTable  # the generators as they were when the paths started
     cursor: IntRow
@@ -89,7 +89,7 @@ def new_workspace(shape: Shape) -> Workspace:
 
 @kernel
 def run_blocks(
-    model: Paths,
+    model: LevelModel,
     levels: LevelTable,
     workspace: Workspace,
     seed: int,
@@ -142,7 +142,7 @@ def run_blocks(
 
 
 @loop
-def _open(model: Paths, workspace: Workspace, steps: int, coupled: bool, start: int, n: int) -> None:
+def _open(model: LevelModel, workspace: Workspace, steps: int, coupled: bool, start: int, n: int) -> None:
     """Draw all that does not come step by step."""
     noise, lanes, spare = workspace.noise, workspace.scratch.lanes, workspace.scratch.spare[0]
     open_paths(model.sobol, noise, lanes, steps, start, n)
@@ -184,7 +184,7 @@ def _copy_lanes(out: np.ndarray, lanes: np.ndarray) -> None:
 
 
 @loop
-def _walk(model: Paths, workspace: Workspace, steps: int, coupled: bool, n: int, spent: float) -> float:
+def _walk(model: LevelModel, workspace: Workspace, steps: int, coupled: bool, n: int, spent: float) -> float:
     """Go on with the cursor's pass, until it ends or it is time to pause. Gives the operations spent so far."""
     at, scratch, early, noise = workspace.cursor, workspace.scratch, workspace.early, workspace.noise
     own, columns = model.passes[at[_PASS]], 3 * n if coupled else n
@@ -249,7 +249,7 @@ def _cell(knots: np.ndarray, steps: int, k: int) -> tuple[float, float]:
 
 @loop
 def _next_inputs(
-    model: Paths, workspace: Workspace, steps: int, coupled: bool, pair: int, n: int
+    model: LevelModel, workspace: Workspace, steps: int, coupled: bool, pair: int, n: int
 ) -> tuple[float, float]:
     """For both steps of a pair. Gives the time left at the middle of each."""
     layout, early, late, noise, lanes = (

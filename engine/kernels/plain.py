@@ -72,7 +72,7 @@ def draw_increments(schedule: Schedule, brownian: Brownian, move: int, w: Table)
     _increments(schedule, brownian, move, w)
 
 
-class Stepping(NamedTuple):
+class StepTables(NamedTuple):
     """The table's rows are the state, the draws, h and then w."""
 
     step: Program
@@ -89,7 +89,7 @@ class Stepping(NamedTuple):
 
 @kernel
 def take_moves(
-    schedule: Schedule, brownian: Brownian, stepping: Stepping, first: int, last: int, values: Tables, column: int
+    schedule: Schedule, brownian: Brownian, stepping: StepTables, first: int, last: int, values: Tables, column: int
 ) -> None:
     """Where a time is kept, what is read then goes to `values`, which is (quantity, time, path), from this column."""
     table, moved, read, clock, d = stepping.table, stepping.moved, stepping.read, stepping.clock, stepping.dim

@@ -17,7 +17,7 @@ _NO_RECORD, _thread = np.zeros((1, 1)), threading.local()
 Blocks = tuple[np.ndarray, np.ndarray]  # a row of means for each of consecutive blocks, and their counts added up
 
 
-class Shape(NamedTuple):
+class WorkspaceShape(NamedTuple):
     """All that decides the size of a sampler's working memory."""
 
     dim: int
@@ -56,12 +56,12 @@ class Sampler(NamedTuple):
         return next(filter(None, self.slices(seed, first, blocks, record)))
 
 
-def shape_of(equation: Equation, particles: int, carried: int = 0) -> Shape:
+def shape_of(equation: Equation, particles: int, carried: int = 0) -> WorkspaceShape:
     registers = max(program.registers for program in (equation.coefficients, *equation.payoff_programs))
-    return Shape(equation.dim, len(equation.sigma), registers, particles, carried)
+    return WorkspaceShape(equation.dim, len(equation.sigma), registers, particles, carried)
 
 
-def new_parts(shape: Shape, groups: int) -> tuple[list[Particles], Step, Scratch]:
+def new_parts(shape: WorkspaceShape, groups: int) -> tuple[list[Particles], Step, Scratch]:
     dim, sigma_rows, _, particles, _ = shape
     tables = [new_particles(dim, sigma_rows, particles) for _ in range(groups)]
     return tables, new_step(dim, particles), new_scratch(*shape[:4])

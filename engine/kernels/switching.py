@@ -13,7 +13,7 @@ from engine.kernels.matrices import add_product, copy, fill
 from engine.kernels.random.streams import normals, seed_lanes, uniform
 from engine.kernels.random.waiting import Clock, distribution, inverse_density, waiting_times
 from engine.kernels.records import FULL, OVERFLOW, Dynamics, Particles, Scratch, Step, rows
-from engine.kernels.samplers import Shape, new_parts
+from engine.kernels.samplers import WorkspaceShape, new_parts
 from engine.kernels.selection import DECAY, gather, multinomial, systematic, take, total
 from engine.kernels.step import close, end_points, move, restart, switch
 from engine.kernels.vectormath import raise_to
@@ -42,7 +42,7 @@ class Workspace(NamedTuple):
     picks: PickTable  # two rows
 
 
-def new_workspace(shape: Shape) -> Workspace:
+def new_workspace(shape: WorkspaceShape) -> Workspace:
     (group, other), step, scratch = new_parts(shape, 2)
     scores, picks = rows(1 + shape.carried, shape.particles), rows(2, shape.particles, np.uint32)
     return Workspace(group, other, step, scratch, rows(1, shape.particles)[0], scores, picks)

@@ -13,7 +13,7 @@ from engine.language.bind import Binder
 from engine.language.constants import constants_in, in_order, names_in
 from engine.language.equation import numbered
 from engine.language.noise import is_possible
-from engine.language.system import HORIZONS, Output, Requirement, System, each_entry
+from engine.language.system import HORIZONS, OutputValue, Requirement, System, each_entry
 from engine.language.tree import Node, Source
 
 FORMULAS = ("drift", "sigma", "payoff")
@@ -48,7 +48,7 @@ def read_formulas(given: Mapping[str, Any], dim: int) -> System:
             "nothing. For an average over time, write a model with integral(S)/T."
         )
     x0, texts = np.broadcast_to(x0, dim).tolist(), {name: binder.source.text for name, binder in binders.items()}
-    outputs = [Output(f"E[{texts['payoff']}]", graph.add(op.MEAN))]
+    outputs = [OutputValue(f"E[{texts['payoff']}]", graph.add(op.MEAN))]
     states = {name: graph.add(op.COORDINATE, first=i) for i, name in enumerate(numbered("x", dim))}
     return System(
         graph, numbers, x0, horizon, drift, sigma, matrix, [payoff], requirements, texts, (), tuple(notes), outputs,

@@ -1,6 +1,6 @@
 """The functions that formulas may call, and the names that NumPy, R and Matlab give them."""
 
-from engine.graph import program as op
+from engine.graph.operations import FACTS
 
 # These names are reserved. A parameter may take any other, and then hides the function.
 FUNCTIONS = ("abs", "sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "atan")
@@ -11,7 +11,7 @@ RESERVED_SPELLINGS = {
     "arctan": "atan", "fabs": "abs", "absolute": "abs",
 }  # fmt: skip
 
-OPERATIONS = {name: getattr(op, name.upper()) for name in (*FUNCTIONS, "floor", "erfc", "expm1", "log1p", "asin")}
+OPERATIONS = {facts.name: code for code, facts in FACTS.items() if facts.name}
 # Written in terms of the others, with the arguments a, b and c.
 DEFINITIONS = {
     "sign": "(a > 0) - (a < 0)",

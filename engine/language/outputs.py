@@ -9,7 +9,7 @@ from engine.graph import program as op
 from engine.graph.derivative import derivatives, or_zero
 from engine.graph.graph import Graph, Operation
 from engine.graph.program import Program
-from engine.language.system import Output, Point
+from engine.language.system import OutputValue, Point
 
 
 class Formula(NamedTuple):
@@ -23,7 +23,7 @@ class Formula(NamedTuple):
     events: list[int]  # those of its means that are the chance of an event that it is given
 
 
-def formula_of(output: Output, points: Sequence[Point], places: np.ndarray) -> Formula:
+def formula_of(output: OutputValue, points: Sequence[Point], places: np.ndarray) -> Formula:
     """`places` has a row for each of the system's payoffs."""
     system, graph = points[0].system, Graph()
     means, named = (system.graph.inputs([output.value], code) for code in (op.MEAN, op.NAMED))

@@ -7,7 +7,7 @@ from engine.errors import SettingError
 from engine.graph import program as op
 from engine.graph.derivative import Term, derivatives_by, or_zero
 from engine.graph.graph import Graph
-from engine.language.system import Output, System, Variable
+from engine.language.system import OutputValue, System, Variable
 
 Places = dict[tuple[int, tuple[Variable, ...]], int]  # of each payoff's mean, with what it is differentiated in
 
@@ -48,7 +48,7 @@ def with_means(system: System, places: Places) -> System:
         system,
         payoffs=[means[k][0] for k in used],
         orders=[means[k][1] for k in used],
-        outputs=[Output(output.name, value) for output, value in zip(system.outputs, values, strict=True)],
+        outputs=[OutputValue(output.name, value) for output, value in zip(system.outputs, values, strict=True)],
         events=frozenset(new for new, old in enumerate(used) if old in system.events),
     )
 
@@ -63,5 +63,5 @@ def differentiated(system: System, variables: Sequence[Variable], labels: Sequen
         for variable in variables:
             value = derivative_of(graph, value, variable, places, system.numbers)
         by = f"d {labels[0]}^2" if len(set(labels)) < len(labels) else " ".join(f"d {label}" for label in labels)
-        outputs.append(Output(f"d{'^2' * (len(labels) > 1)} {name}/{by}", value))
+        outputs.append(OutputValue(f"d{'^2' * (len(labels) > 1)} {name}/{by}", value))
     return with_means(replace(system, graph=graph, outputs=outputs), places)

@@ -26,7 +26,7 @@ class Requirement(NamedTuple):
     check: Callable[..., None]
 
 
-class Output(NamedTuple):
+class OutputValue(NamedTuple):
     """A function of means. Input k of the kind MEAN is the mean of payoff k."""
 
     name: str
@@ -49,7 +49,7 @@ class System:
     texts: Mapping[str, str]
     names: tuple[str, ...]
     notes: tuple[str, ...]  # on what may have been meant otherwise
-    outputs: list[Output]
+    outputs: list[OutputValue]
     # Moments are taken about a named number near the quantity's mean, or a large mean would cancel their digits.
     centres: Mapping[str, int] = field(default_factory=dict)
     events: frozenset[int] = frozenset()  # the payoffs that are the chance of an event that a mean is given

@@ -23,6 +23,7 @@ from engine.graph.derivative import Term, derivatives, or_zero, scaled, times, t
 from engine.graph.fusion import assemble_fused
 from engine.graph.graph import Graph
 from engine.graph.growth import parts_in_x
+from engine.graph.operations import FACTS
 from engine.graph.program import Program
 from engine.graph.values import Value
 from engine.language.equation import Equation, derived
@@ -30,7 +31,9 @@ from engine.language.sde import Edge
 from engine.programs.edges import EdgeStep, edge_step, kept_inside
 from engine.programs.rounding import Columns, round_kinks
 
-_UNDEFINED_OUTSIDE = (op.DIVIDE, op.POWER, op.LOG, op.LOG1P)
+_UNDEFINED_OUTSIDE = [
+    code for code, each in FACTS.items() if each.is_partial and code not in (op.SQRT, op.LIFT, op.TAN)
+]
 
 
 class Milstein(NamedTuple):

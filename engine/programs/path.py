@@ -14,7 +14,7 @@ from engine.programs.milstein import milstein_of
 from engine.programs.observing import Observer
 from engine.programs.process import Process, Scheme
 from engine.programs.smoothing import FARTHEST, MOST_PASSES, Root, Search, Smoothing
-from engine.programs.table import Layout, Pass, PathPrograms, Task, needed_rows, programs_of
+from engine.programs.table import Layout, Observation, Pass, PathPrograms, needed_rows, programs_of
 
 # A mean's rows from the last pass: the part that takes the path's weight, the part that takes none, and two checks.
 PARTS = 4
@@ -65,7 +65,7 @@ def payoff_programs(equation: Equation) -> PathPrograms:
     """One pass that observes the payoffs, with no derivative taken."""
     if equation.is_plain:
         return _plain(equation, equation.graph.assemble(equation.payoffs), len(equation.payoffs))
-    return programs_of(observer_of(equation).process, [Task(observer_of(equation).payoffs)])
+    return programs_of(observer_of(equation).process, [Observation(observer_of(equation).payoffs)])
 
 
 @derived
@@ -73,21 +73,21 @@ def pathwise_programs(equation: Equation) -> PathPrograms:
     """The same with the derivatives, but without what a jump in a payoff adds to them."""
     if not any(equation.orders):
         return payoff_programs(equation)
-    return programs_of(observer_of(equation).process, [Task(smoothing_of(equation).pathwise)])
+    return programs_of(observer_of(equation).process, [Observation(smoothing_of(equation).pathwise)])
 
 
 @derived
 def margin_programs(equation: Equation) -> PathPrograms:
     """It observes φ at each boundary."""
     smoothing = smoothing_of(equation)
-    return programs_of(smoothing.process, [Task([boundary.margin for boundary in smoothing.boundaries])])
+    return programs_of(smoothing.process, [Observation([boundary.margin for boundary in smoothing.boundaries])])
 
 
 @derived
 def euler_programs(equation: Equation) -> PathPrograms:
     observer = Observer(Process(equation, euler_scheme(equation)))
     return programs_of(
-        observer.process, [Task(observer.payoffs + observer.unfinished * equation.watches)], 1 + equation.watches
+        observer.process, [Observation(observer.payoffs + observer.unfinished * equation.watches)], 1 + equation.watches
     )
 
 
@@ -97,7 +97,7 @@ def level_programs(equation: Equation, roots: tuple[Root, ...]) -> PathPrograms:
         return payoff_programs(equation)
     observer, smoothing = observer_of(equation), smoothing_of(equation)
     process, zero = observer.process, observer.zero
-    lead, tasks = process.row("lead"), list[Task]()
+    lead, tasks = process.row("lead"), list[Observation]()
     weighted, exact, missed = list(smoothing.pathwise), [zero] * len(equation.payoffs), [zero] * len(equation.payoffs)
     search = Search(*(smoothing.root if name == "root" else process.row(("search", name)) for name in Search._fields))
     changes = {
@@ -120,9 +120,9 @@ def level_programs(equation: Equation, roots: tuple[Root, ...]) -> PathPrograms:
             outputs += [jump, jump * tail + found.choose(smoothing.terms[k].get(root.boundary, zero), 0)]
         place, lost, *own = rows = [process.row(("found", number, k)) for k in range(len(outputs))]
         tasks += [
-            Task(search.opening(root), search),
-            Task(search.following(margin, root), search, changes, MOST_PASSES),
-            Task(outputs, rows, changes),
+            Observation(search.opening(root), search),
+            Observation(search.following(margin, root), search, changes, MOST_PASSES),
+            Observation(outputs, rows, changes),
         ]
         for (k, side), jump, term in zip(sides.items(), own[::2], own[1::2], strict=True):
             weighted[k] -= jump * (place * side).below(lead * side)
@@ -134,7 +134,7 @@ def level_programs(equation: Equation, roots: tuple[Root, ...]) -> PathPrograms:
         )
     extras: list[Value] = [*exact, *missed, *observer.unfinished]
     parts = PARTS if set(extras) != {zero} else 1
-    return programs_of(process, [*tasks, Task(weighted + extras * (parts > 1))], parts)
+    return programs_of(process, [*tasks, Observation(weighted + extras * (parts > 1))], parts)
 
 
 def _side(root: Root, together: list[Root]) -> float:

@@ -45,7 +45,7 @@ class Pass(NamedTuple):
     repeats: int  # at most, until the first output is 0 on every path
 
 
-class Task(NamedTuple):
+class Observation(NamedTuple):
     """What a pass is to observe."""
 
     outputs: Sequence[Value]
@@ -90,7 +90,7 @@ def needed_rows(process: Process, outputs: list[int], whole: bool) -> tuple[list
     return state, sorted(found & process.kept.keys(), key=lambda row: (process.kept[row][0], row))
 
 
-def programs_of(process: Process, tasks: list[Task], parts: int = 1) -> PathPrograms:
+def programs_of(process: Process, tasks: list[Observation], parts: int = 1) -> PathPrograms:
     graph, rows = process.graph, process.rows
     needs = [needed_rows(process, [each.node for each in task.outputs], task is tasks[-1]) for task in tasks]
     size, paced = max(len(state) for state, _ in needs), any(task.changes for task in tasks)

@@ -34,7 +34,7 @@ _ROUNDING = 1e-9
 _MOST_CLOSER, _MOST_CONDITIONS = 4, 64  # points of a sweep that get a closer look, and conditions that it examines
 
 
-class Look(NamedTuple):
+class Effort(NamedTuple):
     grids: tuple[int, ...]
     paths: int  # at most,
     work: float  # and fewer if they would take more operations than this,
@@ -42,7 +42,7 @@ class Look(NamedTuple):
     seed: int
 
 
-_FIRST, _CLOSER = Look((0, 1), 2048, 1.6e7, 512, 1), Look((0, 1, 2), 16384, 1e9, 2048, 2)
+_FIRST, _CLOSER = Effort((0, 1), 2048, 1.6e7, 512, 1), Effort((0, 1, 2), 16384, 1e9, 2048, 2)
 _MOST_OVERRUN = 100  # times a look's work, beyond which it is not taken
 
 
@@ -140,7 +140,7 @@ def _closer_look(question: Question, point: int) -> list[Plain]:
 
 
 @np.errstate(all="ignore")
-def look_at(question: Question, points: list[int], look: Look) -> list[Plain]:
+def look_at(question: Question, points: list[int], look: Effort) -> list[Plain]:
     """For the entries at these points of one family. With three grids, it also asks whether its steps converge."""
     system, (payoffs, orders) = question.system, payoffs_of(question)
     graph = system.graph

@@ -16,7 +16,7 @@ from engine.language.model.editing import number_called
 from engine.language.model.meaning import Model
 from engine.language.model.words import plain_name
 from engine.language.sensitivity import derivative_of, differentiated, with_means
-from engine.language.system import Output, System, Variable
+from engine.language.system import OutputValue, System, Variable
 
 _SETTINGS = {"T": "horizon", "horizon": "horizon", "correlation": "correlation", "sigma": "sigma", "drift": "drift"}
 
@@ -53,7 +53,7 @@ def _places(system: System) -> dict[tuple[int, tuple[Variable, ...]], int]:
     return {mean: k for k, mean in enumerate(zip(system.payoffs, orders, strict=True))}
 
 
-def _order(system: System, output: Output) -> int:
+def _order(system: System, output: OutputValue) -> int:
     means = system.graph.inputs([output.value], op.MEAN) if system.orders else []
     return max((len(system.orders[k]) for k in means), default=0)
 
@@ -66,7 +66,7 @@ def _with_added(system: System, variables: list[Variable], labels: list[str]) ->
         for name, value in (output for output in system.outputs if _order(system, output) == lowest):
             slope = derivative_of(graph, value, variable, places, system.numbers)
             if graph.number(slope) is not None or slope not in (output.value for output in system.outputs):
-                outputs.append(Output(f"d {name}/d {label}", slope))
+                outputs.append(OutputValue(f"d {name}/d {label}", slope))
     return with_means(replace(system, graph=graph, outputs=outputs), places)
 
 

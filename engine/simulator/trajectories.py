@@ -6,7 +6,7 @@ import numpy as np
 
 from engine import limits
 from engine.kernels.interpreter import CHUNK
-from engine.kernels.plain import SEEDED, Brownian, Stepping, draw_increments, take_moves
+from engine.kernels.plain import SEEDED, Brownian, StepTables, draw_increments, take_moves
 from engine.kernels.records import rows
 from engine.simulator.brownian import new_brownian, schedule_of
 from engine.simulator.walker import Simulator, Walker
@@ -71,7 +71,7 @@ class Trajectories:
                 np.empty((len(states), n)),
                 max(each.registers for each in programs),
             )
-            stepping = Stepping(
+            stepping = StepTables(
                 *programs, table, moved, simulator.dim, read, np.empty(n), rows(registers, CHUNK), np.zeros(2)
             )
             for first in range(0, moves := len(self.schedule.moves), _MOVES):

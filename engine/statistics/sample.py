@@ -9,7 +9,7 @@ _BINS, _TAIL = 30, 0.004  # the share on each side that the bins leave out, so t
 _ATOM = 0.01  # the share that one exact value must hold to be drawn by itself
 
 
-class Law(NamedTuple):
+class Histogram(NamedTuple):
     """Counts of the sample. Each value is in exactly one of them."""
 
     atoms: dict[float, int]
@@ -19,7 +19,7 @@ class Law(NamedTuple):
     lost: int  # which are NaN
 
 
-def law_of(sample: np.ndarray) -> Law:
+def law_of(sample: np.ndarray) -> Histogram:
     valued = sample[~np.isnan(sample)]
     values, repeats = np.unique(valued, return_counts=True)
     exact = (repeats >= _ATOM * len(sample)) | (len(values) <= _BINS)
@@ -30,7 +30,7 @@ def law_of(sample: np.ndarray) -> Law:
         margin = 0.0 if high - low > 1e-9 * abs(high) else abs(high) / 2 or 0.5
         counts, bins = np.histogram(rest, _BINS, (low - margin, high + margin))
     atoms = dict(zip(values[exact].tolist(), repeats[exact].tolist(), strict=True))
-    return Law(atoms, bins, counts, len(rest) - int(counts.sum()), len(sample) - len(valued))
+    return Histogram(atoms, bins, counts, len(rest) - int(counts.sum()), len(sample) - len(valued))
 
 
 def quantile_of(sample: np.ndarray, level: float) -> tuple[float, float]:

@@ -7,11 +7,11 @@ import numpy as np
 from engine.statistics.tally import Z95
 from engine.teaching.crossing import unseen_crossing
 from explorer.plots.card import sentence
-from explorer.plots.lines import Entry, Lines, Lineup, Trace
+from explorer.plots.lines import Lines, Lineup, NamedRun, Trace
 from explorer.wording import listed, number
 
 
-class Crossing(Lines):
+class CrossingPlot(Lines):
     """The first run has the time steps."""
 
     name, title = "crossing", "One path, near the barrier"
@@ -23,7 +23,7 @@ class Crossing(Lines):
         self._crossing = unseen_crossing(stepped.run.setup.problem.model, stepped.run.steps or 1)
         super().draw(lineup._replace(entries=[free._replace(name="the path"), stepped]))
 
-    def trace(self, entry: Entry, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
         times, path, _, seen = self._crossing
         return Trace((times[seen], path[seen]), (times[seen], path[seen])) if entry.run.steps else Trace((times, path))
 
@@ -45,7 +45,7 @@ class StepBias(Lines):
         runs = tuple(sorted(stepped.runs, key=lambda run: run.steps or 0))
         super().draw(lineup._replace(entries=[stepped._replace(name=stepped.run.method.title(), runs=runs), free]))
 
-    def trace(self, entry: Entry, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
         steps = np.array([run.steps for run in lineup.entries[0].runs], float)
         estimates, errors = np.resize([(run.estimate, run.std_error) for run in entry.runs], (len(steps), 2)).T
         band = steps, estimates - Z95 * errors, estimates + Z95 * errors

@@ -14,7 +14,7 @@ from explorer.style import GREY
 _NOTHING = np.full(3, np.nan)
 
 
-class Entry(NamedTuple):
+class NamedRun(NamedTuple):
     name: str  # short, since it stands on the plot
     colour: str
     runs: tuple[Snapshot, ...]  # the last is the one that counts
@@ -31,7 +31,7 @@ class Entry(NamedTuple):
 
 
 class Lineup(NamedTuple):
-    entries: list[Entry]
+    entries: list[NamedRun]
     reference: Reference | None
 
     def true_value(self, across: np.ndarray) -> tuple[str, Any, Any] | None:
@@ -74,10 +74,10 @@ def _span(values: np.ndarray, log: bool, padding: float) -> Span:
 class Lines(Chart):
     def __init__(self) -> None:
         super().__init__()
-        self._traces: list[tuple[Entry, Trace]] = []
+        self._traces: list[tuple[NamedRun, Trace]] = []
         self._rule: tuple[str, Any, Any] | None = None
 
-    def trace(self, entry: Entry, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
         raise NotImplementedError
 
     def rule(self, lineup: Lineup, across: np.ndarray) -> tuple[str, Any, Any] | None:

@@ -7,7 +7,7 @@ import numpy as np
 from engine.results.sums import sums_by_switches
 from engine.statistics.laws import step_factor
 from explorer.plots.card import positive, sentence
-from explorer.plots.lines import Entry, Lines, Lineup, Trace
+from explorer.plots.lines import Lines, Lineup, NamedRun, Trace
 from explorer.plots.runs import LOG_LOG, each
 from explorer.wording import number
 
@@ -25,7 +25,7 @@ class SwitchSums(Lines):
     )
     x_label, y_label = "most switches counted", "estimate"
 
-    def trace(self, entry: Entry, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
         return _dotted_line(np.arange(_SUMMED + 1), sums_by_switches(entry.run, _SUMMED))
 
     def rule(self, lineup: Lineup, across: np.ndarray) -> tuple[str, Any, Any] | None:
@@ -43,7 +43,7 @@ class StepFactor(Lines):
     )
     x_label, y_label, options = "length of the step, τ", "factor on the weight", LOG_LOG
 
-    def trace(self, entry: Entry, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
         law = entry.run.switch_law
         assert law
         tau = law.horizon * np.geomspace(_SHORTEST, 1, 30)
@@ -59,7 +59,7 @@ class SwitchCounts(Lines):
     guide = sentence("The dots show the share of the paths that made $N_T$ switches, and the lines are the exact law.")
     x_label, y_label = "switches that a path makes", "share of the paths"
 
-    def trace(self, entry: Entry, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
         switches, law = entry.run.switches, entry.run.switch_law
         assert switches and law
         counts = np.arange(np.flatnonzero(switches.shares > 0.002)[-1] + 1)
@@ -78,7 +78,7 @@ class EffectiveSizes(Lines):
     x_label, y_label = "switch", "effective size"
     options: ClassVar[dict[str, Any]] = {"logy": True}
 
-    def trace(self, entry: Entry, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
         sizes = entry.run.weights.effective_size[:_SWITCHES] if entry.run.weights else np.empty(0)
         return _dotted_line(np.arange(1, len(sizes) + 1), positive(sizes))
 
@@ -94,7 +94,7 @@ class LevelPaths(Lines):
     )
     x_label, y_label, options = "time steps of a path", "number of paths", LOG_LOG
 
-    def trace(self, entry: Entry, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
         if levels := entry.run.levels:
             return _dotted_line(levels.steps.astype(float), levels.paths)
         return Trace(dots=(np.array([entry.run.steps], float), np.array([entry.run.paths], float)))

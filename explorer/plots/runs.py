@@ -9,7 +9,7 @@ from engine.statistics.tail import HEAVY
 from engine.statistics.tally import REPLICATES
 from explorer.plots.card import positive, sentence
 from explorer.plots.convergence import band_of, by_chance, holds
-from explorer.plots.lines import Entry, Lines, Lineup, Trace
+from explorer.plots.lines import Lines, Lineup, NamedRun, Trace
 from explorer.plots.slope import half_slope, slope_text
 from explorer.wording import listed, number
 
@@ -27,7 +27,7 @@ class Convergences(Lines):
     x_label, y_label = "number of paths", "estimate"
     options: ClassVar[dict[str, Any]] = {"logx": True}
 
-    def trace(self, entry: Entry, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
         band = band_of(entry.run)
         return Trace((band.paths, band.estimate), band=(band.paths, band.low, band.high), view=band.view)
 
@@ -59,7 +59,7 @@ class Slopes(Lines):
     )
     x_label, y_label, options = "paths in one run", "standard deviation", LOG_LOG
 
-    def trace(self, entry: Entry, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
         fit = entry.run.slope_fit
         return Trace((fit.paths, fit.fitted) if fit.value is not None else (), (fit.paths, positive(fit.deviations)))
 
@@ -83,7 +83,7 @@ class Tails(Lines):
     )
     x_label, y_label, options = "distance of a block from the mean", "share of blocks further out", LOG_LOG
 
-    def trace(self, entry: Entry, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
         if (tail := entry.run.tail) is None:
             return Trace()
         shown = -np.unique(np.geomspace(1, len(tail.shares), 40).astype(int))
@@ -105,7 +105,7 @@ class Race(Lines):
     )
     x_label, y_label, options = "computing time, in seconds of one core", "error", LOG_LOG
 
-    def trace(self, entry: Entry, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
         seconds, errors = error_against_time(entry.runs)
         return Trace((seconds, positive(errors)), (seconds[-1:], positive(errors[-1:])))
 

@@ -37,7 +37,7 @@ def _reading(run: Snapshot) -> str:
     return f"The slope is {slope_text(run)}. That is steeper than −½, which an extreme early path can cause."
 
 
-class Slope(Plot):
+class SlopePlot(Plot):
     name, title = "slope", "Deviation slope"
     guide = sentence(
         "Each ", key(BLUE, "dot", "dot"), f" is the spread of {REPLICATES} independent runs of one size. If the "

@@ -4,14 +4,23 @@ from engine import Snapshot
 from explorer.plots.convergence import Convergence
 from explorer.plots.levels import LevelMeans, LevelVariances, LevelWork
 from explorer.plots.live import Plot
-from explorer.plots.slope import Slope
+from explorer.plots.slope import SlopePlot
 from explorer.plots.sweep import SweepCurve
-from explorer.plots.switches import Switches
-from explorer.plots.weights import Magnitudes, Population, Tail
+from explorer.plots.switches import SwitchesPlot
+from explorer.plots.weights import Magnitudes, Population, TailPlot
 
 KINDS: tuple[type[Plot], ...] = (
-    SweepCurve, Convergence, Slope, Switches, Magnitudes, Population, LevelVariances, LevelMeans, LevelWork, Tail,
-)  # fmt: skip
+    SweepCurve,
+    Convergence,
+    SlopePlot,
+    SwitchesPlot,
+    Magnitudes,
+    Population,
+    LevelVariances,
+    LevelMeans,
+    LevelWork,
+    TailPlot,
+)
 
 
 def suited(run: Snapshot) -> list[type[Plot]]:

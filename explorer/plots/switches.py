@@ -17,7 +17,7 @@ _BARS = (
 _WITH_LAW = sentence(*_BARS, ", and the ", key(GREY, "dots", "dot"), " are the exact law of $N_T$.")
 
 
-class Switches(Plot):
+class SwitchesPlot(Plot):
     name, title = "switches", "Number of switches"
     guide = sentence(*_BARS, ".")
 
@@ -50,7 +50,7 @@ class Switches(Plot):
         # Counts that hold under a thousandth of both paths and variance would be invisible, and squeeze the rest.
         size = np.flatnonzero(np.maximum(shares, variance_shares) > 1e-3)[-1] + 1
         self.put("bars", n=np.arange(size), share=shares[:size], variance_share=variance_shares[:size])
-        self.guide = _WITH_LAW if law and law.followed else Switches.guide
+        self.guide = _WITH_LAW if law and law.followed else SwitchesPlot.guide
         few = f"Paths with at most one switch cause {variance_shares[:2].sum():.0%} of the variance."
         if law and law.followed:
             self.put("law", n=np.arange(size), probability=law.probabilities(size))

@@ -99,7 +99,7 @@ class Population(Plot):
         self.reading = f"At switch {at + 1}, {worth}. {moral}"
 
 
-class Tail(Plot):
+class TailPlot(Plot):
     name, title = "tail", "Tail"
     guide = sentence(
         "The ", key(BLUE, "dots", "dot"), " are the blocks furthest from the mean. The tail index of the ",

@@ -13,7 +13,7 @@ from engine.settings.exports import as_text
 from engine.settings.problem import model_of
 from engine.words import amount, duration, plus_minus
 from explorer.markup import Markup, div, join, table, tag
-from explorer.plots.lines import Entry, Lineup
+from explorer.plots.lines import Lineup, NamedRun
 from explorer.plots.runs import Convergences, Race, Slopes
 from explorer.plots.slope import slope_text
 from explorer.state.actions import one_of
@@ -45,7 +45,7 @@ def _short_names(runs: list[Snapshot]) -> list[str]:
     return names
 
 
-def _row(entry: Entry, prefix: str, tolerance: float) -> list[object]:
+def _row(entry: NamedRun, prefix: str, tolerance: float) -> list[object]:
     run = entry.run
     needed = "never" if math.isinf(seconds := run.seconds_for(tolerance)) else duration(seconds)
     return [
@@ -115,7 +115,7 @@ class Compare(Tab):
         for index, (runs, name) in enumerate(zip(groups, names, strict=True)):
             place, count = list(problems).index(_asked(runs[-1])), f"{index + 1}: " * (self.mode == PINS)
             self._prefixes.append(count + f"problem {ascii_uppercase[place]}, " * (len(problems) > 1))
-            entries.append(Entry(count + name, RUN_COLOURS[index], runs, place > 0))
+            entries.append(NamedRun(count + name, RUN_COLOURS[index], runs, place > 0))
         frame, truth = self.controller.frame, None
         if len(problems) == 1:
             if frame.snapshot and _asked(frame.snapshot) in problems:

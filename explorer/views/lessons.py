@@ -4,8 +4,8 @@ from engine.running.run import draw_seed
 from engine.settings.job import Job
 from engine.teaching.lessons import LESSONS, Contrast, contrasts, jobs_of, names_of
 from explorer.markup import Markup, div, join, mathematics, tag
-from explorer.plots.barriers import Crossing, StepBias
-from explorer.plots.lines import Entry, Lines, Lineup
+from explorer.plots.barriers import CrossingPlot, StepBias
+from explorer.plots.lines import Lines, Lineup, NamedRun
 from explorer.plots.mechanisms import EffectiveSizes, LevelPaths, StepFactor, SwitchCounts, SwitchSums
 from explorer.plots.runs import Convergences, Slopes, Tails
 from explorer.state.actions import one_of
@@ -26,7 +26,7 @@ CHARTS: dict[str, type[Lines]] = {
         SwitchCounts,
         EffectiveSizes,
         LevelPaths,
-        Crossing,
+        CrossingPlot,
         StepBias,
     )
 }
@@ -76,7 +76,7 @@ class Lessons(Tab):
         contrast = worker.latest("lesson")
         if contrast is not self._drawn and not self.charts_may_wait(worker.get("lesson")):
             entries = list(
-                map(Entry, contrast.names, (RED, BLUE), ((*contrast.others, contrast.runs[0]), contrast.runs[1:]))
+                map(NamedRun, contrast.names, (RED, BLUE), ((*contrast.others, contrast.runs[0]), contrast.runs[1:]))
             )
             self._drawn, self.plots = contrast, [self.plot(CHARTS[kind]) for kind in contrast.lesson["plots"]]
             self.show_charts(self.plots, Lineup(entries, contrast.truth))

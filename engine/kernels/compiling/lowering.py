@@ -12,7 +12,7 @@ from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
 
-from engine.kernels.compiling.references import Reference
+from engine.kernels.compiling.references import ReferenceType
 
 
 class ArrayLowering(Lower):
@@ -34,7 +34,7 @@ class ArrayLowering(Lower):
     def extract_function_arguments(self) -> Any:
         arguments = super().extract_function_arguments()
         for argument, kind in zip(arguments, self.fndesc.argtypes, strict=True):
-            if isinstance(kind, Reference):
+            if isinstance(kind, ReferenceType):
                 argument.add_attribute("noalias")  # or a loop would read its arrays' addresses again at every turn
         return arguments
 

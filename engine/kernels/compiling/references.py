@@ -13,7 +13,7 @@ from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import lower_cast, lower_getattr_generic, models, register_model
 
 
-class Reference(types.Type):
+class ReferenceType(types.Type):
     def __init__(self, record: Any) -> None:
         self.record = record
         super().__init__(f"&{record.instance_class.__module__}.{record.instance_class.__name__}")
@@ -28,31 +28,31 @@ class Reference(types.Type):
 
 def by_reference(kind: Any) -> Any:
     if isinstance(kind, types.BaseNamedTuple):
-        return Reference(kind)
+        return ReferenceType(kind)
     return types.BaseTuple.from_types(list(map(by_reference, kind))) if isinstance(kind, types.BaseTuple) else kind
 
 
-@register_model(Reference)
+@register_model(ReferenceType)
 class _Pointer(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Reference) -> None:
+    def __init__(self, manager: Any, kind: ReferenceType) -> None:
         super().__init__(manager, kind, manager[kind.record].get_value_type().as_pointer())
 
 
 @infer_getattr
 class _Fields(AttributeTemplate):
-    key = Reference
+    key = ReferenceType
 
-    def generic_resolve(self, kind: Reference, name: str) -> Any:
+    def generic_resolve(self, kind: ReferenceType, name: str) -> Any:
         return by_reference(kind.record[kind.record.fields.index(name)]) if name in kind.record.fields else None
 
 
-@lower_cast(types.BaseNamedTuple, Reference)
-def _store(context: Any, builder: Any, source: Any, target: Reference, record: Any) -> Any:
+@lower_cast(types.BaseNamedTuple, ReferenceType)
+def _store(context: Any, builder: Any, source: Any, target: ReferenceType, record: Any) -> Any:
     return cgutils.alloca_once_value(builder, record)
 
 
-@lower_getattr_generic(Reference)
-def _field(context: Any, builder: Any, kind: Reference, address: Any, name: str) -> Any:
+@lower_getattr_generic(ReferenceType)
+def _field(context: Any, builder: Any, kind: ReferenceType, address: Any, name: str) -> Any:
     def read(owner: Any, start: Any, k: int) -> Any:
         own, place = owner[k], cgutils.gep_inbounds(builder, start, 0, k)
         if by_reference(own) == own:

@@ -42,7 +42,7 @@ class Sobol(NamedTuple):
     cells: int
 
 
-class Noise(NamedTuple):
+class SobolDraws(NamedTuple):
     shifts: BitRow
     z: Table
     sums: Table  # what is left of each cell's sum, for each noise
@@ -87,11 +87,11 @@ def new_sobol(
     )
 
 
-def new_noise(inputs: int, noises: int, width: int) -> Noise:
+def new_noise(inputs: int, noises: int, width: int) -> SobolDraws:
     z, sums, opened = (rows(cells_for(noises) * noises + 1, width) for _ in range(3))
     fresh, pair = rows(1, 2 * noises * width)[0], rows(2 * (noises + inputs), width)
     lead, weight, across = rows(3, width)
-    return Noise(np.zeros(SOBOL_DIMENSIONS, np.uint64), z, sums, opened, lead, fresh, pair, weight, across)
+    return SobolDraws(np.zeros(SOBOL_DIMENSIONS, np.uint64), z, sums, opened, lead, fresh, pair, weight, across)
 
 
 def lead_axis(reflections: list[list[float]], noises: int) -> np.ndarray:
@@ -113,14 +113,14 @@ def increments(z: np.ndarray, noises: int) -> np.ndarray:
 
 
 @loop
-def shift_points(noise: Noise, lanes: np.ndarray) -> None:
+def shift_points(noise: SobolDraws, lanes: np.ndarray) -> None:
     """A fresh digital shift makes every point uniform, and so the level's mean unbiased."""
     for row in range(len(noise.shifts)):
         noise.shifts[row] = next_bits(lanes, row)
 
 
 @loop
-def open_paths(sobol: Sobol, noise: Noise, lanes: np.ndarray, steps: int, start: int, n: int) -> None:
+def open_paths(sobol: Sobol, noise: SobolDraws, lanes: np.ndarray, steps: int, start: int, n: int) -> None:
     m, z, weight = sobol.mixing.shape[1], noise.z, noise.weight
     cells = min(steps, sobol.cells)
     steered = len(sobol.offsets) > 0  # and then one more Sobol coordinate picks each path's offset
@@ -156,7 +156,7 @@ def open_paths(sobol: Sobol, noise: Noise, lanes: np.ndarray, steps: int, start:
 
 
 @loop
-def _add_offsets(offsets: np.ndarray, noise: Noise, picks: np.ndarray, n: int) -> None:
+def _add_offsets(offsets: np.ndarray, noise: SobolDraws, picks: np.ndarray, n: int) -> None:
     """The weight is that of the whole mixture, so it stays small wherever any one offset leads."""
     z, across, (count, size) = noise.z, noise.across, offsets.shape
     for p in range(n):
@@ -174,7 +174,7 @@ def _add_offsets(offsets: np.ndarray, noise: Noise, picks: np.ndarray, n: int) -
 
 @loop
 def draw(
-    sobol: Sobol, noise: Noise, lanes: np.ndarray, axis: int, uniform: bool, out: np.ndarray, start: int, n: int
+    sobol: Sobol, noise: SobolDraws, lanes: np.ndarray, axis: int, uniform: bool, out: np.ndarray, start: int, n: int
 ) -> None:
     """Uniforms or normals: from this Sobol coordinate, if there is one."""
     if axis >= len(sobol.points):
@@ -205,7 +205,7 @@ def _split(whole: np.ndarray, second: np.ndarray, z: np.ndarray, deviation: floa
 
 
 @loop
-def next_pair(sobol: Sobol, noise: Noise, lanes: np.ndarray, steps: int, pair: int, n: int) -> int:
+def next_pair(sobol: Sobol, noise: SobolDraws, lanes: np.ndarray, steps: int, pair: int, n: int) -> int:
     """The row of `noise.pair` at which the first step's mixed increments start. The second step's follow them."""
     inputs, m = sobol.mixing.shape
     out, each = noise.pair, steps // min(steps, sobol.cells)

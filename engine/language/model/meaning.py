@@ -27,7 +27,7 @@ from engine.language.model.terms import Terms, factors_of
 from engine.language.noise import is_possible
 from engine.language.sde import Jump
 from engine.language.sensitivity import with_means
-from engine.language.system import HORIZONS, Output, Requirement, System
+from engine.language.system import HORIZONS, OutputValue, Requirement, System
 from engine.language.tree import Node
 
 Values = dict[str, int]  # what multiplies each differential
@@ -193,7 +193,7 @@ class _Reader:
             message = f"an integral runs to T, so only E[…] can use it. {remedy}"
             raise self.error(integrals[last - self.binder.dim].position, message)
 
-    def _outputs(self) -> list[Output]:
+    def _outputs(self) -> list[OutputValue]:
         """Each is worked out after the outputs that it uses."""
         outputs, values = self.form.outputs, {}
         places = {name: k for k, (name, _) in enumerate(outputs) if name}
@@ -207,7 +207,7 @@ class _Reader:
             name, tree = outputs[k]
             values[k] = self._output(tree)
             self.binder.values |= {name: values[k]} if name else {}
-        return [Output(name, values[k]) for k, (name, _) in enumerate(self.form.outline.wanted)]
+        return [OutputValue(name, values[k]) for k, (name, _) in enumerate(self.form.outline.wanted)]
 
     def _output(self, tree: Node) -> int:
         graph, binder = self.graph, self.binder

@@ -19,7 +19,7 @@ from engine.language.equation import Equation, derived
 from engine.language.question import Question
 from engine.methods.multilevel.probe import noises_of, observed
 from engine.programs.path import smoothing_of
-from engine.programs.table import PathPrograms, Task, programs_of
+from engine.programs.table import Observation, PathPrograms, programs_of
 
 _PATHS, _STRESS = 256, 1.5
 _TIED, _FLAT = 1e-12, 1e-9  # shares of a quantity and of a derivative that may be mere rounding
@@ -75,7 +75,7 @@ def _refuse_ties(equation: Equation) -> None:
         for place in places if order else ():
             margin, quantity, _ = smoothing.boundaries[place]
             outputs += [margin, smoothing.process.value(quantity), smoothing.jump(value, place), value]
-    seen = on_probe_paths(equation, programs_of(smoothing.process, [Task(outputs)])) if outputs else None
+    seen = on_probe_paths(equation, programs_of(smoothing.process, [Observation(outputs)])) if outputs else None
     for margins, quantities, jumps, values in () if seen is None else np.abs(seen).reshape(-1, 4, seen.shape[1]):
         if ((margins <= _TIED * quantities) & (jumps > _FLAT * values)).any():
             raise NoTangentError("some paths end exactly on a kink of the payoff, so its two sides differ")

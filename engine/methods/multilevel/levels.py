@@ -89,7 +89,7 @@ class LevelSampling(Sampling, frozen=True):
         )
         steering = own.steering or Steering(self.widening)
         offsets = np.array(steering.offsets or np.empty((0, 0)))
-        model = multilevel.Paths(
+        model = multilevel.LevelModel(
             layout, programs, np.array(figures), self._skips_roots(equation, own), parts, np.array(pool, bool),
             len(free.streams), len(free.pool) + len(free.streams) * (LATE_JUMPS + 1), np.ascontiguousarray(lead),
             knots, dates_among(equation, knots), np.array(own.centres, float),

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.analysis.domain import within_domain
-from engine.graph import program as op
+from engine.graph.operations import facts_of
 from engine.graph.program import Program
 from engine.kernels import multilevel
 from engine.language.equation import Equation, derived
@@ -13,14 +13,7 @@ from engine.programs.milstein import milstein_of
 from engine.programs.path import level_programs
 from engine.programs.smoothing import Root
 
-# Operations, in quarters of a nanosecond on the machine of docs/benchmarks.md. Any other counts as 1.
-_SLOW_OPERATIONS = {
-    op.DIVIDE: 2, op.QUOTIENT: 2, op.ADVANCE: 2, op.SQRT: 3, op.SOFT_CLAMP: 4, op.SOFT_GATE: 3,
-    op.EXP: 6, op.LOG: 7, op.SIN: 7, op.COS: 7, op.POWER: 70, op.TAN: 70, op.TANH: 70, op.ATAN: 50,
-    op.ERFC: 70, op.EXPM1: 50, op.LOG1P: 50, op.ASIN: 50, op.SKEWED: 30,
-    op.GATHER: 6,
-}  # fmt: skip
-_NORMAL, _DISPATCH, _SCORE = 14, 40, 3  # to draw one, to start an instruction, and to count a score
+_NORMAL, _DISPATCH, _SCORE = 14, 40, 3  # the operations to draw one, to start an instruction, and to count a score
 _SEARCHES = 5  # passes that a root takes, for the slowest path of a table
 
 
@@ -39,7 +32,7 @@ class Work(NamedTuple):
 
 
 def _operations(program: Program) -> float:
-    return sum(_SLOW_OPERATIONS.get(code, 1) for code in program.code[:, 0].tolist())
+    return sum(facts_of(code).cost for code in program.code[:, 0].tolist())
 
 
 @derived
