@@ -13,8 +13,9 @@ from engine.analysis.existence import why_no_mean
 from engine.kernels.pointwise import formula_at
 from engine.kernels.random.brownian import MOST_PATHS
 from engine.language.question import Question
-from engine.methods.multilevel.allocation import Allocation, Pilots
+from engine.methods.multilevel.allocation import Allocation
 from engine.methods.multilevel.pilot import FIXED_BLOCKS
+from engine.methods.multilevel.pilots import Pilots
 from engine.methods.multilevel.tolerances import tolerances
 from engine.settings.budget import Budget
 from engine.statistics.doubts import FEWEST_BLOCKS

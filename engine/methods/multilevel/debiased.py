@@ -10,7 +10,6 @@ from engine.kernels import layout
 from engine.language.equation import Equation
 from engine.language.question import Question
 from engine.methods.advice import guard
-from engine.methods.multilevel.allocation import Pilots
 from engine.methods.multilevel.block_size import larger_block
 from engine.methods.multilevel.faults import (
     SLOWEST_FALL,
@@ -22,7 +21,8 @@ from engine.methods.multilevel.faults import (
     slow_fall,
     why_levels_part,
 )
-from engine.methods.multilevel.pilot import LevelPilot
+from engine.methods.multilevel.pilot import Base, LevelPilot
+from engine.methods.multilevel.pilots import Pilots
 from engine.methods.multilevel.stepping import Stepping
 from engine.methods.plan import Plan, Trial
 from engine.settings.budget import Budget
@@ -46,22 +46,16 @@ class Debiased(Stepping):
         for pilot in pilots.each:
             _settle_rates(pilot)
         levels, block = [pilot.levels(k) for pilot, k in pilots.means], pilots.allocate()
-        findings, errors = [], []
-        for (pilot, k), own in zip(pilots.means, levels, strict=True):
+        bases, findings, errors = dict(zip(pilots.each, block.bases, strict=True)), [], []
+        for mean, ((pilot, k), own) in enumerate(zip(pilots.means, levels, strict=True)):
             # Of many rates, one would fall short by chance. The run goes on to measure them all far better.
-            rate, doubt = own.variance_rate, 0 if (pilot, k) == pilots.means[pilots.lead] else _DOUBT
-            slow = [slow_fall(rate, advice)] if rate and falls_too_slowly(rate, doubt) else []
-            foreseen = at_an_edge(pilot.equation, k, advice) or at_a_barrier(pilot.equation, k, own, advice)
-            foreseen = foreseen or at_jumps(own, advice) * pilot.still_jumps(k)
-            parting = [objection("chaos", why_levels_part(pilot.equation, pilot.lead), advice)] * pilot.chaotic
-            findings.append(pilot.objections(k) or parting or foreseen or slow)
+            doubt = 0 if mean == pilots.lead else _DOUBT
+            findings.append(pilot.objections(k, bases[pilot]) or _why_too_slow(pilot, k, bases[pilot], doubt, advice))
             # What the pilot's finest level still changes stands for all the levels beyond it.
-            error = math.sqrt(pilot.base(pilot.first).variances[k] + np.square(own.errors[1:]).sum()) + abs(
-                own.means[-1]
-            )
+            error = math.sqrt(pilot.base.variances[k] + np.square(own.errors[1:]).sum()) + abs(own.means[-1])
             errors.append(error if pilot.counts[k, layout.SCORED, 1:].sum() >= _FEWEST_SCORES else math.inf)
         estimates, spread = np.array([each.means.sum() for each in levels]), pilots.hardest.scale(pilots.hardest.lead)
-        plan = self.new_plan(question, block.sampling, findings, patient=True, exact=pilots.exact)
+        plan = self.new_plan(question, block.sampling, findings, patient=True, exact=block.exact)
         sized_for = None
         if self.method.particles:
             block = pilots.of_size(block, self.method.particles)
@@ -97,6 +91,19 @@ class Debiased(Stepping):
         assert levels
         sure = sum(chance == 1 for _, _, chance in plan.sampling.levels)
         return [*super().findings(plan, tally, levels), *about_levels(levels, sure - 1, plan.advice)]
+
+
+def _why_too_slow(pilot: LevelPilot, k: int, base: Base, doubt: float, advice: Remedy) -> list[Finding]:
+    """The first reason why the levels' variances do not fall quickly enough, if there is one."""
+    if pilot.chaotic:
+        return [objection("chaos", why_levels_part(pilot.equation, pilot.lead), advice)]
+    levels = pilot.levels(k)
+    if foreseen := at_an_edge(pilot.equation, k, advice) or at_a_barrier(pilot.equation, k, levels, advice):
+        return foreseen
+    if pilot.still_jumps(k, base) and (foreseen := at_jumps(levels, advice)):
+        return foreseen
+    rate = levels.variance_rate
+    return [slow_fall(rate, advice)] if rate and falls_too_slowly(rate, doubt) else []
 
 
 def _settle_rates(pilot: LevelPilot) -> None:

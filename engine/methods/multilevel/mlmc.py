@@ -10,15 +10,15 @@ import numpy as np
 
 from engine.analysis.domain import reached_edges, within_domain
 from engine.analysis.grid import looks_at_an_edge, power_of_two
-from engine.findings import Remedy, note
+from engine.findings import Finding, Remedy, note
 from engine.graph.growth import may_jump_in_x
 from engine.language.equation import Equation
 from engine.language.question import Question
 from engine.methods.advice import LAST_RESORT, guard
-from engine.methods.multilevel.allocation import Pilots
 from engine.methods.multilevel.bias import Bias, highest_order, is_rough, measure_bias, seen_in_run, touching_order
 from engine.methods.multilevel.faults import why_levels_part
 from engine.methods.multilevel.pilot import MOST_STEPS, LevelPilot
+from engine.methods.multilevel.pilots import Pilots
 from engine.methods.multilevel.stepping import Stepping
 from engine.methods.multilevel.tolerances import allowed_biases, tolerances
 from engine.methods.plan import Plan, bias_share
@@ -35,12 +35,7 @@ class Mlmc(Stepping):
 
     def plan(self, question: Question, budget: Budget) -> Plan:
         pilots = Pilots(question, budget.seed)
-        findings = [
-            pilot.objections(k)
-            + [note("chaos", f"{why_levels_part(pilot.equation, pilot.lead)} This run takes plain steps.")]
-            * pilot.chaotic
-            for pilot, k in pilots.means
-        ]
+        findings = [pilot.objections(k, pilot.base) + _about_chaos(pilot) for pilot, k in pilots.means]
         asked = tolerances(question, budget, np.array([pilot.levels(k).means.sum() for pilot, k in pilots.means]))
         allowed = [bias_share(each or 0) or _usual_bias(*mean) for each, mean in zip(asked, pilots.means, strict=True)]
         measured = list(map(_measured, pilots.means, allowed))
@@ -53,12 +48,13 @@ class Mlmc(Stepping):
             steps = pilots.hardest.finest
         pilots.hardest.reach(steps)
         biases = [bias.at(steps) for bias in measured]
+        block = pilots.allocate(steps, allowed[pilots.lead])
         return self.new_plan(
             question,
-            pilots.allocate(steps, allowed[pilots.lead]).sampling,
+            block.sampling,
             findings,
             patient=True,
-            exact=pilots.exact,
+            exact=block.exact,
             biases=biases,
             steps=steps,
             tolerance=budget.tolerance,
@@ -90,6 +86,11 @@ class Mlmc(Stepping):
         return True
 
 
+def _about_chaos(pilot: LevelPilot) -> list[Finding]:
+    message = f"{why_levels_part(pilot.equation, pilot.lead)} This run takes plain steps."
+    return [note("chaos", message)] if pilot.chaotic else []
+
+
 def _orders(equation: Equation, chaotic: bool = False) -> tuple[float, float]:
     """The highest order that the bias is believed to have, and the one to take where the levels are lost in noise.
 
@@ -108,7 +109,7 @@ def _usual_bias(pilot: LevelPilot, k: int) -> float:
 
 def _measured(mean: tuple[LevelPilot, int], allowed: float) -> Bias:
     pilot, k = mean
-    if pilot.objections(k):  # finer levels would only cost more
+    if pilot.objections(k, pilot.base):  # finer levels would only cost more
         return Bias(-float(pilot.levels(k).means[-1]), pilot.finest, order=0)
     bias = measure_bias(
         partial(pilot.change_at, k), 2 * pilot.first, 2, allowed, *_orders(pilot.equation, pilot.chaotic)

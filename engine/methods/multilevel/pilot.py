@@ -14,7 +14,7 @@ from engine.findings import Finding
 from engine.kernels import layout
 from engine.kernels.dynamics import check_start
 from engine.kernels.random.brownian import WIDENING, lead_axis
-from engine.kernels.samplers import PILOT_BLOCKS
+from engine.kernels.samplers import PILOT_BLOCKS, Sampler
 from engine.language.equation import Equation
 from engine.methods.multilevel.bias import LOWEST_ORDER, Change, is_rough, touching_order
 from engine.methods.multilevel.derivatives import check_derivatives
@@ -54,7 +54,7 @@ _RARE = 12  # the unevenness of scores from which a few paths make most of their
 
 
 class Base(NamedTuple):
-    """A first level, and the `variance` of the mean of `paths` of its paths, for each payoff."""
+    """A first level as it was measured. `variances` are of the mean of `paths` of its paths, for each payoff."""
 
     sampling: LevelSampling
     steps: int
@@ -62,13 +62,21 @@ class Base(NamedTuple):
     paths: int
     variances: np.ndarray
     hidden: float  # the variance to allow the next level for paths too rare for the pilot, or 0 if there are none
+    counts: np.ndarray  # each payoff's column
+    exact: np.ndarray  # for each payoff, whether smoothing leaves it no noise
+    ways: dict[int, Ways]  # to each payoff that is rare
+    unsmoothed: frozenset[int]  # boundaries whose jumps are not all integrated out
+
+    @property
+    def own(self) -> Discretisation:
+        return self.sampling.equations[0]
 
 
 class LevelPilot:
     """Column j of each payoff's `counts` holds the changes that 2ʲ steps make.
 
-    `first` is the steps of the coarsest level that is sound for every payoff. The levels are tuned for the `lead`
-    payoff, whose spread times its `importance` is the largest.
+    `base` is the coarsest level that is sound for every payoff, and has `first` steps. The levels are tuned for the
+    `lead` payoff, whose spread times its `importance` is the largest.
     """
 
     def __init__(self, equation: Equation, seed: int, importance: np.ndarray) -> None:
@@ -93,27 +101,33 @@ class LevelPilot:
             self.equation.edges or (),
             jumps=grid.jumps,
         )
-        self._sampler = LevelSampling([self._own], [(2, 1, 1.0)]).sampler(self.equation, self._own)
         self._bases: dict[int, Base] = {}
-        self._unsmoothed = frozenset[int]()
-        self.exact = np.zeros(len(importance), bool)  # where smoothing leaves the first level no noise
-        self.lead, self.hidden, self.chaotic, self.ways = 0, 0.0, False, dict[int, Ways]()
+        self.lead, self._hidden, self.chaotic = 0, 0.0, False
         self._at_an_edge = bool(reached_edges(equation)) or touching_order(equation) < 1
         self.fastest_rate = min(barrier_rate(self.equation, k) for k in self.payoffs)
         self._refine()
-        self.lead = int(np.argmax(importance * self.base(self.first).spreads))
+        self._adopt_base()
+        self.lead = int(np.argmax(importance * self.base.spreads))
         if not self.never_agree and (hidden := self._rare_variance(_STRESS) / _STRESS_GAIN or self._rare_variance(1.0)):
-            self.hidden, self._bases = hidden, {}
+            self._hidden, self._bases = hidden, {}
+            self._adopt_base()
+
+    def _adopt_base(self) -> None:
+        """The finer levels are then measured with its reflections, roots and steering."""
+        self.base = self.measure_base(self.first)
+        self._sampler, self.work = self._sampler_of(self.base.sampling), work_of(self.equation, self.base.own.roots)
+
+    def _sampler_of(self, sampling: LevelSampling) -> Sampler:
+        return sampling.sampler(self.equation, sampling.equations[0])
 
     def can_afford(self, steps: int) -> bool:
         return steps <= MOST_STEPS // 4 and self.work.of(steps, _FEWEST_PATHS, True) <= _DEEPEST_WORK
 
-    def _affordable(self, steps: int, paths: float, coupled: bool, work: float = _LEVEL_WORK) -> int:
-        return max(power_of_two(min(paths, work / 2 / self.work.of(steps, 64, coupled) * 64)), _FEWEST_PATHS)
-
-    def _sample(self, steps: int, paths: int, blocks: int, coupled: bool) -> tuple[np.ndarray, np.ndarray]:
+    def _sample(
+        self, sampler: Sampler, steps: int, paths: int, blocks: int, coupled: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Every score as (block, payoff, path), and each payoff's column of counts."""
-        sampler = self._sampler._replace(plan=level_table([(steps, paths, 1.0)], coupled))
+        sampler = sampler._replace(plan=level_table([(steps, paths, 1.0)], coupled))
         scores = np.empty((blocks * len(self.payoffs), paths))
         self._block += blocks
         counts = sampler.run(self.seed, self._block, blocks, scores)[1]
@@ -121,61 +135,55 @@ class LevelPilot:
 
     def measure(self, steps: int, paths: float, work: float = _LEVEL_WORK) -> None:
         """Add to what is known of the change that `steps` make to half as many."""
-        paths = self._affordable(steps, paths, True, work)
-        self.counts[:, :, steps.bit_length() - 1] += self._sample(steps, min(paths, 4096), -(-paths // 4096), True)[1]
+        paths = _affordable(self.work, steps, paths, True, work)
+        counts = self._sample(self._sampler, steps, min(paths, 4096), -(-paths // 4096), True)[1]
+        self.counts[:, :, steps.bit_length() - 1] += counts
         self.finest = max(self.finest, steps)
 
-    def base(self, steps: int) -> Base:
-        """Later measurements use this level's reflections."""
-        if steps not in self._bases:
-            self._bases[steps] = self._measure_base(steps)
-        self._use(self._bases[steps].sampling)
-        return self._bases[steps]
-
     def enlarged(self, steps: int, paths: int) -> Base:
-        """The first level, measured with many more paths. How much Sobol points gain by that cannot be foreseen."""
-        base = self.base(steps)
+        """A first level, measured with many more paths. How much Sobol points gain by that cannot be foreseen."""
+        base = self.measure_base(steps)
         if paths <= base.paths:
             return base
-        sampler = self._sampler._replace(plan=level_table([(steps, paths, 1.0)]))
+        sampler = self._sampler_of(base.sampling)._replace(plan=level_table([(steps, paths, 1.0)]))
         means = sampler.run(self.seed, FIXED_BLOCKS, _REPLICATES)[0]
         return base._replace(paths=paths, variances=means.var(axis=0, ddof=1))
 
-    def _use(self, sampling: LevelSampling) -> None:
-        self._sampler = sampling.sampler(self.equation, sampling.equations[0])
-
-    def _measure_base(self, steps: int) -> Base:
+    def measure_base(self, steps: int) -> Base:
+        """A first level of so many steps. Each is measured once."""
+        if steps in self._bases:
+            return self._bases[steps]
         found = principal_directions(self.equation, self._times(steps), self.importance, self.seed, 4 * _LEVEL_WORK)
         # With the usual paths integrated almost exactly, only the rare ones' leaps would be left.
-        reflections = (
-            found.reflections[: int(bool(found.ways) or may_smooth(self.equation))]
-            if self.hidden
-            else found.reflections
-        )
-        sampling = LevelSampling([], [(steps, 1, 1.0)], reflections, WIDENING)
-        self.ways = found.ways
-        base, self.counts[:, :, 0], self.exact = self._tried(sampling, found.payoffs)
-        if base.sampling.equations[0].roots and any(self.equation.orders) and not needs_roots(self.equation):
+        kept = int(bool(found.ways) or may_smooth(self.equation)) if self._hidden else len(found.reflections)
+        sampling = LevelSampling([], [(steps, 1, 1.0)], found.reflections[:kept], WIDENING)
+        base = self._tried(sampling, found.ways, found.payoffs)
+        if base.own.roots and any(self.equation.orders) and not needs_roots(self.equation):
             # Later levels need their roots, to converge. The first one's cost more than they save in some derivatives.
-            plain, counts, _ = self._tried(replace(sampling, plain_first=True), None)
-            share = self.work_on(plain.sampling).single / self.work.single
-            if ((plain.variances * share < base.variances) & (plain.variances > 0)).all() and not self.exact.any():
-                base, self.counts[:, :, 0] = plain, counts
-        return base
+            plain = self._tried(replace(sampling, plain_first=True), found.ways, None)
+            share = self.work_on(plain.sampling).single / work_of(self.equation, plain.own.roots).single
+            if ((plain.variances * share < base.variances) & (plain.variances > 0)).all() and not base.exact.any():
+                base = plain._replace(exact=base.exact)
+        return self._bases.setdefault(steps, base)
 
-    def _tried(self, sampling: LevelSampling, payoffs: np.ndarray | None) -> tuple[Base, np.ndarray, np.ndarray]:
-        """A first level, each payoff's column of counts, and whether smoothing leaves that payoff no noise."""
-        own, steps = self.fitted_to(sampling, payoffs), sampling.levels[0][0]
-        self._use(sampling := replace(sampling, equations=[own]))
-        self.work = work_of(self.equation, own.roots)
-        paths = self._affordable(_REPLICATES * steps, _USUAL_PATHS, False)
-        scores, counts = self._sample(steps, paths, _REPLICATES, False)
+    def _tried(self, sampling: LevelSampling, ways: dict[int, Ways], payoffs: np.ndarray | None) -> Base:
+        (own, unsmoothed), steps = self._fitted_to(sampling, ways, payoffs), sampling.levels[0][0]
+        sampling = replace(sampling, equations=[own])
+        paths = _affordable(work_of(self.equation, own.roots), _REPLICATES * steps, _USUAL_PATHS, False)
+        scores, counts = self._sample(self._sampler_of(sampling), steps, paths, _REPLICATES, False)
         spreads, smoothed = scores.std(axis=(0, 2)), np.array([self._is_smoothed(k, own) for k in self.payoffs])
-        sizes = np.abs(scores.mean(axis=(0, 2)))
+        sizes, variances = np.abs(scores.mean(axis=(0, 2))), scores.mean(axis=2).var(axis=0, ddof=1)
         exact = smoothed & (spreads <= 1e-9 * sizes) & (sizes > 0)
         spreads = np.maximum(spreads, _SMOOTHED_SPREAD * sizes * smoothed)
-        hidden = self.hidden * (steps / self.first) ** -ROUGH_RATE
-        return Base(sampling, steps, spreads, paths, scores.mean(axis=2).var(axis=0, ddof=1), hidden), counts, exact
+        hidden = self._hidden * (steps / self.first) ** -ROUGH_RATE
+        return Base(sampling, steps, spreads, paths, variances, hidden, counts, exact, ways, unsmoothed)
+
+    def joining(self, sampling: LevelSampling) -> Base:
+        """Its base, for another pilot's sampling. Roots and steering lie along the lead axis, which is that one's."""
+        if not (self.base.own.roots or self.base.own.steering):
+            return self.base
+        own, unsmoothed = self._fitted_to(sampling, self.base.ways, None)
+        return self.base._replace(sampling=replace(sampling, equations=[own]), unsmoothed=unsmoothed)
 
     def work_on(self, sampling: LevelSampling) -> Work:
         return sampling.step_work(self.equation, sampling.equations[0])
@@ -189,29 +197,35 @@ class LevelPilot:
         smoothing = smoothing_of(self.equation)
         return any(root.boundary in (*smoothing.crossed[k], *smoothing.terms[k]) for root in own.roots)
 
-    def still_jumps(self, k: int) -> bool:
+    def still_jumps(self, k: int, base: Base) -> bool:
         """Whether smoothing leaves some of this payoff's jumps."""
-        return bool(self._unsmoothed) and not self._unsmoothed.isdisjoint(smoothing_of(self.equation).crossed[k])
+        return bool(base.unsmoothed) and not base.unsmoothed.isdisjoint(smoothing_of(self.equation).crossed[k])
 
-    def fitted_to(self, sampling: LevelSampling, payoffs: np.ndarray | None = None) -> Discretisation:
-        """With the steering, roots and centres for this sampling's lead axis. A few `payoffs` may be known already."""
+    def _fitted_to(
+        self, sampling: LevelSampling, ways: dict[int, Ways], payoffs: np.ndarray | None
+    ) -> tuple[Discretisation, frozenset[int]]:
+        """With the steering, roots and centres for this sampling's lead axis, and the boundaries left unsmoothed.
+
+        A few `payoffs` may be known already.
+        """
+        unsmoothed = frozenset[int]()
         own, steps, noises = self._own, sampling.levels[0][0], noises_of(self.equation)
         axis = lead_axis(sampling.fitting(noises), noises) if noises else np.zeros(0)
-        if self.ways:
-            usual = len(self.ways) < len(self.payoffs)
-            own = replace(own, steering=steering_for(self.ways, axis, sampling.normals(noises), usual))
+        if ways:
+            usual = len(ways) < len(self.payoffs)
+            own = replace(own, steering=steering_for(ways, axis, sampling.normals(noises), usual))
         if may_smooth(self.equation) and noises:
             # Where σ jumps, a path's end is not continuous in z, and the search never settles.
             optional = not (self.never_agree or is_rough(self.equation) or observer_of(self.equation).samples_a_hit)
             probe = Probe(self.equation, self._times(steps), len(axis) // noises, self.seed)
-            roots, self._unsmoothed = find_roots(probe, axis, own.steering.offsets if own.steering else [], optional)
+            roots, unsmoothed = find_roots(probe, axis, own.steering.offsets if own.steering else [], optional)
             own = replace(own, roots=roots)
         if own.roots or payoffs is None:
             sampler = replace(sampling, widening=1.0).sampler(self.equation, replace(own, steering=None))
             table, payoffs = level_table([(steps, _FEWEST_PATHS, 1.0)]), np.empty((len(self.payoffs), _FEWEST_PATHS))
             weighted = sampler.model._replace(parts=1)  # just the part that takes a weight
             sampler._replace(model=weighted, plan=table).run(self.seed, FIXED_BLOCKS, 1, payoffs)
-        return replace(own, centres=np.median(payoffs, axis=1).tolist())
+        return replace(own, centres=np.median(payoffs, axis=1).tolist()), unsmoothed
 
     def _refine(self) -> None:
         """Until the levels are free of faults and clamps, and their changes have clearly begun to shrink."""
@@ -219,7 +233,7 @@ class LevelPilot:
         while True:
             try:
                 if steps == 2 * self.first:
-                    self.base(self.first)
+                    self._adopt_base()
                 self.measure(steps, _USUAL_PATHS * (2 if steps <= 4 * self.first else 1))
                 parted = parted or steps // 2 if self._only_parts(steps) else 0
                 if parted and steps >= _CHAOTIC_DEPTH * parted:
@@ -240,18 +254,18 @@ class LevelPilot:
     def _is_too_coarse(self, steps: int) -> bool:
         """Whether half of `steps` cannot be the first level: it is clamped, nothing like the next, or hard to steer."""
         paths, squares = self.counts[:, [layout.ENDED, layout.SQUARES], steps.bit_length() - 1].T
-        base = self._bases[self.first]
+        base = self.base
         # The change is as large as the payoff's own spread, and over a tenth of its size.
-        unlike = squares / paths > base.spreads**2 / 2 + np.square(base.sampling.equations[0].centres) / 100
+        unlike = squares / paths > base.spreads**2 / 2 + np.square(base.own.centres) / 100
         is_first = steps == 2 * self.first and steps <= 2 * _GREATEST_DEPTH * self._coarsest
         lead = np.argmax(self.importance * base.spreads)
-        blunt = needs_more_normals(self.ways, base.sampling.normals(noises_of(self.equation)))
+        blunt = needs_more_normals(base.ways, base.sampling.normals(noises_of(self.equation)))
         return self._is_clamped(steps) or (is_first and (bool(unlike[lead]) or blunt))
 
     def _only_parts(self, steps: int, share: float = 1 / 5) -> bool:
         """Whether fine and coarse paths end far apart, though nothing is clamped and their means are alike."""
         change = Change.of(steps, self.counts[self.lead, :, steps.bit_length() - 1])
-        apart = change.variance > max(self._bases[self.first].spreads[self.lead] ** 2 * share, 4 * change.mean**2)
+        apart = change.variance > max(self.base.spreads[self.lead] ** 2 * share, 4 * change.mean**2)
         return bool(apart) and not (self._at_an_edge or self._is_clamped(steps))
 
     @property
@@ -270,8 +284,8 @@ class LevelPilot:
 
     def scale(self, k: int) -> float:
         """The payoff's standard deviation, or a small share of its size if it has next to none."""
-        base = self._bases.get(self.first) or self.base(self.first)
-        size = min(1e-2 * abs(base.sampling.equations[0].centres[k]), 10 * abs(self.levels(k).means[1]))
+        base = self.base
+        size = min(1e-2 * abs(base.own.centres[k]), 10 * abs(self.levels(k).means[1]))
         return float(max(base.spreads[k], size))
 
     def change_at(self, k: int, steps: int, precision: float) -> Change | None:
@@ -311,21 +325,19 @@ class LevelPilot:
 
         What shows only under stress also happens in the model itself, on paths too rare for a pilot to meet.
         """
-        usual, model = self._sampler, self._sampler.model
+        model = self._sampler.model
         sobol = model.sobol._replace(
             mixing=model.sobol.mixing * stress, mixed=True, widening=1.0, shift=0.0, offsets=np.empty((0, 0))
         )
-        self._sampler = usual._replace(model=model._replace(sobol=sobol, pace=model.pace * stress))
-        paths = self._affordable(2 * self.first, 4 * _USUAL_PATHS, True)
+        stressed = self._sampler._replace(model=model._replace(sobol=sobol, pace=model.pace * stress))
+        paths = _affordable(self.work, 2 * self.first, 4 * _USUAL_PATHS, True)
         try:
-            changes = self._sample(2 * self.first, paths, 1, True)[0][0, self.lead]
+            changes = self._sample(stressed, 2 * self.first, paths, 1, True)[0][0, self.lead]
             if _unevenness(changes) <= _RARE:
                 return 0.0
-            payoffs = self._sample(self.first, paths, 1, False)[0][0, self.lead]
+            payoffs = self._sample(stressed, self.first, paths, 1, False)[0][0, self.lead]
         except SwitchError:
             return 0.0
-        finally:
-            self._sampler = usual
         # Where the payoff has a long tail of its own, the usual directions are those of the rare paths too.
         return float(changes.var()) if _unevenness(payoffs) < _RARE / 3 else 0.0
 
@@ -336,28 +348,29 @@ class LevelPilot:
             if steps > self.first:
                 self.measure(steps, _USUAL_PATHS / 2 * 4**look, _LEVEL_WORK * look)
 
-    def objections(self, k: int) -> list[Finding]:
+    def objections(self, k: int, base: Base) -> list[Finding]:
         """To levels that never came to stand for the model."""
         if self._is_clamped(self.finest):
             return [clamped(self.finest)]
         if touching_order(self.equation) < LOWEST_ORDER:
             return [UNSEEN_TOUCH]
-        if k in self.ways and not self.ways[k].complete:
+        if k in base.ways and not base.ways[k].complete:
             return [SCATTERED]
         if missed := missed_roots(self.counts[k]):
             return missed
-        return (
-            []
-            if (not means_grow(self.levels(k)) if self.never_agree else self._shrinks(k))
-            else [unsettled(self.levels(k))]
-        )
+        has_settled = not means_grow(self.levels(k)) if self.never_agree else self._shrinks(k)
+        return [] if has_settled else [unsettled(self.levels(k))]
 
-    def levels(self, k: int, base: int = 0) -> Levels:
-        """Those measured so far, from `base` steps on."""
-        base = base or self.first
+    def levels(self, k: int, base: Base | None = None) -> Levels:
+        """Those measured so far, from this first level on."""
+        base = base or self.base
         counts, steps = self.counts[k].copy(), 2 ** np.minimum(np.arange(layout.GENERATIONS), 40)
-        counts[:, 1 : base.bit_length()], steps[0] = 0, base
+        counts[:, 0], counts[:, 1 : base.steps.bit_length()], steps[0] = base.counts[k], 0, base.steps
         return level_summary(counts, steps, steps)
+
+
+def _affordable(work: Work, steps: int, paths: float, coupled: bool, most: float = _LEVEL_WORK) -> int:
+    return max(power_of_two(min(paths, most / 2 / work.of(steps, 64, coupled) * 64)), _FEWEST_PATHS)
 
 
 def _unevenness(scores: np.ndarray) -> float:
