@@ -41,15 +41,14 @@ def test_model_examples_run(text):
 
 def test_the_lectures_links_open_and_its_answers_are_the_products():
     plan, rest = (ROOT / "docs/lecture.md").read_text(encoding="utf-8").split("## Exercises")
-    links = [[store_from(dict(parse_qsl(q))) for q in re.findall(r"explorer\?([^)]*)", part)] for part in (plan, rest)]
-    assert not any(store.notices for stores in links for store in stores) and len(links[1]) == 6
+    exercises, answers = (re.findall(r"(?m)^[0-9]\. .*", part) for part in rest.split("## Answers"))
+    links = [[store_from(dict(parse_qsl(q))) for q in re.findall(r"explorer\?([^)]*)", x)] for x in (plan, *exercises)]
+    assert not any(store.notices for stores in links for store in stores) and sum(map(len, links[1:])) == 6
     assert {store.tab for store in links[0]} == {"How it works", "Lessons"}
-    quoted = [
-        (float(text), 10.0 ** -len(text[2:])) for text in re.findall(r"0\.[0-9]{3,}", rest.split("## Answers")[1])
-    ]
-    for store in links[1]:
-        result = Run(*store.job).finish().estimate
-        assert any(abs(result - value) <= 0.51 * unit for value, unit in quoted), result
+    for stores, answer in zip(links[1:], answers, strict=True):
+        quoted = [(float(text), 10.0 ** -len(text[2:])) for text in re.findall(r"0\.[0-9]{3,}", answer)]
+        for result in (Run(*store.job).finish().estimate for store in stores):
+            assert any(abs(result - value) <= 0.51 * unit for value, unit in quoted), (result, answer)
 
 
 def test_links_between_the_pages_lead_somewhere():

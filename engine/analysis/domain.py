@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.analysis.draws import extreme_landings
-from engine.analysis.roots import with_floored_roots
+from engine.analysis.radicands import with_floored_roots
 from engine.analysis.trials import rough_paths
 from engine.graph import program as op
 from engine.graph.operations import facts_of

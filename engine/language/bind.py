@@ -165,7 +165,8 @@ class Binder:
         if standard_name(node.text) in CALLABLE:
             return self._error(node, f"{node.text} needs brackets. Write {node.text}(x).")
         guess = nearest(node.text, [*built_in, *self.parameters])
-        return self._error(node, f"{shown(node.text)} is unknown. {f'Did you mean {guess!r}? ' * bool(guess)}{remedy}")
+        hint = f"Did you mean {guess!r}? " if guess else ""
+        return self._error(node, f"{shown(node.text)} is unknown. {hint}{remedy}")
 
     def _error(self, node: Node, message: str) -> SettingError:
         return self.source.error(node.position, message)

@@ -63,5 +63,5 @@ def differentiated(system: System, variables: Sequence[Variable], labels: Sequen
         for variable in variables:
             value = derivative_of(graph, value, variable, places, system.numbers)
         by = f"d {labels[0]}^2" if len(set(labels)) < len(labels) else " ".join(f"d {label}" for label in labels)
-        outputs.append(OutputValue(f"d{'^2' * (len(labels) > 1)} {name}/{by}", value))
+        outputs.append(OutputValue(f"d{'^2' if len(labels) > 1 else ''} {name}/{by}", value))
     return with_means(replace(system, graph=graph, outputs=outputs), places)

@@ -2,7 +2,7 @@
 
 from engine.analysis.domain import within_domain
 from engine.analysis.existence import why_no_mean
-from engine.analysis.rough import stays_finite
+from engine.analysis.rough_means import stays_finite
 from engine.analysis.survey import survey_of
 from engine.analysis.timeline import timeline_of
 from engine.findings import Remedy, advise

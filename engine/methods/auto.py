@@ -15,8 +15,8 @@ from engine.language.question import Question
 from engine.methods.advice import LAST_RESORT, guard, is_hopeless, weights_can_work
 from engine.methods.base import Estimator
 from engine.methods.multilevel.debiased import Debiased
-from engine.methods.multilevel.faults import at_an_edge
 from engine.methods.multilevel.mlmc import Mlmc
+from engine.methods.multilevel.objections import at_an_edge
 from engine.methods.multilevel.pilots import USUAL_ERROR
 from engine.methods.plan import Plan, Trial
 from engine.methods.switching.lookahead import Lookahead

@@ -23,7 +23,7 @@ class Jumps:
         self.draws = equation.graph.parts([size for _, sizes in equation.jumps for size in sizes], op.DRAW)
         # Each jump takes the wait for the next, its own draws, and a choice among the counts.
         process.streams = [True, *(bool(equation.graph.operations[each].second) for each in self.draws)]
-        process.streams += [True] * (len(self.rates) > 1)
+        process.streams += [True] if len(self.rates) > 1 else []
         self.marks = self._marks(self.count)
         self._step()
 

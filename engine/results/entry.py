@@ -176,7 +176,8 @@ class Entry:
             )
             return note("small_bias", message)
         message = f"The time steps leave a bias of about {self.bias:.1e}, which the standard error does not include."
-        words = f"Give a tolerance{' and leave out the steps' * bool(self.setup.method.steps)}, so that the steps are"
+        given = "Give a tolerance and leave out the steps" if self.setup.method.steps else "Give a tolerance"
+        words = f"{given}, so that the steps are"
         tolerance = float(f"{self.total_error / MORE:.0e}")
         return objection(
             "bias", message, advise(f"{words} chosen to meet it.", tolerance=tolerance, steps=None, paths=None)

@@ -37,14 +37,16 @@ def table_columns(outputs: list[Output]) -> list[Column]:
     """Columns that would say nothing are left out."""
     first, several = outputs[0], len({output.name for output in outputs}) > 1
     columns = {name: [f"{(each.at or {})[name]:.10g}" for each in outputs] for name in first.at or {}}
-    return [
-        *columns.items(),
-        *[("output", [each.name for each in outputs])] * several,
-        ("estimate" if several else first.name, [plus_minus(each.estimate, each.std_error) for each in outputs]),
-        *[("bias", [f"{each.bias or 0:.1e}" for each in outputs])] * (first.bias is not None),
-        *[("margin", [f"{each.margin:.2g}" for each in outputs])] * (first.bias is not None),
-        ("verdict", ["reliable" if each.reliable else "NOT reliable" for each in outputs]),
-    ]
+    found = list(columns.items())
+    if several:
+        found.append(("output", [each.name for each in outputs]))
+    found.append(
+        ("estimate" if several else first.name, [plus_minus(each.estimate, each.std_error) for each in outputs])
+    )
+    if first.bias is not None:
+        found.append(("bias", [f"{each.bias or 0:.1e}" for each in outputs]))
+        found.append(("margin", [f"{each.margin:.2g}" for each in outputs]))
+    return [*found, ("verdict", ["reliable" if each.reliable else "NOT reliable" for each in outputs])]
 
 
 def table_lines(outputs: list[Output]) -> list[str]:
@@ -79,4 +81,5 @@ def _named(entries: list[Entry]) -> str:
 
 
 def _few(words: list[str]) -> str:
-    return ", ".join(words[:_MOST_NAMED]) + f" and {len(words) - _MOST_NAMED} more" * (len(words) > _MOST_NAMED)
+    named, others = ", ".join(words[:_MOST_NAMED]), len(words) - _MOST_NAMED
+    return f"{named} and {others} more" if others > 0 else named

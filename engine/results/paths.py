@@ -122,7 +122,7 @@ class Paths(Mapping[str, np.ndarray]):
 
     @property
     def description(self) -> str:
-        names = ", ".join(self.states[:_PLOTTED_STATES]) + ", …" * (len(self.states) > _PLOTTED_STATES)
+        names = ", ".join(self.states[:_PLOTTED_STATES]) + (", …" if len(self.states) > _PLOTTED_STATES else "")
         steps = f"{self.steps:,} steps of {self.scheme.title()}'s scheme"
         return f"{self._count:,} paths of {names} at {len(self.times):,} times, from {steps} with seed {self.seed}."
 

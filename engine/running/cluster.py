@@ -103,7 +103,7 @@ class Cluster:
             )
         if now - self._reported > _REMINDER_SECONDS and (waited > _QUIET_SECONDS or not self._workers):
             self._reported = now
-            log.warning("%s%s. %s", state, f" after {duration(waited)}" * (waited > _QUIET_SECONDS), hint)
+            log.warning("%s%s. %s", state, f" after {duration(waited)}" if waited > _QUIET_SECONDS else "", hint)
 
     def _submit(self, spec: SamplerSpec, batches: list[tuple[int, int]], **options: Any) -> Any:
         try:

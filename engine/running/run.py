@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
-from engine.analysis.rough import with_centres
+from engine.analysis.rough_means import with_centres
 from engine.errors import NoTangentError, SettingError, StrayError, SwitchError, UnsuitedError, shown
 from engine.findings import Remedy, objections
 from engine.kernels.compiling.timing import working_time

@@ -143,7 +143,7 @@ class Tuning:
         choice = self.choice
         cost = (
             f"An error of {self.tolerance:g} then takes about {amount(choice.paths)} paths and "
-            f"{duration(choice.seconds)} on {self.threads} thread{'s' * (self.threads > 1)} of this machine"
+            f"{duration(choice.seconds)} on {self.threads} thread{'s' if self.threads > 1 else ''} of this machine"
         )
         if choice.doubt:
             return (

@@ -80,7 +80,7 @@ class Method(Settings):
                 raise SettingError(
                     name,
                     f"{name} = {shown(value)} does not apply to method {self.method}. Leave it out, or {remedy}."
-                    + f" {CORRELATION_HINT}" * (name == "rho"),
+                    + (f" {CORRELATION_HINT}" if name == "rho" else ""),
                 )
         low, high = sorted((0.5, max(1 - self.kappa, 0) if "kappa" in used else 0))
         if self.rho is not None and not low - 1e-12 <= self.rho <= high + 1e-12:

@@ -42,7 +42,7 @@ class LawAtHorizon(Plot):
         self.title = f"Law of {shortened(sample.name)}"
         self.put("bins", low=law.bins[:-1], high=law.bins[1:], share=law.counts / size)
         self.put("atoms", value=list(law.atoms), share=np.array(list(law.atoms.values())) / size)
-        self.figure.xaxis.axis_label = sample.label + f" ({law.beyond} of {size:,} lie outside)" * bool(law.beyond)
+        self.figure.xaxis.axis_label = sample.label + (f" ({law.beyond} of {size:,} lie outside)" if law.beyond else "")
         self.guide = join(
             *((key(BLUE, "share of paths"), "\u2002 ") if len(law.counts) else ()),
             key(ORANGE, "share at one exact value", "dot") if law.atoms else "",

@@ -72,13 +72,13 @@ class SweepCurve(Plot):
         self.reading += (
             ", too thin to see." if widest < (np.fmax.reduce(estimates) - np.fmin.reduce(estimates)) / 200 else "."
         )
-        self.reading += " A cross marks a point that is not reliable." * bool(doubted.any())
+        self.reading += " A cross marks a point that is not reliable." if doubted.any() else ""
         self.guide = join(_GUIDE, key(ORANGE, "chosen point", "dot"), ".")
         if (place := slope_among_outputs(question.system, run.followed % count, sweep.number)) is None:
             return
         slope, reach = run.outputs[point * count + place], _TANGENT * np.ptp(at)
         ends = np.clip(at[point] + np.array([-reach, reach]), at[0], at[-1])
         self.put("tangent", at=ends, estimate=estimates[point] + slope.estimate * (ends - at[point]))
-        doubt = ", which is not reliable" * (not slope.reliable and run.blocks >= FEWEST_BLOCKS)
+        doubt = ", which is not reliable" if not slope.reliable and run.blocks >= FEWEST_BLOCKS else ""
         self.reading += f" The tangent's slope is the derivative, {plus_minus(slope.estimate, slope.std_error)}{doubt}."
         self.guide = join(_GUIDE, key(ORANGE, "chosen point", "dot"), ", which has a tangent.")

@@ -99,7 +99,10 @@ class Ranking(_Clickable):
             )
             for k, row in rows
         ]
-        names = [(left, -k - 0.27, " ★" * (row is self._choice) + f" {describe(row.method)}", ink) for k, row in rows]
+        names = [
+            (left, -k - 0.27, (" ★" if row is self._choice else "") + f" {describe(row.method)}", ink)
+            for k, row in rows
+        ]
         verdicts = [(left, -k - 0.7, f" {duration(row.seconds)}, {standing(row)}", ink) for k, row in rows]
         return {
             "bars": hv.Rectangles(bars, vdims=["colour"]).opts(fill_color="colour", fill_alpha=0.35, line_color=None),
@@ -117,7 +120,7 @@ class Ranking(_Clickable):
 
 def _place(method: Method) -> tuple[str, str]:
     kappa, theta = estimator_of(method).place or (None, None)
-    return f"{kappa:g}" + "*" * (kappa > 0.5) if kappa else "–", f"{theta:.3g}" if theta else "none"
+    return f"{kappa:g}" + ("*" if kappa > 0.5 else "") if kappa else "–", f"{theta:.3g}" if theta else "none"
 
 
 class _Map(_Clickable):

@@ -23,7 +23,7 @@ def _lines(rows: Rows, x: str, y: str, by: str, prefix: str = "", dash: str = "s
         own = [row for row in rows if row[by] == group]
         data, label = (_column(own, x), _column(own, y)), f"{prefix}{group}" if dash == "solid" else ""
         layers.append(hv.Curve(data, "x", "y", label=label).opts(color=colour, line_dash=dash))
-        layers += [hv.Scatter(data, "x", "y", label=label).opts(color=colour, size=5, tools=["hover"])] * bool(label)
+        layers += [hv.Scatter(data, "x", "y", label=label).opts(color=colour, size=5, tools=["hover"])] if label else []
     return layers
 
 

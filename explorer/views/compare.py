@@ -113,8 +113,8 @@ class Compare(Tab):
         problems = {_asked(runs[-1]): runs[-1].setup.problem for runs in groups}
         entries, self._prefixes, names = [], [], _short_names([runs[-1] for runs in groups])
         for index, (runs, name) in enumerate(zip(groups, names, strict=True)):
-            place, count = list(problems).index(_asked(runs[-1])), f"{index + 1}: " * (self.mode == PINS)
-            self._prefixes.append(count + f"problem {ascii_uppercase[place]}, " * (len(problems) > 1))
+            place, count = list(problems).index(_asked(runs[-1])), f"{index + 1}: " if self.mode == PINS else ""
+            self._prefixes.append(count + (f"problem {ascii_uppercase[place]}, " if len(problems) > 1 else ""))
             entries.append(NamedRun(count + name, RUN_COLOURS[index], runs, place > 0))
         frame, truth = self.controller.frame, None
         if len(problems) == 1:

@@ -49,7 +49,7 @@ def particulars(tuning: Tuning, store: Store) -> Markup:
     choice = tuning.choice
     if tuning.progress < 1 or choice.doubt:
         return Markup()
-    threads = f"{tuning.threads} thread{'s' * (tuning.threads > 1)}"
+    threads = f"{tuning.threads} thread{'s' if tuning.threads > 1 else ''}"
     sentences = [
         estimator_of(choice.method).summary,
         f"The 95% range of its time is {duration(choice.low)} to {duration(choice.high)}, on {threads} of this "

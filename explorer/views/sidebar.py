@@ -73,8 +73,8 @@ class Sidebar(View):
                 picture,
                 self._shaped("payoff"),
             )
-        tuning = [name for name in ("kappa", "theta", "rate", "steps") if name in used] + ["resample"] * (
-            "resampling" in used
+        tuning = [name for name in ("kappa", "theta", "rate", "steps") if name in used] + (
+            ["resample"] if "resampling" in used else []
         )
         folds = []
         for title, names in (*_PROBLEM_FOLDS[store.mode], *_FOLDS):

@@ -136,7 +136,7 @@ class Tune(Tab):
 
         def field(name: str, help_text: str) -> Markup:
             return text_field(
-                "tune", name, name.capitalize(), self.fields[name], help_text, "Check this." * (culprit == name)
+                "tune", name, name.capitalize(), self.fields[name], help_text, "Check this." if culprit == name else ""
             )
 
         bar = div(

@@ -48,7 +48,7 @@ class Brackets:
     def _edited(self) -> list[Word]:
         edited = []
         for index, each in enumerate(self.words):
-            edited += self.before.pop(index, []) + [each] * (index not in self.dropped)
+            edited += self.before.pop(index, []) + ([each] if index not in self.dropped else [])
         self.dropped.clear()
         return edited + self.before.pop(len(self.words), [])
 
@@ -120,7 +120,7 @@ class Brackets:
             raise error(sign.position, r"the differential must come last. Write \int_0^T S_t dt.")
         self._rename(range(index + 1, last + 1), dummy, strict=sign.text == "∫t")
         words[index] = word("name", UP_TO_NOW if integral_form else "integral", sign.position)
-        self._insert(index + 1, "(" + "1" * (end == index + 1 and not integral_form), first=True)
+        self._insert(index + 1, "(" + ("1" if end == index + 1 and not integral_form else ""), first=True)
         self._insert(last + 1, ")", first=True)
         if over_time and not integral_form:
             self.dropped.update(range(end - (words[end - 1].text == "*"), end + 1))

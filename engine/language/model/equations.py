@@ -83,7 +83,7 @@ class Equations:
         if not in_product:
             return unknown(self.names, node)
         message = "a term has one dt or one noise as a factor, and this has more, or divides by one."
-        with_d = " For the number d times a state, write d*X." * ("d" in self.names.defined)
+        with_d = " For the number d times a state, write d*X." if "d" in self.names.defined else ""
         return self.error(node.position, f"{message} Check for a missing +.{with_d}")
 
     def _equation(self, state: str) -> Terms:

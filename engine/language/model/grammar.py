@@ -35,7 +35,9 @@ def tree_of(
     words = Brackets(names.source, words, names.is_own).rounded(means or {}, names.is_event, integral_form)
     words = names.timed(with_powers_last(names, names.separated(words)), in_equation)
     finders = [lost_exponents, open_exponents, stray_numbers, stray_brackets, unseen_braces]
-    find_slips(names, words, finders + [lowered_plus] * (not in_equation) + [two_times] * bool(means))
+    finders += [] if in_equation else [lowered_plus]
+    finders += [two_times] if means else []
+    find_slips(names, words, finders)
     parser = _ModelParser(names, [*names.with_products(words), word("end", "", end)])
     parser.entry_start = start
     tree = parser.choice()

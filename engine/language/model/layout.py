@@ -142,7 +142,9 @@ def _lines(source: ModelSource) -> list[_Line]:
             has_law = True
         elif inside and opened[-1][1] == ">" and each.text in (">", ">="):
             opened.pop()
-            words += [each.to("sign", "⟩"), *[word("equals", "=", each.position + 1, each.end)] * (each.text == ">=")]
+            words.append(each.to("sign", "⟩"))
+            if each.text == ">=":
+                words.append(word("equals", "=", each.position + 1, each.end))
         else:
             has_bar |= each.text in ("|", GIVEN, "given")
             _place(source, each, opened, words)

@@ -97,7 +97,7 @@ class _Reader:
             self._refuse_unstated_sense(state, values, rows, correlation)
             extra = self._correction(state, values, STRATONOVICH, rows, correlation)
             drift.append(or_zero(graph, total(graph, (values.get("dt"), extra))))
-            converted += [state] * (extra is not None)
+            converted += [state] if extra is not None else []
         coefficients, jumps = [*drift, *(entry for row in rows for entry in row)], jumps_of(binder, equations)
         self._refuse_looking_ahead([*coefficients, *(value for rate, sizes in jumps for value in (rate, *sizes))])
         payoffs = [payoff for payoff, _ in means.places]

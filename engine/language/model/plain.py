@@ -34,7 +34,7 @@ def plain_lines(form: Form) -> list[str]:
             line = f"{starts.get(name, name)}{arguments} {'~' if tree.kind == 'law' else '='} {writer.value(tree)}"
             is_formula = arguments or tree.kind == "law" or any(node.kind in ("name", "apply") for node in tree.walk())
             (lines if is_formula and name not in starts else numbers).append(line)
-    wanted = (f"{name} = " * bool(name) + writer.value(tree) for name, tree in form.outputs)
+    wanted = ((f"{name} = " if name else "") + writer.value(tree) for name, tree in form.outputs)
     return [*lines, *_packed(numbers), *wanted]
 
 
@@ -62,7 +62,7 @@ class _Writer:
                 term = f"{factor} ∘ {change}"
             else:
                 term = change if is_number(positive or node, 1) else f"{factor}*{change}"
-            text += (" - " if positive else " + ") + term if text else "-" * bool(positive) + term
+            text += (" - " if positive else " + ") + term if text else ("-" if positive else "") + term
         return text or "0"
 
     def value(self, node: Node) -> str:

@@ -65,7 +65,7 @@ def _rewritten(words: list[Word], outputs: set[str]) -> list[Word]:
         bare = word("name", each.text[1:], each.position + 1, each.end) if each.text in ("dE", "dP") else each
         if index + 1 in closers and has_mean([bare, words[index + 1]]) and words[index + 1].text != "⟨":
             means[key := f"▢{index}"] = [bare, *words[index + 1 : end]]
-            short += [word("name", "d", each.position)] * (bare is not each)
+            short += [word("name", "d", each.position)] if bare is not each else []
             short.append(word("name", key, bare.position, words[end - 1].end))
         else:
             short, end = [*short, each], index + 1

@@ -155,7 +155,7 @@ def two_times(names: Names, words: list[Word]) -> Readings:
             ):
                 yield k, k + 2, "a condition at t = T", "For the whole path, write min(X) > 0 or max(X) < 1"
         elif each.kind == "name" and names.takes_a_time(unmarked(each.text)):
-            now += [k] * bool(re.search(r"(_\{?t\}?|\(t\)|ₜ)$", text[each.position : each.end]))
+            now += [k] if re.search(r"(_\{?t\}?|\(t\)|ₜ)$", text[each.position : each.end]) else []
             at_horizon |= each.text.endswith(AT_HORIZON)
         elif each.text in ARGUMENTS and not (now and at_horizon):
             now, at_horizon = [], False

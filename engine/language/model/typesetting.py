@@ -30,7 +30,7 @@ def symbol(name: str) -> str:
     if indices and (accent := indices[0].rstrip("0123456789")) in _ACCENTS:
         shape, indices[0] = _ACCENTS[accent] % shape, indices[0][len(accent) :]
     below = ",".join(each if each.isdigit() else symbol(each) for each in (stem[len(letters) :], *indices) if each)
-    return f"{{{shape}}}" + f"_{{{below}}}" * bool(below) + PRIME * name.count(PRIME)
+    return f"{{{shape}}}" + (f"_{{{below}}}" if below else "") + PRIME * name.count(PRIME)
 
 
 class _ModelTypesetter(Typesetter):
@@ -68,7 +68,7 @@ class _ModelTypesetter(Typesetter):
         text = ""
         for key, node in terms.items():
             factor = (positive := without_minus(node)) or node
-            text += " - " if positive else " + " * bool(text)
+            text += " - " if positive else " + " if text else ""
             text += "" if is_number(factor, 1) else self.operand(factor, 3) + r"\,"
             text += r"\circ " * key.startswith(STRATONOVICH) + f"d{symbol(noise_of(key)[1:])}"
         return text or "0"
@@ -109,7 +109,9 @@ def equation_lines(model: Model) -> list[str]:
 
 def output_lines(model: Model) -> list[str]:
     writer = _ModelTypesetter()
-    return _fitting([f"{symbol(name)} = " * bool(name) + writer.typeset(tree) for name, tree in model.form.outputs])
+    return _fitting(
+        [(f"{symbol(name)} = " if name else "") + writer.typeset(tree) for name, tree in model.form.outputs]
+    )
 
 
 def model_lines(model: Model) -> list[str]:

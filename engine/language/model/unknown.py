@@ -81,7 +81,7 @@ def _advice(names: Names, node: Node) -> str:
         bare = name.removesuffix("_t")[:40]
         return f"{unknown} Give it an equation, a formula {bare}(t) = …, or as a white noise its correlator."
     guess = nearest(name, [*names.own, *(CALLABLE if called else ()), "dt", "dW"])
-    unknown += f" Did you mean {guess!r}?" * bool(guess)
+    unknown += f" Did you mean {guess!r}?" if guess else ""
     if name[0] == "d" and len(name) > 1 and (name[1].isupper() or name[1:] in (*GREEK.values(), *"bwz")):
         return f"{unknown} A noise is d and a name that starts with W, B or Z."
     if called:

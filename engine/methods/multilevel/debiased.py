@@ -11,7 +11,7 @@ from engine.language.equation import Equation
 from engine.language.question import Question
 from engine.methods.advice import guard
 from engine.methods.multilevel.block_size import larger_block
-from engine.methods.multilevel.faults import (
+from engine.methods.multilevel.objections import (
     SLOWEST_FALL,
     about_levels,
     at_a_barrier,

@@ -13,7 +13,7 @@ from engine.kernels.samplers import Sampler
 from engine.language.equation import Equation, with_edges
 from engine.language.question import Question
 from engine.language.sde import Edge
-from engine.methods.multilevel.failures import explain_fault
+from engine.methods.multilevel.kernel_errors import explain_fault
 from engine.methods.multilevel.work import Work, work_of
 from engine.methods.plan import Sampling
 from engine.programs.jumps import LATE_JUMPS

@@ -16,7 +16,7 @@ from engine.language.equation import Equation
 from engine.language.question import Question
 from engine.methods.advice import LAST_RESORT, guard
 from engine.methods.multilevel.bias import Bias, highest_order, is_rough, measure_bias, seen_in_run, touching_order
-from engine.methods.multilevel.faults import why_levels_part
+from engine.methods.multilevel.objections import why_levels_part
 from engine.methods.multilevel.pilot import MOST_STEPS, LevelPilot
 from engine.methods.multilevel.pilots import Pilots
 from engine.methods.multilevel.stepping import Stepping

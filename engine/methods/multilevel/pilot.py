@@ -19,7 +19,8 @@ from engine.language.equation import Equation
 from engine.methods.multilevel.bias import LOWEST_ORDER, Change, is_rough, touching_order
 from engine.methods.multilevel.derivatives import check_derivatives
 from engine.methods.multilevel.directions import principal_directions
-from engine.methods.multilevel.faults import (
+from engine.methods.multilevel.levels import Discretisation, LevelSampling, level_table
+from engine.methods.multilevel.objections import (
     CLAMPED_SHARE,
     SCATTERED,
     UNSEEN_TOUCH,
@@ -28,7 +29,6 @@ from engine.methods.multilevel.faults import (
     missed_roots,
     unsettled,
 )
-from engine.methods.multilevel.levels import Discretisation, LevelSampling, level_table
 from engine.methods.multilevel.probe import Probe, noises_of
 from engine.methods.multilevel.rare import Ways, needs_more_normals, steering_for
 from engine.methods.multilevel.roots import find_roots

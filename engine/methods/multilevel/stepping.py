@@ -13,7 +13,7 @@ from engine.language.question import NEEDS, Question
 from engine.methods.base import Estimator
 from engine.methods.multilevel.bias import touching_order
 from engine.methods.multilevel.derivatives import check_derivatives
-from engine.methods.multilevel.faults import missed_roots
+from engine.methods.multilevel.objections import missed_roots
 from engine.methods.plan import Plan
 from engine.programs.path import is_random, observer_of
 from engine.settings.budget import Budget
@@ -51,7 +51,8 @@ class Stepping(Estimator):
         return Remedies(plan.advice, more_paths("Run more paths, or cap the payoff if it has no bound.", paths))
 
     def findings(self, plan: Plan, tally: Marginal, levels: Levels | None) -> list[Finding]:
-        return [note("floored_root", _LIFTED)] * bool(tally.counts[layout.FLOORED].any()) + missed_roots(tally.counts)
+        floored = [note("floored_root", _LIFTED)] if tally.counts[layout.FLOORED].any() else []
+        return floored + missed_roots(tally.counts)
 
     def about_horizon(self, equation: Equation, k: int, tally: Marginal) -> list[Finding]:
         unfinished, paths = tally.counts[[layout.UNFINISHED, layout.ENDED], 0]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.analysis.rough import rough_means
+from engine.analysis.rough_means import rough_means
 from engine.kernels.pointwise import formula_at
 from engine.language.question import Question
 from engine.methods.plan import bias_share
