@@ -51,6 +51,7 @@ JUMPS = (
     ["size dN; N ~ Poisson(lam)", "J dN; N ~ Poisson(lam); J ~ Normal(-size, size^2)",
      "size dN - size dM; N ~ Poisson(lam); M ~ Poisson(r)", "size (dN - lam dt); N ~ Poisson(lam)",
      "-J dN; N ~ Poisson(lam (t < 0.6 T)); J ~ Exponential(1/size)", "-size dN; N ~ Poisson(lam (X > level))",
+     "J dN; N ~ Poisson(lam); J ~ Gamma(3 share, scale = size)",
      "U dN; N ~ Poisson(lam); dU = size dM; M ~ Poisson(r); U(0) = size"],
     ["-share X dN; N ~ Poisson(lam)", "(exp(J) - 1) X dN; N ~ Poisson(lam); J ~ Normal(0, share^2)",
      "size dN - share X dM; N ~ Poisson(lam); M ~ Poisson(r X/level)", "J dN; N ~ Poisson(lam); J ~ Uniform(0, size)",

@@ -109,6 +109,7 @@ def test_a_reading_is_sure_or_is_doubted(written, meant, is_doubted):
         (SHARE.replace("dW", "dW + delta(t - 0.5) dt") + "E[S]", "impulse"),
         (SHARE.replace("dW", "dW + E[S] dt") + "E[S]", "mean field"),
         (JUMPS.format(2, "LogNormal(0, 1)").replace("J ~", "J ="), "with ~"),
+        (JUMPS.format(2, "Gamma(2, 3)"), "rate = b.*scale = b"),
         (JUMPS.format(2, "Stable(1.5)"), "stable noises"),
         (JUMPS.format(2, "Normal(0, sigma = s)"), "terms are sd"),
         (JUMPS.format(2, "Normal(0, sd = -s)"), "sd cannot be -0.3"),

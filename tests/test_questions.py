@@ -134,6 +134,12 @@ def test_a_state_that_only_jumps_can_be_watched_for_one_level():
     assert_outputs(estimate(deaths, tolerance=2e-3, seed=1), [(1 - math.exp(-2)) ** 3], 2e-3)
 
 
+def test_gamma_jumps_and_their_derivatives():
+    jumps = "dX = J dN; N ~ Poisson(2); J ~ Gamma(k, scale = s); k = 0.7, s = 0.5, X(0) = 0, T = 1; v = Var[X]; "
+    result = estimate(Problem(model=jumps + "d v/d k; d v/d s"), tolerance=4e-3, seed=1)
+    assert_outputs(result, [2 * 0.7 * 1.7 / 4, 2 * 2.4 / 4, 2 * 0.7 * 1.7], 2e-2)
+
+
 def test_a_derivative_in_an_idle_number_is_exactly_zero():
     result = estimate(Problem(model=BROWNIAN + "K = 3; E[X^2]", derivative="K"), paths=1e5, seed=1)
     assert (result.estimate, result.std_error) == (0, 0) and "idle_derivative" in codes(result)

@@ -9,6 +9,7 @@ from engine.graph.operations import facts_of
 from engine.graph.values import Value
 
 Term = int | None
+_NUDGE = 1e-4
 
 
 def times(graph: Graph, *factors: Term) -> Term:
@@ -107,6 +108,12 @@ def _chain(graph: Graph, value: int, rates: list[Term]) -> Term:
             if rates[1] is None:
                 return by_base
             return total(graph, (by_base, either(value, times(graph, value, apply(op.LOG, a), rates[1]), None)))
+        case op.GAMMA_TAIL:  # no closed form is known, so it is a central difference, right to about eight digits
+            shape, chance = (Value(graph, each) for each in operands)
+            h, k = shape * _NUDGE, chance * (1 - chance) * _NUDGE
+            by_shape = ((shape + h).apply(code, chance) - (shape - h).apply(code, chance)).over(2 * h)
+            by_chance = (shape.apply(code, chance + k) - shape.apply(code, chance - k)).over(2 * k)
+            return total(graph, (times(graph, da, by_shape.node), times(graph, rates[1], by_chance.node)))
         case op.MIN | op.MAX:
             return either(apply(op.EQUAL, value, a), da, rates[1])
         case op.SELECT:

@@ -25,6 +25,12 @@ def _comparison(test: Callable[[float, float], bool]) -> Facts:
     return Facts(lambda a, b: math.nan if math.isnan(a) or math.isnan(b) else float(test(a, b)), growth=BOUNDED)
 
 
+def _gamma_tail(shape: Any, chance: Any) -> Any:
+    from scipy.special import gammainccinv  # a process that only compiles should not wait for it
+
+    return gammainccinv(shape, chance)
+
+
 # The operations with no slope here have rules of their own in `derivative.py`.
 FACTS = {
     op.ADD: Facts(np.add),
@@ -32,6 +38,7 @@ FACTS = {
     op.MULTIPLY: Facts(np.multiply),
     op.DIVIDE: Facts(np.divide, cost=2, is_partial=True),
     op.POWER: Facts(np.power, cost=70, is_partial=True),
+    op.GAMMA_TAIL: Facts(_gamma_tail, cost=4000),
     op.MIN: Facts(np.minimum),
     op.MAX: Facts(np.maximum),
     op.LESS: _comparison(float.__lt__),

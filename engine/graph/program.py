@@ -8,13 +8,13 @@ import numpy as np
 from engine.arrays import IntRow, IntTable, Table
 
 (
-    CONSTANT, TIME_LEFT, COORDINATE, AFFINE, CLAMP, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MIN, MAX,
+    CONSTANT, TIME_LEFT, COORDINATE, AFFINE, CLAMP, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, GAMMA_TAIL, MIN, MAX,
     LESS, LESS_EQUAL, EQUAL, SELECT, ABS, SQRT, EXP, LOG, SIN, COS, TAN, TANH, ATAN,
     FLOOR, ERFC, EXPM1, LOG1P, ASIN,
     BLEND, SCALED_PRODUCT, PRODUCT_SUM, QUOTIENT, GATE, SOFT_CLAMP, SOFT_GATE, LIFT, ADVANCE, INSIDE, SKEWED, GATHER,
     AT, HIGHEST, HIT, STOPPED,
     NAMED, TIME, MEAN, DRAW,
-) = range(50)  # fmt: skip
+) = range(51)  # fmt: skip
 
 ALONG_THE_PATH = (AT, HIGHEST, HIT, STOPPED)
 
@@ -37,6 +37,8 @@ class Program(NamedTuple):
         HIGHEST         the highest value that a takes
         HIT             whether the condition a ever holds
         STOPPED         a when the condition b first holds, or at the horizon if it never does
+
+    GAMMA_TAIL is the value that a gamma law of shape a and rate 1 exceeds with the chance b.
 
     AFFINE is a·c₀ + c₁, and CLAMP limits a to [c₀, c₁]. No user writes the operations from BLEND on:
 

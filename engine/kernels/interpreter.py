@@ -14,11 +14,12 @@ from numba.extending import intrinsic
 from engine.graph import program as op
 from engine.graph.program import Program, Programs
 from engine.kernels import vectormath
-from engine.kernels.compiling.jit import by_name, loop, scalar, shared_kernel
+from engine.kernels.compiling.jit import by_name, loop, scalar, shared_kernel, special_function
 
 CHUNK = 256  # a dozen registers of this length fit the first-level cache
 _EXPONENTIAL = math.sqrt(1.5)
 _BLOWN_UP = 1e6  # times its usual range. A path that is still being clamped out there is a fault.
+_gammainccinv = special_function("gammainccinv")
 Row = Any  # a bare pointer to numbers: making a view of an array would cost more than a short loop does
 
 
@@ -146,6 +147,9 @@ def _combine(operation: int, out: Row, a: Row, b: Row, c: Row, n: int) -> None:
     elif operation == op.POWER:
         for i in range(n):
             out[i] = math.nan if math.isnan(a[i]) or math.isnan(b[i]) else math.pow(a[i], b[i])
+    elif operation == op.GAMMA_TAIL:
+        for i in range(n):
+            out[i] = _gammainccinv(a[i], b[i], np.intc(0))
     elif operation == op.MIN:
         for i in range(n):
             p, q = a[i], b[i]

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from types import NoneType
 from typing import Any, TypeVar, get_type_hints
 
@@ -10,7 +10,7 @@ import llvmlite.binding
 import numba
 import numpy as np
 from numba.core.compiler import Compiler
-from numba.extending import is_jitted
+from numba.extending import get_cython_function_address, is_jitted
 
 from engine.kernels.compiling import ahead
 from engine.kernels.compiling.cache import KernelCache
@@ -22,7 +22,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # The fastmath flags stay few: nnan and ninf would delete the checks for bad values.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
-_shared: dict[Any, Any] = {}  # each shared kernel, by what `by_name` gave for it
+_addresses: dict[Any, Callable[[], int]] = {}  # of the functions that kernels call by name
 log = logging.getLogger("switchmc")
 
 
@@ -51,9 +51,9 @@ def kernel(function: F, **options: Any) -> F:
 
     def compile_kernel(signature: Any) -> Any:
         with off_the_clock():
-            for each in _shared_calls(function):
+            for each in _external_calls(function):
                 # Any address will do for code that is only stored.
-                llvmlite.binding.add_symbol(symbol_of(each), 1 if ahead.only_stores else address_of(each))
+                llvmlite.binding.add_symbol(each.symbol, 1 if ahead.only_stores else _addresses[each]())
             ahead.wait_for(dispatcher)
             return compile_here(signature)
 
@@ -73,7 +73,15 @@ def inner_kernel(function: Callable[..., Any]) -> Any:
 
 
 def by_name(shared: Any) -> Any:
-    _shared[external := numba.types.ExternalFunction(symbol_of(shared), c_signature(shared))] = shared
+    external = numba.types.ExternalFunction(symbol_of(shared), c_signature(shared))
+    _addresses[external] = partial(address_of, shared)
+    return external
+
+
+def special_function(name: str) -> Any:
+    """One of SciPy's, of two numbers. Its third argument is Cython's own, and must be 0."""
+    external = numba.types.ExternalFunction(f"scipy.{name}", numba.float64(numba.float64, numba.float64, numba.intc))
+    _addresses[external] = partial(get_cython_function_address, "scipy.special.cython_special", name)
     return external
 
 
@@ -86,13 +94,13 @@ def c_signature(shared: Any) -> Any:
     return (numba.void if get_type_hints(shared.py_func)["return"] is NoneType else numba.int64)(*signature_of(shared))
 
 
-def _shared_calls(function: Any) -> list[Any]:
-    """The shared kernels that it calls, itself or through its helpers."""
+def _external_calls(function: Any) -> list[Any]:
+    """The functions that it calls by name, itself or through its helpers."""
     functions, found = [function], []
     for caller in functions:
         for callee in map(caller.__globals__.get, caller.__code__.co_names):
             if isinstance(callee, numba.types.ExternalFunction):
-                found.append(_shared[callee])
+                found.append(callee)
             elif is_jitted(callee) and callee.py_func not in functions:
                 functions.append(callee.py_func)
     return found

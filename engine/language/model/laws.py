@@ -15,6 +15,7 @@ class Law(NamedTuple):
     allows: Callable[..., bool]
     otherwise: str
     described: Callable[..., str]
+    needs_word: str = ""  # an argument on which books are evenly split
 
 
 def _normal(draw: Value, mean: Value, variance: Value) -> Value:
@@ -40,6 +41,12 @@ LAWS = {
         "the rate must be above 0",
         lambda rate: f"It is exponential, with the rate {rate:g} and the mean {1 / rate:g}.",
     ),
+    "Gamma": Law(
+        ("shape", "rate"), True, lambda draw, shape, rate: shape.apply(op.GAMMA_TAIL, draw) / rate,
+        lambda *both: min(both) > 0, "the shape and the rate must be above 0",
+        lambda shape, rate: f"Its gamma law has the shape {shape:g}, the rate {rate:g} and the scale {1 / rate:g}.",
+        needs_word="rate",
+    ),
     "Uniform": Law(
         ("low", "high"), True, lambda draw, low, high: low + (high - low) * draw, lambda low, high: low <= high,
         "the lower end must come first", lambda low, high: f"It is uniform from {low:g} to {high:g}.",
@@ -59,7 +66,7 @@ class Term(NamedTuple):
 
 
 _DEVIATION, _SCALE = Term("variance", lambda sd: sd * sd), Term("rate", lambda mean: mean.like(1) / mean)
-_TERMS = {"sd": _DEVIATION, "std": _DEVIATION, "var": Term("variance", lambda variance: variance), "mean": _SCALE}
+_TERMS = {"sd": _DEVIATION, "std": _DEVIATION, "var": Term("variance", lambda variance: variance), "scale": _SCALE}
 _SPELLINGS = {name.lower(): name for name in (*LAWS, POISSON)} | {
     "n": "Normal", "gaussian": "Normal", "ln": "LogNormal", "logn": "LogNormal", "exp": "Exponential",
     "u": "Uniform", "unif": "Uniform", "bern": "Bernoulli", "ber": "Bernoulli", "pois": POISSON, "poi": POISSON,
@@ -78,6 +85,7 @@ def arguments_of(name: str) -> tuple[str, ...]:
 def terms_for(name: str) -> dict[str, Term | None]:
     """The words that may stand before a law's numbers, as in sd = 0.2. An argument's own word has no term."""
     others = {word: term for word, term in _TERMS.items() if name in LAWS and term.argument in arguments_of(name)}
+    others |= {"mean": _SCALE} if name == "Exponential" else {}
     return others | dict.fromkeys(arguments_of(name))
 
 

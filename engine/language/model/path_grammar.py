@@ -97,9 +97,12 @@ class PathParser(CallParser):
             raise self.error("a law stands alone. Draw a number, and then give the formula in it a name of its own.")
         if len(terms) != len(arguments := arguments_of(name)):
             raise self.source.error(token.position, f"{name} got {len(terms)} numbers: {usage}.")
-        given = {argument or own: term for own, (argument, *term) in zip(arguments, terms, strict=True)}
+        given = {argument or own: (word, tree) for own, (argument, word, tree) in zip(arguments, terms, strict=True)}
         if missing := [each for each in arguments if each not in given]:
             raise self.source.error(token.position, f"{name} lacks its {missing[0]}: {usage}.")
+        if name in LAWS and (unsure := given.get(LAWS[name].needs_word)) and not unsure[0]:
+            both = f"Write {name}(a, rate = b) or {name}(a, scale = b)."
+            raise self.source.error(token.position, f"books differ on the second number of {name}. {both}")
         words, children = zip(*map(given.get, arguments), strict=True)
         return Node("law", token.position, name, children, words)
 
