@@ -14,6 +14,8 @@ class SwitchError(Exception):
 class SettingError(SwitchError, ValueError):
     """A setting that cannot be used. `setting` is its name, and each of `changes` would follow the advice."""
 
+    position: int | None = None  # of the mistake, if the setting is a formula or a model
+
     def __init__(self, setting: str, message: str, remedy: Remedy | None = None) -> None:
         said = Remedy(message) + (remedy or Remedy())
         super().__init__(setting, said.text)
@@ -60,6 +62,12 @@ def shown(value: object, limit: int = 80) -> str:
     too_long_to_print = isinstance(value, int) and value.bit_length() > 1000
     text = "a huge number" if too_long_to_print else repr(value)
     return text if len(text) <= limit else text[: limit - 1] + "…"
+
+
+def mistake_at(position: int, setting: str, message: str) -> SettingError:
+    error = SettingError(setting, message)
+    error.position = position
+    return error
 
 
 def refuse(name: str, value: object, remedy: str) -> SettingError:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from engine.errors import SettingError
+from engine.errors import SettingError, mistake_at
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
@@ -38,6 +38,6 @@ class Source(NamedTuple):
         start = max(position - 40, 0)
         excerpt = "".join(c if c.isprintable() else " " for c in self.text[start : position + 40])
         pointer = " " * (position - start) + "^"
-        return SettingError(
-            self.setting, f"{self.setting}, at character {position + 1}: {message}\n  {excerpt}\n  {pointer}"
+        return mistake_at(
+            position, self.setting, f"{self.setting}, at character {position + 1}: {message}\n  {excerpt}\n  {pointer}"
         )

@@ -4,7 +4,7 @@ import re
 from functools import cached_property
 from typing import NamedTuple
 
-from engine.errors import SettingError
+from engine.errors import SettingError, mistake_at
 from engine.language.tree import Source
 
 
@@ -55,7 +55,7 @@ class ModelSource(Source):
         line = self.text[start : position + 50].partition("\n")[0]
         excerpt = "".join(c if c.isprintable() else " " for c in line)
         where = f"{self.setting}, line {self.line_of(position)}"
-        return SettingError("model", f"{where}: {message}\n  {excerpt}\n  {' ' * (position - start)}^")
+        return mistake_at(position, "model", f"{where}: {message}\n  {excerpt}\n  {' ' * (position - start)}^")
 
     def two_readings(self, start: int, end: int, taken: str, other: str) -> None:
         """The model runs with the reading that is `taken`. Each reading says how to write it."""
