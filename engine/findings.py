@@ -36,8 +36,8 @@ OBJECTIONS = {
     "unused_number": "Nothing uses a name or a count that looks as if it should change the answer.",
     # The methods with weights
     "infinite_variance": "Short steps are almost never drawn, since κ is over 1, or over 2 if σ is constant.",
-    "sigma_jumps": "σ jumps in x near some rough path, so the weights have no mean.",
-    "singular_sigma": "σ passes through zero near some rough path, and the weights divide by it.",
+    "sigma_jumps": "σ jumps in x near some trial path, so the weights have no mean.",
+    "singular_sigma": "σ passes through zero near some trial path, and the weights divide by it.",
     "narrow_feature": "The coefficients change within 1/256 of the horizon, where switches rarely fall.",
     "uneven_weights": "The weights are too uneven in the trial run of `auto`, which then takes another method.",
     # The methods with time steps

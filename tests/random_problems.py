@@ -17,7 +17,7 @@ import numpy as np
 
 from engine import Method, Problem, SwitchError, simulate
 from engine.analysis.plain import PlainPaths, families, payoffs_of
-from engine.analysis.rough_means import with_centres
+from engine.analysis.scales import with_centres
 from engine.errors import NoTangentError
 from engine.methods.advice import weights_can_work
 from engine.results.second_opinion import PLAIN_PATHS, Effort, first_look, look_at

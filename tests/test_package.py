@@ -15,6 +15,7 @@ def test_a_wheel_works_outside_the_checkout(tmp_path):
     zipfile.ZipFile(wheel).extractall(tmp_path / "site")
     script = (
         "import explorer.server.session, engine.settings.presets as presets; from engine.cli.main import main;"
+        "import engine; engine.estimate(engine.Problem(), 'euler', paths=1e4).plot('convergence');"
         "print(presets.ASSETS); main(['run', '--preset', 'case3', '--method', 'euler', '--paths', '1e4'])"
     )
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}

@@ -1,27 +1,31 @@
-"""The interval that each coordinate keeps to, found from the equation alone.
+"""The boundaries that paths keep to, found from the equation alone.
 
-An edge can only lie where some part of a formula, in that coordinate alone, is 0. Each such point is tried by
-Feller's test: by the powers with which the noise and the drift vanish or grow towards it.
+An edge of a coordinate can only lie where some part of a formula, in that coordinate alone, is 0. What stands under a
+square root may have an edge at 0 too, even if it mixes states or moves in time. A time step can overshoot that one,
+and the square root then counts as 0. One that the model itself takes below 0 is a mistake, and stays an error.
+
+Both kinds take Feller's test, of the powers with which the noise and the drift vanish or grow towards the edge.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.analysis.draws import extreme_landings
-from engine.analysis.radicands import with_floored_roots
-from engine.analysis.trials import rough_paths
+from engine.analysis.trials import newton, trial_paths
 from engine.graph import program as op
 from engine.graph.operations import facts_of
-from engine.kernels.pointwise import run_program
-from engine.language.equation import Equation, derived, noise_row, with_edges
-from engine.language.sde import ABSORBING, NATURAL, ROOT, SINGULAR, Edge
+from engine.kernels.pointwise import coefficients_at, run_program, sigma_matrices
+from engine.language.equation import Equation, derived, noise_row, radicands, with_edges, with_lifted
+from engine.language.sde import ABSORBING, NATURAL, REFLECTING, SINGULAR, Edge
 
 _CROSSING = (op.COORDINATE, op.AFFINE, op.ADD, op.SUBTRACT, op.LOG, op.SIN, op.COS, op.EXPM1)  # may be 0 in new places
 _MOST_PARTS, _SAMPLES, _FAR_POWER = 32, 48, 1e3
 _FEW_PAIRS = 64  # of a part and a zero. Every part is evaluated wherever any zero is sought.
 _DISTANCES = np.array([1e-4, 1e-6, 1e-8])  # from an edge, as shares of the way to the start
+_MOMENT, _NEGLIGIBLE = 1e-6, 1e-5  # of the horizon for a finite difference, and the share that it then gets wrong
 _STRESS, _STRESSED_PATHS = 1.6, 1024  # one path in a million then shows as about one in a thousand
 # Level variances fall at about the rate of an edge's power. Below this one, Andersen's step does better.
 _CLOSE_POWER = 1.2
@@ -36,15 +40,16 @@ class _Candidate(NamedTuple):
 @derived
 @np.errstate(all="ignore")
 def within_domain(equation: Equation) -> Equation:
-    """The equation for methods that take time steps: with its edges, and roots that a step may overshoot."""
+    """The equation for methods that take time steps: with its edges, and a floor under its square roots."""
     if equation.edges is not None:
         return equation
-    lifted = with_floored_roots(equation)
+    lifted = _with_floors(equation)
     start = np.append(0.0, equation.x0)[:, None]
     hopeful = [each for each in _candidates(equation) if _tried(lifted, each, start, lenient=True)]
     if not hopeful:
         return with_edges(lifted, ())
-    samples = start if all(_is_autonomous(lifted, each.coordinate) for each in hopeful) else _samples(lifted, start)
+    samples = start.copy() if all(_is_autonomous(lifted, each.coordinate) for each in hopeful) else _samples(lifted)
+    samples[1:, ::2] = start[1:] + 3 * (samples[1:, ::2] - start[1:])  # to where few paths go
     # Each edge may count on the others, so they are all assumed, and those that fail are dropped in turn.
     while True:
         nearest = list({(each.coordinate, each.inward): each for each in reversed(hopeful)}.values())
@@ -67,12 +72,45 @@ def _is_autonomous(equation: Equation, i: int) -> bool:
     return not (equation.timed or equation.draws) and set(equation.graph.coordinates(own)) <= {i}
 
 
-def _samples(equation: Equation, start: np.ndarray) -> np.ndarray:
-    """Columns of t and x where paths go, and three times as far from the start."""
-    samples = np.hstack(list(rough_paths(equation, 8)))
-    samples = samples[:, np.linspace(0, samples.shape[1] - 1, _SAMPLES).astype(int)]
-    samples[1:, ::2] = start[1:] + 3 * (samples[1:, ::2] - start[1:])
-    return samples
+def _samples(equation: Equation) -> np.ndarray:
+    """Columns of t and x where paths go."""
+    samples = np.hstack(list(trial_paths(equation, 8)))
+    return samples[:, np.linspace(0, samples.shape[1] - 1, _SAMPLES).astype(int)]
+
+
+def _with_floors(equation: Equation) -> Equation:
+    if not (under := radicands(equation)):
+        return equation
+    samples = _samples(lifted := with_lifted(equation, under))[:, ::2]
+    valid = run_program(equation.graph.assemble(under), len(under), equation.horizon - samples[0], samples[1:]) >= 0
+    samples, at_start = samples[:, valid.all(axis=0)], itertools.compress(under, valid[:, 0])
+    kept = [each for each in at_start if samples.size and _has_edge_at_zero(equation, lifted, each, samples)]
+    return lifted if kept == under else with_lifted(equation, kept) if kept else equation
+
+
+def _has_edge_at_zero(equation: Equation, lifted: Equation, radicand: int, samples: np.ndarray) -> bool:
+    """Each sample is moved to the three distances from 0. Itô's formula gives the radicand's drift and noise there."""
+    program, axes = equation.graph.assemble([radicand]), equation.graph.coordinates([radicand])
+    t, x = np.tile(samples[0], len(_DISTANCES)), np.tile(samples[1:], len(_DISTANCES))
+
+    def moved(moves: np.ndarray, later: float = 0.0) -> np.ndarray:
+        """From (coordinate, move, point) to (move, point)."""
+        left, places = np.tile(equation.horizon - t - later, moves.shape[1]), (x[:, None] + moves).reshape(len(x), -1)
+        return run_program(program, 1, left, places).reshape(moves.shape[1], -1)
+
+    if not axes or (equation.draws and (run_program(program, 1, 0.0, extreme_landings(equation, t, x)) < 0).any()):
+        return False
+    size, scales = moved(np.zeros((len(x), 1, 1))).max() or 1.0, np.abs(x).max(axis=1)
+    basis, levels = np.diag(scales + (scales == 0))[:, axes], np.repeat(size * _DISTANCES, samples.shape[1])
+    x += basis @ newton(lambda u: moved(np.tensordot(basis, u, 1)) - levels, np.zeros_like(x[axes]))
+    (drift, sigma), h = coefficients_at(lifted, t, x), _MOMENT * equation.horizon
+    shocks = sigma_matrices(lifted, sigma).transpose(1, 2, 0) * math.sqrt(h)
+    (here,), up, down = moved(np.zeros((len(x), 1, 1))), moved(shocks), moved(-shocks)
+    push = moved(drift[:, None] * h, h)[0] - here + ((up + down) / 2 - here).sum(axis=0)
+    variance = (((up - down) / 2) ** 2).sum(axis=0)
+    push[np.abs(push) < _NEGLIGIBLE * _MOMENT * size], variance[variance < _NEGLIGIBLE**2 * _MOMENT * size**2] = 0, 0
+    push[np.abs(here - levels) > levels / 1000] = np.nan  # Newton's method did not arrive
+    return _fellers_test(size * _DISTANCES, push / h, variance / h) is not None
 
 
 def _is_jumped_over(equation: Equation, candidate: _Candidate, samples: np.ndarray) -> bool:
@@ -154,13 +192,24 @@ def _own_coefficients(equation: Equation, i: int) -> op.Program:
 
 
 def _tried(equation: Equation, candidate: _Candidate, samples: np.ndarray, lenient: bool = False) -> Edge | None:
-    """`samples` has columns of t and x. A `lenient` try only asks whether the noise dies or the drift blows up."""
+    """`samples` has columns of t and x."""
     (i, at, inward), mixing = candidate, noise_row(equation, candidate.coordinate)[1]
     distances = np.maximum(_DISTANCES * (abs(equation.x0[i] - at) or 1.0), abs(at) * 1e-5 * _DISTANCES)
     points = np.tile(samples, len(distances))
     points[1 + i] = np.repeat(at + inward * distances, samples.shape[1])
     out = run_program(_own_coefficients(equation, i), 1 + len(mixing), equation.horizon - points[0], points[1:])
-    push, variance = np.reshape([inward * out[0], ((mixing.T @ out[1:]) ** 2).sum(axis=0)], (2, len(distances), -1))
+    found = _fellers_test(distances, inward * out[0], ((mixing.T @ out[1:]) ** 2).sum(axis=0), lenient)
+    return Edge(i, at, inward, *found, close=found[0] == SINGULAR) if found else None
+
+
+def _fellers_test(
+    distances: np.ndarray, push: np.ndarray, variance: np.ndarray, lenient: bool = False
+) -> tuple[str, float] | None:
+    """An edge's kind and power, from the inward drift and the variance of the same samples at each distance.
+
+    A `lenient` test only asks whether the noise dies or the drift blows up.
+    """
+    push, variance = np.reshape([push, variance], (2, len(distances), -1))
     if not (usable := np.isfinite(push + variance).all(axis=0)).any():
         return None
     push, variance = push[:, usable], variance[:, usable]
@@ -168,24 +217,22 @@ def _tried(equation: Equation, candidate: _Candidate, samples: np.ndarray, lenie
         np.where(each[2] == 0, np.inf, np.log(np.abs(each[1] / each[2])) / math.log(distances[1] / distances[2]))
         for each in (variance, push)
     )
-    power = 2 * push * distances[:, None] / variance + 1 - noise_power
+    power = np.fmin.reduce(2 * push * distances[:, None] / variance + 1 - noise_power, axis=1, initial=_FAR_POWER)
     if (drift_power < -0.9).all() and (push[2] > 0).all():
-        return Edge(i, at, inward, SINGULAR, float(np.fmin.reduce(power[2], initial=_FAR_POWER)), True)
+        return SINGULAR, float(power[2])
     still = drift_power > 0.1
     if (noise_power < 0.1).any() or not (lenient or (still | (push[2] > 0)).all()):
         return None
     if (noise_power > 1.98).all() and (drift_power[push[2] < 0] > 0.8).all():
-        return Edge(i, at, inward, NATURAL, _FAR_POWER, False)
-    if still.all():
-        return Edge(i, at, inward, ABSORBING, 0.0, False)
-    return Edge(i, at, inward, ROOT, max(round(float(np.fmin.reduce(power[0], initial=_FAR_POWER)), 3), 0.0), False)
+        return NATURAL, _FAR_POWER
+    return (ABSORBING, 0.0) if still.all() else (REFLECTING, max(round(float(power[0]), 3), 0.0))
 
 
 def _with_closeness(equation: Equation, edges: list[Edge]) -> tuple[Edge, ...]:
     """An edge that paths could reach matters only if some do, even with their noise made stronger."""
     if not any(edge.power < _CLOSE_POWER for edge in edges):
         return tuple(edges)
-    x = rough_paths(with_edges(equation, tuple(edges)), _STRESSED_PATHS, _STRESS)[:, 1:]
+    x = trial_paths(with_edges(equation, tuple(edges)), _STRESSED_PATHS, _STRESS)[:, 1:]
     nearest = (
         np.abs(x[:, edge.coordinate] - edge.at).min() <= 1e-3 * abs(equation.x0[edge.coordinate] - edge.at)
         for edge in edges

@@ -1,14 +1,22 @@
-"""Random starts and jumps, for code outside the kernels."""
+"""Random starts and jumps: how far they reach, and whether some are so rare that a run may meet none."""
+
+import itertools
+from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
-from engine.analysis.trials import trial_walker
+from engine.analysis.trials import trial_paths, trial_walker
 from engine.graph import program as op
+from engine.graph.derivative import derivatives, or_zero
 from engine.graph.graph import Graph, Operation
 from engine.graph.program import Program
+from engine.graph.thresholds import COMPARISONS
 from engine.kernels.pointwise import run_program
 from engine.language.equation import Equation, derived
+
+_PATHS, _STRESSED_PATHS, _STRESS = 32, 1024, 2.5
+_NORMALS = np.linspace(-8, 8, 641)  # at which a condition on one draw is weighed
 
 
 @derived
@@ -43,3 +51,70 @@ def extreme_landings(equation: Equation, t: np.ndarray, x: np.ndarray) -> np.nda
         happens = drawn(equation, [rate], times, points, z)[0] > 0
         found.append((points + drawn(equation, sizes, times, points, z))[:, happens])
     return np.hstack(found)
+
+
+def _along(equation: Equation, values: list[int], paths: np.ndarray) -> np.ndarray:
+    """As (value, step, path)."""
+    points = np.hstack(list(paths))
+    return drawn(equation, values, points[0], points[1:], np.empty(0)).reshape(len(values), len(paths), -1)
+
+
+@derived
+def jumps_a_path(equation: Equation) -> list[float]:
+    """For each count. Where no trial path lets it jump, stronger noise shows how far out it would."""
+    found = []
+    for rate, _ in equation.jumps:
+        for paths, stress in ((_PATHS, 1.0), (_STRESSED_PATHS, _STRESS)):
+            rates = _along(equation, [rate], trial_paths(equation, paths, stress))[0]
+            counts = np.where(rates > 0, rates, 0).mean(axis=0) * equation.horizon
+            if share := (counts > 0).mean():
+                break
+        found.append(float(share and counts.mean() / share * ndtr(stress * ndtri(share))))
+    return found
+
+
+@derived
+def _telling_jumps(equation: Equation, direction: int) -> list[float]:
+    """For each rate λ that a direction moves, how many jumps a path has where it does: (∫|λ′|)² / ∫λ′²/λ."""
+    graph, found = equation.graph.copy(), []
+    row = equation.start.index(graph.add(op.NAMED, first=direction)) if equation.directions[direction].rates else 0
+    for rate, sizes in (equation.jumps[j] for j in equation.directions[direction].rates):
+        (slope,) = derivatives(graph, [sizes[equation.moving - 1]], {row: graph.constant(1)}.get)  # of the log weight
+        rates, slopes = _along(
+            replace(equation, graph=graph), [rate, or_zero(graph, slope)], trial_paths(equation, _PATHS)
+        )
+        if squares := float((rates * slopes**2).mean()):
+            found.append(float(np.abs(rates * slopes).mean()) ** 2 / squares * equation.horizon)
+    return found
+
+
+def rarest_chance(equation: Equation, k: int) -> float:
+    """How often a path meets the rarest jump, or outcome of a draw, that mean k depends on. It is at most 1."""
+    sources, chances = equation.sde.sources([equation.payoffs[k]]), [1.0]
+    groups = [(1.0, [equation.payoffs[k], *sources.coefficients, *(rate for rate, _ in sources.jumps.values())])]
+    for j, (_, sizes) in sources.jumps.items():
+        chances.append(often := jumps_a_path(equation)[j])
+        groups.append((often, sizes))
+    moved = [_telling_jumps(equation, direction) for direction in equation.orders[k]]
+    chances += itertools.chain(*moved)
+    if len(moved) == 2:  # a second derivative in rates lives on paths with two jumps, however rare they are
+        chances += [min(one, 1) * min(other, 1) / 2 for one, other in itertools.product(*moved)]
+    for often, own in groups:
+        chances += [often * _rarer_outcome(equation, part) for part in equation.graph.parts(own, *COMPARISONS)]
+    return min(chance for chance in chances if chance > 0)
+
+
+@derived
+def _rarer_outcome(equation: Equation, comparison: int) -> float:
+    """Its chance, if the comparison depends on one draw and on nothing else that is random. Otherwise 0."""
+    graph = equation.graph
+    if any(i < equation.moving for i in graph.coordinates([comparison])) or graph.parts([comparison], op.TIME_LEFT):
+        return 0.0
+    graph = graph.copy()
+    starts = {graph.add(op.COORDINATE, first=i): value for i, value in enumerate(equation.start)}
+    own, value = replace(equation, graph=graph), graph.replaced([comparison], starts)
+    if draws_in(own, value) != 1:
+        return 0.0
+    holds = drawn(own, value, 0.0, np.zeros((equation.dim, len(_NORMALS))), _NORMALS[None])[0] == 1
+    weights = np.exp(-(_NORMALS**2) / 2)
+    return float(min(weights[holds].sum(), weights[~holds].sum()) / weights.sum())

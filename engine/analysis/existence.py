@@ -5,13 +5,14 @@ steadily one way by z standard deviations, which have a chance of about exp(−z
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy.special import log_ndtr
 
 from engine.analysis.domain import within_domain
 from engine.analysis.draws import drawn, draws_in
-from engine.analysis.trials import rough_paths, simulator_of, trial_walker
+from engine.analysis.trials import newton, simulator_of, trial_paths, trial_walker
 from engine.findings import Finding, objection
 from engine.graph import program as op
 from engine.graph.growth import degree, divisors, parts_in_x
@@ -48,22 +49,20 @@ def why_no_mean(equation: Equation, k: int) -> Finding | None:
 def _pole(equation: Equation, k: int) -> str | None:
     if not (poles := divisors(equation.graph, [equation.payoffs[k]])):
         return None
-    ends = rough_paths(equation, 64)[-1, 1:]
+    ends = trial_paths(equation, 64)[-1, 1:]
     centre = np.median(ends, axis=1, keepdims=True)
     axes, sizes, _ = np.linalg.svd((ends - centre) / 8, full_matrices=False)
     spread, rng = (axes * sizes)[:, :8], np.random.default_rng(0)
     usual = np.abs(shocks_at(equation, equation.horizon, ends, rng.standard_normal(ends.shape))).mean(axis=1)
+
+    def divisor_at(program: op.Program, is_angle: bool, u: np.ndarray) -> np.ndarray:
+        """u is in units of the paths' own spread."""
+        values = run_program(program, 1, 0.0, centre + spread @ u.reshape(len(u), -1)).reshape(u.shape[1:])
+        return np.cos(values) if is_angle else values
+
     for divisor, is_angle in poles[:20]:
-        program = equation.graph.assemble([divisor])
-        u, nudges = rng.standard_normal((spread.shape[1], 4)), 1e-7 * np.eye(spread.shape[1], spread.shape[1] + 1, 1)
-        for _ in range(40):  # Newton's method, in units of the paths' own spread
-            places = centre + spread @ (u[:, None] + nudges[:, :, None]).reshape(len(u), -1)
-            values = run_program(program, 1, 0.0, places).reshape(len(u) + 1, -1)
-            values = np.cos(values) if is_angle else values
-            slopes = (values[1:] - values[0]) / 1e-7
-            u = u - (move := np.nan_to_num(slopes * values[0] / (slopes**2).sum(axis=0)))
-            if np.abs(move).max() < 1e-9:
-                break
+        function = partial(divisor_at, equation.graph.assemble([divisor]), is_angle)
+        u = newton(function, rng.standard_normal((spread.shape[1], 4)))
         for point in (centre + spread @ u).T[np.linalg.norm(u, axis=0) < _REACH][:2]:
             if _has_no_mean_near(equation, k, point, usual, rng):
                 where = point_text(
@@ -104,7 +103,7 @@ def _blows_up_around(
 
 def _wild_draw(equation: Equation, k: int) -> str | None:
     """Whether the payoff grows as fast as a jump or a start of that size becomes rare, or half as fast."""
-    typical = np.median(rough_paths(equation, 32)[-1, 1:], axis=1, keepdims=True)
+    typical = np.median(trial_paths(equation, 32)[-1, 1:], axis=1, keepdims=True)
     for values, origin, what in (
         (equation.start, 0, "A random number"),
         *((sizes, 1, "A jump") for _, sizes in equation.jumps),
@@ -141,7 +140,7 @@ def _runaway(equation: Equation, k: int) -> str | None:
             "σ grows so fast with the state that rare paths come close to exploding, and they carry a part of the "
             "expectation that no sample finds. No method here can compute it. Cap σ if those paths do not matter."
         )
-    typical = np.abs(payoff_at(equation, rough_paths(equation, 32)[-1, 1:], k))
+    typical = np.abs(payoff_at(equation, trial_paths(equation, 32)[-1, 1:], k))
     logs = np.log(np.abs(payoff_at(equation, x, k)) / max(typical[np.isfinite(typical)].max(initial=0), 1))
     if exponents:
         powers = run_program(graph.assemble(exponents), len(exponents), 0.0, x).max(axis=0)

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine import limits
 from engine.analysis.domain import within_domain
-from engine.analysis.rare_draws import jumps_a_path
+from engine.analysis.draws import jumps_a_path
 from engine.analysis.stiffness import stiffness_of
 from engine.analysis.timeline import timeline_with_payments
+from engine.analysis.trials import FASTEST
 from engine.errors import SettingError
 from engine.graph import program as op
 from engine.graph.graph import Graph
@@ -29,7 +29,6 @@ from engine.simulator.written import Written, written
 _FEWEST_STEPS, _MOST_STEPS = 16, 4096  # of the coarsest grid
 _NUDGE = 0.05  # of a number, or of 1 where it is 0: half the width of a difference on the coarsest grid
 _WIDTH = 4096  # paths that are walked together
-_FASTEST = 64 * limits.JUMPS
 _STEP, _PAYOFF, _NORMAL, _JUMP = 10, 30, 50, 1000  # their work, in operations of the interpreter
 _DIFFERENCES = {1: ((-1, -0.5), (1, 0.5)), 2: ((-1, 1.0), (0, -2.0), (1, 1.0))}  # by order: offsets, and their weights
 Shifts = tuple[tuple[Variable, float], ...]
@@ -195,7 +194,7 @@ class _Walk:
             self._dates.setdefault(next((end for end in due if end < date <= end * (1 + 1e-12)), date), []).append(date)
 
     def begin(self, paths: range, seed: int, found: np.ndarray) -> None:
-        self._walker, self._found = Walker(self.simulator, paths, seed, fastest=_FASTEST / self.horizon), found
+        self._walker, self._found = Walker(self.simulator, paths, seed, fastest=FASTEST / self.horizon), found
         self._arrive(0.0)
 
     def go(self, start: float, end: float, increments: np.ndarray) -> None:

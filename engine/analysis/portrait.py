@@ -10,17 +10,18 @@ from engine.analysis.domain import within_domain
 from engine.analysis.grid import power_of_two
 from engine.analysis.stiffness import stiffness_of
 from engine.analysis.timeline import timeline_of
+from engine.analysis.trials import trial_paths
 from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.graph.thresholds import barriers_of
 from engine.graph.values import Value
-from engine.kernels.pointwise import run_program
+from engine.kernels.pointwise import coefficients_at, payoff_at, run_program
 from engine.language.assembly import equation_at
 from engine.language.passages import watched_conditions
 from engine.language.question import Question
 from engine.language.sde import Edge
 from engine.language.system import Point
-from engine.settings.problem import Problem, question_of
+from engine.settings.problem import Problem, equation_of, question_of
 from engine.simulator.schemes import MILSTEIN
 from engine.simulator.trajectories import Trajectories
 from engine.simulator.walker import Simulator
@@ -166,3 +167,27 @@ def portrait(problem: Problem, near: float = math.nan, detail: Detail = Detail()
         hits=first,
         place=place,
     )
+
+
+class Profiles(NamedTuple):
+    """σ and the payoff along a line through the start."""
+
+    x: np.ndarray  # the first coordinate
+    sigma: np.ndarray  # σ's first entry at t = 0
+    late_sigma: np.ndarray  # and at the horizon
+    payoff: np.ndarray
+
+
+def profiles(problem: Problem) -> Profiles:
+    """The first coordinate moves with all that start where it does, or alone if the payoff is flat that way."""
+    equation = equation_of(problem)
+    reach = 1.3 * np.abs(trial_paths(equation, 16)[:, 1] - equation.x0[0]).max() or 1.0
+    offsets = np.linspace(-1, 1, 161) * float(f"{reach:.0e}")
+    for direction in (1.0 * (equation.x0 == equation.x0[0]), np.eye(problem.dim)[0]):
+        x = equation.x0[:, None] + np.outer(direction, offsets)
+        payoff = payoff_at(equation, x)
+        if (payoff != payoff[0]).any():
+            break
+    early, late = (coefficients_at(equation, t, x)[1][0] for t in (0.0, problem.horizon))
+    scale = 1.0 if equation.full else equation.mixing[0, 0]
+    return Profiles(x[0], scale * early, scale * late, payoff)

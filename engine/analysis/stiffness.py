@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.analysis.timeline import timeline_of
-from engine.analysis.trials import HUGE, rough_paths, take_step, trial_walker
+from engine.analysis.trials import HUGE, take_step, trial_paths, trial_walker
 from engine.errors import SettingError
 from engine.graph import program as op
 from engine.graph.derivative import derivatives, or_zero
@@ -96,7 +96,7 @@ def _stiffness_gauge(equation: Equation, rng: np.random.Generator) -> Callable[[
     low, high = np.repeat([[[-np.inf]], [[np.inf]]], d, axis=1)
     for i, at, inward, *_ in (edge for edge in equation.edges or () if edge.kind == SINGULAR):
         (low if inward > 0 else high)[i] = (
-            at + inward * np.median(np.abs(rough_paths(equation, 16)[-1, 1 + i] - at)) / 2
+            at + inward * np.median(np.abs(trial_paths(equation, 16)[-1, 1 + i] - at)) / 2
         )
 
     def gauge(t: float, x: np.ndarray) -> float:

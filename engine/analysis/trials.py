@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from engine.simulator.walker import Simulator, Walker
 from engine.simulator.written import timed_sde
 
 _STEPS, _MOST_STEPS = 16, 512
-_FASTEST = 64 * limits.JUMPS  # a rate of jumps, times the horizon, that no method would accept
+_NEWTON_STEPS, _NUDGE = 40, 1e-7
+FASTEST = 64 * limits.JUMPS  # a rate of jumps, times the horizon, that no method would accept
 HUGE = 1e100
 
 
@@ -24,7 +26,7 @@ def simulator_of(equation: Equation, scheme: str) -> Simulator:
 
 def trial_walker(equation: Equation, paths: int, stress: float = 1.0, scheme: str = HEUN) -> Walker:
     """It is the same on every call."""
-    return Walker(simulator_of(equation, scheme), range(paths), 0, stress, _FASTEST / equation.horizon)
+    return Walker(simulator_of(equation, scheme), range(paths), 0, stress, FASTEST / equation.horizon)
 
 
 def take_step(walker: Walker, t: float, h: float, rng: np.random.Generator, stress: float = 1.0) -> None:
@@ -35,7 +37,7 @@ def take_step(walker: Walker, t: float, h: float, rng: np.random.Generator, stre
 
 @derived
 @np.errstate(all="ignore")
-def rough_paths(equation: Equation, paths: int, stress: float = 1.0) -> np.ndarray:
+def trial_paths(equation: Equation, paths: int, stress: float = 1.0) -> np.ndarray:
     """As (step, t and x, path), with a noise of `stress` times the model's. A path waits where a formula fails."""
     rng, edges = np.random.default_rng(0), timeline_of(equation).edges
     times = np.union1d(np.linspace(0, equation.horizon, _STEPS + 1), edges if len(edges) <= _MOST_STEPS else [])
@@ -46,3 +48,18 @@ def rough_paths(equation: Equation, paths: int, stress: float = 1.0) -> np.ndarr
         walker.restore(visited[-1][1:], ~(np.abs(walker.x) < HUGE).all(axis=0))
         visited.append(np.vstack([np.full(paths, end), walker.x]))
     return np.array(visited)
+
+
+def newton(function: Callable[[np.ndarray], np.ndarray], u: np.ndarray) -> np.ndarray:
+    """Towards a zero, from each column of u, whose scale is about 1. It may not arrive.
+
+    The function takes (row of u, nudge, column), and gives (nudge, column).
+    """
+    nudges = _NUDGE * np.eye(len(u), len(u) + 1, 1)[:, :, None]
+    for _ in range(_NEWTON_STEPS):
+        values = function(u[:, None] + nudges)
+        slopes = (values[1:] - values[0]) / _NUDGE
+        u = u - (move := np.nan_to_num(slopes * values[0] / (slopes**2).sum(axis=0)))
+        if np.abs(move).max() < _NUDGE / 100:
+            break
+    return u

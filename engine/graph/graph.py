@@ -193,14 +193,14 @@ class Graph:
         for value in source.needed_for(values):
             code, operands, first, second = source.operations[value]
             inner = [copies[operand] for operand in operands]
-            if operands and operands[0] in lifted and source.is_root(value):
+            if operands and operands[0] in lifted and source.is_radical(value):
                 inner[0] = self.add(op.LIFT, (inner[0],))
             copies[value] = (
                 at[int(first)] if code == op.COORDINATE and at else self.add(code, tuple(inner), first, second)
             )
         return [copies[value] for value in values]
 
-    def is_root(self, value: int) -> bool:
+    def is_radical(self, value: int) -> bool:
         """A square root, or any other fixed positive power that negative numbers lack."""
         code, operands, *_ = self.operations[value]
         exponent = self.number(operands[1]) if code == op.POWER else None

@@ -192,7 +192,7 @@ def radicands(equation: Equation) -> list[int]:
     """What stands under a root, unless it is plainly never negative."""
     graph = equation.graph
     needed = graph.needed_for([*equation.sde.formulas, *equation.sigma, *equation.payoffs])
-    under = {graph.operations[value].operands[0]: None for value in needed if graph.is_root(value)}
+    under = {graph.operations[value].operands[0]: None for value in needed if graph.is_radical(value)}
     operations = ((value, graph.operations[value]) for value in under)
     return [v for v, each in operations if each.code != op.ABS and not (each.code == op.CLAMP and each.first >= 0)]
 

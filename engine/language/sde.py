@@ -7,9 +7,10 @@ import numpy as np
 
 from engine.graph.graph import Graph
 
-# At a NATURAL edge the noise dies as fast as the distance to it, so no path arrives. At a ROOT it dies more slowly
-# and the drift points inwards, and at an ABSORBING one both vanish. A SINGULAR drift grows without bound and repels.
-NATURAL, ROOT, ABSORBING, SINGULAR = "natural", "root", "absorbing", "singular"
+# After Feller. At a NATURAL edge the noise dies as fast as the distance to it, so no path arrives. At a REFLECTING one
+# it dies more slowly and the drift points inwards, and at an ABSORBING one both vanish. A SINGULAR drift grows without
+# bound and repels. Run files hold these values.
+NATURAL, REFLECTING, ABSORBING, SINGULAR = "natural", "root", "absorbing", "singular"
 
 
 class Edge(NamedTuple):

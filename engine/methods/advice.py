@@ -2,8 +2,8 @@
 
 from engine.analysis.domain import within_domain
 from engine.analysis.existence import why_no_mean
-from engine.analysis.rough_means import stays_finite
-from engine.analysis.survey import survey_of
+from engine.analysis.regularity import irregularities_of
+from engine.analysis.scales import stays_finite
 from engine.analysis.timeline import timeline_of
 from engine.findings import Remedy, advise
 from engine.language.equation import Equation
@@ -21,8 +21,11 @@ def narrow_feature(equation: Equation) -> float | None:
 
 
 def weights_can_work(question: Question) -> bool:
-    """Whether σ is invertible and continuous wherever a few rough paths go, and nothing is too brief to be found."""
-    troubles = ((survey_of(e).sigma_zero, survey_of(e).sigma_jump, narrow_feature(e)) for e in question.equations)
+    """Whether σ is invertible and continuous wherever a few trial paths go, and nothing is too brief to be found."""
+    troubles = (
+        (irregularities_of(e).sigma_zero, irregularities_of(e).sigma_jump, narrow_feature(e))
+        for e in question.equations
+    )
     close = (edge.close for each in question.equations for edge in within_domain(each).edges or ())
     return all(trouble is None for each in troubles for trouble in each) and not any(close)
 

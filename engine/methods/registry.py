@@ -30,7 +30,7 @@ def estimator_of(method: Method) -> Estimator:
 
 
 def particles_of(method: Method, particles: int = 0) -> Sampling:
-    """The sampling of a method with weights, without the surveys that its plan takes."""
+    """The sampling of a method with weights, without the analysis that its plan takes."""
     estimator = estimator_of(method)
     assert isinstance(estimator, Weighted)
     return estimator.sampling(particles or method.particles)

@@ -13,7 +13,7 @@ from engine.graph import program as op
 from engine.graph.derivative import derivatives, or_zero
 from engine.graph.graph import Graph
 from engine.graph.values import Value
-from engine.language.sde import ABSORBING, ROOT, SINGULAR, Edge
+from engine.language.sde import ABSORBING, REFLECTING, SINGULAR, Edge
 
 _NEAR = 0.5  # the step's deviation over its mean distance, from which the edge itself is the bound
 _OFF_THE_EDGE = 1e-9  # of that distance: where paths land in place of an edge that cannot hold them
@@ -69,7 +69,7 @@ def edge_step(
         pushed = (2 * inward * distance * drift).apply(op.MIN, square / h + _STEEPEST * variance)
         return pushed + variance, 4 * square * variance
 
-    zero = [Edge(0, 0.0, 1, ROOT, 0.0, True)]
+    zero = [Edge(0, 0.0, 1, REFLECTING, 0.0, True)]
     step = _moment_step((x - at) * (x - at), h, zero, of_square, lambda square: inward * normal(place(square)), spare)
     return EdgeStep(place(step.end), place(step.middle), inward * step.skewed)
 

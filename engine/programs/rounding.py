@@ -20,7 +20,7 @@ _REACH = 1.3  # standard deviations of a step
 def round_kinks(graph: Graph, columns: Columns, variances: Mapping[int, float], h: int, spelt_out: bool) -> Columns:
     """The rounding has an instruction of its own, which must be `spelt_out` if the step is to be differentiated."""
     order = graph.needed_for([value for column in columns.values() for value in column.values()])
-    guards = {graph.operations[value].operands[0] for value in order if graph.is_root(value)}
+    guards = {graph.operations[value].operands[0] for value in order if graph.is_radical(value)}
     rounded: dict[int, int] = {}
 
     def width(argument: int) -> int | None:

@@ -8,9 +8,9 @@ from scipy.linalg.lapack import dgtsv
 
 from engine.analysis.domain import reached_edges, within_domain
 from engine.analysis.existence import why_no_mean
-from engine.analysis.survey import survey_of
+from engine.analysis.regularity import irregularities_of
 from engine.analysis.timeline import timeline_of
-from engine.analysis.trials import rough_paths
+from engine.analysis.trials import trial_paths
 from engine.graph.growth import may_jump_in_x
 from engine.kernels.pointwise import coefficients_at, payoff_at
 from engine.language.equation import Equation, derived
@@ -54,7 +54,7 @@ def solve(equation: Equation, k: int = 0, coarsening: int = 1) -> list[Solution 
     that the ends of the grid could contribute, and a floor for locating a payoff's jump. A `coarsening` of 8
     gives a quick, rough answer.
     """
-    timeline, found = timeline_of(equation), survey_of(equation)
+    timeline, found = timeline_of(equation), irregularities_of(equation)
     jumps = found.sigma_jump is not None or (
         found.drift_jump is not None and may_jump_in_x(equation.graph, equation.drift)
     )
@@ -63,7 +63,7 @@ def solve(equation: Equation, k: int = 0, coarsening: int = 1) -> list[Solution 
     if any(edge.kind != ABSORBING for edge in reached_edges(equation)):  # a fixed end would not reflect
         return [None] * 3
     equation = within_domain(equation)
-    cloud, equation = rough_paths(equation, 256)[:, 1], equation.only([k])
+    cloud, equation = trial_paths(equation, 256)[:, 1], equation.only([k])
     offsets, payoffs = cloud - equation.x0[0], payoff_at(equation, cloud[-1:])
     spread = float(np.sqrt((offsets**2).mean(axis=1)).max())
     if not (spread > 0 and equation.x0[0] not in equation.box and np.isfinite(payoffs).all()):

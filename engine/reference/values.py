@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.analysis.rough_means import with_centres
+from engine.analysis.scales import with_centres
 from engine.findings import Finding, objection
 from engine.graph.graph import Graph
 from engine.kernels.pointwise import formula_at

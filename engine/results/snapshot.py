@@ -2,8 +2,13 @@
 
 import copy
 import math
+import pkgutil
+import tomllib
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -26,6 +31,7 @@ from engine.statistics.tally import Marginal, Tally
 from engine.tables import to_html
 from engine.words import plus_minus
 
+_PLOTTING = "switchmc.plotting"
 _REPORTED = (
     "estimate", "std_error", "bias", "margin", "paths", "blocks", "seconds", "seed", "method", "reason", "steps",
     "mean_switches", "tail_index", "slope", "slope_error", "stopped_by", "reliable", "warnings", "findings",
@@ -253,9 +259,7 @@ class Snapshot:
 
         The kinds are sweep, convergence, slope, switches, weights, population, levels and tail.
         """
-        from explorer.notebook.elements import plots_of  # it needs HoloViews
-
-        return plots_of(self, kind, entry)
+        return _plotting_backend()(self, kind, entry)
 
     def _repr_html_(self) -> str:
         facts = f"Method {self.method} took {self.paths:,} paths, with seed {self.seed}. The ± is one standard error."
@@ -267,3 +271,11 @@ class Snapshot:
         single = [f"{plus_minus(self.estimate, self.std_error)} ({facts})"]
         head = single if len(self.entries) == 1 else [*table_lines(self.outputs), f"({facts})"]
         return printable("\n".join([*head, *self.warnings]))
+
+
+def _plotting_backend() -> Callable[..., Any]:
+    """The entry point that draws a result. A checkout that was not installed has it only in its pyproject.toml."""
+    for installed in metadata.entry_points(group=_PLOTTING, name="result"):
+        return installed.load()
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))["project"]
+    return pkgutil.resolve_name(project["entry-points"][_PLOTTING]["result"])

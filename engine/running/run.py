@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
-from engine.analysis.rough_means import with_centres
+from engine.analysis.scales import with_centres
 from engine.errors import NoTangentError, SettingError, StrayError, SwitchError, UnsuitedError, shown
 from engine.findings import Remedy, objections
 from engine.kernels.compiling.timing import working_time
@@ -72,7 +72,7 @@ class Run:
             if not plan:
                 asked.compile_ahead()
             setup = Setup(problem, method, budget, plan or asked.plan(with_centres(question), budget))
-            _ = setup.findings  # their survey is part of the pilot's time
+            _ = setup.findings  # the search for them is part of the pilot's time
             self.progress = earlier or Progress(setup.empty_tally, *(working_time() - started).tolist())
             self.spec = spec_of(problem, setup.plan, budget.seed)
             warm_up(self.spec)

@@ -16,7 +16,7 @@ from functools import partial
 from engine.graph import program as op
 from engine.graph.derivative import derivatives, or_zero
 from engine.graph.values import Value
-from engine.language.sde import ABSORBING, ROOT, SINGULAR, Sde
+from engine.language.sde import ABSORBING, REFLECTING, SINGULAR, Sde
 from engine.simulator.written import clock_of
 
 EULER, MILSTEIN, HEUN = "euler", "milstein", "heun"
@@ -26,7 +26,7 @@ Point = list[Value]  # one for each coordinate
 def seen(sde: Sde, x: Point) -> Point:
     x = list(x)
     for i, at, inward, kind, *_ in sde.edges:
-        if kind in (ABSORBING, ROOT):
+        if kind in (ABSORBING, REFLECTING):
             x[i] = x[i].apply(op.MAX if inward > 0 else op.MIN, at)
     return x
 
@@ -42,7 +42,7 @@ def at(sde: Sde, values: list[Value], x: Point, t: Value) -> list[Value]:
 
 def stepped(sde: Sde, scheme: str, x: Point, h: Value, w: list[Value], is_aside: bool) -> Point:
     """A step aside is not absorbed, or a path could be seen to leave such an edge again."""
-    crossed = (ROOT,) if is_aside else (ROOT, ABSORBING)
+    crossed = (REFLECTING,) if is_aside else (REFLECTING, ABSORBING)
     value = partial(Value, sde.graph)
     t = value(clock_of(sde.graph)) + h * (0.5 if scheme == HEUN else 0)
     shocks = [sum((value(entry) * w[j] for j, entry in row.items()), h.like(0)) for row in sde.sigma]

@@ -6,9 +6,8 @@ from collections.abc import Generator
 from typing import Any, NamedTuple
 
 from engine import Method, SettingError, Snapshot, SwitchError
-from engine.analysis.portrait import Portrait, portrait
-from engine.analysis.profiles import Profiles, profiles
-from engine.analysis.rough_means import with_centres
+from engine.analysis.portrait import Portrait, Profiles, portrait, profiles
+from engine.analysis.scales import with_centres
 from engine.reference.values import Reference, entry_reference
 from engine.running.run import Run, draw_seed
 from engine.settings.budget import Budget

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.analysis.profiles import Profiles
+from engine.analysis.portrait import Profiles
 from explorer.markup import Markup, div, tag
 from explorer.style import BLUE, ORANGE, key
 

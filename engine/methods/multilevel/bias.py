@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.analysis.domain import within_domain
-from engine.analysis.survey import survey_of
+from engine.analysis.regularity import irregularities_of
 from engine.graph import program as op
 from engine.graph.growth import may_jump_in_x
 from engine.kernels import layout
 from engine.kernels.pointwise import run_program
 from engine.language.equation import Equation, derived
-from engine.language.sde import ABSORBING, ROOT
+from engine.language.sde import ABSORBING, REFLECTING
 from engine.statistics.levels import Levels, Rate, fit_rate
 
 _ROUGH_ORDER, LOWEST_ORDER = 0.5, 0.2
@@ -61,7 +61,7 @@ def is_rough(equation: Equation) -> bool:
     That is a jump in σ, such as an absorbing barrier, or in the drift of a coordinate that has no noise to blur it.
     """
     graph, d = equation.graph, equation.dim
-    if may_jump_in_x(graph, equation.sigma) and survey_of(equation).sigma_jump is not None:
+    if may_jump_in_x(graph, equation.sigma) and irregularities_of(equation).sigma_jump is not None:
         return True
     rows = np.reshape(equation.sigma, (d, -1)) if len(equation.sigma) > 1 else np.full((d, 1), equation.sigma[0])
     silent = [
@@ -69,7 +69,7 @@ def is_rough(equation: Equation) -> bool:
         for i, row in enumerate(rows.tolist())
         if all(graph.number(entry) == 0 for entry in row) or not (equation.full or equation.mixing[i].any())
     ]
-    return bool(silent) and may_jump_in_x(graph, silent) and survey_of(equation).drift_jump is not None
+    return bool(silent) and may_jump_in_x(graph, silent) and irregularities_of(equation).drift_jump is not None
 
 
 @derived
@@ -86,7 +86,7 @@ def touching_order(equation: Equation) -> float:
         x = np.repeat(equation.x0[:, None], 2, axis=1)
         x[i] = at, at + _ON_THE_EDGE * (equation.x0[i] - at) * (1 + 1e-6)
         on, beside = run_program(graph.assemble(watched), len(watched), 0.0, x).T
-        if kind in (ROOT, ABSORBING) and (on > beside).any():
+        if kind in (REFLECTING, ABSORBING) and (on > beside).any():
             order = min(order, abs(1 - power))
     return order
 

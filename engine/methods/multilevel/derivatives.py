@@ -7,8 +7,8 @@ import numpy as np
 from engine.analysis.domain import within_domain
 from engine.analysis.draws import drawn, draws_in
 from engine.analysis.grid import grid_of, grid_times
-from engine.analysis.survey import survey_of
-from engine.analysis.trials import rough_paths
+from engine.analysis.regularity import irregularities_of
+from engine.analysis.trials import trial_paths
 from engine.errors import NoTangentError, SettingError
 from engine.findings import advise
 from engine.graph import program as op
@@ -86,7 +86,7 @@ def _refuse_singular_points(equation: Equation) -> None:
 
     Its slope is then infinite or one-sided, and a tangent would take it as 0.
     """
-    paths = rough_paths(equation, _PATHS)
+    paths = trial_paths(equation, _PATHS)
     early, late = paths[:-1].copy(), paths[1:].copy()
     early[:, 0], late[:, 0] = (paths[:-1, 0] + share * np.diff(paths[:, 0], axis=0) for share in (0.382, 0.618))
     for direction in {each for order in equation.orders for each in order}:
@@ -110,7 +110,7 @@ def _leaves_zero(
             continue
         if code == op.QUOTIENT:
             pairs.append((b, a))
-        elif code == op.SQRT or (graph.is_root(part) and (graph.number(b.node) or 0) < order):
+        elif code == op.SQRT or (graph.is_radical(part) and (graph.number(b.node) or 0) < order):
             pairs.append((a, a))
         elif code == op.ASIN or code in kinks:
             levels = {op.ASIN: (-1, 1), op.CLAMP: (low, high), op.ABS: (0,)}.get(code)
@@ -135,9 +135,9 @@ def _refuse_poles(equation: Equation) -> None:
     payoffs = {k: payoff for k, payoff in enumerate(equation.payoffs) if equation.orders[k]}
     if not divisors(graph, [*coefficients, *payoffs.values()]):
         return
-    survey, paths = survey_of(equation), rough_paths(equation, _PATHS, _STRESS)
-    jumping = [payoff for k, payoff in payoffs.items() if survey.payoff_jumps[k] is not None]
-    rough = survey.drift_jump is not None or survey.sigma_jump is not None
+    seen, paths = irregularities_of(equation), trial_paths(equation, _PATHS, _STRESS)
+    jumping = [payoff for k, payoff in payoffs.items() if seen.payoff_jumps[k] is not None]
+    rough = seen.drift_jump is not None or seen.sigma_jump is not None
     if _divides_by_zero(equation, jumping, paths[-1]) or _divides_by_zero(
         equation, coefficients * rough, np.hstack(list(paths))
     ):

@@ -4,7 +4,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from engine.analysis.grid import power_of_two
-from engine.analysis.rough_means import importance
+from engine.analysis.scales import importance
 from engine.graph.growth import has_kink_in_x
 from engine.language.question import Question
 from engine.methods.multilevel.allocation import Allocation, Measured, largest_block, usual_block

@@ -3,7 +3,7 @@
 from typing import Any, ClassVar
 
 from engine.analysis.domain import within_domain
-from engine.analysis.rare_draws import rarest_chance
+from engine.analysis.draws import rarest_chance
 from engine.errors import NoTangentError, SettingError
 from engine.findings import Finding, note, objection
 from engine.kernels import layout, multilevel

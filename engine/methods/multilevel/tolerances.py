@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.analysis.rough_means import rough_means
+from engine.analysis.scales import trial_means
 from engine.kernels.pointwise import formula_at
 from engine.language.question import Question
 from engine.methods.plan import bias_share
@@ -14,7 +14,7 @@ def tolerances(question: Question, budget: Budget, means: np.ndarray | None = No
     """None for a mean of which nothing is asked. The `means` are a pilot's, if there is one."""
     first, found = question.formulas[0], np.full(len(question.means), np.inf)
     if budget.relative or (budget.tolerance and not first.plain):
-        values = formula_at(first, (rough_means(question) if means is None else means)[first.means])
+        values = formula_at(first, (trial_means(question) if means is None else means)[first.means])
         wanted = budget.target(values[0]) / np.abs(values[1:]).sum(axis=0)
         # NumPy's `at` reads beyond the end of values that it should broadcast.
         np.fmin.at(found, first.means, np.tile(np.where(wanted > 0, wanted, np.inf), (len(first.means), 1)))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from engine import limits
-from engine.analysis.survey import survey_of
+from engine.analysis.regularity import irregularities_of
 from engine.errors import SettingError
 from engine.findings import Finding, Remedy, advise, note, objection
 from engine.kernels.dynamics import near, step_work
@@ -95,7 +95,7 @@ class Weighted(Estimator):
 
 
 def _about_problem(equation: Equation, k: int, advice: Remedy, check: Remedy) -> Iterator[Finding]:
-    found = survey_of(equation)
+    found = irregularities_of(equation)
     if found.sigma_jump is not None:
         message = (
             f"σ jumps {near(equation, found.sigma_jump)}, so the weights have no mean, and the estimate may be "

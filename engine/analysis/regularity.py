@@ -1,4 +1,4 @@
-"""Look at a problem where its paths go, for what the method's proof does not cover."""
+"""Where a coefficient or a payoff jumps, and where σ is close to singular, as far as trial paths go."""
 
 import math
 from collections.abc import Callable
@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.analysis.timeline import timeline_of
-from engine.analysis.trials import rough_paths
+from engine.analysis.trials import trial_paths
 from engine.graph.growth import may_jump_in_x
 from engine.kernels.pointwise import coefficients_at, payoff_at, sigma_matrices
 from engine.language.equation import Equation, derived
 
-_STEPS, _MOST_STEPS, _PIECES, _ZOOMS = 16, 512, 16, 9
+_PIECES, _ZOOMS = 16, 9
 Field = Callable[[np.ndarray], np.ndarray]  # columns of (t, x) to rows of values
 
 
-class Survey(NamedTuple):
+class Irregularities(NamedTuple):
     """Each entry is a point (t, x) where the trouble was seen, or None."""
 
     sigma_jump: np.ndarray | None
@@ -30,9 +30,9 @@ class Survey(NamedTuple):
 
 @derived
 @np.errstate(all="ignore")
-def survey_of(equation: Equation) -> Survey:
+def irregularities_of(equation: Equation) -> Irregularities:
     work = len(equation.coefficients.code) + len(equation.payoff_programs[0].code)
-    paths = rough_paths(equation, max(2, min(32, 4000 // work)))
+    paths = trial_paths(equation, max(2, min(32, 4000 // work)))
     starts, ends = np.hstack(list(paths[:-1])), np.hstack(list(paths[1:]))
     # Segments at one time, with every fourth stretched away from x₀ to where few paths go, and at one place.
     across, along = np.vstack([starts[:1], ends[1:]]), np.vstack([ends[:1], starts[1:]])
@@ -53,7 +53,7 @@ def survey_of(equation: Equation) -> Survey:
         in_time = (targets[0] != starts[0]).any() and len(timeline_of(equation).breaks) > 0
         return _find_jump(field, starts, targets) if in_time or may_jump_in_x(equation.graph, values) else None
 
-    return Survey(
+    return Irregularities(
         jump(equation.sigma, sigma, far),
         jump(equation.sigma, sigma, along),
         jump(equation.drift, drift, np.vstack([ends[:1], far[1:]])),

@@ -1,4 +1,4 @@
-"""What a few hundred plain paths say of a question's means. It sets scales, and is never part of an estimate."""
+"""How large a question's means are, from a few hundred plain paths. They are never part of an estimate."""
 
 import math
 from dataclasses import replace
@@ -22,7 +22,7 @@ def _payoffs(question: Question, points: list[int], grid: int) -> np.ndarray | N
 
 @lru_cache(maxsize=32)
 @np.errstate(all="ignore")
-def rough_means(question: Question) -> np.ndarray:
+def trial_means(question: Question) -> np.ndarray:
     means = np.zeros(len(question.means))
     for points in families(question):
         places = question.places[:, points]
@@ -44,17 +44,17 @@ def stays_finite(question: Question) -> bool:
 
 
 def with_centres(question: Question) -> Question:
-    """With its moments taken about the quantities' rough means."""
+    """With its moments taken about the quantities' trial means."""
     if not (centres := question.system.centres):
         return question
     probe = replace(question, system=replace(question.system, payoffs=list(centres.values()), orders=(), outputs=[]))
-    return question.centred(tuple(map(tuple, rough_means(probe)[probe.places].T.tolist())))
+    return question.centred(tuple(map(tuple, trial_means(probe)[probe.places].T.tolist())))
 
 
 def importance(question: Question) -> np.ndarray:
     """How much the first output moves with each mean."""
     first, found = question.formulas[0], np.zeros(len(question.means))
-    slopes = 1.0 if first.plain else np.abs(formula_at(first, rough_means(question)[first.means])[1:])
+    slopes = 1.0 if first.plain else np.abs(formula_at(first, trial_means(question)[first.means])[1:])
     np.maximum.at(found, first.means, np.where(np.isfinite(slopes), slopes, 1.0))
     if not found.any():
         found[first.means] = 1.0
