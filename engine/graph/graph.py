@@ -187,7 +187,7 @@ class Graph:
     ) -> list[int]:
         """`source`'s values in this graph, with the coordinates replaced by `at`, if given.
 
-        Where a value in `lifted` stands under a root, it counts as 0 when it is negative.
+        Where a value in `lifted` stands under a radical, it counts as 0 when it is negative.
         """
         copies: dict[int, int] = {}
         for value in source.needed_for(values):

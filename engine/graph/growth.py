@@ -30,7 +30,7 @@ def may_jump_in_x(graph: Graph, values: Sequence[int]) -> bool:
 
 
 def has_kink_in_x(graph: Graph, values: Sequence[int]) -> bool:
-    """Other than one that only guards a root."""
+    """Other than one that only guards a radical."""
     guards = {graph.operations[value].operands[0] for value in graph.needed_for(values) if graph.is_radical(value)}
     return not guards.issuperset(parts_in_x(graph, values, KINKS))
 

@@ -30,23 +30,23 @@ class EulerLevels(NamedTuple):
     rows: IntTable  # for each level: steps, steps of the coarse twin or 0, and paths in a block
 
 
-class Workspace(NamedTuple):
+class EulerWorkspace(NamedTuple):
     tables: Tables  # two for the fine paths and two for the coarse ones, which take turns as a step's input
     payoffs: Tables  # of the fine paths, and then of the coarse ones
     scratch: Scratch
 
 
-def new_workspace(shape: tuple[int, int, int]) -> Workspace:
+def new_workspace(shape: tuple[int, int, int]) -> EulerWorkspace:
     count, means, registers = shape
     tables = rows(4 * count, _WIDTH).reshape(4, count, -1)
-    return Workspace(tables, rows(2 * means, _WIDTH).reshape(2, means, -1), path_scratch(count, registers, _WIDTH))
+    return EulerWorkspace(tables, rows(2 * means, _WIDTH).reshape(2, means, -1), path_scratch(count, registers, _WIDTH))
 
 
 @kernel
 def run_blocks(
     path: EulerPrograms,
     levels: EulerLevels,
-    workspace: Workspace,
+    workspace: EulerWorkspace,
     seed: int,
     first: int,
     values: Table,
@@ -73,7 +73,7 @@ def run_blocks(
 
 
 @loop
-def _simulate(path: EulerPrograms, workspace: Workspace, h: float, steps: int, coarse_steps: int, n: int) -> None:
+def _simulate(path: EulerPrograms, workspace: EulerWorkspace, h: float, steps: int, coarse_steps: int, n: int) -> None:
     d, tables, scratch = path.size, workspace.tables, workspace.scratch
     twins = 2 if coarse_steps else 1
     for twin in range(twins):

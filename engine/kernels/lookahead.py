@@ -13,7 +13,7 @@ from engine.kernels.layout import GENERATIONS, SCORED
 from engine.kernels.matrices import add_product, add_scaled, copy, fill
 from engine.kernels.random.streams import next_bits, normals, seed_lanes, to_uniform, uniform
 from engine.kernels.records import FULL, MIXED, OVERFLOW, SHORTEST, Dynamics, Particles, Scratch, Step, rows
-from engine.kernels.samplers import WorkspaceShape, new_parts
+from engine.kernels.samplers import ParticleShape, new_parts
 from engine.kernels.selection import DECAY, gather, systematic, take, total
 from engine.kernels.smoothing import project, smooth_close
 from engine.kernels.step import close, end_points, move, restart, switch
@@ -35,7 +35,7 @@ class LookaheadPlan(NamedTuple):
     numbers: Table  # rows of offset, scale, shift and that score
 
 
-class Workspace(NamedTuple):
+class LookaheadWorkspace(NamedTuple):
     parents: Particles
     children: tuple[Particles, Particles]  # at mid + shock and mid − shock
     step: Step
@@ -46,19 +46,19 @@ class Workspace(NamedTuple):
     picks: PickRow
 
 
-def new_workspace(shape: WorkspaceShape) -> Workspace:
+def new_workspace(shape: ParticleShape) -> LookaheadWorkspace:
     (parents, upper, lower), step, scratch = new_parts(shape, 3)
     n = shape.particles
     scores, importance = rows(2, 2 * n)
     picks = rows(1, n, np.uint32)[0]
-    return Workspace(parents, (upper, lower), step, scratch, rows(4, n), scores, importance, picks)
+    return LookaheadWorkspace(parents, (upper, lower), step, scratch, rows(4, n), scores, importance, picks)
 
 
 @kernel
 def run_blocks(
     model: Dynamics,
     plan: LookaheadPlan,
-    workspace: Workspace,
+    workspace: LookaheadWorkspace,
     seed: int,
     first: int,
     values: Table,
@@ -107,7 +107,7 @@ def _shifted_points(points: np.ndarray, lanes: np.ndarray, out: np.ndarray, n: i
 
 
 @loop
-def _draw_times(plan: LookaheadPlan, workspace: Workspace, k: int, flat: bool, n: int) -> None:
+def _draw_times(plan: LookaheadPlan, workspace: LookaheadWorkspace, k: int, flat: bool, n: int) -> None:
     """δ = left·(U(2 − U))^(1/κ), and half its inverse density as each child's share of the weight.
 
     The density is high at both ends, since scores are large after a short step and just before the horizon.
@@ -131,7 +131,7 @@ def _draw_times(plan: LookaheadPlan, workspace: Workspace, k: int, flat: bool, n
 
 
 @loop
-def _draw_normals(plan: LookaheadPlan, workspace: Workspace, k: int, first_row: int, n: int) -> None:
+def _draw_normals(plan: LookaheadPlan, workspace: LookaheadWorkspace, k: int, first_row: int, n: int) -> None:
     points, z, along = plan.points[min(k, 1)], workspace.step.z, workspace.scratch.spare[0]
     for i in range(len(z)):
         row = z[i]
@@ -150,7 +150,7 @@ def _draw_normals(plan: LookaheadPlan, workspace: Workspace, k: int, first_row: 
 
 @loop
 def _score_generation(
-    model: Dynamics, plan: LookaheadPlan, workspace: Workspace, mean: int, k: int, counts: np.ndarray, n: int
+    model: Dynamics, plan: LookaheadPlan, workspace: LookaheadWorkspace, mean: int, k: int, counts: np.ndarray, n: int
 ) -> float:
     """The sum of w · close over the children, as if they went to the horizon without another switch.
 
@@ -212,7 +212,7 @@ def _importance(model: Dynamics, group: Particles, scratch: Scratch, out: np.nda
 
 
 @loop
-def _select(workspace: Workspace, mass: float, wanted: float, record: np.ndarray, line: int, n: int) -> int:
+def _select(workspace: LookaheadWorkspace, mass: float, wanted: float, record: np.ndarray, line: int, n: int) -> int:
     """Make about `wanted` of the 2n children the next parents, and return their number."""
     unit, table = mass / wanted, workspace.parents.table
     count = systematic(

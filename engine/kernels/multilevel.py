@@ -63,7 +63,7 @@ class LevelTable(NamedTuple):
     chances: Row
 
 
-class Shape(NamedTuple):
+class LevelShape(NamedTuple):
     rows: int  # of the table
     outputs: int
     inputs: int  # rows of w
@@ -71,7 +71,7 @@ class Shape(NamedTuple):
     registers: int
 
 
-class Workspace(NamedTuple):
+class LevelWorkspace(NamedTuple):
     early: Table  # the table for the first step of a pair
     late: Table
     observed: Table
@@ -81,17 +81,17 @@ class Workspace(NamedTuple):
     cursor: IntRow
 
 
-def new_workspace(shape: Shape) -> Workspace:
+def new_workspace(shape: LevelShape) -> LevelWorkspace:
     early, late, observed = (rows(count, 3 * WIDTH) for count in (shape.rows, shape.rows, shape.outputs))
     scratch, noise = path_scratch(shape.rows, shape.registers, WIDTH), new_noise(shape.inputs, shape.noises, WIDTH)
-    return Workspace(early, late, observed, noise, scratch, scratch.lanes.copy(), np.zeros(6, np.int64))
+    return LevelWorkspace(early, late, observed, noise, scratch, scratch.lanes.copy(), np.zeros(6, np.int64))
 
 
 @kernel
 def run_blocks(
     model: LevelModel,
     levels: LevelTable,
-    workspace: Workspace,
+    workspace: LevelWorkspace,
     seed: int,
     first: int,
     values: Table,
@@ -142,7 +142,7 @@ def run_blocks(
 
 
 @loop
-def _open(model: LevelModel, workspace: Workspace, steps: int, coupled: bool, start: int, n: int) -> None:
+def _open(model: LevelModel, workspace: LevelWorkspace, steps: int, coupled: bool, start: int, n: int) -> None:
     """Draw all that does not come step by step."""
     noise, lanes, spare = workspace.noise, workspace.scratch.lanes, workspace.scratch.spare[0]
     open_paths(model.sobol, noise, lanes, steps, start, n)
@@ -170,7 +170,7 @@ def _open(model: LevelModel, workspace: Workspace, steps: int, coupled: bool, st
 
 
 @loop
-def _share(workspace: Workspace, row: int, values: np.ndarray, coupled: bool, n: int) -> None:
+def _share(workspace: LevelWorkspace, row: int, values: np.ndarray, coupled: bool, n: int) -> None:
     for twin in range(3 if coupled else 1):
         copy(workspace.early[row][twin * n :], values, n)
         copy(workspace.late[row][twin * n :], values, n)
@@ -184,7 +184,7 @@ def _copy_lanes(out: np.ndarray, lanes: np.ndarray) -> None:
 
 
 @loop
-def _walk(model: LevelModel, workspace: Workspace, steps: int, coupled: bool, n: int, spent: float) -> float:
+def _walk(model: LevelModel, workspace: LevelWorkspace, steps: int, coupled: bool, n: int, spent: float) -> float:
     """Go on with the cursor's pass, until it ends or it is time to pause. Gives the operations spent so far."""
     at, scratch, early, noise = workspace.cursor, workspace.scratch, workspace.early, workspace.noise
     own, columns = model.passes[at[_PASS]], 3 * n if coupled else n
@@ -249,7 +249,7 @@ def _cell(knots: np.ndarray, steps: int, k: int) -> tuple[float, float]:
 
 @loop
 def _next_inputs(
-    model: LevelModel, workspace: Workspace, steps: int, coupled: bool, pair: int, n: int
+    model: LevelModel, workspace: LevelWorkspace, steps: int, coupled: bool, pair: int, n: int
 ) -> tuple[float, float]:
     """For both steps of a pair. Gives the time left at the middle of each."""
     layout, early, late, noise, lanes = (

@@ -17,7 +17,7 @@ _NO_RECORD, _thread = np.zeros((1, 1)), threading.local()
 Blocks = tuple[np.ndarray, np.ndarray]  # a row of means for each of consecutive blocks, and their counts added up
 
 
-class WorkspaceShape(NamedTuple):
+class ParticleShape(NamedTuple):
     """All that decides the size of a sampler's working memory."""
 
     dim: int
@@ -35,7 +35,7 @@ class Sampler(NamedTuple):
     model: Any
     plan: Any
     new_workspace: Callable[[Any], Any]
-    shape: Any  # a Shape, or whatever else `new_workspace` takes
+    shape: Any  # whatever `new_workspace` takes
     explain: Callable[[Equation, int, float, np.ndarray], SwitchError] = explain
 
     def slices(self, seed: int, first: int, blocks: int, record: np.ndarray = _NO_RECORD) -> Iterator[Blocks | None]:
@@ -56,12 +56,12 @@ class Sampler(NamedTuple):
         return next(filter(None, self.slices(seed, first, blocks, record)))
 
 
-def shape_of(equation: Equation, particles: int, carried: int = 0) -> WorkspaceShape:
+def shape_of(equation: Equation, particles: int, carried: int = 0) -> ParticleShape:
     registers = max(program.registers for program in (equation.coefficients, *equation.payoff_programs))
-    return WorkspaceShape(equation.dim, len(equation.sigma), registers, particles, carried)
+    return ParticleShape(equation.dim, len(equation.sigma), registers, particles, carried)
 
 
-def new_parts(shape: WorkspaceShape, groups: int) -> tuple[list[Particles], Step, Scratch]:
+def new_parts(shape: ParticleShape, groups: int) -> tuple[list[Particles], Step, Scratch]:
     dim, sigma_rows, _, particles, _ = shape
     tables = [new_particles(dim, sigma_rows, particles) for _ in range(groups)]
     return tables, new_step(dim, particles), new_scratch(*shape[:4])

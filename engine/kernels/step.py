@@ -135,9 +135,9 @@ def _move_on_line(group: Particles, step: Step, n: int) -> None:
 def _move_in_space(model: Dynamics, group: Particles, step: Step, scratch: Scratch, n: int) -> None:
     d = len(group.x)
     sigma, ratio = group.coefficients[d:], group.jumps[d:]
-    delta, even, odd, trace, root = step.delta, step.even, step.odd, group.trace, scratch.spare[0]
+    delta, even, odd, trace, sqrt_delta = step.delta, step.even, step.odd, group.trace, scratch.spare[0]
     for p in range(n):
-        root[p], even[p], odd[p] = math.sqrt(delta[p]), -trace[p], 0.0
+        sqrt_delta[p], even[p], odd[p] = math.sqrt(delta[p]), -trace[p], 0.0
     if model.form != DIAGONAL:
         _diffuse(model, sigma, step.z, step.shock, n)
         _turn(model, ratio, step.z, scratch.wide, n)
@@ -149,19 +149,19 @@ def _move_in_space(model: Dynamics, group: Particles, step: Step, scratch: Scrat
         if model.form == DIAGONAL:
             s, r = sigma[i % len(sigma)], ratio[i % len(sigma)]
             for p in range(n):
-                shock[p] = s[p] * z[p] * root[p]
+                shock[p] = s[p] * z[p] * sqrt_delta[p]
                 even[p] += z[p] * z[p] * r[p] * (1.0 - 0.5 * r[p])
                 odd[p] += beta[p] * z[p]
         else:
             turned = scratch.wide[i]
             for p in range(n):
-                shock[p] *= root[p]
+                shock[p] *= sqrt_delta[p]
                 even[p] += turned[p] * (z[p] - 0.5 * turned[p])
             add_product(odd, 1.0, beta, z, n)
     for p in range(n):
         inverse = 1.0 / delta[p]
         even[p] *= inverse
-        odd[p] *= inverse * root[p]
+        odd[p] *= inverse * sqrt_delta[p]
 
 
 @loop

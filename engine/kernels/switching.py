@@ -13,7 +13,7 @@ from engine.kernels.matrices import add_product, copy, fill
 from engine.kernels.random.streams import normals, seed_lanes, uniform
 from engine.kernels.random.waiting import Clock, distribution, inverse_density, waiting_times
 from engine.kernels.records import FULL, OVERFLOW, Dynamics, Particles, Scratch, Step, rows
-from engine.kernels.samplers import WorkspaceShape, new_parts
+from engine.kernels.samplers import ParticleShape, new_parts
 from engine.kernels.selection import DECAY, gather, multinomial, systematic, take, total
 from engine.kernels.step import close, end_points, move, restart, switch
 from engine.kernels.vectormath import raise_to
@@ -30,7 +30,7 @@ class Switching(NamedTuple):
     antithetic: bool
 
 
-class Workspace(NamedTuple):
+class SwitchingWorkspace(NamedTuple):
     """Working memory. The last three have a place for every particle."""
 
     group: Particles
@@ -42,17 +42,17 @@ class Workspace(NamedTuple):
     picks: PickTable  # two rows
 
 
-def new_workspace(shape: WorkspaceShape) -> Workspace:
+def new_workspace(shape: ParticleShape) -> SwitchingWorkspace:
     (group, other), step, scratch = new_parts(shape, 2)
     scores, picks = rows(1 + shape.carried, shape.particles), rows(2, shape.particles, np.uint32)
-    return Workspace(group, other, step, scratch, rows(1, shape.particles)[0], scores, picks)
+    return SwitchingWorkspace(group, other, step, scratch, rows(1, shape.particles)[0], scores, picks)
 
 
 @kernel
 def run_blocks(
     model: Dynamics,
     law: Switching,
-    workspace: Workspace,
+    workspace: SwitchingWorkspace,
     seed: int,
     first: int,
     values: Table,
@@ -122,7 +122,9 @@ def _multiply(values: np.ndarray, factor: float, n: int) -> None:
 
 
 @loop
-def _draw_times(law: Switching, workspace: Workspace, left: np.ndarray, horizon: float, first: bool, n: int) -> int:
+def _draw_times(
+    law: Switching, workspace: SwitchingWorkspace, left: np.ndarray, horizon: float, first: bool, n: int
+) -> int:
     """Draw τ, list the particles that reach the horizon and those that switch, and count the former."""
     tau, ending, going = workspace.tau, workspace.picks[0], workspace.picks[1]
     waiting_times(law.clock, workspace.scratch.lanes, tau, workspace.scratch.spare, 1 if law.scheme == SPACE else n)
@@ -136,7 +138,7 @@ def _draw_times(law: Switching, workspace: Workspace, left: np.ndarray, horizon:
 
 
 @loop
-def _survival_weights(law: Switching, workspace: Workspace, weight: np.ndarray, first: bool, n: int) -> None:
+def _survival_weights(law: Switching, workspace: SwitchingWorkspace, weight: np.ndarray, first: bool, n: int) -> None:
     """w / (1 − F(δ)) for the particles that reach the horizon, into `scale`."""
     scale = workspace.step.scale
     distribution(law.clock, workspace.step.delta, scale, workspace.scratch.spare[0], 1 if first else n)
@@ -147,7 +149,7 @@ def _survival_weights(law: Switching, workspace: Workspace, weight: np.ndarray, 
 
 @loop
 def _importance(
-    model: Dynamics, law: Switching, workspace: Workspace, group: Particles, parents: Particles, n: int
+    model: Dynamics, law: Switching, workspace: SwitchingWorkspace, group: Particles, parents: Particles, n: int
 ) -> None:
     """I = |w| f(δ) δ^ρ √(δ + ‖δb‖² + ‖δa‖²) in max norms, into `tau`.
 
@@ -181,7 +183,7 @@ def _importance(
 
 @loop
 def _resample(
-    law: Switching, workspace: Workspace, weight: np.ndarray, k: int, finished: int, n: int
+    law: Switching, workspace: SwitchingWorkspace, weight: np.ndarray, k: int, finished: int, n: int
 ) -> tuple[int, int, float]:
     """List the particles that go on in picks[1], with their weights already divided.
 

@@ -189,7 +189,7 @@ def derived(function: F) -> F:
 
 
 def radicands(equation: Equation) -> list[int]:
-    """What stands under a root, unless it is plainly never negative."""
+    """What stands under a radical, unless it is plainly never negative."""
     graph = equation.graph
     needed = graph.needed_for([*equation.sde.formulas, *equation.sigma, *equation.payoffs])
     under = {graph.operations[value].operands[0]: None for value in needed if graph.is_radical(value)}
@@ -197,9 +197,9 @@ def radicands(equation: Equation) -> list[int]:
     return [v for v, each in operations if each.code != op.ABS and not (each.code == op.CLAMP and each.first >= 0)]
 
 
-def with_lifted(equation: Equation, under_roots: list[int]) -> Equation:
+def with_lifted(equation: Equation, radicands: list[int]) -> Equation:
     graph = Graph()
-    return equation.copied(graph, lambda values: graph.copy_in(equation.graph, values, lifted=set(under_roots)))
+    return equation.copied(graph, lambda values: graph.copy_in(equation.graph, values, lifted=set(radicands)))
 
 
 @derived

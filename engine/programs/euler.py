@@ -18,7 +18,7 @@ def euler_scheme(equation: Equation) -> Scheme:
     """
     d, graph = equation.dim, Graph()
     inputs = [graph.add(op.COORDINATE, first=row) for row in range(2 * d + 2)]
-    x, (h, root), z = inputs[:d], inputs[d : d + 2], inputs[d + 2 :]
+    x, (h, sqrt_delta), z = inputs[:d], inputs[d : d + 2], inputs[d + 2 :]
     drift, sigma = (graph.copy_in(equation.graph, values) for values in (equation.drift, equation.sigma))
     w = [total(graph, (scaled(graph, z[j], row[j]) for j in np.flatnonzero(row))) for row in equation.mixing]
     if equation.full:
@@ -26,7 +26,7 @@ def euler_scheme(equation: Equation) -> Scheme:
     else:
         shocks = [times(graph, sigma[i % len(sigma)], w[i]) for i in range(d)]
     moves = zip(x, drift, shocks, strict=True)
-    ends = (total(graph, (at, times(graph, b, h), times(graph, shock, root))) for at, b, shock in moves)
+    ends = (total(graph, (at, times(graph, b, h), times(graph, shock, sqrt_delta))) for at, b, shock in moves)
     return Scheme(graph, [or_zero(graph, end) for end in ends], d + 1, {}, np.empty((0, 0)), 0.0)
 
 

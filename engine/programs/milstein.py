@@ -141,14 +141,14 @@ def _beside_edges(
     d, value = len(middle), partial(Value, graph)
     others = {j: {i: entry for i, entry in column.items() if i not in near} for j, column in columns.items()}
     along, across = [value(graph.constant(0))] * len(columns), list(map(value, inputs[d + 1 :]))
-    shared, root = np.zeros_like(covariance), value(inputs[d]).apply(op.SQRT)
+    shared, sqrt_h = np.zeros_like(covariance), value(inputs[d]).apply(op.SQRT)
     for i, step in near.items():
         (j, *more) = [j for j, column in columns.items() if i in column] or [-1]
         if j < 0 or more or np.abs(shared[j]).max() > 1e-12:
             continue  # only a fixed direction, independent of those before, can be taken out
         loading = covariance[j] / math.sqrt(covariance[j, j])
         (entry,) = graph.copy_in(graph, [columns[j][i]], [*inputs[:i], step.middle.node, *inputs[i + 1 :]])
-        taken = value(entry).below(0).choose(-1, 1) * step.skewed * root
+        taken = value(entry).below(0).choose(-1, 1) * step.skewed * sqrt_h
         along = [each + taken * share for each, share in zip(along, loading, strict=True)]
         across = [
             each - value(inputs[d + 1 + j]) * share

@@ -30,12 +30,12 @@ def written(
 ) -> Written:
     """With these of the system's values, and some of its numbers or starts shifted.
 
-    It keeps to the edges of the `domain`. If a step may overshoot all of that equation's roots, they count as 0 there.
+    It keeps to the edges of the `domain`. If all of that equation's radicands have a floor at 0, so do these.
     """
     system, shifts = point.system, shifts or {}
     point = point.shifted(shifts) if shifts else point
-    horizon, roots = point.evaluate(system.horizon), radicands(domain)
-    is_floored = bool(roots) and all(domain.graph.operations[root].code == op.LIFT for root in roots)
+    horizon, under = point.evaluate(system.horizon), radicands(domain)
+    is_floored = bool(under) and all(domain.graph.operations[each].code == op.LIFT for each in under)
 
     def given(leaf: Operation) -> int:
         if leaf.code == op.NAMED:

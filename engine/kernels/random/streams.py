@@ -122,8 +122,8 @@ def _marsaglia_tsang(lanes: np.ndarray, shape: float, theta: float, out: np.ndar
         normals(lanes, z, missing)
         uniforms(lanes, u, missing)
         for i in range(missing):
-            root = 1.0 + c * z[i]
-            v = root * root * root
+            cube_root = 1.0 + c * z[i]
+            v = cube_root * cube_root * cube_root
             z[i], u[i] = 0.5 * z[i] * z[i] + d * (1.0 - v + log(max(v, 1e-300))) - log(u[i]), theta * d * v
         for i in range(missing):
             out[uint64(filled)] = u[i]

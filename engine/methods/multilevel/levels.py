@@ -97,7 +97,7 @@ class LevelSampling(Sampling, frozen=True):
                 mixing, reflections, float(steering.widening), steering.shift, offsets, len(pool), multilevel.WIDTH
             ),
         )  # fmt: skip
-        shape = multilevel.Shape(
+        shape = multilevel.LevelShape(
             layout.pool + len(pool) + 1, max(each.outputs for each in passes), inputs, noises, programs.registers
         )
         table, explain = level_table(self.levels), partial(explain_fault, own.jumps)
