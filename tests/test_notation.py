@@ -3,11 +3,14 @@
 import random
 import re
 
+import numpy as np
 import pytest
 
 from engine.errors import SettingError
+from engine.kernels.pointwise import payoff_at
+from engine.language.functions import CALLABLE, REDUCTIONS, RESERVED_SPELLINGS, SPELLINGS, function_called, usage
 from engine.results.understood import understood_lines
-from engine.settings.problem import Problem, model_of
+from engine.settings.problem import Problem, equation_of, model_of
 from tests.exact import KNOWN
 from tests.fuzzing import BOOKS, is_same, read_or_refuse
 
@@ -93,6 +96,37 @@ def test_a_reading_is_sure_or_is_doubted(written, meant, is_doubted):
 
 
 @pytest.mark.parametrize(
+    "payoff",
+    [
+        "e−qT S", "4 × 10−1 S", "2S−1", "S^1", "S^-  q", "S^+q", "2.10^3 S", r"\ln{S}^2", "e^q T S", "S^T q", "√S/q",
+        "S 2^1/2", "S e^-T/q", "(S - 100)+ q", "(S + q)2", "2½ S", "4 × 103 S", "0·5 S", "1_{S}", "S (2)", "q(S)",
+        r"\cos{q} S", r"\ln\frac{S}{q} S", r"S\frac{q}{T}", "S S > q", "S(t) S(T)", "S (0 < t < T)",
+    ],
+)  # fmt: skip
+def test_what_may_have_lost_something_in_copying_is_doubted(payoff):
+    doubts = model_of(Problem.from_model(f"{SHARE}E[{payoff}]")).system.doubts
+    assert {each.code for each in doubts} == {"two_readings"}
+
+
+def test_all_that_is_left_out_is_listed():
+    parts = ["$", r"\tag{1}", "(2.1)", "•", "where", "% a remark", "W is a Brownian motion", "t ≥ 0", "&"]
+    text = "{0}dX {8}= dW{0} {1}\n{3} X(0) = 1    {2}\n{5}\n{4} {6}, {7}\nT = 1; E[X]".format(*parts)
+    lines = understood_lines(Problem.from_model(text))
+    assert all(part in lines[-1] for part in parts) and is_same(text, "\n".join(lines))
+
+
+def test_every_function_means_the_same_in_a_formula_and_in_a_model():
+    for name in sorted({*CALLABLE, *SPELLINGS, *RESERVED_SPELLINGS} - {"π", "sum", "mean", "prod", "norm"}):
+        count = 2 if (function := function_called(name)) in REDUCTIONS else usage(function).count(",") + 1
+        payoff = f"2|{name}({', '.join(['x/4', '0.1', '0.5'][:count])})|"
+        model = Problem.from_model(f"dx = dW; x(0) = 0; T = 1; E[{payoff}]")
+        first, second = (
+            payoff_at(equation_of(each), np.array([[0.3, 1.7]])) for each in (model, Problem(payoff=payoff))
+        )
+        assert np.isfinite(first).all() and np.array_equal(first, second)
+
+
+@pytest.mark.parametrize(
     ("text", "named"),
     [
         (SHARE + "Quantile[S, 0.99]", "quantile"),
@@ -110,6 +144,9 @@ def test_a_reading_is_sure_or_is_doubted(written, meant, is_doubted):
         (SHARE.replace("dW", "dW + E[S] dt") + "E[S]", "mean field"),
         (JUMPS.format(2, "LogNormal(0, 1)").replace("J ~", "J ="), "with ~"),
         (JUMPS.format(2, "Gamma(2, 3)"), "rate = b.*scale = b"),
+        (JUMPS.format(2, "Gamma(2, scale = 0)"), "scale cannot be 0"),
+        (SHARE.replace("0.2", "f'(S)") + "f(x) = max(x S); E[S]", "no derivative in a state"),
+        (SHARE.replace("dW", "max(S) ∘ dW") + "E[S]", "in the future"),
         (JUMPS.format(2, "Stable(1.5)"), "stable noises"),
         (JUMPS.format(2, "Normal(0, sigma = s)"), "terms are sd"),
         (JUMPS.format(2, "Normal(0, sd = -s)"), "sd cannot be -0.3"),

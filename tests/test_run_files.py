@@ -154,7 +154,7 @@ def test_a_full_disk_leaves_the_last_good_file(file, monkeypatch):
     ("spoil", "words"),
     [
         (lambda text: text[: len(text) // 2], "truncated"),
-        (lambda text: text.replace('"version": 3', '"version": 4'), "newer"),
+        (lambda text: text.replace('"version": 4', '"version": 5'), "newer"),
         (lambda text: text.replace('"kappa": 0.5', '"kappa": 0.4'), "edited"),
         (lambda text: text.replace('"state"', '"other"'), "damaged"),
         (lambda text: "[1]", "no run file"),

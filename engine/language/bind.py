@@ -8,14 +8,14 @@ from engine import limits
 from engine.errors import SettingError, nearest, shown, suggestion
 from engine.graph import program as op
 from engine.graph.graph import Graph
-from engine.language.functions import CALLABLE, DEFINITIONS, OPERATIONS, REDUCTIONS, RESERVED
-from engine.language.parser import parse
+from engine.language.functions import CALLABLE, DEFINITIONS, OPERATIONS, REDUCTIONS, RESERVED, standard_name
+from engine.language.resolver import formula_tree
+from engine.language.source import Source
 from engine.language.system import Requirement
-from engine.language.tokens import standard_name
-from engine.language.tree import Node, Source
+from engine.language.tree import Node
 
 _ARITHMETIC = {"+": op.ADD, "-": op.SUBTRACT, "*": op.MULTIPLY, "/": op.DIVIDE}
-_FOLDED = {"sum": op.ADD, "prod": op.MULTIPLY, "min": op.MIN, "max": op.MAX, "and": op.MULTIPLY, "or": op.MAX}
+FOLDS = {"sum": op.ADD, "prod": op.MULTIPLY, "min": op.MIN, "max": op.MAX, "and": op.MULTIPLY, "or": op.MAX}
 _TRUTHS = {"true": 1, "false": 0}
 _STATE = re.compile(r"x([0-9]{0,9})(_t)?")
 _COORDINATE = re.compile(r"x([0-9]{1,9})")
@@ -38,7 +38,7 @@ class Binder:
         self._visits = 0
 
     def tree(self) -> Node:
-        return parse(self.source, frozenset(self.parameters))
+        return formula_tree(self.source, frozenset(self.parameters))
 
     def value(self, node: Node, own: int | None) -> int:
         """The value of `node` where a bare x is coordinate `own`, or has no meaning if that is None."""
@@ -83,9 +83,11 @@ class Binder:
             return self.graph.apply(OPERATIONS[node.text], *values)
         if node.text in DEFINITIONS:
             source = Source(node.text, DEFINITIONS[node.text])
-            return Binder(self.graph, source, 1, dict(zip("abc", values, strict=False))).value(parse(source), None)
+            return Binder(self.graph, source, 1, dict(zip("abc", values, strict=False))).value(
+                formula_tree(source), None
+            )
         if node.text != "clip":
-            return self.graph.fold(_FOLDED[node.text], values)
+            return self.graph.fold(FOLDS[node.text], values)
 
         def in_order(low: float, high: float) -> None:
             if low > high:
@@ -111,7 +113,7 @@ class Binder:
             return graph.apply(op.SQRT, self.graph.fold(op.ADD, [graph.apply(op.MULTIPLY, v, v) for v in terms]))
         if node.text == "mean":
             return graph.apply(op.MULTIPLY, self.graph.fold(op.ADD, terms), graph.constant(1 / self.dim))
-        return self.graph.fold(_FOLDED[node.text], terms)
+        return self.graph.fold(FOLDS[node.text], terms)
 
     def name(self, node: Node, own: int | None) -> int:
         if node.text in self.parameters:
@@ -124,7 +126,7 @@ class Binder:
         if name in ("d", "pi", *_TRUTHS) or node.text == "e":
             return self.graph.constant(({"d": self.dim, "pi": math.pi, "e": math.e} | _TRUTHS)[name])
         if state := _STATE.fullmatch(name):
-            moment = node.text[-1] if state[2] else node.signs[1] if len(node.signs) > 1 else ""
+            moment = node.text[-1] if state[2] else node.time
             return self.graph.add(op.COORDINATE, first=self._coordinate(node, state[1], moment, own))
         state_names = "x" if self.dim == 1 else "x1, x2 and so on"
         remedy = f"If it is the state, write {state_names} in its place, or write a model. "
@@ -151,7 +153,7 @@ class Binder:
                     node, f"there is no x{number} when dim is {self.dim}. Coordinates run from x1 to x{self.dim}."
                 )
             return int(number) - 1
-        if node.signs and not moment and self.dim > 1:
+        if node.is_called and not moment and self.dim > 1:
             raise self._error(node, "x(…) can be read in two ways. Write x1, x2 for coordinates, or x*(…).")
         if own is None:
             raise self._error(
@@ -160,7 +162,7 @@ class Binder:
         return own
 
     def unknown(self, node: Node, remedy: str, built_in: list[str]) -> SettingError:
-        if node.signs and len(node.text) > 1:
+        if node.is_called and len(node.text) > 1:
             return self._error(node, f"{shown(node.text)} is no function. {suggestion(node.text, CALLABLE)}")
         if standard_name(node.text) in CALLABLE:
             return self._error(node, f"{node.text} needs brackets. Write {node.text}(x).")

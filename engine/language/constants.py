@@ -8,10 +8,11 @@ from typing import Any
 from engine.errors import SettingError
 from engine.graph.graph import Graph
 from engine.language.bind import Binder
-from engine.language.parser import parse
+from engine.language.functions import standard_name
+from engine.language.resolver import formula_tree
+from engine.language.source import Source
 from engine.language.system import each_entry
-from engine.language.tokens import standard_name
-from engine.language.tree import Node, Source
+from engine.language.tree import Node
 
 # A cut-off exponent and a date are valid arithmetic, and never meant as such.
 _SLIP = re.compile(r"[0-9.]\s*[eE](?![-+]?[0-9]|\w)|[0-9][-/]0[0-9]|^[0-9]{4}-[0-9]{2}-[0-9]{2}")
@@ -25,7 +26,7 @@ class _ConstantBinder(Binder):
 
 
 def names_in(source: Source) -> set[str]:
-    return {node.text for node in parse(source).walk() if node.kind == "name"}
+    return {node.text for node in formula_tree(source).walk() if node.kind == "name"}
 
 
 def constants_in(graph: Graph, source: Source, parameters: Mapping[str, int]) -> Any:
@@ -37,7 +38,7 @@ def constants_in(graph: Graph, source: Source, parameters: Mapping[str, int]) ->
     def values(node: Node) -> Any:
         return list(map(values, node.children)) if node.kind == "list" else binder.value(node, None)
 
-    return values(parse(source, frozenset(parameters)))
+    return values(formula_tree(source, frozenset(parameters)))
 
 
 def constant_of(source: Source, parameters: Mapping[str, float]) -> Any:

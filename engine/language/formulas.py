@@ -13,8 +13,9 @@ from engine.language.bind import Binder
 from engine.language.constants import constants_in, in_order, names_in
 from engine.language.equation import numbered
 from engine.language.noise import is_possible
+from engine.language.source import Source
 from engine.language.system import HORIZONS, OutputValue, Requirement, System, each_entry
-from engine.language.tree import Node, Source
+from engine.language.tree import Node
 
 FORMULAS = ("drift", "sigma", "payoff")
 

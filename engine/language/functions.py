@@ -1,5 +1,7 @@
 """The functions that formulas may call, and the names that NumPy, R and Matlab give them."""
 
+import re
+
 from engine.graph.operations import FACTS
 
 # These names are reserved. A parameter may take any other, and then hides the function.
@@ -41,7 +43,33 @@ SPELLINGS = {
     "dnorm": "normpdf", "norm.pdf": "normpdf",
 }  # fmt: skip
 CALLABLE = (*REDUCTIONS, "clip", *OPERATIONS, *DEFINITIONS)
+STATISTICS = {"E": 1, "P": 1, "Var": 1, "Std": 1, "Cov": 2, "Corr": 2}  # each with its number of arguments
+_MOMENTS = {"var": "Var", "std": "Std", "sd": "Std", "cov": "Cov", "corr": "Corr"}
+_MEAN = re.compile(r"(E|Pr?|Prob)(?:_?([QP0])|_(\w+))?")
 _USAGE = {"clip": "x, low, high", "pow": "x, p", "mod": "x, m", "hypot": "x, y", "where": "condition, a, b"}
+
+
+def standard_name(word: str) -> str:
+    """The built-in name that `word` would be: X is x, x_1 is x1, ln is log."""
+    word = word.lower()
+    return "x" + word[2:] if word[:2] == "x_" and word[2:].isdigit() else RESERVED_SPELLINGS.get(word, word)
+
+
+def function_called(word: str) -> str:
+    """The built-in function of that spelling, or nothing."""
+    function = SPELLINGS.get(name := standard_name(word), name)
+    return function if function in CALLABLE else ""
+
+
+def statistic_called(word: str) -> tuple[str, str]:
+    """E, P, Var and so on, or nothing, with what stands above or below it, such as the Q of E^Q."""
+    if match := _MEAN.fullmatch(word):
+        return match[1][0], match[2] or match[3] or ""
+    return _MOMENTS.get(word.lower(), "P" if word == "Q" else ""), ""
+
+
+def may_be_a_mean(word: str) -> bool:
+    return bool(statistic_called(word)[0])
 
 
 def usage(function: str) -> str:

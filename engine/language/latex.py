@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
-from engine.language.functions import REDUCTIONS
-from engine.language.parser import parse
-from engine.language.tokens import standard_name
-from engine.language.tree import Node, Source
+from engine.language.functions import REDUCTIONS, standard_name
+from engine.language.resolver import formula_tree
+from engine.language.source import Source
+from engine.language.tree import Node
 
 _BINDING = {"choice": 0, "logic": 5, "compare": 1, "sum": 2, "negate": 3, "product": 3, "power": 4}
 _SIGNS = {"<": r"\lt", ">": r"\gt", "<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne", "+": "+", "-": "-"}
@@ -13,7 +13,7 @@ _FENCES = {"sqrt": (r"\sqrt{", "}"), "abs": (r"\left|", r"\right|"), "norm": (r"
 
 
 def to_latex(text: str, hidden: Iterable[str] = ()) -> str:
-    return Typesetter().typeset(parse(Source("formula", text), frozenset(hidden)))
+    return Typesetter().typeset(formula_tree(Source("formula", text), frozenset(hidden)))
 
 
 class Typesetter:
@@ -64,7 +64,7 @@ class Typesetter:
 
     def name(self, node: Node) -> str:
         word, name = node.text, standard_name(node.text)
-        moment = f"({node.signs[1]})" if len(node.signs) > 1 else ""
+        moment = f"({node.time})" if node.time else ""
         if name == "pi":
             return r"\pi "
         if name[0] == "x" and name[1:].isdigit():

@@ -1,290 +1,588 @@
-"""Text to tree, by recursive descent. Python's own parser never sees a user's text."""
+"""Tokens to syntax, by Pratt's method. Python's own parser never sees a user's text.
+
+It knows no name's meaning. It only asks whether a word such as `sin` or `given` has been taken as a name.
+"""
 
 import math
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Container, Iterator, Sequence
+from dataclasses import replace
 from decimal import Decimal
-from functools import lru_cache
+from typing import Literal, NamedTuple, cast
 
 from engine import limits
-from engine.errors import SettingError, shown, suggestion
-from engine.language.functions import CALLABLE, RESERVED, SPELLINGS, takes, usage
-from engine.language.tokens import Token, standard_name, tokenize
-from engine.language.tree import COMPARISONS, Node, Source
+from engine.errors import SettingError, shown
+from engine.language.functions import REDUCTIONS, RESERVED, function_called, may_be_a_mean, standard_name, takes
+from engine.language.lexer import EXTREMES, FRACTION, NOISE, Token, texts
+from engine.language.source import Source
+from engine.language.syntax import (
+    Applied,
+    Binding,
+    Bracket,
+    Chain,
+    Choice,
+    Comparison,
+    Derivative,
+    Infinity,
+    Integral,
+    Logic,
+    Name,
+    Number,
+    Operator,
+    PositivePart,
+    Power,
+    Prefixed,
+    Product,
+    Shape,
+    Span,
+    Subscript,
+    Sum,
+    Syntax,
+    Unbracketed,
+    word_of,
+)
+from engine.language.tree import COMPARISONS
 
+CLOSERS = {"(": ")", "[": "]", "{": "}", "⟨": "⟩"}
 KEYWORDS = ("if", "else", "and", "or", "not")
-_STATE = re.compile(r"[xX]_?[0-9]*")
+TIMES = ("s", "u", "r", "tau", "t")  # what a book may call the time inside an integral
+ON_AN_EVENT = "for the mean given an event, write E[X | X > 0]. For the mean over an event, write E[X*(X > 0)]."
+
+_GIVEN_ONCE = "a condition can be given once, at the end of E[…] or P[…], as in E[X | X > 0, Y > 0]."
+_CHOICE, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _FACTOR = range(1, 9)
+_LEVELS = {
+    "if": _CHOICE, "or": _OR, "|": _OR, "and": _AND, "&": _AND, **dict.fromkeys((*COMPARISONS, "∈", "∉"), _COMPARISON),
+    "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "%": _PRODUCT,
+}  # fmt: skip
+_CHAINS: dict[int, type[Chain]] = {_OR: Logic, _AND: Logic, _COMPARISON: Comparison, _SUM: Sum, _PRODUCT: Product}
+_OPENS_A_FACTOR = (*CLOSERS, "√", "∛", "∫", "∘", FRACTION)
+_FREE_WORDS = {"given": "∣", "in": "∈"} | dict.fromkeys(("frac", "tfrac", "dfrac"), FRACTION)  # unless they are names
+OPERATORS = EXTREMES | {"sum": "sum", "Sigma": "sum", "prod": "prod", "Pi": "prod"}
+_ALL_TIMES = ("", "> 0", ">= 0", "<= T", "∈ [ 0 , T ]", "∈ ( 0 , T ]")  # in inf{t ≥ 0 : …}
 
 
-@lru_cache(maxsize=32)
-def parse(source: Source, hidden: frozenset[str] = frozenset()) -> Node:
-    """A name in `hidden` is a parameter, even if some function that is not reserved has it too."""
-    if len(source.text) > limits.FORMULA_CHARACTERS:
-        raise SettingError(
-            source.setting,
-            f"{source.setting} has {len(source.text):,} characters, and the limit is "
-            f"{limits.FORMULA_CHARACTERS:,}. Shorten it with sum(x), mean(x) or named parameters.",
-        )
-    parser = Parser(source, hidden, list(tokenize(source)))
-    tree = parser.entry()
+class Vocabulary(NamedTuple):
+    """The words that a model's left sides have taken."""
+
+    names: Container[str]
+    values: Container[str]  # those that stand alone before an =
+
+
+class _Quotient(NamedTuple):
+    """A derivative such as dU/dx or d²/dx² U."""
+
+    name: Token | None  # of its operand, which may be only a bracket
+    place: int  # of the token after that name
+    variables: tuple[str, ...]
+    end: int
+
+
+def closers_of(tokens: Sequence[Token]) -> dict[int, int]:
+    """Where each opening bracket is closed."""
+    opened, closers = [], {}
+    for index, each in enumerate(tokens):
+        if each.text in CLOSERS:
+            opened.append(index)
+        elif each.text in CLOSERS.values() and opened:
+            closers[opened.pop()] = index
+    return closers
+
+
+def parsed(source: Source, tokens: list[Token], vocabulary: Vocabulary | None = None) -> Syntax:
+    """A formula has no vocabulary."""
+    parser = _Parser(source, tokens, vocabulary)
+    tree = parser.expression()
     if parser.token.kind != "end":
         raise parser.unexpected("an operator such as + or *")
     return tree
 
 
-def is_condition(node: Node) -> bool:
-    return node.kind in ("compare", "logic", "name")
+class _Parser:
+    def __init__(self, source: Source, tokens: list[Token], vocabulary: Vocabulary | None) -> None:
+        self.source, self.is_model = source, vocabulary is not None
+        self.names, self.values = vocabulary or Vocabulary((), ())
+        end = tokens[-1].end if vocabulary else len(source.text)
+        self.tokens = [*map(self._as_sign, tokens), *[Token("end", "", end, end)] * 12]  # so that it can look ahead
+        self.closers = closers_of(self.tokens)
+        self.bars = dict(self._bars()) if any(each.text == "|" for each in tokens) else {}
+        self.index = self.depth = 0
+        self.inside: Literal["", "bars", "a mean"] = ""  # where a bar ends what is being read
 
+    def _as_sign(self, token: Token) -> Token:
+        is_free = self.is_model and token.text in _FREE_WORDS and token.text not in self.names and not token.primes
+        return token.to("sign", _FREE_WORDS.get(token.text, token.text)) if is_free or token.text in KEYWORDS else token
 
-def _product(children: list[Node], signs: list[str]) -> Node:
-    return Node("product", children[0].position, "", tuple(children), tuple(signs)) if signs else children[0]
-
-
-class Parser:
-    """One method for each level of precedence, loosest first."""
-
-    def __init__(self, source: Source, hidden: frozenset[str], tokens: list[Token]) -> None:
-        self.source, self.hidden, self.tokens = source, hidden, tokens
-        self.index = self.depth = self.entry_start = 0
-        self.open_bars = False
+    # The cursor
 
     @property
     def token(self) -> Token:
         return self.tokens[self.index]
 
-    def take(self) -> Token:
-        token = self.token
-        if token.position - self.entry_start > limits.ENTRY_CHARACTERS:
-            raise self.error(f"one formula may have {limits.ENTRY_CHARACTERS:,} characters. Shorten it.")
-        self.index += 1
-        return token
+    @property
+    def end(self) -> int:
+        return self.tokens[self.index - 1].end
 
-    def accept(self, text: str) -> bool:
-        found = self.token.text == text
-        if found:
-            self.take()
-        return found
+    def take(self) -> Token:
+        self.index += 1
+        return self.tokens[self.index - 1]
+
+    def stands(self, index: int, words: str) -> int:
+        """How many tokens from there on spell the words, or 0."""
+        return len(split) if texts(self.tokens[index : index + len(split := words.split())]) == split else 0
+
+    def accept(self, words: str) -> bool:
+        self.index += (count := self.stands(self.index, words) if " " in words else int(self.token.text == words))
+        return bool(count)
 
     def expect(self, text: str) -> None:
         if not self.accept(text):
             raise self.unexpected(repr(text))
 
-    def error(self, message: str) -> SettingError:
-        return self.source.error(self.token.position, message)
+    def error(self, message: str, token: Token | None = None) -> SettingError:
+        return self.source.error((token or self.token).start, message)
 
     def unexpected(self, wanted: str) -> SettingError:
         if self.token.kind == "end":
             return self.error(f"the formula ends too soon. Add {wanted}.")
-        if self.token.text == ",":
-            return self.error("a comma has no meaning here. Write decimals with a point: 0.5, not 0,5.")
-        if self.token.text == "[":
-            return self.error(
-                "square brackets only make lists. x[1] is the first coordinate in R and the second in NumPy, so "
-                "write x1 for the first and x2 for the second. To group terms, use ( )."
-            )
-        return self.error(f"{shown(self.token.text)} is out of place. Write {wanted} here.")
+        usual = f"{shown(self.token.written)} is out of place. Write {wanted} here."
+        known = {
+            ",": "a comma has no meaning here. Write decimals with a point: 0.5, not 0,5.",
+            "∣": _GIVEN_ONCE,
+        } | ({":": ON_AN_EVENT} if self.inside == "a mean" else {})
+        known |= {"~": "this law cannot be read. Write J ~ Normal(0, 1), or N ~ Poisson(2)."} if self.is_model else {}
+        return self.error(known.get(self.token.text, usual))
 
-    def nested(self, rule: Callable[[], Node]) -> Node:
+    def nested(self, rule: Callable[..., Syntax], *arguments: object) -> Syntax:
         self.depth += 1
         if self.depth > limits.NESTING:
             raise self.error(f"this is nested more than {limits.NESTING} deep. Remove some brackets.")
-        node = rule()
+        node = rule(*arguments)
         self.depth -= 1
         return node
 
-    def entry(self) -> Node:
-        self.entry_start = position = self.token.position
-        if not self.accept("["):
-            return self.choice()
-        entries = [self.nested(self.entry)]
-        while self.accept(",") and self.token.text != "]":
-            entries.append(self.nested(self.entry))
-        self.expect("]")
-        return Node("list", position, children=tuple(entries))
+    # Operators, loosest first
 
-    def choice(self) -> Node:
-        value = self.either()
-        if not self.accept("if"):
-            return value
-        condition = self.either()
-        self.expect("else")
-        return Node("choice", value.position, children=(condition, value, self.nested(self.choice)))
+    def expression(self, floor: int = _CHOICE) -> Syntax:
+        """With the operators that bind at least as tightly as `floor`."""
+        first = self.token
+        if floor <= _NOT and self.accept("not"):
+            operand = self.nested(self.expression, _NOT)
+            left: Syntax = Prefixed(first, self.end, "not", operand)
+        else:
+            left = self.signed()
+        while (level := self._level()) >= floor:
+            left = self._choice(left) if level == _CHOICE else self._chain(left, level)
+        return left
 
-    def either(self) -> Node:
-        children = [self.both()]
-        while self.token.text == "or" or (self.token.text == "|" and not self.open_bars):
-            if self.token.text == "|" and not is_condition(children[-1]):
-                raise self.error("| could mean or, or open an absolute value. Write (a > 0) or (b > 0), or 2*abs(x).")
-            if self.take().text == "|":
-                self.accept("|")
-            children.append(self.both())
-        return self.logic("or", children) if len(children) > 1 else children[0]
+    def _level(self) -> int:
+        token = self.token
+        if token.text == "|" and self.inside != "bars" and self._encloses():
+            return _PRODUCT
+        if token.text == "|" and self.inside and not (self.inside == "a mean" and self._is_doubled()):
+            return 0
+        if token.text == "=" and self.inside == "a mean":
+            return _COMPARISON
+        return _PRODUCT if self._opens_a_factor(token) else _LEVELS.get(token.text, 0)
 
-    def both(self) -> Node:
-        children = [self.denial()]
-        while self.accept("and") or self.accept("&"):
-            children.append(self.denial())
-        return self.logic("and", children) if len(children) > 1 else children[0]
+    def _opens_a_factor(self, token: Token) -> bool:
+        return token.kind in ("name", "number") or token.text in _OPENS_A_FACTOR
 
-    def denial(self) -> Node:
-        if self.accept("not"):
-            return self.logic("not", [self.nested(self.denial)])
-        return self.chain("compare", COMPARISONS, self.sum)
-
-    def logic(self, word: str, children: list[Node]) -> Node:
-        for child in children:
-            if not is_condition(child):
-                raise self.source.error(child.position, f"{word} needs a condition here, such as (x > 0).")
-        return Node("logic", children[0].position, word, tuple(children))
-
-    def chain(self, kind: str, operators: tuple[str, ...], operand: Callable[[], Node]) -> Node:
-        children, signs = [operand()], []
-        while self.token.text in operators:
-            signs.append(self.take().text)
-            children.append(operand())
-        return Node(kind, children[0].position, "", tuple(children), tuple(signs)) if signs else children[0]
-
-    def sum(self) -> Node:
-        return self.chain("sum", ("+", "-"), self.product)
-
-    def product(self) -> Node:
-        children, depth = [self.signed()], self.depth
-        signs: list[str] = []
-        while True:
-            if self.token.text in ("%", "%%"):
-                dividend, position = _product(children, signs), self.take().position
-                children, signs = [Node("call", position, "mod", (dividend, self.nested(self.signed)))], []
-                self.depth += 1  # a chain of these is as deep as it is long
-                continue
-            if self.token.text in ("*", "/"):
-                signs.append(self.take().text)
-            elif not self.starts_factor():
-                break
-            elif signs[-1:] == ["/"]:
-                raise self.error("a/bc can be read in two ways. Write a/(b*c) or (a/b)*c.")
+    def _chain(self, left: Syntax, level: int, ends: Callable[[str], object] = lambda _: False) -> Chain:
+        operands, joints = [left], []
+        while self._level() == level and not ends(self.token.text):
+            token = self.token
+            if level == _PRODUCT and token.text not in ("*", "/", "%"):
+                joints.append(Token("sign", " ", token.start, token.start))
             else:
-                signs.append("*")
-            children.append(self.signed())
-        self.depth = depth
-        return _product(children, signs)
+                self.index += 1 + (doubled := token.text == "|" and self._is_doubled())
+                joints.append(token.to("sign", "or") if doubled else token)
+            operands.append(self.expression(level + 1))
+        signs = tuple({"&": "and", "|": "or"}.get(each.text, each.text) for each in joints)
+        return _CHAINS[level](left.token, self.end, operands, signs, tuple(joints))
 
-    def starts_factor(self) -> bool:
-        """Whether a product without its sign goes on here, as in 2x or (x + 1)(x - 1)."""
-        return self.token.text in ("(", "√") or (self.token.kind == "name" and self.token.text not in KEYWORDS)
+    def _choice(self, taken: Syntax) -> Syntax:
+        self.take()
+        outer, self.inside = self.inside, self.inside if self.inside == "bars" else ""
+        condition, self.inside = self.expression(_OR), outer
+        self.expect("else")
+        other = self.nested(self.expression)
+        return Choice(taken.token, self.end, taken, condition, other)
 
-    def signed(self) -> Node:
-        position = self.token.position
-        if self.accept("!"):
-            return self.logic("not", [self.nested(self.power if self.token.text == "(" else self.denial)])
-        if self.accept("-"):
-            return Node("negate", position, children=(self.nested(self.signed),))
-        return self.nested(self.signed) if self.accept("+") else self.power()
+    def signed(self) -> Syntax:
+        token = self.token
+        if token.text not in ("-", "+", "!", "~", "∘"):
+            return self.power()
+        self.take()
+        is_not = token.text in "!~"
+        operand = self.nested(self.expression, _NOT if is_not and self.token.text != "(" else _FACTOR)
+        return Prefixed(token, self.end, "not" if is_not else token.text, operand)
 
-    def power(self) -> Node:
+    def power(self) -> Syntax:
         base = self.atom()
-        while self.accept("^"):
-            if self.is_positive_part():
-                base = Node("call", base.position, "max", (base, Node("number", self.take().position, "0")))
-                continue
-            base = Node("power", base.position, children=(base, self.nested(self.signed)))
-            last = self.tokens[self.index - 1]
-            touching = self.token.position == last.position + len(last.text)
-            if touching and self.starts_factor() and self.source.text[last.position] in "0123456789.":
-                raise self.error("a^2b can be read in two ways. Write a^(2*b) or a^2*b.")
+        for _ in range(limits.NESTING if self.token.text in ("^", "_", "^+", "_+") else 0):
+            if (sign := self.token).text in ("^+", "_+") or self._is_positive_part():
+                self.index += 1 + (sign.text == "^")
+                base = PositivePart(base.token, self.end, base, sign)
+            elif self.accept("_"):
+                below = self.nested(self._script)
+                base = Subscript(base.token, self.end, base, below)
+            elif self.accept("^"):
+                exponent = self.nested(self.signed)
+                if isinstance(exponent, PositivePart) and exponent.sign.text == "_+":  # a²₊ is (a⁺)²
+                    base, exponent = replace(exponent, token=base.token, base=base), exponent.base
+                base = Power(base.token, self.end, base, exponent)
+            else:
+                break
         return base
 
-    def is_positive_part(self) -> bool:
-        """Whether the + after a ^ ends the power, as in (x - 1)^+, and is not an exponent's sign."""
-        if self.token.text != "+":
+    def _is_positive_part(self) -> bool:
+        """Whether the + after a ^ ends the power, as in (x - 1)^+ y, and is not an exponent's sign, as in 10^+3."""
+        if self.token.text != "^" or self.tokens[self.index + 1].text != "+":
             return False
-        following = self.tokens[self.index + 1]
-        return (following.kind in ("end", "sign") and following.text != "(") or following.text in KEYWORDS
+        base, hat, plus, after = self.tokens[self.index - 1 : self.index + 3]
+        is_tight = hat.end == plus.start and plus.end == after.start and not after.written.startswith("\\left")
+        is_operand = self._opens_a_factor(after) and after.text not in ("√", "∘")
+        if not self.is_model:
+            is_signed = is_tight and (base.text != ")" or after.kind == "number")
+            return not is_operand or (hat.written == "^" and not is_signed)
+        return not (is_operand and is_tight) or base.text in (*CLOSERS.values(), "|") or self._is_differential(after)
 
-    def atom(self) -> Node:
+    def _script(self) -> Syntax:
+        """A bracket, or one token."""
         token = self.token
+        return Name(self.take(), token.end, token.text) if token.kind == "name" else self.atom()
+
+    # Atoms
+
+    def atom(self) -> Syntax:
+        token = self.token
+        if self.is_model and (derivative := self._derivative()):
+            return derivative
         if token.kind == "number":
-            if not math.isfinite(float(token.text)):
-                raise self.error("this number is too large. Keep it below 1e308.")
-            number = Node("number", self.take().position, token.text)
-            return self.percentage(number) if self.token.text == "%" else number
-        if token.kind == "name" and token.text not in KEYWORDS:
-            return self.name()
-        if self.accept("√"):
-            root = Node("call", token.position, "sqrt", (self.nested(self.power),))
-            if self.starts_factor():
-                raise self.error("√ab can be read in two ways. Write sqrt(a*b) or sqrt(a)*b.")
-            return root
-        if token.text not in ("(", "|"):
+            return self._number()
+        if token.kind == "name":
+            return self._word()
+        if token.text in (*CLOSERS, "|", FRACTION, "∛"):
+            return self._bracket()
+        if token.text == "∫":
+            return self._integral()
+        if self.accept("∞"):
+            return Infinity(token, self.end)
+        if not self.accept("√"):
             raise self.unexpected("a number, a name or a bracket")
+        operand = self.nested(self.power)
+        return Prefixed(token, self.end, "√", operand)
+
+    def _number(self) -> Number:
+        if not math.isfinite(float((token := self.token).text)):
+            raise self.error("this number is too large. Keep it below 1e308.")
         self.take()
-        outer_bars, self.open_bars = self.open_bars, token.text == "|"
-        inner = self.nested(self.choice)
-        self.open_bars = outer_bars
-        self.expect(")" if token.text == "(" else "|")
-        return inner if token.text == "(" else Node("call", token.position, "abs", (inner,))
+        if self.token.written != "%%" and self.accept("%"):
+            return Number(token, self.end, format(Decimal(token.text).scaleb(-2), "g"), is_percentage=True)
+        return Number(token, self.end, token.text)
 
-    def percentage(self, number: Node) -> Node:
-        sign, after = self.take(), self.tokens[self.index]
-        spaced = sign.position == number.position + len(number.text) and after.position > sign.position + 1
-        if after.kind == "number" or (self.starts_factor() and not spaced):
-            raise self.source.error(sign.position, "% could be a percentage or a remainder. Write 5%*a, or mod(5, a).")
-        return number._replace(text=format(Decimal(number.text).scaleb(-2), "g"))
+    def _word(self) -> Syntax:
+        token, following = self.tokens[self.index : self.index + 2]
+        is_free = self.is_model and token.text not in self.names and not token.primes
+        if token.text in OPERATORS and following.text == "_":
+            return self._operator()
+        if token.text in ("inf", "min") and following.text == "{" and (passage := self._passage()):
+            return passage
+        if is_free and token.text == "o" and following.kind == "name":  # for ∘
+            self.tokens[self.index] = token.to("sign", "∘")
+            return self.signed()
+        if is_free and token.parts[0] in ("nabla", "partial") and (token.text == "nabla" or len(token.parts) > 1):
+            return self._gradient()
+        if not self.is_model and (function := standard_name(token.text)) in RESERVED and following.text != "(":
+            raise self.error(f"{function} needs brackets. Write {function}(x).", following)
+        function = function_called(token.text) if is_free else ""
+        if function and function not in REDUCTIONS and takes(function, 1) and not self._is_argument(self.index + 1):
+            return self._unbracketed(function)
+        return self._applied(self._name(self.take()))
 
-    def name(self) -> Node:
+    def _name(self, token: Token) -> Name:
+        while self.accept("'"):
+            token = token._replace(end=self.end, primes=token.primes + 1)
+        return Name(token, token.end, token.text)
+
+    def _is_argument(self, index: int) -> bool:
+        return self.tokens[index].text in ("(", "[", "{", FRACTION, "∛") and not self._quotient_at(index)
+
+    def _applied(self, name: Name) -> Syntax:
+        if not self._is_argument(self.index):
+            return name
+        bracket = self._bracket(is_mean=self.is_model and may_be_a_mean(name.text))
+        return Applied(name.token, self.end, name, bracket)
+
+    def _bracket(self, is_mean: bool = False) -> Bracket:
+        if (opener := self.token).text in (FRACTION, "∛"):
+            return self._fraction() if opener.text == FRACTION else self._root()
+        outer = self.inside
+        self.inside = "bars" if opener.text == "|" else "a mean" if is_mean or opener.text == "⟨" else ""
+        self.take()
+        bracket = Bracket(opener, opener.end, cast(Shape, opener.text), items := self._items())
+        clauses = []
+        while self.inside == "a mean" and self.token.text in ("|", "∣"):
+            clauses.append((self.take(), self._items()))
+        for bar, (first, *rest) in clauses:  # a lone bar means "given", and several mean "or"
+            if bar.text == "|" and clauses[1:]:
+                items[-1:] = [_either(items[-1], bar, first), *rest]
+            elif bracket.bar:
+                raise self.error(_GIVEN_ONCE, bar)
+            else:
+                bracket.bar, items = bar, bracket.given
+                items += [first, *rest]
+        bracket.closer, wanted = self.token.text, CLOSERS.get(opener.text, "|")
+        if wanted == "|" != bracket.closer and self.is_model:
+            raise self.error("a bar is not closed. Add |, or write abs(X).", opener)
+        self.expect(bracket.closer if self.is_model and bracket.closer in (")", "]") else wanted)  # as in [0, 1)
+        bracket.end, self.inside = self.end, outer
+        return bracket
+
+    def _items(self) -> list[Syntax]:
+        items = [self.nested(self._item)]
+        while self.accept(",") and (self.is_model or self.token.text != "]"):
+            items.append(self.nested(self._item))
+        return items
+
+    def _item(self) -> Syntax:
+        left = self.expression()
+        if not self.accept("="):
+            return left
+        right = self.expression()
+        if self.accept("…") or self.accept(":"):
+            high = self.expression(_SUM)
+            right = Span(right.token, self.end, right, high)
+        return Binding(left.token, self.end, left, right)
+
+    # Bars
+
+    def _bars(self) -> Iterator[tuple[int, tuple[int, int, bool]]]:
+        """For each bar: the next in its bracket, how many follow, and whether a comparison stands before the next."""
+        levels = [(0, 0, False)]
+        for index in reversed(range(len(self.tokens))):
+            text, (following, count, _) = self.tokens[index].text, levels[-1]
+            if text in CLOSERS.values():
+                levels.append((0, 0, False))
+            elif text in CLOSERS and len(levels) > 1:
+                levels.pop()
+            elif text == "|":
+                yield index, levels[-1]
+                levels[-1] = index, count + 1, False
+            elif _LEVELS.get(text) == _COMPARISON:
+                levels[-1] = following, count, True
+
+    def _is_doubled(self) -> bool:
+        following, count, _ = self.bars[self.index]
+        is_tight = following == self.index + 1 and self.tokens[following].start == self.token.end
+        return is_tight and (count % 2 == 1 or not self.is_model)
+
+    def _encloses(self) -> bool:
+        """Whether a bar after a quantity opens an absolute value, as in 2|X|, and does not join two conditions."""
+        index, tokens = self.index, self.tokens
+        following, count, compares = self.bars[index]
+        if not count or following == index + 1 or compares:
+            return False
+        before, bar, first = tokens[index - 1 : index + 2]
+        last, closer, after = tokens[following - 1 : following + 2]
+        if before.text in CLOSERS.values() and first.text in ("(", "!", "~"):
+            return False
+        if self.closers.get(index + 1) == following - 1 and set(texts(tokens[index:following])) & set(COMPARISONS):
+            return False
+        is_whole = last.kind != "sign" or last.text in (*CLOSERS.values(), "%", "^+", "_+")
+        if not (is_whole or self.stands(following - 2, "^ +")):
+            return False
+        if self.is_model:
+            return count % 2 == 1 or bar.end == first.start
+        # In a formula any name may be a condition, as in a|b|c.
+        goes_on = closer.end == after.start and (self._opens_a_factor(after) or after.text in ("!", "~"))
+        return bar.end == first.start and last.end == closer.start and not goes_on
+
+    # What only print has
+
+    def _fraction(self) -> Bracket:
         token = self.take()
-        function, called = standard_name(token.text), self.token.text == "("
-        if function not in RESERVED:
-            function = SPELLINGS.get(function, function)
-            if function not in CALLABLE or token.text in self.hidden or not called:
-                return self.plain_name(token)
-        if not self.accept("("):
+        if self.closers.get(self.index, self.index - 1) + 1 not in self.closers or self.index not in self.closers:
+            raise self.error(r"\frac needs two parts in braces, as in \frac{a}{b}.", token)
+        top, bottom = self._bracket(), self._bracket()
+        quotient = Product(top.token, self.end, [top, bottom], ("/",), (token.to("sign", "/"),))
+        return Bracket(token, self.end, "fraction", [quotient])
+
+    def _root(self) -> Bracket:
+        token = self.take()
+        degree = self._bracket().items if token.written != "∛" else [Number(token, token.end, "3")]
+        if self.index not in self.closers or len(degree) != 1 or not word_of(degree[0]):
+            raise self.error(r"this root cannot be read. Write \sqrt[3]{a}, or a^(1/3).", token)
+        base, joint = self._bracket(), token.to("sign", "/")
+        exponent = Product(token, token.end, [Number(token, token.end, "1"), *degree], ("/",), (joint,))
+        return Bracket(token, self.end, "root", [Power(base.token, base.end, base, exponent)])
+
+    def _unbracketed(self, function: str) -> Syntax:
+        token = self.take()
+        power = self.nested(self.atom) if self.accept("^") else None
+        if not (self._opens_a_factor(self.token) or self.token.text == "|"):
             raise self.error(f"{function} needs brackets. Write {function}(x).")
-        outer_bars, self.open_bars = self.open_bars, False
-        arguments = [self.nested(self.choice)]
-        while self.token.text == ",":
-            self.refuse_decimal_comma(function, len(arguments))
-            self.take()
-            arguments.append(self.nested(self.choice))
-        self.expect(")")
-        self.open_bars = outer_bars
-        if not takes(function, len(arguments)):
-            raise self.source.error(
-                token.position,
-                f"{function} got {len(arguments)} arguments. Write {usage(function)}, and decimals with a point.",
+        first = self.nested(self.atom if self.token.text in (*CLOSERS, FRACTION, "∛") else self.power)
+        is_enclosed = isinstance(first, Bracket) or first.token.text == "|"
+        argument = self._chain(first, _PRODUCT, lambda text: is_enclosed or text in "*/%∘" or function_called(text))
+        return Unbracketed(token, self.end, function, power, argument, is_enclosed, self.token)
+
+    def _operator(self) -> Operator:
+        """\\sum_{i=1}^{12} S(i/12), or \\sup_{s ≤ T} S_s."""
+        token, _ = self.take(), self.take()
+        function, below = OPERATORS[token.text], self.nested(self._script)
+        above = self.nested(self._script) if self.accept("^") else None
+        below = below.items[0] if isinstance(below, Bracket) and not below.items[1:] else below
+        variable, span = _limits(below, above)
+        if not variable or not (span or function in EXTREMES) or self.token.kind == "end":
+            remedy = "Write max(S) for the whole path from 0 to T, or max(S(i/12), i = 1..12) or sum(…) for dates."
+            raise self.error(f"these limits cannot be read. {remedy}", token)
+        operand = self.nested(lambda: self._chain(self.signed(), _PRODUCT, ("dt", "|").__contains__))
+        return Operator(token, self.end, function, variable, operand, span)
+
+    def _passage(self) -> Operator | None:
+        """inf{t ≥ 0 : X_t > 1}."""
+        token, _, variable = self.tokens[self.index : self.index + 3]
+        count = max(self.stands(self.index + 3, f"{times} {sign}") for times in _ALL_TIMES for sign in ":|∣")
+        if not count or variable.text not in ("s", "t", "u"):
+            return None
+        self.index += 2 + count
+        self.tokens[self.index] = self.token.to("sign", "{")
+        condition = self._bracket()
+        return Operator(token, self.end, "first", variable.text, condition)
+
+    def _integral(self) -> Integral:
+        """Its integrand runs up to the first differential, which the parser sees as the end meanwhile."""
+        token, end = self.take(), self.index
+        while not self._ends_an_integral(self.tokens[end]):
+            if self.tokens[end].kind == "end" or self.tokens[end].text in CLOSERS.values():
+                raise self.error(r"an integral ends with its differential, as in \int_0^T S_t dt.", token)
+            end = self.closers.get(end, end) + 1
+        cut = end - (self.tokens[end - 1].text in ("∘", "o") and self.tokens[end - 1].text not in self.names)
+        cut -= self.tokens[cut - 1].text == "*"
+        hidden, self.tokens[cut] = self.tokens[cut], self.tokens[cut].to("end", "")
+        integrand = self.nested(self.expression) if cut > self.index else None
+        if self.index != cut:
+            raise self.unexpected("an operator such as + or *")
+        self.tokens[cut] = hidden
+        self.accept("*")
+        circle, name = self.take() if self.index < end else None, self.take()
+        differential: Syntax = Name(name, name.end, name.text)
+        if name.text[1:] not in TIMES and any(self.stands(self.index, f"( {time} )") for time in TIMES):
+            differential = self._applied(Name(name, name.end, name.text))
+        differential = Prefixed(circle, self.end, "∘", differential) if circle else differential
+        if not integrand and self._opens_a_factor(self.token) and self.token.text != "∫":
+            raise self.error(r"the differential must come last. Write \int_0^T S_t dt.", token)
+        return Integral(token, self.end, token.parts[0], integrand, differential)
+
+    def _is_differential(self, token: Token) -> bool:
+        is_change = token.kind == "name" and token.text[0] == "d" and token.parts[0][1:] in self.names
+        return is_change or bool(NOISE.fullmatch(token.text))
+
+    def _ends_an_integral(self, token: Token) -> bool:
+        is_time = token.text[:1] == "d" and token.text[1:] in TIMES and token.text not in self.values
+        is_change = NOISE.fullmatch(token.text) or (self._is_differential(token) and token.parts[1:])
+        return token.text in ("dt", "ds", "du") or is_time or bool(is_change)
+
+    # Derivatives
+
+    def _gradient(self) -> Syntax:
+        """∇U and ∂_x U. With t for x it is a rate."""
+        token = self.take()
+        if token.text == "partial_t" and self.token.kind == "name":
+            return self._applied(_rate(self.take(), 1, token.start))
+        operand = self.nested(self.atom)
+        if self.token.text == "^":
+            raise self.error(r"this derivative cannot be taken. Write \nabla U(X) or (\nabla U(X))^2.", token)
+        return Derivative(token, self.end, (token.named(token.parts[1:]).text if token.parts[1:] else "",), operand)
+
+    def _derivative(self) -> Syntax | None:
+        first = self.token
+        if not (quotient := self._quotient_at(self.index)):
+            return None
+        name, self.index, variables, end = quotient
+        operand = self.nested(self._applied, self._name(name)) if name else self._bracket()
+        self.index = max(self.index, end)
+        if variables[0] == "t" and name and not (may_be_a_mean(name.text) and isinstance(operand, Applied)):
+            rate = _rate(name, len(variables), first.start, self.end)
+            return (
+                Applied(rate.token, self.end, rate, operand.bracket)
+                if isinstance(operand, Applied)
+                else self._applied(rate)
             )
-        return Node("call", token.position, function, tuple(arguments))
+        inside = self.tokens[self.index + 1 : self.closers.get(self.index, 0)]
+        if (
+            isinstance(operand, Name)
+            and self.token.text == "("
+            and all(each.kind == "name" or each.text == "," for each in inside)
+        ):
+            operand = self._applied(operand)  # as in ∂U/∂x (X, Y)
+        return Bracket(first, self.end, "fraction", [Derivative(first, self.end, variables, operand)])
 
-    def plain_name(self, token: Token) -> Node:
-        """Before a bracket it may be a parameter times that bracket, or the state at a time. `bind` knows which."""
-        node = Node("name", token.position, token.text)
-        if self.token.text != "(":
-            return node
-        inside = [each.text for each in self.tokens[self.index + 1 : self.index + 5]]
-        if inside[1:2] == [")"] and (inside[0] in ("t", "T") or inside[0].isdigit()) and _STATE.fullmatch(token.text):
-            if token.text not in self.hidden:
-                self.index += 3
-                return node._replace(signs=("(", inside[0]))
-        elif _STATE.fullmatch(token.text) and token.text not in self.hidden and inside[:2] == ["t", "-"]:
-            raise self.error("x(t - a) could be a delay, which cannot be simulated, or a product. Write x*(t - a).")
-        elif len(token.text) > 1 and token.text not in self.hidden and self.argument_follows():
-            remedy = suggestion(token.text, CALLABLE)
-            raise self.source.error(token.position, f"{shown(token.text)} is no function. {remedy}")
-        return node._replace(signs=("(",))
+    def _quotient_at(self, index: int) -> _Quotient | None:
+        """It only looks ahead, and skips the operand's bracket, so that nothing is parsed twice."""
+        if not self.is_model or self.tokens[index].text[:1] not in ("d", "p", FRACTION):
+            return None
+        start, self.index = self.index, index
+        quotient, self.index = self._quotient(), start
+        return quotient
 
-    def refuse_decimal_comma(self, function: str, arguments: int) -> None:
-        """max(x - 0,5, 0) is a valid call of three arguments, and almost surely not what was meant."""
-        before, after = self.tokens[self.index - 1], self.tokens[self.index + 1]
-        squeezed = before.text.isdigit() and after.text.isdigit() and after.position == self.token.position + 1
-        if squeezed and function in ("min", "max") and (arguments > 1 or self.argument_follows()):
-            raise self.error(
-                f"{before.text},{after.text} can be read in two ways. Write decimals with a point, "
-                "or put a space after the comma."
-            )
+    def _quotient(self) -> _Quotient | None:
+        is_fraction = self.accept(f"{FRACTION} {{")
+        is_apart = self.accept("d") or self.accept("partial")
+        order = 2 if is_apart and self._accept_square() else 1
+        if not (name := self._changed(is_apart, is_below=False)) and not is_apart:
+            return None
+        place, self.index = self.index, self.closers.get(self.index, self.index - 1) + 1
+        is_above, is_enclosed = bool(name) or self.index > place, self.accept("} {" if is_fraction else "/ (")
+        if not (is_enclosed or (not is_fraction and self.accept("/"))):
+            return None
+        variables: list[str] = []
+        while len(variables) < order and (below := self._changed(self.accept("d") or self.accept("partial"), True)):
+            self.index += self.stands(self.index, "( 0 )") if below.text != "t" else 0
+            variables += [below.text.removesuffix("_t")] * (2 if self._accept_square() else 1)
+        if len(variables) != order or (is_enclosed and not (self.accept(")") or self.accept("}"))):
+            return None
+        end = self.index
+        if not is_above:  # as in d/dx U
+            name, place = self._changed(is_apart=True, is_below=False), self.index
+        return _Quotient(name, place, tuple(variables), end) if is_above or name or self.token.text == "⟨" else None
 
-    def argument_follows(self) -> bool:
-        depth = 0
-        for token in self.tokens[self.index + 1 : self.index + limits.ENTRY_CHARACTERS]:
-            depth += (token.text == "(") - (token.text == ")")
-            if depth < 0 or (depth == 0 and token.text == ","):
-                return depth == 0
-        return False
+    def _accept_square(self) -> bool:
+        return self.accept("^ 2") or self.accept("^ { 2 }")
+
+    def _changed(self, is_apart: bool, is_below: bool) -> Token | None:
+        """The x of d x, whose d has been taken, or of dx unless that is a name of its own."""
+        if (token := self.token).kind != "name" or is_apart:
+            return self.take() if token.kind == "name" else None
+        if token.text[0] != "d" or not token.text[1:2].isalpha() or function_called(token.text):
+            return None
+        name = self.take()._replace(start=token.start + 1).named([token.parts[0][1:], *token.parts[1:]])
+        is_taken = token.text.removesuffix("_t") in self.names
+        return name if not is_taken or (is_below and name.text.removesuffix("_t") in self.names) else None
+
+
+def _either(left: Syntax, bar: Token, right: Syntax) -> Logic:
+    chain = left if isinstance(left, Logic) and left.signs[0] == "or" else Logic(left.token, left.end, [left], (), ())
+    return Logic(left.token, right.end, [*chain.operands, right], (*chain.signs, "or"), (*chain.joints, bar))
+
+
+def _rate(token: Token, order: int, start: int, end: int = 0) -> Name:
+    token = token._replace(start=start, end=end or token.end, primes=token.primes + order, is_dotted=True)
+    return Name(token, token.end, token.text)
+
+
+def _limits(below: Syntax, above: Syntax | None) -> tuple[str, Span | None]:
+    """An operator's variable, and its range unless that is all times. Limits that cannot be read have no variable."""
+    match below:
+        case Binding(left=Name(text=index), right=Span() as span) if not above:
+            return index, span
+        case Binding(left=Name(text=index), right=low) if above:
+            return index, Span(low.token, above.end, low, above)
+        case Comparison(operands=[low, Name(text="i" | "j" | "k" | "n" as index), high], signs=("<=", "<=")):
+            return "" if above else index, Span(low.token, high.end, low, high)
+    words = [each.token.text for each in below.walk() if not isinstance(each, Comparison | Bracket)]
+    time = words[1] if words[0] == "0" and words[1:] else words[0]
+    signs = set(below.signs) if isinstance(below, Comparison) else set()
+    ends = ([time, "0"],) if signs == {"∈"} else (["0", time], [time]) if signs <= {"<", "<="} else ()
+    is_whole = words in ends or (words[:-1] in ends and words[-1] in ("t", "T"))
+    return time if is_whole and time in ("s", "t", "u") and not above else "", None

@@ -15,7 +15,7 @@ from engine.errors import SettingError, refuse, shown, suggestion
 from engine.graph.graph import Graph
 from engine.kernels.dynamics import check_start
 from engine.language.assembly import paths_equation
-from engine.language.model.words import plain_name
+from engine.language.lexer import plain_name
 from engine.settings.problem import Problem, as_read
 from engine.settings.simulation import Simulation
 from engine.simulator.trajectories import Trajectories, path_columns

@@ -1,5 +1,6 @@
 """Bring the state in an older run file up to today's format, one version at a time."""
 
+from contextlib import suppress
 from typing import Any
 
 import msgspec
@@ -9,7 +10,14 @@ from engine.analysis.domain import reached_edges
 from engine.errors import SettingError
 from engine.findings import Finding, Remedy
 from engine.kernels.layout import COUNTS_SHAPE
+from engine.language.formulas import FORMULAS
 from engine.language.model.form import form_of
+from engine.language.model.releases import (
+    differs_from_version_2,
+    differs_from_version_3,
+    formula_differs_from_version_3,
+    lags_of,
+)
 from engine.language.model.statements import outline_of
 from engine.methods.registry import estimator_of, particles_of
 from engine.settings.job import Job, build_job
@@ -18,6 +26,7 @@ from engine.settings.problem import equation_of, model_of, question_of
 
 WAS_WRONG = "The release that began this run had a fault that gave wrong answers to such a question."
 _MISREAD = "The release that began this run read its model as another problem."
+_REFUSED = "The release that began this run read a model that is now refused."
 _STAND_IN = "# The model above is now refused. The line below only holds its place.\ndX = 0; X(0) = 0; T = 1; E[X]"
 
 
@@ -29,12 +38,13 @@ def stored_job(values: dict[str, Any], version: int) -> Job:
         if version > 3 or error.setting not in ("model", "parameters") or not values.get("model"):
             raise
     if version == 3:  # a product that would now be a date outside the run
-        text = values["model"]
-        for place in sorted(form_of(outline_of(text)).outline.source.lags, reverse=True):
-            text = f"{text[:place]}*{text[place:]}"
-        return build_job(values | {"model": text})
+        with suppress(SettingError):
+            text = values["model"]
+            for place in sorted(lags_of(form_of(outline_of(text))), reverse=True):
+                text = f"{text[:place]}*{text[place:]}"
+            return build_job(values | {"model": text})
     comment = "".join(f"# {line}\n" for line in values["model"][:20_000].splitlines())
-    return build_job(values | {"model": comment + _STAND_IN, "parameters": {}, "derivative": ""})
+    return build_job(values | {"model": comment + _STAND_IN, "parameters": {}, "derivative": "", "sweep": ""})
 
 
 def upgrade(state: dict[str, Any], version: int, job: Job) -> dict[str, Any]:
@@ -85,7 +95,14 @@ def _from_version_2(state: dict[str, Any], job: Job) -> dict[str, Any]:
 def _from_version_3(state: dict[str, Any], job: Job) -> dict[str, Any]:
     """It has the same fields, but some of its answers were wrong."""
     plan = state["plan"]
-    if job.problem.model and model_of(job.problem).outline.source.lags:
+    if job.problem.model.endswith(_STAND_IN):
+        return state | {"plan": plan | {"outdated": _REFUSED, "misread": True}}
+    formulas = (getattr(job.problem, name) for name in FORMULAS)
+    if (
+        differs_from_version_3(model_of(job.problem).form)
+        if job.problem.model
+        else any(map(formula_differs_from_version_3, formulas))
+    ):
         return state | {"plan": plan | {"outdated": _MISREAD}}
     if plan["outdated"] or not estimator_of(Method(**plan["method"])).was_wrong(question_of(job.problem)):
         return state
@@ -95,8 +112,8 @@ def _from_version_3(state: dict[str, Any], job: Job) -> dict[str, Any]:
 def _what_changed(job: Job) -> str:
     model = model_of(job.problem) if job.problem.model else None
     if model and model.outline.source.text.endswith(_STAND_IN):
-        return "The release that began this run read a model that is now refused."
-    if (model and model.outline.source.read_anew) or not question_of(job.problem).is_one_mean:
+        return _REFUSED
+    if (model and differs_from_version_2(model.form)) or not question_of(job.problem).is_one_mean:
         return _MISREAD
     return ""
 

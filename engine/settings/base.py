@@ -10,7 +10,7 @@ import param
 
 from engine.errors import SettingError, refuse, shown, suggestion
 from engine.language.constants import constant_of
-from engine.language.tree import Source
+from engine.language.source import Source
 
 _SWITCH_WORDS = {
     "true": True,

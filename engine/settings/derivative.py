@@ -12,9 +12,9 @@ import numpy as np
 
 from engine.errors import refuse, suggestion
 from engine.graph import program as op
+from engine.language.lexer import plain_name
 from engine.language.model.editing import number_called
 from engine.language.model.meaning import Model
-from engine.language.model.words import plain_name
 from engine.language.sensitivity import derivative_of, differentiated, with_means
 from engine.language.system import OutputValue, System, Variable
 

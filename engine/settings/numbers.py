@@ -12,8 +12,8 @@ from engine import limits
 from engine.errors import SettingError, refuse, shown
 from engine.language.bind import is_reserved
 from engine.language.constants import in_order, names_in
-from engine.language.tokens import NAME
-from engine.language.tree import Source
+from engine.language.lexer import NAME
+from engine.language.source import Source
 from engine.settings.base import is_plain_number, read_formula, read_number
 
 

@@ -16,10 +16,10 @@ from engine.language.formulas import FORMULAS
 from engine.language.model.editing import with_numbers
 from engine.language.model.meaning import Model, read_model
 from engine.language.model.statements import no_question
-from engine.language.parser import parse
 from engine.language.question import TANGENTS, Question
+from engine.language.resolver import formula_tree
+from engine.language.source import Source
 from engine.language.system import HORIZONS
-from engine.language.tree import Source
 from engine.settings.base import Settings, read_number, read_value
 from engine.settings.derivative import derivative_sentence, derivative_text, formulas_derivative, model_derivative
 from engine.settings.method import DEFAULT_METHOD, MODEL_METHOD
@@ -169,7 +169,9 @@ class Problem(Settings):
         return super().read(name, value)
 
     def _implied_dim(self) -> int:
-        trees = (parse(Source(name, getattr(self, name)), frozenset(self.parameters)) for name in ("drift", "sigma"))
+        trees = (
+            formula_tree(Source(name, getattr(self, name)), frozenset(self.parameters)) for name in ("drift", "sigma")
+        )
         lists = (self.x0, *(list(tree.children) for tree in trees if tree.kind == "list"), self.correlation, [1])
         return next(len(value) for value in lists if isinstance(value, list))
 
@@ -257,7 +259,7 @@ def unused_parameters(problem: Problem) -> list[str]:
     texts = [value for name, value in problem.values().items() if name in (*FORMULAS, *_NUMBERS)]
     texts += problem.values().get("parameters", {}).values()
     hidden = frozenset(problem.parameters)
-    trees = (parse(Source("", text), hidden) for text in texts if isinstance(text, str))
+    trees = (formula_tree(Source("", text), hidden) for text in texts if isinstance(text, str))
     return sorted(hidden - {node.text for tree in trees for node in tree.walk() if node.kind == "name"})
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from engine.language.constants import constant_of
-from engine.language.tree import Source
+from engine.language.source import Source
 from engine.reference.values import Reference, distance, reference
 from engine.results.snapshot import Snapshot
 from engine.running.run import Run

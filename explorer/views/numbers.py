@@ -3,9 +3,9 @@ sweep the number and add the derivative in it.
 """
 
 from engine.graph import program as op
+from engine.language.lexer import GREEK
 from engine.language.model.editing import number_called
 from engine.language.model.meaning import Model
-from engine.language.model.words import GREEK
 from engine.settings.derivative import added_names, adding
 from engine.settings.problem import model_of, question_of
 from explorer.markup import Markup, div, join, tag

@@ -1,19 +1,25 @@
 """Give a model's trees their values on the graph."""
 
+from functools import partial
 from typing import NamedTuple
 
 from engine import limits
+from engine.errors import SettingError, shown, suggestion
 from engine.graph import program as op
 from engine.graph.derivative import derivatives, or_zero
 from engine.graph.graph import Graph
 from engine.graph.growth import STEPWISE, is_indicator, parts_in_x
-from engine.language.bind import Binder
-from engine.language.functions import REDUCTIONS
-from engine.language.model.form import Form
-from engine.language.model.means import ARGUMENTS, Means
-from engine.language.model.names import unmarked
-from engine.language.model.unknown import unknown
-from engine.language.tokens import standard_name
+from engine.graph.values import Value
+from engine.language.bind import FOLDS, Binder
+from engine.language.functions import REDUCTIONS, STATISTICS, standard_name
+from engine.language.model.along_the_path import AlongThePath
+from engine.language.model.form import Form, names_in
+from engine.language.model.laws import LAWS, terms_for
+from engine.language.model.means import Means
+from engine.language.model.refusals import unknown
+from engine.language.model.terms import Change
+from engine.language.sensitivity import derivative_of
+from engine.language.system import Requirement, Variable, evaluated
 from engine.language.tree import Node
 
 _SPARE = limits.DIMENSION + 1  # the first coordinate that no state can have. Those after it are functions' arguments.
@@ -28,38 +34,55 @@ class Function(NamedTuple):
 class ModelBinder(Binder):
     def __init__(self, graph: Graph, form: Form) -> None:
         super().__init__(graph, form.outline.source, len(form.equations), {})
-        self.names, self.means = form.names, Means(graph)
+        self.symbols, self.means = form.symbols, Means(graph)
         self.states = {state: graph.add(op.COORDINATE, first=i) for i, state in enumerate(form.equations)}
         self.values = dict(self.states)
         self.functions: dict[str, Function] = {}
         self.integrals: dict[int, Node] = {}  # by integrand, in the order of their coordinates
+        self.form, self.path = form, AlongThePath(graph, self.dim, self.source.error, self.requirements)
+        self.numbers: dict[str, int] = {}  # what each named number is defined as
+        self.whole_numbers: set[str] = set()  # those that decide the ends of a range
+        self.watched: list[Node] = []  # the trees that are followed along the path
+        self.draws: dict[int, tuple[Node, list[int]]] = {}  # each with its law and the law's arguments
         self._arguments: dict[str, int] = {}
         self._copied = 0
 
     def value(self, node: Node, own: int | None = None) -> int:
-        if node.kind == "apply":
-            return self._apply(node)
-        if node.kind == "partial":
-            return self._derivative(node, self.value(node.children[0]), self.name(node, None))
-        if node.kind == "logic":
-            self._doubt_numbers(node.children, node.text)
-        if node.kind == "call" and node.text in ARGUMENTS:
-            quantities, count = self.inside(node), ARGUMENTS[node.text]
-            return self.means.statistic(node.text, quantities[:count], next(iter(quantities[count:]), None))
-        if node.kind != "call" or len(node.children) != 1:
-            return super().value(node, None)
-        if node.text in REDUCTIONS:
-            remedy = "For an average, write mean(S(i/12), i = 1..12) over dates, or integral(S)/T over all times."
-            raise self._error(node, f"{node.text}(…) of one thing has no meaning in a model. {remedy}")
-        return self._integral(node) if node.text == "integral" else super().value(node, None)
+        match node.kind:
+            case "apply":
+                return self._apply(node)
+            case "partial":
+                return self._derivative(node, self.value(node.children[0]), self.name(node, None))
+            case "statistic":
+                quantities, count = self.inside(node), STATISTICS[node.text]
+                return self.means.statistic(node.text, quantities[:count], next(iter(quantities[count:]), None))
+            case "dated":
+                return self.path.at(node, *map(self.value, node.children))
+            case "range" | "law" | "sensitivity":
+                return {"range": self._range, "law": self._draw, "sensitivity": self._sensitivity}[node.kind](node)
+            case "call" if len(node.children) == 1 and node.text in (*REDUCTIONS, "first", "integral"):
+                return self._of_the_path(node)
+            case "logic":
+                self._doubt_numbers(node.children, node.text)
+        return super().value(node, None)
 
     def name(self, node: Node, own: int | None) -> int:
-        name = unmarked(node.text)
+        name = node.text
         if name in self._arguments or name in self.values:
             return self._arguments[name] if name in self._arguments else self.values[name]
         if name in ("t", "e") or standard_name(name) == "pi":
-            return super().name(node._replace(text=name), own)
-        raise unknown(self.names, node)
+            return super().name(node, own)
+        raise unknown(self.symbols, node)
+
+    def _of_the_path(self, node: Node) -> int:
+        if node.text == "integral":
+            return self._integral(node)
+        if node.text not in ("first", "min", "max"):
+            remedy = "For an average, write mean(S(i/12), i = 1..12) over dates, or integral(S)/T over all times."
+            raise self._error(node, f"{node.text}(…) of one thing has no meaning in a model. {remedy}")
+        self.watched.append(node.children[0])
+        value = self.value(node.children[0])
+        return self.path.first(node, self._landing(value)) if node.text == "first" else self.path.extreme(node, value)
 
     def _integral(self, node: Node) -> int:
         integrand = self.value(node.children[0])
@@ -76,25 +99,25 @@ class ModelBinder(Binder):
         if self.graph.inputs(values, op.MEAN):
             remedy = "Multiply it out, or write Var[X] or Cov[X, Y] for a moment."
             raise self._error(statistic, f"a mean cannot stand inside another. {remedy}")
-        if len(values) > ARGUMENTS[statistic.text] and not is_indicator(self.graph, values[-1]):
+        if len(values) > STATISTICS[statistic.text] and not is_indicator(self.graph, values[-1]):
             raise self._error(statistic.children[-1], "a condition must follow the bar, as in E[X | X > 0].")
-        if statistic.text == "P[":
+        if statistic.text == "P":
             self._doubt_numbers(statistic.children[:1], "P[…]")
         return values
 
     def _doubt_numbers(self, conditions: tuple[Node, ...], joint: str) -> None:
         for node in (node for node in conditions if node.kind == "name"):
-            name, value = unmarked(node.text), self.value(node)
-            if not self.names.is_event(name) and self.graph.varies(value):
+            name, value = node.text, self.value(node)
+            if not self.symbols.is_event(name) and self.graph.varies(value):
                 other = f"It is no condition, which {joint} needs. Write one, such as {name} > 0"
-                self.names.source.two_readings(node.position, node.position + len(name), "a number", other)
+                self.symbols.source.two_readings(node.position, node.position + len(name), "a number", other)
 
     def define(self, name: str, tree: Node) -> None:
         """A function's body is put on the graph once, and copied for each call."""
         graph, variables = self.graph, self.states | {"t": self.graph.add(op.TIME)}
         self._arguments = {
             each: variables[each] if each in variables else graph.add(op.COORDINATE, first=_SPARE + 1 + k)
-            for k, each in enumerate(self.names.functions[name])
+            for k, each in enumerate(self.symbols.functions[name])
         }
         arguments, body = list(self._arguments.values()), self.value(tree)
         self._count(tree, len(parts := graph.needed_for([body])))
@@ -105,7 +128,7 @@ class ModelBinder(Binder):
         graph, (arguments, body, follows_the_path) = self.graph, self.functions[node.text]
         given = {own: self.value(child) for own, child in zip(arguments, node.children, strict=True)}
         moved = {own: value for own, value in given.items() if own != value}
-        time, usage = graph.add(op.TIME), f"{node.text}({', '.join(self.names.functions[node.text])})"
+        time, usage = graph.add(op.TIME), f"{node.text}({', '.join(self.symbols.functions[node.text])})"
         if follows_the_path and (
             moved.get(time, self.values.get("T")) != self.values.get("T") or (node.signs and time in given)
         ):
@@ -129,6 +152,8 @@ class ModelBinder(Binder):
         graph, spare = self.graph, self.graph.add(op.COORDINATE, first=_SPARE)
         if variable == graph.add(op.TIME) and graph.coordinates([value]):
             raise self._error(node, "this uses a state, so it has no derivative in t. Write the rate out.")
+        if graph.parts([value], *op.ALONG_THE_PATH):
+            raise self._error(node, "this uses a date, an extreme or a passage, so it has no derivative in a state.")
         value = self._replaced(node, value, {variable: spare})
         if parts_in_x(graph, [value], (*STEPWISE, op.GATE)):
             raise self._error(
@@ -153,3 +178,106 @@ class ModelBinder(Binder):
                 f"the functions take more than {limits.OPERATIONS:,} operations when written out. Use fewer calls."
             )
             raise self._error(node, message)
+
+    def _landing(self, condition: int) -> int:
+        """A state that only jumps is seen wherever it lands, so a == b can be watched as a <= b <= a."""
+        graph, counts = self.graph, {Change(f"d{count}") for count in self.form.rates}
+        jumping = {i for i, terms in enumerate(self.form.equations.values()) if terms.keys() <= counts}
+
+        def rule(value: int, inner: list[int]) -> int | None:
+            if graph.operations[value].code != op.EQUAL or graph.parts(inner, op.TIME):
+                return None
+            sides = (graph.apply(op.LESS_EQUAL, *each) for each in (inner, inner[::-1]))
+            return graph.apply(op.MULTIPLY, *sides) if jumping.issuperset(graph.coordinates(inner)) else None
+
+        return graph.rewrite(graph, [condition], rule)[0] if graph.parts([condition], op.EQUAL) else condition
+
+    def _call(self, node: Node, values: list[int]) -> int:
+        earliest = self.path.earliest(node, values) if node.text == "min" else None
+        return super()._call(node, values) if earliest is None else earliest
+
+    def _compare(self, sign: str, left: int, right: int) -> int:
+        self.path.require_known([left, right])
+        time, deadline = (left, right) if sign in ("<=", ">") else (right, left)
+        if sign in ("==", "!=") or (reached := self.path.reached(time, deadline)) is None:
+            return super()._compare(sign, left, right)
+        return reached if "=" in sign else (1 - Value(self.graph, reached)).node
+
+    def _range(self, node: Node) -> int:
+        graph, (term, *ends), (index,), outer = self.graph, node.children, node.signs, self._arguments
+        low, high = map(self._end, ends)
+        if not 0 < high - low + 1 <= limits.DATES:
+            count = f"{low:,}..{high:,} has {max(high - low + 1, 0):,} values"
+            raise self._error(node, f"the range {count}, and may have from 1 to {limits.DATES:,}. Change its ends.")
+        terms = []
+        for number in range(low, high + 1):
+            self._arguments = outer | {index: graph.constant(number)}
+            terms.append(self.value(term))
+        self._arguments, folded = outer, graph.fold(FOLDS.get(node.text, op.ADD), terms)
+        return (Value(graph, folded) / len(terms)).node if node.text == "mean" else folded
+
+    def _end(self, tree: Node) -> int:
+        graph, value, error = self.graph, self.value(tree), self.symbols.error
+        is_fixed = not graph.varies(value) and not graph.inputs([value], op.MEAN)
+        number = evaluated(graph, self.numbers, value) if is_fixed else 0.5
+        if not (abs(number) < 1e15 and abs(number - round(number)) < 1e-9):
+            raise self._error(tree, f"each end of a range must be a whole number{f', not {number:g}' * is_fixed}.")
+        self.whole_numbers.update(self.form.needs([tree]).keys() & self.numbers.keys())
+
+        def unchanged(other: float) -> None:
+            if abs(other - number) > 1e-9:
+                raise error(tree.position, "the end of a range cannot be swept. Make a run for each of its values.")
+
+        if any(names_in(tree)):
+            self.requirements.append(Requirement([value], unchanged))
+        return round(number)
+
+    def _draw(self, node: Node) -> int:
+        graph, law, error = self.graph, LAWS[node.text], self.symbols.error
+        draw = graph.add(op.DRAW, first=len(self.draws), second=law.is_uniform)
+        self.draws[draw] = node, (arguments := list(map(partial(self._argument, node.text), node.signs, node.children)))
+
+        def check(*numbers: float) -> None:
+            if not law.allows(*numbers):
+                given = ", ".join(f"{number:g}" for number in numbers)
+                raise error(node.position, f"in {node.text}({given}), {law.otherwise}. Change it.")
+
+        if not any(map(graph.varies, arguments)):
+            self.requirements.append(Requirement(arguments, check))
+        return law.value(*(Value(graph, each) for each in (draw, *arguments))).node
+
+    def _argument(self, law: str, word: str, tree: Node) -> int:
+        value, error = self.value(tree), self.symbols.error
+        if (term := terms_for(law).get(word)) is None:
+            return value
+
+        def check(number: float) -> None:
+            if not (number > 0 or (number == 0 and term.argument == "variance")):
+                raise error(tree.position, f"in {law}, {word} cannot be {number:g}. Give a number above 0.")
+
+        if not self.graph.varies(value):
+            self.requirements.append(Requirement([value], check))
+        return term.value(Value(self.graph, value)).node
+
+    def _sensitivity(self, node: Node) -> int:
+        value = self.value(node.children[0])
+        for variable in [self._variable(node, name) for name in node.signs]:
+            try:
+                value = derivative_of(self.graph, value, variable, self.means.places, self.numbers)
+            except SettingError:
+                raise self._error(node, "only first and second derivatives can be taken. Sweep a second one.") from None
+        return value
+
+    def _variable(self, node: Node, name: str) -> Variable:
+        outline = self.form.outline
+        states = outline.starts
+        name = outline.start_of(name) if outline.is_state(name) else name
+        if name in self.whole_numbers:
+            raise self._error(node, f"{name} ends a range, so there is no derivative in it. Compare two runs.")
+        if name in self.numbers or (name in outline.definitions and name not in self.form.definitions):
+            return name
+        if states.get(name) in self.states:  # a random start, which is shifted
+            return list(self.states).index(states[name])
+        trouble = "is no fixed number" if name in self.values else "is not in the model"
+        remedy = "For the horizon, write d T." if name == "t" else suggestion(name, list(self.numbers)[:40])
+        raise self._error(node, f"a derivative must be in a number or a start, and {shown(name)} {trouble}. {remedy}")

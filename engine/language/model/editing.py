@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from decimal import Decimal
 
 from engine.errors import SettingError, shown, suggestion
-from engine.language.model.calculus import untimed
-from engine.language.model.layout import statements_of
+from engine.language.lexer import LOOKALIKES, plain_name
+from engine.language.model.clean import statements_of
 from engine.language.model.outline import Outline
 from engine.language.model.source import ModelSource
+from engine.language.model.spelling import untimed
 from engine.language.model.statements import outline_of
-from engine.language.model.words import LAW, plain_name, words_of
-from engine.language.tokens import LOOKALIKES
+from engine.language.syntax import Number
 
 
 def number_called(outline: Outline, given: str) -> str:
@@ -26,7 +26,7 @@ def with_numbers(text: str, numbers: Mapping[str, float | str]) -> str:
     if not numbers:
         return text
     outline, edits, added = outline_of(text), {}, {}
-    used = {untimed(each.text) for each in words_of(ModelSource("model", text)) if each.kind == "name"}
+    used = {untimed(each.text) for each in outline.source.tokens if each.kind == "name"}
     for given, number in numbers.items():
         name = number_called(outline, given)
         if isinstance(number, str) and re.search(r"[\n#;=]|\\\\", number):
@@ -34,14 +34,15 @@ def with_numbers(text: str, numbers: Mapping[str, float | str]) -> str:
                 "parameters", f"{shown(given)} cannot be set to {shown(number)}. Give one number or formula."
             )
         if name in outline.definitions:
-            for _, words in (outline.definitions[name], *outline.repeats.get(name, ())):
-                start, written = words[0].position, _written(number, percent=len(words) == 2 and words[1].text == "%")
-                if words[0].text.startswith(LAW):
-                    edits[start, words[-1].end] = f"= {written}"
+            for each in (outline.definitions[name], *outline.repeats.get(name, ())):
+                start, end = each.right.start, each.right.end
+                written = _written(number, percent=isinstance(each.right, Number) and each.right.is_percentage)
+                if each.law is not None:
+                    edits[each.law, end] = f"= {written}"
                 elif start in outline.chained:  # in a = b = 1, b keeps its value
                     edits[start, start] = f"{written}, "
                 else:
-                    edits[start, words[-1].end] = written
+                    edits[start, end] = written
         elif name in {*used, "T", *map(outline.start_of, outline.states)} - {"t", "dt", *outline.states}:
             added[name] = f"\n{name} = {_written(number, percent=False)}"
         else:
@@ -67,7 +68,7 @@ def _written(number: float | str, percent: bool) -> str:
 def in_one_line(text: str) -> str:
     """Without its comments and labels."""
     statements, kept = statements_of(source := ModelSource("model", text)), list(text)
-    for start, end, _ in source.labels:
+    for start, end, *_ in (each for each in source.removals if each.is_label):
         kept[start:end] = " " * (end - start)
-    parts = ("".join(kept[words[0].position : words[-1].end]) for words in statements)
+    parts = ("".join(kept[words[0].start : words[-1].end]) for words in statements)
     return "; ".join(" ".join(re.sub(r"#.*|\n[ \t]*%.*", "", part).split()) for part in parts)

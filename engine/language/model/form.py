@@ -1,24 +1,24 @@
 """A model in one form, as trees: all that the graph is built from, and all that is shown back to the user."""
 
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
 from engine import limits
-from engine.language.model.calculus import LOG, untimed
-from engine.language.model.equations import Check, Equations, noise_of
-from engine.language.model.grammar import tree_of
-from engine.language.model.names import STRATONOVICH, Names, unmarked
+from engine.language.model.equations import Check, Equations
 from engine.language.model.outline import Outline, may_be_a_noise
-from engine.language.model.terms import Terms, number
+from engine.language.model.resolver import Place, tree_of
+from engine.language.model.spelling import LOG, untimed
+from engine.language.model.symbols import Symbols
+from engine.language.model.terms import DT, Change, Sense, Terms, number
 from engine.language.model.wanted import means_in
+from engine.language.syntax import Comparison, Infinity, PositivePart, Prefixed, Syntax, word_of
 from engine.language.tree import Node
 
 
 @dataclass
 class Form:
-    names: Names
+    symbols: Symbols
     equations: dict[str, Terms]
     noise_values: list[str]  # the states that are only the value of a noise or a count, such as W or N
     definitions: dict[str, Node]  # those in use, each after those that it needs
@@ -31,7 +31,7 @@ class Form:
 
     @property
     def outline(self) -> Outline:
-        return self.names.outline
+        return self.symbols.outline
 
     def needs(self, trees: Iterable[Node]) -> dict[str, list[str]]:
         return _needs(self.outline, self.definitions, [name for tree in trees for name in names_in(tree)])
@@ -40,7 +40,7 @@ class Form:
 def names_in(tree: Node) -> Iterator[str]:
     for node in tree.walk():
         if node.kind in ("name", "apply", "partial"):
-            yield unmarked(node.text)
+            yield node.text
 
 
 def _needs(outline: Outline, definitions: dict[str, Node], wanted: list[str]) -> dict[str, list[str]]:
@@ -55,17 +55,17 @@ def _needs(outline: Outline, definitions: dict[str, Node], wanted: list[str]) ->
 
 
 def form_of(outline: Outline) -> Form:
-    names, error = Names(outline), outline.source.error
+    symbols, error = Symbols(outline), outline.source.error
     moving = _in_equations(outline)
     definitions = {
-        name: tree_of(names.within(name), each.right, in_equation=name in moving)
+        name: tree_of(symbols, each, Place(in_equation=name in moving, function=name))
         for name, each in outline.definitions.items()
     }
-    solved = Equations(names)
+    solved = Equations(symbols)
     equations, checks = dict(solved.terms), solved.checks
     named = {id(statement): name for name, statement in outline.outputs.items()}
     outputs = [
-        (named.get(id(each), ""), tree_of(names, each.right, means_in(outline, each, names.is_own)))
+        (named.get(id(each), ""), tree_of(symbols, each, Place(means=means_in(outline, each, symbols.own))))
         for _, each in outline.wanted
     ]
     trees = [*(tree for _, tree in outputs), *(tree for terms in equations.values() for tree in terms.values())]
@@ -83,9 +83,9 @@ def form_of(outline: Outline) -> Form:
         raise error(len(outline.source.text.rstrip()), "the horizon T is missing. Add it, as in T = 1.")
 
     used = _needs(outline, definitions, [name for tree in trees for name in names_in(tree)])
-    values = _noise_values(names, equations, [*trees, *(definitions[name] for name in used)])
+    values = _noise_values(symbols, equations, [*trees, *(definitions[name] for name in used)])
     for name, position in values.items():
-        equations[name] = {f"d{name}": number(1, position)}
+        equations[name] = {Change(f"d{name}"): number(1, position)}
         definitions.setdefault(outline.start_of(name), number(0, position))
     if not equations:
         raise error(0, "the model has no equation. Add one such as dX = -X dt + dW.")
@@ -97,10 +97,10 @@ def form_of(outline: Outline) -> Form:
     roots += sorted(outline.logged)
     roots += [name for tree in trees for node in tree.walk() if node.kind == "sensitivity" for name in node.signs]
     needs = _needs(outline, definitions, roots)
-    for words in outline.bounds:
-        bound = tree_of(names, words) if words[-1].text not in ("R", "+", "∞") else None  # such as a ∈ ℝ
-        if bound and all(name in needs or name not in definitions for name in names_in(bound)):
-            written = outline.source.quote(words[0].position, words[-1].end)[:80]
+    for line in filter(_can_fail, outline.bounds):
+        bound = tree_of(symbols, line)
+        if all(name in needs or name not in definitions for name in names_in(bound)):
+            written = outline.source.quote(line.start, min(line.end, line.start + 80))
             checks.append(
                 Check(bound, f"{written} does not hold, or is no bound on fixed numbers. Change or remove it.")
             )
@@ -112,14 +112,21 @@ def form_of(outline: Outline) -> Form:
         message = f"these names go in a circle: {' needs '.join(circle[:8])}. Give one of them a number."
         raise error(position, message) from None
     definitions, is_unit = {name: definitions[name] for name in order}, None in solved.white.values()
-    return Form(names, equations, list(values), definitions, correlations, outputs, checks, noises, rates, is_unit)
+    return Form(symbols, equations, list(values), definitions, correlations, outputs, checks, noises, rates, is_unit)
+
+
+def _can_fail(bound: Syntax) -> bool:
+    """Unlike a ∈ ℝ and a < ∞."""
+    last = bound.operands[-1] if isinstance(bound, Comparison) else bound
+    last = last.operand if isinstance(last, Prefixed) else last.base if isinstance(last, PositivePart) else last
+    return word_of(last) != "R" and not isinstance(last, Infinity)
 
 
 def _in_equations(outline: Outline) -> set[str]:
     """The names that the equations and the rates mention, and those that these need."""
     found, todo = set[str](), [*outline.equations.values(), *outline.counts.values()]
     while todo:
-        new = {name for each in todo.pop().right for name in (each.text, untimed(each.text))} - found
+        new = {name for each in todo.pop().mentions for name in (each, untimed(each))} - found
         todo += [outline.definitions[name] for name in new if name in outline.definitions]
         found |= new
     return found
@@ -130,13 +137,13 @@ def _rates(solved: Equations, definitions: dict[str, Node], trees: list[Node]) -
     outline, rates = solved.outline, {count: solved.rate_of(count) for count in solved.outline.counts}
     changes = {key: node for terms in solved.terms.values() for key, node in terms.items()}
     for count in rates:
-        if node := changes.get(f"{STRATONOVICH}d{count}"):
+        if node := changes.get(Change(f"d{count}", Sense.STRATONOVICH)):
             raise solved.error(
                 node.position, "∘ is for Brownian noise. A jump's size uses the state before it, so remove ∘."
             )
     mentioned = [name for tree in (*trees, *rates.values()) for name in names_in(tree)]
     used = {*mentioned, *(name for each in _needs(outline, definitions, mentioned).values() for name in each)}
-    return {count: rate for count, rate in rates.items() if count in used or f"d{count}" in changes}
+    return {count: rate for count, rate in rates.items() if count in used or Change(f"d{count}") in changes}
 
 
 def _complete_starts(outline: Outline, definitions: dict[str, Node], solved: Equations) -> None:
@@ -153,7 +160,7 @@ def _complete_starts(outline: Outline, definitions: dict[str, Node], solved: Equ
     for state in outline.states:
         statement = outline.equations.get(state) or outline.equations[LOG + state]
         if outline.start_of(state) not in definitions and state.removeprefix(LOG) not in outline.logged - {state}:
-            written = state.replace("_dot", "'") if statement.left[0].text.count("'") else state
+            written = state.replace("_dot", "'") if statement.left.token.primes else state
             raise outline.source.error(statement.position, f"{written} has no start. Add one, as in {written}(0) = 1.")
     for state in sorted(outline.logged):
         position, given = outline.equations[LOG + state].position, outline.start_of(state)
@@ -161,37 +168,32 @@ def _complete_starts(outline: Outline, definitions: dict[str, Node], solved: Equ
         definitions[outline.start_of(LOG + state)] = Node("call", position, "log", (Node("name", position, given),))
 
 
-def _noise_values(names: Names, equations: dict[str, Terms], trees: list[Node]) -> dict[str, int]:
+def _noise_values(symbols: Symbols, equations: dict[str, Terms], trees: list[Node]) -> dict[str, int]:
     """The noises whose own value is used, each with a place where it is. In a model without noises, W and B are."""
-    changes = {noise_of(key) for terms in equations.values() for key in terms}
-    noises = changes - {"dt", *(f"d{count}" for count in names.outline.counts)}
+    changes = {key.name for terms in equations.values() for key in terms}
+    noises = changes - {"dt", *(f"d{count}" for count in symbols.outline.counts)}
     found: dict[str, int] = {}
     for node in (node for tree in trees for node in tree.walk() if node.kind == "name"):
-        name = unmarked(node.text)
-        is_timed = name != node.text
-        if name in names.outline.counts:
+        name, is_timed = node.text, bool(node.time)
+        if name in symbols.outline.counts:
             found.setdefault(name, node.position)
-            if f"d{name}" not in changes and not _is_written_with_a_time(names, node):
+            if f"d{name}" not in changes and not is_timed:
                 both = f"It counts jumps at that rate, so write {name}(T) for how many there are by the horizon."
-                raise names.error(node.position, f"{name} could be a count of jumps, or one random number. {both}")
-        elif may_be_a_noise(name) and not names.is_own(name):
+                raise symbols.error(node.position, f"{name} could be a count of jumps, or one random number. {both}")
+        elif may_be_a_noise(name) and not symbols.is_own(name):
             drives = f"d{name}" in noises
             if (is_timed or name[0] == "W") if drives else (is_timed and not noises and name[0] in "WB"):
                 found.setdefault(name, node.position)
         if found and len(equations) + len(found) > limits.DIMENSION:
-            raise names.error(node.position, f"a model may have {limits.DIMENSION} states. Use fewer.")
+            raise symbols.error(node.position, f"a model may have {limits.DIMENSION} states. Use fewer.")
     return dict(sorted(found.items()))
-
-
-def _is_written_with_a_time(names: Names, node: Node) -> bool:
-    return bool(re.match(r"[^\s_(]+?(_[^0-9]|\(|ₜ|_[0-9]+[_(])", names.source.text[node.position : node.position + 40]))
 
 
 def _noises(outline: Outline, equations: dict[str, Terms]) -> list[str]:
     noises: dict[str, None] = {}
-    for key, node in (term for terms in equations.values() for term in terms.items() if term[0] != "dt"):
-        if noise_of(key)[1:] not in outline.counts:
-            noises[noise_of(key)] = None
+    for key, node in (term for terms in equations.values() for term in terms.items() if term[0] != DT):
+        if key.name[1:] not in outline.counts:
+            noises[key.name] = None
         if len(noises) > limits.NOISES:
             raise outline.source.error(node.position, f"a model may have {limits.NOISES} noises. Use fewer.")
     return list(noises)

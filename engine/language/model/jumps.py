@@ -3,15 +3,16 @@
 from collections.abc import Iterator, Sequence
 
 from engine.graph import program as op
+from engine.language.model.binder import ModelBinder
 from engine.language.model.laws import LAWS
-from engine.language.model.path_binder import PathBinder
+from engine.language.model.terms import Change
 from engine.language.sde import Jump
 from engine.language.system import Point, Requirement
 
 
-def jumps_of(binder: PathBinder, equations: list[dict[str, int]]) -> list[Jump]:
+def jumps_of(binder: ModelBinder, equations: list[dict[Change, int]]) -> list[Jump]:
     """`equations` has what multiplies each differential, for each state."""
-    graph, error, jumps = binder.graph, binder.names.error, []
+    graph, error, jumps = binder.graph, binder.source.error, []
     for count, tree in binder.form.rates.items():
 
         def check(rate: float, position: int = tree.position) -> None:
@@ -20,13 +21,13 @@ def jumps_of(binder: PathBinder, equations: list[dict[str, int]]) -> list[Jump]:
 
         if not graph.varies(rate := binder.value(tree)):
             binder.requirements.append(Requirement([rate], check))
-        jumps.append(Jump(rate, [values.get(f"d{count}", graph.constant(0)) for values in equations]))
+        jumps.append(Jump(rate, [values.get(Change(f"d{count}"), graph.constant(0)) for values in equations]))
     return jumps
 
 
-def drawn_at_jumps(binder: PathBinder, jumps: Sequence[Jump], starts: list[int], others: list[int]) -> set[int]:
+def drawn_at_jumps(binder: ModelBinder, jumps: Sequence[Jump], starts: list[int], others: list[int]) -> set[int]:
     """A random number in a jump's size is drawn at each jump, unless a start has it. Any other is drawn once."""
-    graph, error = binder.graph, binder.names.error
+    graph, error = binder.graph, binder.source.error
     if not binder.draws:
         return set()
     fresh = set(graph.parts([size for _, sizes in jumps for size in sizes], op.DRAW))
@@ -44,7 +45,7 @@ def drawn_at_jumps(binder: PathBinder, jumps: Sequence[Jump], starts: list[int],
     return fresh
 
 
-def draw_remarks(binder: PathBinder, fresh: set[int], point: Point) -> Iterator[str]:
+def draw_remarks(binder: ModelBinder, fresh: set[int], point: Point) -> Iterator[str]:
     """Books differ on a law's numbers, so these say them all."""
     for draw, (law, arguments) in binder.draws.items():
         is_fixed, own = not any(map(binder.graph.varies, arguments)), LAWS[law.text]
@@ -54,7 +55,7 @@ def draw_remarks(binder: PathBinder, fresh: set[int], point: Point) -> Iterator[
         yield f"{_name_of(binder, draw)} is drawn {'at each jump' if draw in fresh else 'once a path'}. {numbers}"
 
 
-def _name_of(binder: PathBinder, draw: int) -> str:
+def _name_of(binder: ModelBinder, draw: int) -> str:
     outline, law = binder.form.outline, binder.draws[draw][0]
     name = next(name for name, tree in binder.form.definitions.items() if tree is law)
     return f"{outline.starts[name]}(0)" if name in outline.starts else name

@@ -14,23 +14,21 @@ from engine.graph import program as op
 from engine.graph.derivative import Term, derivatives, or_zero, scaled, times, total
 from engine.graph.graph import Graph
 from engine.graph.growth import STEPWISE, parts_in_x
-from engine.language.model.absent import naming_what_is_absent
-from engine.language.model.doubts import doubts_of, notes_of
-from engine.language.model.equations import UNSTATED
+from engine.language.model.binder import ModelBinder
 from engine.language.model.form import Form, form_of, names_in
 from engine.language.model.jumps import draw_remarks, drawn_at_jumps, jumps_of
-from engine.language.model.names import AT_HORIZON, STRATONOVICH, unmarked
+from engine.language.model.meaning_checks import doubts_of, notes_of
 from engine.language.model.outline import Outline
-from engine.language.model.path_binder import PathBinder
+from engine.language.model.refusals import naming_what_is_absent
 from engine.language.model.statements import outline_of
-from engine.language.model.terms import Terms, factors_of
+from engine.language.model.terms import DT, Change, Sense, Terms, factors_of
 from engine.language.noise import is_possible
 from engine.language.sde import Jump
 from engine.language.sensitivity import with_means
 from engine.language.system import HORIZONS, OutputValue, Requirement, System
 from engine.language.tree import Node
 
-Values = dict[str, int]  # what multiplies each differential
+Values = dict[Change, int]  # what multiplies each differential
 
 
 class Model(NamedTuple):
@@ -59,14 +57,14 @@ class Model(NamedTuple):
 
 @lru_cache(maxsize=32)
 def read_model(text: str) -> Model:
-    with naming_what_is_absent(text):
-        return _Reader(form_of(outline_of(text))).read()
+    with naming_what_is_absent((outline := outline_of(text)).source):
+        return _Reader(form_of(outline)).read()
 
 
 class _Reader:
     def __init__(self, form: Form) -> None:
-        self.form, self.error, self.graph = form, form.names.error, Graph()
-        self.binder = PathBinder(self.graph, form)
+        self.form, self.error, self.graph = form, form.symbols.error, Graph()
+        self.binder = ModelBinder(self.graph, form)
         self.numbers = self.binder.numbers
         self.looks_ahead: dict[str, Node | None] = {}
 
@@ -86,17 +84,20 @@ class _Reader:
                 self._require_that([value], bool, tree.position, otherwise)
 
         equations = [{key: binder.value(tree) for key, tree in terms.items()} for terms in form.equations.values()]
+        self._refuse_looking_ahead([value for values in equations for value in values.values()])
         outputs, means, correlation = self._outputs(), binder.means, self._correlation()
-        senses = ("", STRATONOVICH, UNSTATED)
         rows = [
-            [or_zero(graph, total(graph, (values.get(sense + noise) for sense in senses))) for noise in form.noises]
+            [
+                or_zero(graph, total(graph, (values.get(Change(noise, sense)) for sense in Sense)))
+                for noise in form.noises
+            ]
             for values in equations
         ]
         drift, converted = [], []
         for state, values in zip(form.equations, equations, strict=True):
             self._refuse_unstated_sense(state, values, rows, correlation)
-            extra = self._correction(state, values, STRATONOVICH, rows, correlation)
-            drift.append(or_zero(graph, total(graph, (values.get("dt"), extra))))
+            extra = self._correction(state, values, Sense.STRATONOVICH, rows, correlation)
+            drift.append(or_zero(graph, total(graph, (values.get(DT), extra))))
             converted += [state] if extra is not None else []
         coefficients, jumps = [*drift, *(entry for row in rows for entry in row)], jumps_of(binder, equations)
         self._refuse_looking_ahead([*coefficients, *(value for rate, sizes in jumps for value in (rate, *sizes))])
@@ -171,7 +172,7 @@ class _Reader:
                 pairs = zip(self.form.outline.arguments[node.text], node.children, strict=True)
                 if any((name, given.text) == ("t", "T") for name, given in pairs):
                     return node
-            if node.kind in ("name", "apply") and (node.text.endswith(AT_HORIZON) or self.looks_ahead.get(node.text)):
+            if node.kind in ("name", "apply") and (node.time == "T" or self.looks_ahead.get(node.text)):
                 return node
         return None
 
@@ -213,7 +214,9 @@ class _Reader:
         graph, binder = self.graph, self.binder
         factors = factors_of(tree)
         plain = (
-            node for sign, node in factors if sign == "*" and node.text in ("E[", "P[") and len(node.children) == 1
+            node
+            for sign, node in factors
+            if sign == "*" and node.kind == "statistic" and node.text in ("E", "P") and len(node.children) == 1
         )
         mean = next(plain, None)
         payoff = mean and binder.inside(mean)[0]
@@ -251,7 +254,7 @@ class _Reader:
     def _refuse_unstated_sense(
         self, state: str, values: Values, rows: list[list[int]], correlation: np.ndarray
     ) -> None:
-        if self._correction(state, values, UNSTATED, rows, correlation) is not None:
+        if self._correction(state, values, Sense.UNSTATED, rows, correlation) is not None:
             raise self.error(
                 self.form.outline.equations[state].position,
                 "a white noise whose factor moves with it can be read in two ways, and the answers differ. For "
@@ -260,16 +263,16 @@ class _Reader:
             )
 
     def _correction(
-        self, state: str, values: Values, sense: str, rows: list[list[int]], correlation: np.ndarray
+        self, state: str, values: Values, sense: Sense, rows: list[list[int]], correlation: np.ndarray
     ) -> Term:
         """What Itô's drift has beyond Stratonovich's: half the derivative of σ's entry along what its noise moves."""
         graph, parts = self.graph, []
         for j, noise in enumerate(self.form.noises):
-            if (entry := values.get(sense + noise)) is None:
+            if (entry := values.get(Change(noise, sense))) is None:
                 continue
             if parts_in_x(graph, [entry], STEPWISE):
                 message = "a Stratonovich term or a white noise needs a factor that does not jump."
-                place = self.form.equations[state][sense + noise].position
+                place = self.form.equations[state][Change(noise, sense)].position
                 raise self.error(place, f"{message} Write the equation in Itô's form, with dW.")
 
             def moved(i: int, j: int = j) -> Term:
@@ -286,4 +289,4 @@ class _Reader:
 
 def _label(integral: Node) -> str:
     inner = integral.children[0]
-    return f"integral({unmarked(inner.text) if inner.kind == 'name' else '…'})"
+    return f"integral({inner.text if inner.kind == 'name' else '…'})"

@@ -4,8 +4,6 @@ from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.language.sensitivity import Places
 
-ARGUMENTS = {"E[": 1, "P[": 1, "Var[": 1, "Std[": 1, "Cov[": 2, "Corr[": 2}
-
 
 class Means:
     def __init__(self, graph: Graph) -> None:
@@ -16,13 +14,13 @@ class Means:
 
     def statistic(self, word: str, quantities: list[int], event: int | None) -> int:
         apply, first, last = self.graph.apply, quantities[0], quantities[-1]
-        if word in ("E[", "P["):
+        if word in ("E", "P"):
             return self.mean(first, event)
         covariance = self._covariance(first, last, event)
-        if word == "Corr[":
+        if word == "Corr":
             variances = (self._covariance(each, each, event) for each in quantities)
             return apply(op.DIVIDE, covariance, apply(op.SQRT, apply(op.MULTIPLY, *variances)))
-        return apply(op.SQRT, covariance) if word == "Std[" else covariance
+        return apply(op.SQRT, covariance) if word == "Std" else covariance
 
     def mean(self, payoff: int, event: int | None = None) -> int:
         graph = self.graph

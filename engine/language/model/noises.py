@@ -1,32 +1,43 @@
 """The statements about noises: correlations of Brownian motions, correlators of white noises, and counts of jumps."""
 
-import re
-
-from engine.language.model.calculus import untimed
+from engine.language.lexer import NOISE
 from engine.language.model.laws import POISSON, law_called
-from engine.language.model.outline import RESERVED, Correlator, Outline, Statement
-from engine.language.model.words import FROM, LAW, NOISE, Word, rewritten, spelt, texts
-
-_NAME = r"[A-Za-z][\w']* "
-_TIME = r"(?:[\w'+-]+ ){1,3}"
-_MEAN_OF = re.compile(
-    rf"(?:⟨|E [\[({{]) (?P<first>{_NAME})(?:\( (?P<now>{_TIME})\) )?"
-    rf"(?:(?:\* |, )?(?P<second>{_NAME})(?:\( (?P<then>{_TIME})\) )?)?[⟩\])}}] "
+from engine.language.model.outline import RESERVED, Correlator, Outline, Statement, head_of
+from engine.language.model.spelling import untimed
+from engine.language.syntax import (
+    Applied,
+    Binding,
+    Bracket,
+    Name,
+    Number,
+    Power,
+    Product,
+    Subscript,
+    Sum,
+    Syntax,
+    factors_in,
+    held_by,
+    names_of,
+    word_of,
 )
-_DELTA = re.compile(rf"(?<!\S)delta \( (?P<lag>{_TIME})\) ")
 
 
 def take_count(outline: Outline, statement: Statement) -> bool:
     """N ~ Poisson(rate), or dN ~ Poisson(rate dt)."""
-    (left, right), error = statement, outline.source.error
-    if not right[0].text.startswith(LAW) or law_called(right[0].text[1:]) != POISSON:
+    left, error, written = statement.left, outline.source.error, head_of(statement.left)
+    if statement.law is None or law_called(statement.right.token.text) != POISSON:
         return False
-    if not (match := re.fullmatch(r"([A-Za-z]\w*?)(_t | \( t \) | )", spelt(left))) or match[1].endswith("_T"):
+    if not written or written.endswith("_T") or (isinstance(left, Applied) and held_by(left.bracket) != "t"):
         raise error(statement.position, "Poisson's law is for a count of jumps. Write N ~ Poisson(rate), and use dN.")
-    name = match[1].removeprefix("d") if "dt" in texts(right) else match[1]
+    name = untimed(written).removeprefix("d" if "dt" in statement.mentions else "")
     if name in ("T", *RESERVED, ""):
-        raise error(statement.position, f"{match[1]} has a meaning of its own. Call the count N.")
-    if match[2] != " " and "t" in texts(right) and not {"dt", FROM} & set(texts(right)):
+        raise error(statement.position, f"{written} has a meaning of its own. Call the count N.")
+    is_named = any(isinstance(each, Binding) for each in statement.right.walk())
+    if (
+        (isinstance(left, Applied) or written.endswith("_t"))
+        and statement.mentions & {"t", "dt"} == {"t"}
+        and not is_named
+    ):
         both = f"Write {name} ~ Poisson(rate = …), with the mean number of jumps in a unit of time."
         raise error(statement.position, f"this could give the rate, or the mean count up to t. {both}")
     outline.refuse_second(outline.counts, name, statement, f"{name} has a law")
@@ -35,30 +46,38 @@ def take_count(outline: Outline, statement: Statement) -> bool:
 
 
 def take_correlation(outline: Outline, statement: Statement) -> bool:
-    names = [each for each in statement.left if each.kind == "name" and each.text not in ("t", "E", "d")]
-    signs = set(texts(statement.left)) - set(texts(names))
-    first = names[0].text.lower() if names else ""
-    of_changes = first == "cov" and len(names) == 3 and all(map(NOISE.fullmatch, texts(names[1:])))
-    if of_changes or (first in ("corr", "correlation", "cor") and "(" in signs):
+    """corr(W1, W2), dW1 dW2, E[dW1 dW2] or d⟨W1, W2⟩ on the left."""
+    parts = statement.left.walk()
+    names = [each for each in parts if isinstance(each, Name) and each.text not in ("t", "E", "d")]
+    shapes, first = {each.shape for each in parts if isinstance(each, Bracket)}, names[0].text.lower() if names else ""
+    are_changes = [bool(NOISE.fullmatch(each.text)) for each in names]
+    if (first == "cov" and are_changes[1:] == [True, True]) or (
+        first in ("corr", "correlation", "cor") and "(" in shapes
+    ):
         names = names[1:]
-    elif len(names) != 2 or not (all(map(NOISE.fullmatch, texts(names))) or ("d" in signs and signs & {"⟨", "["})):
+    elif len(names) != 2 or not (all(are_changes) or ("d" in map(word_of, parts) and shapes & {"⟨", "["})):
         return False
-    if len(names) != 2 or signs - {*"()[]{}⟨⟩,*_", "t", "E", "d"}:
+    is_plain = all(
+        isinstance(each, Name | Applied | Bracket | Subscript) or (isinstance(each, Product) and "/" not in each.signs)
+        for each in parts
+    )
+    if len(names) != 2 or not is_plain or "|" in shapes:
         raise outline.source.error(statement.position, "a correlation is between two noises. Write corr(W1, W2) = rho.")
-    outline.correlations.append((names[0], names[1], statement))
+    outline.correlations.append((names[0], names[1], statement.right))
     return True
 
 
 def take_moment(outline: Outline, statement: Statement, started: set[str | None]) -> bool:
     """E[dW] = 0 and dW² = dt say what holds for every noise, and nothing else can be said."""
-    left, right = statement
-    changes = [each for each in left if NOISE.fullmatch(each.text)]
-    if len(changes) != 1 or untimed(changes[0].text)[1:] in started or any(map(NOISE.fullmatch, texts(right))):
+    left = statement.left
+    changes = [each.token for each in names_of(left) if NOISE.fullmatch(each.text)]
+    if len(changes) != 1 or untimed(changes[0].text)[1:] in started or any(map(NOISE.fullmatch, statement.mentions)):
         return False
-    is_square = (changes[0].raised and "2" in changes[0].parts) or "^" in texts(left) or left[0].text.lower() == "var"
-    if not (is_square or left[0].text in ("E", "⟨")):
+    is_square = (changes[0].style == "raised" and "2" in changes[0].parts) or left.token.text.lower() == "var"
+    is_square |= any(isinstance(each, Power) for each in left.walk())
+    if not (is_square or left.token.text in ("E", "⟨")):
         return False
-    if texts(right) != ["dt" if is_square else "0"]:
+    if word_of(statement.right) != ("dt" if is_square else "0"):
         remedy = "For a variance q dt, write sqrt(q) dW in the equation, and remove this statement."
         raise outline.source.error(statement.position, f"every noise has the mean 0 and the variance dt. {remedy}")
     return True
@@ -66,44 +85,68 @@ def take_moment(outline: Outline, statement: Statement, started: set[str | None]
 
 def take_correlator(outline: Outline, statement: Statement) -> bool:
     """⟨ξ(t) ξ(t')⟩ = 2 D δ(t − t'), or ⟨ξ(t)⟩ = 0."""
-    (left, right), error = statement, outline.source.error
-    if not (match := _MEAN_OF.fullmatch(spelt(left))) or NOISE.fullmatch(match["first"].strip()):
+    if not (noises := _noises_in_a_mean(statement.left)):
         return False
-    if left[0].text == "E" and left[1].text == "(" and not (match["now"] or match["second"]):
-        return False  # a function called E
-    words = [left[spelt(left)[: match.start(name)].count(" ")] for name in ("first", "second") if match[name]]
-    if len(words) == 1:
-        if texts(right) != ["0"]:
+    error, is_zero = outline.source.error, word_of(statement.right) == "0"
+    if len(noises) == 1:
+        if not is_zero:
             raise error(statement.position, "a mean cannot be given a value, except a noise's, which is 0.")
         return True
-    (first, now), (second, then) = _at(words[0], match["now"]), _at(words[1], match["then"])
+    (first, now), (second, then) = noises
     lags = {f"{now} - {then}", f"{then} - {now}"}
     for one, other in ((now, then), (then, now)):
         lags |= {one} if other == "0" else {one[len(other) + 3 :]} if one.startswith(f"{other} + ") else set()
+    (stem, *i), (other_stem, *j) = first.token.parts, second.token.parts
+    kronecker = {f"delta_{i[0]}{between}{j[0]}" for between in ("", "_")} if i and j and stem == other_stem else set()
 
-    def as_dt(found: dict[str, list[Word]]) -> list[Word] | None:
-        return [found[""][0].to("name", "dt")] if spelt(found["lag"]).strip() in lags else None
+    def without_deltas(node: Syntax) -> Syntax:
+        if isinstance(node, Applied) and node.name.text == "delta" and _time(node.bracket) in lags:
+            return Name(node.token, node.end, "dt")
+        return (
+            Bracket(node.token, node.end, "fraction", [Number(node.token, node.token.end, "1")])
+            if word_of(node) in kronecker
+            else node
+        )
 
-    right = rewritten(right, _DELTA, as_dt)
-    if "dt" not in texts(right) and texts(right) != ["0"]:
+    right = statement.right.rewritten(without_deltas)
+    if "dt" not in map(word_of, right.walk()) and not is_zero:
         raise error(
-            right[0].position,
+            right.start,
             "only white noise can be simulated, whose correlator is a number times δ(t - t'). Give a coloured noise an "
             "equation of its own, as in dn = -n/tau dt + s dW.",
         )
-    (stem, *i), (other_stem, *j) = first.parts, second.parts
-    kronecker = {f"delta_{i[0]}{between}{j[0]}" for between in ("", "_")} if i and j and stem == other_stem else set()
-    for_all = bool(kronecker & set(texts(right)))
-    unit = (("sign", "("), ("number", "1"), ("sign", ")"))
-    right = [new for each in right for new in ([each.to(*part) for part in unit] if each.text in kronecker else [each])]
-    outline.correlators.append(Correlator(first, second, right, for_all))
+    outline.correlators.append(Correlator(first, second, right, stem if kronecker & statement.mentions else ""))
     return True
 
 
-def _at(name: Word, time: str | None) -> tuple[Word, str]:
-    """The noise and its time, which stands in brackets or is the last subscript."""
-    if time or len(name.parts) < 2:
-        return name, (time or "").strip()
-    bare = name.to("name", name.text.removesuffix(f"_{name.parts[-1]}"))
-    bare.parts = name.parts[:-1]
-    return bare, name.parts[-1]
+def _noises_in_a_mean(left: Syntax) -> list[tuple[Name, str]]:
+    """One or two, each with its time, which stands in brackets or is its last subscript."""
+    mean = left.bracket if isinstance(left, Applied) and left.name.text == "E" else left
+    if not isinstance(mean, Bracket) or mean.given or (mean is left and mean.shape != "⟨"):
+        return []
+    factors = [each for item in mean.items for each in factors_in(item)]
+    if (
+        len(factors) > 2
+        or NOISE.fullmatch(head_of(factors[0]))
+        or any("/" in getattr(each, "signs", ()) for each in mean.items)
+    ):
+        return []
+    if mean.shape == "(" and held_by(mean):  # a function called E
+        return []
+    found = []
+    for each in factors:
+        if isinstance(each, Applied) and (time := _time(each.bracket)):
+            found.append((each.name, time))
+        elif isinstance(each, Name):
+            *parts, time = each.token.parts if len(each.token.parts) > 1 else (*each.token.parts, "")
+            text = each.text.removesuffix(f"_{time}")
+            found.append((Name(each.token._replace(parts=tuple(parts)), each.end, text), time))
+    return found if len(found) == len(factors) else []
+
+
+def _time(bracket: Bracket) -> str:
+    """A word, or the sum or difference of two."""
+    match bracket.items:
+        case [Sum(operands=[first, second], signs=(sign,))] if word_of(first) and word_of(second):
+            return f"{word_of(first)} {sign} {word_of(second)}"
+    return held_by(bracket)

@@ -1,31 +1,48 @@
-"""A model's statements by their kind, still as words."""
+"""A model's statements by their kind, still as syntax."""
 
-import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from engine.language.model.source import ModelSource
-from engine.language.model.words import Word, texts
+from engine.language.parser import KEYWORDS
+from engine.language.syntax import Applied, Name, Syntax, held_by, names_of, word_of
 
-RESERVED = ("t", "dt", "if", "else", "and", "or", "not")
+RESERVED = ("t", "dt", *KEYWORDS)
 
 
-class Statement(NamedTuple):
-    left: list[Word]
-    right: list[Word]
+@dataclass
+class Statement:
+    left: Syntax
+    right: Syntax
+    law: int | None = None  # the place of its ~, if it gives a law
 
     @property
     def position(self) -> int:
-        return (self.left or self.right)[0].position
+        return self.left.start
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether it has no =. Its left side is then its right."""
+        return self.left is self.right
+
+    @cached_property
+    def mentions(self) -> set[str]:
+        """The names on its right."""
+        return {each.text for each in names_of(self.right)}
+
+    @property
+    def started(self) -> str | None:
+        return None if self.is_bare else started_by(self.left)
 
 
 class Correlator(NamedTuple):
     """⟨first(t) second(t')⟩ = right, with dt in place of the δ."""
 
-    first: Word
-    second: Word
-    right: list[Word]
-    for_every_index: bool  # as with a δ_ij
+    first: Name
+    second: Name
+    right: Syntax
+    family: str  # the ξ of ξ_i, if it holds for every index
 
 
 @dataclass
@@ -39,8 +56,8 @@ class Outline:
     chained: set[int] = field(default_factory=set)  # the place of each b in a = b = 1
     counts: dict[str, Statement] = field(default_factory=dict)  # of jumps, each with its law
     arguments: dict[str, list[str]] = field(default_factory=dict)  # of a function, such as sigma(S, t) = …
-    bounds: list[list[Word]] = field(default_factory=list)  # such as a > 0
-    correlations: list[tuple[Word, Word, Statement]] = field(default_factory=list)
+    bounds: list[Syntax] = field(default_factory=list)  # such as a > 0
+    correlations: list[tuple[Name, Name, Syntax]] = field(default_factory=list)
     correlators: list[Correlator] = field(default_factory=list)
     wanted: list[tuple[str, Statement]] = field(default_factory=list)  # each output with its name
     outputs: dict[str, Statement] = field(default_factory=dict)  # those whose names other outputs can use
@@ -71,12 +88,37 @@ class Outline:
 
     def define_again(self, name: str, statement: Statement, what: str, remedy: str = "") -> None:
         """For a value that is given in passing, and may be given elsewhere too."""
-        if name in self.definitions and texts(self.definitions[name].right) == texts(statement.right):
+        if name in self.definitions and self.definitions[name].right == statement.right:
             self.repeats.setdefault(name, []).append(statement)
-        elif texts(statement.right) != [name]:
+        elif word_of(statement.right) != name:
             self.refuse_second(self.definitions, name, statement, what, remedy)
             self.definitions[name] = statement
 
 
+def started_by(left: Syntax) -> str | None:
+    """The state whose start this may be."""
+    if isinstance(left, Applied) and left.bracket.shape == "(" and held_by(left.bracket) == "0":
+        return left.name.text
+    return left.text[:-1] if isinstance(left, Name) and left.text.endswith("0") else None
+
+
+def head_of(syntax: Syntax) -> str:
+    """The name of f or of f(…)."""
+    return syntax.name.text if isinstance(syntax, Applied) else syntax.text if isinstance(syntax, Name) else ""
+
+
+def without_time(name: str) -> str:
+    return name[:-2] if name[-2:] in ("_t", "_T") else name
+
+
+def family_of(name: str) -> str:
+    """The xi of xi1 and of xi_x."""
+    return name.partition("_")[0].rstrip("0123456789")
+
+
 def may_be_a_noise(name: str) -> bool:
-    return re.fullmatch(r"[WBZ][0-9]*(_\w+)?|[wz][0-9]*", name) is not None
+    return family_of(name) in ("W", "B", "Z") or name.rstrip("0123456789") in ("w", "z")
+
+
+def may_be_white(name: str) -> bool:
+    return family_of(name) in ("xi", "eta", "zeta")

@@ -2,18 +2,16 @@
 
 from collections.abc import Iterator
 
-from engine.language.model.equations import noise_of
+from engine.language.functions import STATISTICS
 from engine.language.model.form import Form
-from engine.language.model.means import ARGUMENTS
-from engine.language.model.names import AT_HORIZON, STRATONOVICH, unmarked
-from engine.language.model.terms import Terms, is_number, without_minus
+from engine.language.model.terms import Sense, Terms, is_number, without_minus
 from engine.language.tree import Node
 
 _WIDTH = 72  # of a line of numbers
 _CHOICE, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGNED, _POWER, _ATOM = range(10)
 _BINDING = {
     "choice": _CHOICE, "or": _OR, "and": _AND, "not": _NOT, "compare": _COMPARISON, "sum": _SUM, "product": _PRODUCT,
-    "negate": _SIGNED, "partial": _SIGNED, "sensitivity": _SUM, "power": _POWER,
+    "negate": _SIGNED, "partial": _SIGNED, "sensitivity": _SUM, "power": _POWER, "statistic": _POWER,
 }  # fmt: skip
 
 
@@ -51,14 +49,14 @@ def _packed(parts: list[str]) -> Iterator[str]:
 
 class _Writer:
     def __init__(self, form: Form) -> None:
-        self.own, self.noise_values = form.names.own, form.noise_values
+        self.own, self.noise_values = form.symbols.own, form.noise_values
 
     def side(self, terms: Terms) -> str:
         text = ""
         for key, node in terms.items():
             positive = without_minus(node)
-            factor, change = self.at(positive or node, _PRODUCT), noise_of(key)
-            if key.startswith(STRATONOVICH):
+            factor, change = self.at(positive or node, _PRODUCT), key.name
+            if key.sense is Sense.STRATONOVICH:
                 term = f"{factor} ∘ {change}"
             else:
                 term = change if is_number(positive or node, 1) else f"{factor}*{change}"
@@ -71,7 +69,6 @@ class _Writer:
 
     def at(self, node: Node, binding: int) -> str:
         own = _BINDING.get(node.text if node.kind == "logic" else node.kind, _ATOM)
-        own = _POWER if node.text in ARGUMENTS else own
         return f"({self.text(node)})" if own < binding else self.text(node)
 
     def text(self, node: Node) -> str:
@@ -80,7 +77,7 @@ class _Writer:
             case "number":
                 return node.text.removesuffix(".")
             case "name":
-                return self.name(node.text)
+                return self.name(node)
             case "negate":
                 return "-" + self.at(children[0], _POWER)
             case "power":
@@ -107,7 +104,7 @@ class _Writer:
                 terms = zip(node.signs, map(self.text, children), strict=True)
                 return f"{node.text}({', '.join(f'{word} = {text}' if word else text for word, text in terms)})"
             case "dated":
-                return f"{unmarked(children[0].text)}({self.text(children[1])})"
+                return f"{children[0].text}({self.text(children[1])})"
             case "range":
                 low, high = (self.at(end, _SIGNED) for end in children[1:])
                 return f"{node.text}({self.text(children[0])}, {node.signs[0]} = {low}..{high})"
@@ -115,12 +112,12 @@ class _Writer:
                 first, *others = node.signs
                 below = f"d {first}^2" if others == [first] else " ".join(f"d {name}" for name in node.signs)
                 return f"d{'^2' * len(others)} {self.text(children[0])}/{below}"
-        return self.statistic(node) if node.text in ARGUMENTS else self.call(node)
+        return self.statistic(node) if node.kind == "statistic" else self.call(node)
 
-    def name(self, marked: str) -> str:
-        name = unmarked(marked)
+    def name(self, node: Node) -> str:
+        name = node.text
         if name in self.noise_values:
-            return name + ("(T)" if marked.endswith(AT_HORIZON) else "(t)")
+            return name + ("(T)" if node.time == "T" else "(t)")
         return "exp(1)" if name == "e" and name not in self.own else name
 
     def call(self, node: Node) -> str:
@@ -129,7 +126,7 @@ class _Writer:
         return f"{name}({', '.join(map(self.text, node.children))})"
 
     def statistic(self, node: Node) -> str:
-        count = ARGUMENTS[node.text]
-        inner = ", ".join(map(self.text if node.text == "P[" else self.value, node.children[:count]))
+        count = STATISTICS[node.text]
+        inner = ", ".join(map(self.text if node.text == "P" else self.value, node.children[:count]))
         given = r" \mid " if "given" in self.own else " given "
-        return node.text + inner + "".join(given + self.text(event) for event in node.children[count:]) + "]"
+        return f"{node.text}[{inner}" + "".join(given + self.text(event) for event in node.children[count:]) + "]"

@@ -1,11 +1,12 @@
 """A model's text, with all that the reader has to say about it."""
 
-import re
+from bisect import bisect_left
 from functools import cached_property
 from typing import NamedTuple
 
 from engine.errors import SettingError, mistake_at
-from engine.language.tree import Source
+from engine.language.lexer import Token
+from engine.language.source import Source
 
 
 class Doubt(NamedTuple):
@@ -14,17 +15,25 @@ class Doubt(NamedTuple):
     message: str
 
 
-class Label(NamedTuple):
-    """An equation's number."""
+class Removal(NamedTuple):
+    """Something that only surrounds the model in print."""
 
     start: int
     end: int
-    is_sure: bool  # or else it stands where a factor could
+    is_label: bool = False  # or a bullet
+    numbers: tuple[str, ...] = ()  # of an equation's label
+    is_sure: bool = True  # or else it is a label that stands where a factor could
 
 
 class ModelSource(Source):
-    # Whether a rule was used that the releases with run files up to version 2 lacked, on text that they may have run.
-    read_anew = False
+    @cached_property
+    def tokens(self) -> list[Token]:
+        """As far as the text could be read."""
+        return []
+
+    @cached_property
+    def removals(self) -> list[Removal]:
+        return []
 
     @cached_property
     def doubts(self) -> list[Doubt]:
@@ -35,20 +44,17 @@ class ModelSource(Source):
     def notes(self) -> dict[str, None]:
         return {}
 
-    @cached_property
-    def labels(self) -> list[Label]:
-        return []
-
-    @cached_property
-    def lags(self) -> set[int]:
-        """The place of each bracket, as in X(a + b), that is a date and was a product up to version 3."""
-        return set()
+    def token_near(self, position: int, offset: int) -> Token:
+        """So many places after the token that starts there."""
+        index = bisect_left(self.tokens, position, key=lambda token: token.start) + offset
+        return self.tokens[index] if 0 <= index < len(self.tokens) else Token("end", "", -1, -1)
 
     def line_of(self, position: int) -> int:
         return self.text.count("\n", 0, position) + 1
 
     def quote(self, start: int, end: int) -> str:
-        return " ".join(re.sub(r"#.*", "", self.text[start:end]).split())
+        words = (word for line in self.text[start:end].split("\n") for word in line.partition("#")[0].split())
+        return "".join(c if c.isprintable() else " " for c in " ".join(words))
 
     def error(self, position: int, message: str) -> SettingError:
         start = max(self.text.rfind("\n", 0, position) + 1, position - 50)
@@ -59,7 +65,7 @@ class ModelSource(Source):
 
     def two_readings(self, start: int, end: int, taken: str, other: str) -> None:
         """The model runs with the reading that is `taken`. Each reading says how to write it."""
-        written = "".join(c if c.isprintable() else " " for c in self.quote(start, min(end, start + 60)))
+        written = self.quote(start, min(end, start + 60))
         self.doubts.append(
             Doubt(start, "two_readings", f"{written} can be read in two ways. It ran as {taken}. {other}.")
         )

@@ -1,11 +1,29 @@
 """A tree as a sum of terms, each a coefficient times one symbol such as dt, and the arithmetic of such sums."""
 
 from collections.abc import Callable, Iterable
+from enum import Enum, auto
+from typing import NamedTuple, TypeVar
 
 from engine.errors import SettingError
 from engine.language.tree import Node
 
-Terms = dict[str, Node]  # what multiplies each symbol, and under "" whatever has none
+
+class Sense(Enum):
+    ITO = auto()
+    STRATONOVICH = auto()
+    UNSTATED = auto()  # of a noise that was written as white
+
+
+class Change(NamedTuple):
+    """A differential such as dW. Until an equation has its final form, it may also be a rate such as x'."""
+
+    name: str
+    sense: Sense = Sense.ITO
+
+
+DT = Change("dt")
+Symbol = TypeVar("Symbol")
+Terms = dict[Change, Node]  # what multiplies each
 Factors = list[tuple[str, Node]]
 
 
@@ -58,15 +76,17 @@ def total(nodes: list[Node]) -> Node:
     return Node("sum", nodes[0].position, "", (nodes[0], *children), signs)
 
 
-def collected(terms: Iterable[tuple[str, Node]]) -> Terms:
-    found: dict[str, list[Node]] = {}
+def collected(terms: Iterable[tuple[Symbol, Node]]) -> dict[Symbol, Node]:
+    found: dict[Symbol, list[Node]] = {}
     for key, node in terms:
         found.setdefault(key, []).append(node)
     return {key: total(nodes) for key, nodes in found.items()}
 
 
-def terms_of(node: Node, symbol: Callable[[Node], str], misplaced: Callable[[Node, bool], SettingError]) -> Terms:
-    """`misplaced` gets a symbol that is no plain factor, and whether it multiplies or divides another."""
+def terms_of(
+    node: Node, symbol: Callable[[Node], Symbol | None], misplaced: Callable[[Node, bool], SettingError]
+) -> dict[Symbol | None, Node]:
+    """What has no symbol is under None. `misplaced` gets one that is no plain factor, and whether of a product."""
 
     def first_symbol(part: Node) -> Node | None:
         return next(filter(symbol, part.walk()), None)
@@ -74,7 +94,7 @@ def terms_of(node: Node, symbol: Callable[[Node], str], misplaced: Callable[[Nod
     if key := symbol(node):
         return {key: number(1, node.position)}
     if not (inner := first_symbol(node)):
-        return {} if is_number(node, 0) else {"": node}
+        return {} if is_number(node, 0) else {None: node}
     if node.kind in ("negate", "sum"):
         signs = ("-",) if node.kind == "negate" else ("+", *node.signs)
         return collected(

@@ -4,33 +4,35 @@ import math
 
 from engine.graph import program as op
 from engine.graph.graph import Graph
-from engine.language.functions import OPERATIONS
+from engine.graph.operations import FACTS
+from engine.language.functions import STATISTICS
 from engine.language.latex import Typesetter
-from engine.language.model.equations import noise_of
+from engine.language.lexer import GREEK
 from engine.language.model.meaning import Model
-from engine.language.model.means import ARGUMENTS
-from engine.language.model.names import AT_HORIZON, STRATONOVICH, unmarked
-from engine.language.model.terms import Terms, is_number, without_minus
-from engine.language.model.words import GREEK, PRIME
+from engine.language.model.terms import Sense, Terms, is_number, without_minus
 from engine.language.system import Point
 from engine.language.tree import Node
 
 _LONGEST = 700  # characters of LaTeX in a line
 _TOO_LONG = r"\text{(too long to typeset)}"
 _HAS_LAW = r"\;\text{∼}\;"  # latex2mathml makes \sim a tilde with no space around it
-_CALLS = {code: name for name, code in OPERATIONS.items()} | {op.MIN: "min", op.MAX: "max"}
+_CALLS = {code: facts.name for code, facts in FACTS.items()} | {
+    op.MIN: "min",
+    op.MAX: "max",
+    op.GAMMA_TAIL: "gammatail",
+}
 _ACCENTS = {"bar": r"\bar{%s}", "hat": r"\hat{%s}", "tilde": r"\tilde{%s}", "dot": r"\dot{%s}", "star": "%s^*"}
 _INFIX = {op.ADD: "+", op.SUBTRACT: "-", op.LESS: r"\lt", op.LESS_EQUAL: r"\le", op.EQUAL: "="}
 
 
 def symbol(name: str) -> str:
-    stem, *indices = name.rstrip(PRIME).split("_")
+    stem, *indices = name.rstrip("'").split("_")
     letters = stem.rstrip("0123456789")
     shape = rf"\{letters} " if letters in GREEK.values() else letters if len(letters) < 2 else rf"\mathit{{{letters}}}"
     if indices and (accent := indices[0].rstrip("0123456789")) in _ACCENTS:
         shape, indices[0] = _ACCENTS[accent] % shape, indices[0][len(accent) :]
     below = ",".join(each if each.isdigit() else symbol(each) for each in (stem[len(letters) :], *indices) if each)
-    return f"{{{shape}}}" + (f"_{{{below}}}" if below else "") + PRIME * name.count(PRIME)
+    return f"{{{shape}}}" + (f"_{{{below}}}" if below else "") + "'" * name.count("'")
 
 
 class _ModelTypesetter(Typesetter):
@@ -46,7 +48,7 @@ class _ModelTypesetter(Typesetter):
             )
             return rf"\operatorname{{{node.text}}}({', '.join(terms)})"
         if node.kind == "dated":
-            return f"{symbol(unmarked(node.children[0].text))}({self.typeset(node.children[1])})"
+            return f"{symbol(node.children[0].text)}({self.typeset(node.children[1])})"
         if node.kind == "range":
             term, low, high = parts
             return rf"\operatorname*{{{node.text}}}_{{{symbol(node.signs[0])}={low},\dots,{high}}}\left({term}\right)"
@@ -62,7 +64,7 @@ class _ModelTypesetter(Typesetter):
         return rf"\left({self.typeset(node)}\right)" if is_open and binding > 4 else super().operand(node, binding)
 
     def name(self, node: Node) -> str:
-        return symbol(unmarked(node.text)) + "(T)" * node.text.endswith(AT_HORIZON)
+        return symbol(node.text) + ("(T)" if node.time == "T" else "")
 
     def side(self, terms: Terms) -> str:
         text = ""
@@ -70,7 +72,7 @@ class _ModelTypesetter(Typesetter):
             factor = (positive := without_minus(node)) or node
             text += " - " if positive else " + " if text else ""
             text += "" if is_number(factor, 1) else self.operand(factor, 3) + r"\,"
-            text += r"\circ " * key.startswith(STRATONOVICH) + f"d{symbol(noise_of(key)[1:])}"
+            text += (r"\circ " if key.sense is Sense.STRATONOVICH else "") + f"d{symbol(key.name[1:])}"
         return text or "0"
 
     def condition(self, node: Node) -> str:
@@ -89,8 +91,8 @@ class _ModelTypesetter(Typesetter):
             return rf"\{node.text}_{{t\le T}}\left({self.typeset(node.children[0])}\right)"
         if node.text == "first":
             return rf"\inf\{{t : {self.condition(node.children[0])}\}}"
-        if node.text in ARGUMENTS:
-            count, word = ARGUMENTS[node.text], node.text[:-1]
+        if node.kind == "statistic":
+            count, word = STATISTICS[node.text], node.text
             inner = ", ".join(map(self.condition if word == "P" else self.typeset, node.children[:count]))
             given = "".join(rf"\mid {self.condition(event)}" for event in node.children[count:])
             return rf"\{'mathbb' if len(word) == 1 else 'operatorname'}{{{word}}}\left[{inner}{given}\right]"
@@ -170,6 +172,8 @@ def _written(graph: Graph, names: tuple[str, ...], values: list[int]) -> dict[in
             text, loose = _number(first), first < 0
         elif code in (op.COORDINATE, op.TIME):
             text = "t" if code == op.TIME else symbol(names[int(first)])
+        elif code == op.DRAW:  # the standard draw behind a random number
+            text = rf"{'U' if second else 'Z'}_{{{int(first) + 1}}}"
         elif code == op.AFFINE:
             scaled = graph.operations[operands[0]]
             while scaled.code == op.AFFINE and not scaled.second:  # numbers in a row read as one

@@ -1,0 +1,205 @@
+"""A formula as it is written, before any name has a meaning. Two nodes are equal if they are written alike."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from engine.language.lexer import Token
+
+Shape = Literal["(", "[", "{", "⟨", "|", "fraction", "root"]
+
+
+@dataclass
+class Syntax:
+    token: Token = field(compare=False, repr=False)  # its first
+    end: int = field(compare=False, repr=False)
+
+    @property
+    def start(self) -> int:
+        return self.token.start
+
+    def walk(self) -> list["Syntax"]:
+        found, todo = [], [self]
+        while todo:
+            found.append(node := todo.pop())
+            todo += reversed(list(node._children()))
+        return found
+
+    def _children(self) -> Iterator["Syntax"]:
+        for value in vars(self).values():
+            if isinstance(value, Syntax):
+                yield value
+            elif isinstance(value, list):
+                yield from value
+
+    def rewritten(self, change: Callable[["Syntax"], "Syntax"]) -> "Syntax":
+        """With `change` made to each node, after its children."""
+        children = {
+            name: [each.rewritten(change) for each in value] if isinstance(value, list) else value.rewritten(change)
+            for name, value in vars(self).items()
+            if isinstance(value, Syntax | list)
+        }
+        return change(replace(self, **children))  # type: ignore[arg-type]
+
+
+@dataclass
+class Number(Syntax):
+    text: str
+    is_percentage: bool = False
+
+
+@dataclass
+class Name(Syntax):
+    text: str
+
+
+@dataclass
+class Infinity(Syntax):
+    pass
+
+
+@dataclass
+class Bracket(Syntax):
+    """A fraction and a root count as brackets, since they enclose what they hold."""
+
+    shape: Shape
+    items: list[Syntax]
+    given: list[Syntax] = field(default_factory=list)  # what follows the bar of E[X | A]
+    bar: Token | None = field(default=None, compare=False)
+    closer: str = field(default="", compare=False)
+
+
+@dataclass
+class Applied(Syntax):
+    """A name before a bracket: a call, a mean, a state at some time, or a product."""
+
+    name: Name
+    bracket: Bracket
+
+
+@dataclass
+class Subscript(Syntax):
+    """One that is a formula, as in S_{T/2}. A plain one is part of its name."""
+
+    base: Syntax
+    below: Syntax
+
+
+@dataclass
+class Power(Syntax):
+    base: Syntax
+    exponent: Syntax
+
+
+@dataclass
+class PositivePart(Syntax):
+    base: Syntax
+    sign: Token = field(compare=False)
+
+
+@dataclass
+class Prefixed(Syntax):
+    sign: str  # -, +, not, √ or ∘
+    operand: Syntax
+
+
+@dataclass
+class Chain(Syntax):
+    """It is flat, so that a long one does not count as deep. The sign of a product that has none is a space."""
+
+    operands: list[Syntax]
+    signs: tuple[str, ...]
+    joints: tuple[Token, ...] = field(compare=False, repr=False)
+
+
+class Product(Chain):
+    pass
+
+
+class Sum(Chain):
+    pass
+
+
+class Comparison(Chain):
+    pass
+
+
+class Logic(Chain):
+    pass
+
+
+@dataclass
+class Choice(Syntax):
+    taken: Syntax
+    condition: Syntax
+    other: Syntax
+
+
+@dataclass
+class Binding(Syntax):
+    """An = inside a bracket: a range's index, a law's term, or a start that is given."""
+
+    left: Syntax
+    right: Syntax
+
+
+@dataclass
+class Span(Syntax):
+    low: Syntax
+    high: Syntax
+
+
+@dataclass
+class Unbracketed(Syntax):
+    """A function with all that may be its argument, as in sin² ω t."""
+
+    function: str
+    power: Syntax | None
+    argument: Chain
+    is_enclosed: bool
+    following: Token = field(compare=False)
+
+
+@dataclass
+class Operator(Syntax):
+    """A sum, a product or an extreme with limits, or the first time at which a condition holds."""
+
+    function: str
+    variable: str
+    operand: Syntax
+    span: Span | None = None  # or else the variable is a time, along the whole path
+
+
+@dataclass
+class Integral(Syntax):
+    limit: str  # t, T or none
+    integrand: Syntax | None
+    differential: Syntax
+
+
+@dataclass
+class Derivative(Syntax):
+    variables: tuple[str, ...]  # the variable of ∇ is empty
+    operand: Syntax
+
+
+def word_of(node: Syntax | None) -> str:
+    """The text of a lone name or number."""
+    return node.text if isinstance(node, Name | Number) else ""
+
+
+def held_by(bracket: Bracket) -> str:
+    """The lone name or number in it."""
+    return word_of(bracket.items[0]) if len(bracket.items) == 1 and not bracket.given else ""
+
+
+def names_of(node: Syntax) -> list[Name]:
+    return [each for each in node.walk() if isinstance(each, Name)]
+
+
+def renamed(name: Name, text: str) -> Name:
+    return Name(name.token, name.end, text)
+
+
+def factors_in(node: Syntax) -> list[Syntax]:
+    return node.operands if isinstance(node, Product) else [node]
