@@ -79,6 +79,7 @@ JUMPS = "dX = J dN; N ~ Poisson({}); J ~ {}; X(0) = 0, T = 2, s = 0.3; E[X^2]"
         (JUMPS.format(2, "LogNormal(var = s, mean = 1)"), JUMPS.format(2, "LogNormal(1, 0.3)"), False),
         (JUMPS.format("rate = 3 T", "Exponential(mean = s)"), JUMPS.format(6, "Exponential(1/0.3)"), False),
         (JUMPS.format("2 t", "Uniform(0, 1)"), JUMPS.format("t + t", "Uniform(0, 1)"), True),
+        (JUMPS.format(2, r"U\{1, 6\}"), JUMPS.format(2, "Uniform(1, 6)"), True),
         (JUMPS.format(2, "Normal(0, s)"), JUMPS.format(2, "Normal(0, 0.3)"), True),
         (SHARE + "Cov[S(0.5), S(0.5 + q)]", SHARE + "Cov[S(0.5), S(0.52)]", False),
         (SHARE + "E[S(T - q)]", SHARE + "E[S(0.98)]", False),
@@ -99,7 +100,7 @@ def test_a_reading_is_sure_or_is_doubted(written, meant, is_doubted):
     "payoff",
     [
         "e−qT S", "4 × 10−1 S", "2S−1", "S^1", "S^-  q", "S^+q", "2.10^3 S", r"\ln{S}^2", "e^q T S", "S^T q", "√S/q",
-        "S 2^1/2", "S e^-T/q", "(S - 100)+ q", "(S + q)2", "2½ S", "4 × 103 S", "0·5 S", "1_{S}", "S (2)", "q(S)",
+        "S 2^1/2", "S e^-T/q", "(S - 100)+ q", "(S + q)2", "2½ S", "(2 S)½", "4 × 103 S", "0·5 S", "1_{S}", "S (2)", "q(S)",
         r"\cos{q} S", r"\ln\frac{S}{q} S", r"S\frac{q}{T}", "S S > q", "S(t) S(T)", "S (0 < t < T)",
     ],
 )  # fmt: skip
@@ -147,6 +148,9 @@ def test_every_function_means_the_same_in_a_formula_and_in_a_model():
         (JUMPS.format(2, "Gamma(2, scale = 0)"), "scale cannot be 0"),
         (SHARE.replace("0.2", "f'(S)") + "f(x) = max(x S); E[S]", "no derivative in a state"),
         (SHARE.replace("dW", "max(S) ∘ dW") + "E[S]", "in the future"),
+        (JUMPS.format(2, "Normal(0, 1)").replace("J ~", "ln J ~"), "LogNormal"),
+        (SHARE + "E[S ∧ 100]", "min"),
+        (SHARE + "E[tanh^-1(q S)]", "inverse"),
         (JUMPS.format(2, "Stable(1.5)"), "stable noises"),
         (JUMPS.format(2, "Normal(0, sigma = s)"), "terms are sd"),
         (JUMPS.format(2, "Normal(0, sd = -s)"), "sd cannot be -0.3"),

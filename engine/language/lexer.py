@@ -72,7 +72,7 @@ _IN_PRINT = (
     | LOOKALIKES
     | str.maketrans("µϵϑϕϱ◦○°⚬ℙℚℝℎⅆ‐‑〈〉′’∼⩽⩾∑∏", "μεθφρ∘∘∘∘PQRhd--⟨⟩''~≤≥ΣΠ")
 )
-_KINDS: dict[str, Kind] = {"word": "name", "now": "name"} | {kind: kind for kind in get_args(Kind)}
+_KINDS: dict[str, Kind] = {"word": "name", "now": "name", **{kind: kind for kind in get_args(Kind)}}
 _SPACES = {"": Space.NONE, " ": Space.BLANK}
 _LOWERED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 _SIGNS = {
@@ -90,7 +90,7 @@ _ACCENTS = {
     "\u0304": "bar", "\u0305": "bar", "\u0302": "hat", "\u0303": "tilde",
 }  # fmt: skip
 _DOTS = {"dot": 1, "ddot": 2, "\u0307": 1, "\u0308": 2}
-_REMEDIES = {"?": "Write a conditional as: a if condition else b."}
+_REMEDIES = {"?": "Write a conditional as: a if condition else b.", "⌊": "Write floor(x).", "⌈": "Write ceil(x)."}
 _IN_A_FORMULA = _REMEDIES | dict.fromkeys("{}", "Use round brackets.") | {
     "=": "Write only the right-hand side, or == to compare.",
     "\\": "Write plain arithmetic, not LaTeX: sqrt(x), a/b.",
@@ -194,7 +194,7 @@ class _Lexer:
     def _meaningless(self, position: int) -> Exception:
         if (character := self.text[position]) in "→⟶⇌⇄↔":
             return self.source.error(position, REACTIONS)
-        remedy = _REMEDIES.get(character, "Remove it, or put it in a # comment.")
+        remedy = _REMEDIES.get(character, "Write it with plain signs and functions. A remark goes after #.")
         if not self.is_model:
             remedy = _IN_A_FORMULA.get(character, "Use numbers, names, brackets and + - * / ^.")
         return self.source.error(position, f"{character!r} has no meaning here. {remedy}")

@@ -418,7 +418,7 @@ class _Parser:
 
     def _unbracketed(self, function: str) -> Syntax:
         token = self.take()
-        power = self.nested(self.atom) if self.accept("^") else None
+        power = self.nested(self.signed if self.token.text == "-" else self.atom) if self.accept("^") else None
         if not (self._opens_a_factor(self.token) or self.token.text == "|"):
             raise self.error(f"{function} needs brackets. Write {function}(x).")
         first = self.nested(self.atom if self.token.text in (*CLOSERS, FRACTION, "∛") else self.power)

@@ -121,7 +121,9 @@ class Resolver:
     def chain(self, syntax: Chain) -> Node:
         operands = tuple(map(self.value, syntax.operands))
         if isinstance(syntax, Logic):
-            for before, joint in zip(operands, syntax.joints, strict=False):
+            for (before, after), joint in zip(pairwise(operands), syntax.joints, strict=False):
+                if joint.written in ("∧", "∨") and not (is_condition(before) and is_condition(after)):
+                    raise self.error(joint.start, f"{joint.written} joins conditions. Write min(a, b) or max(a, b).")
                 if joint.text == "|" and not is_condition(before):
                     message = "| could mean or, or open an absolute value. Write (a > 0) or (b > 0), or 2*abs(x)."
                     raise self.error(joint.start, message)

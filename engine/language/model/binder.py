@@ -109,7 +109,7 @@ class ModelBinder(Binder):
         for node in (node for node in conditions if node.kind == "name"):
             name, value = node.text, self.value(node)
             if not self.symbols.is_event(name) and self.graph.varies(value):
-                other = f"It is no condition, which {joint} needs. Write one, such as {name} > 0"
+                other = f"It is no condition, which {joint} needs. Write {name} > 0, or for a ∧ b write min(a, b)"
                 self.symbols.source.two_readings(node.position, node.position + len(name), "a number", other)
 
     def define(self, name: str, tree: Node) -> None:

@@ -190,13 +190,15 @@ def _lowered_plus(symbols: Symbols, at: Junction) -> Readings:
 
 
 def _stray_number(symbols: Symbols, at: Junction) -> Readings:
-    """As in (a + b)2 and 2½."""
+    """As in (a + b)2, (a + b)½ and 2½."""
     before, after = at.before, at.after
     if after.kind == "number" and (_is_closed(before) or _is_quantity(before)):
         is_indicator = after.text == "1" and at.right is after and at.following.left_edge()[-1].kind == "group"
         is_apart = at.gap < 0 or (at.gap > 0 and is_positive_part(before))
         if (after.text.isdigit() or at.is_last) and not (is_indicator or is_apart):
             yield f"a product, as in a*{after.text}", f"For a power, write a^{after.text}"
+    elif after.kind == "group" and after.tokens[0].written in ("½", "¼") and at.gap == 0 and _is_closed(before):
+        yield "a product, as in a*(1/2)", "For a root, write a^(1/2)"
     elif _is_digits(before) and after.kind == "group" and _opener(after) == FRACTION and after.inner.kind == "product":
         top, bottom = (each.inner for each in after.inner.children)
         if _is_digits(top) and len(top.text) == 1 and bottom.left_edge()[-1].kind == "number":

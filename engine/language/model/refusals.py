@@ -122,6 +122,8 @@ def _misplaced(symbols: Symbols, node: Node, token: Token) -> str:
         return f"{name} cannot be read. For the highest or lowest value of the whole path, write max(S) or min(S)."
     if name.lower() in ("delta", "dirac") and node.is_called:
         return "an impulse at a fixed time cannot be simulated. Write a short pulse, as in 1000 (2 < t < 2.001) dt."
+    if "wedge" in name or name == "vee":
+        return "for the lesser or the greater of two, write min(a, b) or max(a, b), as in X(min(tau, T))."
     if name == "first":
         return "first needs a condition in brackets, as in first(X >= 1)."
     if token.style == "command" and token.text == name and (stem := family_of(name)) not in _LETTERS:
@@ -151,6 +153,8 @@ def _advice(symbols: Symbols, node: Node, token: Token) -> str:
         and any(state[0] == after.text[0] for state in symbols.states)
     ):
         return "For a change write X - X(0), and for a spread Var[X]. Only a factor needs a value."
+    if name in ("I", "chi") and called:
+        return "For an indicator, write only the bracket, as in (X > 0). Anything else needs a definition."
     if name == "i":
         return "An index needs its range, as in sum(S(i/12), i = 1..12). Complex numbers cannot be used."
     if name in ("Phi", "N") and called:

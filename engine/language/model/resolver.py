@@ -326,6 +326,9 @@ class _ModelResolver(Resolver):
             raise self.error(position, "a law stands alone. Draw a number, and give a formula in it a name of its own.")
         if len(syntax.bracket.items) != len(arguments):
             raise self.error(position, f"{name} got {len(syntax.bracket.items)} numbers: {usage}.")
+        if name == "Uniform" and syntax.bracket.shape == "{":
+            other = "For whole numbers, draw U ~ Uniform(a, b + 1) and use floor(U). Otherwise write round brackets"
+            self.symbols.source.two_readings(syntax.start, syntax.end, "any number between the two", other)
         given = {}
         for argument, item in zip(arguments, syntax.bracket.items, strict=True):
             word, number = (word_of(item.left), item.right) if isinstance(item, Binding) else ("", item)

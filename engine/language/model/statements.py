@@ -31,6 +31,7 @@ from engine.language.syntax import (
     Prefixed,
     Product,
     Syntax,
+    Unbracketed,
     factors_in,
     held_by,
     names_of,
@@ -183,6 +184,8 @@ def _add_equation(outline: Outline, state: str, statement: Statement) -> bool:
 def _take_definition(outline: Outline, statement: Statement) -> None:
     left, error, state = statement.left, outline.source.error, statement.started
     bracket = left.bracket if isinstance(left, Applied) else None
+    if isinstance(left, Unbracketed) and left.function == "log" and statement.law is not None:
+        raise error(left.start, "a law is given to a name. Write J ~ LogNormal(m, v), with the numbers of ln J.")
     if not (name := head_of(left)) or (bracket and bracket.shape != "("):
         base = word_of(left.base) if isinstance(left, Power) and left.exponent.walk()[-1].token.text == "2" else ""
         message = "the left side must be a name, a start such as X(0), or a change such as dX."
