@@ -100,7 +100,8 @@ def test_a_reading_is_sure_or_is_doubted(written, meant, is_doubted):
     "payoff",
     [
         "e−qT S", "4 × 10−1 S", "2S−1", "S^1", "S^-  q", "S^+q", "2.10^3 S", r"\ln{S}^2", "e^q T S", "S^T q", "√S/q",
-        "S 2^1/2", "S e^-T/q", "(S - 100)+ q", "(S + q)2", "2½ S", "(2 S)½", "4 × 103 S", "0·5 S", "1_{S}", "S (2)", "q(S)",
+        "S 2^1/2", "S e^-T/q", "(S - 100)+ q", "(S + q)2", "2½ S", "(2 S)½", "4 × 103 S", "0·5 S",
+        "1_{S}", "S (2)", "q(S)",
         r"\cos{q} S", r"\ln\frac{S}{q} S", r"S\frac{q}{T}", "S S > q", "S(t) S(T)", "S (0 < t < T)",
     ],
 )  # fmt: skip

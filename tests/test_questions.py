@@ -134,6 +134,14 @@ def test_a_state_that_only_jumps_can_be_watched_for_one_level():
     assert_outputs(estimate(deaths, tolerance=2e-3, seed=1), [(1 - math.exp(-2)) ** 3], 2e-3)
 
 
+@pytest.mark.parametrize("horizon", [1e-15, 9e7, 1e17])
+def test_time_may_have_any_unit(horizon):
+    model = "dX = -3 X/u dt + dW/sqrt(u) + dN; N ~ Poisson(rate = 2/u); X(0) = 0; T = u; E[X]"
+    assert_outputs(
+        estimate(Problem.from_model(model, u=horizon), tolerance=3e-3, seed=1), [(1 - math.exp(-3)) * 2 / 3], 3e-3
+    )
+
+
 def test_gamma_jumps_and_their_derivatives():
     jumps = "dX = J dN; N ~ Poisson(2); J ~ Gamma(k, scale = s); k = 0.7, s = 0.5, X(0) = 0, T = 1; v = Var[X]; "
     result = estimate(Problem(model=jumps + "d v/d k; d v/d s"), tolerance=4e-3, seed=1)

@@ -22,7 +22,7 @@ from engine.cli.signals import Signalled, interruptible
 from engine.kernels.compiling import timing
 from engine.settings.exports import to_windows_command
 from engine.settings.job import build_job
-from tests.helpers import ROOT, case, cli_json, digits, launch, wait_for
+from tests.helpers import ROOT, SWITCHMC, case, cli_json, digits, launch, wait_for
 
 SMALL_KERNEL = """
 import numpy as np
@@ -172,6 +172,35 @@ def test_ctrl_c_ends_the_tuner_with_130():
             assert line
         process.send_signal(signal.SIGINT)
         assert "Interrupted" in process.communicate(timeout=60)[1] and process.returncode == 130
+
+
+def test_ctrl_c_while_the_command_loads_gives_no_traceback():
+    script = (
+        "import sys, types; from engine.cli.start import start\n"
+        "def interrupt(name, *_):\n"
+        "    if name == 'click': raise KeyboardInterrupt\n"
+        "sys.meta_path.insert(0, types.SimpleNamespace(find_spec=interrupt)); start()"
+    )
+    done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "Interrupted.\n")
+
+
+def test_numba_without_its_compiler_is_explained():
+    done = subprocess.run(
+        [*SWITCHMC, "run"], cwd=ROOT, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True
+    )
+    assert done.returncode == 2 and done.stderr.startswith(b"Error: NUMBA_DISABLE_JIT")
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
+def test_a_process_that_is_forked_after_a_run_can_run():
+    script = (
+        "import multiprocessing; from engine import Problem, estimate\n"
+        "def run(seed): return estimate(Problem(), paths=1e5, seed=seed).estimate\n"
+        "first = run(1)\n"
+        "with multiprocessing.get_context('fork').Pool(1) as pool: print(pool.apply_async(run, [1]).get(60) == first)"
+    )
+    assert python(script).stdout.strip() == b"True"
 
 
 def test_a_signal_that_lands_in_a_callback_from_c_is_not_lost():

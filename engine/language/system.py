@@ -12,7 +12,7 @@ from engine.graph.graph import Graph, Operation
 from engine.language.sde import Jump
 
 Variable = str | int  # a named number, or a coordinate whose start alone moves
-HORIZONS = 1e-12, 1e6
+HORIZONS = 1e-18, 1e18
 
 
 def each_entry(function: Callable[[Any], Any], entries: Any) -> Any:

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
+from functools import cache
 from itertools import islice
 from typing import Protocol
 
@@ -25,8 +26,14 @@ def _set_priority() -> None:
             os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), 10)
 
 
-# All runs that name no number of threads queue here, so that they share the cores fairly.
-_SHARED = ThreadPoolExecutor(CORES, thread_name_prefix="switchmc-engine", initializer=_set_priority)
+@cache
+def _shared_executor() -> ThreadPoolExecutor:
+    """All runs that name no number of threads queue here, so that they share the cores fairly."""
+    return ThreadPoolExecutor(CORES, thread_name_prefix="switchmc-engine", initializer=_set_priority)
+
+
+if hasattr(os, "register_at_fork"):  # a forked process has none of its parent's threads
+    os.register_at_fork(after_in_child=_shared_executor.cache_clear)
 
 
 class Pool(Protocol):
@@ -51,7 +58,7 @@ class Threads:
         if self.width == 1 and not self.shared:
             yield from run_here(spec, batches)
             return
-        executor = _SHARED if self.shared else ThreadPoolExecutor(self.width, thread_name_prefix="switchmc-engine")
+        executor = _shared_executor() if self.shared else ThreadPoolExecutor(self.width, "switchmc-engine")
         waiting: deque[Future[Batch | None]] = deque()
         abandoned = threading.Event()
         try:

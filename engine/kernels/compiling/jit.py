@@ -12,6 +12,7 @@ import numpy as np
 from numba.core.compiler import Compiler
 from numba.extending import get_cython_function_address, is_jitted
 
+from engine.errors import SwitchError
 from engine.kernels.compiling import ahead
 from engine.kernels.compiling.cache import KernelCache
 from engine.kernels.compiling.linking import HelperCompiler, KernelCompiler
@@ -24,6 +25,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 _addresses: dict[Any, Callable[[], int]] = {}  # of the functions that kernels call by name
 log = logging.getLogger("switchmc")
+
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    raise SwitchError("NUMBA_DISABLE_JIT is set, and switchmc's kernels run only when compiled. Unset it.")
 
 
 @cache

@@ -1,6 +1,9 @@
 """Sobol points as 64-bit fractions. In SciPy's order, point i is the XOR of the points 2ᵏ that the bits of i pick."""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from importlib import import_module
+from types import ModuleType
 
 import numpy as np
 
@@ -21,10 +24,14 @@ def direction_numbers() -> np.ndarray:
         return stored_table("sobol", _from_scipy)
 
 
-def _from_scipy() -> np.ndarray:
-    from scipy.stats import qmc
+def _qmc() -> ModuleType:
+    """Another thread imports it, since an interrupt in the middle would leave SciPy broken for good."""
+    with ThreadPoolExecutor(1) as importer:
+        return importer.submit(import_module, "scipy.stats.qmc").result()
 
-    sequence = qmc.Sobol(DIMENSIONS, bits=32, scramble=False)
+
+def _from_scipy() -> np.ndarray:
+    sequence = _qmc().Sobol(DIMENSIONS, bits=32, scramble=False)
     points = np.vstack([sequence.reset().fast_forward(2**bit).random(1) for bit in range(BITS)])
     return np.ascontiguousarray((points.T * 2.0**32).astype(np.uint64) << np.uint64(32))
 
@@ -41,9 +48,7 @@ def scrambled_points(dimensions: int, bits: int) -> np.ndarray:
     """The first 2^bits in SciPy's own order and scrambling, as (dimension, point)."""
 
     def from_scipy() -> np.ndarray:
-        from scipy.stats import qmc
-
-        fractions = qmc.Sobol(dimensions, bits=52, rng=0).random_base2(bits).T
+        fractions = _qmc().Sobol(dimensions, bits=52, rng=0).random_base2(bits).T
         return np.ascontiguousarray((fractions * 2.0**52).astype(np.uint64) << np.uint64(12))
 
     with off_the_clock():

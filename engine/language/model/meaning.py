@@ -75,7 +75,7 @@ class _Reader:
             message = "the horizon must be a number. It cannot be random, or depend on t or on a state."
             raise self.error(form.definitions["T"].position, message)
         horizon, x0 = binder.values["T"], [self._start(form.outline.start_of(state)) for state in form.equations]
-        trouble, place = "T cannot be {}. Give a horizon from 1e-12 to 1e6.", form.definitions["T"].position
+        trouble, place = "T cannot be {}. Give a horizon from 1e-18 to 1e18.", form.definitions["T"].position
         self._require_that([horizon], lambda number: HORIZONS[0] <= number <= HORIZONS[1], place, trouble)
         for tree, otherwise in form.checks:
             if graph.varies(value := binder.value(tree)):
