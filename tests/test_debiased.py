@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from engine import Method, Problem, SettingError, estimate
+from engine.analysis import domain, trials
 from engine.kernels import layout
 from engine.methods.multilevel.debiased import Debiased
 from engine.methods.multilevel.levels import Discretisation, LevelSampling
@@ -17,6 +18,7 @@ from engine.settings.budget import Budget
 from engine.settings.problem import equation_of, question_of
 from tests.exact import HESTON
 from tests.helpers import assert_near, case, cli, cli_json, codes, truth
+from tests.square_roots import heston_call
 from tests.textbook import BIASED, TOLERANCES
 
 CIR = {"x0": 0.03, "horizon": 5, "drift": "0.5*(0.05 - x)", "sigma": "0.1*sqrt(x)"}
@@ -214,3 +216,19 @@ def test_blocks_are_not_enlarged_for_errors_that_cancel_in_a_ratio():
     law = stats.truncnorm(-np.inf, (18 - centre) / spread, centre, spread)
     assert result.reliable and abs(result.estimate - law.mean()) < 4 * result.std_error
     assert 2e-6 < result.std_error <= 1e-5
+
+
+def test_a_plan_runs_at_nearby_numbers_with_no_analysis_and_on_the_same_noise(monkeypatch):
+    def question(xi):
+        variance = f"dv = 2 (0.04 - v) dt + {xi} sqrt(v) dB; corr(W, B) = -0.7"
+        return question_of(
+            Problem(model=f"dS = sqrt(v) S dW; {variance}; S(0) = 100, v(0) = 0.04, T = 1; E[max(S - 110, 0)]")
+        )
+
+    sampling = Debiased(Method("debiased")).plan(question(0.25), Budget(seed=1)).sampling
+    monkeypatch.delattr(domain, "_candidates")
+    monkeypatch.delattr(trials, "Walker")
+    low, high = (sampling.samplers(question(xi))[0].run(1, 0, 100)[0] for xi in (0.25, 0.26))
+    exact = [heston_call(2, 0.04, xi, 0.04, 1, -0.7, 110) for xi in (0.25, 0.26)]
+    assert abs(high.mean() - exact[1]) < 4 * high.std() / 10 < 0.02
+    assert abs((high - low).mean() - (exact[1] - exact[0])) < 4 * (high - low).std() / 10 < 0.004

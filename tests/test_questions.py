@@ -10,7 +10,7 @@ from scipy import integrate, stats
 from engine.analysis.domain import within_domain
 from engine.errors import SwitchError
 from engine.methods.multilevel.derivatives import on_probe_paths
-from engine.methods.multilevel.pilot import LevelPilot
+from engine.methods.multilevel.pilot import MilsteinPilot
 from engine.programs.path import pathwise_programs
 from engine.settings.problem import equation_of
 from switchmc import Problem, estimate
@@ -52,10 +52,10 @@ def test_the_answer_is_right_and_reliable(name):
 def test_a_coarse_path_has_the_mean_of_the_fine_path_below(question):
     """Then a level's change has the mean of the difference of two plain levels, and the levels' sum telescopes."""
     equation = within_domain(equation_of(Problem.from_model(STOCK.replace("0.25", "0.6") + question)))
-    pilot = LevelPilot(equation, 1, np.ones(1))
+    pilot = MilsteinPilot(equation, 1, np.ones(1))
     steps = pilot.first
     coarse, fine, change = (
-        pilot._sample(pilot._sampler, own, 4096, 60, coupled)[0].mean(axis=(1, 2))
+        pilot.scores(pilot._sampler, own, 4096, 60, coupled)[0].mean(axis=(1, 2))
         for own, coupled in ((steps, False), (2 * steps, False), (2 * steps, True))
     )
     error = math.sqrt(sum(each.var(ddof=1) / len(each) for each in (coarse, fine, change)))
@@ -171,7 +171,9 @@ def test_a_sweep_of_probabilities_reaches_into_both_tails():
 
 
 def test_a_first_level_keeps_its_mean_without_its_roots():
-    pilot = LevelPilot(equation_of(Problem(model=f"{NAMED_HESTON}E[max(S - 100, 0)]", derivative="xi")), 1, np.ones(1))
+    pilot = MilsteinPilot(
+        equation_of(Problem(model=f"{NAMED_HESTON}E[max(S - 100, 0)]", derivative="xi")), 1, np.ones(1)
+    )
     sampling = replace(pilot.measure_base(8).sampling, levels=[(8, 1024, 1.0)])
     smoothed, plain = (
         replace(sampling, plain_first=each).sampler(pilot.equation, sampling.equations[0]).run(1, 0, 300)[0]

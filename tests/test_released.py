@@ -41,7 +41,7 @@ def test_settings_links_and_runs(release, name, tmp_path):
         assert sorted(opened.warnings) == sorted(result["warnings"])
 
     fresh = cli_json("run", folder / f"{name}.toml")
-    if fresh["method"] in ("mlmc", "debiased") or "model" in stored["settings"]["problem"]:
+    if fresh["method"] in ("euler", "mlmc", "debiased") or "model" in stored["settings"]["problem"]:
         # The steps and levels have changed. A stored run goes on with its own, but a new one has other digits.
         assert abs(fresh["estimate"] - opened.estimate) < 2 * (fresh["margin"] + opened.margin)
     else:

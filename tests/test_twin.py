@@ -7,7 +7,7 @@ import pytest
 
 from engine import Method, Problem, estimate
 from engine.methods.multilevel.levels import Discretisation, LevelSampling
-from engine.methods.multilevel.pilot import LevelPilot
+from engine.methods.multilevel.pilot import MilsteinPilot
 from engine.methods.switching import gamma
 from engine.settings.problem import equation_of, question_of
 from tests import twin
@@ -152,10 +152,10 @@ def test_the_levels_are_the_twins(pair):
 def test_the_root_and_the_tangent_are_the_twins(derivative):
     """At four steps, bias included. The twin's derivative is a difference of two runs on the same noise."""
     text = "dX = (X - X^3/4) dt + s (2 + sin(X)) dW; X(0) = 0.3, s = 0.25, T = 1; P[X > 1]; E[X^2]"
-    pilot = LevelPilot(equation_of(Problem(model=text, derivative=derivative)), 1, np.array([1.0, 0.0]))
+    pilot = MilsteinPilot(equation_of(Problem(model=text, derivative=derivative)), 1, np.array([1.0, 0.0]))
     base = pilot.measure_base(4)
     assert base.own.roots
-    ours = pilot._sample(pilot._sampler_of(base.sampling), 4, 1024, 100, False)[0].mean(axis=2)
+    ours = pilot.scores(pilot.sampler_of(base.sampling), 4, 1024, 100, False)[0].mean(axis=2)
 
     def scores(s):
         ends = partial(twin.stepped_ends, lambda t, x: x - x**3 / 4, lambda t, x: s * (2 + np.sin(x))[:, None], 0.3, 1)

@@ -7,7 +7,6 @@ and the square root then counts as 0. One that the model itself takes below 0 is
 Both kinds take Feller's test, of the powers with which the noise and the drift vanish or grow towards the edge.
 """
 
-import itertools
 import math
 from typing import NamedTuple
 
@@ -18,7 +17,7 @@ from engine.analysis.trials import newton, trial_paths
 from engine.graph import program as op
 from engine.graph.operations import facts_of
 from engine.kernels.pointwise import coefficients_at, run_program, sigma_matrices
-from engine.language.equation import Equation, derived, noise_row, radicands, with_edges, with_lifted
+from engine.language.equation import Equation, derived, noise_row, radicands, with_domain
 from engine.language.sde import ABSORBING, NATURAL, REFLECTING, SINGULAR, Edge
 
 _CROSSING = (op.COORDINATE, op.AFFINE, op.ADD, op.SUBTRACT, op.LOG, op.SIN, op.COS, op.EXPM1)  # may be 0 in new places
@@ -41,13 +40,14 @@ class _Candidate(NamedTuple):
 @np.errstate(all="ignore")
 def within_domain(equation: Equation) -> Equation:
     """The equation for methods that take time steps: with its edges, and a floor under its square roots."""
-    if equation.edges is not None:
+    if equation.edges or equation.floors:
         return equation
-    lifted = _with_floors(equation)
+    floors = _floors(equation)
+    lifted = with_domain(equation, floors, ())
     start = np.append(0.0, equation.x0)[:, None]
     hopeful = [each for each in _candidates(equation) if _tried(lifted, each, start, lenient=True)]
     if not hopeful:
-        return with_edges(lifted, ())
+        return lifted
     samples = start.copy() if all(_is_autonomous(lifted, each.coordinate) for each in hopeful) else _samples(lifted)
     samples[1:, ::2] = start[1:] + 3 * (samples[1:, ::2] - start[1:])  # to where few paths go
     # Each edge may count on the others, so they are all assumed, and those that fail are dropped in turn.
@@ -62,7 +62,8 @@ def within_domain(equation: Equation) -> Equation:
             each: None if _is_jumped_over(lifted, each, inside) else _tried(lifted, each, inside) for each in nearest
         }
         if all(tried.values()):
-            return with_edges(lifted, _with_closeness(lifted, sorted(filter(None, tried.values()))))
+            edges = tuple(sorted(filter(None, tried.values())))
+            return with_domain(equation, floors, _with_closeness(with_domain(equation, floors, edges)))
         hopeful = [each for each in hopeful if tried.get(each, True)]
 
 
@@ -78,14 +79,14 @@ def _samples(equation: Equation) -> np.ndarray:
     return samples[:, np.linspace(0, samples.shape[1] - 1, _SAMPLES).astype(int)]
 
 
-def _with_floors(equation: Equation) -> Equation:
+def _floors(equation: Equation) -> tuple[bool, ...]:
+    """For each of its radicands, whether the model itself keeps that from going below 0."""
     if not (under := radicands(equation)):
-        return equation
-    samples = _samples(lifted := with_lifted(equation, under))[:, ::2]
+        return ()
+    samples = _samples(lifted := with_domain(equation, (True,) * len(under), ()))[:, ::2]
     valid = run_program(equation.graph.assemble(under), len(under), equation.horizon - samples[0], samples[1:]) >= 0
-    samples, at_start = samples[:, valid.all(axis=0)], itertools.compress(under, valid[:, 0])
-    kept = [each for each in at_start if samples.size and _has_edge_at_zero(equation, lifted, each, samples)]
-    return lifted if kept == under else with_lifted(equation, kept) if kept else equation
+    samples, pairs = samples[:, valid.all(axis=0)], zip(under, valid[:, 0] & valid.all(axis=0).any(), strict=True)
+    return tuple(bool(at_start) and _has_edge_at_zero(equation, lifted, each, samples) for each, at_start in pairs)
 
 
 def _has_edge_at_zero(equation: Equation, lifted: Equation, radicand: int, samples: np.ndarray) -> bool:
@@ -228,11 +229,12 @@ def _fellers_test(
     return (ABSORBING, 0.0) if still.all() else (REFLECTING, max(round(float(power[0]), 3), 0.0))
 
 
-def _with_closeness(equation: Equation, edges: list[Edge]) -> tuple[Edge, ...]:
+def _with_closeness(equation: Equation) -> tuple[Edge, ...]:
     """An edge that paths could reach matters only if some do, even with their noise made stronger."""
+    edges = equation.edges
     if not any(edge.power < _CLOSE_POWER for edge in edges):
-        return tuple(edges)
-    x = trial_paths(with_edges(equation, tuple(edges)), _STRESSED_PATHS, _STRESS)[:, 1:]
+        return edges
+    x = trial_paths(equation, _STRESSED_PATHS, _STRESS)[:, 1:]
     nearest = (
         np.abs(x[:, edge.coordinate] - edge.at).min() <= 1e-3 * abs(equation.x0[edge.coordinate] - edge.at)
         for edge in edges
@@ -247,14 +249,14 @@ def reached_edges(equation: Equation) -> list[Edge]:
     """Those that paths really touch."""
     return [
         edge
-        for edge in within_domain(equation).edges or ()
+        for edge in within_domain(equation).edges
         if edge.close and edge.power < (2 if edge.kind == SINGULAR else 1)
     ]
 
 
 def domain_lines(equation: Equation) -> list[str]:
     """A sentence for each state that has an edge."""
-    lines, edges = [], within_domain(equation).edges or ()
+    lines, edges = [], within_domain(equation).edges
     for i in dict.fromkeys(edge.coordinate for edge in edges):
         own = sorted((edge for edge in edges if edge.coordinate == i), key=lambda edge: -edge.inward)
         ends = [f"{edge.at:.10g}" for edge in own]

@@ -99,7 +99,7 @@ def _diffusion_grid(equation: Equation) -> Grid:
 
 def looks_at_an_edge(equation: Equation) -> bool:
     """Whether a payoff is sensitive to how close to an edge a path ends. Only short last steps get that right."""
-    close = {edge.coordinate for edge in equation.edges or () if edge.close}
+    close = {edge.coordinate for edge in equation.edges if edge.close}
     sharp = (
         parts_in_x(equation.graph, equation.payoffs, (*STEPWISE, op.LOG, op.DIVIDE, op.SQRT, op.POWER)) if close else []
     )

@@ -162,7 +162,7 @@ def portrait(problem: Problem, near: float = math.nan, detail: Detail = Detail()
         fan=np.stack(fan, axis=2),
         ends=_valued(ends),
         payoffs=dict(zip(plain, _valued(values), strict=True)) if times[-1] == horizon else {},
-        edges={edge: float((ends[edge.coordinate] == edge.at).mean()) for edge in equation.edges or ()},
+        edges={edge: float((ends[edge.coordinate] == edge.at).mean()) for edge in equation.edges},
         barriers=[(i, heights) for i, _, heights in lines],
         hits=first,
         place=place,

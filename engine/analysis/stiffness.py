@@ -94,7 +94,7 @@ def _stiffness_gauge(equation: Equation, rng: np.random.Generator) -> Callable[[
 
     # The step tames a singular drift by itself, so the stiffness close to such an edge does not count.
     low, high = np.repeat([[[-np.inf]], [[np.inf]]], d, axis=1)
-    for i, at, inward, *_ in (edge for edge in equation.edges or () if edge.kind == SINGULAR):
+    for i, at, inward, *_ in (edge for edge in equation.edges if edge.kind == SINGULAR):
         (low if inward > 0 else high)[i] = (
             at + inward * np.median(np.abs(trial_paths(equation, 16)[-1, 1 + i] - at)) / 2
         )

@@ -11,12 +11,12 @@ STEPWISE = (op.LESS, op.LESS_EQUAL, op.EQUAL, op.FLOOR)
 KINKS = (op.CLAMP, op.MIN, op.MAX, op.ABS)
 
 
-def depending_on(graph: Graph, values: Sequence[int], leaf: int) -> list[int]:
-    """The values' parts that depend on this kind of leaf: COORDINATE or TIME_LEFT."""
+def depending_on(graph: Graph, values: Sequence[int], *codes: int) -> list[int]:
+    """The values' parts that are of one of these kinds, or depend on one that is."""
     found: dict[int, None] = {}
     for value in graph.needed_for(values):
         operation = graph.operations[value]
-        if operation.code == leaf or any(operand in found for operand in operation.operands):
+        if operation.code in codes or any(operand in found for operand in operation.operands):
             found[value] = None
     return list(found)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from engine.graph import program as op
 from engine.graph.graph import Graph
-from engine.graph.growth import is_indicator
+from engine.graph.growth import depending_on, is_indicator
 from engine.graph.values import Value
 
 COMPARISONS = (op.LESS, op.LESS_EQUAL)
@@ -33,11 +33,7 @@ def separated(graph: Graph, value: int, moving: Container[int]) -> tuple[float, 
 
 def threshold_of(graph: Graph, margin: int, leaves: tuple[int, ...] = (op.COORDINATE,)) -> tuple[int, int, Value]:
     """A margin is positive where side · (quantity − threshold) is. Only the quantity depends on such leaves."""
-    moving: set[int] = set()
-    for value in graph.needed_for([margin]):
-        if graph.operations[value].code in leaves or not moving.isdisjoint(graph.operations[value].operands):
-            moving.add(value)
-    scale, quantity, rest = separated(graph, margin, moving)
+    scale, quantity, rest = separated(graph, margin, set(depending_on(graph, [margin], *leaves)))
     return 1 if scale > 0 else -1, quantity, rest * (-1 / scale)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
+from itertools import compress
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -53,7 +54,8 @@ class Equation:
     varied: int  # last coordinates that never move: random numbers, and those that a derivative is taken in
     on_a_barrier: bool  # whether paths start exactly on one, and a derivative moves it against them
     place: str = ""  # in a sweep, such as "K = 80"
-    edges: tuple[Edge, ...] | None = None  # None until they have been looked for
+    edges: tuple[Edge, ...] = ()  # these two are empty until they have been looked for
+    floors: tuple[bool, ...] = ()  # whether each of its radicands counts as 0 where a step takes it below
     derived: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @property
@@ -74,7 +76,7 @@ class Equation:
         _, full, mixing = self.noise
         rows = (zip(range(len(mixing)) if full else [i], noise_row(self, i)[0], strict=True) for i in range(self.dim))
         sigma = [{j: entry for j, entry in row if self.graph.number(entry) != 0 and mixing[j].any()} for row in rows]
-        return Sde(self.graph, self.start, self.drift, sigma, mixing, self.jumps, self.edges or ())
+        return Sde(self.graph, self.start, self.drift, sigma, mixing, self.jumps, self.edges)
 
     @cached_property
     def coefficients(self) -> Program:
@@ -134,7 +136,7 @@ class Equation:
     def box(self) -> np.ndarray:
         """Each coordinate's lower edge, and then each one's upper edge, as columns."""
         box = np.repeat([[[-np.inf]], [[np.inf]]], self.dim, axis=1)
-        for edge in self.edges or ():
+        for edge in self.edges:
             box[int(edge.inward < 0), edge.coordinate] = edge.at
         return box
 
@@ -188,6 +190,7 @@ def derived(function: F) -> F:
     return cast(F, cached)
 
 
+@derived
 def radicands(equation: Equation) -> list[int]:
     """What stands under a radical, unless it is plainly never negative."""
     graph = equation.graph
@@ -197,14 +200,14 @@ def radicands(equation: Equation) -> list[int]:
     return [v for v, each in operations if each.code != op.ABS and not (each.code == op.CLAMP and each.first >= 0)]
 
 
-def with_lifted(equation: Equation, radicands: list[int]) -> Equation:
-    graph = Graph()
-    return equation.copied(graph, lambda values: graph.copy_in(equation.graph, values, lifted=set(radicands)))
-
-
 @derived
-def with_edges(equation: Equation, edges: tuple[Edge, ...]) -> Equation:
-    return equation if edges == equation.edges else replace(equation, edges=edges)
+def with_domain(equation: Equation, floors: tuple[bool, ...], edges: tuple[Edge, ...]) -> Equation:
+    """The floors go with the equation's `radicands`, in their order."""
+    if not any(floors):
+        return replace(equation, floors=floors, edges=edges) if floors or edges else equation
+    graph, lifted = Graph(), set(compress(radicands(equation), floors))
+    floored = equation.copied(graph, lambda values: graph.copy_in(equation.graph, values, lifted=lifted))
+    return replace(floored, floors=floors, edges=edges)
 
 
 def noise_row(equation: Equation, i: int) -> tuple[list[int], np.ndarray]:

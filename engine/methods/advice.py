@@ -26,7 +26,7 @@ def weights_can_work(question: Question) -> bool:
         (irregularities_of(e).sigma_zero, irregularities_of(e).sigma_jump, narrow_feature(e))
         for e in question.equations
     )
-    close = (edge.close for each in question.equations for edge in within_domain(each).edges or ())
+    close = (edge.close for each in question.equations for edge in within_domain(each).edges)
     return all(trouble is None for each in troubles for trouble in each) and not any(close)
 
 

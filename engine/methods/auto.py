@@ -17,7 +17,7 @@ from engine.methods.base import Estimator
 from engine.methods.multilevel.debiased import Debiased
 from engine.methods.multilevel.mlmc import Mlmc
 from engine.methods.multilevel.objections import at_an_edge
-from engine.methods.multilevel.pilots import USUAL_ERROR
+from engine.methods.multilevel.thresholds import PILOT
 from engine.methods.plan import Plan, Trial
 from engine.methods.switching.lookahead import Lookahead
 from engine.settings.budget import Budget
@@ -108,7 +108,7 @@ def _try_weights(question: Question, seed: int, levels: Trial) -> tuple[Trial | 
         return None, "σ vanishes at an edge, and the weights of lookahead grow there"
     if levels.plan.sound and levels.plan.exact:
         return None, "lookahead would sample what debiased can integrate exactly"
-    error = levels.sized_for or USUAL_ERROR / 4 * levels.spread
+    error = levels.sized_for or PILOT.usual_error / 4 * levels.spread
     to_beat = _STEADIER * levels.cost(error) if levels.plan.sound else math.inf
     try:
         for blocks, benefit in ((_GLANCE, 3), (_LOOK if levels.plan.sound else _STUDY, 1)):

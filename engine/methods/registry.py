@@ -8,8 +8,7 @@ from engine.kernels.compiling import ahead
 from engine.methods.auto import Auto
 from engine.methods.base import Estimator
 from engine.methods.multilevel.debiased import Debiased
-from engine.methods.multilevel.euler import Euler
-from engine.methods.multilevel.euler_pilot import EulerSampling
+from engine.methods.multilevel.euler import Euler, EulerSampling
 from engine.methods.multilevel.levels import LevelSampling
 from engine.methods.multilevel.mlmc import Mlmc
 from engine.methods.plan import Plan, Sampling

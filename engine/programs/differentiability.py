@@ -24,7 +24,7 @@ def check_tangents(observer: Observer, tangents: Tangents, payoff: Value, order:
         inner = [operand for part in graph.parts(values, *codes) for operand in graph.operations[part].operands]
         return any(tangents.moves(inner if codes else values, direction) for direction in order)
 
-    for edge in equation.edges or ():
+    for edge in equation.edges:
         if edge.close and edge.coordinate in used and moves([process.x[edge.coordinate].node]):
             raise NoTangentError(f"paths of {equation.labels[edge.coordinate]} come close to its edge at {edge.at:g}")
     if observer.jumps and observer.jumps.clock.node in rows and moves([observer.jumps.clock.node]):

@@ -35,7 +35,7 @@ def projected(equation: Equation) -> Equation:
     """Euler's state may cross an edge. The formulas then see it on the edge, as in the full truncation of Lord,
     Koekkoek and van Dijk (Quantitative Finance 10, 2010).
     """
-    if not (crossed := [edge.coordinate for edge in equation.edges or () if edge.kind in (REFLECTING, ABSORBING)]):
+    if not (crossed := [edge.coordinate for edge in equation.edges if edge.kind in (REFLECTING, ABSORBING)]):
         return equation
     graph = Graph()
     x = [Value(graph, graph.add(op.COORDINATE, first=i)) for i in range(equation.dim)]

@@ -54,7 +54,7 @@ def milstein_of(equation: Equation) -> Milstein:
     inputs = [graph.add(op.COORDINATE, first=row) for row in range(d + 1 + len(columns))]
     x, h, w = inputs[:d], inputs[d], inputs[d + 1 :]
 
-    edges = {i: [edge for edge in equation.edges or () if edge.coordinate == i] for i in range(d)}
+    edges = {i: [edge for edge in equation.edges if edge.coordinate == i] for i in range(d)}
     covariance, close = mixing @ mixing.T, [i for i in range(d) if any(edge.close for edge in edges[i])]
 
     def pushes(at: list[int]) -> list[Term]:

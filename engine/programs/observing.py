@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from engine.graph import program as op
-from engine.graph.growth import KINKS, STEPWISE
+from engine.graph.growth import KINKS, STEPWISE, depending_on
 from engine.graph.intervals import enclose
 from engine.graph.thresholds import COMPARISONS, Barrier, barriers_of
 from engine.graph.values import Value
@@ -179,12 +179,7 @@ class Observer:
         if left <= 1e-12 * date:
             now = process.at([now], x, left)[0]
         else:
-            late: set[int] = set()
-            for part in graph.needed_for([now.node]):
-                if graph.operations[part].code in (*sharp, op.MEAN) or not late.isdisjoint(
-                    graph.operations[part].operands
-                ):
-                    late.add(part)
+            late = set(depending_on(graph, [now.node], *sharp, op.MEAN))
             whole = {now.node} | {operand for part in late for operand in graph.operations[part].operands}
             kept = [part for part in sorted(whole - late) if graph.coordinates([part])]
             now = self._with(

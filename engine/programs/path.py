@@ -105,8 +105,7 @@ def level_programs(equation: Equation, roots: tuple[Root, ...]) -> PathPrograms:
         for w, pace in smoothing.tangents.paces.items()
     }
     crossings: dict[int, list[tuple[float, Value, Value]]] = {}
-    pairs = zip(smoothing.crossed, smoothing.terms, strict=True)
-    crossed = [[root for root in roots if root.boundary in (*own, *terms)] for own, terms in pairs]
+    crossed = [smoothing.roots_of(k, roots) for k in range(len(equation.payoffs))]
     for number, root in enumerate(roots):
         sense = math.copysign(1, root.slope)
         margin = smoothing.boundaries[root.boundary].margin * sense

@@ -77,6 +77,10 @@ class Smoothing:
             check_tangents(observer, self.tangents, self.boundaries[place].margin, (ALONG_Z,))
         self.tangents.complete()
 
+    def roots_of(self, k: int, roots: tuple[Root, ...]) -> list[Root]:
+        """Those that mean k uses."""
+        return [root for root in roots if root.boundary in (*self.crossed[k], *self.terms[k])]
+
     def _in_state(self, value: Value, *codes: int) -> list[int]:
         return [part for part in self.graph.parts([value.node], *codes) if self.graph.coordinates([part])]
 

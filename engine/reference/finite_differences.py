@@ -90,7 +90,7 @@ def solve(equation: Equation, k: int = 0, coarsening: int = 1) -> list[Solution 
 def _within_edges(equation: Equation, domain: _Domain) -> _Domain:
     """Beyond a natural edge the equation goes on smoothly, and the grid may too."""
     ends, absorbing = [domain.below, domain.above], [False, False]
-    for edge in equation.edges or ():
+    for edge in equation.edges:
         side, distance = int(edge.inward < 0), abs(equation.x0[0] - edge.at)
         if edge.kind != NATURAL and distance < ends[side]:
             absorbing[side] = edge.kind == ABSORBING

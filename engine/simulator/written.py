@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.graph import program as op
 from engine.graph.graph import Graph, Operation
-from engine.language.equation import Equation, radicands
+from engine.language.equation import Equation
 from engine.language.noise import factor_of
 from engine.language.sde import Jump, Sde, sparse_rows
 from engine.language.system import Point, Variable
@@ -34,8 +34,7 @@ def written(
     """
     system, shifts = point.system, shifts or {}
     point = point.shifted(shifts) if shifts else point
-    horizon, under = point.evaluate(system.horizon), radicands(domain)
-    is_floored = bool(under) and all(domain.graph.operations[each].code == op.LIFT for each in under)
+    horizon, is_floored = point.evaluate(system.horizon), bool(domain.floors) and all(domain.floors)
 
     def given(leaf: Operation) -> int:
         if leaf.code == op.NAMED:
@@ -47,7 +46,7 @@ def written(
     def copy(own: Any) -> Any:
         copies = graph.substitute(system.graph, np.ravel(own).tolist(), given)
         if is_floored:
-            held = {graph.add(op.COORDINATE, first=edge.coordinate) for edge in domain.edges or () if edge.at == 0}
+            held = {graph.add(op.COORDINATE, first=edge.coordinate) for edge in domain.edges if edge.at == 0}
             copies = graph.copy_in(graph, copies, lifted=set(filter(graph.varies, graph.needed_for(copies))) - held)
         return np.reshape(copies, np.shape(own)).tolist()
 
@@ -59,7 +58,7 @@ def written(
         sparse_rows(graph, np.array(copy(system.sigma))),
         factor_of(np.array(point.evaluate(system.correlation))),
         [Jump(copy(rate), copy(sizes)) for rate, sizes in system.jumps],
-        domain.edges or (),
+        domain.edges,
     )
     ties = Ties(sde, horizon)
     return Written(sde.copied(graph, ties.exact)._replace(jumps=ties.exact_jumps()), horizon, ties.exact(copy(values)))

@@ -11,28 +11,12 @@ from msgspec.structs import replace
 
 from engine.kernels.multilevel import WIDTH
 from engine.kernels.random.brownian import MOST_PATHS
-from engine.methods.multilevel.levels import LevelSampling
-from engine.methods.multilevel.pilot import MOST_STEPS, ROUGH_RATE, Base
-from engine.methods.multilevel.work import Work
+from engine.methods.multilevel.levels import LevelSampling, Work
+from engine.methods.multilevel.pilot import Base
+from engine.methods.multilevel.thresholds import PILOT
 from engine.methods.plan import work_to
 from engine.statistics.doubts import FEWEST_BLOCKS
 from engine.statistics.levels import Levels
-
-_BLOCK_WORK = 8e6  # some two milliseconds
-_USUAL_PATHS = 2**15  # of one level, at most, in a block of the usual size
-_SLACK = 1.15  # a smaller block is preferred until it costs this much more
-_OVERSIZE_POWER, _MOST_OVERSIZE = 0.7, 100  # twice the usual work must save 40%, since a verdict needs many blocks
-_SOBOL_POWER = 1.25  # the first level's variance falls like paths^−this; that of the others like 1/paths
-_MILSTEIN_RATE = 2.0  # at which level variances fall on a smooth problem (Giles and Szpruch), and means at best
-_SLOWEST_RATE = 0.5  # that is assumed of a last level's successors, as for a payoff that jumps
-# A pilot misses variance that comes from rare places. So every block goes this far, with this many paths, and a
-# level has at least a quarter of the paths of the one before (a sixteenth of the first level's).
-_SURE_STEPS, _LEAST_PATHS = 64, 32
-_COSTLY_PATHS = 8  # in place of those least paths, where they would take over an eighth of the usual work
-_LUCK = 4  # a measured level may lie this far below the line of those before it
-# Each random level is 2^−decay times as likely as the one before. The decay must lie between 1, for a finite
-# cost, and the rate at which the variances fall, for a finite variance.
-_RATES, _DECAYS = (1.2, 1.5, 2.1), (1.08, 1.2, 1.4)
 
 
 class Measured(NamedTuple):
@@ -67,11 +51,10 @@ def usual_block(measured: Measured, finest: int | None, error: float) -> Allocat
 
     A block outgrows its usual size only where that saves much, as when level means outweigh the noise.
     """
-    blocks = _blocks(measured, finest, _USUAL_PATHS)
-    oversize = np.maximum(blocks.work / max(_BLOCK_WORK, 2 * blocks.work[0]), 1)
-    costs = blocks.work * np.maximum(blocks.variance, FEWEST_BLOCKS * error**2) * oversize**_OVERSIZE_POWER
-    costs[oversize >= _MOST_OVERSIZE] = np.inf
-    return blocks.allocation(measured.base, int(np.argmax(costs <= _SLACK * costs.min())))
+    blocks = _blocks(measured, finest, PILOT.block_paths)
+    oversize = np.maximum(blocks.work / max(PILOT.block_work, 2 * blocks.work[0]), 1)
+    costs = blocks.work * np.maximum(blocks.variance, FEWEST_BLOCKS * error**2) * oversize**PILOT.oversize_power
+    return blocks.allocation(measured.base, int(np.argmax(costs <= PILOT.slack * costs.min())))
 
 
 def largest_block(measured: Measured, paths: int) -> Allocation:
@@ -85,7 +68,7 @@ def _extended(measured: np.ndarray, size: int, fall: float) -> np.ndarray:
     """Carried on to `size` levels, and never falling by much more than `fall`, where a pilot may have been lucky."""
     values = np.concatenate([measured, np.zeros(size)])[:size]
     for k in range(1, size):
-        values[k] = max(values[k], values[k - 1] / (fall if k >= len(measured) else _LUCK * fall))
+        values[k] = max(values[k], values[k - 1] / (fall if k >= len(measured) else PILOT.most_luck * fall))
     return values
 
 
@@ -109,36 +92,41 @@ class _Blocks(NamedTuple):
 @np.errstate(all="ignore")
 def _blocks(measured: Measured, finest: int | None, most_paths: int) -> _Blocks:
     base, levels, lead, work, fastest, slowest = measured
-    steps = base.steps << np.arange(((finest or MOST_STEPS) // base.steps).bit_length())
+    steps = base.steps << np.arange(((finest or PILOT.most_steps) // base.steps).bit_length())
     size, index = len(steps), np.arange(len(steps))
-    rate = ROUGH_RATE if base.hidden else levels.variance_rate.value if levels.variance_rate else _MILSTEIN_RATE
-    rate = min(rate, fastest)
-    order = np.clip(levels.mean_rate.value - levels.mean_rate.error, 1, _MILSTEIN_RATE) if levels.mean_rate else 1.0
-    fall = 2 ** np.clip(rate, _SLOWEST_RATE if finest else ROUGH_RATE, _MILSTEIN_RATE)
-    first = base.variances[lead] * base.paths**_SOBOL_POWER
+    rate = levels.variance_rate.value if levels.variance_rate else PILOT.milstein_rate
+    rate = min(PILOT.rough_rate if base.hidden else rate, fastest)
+    order = np.clip(levels.mean_rate.value - levels.mean_rate.error, 1, 2) if levels.mean_rate else 1.0
+    fall = 2 ** np.clip(rate, PILOT.rough_rate, PILOT.milstein_rate)
+    first = base.variances[lead] * base.paths**PILOT.sobol_power
     variances = np.append(first, _extended(levels.variances[1:], size - 1, fall))
-    variances[1:] = np.maximum(variances[1:], base.hidden * 2.0 ** (-ROUGH_RATE * index[:-1]))
+    variances[1:] = np.maximum(variances[1:], base.hidden * 2.0 ** (-PILOT.rough_rate * index[:-1]))
     means = np.append(0.0, _extended(np.maximum(levels.means**2 - levels.errors**2, 0)[1:], size - 1, 4.0**order))
-    powers, path_work = np.where(index, 1.0, _SOBOL_POWER), work.of(steps, WIDTH, index > 0) / WIDTH
-    sure = min(max(2, (_SURE_STEPS // base.steps).bit_length() - 1), size - 1)
-    is_costly = work.of(steps[sure], _LEAST_PATHS, True) * (1 if base.hidden else 8) >= _BLOCK_WORK
-    least, sure = (_COSTLY_PATHS, 0) if is_costly else (_LEAST_PATHS, sure)
+    powers, path_work = np.where(index, 1.0, PILOT.sobol_power), work.of(steps, WIDTH, index > 0) / WIDTH
+    sure = min(max(2, (PILOT.sure_steps // base.steps).bit_length() - 1), size - 1)
+    is_costly = work.of(steps[sure], PILOT.sure_paths, True) >= PILOT.block_work * (
+        1 if base.hidden else PILOT.sure_share
+    )
+    least, sure = (PILOT.costly_paths, 0) if is_costly else (PILOT.sure_paths, sure)
 
     # The price runs down from where the most wanted level gets its fewest paths.
     least_work = work.of(steps, least, index > 0)
     top = max((powers * variances / path_work / least ** (powers + 1)).max(), (means / least_work).max()) or 1.0
     prices = top * 2.0 ** -np.arange(0, 64, 0.5)[:, None]
     ideal = (powers * variances / (prices * path_work)) ** (1 / (powers + 1))
-    paths = np.minimum(2.0 ** np.round(np.log2(ideal)), most_paths / 2 ** np.minimum(index, 2))
+    paths = np.minimum(2.0 ** np.round(np.log2(ideal)), most_paths)
     paths[:, 0] = np.maximum(paths[:, 0], base.paths)
-    for k in range(1, size):
-        paths[:, k] = np.maximum(paths[:, k], paths[:, k - 1] / (4 if k > 1 else 16))
+    for k in range(1, size):  # the first level has far more paths than its variance alone would call for
+        paths[:, k] = np.maximum(paths[:, k], paths[:, k - 1] / PILOT.thinning ** (1 if k > 1 else 2))
     # A level is worth taking every time if it deserves its fewest paths, or if its mean would add much by chance.
     worthy = (paths >= least) | (means >= prices * least_work) | (index <= sure) | bool(finest)
     last = np.cumprod(worthy, axis=1).sum(axis=1, keepdims=True) - 1
     # Where even the second level is costly, it too is left to chance, and the more so the less it adds.
-    rarity = np.where((last == 0) & (index > 0), np.clip(paths[:, [min(1, size - 1)]] / least, 0.25, 1), 1)
+    rarity = np.where(
+        (last == 0) & (index > 0), np.clip(paths[:, [min(1, size - 1)]] / least, PILOT.least_chance, 1), 1
+    )
     paths = np.where(index > last, least, np.maximum(paths, least))
-    chances = rarity * 2.0 ** (-np.interp(min(rate, slowest), _RATES, _DECAYS) * np.maximum(index - last, 0))
+    decay = np.interp(min(rate, slowest), PILOT.rates, PILOT.decays)
+    chances = rarity * 2.0 ** (-decay * np.maximum(index - last, 0))
     block_variance = ((variances / paths**powers + (1 - chances) * means) / chances).sum(axis=1)
     return _Blocks(steps, paths, chances, block_variance, (chances * work.of(steps, paths, index > 0)).sum(axis=1))

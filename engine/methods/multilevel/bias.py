@@ -1,23 +1,31 @@
-"""The bias that a finest time step leaves, with its order measured and not assumed."""
+"""The bias that a finest time step leaves, with its order measured and not assumed, and the bias that is allowed."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.analysis.domain import within_domain
 from engine.analysis.regularity import irregularities_of
+from engine.analysis.scales import trial_means
 from engine.graph import program as op
 from engine.graph.growth import may_jump_in_x
 from engine.kernels import layout
-from engine.kernels.pointwise import run_program
+from engine.kernels.pointwise import formula_at, run_program
 from engine.language.equation import Equation, derived
+from engine.language.question import Question
 from engine.language.sde import ABSORBING, REFLECTING
+from engine.methods.multilevel.thresholds import PILOT
+from engine.methods.plan import bias_share
+from engine.settings.budget import Budget
 from engine.statistics.levels import Levels, Rate, fit_rate
 
-_ROUGH_ORDER, LOWEST_ORDER = 0.5, 0.2
-_ON_THE_EDGE = 1e-3  # of the way from an edge to the start. No affordable step tells a nearer barrier from the edge.
+
+class Orders(NamedTuple):
+    """The powers of the step with which a bias may fall."""
+
+    highest: float  # that is believed
+    usual: float  # that is taken where the levels are lost in noise
 
 
 class Change(NamedTuple):
@@ -36,7 +44,7 @@ class Change(NamedTuple):
 
     @property
     def clear(self) -> bool:
-        return abs(self.mean) > 3 * self.error
+        return abs(self.mean) > PILOT.clear * self.error
 
 
 class Bias(NamedTuple):
@@ -49,10 +57,10 @@ class Bias(NamedTuple):
     def at(self, steps: int) -> float:
         return self.size * (self.steps / steps) ** self.order
 
-    def steps_for(self, allowed: float) -> float:
-        if abs(self.size) <= allowed:
-            return self.steps
-        return self.steps * math.exp(min(math.log(abs(self.size) / allowed) / self.order, 50))
+    def steps_for(self, allowed: float, fewest: float) -> float:
+        if not self.size:
+            return fewest
+        return max(self.steps * math.exp(min(math.log(abs(self.size) / allowed) / self.order, 50)), fewest)
 
 
 def is_rough(equation: Equation) -> bool:
@@ -82,9 +90,9 @@ def touching_order(equation: Equation) -> float:
     equation, order = within_domain(equation), math.inf
     graph = equation.graph
     watched = [graph.operations[each].operands[-1] for each in graph.parts(equation.payoffs, op.HIT, op.STOPPED)]
-    for i, at, _, kind, power, _ in (equation.edges or ()) if watched else ():
+    for i, at, _, kind, power, _ in equation.edges if watched else ():
         x = np.repeat(equation.x0[:, None], 2, axis=1)
-        x[i] = at, at + _ON_THE_EDGE * (equation.x0[i] - at) * (1 + 1e-6)
+        x[i] = at, at + PILOT.on_the_edge * (equation.x0[i] - at) * (1 + 1e-6)
         on, beside = run_program(graph.assemble(watched), len(watched), 0.0, x).T
         if kind in (REFLECTING, ABSORBING) and (on > beside).any():
             order = min(order, abs(1 - power))
@@ -100,20 +108,18 @@ def measured_order(changes: list[Change]) -> Rate | None:
     return fit_rate(steps, np.abs(means), errors / np.abs(means))
 
 
-def cautious_order(changes: list[Change], highest: float, usual: float = _ROUGH_ORDER) -> float:
-    """With no evidence it is the `usual` one. A mean cannot fall more slowly than its level's root mean square does."""
-    (coarse, fine), rate = (changes[-3:][0], changes[-1]), measured_order(changes)
-    squares = [change.variance + change.mean**2 for change in (coarse, fine)]
-    least = math.log(squares[0] / squares[1]) / math.log(fine.steps / coarse.steps) / 2 if all(squares) else 1.0
-    order = max(usual if rate is None else min(rate.value + rate.error, max(rate.value - rate.error, usual)), least)
-    return min(max(order, LOWEST_ORDER), highest)
+def cautious_order(changes: list[Change], orders: Orders) -> float:
+    """The usual one, unless the levels rule that out."""
+    rate = measured_order(changes)
+    order = np.clip(orders.usual, rate.value - rate.error, rate.value + rate.error) if rate else orders.usual
+    return min(max(float(order), PILOT.lowest_order), orders.highest)
 
 
-def remaining(changes: list[Change], highest: float, usual: float = _ROUGH_ORDER) -> Bias:
+def remaining(changes: list[Change], orders: Orders) -> Bias:
     """All that finer levels would add. As in the test of Giles (Acta Numerica 24, 2015), the level before guards
     against a mean that is small by chance. A level that is lost in its noise says less than a clear, coarser one.
     """
-    order, ratio = cautious_order(changes, highest, usual), changes[1].steps / changes[0].steps
+    order, ratio = cautious_order(changes, orders), changes[1].steps / changes[0].steps
     fall, sizes = ratio**order, [abs(change.mean) + change.error for change in changes]
     newest = max((k for k, change in enumerate(changes) if change.clear), default=0)
     bounds = (
@@ -124,44 +130,35 @@ def remaining(changes: list[Change], highest: float, usual: float = _ROUGH_ORDER
     return best._replace(size=math.copysign(best.size, -changes[newest].mean))
 
 
-def measure_bias(
-    change_at: Callable[[int, float], Change | None],
-    first: int,
-    ratio: int,
-    allowed: float,
-    highest: float,
-    usual: float = _ROUGH_ORDER,
-) -> Bias | None:
-    """Refine from `first` steps until the bias is within `allowed`, or the levels are lost in noise or cost too much.
-
-    `change_at` measures a level to about the precision given. It gives None for one that costs too much.
-    """
-    changes: list[Change] = []
-    precision = allowed * (ratio**usual - 1) / 2
-    # Where the order is taken to be 1, the first level only guards the second, and counts for 1/ratio of its size.
-    guarding = precision * (ratio if usual >= 1 else 1)
-    while change := change_at(first * ratio ** len(changes), precision if changes else guarding):
-        changes.append(change)
-        if len(changes) < 2:
-            continue
-        lost = not (change.clear or changes[-2].clear)
-        if len(changes) == 2 and not (lost and usual > _ROUGH_ORDER):
-            continue
-        if lost or abs(remaining(changes, highest, usual).at(change.steps)) <= allowed:
-            break
-    return remaining(changes, highest, usual) if len(changes) > 1 else None
-
-
-def seen_in_run(levels: Levels, highest: float, usual: float) -> float:
+def seen_in_run(levels: Levels, orders: Orders) -> float:
     """The least bias that a run's own finest levels show. It has far more paths on them than its pilot had."""
     changes = list(
         map(Change, levels.steps.tolist(), levels.means.tolist(), levels.errors.tolist(), levels.variances.tolist())
     )[1:]
     if not (changes and changes[-1].clear):
         return 0.0
-    order = cautious_order(changes, highest, usual) if measured_order(changes) else highest
+    order = cautious_order(changes, orders) if measured_order(changes) else orders.highest
     return -changes[-1].mean / ((levels.steps[-1] / levels.steps[-2]) ** order - 1)
 
 
-def highest_order(equation: Equation, usual: float) -> float:
-    return _ROUGH_ORDER if is_rough(equation) else usual
+@np.errstate(all="ignore")
+def tolerances(question: Question, budget: Budget, means: np.ndarray | None = None) -> list[float | None]:
+    """None for a mean of which nothing is asked. The `means` are a pilot's, if there is one."""
+    first, found = question.formulas[0], np.full(len(question.means), np.inf)
+    if budget.relative or (budget.tolerance and not first.plain):
+        values = formula_at(first, (trial_means(question) if means is None else means)[first.means])
+        wanted = budget.target(values[0]) / np.abs(values[1:]).sum(axis=0)
+        # NumPy's `at` reads beyond the end of values that it should broadcast.
+        np.fmin.at(found, first.means, np.tile(np.where(wanted > 0, wanted, np.inf), (len(first.means), 1)))
+    elif budget.tolerance:
+        found[first.means] = budget.tolerance
+    return [each if each < np.inf else None for each in found.tolist()]
+
+
+def allowed_biases(
+    question: Question, budget: Budget, asked: list[float | None], biases: list[float]
+) -> list[float] | None:
+    """A mean of which nothing is asked takes the steps of the others, and its margin then includes its bias."""
+    if not any(asked) or (question.is_one_mean and not budget.relative):
+        return None
+    return [bias_share(each) if each else abs(bias) for each, bias in zip(asked, biases, strict=True)]

@@ -10,9 +10,7 @@ from engine.kernels import layout
 from engine.language.equation import Equation
 from engine.language.question import Question
 from engine.methods.advice import guard
-from engine.methods.multilevel.block_size import larger_block
 from engine.methods.multilevel.objections import (
-    SLOWEST_FALL,
     about_levels,
     at_a_barrier,
     at_an_edge,
@@ -21,17 +19,17 @@ from engine.methods.multilevel.objections import (
     slow_fall,
     why_levels_part,
 )
-from engine.methods.multilevel.pilot import Base, LevelPilot
-from engine.methods.multilevel.pilots import Pilots
+from engine.methods.multilevel.pilot import Base, MilsteinPilot
+from engine.methods.multilevel.planning import Planner, objections_to
 from engine.methods.multilevel.stepping import Stepping
+from engine.methods.multilevel.thresholds import PILOT
 from engine.methods.plan import Plan, Trial
+from engine.programs.barrier_rates import barrier_rate
+from engine.programs.path import smoothing_of
 from engine.settings.budget import Budget
 from engine.statistics.doubts import Demands
 from engine.statistics.levels import Levels
 from engine.statistics.tally import Marginal
-
-_CLOSER_LOOKS, _FEWEST_SCORES = 3, 100
-_DOUBT = 1.5  # errors of a fitted rate
 
 
 class Debiased(Stepping):
@@ -42,28 +40,28 @@ class Debiased(Stepping):
         return self.trial(question, budget).plan
 
     def trial(self, question: Question, budget: Budget) -> Trial:
-        pilots, advice = Pilots(question, budget.seed), self.advice(question)
-        for pilot in pilots.each:
+        planner, advice = Planner(question, budget.seed), self.advice(question)
+        for pilot in planner.pilots:
             _settle_rates(pilot)
-        levels, block = [pilot.levels(k) for pilot, k in pilots.means], pilots.allocate()
-        bases, findings, errors = dict(zip(pilots.each, block.bases, strict=True)), [], []
-        for mean, ((pilot, k), own) in enumerate(zip(pilots.means, levels, strict=True)):
+        levels, block = [pilot.levels(k) for pilot, k in planner.means], planner.allocate()
+        bases, findings, errors = dict(zip(planner.pilots, block.bases, strict=True)), [], []
+        for mean, ((pilot, k), own) in enumerate(zip(planner.means, levels, strict=True)):
             # Of many rates, one would fall short by chance. The run goes on to measure them all far better.
-            doubt = 0 if mean == pilots.lead else _DOUBT
-            findings.append(pilot.objections(k, bases[pilot]) or _why_too_slow(pilot, k, bases[pilot], doubt, advice))
+            doubt = 0 if mean == planner.lead else PILOT.doubt
+            findings.append(objections_to(pilot, k) or _why_too_slow(pilot, k, bases[pilot], doubt, advice))
             # What the pilot's finest level still changes stands for all the levels beyond it.
             error = math.sqrt(pilot.base.variances[k] + np.square(own.errors[1:]).sum()) + abs(own.means[-1])
-            errors.append(error if pilot.counts[k, layout.SCORED, 1:].sum() >= _FEWEST_SCORES else math.inf)
-        estimates, spread = np.array([each.means.sum() for each in levels]), pilots.hardest.scale(pilots.hardest.lead)
+            errors.append(error if pilot.table(k)[0][layout.SCORED, 1:].sum() >= PILOT.fewest_scores else math.inf)
+        estimates, spread = np.array([each.means.sum() for each in levels]), planner.hardest.scale(planner.hardest.lead)
         plan = self.new_plan(question, block.sampling, findings, patient=True, exact=block.exact)
         sized_for = None
         if self.method.particles:
-            block = pilots.of_size(block, self.method.particles)
-        elif plan.sound and (larger := larger_block(question, pilots, block, budget, estimates, np.array(errors))):
+            block = planner.of_size(block, self.method.particles)
+        elif plan.sound and (larger := planner.larger_block(block, budget, estimates, np.array(errors))):
             plan = replace(plan, method=self.method.replace(particles=larger.paths).values())
             block, sized_for = larger.allocation, larger.error
         plan = replace(plan, sampling=block.sampling)
-        return Trial(plan, estimates, np.array(errors), pilots.lead, block.variance, block.work, spread, sized_for)
+        return Trial(plan, estimates, np.array(errors), planner.lead, block.variance, block.work, spread, sized_for)
 
     def about_straying(self, question: Question) -> Remedy:
         return guard(question)
@@ -81,11 +79,12 @@ class Debiased(Stepping):
         if levels is None or (rate := levels.variance_rate) is None:
             return 0.0
         _, paths, chances = np.array(plan.sampling.levels)[tally.counts[layout.ENDED].nonzero()].T
-        in_line = levels.variances <= 30 * rate.fitted[-1] * (levels.steps / rate.steps[-1]) ** -min(rate.value, 2)
+        expected = rate.fitted[-1] * (levels.steps / rate.steps[-1]) ** -min(rate.value, PILOT.milstein_rate)
+        in_line = levels.variances <= PILOT.out_of_line * expected
         squares = levels.paths * levels.variances
         in_line |= (4 * squares > (levels.paths * levels.means) ** 2) & (squares * levels.steps <= levels.variances[0])
         added = np.abs(levels.means) * levels.paths / (paths * chances)
-        return 2 * float(added[in_line & (chances * tally.blocks < 20) & (chances < 1)].max(initial=0))
+        return 2 * float(added[in_line & (chances * tally.blocks < PILOT.seldom) & (chances < 1)].max(initial=0))
 
     def findings(self, plan: Plan, tally: Marginal, levels: Levels | None) -> list[Finding]:
         assert levels
@@ -93,26 +92,26 @@ class Debiased(Stepping):
         return [*super().findings(plan, tally, levels), *about_levels(levels, sure - 1, plan.advice)]
 
 
-def _why_too_slow(pilot: LevelPilot, k: int, base: Base, doubt: float, advice: Remedy) -> list[Finding]:
+def _why_too_slow(pilot: MilsteinPilot, k: int, base: Base, doubt: float, advice: Remedy) -> list[Finding]:
     """The first reason why the levels' variances do not fall quickly enough, if there is one."""
     if pilot.chaotic:
         return [objection("chaos", why_levels_part(pilot.equation, pilot.lead), advice)]
     levels = pilot.levels(k)
     if foreseen := at_an_edge(pilot.equation, k, advice) or at_a_barrier(pilot.equation, k, levels, advice):
         return foreseen
-    if pilot.still_jumps(k, base) and (foreseen := at_jumps(levels, advice)):
+    still_jumps = base.unsmoothed and not base.unsmoothed.isdisjoint(smoothing_of(pilot.equation).crossed[k])
+    if still_jumps and (foreseen := at_jumps(levels, advice)):
         return foreseen
     rate = levels.variance_rate
     return [slow_fall(rate, advice)] if rate and falls_too_slowly(rate, doubt) else []
 
 
-def _settle_rates(pilot: LevelPilot) -> None:
+def _settle_rates(pilot: MilsteinPilot) -> None:
     """Measure more where a variance's rate could lie on either side of the slowest that will do."""
-    for look in range(1, 0 if pilot.chaotic or pilot.fastest_rate <= SLOWEST_FALL else _CLOSER_LOOKS + 1):
-        rates = (pilot.levels(k).variance_rate for k in pilot.payoffs)
-        if not (unsure := [rate for rate in rates if rate and rate.value <= SLOWEST_FALL + _DOUBT * rate.error]):
+    if pilot.chaotic or any(barrier_rate(pilot.equation, k) <= PILOT.slowest_rate for k in pilot.payoffs):
+        return
+    for look in range(1, PILOT.closer_looks + 1):
+        rates = filter(None, (pilot.levels(k).variance_rate for k in pilot.payoffs))
+        if all(abs(rate.value - PILOT.slowest_rate) > PILOT.doubt * rate.error for rate in rates):
             return
-        if not all(falls_too_slowly(rate, _DOUBT) for rate in unsure):
-            pilot.look_closer(look)
-        elif look < _CLOSER_LOOKS:  # the coarsest levels may not show the final rate yet
-            pilot.change_at(pilot.lead, 2 * pilot.finest, math.inf)
+        pilot.look_closer(look)

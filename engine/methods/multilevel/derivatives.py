@@ -18,13 +18,9 @@ from engine.kernels.pointwise import run_program
 from engine.language.equation import Equation, derived
 from engine.language.question import Question
 from engine.methods.multilevel.probe import noises_of, observed
+from engine.methods.multilevel.thresholds import PILOT
 from engine.programs.path import smoothing_of
 from engine.programs.table import Observation, PathPrograms, programs_of
-
-_PATHS, _STRESS = 256, 1.5
-_TIED, _FLAT = 1e-12, 1e-9  # shares of a quantity and of a derivative that may be mere rounding
-_TIED_PATHS, _FEWEST_STEPS, _MOST_STEPS = 512, 32, 2**13
-_NUDGE = 2.0**-30
 
 
 @derived
@@ -60,12 +56,12 @@ def narrower_sweep(question: Question) -> SettingError | None:
 
 def on_probe_paths(equation: Equation, programs: PathPrograms) -> np.ndarray | None:
     """What they observe, as (output, path). None if the paths need too many steps."""
-    grid = grid_of(equation)
-    if (steps := max(grid.steps, _FEWEST_STEPS)) > _MOST_STEPS:
+    grid, (fewest, most), paths = grid_of(equation), PILOT.checked_steps, PILOT.checked_paths
+    if (steps := max(grid.steps, fewest)) > most:
         return None
     rng = np.random.default_rng(0)
-    normals = (rng.standard_normal((noises_of(equation), _TIED_PATHS)) for _ in range(steps))
-    return observed(equation, programs, grid_times(grid.knots, steps), normals, _TIED_PATHS, _TIED_PATHS)
+    normals = (rng.standard_normal((noises_of(equation), paths)) for _ in range(steps))
+    return observed(equation, programs, grid_times(grid.knots, steps), normals, paths, paths)
 
 
 def _refuse_ties(equation: Equation) -> None:
@@ -77,7 +73,7 @@ def _refuse_ties(equation: Equation) -> None:
             outputs += [margin, smoothing.process.value(quantity), smoothing.jump(value, place), value]
     seen = on_probe_paths(equation, programs_of(smoothing.process, [Observation(outputs)])) if outputs else None
     for margins, quantities, jumps, values in () if seen is None else np.abs(seen).reshape(-1, 4, seen.shape[1]):
-        if ((margins <= _TIED * quantities) & (jumps > _FLAT * values)).any():
+        if ((margins <= PILOT.rounding * quantities) & (jumps > PILOT.negligible * values)).any():
             raise NoTangentError("some paths end exactly on a kink of the payoff, so its two sides differ")
 
 
@@ -86,7 +82,7 @@ def _refuse_singular_points(equation: Equation) -> None:
 
     Its slope is then infinite or one-sided, and a tangent would take it as 0.
     """
-    paths = trial_paths(equation, _PATHS)
+    paths = trial_paths(equation, PILOT.usual_paths)
     early, late = paths[:-1].copy(), paths[1:].copy()
     early[:, 0], late[:, 0] = (paths[:-1, 0] + share * np.diff(paths[:, 0], axis=0) for share in (0.382, 0.618))
     for direction in {each for order in equation.orders for each in order}:
@@ -115,7 +111,7 @@ def _leaves_zero(
         elif code == op.ASIN or code in kinks:
             levels = {op.ASIN: (-1, 1), op.CLAMP: (low, high), op.ABS: (0,)}.get(code)
             pairs += [(each, each) for each in ([a - level for level in levels] if levels else [a - b])]
-    shift, still = {graph.add(op.NAMED, first=direction): graph.constant(_NUDGE)}, dict[int, int]()
+    shift, still = {graph.add(op.NAMED, first=direction): graph.constant(PILOT.shift)}, dict[int, int]()
     for i, start in enumerate(equation.start):  # a state that has not left its start moves with it
         x, moved = Value(graph, graph.add(op.COORDINATE, first=i)), Value(graph, graph.replaced([start], shift)[0])
         still[x.node] = x.apply(op.EQUAL, equation.x0[i]).choose(moved, x).node if moved.node != start else x.node
@@ -135,7 +131,7 @@ def _refuse_poles(equation: Equation) -> None:
     payoffs = {k: payoff for k, payoff in enumerate(equation.payoffs) if equation.orders[k]}
     if not divisors(graph, [*coefficients, *payoffs.values()]):
         return
-    seen, paths = irregularities_of(equation), trial_paths(equation, _PATHS, _STRESS)
+    seen, paths = irregularities_of(equation), trial_paths(equation, PILOT.usual_paths, PILOT.stress)
     jumping = [payoff for k, payoff in payoffs.items() if seen.payoff_jumps[k] is not None]
     rough = seen.drift_jump is not None or seen.sigma_jump is not None
     if _divides_by_zero(equation, jumping, paths[-1]) or _divides_by_zero(

@@ -1,84 +1,66 @@
-"""The directions in the noise that the payoffs depend on most, which get the best Sobol coordinates."""
+"""The directions in the noise that the payoffs depend on most, and the roots of their conditions along the first.
+
+Those directions get the best Sobol coordinates.
+"""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from engine.errors import NoTangentError
 from engine.kernels.random.brownian import cells_for
 from engine.language.equation import Equation
-from engine.methods.multilevel.probe import Probe, aligned_sum, noises_of, unit
+from engine.methods.multilevel.levels import work_of
+from engine.methods.multilevel.probe import LINE, Probe, aligned_sum, noises_of, unit
 from engine.methods.multilevel.rare import Ways, lead_for, ways_of
-from engine.methods.multilevel.work import work_of
+from engine.methods.multilevel.thresholds import PILOT
 from engine.programs.path import margin_programs, may_smooth, pathwise_programs, smoothing_of
+from engine.programs.smoothing import NO_ROOT, Root
 
-_GRADIENTS, _MOST_REFLECTIONS = 32, 4  # each reflection costs a pass over the normals, and a fifth rarely pays
-_WIDER = 1.2  # standard deviations, at which gradients are taken
-_WEAKEST = 0.02  # of the first direction's strength, and so 0.04% of its variance
 _STEP_OVERHEAD = 1e5  # operations' worth of Python for each step
-_FEWEST_CELLS = 8  # for directions that only lower the variance
-
-
-class Directions(NamedTuple):
-    reflections: list[list[float]]  # that take the first axes to those directions
-    payoffs: np.ndarray | None  # of a few paths
-    ways: dict[int, Ways]  # for each payoff that is 0 outside a rare event
 
 
 @np.errstate(all="ignore")
 def principal_directions(
-    equation: Equation, times: np.ndarray, importance: np.ndarray, seed: int, work: float
-) -> Directions:
-    """The first leads to a rare event or across the payoffs' conditions, if there are any.
+    equation: Equation, times: np.ndarray, importance: np.ndarray, seed: int
+) -> tuple[list[list[float]], dict[int, Ways]]:
+    """Reflections that take the first axes to them, and the ways to each payoff that is 0 outside a rare event.
 
-    Where that would take over `work` operations, they are coarser, or there are none.
+    The first leads to such an event, or across the payoffs' conditions. Costly ones are coarser, or are left out.
     """
     steps, noises, smooths = len(times) - 1, noises_of(equation), may_smooth(equation)
-    cells = min(steps, cells_for(noises))
-    while work_of(equation).of(steps, _GRADIENTS * (cells * noises + 1), False) + _STEP_OVERHEAD * steps > work:
-        if not smooths and cells <= _FEWEST_CELLS:
-            return Directions([], None, {})
+    cells, work = min(steps, cells_for(noises)), work_of(equation)
+    while work.of(steps, PILOT.gradients * (cells * noises + 1), False) + _STEP_OVERHEAD * steps > PILOT.bias_work:
+        if not smooths and cells <= PILOT.fewest_cells:
+            return [], {}
         if cells == 1:
             break
         cells //= 2
     if not noises:
-        return Directions([], None, {})
+        return [], {}
     probe = Probe(equation, times, cells, seed)
-    points = probe.points(_GRADIENTS, _WIDER)
+    points = probe.points(PILOT.gradients, PILOT.wider)
     payoffs, changes = probe.gradients(pathwise_programs(equation), points)
-    usable = np.isfinite(payoffs).all(axis=0)
-    payoffs = payoffs[:, usable] if usable.any() else np.zeros((len(payoffs), 1))
     # The chance of crossing a barrier between two steps is never quite 0, however rare the crossing is.
-    unseen = tuple(k for k, own in enumerate(payoffs) if equation.watches or not own.any())
-    found = Directions([], payoffs, ways_of(equation, unseen))
+    unseen = tuple(k for k, own in enumerate(np.nan_to_num(payoffs)) if equation.watches or not own.any())
     gradients, leads = np.hstack(list(changes * importance[:, None, None])), list[np.ndarray]()
     if smooths:
-        gradients, leads = _across_conditions(probe, points, changes, importance)
-    if found.ways:
-        leads = [lead_for(found.ways, probe.size)]
-    if not (gradients.any() or leads):
-        return found
+        gradients, leads = _across_conditions(probe, points, changes[importance > 0])
+    if ways := ways_of(equation, unseen):
+        leads = [lead_for(ways, probe.size)]
     strongest = np.linalg.norm(gradients, 2)
     for lead in leads:
         gradients = gradients - np.outer(lead, lead @ gradients)
     axes, strengths, _ = np.linalg.svd(gradients, full_matrices=False)
-    axes = np.column_stack([*leads, axes[:, strengths > _WEAKEST * strongest]])
-    return found._replace(reflections=_reflections(axes[:, :_MOST_REFLECTIONS]))
+    axes = np.column_stack([*leads, axes[:, strengths > PILOT.weakest * strongest]])
+    return _reflections(axes[:, : PILOT.most_reflections]), ways
 
 
-def _across_conditions(
-    probe: Probe, points: np.ndarray, changes: np.ndarray, importance: np.ndarray
-) -> tuple[np.ndarray, list[np.ndarray]]:
+def _across_conditions(probe: Probe, points: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
     """Gradients in which no path's jump stands out, and one axis along which every condition changes."""
-    smoothing = smoothing_of(probe.equation)
     margins = unit(probe.gradients(margin_programs(probe.equation), points)[1], axis=1)
     normals = [np.linalg.svd(each, full_matrices=False)[0][:, 0] for each in margins if each.any()]
-    own = [
-        unit(changes[k])
-        for k in np.flatnonzero(importance)
-        if not smoothing.crossed[k] or changes[k].any(axis=0).mean() > 0.25
-    ]
-    return np.hstack([*margins, *own]), [aligned_sum(normals)] if normals else []
+    return np.hstack([*margins, *unit(changes, axis=1)]), [aligned_sum(normals)] if normals else []
 
 
 def _reflections(axes: np.ndarray) -> list[list[float]]:
@@ -91,3 +73,50 @@ def _reflections(axes: np.ndarray) -> list[list[float]]:
         axes = axes - 2 * np.outer(normal, normal @ axes)
         reflections.append(normal.tolist())
     return reflections
+
+
+def find_roots(probe: Probe, axis: np.ndarray, optional: bool) -> tuple[tuple[Root, ...], frozenset[int]]:
+    """Where each path's searches start, and the boundaries whose jumps they do not all integrate out.
+
+    A derivative needs some. The `optional` ones only lower the variance.
+    """
+    smoothing = smoothing_of(probe.equation)
+    needed = {place for terms in smoothing.terms for place in terms}
+    wanted = needed | {place for crossed in smoothing.crossed for place in crossed if optional}
+    if not wanted:
+        return (), frozenset()
+    margins = probe.along(margin_programs(probe.equation), axis, probe.points(PILOT.scans, 1.0))
+    found = {place: _crossings(place, margins[place]) for place in sorted(wanted)}
+    for place in needed:
+        found[place] = found[place] or [_beyond(place, margins[place])]
+    usual = margins[:, np.abs(LINE) <= PILOT.usual_reach]
+    crossings = np.median((usual[:, 1:] * usual[:, :-1] < 0).sum(axis=1), axis=1)
+    too_many = sum(map(len, found.values())) > PILOT.most_roots
+    unsmoothed = frozenset(place for place, own in found.items() if too_many or crossings[place] > len(own))
+    # A search that leaves some of the jumps does not repay its cost.
+    kept = (place for place in found if place in needed or place not in unsmoothed)
+    return tuple(root for place in kept for root in found[place]), unsmoothed
+
+
+@np.errstate(all="ignore")
+def _crossings(boundary: int, margins: np.ndarray) -> list[Root]:
+    """The one nearest to 0 at which φ rises, and the one at which it falls. `margins` is (place, scan)."""
+    slopes, roots = np.diff(margins, axis=0) / np.diff(LINE)[:, None], []
+    places = LINE[:-1, None] - margins[:-1] / slopes
+    for sense in (1, -1):
+        crosses = (margins[:-1] * sense <= 0) & (margins[1:] * sense > 0)
+        scans = np.flatnonzero(crosses.any(axis=0))
+        cells = np.where(crosses, np.abs(places), np.inf).argmin(axis=0)[scans]
+        if len(scans):
+            roots.append(Root(boundary, float(np.median(places[cells, scans])), float(np.median(slopes[cells, scans]))))
+    nearest = min((root.start**2 for root in roots), default=0)
+    return [root for root in roots if root.start**2 < nearest + PILOT.far_root]
+
+
+def _beyond(boundary: int, margins: np.ndarray) -> Root:
+    """A search that starts at the end of the line, and so only confirms that there is no root before it."""
+    usual = np.array([np.median(row[np.isfinite(row)]) if np.isfinite(row).any() else np.nan for row in margins])
+    known = np.flatnonzero(np.isfinite(usual))
+    if len(known) < 2 or not (rise := usual[known[-1]] - usual[known[0]]):
+        raise NoTangentError(NO_ROOT)
+    return Root(boundary, float(LINE[0] if rise * usual[known[0]] > 0 else LINE[-1]), float(rise / np.ptp(LINE)))

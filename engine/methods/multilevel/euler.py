@@ -6,35 +6,82 @@ from typing import Any
 import numpy as np
 
 from engine import limits
-from engine.analysis.grid import looks_at_an_edge, power_of_two
+from engine.analysis.domain import within_domain
+from engine.analysis.grid import even_steps, looks_at_an_edge, power_of_two
+from engine.analysis.stiffness import stiffness_of
 from engine.analysis.timeline import timeline_of
 from engine.errors import SettingError, SwitchError
 from engine.findings import Finding, advise, objection
+from engine.graph.growth import degree
 from engine.kernels import euler
+from engine.kernels.dynamics import check_start, step_work
+from engine.kernels.samplers import Sampler
 from engine.language.equation import Equation
 from engine.language.question import PASSAGES, Question
 from engine.methods.base import Estimator
-from engine.methods.multilevel.bias import Bias, cautious_order, measure_bias
-from engine.methods.multilevel.euler_pilot import (
-    DEEPEST,
-    REFINEMENT,
-    EulerSampling,
-    Pilot,
-    cautious_constant,
-    constant,
-    pooled,
-)
+from engine.methods.multilevel.bias import Bias, Orders, allowed_biases, cautious_order, is_rough, remaining, tolerances
+from engine.methods.multilevel.levels import DISPATCH, Work
+from engine.methods.multilevel.pilot import Pilot
 from engine.methods.multilevel.stepping import Stepping
-from engine.methods.multilevel.tolerances import allowed_biases, tolerances
-from engine.methods.plan import Plan
+from engine.methods.multilevel.thresholds import PILOT
+from engine.methods.plan import Plan, Sampling
+from engine.programs.euler import projected
+from engine.programs.path import euler_programs
 from engine.settings.budget import Budget
 from engine.settings.method import Method
 from engine.statistics.doubts import MORE, Remedies
+from engine.statistics.levels import Levels, level_summary
 
-_USUAL_STEPS = 100  # without a tolerance
-_MOST_EVEN_STEPS = 4096  # that it takes by choice to follow the coefficients through time
 _RACING_STEPS = (4, 32)
-_STIFF_BLOW_UPS = 8  # times that the pilot refines its first level before it blames the model
+
+
+class EulerSampling(Sampling, frozen=True):
+    """Method euler has one level. A run that mlmc began under release 0.2 may have more."""
+
+    levels: list[tuple[int, int, int]]  # each one's steps, steps of the coarse twin or 0, and paths
+    truncated: bool = True  # at the edges. Earlier releases knew none.
+
+    @property
+    def block_paths(self) -> int:
+        return sum(paths for *_, paths in self.levels)
+
+    def samplers(self, question: Question) -> list[Sampler]:
+        return list(map(self.sampler, question.equations))
+
+    def sampler(self, equation: Equation) -> Sampler:
+        check_start(equation := within_domain(equation))
+        equation = projected(equation) if self.truncated else equation
+        layout, (only,), _, _, _ = euler_programs(equation)
+        path = euler.EulerPrograms(only.start, only.step, only.observe, layout.size, equation.dim, layout.timed)
+        levels = euler.EulerLevels(equation.horizon, np.array(self.levels))
+        shape = layout.pool + 1, only.outputs, max(program.registers for program in path[:3])
+        return Sampler(equation, euler.run_blocks, path, levels, euler.new_workspace, shape)
+
+    def work(self, question: Question) -> float:
+        step = sum(step_work(equation, weighted=False) for equation in question.equations)
+        last = sum(len(equation.payoff_programs[k].code) for equation, k in question.means)
+        return sum(paths * ((fine + coarse) * step + last) for fine, coarse, paths in self.levels)
+
+    def summary(self, question: Question, counts: np.ndarray) -> Levels | None:
+        fine, coarse, _ = np.array(self.levels).T
+        return level_summary(counts, fine, fine + coarse / 2 + 1) if len(fine) > 1 else None
+
+
+class EulerPilot(Pilot):
+    ratio, usual_paths = 4, PILOT.euler_paths
+
+    def __init__(self, equation: Equation, seed: int) -> None:
+        super().__init__(equation, seed)
+        step = step_work(equation, weighted=False)
+        self.work = Work(step, step * (1 + 1 / self.ratio), DISPATCH * step, 0)
+        self.safe_steps = power_of_two(PILOT.euler_safety * stiffness_of(self.equation).even_steps)
+        # Euler's path is seen only on its grid, so it finds an extreme or a barrier only to within √h.
+        highest = PILOT.rough_order if equation.watches or is_rough(self.equation) else 1
+        is_close = any(edge.close for edge in self.equation.edges)
+        self.orders = Orders(highest, PILOT.rough_order if is_close else highest)
+
+    def level_sampler(self, steps: int, paths: int) -> Sampler:
+        return EulerSampling([(steps, steps // self.ratio, paths)]).sampler(self.equation)
 
 
 class Euler(Stepping):
@@ -42,22 +89,20 @@ class Euler(Stepping):
     kernels, abilities = (euler.run_blocks,), frozenset({PASSAGES})
 
     def plan(self, question: Question, budget: Budget) -> Plan:
-        sampled: dict[Equation, dict] = {equation: {} for equation in question.equations}
-        pilots = [Pilot(equation, k, budget.seed, sampled[equation]) for equation, k in question.means]
-        asked = tolerances(question, budget)
-        chosen = [self._steps_for(question, pilot, each, budget) for pilot, each in zip(pilots, asked, strict=True)]
+        pilots = {equation: EulerPilot(equation, budget.seed) for equation in question.equations}
+        means, asked = [(pilots[equation], k) for equation, k in question.means], tolerances(question, budget)
+        chosen = [self._steps_for(question, *mean, each, budget) for mean, each in zip(means, asked, strict=True)]
         steps = max(steps for (steps, _), each in zip(chosen, asked, strict=True) if each or not any(asked))
-        work = steps * max(pilot.step_work for pilot in pilots)
-        particles = self.method.particles or (512 if work < 4e5 else 64)
-        if steps > 4**10 or particles * work > limits.BLOCK_WORK:
+        work = steps * max(pilot.work.single for pilot in pilots.values())
+        particles = self.method.particles or PILOT.euler_particles[work >= PILOT.euler_path_work]
+        if 4 * steps > PILOT.most_steps or particles * work > limits.BLOCK_WORK:
             raise self.too_slow(question, steps, budget)
-        biases = [
-            b.at(steps) if b else self._bias_of(question, p, steps) for p, (_, b) in zip(pilots, chosen, strict=True)
-        ]
+        pairs = zip(means, chosen, strict=True)
+        biases = [(bias or self._bias_of(question, *mean, steps)).at(steps) for mean, (_, bias) in pairs]
         return self.new_plan(
             question,
             EulerSampling([(steps, 0, particles)]),
-            [self._about_bias(question, pilot.equation, steps) for pilot in pilots],
+            [self._about_bias(question, pilot.equation, steps) for pilot, _ in means],
             biases=biases,
             steps=steps,
             tolerance=budget.tolerance,
@@ -69,58 +114,46 @@ class Euler(Stepping):
         return Estimator.was_wrong(self, question)  # it takes no bridge and no tangent
 
     def _steps_for(
-        self, question: Question, pilot: Pilot, tolerance: float | None, budget: Budget
+        self, question: Question, pilot: EulerPilot, k: int, tolerance: float | None, budget: Budget
     ) -> tuple[int, Bias | None]:
         """The paper's rule: h = ε/2C and n = (2S/ε)², which give half of ε to the bias and half to the noise."""
         if self.method.steps or not tolerance:
-            return self.method.steps or _USUAL_STEPS, None
-        if self._about_bias(question, pilot.equation, _MOST_EVEN_STEPS):
-            # No number of equal steps could be vouched for, so it takes the fewest that are safely stable.
-            return max(_USUAL_STEPS, power_of_two(8 * pilot.stable_steps)), None
-        if levels := pilot.first_order_levels(tolerance / 2, DEEPEST):
-            steps = max(math.ceil(2 * cautious_constant(levels) / tolerance), levels[-1].steps // REFINEMENT)
-            return steps, Bias(pooled(levels)[0], 1, order=1)
-        even, highest = timeline_of(pilot.equation).even_steps, pilot.highest_order
-        first = REFINEMENT * power_of_two(max(2 * pilot.stable_steps, even, 4))
-        for attempt in range(_STIFF_BLOW_UPS):
-            try:
-                bias = measure_bias(pilot.change_at, first << attempt, REFINEMENT, tolerance / 2, highest)
+            return self.method.steps or PILOT.euler_steps, None
+        if self._about_bias(question, pilot.equation, PILOT.most_even_steps):  # no equal steps could be vouched for
+            return max(PILOT.euler_steps, pilot.safe_steps), None
+        first = pilot.ratio * power_of_two(even_steps(pilot.equation))
+        for steps in (first << attempt for attempt in range(PILOT.retries)):
+            if not pilot.can_afford(pilot.ratio * steps):
                 break
-            except SwitchError:
-                if attempt == _STIFF_BLOW_UPS - 1:
+            try:
+                bias = remaining(pilot.changes(k, steps, tolerance / 2, pilot.orders), pilot.orders)
+                return math.ceil(bias.steps_for(tolerance / 2, bias.steps / pilot.ratio)), bias
+            except SwitchError:  # the coarsest steps may be to blame
+                if steps == first << (PILOT.retries - 1):
                     raise
-        if bias is None:
-            raise self.too_slow(question, first, budget)
-        return math.ceil(bias.steps_for(tolerance / 2)), bias
+        raise self.too_slow(question, steps, budget)
 
-    def _bias_of(self, question: Question, pilot: Pilot, steps: int) -> float:
+    def _bias_of(self, question: Question, pilot: EulerPilot, k: int, steps: int) -> Bias:
         """The pilot's own steps are never coarser than the run's where coarser ones could blow up."""
-        plain, unknown = pilot.is_plain(), self._about_bias(question, pilot.equation, steps)
-        coarse = min(steps, 64 if plain else max(1024, power_of_two(16 * pilot.stable_steps)))
+        coarse = min(steps, PILOT.euler_depth * power_of_two(even_steps(pilot.equation)))
+        is_unknown = self._about_bias(question, pilot.equation, steps)
         while True:
             try:
-                level = pilot.measure(coarse * REFINEMENT, True, *((math.inf, 32) if unknown else (0.0, 1024)))
+                changes = [level := pilot.change_at(k, coarse * pilot.ratio, math.inf if is_unknown else 0.0)]
                 break
             except SwitchError as error:
-                if pilot.may_overflow and steps < 8 * pilot.stable_steps:
-                    safe = power_of_two(8 * pilot.stable_steps)
+                # Only a drift that outgrows the state blows up on a rare path, and not on all alike.
+                if steps < (safe := pilot.safe_steps) and degree(pilot.equation.graph, pilot.equation.drift) > 1:
                     message = f"With steps = {steps}, Euler's paths blow up, though the model's need not."
                     remedy = advise(f"Use {safe:,} steps or more.", steps=safe) + self.advice(question)
                     raise SettingError("steps", message, remedy) from error
                 if coarse == steps:
                     raise
-                coarse = min(coarse * REFINEMENT**2, steps)
-        if unknown:
-            return constant(level)[0] / steps
-        # A finer level shows the order. Its variance is known from few paths, and mostly settles the matter.
-        finer = pilot.change_at(level.steps * REFINEMENT, math.inf, paths=128)
-        if plain and (finer is None or pilot.is_first_order([level, finer])):
-            return constant(level)[0] / steps
-        highest = pilot.highest_order
-        finer = pilot.change_at(level.steps * REFINEMENT, abs(level.mean) / 10)
-        order = cautious_order([level, finer], highest) if finer else highest
-        size = math.copysign(abs(level.mean) + level.error, -level.mean) / (1 - REFINEMENT**-order)
-        return Bias(size, coarse, order).at(steps)
+                coarse = min(coarse * pilot.ratio, steps)
+        if level.clear and not is_unknown and pilot.can_afford(finer := level.steps * pilot.ratio):
+            changes.append(pilot.change_at(k, finer, level.error))  # for the order
+        order = cautious_order(changes, pilot.orders)
+        return Bias(-level.mean / (1 - pilot.ratio**-order), coarse, order)
 
     def _about_bias(self, question: Question, equation: Equation, steps: int) -> list[Finding]:
         timeline = timeline_of(equation)

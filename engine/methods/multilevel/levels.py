@@ -1,26 +1,73 @@
-"""Levels of Milstein steps, which methods debiased and mlmc share: their plan and their sampler."""
+"""Levels of Milstein steps, which methods debiased and mlmc share: their plan, their work and their sampler.
+
+Work is counted and never timed, so that a seed fixes every choice.
+"""
 
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec import Struct
 
 from engine.analysis.domain import within_domain
-from engine.graph.program import stacked
+from engine.analysis.draws import drawn, draws_in
+from engine.errors import SettingError, SwitchError
+from engine.graph.operations import facts_of
+from engine.graph.program import Program, stacked
 from engine.kernels import multilevel
+from engine.kernels.dynamics import blown_up, explain, point_text
+from engine.kernels.pointwise import coefficients_at, run_program
 from engine.kernels.random.brownian import cells_for, increments, lead_axis, new_sobol
+from engine.kernels.records import BAD_COEFFICIENT, OVERFLOW
 from engine.kernels.samplers import Sampler
-from engine.language.equation import Equation, with_edges
+from engine.language.equation import Equation, derived, radicands, with_domain
 from engine.language.question import Question
 from engine.language.sde import Edge
-from engine.methods.multilevel.kernel_errors import explain_fault
-from engine.methods.multilevel.work import Work, work_of
 from engine.methods.plan import Sampling
 from engine.programs.jumps import LATE_JUMPS
 from engine.programs.milstein import milstein_of
 from engine.programs.path import dates_among, level_programs, needs_roots
 from engine.programs.smoothing import Root
 from engine.statistics.levels import Levels, level_summary
+
+_NORMAL, DISPATCH, _SCORE = 14, 40, 3  # the operations to draw one, to start an instruction, and to count a score
+_SEARCHES = 5  # passes that a root takes, for the slowest path of a table
+
+
+class Work(NamedTuple):
+    """The operations that one time step takes: for a path, for a path with its two twins, and for a set of paths."""
+
+    single: float
+    coupled: float
+    overhead: float
+    scoring: float  # once a path, for the payoffs after the first
+
+    def of(self, steps: Any, paths: Any, coupled: Any) -> Any:
+        return paths * np.where(coupled, 3, 1) * self.scoring + steps * (
+            paths * np.where(coupled, self.coupled, self.single) + self.overhead * (1 + paths // multilevel.WIDTH)
+        )
+
+
+def _operations(program: Program) -> float:
+    return sum(facts_of(code).cost for code in program.code[:, 0].tolist())
+
+
+@derived
+def work_of(equation: Equation, roots: tuple[Root, ...] = (), plain_first: bool = False) -> Work:
+    programs, mixing = level_programs(equation, roots), milstein_of(equation).mixing
+    layout, single, coupled, overhead = programs.layout, 0.0, 0.0, 0.0
+    drawn = mixing.shape[1] + layout.inputs - layout.noises - layout.paces + len(programs.streams) / 2
+    for own in (each for each in programs.passes if each.size):
+        times, noise = min(own.repeats, _SEARCHES), np.count_nonzero(mixing) + _NORMAL * drawn
+        move, coarse = (
+            _operations(step) + own.size for step in (own.step, own.coarse if len(own.coarse.code) else own.step)
+        )
+        single += times * (move + noise) * (own is programs.passes[-1] or not plain_first)
+        coupled += times * (2 * move + coarse / 2 + noise)
+        overhead += times * DISPATCH * (len(own.step.code) + noise / 4)
+    return Work(
+        single, coupled, overhead, sum(_operations(program) + _SCORE for program in equation.payoff_programs[1:])
+    )
 
 
 class Steering(Struct, frozen=True):
@@ -32,7 +79,7 @@ class Steering(Struct, frozen=True):
 
 
 class Discretisation(Struct, frozen=True):
-    """What the levels need to know of one equation."""
+    """What the analysis and the pilot found of one equation. With it, the levels also run at nearby numbers."""
 
     knots: list[float]  # times that are on every level's grid
     bounds: list[float]  # on each coordinate's move
@@ -41,6 +88,14 @@ class Discretisation(Struct, frozen=True):
     roots: tuple[Root, ...] = ()
     jumps: int = 0  # that a path can take
     steering: Steering | None = None
+    floors: tuple[bool, ...] = ()
+
+    def domain_of(self, equation: Equation) -> Equation:
+        """Floors are searched for only if these do not fit, as when an earlier release stored none."""
+        if equation.edges or equation.floors:  # the pilot's own
+            return equation
+        floors = self.floors if len(self.floors) == len(radicands(equation)) else within_domain(equation).floors
+        return with_domain(equation, floors, self.edges)
 
 
 class LevelSampling(Sampling, frozen=True):
@@ -70,7 +125,7 @@ class LevelSampling(Sampling, frozen=True):
         return [each for each in self.reflections if len(each) <= self.normals(noises)]
 
     def sampler(self, equation: Equation, own: Discretisation) -> Sampler:
-        equation = with_edges(within_domain(equation), own.edges)
+        equation = own.domain_of(equation)
         mixing, knots = milstein_of(equation).mixing, np.array(own.knots, float)
         free = level_programs(equation, own.roots)
         layout, passes, pool, _, parts = free.bounded(np.array(own.bounds), own.jumps)
@@ -100,14 +155,14 @@ class LevelSampling(Sampling, frozen=True):
         shape = multilevel.LevelShape(
             layout.pool + len(pool) + 1, max(each.outputs for each in passes), inputs, noises, programs.registers
         )
-        table, explain = level_table(self.levels), partial(explain_fault, own.jumps)
-        return Sampler(equation, multilevel.run_blocks, model, table, multilevel.new_workspace, shape, explain)
+        table, blame = level_table(self.levels), partial(_explain_fault, own.jumps)
+        return Sampler(equation, multilevel.run_blocks, model, table, multilevel.new_workspace, shape, blame)
 
     def _skips_roots(self, equation: Equation, own: Discretisation) -> bool:
-        return self.plain_first and bool(own.roots) and not needs_roots(within_domain(equation))
+        return self.plain_first and bool(own.roots) and not needs_roots(own.domain_of(equation))
 
     def step_work(self, equation: Equation, own: Discretisation) -> Work:
-        return work_of(equation, own.roots, self._skips_roots(equation, own))
+        return work_of(own.domain_of(equation), own.roots, self._skips_roots(equation, own))
 
     def work(self, question: Question) -> float:
         table, pairs = level_table(self.levels), zip(question.joined, self.equations, strict=True)
@@ -124,3 +179,36 @@ class LevelSampling(Sampling, frozen=True):
 def level_table(rows: list[tuple[int, int, float]], first_is_coupled: bool = False) -> multilevel.LevelTable:
     steps, paths, chances = (np.array(column) for column in zip(*rows, strict=True))
     return multilevel.LevelTable(steps, (np.arange(len(rows)) > 0) | first_is_coupled, paths, chances.astype(float))
+
+
+def _explain_fault(jumps: int, equation: Equation, fault: int, t: float, column: np.ndarray) -> SwitchError:
+    """Which formula gave no number in this `column` of the kernel's table. A path can take so many `jumps`."""
+    d, x = equation.dim, np.append(column[: equation.moving], equation.x0[equation.moving :])
+    if fault != OVERFLOW and equation.jumps and column[equation.moving + 1] >= jumps - LATE_JUMPS - 1:
+        message = f"A path took over {jumps - LATE_JUMPS - 1:,} jumps, far more than any trial path did."
+        return SettingError("model", f"{message} Such rare bursts cannot be followed. Ask about a shorter horizon.")
+    if fault != BAD_COEFFICIENT:
+        return explain(equation, fault, t, x)
+    points = [(x, 0), (x, 1)]
+    if equation.is_plain and not any(equation.orders) and len(column) == d + len(milstein_of(equation).mixing) + 3:
+        milstein = milstein_of(equation)  # a step evaluates the coefficients at three points
+        middle, guess = run_program(
+            milstein.graph.assemble(milstein.visited), 2 * d, equation.horizon - t, column[:, None]
+        ).reshape(2, d)
+        points = [(x, 0), (middle, 1), (guess, 0)]
+    for at, used in points:
+        if not np.isfinite(coefficients_at(equation, t, at[:, None])[used]).all():
+            return explain(equation, fault, t, at)
+    if len(points) > 2 or np.abs(x).max() > 1e6 * (1 + np.abs(equation.x0).max()):
+        return blown_up(equation, t, x)
+    return SettingError(equation.blame("drift")[0], _about_the_rest(equation, t, x))
+
+
+def _about_the_rest(equation: Equation, t: float, x: np.ndarray) -> str:
+    where = f"in a step from {point_text(equation, t, x)}"
+    for _, sizes in equation.jumps:
+        if not np.isfinite(drawn(equation, sizes, t, x[:, None], np.zeros((draws_in(equation, sizes), 1)))).all():
+            return f"A jump's size is not a finite number {where}. Check its formula."
+    if any(equation.graph.number(rate) is None for rate, _ in equation.jumps):
+        return f"A rate of jumps is negative, or a formula has no value, {where}. Guard the rate, as in max(rate, 0)."
+    return f"A formula has no value {where}. Guard it with max, clip or a conditional, as in sqrt(max(x, 0))."

@@ -1,4 +1,4 @@
-"""The ways in which levels can fail while its blocks look well behaved."""
+"""The ways in which levels can fail while their blocks look well behaved."""
 
 import numpy as np
 
@@ -7,28 +7,24 @@ from engine.findings import Finding, Remedy, objection
 from engine.kernels import layout
 from engine.language.equation import Equation
 from engine.methods.multilevel.bias import touching_order
+from engine.methods.multilevel.thresholds import PILOT
 from engine.programs.barrier_rates import barrier_rate
 from engine.statistics.levels import Levels, Rate
 
-# A level costs in proportion to its steps. Unless its variance falls faster than that, no choice of chances gives
-# both a finite variance and a finite cost.
-SLOWEST_FALL = 1.1
-CLAMPED_SHARE = 0.002  # clamped moves for each path, from which a level says nothing of the model
-_MISSED_SHARE = 2e-4  # of the paths. Their lead normal is drawn too wide, so the true share is far lower.
 _NO_LIMIT = "Paths may explode, or the payoff may have no mean, and no method can then give an answer."
 
 
 def falls_too_slowly(rate: Rate, doubt: float) -> bool:
     """Even if the true rate is `doubt` errors above the fitted one."""
-    return rate.value + doubt * rate.error < SLOWEST_FALL
+    return rate.value + doubt * rate.error < PILOT.slowest_rate
 
 
 def slow_fall(rate: Rate, advice: Remedy) -> Finding:
     return objection(
         "slow_levels",
         "Each level of finer time steps corrects the one before, and the variance of those corrections falls too "
-        f"slowly. Its rate is {rate.value:.2f}, and it must be over {SLOWEST_FALL} for the estimate to have a finite "
-        "variance. A payoff or a σ that jumps does this, and so does a square root that reaches 0.",
+        f"slowly. Its rate is {rate.value:.2f}, and it must be over {PILOT.slowest_rate} for the estimate to have a "
+        "finite variance. A payoff or a σ that jumps does this, and so does a square root that reaches 0.",
         advice,
     )
 
@@ -36,6 +32,10 @@ def slow_fall(rate: Rate, advice: Remedy) -> Finding:
 def unsettled(levels: Levels) -> Finding:
     message = f"Finer time steps keep changing the answer, even at {levels.steps[-1]:,} steps. {_NO_LIMIT}"
     return objection("unsettled_levels", message)
+
+
+def is_clamped(counts: np.ndarray) -> bool:
+    return bool(counts[layout.CLAMPED] > PILOT.clamped_share * counts[layout.ENDED])
 
 
 def clamped(steps: int) -> Finding:
@@ -49,26 +49,32 @@ def clamped(steps: int) -> Finding:
 def means_grow(levels: Levels) -> bool:
     """Whether the finest levels whose means are clear show no sign of shrinking, and no finer one refutes that."""
     rate = levels.mean_rate
-    if rate is None or len(rate.steps) < 3 or rate.value + 2 * rate.error > 0.3:
+    if rate is None or len(rate.steps) < 3 or rate.value + PILOT.run_doubt * rate.error > PILOT.growing_rate:
         return False
-    finer = (levels.steps > rate.steps[-1]) & (levels.paths >= 64)
-    return bool((np.abs(levels.means) + 2 * levels.errors > rate.fitted[-1] / 2)[finer].all())
+    finer = (levels.steps > rate.steps[-1]) & (levels.paths >= PILOT.refuting_paths)
+    return bool((np.abs(levels.means) + PILOT.run_doubt * levels.errors > rate.fitted[-1] / 2)[finer].all())
+
+
+def shrinks(levels: Levels) -> bool:
+    """Whether the finest change has half the mean square of the largest, or is mere rounding."""
+    squares = levels.variances + levels.means**2
+    return bool(squares[-1] <= max(squares[1:].max() / 2, PILOT.rounding**2 * squares[0])) and not means_grow(levels)
 
 
 def about_levels(levels: Levels, last_sure: int, advice: Remedy) -> list[Finding]:
     """The first objection to a run's own levels. Every block has taken those up to `last_sure`."""
-    if levels.clamped[last_sure] > CLAMPED_SHARE:
+    if levels.clamped[last_sure] > PILOT.clamped_share:
         return [clamped(levels.steps[last_sure])]
     if means_grow(levels):
         return [unsettled(levels)]
-    if levels.variance_rate and falls_too_slowly(levels.variance_rate, doubt=2):
+    if levels.variance_rate and falls_too_slowly(levels.variance_rate, PILOT.run_doubt):
         return [slow_fall(levels.variance_rate, advice)]
     return []
 
 
 def at_an_edge(equation: Equation, k: int, advice: Remedy) -> list[Finding]:
     """Coarse levels can look sound there, so this does not wait for a measured rate."""
-    edges = reached_edges(equation) or [e for e in within_domain(equation).edges or () if touching_order(equation) < 1]
+    edges = reached_edges(equation) or [e for e in within_domain(equation).edges if touching_order(equation) < 1]
     used = equation.sde.sources([equation.payoffs[k]]).coordinates if edges else []
     if not (edges := [edge for edge in edges if edge.coordinate in used]):
         return []
@@ -80,7 +86,7 @@ def at_an_edge(equation: Equation, k: int, advice: Remedy) -> list[Finding]:
 
 
 def at_a_barrier(equation: Equation, k: int, levels: Levels, advice: Remedy) -> list[Finding]:
-    if barrier_rate(equation, k) > SLOWEST_FALL or _are_exact(levels):
+    if barrier_rate(equation, k) > PILOT.slowest_rate or _are_exact(levels):
         return []
     message = (
         "Paths that graze the barrier make the variance of the levels' corrections fall too slowly for the estimate "
@@ -101,7 +107,7 @@ def at_jumps(levels: Levels, advice: Remedy) -> list[Finding]:
 
 def _are_exact(levels: Levels) -> bool:
     """Levels that differ by rounding alone have no rate, as when a Brownian motion meets a straight barrier."""
-    return bool(levels.variances[1:].max() <= 1e-20 * levels.variances[0])
+    return bool(levels.variances[1:].max() <= PILOT.negligible**2 * levels.variances[0])
 
 
 def why_levels_part(equation: Equation, k: int) -> str:
@@ -128,7 +134,7 @@ SCATTERED = objection(
 def missed_roots(counts: np.ndarray) -> list[Finding]:
     """The first level is left out where finer ones are known, since a change of level cancels what it missed."""
     missed, paths = counts[[layout.MISSED_ROOTS, layout.ENDED], 1:].sum(axis=1)
-    if missed <= 2 + _MISSED_SHARE * paths:
+    if missed <= 2 + PILOT.missed_share * paths:
         return []
     message = (
         "This derivative needs every point at which a condition of the payoff changes as the noise grows. On "

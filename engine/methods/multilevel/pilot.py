@@ -1,4 +1,4 @@
-"""Measure the levels before a run. Pilot paths are never part of an estimate."""
+"""Measure the levels before a run, for either scheme. Pilot paths are never part of an estimate."""
 
 import math
 from typing import NamedTuple
@@ -10,47 +10,77 @@ from engine.analysis.domain import reached_edges, within_domain
 from engine.analysis.grid import grid_of, grid_times, power_of_two
 from engine.analysis.stiffness import stiffness_of
 from engine.errors import SettingError, SwitchError
-from engine.findings import Finding
 from engine.kernels import layout
 from engine.kernels.dynamics import check_start
 from engine.kernels.random.brownian import WIDENING, lead_axis
 from engine.kernels.samplers import PILOT_BLOCKS, Sampler
 from engine.language.equation import Equation
-from engine.methods.multilevel.bias import LOWEST_ORDER, Change, is_rough, touching_order
+from engine.methods.multilevel.bias import Change, Orders, is_rough, remaining, touching_order
 from engine.methods.multilevel.derivatives import check_derivatives
-from engine.methods.multilevel.directions import principal_directions
-from engine.methods.multilevel.levels import Discretisation, LevelSampling, level_table
-from engine.methods.multilevel.objections import (
-    CLAMPED_SHARE,
-    SCATTERED,
-    UNSEEN_TOUCH,
-    clamped,
-    means_grow,
-    missed_roots,
-    unsettled,
-)
+from engine.methods.multilevel.directions import find_roots, principal_directions
+from engine.methods.multilevel.levels import Discretisation, LevelSampling, Work, level_table, work_of
+from engine.methods.multilevel.objections import is_clamped, shrinks
 from engine.methods.multilevel.probe import Probe, noises_of
 from engine.methods.multilevel.rare import Ways, needs_more_normals, steering_for
-from engine.methods.multilevel.roots import find_roots
-from engine.methods.multilevel.work import Work, work_of
-from engine.programs.barrier_rates import barrier_rate
+from engine.methods.multilevel.thresholds import PILOT
 from engine.programs.path import may_smooth, needs_roots, observer_of, smoothing_of
 from engine.statistics.levels import Levels, level_summary
 
-MOST_STEPS = 2**22
 FIXED_BLOCKS = 2 * PILOT_BLOCKS  # for measurements that must not depend on how many others came before
-ROUGH_RATE = 1.4  # at which level variances fall where σ has a kink, as measured on the paper's cases
-_FEWEST_PATHS, _USUAL_PATHS = 16, 256  # of a level: two vectors of the processor, and one full table of the kernel
-_REPLICATES = 10  # of the first level, whose Sobol points show their variance only between blocks
-_LEVEL_WORK = 1e8  # some 25 ms. Beyond this, a level is measured with fewer paths,
-_DEEPEST_WORK = 4e9  # and beyond this second, not at all.
-_USUAL_DEPTH, _GREATEST_DEPTH = 8, 512  # times the first level's steps: three changes give a rate, and nine give up
-_CHAOTIC_DEPTH = 16  # paths that still part after steps this many times finer do so by the model's own doing
-_FINE_STEPS = 4096
-_STRESS = 1.7  # times the noise, which turns an event of one in a million (4.8σ) into one of a few in a thousand
-_STRESS_GAIN = 5  # about how much that raises a level's variance, which grows like the noise's third or fourth power
-_SMOOTHED_SPREAD = 0.3  # of its mean, stands for the spread of a payoff whose jumps are integrated out
-_RARE = 12  # the unevenness of scores from which a few paths make most of their variance. A normal law has 1.5.
+
+
+class Pilot:
+    """A level compares its steps with `ratio` times fewer, on the same noise. A scheme says how to sample one."""
+
+    ratio: int
+    work: Work
+    usual_paths, never_agree = PILOT.usual_paths, False
+
+    def __init__(self, equation: Equation, seed: int) -> None:
+        check_start(equation)
+        self.equation, self.seed, self._block = within_domain(equation), seed, PILOT_BLOCKS
+        self.counts: dict[int, np.ndarray] = {}  # by a level's steps, with a row for each payoff
+
+    def level_sampler(self, steps: int, paths: int) -> Sampler:
+        raise NotImplementedError
+
+    def can_afford(self, steps: int) -> bool:
+        return 4 * steps <= PILOT.most_steps and self.work.of(steps, PILOT.fewest_paths, True) <= PILOT.deepest_work
+
+    def measure(self, steps: int, paths: float, work: float = PILOT.level_work) -> None:
+        """Add to what is known of a level."""
+        paths = _affordable(self.work, steps, paths, True, work)
+        sampler, blocks = self.level_sampler(steps, min(paths, PILOT.most_paths)), -(-paths // PILOT.most_paths)
+        self.counts[steps] = self.counts.get(steps, 0) + self._run(sampler, blocks)
+
+    def _run(self, sampler: Sampler, blocks: int, *record: np.ndarray) -> np.ndarray:
+        self._block += blocks
+        return sampler.run(self.seed, self._block, blocks, *record)[1][:, :, 0]
+
+    def change_at(self, k: int, steps: int, precision: float) -> Change:
+        """Of payoff k. It is measured until its mean is known well or to `precision`, or the work is spent."""
+        if steps not in self.counts:
+            self.measure(steps, self.usual_paths)
+        most = PILOT.parting_bias_work if self.never_agree else PILOT.bias_work
+        while True:
+            change, paths = Change.of(steps, self.counts[steps][k]), self.counts[steps][k, layout.ENDED]
+            is_known = change.error <= max(PILOT.known_share * abs(change.mean), precision)
+            if is_known or self.work.of(steps, paths, True) > most:
+                return change
+            self.measure(steps, paths, 2 * PILOT.bias_work)
+
+    def changes(self, k: int, steps: int, allowed: float, orders: Orders) -> list[Change]:
+        """From `steps` on, until the bias is within `allowed`, or the levels are lost in noise or cost too much."""
+        precision = allowed * (self.ratio**orders.usual - 1) / 2
+        # Where the order is taken to be 1, the first level only guards the second, and counts for 1/ratio of its size.
+        found = [self.change_at(k, steps, precision * (self.ratio if orders.usual >= 1 else 1))]
+        while self.can_afford(steps := steps * self.ratio) or len(found) < 2:
+            found.append(self.change_at(k, steps, precision))
+            is_lost = not (found[-1].clear or found[-2].clear)
+            shows_order = len(found) > 2 or (is_lost and orders.usual > PILOT.rough_order)
+            if shows_order and (is_lost or abs(remaining(found, orders).at(steps)) <= allowed):
+                break
+        return found
 
 
 class Base(NamedTuple):
@@ -62,7 +92,7 @@ class Base(NamedTuple):
     paths: int
     variances: np.ndarray
     hidden: float  # the variance to allow the next level for paths too rare for the pilot, or 0 if there are none
-    counts: np.ndarray  # each payoff's column
+    counts: np.ndarray  # with a row for each payoff
     exact: np.ndarray  # for each payoff, whether smoothing leaves it no noise
     ways: dict[int, Ways]  # to each payoff that is rare
     unsmoothed: frozenset[int]  # boundaries whose jumps are not all integrated out
@@ -72,21 +102,18 @@ class Base(NamedTuple):
         return self.sampling.equations[0]
 
 
-class LevelPilot:
-    """Column j of each payoff's `counts` holds the changes that 2ʲ steps make.
+class MilsteinPilot(Pilot):
+    """It also finds the `base`: the coarsest level that is sound for every payoff, which has `first` steps.
 
-    `base` is the coarsest level that is sound for every payoff, and has `first` steps. The levels are tuned for the
-    `lead` payoff, whose spread times its `importance` is the largest.
+    The levels are tuned for the `lead` payoff, whose spread times its `importance` is the largest.
     """
 
+    ratio = 2
+
     def __init__(self, equation: Equation, seed: int, importance: np.ndarray) -> None:
-        check_start(equation)
-        self.equation, self.seed, self._block = within_domain(equation), seed, PILOT_BLOCKS
+        super().__init__(equation, seed)
         check_derivatives(self.equation)
-        self.work, grid = work_of(equation), grid_of(self.equation)
-        self._coarsest = self.first = self.finest = grid.steps
-        self.importance, self.payoffs = importance, range(len(importance))
-        self.counts = np.zeros((len(importance), *layout.COUNTS_SHAPE))
+        self.work, grid = work_of(self.equation), grid_of(self.equation)
         if not self.can_afford(4 * grid.steps):
             raise SettingError(
                 equation.blame("drift")[0],
@@ -98,227 +125,109 @@ class LevelPilot:
             grid.knots.tolist(),
             stiffness_of(self.equation).bounds.tolist(),
             [0.0] * len(importance),
-            self.equation.edges or (),
+            self.equation.edges,
             jumps=grid.jumps,
+            floors=self.equation.floors,
         )
+        self.importance, self.payoffs, self.first = importance, range(len(importance)), grid.steps
         self._bases: dict[int, Base] = {}
-        self.lead, self._hidden, self.chaotic = 0, 0.0, False
-        self._at_an_edge = bool(reached_edges(equation)) or touching_order(equation) < 1
-        self.fastest_rate = min(barrier_rate(self.equation, k) for k in self.payoffs)
+        self._hidden, self.chaotic = 0.0, False
+        self.never_agree = bool(reached_edges(equation)) or touching_order(equation) < 1
         self._refine()
         self._adopt_base()
-        self.lead = int(np.argmax(importance * self.base.spreads))
-        if not self.never_agree and (hidden := self._rare_variance(_STRESS) / _STRESS_GAIN or self._rare_variance(1.0)):
+        if not self.never_agree and (
+            hidden := self._rare_variance(PILOT.stress) / PILOT.stress_gain or self._rare_variance(1.0)
+        ):
             self._hidden, self._bases = hidden, {}
             self._adopt_base()
+
+    # What has been measured
+
+    @property
+    def finest(self) -> int:
+        return max(self.counts)
+
+    @property
+    def lead(self) -> int:
+        return int(np.argmax(self.importance * self.base.spreads))
+
+    def table(self, k: int, base: Base | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Payoff k's counts with a column for each level from this first one on, and those levels' steps."""
+        base = base or self.base
+        finer = sorted(steps for steps in self.counts if steps > base.steps)
+        columns = [base.counts[k], *(self.counts[steps][k] for steps in finer)]
+        return np.column_stack(columns), np.array([base.steps, *finer])
+
+    def levels(self, k: int, base: Base | None = None) -> Levels:
+        counts, steps = self.table(k, base)
+        return level_summary(counts, steps, steps)
+
+    def scale(self, k: int) -> float:
+        """The payoff's standard deviation, or a small share of its size if it has next to none."""
+        size, change = abs(self.base.own.centres[k]), abs(self.levels(k).means[1])
+        return float(max(self.base.spreads[k], min(PILOT.still_spread * size, PILOT.still_changes * change)))
+
+    # The finer levels
+
+    def level_sampler(self, steps: int, paths: int) -> Sampler:
+        return _with_level(self._sampler, steps, paths, True)
 
     def _adopt_base(self) -> None:
         """The finer levels are then measured with its reflections, roots and steering."""
         self.base = self.measure_base(self.first)
-        self._sampler, self.work = self._sampler_of(self.base.sampling), work_of(self.equation, self.base.own.roots)
-
-    def _sampler_of(self, sampling: LevelSampling) -> Sampler:
-        return sampling.sampler(self.equation, sampling.equations[0])
-
-    def can_afford(self, steps: int) -> bool:
-        return steps <= MOST_STEPS // 4 and self.work.of(steps, _FEWEST_PATHS, True) <= _DEEPEST_WORK
-
-    def _sample(
-        self, sampler: Sampler, steps: int, paths: int, blocks: int, coupled: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Every score as (block, payoff, path), and each payoff's column of counts."""
-        sampler = sampler._replace(plan=level_table([(steps, paths, 1.0)], coupled))
-        scores = np.empty((blocks * len(self.payoffs), paths))
-        self._block += blocks
-        counts = sampler.run(self.seed, self._block, blocks, scores)[1]
-        return scores.reshape(blocks, -1, paths), counts[:, :, 0]
-
-    def measure(self, steps: int, paths: float, work: float = _LEVEL_WORK) -> None:
-        """Add to what is known of the change that `steps` make to half as many."""
-        paths = _affordable(self.work, steps, paths, True, work)
-        counts = self._sample(self._sampler, steps, min(paths, 4096), -(-paths // 4096), True)[1]
-        self.counts[:, :, steps.bit_length() - 1] += counts
-        self.finest = max(self.finest, steps)
-
-    def enlarged(self, steps: int, paths: int) -> Base:
-        """A first level, measured with many more paths. How much Sobol points gain by that cannot be foreseen."""
-        base = self.measure_base(steps)
-        if paths <= base.paths:
-            return base
-        sampler = self._sampler_of(base.sampling)._replace(plan=level_table([(steps, paths, 1.0)]))
-        means = sampler.run(self.seed, FIXED_BLOCKS, _REPLICATES)[0]
-        return base._replace(paths=paths, variances=means.var(axis=0, ddof=1))
-
-    def measure_base(self, steps: int) -> Base:
-        """A first level of so many steps. Each is measured once."""
-        if steps in self._bases:
-            return self._bases[steps]
-        found = principal_directions(self.equation, self._times(steps), self.importance, self.seed, 4 * _LEVEL_WORK)
-        # With the usual paths integrated almost exactly, only the rare ones' leaps would be left.
-        kept = int(bool(found.ways) or may_smooth(self.equation)) if self._hidden else len(found.reflections)
-        sampling = LevelSampling([], [(steps, 1, 1.0)], found.reflections[:kept], WIDENING)
-        base = self._tried(sampling, found.ways, found.payoffs)
-        if base.own.roots and any(self.equation.orders) and not needs_roots(self.equation):
-            # Later levels need their roots, to converge. The first one's cost more than they save in some derivatives.
-            plain = self._tried(replace(sampling, plain_first=True), found.ways, None)
-            share = self.work_on(plain.sampling).single / work_of(self.equation, plain.own.roots).single
-            if ((plain.variances * share < base.variances) & (plain.variances > 0)).all() and not base.exact.any():
-                base = plain._replace(exact=base.exact)
-        return self._bases.setdefault(steps, base)
-
-    def _tried(self, sampling: LevelSampling, ways: dict[int, Ways], payoffs: np.ndarray | None) -> Base:
-        (own, unsmoothed), steps = self._fitted_to(sampling, ways, payoffs), sampling.levels[0][0]
-        sampling = replace(sampling, equations=[own])
-        paths = _affordable(work_of(self.equation, own.roots), _REPLICATES * steps, _USUAL_PATHS, False)
-        scores, counts = self._sample(self._sampler_of(sampling), steps, paths, _REPLICATES, False)
-        spreads, smoothed = scores.std(axis=(0, 2)), np.array([self._is_smoothed(k, own) for k in self.payoffs])
-        sizes, variances = np.abs(scores.mean(axis=(0, 2))), scores.mean(axis=2).var(axis=0, ddof=1)
-        exact = smoothed & (spreads <= 1e-9 * sizes) & (sizes > 0)
-        spreads = np.maximum(spreads, _SMOOTHED_SPREAD * sizes * smoothed)
-        hidden = self._hidden * (steps / self.first) ** -ROUGH_RATE
-        return Base(sampling, steps, spreads, paths, variances, hidden, counts, exact, ways, unsmoothed)
-
-    def joining(self, sampling: LevelSampling) -> Base:
-        """Its base, for another pilot's sampling. Roots and steering lie along the lead axis, which is that one's."""
-        if not (self.base.own.roots or self.base.own.steering):
-            return self.base
-        own, unsmoothed = self._fitted_to(sampling, self.base.ways, None)
-        return self.base._replace(sampling=replace(sampling, equations=[own]), unsmoothed=unsmoothed)
-
-    def work_on(self, sampling: LevelSampling) -> Work:
-        return sampling.step_work(self.equation, sampling.equations[0])
-
-    def _times(self, steps: int) -> np.ndarray:
-        return grid_times(np.array(self._own.knots), steps)
-
-    def _is_smoothed(self, k: int, own: Discretisation) -> bool:
-        if not own.roots:
-            return False
-        smoothing = smoothing_of(self.equation)
-        return any(root.boundary in (*smoothing.crossed[k], *smoothing.terms[k]) for root in own.roots)
-
-    def still_jumps(self, k: int, base: Base) -> bool:
-        """Whether smoothing leaves some of this payoff's jumps."""
-        return bool(base.unsmoothed) and not base.unsmoothed.isdisjoint(smoothing_of(self.equation).crossed[k])
-
-    def _fitted_to(
-        self, sampling: LevelSampling, ways: dict[int, Ways], payoffs: np.ndarray | None
-    ) -> tuple[Discretisation, frozenset[int]]:
-        """With the steering, roots and centres for this sampling's lead axis, and the boundaries left unsmoothed.
-
-        A few `payoffs` may be known already.
-        """
-        unsmoothed = frozenset[int]()
-        own, steps, noises = self._own, sampling.levels[0][0], noises_of(self.equation)
-        axis = lead_axis(sampling.fitting(noises), noises) if noises else np.zeros(0)
-        if ways:
-            usual = len(ways) < len(self.payoffs)
-            own = replace(own, steering=steering_for(ways, axis, sampling.normals(noises), usual))
-        if may_smooth(self.equation) and noises:
-            # Where σ jumps, a path's end is not continuous in z, and the search never settles.
-            optional = not (self.never_agree or is_rough(self.equation) or observer_of(self.equation).samples_a_hit)
-            probe = Probe(self.equation, self._times(steps), len(axis) // noises, self.seed)
-            roots, unsmoothed = find_roots(probe, axis, own.steering.offsets if own.steering else [], optional)
-            own = replace(own, roots=roots)
-        if own.roots or payoffs is None:
-            sampler = replace(sampling, widening=1.0).sampler(self.equation, replace(own, steering=None))
-            table, payoffs = level_table([(steps, _FEWEST_PATHS, 1.0)]), np.empty((len(self.payoffs), _FEWEST_PATHS))
-            weighted = sampler.model._replace(parts=1)  # just the part that takes a weight
-            sampler._replace(model=weighted, plan=table).run(self.seed, FIXED_BLOCKS, 1, payoffs)
-        return replace(own, centres=np.median(payoffs, axis=1).tolist()), unsmoothed
+        self._sampler, self.work = self.sampler_of(self.base.sampling), work_of(self.equation, self.base.own.roots)
 
     def _refine(self) -> None:
         """Until the levels are free of faults and clamps, and their changes have clearly begun to shrink."""
-        steps, failures, parted = 2 * self.first, 0, 0
+        steps, deepest, failures, parted = 2 * self.first, PILOT.greatest_depth * self.first, 0, 0
         while True:
             try:
                 if steps == 2 * self.first:
                     self._adopt_base()
-                self.measure(steps, _USUAL_PATHS * (2 if steps <= 4 * self.first else 1))
-                parted = parted or steps // 2 if self._only_parts(steps) else 0
-                if parted and steps >= _CHAOTIC_DEPTH * parted:
-                    self.first, self.chaotic = parted, True
+                # The first two changes are the cheapest, and more paths there steady the fitted rate.
+                self.measure(steps, self.usual_paths * (2 if steps <= 4 * self.first else 1))
+                parted = (parted or steps // 2) if self._have_parted(steps) else 0
+                if parted and steps >= PILOT.chaotic_depth * parted:
+                    self.first, self.chaotic, self.never_agree = parted, True, True
                     return
-                if self._is_too_coarse(steps) and self.can_afford(_USUAL_DEPTH * steps):
+                is_blunt = steps == 2 * self.first <= deepest and needs_more_normals(
+                    self.base.ways, self.base.sampling.normals(noises_of(self.equation))
+                )
+                if (is_clamped(self.counts[steps][0]) or is_blunt) and self.can_afford(PILOT.usual_depth * steps):
                     self.first = steps
             except SwitchError:  # a coarse step may land where a formula fails though the model never goes there
-                if (failures := failures + 1) > 8 or not self.can_afford(4 * steps):
+                if (failures := failures + 1) > PILOT.retries or not self.can_afford(4 * steps):
                     raise
                 self.first = steps
             if (not parted and self._has_settled(steps)) or not self.can_afford(2 * steps):
-                # Over a shorter horizon, chaos parts only some of the paths.
-                self.chaotic = steps >= _FINE_STEPS and self._may_be_chaotic and self._only_parts(steps, 1 / 20)
                 return
             steps *= 2
 
-    def _is_too_coarse(self, steps: int) -> bool:
-        """Whether half of `steps` cannot be the first level: it is clamped, nothing like the next, or hard to steer."""
-        paths, squares = self.counts[:, [layout.ENDED, layout.SQUARES], steps.bit_length() - 1].T
-        base = self.base
-        # The change is as large as the payoff's own spread, and over a tenth of its size.
-        unlike = squares / paths > base.spreads**2 / 2 + np.square(base.own.centres) / 100
-        is_first = steps == 2 * self.first and steps <= 2 * _GREATEST_DEPTH * self._coarsest
-        lead = np.argmax(self.importance * base.spreads)
-        blunt = needs_more_normals(base.ways, base.sampling.normals(noises_of(self.equation)))
-        return self._is_clamped(steps) or (is_first and (bool(unlike[lead]) or blunt))
-
-    def _only_parts(self, steps: int, share: float = 1 / 5) -> bool:
+    def _have_parted(self, steps: int) -> bool:
         """Whether fine and coarse paths end far apart, though nothing is clamped and their means are alike."""
-        change = Change.of(steps, self.counts[self.lead, :, steps.bit_length() - 1])
-        apart = change.variance > max(self.base.spreads[self.lead] ** 2 * share, 4 * change.mean**2)
-        return bool(apart) and not (self._at_an_edge or self._is_clamped(steps))
+        change = Change.of(steps, self.counts[steps][self.lead])
+        apart = change.variance > max(PILOT.chaotic_share * self.base.spreads[self.lead] ** 2, (2 * change.mean) ** 2)
+        return bool(apart) and not (self.never_agree or is_clamped(self.counts[steps][0]))
 
-    @property
-    def _may_be_chaotic(self) -> bool:
-        equation = self.equation
-        return equation.moving > 1 and not (is_rough(equation) or equation.watches or any(equation.orders))
+    def _has_settled(self, steps: int) -> bool:
+        if self.never_agree:  # two changes will do, and the bias decides how far to go
+            return steps >= 4 * self.first
+        is_cheap = steps < PILOT.cheap_steps and self.work.of(2 * steps, self.usual_paths, True) < PILOT.level_work
+        if steps < PILOT.usual_depth * self.first or is_cheap:
+            return False
+        return all(shrinks(self.levels(k)) for k in self.payoffs) or steps >= PILOT.greatest_depth * self.first
 
     def reach(self, steps: int) -> None:
         """Where level variances fall slowly, coarse levels do not pay, and the fine ones must be known instead."""
         while self.never_agree and self.finest < steps and self.can_afford(2 * self.finest):
-            self.measure(2 * self.finest, _USUAL_PATHS)
+            self.measure(2 * self.finest, self.usual_paths)
 
-    @property
-    def never_agree(self) -> bool:
-        return self.chaotic or self._at_an_edge
-
-    def scale(self, k: int) -> float:
-        """The payoff's standard deviation, or a small share of its size if it has next to none."""
-        base = self.base
-        size = min(1e-2 * abs(base.own.centres[k]), 10 * abs(self.levels(k).means[1]))
-        return float(max(base.spreads[k], size))
-
-    def change_at(self, k: int, steps: int, precision: float) -> Change | None:
-        """Measured until its mean is known to a sixth of itself or to `precision`, or the work is spent."""
-        if steps > self.finest and not self.can_afford(steps):
-            return None
-        column = self.counts[k, :, steps.bit_length() - 1]
-        if not column[layout.ENDED]:
-            self.measure(steps, _USUAL_PATHS)
-        while True:
-            change, paths = Change.of(steps, column), column[layout.ENDED]
-            spent = self.work.of(steps, paths, True) > _LEVEL_WORK * (30 if self.never_agree else 4)
-            if spent or change.error <= max(abs(change.mean) / 6, precision):
-                return change
-            self.measure(steps, paths, 8 * _LEVEL_WORK)
-
-    def _is_clamped(self, steps: int) -> bool:
-        moves, paths = self.counts[0, [layout.CLAMPED, layout.ENDED], steps.bit_length() - 1]
-        return bool(moves > CLAMPED_SHARE * paths)
-
-    def _has_settled(self, steps: int) -> bool:
-        if self._at_an_edge:  # the bias decides how far to go
-            return steps >= 4 * self.first
-        is_cheap = steps < 256 and self.work.of(2 * steps, _USUAL_PATHS, True) < _LEVEL_WORK
-        if steps < _USUAL_DEPTH * self.first or is_cheap:
-            return False
-        return all(map(self._shrinks, self.payoffs)) or steps >= _GREATEST_DEPTH * self.first
-
-    def _shrinks(self, k: int) -> bool:
-        """Whether the finest change has half the mean square of the largest, or is mere rounding."""
-        levels = self.levels(k)
-        squares = levels.variances + levels.means**2
-        return bool(squares[-1] <= max(squares[1:].max() / 2, 1e-26 * squares[0])) and not means_grow(levels)
+    def look_closer(self, look: int) -> None:
+        """One level more, and four times the paths on the finest ones with each further look."""
+        finest = self.finest * (2 if self.can_afford(2 * self.finest) else 1)
+        for steps in (finest // 8, finest // 4, finest // 2, finest):
+            if steps > self.first:
+                self.measure(steps, self.usual_paths / 2 * 4**look, PILOT.level_work * look)
 
     def _rare_variance(self, stress: float) -> float:
         """A level's variance with the noise made `stress` times stronger, if a few paths then make most of it.
@@ -330,47 +239,107 @@ class LevelPilot:
             mixing=model.sobol.mixing * stress, mixed=True, widening=1.0, shift=0.0, offsets=np.empty((0, 0))
         )
         stressed = self._sampler._replace(model=model._replace(sobol=sobol, pace=model.pace * stress))
-        paths = _affordable(self.work, 2 * self.first, 4 * _USUAL_PATHS, True)
+        paths = _affordable(self.work, 2 * self.first, 4 * self.usual_paths, True)
         try:
-            changes = self._sample(stressed, 2 * self.first, paths, 1, True)[0][0, self.lead]
-            if _unevenness(changes) <= _RARE:
+            changes = self.scores(stressed, 2 * self.first, paths, 1, True)[0][0, self.lead]
+            if _unevenness(changes) <= PILOT.uneven:
                 return 0.0
-            payoffs = self._sample(stressed, self.first, paths, 1, False)[0][0, self.lead]
+            payoffs = self.scores(stressed, self.first, paths, 1, False)[0][0, self.lead]
         except SwitchError:
             return 0.0
         # Where the payoff has a long tail of its own, the usual directions are those of the rare paths too.
-        return float(changes.var()) if _unevenness(payoffs) < _RARE / 3 else 0.0
+        return float(changes.var()) if _unevenness(payoffs) < PILOT.even else 0.0
 
-    def look_closer(self, look: int) -> None:
-        """One level more, and four times the paths on the finest ones with each further look."""
-        finest = self.finest * (2 if self.can_afford(2 * self.finest) else 1)
-        for steps in (finest // 8, finest // 4, finest // 2, finest):
-            if steps > self.first:
-                self.measure(steps, _USUAL_PATHS / 2 * 4**look, _LEVEL_WORK * look)
+    # The first level
 
-    def objections(self, k: int, base: Base) -> list[Finding]:
-        """To levels that never came to stand for the model."""
-        if self._is_clamped(self.finest):
-            return [clamped(self.finest)]
-        if touching_order(self.equation) < LOWEST_ORDER:
-            return [UNSEEN_TOUCH]
-        if k in base.ways and not base.ways[k].complete:
-            return [SCATTERED]
-        if missed := missed_roots(self.counts[k]):
-            return missed
-        has_settled = not means_grow(self.levels(k)) if self.never_agree else self._shrinks(k)
-        return [] if has_settled else [unsettled(self.levels(k))]
+    def sampler_of(self, sampling: LevelSampling) -> Sampler:
+        return sampling.sampler(self.equation, sampling.equations[0])
 
-    def levels(self, k: int, base: Base | None = None) -> Levels:
-        """Those measured so far, from this first level on."""
-        base = base or self.base
-        counts, steps = self.counts[k].copy(), 2 ** np.minimum(np.arange(layout.GENERATIONS), 40)
-        counts[:, 0], counts[:, 1 : base.steps.bit_length()], steps[0] = base.counts[k], 0, base.steps
-        return level_summary(counts, steps, steps)
+    def work_on(self, sampling: LevelSampling) -> Work:
+        return sampling.step_work(self.equation, sampling.equations[0])
+
+    def scores(
+        self, sampler: Sampler, steps: int, paths: int, blocks: int, coupled: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Every score of a level as (block, payoff, path), and each payoff's counts."""
+        scores = np.empty((blocks * len(self.payoffs), paths))
+        counts = self._run(_with_level(sampler, steps, paths, coupled), blocks, scores)
+        return scores.reshape(blocks, -1, paths), counts
+
+    def measure_base(self, steps: int) -> Base:
+        """A first level of so many steps. Each is measured once."""
+        if steps in self._bases:
+            return self._bases[steps]
+        reflections, ways = principal_directions(self.equation, self._times(steps), self.importance, self.seed)
+        # With the usual paths integrated almost exactly, only the rare ones' leaps would be left.
+        kept = int(bool(ways) or may_smooth(self.equation)) if self._hidden else len(reflections)
+        sampling, unsmoothed = self.fitted(LevelSampling([], [(steps, 1, 1.0)], reflections[:kept], WIDENING), ways)
+        base = self._tried(sampling, ways, unsmoothed)
+        if base.own.roots and any(self.equation.orders) and not (needs_roots(self.equation) or base.exact.any()):
+            # Later levels need their roots, to converge. The first one's cost more than they save in some derivatives.
+            plain = self._tried(self._centred(replace(sampling, plain_first=True)), ways, unsmoothed)
+            share = self.work_on(plain.sampling).single / self.work_on(sampling).single
+            if ((plain.variances * share < base.variances) & (plain.variances > 0)).all():
+                base = plain._replace(exact=base.exact)
+        return self._bases.setdefault(steps, base)
+
+    def enlarged(self, steps: int, paths: int) -> Base:
+        """A first level, measured with many more paths. How much Sobol points gain by that cannot be foreseen."""
+        base = self.measure_base(steps)
+        if paths <= base.paths:
+            return base
+        sampler = _with_level(self.sampler_of(base.sampling), steps, paths, False)
+        means = sampler.run(self.seed, FIXED_BLOCKS, PILOT.replicates)[0]
+        return base._replace(paths=paths, variances=means.var(axis=0, ddof=1))
+
+    def _tried(self, sampling: LevelSampling, ways: dict[int, Ways], unsmoothed: frozenset[int]) -> Base:
+        steps, roots = sampling.levels[0][0], sampling.equations[0].roots
+        paths = _affordable(work_of(self.equation, roots), PILOT.replicates * steps, self.usual_paths, False)
+        scores, counts = self.scores(self.sampler_of(sampling), steps, paths, PILOT.replicates, False)
+        spreads, variances = scores.std(axis=(0, 2)), scores.mean(axis=2).var(axis=0, ddof=1)
+        smoothed = [bool(roots and smoothing_of(self.equation).roots_of(k, roots)) for k in self.payoffs]
+        sizes = np.abs(scores.mean(axis=(0, 2))) * smoothed
+        exact = (spreads <= PILOT.negligible * sizes) & (sizes > 0)
+        spreads = np.maximum(spreads, PILOT.smoothed_spread * sizes)
+        hidden = self._hidden * (steps / self.first) ** -PILOT.rough_rate
+        return Base(sampling, steps, spreads, paths, variances, hidden, counts, exact, ways, unsmoothed)
+
+    def _times(self, steps: int) -> np.ndarray:
+        return grid_times(np.array(self._own.knots), steps)
+
+    def fitted(self, sampling: LevelSampling, ways: dict[int, Ways]) -> tuple[LevelSampling, frozenset[int]]:
+        """With this equation's steering, roots and centres for its lead axis. Some boundaries may stay unsmoothed."""
+        own, unsmoothed, noises = self._own, frozenset[int](), noises_of(self.equation)
+        axis = lead_axis(sampling.fitting(noises), noises) if noises else np.zeros(0)
+        if ways:
+            usual = len(ways) < len(self.payoffs)
+            own = replace(own, steering=steering_for(ways, axis, sampling.normals(noises), usual))
+        if may_smooth(self.equation) and noises:
+            # Where σ jumps, a path's end is not continuous in z, and the search never settles.
+            optional = not (self.never_agree or is_rough(self.equation) or observer_of(self.equation).samples_a_hit)
+            probe = Probe(self.equation, self._times(sampling.levels[0][0]), len(axis) // noises, self.seed)
+            roots, unsmoothed = find_roots(probe, axis, optional)
+            own = replace(own, roots=roots)
+        return self._centred(replace(sampling, equations=[own])), unsmoothed
+
+    def _centred(self, sampling: LevelSampling) -> LevelSampling:
+        """On the median of the part of each payoff that takes a path's weight."""
+        own = replace(sampling.equations[0], centres=self._own.centres)
+        sampler = replace(sampling, widening=1.0).sampler(self.equation, replace(own, steering=None))
+        sampler = sampler._replace(model=sampler.model._replace(parts=1))
+        payoffs = np.empty((len(self.payoffs), PILOT.gradients))
+        _with_level(sampler, sampling.levels[0][0], PILOT.gradients, False).run(self.seed, FIXED_BLOCKS, 1, payoffs)
+        return replace(sampling, equations=[replace(own, centres=np.median(payoffs, axis=1).tolist())])
 
 
-def _affordable(work: Work, steps: int, paths: float, coupled: bool, most: float = _LEVEL_WORK) -> int:
-    return max(power_of_two(min(paths, most / 2 / work.of(steps, 64, coupled) * 64)), _FEWEST_PATHS)
+def _with_level(sampler: Sampler, steps: int, paths: int, coupled: bool) -> Sampler:
+    return sampler._replace(plan=level_table([(steps, paths, 1.0)], coupled))
+
+
+def _affordable(work: Work, steps: int, paths: float, coupled: bool, most: float = PILOT.level_work) -> int:
+    """A power of two."""
+    path_work = work.of(steps, PILOT.usual_paths, coupled) / PILOT.usual_paths
+    return max(power_of_two(min(paths, most / 2 / path_work)), PILOT.fewest_paths)
 
 
 def _unevenness(scores: np.ndarray) -> float:

@@ -10,14 +10,14 @@ from engine.analysis.stiffness import stiffness_of
 from engine.kernels.pointwise import run_program
 from engine.kernels.random.brownian import increments
 from engine.language.equation import Equation
+from engine.methods.multilevel.thresholds import PILOT
 from engine.programs.jumps import LATE_JUMPS
 from engine.programs.milstein import milstein_of
 from engine.programs.path import dates_among
+from engine.programs.smoothing import FARTHEST
 from engine.programs.table import PathPrograms
 
-_NUDGE = 0.02  # standard deviations
-_MOST_JUMPS = 4096
-LINE = np.linspace(-9, 9, 73)
+LINE = np.linspace(-FARTHEST, FARTHEST, 73)
 
 
 def noises_of(equation: Equation) -> int:
@@ -34,7 +34,7 @@ def observed(
 ) -> np.ndarray:
     """From a single pass, as (output, path). Each step's normals are (noise, path). Other draws have this period."""
     equation, rng = within_domain(equation), np.random.default_rng(1)
-    jumps = min(len(times) + LATE_JUMPS, _MOST_JUMPS)
+    jumps = min(len(times) + LATE_JUMPS, PILOT.probe_jumps)
     layout, (own,), pool, *_ = programs.bounded(stiffness_of(equation).bounds, jumps)
     mixing, table, d = milstein_of(equation).mixing, np.zeros((layout.pool + len(pool), paths)), layout.size
     for row, uniform in enumerate(pool, layout.pool):
@@ -83,8 +83,8 @@ class Probe:
         self, programs: PathPrograms, points: np.ndarray, alike: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
         """Values as (output, point), and their slopes as (output, normal, point), which are 0 where there are none."""
-        found = self.moved(programs, points, _NUDGE * np.eye(self.size, self.size + 1, 1), alike)
-        changes = (found[:, 1:] - found[:, :1]) / _NUDGE
+        found = self.moved(programs, points, PILOT.nudge * np.eye(self.size, self.size + 1, 1), alike)
+        changes = (found[:, 1:] - found[:, :1]) / PILOT.nudge
         return found[:, 0], np.where(np.isnan(changes).any(axis=1, keepdims=True), 0, changes)
 
     def along(self, programs: PathPrograms, axis: np.ndarray, points: np.ndarray) -> np.ndarray:

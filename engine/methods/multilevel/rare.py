@@ -13,25 +13,9 @@ from engine.kernels.random.brownian import WIDENING, cells_for, increments
 from engine.language.equation import Equation, derived
 from engine.methods.multilevel.levels import Steering
 from engine.methods.multilevel.probe import Probe, aligned_sum, noises_of, unit
+from engine.methods.multilevel.thresholds import PILOT
 from engine.programs.events import events_of
 from engine.programs.path import payoff_programs
-
-# Lengths are in standard deviations.
-_RARE = 2.3  # a chance of 1%
-_FARTHEST = 12.0
-_START = 5.0  # how far out a search starts
-_LONGEST_MOVE, _SLOW, _SETTLED = 2.0, 0.7, 0.05
-_INSIDE = 0.3  # how far short of the event a way may end
-_SAME_WAY = 1.5  # paths that are steered this far beside a way serve it a tenth as well
-_SAME_SEARCH, _NEW_WAY = 0.3, 2.0
-# A way counts unless it is exp(−this) times as likely as the best. A less likely one counts too if no paths would
-# pass near it, since an error bar can be as small as 1e-10 of the estimate.
-_AS_LIKELY, _NEGLIGIBLE, _OUT_OF_REACH = 7.0, 23.0, 4.0
-_MOVES, _WHOLE_MOVES, _SWEEPS = 20, 6, 40
-_ROUNDS, _TRIED, _MOST_WAYS = 8, 32, 128
-_FEWEST_STEPS = 16
-_USUAL_PATHS = 32
-_TOGETHER = 4  # payoffs whose margins are walked at once
 
 
 class Ends(NamedTuple):
@@ -52,9 +36,9 @@ def ways_of(equation: Equation, payoffs: tuple[int, ...]) -> dict[int, Ways]:
     """For those of the payoffs that are 0 outside a rare event."""
     found, last = dict[int, Ways](), None
     grid, cells = grid_of(equation), cells_for(noises_of(equation))
-    times = grid_times(grid.knots, max(grid.steps, 2 * cells, _FEWEST_STEPS))
-    for first in range(0, len(payoffs), _TOGETHER):
-        events = events_of(equation, list(payoffs[first : first + _TOGETHER]))
+    times = grid_times(grid.knots, max(grid.steps, 2 * cells, PILOT.search_steps))
+    for first in range(0, len(payoffs), PILOT.together):
+        events = events_of(equation, list(payoffs[first : first + PILOT.together]))
         for k, alternatives in events.alternatives.items():
             if ways := _search(Probe(events.equation, times, cells, 0), alternatives, last):
                 found[k] = last = ways
@@ -64,7 +48,7 @@ def ways_of(equation: Equation, payoffs: tuple[int, ...]) -> dict[int, Ways]:
 def lead_for(ways: dict[int, Ways], size: int) -> np.ndarray:
     """An axis in the first `size` normals that leads towards them all."""
     points = np.hstack([each.points[:size] for each in ways.values()])
-    return aligned_sum(list(_distinct(unit(points), _SAME_WAY / _START).T))
+    return aligned_sum(list(_distinct(unit(points), PILOT.same_way / PILOT.search_start).T))
 
 
 def steering_for(ways: dict[int, Ways], axis: np.ndarray, size: int, usual: bool) -> Steering:
@@ -72,40 +56,41 @@ def steering_for(ways: dict[int, Ways], axis: np.ndarray, size: int, usual: bool
     points = np.hstack([np.zeros((size, int(usual))), *(each.points[:size] for each in ways.values())])
     axis = np.pad(axis, (0, size - len(axis)))
     places = axis @ points
-    offsets = _distinct(points - np.outer(axis, places), _SAME_WAY)
-    needed = np.linalg.norm(offsets, axis=0).max() > _SAME_WAY / 2
+    offsets = _distinct(points - np.outer(axis, places), PILOT.same_way)
+    needed = np.linalg.norm(offsets, axis=0).max() > PILOT.same_way / 2
     low, high = float(places.min()), float(places.max())
-    return Steering(max(WIDENING, (high - low) / 2), (low + high) / 2, offsets.T.tolist() * bool(needed))
+    return Steering(max(WIDENING, (high - low) / 2), (low + high) / 2, offsets.T.tolist() if needed else [])
 
 
 def needs_more_normals(ways: dict[int, Ways], size: int) -> bool:
-    return any(np.linalg.norm(each.points[size:], axis=0).max() > _SAME_WAY for each in ways.values())
+    return any(np.linalg.norm(each.points[size:], axis=0).max() > PILOT.same_way for each in ways.values())
 
 
 def _search(probe: Probe, alternatives: list[list[int]], last: Ways | None) -> Ways | None:
     """None if the event is not rare, or cannot be found. A sweep need not look around the `last` payoff's way again."""
     programs, still = payoff_programs(probe.equation), np.zeros((probe.size, 1))
-    margins = probe.moved(programs, np.hstack([still, probe.points(_USUAL_PATHS, 1.0)]), still)[:, 0]
+    margins = probe.moved(programs, np.hstack([still, probe.points(PILOT.searches, 1.0)]), still)[:, 0]
     met = np.any([(margins[own] > 0).all(axis=0) for own in alternatives], axis=0)
     if met[0] or met.sum() > 1:
         return None
     ends = [_descend(probe, own, _starts(probe)) for own in alternatives]
-    if not (points := _likely(ends)).size or (nearest := float(np.linalg.norm(points[:, 0]))) < _RARE:
+    if not (points := _likely(ends)).size or (nearest := float(np.linalg.norm(points[:, 0]))) < PILOT.rare:
         return None
     # An alternative that no search has reached must at least be seen to lie far away.
-    lost = any((gaps > _INSIDE).all() and (_rarity(own, nearest) < _AS_LIKELY).all() for own, gaps in ends)
-    if last and last.points.shape[1] == points.shape[1] == 1 and _gaps(points, last.points).item() < _SAME_WAY:
+    lost = any((gaps > PILOT.inside).all() and (_rarity(own, nearest) < PILOT.as_likely).all() for own, gaps in ends)
+    if last and last.points.shape[1] == points.shape[1] == 1 and _gaps(points, last.points).item() < PILOT.same_way:
         return Ways(_with_outlying(points, ends), last.complete and not lost)
-    for _ in range(_ROUNDS):  # ways may form a ring or a chain, so look beside and between those that are known
-        beside = probe.rng.choice(points, _TRIED, axis=1) + probe.points(_TRIED, 1.0) * np.linspace(1, 4, _TRIED)
-        between = nearest * unit(points @ probe.rng.standard_normal((points.shape[1], _TRIED)))
-        ends += [_descend(probe, own, np.hstack([beside, _distinct(between, _SAME_WAY)])) for own in alternatives]
+    for _ in range(PILOT.rounds):  # ways may form a ring or a chain, so look beside and between those that are known
+        spreads = np.linspace(1, PILOT.out_of_reach, PILOT.searches)
+        beside = probe.rng.choice(points, PILOT.searches, axis=1) + probe.points(PILOT.searches, 1.0) * spreads
+        between = nearest * unit(points @ probe.rng.standard_normal((points.shape[1], PILOT.searches)))
+        ends += [_descend(probe, own, np.hstack([beside, _distinct(between, PILOT.same_way)])) for own in alternatives]
         known, points = points, _likely(ends)
-        if points.shape[1] > _MOST_WAYS:
+        if points.shape[1] > PILOT.most_ways:
             break
-        if _gaps(points, known).min(axis=1).max() < _NEW_WAY:
+        if _gaps(points, known).min(axis=1).max() < PILOT.new_way:
             return Ways(_with_outlying(points, ends), not lost)
-    return Ways(points[:, :_MOST_WAYS], False)
+    return Ways(points[:, : PILOT.most_ways], False)
 
 
 def _starts(probe: Probe) -> np.ndarray:
@@ -113,32 +98,32 @@ def _starts(probe: Probe) -> np.ndarray:
     pushes = np.eye(probe.size, probe.noises)
     if probe.equation.watches or probe.equation.dates:
         pushes = np.hstack([pushes, increments(np.eye(probe.size), probe.noises).reshape(-1, probe.size).T])
-    return np.hstack([probe.points(1, 0.01), _START * pushes, -_START * pushes])
+    return np.hstack([probe.points(1, PILOT.nudge), PILOT.search_start * pushes, -PILOT.search_start * pushes])
 
 
 def _descend(probe: Probe, alternative: list[int], points: np.ndarray) -> Ends:
     """Hasofer and Lind's iteration: each move goes to the likeliest point of the event, were its margins straight."""
     programs, ends, gaps = payoff_programs(probe.equation), [], []
-    for turn in range(_MOVES):
+    for turn in range(PILOT.moves):
         values, slopes = (each[alternative] for each in probe.gradients(programs, points, alike=True))
         normals, short = unit(slopes, axis=1), np.nan_to_num(-values / np.linalg.norm(slopes, axis=1), nan=np.inf)
-        wanted = _nearest_inside(normals, short.clip(-_FARTHEST, _FARTHEST) + (normals * points).sum(axis=1))
-        reach = np.minimum(np.linalg.norm(points, axis=0) + _LONGEST_MOVE, _FARTHEST)
+        wanted = _nearest_inside(normals, short.clip(-PILOT.farthest, PILOT.farthest) + (normals * points).sum(axis=1))
+        reach = np.minimum(np.linalg.norm(points, axis=0) + PILOT.longest_move, PILOT.farthest)
         moves = wanted * np.minimum(reach / np.linalg.norm(wanted, axis=0), 1) - points
-        lengths = np.linalg.norm(moves, axis=0) * (turn < _MOVES - 1)
-        ends.append(points[:, lengths < _SLOW])
-        gaps.append(short.max(axis=0)[lengths < _SLOW])
-        if (lengths < _SETTLED).all():
+        lengths = np.linalg.norm(moves, axis=0) * (turn < PILOT.moves - 1)
+        ends.append(points[:, lengths < PILOT.slow_move])
+        gaps.append(short.max(axis=0)[lengths < PILOT.slow_move])
+        if (lengths < PILOT.settled_move).all():
             break
-        # Whole moves can swing for ever about a curved boundary.
-        points = _distinct((points + moves / (1 if turn < _WHOLE_MOVES else 3))[:, lengths >= _SETTLED], _SAME_SEARCH)
+        points = points + moves / (1 if turn < PILOT.whole_moves else 3)
+        points = _distinct(points[:, lengths >= PILOT.settled_move], PILOT.inside)
     return Ends(np.hstack(ends), np.concatenate(gaps))
 
 
 def _nearest_inside(normals: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """The shortest z with normal·z ≥ level for each margin, by Hildreth's method. `levels` is (margin, search)."""
     z, multipliers = np.zeros(normals.shape[1:]), np.zeros_like(levels)
-    for _ in range(_SWEEPS if len(levels) > 1 else 1):
+    for _ in range(PILOT.projections if len(levels) > 1 else 1):
         for normal, level, multiplier in zip(normals, levels, multipliers, strict=True):
             change = np.maximum(level - (normal * z).sum(axis=0), -multiplier)
             multiplier += change
@@ -151,16 +136,17 @@ def _rarity(points: np.ndarray, nearest: float) -> np.ndarray:
     return ((points**2).sum(axis=0) - nearest**2) / 2
 
 
-def _likely(ends: list[Ends], rarest: float = _AS_LIKELY) -> np.ndarray:
-    points = np.hstack([own[:, gaps <= _INSIDE] for own, gaps in ends])
+def _likely(ends: list[Ends], rarest: float = PILOT.as_likely) -> np.ndarray:
+    points = np.hstack([own[:, gaps <= PILOT.inside] for own, gaps in ends])
     distances = np.linalg.norm(points, axis=0)
     points = points[:, np.argsort(distances)]
-    return _distinct(points[:, _rarity(points, distances.min(initial=np.inf)) < rarest], _SAME_WAY)
+    return _distinct(points[:, _rarity(points, distances.min(initial=np.inf)) < rarest], PILOT.same_way)
 
 
 def _with_outlying(points: np.ndarray, ends: list[Ends]) -> np.ndarray:
-    others = _likely(ends, _NEGLIGIBLE)
-    return np.hstack([points, _distinct(others[:, _gaps(others, points).min(axis=1) > _OUT_OF_REACH], _OUT_OF_REACH)])
+    others = _likely(ends, PILOT.unlikely)
+    outlying = others[:, _gaps(others, points).min(axis=1) > PILOT.out_of_reach]
+    return np.hstack([points, _distinct(outlying, PILOT.out_of_reach)])
 
 
 def _gaps(points: np.ndarray, others: np.ndarray) -> np.ndarray:

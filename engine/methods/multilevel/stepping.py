@@ -14,6 +14,7 @@ from engine.methods.base import Estimator
 from engine.methods.multilevel.bias import touching_order
 from engine.methods.multilevel.derivatives import check_derivatives
 from engine.methods.multilevel.objections import missed_roots
+from engine.methods.multilevel.thresholds import PILOT
 from engine.methods.plan import Plan
 from engine.programs.path import is_random, observer_of
 from engine.settings.budget import Budget
@@ -36,7 +37,9 @@ class Stepping(Estimator):
         except NoTangentError:
             return True
         watching = [each for each in equations if each.watches]
-        return any(touching_order(each) < 0.5 or observer_of(each).watcher.starts_flat() for each in watching)
+        return any(
+            touching_order(each) < PILOT.rough_order or observer_of(each).watcher.starts_flat() for each in watching
+        )
 
     def demands(self, equation: Equation, k: int) -> Demands:
         if equation.orders[k] or not equation.is_plain:
