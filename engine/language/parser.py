@@ -48,6 +48,7 @@ TIMES = ("s", "u", "r", "tau", "t")  # what a book may call the time inside an i
 ON_AN_EVENT = "for the mean given an event, write E[X | X > 0]. For the mean over an event, write E[X*(X > 0)]."
 
 _GIVEN_ONCE = "a condition can be given once, at the end of E[…] or P[…], as in E[X | X > 0, Y > 0]."
+_TALLEST = 5 * limits.NESTING  # of a tree, since the later passes recurse
 _CHOICE, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _FACTOR = range(1, 9)
 _LEVELS = {
     "if": _CHOICE, "or": _OR, "|": _OR, "and": _AND, "&": _AND, **dict.fromkeys((*COMPARISONS, "∈", "∉"), _COMPARISON),
@@ -93,6 +94,8 @@ def parsed(source: Source, tokens: list[Token], vocabulary: Vocabulary | None = 
     tree = parser.expression()
     if parser.token.kind != "end":
         raise parser.unexpected("an operator such as + or *")
+    if len(tokens) > _TALLEST and tree.height() > _TALLEST:
+        raise source.error(tree.start, f"this has over {_TALLEST} operations inside one another. Name its parts.")
     return tree
 
 
@@ -218,20 +221,19 @@ class _Parser:
 
     def power(self) -> Syntax:
         base = self.atom()
-        for _ in range(limits.NESTING if self.token.text in ("^", "_", "^+", "_+") else 0):
+        while self.token.text in ("^", "_", "^+", "_+"):
             if (sign := self.token).text in ("^+", "_+") or self._is_positive_part():
                 self.index += 1 + (sign.text == "^")
                 base = PositivePart(base.token, self.end, base, sign)
             elif self.accept("_"):
                 below = self.nested(self._script)
                 base = Subscript(base.token, self.end, base, below)
-            elif self.accept("^"):
+            else:
+                self.take()
                 exponent = self.nested(self.signed)
                 if isinstance(exponent, PositivePart) and exponent.sign.text == "_+":  # a²₊ is (a⁺)²
                     base, exponent = replace(exponent, token=base.token, base=base), exponent.base
                 base = Power(base.token, self.end, base, exponent)
-            else:
-                break
         return base
 
     def _is_positive_part(self) -> bool:

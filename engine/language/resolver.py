@@ -140,8 +140,6 @@ class Resolver:
         return Node("logic", conditions[0].position, word, tuple(conditions), end=conditions[-1].end)
 
     def _product(self, syntax: Product) -> Node:
-        if syntax.signs.count("%") > limits.NESTING:  # a chain of these is as deep as it is long
-            raise self.error(syntax.start, f"this is nested more than {limits.NESTING} deep. Use fewer remainders.")
         factors = self.factors(syntax.operands[0])
         joints = _spaces(factors)
         for joint, operand in zip(syntax.joints, syntax.operands[1:], strict=True):

@@ -25,6 +25,15 @@ class Syntax:
             todo += reversed(list(node._children()))
         return found
 
+    def height(self) -> int:
+        tallest, todo = 0, [(self, 0)]
+        while todo:
+            node, above = todo.pop()
+            above += 1 + (node.signs.count("%") if isinstance(node, Chain) else 0)  # each remainder is a call
+            tallest = max(tallest, above)
+            todo += ((each, above) for each in node._children())
+        return tallest
+
     def _children(self) -> Iterator["Syntax"]:
         for value in vars(self).values():
             if isinstance(value, Syntax):
