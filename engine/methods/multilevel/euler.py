@@ -127,7 +127,9 @@ class Euler(Stepping):
                 break
             try:
                 bias = remaining(pilot.changes(k, steps, tolerance / 2, pilot.orders), pilot.orders)
-                return math.ceil(bias.steps_for(tolerance / 2, bias.steps / pilot.ratio)), bias
+                # A bias of a lower order is known too roughly to be carried back to coarser steps.
+                fewest = bias.steps / pilot.ratio if pilot.orders.usual == 1 else bias.steps
+                return math.ceil(bias.steps_for(tolerance / 2, fewest)), bias
             except SwitchError:  # the coarsest steps may be to blame
                 if steps == first << (PILOT.retries - 1):
                     raise

@@ -51,7 +51,7 @@ def means_grow(levels: Levels) -> bool:
     rate = levels.mean_rate
     if rate is None or len(rate.steps) < 3 or rate.value + PILOT.run_doubt * rate.error > PILOT.growing_rate:
         return False
-    finer = (levels.steps > rate.steps[-1]) & (levels.paths >= PILOT.refuting_paths)
+    finer = (levels.steps > rate.steps[-1]) & (levels.paths >= PILOT.few_paths)
     return bool((np.abs(levels.means) + PILOT.run_doubt * levels.errors > rate.fitted[-1] / 2)[finer].all())
 
 

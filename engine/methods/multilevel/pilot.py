@@ -337,8 +337,8 @@ def _with_level(sampler: Sampler, steps: int, paths: int, coupled: bool) -> Samp
 
 
 def _affordable(work: Work, steps: int, paths: float, coupled: bool, most: float = PILOT.level_work) -> int:
-    """A power of two."""
-    path_work = work.of(steps, PILOT.usual_paths, coupled) / PILOT.usual_paths
+    """A power of two. A costly level has few paths, among which a step's overhead is shared."""
+    path_work = work.of(steps, PILOT.few_paths, coupled) / PILOT.few_paths
     return max(power_of_two(min(paths, most / 2 / path_work)), PILOT.fewest_paths)
 
 

@@ -11,6 +11,7 @@ class Thresholds(NamedTuple):
     parting_bias_work: float = 3e9  # or this where paths part, since noise there would be taken for bias
     most_steps: int = 2**22  # what lies beyond is a four-millionth of one step's bias
     fewest_paths: int = 16  # of a level: two vectors of the processor
+    few_paths: int = 64  # that a costly level has, and the fewest that can refute a trend
     usual_paths: int = 256  # one full table of the kernel
     most_paths: int = 4096  # of one of a pilot's blocks
     replicates: int = 10  # blocks for a variance, since Sobol points show theirs only between blocks
@@ -26,7 +27,6 @@ class Thresholds(NamedTuple):
     chaotic_share: float = 0.2  # of the payoff's variance. Paths that differ by this much have parted,
     chaotic_depth: int = 16  # and if they still do with steps this many times finer, it is the model's doing.
     growing_rate: float = 0.3  # level means that fall more slowly than this have no limit in sight
-    refuting_paths: int = 64  # a finer level needs these to show that they fall after all
     # A level costs in proportion to its steps. Unless its variance falls faster than that, no choice of chances
     # gives both a finite variance and a finite cost.
     slowest_rate: float = 1.1
