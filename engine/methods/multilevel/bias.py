@@ -109,10 +109,12 @@ def measured_order(changes: list[Change]) -> Rate | None:
 
 
 def cautious_order(changes: list[Change], orders: Orders) -> float:
-    """The usual one, unless the levels rule that out."""
-    rate = measured_order(changes)
+    """The usual one, unless the levels rule that out. A mean falls at least as fast as its root mean square."""
+    (coarse, fine), rate = (changes[-3:][0], changes[-1]), measured_order(changes)
     order = np.clip(orders.usual, rate.value - rate.error, rate.value + rate.error) if rate else orders.usual
-    return min(max(float(order), PILOT.lowest_order), orders.highest)
+    squares = [change.variance + change.mean**2 for change in (coarse, fine)]
+    least = math.log(squares[0] / squares[1], fine.steps / coarse.steps) / 2 if all(squares) and fine != coarse else 0
+    return min(max(float(order), least, PILOT.lowest_order), orders.highest)
 
 
 def remaining(changes: list[Change], orders: Orders) -> Bias:
