@@ -1,7 +1,7 @@
 // The browser's half of explorer/server/surface.py: it patches regions of the page, and reports what the visitor does.
+// view.js and draft.js come before it in one module.
 const SILENCE = 7000 // milliseconds after which the server counts as lost
-const root = document.documentElement
-const find = selector => document.querySelector(selector)
+const QUICK = 200 // milliseconds for a frame. A browser that takes longer rests between frames, to stay free for clicks.
 
 // Patching keeps the elements that are there, so focus, scrolling and plots survive a frame.
 function patch(parent, wanted) {
@@ -29,7 +29,7 @@ function update(old, node) {
   }
   for (const {name} of [...old.attributes]) if (!node.hasAttribute(name) && name != "open") old.removeAttribute(name)
   for (const {name, value} of node.attributes) if (old.getAttribute(name) != value) old.setAttribute(name, value)
-  if (!("plot" in old.dataset || "component" in old.dataset)) patch(old, node)
+  if (!("plot" in old.dataset || "component" in old.dataset || "own" in old.dataset)) patch(old, node)
 }
 
 // Plots and Panel's components are roots of the Bokeh document. Each is moved into the box that bears its id.
@@ -38,8 +38,18 @@ function mountPlots(tries = 200) {
   for (const box of boxes) {
     const view = Bokeh.index.roots.find(each => each.model.id == (box.dataset.plot ?? box.dataset.component))
     if (view) box.append(view.el)
+    if (view && box.dataset.plot) inkPlot(view)
   }
   if (tries && boxes.some(box => !box.firstChild)) setTimeout(() => mountPlots(tries - 1), 25)
+}
+
+const subjects = new WeakMap()
+function dropOldZooms() {
+  for (const view of plotViews()) {
+    const subject = view.el.parentElement?.dataset.subject
+    if (subject != subjects.get(view) && view.state.can_undo) view.reset()
+    subjects.set(view, subject)
+  }
 }
 
 function save({name, text}) {
@@ -71,22 +81,58 @@ function showTop() {
   scrollTo(0, 0)
 }
 
-export function render({model}) {
-  let number = 0, heard = 0, waiting = null, lastHeard = Date.now(), typing = 0, script = null
-  const edited = new WeakMap() // for each field, the action that the server must hear before it may overwrite it
+function setLost(lost) {
+  if (lost == root.classList.contains("lost")) return
+  root.classList.toggle("lost", lost)
+  find("#sidebar").inert = lost
+  if (lost) toggleControls(false)
+}
 
-  function send(element, value = "") {
+export function render({model}) {
+  let number = 0, heard = 0, waiting = null, lastHeard = Date.now(), typing = 0
+  const edited = new WeakMap() // for each field, the action that the server must hear before it may overwrite it
+  const scripts = new Map(), draft = new Draft()
+  // The server's draft is taken only once the server has heard everything, or it would undo a newer change.
+  let offered = null, opened = null, gesture = {}, cause = {}, closedAt = 0
+  const settled = () => heard >= number && waiting != editor
+  const editor = {dataset: {act: "set", arg: "model"}, get value() { return draft.now.model }}
+
+  function send(act, arg = "", value = "", element = null) {
     if (waiting && waiting != element) flush()
-    model.send_msg({number: ++number, act: element.dataset.act, arg: element.dataset.arg ?? "", value})
+    cause = element == editor ? draft.cause : causeOf(element)
+    model.send_msg({number: ++number, act, arg: `${arg}`, value})
     return number
   }
+  function causeOf(element) {
+    return element && gesture.element == element ? gesture : gesture = {element}
+  }
   function report(field) {
-    edited.set(field, send(field, field.type == "checkbox" ? (field.checked ? "on" : "") : field.value))
+    const value = field.type == "checkbox" ? (field.checked ? "on" : "") : field.value
+    edited.set(field, send(field.dataset.act, field.dataset.arg, value, field))
   }
   function flush() {
     const field = waiting
     waiting = null
     if (field) report(field)
+  }
+  function wait(field) {
+    if (waiting != field) flush()
+    waiting = field
+    clearTimeout(typing)
+  }
+
+  const forScripts = {
+    draft, settled, report: send,
+    typed(text, burst) {
+      wait(editor)
+      draft.change({model: text}, burst)
+      typing = setTimeout(flush, 600)
+      showSteps()
+    },
+  }
+  function showSteps() {
+    find("[data-local=undo]")?.setAttribute("aria-disabled", !draft.past.length)
+    find("[data-local=redo]")?.setAttribute("aria-disabled", !draft.future.length)
   }
   function settle() {
     for (const field of document.querySelectorAll("[data-value]")) {
@@ -95,62 +141,102 @@ export function render({model}) {
       if (field.type == "checkbox") field.checked = wanted == "on"
       else if (field.value != wanted) field.value = wanted
     }
+    showSteps()
+    for (const script of scripts.values()) script.then(({sync}) => sync(forScripts))
   }
-  function setLost(lost) {
-    if (lost == root.classList.contains("lost")) return
-    root.classList.toggle("lost", lost)
-    find("#sidebar").inert = lost
-    if (lost) toggleControls(false)
+  function sendDraft(query = "") {
+    waiting = null
+    send("draft", query, JSON.stringify(draft.now))
+    settle()
+  }
+  const step = forwards => draft.step(forwards) && sendDraft()
+
+  // Browsers limit how often the address may change, and a dragged slider would pass that.
+  let address = location.search + location.hash, addressTimer = 0, writtenAt = 0, leaving = false, travelledTo = ""
+  function writeAddress(how = "replaceState") {
+    clearTimeout(addressTimer)
+    writtenAt = Date.now()
+    if (!leaving) history[how]({entry: draft.entry}, "", location.pathname + address)
+  }
+  function showAddress(wanted) {
+    address = wanted
+    clearTimeout(addressTimer)
+    addressTimer = setTimeout(writeAddress, writtenAt + 400 - Date.now())
+  }
+  function takeRecord(message) {
+    if (message.opened > opened && opened != null) { // another problem, which Back can leave again
+      writeAddress()
+      draft.newEntry()
+      draft.keep(draft.now)
+      address = message.address ?? address
+      writeAddress("pushState")
+    } else if ("address" in message) showAddress(message.address)
+    opened = message.opened ?? opened
+    offered = message.draft ?? offered
+    if (offered && settled()) {
+      draft.change(offered, cause)
+      offered = null
+    }
+  }
+  addEventListener("popstate", ({state}) => {
+    if (!state?.entry) return
+    travelledTo = location.href
+    if (!draft.entries[state.entry]) return location.reload()
+    draft.entry = state.entry
+    draft.change(draft.entries[state.entry])
+    sendDraft(location.search || "?")
+    if (!root.classList.contains("lost")) showAddress(address) // unless the server sends another
+  })
+  // A long model stands after the #, and browsers load nothing when only that changes.
+  addEventListener("hashchange", ({newURL}) => {
+    if (newURL == travelledTo) return
+    leaving = true
+    history.replaceState(null, "", newURL) // the old address may have been written over it just now
+    location.reload()
+  })
+
+  // Bokeh paints a change in the next animation frame, so the one after that finds it done.
+  function acknowledge(frame) {
+    const started = performance.now()
+    requestAnimationFrame(() => requestAnimationFrame(() => {
+      const rest = Math.min(performance.now() - started - QUICK, 2000)
+      setTimeout(() => model.send_msg({drawn: frame}), document.hidden ? 0 : rest)
+    }))
   }
 
   model.on("msg:custom", message => {
     lastHeard = Date.now()
     setLost(false)
     if ("reading" in message) find("#reading").hidden = !message.reading
+    if (!("frame" in message)) return
+    acknowledge(message.frame)
+    heard = message.heard ?? heard
     for (const region of document.querySelectorAll("[data-region]")) {
       if (!(region.id in message)) continue
       const wanted = Object.assign(document.createElement("template"), {innerHTML: message[region.id]})
+      markEnlarged(wanted.content)
       patch(region, wanted.content)
     }
-    const dialog = find("#dialog")
-    if ("dialog" in message && !!message.dialog != dialog.open) message.dialog ? dialog.showModal() : dialog.close()
-    if ("look" in message) for (const name in message.look) root.classList.toggle(name, message.look[name])
-    if ("address" in message) showAddress(message.address)
+    const dialog = find("#dialog"), wanted = dialog.hasChildNodes() && heard >= closedAt
+    if (wanted != dialog.open) wanted ? dialog.showModal() : dialog.close()
     if (message.download) save(message.download)
-    heard = message.heard ?? heard
+    if (message.script && !scripts.has(message.script))
+      scripts.set(message.script, import(URL.createObjectURL(new Blob([message.script], {type: "text/javascript"}))))
+    takeRecord(message)
     if (heard >= number && waiting?.type == "range") flush()
     settle()
     mountPlots()
-    if (message.script) script ??= import(URL.createObjectURL(new Blob([message.script], {type: "text/javascript"})))
-    script?.then(({sync}) => sync((act, arg) => send({dataset: {act, arg: `${arg}`}})))
+    dropOldZooms()
     root.classList.remove("opening")
-  })
-
-  // Browsers limit how often the address may change, and a dragged slider would pass that.
-  let addressTimer = 0
-  let leaving = false
-  function showAddress(address) {
-    clearTimeout(addressTimer)
-    addressTimer = setTimeout(() => leaving || history.replaceState(null, "", location.pathname + address), 200)
-  }
-
-  // A long model stands after the #, and browsers load nothing when only that changes.
-  addEventListener("hashchange", ({newURL}) => {
-    leaving = true
-    history.replaceState(null, "", newURL) // the old address may have been written over it just now
-    location.reload()
   })
 
   document.addEventListener("input", ({target}) => {
     if (!target.dataset?.act) return
     edited.set(target, Infinity)
-    if (target.type == "range" || target.type == "textarea") {
-      if (waiting != target) flush()
-      waiting = target
-      clearTimeout(typing)
-      if (target.type == "textarea") typing = setTimeout(flush, 600)
-      else if (heard >= number) flush()
-    }
+    if (target.type == "text" && target.dataset.act == "set") draft.change({[target.dataset.arg]: target.value}, causeOf(target))
+    if (target.type != "range") return
+    wait(target)
+    if (heard >= number) flush()
   })
   document.addEventListener("change", async ({target}) => {
     if (target.type == "file") {
@@ -158,36 +244,79 @@ export function render({model}) {
       if (!file) return
       // One byte too many is enough for the server to say why it is refused.
       const bytes = new Uint8Array(await file.slice(0, +target.dataset.limit + 1).arrayBuffer())
-      send({dataset: {act: "open", arg: file.name}}, btoa(Array.from(bytes, byte => String.fromCharCode(byte)).join("")))
+      send("open", file.name, btoa(Array.from(bytes, byte => String.fromCharCode(byte)).join("")))
       target.value = ""
     } else if (target == waiting) flush()
     else if (target.dataset?.act && edited.get(target) == Infinity) report(target)
+    gesture = {}
   })
   // A field that was edited back to what it held fires no change.
   document.addEventListener("focusout", ({target}) => edited.get(target) == Infinity && target != waiting && edited.delete(target))
 
-  const local = {copy, reconnect, controls: () => toggleControls(), choose: () => find("#file").click()}
-  document.addEventListener("click", ({target}) => {
+  function toggleLook(name, key, word) {
+    const on = root.classList.toggle(name), url = new URL(location.pathname + address, location.href)
+    on ? url.searchParams.set(key, word) : url.searchParams.delete(key)
+    showAddress(url.search + url.hash)
+    showLook()
+    send("set", name, on ? "on" : "")
+    for (const view of plotViews()) {
+      inkPlot(view)
+      view.request_repaint()
+    }
+    settle() // which also repaints the walk-through
+  }
+  function showLook() {
+    for (const name of ["dark", "presenting"]) find(`[data-local=${name}]`).setAttribute("aria-pressed", root.classList.contains(name))
+  }
+  function closeDialog() {
+    find("#dialog").close()
+    closedAt = send("close")
+  }
+
+  const local = {
+    copy, reconnect, enlarge, close: closeDialog, undo: () => step(false), redo: () => step(true),
+    controls: () => toggleControls(), choose: () => find("#file").click(),
+    dark: () => toggleLook("dark", "theme", "dark"), presenting: () => toggleLook("presenting", "present", "1"),
+  }
+  document.addEventListener("click", ({target, detail}) => {
     const button = target.closest?.("button")
     if (button?.dataset.local) local[button.dataset.local](button)
     else if (button?.dataset.act) {
-      send(button)
+      send(button.dataset.act, button.dataset.arg)
       if (["lesson", "example"].includes(button.dataset.act)) showTop()
-    } else if (target.id == "dialog") target.close()
+    } else if (target.id == "dialog") closeDialog()
     else if (target.id == "shade") toggleControls(false)
+    // Or else a lecturer's next press of the space bar would undo it.
+    if (button?.dataset.local == "presenting" || (detail && button?.dataset.local == "dark"))
+      (find("#walkthrough") ?? find("#stage")).focus({preventScroll: true})
   })
-  find("#dialog").addEventListener("close", () => send({dataset: {act: "close"}}))
-  document.addEventListener("keydown", ({key, target}) => {
-    if (key == "Escape") {
-      find(".enlarged [data-act=enlarge]")?.click()
-      toggleControls(false)
-    }
+  find("#dialog").addEventListener("cancel", closeDialog)
+  document.addEventListener("keydown", event => {
+    const {key, target, ctrlKey, metaKey, shiftKey, altKey} = event, letter = key?.toLowerCase()
+    if (key == "Escape") toggleControls(false)
     const neighbour = {ArrowLeft: "previousElementSibling", ArrowRight: "nextElementSibling"}[key]
     if (neighbour && target.role == "tab") target[neighbour]?.focus()
+    // A field that is being typed in has the browser's own undo, and a lesson does not show the settings.
+    const elsewhere = (target.type == "text" && edited.get(target) == Infinity) || find("dialog[open], #sidebar .contents")
+    if (!(ctrlKey || metaKey) || altKey || elsewhere || !(letter == "z" || (letter == "y" && ctrlKey))) return
+    event.preventDefault()
+    step(letter == "y" || shiftKey)
+  })
+  document.addEventListener("beforeinput", event => { // from a menu, or a phone's keyboard
+    if (!event.inputType.startsWith("history") || !event.target.closest("#editor")) return
+    event.preventDefault()
+    step(event.inputType == "historyRedo")
   })
 
   Bokeh.documents[0].on_event?.("connection_lost", () => setLost(true))
   setInterval(() => Date.now() - lastHeard > SILENCE && setLost(true), 500)
-  send({dataset: {act: "hello", arg: location.origin + location.pathname}}, location.hash.slice(1))
-  if (navigator.platform.startsWith("Win")) send({dataset: {act: "platform", arg: navigator.platform}})
+  const phone = matchMedia("(max-width: 640px)")
+  phone.onchange = () => send("set", "narrow", phone.matches ? "on" : "")
+  showLook()
+  writeAddress()
+  send("hello", location.origin + location.pathname)
+  if (location.hash.startsWith("#v=")) send("address", "", `${location.search.slice(1)}&${location.hash.slice(1)}`)
+  if (draft.kept) sendDraft()
+  if (phone.matches) phone.onchange()
+  if (navigator.platform.startsWith("Win")) send("windows", "on")
 }

@@ -1,4 +1,4 @@
-// The controls of a page that explorer/report/saved.py wrote. They need no server.
+// The controls of a page that explorer/report/saved.py wrote. They need no server. view.js comes before this.
 const plots = JSON.parse(document.querySelector("#plots").textContent)
 
 function drawPlots() {
@@ -13,9 +13,7 @@ const actions = {
     document.querySelector(`[data-version="${place}"] [data-act=play_with][data-arg="${place}"]`).focus()
     drawPlots()
   },
-  enlarge(button) {
-    button.textContent = button.closest(".card").classList.toggle("enlarged") ? "Shrink" : "Enlarge"
-  },
+  enlarge,
   csv(button, identity) {
     const {name, csv} = plots[identity], href = URL.createObjectURL(new Blob(["\ufeff" + csv]))
     Object.assign(document.createElement("a"), {href, download: `${name}.csv`}).click()
@@ -23,8 +21,7 @@ const actions = {
 }
 
 document.addEventListener("click", ({target}) => {
-  const button = target.closest?.("button[data-act]")
-  actions[button?.dataset.act]?.(button, button.dataset.arg)
+  const button = target.closest?.("button")
+  actions[button?.dataset.act ?? button?.dataset.local]?.(button, button.dataset.arg)
 })
-document.addEventListener("keydown", ({key}) => key == "Escape" && document.querySelector(".enlarged [data-act=enlarge]")?.click())
 drawPlots()

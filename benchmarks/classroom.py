@@ -153,7 +153,7 @@ async def paste_beside(address: str, targets: Targets) -> None:
             started = time.monotonic()
             visitor.page.get_by_role("textbox", name="Model").fill(largest_model())
             visitor.page.get_by_role("slider", name="x1(0)").fill("0.02")
-            visitor.sees("textarea", "x1(0) = 0.02")
+            visitor.sees("#editor", "x1(0) = 0.02")
             visitor.sees(".card.state .title", "x1")
             visitor.finished()
             return started, time.monotonic()

@@ -1,6 +1,6 @@
-"""Colours, and how a plot is dressed for the page's theme and for a projector."""
+"""Colours, and how a plot is dressed. The page's own theme reaches plots through page.css and view.js."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from explorer.markup import Markup, join, tag
 
@@ -8,20 +8,15 @@ from explorer.markup import Markup, join, tag
 BLUE, ORANGE, GREEN, PINK, RED, SKY = RUN_COLOURS = ("#1f83c4", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9")
 GREY = "#8a9099"
 FONT = "Roboto, system-ui, sans-serif"
-_PROJECTOR = 1.6
+INKS = {False: "#30353b", True: "#d8dde3"}  # of a plot's words, by whether the theme is dark
+_TOOLBAR = """:host(.bk-inner) { background: none; opacity: 1; pointer-events: none; }
+.bk-ToolButton, .bk-OnOffButton, .bk-ClickButton { pointer-events: auto; background-color: var(--paper, white); }"""
+PROJECTOR = 1.6  # the scale of lines and words
 
 
-class Look(NamedTuple):
-    dark: bool = False
-    presenting: bool = False
-
-    @property
-    def ink(self) -> str:
-        return "#d8dde3" if self.dark else "#30353b"
-
-    @property
-    def scale(self) -> float:
-        return _PROJECTOR if self.presenting else 1
+def look_of(store: Any) -> str:
+    """The classes that the page starts with. From then on the browser sets them."""
+    return " ".join(name for name in ("dark", "presenting") if getattr(store, name))
 
 
 def key(colour: str, label: str = "", mark: str = "solid") -> Markup:
@@ -31,13 +26,13 @@ def key(colour: str, label: str = "", mark: str = "solid") -> Markup:
     return join(tag("span", sample, first, classes="keyed"), space, rest)
 
 
-def dress(figure: Any, look: Look) -> None:
+def dress(figure: Any, scale: float, dark: bool = False) -> None:
     for axis in (*figure.below, *figure.left):
         axis.update(
-            axis_label_text_color=look.ink,
-            major_label_text_color=look.ink,
-            axis_label_text_font_size=f"{13 * look.scale:.0f}px",
-            major_label_text_font_size=f"{12 * look.scale:.0f}px",
+            axis_label_text_color=INKS[dark],
+            major_label_text_color=INKS[dark],
+            axis_label_text_font_size=f"{13 * scale:.0f}px",
+            major_label_text_font_size=f"{12 * scale:.0f}px",
         )
 
 
@@ -51,6 +46,9 @@ def rescale(figure: Any, change: float) -> None:
 def undress(figure: Any) -> None:
     """Without Bokeh's own frame, ticks and backgrounds, so that the page shows through."""
     figure.update(background_fill_color=None, border_fill_color=None, outline_line_color=None)
+    # Only the buttons take clicks, and the toolbar has the page's colour.
+    figure.toolbar.stylesheets = [_TOOLBAR]
+    figure.toolbar.update(logo=None, autohide=True, active_drag=None)  # a finger must scroll the page
     for grid in figure.center:
         grid.update(grid_line_color=GREY, grid_line_alpha=0.25)
     for axis in (*figure.below, *figure.left):

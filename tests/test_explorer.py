@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import re
 import sys
 import threading
 import weakref
@@ -13,16 +14,21 @@ import panel as pn
 import pytest
 
 from engine import Method, Problem, estimate
+from engine.methods.lineups import searches
 from engine.running.run import Run
 from engine.settings.job import build_job
 from engine.settings.presets import presets
 from explorer.plots.convergence import band_of
-from explorer.server import access, session, sharing
-from explorer.state import controller, pace, shapes, worker
+from explorer.server import access, session, sharing, surface
+from explorer.state import controller, pace, pins, shapes, worker
 from explorer.state.address import address_of, store_from
 from explorer.state.controller import Controller
+from explorer.state.place import Place
 from explorer.state.store import CUSTOM, Store
+from explorer.views.compare import Compare
+from explorer.views.model import ModelTab
 from explorer.views.numbers import Numbers
+from explorer.views.tune import Tune
 from tests.exact import call, slope
 from tests.helpers import wait_for
 
@@ -88,6 +94,67 @@ def test_an_added_derivative_keeps_the_output_and_goes_with_a_second_click(visit
     exact = slope(lambda k: call(k=k, sigma=0.2, r=0.05), 100), slope(lambda r: call(sigma=0.2, r=r), 0.05)
     for output, value in zip((price, *derivatives), (call(sigma=0.2, r=0.05), *exact), strict=True):
         assert abs(output.estimate - value) < 4 * output.std_error + 1e-5 < 0.01 * abs(value)
+
+
+def drawn(tab, words):
+    def look():
+        tab.controller.tick(True)
+        tab.refresh()
+        return words in (html := tab.render()) and html
+
+    return wait_for(look)
+
+
+def test_a_moving_run_has_one_pin_which_another_server_runs_again_to_its_digits(visitors, monkeypatch):
+    visitor, pinned = visitors(), 0
+    visitor.store.slow_motion = True
+    for _ in range(2):
+        pinned = wait_for(lambda least=pinned: paths(visitor) > least and visitor.frame.snapshot.paths)
+        visitor.pins.add(run := visitor.frame.snapshot, from_file=False)
+    monkeypatch.setattr(pins, "_kept", {})
+    other = visitors(paths=1e4)
+    other.store.param.update(view="pins", pins=[*visitor.store.pins, "v=1&kappa=soon"])
+    drawn(tab := Compare(other), "Run 2 cannot be repeated")
+    wait_for(lambda: drawn(tab, "") and tab.lineup.entries and tab.lineup.entries[0].run.stopped_by)
+    assert [entry.run.estimate for entry in tab.lineup.entries] == [run.estimate]
+
+
+def test_compare_follows_the_sidebars_method_and_gives_its_reasons(visitors):
+    tab = Compare(visitor := visitors(kappa=0.3, paths=1e4))
+    drawn(tab, "κ = 0.3")
+    visitor.store.kappa = 0.4
+    drawn(tab, "κ = 0.4")
+    visitor.store.method = "mlmc"
+    assert "Your method, mlmc, has a bias" in drawn(tab, "Why “euler, 4 steps” is not reliable")
+
+
+def test_a_narrow_search_decides_within_its_bounds(visitors):
+    tab = Tune(visitor := visitors(resampling="on", paths=1e4))
+    search = next(name for name, (_, resampling) in searches().items() if resampling == "off")
+    visitor.store.param.update(search=search, tune_seconds="0.2")
+    tab.on_start_tuning("", "")
+    wait_for(lambda: visitor.tick(True) or visitor.worker.get("tune").done)
+    assert {each.method.resampling for each in visitor.worker.latest("tune").candidates} == {"off"}
+
+
+def test_each_sketch_speaks_of_its_own_state_and_output(visitors):
+    model = "dX = dW1; dY = dW2; X(0) = 0, Y(0) = 0, T = 1; v = Var[X]; p = P[max(X) > 0.1 and max(Y) > 9]"
+    drawn(tab := ModelTab(visitors(model=model, paths=1e4)), "Phase plane")
+    wait_for(lambda: drawn(tab, "") and tab.controller.frame.snapshot and "Law of X" in [p.title for p in tab.plots])
+    of_x, of_y = (plot.reading for plot in tab.plots[:2])
+    assert re.search("about (89|9[0-3])% have hit", of_x) and "none have hit" in of_y
+
+
+def test_the_next_frame_waits_until_the_browser_has_drawn_the_last():
+    sent, page = [], surface.Surface(lambda *action: None, lambda: None)
+    page._send_msg = sent.append
+    page._handle_msg({"number": 1, "act": "hello"})
+    page.show({"stage": "a frame"})
+    page.show({"stage": "an answer to a click"})
+    assert page.behind
+    for message in reversed(sent):
+        page._handle_msg({"drawn": message["frame"]})
+    assert not page.behind
 
 
 def test_work_stops_when_nobody_watches_and_goes_on_when_they_return(visitors):
@@ -188,15 +255,17 @@ def test_the_address_restores_the_settings_and_the_place(name):
         {},
         {"method": "euler", "steps": "7"},
         {"method": "gamma", "kappa": 0.3, "resample": True},
-        {"tab": "Lessons", "lesson": "cost", "dark": True},
-        {"tab": "How it works", "scene": 4, "lesson": "bias"},
+        {"tab": "Lessons", "lesson": "cost", "control": "0.5", "lesson_seed": 0, "dark": True},
+        {"tab": "How it works", "scene": 4, "scene_seed": 9, "drawn": 5, "point": -0.5, "output": "E[a & b]"},
+        {"tab": "Compare", "view": "race", "pins": ["v=1&kappa=0.3&seed=2"]},
+        {"tab": "Tune", "search": list(searches())[1], "tune_seconds": "soon"},
         {"seconds": "", "tolerance": "1e-3", "seed": "4", "derivative": "x1"},
         {"sigma": "1 + a", "parameters": "a = 2", "dim": "3", "x0": "1"},
     ):
         store.param.update(change)
         again = store_from(dict(parse_qsl(address_of(store)[1:], keep_blank_values=True)))
         assert again.job.values() == store.job.values() and not again.notices
-        assert (again.tab, again.lesson, again.scene, again.dark) == (store.tab, store.lesson, store.scene, store.dark)
+        assert all(getattr(again, name) == change[name] for name in change if name in Place.param)
 
 
 def test_only_an_address_without_settings_turns_resampling_on():

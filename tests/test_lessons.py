@@ -9,13 +9,15 @@ import pytest
 from scipy import stats
 
 from engine import Method, Problem
-from engine.teaching.lessons import LESSONS, contrasts
+from engine.language.constants import names_in
+from engine.language.source import Source
+from engine.teaching.lessons import LESSONS
+from engine.teaching.orders import orders
 from engine.teaching.story import story
-from explorer.plots.lines import Lineup, NamedRun
-from explorer.state.store import SCENES
-from explorer.views.lessons import CHARTS
+from explorer.state.place import SCENES
 from explorer.wording import words
 from tests.helpers import case, truth
+from tests.lesson_claims import Pictures
 
 
 def is_typeset(template, figures):
@@ -24,34 +26,32 @@ def is_typeset(template, figures):
 
 @pytest.mark.parametrize("name", LESSONS)
 def test_a_lesson_shows_its_effect_and_quotes_its_runs(name):
-    lesson = LESSONS[name]
-    *_, last = contrasts(name, lesson["control"]["start"], seed=1)
-    assert last.shows_effect, last.figures
-    assert all(
-        is_typeset(lesson.get(part, ""), last.figures)
-        for part in ("text", "legend", "evidence", "conclusion", "otherwise")
-    )
-    assert "<<" in lesson["evidence"]
+    lesson, pictures = LESSONS[name], Pictures(name, LESSONS[name]["control"]["start"], seed=1)
+    figures, (*endings, last) = pictures.stage.figures, lesson["endings"].values()
+    assert pictures.stage.ending == next(iter(lesson["endings"])) and pictures.agree, figures
+    texts = [lesson.get(part, "") for part in ("text", "legend", "evidence")] + [e["text"] for e in (*endings, last)]
+    assert all(is_typeset(text, figures) for text in texts) and "<<" in lesson["evidence"] and "when" not in last
+    assert all(names_in(Source("when", each["when"])) <= set(figures) for each in endings)
 
 
-@pytest.mark.parametrize("name", LESSONS)
-def test_both_ends_of_a_lessons_control_run_and_draw(name, monkeypatch):
+@pytest.mark.parametrize("name", [name for name in LESSONS if "sides" in LESSONS[name]])
+def test_with_few_paths_an_ending_still_says_only_what_its_pictures_show(name, monkeypatch):
     lesson, values = LESSONS[name], LESSONS[name]["control"]["values"]
     monkeypatch.setitem(
         lesson, "sides", [side | {"settings": side["settings"] | {"paths": 1e5}} for side in lesson["sides"]]
     )
     for value in (values[0], values[-1]):
-        *_, last = contrasts(name, value, seed=1)
-        assert words(lesson["evidence"] + lesson["conclusion" if last.shows_effect else "otherwise"], last.figures)
-        for kind in lesson["plots"]:
-            chart = CHARTS[kind]()
-            chart.draw(Lineup(list(map(NamedRun, last.names, ("red", "blue"), zip(last.runs))), last.truth))
+        pictures = Pictures(name, value, seed=1)
+        assert pictures.agree, pictures.moral
+        for chart in pictures.charts.values():
             assert chart.reading.endswith(".") and np.isfinite([chart.across, chart.up]).all()
 
 
-def test_a_lesson_does_not_claim_an_effect_that_its_run_lacks():
-    *_, last = contrasts("bias", 128, seed=1)
-    assert last.figures["a_off"] < 8 and not last.shows_effect
+def test_the_weak_errors_are_those_of_the_schemes_exact_mean():
+    *_, last = orders(8, seed=1)
+    exact = (1 + 0.7 / last.measured) ** last.measured - math.exp(0.7)
+    for means, errors in (each.weak for each in last.errors.values()):
+        assert (abs(means - exact) < 4 * errors).all() and (errors < abs(exact) / 5).all()
 
 
 @pytest.mark.parametrize(("kappa", "seed"), [(0.5, 1), (0.4, 2)])

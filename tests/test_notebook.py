@@ -1,3 +1,5 @@
+from collections import ChainMap
+
 import holoviews as hv
 import nbclient
 import nbformat
@@ -11,7 +13,12 @@ from tests.helpers import ROOT, case, truth
 def test_the_example_notebook_runs():
     notebook = nbformat.read(ROOT / "assets/examples/tour.ipynb", 4)
     nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": ROOT}}).execute()
-    shown = [cell.outputs[-1]["data"] for cell in notebook.cells if cell.get("outputs")]
+    shown = [
+        ChainMap(*(each.get("data", {}) for each in cell.outputs[::-1]))
+        for cell in notebook.cells
+        if cell.get("outputs")
+    ]
+    assert "convergence.run" in shown[4]["text/html"]
     assert ">0.17" in shown[0]["text/html"] and shown[2]["text/html"].count(">reliable<") == 10
     assert all("application/vnd.holoviews_exec.v0+json" in shown[k] for k in (1, 3, 4))
     assert float(shown[-1]["text/plain"]) == pytest.approx(truth("heston"), abs=0.05)
@@ -28,6 +35,8 @@ def test_plots_hold_the_results_own_numbers():
     assert list(swept.plot("sweep").Curve.I["y"]) == [each.estimate for each in swept.outputs]
     assert swept.plot("convergence", entry=2).Curve.I["y"][-1] == swept.outputs[2].estimate
     assert len(swept.plot("levels")) == 3
+    (one, *_), (other, *_) = hv.render(swept.plot("sweep") + weighted.plot("convergence")).children
+    assert one.y_range.start > 1 > other.y_range.end
     for result in (weighted, swept):
         assert hv.render(result.plot()).children
     for arguments, words in ((["weights"], "It has: sweep"), (["slop"], "'slope'"), (["slope", 3], "from 0 to 2")):

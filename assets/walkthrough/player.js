@@ -71,7 +71,7 @@ function direct(action) {
 }
 
 // The page calls this after every message, since a patch may have brought the walk-through or changed it.
-export function sync(report) {
+export function sync({report}) {
   const host = document.querySelector("#walkthrough"), arrived = host != player.host
   Object.assign(player, {host, report})
   if (!host) return
@@ -81,7 +81,7 @@ export function sync(report) {
     host.focus({preventScroll: true}) // so that the keys work at once
   }
   if (host.dataset.story != player.json) Object.assign(player, {json: host.dataset.story, story: JSON.parse(host.dataset.story), clock: 0, moving: true})
-  player.scene ??= +host.dataset.first
+  player.scene ??= +host.closest("[data-scene]").dataset.scene
   showPlace()
 }
 

@@ -47,6 +47,7 @@ class Hits(NamedTuple):
 
     times: np.ndarray
     places: np.ndarray  # (coordinate, path)
+    counts: dict[frozenset[int], int]  # of the paths that ever hit a barrier on just these coordinates
 
 
 class Portrait(NamedTuple):
@@ -90,12 +91,13 @@ def _quantiles(x: np.ndarray) -> np.ndarray:
     return np.take_along_axis(ordered, ranks, axis=1)
 
 
-def _first_hits(stopped: np.ndarray) -> Hits:
+def _first_hits(stopped: np.ndarray, watched: list[frozenset[int]]) -> Hits:
     """From (condition, row, path). The rows are whether it has held, the time then, and the coordinates then."""
     times = np.where(stopped[:, 0] == 1, stopped[:, 1], np.inf)
     first, paths = times.argmin(axis=0), np.arange(times.shape[1])
     hit = np.where(np.isfinite(times[first, paths]), 1, np.nan)
-    return Hits(times[first, paths] * hit, _valued(stopped[first, 2:, paths].T) * hit)
+    counts = {own: int(np.isfinite(times[[each == own for each in watched]]).any(axis=0).sum()) for own in watched}
+    return Hits(times[first, paths] * hit, _valued(stopped[first, 2:, paths].T) * hit, counts)
 
 
 def _lines(
@@ -144,9 +146,10 @@ def portrait(problem: Problem, near: float = math.nan, detail: Detail = Detail()
         if k % (detail.times // _FAN_TIMES) == 0:
             fan.append(_quantiles(ends))
     values, hits = np.split(walker.read(simulator.reader(wanted), len(wanted), times[-1]), [len(plain)])
+    watched = [frozenset(map(x.index, graph.parts([each], op.COORDINATE))) for each in conditions[:_MOST_CONDITIONS]]
     lines, first = (
         _lines(simulator, conditions, x, times),
-        _first_hits(hits.reshape(-1, d + 2, count)) if stopped else None,
+        _first_hits(hits.reshape(-1, d + 2, count), watched) if stopped else None,
     )
     for i, side, heights in lines:
         if first and not moving[i].any():  # it crossed on its way, though a step only sees it beyond

@@ -109,10 +109,11 @@ class Paths(Mapping[str, np.ndarray]):
         """HoloViews curves of the first few paths: of these names, or else of the first few states."""
         import holoviews as hv
 
+        from engine.results.notebook_scripts import load_scripts
+
         if not (isinstance(paths, int) and paths > 0):
             raise refuse("paths", paths, "Give how many paths to draw.")
-        if "bokeh" not in hv.Store.loaded_backends() or not hv.extension._loaded:
-            hv.extension("bokeh", logo=False)
+        load_scripts()
         look = {"width": 440, "height": 300, "show_grid": True, "alpha": 0.7, "axiswise": True}
         plots = [
             hv.Path([(self.times, path) for path in self[name][:paths]], ["t", name]).opts(**look)

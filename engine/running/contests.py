@@ -13,6 +13,8 @@ from engine.settings.budget import Budget
 from engine.settings.method import Method
 from engine.settings.problem import Problem
 
+_OVERTIME = 20  # times its share, that a slow entrant may take to get enough paths for a slope
+
 
 class Standings(NamedTuple):
     """For each entrant, its latest snapshot; or one for each tolerance reached, if it plans for one."""
@@ -27,6 +29,8 @@ def _steady(problem: Problem, method: Method, seconds: float, seed: int) -> Iter
     run.stopping.deadline += run.progress.seconds  # or a long pilot would leave it no paths to draw
     for snapshot in run.snapshots():
         yield (snapshot,)
+    while snapshot.slope is None and snapshot.std_error and snapshot.seconds < _OVERTIME * seconds:
+        yield (snapshot := run.extend(snapshot.blocks // 8 + 1),)
 
 
 def _tightening(problem: Problem, method: Method, seconds: float, seed: int) -> Iterator[tuple[Snapshot, ...]]:

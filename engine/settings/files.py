@@ -74,12 +74,12 @@ def is_json(text: str) -> bool:
 
 
 def _is_model(text: str, name: str) -> bool:
-    """By its name, or else by a line that starts like an equation and holds no quotes."""
+    """By its name, or else by a line that is like an equation or a mean and holds no quotes."""
     ending = name.rstrip("'\"").lower().rpartition(".")[2]
     if ending in ("sde", "toml", "json"):
         return ending == "sde"
     return not re.search(r"^\s*model\s*=", text, re.M | re.I) and bool(
-        re.search(r"^[ \t]*d[^=\n\"']{1,20}=[^\n\"'#]*d[tWBZ]", text, re.M)
+        re.search(r"^[ \t]*d[^=\n\"']{1,20}=[^\n\"'#]*d[tWBZ]|^[^\n\"#]*(/ ?dt\b|\b[EP] ?\[)", text, re.M)
     )
 
 

@@ -1,21 +1,27 @@
 """A job as the query of a link. Reading is lenient: what is bad is named and left out."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 from urllib.parse import quote, urlencode
 
-from engine.errors import SettingError, shown
+from engine.errors import SettingError, nearest, shown
 from engine.settings.exports import as_text
 from engine.settings.files import check_version
-from engine.settings.job import DEFAULT_PRESET, GROUP_OF, Job, build_job, check_name
+from engine.settings.job import DEFAULT_PRESET, GROUP_OF, Job, build_job
 from engine.settings.method import Method
 from engine.settings.presets import preset
 
 LINK_VERSION = 1
 
 
-def to_query(job: Job, **extras: str) -> str:
-    values = {"v": LINK_VERSION} | job.values() | extras
+def is_tracker(name: str) -> bool:
+    """A key that a mailer or a site adds to any link."""
+    return re.fullmatch(r"(utm|mc|mtm|pk|_hs|_g)_?\w+|\w*clid|igshid|si|ref", name) is not None
+
+
+def to_query(job: Job) -> str:
+    values = {"v": LINK_VERSION} | job.values()
     return urlencode({name: as_text(value) for name, value in values.items()}, quote_via=quote)
 
 
@@ -45,7 +51,9 @@ def from_query(query: Mapping[str, str]) -> tuple[Job, list[str]]:
             if name == "v":
                 check_version(text, LINK_VERSION, "The link")
                 continue
-            check_name(name)
+            if name not in (known := ("preset", *GROUP_OF)):
+                guess = nearest(name, known)
+                raise SettingError(name, "there is no such setting." + (f" Did you mean {guess!r}?" if guess else ""))
             values[name] = preset(text) and text if name == "preset" else GROUP_OF[name].read(name, text)
         except SettingError as error:
             ignored.append(f"The setting {shown(name)} in the link was ignored: {error}")

@@ -1,15 +1,16 @@
-"""One path that crosses its barrier between two time steps."""
+"""One path of a knock-out call that crosses its barrier between two time steps, and would otherwise have paid."""
 
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from engine.analysis.portrait import Detail, Portrait, portrait
-from engine.settings.problem import Problem
+from engine.results.paths import Paths
+from engine.settings.problem import Problem, model_of
+from engine.settings.simulation import Simulation
 
-_DETAIL = Detail(drawn=200, times=2048, work=0)
-_AROUND = 4  # steps that are shown on each side of the crossing
+_PATHS, _FINE = 3000, 2048
+_AROUND = 12  # steps that are shown on each side of the crossing
 
 
 class Crossing(NamedTuple):
@@ -17,23 +18,29 @@ class Crossing(NamedTuple):
 
     times: np.ndarray
     path: np.ndarray
-    barrier: np.ndarray
     seen: np.ndarray
+    barrier: float
+    strike: float
+    end: float  # at the horizon, which the stretch may not reach
 
 
 @lru_cache(maxsize=2)
-def _paths(model: str) -> Portrait:
-    return portrait(Problem.from_model(model), detail=_DETAIL)
-
-
-def unseen_crossing(model: str, steps: int) -> Crossing:
-    """Of the paths that so many steps find on the starting side, the one that goes furthest past the barrier."""
-    sketch, stride = _paths(model), _DETAIL.times // steps
-    coordinate, barrier = sketch.barriers[0]
-    paths = sketch.paths[coordinate]
-    past = (paths - barrier) * np.sign(barrier[0] - paths[:, :1])
-    chosen = np.where((past[:, ::stride] < 0).all(axis=1), past.max(axis=1), -np.inf).argmax()
-    step = past[chosen].argmax() // stride
-    shown = slice(max(step - _AROUND, 0) * stride, (step + 1 + _AROUND) * stride + 1)
-    times = sketch.times[shown]
-    return Crossing(times, paths[chosen, shown], barrier[shown], np.arange(0, len(times), stride))
+def unseen_crossings(model: str, counts: tuple[int, ...]) -> dict[int, Crossing]:
+    """For each count of steps: of the paths that they take to pay, the one that goes furthest below the barrier."""
+    problem = Problem.from_model(model)
+    barrier, strike = (model_of(problem).numbers[name] for name in "BK")
+    fine = Paths(problem, Simulation(paths=_PATHS, times=_FINE + 1, steps=_FINE, seed=0))
+    paying, found = fine["S"][fine["S"][:, -1] > 1.02 * strike], {}
+    for steps in counts:
+        stride = _FINE // steps
+        unseen = paying[(paying[:, ::stride] > barrier).all(axis=1)]
+        path = unseen[unseen.min(axis=1).argmin()]
+        step = path.argmin() // stride
+        shown = (
+            slice(None)
+            if steps < 2 * _AROUND
+            else slice(max(step - _AROUND, 0) * stride, (step + 1 + _AROUND) * stride + 1)
+        )
+        times = fine.times[shown]
+        found[steps] = Crossing(times, path[shown].copy(), np.arange(0, len(times), stride), barrier, strike, path[-1])
+    return found

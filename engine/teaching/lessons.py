@@ -1,10 +1,12 @@
-"""Lessons: two runs side by side, and the figures that their words quote. assets/lessons.toml holds them."""
+"""Lessons: what each runs, the figures that its words quote, and its ending. assets/lessons.toml holds them."""
 
 import math
-from collections.abc import Generator, Iterator
-from functools import cached_property
-from typing import Any
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import suppress
+from itertools import pairwise
+from typing import Any, NamedTuple
 
+from engine.errors import SettingError
 from engine.language.constants import constant_of
 from engine.language.source import Source
 from engine.reference.values import Reference, distance, reference
@@ -12,6 +14,8 @@ from engine.results.snapshot import Snapshot
 from engine.running.run import Run
 from engine.settings.job import Job, build_job
 from engine.settings.presets import read_asset
+from engine.teaching.crossing import Crossing, unseen_crossings
+from engine.teaching.orders import STEPS, Orders, orders
 from engine.words import plus_minus
 
 LESSONS = read_asset("lessons.toml")
@@ -25,12 +29,12 @@ def _filled(text: Any, value: object) -> Any:
 
 
 def names_of(lesson: dict[str, Any], value: object) -> list[str]:
-    return [_filled(side["name"], value) for side in lesson["sides"]]
+    return [_filled(side["name"], value) for side in lesson.get("sides", ())]
 
 
 def jobs_of(lesson: dict[str, Any], value: object, seed: int) -> list[Job]:
     """For its two sides, with the control at `value`."""
-    sides = (lesson["settings"] | side["settings"] for side in lesson["sides"])
+    sides = (lesson["settings"] | side["settings"] for side in lesson.get("sides", ()))
     return [build_job({name: _filled(text, value) for name, text in side.items()} | {"seed": seed}) for side in sides]
 
 
@@ -40,23 +44,20 @@ def _other_jobs(lesson: dict[str, Any], value: object, seed: int) -> list[Job]:
     return [jobs_of(lesson, each, seed)[0] for each in values if each != value]
 
 
-class Contrast:
-    """Both sides of a lesson at one moment."""
+class Contrast(NamedTuple):
+    """Both sides of a lesson at one moment. The last run of a side is the one at the control's value."""
 
-    def __init__(self, lesson: dict[str, Any], value: object, runs: list[Snapshot], truth: Reference) -> None:
-        self.lesson, self.value, self.runs, self.truth = lesson, value, tuple(runs[:2]), truth
-        self.others = tuple(runs[2:])  # of the first side
-        self.names = names_of(lesson, value)
-        self.progress = sum(run.progress for run in runs) / len(runs)
-        self.finished = all(run.stopped_by for run in runs)
+    names: list[str]
+    sides: tuple[tuple[Snapshot, ...], tuple[Snapshot, ...]]
+    truth: Reference
 
-    @cached_property
+    @property
     def figures(self) -> dict[str, Any]:
         """Those of the first side begin with a_, and those of the second with b_."""
-        figures: dict[str, Any] = {"value": str(self.value), "truth": self.truth.value}
-        for side, run in zip("ab", self.runs, strict=True):
-            figures |= {f"{side}_{name}": figure for name, figure in self._about(run).items()}
-        return figures | {"a_error_over_b": figures["a_error"] / figures["b_error"]}
+        figures: dict[str, Any] = {"truth": self.truth.value}
+        for side, runs in zip("ab", self.sides, strict=True):
+            figures |= {f"{side}_{name}": figure for name, figure in self._about(runs[-1]).items()}
+        return figures | {"a_error_over_b": figures["a_error"] / figures["b_error"]} | self._about_steps()
 
     def _about(self, run: Snapshot) -> dict[str, Any]:
         figures = {
@@ -65,7 +66,6 @@ class Contrast:
             "gap": abs(run.estimate - self.truth.value),
             "off": distance(run.estimate, run.std_error, self.truth),
             "tail": math.nan if run.tail_index is None else run.tail_index,
-            "reliable": float(run.reliable),
             "switches": run.mean_switches or 0.0,
         }
         if run.weights and len(run.weights.effective_size) >= _SWITCH:
@@ -74,10 +74,41 @@ class Contrast:
             figures |= {"coarsest": int(run.levels.steps[0]), "finest": int(run.levels.steps[-1])}
         return figures
 
-    @cached_property
-    def shows_effect(self) -> bool:
-        numbers = {name: float(each) for name, each in self.figures.items() if not isinstance(each, str)}
-        return bool(constant_of(Source("effect", self.lesson["effect"]), numbers))
+    def _about_steps(self) -> dict[str, Any]:
+        """By what factor the first side's gap falls from each value of the control to the next."""
+        runs = [self._about(run) for run in sorted(self.sides[0], key=lambda run: run.steps or 0)]
+        falls = [(a["gap"] / b["gap"], math.hypot(1 / a["off"], 1 / b["off"])) for a, b in pairwise(runs)]
+        return {
+            "falls": ", then ".join(f"{fall:.1f} ± {max(fall * share, 0.1):.1f}" for fall, share in falls),
+            "least_off": min(run["off"] for run in runs),
+        }
+
+
+class Stage(NamedTuple):
+    """A lesson at one moment. Its plots draw `subject`. It has figures and an ending once it is over."""
+
+    subject: Contrast | Orders
+    progress: float
+    figures: dict[str, Any] | None = None
+    ending: str = ""
+
+
+def crossings_of(runs: Sequence[Snapshot]) -> dict[int, Crossing]:
+    return unseen_crossings(runs[0].setup.problem.model, tuple(sorted(run.steps or 0 for run in runs)))
+
+
+def _ended(lesson: dict[str, Any], value: float, subject: Contrast | Orders) -> Stage:
+    """On the first ending whose condition holds. The last has none, and says that the runs cannot decide."""
+    figures: dict[str, Any] = subject.figures | {"value": str(value), "control": value}
+    numbers = {name: float(each) for name, each in figures.items() if not isinstance(each, str) and each == each}
+
+    def holds(condition: str) -> bool:
+        with suppress(SettingError):  # a figure that the runs did not give
+            return bool(constant_of(Source("when", condition), numbers))
+        return False
+
+    ending = next(name for name, each in lesson["endings"].items() if holds(each.get("when", "1")))
+    return Stage(subject, 1.0, figures, ending)
 
 
 def _snapshots(job: Job, keep: bool) -> Iterator[Snapshot]:
@@ -93,15 +124,27 @@ def _snapshots(job: Job, keep: bool) -> Iterator[Snapshot]:
         yield run
 
 
-def contrasts(name: str, value: object, seed: int) -> Generator[Contrast, None, None]:
+def _contrasts(lesson: dict[str, Any], value: object, seed: int) -> Iterator[Stage]:
     """The side that is further behind always goes next, so that the two fill in together."""
-    lesson = LESSONS[name]
-    jobs = jobs_of(lesson, value, seed) + _other_jobs(lesson, value, seed)
+    jobs = _other_jobs(lesson, value, seed) + jobs_of(lesson, value, seed)
     truth, streams = reference(jobs[0].problem), [_snapshots(job, keep=len(jobs) > 2) for job in jobs]
     assert truth, "a lesson's problem must have a known value"
     latest = [next(stream) for stream in streams]
-    while not (contrast := Contrast(lesson, value, latest, truth)).finished:
-        yield contrast
+    if "crossing" in lesson["plots"]:
+        crossings_of(latest[:-1])  # here, and not on the thread that draws it
+    while True:
+        contrast = Contrast(names_of(lesson, value), (tuple(latest[:-1]), (latest[-1],)), truth)
+        yield Stage(contrast, sum(run.progress for run in latest) / len(latest))
+        if all(run.stopped_by for run in latest):
+            return
         behind = min(range(len(latest)), key=lambda side: latest[side].progress)
         latest[behind] = next(streams[behind])
-    yield contrast
+
+
+def stages(name: str, value: Any, seed: int) -> Generator[Stage, None, None]:
+    """A lesson with no sides measures the orders of the plain schemes."""
+    lesson = LESSONS[name]
+    measuring = (Stage(each, each.measured[-1] / STEPS[-1]) for each in orders(value, seed))
+    for stage in _contrasts(lesson, value, seed) if "sides" in lesson else measuring:
+        yield stage
+    yield _ended(lesson, value, stage.subject)

@@ -28,6 +28,7 @@ _EULER_STEPS, _EULER_PATHS, _PARTICLES = (4, 8, 16), 10**6, 2 * 10**6
 
 
 class Story(NamedTuple):
+    problem: Problem
     drawing: dict[str, Any]  # plain data, for the browser
     figures: dict[str, float | str]  # for the words
     why_not: str = ""  # why it is not about the problem that was asked for, as the end of a sentence
@@ -119,7 +120,7 @@ def _tell(problem: Problem, method: Method, seed: int, checked: bool) -> Story:
         "crowd": len(crowd), "negative": int((scores < 0).sum()),
         "errors_off": distance(run.estimate, run.std_error, truth),
     }  # fmt: skip
-    return Story(drawing, figures | about_run | _about_particle(particle) | _about_fates(fates))
+    return Story(problem, drawing, figures | about_run | _about_particle(particle) | _about_fates(fates))
 
 
 @np.errstate(all="ignore")

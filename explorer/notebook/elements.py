@@ -8,11 +8,13 @@ from bokeh.models import LogAxis
 
 from engine import SettingError, Snapshot
 from engine.errors import refuse, suggestion
+from engine.results.notebook_scripts import load_scripts
 from explorer.plots.live import Plot
 from explorer.plots.suited import KINDS, suited
 from explorer.state.controller import frame_of, true_value
 
-_SIZE = {"width": 440, "height": 300}
+# WebGL is slow without a graphics card, and a page may have only a few such plots.
+_OPTIONS = {"width": 440, "height": 300, "backend_opts": {"plot.output_backend": "canvas"}}
 
 
 def _kind(plot: type[Plot]) -> str:
@@ -72,8 +74,8 @@ def overlay_of(plot: Plot) -> Any:
             (low / 1.5, high * 1.5) if options["logy"] else (low - (high - low) / 8, high + (high - low) / 8)
         )
     shown = (each for each in filled if getattr(each.glyph, "fill_alpha", 1))
-    return hv.Overlay([_element(each, axes) for each in shown]).opts(
-        show_grid=True, padding=0.05, shared_axes=False, **_SIZE, **options
+    return hv.Overlay([_element(each, axes).opts(axiswise=True) for each in shown]).opts(
+        axiswise=True, show_grid=True, padding=0.05, shared_axes=False, **_OPTIONS, **options
     )
 
 
@@ -84,10 +86,11 @@ def plots_of(run: Snapshot, kind: str | None, entry: int) -> Any:
     if kind is not None and kind not in known:
         raise refuse("kind", kind, suggestion(str(kind), known))
     if not (chosen := [each for each in suited(run) if kind in (None, _kind(each))]):
+        if not run.entry.has_value:
+            raise refuse("entry", entry, f"{run.entry.formula.name} has no value, so there is nothing to plot.")
         others = ", ".join(dict.fromkeys(map(_kind, suited(run)))) or "none"
         raise SettingError("kind", f"This run of {run.method} has no plot of the kind {kind!r}. It has: {others}.")
-    if "bokeh" not in hv.Store.loaded_backends() or not hv.extension._loaded:
-        hv.extension("bokeh", logo=False)
+    load_scripts()
     frame, overlays = frame_of(run, true_value(run)), []
     for each in chosen:
         plot = each()  # type: ignore[call-arg]

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from engine.statistics.tally import Z95
-from engine.teaching.crossing import unseen_crossing
+from engine.teaching.lessons import crossings_of
 from explorer.plots.card import sentence
 from explorer.plots.lines import Lines, Lineup, NamedRun, Trace
 from explorer.wording import listed, number
@@ -15,23 +15,28 @@ class CrossingPlot(Lines):
     """The first run has the time steps."""
 
     name, title = "crossing", "One path, near the barrier"
-    guide = sentence("Time steps see a path only at the dots. This one was picked from 200, for being easy to see.")
-    x_label, y_label = "time t", "state"
+    guide = sentence("Time steps see a path only at the dots. This one was picked for being easy to see.")
+    x_label, y_label = "time t", "price"
 
     def draw(self, lineup: Lineup) -> None:
         stepped, free = lineup.entries
-        self._crossing = unseen_crossing(stepped.run.setup.problem.model, stepped.run.steps or 1)
-        super().draw(lineup._replace(entries=[free._replace(name="the path"), stepped]))
+        self._crossing = crossings_of(stepped.runs)[stepped.run.steps or 0]
+        super().draw(lineup._replace(entries=[free._replace(name="the path", thin=True), stepped]))
 
     def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
-        times, path, _, seen = self._crossing
+        times, path, seen, *_ = self._crossing
         return Trace((times[seen], path[seen]), (times[seen], path[seen])) if entry.run.steps else Trace((times, path))
 
     def rule(self, lineup: Lineup, across: np.ndarray) -> tuple[str, Any, Any]:
-        return "barrier", self._crossing.times, self._crossing.barrier
+        return "barrier", across, [self._crossing.barrier] * 2
 
     def read(self, lineup: Lineup) -> str:
-        return "The path crosses the barrier and comes back within one step, so no dot lies beyond it."
+        _, path, _, barrier, strike, end = self._crossing
+        return (
+            f"The path dips to {path.min():.1f}, below the barrier of {barrier:g}, but no dot does. It "
+            f"{'ends' if path[-1] == end else 'later ends'} at {end:.0f}, above the strike of {strike:g}, so Euler "
+            "pays for a call that was lost."
+        )
 
 
 class StepBias(Lines):

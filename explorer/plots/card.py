@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from explorer.markup import Markup, div, join, tag
-from explorer.style import Look
 from explorer.wording import words
 
 
@@ -21,7 +20,7 @@ class Card:
         self.data: dict[str, dict[str, Any]] = {}
         self.reading = ""  # what the picture means this time
         self.heading = Markup()  # stands in for the title, where that holds a control
-        self.enlarged = False
+        self.subject = 0  # counts the things that it has shown. A zoom into one does not last into the next.
         self.height: str | None = None
 
     def put(self, name: str, **columns: Any) -> None:
@@ -30,7 +29,7 @@ class Card:
     def show(self, subject: Any) -> None:
         raise NotImplementedError
 
-    def dress(self, look: Look) -> None:
+    def dress(self, scale: float) -> None:
         raise NotImplementedError
 
     def rows(self) -> Iterator[dict[str, object]]:
@@ -39,19 +38,20 @@ class Card:
                 yield {"series": name, **dict(zip(columns, values, strict=True))}
 
     def card(self) -> Markup:
-        identity, size = self.figure.id, "Shrink" if self.enlarged else "Enlarge"
+        identity = self.figure.id
         buttons = (
-            tag("button", label, type="button", classes="quiet", data_act=act, data_arg=identity, title=help_text,
-                aria_label=f"{label}: {self.title}")
-            for label, act, help_text in (("CSV", "csv", "Save the data of this plot."), (size, "enlarge", None))
+            tag("button", "CSV", type="button", classes="quiet", data_act="csv", data_arg=identity,
+                title="Save the data of this plot.", aria_label=f"CSV: {self.title}"),
+            tag("button", "Enlarge", type="button", classes="quiet", data_local="enlarge",
+                aria_label=f"Enlarge: {self.title}"),
         )  # fmt: skip
         return div(
             div(div(self.heading or self.title, classes="title"), *buttons, classes="caption"),
             div(self.guide, classes="guide"),
-            div(data_plot=identity, role="img", aria_label=f"A plot: {self.title}."),
+            div(data_plot=identity, data_subject=self.subject, role="img", aria_label=f"A plot: {self.title}."),
             div(self.reading, classes="reading"),
-            classes=f"card {self.name}" + " enlarged" * self.enlarged,
-            style=self.height and not self.enlarged and f"height: {self.height}",
+            classes=f"card {self.name}",
+            style=self.height and f"height: {self.height}",
             data_key=identity,
         )
 

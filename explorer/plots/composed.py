@@ -11,7 +11,7 @@ from holoviews.streams import Pipe
 
 from explorer.plots.card import Card
 from explorer.plots.ticks import space_log_ticks
-from explorer.style import FONT, Look, dress, undress
+from explorer.style import FONT, GREY, dress, undress
 
 Span = tuple[float, float]
 
@@ -21,10 +21,11 @@ class Chart(Card):
 
     x_label = y_label = ""
     options: ClassVar[dict[str, Any]] = {}
+    inked: tuple[str, ...] = ()  # the layers of words that the browser gives its theme's colour
 
     def __init__(self) -> None:
         super().__init__()
-        self.look = Look()
+        self.scale = 1.0
         self.across: Span = (1, 2)
         self.up: Span = (1, 2)
         self._pipe: Any = None
@@ -43,9 +44,9 @@ class Chart(Card):
         self.draw(subject)
         self._update()
 
-    def dress(self, look: Look) -> None:
-        if look != self.look:
-            self.look = look
+    def dress(self, scale: float) -> None:
+        if scale != self.scale:
+            self.scale = scale
             self._update()
 
     def _update(self) -> None:
@@ -60,7 +61,7 @@ class Chart(Card):
             self._pipe.send(overlay)
         for span, (start, end) in ((self.figure.x_range, self.across), (self.figure.y_range, self.up)):
             span.update(start=start, end=end, reset_start=start, reset_end=end)
-        dress(self.figure, self.look)
+        dress(self.figure, self.scale)
         self.finish()
 
     def _render(self, overlay: Any, names: list[str]) -> None:
@@ -71,16 +72,16 @@ class Chart(Card):
         figure.output_backend = "canvas"  # WebGL is slow without a graphics card, and drops some of these layers
         kept = [tool for tool in figure.tools if type(tool).__name__ in ("BoxZoomTool", "ResetTool", "HoverTool")]
         figure.tools = [*kept, SaveTool(filename=f"{self.name}.png")]
-        figure.toolbar.update(logo=None, autohide=True, active_drag=None)  # a finger must scroll the page
         for name, renderer in zip(names, figure.renderers, strict=True):
             renderer.data_source.update(name=f"{self.name}.{name}", syncable=False)
             if isinstance(renderer.glyph, Text):
                 renderer.glyph.text_font = {"value": FONT}  # as an option, HoloViews takes it for a column
+                renderer.glyph.tags = ["ink"] if name in self.inked else []
         undress(figure)
         space_log_ticks(figure)
 
     def labels(self, rows: Sequence[tuple[float, float, str, str]], size: int = 13, **options: Any) -> Any:
         """Rows of x, y, text and colour."""
-        return hv.Labels(rows or [(np.nan, np.nan, "", self.look.ink)], ["x", "y"], ["text", "ink"]).opts(
-            text_color="ink", text_font_size=f"{size * self.look.scale:.0f}px", **options
+        return hv.Labels(rows or [(np.nan, np.nan, "", GREY)], ["x", "y"], ["text", "ink"]).opts(
+            text_color="ink", text_font_size=f"{size * self.scale:.0f}px", **options
         )

@@ -1,5 +1,6 @@
 """The estimate and its 95% band against the number of paths."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -84,6 +85,11 @@ class Convergence(Plot):
             formatters=dict.fromkeys(("@estimate", "@low", "@high"), "printf"),
             mode="vline",
         )
+
+    def rows(self) -> Iterator[dict[str, object]]:
+        truth = {"true value": float(self.data["reference"]["value"][0])} if "reference" in self.data else {}
+        for values in zip(*(column.tolist() for column in self.data.get("run", {}).values()), strict=True):
+            yield dict(zip(Band._fields, values, strict=True)) | truth
 
     def draw(self, frame: Frame) -> None:
         assert frame.snapshot

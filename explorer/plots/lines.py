@@ -19,6 +19,7 @@ class NamedRun(NamedTuple):
     colour: str
     runs: tuple[Snapshot, ...]  # the last is the one that counts
     other_problem: bool = False  # than the first entry's
+    thin: bool = False  # as a finely drawn path must be
 
     @property
     def quoted(self) -> str:
@@ -106,7 +107,7 @@ class Lines(Chart):
         named: list[Any] = [
             (entry.name, entry.colour, *(trace.line or trace.dots or (_NOTHING,) * 2)) for entry, trace in self._traces
         ]
-        named += [(self._rule[0], self.look.ink, *self._rule[1:])] if self._rule else []
+        named += [(self._rule[0], GREY, *self._rule[1:])] if self._rule else []
         across, up = _Axis(self.across, "logx" in self.options), _Axis(self.up, "logy" in self.options)
         x, y = np.hstack([np.empty((2, 0)), *(trace.dots for _, trace in self._traces if trace.dots)])
         dots = np.array([across.share(x), up.share(y)])
@@ -122,10 +123,11 @@ class Lines(Chart):
             ]
             return kind([{"x": x, "y": y, "colour": colour} for colour, x, y in parts], vdims=["colour"])
 
-        def lines(other_problem: bool) -> list[tuple[str, Any, Any]]:
-            return [(e.colour, *t.line) for e, t in self._traces if t.line and e.other_problem == other_problem]  # type: ignore[misc]
+        def lines(other_problem: bool, thin: bool = False) -> list[Any]:
+            wanted = other_problem, thin
+            return [(e.colour, *t.line) for e, t in self._traces if t.line and (e.other_problem, e.thin) == wanted]
 
-        scale, rule = self.look.scale, self._rule
+        scale, rule = self.scale, self._rule
         bands = [
             (entry.colour, np.r_[x, x[::-1]], np.r_[low, high[::-1]])
             for entry, trace in self._traces
@@ -138,6 +140,7 @@ class Lines(Chart):
         return {
             "bands": shapes(hv.Polygons, bands).opts(fill_color="colour", fill_alpha=0.16, line_color=None),
             "dashed": shapes(hv.Contours, dashed).opts(color="colour", line_width=2 * scale, line_dash="dashed"),
+            "thin": shapes(hv.Contours, lines(False, thin=True)).opts(color="colour", line_width=1.2 * scale),
             "lines": shapes(hv.Contours, lines(False)).opts(color="colour", line_width=2.5 * scale),
             "dots": hv.Points([*dots, (np.nan, np.nan, "#000000", "")], vdims=["colour", "run"]).opts(
                 color="colour", size=7 * scale,

@@ -15,7 +15,7 @@ from engine import Snapshot
 from explorer.plots.card import Card
 from explorer.plots.ticks import space_log_ticks
 from explorer.state.controller import Frame
-from explorer.style import Look, dress, rescale, undress
+from explorer.style import dress, rescale, undress
 
 
 class Plot(Card):
@@ -37,12 +37,12 @@ class Plot(Card):
             toolbar_inner=True,
             **options,
         )
-        self.figure.toolbar.update(logo=None, autohide=True, active_drag=None)  # a finger must scroll the page
         space_log_ticks(self.figure)
         for span in (self.figure.x_range, self.figure.y_range):
             span.syncable = False  # or the browser reports every rescaling back
         self.sources: dict[str, ColumnDataSource] = {}
-        self._look: Look | None = None
+        self._scale = 0.0
+        self._of: tuple[object, int] = None, 0
         undress(self.figure)
 
     def layer(self, name: str, *columns: str) -> ColumnDataSource:
@@ -65,6 +65,9 @@ class Plot(Card):
     def show(self, subject: Any) -> None:
         """Layers that `draw` does not fill are emptied, so nothing of an earlier subject stays."""
         self.data, self.reading = {}, ""
+        run = subject.snapshot if isinstance(subject, Frame) else None
+        whole, entry = (run.setup, run.followed) if run else (subject, 0)
+        self.subject, self._of = self.subject + (whole is not self._of[0] or entry != self._of[1]), (whole, entry)
         if subject is not None and not (isinstance(subject, Frame) and subject.snapshot is None):
             self.draw(subject)
         for name, source in self.sources.items():
@@ -73,8 +76,8 @@ class Plot(Card):
                 # An empty array counts as one of floats, which Bokeh refuses as colours.
                 source.data = {column: values if len(values) else [] for column, values in data.items()}
 
-    def dress(self, look: Look) -> None:
-        if look != self._look:
-            dress(self.figure, look)
-            rescale(self.figure, look.scale / (self._look.scale if self._look else 1))
-            self._look = look
+    def dress(self, scale: float) -> None:
+        if scale != self._scale:
+            dress(self.figure, scale)
+            rescale(self.figure, scale / (self._scale or 1))
+            self._scale = scale

@@ -159,8 +159,10 @@ class StatePaths(_Paths):
             for edge in edges
             if edge.kind == ABSORBING
         ]
-        if portrait.hits and (heights or not portrait.barriers):
-            facts.append(f"{share_of(int(np.isfinite(portrait.hits.times).sum()), len(ends))} have hit a barrier")
+        for watched, count in portrait.hits.counts.items() if portrait.hits else ():
+            if i in watched:
+                which = "a barrier" if len(watched) == 1 else "a barrier that this state shares with others"
+                facts.append(f"{share_of(count, len(ends))} have hit {which}")
         told = f"By {when(portrait)}, {listed(facts)}." if facts else f"At {when(portrait)}, {middle_of(ends)}."
         self.reading = told + lost_in(ends)
 

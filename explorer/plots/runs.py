@@ -40,15 +40,14 @@ class Convergences(Lines):
         narrowest = f"The narrowest band is that of {min(lineup.entries, key=lambda e: e.run.std_error).quoted}."
         if lineup.reference is None:
             return narrowest
-        missing = [entry.quoted for entry in lineup.entries if not holds(entry.run, lineup.reference)]
-        held = (
-            f"The true value lies outside the band of {listed(missing)}."
-            if missing
-            else "Every band holds the true value."
-        )
-        if missing and all(by_chance(entry.run, lineup.reference) for entry in lineup.entries):
-            held = f"The band of {listed(missing)} just misses the true value, as a 95% band does once in twenty runs."
-        return f"{held} {narrowest}" if len(lineup.entries) > 1 else held
+        missing = [entry for entry in lineup.entries if not holds(entry.run, lineup.reference)]
+        unlucky = [entry.quoted for entry in missing if by_chance(entry.run, lineup.reference)]
+        outside = [entry.quoted for entry in missing if entry.quoted not in unlucky]
+        told = [f"The true value lies outside the band of {listed(outside)}."] if outside else []
+        if unlucky:
+            told.append(f"The band of {listed(unlucky)} just misses the true value, as one band in twenty does.")
+        held = " ".join(told) or "Every band holds the true value."
+        return f"{held} {narrowest}" if len(lineup.entries) > 1 and len(told) < 2 else held
 
 
 class Slopes(Lines):

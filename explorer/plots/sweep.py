@@ -1,8 +1,11 @@
 """An output against the number that is swept, with its 95% band, and its derivative as a tangent."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from engine import Snapshot
+from engine.results.outputs import Output, csv_rows
 from engine.settings.derivative import slope_among_outputs
 from engine.statistics.doubts import FEWEST_BLOCKS
 from engine.words import plus_minus
@@ -23,6 +26,7 @@ class SweepCurve(Plot):
     def __init__(self) -> None:
         super().__init__("", "")
         self._last: dict[str, np.ndarray] = {}
+        self._outputs: list[Output] = []
         self.figure.line("at", "estimate", source=self.layer("last", "at", "estimate"), color=GREY, line_width=2.5)
         curve = self.layer("curve", "at", "estimate", "low", "high")
         self.figure.varea("at", "low", "high", source=curve, color=BLUE, alpha=0.25)
@@ -38,6 +42,9 @@ class SweepCurve(Plot):
     @classmethod
     def suits(cls, run: Snapshot) -> bool:
         return len(run.setup.question.points) > 1
+
+    def rows(self) -> Iterator[dict[str, object]]:
+        return iter(csv_rows(self._outputs))
 
     def show(self, subject: Frame) -> None:
         """Until a new run has its first estimate, the last curve stays in grey, so that a slider causes no blink."""
@@ -57,7 +64,7 @@ class SweepCurve(Plot):
         at, outputs = np.array(sweep.values), run.outputs[run.followed % count :: count]
         estimates, margins = np.array([(each.estimate, each.margin) for each in outputs]).T
         doubted = np.array([not each.reliable and run.blocks >= FEWEST_BLOCKS for each in outputs])
-        self._last = {"at": at, "estimate": estimates}
+        self._last, self._outputs = {"at": at, "estimate": estimates}, outputs
         self.put("curve", **self._last, low=estimates - margins, high=estimates + margins)
         for layer, shown in (
             ("dots", slice(None if len(at) <= _MOST_DOTS else 0)),

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import holoviews as hv
 import numpy as np
-from bokeh.models import FixedTicker
+from bokeh.models import FixedTicker, SaveTool
 from bokeh.palettes import Blues256, Viridis256
 
 from engine import Method, Tuning
@@ -58,6 +58,9 @@ class _Clickable(Chart):
         if not self._listening:
             self._listening = True
             self.figure.on_event("tap", self._clicked)
+            # Every part of it takes clicks, so the one tool that is left stands beside it.
+            saving = [tool for tool in self.figure.tools if isinstance(tool, SaveTool)]
+            self.figure.update(tools=saving, toolbar_inner=False, toolbar_location="right")
 
 
 class Ranking(_Clickable):
@@ -67,7 +70,7 @@ class Ranking(_Clickable):
         key(ORANGE, "biased"), " within the tolerance, or its error bar is ", key(GREY, "in doubt"),
         ". Click a row to use it.",
     )  # fmt: skip
-    x_label = "seconds to reach the tolerance"
+    x_label, inked = "seconds to reach the tolerance", ("names", "verdicts")
     options: ClassVar[dict[str, Any]] = {"logx": True, "yaxis": None}
 
     def draw(self, tuning: Tuning) -> None:
@@ -80,15 +83,14 @@ class Ranking(_Clickable):
             **{name: [getattr(row, name) for row in self._rows] for name in ("seconds", "low", "high")},
         )
         self.across = min(row.low for row in self._rows) / 3, max(row.high for row in self._rows) * 2
-        # The room at the top is for the toolbar.
-        self.up, self.height = (-len(self._rows), 0.7), f"{12.4 + 2.7 * len(self._rows):.1f}rem"
+        self.up, self.height = (-len(self._rows), 0), f"{11 + 2.7 * len(self._rows):.1f}rem"
         self.reading = _about_ranking(self._rows) if tuning.progress == 1 else "The times are still rough."
 
     def method_at(self, x: float, y: float) -> Method | None:
         return self._rows[int(-y)].method if -len(self._rows) < y <= 0 else None
 
     def layers(self) -> dict[str, Any]:
-        rows, left, ink = list(enumerate(self._rows)), self.across[0], self.look.ink
+        rows, left, ink = list(enumerate(self._rows)), self.across[0], GREY
         bars = [
             (
                 left,
@@ -107,7 +109,7 @@ class Ranking(_Clickable):
         return {
             "bars": hv.Rectangles(bars, vdims=["colour"]).opts(fill_color="colour", fill_alpha=0.35, line_color=None),
             "ranges": hv.Segments([(row.low, -k - 0.96, row.high, -k - 0.96) for k, row in rows]).opts(
-                color=ink, line_width=2 * self.look.scale
+                color=ink, line_width=2 * self.scale
             ),
             "names": self.labels(names, text_align="left", text_font_style="bold"),
             "verdicts": self.labels(verdicts, 12, text_align="left"),

@@ -1,4 +1,4 @@
-"""A lesson, the walk-through or a run, saved as a page of its own. assets/saved.js works its controls.
+"""A run, a comparison, a lesson or the walk-through, saved as a page of its own. assets/saved.js works its controls.
 
 Plots are built between the frames of the visitor's page, so saving is a generator of short steps.
 """
@@ -8,10 +8,11 @@ from typing import Any
 
 from bokeh.embed import json_item
 
-from engine import SwitchError, __version__
+from engine import Problem, SwitchError, __version__
 from engine.results.outputs import table_columns
 from engine.results.understood import understood_lines
 from engine.settings.exports import as_text, to_command
+from engine.settings.job import build_job
 from engine.settings.presets import ASSETS
 from engine.tables import to_csv, to_html
 from engine.teaching.lessons import LESSONS
@@ -22,7 +23,8 @@ from explorer.report.standalone import bokeh_script, data_script, document, styl
 from explorer.state.controller import Controller
 from explorer.state.inbox import File
 from explorer.state.store import Store
-from explorer.style import Look
+from explorer.style import PROJECTOR, look_of
+from explorer.views.compare import LABELS, Compare
 from explorer.views.headline import Headline
 from explorer.views.lessons import Lessons
 from explorer.views.view import Tab
@@ -32,43 +34,42 @@ Steps = Generator[float, None, File]  # it yields the share that is done
 Plots = dict[str, dict[str, Any]]
 
 
-def saving(tab: Tab, look: Look) -> Steps:
-    if isinstance(tab, Lessons):
-        return _lesson(tab, look)
-    return _walkthrough(tab, look) if isinstance(tab, Walkthrough) else _run(tab.controller, look)
+def saving(tab: Tab) -> Steps:
+    savers: dict[type, Any] = {Lessons: _lesson, Walkthrough: _walkthrough, Compare: _comparison}
+    return savers.get(type(tab), _run)(tab)
 
 
-def _stored(plots: Iterable[Card], look: Look) -> Plots:
+def _stored(plots: Iterable[Card], store: Store) -> Plots:
     stored = {}
     for plot in plots:
-        plot.dress(look)
+        plot.dress(PROJECTOR if store.presenting and not store.narrow else 1)
         stored[plot.figure.id] = {"item": json_item(plot.figure), "name": plot.name, "csv": to_csv(plot.rows())}
     return stored
 
 
-def _page(title: str, content: Markup, look: Look, plots: Plots, script: str = "") -> str:
+def _page(title: str, content: Markup, store: Store, plots: Plots, script: str = "") -> str:
     footer = tag("footer", f"This page was saved from switchmc {__version__}.", classes="guide")
     body = join(
         div(tag("header", tag("h1", "switchmc"), tag("span", title)), tag("main", content, footer), id="frame"),
         data_script("plots", plots),
-        tag("script", Markup((ASSETS / "saved.js").read_text(encoding="utf-8")), type="module"),
+        tag("script", *(Markup((ASSETS / name).read_text("utf-8")) for name in ("view.js", "saved.js")), type="module"),
         tag("script", Markup(script), type="module") if script else "",
     )
     head = join(style("page.css"), style("saved.css"), bokeh_script() if plots else "")
-    return document(f"switchmc: {title}", head, body, " ".join(name for name, on in look._asdict().items() if on))
+    return document(f"switchmc: {title}", head, body, look_of(store))
 
 
-def _walkthrough(tab: Walkthrough, look: Look) -> Steps:
-    while not (html := tab.told()):
+def _walkthrough(tab: Walkthrough) -> Steps:
+    while not tab.told():
         yield 0.0
-    return "walk-through.html", _page("How it works", html, look, {}, f"{tab.script}\nsync(() => {{}})")
+    return "walk-through.html", _page("How it works", tab.render(), tab.store, {}, tab.script + "\nsync({report() {}})")
 
 
-def _lesson(shown: Lessons, look: Look) -> Steps:
+def _lesson(shown: Lessons) -> Steps:
     """It is run for every value of its control, so that this still works in the file."""
-    name, chosen = shown.store.lesson, shown.chosen
-    store = Store(next(iter(shown.exported().values())))  # for its seed
-    store.lesson, count = name, len(LESSONS[name]["control"]["values"])
+    name, store = shown.store.lesson, Store(build_job({}))
+    store.param.update(lesson=name, lesson_seed=shown.seed)
+    chosen, count = shown.value, len(LESSONS[name]["control"]["values"])
     controller, versions, plots = Controller(store), [], Plots()
     try:
         for place in range(count):
@@ -83,14 +84,39 @@ def _lesson(shown: Lessons, look: Look) -> Steps:
             if task.error:
                 raise task.error
             tab.refresh()
-            plots |= _stored(tab.plots, look)
-            versions.append(div(tab.render(), data_version=place, hidden=place != chosen))
+            plots |= _stored(tab.plots, shown.store)
+            versions.append(div(tab.render(), data_version=place, hidden=tab.value != chosen))
     finally:
         controller.worker.forget()
-    return f"lesson-{name}.html", _page(LESSONS[name]["title"], join(*versions), look, plots)
+    return f"lesson-{name}.html", _page(LESSONS[name]["title"], join(*versions), shown.store, plots)
 
 
-def _run(controller: Controller, look: Look) -> Steps:
+def _stated(problem: Problem) -> Markup:
+    settings = [f"{name} = {as_text(value)}" for name, value in problem.values().items()]
+    return tag("pre", "\n".join(understood_lines(problem) if problem.model else settings), classes="plain-form")
+
+
+def _comparison(tab: Compare) -> Steps:
+    lineup, kinds, words, jobs, cards, plots = tab.lineup, tab.kinds, tab.words, tab.exported(), list[Markup](), Plots()
+    if not kinds:
+        raise SwitchError("There is no run to compare yet.")
+    for kind in kinds:
+        yield len(cards) / len(kinds)
+        (plot := kind()).show(lineup)
+        plots |= _stored([plot], tab.store)
+        cards.append(plot.card())
+    content = join(
+        *dict.fromkeys(_stated(job.problem) for job in jobs.values()),
+        div(*cards, classes="plots paired"),
+        words,
+        div("The commands that give these digits again", classes="section"),
+        tag("pre", "\n".join(map(to_command, jobs.values())), classes="plain-form"),
+    )
+    return "comparison.html", _page(LABELS[tab.store.view], content, tab.store, plots)
+
+
+def _run(tab: Tab) -> Steps:
+    controller = tab.controller
     frame, job = controller.frame, controller.job_shown()
     if (run := frame.snapshot) is None:
         raise SwitchError("There is no result yet.")
@@ -99,11 +125,10 @@ def _run(controller: Controller, look: Look) -> Steps:
         yield len(cards) / len(kinds)
         plot = kind()  # type: ignore[call-arg]
         plot.show(frame)
-        plots |= _stored([plot], look)
+        plots |= _stored([plot], tab.store)
         cards.append(plot.card())
-    settings = [f"{name} = {as_text(value)}" for name, value in job.problem.values().items()]
     content = join(
-        tag("pre", "\n".join(understood_lines(job.problem) if job.problem.model else settings), classes="plain-form"),
+        _stated(job.problem),
         headline,
         div(run.reason or "", classes="guide"),
         Markup(to_html(table_columns(run.outputs))) if len(run.entries) > 1 else "",
@@ -111,4 +136,4 @@ def _run(controller: Controller, look: Look) -> Steps:
         div("The command that gives these digits again", classes="section"),
         tag("pre", to_command(job), classes="plain-form"),
     )
-    return "run.html", _page("A saved run", content, look, plots)
+    return "run.html", _page("A saved run", content, tab.store, plots)

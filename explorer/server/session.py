@@ -1,5 +1,6 @@
 """One visitor's page, and the clock that redraws it."""
 
+import json
 from contextlib import suppress
 from pkgutil import resolve_name
 from typing import Any
@@ -17,12 +18,13 @@ from explorer.server.access import NOTICE, may_visit
 from explorer.server.sharing import wait_for_browser
 from explorer.server.surface import Surface
 from explorer.state.actions import StaleControlError, one_of
-from explorer.state.address import address_of, load_address, load_fragment, store_at_once, store_from
+from explorer.state.address import address_of, load_address, store_at_once, store_from
 from explorer.state.controller import Controller
 from explorer.state.inbox import Action, File, Inbox
 from explorer.state.pace import Pace
-from explorer.state.store import TABS, Store
-from explorer.style import Look
+from explorer.state.place import TABS, read_place
+from explorer.state.store import Store
+from explorer.style import PROJECTOR, look_of
 from explorer.views.controls import button
 from explorer.views.export import Export
 from explorer.views.gallery import Gallery
@@ -53,12 +55,12 @@ class App:
         self.store, self.document, self.controller = store, document, Controller(store)
         self.sidebar, self.headline = Sidebar(self.controller), Headline(self.controller)
         self.export, self.gallery = Export(self.controller, lambda: self.tab), Gallery(self.controller)
-        self.surface, self.pace = Surface(self.act), Pace()
+        self.surface, self.pace = Surface(self.act, self._caught_up), Pace()
         self.ready = False  # changes sent while the browser still builds the page are lost
-        self._estimate_sent = False
+        self._estimate_sent = self._frame_waits = False
         self._unsent: list[Card] = []  # the plots that were new in the last frame
         self._tabs: dict[str, Tab] = {}
-        self._address, self._looks_left = (-1, ""), 0
+        self._record, self._looks_left = (-1, dict[str, object]()), 0
         self.inbox, self._job = Inbox(self._handle, self._prepare, self._wake), store.job
         store.param.watch(self._leave, "tab")
 
@@ -95,16 +97,19 @@ class App:
                 file = handler(action.arg, action.value)
         return file
 
-    def on_hello(self, address: str, fragment: str) -> None:
+    def on_hello(self, address: str, value: str) -> None:
         self.ready, self.export.address = True, address
-        load_fragment(self.store, fragment)
         self.controller.tick(True, self.tab.follows_run)
 
     def on_address(self, name: str, query: str) -> None:
         load_address(self.store, dict(parse_qsl(query)))
 
-    def on_platform(self, name: str, value: str) -> None:
-        self.store.windows = name.startswith("Win")
+    def on_draft(self, query: str, draft: str) -> None:
+        """From a reload or an undo. After Back, there is also the query of that step, for its tab."""
+        with suppress(ValueError):
+            self.store.restore(values if isinstance(values := json.loads(draft), dict) else {})
+        if query:
+            self.store.tab = read_place(dict(parse_qsl(query.removeprefix("?"))))[0]["tab"]
 
     def on_set(self, name: str, value: str) -> None:
         self.store.set_control(name, value)
@@ -115,21 +120,17 @@ class App:
     def on_tab(self, name: str, value: str) -> None:
         self.store.tab = one_of(name, TABS)
 
-    def on_toggle(self, name: str, value: str) -> None:
-        if name in (*Look._fields, "windows"):
-            setattr(self.store, name, not getattr(self.store, name))
+    def on_windows(self, wanted: str, value: str) -> None:
+        self.store.windows = bool(wanted)
 
     def on_save(self, name: str, value: str) -> None:
         from explorer.report.saved import saving  # it needs HoloViews
 
-        self.export.save(saving(self.tab, self.look))
+        self.export.save(saving(self.tab))
 
     def _plot(self, identity: str) -> Card:
         plots = {plot.figure.id: plot for plot in self.tab.plots}
         return plots[one_of(identity, plots)]
-
-    def on_enlarge(self, identity: str, value: str) -> None:
-        self._plot(identity).enlarged ^= True
 
     def on_csv(self, identity: str, value: str) -> tuple[str, str]:
         plot = self._plot(identity)
@@ -153,16 +154,15 @@ class App:
         else:
             self.tick(hurried=True)
 
-    @property
-    def look(self) -> Look:
-        return Look(self.store.dark, self.store.presenting)
+    def _caught_up(self) -> None:
+        if self._frame_waits and not self.surface.behind:
+            self.tick()
 
     def regions(self) -> dict[str, Markup]:
         tabs = (
             button(name, "tab", name, role="tab", aria_selected=str(name == self.store.tab).lower()) for name in TABS
         )
         return {
-            "menu": self.export.menu(),
             "sidebar": self.tab.sidebar() or self.sidebar.render(),
             "headline": self.headline.render() if self.tab.follows_run else self.headline.notices(),
             "tabs": join(*tabs),
@@ -175,18 +175,19 @@ class App:
         return not self._estimate_sent and self.controller.frame.snapshot is not None
 
     def _prepare(self) -> None:
-        self._update_address()
+        self.record()
         self.regions()
 
-    def _update_address(self) -> None:
-        if self._address[0] != self.store.edits:
-            self._address = self.store.edits, address_of(self.store)
+    def record(self) -> dict[str, object]:
+        """What the browser keeps."""
+        if self._record[0] != (store := self.store).edits:
+            self._record = store.edits, {"address": address_of(store), "draft": store.draft, "opened": store.opened}
+        return self._record[1]
 
     def redraw(self) -> None:
         file, self.inbox.file = self.inbox.file or self.export.go_on_saving(), None
         if self.inbox.failure:
             self.store.notices, self.inbox.failure = [self.inbox.failure], ""
-        self._update_address()
         with pn.io.hold(self.document):
             if self._first_estimate_waits:  # it goes alone, since building plots would hold up the rest of a class
                 self._estimate_sent = True
@@ -196,11 +197,11 @@ class App:
             for embedded in self.tab.embedded:
                 embedded.attach(self.document)
             self.surface.show(
-                self.regions() | {"address": self._address[1], "look": self.look._asdict(), "script": self.tab.script},
+                self.regions() | self.record() | {"script": self.tab.script},
                 **({"download": {"name": file[0], "text": file[1]}} if file else {}),
             )
             for plot in self.tab.plots:
-                plot.dress(self.look)
+                plot.dress(PROJECTOR if self.store.presenting and not self.store.narrow else 1)
             # Sending a plot costs as much as building it, so on a shared server each has a frame of its own.
             for plot in [each for each in new if each in self._unsent][:1] if Pace.shared() else new:
                 self.document.add_root(plot.figure)
@@ -214,9 +215,10 @@ class App:
         # A closed tab's session lingers for half a minute, but its connection goes at once.
         watched = self.ready and self.document.session_context.session.connection_count > 0
         self.controller.tick(watched, self.tab.follows_run)
+        self._frame_waits = self.surface.behind
         if not watched:
             self.pace.cost = 0.0
-        elif hurried or self._first_estimate_waits or (self.pace.due and not self._looks_left):
+        elif hurried or self._first_estimate_waits or (self.pace.due and not (self._looks_left or self._frame_waits)):
             usual = self.pace.cost
             with self.pace.drawing():
                 self.redraw()
@@ -227,11 +229,10 @@ class App:
 
     def page(self) -> pn.Template:
         page = pn.Template(_PAGE, items={"surface": self.surface})
-        look = " ".join(name for name, on in self.look._asdict().items() if on)
         for name, value in {
             "regions": self.regions(),
             "style": _STYLE,
-            "look": look,
+            "look": look_of(self.store),
             "extensions": EXTENSIONS,
             "file_bytes": limits.FILE_BYTES,
         }.items():
@@ -247,7 +248,7 @@ def open_page() -> Any:
     query = {name: texts[-1].decode(errors="replace") for name, texts in pn.state.session_args.items()}
     pn.extension(*EXTENSIONS)  # or else Panel loads the scripts of every extension that it has imported
     store = store_at_once(query)
-    app = App(store or store_from({}), document)
+    app = App(store or store_from({name: query[name] for name in ("theme", "present") if name in query}), document)
     if store:
         app.controller.run()  # its first estimate is then ready by the time that the browser is
     else:

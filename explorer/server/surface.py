@@ -16,29 +16,37 @@ _BEAT_SECONDS = 2  # the browser takes a longer silence for a lost server
 
 
 class Surface(JSComponent):
-    _esm = (ASSETS / "page.js").read_text(encoding="utf-8")
+    _esm = "\n".join((ASSETS / f"{name}.js").read_text(encoding="utf-8") for name in ("view", "draft", "page"))
 
-    def __init__(self, act: Callable[[str, str, str], None]) -> None:
+    def __init__(self, act: Callable[[str, str, str], None], caught_up: Callable[[], None]) -> None:
         super().__init__(visible=False)
-        self._act = act
+        self._act, self._caught_up = act, caught_up
         self._sent: dict[str, Any] = {}
         self._sent_at, self._heard, self._reading = 0.0, 0, False
+        self._frame = self._drawn = 0
+
+    @property
+    def behind(self) -> bool:
+        """Whether the browser has yet to draw the last frame."""
+        return self._heard > 0 and self._drawn < self._frame
 
     def _handle_msg(self, data: Any) -> None:
-        if not isinstance(data, dict) or not isinstance(data.get("number"), int):
-            return
-        self._heard = data["number"]
-        if data.get("act") == "hello":  # what was sent before the browser listened is lost
-            self._sent = {}
-        self._act(*(str(data.get(part, "")) for part in ("act", "arg", "value")))
+        if isinstance(data, dict) and isinstance(data.get("drawn"), int):
+            self._drawn = max(self._drawn, data["drawn"])  # a quick frame's report may overtake a slow one's
+            self._caught_up()
+        elif isinstance(data, dict) and isinstance(data.get("number"), int):
+            self._heard = data["number"]
+            if data.get("act") == "hello":  # what was sent before the browser listened is lost
+                self._sent, self._drawn = {}, self._frame
+            self._act(*(str(data.get(part, "")) for part in ("act", "arg", "value")))
 
     def show(self, state: Mapping[str, Any], **once: Any) -> None:
         """Sends what has changed, and with it the last action heard, so that a newer one is not undone."""
         state = {**state, "heard": self._heard}
         changed = {name: value for name, value in state.items() if self._sent.get(name) != value}
         if changed or once:
-            self._sent, self._sent_at = self._sent | changed, time.monotonic()
-            self._send_msg(changed | once)
+            self._sent, self._sent_at, self._frame = self._sent | changed, time.monotonic(), self._frame + 1
+            self._send_msg(changed | once | {"frame": self._frame})
         self.beat()
 
     def beat(self, reading: bool = False) -> None:

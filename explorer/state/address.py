@@ -1,52 +1,36 @@
-"""The page's address holds its state: the settings, the tab, the lesson and the look."""
+"""The page's address holds its record: the last valid settings, and the place."""
 
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from urllib.parse import parse_qsl, urlencode
+from typing import Any
+from urllib.parse import urlencode
 
-from engine.errors import shown, suggestion
 from engine.settings.job import Job
-from engine.settings.links import LINK_VERSION, from_query, to_query, to_short_query
+from engine.settings.links import LINK_VERSION, from_query, is_tracker, to_query, to_short_query
 from engine.settings.problem import Problem
-from engine.teaching.lessons import LESSONS
-from explorer.state.store import CUSTOM, DEFAULT_SECONDS, SCENES, TABS, Store
+from explorer.state.place import KEYS, PIN_KEYS, place_query, read_place
+from explorer.state.store import CUSTOM, DEFAULT_SECONDS, Store
 
 LONGEST_LINK = 5000  # Bokeh repeats the query in a header, and a usual proxy refuses one from about 7,000 on
-_CHOICES: dict[str, tuple[str, dict[str, object]]] = {  # each key's parameter, and its words with the default first
-    "tab": ("tab", {tab.split()[0].lower(): tab for tab in TABS} | {"paths": "How it works"}),
-    "scene": ("scene", {str(number): number for number in range(1, len(SCENES) + 1)}),
-    "lesson": ("lesson", {name: name for name in LESSONS}),
-    "theme": ("dark", {"light": False, "dark": True, "default": False}),
-    "present": ("presenting", {"0": False, "1": True}),
-}
-_TAB_OF = {"lesson": "Lessons", "scene": "How it works"}
 # An address with no settings opens on a run that works. In a link, resampling is still off unless it says otherwise.
 _OPENING = {"resampling": "on"}
 _PROBLEM_TEXTS, _READING_SECONDS = Problem.names(), 0.25
 
 
-def read_address(query: Mapping[str, str]) -> tuple[Job, dict[str, object], list[str]]:
-    """The job, the store's other values, and a sentence for each key that was ignored."""
-    settings = {name: text for name, text in query.items() if name not in _CHOICES}
+def _read(query: Mapping[str, str]) -> tuple[Job, dict[str, Any]]:
+    """The job, and the store's other values."""
+    settings = {name: text for name, text in query.items() if not (name in (*KEYS, *PIN_KEYS) or is_tracker(name))}
     job, ignored = from_query(settings)
     if len(ignored) == len(settings):
         job, _ = from_query(_OPENING)
-    place: dict[str, object] = next(({"tab": tab} for name, tab in _TAB_OF.items() if name in query), {})
-    for name, (parameter, words) in _CHOICES.items():
-        if (word := query.get(name, "").strip().lower()) in words:
-            place[parameter] = words[word]
-        elif name in query:
-            ignored.append(
-                f"The setting {name!r} in the link was ignored: it cannot be {shown(query[name])}. "
-                f"{suggestion(word, words)}"
-            )
-    return job, place, ignored[:8]
+    place, unread = read_place(query)
+    return job, place | {"notices": [*ignored, *unread][:8]}
 
 
 def store_from(query: Mapping[str, str]) -> Store:
-    job, place, ignored = read_address(query)
+    job, place = _read(query)
     store = Store(job)
-    store.param.update(place, notices=ignored)
+    store.param.update(place)
     return store
 
 
@@ -64,39 +48,35 @@ def store_at_once(query: Mapping[str, str]) -> Store | None:
 
 
 def load_address(store: Store, query: Mapping[str, str]) -> None:
-    job, place, ignored = read_address(query)
-    store.load(job)
-    store.param.update(place, notices=ignored)
+    job, place = _read(query)
+    store.load(job, place.pop("drawn", None))
+    store.param.update(place)
 
 
-def load_fragment(store: Store, fragment: str) -> None:
-    """Settings too long for a query stand after the #, which browsers keep to themselves."""
-    if fragment.startswith("v="):
-        load_address(store, dict(parse_qsl(fragment)))
+def _address(settings: str, place: Mapping[str, str], store: Store) -> str:
+    """Settings and pins too long for a query stand after the #, which browsers keep to themselves."""
+    pins, where = urlencode(list(zip(PIN_KEYS, store.pins, strict=False))), urlencode(place)
+    if len(long := "&".join(filter(None, (settings, pins)))) > LONGEST_LINK:
+        return f"?{where}#{long}" if where else f"#{long}"
+    query = "&".join(filter(None, (settings * (settings != urlencode({"v": LINK_VERSION} | _OPENING)), pins, where)))
+    return f"?{query}" if query else ""
 
 
-def _place(store: Store) -> dict[str, str]:
-    place = {}
-    for name, (parameter, words) in _CHOICES.items():
-        word = next(word for word, value in words.items() if value == getattr(store, parameter))
-        if word != next(iter(words)) and _TAB_OF.get(name, store.tab) == store.tab:
-            place[name] = word
-    return place
+def link_of(store: Store, job: Job) -> str:
+    """With every setting spelt out, so that it never depends on a default. The job has the live run's seed."""
+    place = {name: word for name, word in place_query(store).items() if name != "drawn"}
+    seed = {"scene_seed": str(store.story_seed)} if store.tab == "How it works" else {}
+    return _address(to_query(job), {"tab": "live"} | place | seed, store)
 
 
-def full_query(store: Store, job: Job) -> str:
-    """With every setting spelt out, so that a link never depends on a default."""
-    return to_query(job, **{"tab": "live"} | _place(store))
+def short_query(store: Store, job: Job) -> str:
+    """With only what differs from the preset and the defaults."""
+    return to_short_query(job, None if store.preset == CUSTOM else store.preset)
 
 
 def address_of(store: Store) -> str:
-    """What follows the path, with only what differs from the preset and the defaults."""
+    """What follows the path."""
     job = store.job
     if job.budget.replace(seed=None).values() == {"seconds": DEFAULT_SECONDS}:
         job = job._replace(budget=job.budget.replace(seconds=None))
-    settings, place = to_short_query(job, None if store.preset == CUSTOM else store.preset), urlencode(_place(store))
-    settings = "" if settings == urlencode({"v": LINK_VERSION} | _OPENING) else settings
-    if len(settings) > LONGEST_LINK:
-        return f"?{place}#{settings}" if place else f"#{settings}"
-    query = "&".join(filter(None, (settings, place)))
-    return f"?{query}" if query else ""
+    return _address(short_query(store, job), place_query(store), store)

@@ -5,16 +5,16 @@ import time
 from collections.abc import Generator
 from typing import Any, NamedTuple
 
-from engine import Method, SettingError, Snapshot, SwitchError
+from engine import SettingError, Snapshot, SwitchError
 from engine.analysis.portrait import Portrait, Profiles, portrait, profiles
 from engine.analysis.scales import with_centres
 from engine.reference.values import Reference, entry_reference
 from engine.running.run import Run, draw_seed
-from engine.settings.budget import Budget
 from engine.settings.derivative import added_names
 from engine.settings.job import Job
 from engine.settings.problem import question_of
 from engine.teaching.story import Story, story
+from explorer.state.pins import Pins, job_of
 from explorer.state.store import Store
 from explorer.state.worker import Task, Worker, once
 
@@ -51,14 +51,14 @@ class Controller:
         self.store, self.worker = store, Worker()
         self.frame = Frame(store.job)
         self.failure: SwitchError | None = None  # of the run, as the store's error is of the settings
-        self.pins: list[Snapshot] = []
-        self._output, self._swept = "", math.nan  # what the plots follow: a name, and a value of the sweep
+        self.pins = Pins(store, self.worker)
         self._latest: Snapshot | None = None
         self._asked: dict[str, object] = {}
         self._answers: dict[str, tuple[Any, SwitchError | None]] = {}
         self._last_good: Frame | None = None
         self._started_at, self._begun = 0.0, False
         store.param.watch(lambda event: self.run(), "job")
+        store.param.watch(self._follow, ["output", "point"])
         store.param.watch(lambda event: self.stop() if event.new else None, "error")
 
     @property
@@ -98,13 +98,18 @@ class Controller:
     def portrait(self) -> Portrait | None:
         return self._on_demand(portrait, self.frame.job.problem, self._swept)[0]
 
-    def story(self, seed: int) -> tuple[Story | None, SwitchError | None]:
-        return self._on_demand(story, self.store.job.problem, self.store.job.method, seed)
+    @property
+    def _swept(self) -> float:
+        return math.nan if self.store.point is None else self.store.point
+
+    def story(self) -> tuple[Story | None, SwitchError | None]:
+        return self._on_demand(story, self.store.job.problem, self.store.job.method, self.store.story_seed)
 
     def run(self) -> None:
         job = self.store.job
         if job.budget.seed is None:
-            job = job._replace(budget=job.budget.replace(seed=draw_seed()))
+            self.store.drawn = draw_seed() if self.store.drawn is None else self.store.drawn
+            job = job._replace(budget=job.budget.replace(seed=self.store.drawn))
         self._begin(Frame(job))
         self.worker.start("live", self._snapshots(job), paced=self.store.slow_motion)
 
@@ -130,8 +135,7 @@ class Controller:
             run.interval = 0.0 if self.store.slow_motion else max(0.1, (time.thread_time() - started) / _JUDGING_SHARE)
             yield snapshot
 
-    def follow(self, output: str | None = None, swept: float | None = None) -> None:
-        self._output, self._swept = output or self._output, self._swept if swept is None else swept
+    def _follow(self, *events: Any) -> None:
         if self.frame.snapshot:
             self.worker.forget("reference")
             self.frame = Frame(self.frame.job, self._followed(self.frame.snapshot))
@@ -139,7 +143,8 @@ class Controller:
     def _followed(self, snapshot: Snapshot) -> Snapshot:
         question = snapshot.setup.question
         point, names = question.point_at(self._swept), [formula.name for formula in question.formulas]
-        return snapshot.following(point * len(names) + (names.index(self._output) if self._output in names else 0))
+        output = self.store.output
+        return snapshot.following(point * len(names) + (names.index(output) if output in names else 0))
 
     def pause(self, paused: bool) -> None:
         if (task := self.worker.get("live")) and self.state not in ("finished", "stopped"):
@@ -188,9 +193,4 @@ class Controller:
 
     def job_shown(self) -> Job:
         """The job that ends on exactly the digits on screen."""
-        job, snapshot = self.frame.job, self.frame.snapshot
-        if snapshot is None:
-            return job
-        plan = snapshot.setup.plan  # its tolerances chose the time steps, or the size of a block
-        budget = Budget(paths=snapshot.paths, tolerance=plan.tolerance, relative=plan.relative, seed=snapshot.seed)
-        return Job(job.problem, Method(**plan.method) if snapshot.setup.is_enlarged else job.method, budget)
+        return job_of(self.frame.snapshot) if self.frame.snapshot else self.frame.job

@@ -23,7 +23,7 @@ class Action(NamedTuple):
     @property
     def brings_text(self) -> bool:
         typed = self.name == "set" and self.arg in TYPED_IN
-        return typed or self.name in ("open", "address") or len(self.value) > _LONG_TEXT
+        return typed or self.name in ("open", "address", "draft") or len(self.value) > _LONG_TEXT
 
 
 class Inbox:

@@ -1,34 +1,35 @@
-"""One visitor's settings. It holds what the controls show, valid or not, and the last valid job."""
+"""One visitor's record: the draft, which is what the controls show, valid or not, the last valid job, and the place."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
 
 import param
 
-from engine import Problem, SettingError
+from engine import Method, Problem, SettingError
+from engine.errors import shown
 from engine.language.formulas import FORMULAS
 from engine.language.model.editing import with_numbers
 from engine.reference.values import identity
+from engine.settings.budget import Budget
 from engine.settings.exports import as_text
 from engine.settings.job import GROUP_OF, Job, build_job
 from engine.settings.method import DEFAULT_METHOD, MODEL_METHOD, applicable
-from engine.settings.presets import preset, presets, read_asset
+from engine.settings.presets import preset, presets
 from engine.settings.problem import model_text
-from engine.teaching.lessons import LESSONS
 from explorer.state import shapes
-from explorer.state.actions import one_of, slid_to
+from explorer.state.actions import StaleControlError, one_of, slid_to
+from explorer.state.place import Place
 
 CUSTOM = "custom"
 DEFAULT_SECONDS = 30
-TABS = ("Live", "How it works", "Lessons", "Model", "Compare", "Tune")
 SHAPES, MODEL = "Formulas", "Model"
 _FIRST_MODEL = "black-scholes"
-SCENES = read_asset("walkthrough.toml")["scenes"]
 _OF_MODELS = ["model", "derivative", "sweep"]
 _SHAPED = ("sigma", "payoff")
 _SETTINGS = [*GROUP_OF, *shapes.SLIDERS, "sigma_shape", "payoff_shape", "resample"]
-_CONTROLS = {*_SETTINGS, "preset", "mode", "slow_motion"}
+_DRAFT = ["mode", *_SETTINGS]
+_CONTROLS = {*_DRAFT, "preset", "slow_motion", "dark", "presenting", "narrow", "windows"}
 TYPED_IN = [
     name
     for name, group in GROUP_OF.items()
@@ -63,6 +64,27 @@ _Controls: Any = param.parameterized_class(
 )
 
 
+def _text(value: str | float | bool) -> str:
+    """One text for one value, or the browser would take 1 and 1.0 for a step to undo."""
+    return value if isinstance(value, str) else "on" * value if isinstance(value, bool) else repr(float(value))
+
+
+def _job_of(values: Mapping[str, Any]) -> Job:
+    if not values.get("model", "formulas").strip():
+        Problem.from_model("")  # an empty one must not pass for no model at all
+    return build_job(
+        applicable({name: value for name, value in values.items() if name in FORMULAS or str(value).strip()})
+    )
+
+
+def _leftovers(values: dict[str, Any]) -> list[str]:
+    for names in (["sweep"], ["derivative"], ["sweep", "derivative"]):
+        with suppress(SettingError):
+            if all(values[name].strip() for name in names) and _job_of(values | dict.fromkeys(names, "")):
+                return names
+    return []
+
+
 def preset_groups() -> dict[str, dict[str, str]]:
     groups: dict[str, dict[str, str]] = {}
     for name, entry in presets().items():
@@ -70,7 +92,7 @@ def preset_groups() -> dict[str, dict[str, str]]:
     return groups | {"Other": {"Your own problem": CUSTOM}}
 
 
-class Store(_Controls):
+class Store(_Controls, Place):
     preset = param.Selector(
         objects={title: name for group in preset_groups().values() for title, name in group.items()},
         label="Preset",
@@ -88,16 +110,13 @@ class Store(_Controls):
     resample = param.Boolean(
         label="Resampling", doc="Copy the important particles and drop others, which lowers the noise and adds no bias."
     )
-    slow_motion = param.Boolean(label="Slow motion", doc="Slow the run down for a lecture. Its digits stay the same.")
-    tab = param.Selector(objects=list(TABS))
-    lesson = param.Selector(objects=list(LESSONS))
-    scene = param.Integer(1, bounds=(1, len(SCENES)))
     windows = param.Boolean(doc="Whether commands are shown for the shells of Windows.")
-    dark = param.Boolean()
-    presenting = param.Boolean()
+    narrow = param.Boolean(doc="Whether the screen is a phone's.")
 
     job = param.Parameter(doc="The last valid settings. It is announced whenever a run should start.")
     error = param.Parameter(doc="The SettingError that the controls now hold, if any.")
+    leftovers = param.List(doc="The sweep or the derivative, if the draft is valid without them.")
+    opened = param.Integer(doc="How many other problems have been opened. Each is a step in the browser's history.")
     notices = param.List(doc="Messages about a link or a file, until the next change.")
 
     def __init__(self, job: Job) -> None:
@@ -115,11 +134,32 @@ class Store(_Controls):
     def _count(self, *events: Any) -> None:
         self.edits += 1
 
+    def _read(self, name: str, text: str) -> object:
+        parameter = self.param[name]
+        kind = bool if isinstance(parameter, param.Boolean) else slid_to if isinstance(parameter, param.Number) else str
+        return one_of(text, parameter.objects) if isinstance(parameter, param.Selector) else kind(text)
+
     def set_control(self, name: str, text: str) -> None:
         """From what a browser's control holds."""
-        parameter = self.param[one_of(name, _CONTROLS)]
-        kind = bool if isinstance(parameter, param.Boolean) else slid_to if isinstance(parameter, param.Number) else str
-        setattr(self, name, one_of(text, parameter.objects) if isinstance(parameter, param.Selector) else kind(text))
+        setattr(self, name, self._read(one_of(name, _CONTROLS), text))
+
+    @property
+    def draft(self) -> dict[str, str]:
+        """The browser keeps it, with its earlier states, and gives it back to `restore`."""
+        return {name: _text(getattr(self, name)) for name in _DRAFT}
+
+    @property
+    def story_seed(self) -> int:
+        """The walk-through's. It is the same for a whole class, so that the server works it out once."""
+        return next(seed for seed in (self.scene_seed, self.job.budget.seed, 1) if seed is not None)
+
+    def restore(self, draft: Mapping[str, object]) -> None:
+        with self._quietly():
+            for name in _DRAFT:
+                with suppress(StaleControlError):  # the draft may be another release's
+                    if isinstance(text := draft.get(name), str):
+                        setattr(self, name, self._read(name, text))
+        self._check()
 
     @contextmanager
     def _quietly(self) -> Iterator[None]:
@@ -129,21 +169,40 @@ class Store(_Controls):
         finally:
             self._editing = False
 
-    def load(self, job: Job) -> None:
-        """Show `job` in the controls, and announce it."""
+    def load(self, job: Job, drawn: int | None = None) -> None:
+        """Show `job` in the controls, and announce it. `drawn` is the seed of its first run, if it sets none."""
         if job.budget.is_open:
             job = job._replace(budget=job.budget.replace(seconds=DEFAULT_SECONDS))
         if job.problem.model:  # the text alone then says what runs
             job = job._replace(problem=job.problem.replace(model=model_text(job.problem), parameters={}))
         self._show_problem(job.problem.values())
         self._show(job.values(), [name for name in GROUP_OF if name not in Problem.names()])
-        self._announce(job)
+        self._announce(job, drawn)
+
+    def use(self, method: Method, budget: Budget) -> None:
+        """The problem's controls keep what they hold."""
+        self._show(method.values() | budget.values(), [*Method.names(), *Budget.names()])
+        self._check()
+
+    def open_problem(self, values: dict[str, Any]) -> None:
+        """A preset's, or a model that may have a mistake."""
+        mode = self.mode
+        self._show_problem(values)
+        self._check(usual_method=self.mode != mode)
+        self.opened += 1
 
     def set_number(self, name: str, number: float | str) -> None:
+        """A value that would leave the text unreadable is refused, with a SettingError."""
         try:
-            self.param.update(model=with_numbers(self.model, {name: number}))
+            Problem(model=(text := with_numbers(self.model, {name: number})), sweep=self.sweep)
         except SettingError as error:
-            self.error = error.with_traceback(None)
+            if self.error:
+                raise SettingError(name, "The model has a mistake. Mend that first, or undo it.") from None
+            if isinstance(number, str) and "," in number:
+                raise SettingError(name, f"{name} cannot be {shown(number)}. Write decimals with a point.") from None
+            why = str(error).partition("\n")[0]
+            raise SettingError(name, f"{name} cannot be {shown(number)}, so it was left as it is. ({why})") from None
+        self.param.update(model=text)
 
     def _show(self, values: dict[str, Any], names: list[str], **more: Any) -> None:
         shown = {name: values.get(name, GROUP_OF[name].param[name].default) for name in names}
@@ -167,14 +226,13 @@ class Store(_Controls):
 
     def _preset_chosen(self, event: Any) -> None:
         if not self._editing and self.preset != CUSTOM:
-            mode = self.mode
-            self._show_problem(preset(self.preset).problem)
-            self._check(usual_method=self.mode != mode)
+            self.open_problem(preset(self.preset).problem)
 
     def _mode_chosen(self, event: Any) -> None:
         if not self._editing:
             self._show({"model": self.model or preset(_FIRST_MODEL).problem["model"]}, _OF_MODELS)
             self._check(usual_method=True)
+            self.opened += 1
             self.tab = "Model" if self.mode == MODEL else "Live" if self.tab == "Model" else self.tab
 
     def _edited(self, *events: Any) -> None:
@@ -208,23 +266,23 @@ class Store(_Controls):
             values["method"] = MODEL_METHOD if self.mode == MODEL else DEFAULT_METHOD
             self._show(values, ["method"])
         try:
-            if self.mode == MODEL and not self.model.strip():
-                Problem.from_model(self.model)  # an empty one must not pass for no model at all
-            given = {name: value for name, value in values.items() if name in FORMULAS or str(value).strip()}
-            job = build_job(applicable(given))
+            job = _job_of(values)
         except SettingError as error:
-            self.param.update(error=error.with_traceback(None), notices=[])
+            if error.setting in Problem.names():
+                with self._quietly():
+                    self.preset = CUSTOM  # so that choosing it again restores it
+            self.param.update(error=error.with_traceback(None), leftovers=_leftovers(values), notices=[])
             return
         if self.error or job.values() != self.job.values():
             self._announce(job)
 
-    def _announce(self, job: Job) -> None:
+    def _announce(self, job: Job, drawn: int | None = None) -> None:
         name = CUSTOM
         with suppress(SettingError):  # a number may come from the sweep alone
             name = _PRESET_NAMES.get(identity(job.problem.replace(derivative="", sweep="")), CUSTOM)
         with self._quietly():
             self.preset = name
-        self.param.update(job=job, error=None, notices=[])
+        self.param.update(job=job, drawn=drawn, error=None, leftovers=[], notices=[])
 
 
 _PRESET_NAMES = {identity(Problem.from_preset(name)): name for name in presets()}

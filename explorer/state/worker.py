@@ -53,8 +53,9 @@ class Task:
     def done(self) -> bool:
         return self._ended.is_set()
 
-    def wait(self) -> None:
-        self._ended.wait()
+    def wait(self, seconds: float) -> bool:
+        """Says whether it is done."""
+        return self._ended.wait(seconds)
 
     @property
     def active(self) -> bool:
@@ -107,6 +108,9 @@ class Worker:
 
     def get(self, name: str) -> Task | None:
         return self._tasks.get(name)
+
+    def active(self, name: str) -> bool:
+        return name in self._tasks and self._tasks[name].active
 
     def latest(self, name: str) -> Any:
         return self._tasks[name].latest if name in self._tasks else None

@@ -4,26 +4,31 @@ import math
 from string import ascii_uppercase
 from typing import Any
 
-from engine import Problem, Snapshot
+from engine import Method, Problem, Snapshot, SwitchError
+from engine.findings import objections
 from engine.language.model.editing import in_one_line, with_numbers
 from engine.methods.lineups import against_euler, papers_methods, racers
 from engine.reference.values import identity, stored_reference
 from engine.running.contests import contest
 from engine.settings.exports import as_text
+from engine.settings.job import Job
+from engine.settings.method import describe
 from engine.settings.problem import model_of
 from engine.words import amount, duration, plus_minus
 from explorer.markup import Markup, div, join, table, tag
-from explorer.plots.lines import Lineup, NamedRun
+from explorer.plots.lines import Lines, Lineup, NamedRun
 from explorer.plots.runs import Convergences, Race, Slopes
 from explorer.plots.slope import slope_text
 from explorer.state.actions import one_of
 from explorer.state.controller import Controller
+from explorer.state.pins import job_of
+from explorer.state.place import BIAS, COMPARISONS, PAPER, PINS, RACE
 from explorer.style import RUN_COLOURS, key
 from explorer.views.controls import button, choice, progress
 from explorer.views.view import Tab
 from explorer.wording import number
 
-BIAS, PINS, PAPER, RACE = "With and without bias", "Pinned runs", "The paper's comparison", "Race"
+LABELS = {BIAS: "With and without bias", PINS: "Pinned runs", PAPER: "The paper's comparison", RACE: "Race"}
 SECONDS_EACH = {BIAS: 1.0, PAPER: 4.0, RACE: 2.5}
 _HELP = {
     BIAS: "Set a method with no bias beside Euler's scheme.",
@@ -47,7 +52,9 @@ def _short_names(runs: list[Snapshot]) -> list[str]:
 
 def _row(entry: NamedRun, prefix: str, tolerance: float) -> list[object]:
     run = entry.run
-    needed = "never" if math.isinf(seconds := run.seconds_for(tolerance)) else duration(seconds)
+    # A method that chooses its steps for a tolerance would take finer ones, at a cost that this run cannot tell.
+    beyond = "needs finer steps" if run.setup.estimator.plans_for_tolerance else "never"
+    needed = beyond if math.isinf(seconds := run.seconds_for(tolerance)) else duration(seconds)
     return [
         key(entry.colour, prefix + run.setup.description),
         *plus_minus(run.estimate, run.std_error).split(" ± "),
@@ -82,101 +89,121 @@ def _asked(run: Snapshot) -> tuple[object, ...]:
     return identity(run.setup.problem), run.followed
 
 
+def _why_not(entry: NamedRun) -> str:
+    doubts = objections(entry.run.findings)
+    return f"Why “{entry.name}” is not reliable: {doubts[0].message}" if doubts else ""
+
+
+def _standing_in(used: Method, chosen: Method) -> str:
+    if used.values() == chosen.values():
+        return ""
+    return f"Your method, {describe(chosen)}, has a bias, so {used.method} stands in for it. Pin a run to draw it here."
+
+
 class Compare(Tab):
+    saved = "this comparison"
+
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller)
-        self.mode, self._pinned = BIAS, 0
-        self._problem: Problem | None = None  # of the contest, once it has begun
-        self._words, self._prefixes = Markup(), list[str]()
+        self._contest: tuple[object, ...] = ()  # its view, its problem and its methods
+        self.lineup, self.words, self._prefixes, self._aside = Lineup([], None), Markup(), list[str](), ""
 
-    def on_compare(self, mode: str, value: str) -> None:
-        self.mode = one_of(mode, _HELP)
-        self.controller.worker.forget("contest")
-        if mode != PINS:
-            self.plots = []
-            problem, method, budget = self.controller.frame.job
-            self._problem = problem
-            if mode == BIAS:  # it begins by itself, so it must not pause the live run
-                start, methods = self.controller.worker.start, against_euler(problem, method)
-            else:
-                start = self.controller.start_side_task  # type: ignore[assignment]
-                methods = papers_methods(problem.horizon) if mode == PAPER else racers(problem)
-            start("contest", contest(problem, methods, SECONDS_EACH[mode], budget.seed or 0))
+    def on_compare(self, view: str, value: str) -> None:
+        self.store.view, self._contest = one_of(view, COMPARISONS), ()
 
     def on_stop_comparing(self, name: str, value: str) -> None:
         self.controller.worker.cancel("contest")
 
     def on_unpin(self, index: str, value: str) -> None:
-        del self.controller.pins[one_of(index, range(len(self.controller.pins)))]
+        self.controller.pins.remove(one_of(index, range(len(self.store.pins))))
 
-    def _lineup(self, groups: list[tuple[Snapshot, ...]]) -> tuple[Lineup, list[Problem]]:
-        problems = {_asked(runs[-1]): runs[-1].setup.problem for runs in groups}
-        entries, self._prefixes, names = [], [], _short_names([runs[-1] for runs in groups])
-        for index, (runs, name) in enumerate(zip(groups, names, strict=True)):
-            place, count = list(problems).index(_asked(runs[-1])), f"{index + 1}: " if self.mode == PINS else ""
+    def exported(self) -> dict[str, Job]:
+        return {entry.name: job_of(entry.run) for entry in self.lineup.entries}
+
+    @property
+    def kinds(self) -> list[type[Lines]]:
+        return [] if not self.lineup.entries else [Race] if self.store.view == RACE else [Convergences, Slopes]
+
+    def _keep_contest(self) -> None:
+        """A contest on other settings must not stand under the headline of these."""
+        store, (problem, method, budget) = self.store, self.controller.frame.job
+        if self._contest and self._contest[1] != problem.values() and store.view in (PAPER, RACE):
+            store.view = PINS if store.pins else BIAS  # those two pause the live run, so they wait to be asked for
+        if self._contest == (wanted := (store.view, problem.values(), store.view == BIAS and method.values())):
+            return
+        self._contest, self._aside = wanted, ""
+        self.controller.worker.forget("contest")
+        if store.view == PINS:
+            return
+        self.plots, start = [], self.controller.start_side_task
+        if store.view == BIAS:  # it begins by itself, so it must not pause the live run
+            start, methods = self.controller.worker.start, against_euler(problem, method)  # type: ignore[assignment]
+            self._aside = _standing_in(methods[0], method)
+        else:
+            methods = papers_methods(problem.horizon) if store.view == PAPER else racers(problem)
+        start("contest", contest(problem, methods, SECONDS_EACH[store.view], budget.seed or 0))
+
+    def _lineup(self, groups: dict[int, tuple[Snapshot, ...]]) -> tuple[Lineup, list[Problem]]:
+        last = [runs[-1] for runs in groups.values()]
+        problems = {_asked(run): run.setup.problem for run in last}
+        entries, self._prefixes = [], []
+        for (index, runs), name in zip(groups.items(), _short_names(last), strict=True):
+            place, count = list(problems).index(_asked(runs[-1])), f"{index + 1}: " if self.store.view == PINS else ""
             self._prefixes.append(count + (f"problem {ascii_uppercase[place]}, " if len(problems) > 1 else ""))
             entries.append(NamedRun(count + name, RUN_COLOURS[index], runs, place > 0))
         frame, truth = self.controller.frame, None
         if len(problems) == 1:
             if frame.snapshot and _asked(frame.snapshot) in problems:
                 truth = frame.reference
-            elif groups[0][-1].followed == 0:
+            elif last[0].followed == 0:
                 truth = stored_reference(*problems.values())
         return Lineup(entries, truth), list(problems.values())
 
     def refresh(self) -> None:
-        controller = self.controller
-        # A contest on the old problem must not stand under the new one's headline.
-        stale = self._problem is None or self._problem.values() != controller.frame.job.problem.values()
-        if len(controller.pins) > self._pinned or (stale and self.mode != PINS):
-            self.on_compare(PINS if controller.pins else BIAS, "")
-        self._pinned = len(controller.pins)
-        task = controller.worker.get("contest")
+        controller, worker = self.controller, self.controller.worker
+        self._keep_contest()
+        pins, task = controller.pins.runs() if self.store.view == PINS else [], worker.get("contest")
         standings, error = (task.latest, task.error) if task else (None, None)
-        if self.charts_may_wait(task) or not self.is_new(
-            self.mode, standings, error, controller.frame.reference, self.store.job, *controller.pins
+        rerunning = bool(pins) and controller.pins.running
+        if self.charts_may_wait(worker.active("contest") or rerunning) or not self.is_new(
+            self._contest, standings, error, controller.frame.reference, self.store.job, rerunning, *pins
         ):
             return
-        groups = [(run,) for run in controller.pins] if self.mode == PINS else standings.entrants if standings else []
-        lineup, problems = self._lineup([runs for runs in groups if runs])
-        self.plots = [self.plot(Race)] if self.mode == RACE else [self.plot(kind) for kind in (Convergences, Slopes)]
-        self.plots = self.plots if lineup.entries else []
-        self.show_charts(self.plots, lineup)
-        troubles = [*(standings.failures if standings else ()), *([str(error)] if error else [])]
-        self._words = join(
-            self._table(lineup), _differences(problems), *(tag("div", t, classes="guide") for t in troubles)
-        )
+        groups = standings.entrants if standings else [(run,) if isinstance(run, Snapshot) else () for run in pins]
+        self.lineup, problems = self._lineup({index: runs for index, runs in enumerate(groups) if runs})
+        self.plots = list(map(self.plot, self.kinds))
+        self.show_charts(self.plots, self.lineup)
+        remarks = [
+            self._aside,
+            "The pins are being run again from their seeds, and will end on their old digits." * rerunning,
+            *(f"Run {n} cannot be repeated. {run}" for n, run in enumerate(pins, 1) if isinstance(run, SwitchError)),
+            *(standings.failures if standings else ()),
+            str(error or ""),
+            *map(_why_not, self.lineup.entries),
+        ]
+        guides = (div(remark, classes="guide") for remark in remarks if remark)
+        self.words = div(self._table(self.lineup), _differences(problems), *guides, classes="comparison")
 
     def _table(self, lineup: Lineup) -> Markup:
         if not lineup.entries:
             hint = "Press Pin to keep this run, change a setting, and pin again. Up to six runs are drawn together."
-            return tag(
-                "div",
-                hint if self.mode == PINS else "The runs are starting. A method's first use compiles it.",
-                classes="prose muted",
-            )
+            starting = "The runs are starting. A method's first use compiles it."
+            return div(hint if self.store.view == PINS and not self.store.pins else starting, classes="prose muted")
         tolerance = self.store.job.budget.tolerance or DEFAULT_TOLERANCE
-        header = [
-            "run",
-            "estimate",
-            "standard error",
-            "paths",
-            "slope",
-            "tail index",
-            f"time to {tolerance:g}",
-            "verdict",
-        ]
-        return table(header, [_row(*row, tolerance) for row in zip(lineup.entries, self._prefixes, strict=True)])
+        header = ["run", "estimate", "standard error", "paths", "slope", "tail index", f"time to {tolerance:g}"]
+        rows = [_row(*row, tolerance) for row in zip(lineup.entries, self._prefixes, strict=True)]
+        return table([*header, "verdict"], rows)
 
     def render(self) -> Markup:
-        task, pins = self.controller.worker.get("contest"), self.controller.pins if self.mode == PINS else []
+        task, chosen = self.controller.worker.get("contest"), self.store.view
+        pins = range(len(self.store.pins) if chosen == PINS else 0)
         bar = div(
-            *(choice(mode, "compare", mode, mode == self.mode, help_text) for mode, help_text in _HELP.items()),
+            *(choice(label, "compare", view, view == chosen, _HELP[view]) for view, label in LABELS.items()),
             button("Stop comparing", "stop_comparing", help_text="Keep what has been measured.")
-            if task and task.active and self.mode != BIAS
+            if task and task.active and chosen != BIAS
             else "",
-            *(button(f"Remove {index + 1}", "unpin", index, "Unpin this run.") for index in range(len(pins))),
+            *(button(f"Remove {index + 1}", "unpin", index, "Unpin this run.") for index in pins),
             progress(task.latest.progress) if task and task.active and task.latest else "",
             classes="bar",
         )
-        return join(bar, self.cards("short"), div(self._words, classes="comparison"))
+        return join(bar, self.cards("short"), self.words)

@@ -8,6 +8,8 @@ import param
 from explorer.markup import Markup, div, join, tag
 from explorer.state.store import Store
 
+CLOSE = tag("button", "Close", type="button", data_local="close")
+
 
 def button(label: str, act: str, arg: object = "", help_text: str | None = None, **attributes: Any) -> Markup:
     return tag("button", label, type="button", data_act=act, data_arg=arg, title=help_text, **attributes)

@@ -21,7 +21,9 @@ def copyable(title: str, text: str, kind: str, *extras: Markup, note: str = "") 
 
 def command(job: Job, windows: bool) -> Markup:
     other, help_text = ("Linux or macOS", "their shells") if windows else ("Windows", "cmd.exe and PowerShell")
-    switch = button(f"For {other}", "toggle", "windows", f"Show the command for {help_text}.", classes="quiet")
+    switch = button(
+        f"For {other}", "windows", "" if windows else "on", f"Show the command for {help_text}.", classes="quiet"
+    )
     if not windows:
         return copyable("Batch command", to_command(job), "command", switch)
     line = to_windows_command(job)

@@ -2,8 +2,9 @@
 
 import base64
 from collections.abc import Callable, Generator
+from typing import Any
 
-from engine import SwitchError
+from engine import SettingError, SwitchError
 from engine.errors import shown
 from engine.running.runfile import parse_run
 from engine.settings.exports import to_python
@@ -11,36 +12,52 @@ from engine.settings.files import decode, is_json, parse_settings, to_toml
 from engine.settings.job import Job, build_job
 from explorer.markup import Markup, div, join, tag
 from explorer.state.actions import one_of
-from explorer.state.address import LONGEST_LINK, full_query
+from explorer.state.address import LONGEST_LINK, link_of
 from explorer.state.controller import Controller
 from explorer.state.inbox import File
-from explorer.views.controls import button, choice, progress
+from explorer.state.store import MODEL, Store
+from explorer.views.controls import CLOSE, button, choice, mistake, progress
 from explorer.views.copying import command, copyable
 from explorer.views.view import Tab, View
 
 _SAME_DIGITS, _SAME_BUDGET = "The result on screen", "The budget in the sidebar"
-_EXPORT, _SAVED = "Export", {"Lessons": "this lesson", "How it works": "the walk-through"}
+_EXPORT = "Export"
+_OUTDATED = "What you last typed has a mistake, so {} the last settings that ran."
 _TOO_LONG = (
-    f"This problem would make a link of over {LONGEST_LINK:,} characters, which many servers refuse. Send this file "
-    "instead, and Open will load it."
+    f"This link has over {LONGEST_LINK:,} characters, so a mail or chat program may cut it. It is safer to send the "
+    "settings file, which Open will load."
 )
 
 
+def _open_settings(store: Store, values: dict[str, Any]) -> bool:
+    """Says whether they were valid. A model with a mistake goes into the editor."""
+    try:
+        store.load(build_job(values))
+    except SettingError as error:
+        if error.setting != "model" or not isinstance(values.get("model"), str):
+            raise
+        store.open_problem(values)
+        store.tab = "Model"
+        return False
+    return True
+
+
 def open_file(controller: Controller, data: bytes, filename: str) -> None:
-    """A model or a settings file starts a run, and a run file is shown as it stands. A bad file changes nothing."""
-    name = shown(filename)
+    """A model or a settings file starts a run, and a run file is shown as it stands."""
+    store, name, valid = controller.store, shown(filename), True
     try:
         if data.strip() and (filename.lower().endswith(".json") or is_json(decode(data, name))):
             controller.show(parse_run(data, name).snapshot())
         else:
-            controller.store.load(build_job(parse_settings(data, name)))
-        controller.store.notices = [f"Opened {name}."]
+            valid = _open_settings(store, parse_settings(data, name))
+        store.opened += valid
+        store.notices = [f"Opened {name}." if valid else f"The model of {name} is in the editor, with its mistake."]
     except SwitchError as error:
-        controller.store.notices = [f"Could not open {name}: {error}"]
+        store.notices = [f"Could not open {name}: {error}"]
 
 
 class Export(View):
-    """It renders the dialog, and `menu` the header's buttons."""
+    """It renders the dialog."""
 
     def __init__(self, controller: Controller, tab: Callable[[], Tab]) -> None:
         super().__init__(controller)
@@ -49,18 +66,19 @@ class Export(View):
         self._content, self._jobs, self._chosen = Markup(), {_SAME_DIGITS: controller.frame.job}, _SAME_DIGITS
         self._saving: Generator[float, None, File] | None = None
         self._saved_share, self._trouble = 0.0, ""
+        self._held, self._model = False, ""  # whether it has paused the live run, and the model that it offers
 
     def render(self) -> Markup:
         if not self._title:
             return Markup()
-        caption = div(tag("h2", self._title, id="dialog-title"), button("Close", "close"), classes="caption")
+        caption = div(tag("h2", self._title, id="dialog-title"), CLOSE, classes="caption")
         return div(caption, self._as_page() if self._title == _EXPORT else "", self._content)
 
     def _as_page(self) -> Markup:
         tab, words = self._tab(), f"is one HTML file, which needs no server and no network. {self._trouble}"
         ready = not tab.follows_run or self.controller.frame.snapshot is not None
         return div(
-            button(f"Save {_SAVED.get(self.store.tab, 'this run')}", "save", classes="primary",
+            button(f"Save {tab.saved}", "save", classes="primary",
                    disabled=bool(self._saving) or not ready),
             progress(self._saved_share) if self._saving else tag("span", f"It {words}", classes="guide"),
             classes="bar as-page",
@@ -81,45 +99,34 @@ class Export(View):
             self._trouble = f"It could not be saved. {error}"
         return None
 
-    def menu(self) -> Markup:
-        return join(
-            tag(
-                "button",
-                "Open",
-                type="button",
-                data_local="choose",
-                title="Open a model, a settings file or a run file.",
-            ),
-            button("Share", "share", help_text="Get a link to these settings."),
-            button("Export", "export", help_text="Save what is on screen as a web page, or send it to a batch run."),
-            choice(
-                "Present", "toggle", "presenting", self.store.presenting, "Make text and lines large, for a projector."
-            ),
-            choice("Dark", "toggle", "dark", self.store.dark, "Use light text on a dark page."),
-        )
-
     def on_open(self, name: str, value: str) -> None:
         open_file(self.controller, base64.b64decode(value), name)
 
     def on_close(self, name: str, value: str) -> None:
         self._title, self._saving, self._trouble = "", None, ""
+        if self._held:
+            self._held = False
+            self.controller.pause(False)
 
     def _open(self, title: str, *content: object) -> None:
         self._title, self._content = title, join(*content)
 
     def on_share(self, name: str, value: str) -> None:
         job = self.controller.frame.job
-        if own := self._tab().exported():  # a lesson takes its seed from the link
-            job = job._replace(budget=job.budget.replace(seed=next(iter(own.values())).budget.seed))
         self._jobs, self._chosen = {_SAME_BUDGET: job}, _SAME_BUDGET
-        if len(link := f"{self.address}?{full_query(self.store, job)}") > LONGEST_LINK:
-            self._open("Share", tag("p", _TOO_LONG), button("Download", "download", "settings", classes="primary"))
-        else:
-            self._open("Share", copyable("This link restores every setting, the seed and the tab", link, "link"))
+        link = self.address + link_of(self.store, job)
+        download = button("Download", "download", "settings", classes="primary")
+        self._open(
+            "Share",
+            mistake(_OUTDATED.format("the link is for")) if self.store.error else "",
+            copyable("This link restores every setting, the seeds, the pins and your place", link, "link"),
+            join(tag("p", _TOO_LONG), download) if len(link) > LONGEST_LINK else "",
+        )
 
     def on_export(self, name: str, value: str) -> None:
         jobs = self._tab().exported()
         if jobs is None:
+            self._held |= self.controller.state in ("running", "starting", "compiling")
             self.controller.pause(True)  # so that the digits on screen are those exported
             jobs = {_SAME_DIGITS: self.controller.job_shown(), _SAME_BUDGET: self.controller.frame.job}
         self._open(_EXPORT)
@@ -130,11 +137,13 @@ class Export(View):
     def on_ending(self, name: str, value: str) -> None:
         job, self._chosen = self._jobs[one_of(name, self._jobs)], name
         endings = (choice(each, "ending", each, each == name, "Choose the run to export.") for each in self._jobs)
-        model = copyable(
-            "Model", job.problem.model, "model", button("Save as .sde", "download", "model", classes="quiet")
-        )
+        outdated = bool(self.store.error) and _SAME_DIGITS in self._jobs
+        typed = outdated and self.store.mode == MODEL
+        self._model = self.store.model if typed else job.problem.model
+        save = button("Save as .sde", "download", "model", classes="quiet")
         texts = div(
-            model if job.problem.model else "",
+            copyable("Model, as you typed it" if typed else "Model", self._model, "model", save) if self._model else "",
+            mistake(_OUTDATED.format("all that follows is for")) if outdated else "",
             command(job, self.store.windows),
             copyable(
                 "Settings file", to_toml(job), "file", button("Download", "download", "settings", classes="quiet")
@@ -144,10 +153,10 @@ class Export(View):
         )
         self._open(_EXPORT, div(*endings, classes="segments"), texts)
 
-    def on_toggle(self, name: str, value: str) -> None:
-        if name == "windows" and self._title == _EXPORT:
+    def on_windows(self, name: str, value: str) -> None:
+        if self._title == _EXPORT:
             self.on_ending(self._chosen, "")
 
     def on_download(self, name: str, value: str) -> tuple[str, str]:
         job: Job = self._jobs[self._chosen]
-        return ("model.sde", job.problem.model + "\n") if name == "model" else ("switchmc.toml", to_toml(job))
+        return ("model.sde", self._model + "\n") if name == "model" else ("switchmc.toml", to_toml(job))

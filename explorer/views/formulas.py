@@ -2,9 +2,13 @@
 
 from functools import lru_cache
 
+import numpy as np
+
 from engine import Problem
 from engine.language.latex import to_latex
+from engine.language.model.typesetting import model_lines
 from engine.settings.derivative import added_names
+from engine.settings.problem import model_of
 from explorer.markup import Markup, div, mathematics
 
 _LONGEST_TYPESET = 200
@@ -23,6 +27,15 @@ def formula_lines(problem: Problem) -> list[str]:
         rf"{wanted}E[g(X_T)],\quad dX = b\,dt + \sigma\,dW",
         *(f"{s} = {typeset(text)}" for s, text in formulas.items()),
     ]
+
+
+def problem_lines(problem: Problem) -> list[str]:
+    """All of a problem in one dimension, however it is given."""
+    if problem.model:
+        return model_lines(model_of(problem))
+    numbers = {"X_0": np.ravel(problem.x0)[0], "T": problem.horizon}
+    numbers |= {to_latex(name, problem.parameters): value for name, value in problem.parameters.items()}
+    return [*formula_lines(problem)[1:], *(f"{name} = {value:g}" for name, value in numbers.items())]
 
 
 @lru_cache(maxsize=64)

@@ -1,42 +1,21 @@
-"""Every preset, by field, with its equations and a few of its paths."""
+"""Every preset, by field, with its equations and a picture of what is special about it."""
 
 from collections.abc import Generator
 
-import numpy as np
-
 from engine import Problem
-from engine.analysis.portrait import Detail, portrait
 from engine.language.model.typesetting import equation_lines, output_lines
 from engine.settings.presets import presets
 from engine.settings.problem import model_of
 from explorer.markup import Markup, div, join, mathematics, tag
 from explorer.state.actions import one_of
 from explorer.state.store import CUSTOM, preset_groups
-from explorer.style import BLUE, RED
-from explorer.views.controls import button
+from explorer.views.controls import CLOSE, button
 from explorer.views.formulas import formula_lines
+from explorer.views.thumbnails import thumbnail
 from explorer.views.view import View
 
-_WIDTH, _HEIGHT = 256, 60
-_DETAIL = Detail(drawn=5, times=128, work=0)
 _MOST_EQUATIONS = 3
 _cards: dict[str, Markup] = {}  # for all visitors
-
-
-def _picture(problem: Problem) -> Markup:
-    """Plain SVG, since so many Bokeh plots would take seconds to build."""
-    sketch = portrait(problem, detail=_DETAIL)
-    lines = [(path, BLUE) for path in sketch.paths[0]] + [(line, RED) for i, line in sketch.barriers if i == 0]
-    heights = np.array([line for line, _ in lines])
-    low, high = np.nanmin(heights), np.nanmax(heights)
-    across = sketch.times / sketch.times[-1] * _WIDTH
-
-    def points(line: np.ndarray) -> str:
-        up = 1 + (high - line) / (high - low or 1) * (_HEIGHT - 2)
-        return " ".join(f"{x:.0f},{y:.0f}" for x, y in zip(across, up, strict=True) if y == y)
-
-    shapes = (tag("polyline", points=points(line), stroke=colour) for line, colour in lines)
-    return tag("svg", *shapes, viewBox=f"0 0 {_WIDTH} {_HEIGHT}", preserveAspectRatio="none", aria_hidden="true")
 
 
 def _lines(problem: Problem) -> list[str]:
@@ -52,7 +31,7 @@ def _drawing() -> Generator[int, None, None]:
     for name in presets():
         if name not in _cards:
             problem = Problem.from_preset(name)
-            _cards[name] = join(_picture(problem), *map(mathematics, _lines(problem)))
+            _cards[name] = join(thumbnail(name, problem), *map(mathematics, _lines(problem)))
             yield len(_cards)
 
 
@@ -70,7 +49,8 @@ class Gallery(View):
         self._open = False
 
     def on_example(self, name: str, value: str) -> None:
-        self.store.preset, self.store.tab, self._open = one_of(name, presets()), "Model", False
+        self.store.open_problem(presets()[one_of(name, presets())].problem)
+        self.store.tab, self._open = "Model", False
 
     def render(self) -> Markup:
         if self._open and self._rendered[0] != len(_cards):
@@ -88,8 +68,11 @@ class Gallery(View):
             if CUSTOM not in group.values()
         )
         return div(
-            div(tag("h2", "Gallery", id="dialog-title"), button("Close", "close"), classes="caption"),
-            div("Click a problem to run it and edit it. Each picture shows paths of its first state.", classes="guide"),
+            div(tag("h2", "Gallery", id="dialog-title"), CLOSE, classes="caption"),
+            div(
+                "Click a problem to run it and edit it. Back, or Ctrl+Z, returns to the one that you have now.",
+                classes="guide",
+            ),
             *groups,
             classes="gallery",
             data_key="gallery",

@@ -9,7 +9,6 @@ from engine.words import amount, duration, plus_minus
 from explorer.markup import Markup, div, join, tag
 from explorer.state.controller import Controller, Frame
 from explorer.state.offers import Offer, offers
-from explorer.style import RUN_COLOURS
 from explorer.views.controls import button, control, progress
 from explorer.views.outputs import Outputs
 from explorer.views.view import View
@@ -20,7 +19,6 @@ _WAITING = {
     "compiling": "This method is being compiled. Only its first start takes this long, up to 30 s.",
     "paused": "The run is paused.",
 }
-MOST_PINS = len(RUN_COLOURS)
 
 
 def _truth(frame: Frame, run: Snapshot) -> str:
@@ -41,6 +39,19 @@ def _facts(run: Snapshot) -> str:
     )
 
 
+def _about_pin(number: int, pin: Snapshot, run: Snapshot) -> str:
+    if pin.paths == run.paths:
+        return f"This is pinned as run {number} in the Compare tab."
+    return (
+        f"Run {number} in the Compare tab is this run at {amount(pin.paths)} paths. Press Pin to bring it up to date."
+    )
+
+
+def _followed(run: Snapshot) -> str:
+    sweep = run.setup.question.sweep
+    return shortened(run.entry.formula.name) + (f" at {sweep.place(run.entry.point)}" if sweep else "")
+
+
 def _unless_lost(state: str) -> Markup:
     return join(tag("span", state, classes="while-live"), tag("span", "The connection is lost.", classes="once-lost"))
 
@@ -52,7 +63,7 @@ class Headline(View):
 
     def on_run(self, name: str, value: str) -> None:
         if not self.store.error:
-            self.store.notices = []
+            self.store.param.update(notices=[], drawn=None)
             self.controller.run()
 
     def on_pause(self, name: str, value: str) -> None:
@@ -62,11 +73,11 @@ class Headline(View):
         self.controller.stop()
 
     def on_pin(self, name: str, value: str) -> None:
-        pins, run = self.controller.pins, self.controller.frame.snapshot
-        if len(pins) >= MOST_PINS:
-            self.store.notices = [f"{MOST_PINS} runs are pinned already. Remove one in the Compare tab."]
-        elif run and run.entry.has_value and run not in pins:
-            pins.append(run)
+        if (run := self.controller.frame.snapshot) and run.entry.has_value:
+            self.controller.pins.add(run, from_file=self.controller.worker.get("live") is None)
+
+    def on_drop(self, name: str, value: str) -> None:
+        self.store.param.update(dict.fromkeys(self.store.leftovers, ""))
 
     def on_offer(self, label: str, value: str) -> None:
         offered = (offer for _, _, offers in self._lines() for offer in offers)
@@ -96,7 +107,7 @@ class Headline(View):
         elif self._too_early:
             verdict, look = "too early to judge", "waiting"
         top = div(
-            tag("span", shortened(run.entry.formula.name), classes="followed") if len(run.entries) > 1 else "",
+            tag("span", _followed(run), classes="followed") if len(run.entries) > 1 else "",
             tag("span", plus_minus(run.estimate, run.std_error), classes="estimate"),
             tag("span", verdict, classes=f"verdict {look}", title="This says whether the error bar can be believed."),
             tag("span", " ".join(filter(None, (self._second_opinion(run), _truth(frame, run)))), classes="reference"),
@@ -114,8 +125,7 @@ class Headline(View):
         lines = [("error", str(error).partition("\n")[0], offers(advised, self.store.job))] if error else []
         lines += [("note", notice, []) for notice in self.store.notices]
         if run:
-            pinned = [number for number, pin in enumerate(controller.pins, 1) if pin.setup is run.setup]
-            lines += [("note", f"This is pinned as run {pinned[-1]} in the Compare tab.", [])] if pinned else []
+            lines += [("note", _about_pin(*pinned, run), [])] if (pinned := controller.pins.of(run)) else []
             for finding in (each for each in run.findings if not (self._too_early and each.objects)):
                 # After an error, the settings are no longer that finding's.
                 offered = offers(() if error else finding.changes, self.store.job, controller.state == "running")
@@ -127,6 +137,8 @@ class Headline(View):
         for kind, text, offered in self._lines():
             buttons = [button(offer.label, "offer", offer.label) for offer in offered if offer.label not in seen]
             seen |= {offer.label for offer in offered}
+            if kind == "error" and (leftovers := self.store.leftovers):
+                buttons.append(button(f"Drop the {' and the '.join(leftovers)}", "drop"))
             lines.append(div(text, *buttons, classes=kind))
         return div(*lines, classes="messages")
 

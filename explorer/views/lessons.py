@@ -1,12 +1,15 @@
 """Guided contrasts, from assets/lessons.toml. They have runs of their own, and never touch the visitor's settings."""
 
+from typing import Any
+
 from engine.running.run import draw_seed
 from engine.settings.job import Job
-from engine.teaching.lessons import LESSONS, Contrast, contrasts, jobs_of, names_of
-from explorer.markup import Markup, div, join, mathematics, tag
+from engine.teaching.lessons import LESSONS, Contrast, Stage, jobs_of, names_of, stages
+from explorer.markup import Markup, div, mathematics, tag
 from explorer.plots.barriers import CrossingPlot, StepBias
 from explorer.plots.lines import Lines, Lineup, NamedRun
 from explorer.plots.mechanisms import EffectiveSizes, LevelPaths, StepFactor, SwitchCounts, SwitchSums
+from explorer.plots.orders import SameNoise, StrongErrors, WeakErrors
 from explorer.plots.runs import Convergences, Slopes, Tails
 from explorer.state.actions import one_of
 from explorer.state.controller import Controller
@@ -28,40 +31,58 @@ CHARTS: dict[str, type[Lines]] = {
         LevelPaths,
         CrossingPlot,
         StepBias,
+        SameNoise,
+        StrongErrors,
+        WeakErrors,
     )
 }
 _KEPT = "A lesson runs its own example. Your settings are kept, and come back when you choose another tab."
 
 
+def subject_of(stage: Stage) -> object:
+    """What its charts are given."""
+    if isinstance(contrast := stage.subject, Contrast):
+        return Lineup(list(map(NamedRun, contrast.names, (RED, BLUE), contrast.sides)), contrast.truth)
+    return stage.subject
+
+
 class Lessons(Tab):
-    follows_run = False
+    follows_run, saved = False, "this lesson"
 
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller)
-        self._values = {name: lesson["control"]["start"] for name, lesson in LESSONS.items()}
-        self._running: tuple[str, object] | None = None
-        self._seed = self.store.job.budget.seed
-        self._drawn: Contrast | None = None
+        self._controls: dict[str, str] = {}  # as the other lessons were left
+        self._running: tuple[str, object, int] | None = None
+        self._drawn: Stage | None = None
 
     def on_lesson(self, name: str, value: str) -> None:
-        self.store.lesson = one_of(name, LESSONS)
+        self._controls[self.store.lesson] = self.store.control
+        self.store.param.update(lesson=one_of(name, LESSONS), control=self._controls.get(name, ""))
 
     def on_play_with(self, index: str, value: str) -> None:
         values = LESSONS[self.store.lesson]["control"]["values"]
-        self._values[self.store.lesson] = values[one_of(index, range(len(values)))]
+        self.store.control = str(values[one_of(index, range(len(values)))])
 
     def on_again(self, name: str, value: str) -> None:
-        self._running, self._seed = None, None
+        self.store.lesson_seed = draw_seed()
 
     @property
-    def chosen(self) -> int:
-        """The place of the control's value."""
-        return LESSONS[self.store.lesson]["control"]["values"].index(self._values[self.store.lesson])
+    def value(self) -> Any:
+        """Of the lesson's control."""
+        control = LESSONS[self.store.lesson]["control"]
+        return next((each for each in control["values"] if str(each) == self.store.control), control["start"])
+
+    @property
+    def seed(self) -> int:
+        """Until it has one of its own, that of the settings."""
+        store = self.store
+        if store.lesson_seed is None and store.job.budget.seed is None:
+            store.lesson_seed = draw_seed()
+        return store.job.budget.seed if store.lesson_seed is None else store.lesson_seed
 
     def exported(self) -> dict[str, Job]:
-        lesson, value = LESSONS[self.store.lesson], self._values[self.store.lesson]
-        self._seed = draw_seed() if self._seed is None else self._seed
-        return dict(zip(names_of(lesson, value), jobs_of(lesson, value, self._seed), strict=True))
+        lesson = LESSONS[self.store.lesson]
+        return dict(zip(names_of(lesson, self.value), jobs_of(lesson, self.value, self.seed), strict=True))
 
     def leave(self) -> None:
         self.controller.worker.forget("lesson")
@@ -69,17 +90,13 @@ class Lessons(Tab):
 
     def refresh(self) -> None:
         name, worker = self.store.lesson, self.controller.worker
-        if self._running != (wanted := (name, self._values[name])):
-            self._seed = draw_seed() if self._seed is None else self._seed
+        if self._running != (wanted := (name, self.value, self.seed)):
             self._running, self._drawn, self.plots = wanted, None, []
-            worker.start("lesson", contrasts(*wanted, self._seed))
-        contrast = worker.latest("lesson")
-        if contrast is not self._drawn and not self.charts_may_wait(worker.get("lesson")):
-            entries = list(
-                map(NamedRun, contrast.names, (RED, BLUE), ((*contrast.others, contrast.runs[0]), contrast.runs[1:]))
-            )
-            self._drawn, self.plots = contrast, [self.plot(CHARTS[kind]) for kind in contrast.lesson["plots"]]
-            self.show_charts(self.plots, Lineup(entries, contrast.truth))
+            worker.start("lesson", stages(*wanted))
+        stage = worker.latest("lesson")
+        if stage is not self._drawn and not self.charts_may_wait(worker.active("lesson")):
+            self._drawn, self.plots = stage, [self.plot(CHARTS[kind]) for kind in LESSONS[name]["plots"]]
+            self.show_charts(self.plots, subject_of(stage))
 
     def sidebar(self) -> Markup:
         menu = (
@@ -95,27 +112,22 @@ class Lessons(Tab):
         )
 
     def _ending(self) -> Markup:
-        contrast, task = self._drawn, self.controller.worker.get("lesson")
+        stage, task, lesson = self._drawn, self.controller.worker.get("lesson"), LESSONS[self.store.lesson]
         if task and task.error:
             return div(str(task.error), classes="mistake")
-        if contrast is None or not contrast.finished:
-            waiting = (
-                "Both sides are running." if contrast else "Both sides are starting. A method's first use compiles it."
-            )
-            return div(waiting, progress(contrast.progress if contrast else 0), classes="bar muted")
-        lesson, figures = contrast.lesson, contrast.figures
+        if stage is None or not stage.ending:
+            waiting = "The lesson is running." if stage else "The lesson is starting. A method's first use compiles it."
+            return div(waiting, progress(stage.progress if stage else 0), classes="bar muted awaited")
         return div(
-            tag("p", words(lesson["evidence"], figures)),
-            tag("p", words(lesson["conclusion" if contrast.shows_effect else "otherwise"], figures), classes="moral"),
-            classes="conclusion prose" + " shown" * contrast.shows_effect,
+            tag("p", words(lesson["evidence"], stage.figures), classes="evidence"),
+            tag("p", words(lesson["endings"][stage.ending]["text"], stage.figures), classes="moral"),
+            classes="conclusion prose" + " shown" * (stage.ending == next(iter(lesson["endings"]))),
         )
 
     def render(self) -> Markup:
         name, lesson, names = self.store.lesson, LESSONS[self.store.lesson], list(LESSONS)
         place, control = names.index(name), lesson["control"]
-        values = (
-            choice(str(each), "play_with", k, each == self._values[name]) for k, each in enumerate(control["values"])
-        )
+        values = (choice(str(each), "play_with", k, each == self.value) for k, each in enumerate(control["values"]))
         neighbours = (
             button(label, "lesson", names[index])
             for label, index in (("Previous lesson", place - 1), ("Next lesson", place + 1))
@@ -126,18 +138,20 @@ class Lessons(Tab):
             if "formula" in lesson
             else ""
         )
-        return join(
+        return div(
             div(f"Lesson {place + 1} of {len(names)}: {lesson['title']}", classes="guide lesson-number"),
             tag("h2", lesson["question"]),
             div(div(tag("p", words(lesson["text"])), classes="prose"), formula, classes="lesson"),
             div(
                 tag("span", control["label"], id="lesson-control"),
                 div(*values, classes="segments", role="group", aria_labelledby="lesson-control"),
-                button("Run again", "again", help_text="Run both sides again on a new seed."),
-                tag("span", f"The seed is {self._seed}." if self._running else "", classes="guide"),
+                button("Run again", "again", help_text="Run it again on a new seed."),
+                tag("span", f"The seed is {self.seed}." if self._running else "", classes="guide"),
                 div(*neighbours, classes="onward"),
                 classes="bar lesson-bar",
             ),
             self.cards("paired"),
             self._ending(),
+            classes="lesson-page",
+            data_key="lesson",
         )

@@ -1,19 +1,24 @@
 """Write a model, see how it was understood, and see what its paths do."""
 
+import json
 from functools import lru_cache
 
 from engine import Problem
+from engine.language.functions import CALLABLE, usage
+from engine.language.lexer import GREEK
 from engine.language.model.typesetting import ito_lines, model_lines
 from engine.results.understood import understood_lines
+from engine.settings.presets import ASSETS
 from engine.settings.problem import model_of
 from explorer.markup import Markup, div, join, mathematics, tag
 from explorer.plots.live import Plot
 from explorer.plots.sweep import SweepCurve
+from explorer.state.actions import one_of
 from explorer.state.controller import Controller
 from explorer.state.store import MODEL
 from explorer.views.controls import button, mistake
 from explorer.views.formulas import typeset_formulas
-from explorer.views.sketches import Sketches
+from explorer.views.sketches import MENUS, Sketches
 from explorer.views.view import Tab
 
 _MOST_LINES = 16
@@ -40,7 +45,22 @@ def _typeset(problem: Problem) -> Markup:
     )
 
 
+@lru_cache(maxsize=16)
+def _names(problem: Problem) -> str:
+    """Each name with its kind, for the editor to colour and complete."""
+    names = dict.fromkeys(CALLABLE, "function")
+    if problem.model:
+        model = model_of(problem)
+        names |= dict.fromkeys((*model.definitions, *model.numbers), "number")
+        names |= dict.fromkeys(model.system.states, "state")
+        names |= dict.fromkeys((*model.system.noises, *model.system.counts), "noise")
+    return json.dumps(names)
+
+
 class ModelTab(Tab):
+    script = f"const GREEK = {json.dumps(GREEK)}, USAGE = {json.dumps({name: usage(name) for name in CALLABLE})}\n"
+    script += (ASSETS / "editor.js").read_text(encoding="utf-8")
+
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller)
         self._sketches = Sketches(self)
@@ -48,7 +68,7 @@ class ModelTab(Tab):
         self._followed = ""
 
     def on_sketch(self, menu: str, value: str) -> None:
-        self._sketches.choose(menu, value)
+        setattr(self.store, one_of(menu, MENUS), value)
 
     def refresh(self) -> None:
         frame = self.controller.frame
@@ -87,16 +107,20 @@ class ModelTab(Tab):
     def _editor(self) -> Markup:
         store, error = self.store, self.controller.field_error
         wrong = error is not None and error.setting == "model"
-        editor = tag(
-            "textarea", "\n", store.model, rows=9, aria_label="Model", aria_invalid=str(wrong).lower(),
-            aria_describedby="model-help", spellcheck="false", autocapitalize="off",
-            data_act="set", data_arg="model", data_value=store.model,
-        )  # fmt: skip
+        place = error.position if error and wrong else None
+        steps = (
+            tag("button", label, type="button", classes="quiet", data_local=label.lower(), title=keys)
+            for label, keys in (("Undo", "Ctrl+Z"), ("Redo", "Ctrl+Shift+Z"))
+        )
+        legend = (tag("span", f"{kind}s", classes=f"name-{kind}") for kind in ("state", "number", "noise"))
         return div(
-            div(editor, classes="control-model"),
-            mistake(str(error), id="model-help") if wrong else div(_HELP, classes="guide", id="model-help"),
+            div(div(*legend, classes="legend"), *steps, classes="caption"),
+            div(id="editor", classes="control-model", data_key="editor", data_own=True,
+                data_names=_names(store.job.problem), data_wrong=wrong, data_mistake=place),
+            mistake(str(error).partition("\n")[0] if place is not None else str(error), id="model-help")
+            if wrong else div(_HELP, classes="guide", id="model-help"),
             div(
                 "As it was last understood (out of date)" if store.error else "As it was understood", classes="section"
             ),
             _typeset(store.job.problem) if store.job.problem.model else "",
-        )
+        )  # fmt: skip

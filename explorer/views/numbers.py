@@ -2,6 +2,7 @@
 sweep the number and add the derivative in it.
 """
 
+from engine import SettingError
 from engine.graph import program as op
 from engine.language.lexer import GREEK
 from engine.language.model.editing import number_called
@@ -12,8 +13,9 @@ from explorer.markup import Markup, div, join, tag
 from explorer.state.actions import StaleControlError, one_of, slid_to
 from explorer.state.controller import Controller
 from explorer.state.ranges import POINTS, Span, slider_span, sweep_range
-from explorer.views.controls import button, slider
+from explorer.views.controls import button, mistake, slider
 from explorer.views.view import View
+from explorer.wording import number
 
 _MOST = 60
 _LETTERS = {name: letter for letter, name in GREEK.items()}
@@ -22,9 +24,13 @@ _CURVE = tag(
 )
 
 
-def _field(act: str, name: str, label: str, value: float) -> Markup:
-    text = f"{value:.10g}"
+def _field(act: str, name: str, label: str, text: str) -> Markup:
     return tag("input", type="text", value=text, aria_label=label, data_act=act, data_arg=name, data_value=text)
+
+
+def _row(name: str, label: str, *content: Markup) -> Markup:
+    """Its key is the slider's, so that a button keeps the focus."""
+    return div(tag("label", label), *content, classes="slider typed", data_key=f"slide-{name}")
 
 
 def _toggle(face: str, act: str, name: str, words: str, on: bool) -> Markup:
@@ -36,6 +42,7 @@ class Numbers(View):
         super().__init__(controller)
         self._spans: dict[str, Span] = {}
         self._slid = ""  # the model's text after the last slide
+        self._refused: tuple[str, SettingError | None] = "", None  # a text, and why a number was not written into it
 
     @property
     def _model(self) -> Model:
@@ -55,13 +62,31 @@ class Numbers(View):
         named = {adding([name]): name for name in model.numbers}
         return [named.get(adding([word])) or number_called(model.outline, word) for word in words]
 
+    @property
+    def _ends(self) -> dict[str, str]:
+        """As they were typed, since the sweep itself sorts its values."""
+        typed, values = self.store.sweep.partition("=")[2].split(":"), self._swept[1]
+        first, last = typed[:2] if len(typed) == 3 else (f"{values[0]:.10g}", f"{values[-1]:.10g}")
+        return {"from": first.strip(), "to": last.strip()}
+
+    @property
+    def refusal(self) -> SettingError | None:
+        return self._refused[1] if self._refused[0] == self.store.model else None
+
+    def _set(self, name: str, value: float | str) -> None:
+        self._refused = "", None
+        try:
+            self.store.set_number(name, value)
+        except SettingError as error:
+            self._refused = self.store.model, error.with_traceback(None)
+
     def on_slide(self, name: str, value: str) -> None:
-        self.store.set_number(name, slid_to(value))
+        self._set(name, slid_to(value))
         self._slid = self.store.model
 
     def on_number(self, name: str, value: str) -> None:
         if value.strip():
-            self.store.set_number(name, value.strip())
+            self._set(name, value.strip())
 
     def on_sweep(self, name: str, value: str) -> None:
         model = self._model
@@ -69,14 +94,14 @@ class Numbers(View):
             self.store.sweep = ""
             return
         low, high = sweep_range(model.system, name, model.numbers[name])
-        self.controller.follow(swept=model.numbers[name])
+        self.store.point = model.numbers[name]
         self.store.sweep = f"{name}={low:.10g}:{high:.10g}:{POINTS}"
         self.store.tab = self.store.tab if self.store.tab == "Model" else "Live"  # where the curve is
 
     def on_sweep_end(self, end: str, value: str) -> None:
         name, values = self._swept
         if name and value.strip():
-            ends = {"from": f"{values[0]:.10g}", "to": f"{values[-1]:.10g}"}
+            ends = self._ends
             ends[one_of(end, ends)] = value.strip()
             self.store.sweep = f"{name}={ends['from']}:{ends['to']}:{len(values) if len(values) > 1 else POINTS}"
 
@@ -87,7 +112,7 @@ class Numbers(View):
     def render(self) -> Markup:
         if not self.store.job.problem.model:
             return Markup()
-        model, (swept, values), added, rows = self._model, self._swept, self._added, []
+        model, swept, added, rows = self._model, self._swept[0], self._added, []
         if self.store.model != self._slid:  # a span must hold still while its slider moves
             self._spans = {}
         system = model.system  # a number that follows from others comes last
@@ -100,16 +125,20 @@ class Numbers(View):
                 _toggle("∂", "differentiate", name, f"Add the derivative in {label}", name in added),
             )
             if name == swept:
-                first = _field("sweep_end", "from", f"Lowest {label} of the sweep", values[0])
-                last = _field("sweep_end", "to", f"Highest {label} of the sweep", values[-1])
-                ends = div(first, "to", last, classes="ends")
-                # Its key is the slider's, so that the button keeps the focus.
-                rows.append(div(tag("label", label), ends, toggles, classes="slider typed", data_key=f"slide-{name}"))
+                first = _field("sweep_end", "from", f"First {label} of the sweep", self._ends["from"])
+                last = _field("sweep_end", "to", f"Last {label} of the sweep", self._ends["to"])
+                rows.append(_row(name, label, div(first, "to", last, classes="ends"), toggles))
+                continue
+            if name in derived:
+                follows = div("from its formula", tag("output", number(value, ".5g")), classes="ends derived")
+                rows.append(_row(name, label, follows, toggles))
                 continue
             if name not in self._spans:
                 self._spans[name] = slider_span(model.system, name, value)
-            beside = join(_field("number", name, f"Value of {label}", value), toggles)
+            beside = join(_field("number", name, f"Value of {label}", f"{value:.10g}"), toggles)
             rows.append(slider("slide", name, label, value, self._spans[name], beside=beside))
+            if self.refusal and self.refusal.setting == name:
+                rows.append(mistake(str(self.refusal), role="alert", data_key="refusal"))
         more = len(model.numbers) - _MOST
         return div(
             div("Beside a number, ", _CURVE, " sweeps it and ∂ adds the derivative in it.", classes="guide"),

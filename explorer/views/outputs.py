@@ -19,11 +19,11 @@ class Outputs(View):
         return run
 
     def on_follow(self, name: str, value: str) -> None:
-        self.controller.follow(output=one_of(name, (each.name for each in self._run.outputs)))
+        self.store.output = one_of(name, (each.name for each in self._run.outputs))
 
     def on_point(self, name: str, value: str) -> None:
         values = sweep.values if (sweep := self._run.setup.question.sweep) else ()
-        self.controller.follow(swept=values[one_of(value, range(len(values)))])
+        self.store.point = values[one_of(value, range(len(values)))]
 
     def on_table(self, name: str, value: str) -> tuple[str, str]:
         return "outputs.csv", "\ufeff" + to_csv(csv_rows(self._run.outputs))

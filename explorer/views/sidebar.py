@@ -51,7 +51,13 @@ class Sidebar(View):
         """Most frames change nothing here."""
         if run := self.controller.frame.snapshot:  # the last reason stays until a new run has one, so nothing jumps
             self._reason = run.setup.method.method, run.reason
-        state = self._reason, self.store.edits, id(self.controller.field_error), id(self.controller.profiles)
+        state: tuple[object, ...] = (
+            self._reason,
+            self.store.edits,
+            id(self.controller.field_error),
+            id(self.controller.profiles),
+        )
+        state += (self.numbers.refusal,)
         if state != self._rendered[0]:
             self._rendered = state, self._render()
         return self._rendered[1]

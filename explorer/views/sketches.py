@@ -7,14 +7,18 @@ from explorer.markup import Markup, div, join, tag
 from explorer.plots.law import LawAtHorizon, Sample
 from explorer.plots.live import Plot
 from explorer.plots.portrait import Chosen, PhasePlane, StatePaths, when
-from explorer.state.actions import one_of
 from explorer.views.view import Tab
 from explorer.wording import shortened
 
+MENUS = ("first", "second", "law")
 
-def _samples(portrait: Portrait) -> dict[str, Sample]:
-    """The payoffs come first, since the answer is their mean."""
-    several, states = len(portrait.payoffs) > 1, zip(portrait.names, portrait.ends, strict=False)
+
+def _samples(portrait: Portrait, followed: str) -> dict[str, Sample]:
+    """The payoffs come first, since the answer is their mean. Only the followed output's may go without its name."""
+    several, states = (
+        list(portrait.payoffs) != [followed] and bool(followed),
+        zip(portrait.names, portrait.ends, strict=False),
+    )
     return {
         f"payoff {name}": Sample(f"{name}'s payoff" if several else "the payoff", "payoff", values)
         for name, values in portrait.payoffs.items()
@@ -34,12 +38,12 @@ class Sketches:
 
     def __init__(self, tab: Tab) -> None:
         self._tab = tab
-        self._chosen = dict.fromkeys(("first", "second", "law"), "")
         self._shown: tuple[Portrait | None, list[str]] = None, []
         self._plots: list[Plot] = []
 
-    def choose(self, menu: str, option: str) -> None:
-        self._chosen[one_of(menu, self._chosen)] = option
+    @property
+    def _chosen(self) -> dict[str, str]:
+        return {menu: getattr(self._tab.store, menu) for menu in MENUS}
 
     def plots(self, portrait: Portrait | None, followed: str) -> list[Plot]:
         """Until a law is chosen, it is that of the payoff of the `followed` output."""
@@ -64,8 +68,9 @@ class Sketches:
             paths.show(Chosen(portrait, (axes[-1],)))
             paths.heading = _heading("Paths of", menu, name, {each: each for each in free if len(portrait.names) > 2})
             free.remove(name)
-        samples = _samples(portrait)
-        name = next(each for each in (self._chosen["law"], f"payoff {followed}", *samples) if each in samples)
+        samples = _samples(portrait, followed)
+        others = [each for each in samples if not followed or each.startswith("state")]  # never another output's payoff
+        name = next(each for each in (self._chosen["law"], f"payoff {followed}", *others) if each in samples)
         plots.append(law := self._tab.plot(LawAtHorizon))
         law.show(samples[name])
         law.heading = _heading("Law of", "law", name, {each: sample.name for each, sample in samples.items()})

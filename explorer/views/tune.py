@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Generator
+from typing import Any
 
-from engine import Method, Problem, SettingError, Tuning
+from engine import Method, SettingError, Tuning
 from engine.methods.lineups import candidates, searches
 from engine.methods.registry import estimator_of
 from engine.running.threads import Threads
@@ -13,9 +14,9 @@ from engine.settings.method import describe
 from engine.words import duration
 from explorer.markup import Markup, div, join, tag
 from explorer.plots.tuning import Ranking, SwitchMap, TimeMap
+from explorer.state.actions import one_of
 from explorer.state.controller import Controller
-from explorer.state.store import DEFAULT_SECONDS
-from explorer.views.controls import button, select, text_field
+from explorer.views.controls import button, mistake, select, text_field
 from explorer.views.decision import decision, particulars, unable
 from explorer.views.view import Tab
 
@@ -26,18 +27,26 @@ _INVITATION = (
 )
 
 
+def _rounds(*arguments: Any) -> Generator[Tuning, None, None]:
+    yield from Tuner(*arguments).rounds()
+
+
 class Tune(Tab):
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller)
         self._problem, self._mapped = self.store.job.problem, ("", 0.0)
-        self.fields = {"search": next(iter(_SEARCHES)), "tolerance": self.store.tolerance or "1e-4", "seconds": "20"}
+        self._refused: SettingError | None = None
         self._drawn: Tuning | None = None
         self._means: list[tuple[Method, float]] = []
 
     @property
+    def fields(self) -> dict[str, str]:
+        tolerance = self.store.tune_tolerance or self.store.tolerance or "1e-4"
+        return {"tolerance": tolerance, "seconds": self.store.tune_seconds}
+
+    @property
     def _active(self) -> bool:
-        task = self.controller.worker.get("tune")
-        return bool(task and task.active)
+        return self.controller.worker.active("tune")
 
     @property
     def _searching(self) -> bool:
@@ -45,27 +54,32 @@ class Tune(Tab):
         return self._active or self.controller.worker.latest("tune") is not self._drawn
 
     def on_tune(self, name: str, value: str) -> None:
-        if name in self.fields and (name != "search" or value in _SEARCHES):
-            self.fields[name] = value
+        self._refused = None
+        if name == "search":
+            self.store.search = one_of(value, _SEARCHES)
+        else:
+            setattr(self.store, f"tune_{one_of(name, self.fields)}", value)
 
     def on_start_tuning(self, name: str, value: str) -> None:
         if self._active:
             self.controller.worker.cancel("tune")
             return
-        self._problem = self.store.job.problem
-        self.controller.start_side_task("tune", self._rounds(self._problem, self.store.job.method, **self.fields))
-
-    def _rounds(
-        self, problem: Problem, current: Method, search: str, tolerance: str, seconds: str
-    ) -> Generator[Tuning, None, None]:
-        budget = Budget(tolerance=tolerance, seconds=seconds, seed=self.store.job.budget.seed)
-        yield from Tuner(problem, *_SEARCHES[search], budget, Threads(), current).rounds()
+        (problem, method, budget), (searched, resampling) = self.store.job, _SEARCHES[self.store.search]
+        try:
+            budget = Budget(**self.fields, seed=budget.seed)
+        except SettingError as error:  # the last tuning stays
+            self._refused = error.with_traceback(None)
+            return
+        # The visitor's own settings may win, so they take part only in a search that covers them.
+        current = method if searched in (None, method.method) and resampling in (None, method.resampling) else None
+        self._problem = problem
+        self.controller.start_side_task("tune", _rounds(problem, searched, resampling, budget, Threads(), current))
 
     def _apply(self, method: Method) -> None:
         job = self.store.job
         if self._drawn and estimator_of(method).plans_for_tolerance:  # it was timed with the steps for that tolerance
             job = job._replace(budget=job.budget.replace(tolerance=self._drawn.tolerance))
-        self.store.load(job._replace(method=method))
+        self.store.use(method, job.budget)
         if self._active:
             self.controller.pause(True)
 
@@ -76,13 +90,13 @@ class Tune(Tab):
 
     def on_adopt(self, name: str, value: str) -> None:
         if (tuning := self._drawn) and tuning.progress == 1:
-            budget = self.store.job.budget
-            budget = Budget(tolerance=tuning.tolerance, seconds=budget.seconds or DEFAULT_SECONDS, seed=budget.seed)
-            self.store.load(self.store.job._replace(method=tuning.method, budget=budget))
+            # With no limit on the time, since the advice has just said how long it takes.
+            self.store.use(tuning.method, Budget(tolerance=tuning.tolerance, seed=self.store.job.budget.seed))
+            self.controller.pause(False)
 
     def _exact_map(self) -> list[SwitchMap]:
         """It needs no run, so it is there before any tuning."""
-        problem, run, search = self.store.job.problem, self.controller.frame.snapshot, self.fields["search"]
+        problem, run, search = self.store.job.problem, self.controller.frame.snapshot, self.store.search
         if (self._drawn and not self._drawn.grid) or (not self._drawn and run and not run.switches):
             return []
         if self._mapped != (search, problem.horizon):
@@ -100,7 +114,7 @@ class Tune(Tab):
         if self._problem.values() != self.store.job.problem.values():
             worker.forget("tune")
         tuning = worker.latest("tune")
-        if tuning is not self._drawn and not (tuning and self.charts_may_wait(worker.get("tune"))):
+        if tuning is not self._drawn and not (tuning and self.charts_may_wait(self._active)):
             self._drawn = tuning
             self.show_charts(self._measured(), tuning)
         self.plots = [*self._measured(), *self._exact_map()]
@@ -120,9 +134,11 @@ class Tune(Tab):
             tolerance = Budget(tolerance=self.fields["tolerance"]).tolerance
         except SettingError:
             return ""
-        if run is None or not run.seconds or self.controller.error:
+        if tolerance is None or run is None or not run.seconds or self.controller.error:
             return ""
         if math.isinf(seconds := run.seconds_for(tolerance)):
+            if run.setup.estimator.plans_for_tolerance:
+                return f"The live run cannot tell how long {tolerance:g} would take, since that needs finer steps."
             return f"The current settings can never reach {tolerance:g}, since their bias is larger."
         return (
             f"At the pace of the live run, the current settings would need about {duration(seconds)} "
@@ -132,7 +148,7 @@ class Tune(Tab):
     def render(self) -> Markup:
         task, tuning = self.controller.worker.get("tune"), self._drawn
         error = task.error if task else None
-        culprit = error.setting if isinstance(error, SettingError) else ""
+        culprit = self._refused.setting if self._refused else ""
 
         def field(name: str, help_text: str) -> Markup:
             return text_field(
@@ -140,7 +156,7 @@ class Tune(Tab):
             )
 
         bar = div(
-            select("tune", "search", "Search", self.fields["search"], {each: each for each in _SEARCHES}),
+            select("tune", "search", "Search", self.store.search, {each: each for each in _SEARCHES}),
             field("tolerance", "This is the standard error that you want."),
             field("seconds", "The search takes about this long."),
             button(
@@ -152,12 +168,13 @@ class Tune(Tab):
             classes="bar tuning",
             data_key="search",
         )
+        bar = join(bar, mistake(str(self._refused), data_key="refused") if self._refused else "")
         if tuning and not error:
             first, more = decision(tuning, self.store, self._searching), particulars(tuning, self.store)
-            return join(first, self.cards("tuned"), bar, more, unable(tuning), self._tried(tuning))
+            return join(bar, first, self.cards("tuned"), more, unable(tuning), self._tried(tuning))
         starting = "The search is starting. A method's first use compiles it."
         words = str(error or (starting if self._active else f"{_INVITATION} {self._known()}"))
-        return join(div(div(tag("p", words), classes="prose"), classes="advice"), bar, self.cards("tuned"))
+        return join(bar, div(div(tag("p", words), classes="prose"), classes="advice"), self.cards("tuned"))
 
     def _tried(self, tuning: Tuning) -> Markup:
         """The rows and cells again, for those who use no mouse."""

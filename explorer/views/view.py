@@ -9,7 +9,6 @@ from explorer.markup import Markup, div
 from explorer.plots.card import Card
 from explorer.state.controller import Controller
 from explorer.state.pace import Pace
-from explorer.state.worker import Task
 from explorer.views.embedded import Embedded
 
 P = TypeVar("P", bound=Card)
@@ -29,7 +28,8 @@ class View:
 class Tab(View):
     """It is built on first opening, and drawn only while it is visible."""
 
-    script = ""  # a JavaScript module, sent when the tab is first opened. Its `sync` is called after every patch.
+    script = ""  # a JavaScript module, sent when the tab is first opened. Its `sync` is called after each patch.
+    saved = "this run"  # what Export saves as a page
     follows_run = True  # or else the live run rests, and its headline is hidden
 
     def __init__(self, controller: Controller) -> None:
@@ -70,9 +70,9 @@ class Tab(View):
         self._shown = subjects
         return new
 
-    def charts_may_wait(self, task: Task | None) -> bool:
+    def charts_may_wait(self, changing: bool) -> bool:
         """Composing a chart takes a tenth of a second, so one that is still changing is redrawn only now and then."""
-        return bool(task and task.active and self.plots and time.monotonic() < self._charts_due)
+        return bool(changing and self.plots and time.monotonic() < self._charts_due)
 
     def show_charts(self, charts: Iterable[Card], subject: object) -> None:
         started = time.monotonic()

@@ -6,11 +6,12 @@ from engine import SwitchError
 from engine.settings.job import Job
 from engine.settings.presets import ASSETS
 from engine.teaching.story import Story
-from explorer.markup import Markup, div, join, tag
+from explorer.markup import Markup, div, join, mathematics, tag
 from explorer.state.actions import one_of
 from explorer.state.controller import Controller
-from explorer.state.store import SCENES
+from explorer.state.place import SCENES
 from explorer.views.controls import button
+from explorer.views.formulas import problem_lines
 from explorer.views.view import Tab
 from explorer.wording import words
 
@@ -35,26 +36,25 @@ def _scene(number: int, story: Story) -> Markup:
 
 
 class Walkthrough(Tab):
-    follows_run = False
+    follows_run, saved = False, "the walk-through"
     script = "\n".join((ASSETS / "walkthrough" / f"{name}.js").read_text(encoding="utf-8") for name in _SCRIPTS)
 
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller)
-        self._first_scene, self._draws, self._html = self.store.scene, 0, Markup()
+        self._html = Markup()
         self._error: SwitchError | None = None
 
     def on_scene(self, number: str, value: str) -> None:
         self.store.scene = one_of(number, range(1, len(SCENES) + 1))
 
     def on_other_particles(self, name: str, value: str) -> None:
-        self._draws += 1
+        self.store.scene_seed = (self.store.story_seed + 1) % 2**63
 
     def exported(self) -> dict[str, Job]:
         return {}
 
     def refresh(self) -> None:
-        seed = self.store.job.budget.seed
-        story, error = self.controller.story(((1 if seed is None else seed) + self._draws) % 2**63)
+        story, error = self.controller.story()
         if self.is_new(story, error):
             self._error = error
             again = button("Other particles", "other_particles", help_text="Tell the same story on another seed.")
@@ -62,11 +62,11 @@ class Walkthrough(Tab):
                 join(tag("p", str(error)), again) if error else self._theatre(story, again) if story else Markup()
             )
 
-    def told(self) -> Markup:
-        """Its HTML, which is empty until the particles have run."""
+    def told(self) -> bool:
+        """Whether the particles have run."""
         if self._error:
             raise self._error
-        return self._html
+        return bool(self._html)
 
     def _theatre(self, story: Story, again: Markup) -> Markup:
         numbers = range(1, len(SCENES) + 1)
@@ -86,6 +86,7 @@ class Walkthrough(Tab):
             if story.why_not
             else "This is the problem that you chose. "
         )
+        stated = div(*map(mathematics, problem_lines(story.problem)), classes="stated")
         return div(
             bar,
             div(
@@ -93,13 +94,14 @@ class Walkthrough(Tab):
                 div(*(_scene(number, story) for number in numbers), classes="script prose", aria_live="polite"),
                 classes="theatre",
             ),
+            stated,
             tag("p", whose, words(_SOURCE, story.figures), classes="guide"),
             id="walkthrough",
             tabindex=-1,
             data_key="walkthrough",
-            data_first=self._first_scene - 1,
             data_story=json.dumps(story.drawing, separators=(",", ":"), allow_nan=False),
         )
 
     def render(self) -> Markup:
-        return self._html or tag("p", _WAITING, classes="prose muted")
+        waiting = tag("p", _WAITING, classes="prose muted")
+        return div(self._html or waiting, data_scene=self.store.scene - 1, data_key="scene")

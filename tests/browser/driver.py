@@ -70,12 +70,23 @@ class Visitor:
     def tab(self, name):
         self.page.get_by_role("tab", name=name).click()
 
-    def field(self, name):
-        return self.page.locator(f".control-{name} input").first
+    def reload(self):
+        self.page.reload()
+        self.opened()
 
-    def type(self, name, text):
-        self.field(name).fill(text)
-        self.field(name).press("Enter")
+    def field(self, name, kind="input"):
+        return self.page.locator(f".control-{name} {kind}").first
+
+    def type(self, name, text, kind="input"):
+        self.field(name, kind).fill(text)
+        self.field(name, kind).press("Enter")
+
+    @property
+    def editor(self):
+        return self.page.get_by_role("textbox", name="Model")
+
+    def has_model(self, text):
+        expect(self.editor.locator(".cm-line")).to_have_text(text.split("\n"))
 
     def choose(self, name, option):
         select = self.page.locator(f".control-{name} select")

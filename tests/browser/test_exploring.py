@@ -16,9 +16,9 @@ from tests.helpers import ROOT, cli, wait_for
 def test_from_the_gallery_to_a_curve_with_its_tangent(visit):
     visitor = visit("tolerance=0.01&seed=1")
     visitor.press("Gallery")
-    expect(visitor.page.locator(".examples button:has(polyline):has(math)")).to_have_count(len(presets()))
+    expect(visitor.page.locator(".examples button:has(svg path):has(math)")).to_have_count(len(presets()))
     visitor.page.get_by_role("button", name="Black–Scholes call").click()
-    expect(visitor.page.get_by_role("textbox", name="Model")).to_have_value(re.compile("dS = r S dt"))
+    visitor.sees("#editor", "dS = r S dt")
 
     def shows_curve(sigma):
         curve = visitor.data("sweep.curve")
@@ -73,11 +73,15 @@ def test_a_run_a_lesson_and_the_walk_through_open_from_disk(visit, tmp_path):
     result = visitor.finished()
     with saved(visitor, "Save this run", tmp_path / "run.html") as (copy, _):
         assert copy.text(".estimate") == result
-        expect(copy.page.locator(".card.convergence canvas").first).to_be_visible()
+        copy.page.get_by_label("Enlarge: Convergence").click()
+        expect(copy.page.locator(".card.convergence.enlarged canvas").first).to_be_visible()
 
     visitor.tab("How it works")
     visitor.sees(".scene:visible .now", "The state")
+    visitor.page.locator("[data-walk='scene 2']").click()
     with saved(visitor, "Save the walk-through", tmp_path / "how.html") as (copy, _):
+        copy.sees(".scene:visible h2", "3. ")
+        expect(copy.page.locator(".stated math").first).to_be_visible()
         copy.page.locator("[data-walk='scene 3']").click()
         copy.sees(".scene:visible h2", "4. ")
 

@@ -54,7 +54,7 @@ def test_controls_change_the_headline_and_the_plots(visit):
     assert visitor.data("convergence.reference").get("value") == []
 
     saved = visitor.download(visitor.page.get_by_label("CSV: Convergence").click).decode("utf-8-sig")
-    estimates = [float(row["estimate"]) for row in csv.DictReader(io.StringIO(saved)) if row["estimate"]]
+    estimates = [float(row["estimate"]) for row in csv.DictReader(io.StringIO(saved))]
     assert estimates == visitor.data("convergence.run")["estimate"]
     visitor.page.mouse.move(600, 330)
     visitor.page.once("dialog", lambda dialog: dialog.accept())
@@ -102,8 +102,20 @@ def test_a_bad_formula_is_explained_and_leaves_the_result(visit):
         visitor.type("payoff", formula)
         visitor.sees(".control-payoff .mistake", words)
         assert visitor.text(".estimate") == before and visitor.data("convergence.run")["paths"]
-    visitor.type("payoff", "2x²")
-    shows(visitor, case("case2", payoff="2*x^2"))
+    plot = "Bokeh.index.roots.find(view => view.model.name == 'convergence')"
+    visitor.page.locator(".card.convergence [data-plot]").hover()
+    visitor.page.locator(".card.convergence .bk-tool-icon-box-zoom").click()
+    box = visitor.page.locator(".card.convergence [data-plot]").bounding_box()
+    visitor.page.mouse.move(box["x"] + 150, box["y"] + 50)
+    visitor.page.mouse.down()
+    visitor.page.mouse.move(box["x"] + 250, box["y"] + 100, steps=3)
+    visitor.page.mouse.up()
+    visitor.page.wait_for_function(f"{plot}.state.can_undo")
+    visitor.type("payoff", "2x² + 5")
+    result = shows(visitor, case("case2", payoff="2*x^2 + 5"))
+    visitor.page.wait_for_function(
+        f"(({{start, end}}) => start < {result.estimate} && {result.estimate} < end)({plot}.model.y_range)"
+    )
     expect(visitor.field("payoff")).to_have_attribute("aria-invalid", "false")
 
 
@@ -126,6 +138,10 @@ def test_pause_resume_stop_and_export(visit, tmp_path):
         if hold == "Pause":
             visitor.press("Resume")
             wait_for(lambda held=held: paths() > held)
+            visitor.press("Export")
+            visitor.sees(".facts", "paused")
+            visitor.press("Close")
+            visitor.sees(".facts", "running")
 
     on_screen = visitor.data("convergence.run")["estimate"][-1]
     visitor.press("Export")
@@ -205,4 +221,6 @@ def test_a_click_chooses_the_output_and_a_sweep_is_a_curve(visit):
     visitor.press("spread")
     visitor.sees(".reference", "The true value, 0.4323")
     wait_for(lambda: visitor.data("convergence.run")["estimate"][-1] == pytest.approx(0.4323, abs=5e-3))
-    assert visitor.download(lambda: visitor.page.get_by_label("CSV: outputs").click()).count(b"spread") == 5
+    for table in ("outputs", "spread against K"):
+        saved = visitor.download(visitor.page.get_by_label(f"CSV: {table}").click).decode("utf-8-sig")
+        assert saved.startswith("K,") and saved.count("spread") == 5

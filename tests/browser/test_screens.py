@@ -2,13 +2,13 @@
 
 from playwright.sync_api import expect
 
-from explorer.state.store import TABS
+from explorer.state.place import TABS
 from tests.helpers import wait_for
 
 SIZES = ((390, 844), (1024, 768), (1366, 768))
 FAULTS = """() => {
     const parts = [...document.querySelectorAll(
-        ":is(header, aside, main) :is(button, input, select, textarea, summary, td, th, [data-plot], .title, .guide, " +
+        ":is(header, aside, main) :is(button, input, select, #editor, summary, td, th, [data-plot], .title, .guide, " +
         ".prose p, h2, .reading, .picture, .mathematics, .estimate, .verdict, .reference, .facts, .messages)"
     )].filter(part => part.checkVisibility() && !part.parentElement.closest(".guide, .messages, .title, p"))
     const name = part => part.outerHTML.slice(0, 90), box = part => part.getBoundingClientRect()
@@ -18,7 +18,7 @@ FAULTS = """() => {
         if (a.left < 0 || a.right > innerWidth + 1) faults.push(`off the screen: ${name(part)}`)
         if (part.matches(":not(input, select)") && part.scrollWidth > part.clientWidth + 1)
             faults.push(`cut off: ${name(part)}`)
-        if (part.matches("button, input, select, textarea") && !(part.ariaLabel || part.labels[0] || part.innerText))
+        if (part.matches("button, input, select") && !(part.ariaLabel || part.labels[0] || part.innerText))
             faults.push(`nameless: ${name(part)}`)
         if (part.dataset.plot) {
             const drawn = Bokeh.index.roots.find(view => view.model.id == part.dataset.plot)?.bbox
@@ -85,6 +85,17 @@ def test_what_comes_first_on_a_laptop_and_on_a_phone(visit):
     visitor.page.get_by_role("button", name="Controls").press("Enter")
     expect(controls[0]).to_be_in_viewport()
     settles(visitor)
+
+
+def test_a_presented_lesson_fits_the_screen_and_the_space_bar_stays_in_present(visit):
+    visitor = visit("lesson=breakdown&seed=1")
+    visitor.press("Present")
+    visitor.page.keyboard.press("Space")
+    expect(visitor.page.locator("html")).to_contain_class("presenting")
+    expect(visitor.page.locator(".conclusion")).to_be_visible()
+    visitor.page.evaluate("scrollTo(0, 0)")
+    for part in (".conclusion", ".card.tails", ".card.convergences"):
+        expect(visitor.page.locator(part)).to_be_in_viewport(ratio=0.99)
 
 
 def test_an_enlarged_plot_goes_on_updating_and_presenting_makes_it_legible(visit):

@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from engine import Method, estimate
 from engine.teaching.story import story
-from explorer.state.store import SCENES
+from explorer.state.place import SCENES
 from tests.helpers import case, cli_json, wait_for
 
 
@@ -43,6 +43,7 @@ def test_the_walk_through(visit):
     visitor.sees("#walkthrough > .guide", "case 2. Your own problem does not suit")
     visitor.press("Other particles")
     visitor.sees("#walkthrough > .guide", "seed 2")
+    expect(page).to_have_url(re.compile("scene_seed=2"))
 
 
 def test_compare(visit):
@@ -83,17 +84,15 @@ def test_tune(visit):
     visitor.sees(".advice", "the current settings would need about")
     assert "1.21" in visitor.filled("expected-switches.labels")["text"]
     seconds, method = visitor.page.locator("#tune-seconds"), visitor.page.locator(".control-method select")
-    for text, answer in (
-        ("soon", "seconds cannot be 'soon'"),
-        ("5", re.compile(r"^Use (lookahead|debiased).*times sooner than your settings\.Use it$")),
-    ):
-        seconds.fill(text)
-        seconds.press("Enter")
-        visitor.press("Start tuning")
-        if text == "5":  # no advice comes before every method has been timed
-            visitor.sees(".advice", "being timed")
-            expect(visitor.page.locator(".advice button")).to_have_count(0)
-        visitor.sees(".advice", answer)
+    seconds.fill("5")
+    visitor.press("Start tuning")
+    visitor.sees(".advice", "being timed")  # no advice comes before every method has been timed
+    expect(visitor.page.locator(".advice button")).to_have_count(0)
+    expect(visitor.page.get_by_role("button", name="Stop tuning")).to_be_in_viewport()
+    visitor.sees(".advice", re.compile(r"^Use (lookahead|debiased).*times sooner than your settings\.Use it$"))
+    seconds.fill("soon")  # which leaves that tuning as it is
+    visitor.press("Start tuning")
+    visitor.sees("#stage > .mistake", "seconds cannot be 'soon'")
     visitor.page.locator(".particulars summary").click()
     advised = cli_json(*shlex.split(visitor.text(".particulars pre"))[1:])
     assert advised["std_error"] <= 1e-4 and advised["method"] in visitor.text(".advice h2")
@@ -110,6 +109,7 @@ def test_tune(visit):
     visitor.press("Use it")
     expect(method).to_have_value(advised["method"])
     visitor.sees(".advice", "These are your settings")
+    expect(visitor.page.locator("#set-seconds")).to_have_value("")
 
 
 def test_a_lesson_runs_both_sides_and_leaves_the_settings_alone(visit):
@@ -119,8 +119,8 @@ def test_a_lesson_runs_both_sides_and_leaves_the_settings_alone(visit):
     visitor.sees(".conclusion.shown", "The true value is 0.17465")
     assert visitor.data("convergences.names")["text"] == ["Euler, 4 steps", "gamma", "true value"]
     visitor.press("128")
-    visitor.sees(".conclusion", "does not show the gap")
-    assert visitor.data("slopes.names")["text"][0] == "Euler, 128 steps"
+    visitor.sees(".conclusion", re.compile("Euler gives .* gamma gives"))
+    wait_for(lambda: visitor.data("slopes.names")["text"][:1] == ["Euler, 128 steps"])
     visitor.press("Next lesson")
     visitor.sees(".conclusion.shown", "take away what freezing added")
     visitor.tab("Live")
@@ -139,8 +139,8 @@ def test_model(visit, tmp_path):
     visitor = visit("paths=3e4&seed=1")
     visitor.finished()
     visitor.page.locator(".control-mode").get_by_role("button", name="Model").click()
-    editor = visitor.page.locator(".control-model textarea").first
-    expect(editor).to_have_value(re.compile("dS = r S dt"))
+    editor = visitor.editor
+    visitor.sees("#editor", "dS = r S dt")
     visitor.sees(".reference", "10.450584")
 
     text = "# <img src=x onerror=alert(1)>\ndV = a V ∘ dW; dU = V dt\nV(0) = 2, U(0) = 0, a = 50%, T = 1\nE[V]"
@@ -154,7 +154,7 @@ def test_model(visit, tmp_path):
     visitor.page.get_by_label("Value of a").fill("0.2")
     visitor.page.keyboard.press("Enter")
     text = text.replace("V(0) = 2", "V(0) = 2.1").replace("50%", "0.2")
-    expect(editor).to_have_value(text)
+    visitor.has_model(text)
     last = lands_on(visitor, 2.1 * np.exp(0.2**2 / 2))
 
     editor.fill(text.replace("V dt", "V"))
