@@ -142,6 +142,11 @@ def test_time_may_have_any_unit(horizon):
     )
 
 
+def test_a_payoff_whose_square_is_too_small_for_a_number_is_flagged():
+    result = estimate(Problem(model=BROWNIAN + "E[1e-200 exp(X)]"), "debiased", paths=1000, seed=1)
+    assert result.estimate == pytest.approx(1e-200 * math.exp(0.5), rel=0.1, abs=0) and not result.reliable
+
+
 def test_gamma_jumps_and_their_derivatives():
     jumps = "dX = J dN; N ~ Poisson(2); J ~ Gamma(k, scale = s); k = 0.7, s = 0.5, X(0) = 0, T = 1; v = Var[X]; "
     result = estimate(Problem(model=jumps + "d v/d k; d v/d s"), tolerance=4e-3, seed=1)

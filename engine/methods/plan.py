@@ -78,7 +78,7 @@ class Trial(NamedTuple):
 
 
 def work_to(error: float, block_variance: float, block_work: float) -> float:
-    return block_work * max(block_variance / error**2 if error else 0.0, FEWEST_BLOCKS)
+    return block_work * max(block_variance / error / error if error else 0.0, FEWEST_BLOCKS)
 
 
 def bias_share(tolerance: Any) -> Any:
