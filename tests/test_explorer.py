@@ -128,6 +128,13 @@ def test_compare_follows_the_sidebars_method_and_gives_its_reasons(visitors):
     assert "Your method, mlmc, has a bias" in drawn(tab, "Why “euler, 4 steps” is not reliable")
 
 
+def test_only_fixed_steps_never_reach_a_tolerance(visitors):
+    tab = Compare(visitor := visitors(tolerance=1e-9))
+    for method, budget in ((Method("mlmc"), {"tolerance": 1e-2}), (Method("euler", steps=4), {"paths": 1e4})):
+        visitor.pins.add(estimate(visitor.store.job.problem, method, seed=1, **budget), from_file=True)
+    assert re.search("mlmc.*needs finer steps.*euler, 4 steps.*never", drawn(tab, "time to 1e-09"))
+
+
 def test_a_narrow_search_decides_within_its_bounds(visitors):
     tab = Tune(visitor := visitors(resampling="on", paths=1e4))
     search = next(name for name, (_, resampling) in searches().items() if resampling == "off")

@@ -44,6 +44,12 @@ def test_plots_hold_the_results_own_numbers():
             swept.plot(*arguments)
 
 
+def test_an_entry_with_no_value_says_so():
+    result = estimate(Problem.from_model("dX = dW; X(0) = 0; T = 1; a = E[X]; b = log(a - 9)"), paths=1e4, seed=1)
+    with pytest.raises(SettingError, match="b has no value"):
+        result.plot(entry=1)
+
+
 def test_tables_keep_text_as_text():
     result = estimate(Problem.from_model("dX = dW; X(0) = 0; T = 1; P[X<a]; a = 1"), tolerance=0.01, seed=1)
     assert ">P[X&lt;a]</th>" in result._repr_html_()

@@ -123,6 +123,9 @@ class App:
     def on_windows(self, wanted: str, value: str) -> None:
         self.store.windows = bool(wanted)
 
+    def on_pause(self, name: str, value: str) -> None:
+        self._estimate_sent = False  # so the headline goes alone, and need not wait for the plots to be painted
+
     def on_save(self, name: str, value: str) -> None:
         from explorer.report.saved import saving  # it needs HoloViews
 

@@ -154,6 +154,7 @@ class Controller:
     def stop(self) -> None:
         if (task := self.worker.get("live")) and task.active:
             task.cancel()
+            self._take(task)  # so that nothing moves once the page says that it has stopped
             if task.latest is None and self.store.error:
                 self._fall_back()
 
@@ -168,6 +169,12 @@ class Controller:
         self.worker.forget("live", "reference")
         self.frame = self._last_good or Frame(self.frame.job)
 
+    def _take(self, task: Task) -> None:
+        """A step that was under way when it paused can wait."""
+        if task.latest is not self._latest and not (self.frame.snapshot and task.paused):
+            self._latest = task.latest
+            self.frame = self.frame._replace(snapshot=self._followed(task.latest))
+
     def tick(self, watched: bool, followed: bool = True) -> None:
         if watched and not self._begun:
             self.run()
@@ -176,9 +183,8 @@ class Controller:
             if task.error:
                 self.failure = task.error
                 self._fall_back()
-            elif task.latest is not self._latest and not (self.frame.snapshot and task.paused):
-                self._latest = task.latest  # a step under way when it paused can wait
-                self.frame = self.frame._replace(snapshot=self._followed(task.latest))
+            else:
+                self._take(task)
         if self.frame.snapshot and watched and not self.frame.snapshot.setup.plan.outdated:
             self._find_reference()
         self.worker.tick(watched, hidden="" if followed else "live")

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 from engine import Method, estimate
 from engine.statistics.laws import switch_probabilities
-from engine.words import plus_minus
+from engine.words import amount, plus_minus
 from tests.browser.driver import PATIENCE
 from tests.helpers import case, cli_json, truth, wait_for
 
@@ -131,7 +131,7 @@ def test_pause_resume_stop_and_export(visit, tmp_path):
     for hold, state in (("Pause", "paused"), ("Stop", "stopped")):
         visitor.press(hold)
         visitor.sees(".facts", state)
-        visitor.page.wait_for_timeout(500)
+        wait_for(lambda: f"took {amount(int(paths()))} paths" in visitor.text(".facts"))
         held = paths()
         visitor.page.wait_for_timeout(700)
         assert paths() == held
