@@ -35,6 +35,12 @@ def in_the_bridge(patch):
     patch.setattr(bridge, "hit_chance", lambda ends, variance, strict: chance(ends, variance.sqrt(), strict))
 
 
+def in_the_bridge_a_little(patch):
+    """The answer then lies only a few gaps away, but on the side from which the plain steps come."""
+    chance = bridge.hit_chance
+    patch.setattr(bridge, "hit_chance", lambda *arguments: chance(*arguments) * 0.2)
+
+
 def in_the_steering(patch):
     new = levels.new_sobol
 
@@ -55,6 +61,7 @@ def in_the_jumps(patch):
         (in_the_roots, "P[X > 1]"),
         (in_the_tangents, "d E[X^2]/d s"),
         (in_the_bridge, "P[max(X) > 1]"),
+        (in_the_bridge_a_little, "P[min(X) > -0.55]"),
         (in_the_steering, "P[X > 2.6]"),
         (in_the_jumps, "dY = dN; N ~ Poisson(2); Y(0) = 0; E[X + Y]"),
     ],

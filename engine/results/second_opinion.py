@@ -68,6 +68,11 @@ class Plain(NamedTuple):
         """Over 1 if the two disagree, and NaN if either has no value."""
         return abs(entry.estimate - self.value) / (self.reach(entry) or 1e-300)
 
+    def is_suspect(self, entry: Entry) -> bool:
+        """Finer steps would go on in the gap's direction, so on the other side there is less to allow."""
+        is_behind = (entry.estimate - self.value) * self.gap < 0
+        return self.can_object and (self._replace(gap=self.gap / _GAPS) if is_behind else self).excess(entry) > 1
+
 
 class Opinion(NamedTuple):
     verdict: str
@@ -81,7 +86,7 @@ def opinions(entries: list[Entry]) -> list[Opinion]:
     question = entries[0].setup.question
     plains = list(first_look(question))
     excesses = [plain.excess(entry) for plain, entry in zip(plains, entries, strict=True)]
-    suspects = [k for k, plain in enumerate(plains) if excesses[k] > 1 and plain.can_object]
+    suspects = [k for k, plain in enumerate(plains) if plain.is_suspect(entries[k])]
     worst = list(dict.fromkeys(entries[k].point for k in sorted(suspects, key=excesses.__getitem__, reverse=True)))
     closer = [k for k in suspects if entries[k].point in worst[:_MOST_CLOSER]]
     for k in closer:
