@@ -147,6 +147,12 @@ def test_a_payoff_whose_square_is_too_small_for_a_number_is_flagged():
     assert result.estimate == pytest.approx(1e-200 * math.exp(0.5), rel=0.1, abs=0) and not result.reliable
 
 
+@pytest.mark.parametrize("rate", ["4 t", "4 (T - t)"])
+def test_a_rate_that_is_zero_at_an_end_of_the_run_is_not_negative(rate):
+    model = f"dX = dN + dW; N ~ Poisson(rate = {rate}); X(0) = 0, T = 0.7; E[X]"
+    assert_outputs(estimate(Problem(model=model), tolerance=3e-3, seed=1), [2 * 0.7**2], 3e-3)
+
+
 def test_gamma_jumps_and_their_derivatives():
     jumps = "dX = J dN; N ~ Poisson(2); J ~ Gamma(k, scale = s); k = 0.7, s = 0.5, X(0) = 0, T = 1; v = Var[X]; "
     result = estimate(Problem(model=jumps + "d v/d k; d v/d s"), tolerance=4e-3, seed=1)

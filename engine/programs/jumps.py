@@ -36,7 +36,8 @@ class Jumps:
         return {value: self._taken(k, count).node for k, value in enumerate(self.draws, 1)}
 
     def _total(self, x: Point, left: Value) -> Value:
-        rates = self.process.at(self.rates, x, left)
+        # Rounding may put a step's end just outside the run, where a rate such as 2 t is negative.
+        rates = self.process.at(self.rates, x, left.clamp(0, self.process.equation.horizon))
         return sum((rate.below(0).choose(math.nan, rate) for rate in rates), left.like(0))
 
     def _after(self, x: Point, count: Value, left: Value) -> tuple[Point, Value]:
