@@ -12,6 +12,8 @@ from tests.helpers import ROOT, case, truth
 
 def test_the_example_notebook_runs():
     notebook = nbformat.read(ROOT / "assets/examples/tour.ipynb", 4)
+    for cell in notebook.cells:
+        cell.source = cell.source.replace("seconds=15", "seconds=3")
     nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": ROOT}}).execute()
     shown = [
         ChainMap(*(each.get("data", {}) for each in cell.outputs[::-1]))

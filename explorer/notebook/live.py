@@ -59,7 +59,9 @@ class LiveRun(pn.viewable.Viewer):
 
     def wait(self) -> Snapshot | None:
         """A notebook's clock stands still while a cell runs, so this goes on drawing meanwhile."""
-        while not self._task.wait(_MILLISECONDS / 1000):
+        is_over = False
+        while not is_over:  # the last frame too, since a kernel may end with this cell
+            is_over = self._task.wait(_MILLISECONDS / 1000)
             for view in self._views:
                 view.draw()
         return self.result
