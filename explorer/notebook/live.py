@@ -59,11 +59,11 @@ class LiveRun(pn.viewable.Viewer):
 
     def wait(self) -> Snapshot | None:
         """A notebook's clock stands still while a cell runs, so this goes on drawing meanwhile."""
-        is_over = False
-        while not is_over:  # the last frame too, since a kernel may end with this cell
-            is_over = self._task.wait(_MILLISECONDS / 1000)
+        while not self._task.wait(_MILLISECONDS / 1000):
             for view in self._views:
                 view.draw()
+        for view in self._views:  # a notebook that is run with no page keeps only what is drawn during a cell
+            view.draw(again=True)
         return self.result
 
     def __panel__(self) -> pn.Column:
@@ -93,8 +93,8 @@ class _View:
         if not self._over:
             self._clock = pn.state.add_periodic_callback(self.draw, _MILLISECONDS)
 
-    def draw(self) -> None:
-        if self._over:
+    def draw(self, again: bool = False) -> None:
+        if self._over and not again:
             return
         self._over, frame = self._task.done, self._task.latest
         if self._task.error:
