@@ -58,6 +58,7 @@ OBJECTIONS = {
 NOTES = {
     # The run
     "budget_spent": "The paths or the seconds ran out before the tolerance was reached.",
+    "slow_planning": "Planning took over half of the seconds. The message says which part of it did.",
     "given_up": "The run stopped short of its tolerance, since more paths would not make it reliable.",
     "relative_to_zero": "A relative error was asked of an estimate that cannot be told from 0.",
     "biased_choice": "No bias-free method has a finite variance here, so `auto` ran `mlmc`.",

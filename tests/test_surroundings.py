@@ -15,11 +15,10 @@ import click
 import numba
 import pytest
 
-from engine import Problem, tune
+from engine import Problem, timing, tune
 from engine.cli import output
 from engine.cli.main import main
 from engine.cli.signals import Signalled, interruptible
-from engine.kernels.compiling import timing
 from engine.settings.exports import to_windows_command
 from engine.settings.job import build_job
 from tests.helpers import ROOT, SWITCHMC, case, cli_json, digits, launch, wait_for

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.allowance import stage
 from engine.analysis.draws import extreme_landings
 from engine.analysis.trials import newton, trial_paths
 from engine.graph import program as op
@@ -37,10 +38,11 @@ class _Candidate(NamedTuple):
 
 
 @derived
+@stage("finding the edges of the states")
 @np.errstate(all="ignore")
 def within_domain(equation: Equation) -> Equation:
     """The equation for methods that take time steps: with its edges, and a floor under its square roots."""
-    if equation.edges or equation.floors:
+    if equation.edges or equation.floors or equation.changed:
         return equation
     floors = _floors(equation)
     lifted = with_domain(equation, floors, ())

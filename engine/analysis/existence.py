@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 from scipy.special import log_ndtr
 
+from engine.allowance import stage
 from engine.analysis.domain import within_domain
 from engine.analysis.draws import drawn, draws_in
 from engine.analysis.trials import newton, simulator_of, trial_paths, trial_walker
@@ -30,6 +31,7 @@ _REACH = 10  # standard deviations, within which a pole counts
 
 
 @derived
+@stage("checking that the means exist")
 @np.errstate(all="ignore")
 def why_no_mean(equation: Equation, k: int) -> Finding | None:
     """Of payoff k."""
@@ -103,7 +105,6 @@ def _blows_up_around(
 
 def _wild_draw(equation: Equation, k: int) -> str | None:
     """Whether the payoff grows as fast as a jump or a start of that size becomes rare, or half as fast."""
-    typical = np.median(trial_paths(equation, 32)[-1, 1:], axis=1, keepdims=True)
     for values, origin, what in (
         (equation.start, 0, "A random number"),
         *((sizes, 1, "A jump") for _, sizes in equation.jumps),
@@ -111,7 +112,7 @@ def _wild_draw(equation: Equation, k: int) -> str | None:
         if not (count := draws_in(equation, values)):
             continue
         z = np.kron(np.hstack([np.eye(count), -np.eye(count)]), _FAR_DRAWS)
-        x = np.repeat(typical, z.shape[1], axis=1)
+        x = np.repeat(np.median(trial_paths(equation, 32)[-1, 1:], axis=1, keepdims=True), z.shape[1], axis=1)
         x = x * origin + drawn(equation, values, equation.horizon / 2, x, z)
         moved = x + coefficients_at(equation, equation.horizon / 2, x)[0] * equation.horizon / 64  # as an integral does
         near, far = np.log(np.abs([payoff_at(equation, at, k) for at in (x, moved)]) + 1e-300).reshape(-1, 2).T

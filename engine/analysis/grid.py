@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine import limits
+from engine.allowance import stage
 from engine.analysis.stiffness import steeper, stiffness_of
 from engine.analysis.timeline import MOST_BREAKS, timeline_of, timeline_with_payments
 from engine.analysis.trials import take_step, trial_walker
@@ -45,12 +46,13 @@ def even_steps(equation: Equation) -> float:
 
 @derived
 def grid_of(equation: Equation) -> Grid:
-    grid = _diffusion_grid(equation)
+    grid = _exact_grid(equation) if equation.exact else _diffusion_grid(equation)
     if equation.watches:
         grid = grid._replace(steps=max(grid.steps, power_of_two(observer_of(equation).process.least_steps)))
-    return _with_jumps(equation, grid) if equation.jumps else grid
+    return _with_jumps(equation, grid) if equation.jumps and not equation.exact else grid
 
 
+@stage("counting the jumps of trial paths")
 @np.errstate(all="ignore")
 def _with_jumps(equation: Equation, grid: Grid) -> Grid:
     """A step takes one jump, so there must be a few steps for each, even where jumps come fastest."""
@@ -60,11 +62,7 @@ def _with_jumps(equation: Equation, grid: Grid) -> Grid:
         take_step(walker, start, end - start, rng)
         means.append(mean := float(walker.counts.sum(axis=0).mean()))
         if mean > 1.05 * limits.JUMPS or walker.given_up:
-            raise SettingError(
-                equation.blame("drift")[0],
-                f"A path has over {limits.JUMPS:,} jumps on average, or they come in too dense a burst. Every jump is "
-                "followed, and that is too many. Ask about a shorter horizon.",
-            )
+            raise too_many_jumps(equation, limits.JUMPS)
     most, busiest = walker.counts.sum(axis=0).max(), np.diff(means[:: (len(times) - 1) // 8]).max()
     steps = max(grid.steps, power_of_two(8 * busiest / _BUSY))
     # A count that excites itself has a geometric tail, and the largest of these paths lies 5.5 of its scales out.
@@ -72,6 +70,39 @@ def _with_jumps(equation: Equation, grid: Grid) -> Grid:
     return Grid(
         grid.knots, steps, math.ceil(most + (6 if excites else 1) * (most - mean) + 6 * math.sqrt(most + 1) + 8)
     )
+
+
+def too_many_jumps(equation: Equation, most: int) -> SettingError:
+    return SettingError(
+        equation.blame("drift")[0],
+        f"A path has over {most:,} jumps on average, or they come in too dense a burst. Every jump is followed, and "
+        "that is too many. Ask about a shorter horizon.",
+    )
+
+
+def _exact_grid(equation: Equation) -> Grid:
+    """With a knot only on each date, and where a formula switches. Paths that go by jumps take no steps."""
+    edges = _with_dates(
+        equation.dates, np.append([0, equation.horizon], timeline_of(equation).breaks), equation.horizon
+    )
+    return Grid(edges, 1) if equation.jumps else _halved(edges)
+
+
+def _with_dates(dates: list[float] | np.ndarray, edges: np.ndarray, horizon: float) -> np.ndarray:
+    """An edge that is all but on a date gives way to it."""
+    apart = (
+        np.abs(np.subtract(dates, edge)).min(initial=np.inf) > 1e-11 * edge or edge in (0, horizon) for edge in edges
+    )
+    return np.union1d(dates, list(itertools.compress(edges, apart)))
+
+
+def _halved(edges: np.ndarray) -> Grid:
+    """Sobol points set the sum of a few steps' normals, which says less if those steps differ in length. So the gaps
+    that are halved to reach a power of two are the longest, and among equals they lie together.
+    """
+    gaps = power_of_two(len(edges) - 1)
+    halved = np.argsort(np.round(np.diff(edges) / edges[-1], 9), kind="stable")[2 * (len(edges) - 1) - gaps :]
+    return Grid(np.union1d(edges, (edges[halved] + edges[halved + 1]) / 2), 2 * gaps)
 
 
 def _diffusion_grid(equation: Equation) -> Grid:
@@ -111,16 +142,10 @@ def _dated(equation: Equation, needed: np.ndarray) -> Grid:
     times, dates, edges = stiffness_of(equation).times, np.array(equation.dates), timeline_with_payments(equation).edges
     if looks_at_an_edge(equation):
         dates = np.append(dates, equation.horizon * (1 - _LAST_GAPS))
-    edges = np.union1d(
-        dates, [edge for edge in edges if np.abs(dates - edge).min() > 1e-11 * edge or not edge % edges[-1]]
-    )
-    more = np.maximum(np.round(np.diff(np.interp(edges, times, needed)) / 2) - 1, 0).sum()
+    edges = _with_dates(dates, edges, equation.horizon)
+    if not (more := np.maximum(np.round(np.diff(np.interp(edges, times, needed)) / 2) - 1, 0).sum()):
+        return _halved(edges)
     gaps = power_of_two(len(edges) - 1 + min(more, _USUAL_GAPS))
-    if not more:
-        # Sobol points set the sum of a few steps' normals, which says less if those steps differ in length. So the
-        # gaps that are halved to reach a power of two are the longest, and among equals they lie together.
-        halved = np.argsort(np.round(np.diff(edges) / edges[-1], 9), kind="stable")[2 * (len(edges) - 1) - gaps :]
-        return Grid(np.union1d(edges, (edges[halved] + edges[halved + 1]) / 2), 2 * gaps)
     knots, steps, _ = _through(edges, times, needed, gaps)
     return Grid(knots, max(steps, 2 * (len(knots) - 1)))
 

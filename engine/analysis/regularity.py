@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.allowance import stage
 from engine.analysis.timeline import timeline_of
 from engine.analysis.trials import trial_paths
 from engine.graph.growth import may_jump_in_x
@@ -29,6 +30,7 @@ class Irregularities(NamedTuple):
 
 
 @derived
+@stage("looking for jumps in the coefficients")
 @np.errstate(all="ignore")
 def irregularities_of(equation: Equation) -> Irregularities:
     work = len(equation.coefficients.code) + len(equation.payoff_programs[0].code)

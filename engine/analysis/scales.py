@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from engine.allowance import stage
 from engine.analysis.plain import PlainPaths, domain_of, families, payoffs_of
 from engine.errors import SettingError
 from engine.kernels.pointwise import formula_at, payoffs_at
@@ -21,6 +22,7 @@ def _payoffs(question: Question, points: list[int], grid: int) -> np.ndarray | N
 
 
 @lru_cache(maxsize=32)
+@stage("following trial paths")
 @np.errstate(all="ignore")
 def trial_means(question: Question) -> np.ndarray:
     means = np.zeros(len(question.means))

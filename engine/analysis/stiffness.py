@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.allowance import stage
 from engine.analysis.timeline import timeline_of
 from engine.analysis.trials import HUGE, take_step, trial_paths, trial_walker
 from engine.errors import SettingError
@@ -24,6 +25,7 @@ from engine.language.sde import SINGULAR
 
 _PILOT_PATHS, _STRESS = 32, 1.5
 _FEWEST_STEPS, _MOST_STEPS = 8, 4096  # of a pilot path
+_STEADY_STEPS = 512  # after which a stiffness that no longer grows is taken to last
 _STABLE = 1.25  # step × stiffness
 
 
@@ -47,6 +49,7 @@ class Stiffness(NamedTuple):
 
 
 @derived
+@stage("finding time steps that are stable")
 @np.errstate(all="ignore")
 def stiffness_of(equation: Equation) -> Stiffness:
     horizon, rng = equation.horizon, np.random.default_rng(0)
@@ -71,6 +74,8 @@ def stiffness_of(equation: Equation) -> Stiffness:
         times.append(times[-1] + h)
         integral.append(integral[-1] + h * (rate + later) / 2)
         walker, trial, x, rate, reach = trial, walker, moved, later, np.fmax(reach, np.abs(moved).max(axis=1))
+        if len(times) % _STEADY_STEPS == 0 and not equation.timed and 0.8 < _slowing(times) < 1.25:
+            break
     if left > 1e-12 * horizon:  # the pilot paths gave up, so the rest is taken to be like their last stretch
         half = len(times) // 2
         integral.append(integral[-1] + left * (integral[-1] - integral[half]) / max(times[-1] - times[half], 1e-300))
@@ -81,6 +86,11 @@ def stiffness_of(equation: Equation) -> Stiffness:
         return Stiffness(*hull, 1 + reach)
     # Stiffness that comes with the clock must also get its steps where it is.
     return Stiffness(np.array(times), steeper(np.interp(times, *hull), np.array(integral)), 1 + reach)
+
+
+def _slowing(times: list[float]) -> float:
+    """How much longer the later half of these steps is than the earlier half."""
+    return times[-1] / times[len(times) // 2] - 1
 
 
 def _stiffness_gauge(equation: Equation, rng: np.random.Generator) -> Callable[[float, np.ndarray], float]:

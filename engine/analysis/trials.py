@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from engine import limits
+from engine.allowance import stage
 from engine.analysis.timeline import timeline_of
 from engine.language.equation import Equation, derived
 from engine.simulator.schemes import EULER, HEUN
@@ -36,6 +37,7 @@ def take_step(walker: Walker, t: float, h: float, rng: np.random.Generator, stre
 
 
 @derived
+@stage("following trial paths")
 @np.errstate(all="ignore")
 def trial_paths(equation: Equation, paths: int, stress: float = 1.0) -> np.ndarray:
     """As (step, t and x, path), with a noise of `stress` times the model's. A path waits where a formula fails."""

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
 
+from engine.allowance import reporting
 from engine.cli.output import caption, print_result, progress_bar
 from engine.cli.signals import Signalled, interruptible
 from engine.console import say
@@ -85,7 +86,8 @@ def carry_out(
     with interruptible():
         try:
             with progress_bar() as show:
-                run = start()
+                with reporting(lambda stage: show(None, f"Planning: {stage}")):
+                    run = start()
                 if saver:
                     saver.save(run)
                 with place as pool:

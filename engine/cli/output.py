@@ -8,7 +8,6 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from engine.console import say
-from engine.kernels.compiling.timing import working_time
 from engine.reference.values import entry_reference, errors_off
 from engine.results.outputs import table_lines
 from engine.results.second_opinion import sentence
@@ -18,6 +17,7 @@ from engine.running.tuning import Tuning
 from engine.settings.exports import as_text
 from engine.settings.method import describe
 from engine.settings.problem import Problem, model_text
+from engine.timing import working_time
 from engine.words import amount, duration, plus_minus
 
 _LOG_SECONDS = 2, 60  # the least and the most between two lines of a log file
@@ -25,19 +25,26 @@ _MOST_LINES = 40  # of a model
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[float, str], None]]:
+def progress_bar() -> Iterator[Callable[[float | None, str], None]]:
     """Gives a function that takes the share done and a caption. A log file gets a line for every tenth.
 
+    With no share, the work has not begun, and a log file gets each new caption.
     The time left follows from the pace since the first call, on a clock that leaves compiling out.
     """
-    console, first = Console(stderr=True), None
+    console, first, said = Console(stderr=True), None, set()
     logged_share = logged_at = 0.0
     columns = BarColumn(), TaskProgressColumn(), TextColumn("{task.description}", markup=False)
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("Getting ready", total=None)
 
-        def show(share: float, caption: str) -> None:
+        def show(share: float | None, caption: str) -> None:
             nonlocal first, logged_share, logged_at
+            if share is None:
+                bar.update(task, description=caption)
+                if caption not in said and not console.is_terminal:
+                    said.add(caption)
+                    say(caption, aside=True)
+                return
             first = first or (share, working_time()[0])
             gained, spent = share - first[0], working_time()[0] - first[1]
             if known := gained > 0 and spent > _LOG_SECONDS[0] and share < 1:

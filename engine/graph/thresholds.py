@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from engine.graph import program as op
 from engine.graph.graph import Graph
-from engine.graph.growth import depending_on, is_indicator
+from engine.graph.growth import STEPWISE, depending_on, is_indicator
 from engine.graph.values import Value
 
 COMPARISONS = (op.LESS, op.LESS_EQUAL)
+OUT_OF_REACH = 1e50
 
 
 def separated(graph: Graph, value: int, moving: Container[int]) -> tuple[float, int, Value]:
@@ -66,12 +67,46 @@ class Barrier(NamedTuple):
         return (self.threshold - self.quantity) * self.side
 
 
+def switches_in_time(value: Value) -> list[int]:
+    """Its parts that jump at fixed times, and depend on nothing else."""
+    graph = value.graph
+    others = depending_on(graph, [value.node], op.COORDINATE, op.NAMED, op.DRAW, op.EQUAL)
+    timed = set(depending_on(graph, [value.node], op.TIME_LEFT)).difference(others)
+    return [part for part in graph.parts([value.node], *STEPWISE) if part in timed]
+
+
+def _factors(graph: Graph, condition: int) -> list[int]:
+    code, operands, *_ = graph.operations[condition]
+    return [each for own in operands for each in _factors(graph, own)] if code == op.MULTIPLY else [condition]
+
+
+def _in_a_window(condition: Value) -> frozenset[Barrier] | None:
+    """For a condition on the state and on the time. Outside that time, its barriers are out of reach."""
+    graph, factors = condition.graph, _factors(condition.graph, condition.node)
+    times = [
+        each
+        for each in factors
+        if is_indicator(graph, each) and not graph.parts([each], op.COORDINATE, op.NAMED, op.DRAW, op.EQUAL)
+    ]
+    if not times or not graph.coordinates(rest := [each for each in factors if each not in times]):
+        return None
+    window, barriers = (
+        Value(graph, graph.fold(op.MULTIPLY, times)),
+        barriers_of(Value(graph, graph.fold(op.MULTIPLY, rest))),
+    )
+    return frozenset(
+        each._replace(threshold=window.choose(each.threshold, each.side * OUT_OF_REACH)) for each in barriers
+    )
+
+
 def barriers_of(condition: Value) -> frozenset[Barrier]:
     """A condition holds once any of these is hit."""
     graph = condition.graph
     code, operands, *_ = graph.operations[condition.node]
     if code == op.MAX:
         return frozenset().union(*(barriers_of(Value(graph, each)) for each in operands))
+    if code == op.MULTIPLY and (barriers := _in_a_window(condition)):
+        return barriers
     if (margin := margin_of(graph, condition.node)) is None:  # it can then only be looked at on the grid
         margin = (condition - 0.5).node
     side, quantity, threshold = threshold_of(graph, margin)

@@ -3,6 +3,7 @@
 # Each mean has a table of counts, with these rows. Columns are generations or levels, and the last takes the rest.
 ENDED, SCORED, SUM, SQUARES, POPULATION, NEGATIVE, EFFECTIVE, MAGNITUDE, FOURTHS, CLAMPED, FLOORED = range(11)
 MISSED_ROOTS, UNFINISHED = 11, 12  # sums of what a path's programs observe for a check
+TAKEN, ROUNDS = NEGATIVE, EFFECTIVE  # levels have no weights, and count the steps of their paths and tables there
 GENERATIONS = 128
 COUNTS_SHAPE = (13, GENERATIONS)
 OF_PATHS = [POPULATION, NEGATIVE, EFFECTIVE, MAGNITUDE, CLAMPED, FLOORED]  # kernels write these for the first mean only

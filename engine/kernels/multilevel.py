@@ -3,6 +3,8 @@
 Level 0 scores the payoff. A later one scores ½[g(fine) + g(antithetic)] − g(coarse): the antithetic path takes
 each pair of the fine path's increments in reverse order, and the coarse path takes their sum. The three stand side by
 side in one table, so that one run of the interpreter moves them all.
+
+Where a step is exact there is only level 0. With jumps, its paths then go from each jump to the next.
 """
 
 import math
@@ -15,7 +17,7 @@ from engine.graph.program import Programs
 from engine.kernels.compiling.jit import kernel, loop, reduction
 from engine.kernels.counts import count_events, count_scores, total_of
 from engine.kernels.interpreter import nth
-from engine.kernels.layout import FOURTHS, MISSED_ROOTS
+from engine.kernels.layout import FOURTHS, MISSED_ROOTS, ROUNDS, TAKEN
 from engine.kernels.matrices import add_scaled, copy, fill
 from engine.kernels.paths import path_scratch, run
 from engine.kernels.random.brownian import (
@@ -26,18 +28,20 @@ from engine.kernels.random.brownian import (
     new_noise,
     next_pair,
     open_paths,
+    points_of,
     shift_points,
 )
-from engine.kernels.random.streams import seed_lanes, uniform, uniforms
-from engine.kernels.records import BAD_COEFFICIENT, BAD_PAYOFF, NO_FAULT, Scratch, rows
-from engine.kernels.vectormath import log
+from engine.kernels.random.streams import from_uniforms, seed_lanes, uniform, variates
+from engine.kernels.records import BAD_COEFFICIENT, BAD_PAYOFF, NO_FAULT, TOO_MANY_JUMPS, Scratch, rows
+from engine.kernels.stopped import Aside, close_up, new_aside, set_aside, sort_out
 from engine.programs.table import Layout
 
 WIDTH = 256  # paths that advance together
 _SLICE = 2e8  # operations between pauses: some fifty milliseconds
 _START, _STEP, _COARSE, _OBSERVE, _KEEP = range(5)  # the order of a pass's programs
 _FIRST, _SIZE, _OUTPUTS, _TARGET, _REPEATS, _KEPT = range(6)  # the columns of a pass's figures
-_BLOCK, _LEVEL, _PATH, _PASS, _REPEAT, _PAIR = range(6)  # where a paused call goes on
+# Where a paused call goes on, how many paths are still live, and the steps that they and their table have taken.
+_BLOCK, _LEVEL, _PATH, _PASS, _REPEAT, _PAIR, _GAP, _LIVE, _TAKEN, _ROUNDS = range(10)
 
 
 class LevelModel(NamedTuple):
@@ -54,6 +58,9 @@ class LevelModel(NamedTuple):
     dates: IntRow  # for each knot, the number of the program that keeps values there, or −1
     centres: Row  # near each payoff's mean, so that the paths' weights act only on what differs from it
     sobol: Sobol
+    variates: Row  # the law of each input that a step draws beside its noises
+    survivals: IntRow  # rows. Where all are 0, a path has stopped.
+    most_jumps: int  # of a path that goes from jump to jump
 
 
 class LevelTable(NamedTuple):
@@ -69,6 +76,7 @@ class LevelShape(NamedTuple):
     inputs: int  # rows of w
     noises: int
     registers: int
+    stops: bool
 
 
 class LevelWorkspace(NamedTuple):
@@ -79,12 +87,14 @@ class LevelWorkspace(NamedTuple):
     scratch: Scratch
     lanes: BitTable  # the generators as they were when the paths started
     cursor: IntRow
+    aside: Aside
 
 
 def new_workspace(shape: LevelShape) -> LevelWorkspace:
     early, late, observed = (rows(count, 3 * WIDTH) for count in (shape.rows, shape.rows, shape.outputs))
     scratch, noise = path_scratch(shape.rows, shape.registers, WIDTH), new_noise(shape.inputs, shape.noises, WIDTH)
-    return LevelWorkspace(early, late, observed, noise, scratch, scratch.lanes.copy(), np.zeros(6, np.int64))
+    cursor, aside = np.zeros(_ROUNDS + 1, np.int64), new_aside(shape.rows if shape.stops else 1, WIDTH)
+    return LevelWorkspace(early, late, observed, noise, scratch, scratch.lanes.copy(), cursor, aside)
 
 
 @kernel
@@ -118,6 +128,8 @@ def run_blocks(
                     return scratch.fault[0] == 0
             at[_PASS] = 0
             count_events(counts[0], level, scratch.events)
+            counts[0, TAKEN, level] += at[_TAKEN]
+            counts[0, ROUNDS, level] += at[_ROUNDS]
             if scratch.fault[0] != 0:
                 return False
             for mean in range(means):
@@ -146,6 +158,7 @@ def _open(model: LevelModel, workspace: LevelWorkspace, steps: int, coupled: boo
     """Draw all that does not come step by step."""
     noise, lanes, spare = workspace.noise, workspace.scratch.lanes, workspace.scratch.spare[0]
     open_paths(model.sobol, noise, lanes, steps, start, n)
+    workspace.cursor[_LIVE], workspace.cursor[_TAKEN], workspace.cursor[_ROUNDS] = n, 0, 0
     for k in range(min(len(model.uniform), model.streams * steps + model.spare)):
         draw(
             model.sobol,
@@ -191,40 +204,36 @@ def _walk(model: LevelModel, workspace: LevelWorkspace, steps: int, coupled: boo
     is_last = at[_PASS] == len(model.passes) - 1
     # A search may go where no path does, so only the last pass reports faults and counts events.
     bad_step, bad_payoff = (BAD_COEFFICIENT, BAD_PAYOFF) if is_last else (NO_FAULT, NO_FAULT)
-    step, coarse = nth(model.programs, own[_FIRST] + _STEP), nth(model.programs, own[_FIRST] + _COARSE)
     if own[_SIZE] and at[_PAIR] == 0:
         if len(model.passes) > 1 and (steps > model.sobol.cells or model.layout.inputs > 2 * model.layout.noises):
             _copy_lanes(scratch.lanes, workspace.lanes)
             for row in range(min(steps, model.sobol.cells) * model.sobol.mixing.shape[1]):
                 copy(noise.sums[row], noise.opened[row], n)
         scratch.events[0] = scratch.events[1] = 0.0
-        run(
-            nth(model.programs, own[_FIRST] + _START),
-            scratch,
-            workspace.late,
-            early[: own[_SIZE]],
-            bad_step,
-            model.knots[-1],
-            0,
-            columns,
-        )
-    share = steps // (len(model.knots) - 1)
-    while own[_SIZE] and 2 * at[_PAIR] < steps and scratch.fault[0] == 0:
-        knot = 2 * at[_PAIR] // share
-        date = model.dates[knot]
-        if date >= 0 and knot * share == 2 * at[_PAIR] and own[_KEPT + date] < own[_KEPT + date + 1]:
-            kept, left = early[own[_KEPT + date] : own[_KEPT + date + 1]], model.knots[-1] - model.knots[knot]
-            run(nth(model.programs, own[_FIRST] + _KEEP + date), scratch, early, kept, bad_payoff, left, 0, columns)
-        left, later_left = _next_inputs(model, workspace, steps, coupled, at[_PAIR], n)
-        fine, late = 2 * n if coupled else n, workspace.late[: own[_SIZE]]
-        run(step, scratch, early, late, bad_step, left, 0, fine if len(coarse.code) else columns)
-        if len(coarse.code) and coupled:
-            run(coarse, scratch, early, late, bad_step, left, fine, columns)
-        run(step, scratch, workspace.late, early[: own[_SIZE]], bad_step, later_left, 0, fine)
-        for i in range(own[_SIZE] if coupled else 0):
-            copy(early[i][fine:], late[i][fine:], n)
+        start = nth(model.programs, own[_FIRST] + _START)
+        run(start, scratch, workspace.late, early[: own[_SIZE]], bad_step, model.knots[-1], 0, columns)
+        at[_GAP] = -1
+    gaps, by_jumps = len(model.knots) - 1, model.layout.clock >= 0
+    pairs, length = steps // gaps // 2, len(nth(model.programs, own[_FIRST] + _STEP).code)
+    while own[_SIZE] and scratch.fault[0] == 0:
+        if at[_GAP] < 0 or at[_LIVE] == 0 or (not by_jumps and at[_PAIR] >= (at[_GAP] + 1) * pairs):
+            at[_GAP] += 1
+            if by_jumps or at[_GAP] == gaps:
+                _bring_back(model, workspace, coupled, n)
+            if at[_GAP] == gaps:
+                break
+            _begin_gap(model, workspace, coupled, bad_payoff, n)
+            continue
+        if by_jumps:
+            _take_jump(model, workspace, n)
+        else:
+            _take_pair(model, workspace, steps, coupled, bad_step, at[_LIVE])
         at[_PAIR] += 1
-        spent += (len(step.code) + 8 * model.layout.lead) * (5 * n + 200)
+        at[_TAKEN] += at[_LIVE] * (2 - by_jumps)
+        at[_ROUNDS] += 2 - by_jumps
+        spent += (length + 8 * model.layout.lead) * (5 * at[_LIVE] + 200)
+        if by_jumps or len(model.survivals):
+            _drop_stopped(model, workspace, steps, coupled, n)
         if spent > _SLICE:
             return spent
     observed = workspace.observed[: own[_OUTPUTS]]
@@ -236,6 +245,101 @@ def _walk(model: LevelModel, workspace: LevelWorkspace, steps: int, coupled: boo
     if at[_REPEAT] == own[_REPEATS] or total_of(observed[0], columns) == 0:
         at[_PASS], at[_REPEAT] = at[_PASS] + 1, 0
     return spent
+
+
+@loop
+def _begin_gap(model: LevelModel, workspace: LevelWorkspace, coupled: bool, fault: int, n: int) -> None:
+    """Keep the values of its first knot, and wind the clock of paths that go from jump to jump."""
+    at, early, layout = workspace.cursor, workspace.early, model.layout
+    own, date, left = model.passes[at[_PASS]], model.dates[at[_GAP]], model.knots[-1] - model.knots[at[_GAP]]
+    if date >= 0 and own[_KEPT + date] < own[_KEPT + date + 1]:
+        keep, twins = nth(model.programs, own[_FIRST] + _KEEP + date), 3 if coupled else 1
+        for aside in range(1 + (at[_LIVE] < n)):
+            table, columns = (workspace.aside.table, twins * n) if aside else (early, twins * at[_LIVE])
+            kept = table[own[_KEPT + date] : own[_KEPT + date + 1]]
+            run(keep, workspace.scratch, table, kept, NO_FAULT if aside else fault, left, 0, columns)
+    if layout.clock >= 0:
+        h = model.knots[at[_GAP] + 1] - model.knots[at[_GAP]]
+        fill(early[layout.clock], h, n)
+        fill(early[layout.size], h, n)
+        fill(early[-1], left - h / 2, n)
+
+
+@loop
+def _take_pair(model: LevelModel, workspace: LevelWorkspace, steps: int, coupled: bool, fault: int, n: int) -> None:
+    """Two fine steps, and the coarse one."""
+    scratch, early, own = workspace.scratch, workspace.early, model.passes[workspace.cursor[_PASS]]
+    step, coarse = nth(model.programs, own[_FIRST] + _STEP), nth(model.programs, own[_FIRST] + _COARSE)
+    left, later_left = _next_inputs(model, workspace, steps, coupled, workspace.cursor[_PAIR], n)
+    fine, columns, late = 2 * n if coupled else n, 3 * n if coupled else n, workspace.late[: own[_SIZE]]
+    run(step, scratch, early, late, fault, left, 0, fine if len(coarse.code) else columns)
+    if len(coarse.code) and coupled:
+        run(coarse, scratch, early, late, fault, left, fine, columns)
+    run(step, scratch, workspace.late, early[: own[_SIZE]], fault, later_left, 0, fine)
+    for i in range(own[_SIZE] if coupled else 0):
+        copy(early[i][fine:], late[i][fine:], n)
+
+
+@loop
+def _take_jump(model: LevelModel, workspace: LevelWorkspace, n: int) -> None:
+    """Each live path goes to its next jump, or to the end of the gap. The first few take Sobol points."""
+    at, scratch, early, layout = workspace.cursor, workspace.scratch, workspace.early, model.layout
+    m, count, late = at[_LIVE], len(model.variates), workspace.late[: layout.size]
+    for i in range(count):
+        out, axis = early[layout.size + 1 + layout.noises + i], 1 + model.sobol.drawn + at[_PAIR] * count + i
+        if axis < SOBOL_DIMENSIONS:
+            points_of(model.sobol, workspace.noise, axis, workspace.aside.origin, at[_PATH], out, m)
+            from_uniforms(model.variates[i], out, m)
+        else:
+            variates(scratch.lanes, model.variates[i], out, scratch.spare, m)
+    run(nth(model.programs, _STEP), scratch, early, late, BAD_COEFFICIENT, early[-1, 0], 0, m)
+    for i in range(layout.size):
+        copy(early[i], late[i], m)
+    if at[_PAIR] > model.most_jumps + at[_GAP]:
+        scratch.fault[0] = TOO_MANY_JUMPS
+
+
+@loop
+def _drop_stopped(model: LevelModel, workspace: LevelWorkspace, steps: int, coupled: bool, n: int) -> None:
+    at, aside, early, layout = workspace.cursor, workspace.aside, workspace.early, model.layout
+    m, twins = at[_LIVE], 3 if coupled else 1
+    live = sort_out(aside, early, model.survivals, layout.clock, twins, workspace.scratch.spare[0], m)
+    if live == m:
+        return
+    _set_aside(model, workspace, twins, live, n)
+    for k in range(live):
+        aside.origin[k] = aside.origin[aside.order[k]]
+    if layout.clock < 0:
+        cells, noises, sums = min(steps, model.sobol.cells), model.sobol.mixing.shape[1], workspace.noise.sums
+        for row in range(2 * at[_PAIR] * cells // steps * noises, cells * noises):
+            close_up(aside, sums[row], sums[row], live)
+        for row in range(layout.pool, len(early) - 1):
+            copy(workspace.late[row], early[row], twins * live)
+        early[layout.size, 0] = 0.0  # so that h is filled in again
+    at[_LIVE] = live
+
+
+@loop
+def _set_aside(model: LevelModel, workspace: LevelWorkspace, twins: int, live: int, n: int) -> None:
+    """The state, and the rows that no step changes."""
+    early, m = workspace.early, workspace.cursor[_LIVE]
+    set_aside(workspace.aside, early, 0, model.layout.size, twins, live, m, n)
+    set_aside(workspace.aside, early, model.layout.lead + 1, len(early) - 1, twins, live, m, n)
+
+
+@loop
+def _bring_back(model: LevelModel, workspace: LevelWorkspace, coupled: bool, n: int) -> None:
+    at, aside, early, twins = workspace.cursor, workspace.aside, workspace.early, 3 if coupled else 1
+    if at[_LIVE] == n:
+        return
+    for k in range(at[_LIVE]):
+        aside.order[k] = k
+    _set_aside(model, workspace, twins, 0, n)
+    for row in range(len(early) - 1):
+        copy(early[row], aside.table[row], 0 if model.layout.size <= row <= model.layout.lead else twins * n)
+    for k in range(n):
+        aside.origin[k] = k
+    at[_LIVE] = n
 
 
 @loop
@@ -283,22 +387,16 @@ def _next_inputs(
                 n,
             )
         else:
-            _exponentials(lanes, before, n)
-            _exponentials(lanes, after, n)
+            variates(lanes, model.variates[i - layout.noises - layout.paces], before, workspace.scratch.spare, n)
+            variates(lanes, model.variates[i - layout.noises - layout.paces], after, workspace.scratch.spare, n)
         if coupled:
-            _swap_and_sum(before, after, before[n:], after[n:], before[fine:], n)
+            first, second = (before[n:], after[n:]) if layout.antithetic else (after[n:], before[n:])
+            _swap_and_sum(before, after, first, second, before[fine:], n)
         if coupled and layout.gaps:
             gap = early[d + 1 + layout.inputs + i][fine:]
             copy(gap, before, n)
             add_scaled(gap, -1.0, after, n)
     return left, later_left
-
-
-@loop
-def _exponentials(lanes: np.ndarray, out: np.ndarray, n: int) -> None:
-    uniforms(lanes, out, n)
-    for p in range(n):
-        out[p] = -log(out[p])
 
 
 @loop

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from engine.allowance import check_time
 from engine.graph.program import Program
 from engine.kernels.interpreter import CHUNK, interpret
 from engine.language.equation import Equation
@@ -22,6 +23,7 @@ class Runner:
 
     def __call__(self, left: np.ndarray | float) -> np.ndarray:
         """It is always the same array."""
+        check_time()
         self._left[:] = left
         self.is_finite = not interpret(*self._arguments)
         return self.out

@@ -20,7 +20,7 @@ from engine.kernels.random.streams import LANES
 
 SHORTEST = 1e-150  # shorter steps move nothing, but their 0/0 would spoil a weight whose limit is finite
 DIAGONAL, MIXED, FULL = range(3)  # σ is diag(s), diag(s)·mixing, or a full matrix
-NO_FAULT, BAD_COEFFICIENT, BAD_PAYOFF, SINGULAR, OVERFLOW = range(5)
+NO_FAULT, BAD_COEFFICIENT, BAD_PAYOFF, SINGULAR, OVERFLOW, TOO_MANY_JUMPS = range(6)
 
 
 class Dynamics(NamedTuple):

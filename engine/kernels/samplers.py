@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from engine.allowance import check_time
 from engine.errors import SwitchError
 from engine.kernels.dynamics import explain
 from engine.kernels.layout import COUNTS_SHAPE, OF_PATHS
@@ -53,7 +54,10 @@ class Sampler(NamedTuple):
         yield values, counts
 
     def run(self, seed: int, first: int, blocks: int, record: np.ndarray = _NO_RECORD) -> Blocks:
-        return next(filter(None, self.slices(seed, first, blocks, record)))
+        for outcome in self.slices(seed, first, blocks, record):
+            check_time()
+        assert outcome
+        return outcome
 
 
 def shape_of(equation: Equation, particles: int, carried: int = 0) -> ParticleShape:

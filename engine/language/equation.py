@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from engine.allowance import check_time
 from engine.errors import shown
 from engine.graph import program as op
 from engine.graph.graph import Graph
@@ -15,7 +16,7 @@ from engine.graph.growth import depending_on
 from engine.graph.program import Program
 from engine.graph.ridge import Ridge, find_ridge, is_linear
 from engine.language.noise import Noise
-from engine.language.sde import Edge, Jump, Sde
+from engine.language.sde import Edge, Jump, Sde, SquareRoot
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -56,6 +57,9 @@ class Equation:
     place: str = ""  # in a sweep, such as "K = 80"
     edges: tuple[Edge, ...] = ()  # these two are empty until they have been looked for
     floors: tuple[bool, ...] = ()  # whether each of its radicands counts as 0 where a step takes it below
+    changed: bool = False  # whether it stands for the user's in other variables, and has its domain already
+    exact: bool = False  # whether a step of any length is
+    square_roots: tuple[SquareRoot, ...] = ()  # that are drawn from their own law
     derived: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @property
@@ -127,6 +131,11 @@ class Equation:
         """Whether its payoffs need only the last state of a diffusion from a fixed start."""
         return not (self.draws or self.graph.parts(self.payoffs, *op.ALONG_THE_PATH))
 
+    @property
+    def goes_by_jumps(self) -> bool:
+        """Whether its paths take no time steps, and go from each jump to the next."""
+        return self.exact and bool(self.jumps)
+
     def axes(self, k: int) -> tuple[int, ...] | None:
         """The coordinates in whose start payoff k is differentiated, or None if it is in anything else."""
         axes = [self.directions[j].axis for j in self.orders[k]]
@@ -184,6 +193,7 @@ def derived(function: F) -> F:
     @wraps(function)
     def cached(equation: Equation, *arguments: Any) -> Any:
         if (key := (function, *arguments)) not in equation.derived:
+            check_time()
             equation.derived[key] = function(equation, *arguments)
         return equation.derived[key]
 

@@ -29,6 +29,16 @@ class Jump(NamedTuple):
     sizes: list[int]  # one for each coordinate. Their draws are made afresh at each jump.
 
 
+class SquareRoot(NamedTuple):
+    """dv = (inflow − reversion·v) dt + ξ √v dW, where v is one coordinate and ∫v dt another."""
+
+    coordinate: int
+    integral: int
+    inflow: float
+    reversion: float
+    xi: float
+
+
 class Sources(NamedTuple):
     """What a quantity depends on, directly or through the equations of others."""
 

@@ -8,12 +8,14 @@ import math
 import numpy as np
 from msgspec.structs import replace
 
+from engine.allowance import stage
 from engine.analysis.domain import within_domain
 from engine.errors import NoTangentError, SwitchError
 from engine.findings import Finding, Remedy, advise, objection
 from engine.language.question import Question
 from engine.methods.advice import LAST_RESORT, guard, is_hopeless, weights_can_work
 from engine.methods.base import Estimator
+from engine.methods.multilevel.choice import forms_of
 from engine.methods.multilevel.debiased import Debiased
 from engine.methods.multilevel.mlmc import Mlmc
 from engine.methods.multilevel.objections import at_an_edge
@@ -22,6 +24,7 @@ from engine.methods.plan import Plan, Trial
 from engine.methods.switching.lookahead import Lookahead
 from engine.settings.budget import Budget
 from engine.settings.method import Method
+from engine.transforms.forms import CONSTANT, LINEAR, MILSTEIN
 from engine.words import plus_minus
 
 _GLANCE, _LOOK, _STUDY = 8, 64, 256  # blocks of lookahead's pilot
@@ -55,12 +58,13 @@ class Auto(Estimator):
         )
 
     def _best(self, question: Question, budget: Budget) -> Plan:
-        if touching := [equation for equation, k in question.means if at_an_edge(equation, k, LAST_RESORT)]:
+        is_drawn = forms_of(question)[0].steps != MILSTEIN
+        if not is_drawn and (touching := [each for each, k in question.means if at_an_edge(each, k, LAST_RESORT)]):
             return _biased(question, budget, touching[0].place if len(touching) < len(question.means) else "")
         advice, obstacle = LAST_RESORT if is_hopeless(question) else _TRY_MLMC, _against_weights(question)
-        if not (obstacle or _has_edges(question)):
+        if not (obstacle or is_drawn or _has_edges(question)):
             Lookahead.compile_ahead()
-        levels = Debiased(Method("debiased"), advice).trial(question, budget)
+        levels = Debiased(Method("debiased", transform=True), advice).trial(question, budget)
         weights, trouble = (None, obstacle) if obstacle else _try_weights(question, budget.seed, levels)
         if weights is None and levels.plan.sound:
             sampling = levels.plan.sampling
@@ -80,7 +84,7 @@ class Auto(Estimator):
 def _biased(question: Question, budget: Budget, place: str = "") -> Plan:
     where = f"at {place}" if place else "on this problem"
     reason = f"No bias-free method has a finite variance {where}, so the answer comes from mlmc and is biased."
-    return _chosen(Mlmc(Method("mlmc")).plan(question, budget), reason, LAST_RESORT)
+    return _chosen(Mlmc(Method("mlmc", transform=True)).plan(question, budget), reason, LAST_RESORT)
 
 
 def _chosen(plan: Plan, reason: str, advice: Remedy = _TRY_MLMC) -> Plan:
@@ -100,8 +104,11 @@ def _has_edges(question: Question) -> bool:
     return any(within_domain(equation).edges for equation in question.equations)
 
 
+@stage("trying method lookahead")
 def _try_weights(question: Question, seed: int, levels: Trial) -> tuple[Trial | None, str]:
     """lookahead's trial if it is sound and costs no more than the levels, or else why not."""
+    if levels.plan.sound and levels.plan.sampling.form.steps in (CONSTANT, LINEAR):
+        return None, "its steps are exact"
     if levels.plan.sound and levels.plan.sampling.steered:
         return None, "lookahead would not reach so rare an event"
     if levels.plan.sound and _has_edges(question):

@@ -22,7 +22,7 @@ _BRIDGED, _WITHOUT_AREAS, _ROUGH = 1.5, 1.0, 0.5
 @derived
 def barrier_rate(equation: Equation, k: int) -> float:
     """The fastest rate for mean k, which is infinite if no noise drives a path towards a barrier."""
-    if not equation.watches:
+    if equation.exact or not equation.watches:
         return math.inf
     observer, smoothing = observer_of(equation), smoothing_of(equation)
     process, watcher = smoothing.process, observer.watcher

@@ -1,35 +1,41 @@
-"""Jumps as more state: a count, and a clock that runs down at the total rate (a change of time).
-
-A step is split at its jump, and each part takes its share of the step's noise. Averaged with its antithetic twin, a
-fine path then has the coarse path's noise before the jump, so the levels agree to first order. A step takes one jump.
-A second waits for the next step, which finer levels make ever rarer.
-"""
+"""Jumps as more state, for paths that take time steps and for paths that go from one jump to the next."""
 
 import math
 
 from engine.graph import program as op
 from engine.graph.values import Value
-from engine.programs.process import Point, Process, Stretch
+from engine.programs.milstein import milstein_of
+from engine.programs.process import EXPONENTIAL, NORMAL, UNIFORM, Point, Process, Stretch
 
 LATE_JUMPS = 3  # that may still be due at the horizon, and are then taken at once
 _EARLIEST = 1e-9  # of a step
 
 
 class Jumps:
+    """A count, and a clock that runs down at the total rate (a change of time).
+
+    A step is split at its jump, and each part takes its share of the step's noise. Averaged with its antithetic twin,
+    a fine path then has the coarse path's noise before the jump, so the levels agree to first order. A step takes one
+    jump. A second waits for the next step, which finer levels make ever rarer.
+    """
+
     def __init__(self, process: Process) -> None:
         self.process, equation = process, process.equation
-        self.clock, self.count = process.row("clock"), process.row("count")
+        self.clock = process.row("clock")
         self.rates = process.copy([rate for rate, _ in equation.jumps], process.x)
         self.draws = equation.graph.parts([size for _, sizes in equation.jumps for size in sizes], op.DRAW)
-        # Each jump takes the wait for the next, its own draws, and a choice among the counts.
-        process.streams = [True, *(bool(equation.graph.operations[each].second) for each in self.draws)]
-        process.streams += [True] if len(self.rates) > 1 else []
-        self.marks = self._marks(self.count)
+        # Each jump takes the wait for the next, its own draws, and a choice among the counts. Some are uniform.
+        self.streams = [True, *(bool(equation.graph.operations[each].second) for each in self.draws)]
+        self.streams += [True] if len(self.rates) > 1 else []
         self._step()
 
     def _taken(self, stream: int, count: Value) -> Value:
         operands, graph = (count.node, self.process.row(("stream", stream)).node), self.process.graph
-        return Value(graph, graph.add(op.GATHER, operands, math.inf, len(self.process.streams)))
+        return Value(graph, graph.add(op.GATHER, operands, math.inf, len(self.streams)))
+
+    @property
+    def marks(self) -> dict[int, int]:
+        return self._marks(self.count)
 
     def _marks(self, count: Value) -> dict[int, int]:
         """What stands for each draw at the jump with this number."""
@@ -42,20 +48,24 @@ class Jumps:
 
     def _after(self, x: Point, count: Value, left: Value) -> tuple[Point, Value]:
         """The state after a jump from x, and the wait for the next."""
+        return self._landed(x, count, left, left), -self._taken(0, count).apply(op.LOG)
+
+    def _landed(self, x: Point, count: Value, left: Value, rates_left: Value) -> Point:
         process = self.process
         draws = self._marks(count)
         sizes = [process.at(process.copy(each.sizes, process.x, draws), x, left) for each in process.equation.jumps]
         chosen = sizes[-1]
         if len(sizes) > 1:
-            rest = self._taken(len(process.streams) - 1, count) * self._total(x, left)
-            for rate, own in zip(process.at(self.rates[:0:-1], x, left), sizes[-2::-1], strict=True):
+            rest = self._taken(len(self.streams) - 1, count) * self._total(x, rates_left)
+            for rate, own in zip(process.at(self.rates[:0:-1], x, rates_left), sizes[-2::-1], strict=True):
                 rest -= rate
                 chosen = _either(rest.below(0), chosen, own)
-        return [each + size for each, size in zip(x, chosen, strict=True)], -self._taken(0, count).apply(op.LOG)
+        return [each + size for each, size in zip(x, chosen, strict=True)]
 
     def _step(self) -> None:
         process = self.process
         x, h, opening = process.x, process.h, process.step_start
+        self.count, process.streams = process.row("count"), self.streams
 
         def part(origin: Point, share: Value, left: Value) -> Point:
             w = [each * share for each in process.w]
@@ -88,6 +98,37 @@ class Jumps:
             landed, wait = self._after(x, count, clock.like(left))
             x, clock, count = _either(due, landed, x), clock + due.choose(wait, 0), count + due
         return x
+
+
+class NextJump(Jumps):
+    """Gillespie's direct method (J. Phys. Chem. 81, 1977), for rates and coefficients that only jumps change.
+
+    A step goes to the next jump or to the end of the gap between two knots, and is exact. The clock holds the time
+    that is left in that gap, h the gap's length, and the process's time its middle.
+    """
+
+    def _taken(self, stream: int, count: Value) -> Value:
+        return self._drawn[stream]
+
+    def _step(self) -> None:
+        process, self.count = self.process, self.clock  # no draw depends on the count
+        self._drawn = [process.variate(EXPONENTIAL)]
+        self._drawn += [process.variate(UNIFORM if is_uniform else NORMAL) for is_uniform in self.streams[1:]]
+        x, total, zero = process.x, self._total(process.x, process.left), process.value(0.0)
+        jumps = self._drawn[0].below(total * self.clock)
+        wait = jumps.choose(self._drawn[0] / total, self.clock)
+        mixing = milstein_of(process.equation).mixing
+        z = [process.variate(NORMAL) * wait.sqrt() for _ in range(mixing.shape[1])]
+        w = [sum((each * share for each, share in zip(z, row, strict=True)), zero) for row in mixing.tolist()]
+        before, rest = process.from_scheme(process.scheme.ends, x, wait, w, process.left), self.clock - wait
+        end = process.left - process.h / 2
+        after = _either(jumps, self._landed(before, self.count, end + rest, process.left), before)
+        process.carry(self.clock, zero, rest.clamp(0, math.inf))
+        process.carry_coordinates(after)
+        process.stretches = [Stretch(x, before, wait, end + self.clock), Stretch(before, after, zero, end + rest)]
+
+    def settled(self, left: float) -> Point:
+        return self.process.x
 
 
 def _either(condition: Value, taken: Point, otherwise: Point) -> Point:

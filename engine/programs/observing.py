@@ -8,10 +8,11 @@ import numpy as np
 from engine.graph import program as op
 from engine.graph.growth import KINKS, STEPWISE, depending_on
 from engine.graph.intervals import enclose
-from engine.graph.thresholds import COMPARISONS, Barrier, barriers_of
+from engine.graph.thresholds import COMPARISONS, Barrier, barriers_of, switches_in_time
 from engine.graph.values import Value
-from engine.programs.jumps import Jumps
+from engine.programs.jumps import Jumps, NextJump
 from engine.programs.process import Process
+from engine.programs.square_root import draw_exactly
 from engine.programs.watching import Watcher
 
 _MOST_EVENTS = 4  # whose chances are combined exactly. With more, each hit is sampled.
@@ -25,9 +26,12 @@ class Observer:
     def __init__(self, process: Process) -> None:
         self.process, self.graph, equation = process, process.graph, process.equation
         self.watcher, self.zero = Watcher(process), process.value(0.0)
-        self.jumps = Jumps(process) if equation.jumps else None
+        self.jumps = (NextJump if equation.exact else Jumps)(process) if equation.jumps else None
         if not self.jumps:
             process.diffuse()
+        for root in equation.square_roots:
+            draw_exactly(process, root)
+        self.together: list[tuple[list[Value], frozenset[Barrier]]] = []  # the extremes and barriers of each term
         self.samples_a_hit = False
         self.timed: list[bool] = []  # whether the time of that passage is used, and not only the state then
         self.payoffs: list[Value] = []
@@ -69,7 +73,9 @@ class Observer:
         graph, watcher = self.graph, self.watcher
         extremes, events = graph.parts([term.node], op.HIGHEST), graph.parts([term.node], op.HIT, op.STOPPED)
         barriers = {event: watcher.barriers(self._operand(event, -1)) for event in events}
-        bridged = len(extremes) == 1 and not (events or self.jumps) and bool(self.process.scheme.columns)
+        self.together.append(([self._operand(each, 0) for each in extremes], frozenset().union(*barriers.values())))
+        has_levels = not self.process.equation.exact
+        bridged = len(extremes) == 1 and not (events or self.jumps) and bool(self.process.scheme.columns) and has_levels
         orders = [
             dict(zip(extremes, rows, strict=True))
             for rows in zip(*(watcher.highest(self._operand(each, 0), bridged) for each in extremes), strict=True)
@@ -77,7 +83,7 @@ class Observer:
         if not events:
             return sum((self._with(term, rows) for rows in orders), self.zero) / len(orders) if orders else term
         term, distinct = self._with(term, orders[0] if orders else {}), list(dict.fromkeys(barriers.values()))
-        bridged = not extremes and watcher.can_bridge(frozenset().union(*distinct))
+        bridged = not extremes and watcher.can_bridge(frozenset().union(*distinct)) and has_levels
         stopped = graph.parts([term.node], op.STOPPED)
         if not stopped and len(distinct) <= _MOST_EVENTS:
             return self._by_survival(term, barriers, distinct, bridged)
@@ -141,11 +147,8 @@ class Observer:
         stopped = (each for each in events if graph.operations[each].code == op.STOPPED)
         times = [each for each in stopped if not graph.coordinates([self._operand(each, 0).node])]
         changes = {each: self.zero + happened for each in events if graph.operations[each].code == op.HIT}
-        # Only a condition on the time alone can make a passage come at exactly the date.
         barriers = (barrier for each in times for barrier in barriers_of(self._operand(each, 1)))
-        latest = (
-            date * (1 - _JUST_BEFORE) if all(graph.coordinates([each.quantity.node]) for each in barriers) else date
-        )
+        latest = date if any(map(self._can_come_at_the_date, barriers)) else date * (1 - _JUST_BEFORE)
 
         def at_time(part: int, t: Value) -> Value:
             return self._with(self.process.value(part), {each: self._at_time(each, t) for each in times})
@@ -164,6 +167,14 @@ class Observer:
                 low, high = (self._operand(part, k) for k in (0, 1))
                 changes[part] = low.apply(code, high + high.apply(op.ABS) * (-_TIED if code == op.LESS else _TIED))
         return self._with(term, changes)
+
+    def _can_come_at_the_date(self, barrier: Barrier) -> bool:
+        """Only a condition on the time can make a passage do so."""
+        around = [self.process.equation.horizon - self._date * (1 + side * _JUST_BEFORE) for side in (1, -1)]
+        switches = map(self.process.value, switches_in_time(barrier.distance))
+        return not self.graph.coordinates([barrier.quantity.node]) or None in (
+            _steady(each, *around) for each in switches
+        )
 
     def _at_time(self, stopped: int, t: Value) -> Value:
         """What it stops, at this time. Going through the time left would round it: 1 − (1 − 0.2) is under 0.2."""

@@ -47,6 +47,10 @@ def needs_roots(equation: Equation) -> bool:
     return any(smoothing_of(equation).terms)
 
 
+def _needs_no_process(equation: Equation) -> bool:
+    return equation.is_plain and not equation.square_roots
+
+
 def _plain(equation: Equation, observe: Program, outputs: int) -> PathPrograms:
     """Milstein's step as it stands, which spares a large problem a second copy."""
     milstein, d, graph = milstein_of(equation), equation.dim, Graph()
@@ -63,7 +67,7 @@ def _plain(equation: Equation, observe: Program, outputs: int) -> PathPrograms:
 @derived
 def payoff_programs(equation: Equation) -> PathPrograms:
     """One pass that observes the payoffs, with no derivative taken."""
-    if equation.is_plain:
+    if _needs_no_process(equation):
         return _plain(equation, equation.graph.assemble(equation.payoffs), len(equation.payoffs))
     return programs_of(observer_of(equation).process, [Observation(observer_of(equation).payoffs)])
 
@@ -93,7 +97,7 @@ def euler_programs(equation: Equation) -> PathPrograms:
 
 @derived
 def level_programs(equation: Equation, roots: tuple[Root, ...]) -> PathPrograms:
-    if equation.is_plain and not (roots or any(equation.orders)):
+    if _needs_no_process(equation) and not (roots or any(equation.orders)):
         return payoff_programs(equation)
     observer, smoothing = observer_of(equation), smoothing_of(equation)
     process, zero = observer.process, observer.zero

@@ -2,7 +2,7 @@
 its programs.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from engine.language.equation import Equation
 from engine.programs.rounding import Columns
 
 Point = list[Value]  # one for each coordinate
+NORMAL, UNIFORM, EXPONENTIAL = -2.0, -1.0, 1.0  # laws of what a step draws. Any other is a gamma law's shape.
 
 
 class Scheme(NamedTuple):
@@ -53,7 +54,8 @@ class Process:
         self.state: dict[int, State] = {}
         self.kept: dict[int, tuple[float, int]] = {}  # each with its date, and the value that it keeps
         self.gaps: dict[int, int] = {}  # for an input: on a coarse path, the first fine step's less the second's
-        self.exponentials: list[Value] = []  # more inputs
+        self.variates: dict[Value, float] = {}  # more inputs, each with its law
+        self.survivals: set[int] = set()  # rows that stay 0 once a path has stopped
         self.pool: list[bool] = []  # whether each number that is drawn before a path starts is uniform, or else normal
         self.streams: list[bool] = []  # the same, for those that each jump takes
         self.least_steps = 1.0
@@ -77,6 +79,11 @@ class Process:
     def input(self, key: Hashable) -> Value:
         self.gaps[self.row(key).node] = self.row(("gap", key)).node
         return self.row(key)
+
+    def variate(self, law: float) -> Value:
+        """One that each step draws afresh."""
+        self.variates[drawn := self.input(("variate", len(self.variates)))] = law
+        return drawn
 
     def gap(self, of: Value) -> Value:
         return self.value(self.gaps[of.node])
@@ -111,9 +118,10 @@ class Process:
 
         return list(map(self.value, self.graph.rewrite(source, values, leaf)))
 
-    def at(self, values: Sequence[Value], x: Point, left: Value | float) -> list[Value]:
-        """Values in the present state and time, at another."""
-        changes = {own.node: other.node for own, other in zip(self.x, x, strict=True) if own in self._rows}
+    def at(self, values: Sequence[Value], x: Point, left: Value | float, held: Iterable[int] = ()) -> list[Value]:
+        """Values in the present state and time, at another. The `held` parts stay as they are."""
+        changes = {own.node: other.node for own, other in zip(self.x[: self.equation.moving], x, strict=False)}
+        changes |= {part: part for part in held}
         changes[self.left.node] = self.left.like(left).node
         return list(map(self.value, self.graph.replaced([each.node for each in values], changes)))
 

@@ -23,13 +23,15 @@ class Layout(NamedTuple):
     """The table's rows: the state, h, the inputs, their gaps, and from `lead` on those that no step changes."""
 
     size: int
-    noises: int  # the inputs are these, then their paces if a root is sought, and then exponentials
+    noises: int  # the inputs are these, then their paces if a root is sought, and then the variates
     paces: int
     inputs: int
     gaps: int  # as many as there are inputs, or 0
     lead: int  # the lead normal
     pool: int  # the draws. Those that jumps take come last, and only the time left follows them.
     timed: bool  # whether a step reads the time left
+    clock: int = -1  # the time left in a gap between knots, for paths that go from jump to jump
+    antithetic: bool = True  # or else a fine path's twin is a copy of it
 
 
 class Pass(NamedTuple):
@@ -60,6 +62,8 @@ class PathPrograms(NamedTuple):
     pool: list[bool]  # whether each draw is uniform, or else normal
     streams: list[bool]  # the same for each jump's
     parts: int = 1  # rows that the last pass gives for each mean
+    variates: tuple[float, ...] = ()  # their laws
+    survivals: tuple[int, ...] = ()  # rows. Once all are 0, no step changes what is observed.
 
     def bounded(self, bounds: np.ndarray, jumps: int) -> "PathPrograms":
         """Each coordinate's move is clamped to ±(|x| + bound), so that a coarse step cannot overflow."""
@@ -81,7 +85,7 @@ class PathPrograms(NamedTuple):
 def needed_rows(process: Process, outputs: list[int], whole: bool) -> tuple[list[int], list[int]]:
     """The rows of state that the outputs need, the coordinates first, and the kept rows."""
     coordinates = [process.rows["x", i] for i in range(process.equation.moving)]
-    coordinates += [process.rows[name] for name in ("clock", "count") if process.equation.jumps]
+    coordinates += [process.rows[name] for name in ("clock", "count") if name in process.rows]
     found, todo = set[int](), outputs + coordinates * whole
     while todo := [leaf for leaf in process.graph.parts(todo, op.COORDINATE) if leaf not in found]:
         found.update(todo)
@@ -95,7 +99,7 @@ def programs_of(process: Process, tasks: list[Observation], parts: int = 1) -> P
     needs = [needed_rows(process, [each.node for each in task.outputs], task is tasks[-1]) for task in tasks]
     size, paced = max(len(state) for state, _ in needs), any(task.changes for task in tasks)
     paces = [rows["pace", j] for j in range(len(process.w) * paced)]
-    inputs = [*(each.node for each in process.w), *paces, *(each.node for each in process.exponentials)]
+    inputs = [*(each.node for each in process.w), *paces, *(each.node for each in process.variates)]
     bridged = any(process.state[row].fine != process.state[row].coarse for state, _ in needs for row in state)
     fixed = [process.h.node, *inputs, *(process.gaps[each] for each in inputs * bridged), process.row("lead").node]
     lead = size + len(fixed) - 1
@@ -124,8 +128,40 @@ def programs_of(process: Process, tasks: list[Observation], parts: int = 1) -> P
         passes.append(
             Pass(start, step, other, observe, keep, ends, len(state), len(task.outputs), target, task.repeats)
         )
-    layout = Layout(size, len(process.w), len(paces), len(inputs), len(inputs) * bridged, lead, pool, timed)
-    return PathPrograms(layout, passes, list(process.pool), process.streams, parts)
+    equation, (state, _) = process.equation, needs[-1]
+    layout = Layout(
+        size, len(process.w), len(paces), len(inputs), len(inputs) * bridged, lead, pool, timed,
+        state.index(rows["clock"]) if equation.goes_by_jumps else -1, not equation.square_roots,
+    )  # fmt: skip
+    # Other passes must meet the same noise again, which they would not if paths were dropped.
+    survivals = [row for row in state if row in process.survivals and len(tasks) == 1]
+    stopping = tuple(map(state.index, survivals)) if survivals and _settle(process, survivals, tasks[0].outputs) else ()
+    return PathPrograms(
+        layout, passes, list(process.pool), process.streams, parts, tuple(process.variates.values()), stopping
+    )
+
+
+def _settle(process: Process, survivals: list[int], outputs: Sequence[Value]) -> bool:
+    """Whether these rows stay 0 once they all are, and the outputs then need only rows that stand still."""
+    graph, zero, ended = process.graph, process.graph.constant(0), set(survivals)
+    uniforms = {process.rows["pool", k] for k, is_uniform in enumerate(process.pool) if is_uniform}
+
+    def rule(value: int, inner: list[int]) -> int | None:
+        is_sure = graph.operations[value].code == op.LESS and inner[0] == zero and inner[1] in uniforms
+        return zero if value in ended else graph.constant(1) if is_sure else None
+
+    def then(values: list[int]) -> list[int]:
+        return graph.rewrite(graph, values, rule, vanish=True)
+
+    needed = set(graph.parts(then([each.node for each in outputs]), op.COORDINATE))
+    needed.update(graph.parts(then([process.kept[row][1] for row in needed & process.kept.keys()]), op.COORDINATE))
+    rows = [*survivals, *needed & process.state.keys()]
+    fine, coarse = (then([process.state[row][k] for row in rows]) for k in (1, 2))
+    # A fine path has one order of its noise, so the rows for both orders take the first one's step.
+    return coarse == then(rows) and all(
+        own == zero if row in ended else own in process.state and process.state[own].fine == process.state[row].fine
+        for row, own in zip(rows, fine, strict=True)
+    )
 
 
 def _assembled(source: Graph, values: list[int], places: dict[int, int]) -> Program:

@@ -56,6 +56,8 @@ class Tangents:
         directions = tuple(sorted((*directions, direction)))
         tangent = self.process.row(("tangent", row, directions)).node
         self._origins[tangent] = row, directions
+        if row in self.process.survivals:
+            self.process.survivals.add(tangent)
         return tangent
 
     def of(self, value: Value, direction: int) -> Value:

@@ -15,14 +15,14 @@ import numpy as np
 from engine.graph import program as op
 from engine.graph.derivative import derivatives_by, or_zero
 from engine.graph.growth import STEPWISE
-from engine.graph.thresholds import Barrier, barriers_of
+from engine.graph.thresholds import OUT_OF_REACH, Barrier, barriers_of, switches_in_time
 from engine.graph.values import Value
 from engine.programs import bridge
 from engine.programs.bridge import Pair
-from engine.programs.process import Point, Process, Stretch
+from engine.programs.process import EXPONENTIAL, Point, Process, Stretch
 
 _REACH = 4  # a step's deviations, beyond which a barrier is too far to matter for where σ is taken
-_OUT_OF_REACH = 1e50
+_LAST_MOMENT = 1e-10  # of the horizon. What switches within it has no knot.
 _MOST_STEPS = 2048  # that two barriers may demand by lying close together
 
 # How a row depends on a watched value: with kinks, with jumps, or as a payment at a hit.
@@ -98,9 +98,16 @@ class Watcher:
             for each, rate, ends in zip(x, shared, box, strict=True)
         ]
 
+    def held(self, value: Value) -> list[int]:
+        """Its parts that switch at some time. They do so on a knot, so a whole step takes them from its middle."""
+        process, soon = self.process, _LAST_MOMENT * self.process.equation.horizon
+        parts = map(process.value, switches_in_time(value) if process.scheme.lead else ())
+        return [part.node for part in parts if process.number(part, 0.0) == process.number(part, soon)]
+
     def _ends(self, value: Value, stretch: Stretch) -> Pair:
-        at = self.process.at
-        return at([value], stretch.before, stretch.left)[0], at([value], stretch.after, stretch.left - stretch.h)[0]
+        ends, held = ((stretch.before, stretch.left), (stretch.after, stretch.left - stretch.h)), self.held(value)
+        start, end = (self.process.at([value], x, left, held)[0] for x, left in ends)
+        return start, end
 
     def _bridge(self, quantity: Value, stretch: Stretch, towards: Value | None = None) -> Pair:
         """Its variance, and how far a coarse path's midpoint lies above its chord.
@@ -126,7 +133,7 @@ class Watcher:
         self.watched.append((rows[0].node, KINKED, quantity))
         fine, coarse, drawn = rows[0], list(rows), self.zero
         if self.loadings(quantity)[1] != self.zero:
-            process.exponentials.append(drawn := process.input(("exponential", len(process.exponentials))))
+            drawn = process.variate(EXPONENTIAL)
         gap = drawn if drawn == self.zero else process.gap(drawn)
         for stretch in process.stretches:
             ends, (variance, bulge) = self._ends(quantity, stretch), self._bridge(quantity, stretch)
@@ -149,7 +156,7 @@ class Watcher:
             if level is not None and each.quantity in process.x:
                 edge = process.equation.box[int(each.side > 0), process.x.index(each.quantity), 0]
                 if (level - edge) * each.side > 0 or (level == edge and each.strict):
-                    each = each._replace(threshold=self.zero + each.side * _OUT_OF_REACH)
+                    each = each._replace(threshold=self.zero + each.side * OUT_OF_REACH)
             found.add(each)
         return frozenset(found)
 
@@ -214,13 +221,16 @@ class Watcher:
                 continue
             share = start.over(start - end).clamp(0, 1) if variance == self.zero else start.like(0.5)
             left, x = stretch.left - stretch.h * share, _between(stretch, share)
-            threshold, now = self.process.at([barrier.threshold, quantity], x, left)
-            x = self._moved(quantity, x, left, threshold - now)
-            yield Hit(
-                chance,
-                [threshold if own == quantity else each for own, each in zip(self.process.x, x, strict=True)],
-                left,
+            threshold, now = self.process.at(
+                [barrier.threshold, quantity], x, left, held := self.held(barrier.distance)
             )
+            x = self._moved(quantity, x, left, threshold - now)
+            x = [threshold if own == quantity else each for own, each in zip(self.process.x, x, strict=True)]
+            if held:  # a barrier that has just moved may find the path beyond it
+                is_beyond = start.below(0)
+                x = [is_beyond.choose(*pair) for pair in zip(stretch.before, x, strict=True)]
+                left = is_beyond.choose(stretch.left, left)
+            yield Hit(chance, x, left)
 
     def _orders(self, barriers: frozenset[Barrier], bridged: bool) -> list[tuple[list[list[Hit]], list[list[Hit]]]]:
         return [(self.hits(barriers, 0), self.hits(barriers, bulge)) for bulge in ((1, -1) if bridged else (0,))]
@@ -235,6 +245,7 @@ class Watcher:
     def survival(self, barriers: frozenset[Barrier], bridged: bool) -> list[Value]:
         """The chance that none has been hit, for each order of the noise."""
         rows = [self.process.row(("survival", barriers, bridged, order)) for order in range(1 + bridged)]
+        self.process.survivals.update(row.node for row in rows)
         for each in barriers:
             is_silent = self.loadings(each.quantity)[1] == self.zero or self.process.graph.parts(
                 [each.quantity.node], *STEPWISE

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from engine.allowance import OutOfTimeError
 from engine.findings import Finding, objections
 from engine.reference.values import disagreement
 from engine.results.setup import Setup
@@ -41,7 +42,10 @@ class Mean:
         if self.tally.blocks < FEWEST_BLOCKS or self.index % -(-len(question.means) // _MOST_CHECKED):
             return None
         margin = Z95 * self.tally.std_error + abs(self.bias)
-        return disagreement(question, self.index, self.tally.mean, margin)
+        try:
+            return disagreement(question, self.index, self.tally.mean, margin)
+        except OutOfTimeError:
+            return None
 
     def doubt(self, fewest_blocks: int = FEWEST_BLOCKS) -> Finding | None:
         """The first objection to the blocks themselves, of those that hold for any method."""

@@ -6,12 +6,14 @@ finer steps, and only that can object. The paths have seeds of their own, so run
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
+from engine.allowance import OutOfTimeError
 from engine.analysis.plain import PlainPaths, Wanted, families, payoffs_of
 from engine.errors import SwitchError
 from engine.findings import Finding, Remedy, objection
@@ -84,13 +86,16 @@ _NOTHING = Plain(math.nan, math.nan, math.nan, math.nan, 0, 0, False, False)
 
 def opinions(entries: list[Entry]) -> list[Opinion]:
     question = entries[0].setup.question
-    plains = list(first_look(question))
-    excesses = [plain.excess(entry) for plain, entry in zip(plains, entries, strict=True)]
+    try:
+        plains = list(first_look(question))
+    except OutOfTimeError:
+        plains = [_NOTHING] * len(entries)
     suspects = [k for k, plain in enumerate(plains) if plain.is_suspect(entries[k])]
-    worst = list(dict.fromkeys(entries[k].point for k in sorted(suspects, key=excesses.__getitem__, reverse=True)))
+    worst = list(dict.fromkeys(entries[k].point for k in sorted(suspects, key=lambda k: -plains[k].excess(entries[k]))))
     closer = [k for k in suspects if entries[k].point in worst[:_MOST_CLOSER]]
-    for k in closer:
-        plains[k] = _closer_look(question, entries[k].point)[k % len(question.formulas)]
+    with suppress(OutOfTimeError):  # the first look then stands
+        for k in closer:
+            plains[k] = _closer_look(question, entries[k].point)[k % len(question.formulas)]
     contested = {k for k in suspects if _disagrees(plains[k], entries[k])}
     contested = contested if contested.intersection(closer) else set()  # the others follow those that were looked at
     return [

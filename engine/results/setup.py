@@ -25,6 +25,7 @@ class Setup:
     budget: Budget  # with its seed
     plan: Plan
     pilot_core_seconds: float = 0.0
+    slowest_stage: str = ""  # of the pilot
 
     @cached_property
     def question(self) -> Question:

@@ -14,6 +14,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from engine.allowance import allowing
 from engine.console import printable
 from engine.findings import Finding, advise, note, objections
 from engine.results.entry import NEAR_ZERO, Entry, entries_of
@@ -29,8 +30,9 @@ from engine.statistics.slope import Slope
 from engine.statistics.tail import Tail
 from engine.statistics.tally import Marginal, Tally
 from engine.tables import to_html
-from engine.words import plus_minus
+from engine.words import duration, plus_minus
 
+_LEAST_CHECKING = 0.75  # seconds
 _PLOTTING = "switchmc.plotting"
 _REPORTED = (
     "estimate", "std_error", "bias", "margin", "paths", "blocks", "seconds", "seed", "method", "reason", "steps",
@@ -197,6 +199,13 @@ class Snapshot:
             )
             found.append(note("budget_spent", message, advise(f"Allow more {limit}.", **more)))
         if (
+            limit == "seconds"
+            and self.setup.pilot_core_seconds > budget.seconds / 2
+            and (short or self.blocks < FEWEST_BLOCKS)
+        ):
+            spent, stage = duration(self.setup.pilot_core_seconds), self.setup.slowest_stage
+            found.append(note("slow_planning", f"Planning the run took {spent}, and most of that went into {stage}."))
+        if (
             limit == "doubt"
             and budget.relative
             and any(abs(each.estimate) < NEAR_ZERO * each.std_error for each in short)
@@ -211,14 +220,21 @@ class Snapshot:
 
     @cached_property
     def _own_findings(self) -> list[list[Finding]]:
-        return [entry.judged(FEWEST_BLOCKS) for entry in self.entries]
+        with allowing(self._checking_seconds):
+            return [entry.judged(FEWEST_BLOCKS) for entry in self.entries]
+
+    @property
+    def _checking_seconds(self) -> float:
+        """For each of the two comparisons with other values. One that needs more abstains."""
+        return max((self.setup.budget.seconds or math.inf) / 4, _LEAST_CHECKING)
 
     @cached_property
     def opinions(self) -> list[Opinion]:
         """Of plain paths, on each entry. A run's first moments do not wait for them."""
         if self.setup.plan.outdated or (self.blocks < FEWEST_BLOCKS and not self.stopped_by):
             return [Opinion(UNDECIDED)] * len(self.entries)
-        return opinions(self.entries)
+        with allowing(self._checking_seconds):
+            return opinions(self.entries)
 
     @property
     def second_opinion(self) -> str:

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from engine.kernels.compiling.timing import working_time
 from engine.kernels.layout import COUNTS_SHAPE
 from engine.kernels.samplers import Sampler
 from engine.language.question import Centres
 from engine.methods.plan import Plan
 from engine.methods.registry import AnySampling
 from engine.settings.problem import Problem, question_of
+from engine.timing import working_time
 
 _BATCH_WORK = 4e7  # some ten milliseconds
 

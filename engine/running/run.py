@@ -8,10 +8,10 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
+from engine.allowance import Allowance, OutOfTimeError, allowing, stage
 from engine.analysis.scales import with_centres
 from engine.errors import NoTangentError, SettingError, StrayError, SwitchError, UnsuitedError, shown
-from engine.findings import Remedy, objections
-from engine.kernels.compiling.timing import working_time
+from engine.findings import Remedy, advise, objections
 from engine.language.question import Question
 from engine.methods.base import Estimator
 from engine.methods.plan import Plan
@@ -24,7 +24,11 @@ from engine.running.threads import Pool, Threads
 from engine.settings.budget import Budget
 from engine.settings.method import Method
 from engine.settings.problem import Problem, question_of
+from engine.statistics.doubts import MORE
 from engine.statistics.tally import Tally
+from engine.timing import working_time
+
+_LEAST_PLANNING = 2.5  # seconds, so that a very short budget still gets an answer to an ordinary question
 
 
 class Progress(NamedTuple):
@@ -51,6 +55,21 @@ def _advising(estimator: Estimator, question: Question, advice: Remedy | None = 
         raise estimator.about_derivative(question, error) from None
 
 
+@contextmanager
+def _within(budget: Budget) -> Iterator[Allowance]:
+    seconds = max(budget.seconds or math.inf, _LEAST_PLANNING)
+    with allowing(seconds) as allowance, stage("building the programs"):
+        try:
+            yield allowance
+        except OutOfTimeError:
+            message = (
+                f"With seconds = {budget.seconds:g}, the time ran out while the run was being planned. Most of it "
+                f"went into {allowance.slowest_stage}."
+            )
+            remedy = advise("Allow more seconds, or ask for less.", seconds=MORE * math.ceil(seconds))
+            raise SettingError("seconds", message, remedy) from None
+
+
 class Run:
     """Building one checks the settings, compiles its kernel and runs any pilot. `snapshots` does the sampling."""
 
@@ -67,16 +86,17 @@ class Run:
         self.interval = 0.1  # seconds between snapshots; 0 gives one for each batch
         self.replaces = 0.0  # core-seconds of an earlier run, whose file stays until this one has done as much
         asked, question, started = estimator_of(method), question_of(problem), working_time()
-        with _advising(asked, question):
+        with _advising(asked, question), _within(budget) as allowance:
             asked.refuse(question)
             if not plan:
                 asked.compile_ahead()
             setup = Setup(problem, method, budget, plan or asked.plan(with_centres(question), budget))
-            _ = setup.findings  # the search for them is part of the pilot's time
+            _ = setup.findings, setup.demands  # the search for them is part of the pilot's time
             self.progress = earlier or Progress(setup.empty_tally, *(working_time() - started).tolist())
             self.spec = spec_of(problem, setup.plan, budget.seed)
             warm_up(self.spec)
-        self.setup = replace(setup, pilot_core_seconds=0.0 if earlier else self.progress.core_seconds)
+        spent = 0.0 if earlier else self.progress.core_seconds
+        self.setup = replace(setup, pilot_core_seconds=spent, slowest_stage=allowance.slowest_stage)
         self.stopping = Stopping(self.setup)
 
     def snapshots(self, pool: Pool | None = None) -> Generator[Snapshot, None, None]:

@@ -10,6 +10,7 @@ from collections.abc import Generator
 
 import numpy as np
 
+from engine.allowance import allowing
 from engine.errors import SwitchError
 from engine.methods.lineups import candidates
 from engine.results.snapshot import Snapshot
@@ -35,7 +36,8 @@ class _Trial:
     """A candidate's run, continued a turn at a time."""
 
     def __init__(self, problem: Problem, method: Method, on_map: bool, budget: Budget) -> None:
-        self.run = Run(problem, method, budget.replace(seconds=_PLANNED_SECONDS))
+        with allowing():  # those seconds only size its blocks
+            self.run = Run(problem, method, budget.replace(seconds=_PLANNED_SECONDS))
         self.method, self.on_map, self.confirmed = method, on_map, False
         self.pilot = self.run.progress
         self.latest: Snapshot | None = None

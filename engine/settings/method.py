@@ -11,12 +11,12 @@ from engine.settings.base import Settings
 _RESAMPLING = ("resampling", "rho", "particles", "antithetic")
 METHODS = {  # each with the settings that it takes
     "auto": (),
-    "gamma": ("kappa", "theta", *_RESAMPLING),
-    "exponential": ("rate", *_RESAMPLING),
-    "lookahead": ("kappa", "particles"),
-    "debiased": ("particles",),
-    "euler": ("steps", "particles"),
-    "mlmc": (),
+    "gamma": ("kappa", "theta", *_RESAMPLING, "transform"),
+    "exponential": ("rate", *_RESAMPLING, "transform"),
+    "lookahead": ("kappa", "particles", "transform"),
+    "debiased": ("particles", "transform"),
+    "euler": ("steps", "particles", "transform"),
+    "mlmc": ("transform",),
 }
 DEFAULT_METHOD, MODEL_METHOD = "gamma", "auto"  # what formulas run unless told otherwise, and what a model runs
 CORRELATION_HINT = "To correlate the noises, use the setting correlation (--correlation)."
@@ -65,6 +65,12 @@ class Method(Settings):
         label="Antithetic last step",
         doc="The last step is paired with its mirror image, which lowers the variance.",
     )
+    transform = param.Boolean(
+        False,
+        label="Change of variables",
+        doc="Each state is replaced by a variable whose noise is constant, as far as its equation allows. Methods "
+        "debiased and mlmc then also take exact steps where there are any. Method auto tries this by itself.",
+    )
 
     def __init__(self, method: str = DEFAULT_METHOD, **values: Any) -> None:
         super().__init__(method=method, **values)
@@ -73,6 +79,7 @@ class Method(Settings):
             neutral = value is None or (name, getattr(self, name)) in (
                 ("resampling", "off"),
                 ("antithetic", True),
+                ("transform", False),
             )
             if name not in used and not neutral:
                 takers = [method for method in METHODS if name in METHODS[method]]
@@ -96,7 +103,7 @@ class Method(Settings):
 
     def values(self) -> dict[str, Any]:
         # An unused setting that was assigned later is kept, so that a copy refuses it.
-        used = settings_used(self.method, self.resampling)
+        used = set(settings_used(self.method, self.resampling)) - {"transform"}  # which is named only when it is on
         return {k: v for k, v in super().values().items() if k in used or v != type(self).param[k].default}
 
 
@@ -121,6 +128,8 @@ def describe(method: Method) -> str:
             words.append(f"{value} {name}")
         elif name == "resampling":
             words.append(f"resampling {value}")
+        elif name == "transform":
+            words.append("transformed")
         elif value is False:
             words.append("no antithetic")
     return ", ".join(words)

@@ -57,7 +57,8 @@ def level_summary(counts: np.ndarray, steps: np.ndarray, path_work: np.ndarray) 
     unsure = np.nan_to_num(np.sqrt(fourths) / squares)  # the variances' relative errors
     usable = (sampled > 0) & (paths >= _FEWEST_PATHS) & (unsure < _UNSURE)
     # Changes that are mere rounding say nothing of a rate. Each step adds to it.
-    rounding = 1e-13 * np.sqrt(steps * squares[0] / paths[0])
+    # A state far from 0 has more of it than its payoff shows, so what is tiny beside the payoff's spread counts too.
+    rounding = np.sqrt(steps * max(1e-26 * squares[0] / paths[0], 1e-13 * variances[0]))
     spread = np.flatnonzero(usable & (variances > rounding**2) & (variances > 1e-12 * means**2))[-_FITTED:]
     clear = np.flatnonzero(usable & (np.abs(means) > 3 * errors + rounding))[-_FITTED:]
     return Levels(

@@ -17,7 +17,7 @@ from engine.kernels.compiling import ahead
 from engine.kernels.compiling.cache import KernelCache
 from engine.kernels.compiling.linking import HelperCompiler, KernelCompiler
 from engine.kernels.compiling.signatures import signature_of
-from engine.kernels.compiling.timing import off_the_clock
+from engine.timing import off_the_clock
 
 F = TypeVar("F", bound=Callable[..., Any])
 

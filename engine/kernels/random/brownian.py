@@ -183,12 +183,29 @@ def draw(
         else:
             normals(lanes, out, n)
         return
-    points, shift, higher = sobol.points[axis], noise.shifts[axis], start // sobol.points.shape[1]
-    for bit in range(sobol.directions.shape[1] if higher else 0):
-        shift ^= sobol.directions[axis, bit] * np.uint64(higher >> bit & 1)
+    points, shift = sobol.points[axis], _shift_from(sobol, noise, axis, start)
     for p in range(n if uniform else 0):
         out[p] = to_uniform(points[p] ^ shift)
     _quantiles(out, points, shift, 0 if uniform else n)
+
+
+@loop
+def points_of(
+    sobol: Sobol, noise: SobolDraws, axis: int, paths: np.ndarray, start: int, out: np.ndarray, n: int
+) -> None:
+    """This Sobol coordinate of some paths, which are counted from `start`."""
+    points, shift = sobol.points[axis], _shift_from(sobol, noise, axis, start)
+    for p in range(n):
+        out[p] = to_uniform(points[np.uint64(paths[p])] ^ shift)
+
+
+@loop
+def _shift_from(sobol: Sobol, noise: SobolDraws, axis: int, start: int) -> np.uint64:
+    """What turns the first points into those from `start` on."""
+    shift, higher = noise.shifts[axis], start // sobol.points.shape[1]
+    for bit in range(sobol.directions.shape[1] if higher else 0):
+        shift ^= sobol.directions[axis, bit] * np.uint64(higher >> bit & 1)
+    return shift
 
 
 @loop

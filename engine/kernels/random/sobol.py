@@ -8,7 +8,7 @@ from types import ModuleType
 import numpy as np
 
 from engine.kernels.compiling.cache import stored_table
-from engine.kernels.compiling.timing import off_the_clock
+from engine.timing import off_the_clock
 
 DIMENSIONS, BITS = 64, 22
 _STORED_BITS = 14

@@ -9,7 +9,8 @@ import numpy as np
 from numpy import uint64
 
 from engine.kernels.compiling.jit import loop, scalar
-from engine.kernels.vectormath import from_bits, log, raise_to, small_sincos
+from engine.kernels.vectormath import from_bits, log, normal_quantile, raise_to, small_sincos
+from engine.programs.process import EXPONENTIAL, NORMAL, UNIFORM
 
 LANES = 64
 _State = tuple[uint64, uint64, uint64, uint64]
@@ -97,6 +98,27 @@ def normals(lanes: np.ndarray, out: np.ndarray, n: int) -> None:
         half_sine, half_cosine = sine * cosine, 0.5 - sine * sine  # of twice the angle
         scale = first[i]
         first[i], second[i] = scale * (0.125 - half_sine * half_sine), scale * half_sine * half_cosine
+
+
+@loop
+def variates(lanes: np.ndarray, law: float, out: np.ndarray, spare: np.ndarray, n: int) -> None:
+    """Any other law than the named ones is the shape of a gamma law. Uses two rows of `spare`."""
+    if law == NORMAL:
+        normals(lanes, out, n)
+    elif law == UNIFORM or law == EXPONENTIAL:  # noqa: PLR1714, SIM109 - plain comparisons compile more quickly
+        uniforms(lanes, out, n)
+        from_uniforms(law, out, n)
+    else:
+        gammas(lanes, law, 1.0, out, spare, n)
+
+
+@loop
+def from_uniforms(law: float, out: np.ndarray, n: int) -> None:
+    """In place, for one of the named laws."""
+    for p in range(n if law == NORMAL else 0):
+        out[p] = normal_quantile(out[p])
+    for p in range(n if law == EXPONENTIAL else 0):
+        out[p] = -log(out[p])
 
 
 @loop

@@ -57,9 +57,9 @@ def usual_block(measured: Measured, finest: int | None, error: float) -> Allocat
     return blocks.allocation(measured.base, int(np.argmax(costs <= PILOT.slack * costs.min())))
 
 
-def largest_block(measured: Measured, paths: int) -> Allocation:
+def largest_block(measured: Measured, finest: int | None, paths: int) -> Allocation:
     """Of at most so many paths."""
-    blocks = _blocks(measured, None, MOST_PATHS)
+    blocks = _blocks(measured, finest, MOST_PATHS)
     fitting = np.flatnonzero((blocks.paths * (blocks.chances == 1)).sum(axis=1) <= paths)
     return blocks.allocation(measured.base, int(fitting.max(initial=0)))
 

@@ -40,7 +40,7 @@ class Debiased(Stepping):
         return self.trial(question, budget).plan
 
     def trial(self, question: Question, budget: Budget) -> Trial:
-        planner, advice = Planner(question, budget.seed), self.advice(question)
+        planner, advice = Planner(question, budget.seed, self.method.transform), self.advice(question)
         for pilot in planner.pilots:
             _settle_rates(pilot)
         levels, block = [pilot.levels(k) for pilot, k in planner.means], planner.allocate()
@@ -50,8 +50,9 @@ class Debiased(Stepping):
             doubt = 0 if mean == planner.lead else PILOT.doubt
             findings.append(objections_to(pilot, k) or _why_too_slow(pilot, k, bases[pilot], doubt, advice))
             # What the pilot's finest level still changes stands for all the levels beyond it.
-            error = math.sqrt(pilot.base.variances[k] + np.square(own.errors[1:]).sum()) + abs(own.means[-1])
-            errors.append(error if pilot.table(k)[0][layout.SCORED, 1:].sum() >= PILOT.fewest_scores else math.inf)
+            error = math.sqrt(pilot.base.variances[k] + np.square(own.errors[1:]).sum()) + abs(own.means[1:][-1:].sum())
+            scores = pilot.table(k)[0][layout.SCORED, int(not planner.is_exact) :].sum()
+            errors.append(error if scores >= PILOT.fewest_scores else math.inf)
         estimates, spread = np.array([each.means.sum() for each in levels]), planner.hardest.scale(planner.hardest.lead)
         plan = self.new_plan(question, block.sampling, findings, patient=True, exact=block.exact)
         sized_for = None
@@ -94,6 +95,8 @@ class Debiased(Stepping):
 
 def _why_too_slow(pilot: MilsteinPilot, k: int, base: Base, doubt: float, advice: Remedy) -> list[Finding]:
     """The first reason why the levels' variances do not fall quickly enough, if there is one."""
+    if pilot.equation.exact:
+        return []
     if pilot.chaotic:
         return [objection("chaos", why_levels_part(pilot.equation, pilot.lead), advice)]
     levels = pilot.levels(k)

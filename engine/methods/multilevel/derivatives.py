@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from engine.allowance import stage
 from engine.analysis.domain import within_domain
 from engine.analysis.draws import drawn, draws_in
 from engine.analysis.grid import grid_of, grid_times
@@ -24,6 +25,7 @@ from engine.programs.table import Observation, PathPrograms, programs_of
 
 
 @derived
+@stage("checking that the derivatives exist")
 @np.errstate(all="ignore")
 def check_derivatives(equation: Equation) -> None:
     if equation.on_a_barrier:

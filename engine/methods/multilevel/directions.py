@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from engine.allowance import stage
 from engine.errors import NoTangentError
 from engine.kernels.random.brownian import cells_for
 from engine.language.equation import Equation
@@ -14,12 +15,14 @@ from engine.methods.multilevel.levels import work_of
 from engine.methods.multilevel.probe import LINE, Probe, aligned_sum, noises_of, unit
 from engine.methods.multilevel.rare import Ways, lead_for, ways_of
 from engine.methods.multilevel.thresholds import PILOT
+from engine.programs.milstein import milstein_of
 from engine.programs.path import margin_programs, may_smooth, pathwise_programs, smoothing_of
 from engine.programs.smoothing import NO_ROOT, Root
 
 _STEP_OVERHEAD = 1e5  # operations' worth of Python for each step
 
 
+@stage("finding the directions of the noise that matter")
 @np.errstate(all="ignore")
 def principal_directions(
     equation: Equation, times: np.ndarray, importance: np.ndarray, seed: int
@@ -42,18 +45,29 @@ def principal_directions(
     points = probe.points(PILOT.gradients, PILOT.wider)
     payoffs, changes = probe.gradients(pathwise_programs(equation), points)
     # The chance of crossing a barrier between two steps is never quite 0, however rare the crossing is.
-    unseen = tuple(k for k, own in enumerate(np.nan_to_num(payoffs)) if equation.watches or not own.any())
+    sizes = unit(np.abs(np.nan_to_num(payoffs)), axis=1).sum(axis=1) ** 2
+    unseen = tuple(np.flatnonzero(sizes <= PILOT.sharing_paths * equation.watches).tolist())
     gradients, leads = np.hstack(list(changes * importance[:, None, None])), list[np.ndarray]()
     if smooths:
         gradients, leads = _across_conditions(probe, points, changes[importance > 0])
     if ways := ways_of(equation, unseen):
         leads = [lead_for(ways, probe.size)]
+    elif equation.square_roots:
+        leads = [lead for each in leads if (lead := _beside_square_roots(equation, each)).any()]
     strongest = np.linalg.norm(gradients, 2)
     for lead in leads:
         gradients = gradients - np.outer(lead, lead @ gradients)
     axes, strengths, _ = np.linalg.svd(gradients, full_matrices=False)
     axes = np.column_stack([*leads, axes[:, strengths > PILOT.weakest * strongest]])
     return _reflections(axes[:, : PILOT.most_reflections]), ways
+
+
+def _beside_square_roots(equation: Equation, axis: np.ndarray) -> np.ndarray:
+    """Without the noises of those that are drawn exactly. A path jumps as they grow, so no root is found along them."""
+    milstein, nodes = milstein_of(equation), axis.reshape(-1, noises_of(equation))
+    drawn = {root.coordinate for root in equation.square_roots}
+    own = unit(milstein.mixing[[j for j, column in milstein.columns.items() if drawn & column.keys()]], axis=1)
+    return unit(np.round(nodes - nodes @ own.T @ own, 12).ravel())
 
 
 def _across_conditions(probe: Probe, points: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:

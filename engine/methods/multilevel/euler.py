@@ -31,6 +31,7 @@ from engine.settings.budget import Budget
 from engine.settings.method import Method
 from engine.statistics.doubts import MORE, Remedies
 from engine.statistics.levels import Levels, level_summary
+from engine.transforms.forms import Form
 
 _RACING_STEPS = (4, 32)
 
@@ -51,7 +52,7 @@ class EulerSampling(Sampling, frozen=True):
     def sampler(self, equation: Equation) -> Sampler:
         check_start(equation := within_domain(equation))
         equation = projected(equation) if self.truncated else equation
-        layout, (only,), _, _, _ = euler_programs(equation)
+        layout, (only,), *_ = euler_programs(equation)
         path = euler.EulerPrograms(only.start, only.step, only.observe, layout.size, equation.dim, layout.timed)
         levels = euler.EulerLevels(equation.horizon, np.array(self.levels))
         shape = layout.pool + 1, only.outputs, max(program.registers for program in path[:3])
@@ -71,7 +72,7 @@ class EulerPilot(Pilot):
     ratio, usual_paths = 4, PILOT.euler_paths
 
     def __init__(self, equation: Equation, seed: int) -> None:
-        super().__init__(equation, seed)
+        super().__init__(equation, seed, Form())
         step = step_work(equation, weighted=False)
         self.work = Work(step, step * (1 + 1 / self.ratio), DISPATCH * step, 0)
         self.safe_steps = power_of_two(PILOT.euler_safety * stiffness_of(self.equation).even_steps)

@@ -9,16 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec import Struct
 
+from engine import limits
 from engine.analysis.domain import within_domain
 from engine.analysis.draws import drawn, draws_in
-from engine.errors import SettingError, SwitchError
+from engine.analysis.grid import too_many_jumps
+from engine.errors import SettingError, StrayError, SwitchError
 from engine.graph.operations import facts_of
 from engine.graph.program import Program, stacked
 from engine.kernels import multilevel
 from engine.kernels.dynamics import blown_up, explain, point_text
 from engine.kernels.pointwise import coefficients_at, run_program
 from engine.kernels.random.brownian import cells_for, increments, lead_axis, new_sobol
-from engine.kernels.records import BAD_COEFFICIENT, OVERFLOW
+from engine.kernels.records import BAD_COEFFICIENT, OVERFLOW, TOO_MANY_JUMPS
 from engine.kernels.samplers import Sampler
 from engine.language.equation import Equation, derived, radicands, with_domain
 from engine.language.question import Question
@@ -27,10 +29,14 @@ from engine.methods.plan import Sampling
 from engine.programs.jumps import LATE_JUMPS
 from engine.programs.milstein import milstein_of
 from engine.programs.path import dates_among, level_programs, needs_roots
+from engine.programs.process import EXPONENTIAL, NORMAL, UNIFORM
 from engine.programs.smoothing import Root
 from engine.statistics.levels import Levels, level_summary
+from engine.transforms.forms import Form, transformed
 
 _NORMAL, DISPATCH, _SCORE = 14, 40, 3  # the operations to draw one, to start an instruction, and to count a score
+_VARIATES, _GAMMA = {NORMAL: 1, EXPONENTIAL: 1, UNIFORM: 0.3}, 4  # in normals
+_BURST = 4  # times the most jumps of an average path, that any one may take
 _SEARCHES = 5  # passes that a root takes, for the slowest path of a table
 
 
@@ -41,6 +47,9 @@ class Work(NamedTuple):
     coupled: float
     overhead: float
     scoring: float  # once a path, for the payoffs after the first
+
+    def scaled(self, load: tuple[float, float]) -> "Work":
+        return Work(self.single * load[0], self.coupled * load[0], self.overhead * load[1], self.scoring)
 
     def of(self, steps: Any, paths: Any, coupled: Any) -> Any:
         return paths * np.where(coupled, 3, 1) * self.scoring + steps * (
@@ -56,7 +65,9 @@ def _operations(program: Program) -> float:
 def work_of(equation: Equation, roots: tuple[Root, ...] = (), plain_first: bool = False) -> Work:
     programs, mixing = level_programs(equation, roots), milstein_of(equation).mixing
     layout, single, coupled, overhead = programs.layout, 0.0, 0.0, 0.0
-    drawn = mixing.shape[1] + layout.inputs - layout.noises - layout.paces + len(programs.streams) / 2
+    mixing = np.empty((0, 0)) if equation.goes_by_jumps else mixing
+    variates = sum(_VARIATES.get(law, _GAMMA) for law in programs.variates)
+    drawn = mixing.shape[1] + variates + len(programs.streams) / 2
     for own in (each for each in programs.passes if each.size):
         times, noise = min(own.repeats, _SEARCHES), np.count_nonzero(mixing) + _NORMAL * drawn
         move, coarse = (
@@ -82,20 +93,27 @@ class Discretisation(Struct, frozen=True):
     """What the analysis and the pilot found of one equation. With it, the levels also run at nearby numbers."""
 
     knots: list[float]  # times that are on every level's grid
-    bounds: list[float]  # on each coordinate's move
+    bounds: list[float]  # on each coordinate's move, unless steps are exact
     centres: list[float]  # near each payoff's mean
     edges: tuple[Edge, ...] = ()
     roots: tuple[Root, ...] = ()
     jumps: int = 0  # that a path can take
     steering: Steering | None = None
     floors: tuple[bool, ...] = ()
+    form: Form = Form()
+    # Where paths stop early or go by jumps: the steps that a path takes for each of the grid's, and that a table does.
+    load: tuple[float, float] | None = None
 
-    def domain_of(self, equation: Equation) -> Equation:
-        """Floors are searched for only if these do not fit, as when an earlier release stored none."""
-        if equation.edges or equation.floors:  # the pilot's own
+    def walked(self, equation: Equation) -> Equation:
+        """With its domain, and in its form. Floors are searched for if these do not fit, as when none were stored."""
+        if equation.changed:  # the pilot's own
             return equation
-        floors = self.floors if len(self.floors) == len(radicands(equation)) else within_domain(equation).floors
-        return with_domain(equation, floors, self.edges)
+        if not (equation.edges or equation.floors):
+            floors = self.floors if len(self.floors) == len(radicands(equation)) else within_domain(equation).floors
+            equation = with_domain(equation, floors, self.edges)
+        if (changed := transformed(equation, self.form)) is None:
+            raise SwitchError("The model has another shape at these numbers than it was planned for. Start a new run.")
+        return changed
 
 
 class LevelSampling(Sampling, frozen=True):
@@ -113,6 +131,10 @@ class LevelSampling(Sampling, frozen=True):
     def steered(self) -> bool:
         return any(own.steering for own in self.equations)
 
+    @property
+    def form(self) -> Form:
+        return self.equations[0].form
+
     def samplers(self, question: Question) -> list[Sampler]:
         return list(map(self.sampler, question.joined, self.equations))
 
@@ -125,10 +147,11 @@ class LevelSampling(Sampling, frozen=True):
         return [each for each in self.reflections if len(each) <= self.normals(noises)]
 
     def sampler(self, equation: Equation, own: Discretisation) -> Sampler:
-        equation = own.domain_of(equation)
-        mixing, knots = milstein_of(equation).mixing, np.array(own.knots, float)
+        equation = own.walked(equation)
+        mixing = np.empty((0, 0)) if equation.goes_by_jumps else milstein_of(equation).mixing
+        knots, bounds = np.array(own.knots, float), np.array(own.bounds or [np.inf] * equation.dim)
         free = level_programs(equation, own.roots)
-        layout, passes, pool, _, parts = free.bounded(np.array(own.bounds), own.jumps)
+        layout, passes, pool, _, parts, variates, survivals = free.bounded(bounds, own.jumps)
         inputs, noises = mixing.shape
         fitting = self.fitting(noises)
         reflections = np.array(fitting or np.empty((0, 0)))
@@ -151,18 +174,18 @@ class LevelSampling(Sampling, frozen=True):
             new_sobol(
                 mixing, reflections, float(steering.widening), steering.shift, offsets, len(pool), multilevel.WIDTH
             ),
+            np.array(variates, float), np.array(survivals if own.load else (), int), _BURST * limits.EXACT_JUMPS,
         )  # fmt: skip
-        shape = multilevel.LevelShape(
-            layout.pool + len(pool) + 1, max(each.outputs for each in passes), inputs, noises, programs.registers
-        )
+        height, outputs = layout.pool + len(pool) + 1, max(each.outputs for each in passes)
+        shape = multilevel.LevelShape(height, outputs, inputs, noises, programs.registers, bool(own.load))
         table, blame = level_table(self.levels), partial(_explain_fault, own.jumps)
         return Sampler(equation, multilevel.run_blocks, model, table, multilevel.new_workspace, shape, blame)
 
     def _skips_roots(self, equation: Equation, own: Discretisation) -> bool:
-        return self.plain_first and bool(own.roots) and not needs_roots(own.domain_of(equation))
+        return self.plain_first and bool(own.roots) and not needs_roots(own.walked(equation))
 
     def step_work(self, equation: Equation, own: Discretisation) -> Work:
-        return work_of(own.domain_of(equation), own.roots, self._skips_roots(equation, own))
+        return work_of(own.walked(equation), own.roots, self._skips_roots(equation, own)).scaled(own.load or (1, 1))
 
     def work(self, question: Question) -> float:
         table, pairs = level_table(self.levels), zip(question.joined, self.equations, strict=True)
@@ -184,6 +207,11 @@ def level_table(rows: list[tuple[int, int, float]], first_is_coupled: bool = Fal
 def _explain_fault(jumps: int, equation: Equation, fault: int, t: float, column: np.ndarray) -> SwitchError:
     """Which formula gave no number in this `column` of the kernel's table. A path can take so many `jumps`."""
     d, x = equation.dim, np.append(column[: equation.moving], equation.x0[equation.moving :])
+    if fault == TOO_MANY_JUMPS:
+        return too_many_jumps(equation, limits.EXACT_JUMPS)
+    if equation.changed and fault != OVERFLOW:  # its state would mean nothing to the user
+        setting, formula = equation.blame("drift" if fault == BAD_COEFFICIENT else "payoff")
+        return StrayError(setting, f"{formula} is not a finite number on a rare path, near t = {t:.6g}.")
     if fault != OVERFLOW and equation.jumps and column[equation.moving + 1] >= jumps - LATE_JUMPS - 1:
         message = f"A path took over {jumps - LATE_JUMPS - 1:,} jumps, far more than any trial path did."
         return SettingError("model", f"{message} Such rare bursts cannot be followed. Ask about a shorter horizon.")

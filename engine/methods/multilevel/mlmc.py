@@ -39,7 +39,7 @@ class Mlmc(Stepping):
     summary = "This is multilevel Monte Carlo. It has a bias, which it keeps within the tolerance."
 
     def plan(self, question: Question, budget: Budget) -> Plan:
-        planner = Planner(question, budget.seed)
+        planner = Planner(question, budget.seed, self.method.transform)
         findings = [objections_to(pilot, k) + _about_chaos(pilot) for pilot, k in planner.means]
         asked = tolerances(question, budget, np.array([pilot.levels(k).means.sum() for pilot, k in planner.means]))
         allowed = [bias_share(each or 0) or _usual_bias(*mean) for each, mean in zip(asked, planner.means, strict=True)]
@@ -48,7 +48,7 @@ class Mlmc(Stepping):
         needed = max(
             (measured[k].steps_for(allowed[k], measured[k].steps) for k in deciding), default=planner.hardest.finest
         )
-        steps = max(power_of_two(needed), 4 * planner.hardest.first)
+        steps = max(power_of_two(needed), planner.hardest.first * (1 if planner.is_exact else 4))
         if steps > PILOT.most_steps or planner.hardest.work.of(steps, PILOT.costly_paths, True) > PILOT.deepest_work:
             if any(asked):
                 raise self.too_slow(question, steps, budget)
@@ -117,7 +117,9 @@ def _usual_bias(pilot: MilsteinPilot, k: int) -> float:
 
 def _measured(mean: tuple[MilsteinPilot, int], allowed: float) -> Bias:
     pilot, k = mean
+    if pilot.equation.exact:
+        return Bias(0.0, pilot.first, order=0)
     if objections_to(pilot, k):  # finer levels would only cost more
         return Bias(-float(pilot.levels(k).means[-1]), pilot.finest, order=0)
-    orders = _orders(pilot.equation, pilot.chaotic)
+    orders = _orders(pilot.given, pilot.chaotic)
     return remaining(pilot.changes(k, 2 * pilot.first, allowed, orders), orders)

@@ -133,7 +133,7 @@ SCATTERED = objection(
 
 def missed_roots(counts: np.ndarray) -> list[Finding]:
     """The first level is left out where finer ones are known, since a change of level cancels what it missed."""
-    missed, paths = counts[[layout.MISSED_ROOTS, layout.ENDED], 1:].sum(axis=1)
+    missed, paths = counts[[layout.MISSED_ROOTS, layout.ENDED], int(counts[layout.ENDED, 1:].any()) :].sum(axis=1)
     if missed <= 2 + PILOT.missed_share * paths:
         return []
     message = (

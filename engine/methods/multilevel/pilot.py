@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
+from engine.allowance import stage
 from engine.analysis.domain import reached_edges, within_domain
 from engine.analysis.grid import grid_of, grid_times, power_of_two
-from engine.analysis.stiffness import stiffness_of
 from engine.errors import SettingError, SwitchError
 from engine.kernels import layout
 from engine.kernels.dynamics import check_start
-from engine.kernels.random.brownian import WIDENING, lead_axis
+from engine.kernels.random.brownian import WIDENING, cells_for, lead_axis
 from engine.kernels.samplers import PILOT_BLOCKS, Sampler
 from engine.language.equation import Equation
 from engine.methods.multilevel.bias import Change, Orders, is_rough, remaining, touching_order
@@ -20,11 +20,13 @@ from engine.methods.multilevel.derivatives import check_derivatives
 from engine.methods.multilevel.directions import find_roots, principal_directions
 from engine.methods.multilevel.levels import Discretisation, LevelSampling, Work, level_table, work_of
 from engine.methods.multilevel.objections import is_clamped, shrinks
-from engine.methods.multilevel.probe import Probe, noises_of
+from engine.methods.multilevel.probe import Probe, bounds_of, noises_of
 from engine.methods.multilevel.rare import Ways, needs_more_normals, steering_for
 from engine.methods.multilevel.thresholds import PILOT
-from engine.programs.path import may_smooth, needs_roots, observer_of, smoothing_of
+from engine.programs.path import level_programs, may_smooth, needs_roots, observer_of, smoothing_of
+from engine.programs.smoothing import Root
 from engine.statistics.levels import Levels, level_summary
+from engine.transforms.forms import Form, transformed
 
 FIXED_BLOCKS = 2 * PILOT_BLOCKS  # for measurements that must not depend on how many others came before
 
@@ -36,9 +38,10 @@ class Pilot:
     work: Work
     usual_paths, never_agree = PILOT.usual_paths, False
 
-    def __init__(self, equation: Equation, seed: int) -> None:
+    def __init__(self, equation: Equation, seed: int, form: Form) -> None:
         check_start(equation)
-        self.equation, self.seed, self._block = within_domain(equation), seed, PILOT_BLOCKS
+        self.given, self.seed, self._block = within_domain(equation), seed, PILOT_BLOCKS
+        self.equation = transformed(self.given, form) or self.given
         self.counts: dict[int, np.ndarray] = {}  # by a level's steps, with a row for each payoff
 
     def level_sampler(self, steps: int, paths: int) -> Sampler:
@@ -47,6 +50,7 @@ class Pilot:
     def can_afford(self, steps: int) -> bool:
         return 4 * steps <= PILOT.most_steps and self.work.of(steps, PILOT.fewest_paths, True) <= PILOT.deepest_work
 
+    @stage("measuring what finer time steps change")
     def measure(self, steps: int, paths: float, work: float = PILOT.level_work) -> None:
         """Add to what is known of a level."""
         paths = _affordable(self.work, steps, paths, True, work)
@@ -110,29 +114,39 @@ class MilsteinPilot(Pilot):
 
     ratio = 2
 
-    def __init__(self, equation: Equation, seed: int, importance: np.ndarray) -> None:
-        super().__init__(equation, seed)
-        check_derivatives(self.equation)
-        self.work, grid = work_of(self.equation), grid_of(self.equation)
-        if not self.can_afford(4 * grid.steps):
+    def __init__(self, equation: Equation, seed: int, importance: np.ndarray, form: Form) -> None:
+        super().__init__(equation, seed, form)
+        check_derivatives(self.given)
+        grid, is_exact = grid_of(self.equation), self.equation.exact
+        self.importance, self.payoffs, self.first = importance, range(len(importance)), grid.steps
+        self._own = Discretisation(
+            grid.knots.tolist(),
+            [] if is_exact else bounds_of(self.equation).tolist(),
+            [0.0] * len(importance),
+            self.given.edges,
+            jumps=grid.jumps,
+            floors=self.given.floors,
+            form=form,
+        )
+        self.work = work_of(self.equation)
+        if self.equation.goes_by_jumps or level_programs(self.equation, ()).survivals:
+            self._measure_load()
+        if not (is_exact or self.can_afford(4 * self.first)):
             raise SettingError(
                 equation.blame("drift")[0],
                 f"The drift is so stiff, or the coefficients change so quickly, that a path needs about "
                 f"{grid.steps:.1e} time steps. No method here can afford that. Shorten the horizon, or replace "
                 "the fastest part by its average.",
             )
-        self._own = Discretisation(
-            grid.knots.tolist(),
-            stiffness_of(self.equation).bounds.tolist(),
-            [0.0] * len(importance),
-            self.equation.edges,
-            jumps=grid.jumps,
-            floors=self.equation.floors,
-        )
-        self.importance, self.payoffs, self.first = importance, range(len(importance)), grid.steps
         self._bases: dict[int, Base] = {}
         self._hidden, self.chaotic = 0.0, False
-        self.never_agree = bool(reached_edges(equation)) or touching_order(equation) < 1
+        self.never_agree = bool(reached_edges(self.equation)) or touching_order(self.given) < 1
+        if is_exact:
+            self._adopt_base()
+            while self._is_blunt() and self.first < cells_for(noises_of(self.equation)):
+                self.first *= 2
+                self._adopt_base()
+            return
         self._refine()
         self._adopt_base()
         if not self.never_agree and (
@@ -141,11 +155,35 @@ class MilsteinPilot(Pilot):
             self._hidden, self._bases = hidden, {}
             self._adopt_base()
 
+    @stage("following trial paths until they stop")
+    def _measure_load(self) -> None:
+        """Where paths stop long before the horizon, the first level's steps must suit their lives."""
+        by_jumps, paths = self.equation.goes_by_jumps, PILOT.few_paths
+        trial = LevelSampling([replace(self._own, load=(1, 1))], [(self.first, paths, 1.0)])
+        while by_jumps or self.work.of(self.first, paths, False) <= PILOT.load_work:
+            try:
+                counts = self._run(_with_level(self.sampler_of(trial), self.first, paths, False), 1)[0]
+            except SwitchError:  # the steps may be too coarse, which the levels will show
+                if by_jumps:
+                    raise
+                return
+            taken, rounds = counts[layout.TAKEN] / paths, counts[layout.ROUNDS]
+            if (
+                self.equation.exact
+                or rounds >= min(PILOT.lasting_steps, self.first)
+                or 64 * self.first > PILOT.most_steps
+            ):
+                if by_jumps or taken < PILOT.lasting_share * self.first:
+                    load = float(taken / self.first), float(rounds / self.first)
+                    self._own, self.work = replace(self._own, load=load), self.work.scaled(load)
+                return
+            self.first *= 2
+
     # What has been measured
 
     @property
     def finest(self) -> int:
-        return max(self.counts)
+        return max(self.counts, default=self.first)
 
     @property
     def lead(self) -> int:
@@ -164,7 +202,7 @@ class MilsteinPilot(Pilot):
 
     def scale(self, k: int) -> float:
         """The payoff's standard deviation, or a small share of its size if it has next to none."""
-        size, change = abs(self.base.own.centres[k]), abs(self.levels(k).means[1])
+        size, change = abs(self.base.own.centres[k]), np.abs(self.levels(k).means[1:2]).sum()
         return float(max(self.base.spreads[k], min(PILOT.still_spread * size, PILOT.still_changes * change)))
 
     # The finer levels
@@ -175,7 +213,18 @@ class MilsteinPilot(Pilot):
     def _adopt_base(self) -> None:
         """The finer levels are then measured with its reflections, roots and steering."""
         self.base = self.measure_base(self.first)
-        self._sampler, self.work = self.sampler_of(self.base.sampling), work_of(self.equation, self.base.own.roots)
+        self._sampler, self.work = self.sampler_of(self.base.sampling), self._work_with(self.base.own.roots)
+
+    def _work_with(self, roots: tuple[Root, ...]) -> Work:
+        return work_of(self.equation, roots).scaled(self._load_with(roots) or (1, 1))
+
+    def _load_with(self, roots: tuple[Root, ...]) -> tuple[float, float] | None:
+        """A path that is walked several times cannot be set aside."""
+        return None if roots else self._own.load
+
+    def _is_blunt(self) -> bool:
+        """Whether the first level has too few steps to follow the ways to a rare event."""
+        return needs_more_normals(self.base.ways, self.base.sampling.normals(noises_of(self.equation)))
 
     def _refine(self) -> None:
         """Until the levels are free of faults and clamps, and their changes have clearly begun to shrink."""
@@ -190,9 +239,7 @@ class MilsteinPilot(Pilot):
                 if parted and steps >= PILOT.chaotic_depth * parted:
                     self.first, self.chaotic, self.never_agree = parted, True, True
                     return
-                is_blunt = steps == 2 * self.first <= deepest and needs_more_normals(
-                    self.base.ways, self.base.sampling.normals(noises_of(self.equation))
-                )
+                is_blunt = steps == 2 * self.first <= deepest and self._is_blunt()
                 if (is_clamped(self.counts[steps][0]) or is_blunt) and self.can_afford(PILOT.usual_depth * steps):
                     self.first = steps
             except SwitchError:  # a coarse step may land where a formula fails though the model never goes there
@@ -266,6 +313,7 @@ class MilsteinPilot(Pilot):
         counts = self._run(_with_level(sampler, steps, paths, coupled), blocks, scores)
         return scores.reshape(blocks, -1, paths), counts
 
+    @stage("measuring the first level")
     def measure_base(self, steps: int) -> Base:
         """A first level of so many steps. Each is measured once."""
         if steps in self._bases:
@@ -283,6 +331,7 @@ class MilsteinPilot(Pilot):
                 base = plain._replace(exact=base.exact)
         return self._bases.setdefault(steps, base)
 
+    @stage("trying larger blocks")
     def enlarged(self, steps: int, paths: int) -> Base:
         """A first level, measured with many more paths. How much Sobol points gain by that cannot be foreseen."""
         base = self.measure_base(steps)
@@ -294,7 +343,7 @@ class MilsteinPilot(Pilot):
 
     def _tried(self, sampling: LevelSampling, ways: dict[int, Ways], unsmoothed: frozenset[int]) -> Base:
         steps, roots = sampling.levels[0][0], sampling.equations[0].roots
-        paths = _affordable(work_of(self.equation, roots), PILOT.replicates * steps, self.usual_paths, False)
+        paths = _affordable(self._work_with(roots), PILOT.replicates * steps, self.usual_paths, False)
         scores, counts = self.scores(self.sampler_of(sampling), steps, paths, PILOT.replicates, False)
         spreads, variances = scores.std(axis=(0, 2)), scores.mean(axis=2).var(axis=0, ddof=1)
         smoothed = [bool(roots and smoothing_of(self.equation).roots_of(k, roots)) for k in self.payoffs]
@@ -312,14 +361,14 @@ class MilsteinPilot(Pilot):
         own, unsmoothed, noises = self._own, frozenset[int](), noises_of(self.equation)
         axis = lead_axis(sampling.fitting(noises), noises) if noises else np.zeros(0)
         if ways:
-            usual = len(ways) < len(self.payoffs)
+            usual = len(ways) < len(self.payoffs) or self.equation.draws  # a jump may bring the event about too
             own = replace(own, steering=steering_for(ways, axis, sampling.normals(noises), usual))
         if may_smooth(self.equation) and noises:
             # Where σ jumps, a path's end is not continuous in z, and the search never settles.
             optional = not (self.never_agree or is_rough(self.equation) or observer_of(self.equation).samples_a_hit)
             probe = Probe(self.equation, self._times(sampling.levels[0][0]), len(axis) // noises, self.seed)
             roots, unsmoothed = find_roots(probe, axis, optional)
-            own = replace(own, roots=roots)
+            own = replace(own, roots=roots, load=self._load_with(roots))
         return self._centred(replace(sampling, equations=[own])), unsmoothed
 
     def _centred(self, sampling: LevelSampling) -> LevelSampling:

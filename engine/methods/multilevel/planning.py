@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
+from engine.allowance import stage
 from engine.analysis.existence import why_no_mean
 from engine.analysis.grid import power_of_two
 from engine.analysis.scales import importance
+from engine.errors import StrayError
 from engine.findings import Finding
 from engine.graph.growth import has_kink_in_x
 from engine.kernels.pointwise import formula_at
@@ -20,6 +22,7 @@ from engine.kernels.random.brownian import MOST_PATHS
 from engine.language.question import Question
 from engine.methods.multilevel.allocation import Allocation, Measured, largest_block, usual_block
 from engine.methods.multilevel.bias import tolerances, touching_order
+from engine.methods.multilevel.choice import forms_of
 from engine.methods.multilevel.objections import (
     SCATTERED,
     UNSEEN_TOUCH,
@@ -35,6 +38,7 @@ from engine.methods.multilevel.thresholds import PILOT
 from engine.programs.barrier_rates import barrier_rate
 from engine.settings.budget import Budget
 from engine.statistics.doubts import FEWEST_BLOCKS
+from engine.transforms.forms import Form
 
 
 class LargerBlock(NamedTuple):
@@ -46,10 +50,21 @@ class LargerBlock(NamedTuple):
 class Planner:
     """It has a pilot for each equation. All take the levels of the hardest, and so the same random numbers."""
 
-    def __init__(self, question: Question, seed: int) -> None:
+    def __init__(self, question: Question, seed: int, transform: bool) -> None:
         ends = np.cumsum([len(each.payoffs) for each in question.joined[:-1]], dtype=int)
-        pairs = zip(question.joined, np.split(importance(question), ends), strict=True)
-        self.question, self.pilots = question, [MilsteinPilot(equation, seed, share) for equation, share in pairs]
+        shares, given = np.split(importance(question), ends), [Form()] * len(question.joined)
+
+        def pilots(forms: list[Form]) -> list[MilsteinPilot]:
+            return [MilsteinPilot(each, seed, *own) for each, *own in zip(question.joined, shares, forms, strict=True)]
+
+        forms = given
+        try:
+            self.pilots = pilots(forms := forms_of(question) if transform else given)
+        except StrayError:  # the user's own variables say where
+            if forms == given:
+                raise
+            self.pilots = pilots(given)
+        self.question, self.is_exact = question, self.pilots[0].equation.exact
         self.means = [(pilot, k) for pilot in self.pilots for k in pilot.payoffs]
         self.hardest = max(self.pilots, key=lambda own: (own.first, own.importance[own.lead] * own.scale(own.lead)))
         self.lead = self.means.index((self.hardest, self.hardest.lead))
@@ -70,6 +85,8 @@ class Planner:
         """With no `finest` steps the levels go on by chance, and the block's size depends on the problem alone."""
         pilot, base, slowest = self.hardest, self.hardest.base, self._slowest_rate()
         error = PILOT.usual_error * pilot.scale(pilot.lead) if error is None else error
+        if self.is_exact:
+            return self._for_all(usual_block(self._measured(base, slowest), base.steps, error))
 
         def on(start: Base) -> Allocation:
             return usual_block(self._measured(start, slowest), finest, error)
@@ -101,7 +118,8 @@ class Planner:
         pilot, steps, slowest = self.hardest, usual.sampling.levels[0][0], self._slowest_rate()
 
         def starting_at(first: int) -> Allocation:
-            return largest_block(self._measured(pilot.enlarged(first, power_of_two(paths + 1) // 8), slowest), paths)
+            measured = self._measured(pilot.enlarged(first, power_of_two(paths + 1) // 8), slowest)
+            return largest_block(measured, first if self.is_exact else None, paths)
 
         best = starting_at(steps)
         while (steps := 2 * steps) <= pilot.finest // 4:
@@ -110,6 +128,7 @@ class Planner:
             best = finer
         return self._for_all(best)
 
+    @stage("trying larger blocks")
     def larger_block(
         self, usual: Allocation, budget: Budget, estimates: np.ndarray, errors: np.ndarray
     ) -> LargerBlock | None:
@@ -164,12 +183,12 @@ class Planner:
 
 def objections_to(pilot: MilsteinPilot, k: int) -> list[Finding]:
     """To levels that never came to stand for the model."""
-    if is_clamped(pilot.counts[pilot.finest][0]):
+    if pilot.counts and is_clamped(pilot.counts[pilot.finest][0]):
         return [clamped(pilot.finest)]
-    if touching_order(pilot.equation) < PILOT.lowest_order:
+    if touching_order(pilot.given) < PILOT.lowest_order:
         return [UNSEEN_TOUCH]
     if k in pilot.base.ways and not pilot.base.ways[k].complete:
         return [SCATTERED]
     levels = pilot.levels(k)
-    has_settled = not means_grow(levels) if pilot.never_agree else shrinks(levels)
+    has_settled = not means_grow(levels) if pilot.never_agree else pilot.equation.exact or shrinks(levels)
     return missed_roots(pilot.table(k)[0]) or ([] if has_settled else [unsettled(levels)])

@@ -1,19 +1,21 @@
 """The levels' own programs as a function of the leading normals, for a pilot to take gradients and scan lines."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
+from scipy.special import ndtr
 
 from engine.analysis.domain import within_domain
 from engine.analysis.stiffness import stiffness_of
-from engine.kernels.pointwise import run_program
+from engine.kernels.pointwise import Runner, run_program
 from engine.kernels.random.brownian import increments
 from engine.language.equation import Equation
 from engine.methods.multilevel.thresholds import PILOT
 from engine.programs.jumps import LATE_JUMPS
 from engine.programs.milstein import milstein_of
 from engine.programs.path import dates_among
+from engine.programs.process import NORMAL, UNIFORM
 from engine.programs.smoothing import FARTHEST
 from engine.programs.table import PathPrograms
 
@@ -21,7 +23,13 @@ LINE = np.linspace(-FARTHEST, FARTHEST, 73)
 
 
 def noises_of(equation: Equation) -> int:
-    return milstein_of(within_domain(equation)).mixing.shape[1]
+    """That come from Sobol points as Brownian paths."""
+    return 0 if equation.goes_by_jumps else milstein_of(within_domain(equation)).mixing.shape[1]
+
+
+def bounds_of(equation: Equation) -> np.ndarray:
+    """On each coordinate's move."""
+    return np.full(equation.dim, np.inf) if equation.exact else stiffness_of(equation).bounds
 
 
 def observed(
@@ -31,23 +39,36 @@ def observed(
     normals: Iterable[np.ndarray],
     paths: int,
     period: int,
+    leading: Iterable[np.ndarray] = (),
 ) -> np.ndarray:
-    """From a single pass, as (output, path). Each step's normals are (noise, path). Other draws have this period."""
+    """From a single pass, as (output, path). Each step's normals are (noise, path).
+
+    Other draws have this period, but for the first few, for which the `leading` normals stand.
+    """
     equation, rng = within_domain(equation), np.random.default_rng(1)
     jumps = min(len(times) + LATE_JUMPS, PILOT.probe_jumps)
-    layout, (own,), pool, *_ = programs.bounded(stiffness_of(equation).bounds, jumps)
+    layout, (own,), pool, _, _, laws, survivals = programs.bounded(bounds_of(equation), jumps)
     mixing, table, d = milstein_of(equation).mixing, np.zeros((layout.pool + len(pool), paths)), layout.size
+
+    def drawn(law: float) -> np.ndarray:
+        named = {NORMAL: rng.standard_normal, UNIFORM: rng.random}
+        return np.tile(named[law](period) if law in named else rng.standard_gamma(law, period), paths // period)
+
     for row, uniform in enumerate(pool, layout.pool):
-        table[row] = np.tile((rng.random if uniform else rng.standard_normal)(period), paths // period)
+        table[row] = drawn(UNIFORM if uniform else NORMAL)
+    for row, (uniform, z) in enumerate(zip(pool, leading, strict=False), layout.pool):
+        table[row] = ndtr(z).clip(1e-300, 1 - 1e-16) if uniform else z
     table[: own.size] = run_program(own.start, own.size, equation.horizon, table)
-    steps = zip(times.tolist(), np.diff(times).tolist(), dates_among(equation, times), normals, strict=False)
-    for start, h, date, z in steps:
+    step, normals, is_moving = Runner(own.step, own.size, table), iter(normals), True
+    for start, h, date in zip(times.tolist(), np.diff(times).tolist(), dates_among(equation, times), strict=False):
         if 0 <= date < len(own.keep) and len(kept := range(*own.kept[date : date + 2])):
             table[kept] = run_program(own.keep[date], len(kept), equation.horizon - start, table)
-        table[d], table[d + 1 : d + 1 + layout.noises] = h, mixing * math.sqrt(h) @ z
-        for row in range(d + 1 + layout.noises, d + 1 + layout.inputs):
-            table[row] = np.tile(rng.exponential(size=period), paths // period)
-        table[: own.size] = run_program(own.step, own.size, equation.horizon - start - h / 2, table)
+        if is_moving:
+            table[d], table[d + 1 : d + 1 + layout.noises] = h, mixing * math.sqrt(h) @ next(normals)
+            for row, law in enumerate(laws, d + 1 + layout.noises):
+                table[row] = drawn(law)
+            table[: own.size] = step(equation.horizon - start - h / 2)
+            is_moving = not survivals or bool(table[list(survivals)].any())
     return run_program(own.observe, own.outputs, 0.0, table)
 
 
@@ -69,13 +90,16 @@ class Probe:
         """
         steps, count = len(self.times) - 1, points.shape[1]
         z = (points[:, None] + moves[:, :, None]).reshape(self.size, -1)
-        within = (not alike) * self.rng.standard_normal((self.cells, steps // self.cells, self.noises, count))
-        within -= within.mean(axis=1, keepdims=True)
-        cells = increments(z, self.noises) * math.sqrt(self.cells / steps)
-        normals = (
-            cell + np.tile(step, moves.shape[1]) for cell, own in zip(cells, within, strict=True) for step in own
-        )
-        found = observed(self.equation, programs, self.times, normals, z.shape[1], 1 if alike else count)
+
+        def normals() -> Iterator[np.ndarray]:
+            for cell in increments(z, self.noises) * math.sqrt(self.cells / steps):
+                if alike or steps == self.cells:
+                    yield from [cell] * (steps // self.cells)
+                    continue
+                within = self.rng.standard_normal((steps // self.cells, self.noises, count))
+                yield from (cell + np.tile(step, moves.shape[1]) for step in within - within.mean(axis=0))
+
+        found = observed(self.equation, programs, self.times, normals(), z.shape[1], 1 if alike else count)
         found = found.reshape(-1, moves.shape[1], count)
         return np.where(np.abs(found) < 1e140, found, np.nan)
 

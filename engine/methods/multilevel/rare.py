@@ -7,12 +7,14 @@ that is steered towards only some of the ways would miss the others' share, and 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
+from engine.allowance import stage
 from engine.analysis.grid import grid_of, grid_times
 from engine.kernels.random.brownian import WIDENING, cells_for, increments
 from engine.language.equation import Equation, derived
 from engine.methods.multilevel.levels import Steering
-from engine.methods.multilevel.probe import Probe, aligned_sum, noises_of, unit
+from engine.methods.multilevel.probe import Probe, aligned_sum, noises_of, observed, unit
 from engine.methods.multilevel.thresholds import PILOT
 from engine.programs.events import events_of
 from engine.programs.path import payoff_programs
@@ -31,6 +33,7 @@ class Ways(NamedTuple):
 
 
 @derived
+@stage("looking for the ways to a rare event")
 @np.errstate(all="ignore")
 def ways_of(equation: Equation, payoffs: tuple[int, ...]) -> dict[int, Ways]:
     """For those of the payoffs that are 0 outside a rare event."""
@@ -40,9 +43,29 @@ def ways_of(equation: Equation, payoffs: tuple[int, ...]) -> dict[int, Ways]:
     for first in range(0, len(payoffs), PILOT.together):
         events = events_of(equation, list(payoffs[first : first + PILOT.together]))
         for k, alternatives in events.alternatives.items():
-            if ways := _search(Probe(events.equation, times, cells, 0), alternatives, last):
+            if (chance := _chance_with_draws(events.equation, alternatives)) > ndtr(-PILOT.rare):
+                continue
+            ways = _search(Probe(events.equation, times, cells, 0), alternatives, last)
+            # Steering the noise would starve an event that mostly comes by jumps.
+            if ways and chance < PILOT.drawn_gain * ndtr(-np.linalg.norm(ways.points[:, 0])):
                 found[k] = last = ways
     return found
+
+
+def _chance_with_draws(equation: Equation, alternatives: list[list[int]]) -> float:
+    """Roughly, if anything is random beside the noise. Each of the first draws is widened on some of the paths."""
+    if not equation.draws:
+        return 0.0
+    rng, grid, paths, wide = np.random.default_rng(0), grid_of(equation), PILOT.drawn_paths, PILOT.drawn_stress
+    z = rng.standard_normal((PILOT.leading_draws, paths))
+    z *= np.where(rng.random(z.shape) < PILOT.widened_share, wide, 1)
+    ratios = np.exp(z**2 * (1 - wide**-2) / 2) / wide
+    weights = 1 / (1 + PILOT.widened_share * (ratios - 1)).prod(axis=0)
+    normals = (rng.standard_normal((noises_of(equation), paths)) for _ in range(grid.steps))
+    margins = observed(
+        equation, payoff_programs(equation), grid_times(grid.knots, grid.steps), normals, paths, paths, z
+    )
+    return float(np.mean(weights * np.any([(margins[own] > 0).all(axis=0) for own in alternatives], axis=0)))
 
 
 def lead_for(ways: dict[int, Ways], size: int) -> np.ndarray:

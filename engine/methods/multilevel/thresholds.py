@@ -38,6 +38,11 @@ class Thresholds(NamedTuple):
     out_of_line: float = 30  # times its expected variance, from which a rare level's block is no longer foreseen
     seldom: int = 20  # blocks. A level that more have taken makes none stand out.
 
+    # Paths that stop
+    load_work: float = 1e11  # of trial paths, if none stopped early. Those that do take a small part of it.
+    lasting_steps: int = 8  # that the last of a table's paths must take, however long the horizon is
+    lasting_share: float = 0.8  # of the steps. If paths take more, setting the others aside does not pay.
+
     # A payoff's scale
     smoothed_spread: float = 0.3  # of its mean, stands for the spread of one whose jumps are integrated out
     still_spread: float = 0.01  # and this for one with no noise,
@@ -134,6 +139,12 @@ class Thresholds(NamedTuple):
     as_likely: float = 7  # a way counts unless it is exp(−this) times as likely as the best,
     unlikely: float = 23  # or exp(−this), since an error bar can be 1e-10 of the estimate, if it lies
     out_of_reach: float = 4  # this far from the others, so that no path would pass near it.
+    sharing_paths: float = 3  # of a gradient's paths. If so many share a payoff's mean, it is not rare.
+    drawn_paths: int = 4096  # that look for an event that jumps or a random start bring about, with
+    leading_draws: int = 8  # so many draws, which two or three jumps take, each made
+    drawn_stress: float = 2.5  # this much wider
+    widened_share: float = 0.3  # on this share of them, so that no weight is large.
+    drawn_gain: float = 10  # If the event is then this much likelier than by the noise alone, paths are not steered.
 
     # Derivatives that paths would get wrong
     checked_paths: int = 512  # they meet a tie that one path in a hundred has

@@ -1,0 +1,164 @@
+"""x = x₀·exp(y), for a state whose drift, noise and jumps are all in proportion to it. That is Lamperti's transform of
+a price. Its barriers and extremes become those of y, so that a bridge is exact for them.
+"""
+
+import math
+
+from engine.graph import program as op
+from engine.graph.graph import Graph
+from engine.graph.growth import STEPWISE
+from engine.graph.thresholds import COMPARISONS, separated
+from engine.graph.values import Value
+from engine.language.equation import Equation, derived
+from engine.language.sde import Jump
+from engine.transforms.parts import coordinate, rebuilt
+
+_Own = tuple[Value, dict[int, Value], list[Value]]  # a logarithm's drift before Itô's term, its σ and its jumps
+
+
+def _over(graph: Graph, value: int, x: int) -> Value | None:
+    """value/x, if x is a factor of each of its terms."""
+    found = {x: Value(graph, graph.constant(1))}
+    for part in graph.needed_for([value]):
+        code, operands, first, second = graph.operations[part]
+        known = [found.get(each) for each in operands]
+        if graph.number(part) == 0:
+            found[part] = Value(graph, part)
+        elif code == op.AFFINE and known[0] and not second:
+            found[part] = known[0] * first
+        elif code in (op.MULTIPLY, op.DIVIDE) and known[0]:
+            found[part] = known[0].apply(code, Value(graph, operands[1]))
+        elif code == op.MULTIPLY and known[1]:
+            found[part] = known[1] * Value(graph, operands[0])
+        elif code in (op.ADD, op.SUBTRACT) and known[0] and known[1]:
+            found[part] = known[0].apply(code, known[1])
+        elif code == op.SELECT and known[1] and known[2]:
+            found[part] = Value(graph, operands[0]).choose(known[1], known[2])
+    return found.get(value)
+
+
+def _log1p(share: Value | None) -> Value | None:
+    """None unless its shape shows that it is over −1."""
+    if share is None:
+        return None
+    graph = share.graph
+    code, operands, first, second = graph.operations[share.node]
+    if code == op.CONSTANT:
+        return share.like(math.log1p(first)) if first > -1 else None
+    if code == op.AFFINE and first > 0 and second == -1 and graph.operations[operands[0]].code == op.EXP:
+        return Value(graph, graph.operations[operands[0]].operands[0]) + math.log(first)
+    return Value(graph, operands[0]) if code == op.EXPM1 else None
+
+
+def _own(equation: Equation, graph: Graph, i: int) -> _Own | None:
+    sde, x = equation.sde, coordinate(graph, i).node
+    if not (sde.sigma[i] and equation.x0[i]) or graph.parts([sde.start[i]], op.DRAW):
+        return None
+    sigma = {j: own for j, entry in sde.sigma[i].items() if (own := _over(graph, entry, x))}
+    if len(sigma) < len(sde.sigma[i]) or i in graph.coordinates([each.node for each in sigma.values()]):
+        return None
+    drift, sizes = _over(graph, sde.drift[i], x), [_log1p(_over(graph, own[i], x)) for _, own in sde.jumps]
+    return (drift, sigma, list(filter(None, sizes))) if drift and all(sizes) else None
+
+
+@derived
+def logarithms_of(equation: Equation) -> tuple[int, ...]:
+    """The coordinates that can take it."""
+    graph = equation.graph.copy()
+    # A state at its passage lies exactly on the barrier, and exp(log) could round it to either side of a condition.
+    stopped = graph.parts(graph.parts(equation.payoffs, *STEPWISE), op.STOPPED)
+    tied = graph.coordinates([graph.operations[each].operands[0] for each in stopped])
+    return tuple(i for i in range(equation.moving) if i not in tied and _own(equation, graph, i))
+
+
+@derived
+def in_logarithms(equation: Equation, coordinates: tuple[int, ...]) -> Equation:
+    graph, sde = equation.graph.copy(), equation.sde
+    start, drift, sigma = list(sde.start), list(sde.drift), list(sde.sigma)
+    sizes, covariance = [list(own) for _, own in sde.jumps], sde.mixing @ sde.mixing.T
+    for i in coordinates:
+        growth, row, leaps = _own(equation, graph, i)  # type: ignore[misc]
+        terms = (row[j] * row[k] * covariance[j, k] for j in row for k in row)
+        drift[i], sigma[i] = (growth - sum(terms, growth.like(0)) / 2).node, {j: row[j].node for j in row}
+        start[i] = Value(graph, start[i]).apply(op.DIVIDE, equation.x0[i]).apply(op.LOG).node
+        for own, leap in zip(sizes, leaps, strict=True):
+            own[i] = leap.node
+    jumps = [Jump(rate, own) for (rate, _), own in zip(sde.jumps, sizes, strict=True)]
+    edges = tuple(edge for edge in sde.edges if edge.coordinate not in coordinates)
+    rewriter = _Rewriter(equation, graph, coordinates)
+    changed = sde._replace(graph=graph, start=start, drift=drift, sigma=sigma, jumps=jumps, edges=edges)
+    return rebuilt(equation, changed.copied(graph, rewriter.of), rewriter.of(equation.payoffs), equation.varied)
+
+
+class _Rewriter:
+    """Puts x₀·exp(y) for x, and keeps the logarithm of each product of such."""
+
+    def __init__(self, equation: Equation, graph: Graph, coordinates: tuple[int, ...]) -> None:
+        self.graph, self.equation, self._logs = graph, equation, dict[int, Value | None]()
+        self.starts = {coordinate(graph, i).node: float(equation.x0[i]) for i in coordinates}
+
+    def of(self, values: list[int]) -> list[int]:
+        return self.graph.rewrite(self.graph, values, self._rule)
+
+    def _log(self, value: int) -> Value | None:
+        """If it is an exponential, or a product of them."""
+        if value not in self._logs:
+            self._logs[value] = self._found_log(value)
+        return self._logs[value]
+
+    def _found_log(self, value: int) -> Value | None:
+        code, operands, first, second = self.graph.operations[value]
+        if code == op.EXP:
+            return Value(self.graph, operands[0])
+        if code not in (op.AFFINE, op.MULTIPLY, op.DIVIDE, op.POWER, op.SQRT) or not (own := self._log(operands[0])):
+            return None
+        if code == op.AFFINE:
+            return own + math.log(first) if first > 0 and not second else None
+        if power := 0.5 if code == op.SQRT else self.graph.number(operands[1]) if code == op.POWER else None:
+            return own * power
+        if code == op.DIVIDE and (divisor := self.graph.number(operands[1]) or 0) > 0:
+            return own - math.log(divisor)
+        other = None if code == op.POWER else self._log(operands[1])
+        return other and own + other * (1 if code == op.MULTIPLY else -1)
+
+    def _separated(self, value: int) -> tuple[float, Value, Value] | None:
+        """As scale·exp(y) + rest, where only y moves with the state."""
+        graph, moving = self.graph, set[int]()
+        for part in graph.needed_for([value]):
+            code, operands, first, _ = graph.operations[part]
+            if (code == op.COORDINATE and first < self.equation.moving) or not moving.isdisjoint(operands):
+                moving.add(part)
+        scale, quantity, rest = separated(graph, value, moving)
+        return (scale, own, rest) if quantity in moving and (own := self._log(quantity)) else None
+
+    def _condition(self, condition: int) -> int:
+        graph = self.graph
+
+        def compared(value: int, inner: list[int]) -> int | None:
+            code = graph.operations[value].code
+            if code not in COMPARISONS or not (parts := self._separated(graph.apply(op.SUBTRACT, *inner[::-1]))):
+                return None
+            scale, y, rest = parts
+            threshold = rest.apply(op.DIVIDE, -scale)
+            level = self._log(threshold.node) or threshold.clamp(1e-300, math.inf).apply(op.LOG)
+            return (level.apply(code, y) if scale > 0 else y.apply(code, level)).node
+
+        return graph.rewrite(graph, [condition], compared)[0]
+
+    def _rule(self, value: int, inner: list[int]) -> int | None:
+        graph, code = self.graph, self.graph.operations[value].code
+        if value in self.starts:
+            return (Value(graph, value).exp() * self.starts[value]).node
+        logs = list(map(self._log, inner))  # from the leaves up, since a long product is too deep for recursion
+        if code == op.LOG and (own := logs[0]):
+            return own.node
+        if code in (op.HIT, op.STOPPED):
+            return graph.add(code, (*inner[:-1], self._condition(inner[-1])))
+        if (
+            code == op.HIGHEST
+            and (parts := self._separated(inner[0]))
+            and not graph.parts([parts[2].node], op.TIME_LEFT)
+        ):
+            (scale, y, rest), side = parts, math.copysign(1, parts[0])
+            return ((Value(graph, graph.add(code, ((y * side).node,))) * side).exp() * scale + rest).node
+        return None
