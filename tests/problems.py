@@ -34,6 +34,8 @@ def evaluate(graph, values, coordinates, time_left=0.0, horizon=1.0):
             result = simple[code] if code in simple else coordinates[int(first)]
         elif code in op.ALONG_THE_PATH:
             result = along_a_path(graph, code, operands, coordinates, horizon)
+        elif code in op.LOOKUPS:
+            result = first(*inner)
         elif code in (op.AFFINE, op.CLAMP):
             result = first * inner[0] + second if code == op.AFFINE else np.clip(inner[0], first, second)
         else:

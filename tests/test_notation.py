@@ -141,7 +141,7 @@ def test_every_function_means_the_same_in_a_formula_and_in_a_model():
         (SHARE + "E[integral(S, 0, q)]", "no limits"),
         (SHARE + "E[sum(S(i/4), i = 1..1e9)]", "from 1 to 2,000"),
         (SHARE.replace("T = 1", "T = inf") + "E[S]", "infinite horizon"),
-        (SHARE.replace("0.2", "interp(t, [0, 1], [0.2, 0.3])") + "E[S]", "table"),
+        (SHARE.replace("0.2", "spline(t, [0, 1], [0.2, 0.3])") + "E[S]", "table"),
         (SHARE.replace("dW", "dW + delta(t - 0.5) dt") + "E[S]", "impulse"),
         (SHARE.replace("dW", "dW + E[S] dt") + "E[S]", "mean field"),
         (JUMPS.format(2, "LogNormal(0, 1)").replace("J ~", "J ="), "with ~"),

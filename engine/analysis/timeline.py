@@ -20,12 +20,15 @@ _LINEAR = (op.TIME_LEFT, op.AFFINE, op.ADD, op.SUBTRACT, op.MULTIPLY)
 _SWING = 0.4  # of a part's whole range: the most that it may move within one cell
 _SHARP = 1e-13  # of the horizon
 _MOST_NUMBERS = 2e7  # of bounds held at once
+# A table in time puts its points on the grid. Beyond this many, it leaves out those that change it by less than this
+# share of its range, since finer levels see them, and a smooth curve should not cost a step for each of its points.
+_CORNERS, _NEGLIGIBLE = 16, 0.01
 _Enclose = Callable[[np.ndarray, np.ndarray, list[int]], list[Bounds]]
 
 
 class Timeline(NamedTuple):
     edges: np.ndarray  # of cells within which the coefficients do nothing surprising; the breaks are among them
-    breaks: np.ndarray
+    breaks: np.ndarray  # where they jump. For a grid, also where a table in time bends.
     complete: bool = True  # or else the features are too many to follow
 
     @property
@@ -48,9 +51,10 @@ def timeline_of(equation: Equation) -> Timeline:
 
 @derived
 def timeline_with_payments(equation: Equation) -> Timeline:
-    """Also of what the payoffs make of a passage time, if that can be followed. It only makes a grid better."""
-    if payments := _payments(equation, graph := equation.graph.copy()):
-        timeline = _timeline(equation, graph, _timed_values(equation) + payments)
+    """Also of tables' corners, and of what the payoffs make of a passage time. It only makes a grid better."""
+    payments, values = _payments(equation, graph := equation.graph.copy()), _timed_values(equation)
+    if payments or graph.parts(values, op.INTERP):
+        timeline = _timeline(equation, graph, values + payments, with_corners=True)
         if timeline.complete and len(timeline.edges) <= MOST_BREAKS:
             return timeline
     return timeline_of(equation)
@@ -67,7 +71,7 @@ def _timed_values(equation: Equation) -> list[int]:
 
 
 @np.errstate(all="ignore")
-def _timeline(equation: Equation, graph: Graph, values: list[int]) -> Timeline:
+def _timeline(equation: Equation, graph: Graph, values: list[int], with_corners: bool = False) -> Timeline:
     horizon = equation.horizon
     timed = depending_on(graph, values, op.TIME_LEFT)
     parts = _shaping(graph, timed)
@@ -84,13 +88,49 @@ def _timeline(equation: Equation, graph: Graph, values: list[int]) -> Timeline:
         return [found[value] for value in values]
 
     most = int(min(_MOST_CELLS, _MOST_NUMBERS / 3 / len(graph.needed_for(parts))))
-    stepwise = [value for value in parts if graph.operations[value].code in STEPWISE]
+    clocks = set(timed)
+    stepwise = [value for value in parts if _jumps(graph, value, clocks)]
     breaks = _find_breaks(bounds, stepwise, horizon, most) if stepwise else np.empty(0)
     if breaks is None:
         return Timeline(whole, np.empty(0), complete=False)
+    for part in list(parts) if with_corners else ():
+        if (corners := _corners(bounds, graph, part, clocks, equation)) is not None:
+            breaks = np.union1d(breaks, corners)
+            parts.remove(part)
+    breaks = _distinct(breaks, horizon)
     pieces = np.union1d(whole, breaks)
     edges = _split(bounds, [value for value in parts if value not in stepwise], pieces, most)
     return Timeline(pieces, breaks, complete=False) if edges is None else Timeline(_graded(edges, pieces), breaks)
+
+
+def _jumps(graph: Graph, part: int, timed: set[int]) -> bool:
+    """The slope of a table in t and x jumps only in x."""
+    code, operands, table, _ = graph.operations[part]
+    if code == op.STEPS:
+        return all(held for held, operand in zip(table.held, operands, strict=True) if operand in timed)
+    return code in STEPWISE
+
+
+def _corners(bounds: _Enclose, graph: Graph, part: int, timed: set[int], equation: Equation) -> np.ndarray | None:
+    """The times at which a table bends, or None unless it is one with an argument that is only linear in time."""
+    code, operands, table, _ = graph.operations[part]
+    if code != op.INTERP or len(axes := [k for k, each in enumerate(operands) if each in timed]) > 1:
+        return None
+    clock, whole = operands[axes[0]], np.array([0.0, equation.horizon])
+    moves = min(graph.coordinates([clock]), default=equation.moving) < equation.moving
+    if moves or _shaping(graph, depending_on(graph, [clock], op.TIME_LEFT)):
+        return None
+    first, last = np.atleast_2d(bounds(whole, whole, [clock])[0][0])[0]
+    if not 0 < abs(last - first) < np.inf:
+        return None
+    points = table.corners(axes[0], min(first, last), max(first, last), _CORNERS, _NEGLIGIBLE)
+    return (points - first) * (equation.horizon / (last - first))
+
+
+def _distinct(times: np.ndarray, horizon: float) -> np.ndarray:
+    """From each other, and from the start and the horizon."""
+    times = times[np.diff(times, prepend=-np.inf) > 100 * _SHARP * horizon]
+    return times[(times > 100 * _SHARP * horizon) & (times < (1 - 100 * _SHARP) * horizon)]
 
 
 def _payments(equation: Equation, graph: Graph) -> list[int]:
@@ -141,8 +181,7 @@ def _find_breaks(bounds: _Enclose, parts: list[int], horizon: float, most: int) 
         # The cells overlap a little, or a jump between two of them would be in neither.
         overlapping = bounds(starts - 1e-15 * horizon, starts + width + 1e-15 * horizon, parts)
         starts = starts[np.any([(low < high).any(axis=0) for low, high in overlapping], axis=0)]
-    breaks = starts[np.diff(starts, prepend=-np.inf) > 100 * _SHARP * horizon]
-    breaks = breaks[(breaks > 100 * _SHARP * horizon) & (breaks < (1 - 100 * _SHARP) * horizon)]
+    breaks = _distinct(starts, horizon)
     return breaks if len(breaks) <= MOST_BREAKS else None
 
 

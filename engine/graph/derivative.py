@@ -124,6 +124,9 @@ def _chain(graph: Graph, value: int, rates: list[Term]) -> Term:
             return scaled(graph, over(da, value), 0.5)
         case op.LOG:
             return over(da, a)
+        case op.INTERP | op.STEPS:
+            moved = ((axis, rate) for axis, rate in enumerate(rates) if rate is not None and not first.held[axis])
+            return total(graph, (times(graph, rate, graph.look_up(first.slope(k), *operands)) for k, rate in moved))
         case op.LESS | op.LESS_EQUAL | op.EQUAL | op.FLOOR | op.GATHER:
             return None
     if (slope := facts_of(code).slope) is None:

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Container, Mapping, Sequence
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from engine.graph import program as op
+from engine.graph.lookup import Lookup
 from engine.graph.operations import FOLD
 from engine.graph.program import Program
 
@@ -15,7 +16,7 @@ from engine.graph.program import Program
 class Operation(NamedTuple):
     code: int
     operands: tuple[int, ...] = ()
-    first: float = 0.0
+    first: Any = 0.0  # a number, or a table's `Lookup`
     second: float = 0.0
 
 
@@ -28,7 +29,7 @@ class Graph:
         self._index: dict[Operation, int] = {}
         self._varies: list[bool] = []
 
-    def add(self, code: int, operands: tuple[int, ...] = (), first: float = 0.0, second: float = 0.0) -> int:
+    def add(self, code: int, operands: tuple[int, ...] = (), first: Any = 0.0, second: float = 0.0) -> int:
         operation = Operation(code, operands, first, second)
         if operation not in self._index:
             self._index[operation] = len(self.operations)
@@ -78,6 +79,11 @@ class Graph:
                 if shortcut is not None:
                     return shortcut
         return self.add(code, operands)
+
+    def look_up(self, table: Lookup, *operands: int) -> int:
+        if None not in (numbers := [self.number(operand) for operand in operands]):
+            return self.constant(table(*numbers))
+        return self.add(op.STEPS if any(table.held) else op.INTERP, operands, table)
 
     def _with_number(self, code: int, value: int, number: float, number_first: bool) -> int | None:
         if code == op.ADD:
@@ -170,6 +176,8 @@ class Graph:
         if code == op.CLAMP:
             copy = inner[0] if first == -math.inf else self.apply(op.MAX, inner[0], self.constant(first))
             return copy if second == math.inf else self.apply(op.MIN, copy, self.constant(second))
+        if code in op.LOOKUPS:
+            return self.look_up(first, *inner)
         if code == op.LIFT and (number := self.number(inner[0])) is not None:
             return self.constant(max(number, 0))
         return (
@@ -213,6 +221,7 @@ class Graph:
         place_of = {value: 4 * row + op.OUTPUT for row, value in enumerate(outputs)}
         free: list[int] = []
         code, constants, registers = [], [], 0
+        tables, packed = dict[Lookup, int](), [np.empty(0)]
         for value in order:
             operation = self.operations[value]
             if operation.code in (op.COORDINATE, op.TIME_LEFT):
@@ -226,6 +235,11 @@ class Graph:
                 place_of[value] = free.pop()
             if op.AT <= operation.code <= op.STOPPED:
                 operation = Operation(op.AFFINE, operation.operands, 1.0, 0.0)
+            elif operation.code in op.LOOKUPS:
+                if operation.first not in tables:
+                    tables[operation.first] = sum(map(len, packed))
+                    packed.append(operation.first.packed)
+                operation = operation._replace(first=tables[operation.first])
             code.append([operation.code, *(place_of[v] for v in (value, *operation.operands)), 0, 0, 0][:5])
             constants.append((operation.first, operation.second))
             done = {place_of[operand] for operand in operation.operands if last_use[operand] == value}
@@ -234,4 +248,5 @@ class Graph:
             if place_of[value] != 4 * row + op.OUTPUT:
                 code.append([op.AFFINE, 4 * row + op.OUTPUT, place_of[value], 0, 0])
                 constants.append((1.0, 0.0))
-        return Program(np.array(code, np.int64).reshape(-1, 5), np.array(constants).reshape(-1, 2), max(registers, 1))
+        lines, numbers = np.array(code, np.int64).reshape(-1, 5), np.array(constants, float).reshape(-1, 2)
+        return Program(lines, numbers, max(registers, 1), np.concatenate(packed))

@@ -7,7 +7,7 @@ from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.graph.operations import BOUNDED, facts_of
 
-STEPWISE = (op.LESS, op.LESS_EQUAL, op.EQUAL, op.FLOOR)
+STEPWISE = (op.LESS, op.LESS_EQUAL, op.EQUAL, op.FLOOR, op.STEPS)
 KINKS = (op.CLAMP, op.MIN, op.MAX, op.ABS)
 
 
@@ -32,7 +32,7 @@ def may_jump_in_x(graph: Graph, values: Sequence[int]) -> bool:
 def has_kink_in_x(graph: Graph, values: Sequence[int]) -> bool:
     """Other than one that only guards a radical."""
     guards = {graph.operations[value].operands[0] for value in graph.needed_for(values) if graph.is_radical(value)}
-    return not guards.issuperset(parts_in_x(graph, values, KINKS))
+    return not guards.issuperset(parts_in_x(graph, values, (*KINKS, op.INTERP)))
 
 
 def divisors(graph: Graph, values: Sequence[int]) -> list[tuple[int, bool]]:

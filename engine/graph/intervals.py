@@ -24,6 +24,8 @@ def enclose(graph: Graph, order: Sequence[int], left: Bounds, x: np.ndarray) -> 
             found[value] = (np.array(first) if code == op.CONSTANT else x[int(first), :, None],) * 2
         elif code in (op.NAMED, op.DRAW):  # at the problem's own numbers, and at the draw's median
             found[value] = (np.array(second / 2),) * 2
+        elif code in op.LOOKUPS:
+            found[value] = first.bounds(*(found[operand] for operand in operands))
         elif code == op.MULTIPLY and operands[0] == operands[1]:
             low, high = _size(*found[operands[0]])
             found[value] = low * low, high * high

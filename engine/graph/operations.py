@@ -69,6 +69,8 @@ FACTS = {
     op.ADVANCE: Facts(cost=2),
     op.SKEWED: Facts(cost=30),
     op.GATHER: Facts(cost=6),
+    op.INTERP: Facts(cost=20, growth=BOUNDED),
+    op.STEPS: Facts(cost=20, growth=BOUNDED),
 }  # fmt: skip
 FOLD = {code: facts.value for code, facts in FACTS.items() if facts.value}
 _USUAL = Facts()

@@ -5,18 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import IntRow, IntTable, Table
+from engine.arrays import IntRow, IntTable, Row, Table
 
 (
     CONSTANT, TIME_LEFT, COORDINATE, AFFINE, CLAMP, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, GAMMA_TAIL, MIN, MAX,
     LESS, LESS_EQUAL, EQUAL, SELECT, ABS, SQRT, EXP, LOG, SIN, COS, TAN, TANH, ATAN,
     FLOOR, ERFC, EXPM1, LOG1P, ASIN,
     BLEND, SCALED_PRODUCT, PRODUCT_SUM, QUOTIENT, GATE, SOFT_CLAMP, SOFT_GATE, LIFT, ADVANCE, INSIDE, SKEWED, GATHER,
+    INTERP, STEPS,
     AT, HIGHEST, HIT, STOPPED,
     NAMED, TIME, MEAN, DRAW,
-) = range(51)  # fmt: skip
+) = range(53)  # fmt: skip
 
 ALONG_THE_PATH = (AT, HIGHEST, HIT, STOPPED)
+LOOKUPS = (INTERP, STEPS)
 
 # A place is 4·row + one of these.
 REGISTER, INPUT, OUTPUT, CLOCK = range(4)
@@ -40,7 +42,10 @@ class Program(NamedTuple):
 
     GAMMA_TAIL is the value that a gamma law of shape a and rate 1 exceeds with the chance b.
 
-    AFFINE is a·c₀ + c₁, and CLAMP limits a to [c₀, c₁]. No user writes the operations from BLEND on:
+    INTERP and STEPS look a, or a and b, up in a table. On the graph their first number is that `Lookup`, and in a
+    program it is where that starts in `tables`. STEPS is for one that jumps.
+
+    AFFINE is a·c₀ + c₁, and CLAMP limits a to [c₀, c₁]. No user writes the operations from BLEND to GATHER:
 
         BLEND           a·c₀ + b·c₁
         SCALED_PRODUCT  a·b·c₀
@@ -62,6 +67,7 @@ class Program(NamedTuple):
     code: IntTable
     constants: Table
     registers: int
+    tables: Row
 
 
 class Programs(NamedTuple):
@@ -71,12 +77,16 @@ class Programs(NamedTuple):
     constants: Table
     starts: IntRow
     registers: int
+    tables: Row
 
     def nth(self, k: int) -> Program:
         lines = slice(*self.starts[k : k + 2])
-        return Program(self.code[lines], self.constants[lines], self.registers)
+        return Program(self.code[lines], self.constants[lines], self.registers, self.tables)
 
 
 def stacked(programs: Sequence[Program]) -> Programs:
-    codes, constants, registers = zip(*programs, strict=True)
-    return Programs(np.vstack(codes), np.vstack(constants), np.cumsum([0, *map(len, codes)]), max(registers))
+    codes, constants, registers, tables = zip(*programs, strict=True)
+    code, numbers, lengths = np.vstack(codes), np.vstack(constants), list(map(len, codes))
+    looks_up = np.isin(code[:, 0], LOOKUPS)
+    numbers[looks_up, 0] += np.repeat(np.cumsum([0, *map(len, tables[:-1])]), lengths)[looks_up]
+    return Programs(code, numbers, np.cumsum([0, *lengths]), max(registers), np.concatenate(tables))

@@ -45,7 +45,7 @@ def _row(starts: tuple[Any, ...], strides: tuple[int, ...], place: int) -> Row:
 @scalar
 def nth(programs: Programs, k: int) -> Program:
     first, last = programs.starts[k], programs.starts[k + 1]
-    return Program(programs.code[first:last], programs.constants[first:last], programs.registers)
+    return Program(programs.code[first:last], programs.constants[first:last], programs.registers, programs.tables)
 
 
 @loop
@@ -64,15 +64,15 @@ def evaluate(
     `events` counts the moves that were clamped, and the roots that were taken as 0.
     """
     return _interpret(
-        program.code.ctypes.data, program.constants.ctypes.data, len(program.code), events.ctypes.data,
-        registers.ctypes.data, x.ctypes.data, out.ctypes.data, left.ctypes.data,
+        program.code.ctypes.data, program.constants.ctypes.data, program.tables.ctypes.data, len(program.code),
+        events.ctypes.data, registers.ctypes.data, x.ctypes.data, out.ctypes.data, left.ctypes.data,
         registers.strides[0], x.strides[0], out.strides[0], len(out), first, n,
     ) == 0  # fmt: skip
 
 
 @shared_kernel
 def interpret(
-    code_at: int, constants_at: int, lines: int, events_at: int,
+    code_at: int, constants_at: int, tables_at: int, lines: int, events_at: int,
     registers_at: int, x_at: int, out_at: int, left_at: int,
     register_stride: int, x_stride: int, out_stride: int, outputs: int, first: int, n: int,
 ) -> int:  # fmt: skip
@@ -104,6 +104,8 @@ def interpret(
                 _inside(result, a, b, c0, c1, size)
             elif operation == op.SKEWED:
                 _skewed(result, a, b, size)
+            elif op.INTERP <= operation <= op.STEPS:
+                _look_up(result, a, b, tables_at + 8 * int(c0), size)
             else:
                 _gather(result, a, b, c0, int(c1) * strides[1] // 8, size)
         for row in range(outputs):
@@ -232,6 +234,39 @@ def _advance(out: Row, move: Row, x: Row, bound: float, n: int) -> int:
 def _gather(out: Row, index: Row, first: Row, limit: float, stride: int, n: int) -> None:
     for i in range(n):
         out[i] = first[np.int64(index[i]) * stride + i] if 0.0 <= index[i] < limit else math.nan
+
+
+@loop
+def _look_up(out: Row, a: Row, b: Row, table_at: int, n: int) -> None:
+    """`Lookup.packed` gives the table's layout."""
+    first, second = np.int64(_pointer(table_at)[0]), np.int64(_pointer(table_at)[1])
+    rows, columns = _pointer(table_at + 16), _pointer(table_at + 8 * (2 + first))
+    values = _pointer(table_at + 8 * (2 + first + second))
+    width = np.int64(columns[0]) + 1 if second else second
+    for i in range(n):
+        k, share = _locate(rows, a[i])
+        if second:
+            j, across = _locate(columns, b[i])
+            k = k * width + j
+            low = values[k] + across * (values[k + 1] - values[k])
+            high = values[k + width] + across * (values[k + width + 1] - values[k + width])
+        else:
+            low, high = values[k], values[k + 1]
+        out[i] = low + share * (high - low)
+
+
+@scalar
+def _locate(axis: Row, x: float) -> tuple[Any, float]:
+    """The last point that is not beyond x, and how far x lies towards the next."""
+    count, start = np.int64(axis[0]), axis[2]
+    inside = min(x, axis[1 + count]) if x > start else start
+    bucket = 2 + 2 * count + np.int64((inside - start) * axis[1])
+    low, high = np.int64(axis[bucket]), np.int64(axis[bucket + 1])
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if axis[2 + middle] <= inside else (low, middle)
+    k = low + (high - low) * np.int64(axis[2 + high] <= inside)
+    return k, (inside - axis[2 + k]) * axis[2 + count + k] if x == x else x
 
 
 @loop

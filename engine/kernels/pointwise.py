@@ -16,9 +16,10 @@ class Runner:
         x, n = np.require(x, float, ("C", "A")), x.shape[1]
         self.out, self._left, registers = np.empty((outputs, n)), np.empty(n), np.empty((program.registers, CHUNK + 8))
         code, constants = np.ascontiguousarray(program.code, np.int64), np.ascontiguousarray(program.constants, float)
-        self._arrays = code, constants, np.zeros(2), registers, x, self.out, self._left  # which must outlive the calls
-        code_at, constants_at, *rest = (each.ctypes.data for each in self._arrays)
-        self._arguments = code_at, constants_at, len(code), *rest, registers.strides[0], 8 * n, 8 * n, outputs, 0, n
+        # These must outlive the calls.
+        self._arrays = code, constants, program.tables, np.zeros(2), registers, x, self.out, self._left
+        at = [each.ctypes.data for each in self._arrays]
+        self._arguments = *at[:3], len(code), *at[3:], registers.strides[0], 8 * n, 8 * n, outputs, 0, n
         self.is_finite = True
 
     def __call__(self, left: np.ndarray | float) -> np.ndarray:

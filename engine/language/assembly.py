@@ -16,6 +16,7 @@ from engine.graph.derivative import or_zero, times, total
 from engine.graph.graph import Graph, Operation
 from engine.graph.values import Value
 from engine.language.equation import Direction, Equation
+from engine.language.lookups import with_pieces
 from engine.language.noise import Noise, cholesky, diagonal, factor_of, simplest, squared
 from engine.language.passages import at_middle, moves_off_a_barrier, resolved
 from engine.language.sde import Jump, Sde, sparse_rows
@@ -62,8 +63,14 @@ def equation_at(point: Point, others: Sequence[Point] = ()) -> Equation:
     jumps = [Jump(paced(rate, pace), own.copy(sizes, now)) for rate, sizes in system.jumps]
     sigma, mixing = _mixed(graph, sigma, np.array(own.copy(system.correlation)), drift)
     ties = Ties(Sde(graph, start, drift, sparse_rows(graph, sigma), mixing, jumps), horizon)
-    start, drift, jumps = list(start), ties.exact(list(drift)), ties.exact_jumps()
-    sigma = np.reshape(ties.exact(sigma.ravel().tolist()), sigma.shape)
+    highest = max(map(len, system.orders), default=0)
+
+    def in_pieces(values: list[int]) -> list[int]:
+        return with_pieces(ties, values, highest, is_payoff=False)
+
+    start, drift = in_pieces(list(start)), in_pieces(ties.exact(list(drift)))
+    jumps = [Jump(in_pieces([rate])[0], in_pieces(sizes)) for rate, sizes in ties.exact_jumps()]
+    sigma = np.reshape(in_pieces(ties.exact(sigma.ravel().tolist())), sigma.shape)
     in_rates = [graph.inputs([rate], op.NAMED) for rate, _ in jumps]
     weight = _likelihood_ratio(graph, start, drift, jumps)
     dynamics = [*drift, *sigma.ravel().tolist(), *(value for rate, sizes in jumps for value in (rate, *sizes))]
@@ -73,8 +80,13 @@ def equation_at(point: Point, others: Sequence[Point] = ()) -> Equation:
     for each in others or [point]:
         numbers, end = own if each is point else _Numbers(each, graph), each.evaluate(system.horizon)
         written = numbers.copy(system.payoffs, numbers.horizon, now)
+        wanted = system.orders or [()] * len(written)
+        if graph.parts(written, *op.LOOKUPS):
+            written = [
+                with_pieces(ties, [own], len(order), True)[0] for own, order in zip(written, wanted, strict=True)
+            ]
         copies = ties.exact(resolved(graph, written, start, pace, horizon, end))
-        for given, payoff, order in zip(written, copies, system.orders or [()] * len(copies), strict=True):
+        for given, payoff, order in zip(written, copies, wanted, strict=True):
             places = tuple(map(variables.index, order))
             on_a_barrier |= bool(places) and moves_off_a_barrier(graph, given, start, horizon, places)
             if order and (

@@ -9,6 +9,7 @@ from engine.errors import SettingError, nearest, shown, suggestion
 from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.language.functions import CALLABLE, DEFINITIONS, OPERATIONS, REDUCTIONS, RESERVED, standard_name
+from engine.language.lookups import TableBinder
 from engine.language.resolver import formula_tree
 from engine.language.source import Source
 from engine.language.system import Requirement
@@ -35,6 +36,7 @@ class Binder:
         self.requirements: list[Requirement] = []
         self.reduced: set[str] = set()  # the reductions over coordinates that it has met
         self._reductions: dict[int, int] = {}
+        self._tables = TableBinder(graph, source.error, self.requirements)
         self._visits = 0
 
     def tree(self) -> Node:
@@ -56,6 +58,8 @@ class Binder:
             return self.name(node, own)
         if node.kind == "list":
             raise self.source.error(node.position, "a list cannot stand here. Write one formula.")
+        if node.kind == "table":
+            return self._tables.table(node, lambda part: self.value(part, own))
         if node.kind == "call" and node.text in REDUCTIONS and len(node.children) == 1:
             if id(node) not in self._reductions:
                 self._reductions[id(node)] = self._reduce(node)

@@ -43,6 +43,7 @@ SPELLINGS = {
     "dnorm": "normpdf", "norm.pdf": "normpdf",
 }  # fmt: skip
 CALLABLE = (*REDUCTIONS, "clip", *OPERATIONS, *DEFINITIONS)
+TABLES = ("interp", "steps")
 STATISTICS = {"E": 1, "P": 1, "Var": 1, "Std": 1, "Cov": 2, "Corr": 2}  # each with its number of arguments
 _MOMENTS = {"var": "Var", "std": "Std", "sd": "Std", "cov": "Cov", "corr": "Corr"}
 _MEAN = re.compile(r"(E|Pr?|Prob)(?:_?([QP0])|_(\w+))?")

@@ -9,6 +9,7 @@ from engine.language.tree import Node
 
 _BINDING = {"choice": 0, "logic": 5, "compare": 1, "sum": 2, "negate": 3, "product": 3, "power": 4}
 _SIGNS = {"<": r"\lt", ">": r"\gt", "<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne", "+": "+", "-": "-"}
+_SHORT = 4  # points of a table that is shown whole
 _FENCES = {"sqrt": (r"\sqrt{", "}"), "abs": (r"\left|", r"\right|"), "norm": (r"\left\|", r"\right\|")}
 
 
@@ -43,6 +44,12 @@ class Typesetter:
             case "choice":
                 condition, taken, other = map(self.typeset, children)
                 return rf"\begin{{cases}}{taken} & \text{{if }} {condition}\\ {other} & \text{{else}}\end{{cases}}"
+            case "table":
+                at, lists = children[: len(children) // 2], children[len(children) // 2 :]
+                size = r"\times ".join(str(len(each.children)) for each in lists[:-1])
+                shown = map(self.row, lists) if len(at) == 1 and len(lists[0].children) <= _SHORT else []
+                data = ", ".join(shown) or rf"{size}\text{{ points}}"
+                return rf"\operatorname{{{node.text}}}({', '.join(map(self.typeset, at))}, {data})"
             case "list":
                 rows = (row.children if row.kind == "list" else [row] for row in children)
                 return (
@@ -51,6 +58,9 @@ class Typesetter:
                     + r"\end{pmatrix}"
                 )
         return self.call(node)
+
+    def row(self, node: Node) -> str:
+        return f"[{', '.join(map(self.typeset, node.children))}]"
 
     def operand(self, node: Node, binding: int) -> str:
         """Under a power, sum(x)² would read as a sum of squares."""

@@ -342,7 +342,7 @@ class _Parser:
 
     def _items(self) -> list[Syntax]:
         items = [self.nested(self._item)]
-        while self.accept(",") and (self.is_model or self.token.text != "]"):
+        while self.accept(",") and ((self.is_model and self.inside) or self.token.text != "]"):
             items.append(self.nested(self._item))
         return items
 

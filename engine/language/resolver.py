@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from engine import limits
 from engine.errors import SettingError, shown, suggestion
-from engine.language.functions import CALLABLE, RESERVED, function_called, standard_name, takes, usage
+from engine.language.functions import CALLABLE, RESERVED, TABLES, function_called, standard_name, takes, usage
 from engine.language.lexer import Token, lex
 from engine.language.parser import parsed
 from engine.language.source import Source
@@ -30,6 +30,7 @@ from engine.language.syntax import (
     Sum,
     Syntax,
     held_by,
+    is_a_list,
     word_of,
 )
 from engine.language.tree import Kind, Node
@@ -192,20 +193,39 @@ class Resolver:
             raise self.error(bracket.bar.start, "a condition can be given only in a mean, as in E[X | X > 0].")
         return tuple(map(self.value, bracket.items))
 
+    def _refuse_decimal_commas(self, items: Sequence[Node]) -> None:
+        for before, after in pairwise(items):
+            last, first = before.right_edge()[-1], after.left_edge()[-1]
+            is_whole = last.text.isdigit() and first.kind == "number" and first.tokens[0].text.isdigit()
+            if is_whole and first.position == last.end + 1:
+                remedy = "Write decimals with a point, or put a space after the comma."
+                raise self.error(last.end, f"{last.text},{first.text} can be read in two ways. {remedy}")
+
+    def table(self, name: Name, bracket: Bracket) -> Node:
+        count, function = len(bracket.items) // 2, name.text
+        if len(bracket.items) not in (3, 5) or bracket.bar:
+            forms = (
+                f"{function}(t, [points], [values]), or {function}(t, x, [times], [places], [[a row for each time]])"
+            )
+            raise self.error(name.start, f"{function} got {len(bracket.items)} arguments. Write {forms}.")
+        children = (*map(self.value, bracket.items[:count]), *map(self.listed, bracket.items[count:]))
+        return Node("table", name.start, function, children, (), bracket.end, (name.token,), is_called=True)
+
+    def listed(self, syntax: Syntax) -> Node:
+        """A list, whose entries may be lists."""
+        if not is_a_list(syntax):
+            return self.value(syntax)
+        entries = list(map(self.listed, syntax.items))
+        if any(after.start > before.end + 1 for before, after in pairwise(syntax.items)):  # unlike [0,1,2]
+            self._refuse_decimal_commas(entries)
+        return spanning(syntax, "list", "", *entries)
+
     def call(self, function: str, name: Name, bracket: Bracket) -> Node:
         """Of a built-in function."""
         arguments = self.arguments(bracket)
-        for before, after in pairwise(arguments if len(arguments) > 2 and function in ("min", "max") else ()):
+        if len(arguments) > 2 and function in ("min", "max"):
             # max(x - 0,5, 0) is a valid call of three arguments, and almost surely not what was meant.
-            last, first = before.right_edge()[-1], after.left_edge()[-1]
-            if (
-                last.text.isdigit()
-                and first.kind == "number"
-                and first.tokens[0].text.isdigit()
-                and first.position == last.end + 1
-            ):
-                remedy = "Write decimals with a point, or put a space after the comma."
-                raise self.error(last.end, f"{last.text},{first.text} can be read in two ways. {remedy}")
+            self._refuse_decimal_commas(arguments)
         if not takes(function, len(arguments)):
             remedy = f"Write {usage(function)}, and decimals with a point."
             raise self.error(name.start, f"{function} got {len(arguments)} arguments. {remedy}")
@@ -228,7 +248,8 @@ class _FormulaResolver(Resolver):
     def entry(self, syntax: Syntax) -> Node:
         if isinstance(syntax, Bracket) and syntax.shape == "[":
             return spanning(syntax, "list", "", *map(self.entry, syntax.items))
-        if syntax.end - syntax.start > limits.ENTRY_CHARACTERS:
+        data = sum(each.end - each.start for each in syntax.walk() if is_a_list(each) and not is_a_list(each.items[0]))
+        if syntax.end - syntax.start - data > limits.ENTRY_CHARACTERS:
             message = f"one formula may have {limits.ENTRY_CHARACTERS:,} characters. Shorten it."
             raise self.error(syntax.start + limits.ENTRY_CHARACTERS, message)
         return self.value(syntax).without_groups()
@@ -263,6 +284,8 @@ class _FormulaResolver(Resolver):
         self._refuse_square(bracket)
         if (function := function_called(name.text)) and (is_free or standard_name(name.text) in RESERVED):
             return [self.call(function, name, bracket)]
+        if is_free and name.text in TABLES:
+            return [self.table(name, bracket)]
         if is_free and standard_name(name.text).rstrip("_0123456789") == "x":
             if (time := held_by(bracket)) in ("t", "T") or time.isdigit():
                 return [node._replace(time=time, end=bracket.end)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, TypeGuard
 
 from engine.language.lexer import Token
 
@@ -200,6 +200,11 @@ def word_of(node: Syntax | None) -> str:
 def held_by(bracket: Bracket) -> str:
     """The lone name or number in it."""
     return word_of(bracket.items[0]) if len(bracket.items) == 1 and not bracket.given else ""
+
+
+def is_a_list(node: Syntax) -> TypeGuard[Bracket]:
+    """Or a group, if it stands where a number must."""
+    return isinstance(node, Bracket) and node.shape == "[" and not node.bar
 
 
 def names_of(node: Syntax) -> list[Name]:

@@ -31,11 +31,12 @@ class Ties:
 
     def _tolerant(self, value: int, inner: list[int]) -> int | None:
         graph, code = self.graph, self.graph.operations[value].code
-        if code not in STEPWISE or not self._has_atoms(inner):
+        if code not in STEPWISE or not self.has_atoms(inner):
             return None
-        if code == op.FLOOR:
-            argument = Value(graph, inner[0])
-            return (argument + self._rounding(argument.node, argument)).apply(code).node
+        if code in (op.FLOOR, op.STEPS):
+            raised = [(Value(graph, each) + self._rounding(each, Value(graph, each))).node for each in inner]
+            table = graph.operations[value].first
+            return graph.apply(code, *raised) if code == op.FLOOR else graph.look_up(table, *raised)
         side, node, threshold = threshold_of(graph, graph.apply(op.SUBTRACT, inner[1], inner[0]))
         quantity, rounding = Value(graph, node), self._rounding(node, threshold)
         low, high = threshold - rounding, threshold + rounding
@@ -46,7 +47,7 @@ class Ties:
 
     def _rate(self, rate: int) -> int:
         """One that comes to 0, as 1 − X does after ten jumps of 0.1, must not be negative."""
-        if not self._has_atoms([rate]) or (rounding := self._rounding(rate, self.zero)) == self.zero:
+        if not self.has_atoms([rate]) or (rounding := self._rounding(rate, self.zero)) == self.zero:
             return rate
         own = Value(self.graph, rate)
         return own.apply(op.ABS).below(rounding).choose(0, own).node
@@ -63,7 +64,7 @@ class Ties:
             return size
         return (x + own).apply(op.ABS).below(own.apply(op.ABS) * _CANCELLED).choose(-x, own).node
 
-    def _has_atoms(self, values: list[int]) -> bool:
+    def has_atoms(self, values: list[int]) -> bool:
         """Whether they read no state with a noise, and one that jumps or that no noise reaches, or a drawn choice."""
         graph, sde, seen, todo = self.graph, self.sde, set(values), list(values)
         while todo:

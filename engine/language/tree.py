@@ -15,6 +15,7 @@ Kind = Literal[
     "sensitivity",  # the derivative of an output in the numbers `signs`
     "dated",  # a state and its date
     "range",  # a term and two ends. `signs` has the index.
+    "table",  # its arguments, the points for each, and the values
     "law",  # its numbers. `signs` has the word before each.
 ]  # fmt: skip
 

@@ -40,13 +40,24 @@ def outermost(tokens: Sequence[Token]) -> Iterator[tuple[int, Token]]:
 
 def statements_of(source: ModelSource) -> list[list[Token]]:
     """A law's ~ has the text =, like the sign of any other statement."""
-    if len(source.text) > limits.MODEL_CHARACTERS:
-        raise SettingError(
-            "model",
-            f"model has {len(source.text):,} characters, and the limit is {limits.MODEL_CHARACTERS:,}. Shorten it.",
-        )
-    source.tokens.extend(lex(source, is_model=True))
+    size, most, beside = len(source.text), limits.TEXT_CHARACTERS, ""
+    if size <= most:
+        source.tokens.extend(lex(source, is_model=True))
+        size, most, beside = size - _data_in(source.tokens), limits.MODEL_CHARACTERS, " beside its lists of numbers"
+    if size > most:
+        raise SettingError("model", f"model has {size:,} characters{beside}, and the limit is {most:,}. Shorten it.")
     return _Cleaner(source).statements()
+
+
+def _data_in(tokens: Sequence[Token]) -> int:
+    """How many characters the lists of plain numbers take."""
+    count, opener = 0, None
+    for each in tokens:
+        if each.text == "]" and opener:
+            count += each.end - opener.start
+        if each.kind not in ("number", "newline") and each.text not in (",", "-", "%"):
+            opener = each if each.text == "[" else None
+    return count
 
 
 def _assigns(tokens: list[Token]) -> bool:
@@ -95,7 +106,8 @@ class _Cleaner:
                 last += parts.pop(0)
             statements += parts
             for each in filter(None, (last, *parts)):
-                if each[-1].start - each[0].start > limits.ENTRY_CHARACTERS:
+                size = each[-1].start - each[0].start
+                if size > limits.ENTRY_CHARACTERS and size - _data_in(each) > limits.ENTRY_CHARACTERS:
                     message = f"one statement may have {limits.ENTRY_CHARACTERS:,} characters. Name its parts."
                     raise self.source.error(each[0].start + limits.ENTRY_CHARACTERS, message)
         return [tokens for tokens in statements if tokens and not self._is_a_remark(tokens)]

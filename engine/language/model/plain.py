@@ -103,6 +103,8 @@ class _Writer:
             case "law":
                 terms = zip(node.signs, map(self.text, children), strict=True)
                 return f"{node.text}({', '.join(f'{word} = {text}' if word else text for word, text in terms)})"
+            case "list":
+                return f"[{', '.join(map(self.value, children))}]"
             case "dated":
                 return f"{children[0].text}({self.text(children[1])})"
             case "range":

@@ -36,7 +36,7 @@ _ABSENT = {
         "quantile percentile median": "a quantile cannot be asked for. Sweep y in P[X < y], and read it off.",
         "es cvar shortfall": "a shortfall at a level of confidence cannot be asked for. Write E[X | X > y].",
         "density": "a density cannot be asked for by name. Write p = P[X < y], and then d p/d y.",
-        "interp interp1d interpolate spline": "a table cannot be read. Write its pieces, as in 2 if t < 1 else 4.",
+        "interp1d interpolate spline": "a table is linear or has steps. Write interp(t, [0, 1], [2, 4]), or steps(…).",
         "impliedvol implied_vol": "an implied volatility cannot be asked for. Ask for the price, and invert that.",
         "reflects reflected reflecting": "a reflecting wall cannot be simulated. A steep drift is the nearest thing.",
         "when": "a reset cannot be simulated. For the time of the first one, write first(V >= 1).",

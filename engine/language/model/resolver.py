@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from engine.errors import nearest, shown
-from engine.language.functions import CALLABLE, REDUCTIONS, STATISTICS, function_called
+from engine.language.functions import CALLABLE, REDUCTIONS, STATISTICS, TABLES, function_called
 from engine.language.lexer import EXTREMES, FRACTION, Space
 from engine.language.model.laws import LAWS, POISSON, arguments_of, law_called, terms_for, usage_of
 from engine.language.model.notation_checks import check_notation, joins_events
@@ -204,7 +204,7 @@ class _ModelResolver(Resolver):
         if function_called(text) or text == "integral":
             raise self.error(node.position, f"{text} needs brackets. Write {text}(x).")
         if bracket and bracket.items[1:] and not (symbols.is_known(text) or isinstance(bracket.items[0], Comparison)):
-            guess = nearest(text, [*CALLABLE, *symbols.functions])
+            guess = nearest(text, [*CALLABLE, *TABLES, *symbols.functions])
             remedy = f"Did you mean {guess!r}?" if guess else "A function of your own needs a definition."
             raise self.error(name.start, f"{text[:40]!r} is no function. {remedy}")
         return [node._replace(is_called=True), self.group(bracket)] if bracket else [node]
@@ -234,6 +234,8 @@ class _ModelResolver(Resolver):
 
     def _built_in(self, name: Name, bracket: Bracket) -> Node | None:
         function, whole = function_called(name.text), Applied(name.token, bracket.end, name, bracket)
+        if name.text in TABLES:
+            return self.table(name, bracket)
         if isinstance(last := bracket.items[-1], Binding) and isinstance(last.right, Span):
             if function not in REDUCTIONS or function == "norm":
                 remedy = "For a barrier on certain dates, write max(S(i/4), i = 1..12) >= 100."

@@ -17,6 +17,8 @@ _LONGEST = 700  # characters of LaTeX in a line
 _TOO_LONG = r"\text{(too long to typeset)}"
 _HAS_LAW = r"\;\text{∼}\;"  # latex2mathml makes \sim a tilde with no space around it
 _CALLS = {code: facts.name for code, facts in FACTS.items()} | {
+    op.INTERP: "interp",
+    op.STEPS: "steps",
     op.MIN: "min",
     op.MAX: "max",
     op.GAMMA_TAIL: "gammatail",
