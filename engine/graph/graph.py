@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from engine.allowance import check_time
 from engine.graph import program as op
 from engine.graph.lookup import Lookup
 from engine.graph.operations import FOLD
@@ -124,6 +125,7 @@ class Graph:
         return reduce(lambda left, right: self.apply(code, left, right), values)
 
     def needed_for(self, outputs: Sequence[int]) -> list[int]:
+        check_time()
         needed, todo = set(outputs), list(outputs)
         while todo:
             for operand in self.operations[todo.pop()].operands:
@@ -214,9 +216,22 @@ class Graph:
         exponent = self.number(operands[1]) if code == op.POWER else None
         return code == op.SQRT or (exponent is not None and exponent > 0 and not exponent.is_integer())
 
+    def _in_depth(self, outputs: Sequence[int]) -> list[int]:
+        """What they need, each just before its first use, and the longest chain first. Few then wait in registers."""
+        depths: dict[int, int] = {}
+        for value in self.needed_for(outputs):
+            depths[value] = 1 + max(map(depths.__getitem__, self.operations[value].operands), default=0)
+        order, todo = dict[int, None](), list(outputs)[::-1]
+        while todo:
+            if waiting := [operand for operand in self.operations[todo[-1]].operands if operand not in order]:
+                todo.append(max(waiting, key=depths.__getitem__))
+            else:
+                order[todo.pop()] = None
+        return list(order)
+
     def assemble(self, outputs: Sequence[int]) -> Program:
         """Instructions that fill the output's rows in order, reusing registers to stay in the processor's cache."""
-        order = self.needed_for(outputs)
+        order = self._in_depth(outputs)
         last_use = {operand: value for value in order for operand in self.operations[value].operands}
         place_of = {value: 4 * row + op.OUTPUT for row, value in enumerate(outputs)}
         free: list[int] = []

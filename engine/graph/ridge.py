@@ -12,13 +12,17 @@ NO_RIDGE, RAMP, STEP, WAVE = range(4)
 
 
 class Ridge(NamedTuple):
-    """g(x) = scale · h(direction · x + offset) + shift, where h(y) is max(y, 0), (y > 0) or cos y."""
+    """g(x) = scale · h(direction · x + offset) + shift, where h(y) is max(y, 0), (y > 0) or cos y.
+
+    Each of the `bends` is a place u and a size c, and adds ½c·max(y − u, 0)² to a ramp.
+    """
 
     profile: int
     direction: np.ndarray
     offset: float = 0.0
     scale: float = 1.0
     shift: float = 0.0
+    bends: np.ndarray = np.empty((0, 2))
 
 
 def find_ridge(graph: Graph, payoff: int, dim: int) -> Ridge:

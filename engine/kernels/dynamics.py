@@ -81,6 +81,10 @@ def explain(equation: Equation, fault: int, t: float, x: np.ndarray) -> SwitchEr
         return UnsuitedError(
             "method", "The weights or scores overflowed, so there is no estimate. Scale the payoff down if it is huge."
         )
+    if equation.changed and fault != SINGULAR:  # its state would mean nothing to the user
+        setting, formula = equation.blame("payoff" if fault == BAD_PAYOFF else "drift")
+        what = formula if fault == BAD_PAYOFF else f"{formula} or its noise"
+        return StrayError(setting, f"{what} is not a finite number where a path went, near t = {t:.6g}.")
     x = x[: equation.dim]  # the rest are a step's other inputs
     where = point_text(equation, t, x)
     if fault == SINGULAR:

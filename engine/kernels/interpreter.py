@@ -147,8 +147,7 @@ def _combine(operation: int, out: Row, a: Row, b: Row, c: Row, n: int) -> None:
         for i in range(n):
             out[i] = a[i] / b[i]
     elif operation == op.POWER:
-        for i in range(n):
-            out[i] = math.nan if math.isnan(a[i]) or math.isnan(b[i]) else math.pow(a[i], b[i])
+        _power(out, a, b, n)
     elif operation == op.GAMMA_TAIL:
         for i in range(n):
             out[i] = _gammainccinv(a[i], b[i], np.intc(0))
@@ -169,6 +168,24 @@ def _combine(operation: int, out: Row, a: Row, b: Row, c: Row, n: int) -> None:
         for i in range(n):
             p, q = a[i], b[i]
             out[i] = below if p < q else (equal if p == q else (0.0 if p > q else math.nan))
+
+
+@loop
+def _power(out: Row, a: Row, b: Row, n: int) -> None:
+    """A whole power is left to the library, which makes 2³ exactly 8."""
+    usual = 0
+    for i in range(n):
+        is_zero, is_whole = (a[i] == 0.0) & (b[i] > 0.0), not b[i] > np.floor(b[i])
+        usual += (is_zero | ((a[i] >= 1e-300) & (a[i] <= 1e300))) & (not is_whole)
+    if usual < n:
+        for i in range(n):
+            out[i] = math.nan if math.isnan(a[i]) or math.isnan(b[i]) else math.pow(a[i], b[i])
+        return
+    for i in range(n):
+        exponent = b[i] * vectormath.log(a[i])
+        out[i] = exponent if a[i] > 0.0 else -math.inf
+    for i in range(n):
+        out[i] = vectormath.exp(out[i])
 
 
 @loop
@@ -307,6 +324,16 @@ def _function(operation: int, out: Row, a: Row, n: int) -> None:
     elif operation == op.EXP:
         for i in range(n):
             out[i] = vectormath.exp(a[i])
+    elif operation == op.EXPM1:
+        for i in range(n):
+            out[i] = vectormath.expm1(a[i])
+    elif operation == op.TANH:
+        for i in range(n):
+            fall = vectormath.expm1(-2.0 * abs(a[i]))
+            out[i] = math.copysign(fall / (2.0 + fall), a[i])
+    elif operation == op.ERFC:
+        for i in range(n):
+            out[i] = 2.0 * vectormath.normal_law(-math.sqrt(2.0) * a[i])[0]
     elif operation == op.LOG and _within(a, 1e-300, 1e300, n):
         for i in range(n):
             out[i] = vectormath.log(a[i])
@@ -336,12 +363,6 @@ def _from_library(operation: int, x: float) -> float:
         return math.cos(x)
     if operation == op.TAN:
         return math.tan(x)
-    if operation == op.ERFC:
-        return math.erfc(x)
-    if operation == op.EXPM1:
-        return math.expm1(x)
     if operation == op.LOG1P:
         return math.log1p(x)
-    if operation == op.ASIN:
-        return math.asin(x)
-    return math.tanh(x) if operation == op.TANH else math.atan(x)
+    return math.asin(x) if operation == op.ASIN else math.atan(x)

@@ -33,6 +33,7 @@ class LookaheadPlan(NamedTuple):
     profiles: IntRow
     directions: Table
     numbers: Table  # rows of offset, scale, shift and that score
+    bends: Tables
 
 
 class LookaheadWorkspace(NamedTuple):
@@ -157,7 +158,8 @@ def _score_generation(
     In the first generation the parents are scored too.
     """
     step, scratch, scores, numbers = workspace.step, workspace.scratch, workspace.scores, plan.numbers[mean]
-    ridge, opening = Ridge(plan.profiles[mean], plan.directions[mean], numbers[0], numbers[1], numbers[2]), 0.0
+    ridge = Ridge(plan.profiles[mean], plan.directions[mean], numbers[0], numbers[1], numbers[2], plan.bends[mean])
+    opening = 0.0
     if ridge.profile != NO_RIDGE:
         project(model, ridge.direction, workspace.parents, scratch, workspace.projections, n)
     for side in range(-1 if k == 0 else 0, 2):

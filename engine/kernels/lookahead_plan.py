@@ -17,7 +17,9 @@ SOBOL_DIMENSIONS = 5  # beyond these, ordinary normals are as good and cheaper
 
 def plan_lookahead(equation: Equation, axes: tuple[int, ...], particles: int, kappa: float) -> LookaheadPlan:
     drift, sigma = coefficients_at(equation, 0.0, equation.x0[:, None])
-    profiles, directions, *numbers = map(np.array, zip(*equation.ridges, strict=True))
+    profiles, directions, *numbers = map(np.array, zip(*(ridge[:-1] for ridge in equation.ridges), strict=True))
+    most = max(len(ridge.bends) for ridge in equation.ridges)
+    bends = np.array([np.pad(ridge.bends, ((0, most - len(ridge.bends)), (0, 0))) for ridge in equation.ridges])
     loadings = directions @ sigma_matrices(equation, sigma)[0]
     pairs = zip(equation.ridges, loadings, strict=True)
     openings = [_opening(equation, ridge, axes, drift[:, 0], loading) for ridge, loading in pairs]
@@ -26,7 +28,7 @@ def plan_lookahead(equation: Equation, axes: tuple[int, ...], particles: int, ka
     else:
         points, reflection = _sobol_points(2, particles), _reflection(loadings[0])
     return LookaheadPlan(
-        particles, kappa, points, reflection, closed, profiles, directions, np.column_stack([*numbers, openings])
+        particles, kappa, points, reflection, closed, profiles, directions, np.column_stack([*numbers, openings]), bends
     )
 
 
@@ -60,10 +62,17 @@ def _opening(equation: Equation, ridge: Ridge, axes: tuple[int, ...], drift: np.
         z = mean / spread
         density = np.exp(-z * z / 2) / (math.sqrt(2 * math.pi) * spread)
         if ridge.profile == RAMP:
-            derivatives = (mean * ndtr(z) + spread * spread * density, ndtr(z), density)
+            derivatives = (mean * ndtr(z) + spread * spread * density + _bent(ridge, mean, spread), ndtr(z), density)
         elif ridge.profile == STEP:
             derivatives = (ndtr(z), density, -z * density / spread)
         else:
             derivatives = np.exp(-spread * spread / 2) * np.array([np.cos(mean), -np.sin(mean), -np.cos(mean)])
     slope = ridge.scale * ridge.direction[list(axes)].prod()
     return float(slope * derivatives[len(axes)] + (0.0 if axes else ridge.shift))
+
+
+def _bent(ridge: Ridge, mean: float, spread: float) -> float:
+    """The mean of what a ramp's bends add. No derivative is taken of a ramp that has any."""
+    z = (mean - ridge.bends[:, 0]) / spread
+    squares = (z * z + 1) * ndtr(z) + z * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+    return float(ridge.bends[:, 1] @ squares * spread**2 / 2)

@@ -54,10 +54,11 @@ class Sampler(NamedTuple):
         yield values, counts
 
     def run(self, seed: int, first: int, blocks: int, record: np.ndarray = _NO_RECORD) -> Blocks:
-        for outcome in self.slices(seed, first, blocks, record):
+        slices = self.slices(seed, first, blocks, record)
+        while True:
             check_time()
-        assert outcome
-        return outcome
+            if outcome := next(slices):
+                return outcome
 
 
 def shape_of(equation: Equation, particles: int, carried: int = 0) -> ParticleShape:

@@ -59,6 +59,8 @@ def smooth_close(
     for i in range(len(group.x)):
         add_scaled(mean, ridge.direction[i], group.x[i], n)
     _derivatives(ridge.profile, mean, now[1], group.left, slope, curvature, n)
+    for k in range(len(ridge.bends)):
+        _add_bend(ridge.bends[k, 0], ridge.bends[k, 1], mean, now[1], group.left, slope, curvature, n)
     drift, rate, earlier_drift, earlier_rate = now[0], now[1], before[0], before[1]
     for p in range(n):
         out[p] = (
@@ -102,3 +104,23 @@ def _derivatives(
         for p in range(n):
             slope[p] = curvature[p] * sin_quarters(mean[p], 0)
             curvature[p] *= sin_quarters(mean[p], 1)
+
+
+@loop
+def _add_bend(
+    place: float,
+    size: float,
+    z: np.ndarray,
+    rate: np.ndarray,
+    left: np.ndarray,
+    slope: np.ndarray,
+    curvature: np.ndarray,
+    n: int,
+) -> None:
+    """For ½·size·max(y − place, 0)², where y's mean lies z standard deviations above 0."""
+    for p in range(n if size else 0):
+        deviation = math.sqrt(rate[p] * left[p])
+        own = z[p] - place / deviation
+        chance, density = normal_law(own)
+        slope[p] += size * deviation * (own * chance + density)
+        curvature[p] += size * chance

@@ -68,6 +68,7 @@ def _economised(taylor: list[float], low: float, high: float, terms: int) -> Any
 
 _QUARTER_TURN_SQUARED = (math.pi / 4) ** 2
 _exp_series = _economised([1 / math.factorial(n) for n in range(16)], -0.35, 0.35, 12)
+_expm1_series = _economised([1 / math.factorial(n + 1) for n in range(16)], -0.35, 0.35, 11)
 _atanh_series = _economised([2 / (2 * n + 1) for n in range(12)], 0, 0.0295, 7)
 _sin_series = _economised([(-1) ** n / math.factorial(2 * n + 1) for n in range(10)], 0, _QUARTER_TURN_SQUARED, 7)
 _cos_series = _economised([(-1) ** n / math.factorial(2 * n) for n in range(10)], 0, _QUARTER_TURN_SQUARED, 7)
@@ -89,6 +90,12 @@ def exp(x: float) -> float:
     half = whole >> 1  # two factors, so that 2^k may itself overflow or underflow
     series = _exp_series(x - k * _LN2_HIGH - k * _LN2_LOW)
     return series * from_bits((half + 1023) << 52) * from_bits((whole - half + 1023) << 52)
+
+
+@scalar
+def expm1(x: float) -> float:
+    near, far = x * _expm1_series(x), exp(x) - 1.0
+    return near if abs(x) < 0.35 else far
 
 
 @scalar

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from engine.allowance import check_time
 from engine.errors import shown
 from engine.graph import program as op
 from engine.graph.graph import Graph
@@ -60,6 +59,7 @@ class Equation:
     changed: bool = False  # whether it stands for the user's in other variables, and has its domain already
     exact: bool = False  # whether a step of any length is
     square_roots: tuple[SquareRoot, ...] = ()  # that are drawn from their own law
+    known_ridges: tuple[Ridge, ...] = ()  # of the payoffs, where their formulas no longer show them
     derived: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @property
@@ -93,7 +93,7 @@ class Equation:
 
     @cached_property
     def ridges(self) -> list[Ridge]:
-        return [find_ridge(self.graph, payoff, self.dim) for payoff in self.payoffs]
+        return list(self.known_ridges) or [find_ridge(self.graph, payoff, self.dim) for payoff in self.payoffs]
 
     @cached_property
     def linear(self) -> list[bool]:
@@ -193,7 +193,6 @@ def derived(function: F) -> F:
     @wraps(function)
     def cached(equation: Equation, *arguments: Any) -> Any:
         if (key := (function, *arguments)) not in equation.derived:
-            check_time()
             equation.derived[key] = function(equation, *arguments)
         return equation.derived[key]
 

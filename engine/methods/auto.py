@@ -15,8 +15,10 @@ from engine.findings import Finding, Remedy, advise, objection
 from engine.language.question import Question
 from engine.methods.advice import LAST_RESORT, guard, is_hopeless, weights_can_work
 from engine.methods.base import Estimator
+from engine.methods.multilevel.bias import tolerances
 from engine.methods.multilevel.choice import forms_of
 from engine.methods.multilevel.debiased import Debiased
+from engine.methods.multilevel.levels import LevelSampling
 from engine.methods.multilevel.mlmc import Mlmc
 from engine.methods.multilevel.objections import at_an_edge
 from engine.methods.multilevel.thresholds import PILOT
@@ -24,11 +26,14 @@ from engine.methods.plan import Plan, Trial
 from engine.methods.switching.lookahead import Lookahead
 from engine.settings.budget import Budget
 from engine.settings.method import Method
-from engine.transforms.forms import CONSTANT, LINEAR, MILSTEIN
+from engine.statistics.doubts import FEWEST_BLOCKS
+from engine.transforms.forms import CONSTANT, LINEAR, MILSTEIN, in_words, variables_of
 from engine.words import plus_minus
 
 _GLANCE, _LOOK, _STUDY = 8, 64, 256  # blocks of lookahead's pilot
 _STEADIER = 1.6  # lookahead may cost this much more, since no rare, deep level ever holds it up
+_LUCK = 3  # times too slow that lookahead may seem at a glance
+_LARGER = 4  # times the usual block. Beyond that, its tables leave the processor's cache.
 _DISAGREEMENT = 5  # errors
 _SMOOTHED = " The payoff's conditions are integrated exactly along one direction of the noise."
 _STEERED = " Paths are steered towards the rare event, and weighted to make up for it."
@@ -54,7 +59,10 @@ class Auto(Estimator):
                 raise
         plan = Lookahead(Method("lookahead")).plan(question, budget)
         return _chosen(
-            plan, "Only the methods with weights can take this derivative, and lookahead is the quickest.", LAST_RESORT
+            question,
+            plan,
+            "Only the methods with weights can take this derivative, and lookahead is the quickest.",
+            LAST_RESORT,
         )
 
     def _best(self, question: Question, budget: Budget) -> Plan:
@@ -64,30 +72,40 @@ class Auto(Estimator):
         advice, obstacle = LAST_RESORT if is_hopeless(question) else _TRY_MLMC, _against_weights(question)
         if not (obstacle or is_drawn or _has_edges(question)):
             Lookahead.compile_ahead()
-        levels = Debiased(Method("debiased", transform=True), advice).trial(question, budget)
+        levels = Debiased(Method("debiased"), advice).trial(question, budget)
         weights, trouble = (None, obstacle) if obstacle else _try_weights(question, budget.seed, levels)
         if weights is None and levels.plan.sound:
-            sampling = levels.plan.sampling
-            devices = _SMOOTHED * any(own.roots for own in sampling.equations) + _STEERED * sampling.steered
-            reason = f"Of the bias-free methods, debiased is the best choice: {trouble}.{devices}"
-            return _chosen(levels.plan, reason, advice)
+            return _chosen(
+                question, levels.plan, f"Of the bias-free methods, debiased is the best choice: {trouble}.", advice
+            )
         if weights is None:
             return _biased(question, budget)
         if not levels.plan.sound:
-            return _chosen(weights.plan, "Of the bias-free methods, only lookahead has a finite variance here.")
+            return _chosen(
+                question, weights.plan, "Of the bias-free methods, only lookahead has a finite variance here."
+            )
         reason = "Of the bias-free methods, lookahead is the best choice: debiased would be no quicker."
         findings = [own + _disagreement(weights, levels, k) for k, own in enumerate(weights.plan.findings)]
-        plan = replace(weights.plan, findings=findings)
-        return _chosen(plan, reason, advise("Try method debiased.", method="debiased"))
+        plan = replace(_enlarged(question, budget, weights), findings=findings)
+        return _chosen(question, plan, reason, advise("Try method debiased.", method="debiased"))
 
 
 def _biased(question: Question, budget: Budget, place: str = "") -> Plan:
     where = f"at {place}" if place else "on this problem"
     reason = f"No bias-free method has a finite variance {where}, so the answer comes from mlmc and is biased."
-    return _chosen(Mlmc(Method("mlmc", transform=True)).plan(question, budget), reason, LAST_RESORT)
+    return _chosen(question, Mlmc(Method("mlmc"), LAST_RESORT).plan(question, budget), reason, LAST_RESORT)
 
 
-def _chosen(plan: Plan, reason: str, advice: Remedy = _TRY_MLMC) -> Plan:
+def _chosen(question: Question, plan: Plan, reason: str, advice: Remedy = _TRY_MLMC) -> Plan:
+    """Its reason goes on to the devices that it uses."""
+    sampling, equation = plan.sampling, question.joined[0]
+    if isinstance(sampling, LevelSampling):
+        reason += in_words(within_domain(equation), sampling.form)
+        if plan.biases is None:
+            reason += _SMOOTHED if any(own.roots for own in sampling.equations) else ""
+            reason += _STEERED if sampling.steered else ""
+    elif sampling.transform:
+        reason += in_words(equation, variables_of(equation))
     return replace(plan, reason=reason, advice=advice, patient=True)
 
 
@@ -117,14 +135,38 @@ def _try_weights(question: Question, seed: int, levels: Trial) -> tuple[Trial | 
         return None, "lookahead would sample what debiased can integrate exactly"
     error = levels.sized_for or PILOT.usual_error / 4 * levels.spread
     to_beat = _STEADIER * levels.cost(error) if levels.plan.sound else math.inf
-    try:
-        for blocks, benefit in ((_GLANCE, 3), (_LOOK if levels.plan.sound else _STUDY, 1)):
-            trial = Lookahead(Method("lookahead")).trial(question, seed, blocks, levels.lead)
-            if trial.cost(error) > benefit * to_beat or (levels.plan.sound and not trial.estimates.any()):
-                return None, "lookahead would be slower"
-    except SwitchError:
-        return None, "the weights of lookahead break down on this problem"
-    return (trial, "") if trial.plan.sound else (None, "the weights of lookahead are too uneven here")
+    trouble, glances = "lookahead would be slower", []
+    has_splines = not question.axes and all(variables_of(each).splines for each in question.equations)
+    for transform in (False, True) if has_splines else (False,):
+        try:
+            lookahead = Lookahead(Method("lookahead", transform=transform))
+            glances.append((lookahead.trial(question, seed, _GLANCE, levels.lead), lookahead))
+        except SwitchError:
+            trouble = "the weights of lookahead break down on this problem"
+    for glance, lookahead in sorted(glances, key=lambda each: each[0].cost(error)):
+        if glance.cost(error) > _LUCK * to_beat or (levels.plan.sound and not glance.estimates.any()):
+            continue
+        try:
+            trial = lookahead.trial(question, seed, _LOOK if levels.plan.sound else _STUDY, levels.lead)
+        except SwitchError:
+            return None, "the weights of lookahead break down on this problem"
+        if trial.cost(error) > to_beat:
+            break
+        if trial.plan.sound:
+            return trial, ""
+        trouble = "the weights of lookahead are too uneven here"
+    return None, trouble
+
+
+def _enlarged(question: Question, budget: Budget, weights: Trial) -> Plan:
+    """Sobol points gain more in a larger block, if the run is long enough for a verdict on such blocks."""
+    plan, error = weights.plan, tolerances(question, budget, weights.estimates)[weights.lead]
+    by_seconds = (budget.seconds or math.inf) * PILOT.work_a_second / weights.work
+    blocks = min(weights.variance / error**2 if error else 0, (budget.paths or math.inf) / plan.sampling.block_paths)
+    if min(blocks, by_seconds) < _LARGER**1.5 * FEWEST_BLOCKS:
+        return plan
+    method = Method(**plan.method).replace(particles=_LARGER * plan.sampling.block_paths)
+    return Lookahead(method).plan(question, budget)
 
 
 def _disagreement(weights: Trial, levels: Trial, k: int) -> list[Finding]:

@@ -30,7 +30,8 @@ class Estimator:
     enlarges_blocks: ClassVar[bool] = False  # for a tight tolerance
 
     def __init__(self, method: Method, advice: Remedy | None = None) -> None:
-        self.method, self._advice = method, advice
+        """Only a method that chooses this one for the user gives the advice on what to try next."""
+        self.method, self._advice, self.is_chosen = method, advice, advice is not None
 
     # Before a run
 
@@ -137,6 +138,10 @@ class Estimator:
     def rivals(self, horizon: float) -> list[Method]:
         """Its entries when the tuner tries every method."""
         return [] if self.chooses else [self.method]
+
+    def transformed_rivals(self, question: Question) -> list[Method]:
+        """More entries, if a transform changes what it does."""
+        return []
 
     def racers(self, horizon: float) -> list[Method]:
         """Its entries in a race of error against time."""

@@ -50,4 +50,5 @@ def candidates(problem: Problem, name: str | None, resampling: str | None) -> tu
     rivals = estimator.near_grid(problem.horizon) if resampling is None else []
     if name is None:
         rivals += [method for each in _able(problem) for method in each.rivals(problem.horizon)]
+        rivals += [method for each in _able(problem) for method in each.transformed_rivals(question_of(problem))]
     return estimator.grid(problem.horizon, None if resampling is None else named.resampling), rivals

@@ -92,10 +92,17 @@ class Smoothing:
             key = quantity, float(f"{self.process.number(threshold, 0.0):.12g}")
             if key not in self._places:
                 self._places[key] = len(self.boundaries)
-                self.boundaries.append(Boundary(self.process.value(quantity) - threshold, quantity, {}))
+                self.boundaries.append(Boundary(self._margin(quantity, threshold), quantity, {}))
             self.boundaries[self._places[key]].senses[comparison] = side
             places.append(self._places[key])
         return list(dict.fromkeys(places))
+
+    def _margin(self, quantity: int, threshold: Value) -> Value:
+        """That of an exponential is taken in its exponent, where it is nearly straight and a search ends sooner."""
+        code, operands, *_ = self.graph.operations[quantity]
+        if code == op.EXP and (self.process.number(threshold, 0.0) or 0) > 0:
+            return self.process.value(operands[0]) - threshold.apply(op.LOG)
+        return self.process.value(quantity) - threshold
 
     def _without_kinks(self, payoff: Value, most: int | None) -> Value:
         """Written as choices, whose conditions a derivative then shows."""

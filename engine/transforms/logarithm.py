@@ -3,15 +3,15 @@ a price. Its barriers and extremes become those of y, so that a bridge is exact 
 """
 
 import math
+from dataclasses import replace
 
 from engine.graph import program as op
 from engine.graph.graph import Graph
-from engine.graph.growth import STEPWISE
 from engine.graph.thresholds import COMPARISONS, separated
 from engine.graph.values import Value
 from engine.language.equation import Equation, derived
 from engine.language.sde import Jump
-from engine.transforms.parts import coordinate, rebuilt
+from engine.transforms.parts import coordinate, rebuilt, tied_at_passage
 
 _Own = tuple[Value, dict[int, Value], list[Value]]  # a logarithm's drift before Itô's term, its σ and its jumps
 
@@ -64,10 +64,7 @@ def _own(equation: Equation, graph: Graph, i: int) -> _Own | None:
 @derived
 def logarithms_of(equation: Equation) -> tuple[int, ...]:
     """The coordinates that can take it."""
-    graph = equation.graph.copy()
-    # A state at its passage lies exactly on the barrier, and exp(log) could round it to either side of a condition.
-    stopped = graph.parts(graph.parts(equation.payoffs, *STEPWISE), op.STOPPED)
-    tied = graph.coordinates([graph.operations[each].operands[0] for each in stopped])
+    graph, tied = equation.graph.copy(), tied_at_passage(equation)
     return tuple(i for i in range(equation.moving) if i not in tied and _own(equation, graph, i))
 
 
@@ -87,7 +84,9 @@ def in_logarithms(equation: Equation, coordinates: tuple[int, ...]) -> Equation:
     edges = tuple(edge for edge in sde.edges if edge.coordinate not in coordinates)
     rewriter = _Rewriter(equation, graph, coordinates)
     changed = sde._replace(graph=graph, start=start, drift=drift, sigma=sigma, jumps=jumps, edges=edges)
-    return rebuilt(equation, changed.copied(graph, rewriter.of), rewriter.of(equation.payoffs), equation.varied)
+    names = (f"log({name}/{equation.x0[i]:g})" if i in coordinates else name for i, name in enumerate(equation.names))
+    named = replace(equation, names=tuple(names))
+    return rebuilt(named, changed.copied(graph, rewriter.of), rewriter.of(equation.payoffs), equation.varied)
 
 
 class _Rewriter:

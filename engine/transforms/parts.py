@@ -8,6 +8,7 @@ import numpy as np
 
 from engine.graph import program as op
 from engine.graph.graph import Graph
+from engine.graph.growth import STEPWISE
 from engine.graph.values import Value
 from engine.language.equation import Equation
 from engine.language.noise import Noise, diagonal, squared
@@ -22,6 +23,15 @@ class Linear(NamedTuple):
 
 def coordinate(graph: Graph, i: int) -> Value:
     return Value(graph, graph.add(op.COORDINATE, first=i))
+
+
+def tied_at_passage(equation: Equation) -> set[int]:
+    """Coordinates whose value at a passage decides a condition. It lies exactly on a barrier, which it would not once
+    it had been rounded in another variable.
+    """
+    graph = equation.graph
+    stopped = graph.parts(graph.parts(equation.payoffs, *STEPWISE), op.STOPPED)
+    return set(graph.coordinates([graph.operations[each].operands[0] for each in stopped]))
 
 
 def linear_in(graph: Graph, values: Sequence[int], leaves: Container[int]) -> list[Linear] | None:

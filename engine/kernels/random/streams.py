@@ -105,7 +105,7 @@ def variates(lanes: np.ndarray, law: float, out: np.ndarray, spare: np.ndarray, 
     """Any other law than the named ones is the shape of a gamma law. Uses two rows of `spare`."""
     if law == NORMAL:
         normals(lanes, out, n)
-    elif law == UNIFORM or law == EXPONENTIAL:  # noqa: PLR1714, SIM109 - plain comparisons compile more quickly
+    elif law == UNIFORM or law == EXPONENTIAL:  # noqa: SIM109 - plain comparisons compile more quickly
         uniforms(lanes, out, n)
         from_uniforms(law, out, n)
     else:

@@ -6,11 +6,12 @@ from engine.language.question import Question
 from engine.methods.multilevel.probe import noises_of
 from engine.methods.multilevel.rare import ways_of
 from engine.programs.path import needs_roots
-from engine.transforms.forms import CONSTANT, LINEAR, SQUARE_ROOT, Form, transformed
+from engine.transforms.forms import CONSTANT, LINEAR, SQUARE_ROOT, Form, transformed, variables_of
 from engine.transforms.logarithm import logarithms_of
 
 
-def forms_of(question: Question) -> list[Form]:
+def forms_of(question: Question, insists: bool = False) -> list[Form]:
+    """Unless the user `insists`, Milstein's steps take only the changes of variables that pay."""
     equations = list(map(within_domain, question.joined))
     for steps in (CONSTANT, LINEAR, SQUARE_ROOT):
         # Away from its edge, a square root gains more from Milstein's step, which suits Sobol points.
@@ -18,7 +19,7 @@ def forms_of(question: Question) -> list[Form]:
             forms = [Form(logarithms_of(each), steps) for each in equations]
             if all(map(_suits, equations, forms)):
                 return forms
-    return [Form(_unread(each, logarithms_of(each))) for each in equations]
+    return [variables_of(each) if insists else Form(_unread(each, logarithms_of(each))) for each in equations]
 
 
 def _suits(equation: Equation, form: Form) -> bool:

@@ -10,6 +10,7 @@ from engine.kernels import layout
 from engine.language.equation import Equation
 from engine.language.question import Question
 from engine.methods.advice import guard
+from engine.methods.multilevel.choice import forms_of
 from engine.methods.multilevel.objections import (
     about_levels,
     at_a_barrier,
@@ -27,9 +28,11 @@ from engine.methods.plan import Plan, Trial
 from engine.programs.barrier_rates import barrier_rate
 from engine.programs.path import smoothing_of
 from engine.settings.budget import Budget
+from engine.settings.method import Method
 from engine.statistics.doubts import Demands
 from engine.statistics.levels import Levels
 from engine.statistics.tally import Marginal
+from engine.transforms.forms import Form
 
 
 class Debiased(Stepping):
@@ -40,7 +43,7 @@ class Debiased(Stepping):
         return self.trial(question, budget).plan
 
     def trial(self, question: Question, budget: Budget) -> Trial:
-        planner, advice = Planner(question, budget.seed, self.method.transform), self.advice(question)
+        planner, advice = Planner(question, budget.seed, self.forms(question)), self.advice(question)
         for pilot in planner.pilots:
             _settle_rates(pilot)
         levels, block = [pilot.levels(k) for pilot, k in planner.means], planner.allocate()
@@ -63,6 +66,9 @@ class Debiased(Stepping):
             block, sized_for = larger.allocation, larger.error
         plan = replace(plan, sampling=block.sampling)
         return Trial(plan, estimates, np.array(errors), planner.lead, block.variance, block.work, spread, sized_for)
+
+    def transformed_rivals(self, question: Question) -> list[Method]:
+        return [self.method.replace(transform=True)] if set(forms_of(question, True)) != {Form()} else []
 
     def about_straying(self, question: Question) -> Remedy:
         return guard(question)

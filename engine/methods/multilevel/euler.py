@@ -31,7 +31,7 @@ from engine.settings.budget import Budget
 from engine.settings.method import Method
 from engine.statistics.doubts import MORE, Remedies
 from engine.statistics.levels import Levels, level_summary
-from engine.transforms.forms import Form
+from engine.transforms.forms import Form, in_new_variables, variables_of
 
 _RACING_STEPS = (4, 32)
 
@@ -41,6 +41,7 @@ class EulerSampling(Sampling, frozen=True):
 
     levels: list[tuple[int, int, int]]  # each one's steps, steps of the coarse twin or 0, and paths
     truncated: bool = True  # at the edges. Earlier releases knew none.
+    transform: bool = False
 
     @property
     def block_paths(self) -> int:
@@ -51,6 +52,7 @@ class EulerSampling(Sampling, frozen=True):
 
     def sampler(self, equation: Equation) -> Sampler:
         check_start(equation := within_domain(equation))
+        equation = in_new_variables(equation) if self.transform else equation
         equation = projected(equation) if self.truncated else equation
         layout, (only,), *_ = euler_programs(equation)
         path = euler.EulerPrograms(only.start, only.step, only.observe, layout.size, equation.dim, layout.timed)
@@ -71,13 +73,13 @@ class EulerSampling(Sampling, frozen=True):
 class EulerPilot(Pilot):
     ratio, usual_paths = 4, PILOT.euler_paths
 
-    def __init__(self, equation: Equation, seed: int) -> None:
-        super().__init__(equation, seed, Form())
-        step = step_work(equation, weighted=False)
+    def __init__(self, equation: Equation, seed: int, transform: bool) -> None:
+        super().__init__(equation, seed, variables_of(within_domain(equation)) if transform else Form())
+        step = step_work(self.equation, weighted=False)
         self.work = Work(step, step * (1 + 1 / self.ratio), DISPATCH * step, 0)
         self.safe_steps = power_of_two(PILOT.euler_safety * stiffness_of(self.equation).even_steps)
         # Euler's path is seen only on its grid, so it finds an extreme or a barrier only to within √h.
-        highest = PILOT.rough_order if equation.watches or is_rough(self.equation) else 1
+        highest = PILOT.rough_order if equation.watches or is_rough(self.given) else 1
         is_close = any(edge.close for edge in self.equation.edges)
         self.orders = Orders(highest, PILOT.rough_order if is_close else highest)
 
@@ -90,7 +92,7 @@ class Euler(Stepping):
     kernels, abilities = (euler.run_blocks,), frozenset({PASSAGES})
 
     def plan(self, question: Question, budget: Budget) -> Plan:
-        pilots = {equation: EulerPilot(equation, budget.seed) for equation in question.equations}
+        pilots = {equation: EulerPilot(equation, budget.seed, self.method.transform) for equation in question.equations}
         means, asked = [(pilots[equation], k) for equation, k in question.means], tolerances(question, budget)
         chosen = [self._steps_for(question, *mean, each, budget) for mean, each in zip(means, asked, strict=True)]
         steps = max(steps for (steps, _), each in zip(chosen, asked, strict=True) if each or not any(asked))
@@ -102,7 +104,7 @@ class Euler(Stepping):
         biases = [(bias or self._bias_of(question, *mean, steps)).at(steps) for mean, (_, bias) in pairs]
         return self.new_plan(
             question,
-            EulerSampling([(steps, 0, particles)]),
+            EulerSampling([(steps, 0, particles)], transform=self.method.transform),
             [self._about_bias(question, pilot.equation, steps) for pilot, _ in means],
             biases=biases,
             steps=steps,

@@ -13,7 +13,7 @@ from engine import limits
 from engine.analysis.domain import within_domain
 from engine.analysis.draws import drawn, draws_in
 from engine.analysis.grid import too_many_jumps
-from engine.errors import SettingError, StrayError, SwitchError
+from engine.errors import SettingError, SwitchError
 from engine.graph.operations import facts_of
 from engine.graph.program import Program, stacked
 from engine.kernels import multilevel
@@ -64,7 +64,7 @@ def _operations(program: Program) -> float:
 @derived
 def work_of(equation: Equation, roots: tuple[Root, ...] = (), plain_first: bool = False) -> Work:
     programs, mixing = level_programs(equation, roots), milstein_of(equation).mixing
-    layout, single, coupled, overhead = programs.layout, 0.0, 0.0, 0.0
+    single = coupled = overhead = 0.0
     mixing = np.empty((0, 0)) if equation.goes_by_jumps else mixing
     variates = sum(_VARIATES.get(law, _GAMMA) for law in programs.variates)
     drawn = mixing.shape[1] + variates + len(programs.streams) / 2
@@ -209,9 +209,8 @@ def _explain_fault(jumps: int, equation: Equation, fault: int, t: float, column:
     d, x = equation.dim, np.append(column[: equation.moving], equation.x0[equation.moving :])
     if fault == TOO_MANY_JUMPS:
         return too_many_jumps(equation, limits.EXACT_JUMPS)
-    if equation.changed and fault != OVERFLOW:  # its state would mean nothing to the user
-        setting, formula = equation.blame("drift" if fault == BAD_COEFFICIENT else "payoff")
-        return StrayError(setting, f"{formula} is not a finite number on a rare path, near t = {t:.6g}.")
+    if equation.changed:
+        return explain(equation, fault, t, x)
     if fault != OVERFLOW and equation.jumps and column[equation.moving + 1] >= jumps - LATE_JUMPS - 1:
         message = f"A path took over {jumps - LATE_JUMPS - 1:,} jumps, far more than any trial path did."
         return SettingError("model", f"{message} Such rare bursts cannot be followed. Ask about a shorter horizon.")

@@ -39,7 +39,7 @@ class Mlmc(Stepping):
     summary = "This is multilevel Monte Carlo. It has a bias, which it keeps within the tolerance."
 
     def plan(self, question: Question, budget: Budget) -> Plan:
-        planner = Planner(question, budget.seed, self.method.transform)
+        planner = Planner(question, budget.seed, self.forms(question))
         findings = [objections_to(pilot, k) + _about_chaos(pilot) for pilot, k in planner.means]
         asked = tolerances(question, budget, np.array([pilot.levels(k).means.sum() for pilot, k in planner.means]))
         allowed = [bias_share(each or 0) or _usual_bias(*mean) for each, mean in zip(asked, planner.means, strict=True)]
@@ -112,7 +112,7 @@ def _orders(equation: Equation, chaotic: bool = False) -> Orders:
 
 
 def _usual_bias(pilot: MilsteinPilot, k: int) -> float:
-    return pilot.scale(k) * (PILOT.slow_bias if pilot.chaotic or is_rough(pilot.equation) else PILOT.usual_bias)
+    return pilot.scale(k) * (PILOT.slow_bias if pilot.chaotic or is_rough(pilot.given) else PILOT.usual_bias)
 
 
 def _measured(mean: tuple[MilsteinPilot, int], allowed: float) -> Bias:

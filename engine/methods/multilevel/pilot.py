@@ -365,7 +365,7 @@ class MilsteinPilot(Pilot):
             own = replace(own, steering=steering_for(ways, axis, sampling.normals(noises), usual))
         if may_smooth(self.equation) and noises:
             # Where σ jumps, a path's end is not continuous in z, and the search never settles.
-            optional = not (self.never_agree or is_rough(self.equation) or observer_of(self.equation).samples_a_hit)
+            optional = not (self.never_agree or is_rough(self.given) or observer_of(self.equation).samples_a_hit)
             probe = Probe(self.equation, self._times(sampling.levels[0][0]), len(axis) // noises, self.seed)
             roots, unsmoothed = find_roots(probe, axis, optional)
             own = replace(own, roots=roots, load=self._load_with(roots))

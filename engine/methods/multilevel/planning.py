@@ -22,7 +22,6 @@ from engine.kernels.random.brownian import MOST_PATHS
 from engine.language.question import Question
 from engine.methods.multilevel.allocation import Allocation, Measured, largest_block, usual_block
 from engine.methods.multilevel.bias import tolerances, touching_order
-from engine.methods.multilevel.choice import forms_of
 from engine.methods.multilevel.objections import (
     SCATTERED,
     UNSEEN_TOUCH,
@@ -50,16 +49,15 @@ class LargerBlock(NamedTuple):
 class Planner:
     """It has a pilot for each equation. All take the levels of the hardest, and so the same random numbers."""
 
-    def __init__(self, question: Question, seed: int, transform: bool) -> None:
+    def __init__(self, question: Question, seed: int, forms: list[Form]) -> None:
         ends = np.cumsum([len(each.payoffs) for each in question.joined[:-1]], dtype=int)
         shares, given = np.split(importance(question), ends), [Form()] * len(question.joined)
 
         def pilots(forms: list[Form]) -> list[MilsteinPilot]:
             return [MilsteinPilot(each, seed, *own) for each, *own in zip(question.joined, shares, forms, strict=True)]
 
-        forms = given
         try:
-            self.pilots = pilots(forms := forms_of(question) if transform else given)
+            self.pilots = pilots(forms)
         except StrayError:  # the user's own variables say where
             if forms == given:
                 raise

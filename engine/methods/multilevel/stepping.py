@@ -12,6 +12,7 @@ from engine.language.equation import Equation
 from engine.language.question import NEEDS, Question
 from engine.methods.base import Estimator
 from engine.methods.multilevel.bias import touching_order
+from engine.methods.multilevel.choice import forms_of
 from engine.methods.multilevel.derivatives import check_derivatives
 from engine.methods.multilevel.objections import missed_roots
 from engine.methods.multilevel.thresholds import PILOT
@@ -21,6 +22,7 @@ from engine.settings.budget import Budget
 from engine.statistics.doubts import Demands, Remedies, more_paths
 from engine.statistics.levels import Levels
 from engine.statistics.tally import Marginal
+from engine.transforms.forms import Form
 
 _LIFTED = "Some time steps landed just below 0 under a root, where the model itself never goes. The root counted as 0."
 
@@ -28,6 +30,11 @@ _LIFTED = "Some time steps landed just below 0 under a root, where the model its
 class Stepping(Estimator):
     kernels: ClassVar[tuple[Any, ...]] = (multilevel.run_blocks,)
     abilities = frozenset(NEEDS)
+
+    def forms(self, question: Question) -> list[Form]:
+        if self.is_chosen or self.method.transform:
+            return forms_of(question, self.method.transform)
+        return [Form()] * len(question.joined)
 
     def was_wrong(self, question: Question) -> bool:
         equations = list(map(within_domain, question.equations))

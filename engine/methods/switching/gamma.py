@@ -37,7 +37,7 @@ class GammaSampling(ParticleSampling, frozen=True):
         return (1 + laws.expected_switches(self.kappa, self.theta, horizon)) * (1 if self.resampling == "off" else 3)
 
     def samplers(self, question: Question) -> list[Sampler]:
-        return [self._sampler(equation, question.axes) for equation in question.equations]
+        return [self._sampler(equation, question.axes) for equation in self.walked(question)]
 
     def _sampler(self, equation: Equation, axes: tuple[int, ...]) -> Sampler:
         clock, scheme = build_clock(self.kappa, self.theta, equation.horizon), switching.SCHEMES.index(self.resampling)
@@ -101,9 +101,11 @@ class Gamma(Weighted):
 
     def sampling(self, particles: int) -> GammaSampling:
         rho = max(1 - self.kappa, 0.0) if self.method.rho is None else self.method.rho
-        return GammaSampling(particles, self.kappa, self.theta, self.method.resampling, rho, self.method.antithetic)
+        resampling, antithetic, transform = self.method.resampling, self.method.antithetic, self.method.transform
+        return GammaSampling(particles, self.kappa, self.theta, resampling, rho, antithetic, transform=transform)
 
     def demands(self, equation: Equation, k: int) -> Demands:
+        equation = self.walked(equation)
         constant = equation.are_constant([equation.payoffs[k]])
         return Demands(not equation.linear[k], not (equation.frozen or constant), not constant)
 

@@ -20,7 +20,7 @@ from engine.statistics.doubts import FEWEST_BLOCKS, Demands, Remedies, doubt
 from engine.statistics.tail import fit_tail, largest_share
 from engine.statistics.tally import Marginal, Tally
 
-_SCORE_WORK = 2.0  # steps' worth of work for each score
+_SCORE_WORK, _BEND_WORK = 40, 16  # operations beside the step, for each coordinate and for each bend of a ridge
 
 
 class LookaheadSampling(ParticleSampling, frozen=True):
@@ -30,7 +30,7 @@ class LookaheadSampling(ParticleSampling, frozen=True):
         return 6
 
     def samplers(self, question: Question) -> list[Sampler]:
-        return [self._sampler(equation, question.axes) for equation in question.equations]
+        return [self._sampler(equation, question.axes) for equation in self.walked(question)]
 
     def _sampler(self, equation: Equation, axes: tuple[int, ...]) -> Sampler:
         model, plan = build_dynamics(equation, axes), plan_lookahead(equation, axes, self.particles, self.kappa)
@@ -44,7 +44,7 @@ class Lookahead(Weighted):
     searches: ClassVar[dict[str, str | None]] = {"lookahead": None}
 
     def sampling(self, particles: int) -> LookaheadSampling:
-        return LookaheadSampling(particles, self.kappa)
+        return LookaheadSampling(particles, self.kappa, transform=self.method.transform)
 
     def trial(self, question: Question, seed: int, blocks: int, lead: int) -> Trial:
         """From small blocks, which are a little less efficient than the run's own and have a heavier tail."""
@@ -54,7 +54,9 @@ class Lookahead(Weighted):
             means = len(sampler.equation.payoffs)
             tally = Tally.empty(means).add(*sampler.run(seed, PILOT_BLOCKS, blocks))
             tallies += [tally[k] for k in range(means)]
-            work += tally.counts[0, layout.ENDED].sum() / blocks * _SCORE_WORK * step_work(sampler.equation, True)
+            equation = sampler.equation
+            own = _SCORE_WORK * equation.dim + _BEND_WORK * sum(len(ridge.bends) for ridge in equation.ridges)
+            work += tally.counts[0, layout.ENDED].sum() / blocks * (step_work(equation, True) + own)
         for findings, mean, marginal in zip(plan.findings, question.means, tallies, strict=True):
             if self._is_uneven(plan, marginal, self.demands(*mean)):
                 findings.append(objection("uneven_weights", "The weights are too uneven in a short trial run."))
@@ -72,6 +74,7 @@ class Lookahead(Weighted):
 
     def demands(self, equation: Equation, k: int) -> Demands:
         # In closed form every path scores at the start, however far away the strike is.
+        equation = self.walked(equation)
         profile, linear = equation.ridges[k].profile, equation.linear[k]
         exact = linear or (profile != NO_RIDGE and equation.frozen)
         return Demands(not linear, profile in (RAMP, STEP) and not equation.frozen, not exact)

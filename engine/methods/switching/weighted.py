@@ -14,15 +14,25 @@ from engine.methods.advice import cross_check, narrow_feature
 from engine.methods.base import Estimator
 from engine.methods.plan import Plan, Sampling
 from engine.settings.budget import Budget
+from engine.settings.method import Method
 from engine.statistics.doubts import MORE, Remedies
 from engine.statistics.generations import Switches, switch_shares
 from engine.statistics.tally import Marginal
+from engine.transforms.forms import in_new_variables
+from engine.transforms.logarithm import in_logarithms, logarithms_of
 
 KAPPAS = (0.2, 0.3, 0.4, 0.5, 0.65, 0.8)  # of the tuner's map
 _UNCOVERED = "which the paper's proof does not cover."
 
 
-class ParticleSampling(Sampling, frozen=True):
+class _InVariables(Sampling, frozen=True, kw_only=True):
+    transform: bool = False
+
+    def walked(self, question: Question) -> list[Equation]:
+        return list(map(in_new_variables, question.equations)) if self.transform else question.equations
+
+
+class ParticleSampling(_InVariables, frozen=True):
     particles: int
 
     @property
@@ -38,7 +48,7 @@ class ParticleSampling(Sampling, frozen=True):
         return steps + 3 * sum(len(program.code) for program in equation.payoff_programs)
 
     def work(self, question: Question) -> float:
-        return self.particles * sum(map(self.path_work, question.equations))
+        return self.particles * sum(map(self.path_work, self.walked(question)))
 
 
 class Weighted(Estimator):
@@ -59,6 +69,15 @@ class Weighted(Estimator):
     def sampling(self, particles: int) -> ParticleSampling:
         raise NotImplementedError
 
+    def walked(self, equation: Equation) -> Equation:
+        return in_new_variables(equation) if self.method.transform else equation
+
+    def refuse(self, question: Question) -> None:
+        super().refuse(question)
+        if self.method.transform and question.axes:
+            message = f"With transform on, method {self.method.method} cannot take a derivative."
+            raise SettingError("transform", message, advise("Turn it off.", transform=None))
+
     def _particles(self, equation: Equation) -> int:
         width, given = equation.dim**2 if equation.full else equation.dim, self.method.particles
         work = self.sampling(1).path_work(equation)
@@ -71,8 +90,17 @@ class Weighted(Estimator):
 
     def plan(self, question: Question, budget: Budget) -> Plan:
         advice, check = self.advice(question), cross_check(question)
-        findings = [[*_about_problem(*mean, advice, check), *self.about_law(mean[0])] for mean in question.means]
-        return self.new_plan(question, self.sampling(min(map(self._particles, question.equations))), findings)
+        findings = [
+            [*_about_problem(self._checked(equation), k, advice, check), *self.about_law(self.walked(equation))]
+            for equation, k in question.means
+        ]
+        particles = min(self._particles(self.walked(equation)) for equation in question.equations)
+        return self.new_plan(question, self.sampling(particles), findings)
+
+    def _checked(self, equation: Equation) -> Equation:
+        """A logarithm takes σ away from 0. A spline mends no fault of σ, and its own knots would look like faults."""
+        logarithms = logarithms_of(equation) if self.method.transform else ()
+        return in_logarithms(equation, logarithms) if logarithms else equation
 
     def remedies(self, plan: Plan, paths: int) -> Remedies:
         more = advise("Use more particles a block.", particles=MORE * plan.sampling.block_paths)
@@ -80,6 +108,11 @@ class Weighted(Estimator):
 
     def switches(self, tally: Marginal) -> Switches:
         return switch_shares(tally, by_path=not self.resampled)
+
+    def transformed_rivals(self, question: Question) -> list[Method]:
+        can = not question.axes and any(in_new_variables(each) is not each for each in question.equations)
+        racers = self.racers(max(each.horizon for each in question.equations)) if can and self.proved else []
+        return [method.replace(transform=True) for method in racers]
 
     def about_law(self, equation: Equation) -> Iterator[Finding]:
         # Short steps carry weights of order 1/δ (1/√δ if σ is constant), and a large κ almost never draws them.
@@ -114,7 +147,7 @@ def _about_problem(equation: Equation, k: int, advice: Remedy, check: Remedy) ->
     elif found.small_sigma is not None:
         message = (
             f"σ is close to zero or singular {near(equation, found.small_sigma)}, {_UNCOVERED} A change of variables, "
-            "such as taking a price's logarithm, avoids that."
+            "such as the setting transform makes, may avoid that."
         )
         yield note("small_sigma", message, check)
     for what, point in (("σ jumps in time", found.sigma_time_jump), ("The drift jumps", found.drift_jump)):
