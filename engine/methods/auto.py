@@ -34,6 +34,7 @@ _GLANCE, _LOOK, _STUDY = 8, 64, 256  # blocks of lookahead's pilot
 _STEADIER = 1.6  # lookahead may cost this much more, since no rare, deep level ever holds it up
 _LUCK = 3  # times too slow that lookahead may seem at a glance
 _LARGER = 4  # times the usual block. Beyond that, its tables leave the processor's cache.
+_SOBOL_GAIN = 1.5  # by which larger blocks may help debiased more than they help lookahead
 _DISAGREEMENT = 5  # errors
 _SMOOTHED = " The payoff's conditions are integrated exactly along one direction of the noise."
 _STEERED = " Paths are steered towards the rare event, and weighted to make up for it."
@@ -74,6 +75,11 @@ class Auto(Estimator):
             Lookahead.compile_ahead()
         levels = Debiased(Method("debiased"), advice).trial(question, budget)
         weights, trouble = (None, obstacle) if obstacle else _try_weights(question, budget.seed, levels)
+        is_clear = weights and _SOBOL_GAIN * weights.variance * weights.work < levels.variance * levels.work
+        if not is_clear and (larger := levels.enlarged()):
+            levels, error = larger, larger.sized_for or 0.0
+            if weights and weights.cost(error) > _STEADIER * levels.cost(error):
+                weights, trouble = None, "lookahead would be slower"
         if weights is None and levels.plan.sound:
             return _chosen(
                 question, levels.plan, f"Of the bias-free methods, debiased is the best choice: {trouble}.", advice
@@ -133,7 +139,7 @@ def _try_weights(question: Question, seed: int, levels: Trial) -> tuple[Trial | 
         return None, "σ vanishes at an edge, and the weights of lookahead grow there"
     if levels.plan.sound and levels.plan.exact:
         return None, "lookahead would sample what debiased can integrate exactly"
-    error = levels.sized_for or PILOT.usual_error / 4 * levels.spread
+    error = PILOT.usual_error / 4 * levels.spread
     to_beat = _STEADIER * levels.cost(error) if levels.plan.sound else math.inf
     trouble, glances = "lookahead would be slower", []
     has_splines = not question.axes and all(variables_of(each).splines for each in question.equations)

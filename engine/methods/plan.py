@@ -1,6 +1,7 @@
 """How one run samples. A plan is data, since a run file stores it and a worker receives it."""
 
 import math
+from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -72,6 +73,7 @@ class Trial(NamedTuple):
     work: float
     spread: float = 0.0  # of the payoff
     sized_for: float | None = None  # the error that its blocks were enlarged for
+    enlarged: Callable[[], "Trial | None"] = lambda: None  # for a tight tolerance. The search for that takes time.
 
     def cost(self, error: float) -> float:
         return work_to(error, self.variance, self.work)

@@ -58,18 +58,19 @@ class Spline(NamedTuple):
         (middle,), changes = np.flatnonzero(self.knots == 0), np.diff(self.bends)
         halves = [(0.0, -1, self.bends[middle]), (0.0, 1, self.bends[middle + 1])]
         halves += [(y, np.sign(y), np.sign(y) * change) for y, change in zip(self.knots, changes, strict=True) if y]
-        x, slope, bend = y + self.start, y.like(1), y.like(0)
+        # The first step freezes ψ″ on a knot, where the mean of its two sides suits best.
+        x, slope, bend = y + self.start, y.like(1), y.apply(op.EQUAL, 0) * self.bends[middle : middle + 2].mean()
         for knot, side, size in halves:
             beyond = (y - knot).clamp(*sorted((0, side * math.inf)))
-            is_beyond = y.below(knot) if side < 0 else y.like(knot).apply(op.LESS_EQUAL, y)
+            is_beyond = y.below(knot) if side < 0 else y.like(knot).below(y)
             x, slope, bend = x + beyond * beyond * (size / 2), slope + beyond * size, bend + is_beyond * size
         return x, slope, bend
 
     def inverse(self, x: float) -> float:
         places = np.append(0, np.cumsum(np.diff(self.knots) * (self.slopes[1:] + self.slopes[:-1]) / 2))
-        places += self.start - places[self.knots == 0]
-        k = max((cell := int(np.searchsorted(places, x))) - 1, 0)
-        rise, slope = x - places[k], self.slopes[k]
+        places -= places[self.knots == 0]
+        k = max((cell := int(np.searchsorted(places, x - self.start, "right"))) - 1, 0)
+        rise, slope = x - self.start - places[k], self.slopes[k]
         return float(self.knots[k] + 2 * rise / (slope + math.sqrt(slope**2 + 2 * self.bends[cell] * rise)))
 
     def ridge(self, given: Ridge, i: int) -> Ridge:

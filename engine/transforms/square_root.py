@@ -146,7 +146,7 @@ class _Builder:
             sigma[i] = {len(mixing): (v.clamp(0, math.inf).sqrt() * self.roots[i].xi).node}
             mixing.append(noise / self.roots[i].xi)
         for key, k in self.motions.items():
-            sigma[k] = {len(mixing): graph.constant(size := np.linalg.norm(self.shares[key].other))}
+            sigma[k] = {len(mixing): graph.constant(size := float(np.linalg.norm(self.shares[key].other)))}
             mixing.append(self.shares[key].other / size)
         jumps = [Jump(rate, widened(sizes, zero)) for rate, sizes in rest.jumps]
         edges = tuple(edge._replace(close=edge.close and edge.coordinate not in found) for edge in rest.edges)

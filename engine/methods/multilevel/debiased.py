@@ -40,7 +40,8 @@ class Debiased(Stepping):
     enlarges_blocks = True
 
     def plan(self, question: Question, budget: Budget) -> Plan:
-        return self.trial(question, budget).plan
+        trial = self.trial(question, budget)
+        return (trial.enlarged() or trial).plan
 
     def trial(self, question: Question, budget: Budget) -> Trial:
         planner, advice = Planner(question, budget.seed, self.forms(question)), self.advice(question)
@@ -58,14 +59,20 @@ class Debiased(Stepping):
             errors.append(error if scores >= PILOT.fewest_scores else math.inf)
         estimates, spread = np.array([each.means.sum() for each in levels]), planner.hardest.scale(planner.hardest.lead)
         plan = self.new_plan(question, block.sampling, findings, patient=True, exact=block.exact)
-        sized_for = None
         if self.method.particles:
-            block = planner.of_size(block, self.method.particles)
-        elif plan.sound and (larger := planner.larger_block(block, budget, estimates, np.array(errors))):
-            plan = replace(plan, method=self.method.replace(particles=larger.paths).values())
-            block, sized_for = larger.allocation, larger.error
-        plan = replace(plan, sampling=block.sampling)
-        return Trial(plan, estimates, np.array(errors), planner.lead, block.variance, block.work, spread, sized_for)
+            plan = replace(plan, sampling=(block := planner.of_size(block, self.method.particles)).sampling)
+        usual = Trial(plan, estimates, np.array(errors), planner.lead, block.variance, block.work, spread)
+
+        def enlarged() -> Trial | None:
+            if self.method.particles or not plan.sound:
+                return None
+            if not (larger := planner.larger_block(block, budget, estimates, usual.errors)):
+                return None
+            method, own = self.method.replace(particles=larger.paths).values(), larger.allocation
+            larger_plan = replace(plan, method=method, sampling=own.sampling)
+            return usual._replace(plan=larger_plan, variance=own.variance, work=own.work, sized_for=larger.error)
+
+        return usual._replace(enlarged=enlarged)
 
     def transformed_rivals(self, question: Question) -> list[Method]:
         return [self.method.replace(transform=True)] if set(forms_of(question, True)) != {Form()} else []

@@ -54,7 +54,8 @@ class Planner:
         shares, given = np.split(importance(question), ends), [Form()] * len(question.joined)
 
         def pilots(forms: list[Form]) -> list[MilsteinPilot]:
-            return [MilsteinPilot(each, seed, *own) for each, *own in zip(question.joined, shares, forms, strict=True)]
+            triples = zip(question.joined, shares, forms, strict=True)
+            return [MilsteinPilot(equation, seed, share, form) for equation, share, form in triples]
 
         try:
             self.pilots = pilots(forms)

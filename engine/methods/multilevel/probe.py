@@ -51,8 +51,11 @@ def observed(
     mixing, table, d = milstein_of(equation).mixing, np.zeros((layout.pool + len(pool), paths)), layout.size
 
     def drawn(law: float) -> np.ndarray:
-        named = {NORMAL: rng.standard_normal, UNIFORM: rng.random}
-        return np.tile(named[law](period) if law in named else rng.standard_gamma(law, period), paths // period)
+        if law == UNIFORM:
+            return np.tile(rng.random(period), paths // period)
+        return np.tile(
+            rng.standard_normal(period) if law == NORMAL else rng.standard_gamma(law, period), paths // period
+        )
 
     for row, uniform in enumerate(pool, layout.pool):
         table[row] = drawn(UNIFORM if uniform else NORMAL)
