@@ -171,6 +171,10 @@ class PlainPaths:
             for j, walk in walks:
                 walk.begin(own, seed, found[j, ..., first : own.stop])
             for start, end in itertools.pairwise(self.times.tolist()):
+                if all(walk.has_ended for _, walk in walks):
+                    for _, walk in walks:
+                        walk.arrive(end)
+                    continue
                 z = rng.standard_normal((parts, walks[0][1].simulator.noises, len(own)))
                 z *= math.sqrt((end - start) / parts)
                 sums = [z.reshape(4**k, -1, *z.shape[1:]).sum(axis=1) if 4**k < parts else z for k in self.grids]
@@ -188,6 +192,7 @@ class _Walk:
         for (_, horizon, values), point, weights in terms:
             due.setdefault(horizon, []).extend((k, point, weight, values[k]) for k, weight in weights.items())
         self._due = {horizon: (own, simulator.reader([each[-1] for each in own])) for horizon, own in due.items()}
+        self._passages = simulator.passages_that_settle([each[-1] for own in due.values() for each in own])
         # 12·(T/12) may come out above T
         self._dates: dict[float, list[float]] = {}
         for date in simulator.dated:
@@ -195,16 +200,21 @@ class _Walk:
 
     def begin(self, paths: range, seed: int, found: np.ndarray) -> None:
         self._walker, self._found = Walker(self.simulator, paths, seed, fastest=FASTEST / self.horizon), found
-        self._arrive(0.0)
+        self.arrive(0.0)
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether no further step could change a payoff."""
+        return bool(self._passages) and bool((self._walker.table[self._passages] == 1).all())
 
     def go(self, start: float, end: float, increments: np.ndarray) -> None:
         times = np.linspace(start, end, len(increments) + 1).tolist()
         for (t, later), own in zip(itertools.pairwise(times), increments, strict=True):
             np.matmul(self.simulator.sde.mixing, own, out=self._walker.w)
             self._walker.step(t, later - t)
-        self._arrive(end)
+        self.arrive(end)
 
-    def _arrive(self, t: float) -> None:
+    def arrive(self, t: float) -> None:
         for date in self._dates.get(t, ()):
             self._walker.keep(date, t)
         if t in self._due:

@@ -310,8 +310,9 @@ def _drop_stopped(model: LevelModel, workspace: LevelWorkspace, steps: int, coup
     for k in range(live):
         aside.origin[k] = aside.origin[aside.order[k]]
     if layout.clock < 0:
-        cells, noises, sums = min(steps, model.sobol.cells), model.sobol.mixing.shape[1], workspace.noise.sums
-        for row in range(2 * at[_PAIR] * cells // steps * noises, cells * noises):
+        covered, noises, sums = steps // model.sobol.span, model.sobol.mixing.shape[1], workspace.noise.sums
+        cells = min(covered, model.sobol.cells)
+        for row in range(2 * at[_PAIR] * cells // covered * noises, cells * noises):
             close_up(aside, sums[row], sums[row], live)
         for row in range(layout.pool, len(early) - 1):
             copy(workspace.late[row], early[row], twins * live)

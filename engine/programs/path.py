@@ -169,6 +169,10 @@ def dates_among(equation: Equation, times: np.ndarray) -> np.ndarray:
 
 def is_random(equation: Equation, k: int) -> bool:
     """Whether mean k's score depends on any noise."""
+    if not equation.orders[k]:
+        sources = equation.sde.sources([equation.payoffs[k]])
+        draws = equation.graph.parts(sources.formulas, op.DRAW)
+        return bool(sources.jumps or draws or any(equation.sde.sigma[i] for i in sources.coordinates))
     smoothing = smoothing_of(equation)
     process, score = smoothing.process, smoothing.pathwise[k].node
     steps = [value for row in needed_rows(process, [score], False)[0] for value in process.state[row]]

@@ -6,8 +6,8 @@ it would score as a fine path. Where no such identity holds, a watch is not `bri
 """
 
 import math
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,8 +33,7 @@ class Hit(NamedTuple):
     """One way for a path to hit in a stretch, if it has not before. The ways exclude one another."""
 
     chance: Value
-    x: Point
-    left: Value
+    place: Callable[[], tuple[Point, Value]]  # the state and the time left, which only a payment needs
 
 
 class Chance(NamedTuple):
@@ -50,6 +49,7 @@ class Watcher:
         self.process, self.zero = process, process.value(0.0)
         self.watched: list[tuple[int, int, Value]] = []  # rows, each with how it depends on what
         self.chances: list[Chance] = []
+        self.loadings = cache(self._loadings)  # which the barriers of a sweep share
         self._hits: dict[tuple[frozenset[Barrier], int], list[list[Hit]]] = {}
 
     @cached_property
@@ -61,7 +61,7 @@ class Watcher:
             found.append(dict(zip(column, entries, strict=True)))
         return found
 
-    def loadings(self, quantity: Value) -> tuple[list[Value], Value, Point]:
+    def _loadings(self, quantity: Value) -> tuple[list[Value], Value, Point]:
         """How each input moves it now, its variance over h, and each coordinate's covariance with it."""
         process, scheme = self.process, self.process.scheme
         loadings, columns = [], self.columns
@@ -215,22 +215,24 @@ class Watcher:
             early = chances([(ends[0], middle) for ends, middle in zip(distances, middles, strict=True)], variance / 2)
             late = chances([(middle, ends[1]) for ends, middle in zip(distances, middles, strict=True)], variance / 2)
             found = [first + (1 - sum(early, self.zero)) * second for first, second in zip(early, late, strict=True)]
-        for barrier, chance, (start, end) in zip(sides, found, distances, strict=True):
-            if stretch.h == self.zero:
-                yield Hit(chance, stretch.after, stretch.left)
-                continue
-            share = start.over(start - end).clamp(0, 1) if variance == self.zero else start.like(0.5)
-            left, x = stretch.left - stretch.h * share, _between(stretch, share)
-            threshold, now = self.process.at(
-                [barrier.threshold, quantity], x, left, held := self.held(barrier.distance)
-            )
-            x = self._moved(quantity, x, left, threshold - now)
-            x = [threshold if own == quantity else each for own, each in zip(self.process.x, x, strict=True)]
-            if held:  # a barrier that has just moved may find the path beyond it
-                is_beyond = start.below(0)
-                x = [is_beyond.choose(*pair) for pair in zip(stretch.before, x, strict=True)]
-                left = is_beyond.choose(stretch.left, left)
-            yield Hit(chance, x, left)
+        for barrier, chance, ends in zip(sides, found, distances, strict=True):
+            yield Hit(chance, partial(self._place_of_hit, barrier, stretch, ends, variance != self.zero))
+
+    def _place_of_hit(self, barrier: Barrier, stretch: Stretch, distances: Pair, is_noisy: bool) -> tuple[Point, Value]:
+        if stretch.h == self.zero:
+            return stretch.after, stretch.left
+        (start, end), quantity, held = distances, barrier.quantity, self.held(barrier.distance)
+        share = start.like(0.5) if is_noisy else start.over(start - end).clamp(0, 1)
+        left, x = stretch.left - stretch.h * share, _between(stretch, share)
+        threshold, now = self.process.at([barrier.threshold, quantity], x, left, held)
+        x = self._moved(quantity, x, left, threshold - now)
+        x = [threshold if own == quantity else each for own, each in zip(self.process.x, x, strict=True)]
+        if not held:
+            return x, left
+        is_beyond = start.below(0)  # a barrier that has just moved may find the path there
+        return [is_beyond.choose(*pair) for pair in zip(stretch.before, x, strict=True)], is_beyond.choose(
+            stretch.left, left
+        )
 
     def _orders(self, barriers: frozenset[Barrier], bridged: bool) -> list[tuple[list[list[Hit]], list[list[Hit]]]]:
         return [(self.hits(barriers, 0), self.hits(barriers, bulge)) for bulge in ((1, -1) if bridged else (0,))]
@@ -265,7 +267,7 @@ class Watcher:
         rows = [process.row(("paid", barriers, bridged, payment, order)) for order in range(1 + bridged)]
 
         def gain(alive: Value, hits: list[list[Hit]]) -> Value:
-            parts = [(chance, process.at([payment], hit.x, hit.left)[0]) for hit, chance in _shares(alive, hits)]
+            parts = [(chance, process.at([payment], *hit.place())[0]) for hit, chance in _shares(alive, hits)]
             self.watched += [
                 (rows[0].node, PAID, paid)
                 for _, paid in parts
@@ -309,7 +311,7 @@ class Watcher:
         kept, remaining = row, alive
         for hit, chance in _shares(alive, self.hits(barriers, 0)):
             kept, remaining = (
-                remaining.below(uniform).choose(kept, process.at([value], hit.x, hit.left)[0]),
+                remaining.below(uniform).choose(kept, process.at([value], *hit.place())[0]),
                 remaining - chance,
             )
         process.carry(row, process.at([value], process.start, process.equation.horizon)[0], kept)

@@ -78,6 +78,17 @@ class Simulator:
 
         return self._assembled(list(map(self._value, graph.rewrite(graph, values, read))))
 
+    def passages_that_settle(self, values: Sequence[int]) -> list[int]:
+        """The rows of their passages, if the values need nothing from after the last of those. Otherwise none."""
+        graph, one = self.graph, self.graph.constant(1)
+
+        def afterwards(value: int, inner: list[int]) -> int | None:
+            code = graph.operations[value].code
+            return one if code == op.HIT else graph.add(op.MEAN) if code == op.STOPPED else None
+
+        is_settled = not graph.coordinates(graph.rewrite(graph, values, afterwards, vanish=True))
+        return [self.rows[each] for each in self.watched if graph.operations[each].code == op.HIT and is_settled]
+
     def _came(self, condition: int) -> Value:
         return self._row(self.rows[self.graph.add(op.HIT, (condition,))])
 

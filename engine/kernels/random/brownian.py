@@ -40,6 +40,7 @@ class Sobol(NamedTuple):
     mixing: Table
     mixed: bool
     cells: int
+    span: int  # the cells cover one in this many of the steps, from the start. Few paths last longer.
 
 
 class SobolDraws(NamedTuple):
@@ -71,6 +72,7 @@ def new_sobol(
     shift: float,
     offsets: np.ndarray,
     draws: int,
+    span: int,
     width: int,
 ) -> Sobol:
     mixed = not np.array_equal(mixing, np.eye(len(mixing)))
@@ -84,6 +86,7 @@ def new_sobol(
         mixing,
         mixed,
         cells_for(mixing.shape[1]),
+        span,
     )
 
 
@@ -122,6 +125,7 @@ def shift_points(noise: SobolDraws, lanes: np.ndarray) -> None:
 @loop
 def open_paths(sobol: Sobol, noise: SobolDraws, lanes: np.ndarray, steps: int, start: int, n: int) -> None:
     m, z, weight = sobol.mixing.shape[1], noise.z, noise.weight
+    steps //= sobol.span
     cells = min(steps, sobol.cells)
     steered = len(sobol.offsets) > 0  # and then one more Sobol coordinate picks each path's offset
     for row in range(cells * m):
@@ -225,13 +229,17 @@ def _split(whole: np.ndarray, second: np.ndarray, z: np.ndarray, deviation: floa
 def next_pair(sobol: Sobol, noise: SobolDraws, lanes: np.ndarray, steps: int, pair: int, n: int) -> int:
     """The row of `noise.pair` at which the first step's mixed increments start. The second step's follow them."""
     inputs, m = sobol.mixing.shape
-    out, each = noise.pair, steps // min(steps, sobol.cells)
-    cell, left = 2 * pair // each, each - 2 * pair % each
-    if each > 1:
-        normals(lanes, noise.fresh, m * n * (1 if left == 2 else 2))
+    steps //= sobol.span
+    out, each, is_beyond = noise.pair, steps // min(steps, sobol.cells), 2 * pair >= steps
+    cell, left = 0 if is_beyond else 2 * pair // each, each - 2 * pair % each
+    if each > 1 or is_beyond:
+        normals(lanes, noise.fresh, m * n * (1 if left == 2 and not is_beyond else 2))
     for j in range(m):
         rest = noise.sums[cell * m + j]
-        if each == 1:
+        if is_beyond:
+            copy(out[j], noise.fresh[j * n :], n)
+            copy(out[m + j], noise.fresh[(m + j) * n :], n)
+        elif each == 1:
             copy(out[j], rest, n)
             copy(out[m + j], noise.sums[(cell + 1) * m + j], n)
         else:

@@ -103,7 +103,7 @@ def _blocks(measured: Measured, finest: int | None, most_paths: int) -> _Blocks:
     variances[1:] = np.maximum(variances[1:], base.hidden * 2.0 ** (-PILOT.rough_rate * index[:-1]))
     means = np.append(0.0, _extended(np.maximum(levels.means**2 - levels.errors**2, 0)[1:], size - 1, 4.0**order))
     powers, path_work = np.where(index, 1.0, PILOT.sobol_power), work.of(steps, WIDTH, index > 0) / WIDTH
-    sure = min(max(2, (PILOT.sure_steps // base.steps).bit_length() - 1), size - 1)
+    sure = min(max(2, (PILOT.sure_steps * base.own.span // base.steps).bit_length() - 1), size - 1)
     is_costly = work.of(steps[sure], PILOT.sure_paths, True) >= PILOT.block_work * (
         1 if base.hidden else PILOT.sure_share
     )

@@ -47,7 +47,9 @@ class Debiased(Stepping):
         planner, advice = Planner(question, budget.seed, self.forms(question)), self.advice(question)
         for pilot in planner.pilots:
             _settle_rates(pilot)
-        levels, block = [pilot.levels(k) for pilot, k in planner.means], planner.allocate()
+        levels = [pilot.levels(k) for pilot, k in planner.means]
+        estimates = np.array([each.means.sum() for each in levels])
+        block = planner.smaller_block(planner.allocate(), budget, estimates)
         bases, findings, errors = dict(zip(planner.pilots, block.bases, strict=True)), [], []
         for mean, ((pilot, k), own) in enumerate(zip(planner.means, levels, strict=True)):
             # Of many rates, one would fall short by chance. The run goes on to measure them all far better.
@@ -57,7 +59,7 @@ class Debiased(Stepping):
             error = math.sqrt(pilot.base.variances[k] + np.square(own.errors[1:]).sum()) + abs(own.means[1:][-1:].sum())
             scores = pilot.table(k)[0][layout.SCORED, int(not planner.is_exact) :].sum()
             errors.append(error if scores >= PILOT.fewest_scores else math.inf)
-        estimates, spread = np.array([each.means.sum() for each in levels]), planner.hardest.scale(planner.hardest.lead)
+        spread = planner.hardest.scale(planner.hardest.lead)
         plan = self.new_plan(question, block.sampling, findings, patient=True, exact=block.exact)
         if self.method.particles:
             plan = replace(plan, sampling=(block := planner.of_size(block, self.method.particles)).sampling)

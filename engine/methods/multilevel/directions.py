@@ -25,13 +25,13 @@ _STEP_OVERHEAD = 1e5  # operations' worth of Python for each step
 @stage("finding the directions of the noise that matter")
 @np.errstate(all="ignore")
 def principal_directions(
-    equation: Equation, times: np.ndarray, importance: np.ndarray, seed: int
+    equation: Equation, times: np.ndarray, importance: np.ndarray, seed: int, span: int
 ) -> tuple[list[list[float]], dict[int, Ways]]:
     """Reflections that take the first axes to them, and the ways to each payoff that is 0 outside a rare event.
 
     The first leads to such an event, or across the payoffs' conditions. Costly ones are coarser, or are left out.
     """
-    steps, noises, smooths = len(times) - 1, noises_of(equation), may_smooth(equation)
+    steps, noises, smooths = (len(times) - 1) // span, noises_of(equation), may_smooth(equation)
     cells, work = min(steps, cells_for(noises)), work_of(equation)
     while work.of(steps, PILOT.gradients * (cells * noises + 1), False) + _STEP_OVERHEAD * steps > PILOT.bias_work:
         if not smooths and cells <= PILOT.fewest_cells:
@@ -41,7 +41,7 @@ def principal_directions(
         cells //= 2
     if not noises:
         return [], {}
-    probe = Probe(equation, times, cells, seed)
+    probe = Probe(equation, times, cells, seed, span)
     points = probe.points(PILOT.gradients, PILOT.wider)
     payoffs, changes = probe.gradients(pathwise_programs(equation), points)
     # The chance of crossing a barrier between two steps is never quite 0, however rare the crossing is.

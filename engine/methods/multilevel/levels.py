@@ -103,6 +103,7 @@ class Discretisation(Struct, frozen=True):
     form: Form = Form()
     # Where paths stop early or go by jumps: the steps that a path takes for each of the grid's, and that a table does.
     load: tuple[float, float] | None = None
+    span: int = 1  # nearly all paths stop within one in this many of the steps, which the Sobol points then cover
 
     def walked(self, equation: Equation) -> Equation:
         """With its domain, and in its form. Floors are searched for if these do not fit, as when none were stored."""
@@ -138,13 +139,13 @@ class LevelSampling(Sampling, frozen=True):
     def samplers(self, question: Question) -> list[Sampler]:
         return list(map(self.sampler, question.joined, self.equations))
 
-    def normals(self, noises: int) -> int:
+    def normals(self, noises: int, span: int = 1) -> int:
         """How many leading ones every level has."""
-        return noises * min(self.levels[0][0], cells_for(noises))
+        return noises * min(self.levels[0][0] // span, cells_for(noises))
 
-    def fitting(self, noises: int) -> list[list[float]]:
-        """The reflections, unless they were found for an equation with more noises."""
-        return [each for each in self.reflections if len(each) <= self.normals(noises)]
+    def fitting(self, noises: int, span: int = 1) -> list[list[float]]:
+        """The reflections, unless they were found for an equation with more normals."""
+        return [each for each in self.reflections if len(each) <= self.normals(noises, span)]
 
     def sampler(self, equation: Equation, own: Discretisation) -> Sampler:
         equation = own.walked(equation)
@@ -153,7 +154,7 @@ class LevelSampling(Sampling, frozen=True):
         free = level_programs(equation, own.roots)
         layout, passes, pool, _, parts, variates, survivals = free.bounded(bounds, own.jumps)
         inputs, noises = mixing.shape
-        fitting = self.fitting(noises)
+        fitting = self.fitting(noises, own.span)
         reflections = np.array(fitting or np.empty((0, 0)))
         programs = stacked([program for each in passes for program in (*each[:4], *each.keep)])
         figures = [
@@ -172,7 +173,8 @@ class LevelSampling(Sampling, frozen=True):
             len(free.streams), len(free.pool) + len(free.streams) * (LATE_JUMPS + 1), np.ascontiguousarray(lead),
             knots, dates_among(equation, knots), np.array(own.centres, float),
             new_sobol(
-                mixing, reflections, float(steering.widening), steering.shift, offsets, len(pool), multilevel.WIDTH
+                mixing, reflections, float(steering.widening), steering.shift, offsets, len(pool), own.span,
+                multilevel.WIDTH,
             ),
             np.array(variates, float), np.array(survivals if own.load else (), int), _BURST * limits.EXACT_JUMPS,
         )  # fmt: skip

@@ -1,6 +1,7 @@
 """Measure the levels before a run, for either scheme. Pilot paths are never part of an estimate."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -114,7 +115,10 @@ class MilsteinPilot(Pilot):
 
     ratio = 2
 
-    def __init__(self, equation: Equation, seed: int, importance: np.ndarray, form: Form) -> None:
+    def __init__(
+        self, equation: Equation, seed: int, importance: np.ndarray, form: Form, like: Base | None = None
+    ) -> None:
+        """A point of a sweep that is `like` another takes its directions, and leaves the closer looks to that one."""
         super().__init__(equation, seed, form)
         check_derivatives(self.given)
         grid, is_exact = grid_of(self.equation), self.equation.exact
@@ -139,6 +143,7 @@ class MilsteinPilot(Pilot):
                 "the fastest part by its average.",
             )
         self._bases: dict[int, Base] = {}
+        self._like = like if like and not like.ways and not may_smooth(self.equation) else None
         self._hidden, self.chaotic = 0.0, False
         self.never_agree = bool(reached_edges(self.equation)) or touching_order(self.given) < 1
         if is_exact:
@@ -149,7 +154,7 @@ class MilsteinPilot(Pilot):
             return
         self._refine()
         self._adopt_base()
-        if not self.never_agree and (
+        if not (self.never_agree or self._like) and (
             hidden := self._rare_variance(PILOT.stress) / PILOT.stress_gain or self._rare_variance(1.0)
         ):
             self._hidden, self._bases = hidden, {}
@@ -175,7 +180,9 @@ class MilsteinPilot(Pilot):
             ):
                 if by_jumps or taken < PILOT.lasting_share * self.first:
                     load = float(taken / self.first), float(rounds / self.first)
-                    self._own, self.work = replace(self._own, load=load), self.work.scaled(load)
+                    is_whole = self.equation.exact or may_smooth(self.equation)
+                    span = 1 if is_whole else self.first // power_of_two(rounds)
+                    self._own, self.work = replace(self._own, load=load, span=span), self.work.scaled(load)
                 return
             self.first *= 2
 
@@ -259,8 +266,11 @@ class MilsteinPilot(Pilot):
     def _has_settled(self, steps: int) -> bool:
         if self.never_agree:  # two changes will do, and the bias decides how far to go
             return steps >= 4 * self.first
-        is_cheap = steps < PILOT.cheap_steps and self.work.of(2 * steps, self.usual_paths, True) < PILOT.level_work
-        if steps < PILOT.usual_depth * self.first or is_cheap:
+        is_cheap = (
+            steps < PILOT.cheap_steps * self._own.span
+            and self.work.of(2 * steps, self.usual_paths, True) < PILOT.level_work
+        )
+        if steps < PILOT.usual_depth * self.first or (is_cheap and not self._like):
             return False
         return all(shrinks(self.levels(k)) for k in self.payoffs) or steps >= PILOT.greatest_depth * self.first
 
@@ -318,7 +328,10 @@ class MilsteinPilot(Pilot):
         """A first level of so many steps. Each is measured once."""
         if steps in self._bases:
             return self._bases[steps]
-        reflections, ways = principal_directions(self.equation, self._times(steps), self.importance, self.seed)
+        directions = partial(principal_directions, self.equation, self._times(steps), self.importance, self.seed)
+        reflections, ways = (self._like.sampling.reflections, {}) if self._like else directions(self._own.span)
+        if ways and self._own.span > 1:  # a way to a rare event may take the whole horizon
+            self._own, (reflections, ways) = replace(self._own, span=1), directions(1)
         # With the usual paths integrated almost exactly, only the rare ones' leaps would be left.
         kept = int(bool(ways) or may_smooth(self.equation)) if self._hidden else len(reflections)
         sampling, unsmoothed = self.fitted(LevelSampling([], [(steps, 1, 1.0)], reflections[:kept], WIDENING), ways)
@@ -359,7 +372,7 @@ class MilsteinPilot(Pilot):
     def fitted(self, sampling: LevelSampling, ways: dict[int, Ways]) -> tuple[LevelSampling, frozenset[int]]:
         """With this equation's steering, roots and centres for its lead axis. Some boundaries may stay unsmoothed."""
         own, unsmoothed, noises = self._own, frozenset[int](), noises_of(self.equation)
-        axis = lead_axis(sampling.fitting(noises), noises) if noises else np.zeros(0)
+        axis = lead_axis(sampling.fitting(noises, own.span), noises) if noises else np.zeros(0)
         if ways:
             usual = len(ways) < len(self.payoffs) or self.equation.draws  # a jump may bring the event about too
             own = replace(own, steering=steering_for(ways, axis, sampling.normals(noises), usual))

@@ -54,8 +54,12 @@ class Planner:
         shares, given = np.split(importance(question), ends), [Form()] * len(question.joined)
 
         def pilots(forms: list[Form]) -> list[MilsteinPilot]:
-            triples = zip(question.joined, shares, forms, strict=True)
-            return [MilsteinPilot(equation, seed, share, form) for equation, share, form in triples]
+            def pilot(k: int, like: Base | None = None) -> MilsteinPilot:
+                return MilsteinPilot(question.joined[k], seed, shares[k], forms[k], like)
+
+            spaced = np.linspace(0, len(forms) - 1, PILOT.full_pilots).round().astype(int).tolist()
+            full = {k: pilot(k) for k in dict.fromkeys(spaced)}
+            return [full.get(k) or pilot(k, full[min(full, key=lambda j: abs(j - k))].base) for k in range(len(forms))]
 
         try:
             self.pilots = pilots(forms)
@@ -126,6 +130,13 @@ class Planner:
                 break
             best = finer
         return self._for_all(best)
+
+    def smaller_block(self, usual: Allocation, budget: Budget, estimates: np.ndarray) -> Allocation:
+        """The usual one, unless the blocks that a verdict needs would take long, and go far beyond the tolerance."""
+        error = tolerances(self.question, budget, estimates)[self.lead]
+        if not error or usual.variance > FEWEST_BLOCKS * error**2 or usual.cost(error) < PILOT.short_run:
+            return usual
+        return min(usual, self.allocate(error=error), key=lambda each: each.cost(error))
 
     @stage("trying larger blocks")
     def larger_block(

@@ -76,11 +76,13 @@ def observed(
 
 
 class Probe:
-    """A point is `size` normals, in the order of the Sobol coordinates. The noise within a cell is random."""
+    """A point is `size` normals, in the order of the Sobol coordinates. The noise within a cell is random,
+    and so is all of it after the cells, which cover one in `span` of the steps.
+    """
 
-    def __init__(self, equation: Equation, times: np.ndarray, cells: int, seed: int) -> None:
+    def __init__(self, equation: Equation, times: np.ndarray, cells: int, seed: int, span: int = 1) -> None:
         self.equation, self.times, self.cells, self.noises = equation, times, cells, noises_of(equation)
-        self.size, self.rng = cells * self.noises, np.random.default_rng(seed)
+        self.size, self.rng, self.span = cells * self.noises, np.random.default_rng(seed), span
 
     def points(self, count: int, spread: float) -> np.ndarray:
         return spread * self.rng.standard_normal((self.size, count))
@@ -91,7 +93,7 @@ class Probe:
 
         Paths that are `alike` have no noise within a cell, and share all their other draws.
         """
-        steps, count = len(self.times) - 1, points.shape[1]
+        steps, count = (len(self.times) - 1) // self.span, points.shape[1]
         z = (points[:, None] + moves[:, :, None]).reshape(self.size, -1)
 
         def normals() -> Iterator[np.ndarray]:
@@ -101,6 +103,8 @@ class Probe:
                     continue
                 within = self.rng.standard_normal((steps // self.cells, self.noises, count))
                 yield from (cell + np.tile(step, moves.shape[1]) for step in within - within.mean(axis=0))
+            while True:
+                yield np.tile(self.rng.standard_normal((self.noises, count)), moves.shape[1])
 
         found = observed(self.equation, programs, self.times, normals(), z.shape[1], 1 if alike else count)
         found = found.reshape(-1, moves.shape[1], count)

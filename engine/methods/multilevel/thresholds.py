@@ -15,6 +15,7 @@ class Thresholds(NamedTuple):
     usual_paths: int = 256  # one full table of the kernel
     most_paths: int = 4096  # of one of a pilot's blocks
     replicates: int = 10  # blocks for a variance, since Sobol points show theirs only between blocks
+    full_pilots: int = 3  # of a sweep's equations, at its ends and its middle. The others follow the nearest.
     retries: int = 8  # finer first levels to try before a failing formula is blamed on the model
 
     # When the levels stand for the model
