@@ -19,6 +19,7 @@ from engine.programs.path import observer_of
 
 _FEWEST_STEPS, _USUAL_GAPS = 8, 256
 _COUNTED_PATHS, _COUNTING_STEPS = 256, 32
+_DRAWN_JUMPS = 256  # any later one makes its draws as it comes, which takes longer and needs no memory
 _BUSY = 0.45  # the share of steps that may have a jump
 _LAST_GAPS = 2.0 ** -np.arange(3, 13)  # the time left at the last knots, in horizons, where a payoff looks at an edge
 
@@ -28,7 +29,7 @@ class Grid(NamedTuple):
 
     knots: np.ndarray
     steps: int
-    jumps: int = 0  # more than any path will take
+    jumps: int = 0  # whose draws are made before a path starts
 
 
 def power_of_two(least: float) -> int:
@@ -62,20 +63,16 @@ def _with_jumps(equation: Equation, grid: Grid) -> Grid:
         take_step(walker, start, end - start, rng)
         means.append(mean := float(walker.counts.sum(axis=0).mean()))
         if mean > 1.05 * limits.JUMPS or walker.given_up:
-            raise too_many_jumps(equation, limits.JUMPS)
+            raise too_many_jumps(equation)
     most, busiest = walker.counts.sum(axis=0).max(), np.diff(means[:: (len(times) - 1) // 8]).max()
     steps = max(grid.steps, power_of_two(8 * busiest / _BUSY))
-    # A count that excites itself has a geometric tail, and the largest of these paths lies 5.5 of its scales out.
-    excites = bool(equation.graph.coordinates([rate for rate, _ in equation.jumps]))
-    return Grid(
-        grid.knots, steps, math.ceil(most + (6 if excites else 1) * (most - mean) + 6 * math.sqrt(most + 1) + 8)
-    )
+    return Grid(grid.knots, steps, int(min(2 * most + 8, _DRAWN_JUMPS)))
 
 
-def too_many_jumps(equation: Equation, most: int) -> SettingError:
+def too_many_jumps(equation: Equation) -> SettingError:
     return SettingError(
         equation.blame("drift")[0],
-        f"A path has over {most:,} jumps on average, or they come in too dense a burst. Every jump is followed, and "
+        f"A path has over {limits.JUMPS:,} jumps on average, or they come in too dense a burst. Every jump is followed, and "
         "that is too many. Ask about a shorter horizon.",
     )
 

@@ -136,13 +136,15 @@ class PlainPaths:
 
     def _coarsest_times(self) -> np.ndarray | None:
         """Stable, and with a point on every date and in every feature. Each deadline gets its own steps."""
-        graph, timeline, stiffness = self.graph, timeline_with_payments(self.domain), stiffness_of(self.domain)
-        if not timeline.complete or len(timeline.edges) + stiffness.steps_needed[-1] > _MOST_STEPS:
+        graph, timeline, stable = self.graph, timeline_with_payments(self.domain), np.zeros(1)
+        if self.domain.graph.coordinates(self.domain.drift):
+            needed, times = (stiffness := stiffness_of(self.domain)).steps_needed, stiffness.times
+            stable = np.interp(np.arange(2 * min(needed[-1], _MOST_STEPS)) / 2, needed, times)
+        if not timeline.complete or len(timeline.edges) + len(stable) / 2 > _MOST_STEPS:
             return None
         horizons = np.unique([each.horizon for each in self._written.values()])
         dated = graph.parts([value for each in self._written.values() for value in each.values], op.AT)
         dates = [graph.number(graph.operations[each].operands[1]) or 0.0 for each in dated]
-        stable = np.interp(np.arange(2 * stiffness.steps_needed[-1]) / 2, stiffness.steps_needed, stiffness.times)
         knots = np.unique(np.concatenate([timeline.edges, stable, horizons, dates]))
         knots, watched = knots[knots <= horizons[-1]], [*timeline.breaks, *self.domain.dates]
         deadlines = np.union1d(horizons, watched) if self.domain.watches else horizons
@@ -160,8 +162,8 @@ class PlainPaths:
         ]
 
     @np.errstate(all="ignore")
-    def sample(self, paths: int, seed: int) -> np.ndarray:
-        """As (grid, payoff, point, path)."""
+    def sample(self, paths: int, seed: int, lumps: bool = False) -> np.ndarray:
+        """As (grid, payoff, point, path). A rough sample may take dense jumps in `lumps`."""
         assert self.times is not None
         found = np.zeros((len(self.grids), len(self.wanted.values), len(self.points), paths))
         rng, parts = np.random.Generator(np.random.SFC64(seed)), 4 ** max(self.grids)
@@ -169,7 +171,7 @@ class PlainPaths:
         for first in range(0, paths, _WIDTH):
             own = range(first, min(first + _WIDTH, paths))
             for j, walk in walks:
-                walk.begin(own, seed, found[j, ..., first : own.stop])
+                walk.begin(own, seed, lumps, found[j, ..., first : own.stop])
             for start, end in itertools.pairwise(self.times.tolist()):
                 if all(walk.has_ended for _, walk in walks):
                     for _, walk in walks:
@@ -198,8 +200,8 @@ class _Walk:
         for date in simulator.dated:
             self._dates.setdefault(next((end for end in due if end < date <= end * (1 + 1e-12)), date), []).append(date)
 
-    def begin(self, paths: range, seed: int, found: np.ndarray) -> None:
-        self._walker, self._found = Walker(self.simulator, paths, seed, fastest=FASTEST / self.horizon), found
+    def begin(self, paths: range, seed: int, lumps: bool, found: np.ndarray) -> None:
+        self._walker, self._found = Walker(self.simulator, paths, seed, 1.0, FASTEST / self.horizon, lumps), found
         self.arrive(0.0)
 
     @property

@@ -1,6 +1,5 @@
 """How large a question's means are, from a few hundred plain paths. They are never part of an estimate."""
 
-import math
 from dataclasses import replace
 from functools import lru_cache
 
@@ -18,7 +17,7 @@ _PATHS = 512
 def _payoffs(question: Question, points: list[int], grid: int) -> np.ndarray | None:
     """As (payoff, point, path). None if the paths need too many steps."""
     plain = PlainPaths(question, points, payoffs_of(question), [grid])
-    return None if plain.work == math.inf else plain.sample(_PATHS, 0)[0]
+    return None if plain.times is None else plain.sample(_PATHS, 0, lumps=True)[0]
 
 
 @lru_cache(maxsize=32)

@@ -27,7 +27,7 @@ def simulator_of(equation: Equation, scheme: str) -> Simulator:
 
 def trial_walker(equation: Equation, paths: int, stress: float = 1.0, scheme: str = HEUN) -> Walker:
     """It is the same on every call."""
-    return Walker(simulator_of(equation, scheme), range(paths), 0, stress, FASTEST / equation.horizon)
+    return Walker(simulator_of(equation, scheme), range(paths), 0, stress, FASTEST / equation.horizon, lumps=True)
 
 
 def take_step(walker: Walker, t: float, h: float, rng: np.random.Generator, stress: float = 1.0) -> None:

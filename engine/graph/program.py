@@ -59,7 +59,8 @@ class Program(NamedTuple):
 
         INSIDE          a, kept from going more than 63/64 of the way from b to the edges c₀ and c₁
         SKEWED          the normal a, bent into a variable ζ of mean 0 and variance 1 with 1 + b·ζ ≥ 0
-        GATHER          the input row that lies a·c₁ after the row b, or NaN from a = c₀ on
+        GATHER          draw number a: the input row that lies a·|c₁| after the row b. From a = c₀ on it is made afresh,
+                        as a uniform, or as a normal if c₁ is negative.
 
     LIFT and ADVANCE count how often they change something.
     """

@@ -15,6 +15,7 @@ from engine.graph import program as op
 from engine.graph.program import Program, Programs
 from engine.kernels import vectormath
 from engine.kernels.compiling.jit import by_name, loop, scalar, shared_kernel, special_function
+from engine.kernels.random.streams import uniform_at
 
 CHUNK = 256  # a dozen registers of this length fit the first-level cache
 _EXPONENTIAL = math.sqrt(1.5)
@@ -107,7 +108,7 @@ def interpret(
             elif op.INTERP <= operation <= op.STEPS:
                 _look_up(result, a, b, tables_at + 8 * int(c0), size)
             else:
-                _gather(result, a, b, c0, int(c1) * strides[1] // 8, size)
+                _gather(result, a, b, c0, int(abs(c1)) * strides[1] // 8, c1 < 0.0, size)
         for row in range(outputs):
             values = _row(starts, strides, 4 * row + op.OUTPUT)
             for i in range(size):
@@ -248,9 +249,17 @@ def _advance(out: Row, move: Row, x: Row, bound: float, n: int) -> int:
 
 
 @loop
-def _gather(out: Row, index: Row, first: Row, limit: float, stride: int, n: int) -> None:
+def _gather(out: Row, index: Row, first: Row, limit: float, stride: int, is_normal: bool, n: int) -> None:
+    """Beyond the rows, the last of them seeds a SplitMix64 stream, which can be read at any place."""
+    if not _within(index, 0.0, limit - 1.0, n):
+        last = np.int64(limit - 1.0) * stride
+        for i in range(n):
+            out[i] = uniform_at(vectormath.bits_of(first[last + i]), np.int32(index[i]))
+        for i in range(n if is_normal else 0):
+            out[i] = vectormath.normal_quantile(out[i])
     for i in range(n):
-        out[i] = first[np.int64(index[i]) * stride + i] if 0.0 <= index[i] < limit else math.nan
+        if 0.0 <= index[i] < limit:
+            out[i] = first[np.int64(index[i]) * stride + i]
 
 
 @loop

@@ -31,7 +31,9 @@ class Jumps:
 
     def _taken(self, stream: int, count: Value) -> Value:
         operands, graph = (count.node, self.process.row(("stream", stream)).node), self.process.graph
-        return Value(graph, graph.add(op.GATHER, operands, math.inf, len(self.streams)))
+        return Value(
+            graph, graph.add(op.GATHER, operands, math.inf, len(self.streams) * (1 if self.streams[stream] else -1))
+        )
 
     @property
     def marks(self) -> dict[int, int]:

@@ -24,6 +24,7 @@ from engine.simulator.schemes import HEUN, Point, at, seen, stepped
 from engine.simulator.written import clock_of
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_LUMPS = 24  # to a step, about, where jumps are lumped
 _BURST = 64  # jumps in one step, after which a path must show that it will not take too many
 
 
@@ -157,12 +158,21 @@ class Walker:
 
     The seed and a path's number decide its start and its jumps. A random start is spread `stress` times as widely as
     the model's. A path is given up when its jumps come faster than the `fastest` rate.
+
+    A search that only asks where paths go may let them take dense jumps in `lumps`: m times the size at an m-th of the
+    rate. That keeps their mean, and widens their spread.
     """
 
     def __init__(
-        self, simulator: Simulator, paths: range, seed: int, stress: float = 1.0, fastest: float = math.inf
+        self,
+        simulator: Simulator,
+        paths: range,
+        seed: int,
+        stress: float = 1.0,
+        fastest: float = math.inf,
+        lumps: bool = False,
     ) -> None:
-        self.simulator, self.fastest, graph = simulator, fastest, simulator.graph
+        self.simulator, self.fastest, self.lumps, graph = simulator, fastest, lumps, simulator.graph
         self.table, self.given_up = np.zeros((simulator.height, len(paths))), 0
         keys = _mixed(_mixed(np.array([seed], np.uint64)) + np.array(paths, np.uint64))
         for draw in simulator.draws:
@@ -235,33 +245,39 @@ class Walker:
         paths = np.flatnonzero(~(left > 0).all(axis=0))
         rates, clocks, self._clocks, taken = rates[:, paths], self._clocks[:, paths], left, 0
         rest, ends, rate_times = (np.full(table.shape[1], each)[paths] for each in (h, t + h, rate_time))
+        lengths = rest
         while len(paths):
+            total = rates.sum(axis=0)
+            lumps = np.maximum(np.floor(total * lengths / _LUMPS), 1) if self.lumps else np.ones(len(paths))
+            rates = rates / lumps
             waits = clocks / rates
             wait = waits.min(axis=0)
-            if taken >= _BURST:
-                wait[too_fast := rates.sum(axis=0) > self.fastest] = np.nan
+            if taken >= (_LUMPS if self.lumps else _BURST):
+                wait[too_fast := total > self.fastest] = np.nan
                 self.given_up += int(too_fast.sum())
             self._clocks[:, paths] = np.maximum(clocks - rates * np.minimum(wait, rest), 1e-300)
             table[: simulator.dim, paths[np.isnan(wait)]] = np.nan
             if not (due := wait < rest).any():
                 return
-            paths, rest, ends, rate_times = (each[due] for each in (paths, rest - wait, ends, rate_times))
-            landed = self._land(paths, waits[:, due].argmin(axis=0), ends - rest)
+            kept = (each[due] for each in (paths, rest - wait, ends, rate_times, lengths))
+            paths, rest, ends, rate_times, lengths = kept
+            landed = self._land(paths, waits[:, due].argmin(axis=0), ends - rest, lumps[due])
             rates, clocks = run_program(simulator.rates, len(clocks), rate_times, landed), self._clocks[:, paths]
             taken += 1
 
-    def _land(self, paths: np.ndarray, which: np.ndarray, t: np.ndarray) -> np.ndarray:
+    def _land(self, paths: np.ndarray, which: np.ndarray, t: np.ndarray, lumps: np.ndarray) -> np.ndarray:
         """Each of these paths takes a jump of one count. Gives their columns of the table after it."""
         simulator, operations = self.simulator, self.simulator.graph.operations
-        self.counts[which, paths] += 1
+        self.counts[which, paths] += lumps.astype(np.int64)
         places = self.counts[which, paths] * (1 + len(simulator.marks)) + np.arange(1 + len(simulator.marks))[:, None]
         wait, *uniforms = _uniforms(self._keys[which, paths], places)
         self._clocks[which, paths] = -np.log(wait)
         marks = (u if operations[each].second else ndtri(u) for each, u in zip(simulator.marks, uniforms, strict=True))
         own = np.vstack([self.table[: simulator.h_row, paths], which, *marks])
-        self.table[: simulator.size, paths] = own[: simulator.size] = run_program(
-            simulator.landing, simulator.size, t, own
-        )
+        landed, d = run_program(simulator.landing, simulator.size, t, own), simulator.dim
+        if lumps.max() > 1:
+            landed[:d] += (lumps - 1) * (landed[:d] - own[:d])
+        self.table[: simulator.size, paths] = own[: simulator.size] = landed
         return own[: simulator.h_row]
 
 

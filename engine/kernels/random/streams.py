@@ -34,6 +34,11 @@ def to_uniform(bits: uint64) -> float:
 
 
 @scalar
+def uniform_at(key: int, place: int | np.int32) -> float:
+    return to_uniform(_mix(_mix(uint64(key)) + _GOLDEN * uint64(place)))
+
+
+@scalar
 def _sfc64(state: _State) -> tuple[uint64, _State]:
     a, b, c, counter = state
     bits = a + b + counter

@@ -3,7 +3,6 @@
 Work is counted and never timed, so that a seed fixes every choice.
 """
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ from engine.kernels import multilevel
 from engine.kernels.dynamics import blown_up, explain, point_text
 from engine.kernels.pointwise import coefficients_at, run_program
 from engine.kernels.random.brownian import cells_for, increments, lead_axis, new_sobol
-from engine.kernels.records import BAD_COEFFICIENT, OVERFLOW, TOO_MANY_JUMPS
+from engine.kernels.records import BAD_COEFFICIENT, TOO_MANY_JUMPS
 from engine.kernels.samplers import Sampler
 from engine.language.equation import Equation, derived, radicands, with_domain
 from engine.language.question import Question
@@ -97,7 +96,7 @@ class Discretisation(Struct, frozen=True):
     centres: list[float]  # near each payoff's mean
     edges: tuple[Edge, ...] = ()
     roots: tuple[Root, ...] = ()
-    jumps: int = 0  # that a path can take
+    jumps: int = 0  # whose draws are made before a path starts
     steering: Steering | None = None
     floors: tuple[bool, ...] = ()
     form: Form = Form()
@@ -176,12 +175,12 @@ class LevelSampling(Sampling, frozen=True):
                 mixing, reflections, float(steering.widening), steering.shift, offsets, len(pool), own.span,
                 multilevel.WIDTH,
             ),
-            np.array(variates, float), np.array(survivals if own.load else (), int), _BURST * limits.EXACT_JUMPS,
+            np.array(variates, float), np.array(survivals if own.load else (), int), _BURST * limits.JUMPS,
         )  # fmt: skip
         height, outputs = layout.pool + len(pool) + 1, max(each.outputs for each in passes)
         shape = multilevel.LevelShape(height, outputs, inputs, noises, programs.registers, bool(own.load))
-        table, blame = level_table(self.levels), partial(_explain_fault, own.jumps)
-        return Sampler(equation, multilevel.run_blocks, model, table, multilevel.new_workspace, shape, blame)
+        table = level_table(self.levels)
+        return Sampler(equation, multilevel.run_blocks, model, table, multilevel.new_workspace, shape, _explain_fault)
 
     def _skips_roots(self, equation: Equation, own: Discretisation) -> bool:
         return self.plain_first and bool(own.roots) and not needs_roots(own.walked(equation))
@@ -206,17 +205,15 @@ def level_table(rows: list[tuple[int, int, float]], first_is_coupled: bool = Fal
     return multilevel.LevelTable(steps, (np.arange(len(rows)) > 0) | first_is_coupled, paths, chances.astype(float))
 
 
-def _explain_fault(jumps: int, equation: Equation, fault: int, t: float, column: np.ndarray) -> SwitchError:
-    """Which formula gave no number in this `column` of the kernel's table. A path can take so many `jumps`."""
+def _explain_fault(equation: Equation, fault: int, t: float, column: np.ndarray) -> SwitchError:
+    """Which formula gave no number in this `column` of the kernel's table."""
     d, x = equation.dim, np.append(column[: equation.moving], equation.x0[equation.moving :])
     if fault == TOO_MANY_JUMPS:
-        return too_many_jumps(equation, limits.EXACT_JUMPS)
-    if equation.changed:
-        return explain(equation, fault, t, x)
-    if fault != OVERFLOW and equation.jumps and column[equation.moving + 1] >= jumps - LATE_JUMPS - 1:
-        message = f"A path took over {jumps - LATE_JUMPS - 1:,} jumps, far more than any trial path did."
-        return SettingError("model", f"{message} Such rare bursts cannot be followed. Ask about a shorter horizon.")
-    if fault != BAD_COEFFICIENT:
+        return too_many_jumps(equation)
+    if fault == BAD_COEFFICIENT and equation.goes_by_jumps:  # t is the middle of a gap
+        layout = level_programs(equation, ()).layout
+        t += column[layout.size] / 2 - column[layout.clock]
+    elif fault != BAD_COEFFICIENT or equation.changed:
         return explain(equation, fault, t, x)
     points = [(x, 0), (x, 1)]
     if equation.is_plain and not any(equation.orders) and len(column) == d + len(milstein_of(equation).mixing) + 3:

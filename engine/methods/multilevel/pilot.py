@@ -138,7 +138,8 @@ class MilsteinPilot(Pilot):
         if not (is_exact or self.can_afford(4 * self.first)):
             raise SettingError(
                 equation.blame("drift")[0],
-                f"The drift is so stiff, or the coefficients change so quickly, that a path needs about "
+                f"{'Jumps are so many' if equation.jumps else 'The drift is so stiff'}, or the coefficients change so "
+                "quickly, that a path needs about "
                 f"{grid.steps:.1e} time steps. No method here can afford that. Shorten the horizon, or replace "
                 "the fastest part by its average.",
             )

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from engine.analysis.domain import within_domain
+from engine.analysis.grid import grid_of
 from engine.analysis.stiffness import stiffness_of
 from engine.kernels.pointwise import Runner, run_program
 from engine.kernels.random.brownian import increments
@@ -46,7 +47,7 @@ def observed(
     Other draws have this period, but for the first few, for which the `leading` normals stand.
     """
     equation, rng = within_domain(equation), np.random.default_rng(1)
-    jumps = min(len(times) + LATE_JUMPS, PILOT.probe_jumps)
+    jumps = min(len(times) + LATE_JUMPS, grid_of(equation).jumps)
     layout, (own,), pool, _, _, laws, survivals = programs.bounded(bounds_of(equation), jumps)
     mixing, table, d = milstein_of(equation).mixing, np.zeros((layout.pool + len(pool), paths)), layout.size
 

@@ -113,7 +113,6 @@ class Thresholds(NamedTuple):
     most_reflections: int = 4  # each costs a pass over the normals, and a fifth rarely pays
     weakest: float = 0.02  # of the first direction's strength, and so 0.04% of its variance
     fewest_cells: int = 8  # coarser directions would not repay their cost
-    probe_jumps: int = 4096  # that a probe keeps draws for, which bounds its memory
     scans: int = 24  # lines along which roots are sought
     usual_reach: float = 4  # crossings further out are too rare to slow the levels
     far_root: float = 30  # by this much in z², a second root is mostly the work of coarse steps under extreme noise
