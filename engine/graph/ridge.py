@@ -71,6 +71,8 @@ def _linear_forms(graph: Graph, output: int, dim: int) -> dict[int, np.ndarray]:
             forms[value] = first * forms[operands[0]] + second * basis[-1]
         elif code in (op.ADD, op.SUBTRACT):
             forms[value] = forms[operands[0]] + (1 if code == op.ADD else -1) * forms[operands[1]]
+        elif code == op.AT:
+            forms[value] = forms[operands[0]]
         elif code == op.DIVIDE and (divisor := graph.number(operands[1])):
             forms[value] = forms[operands[0]] / divisor
     return forms

@@ -7,7 +7,7 @@ from engine.analysis.draws import rarest_chance
 from engine.errors import NoTangentError, SettingError
 from engine.findings import Finding, note, objection
 from engine.kernels import layout, multilevel
-from engine.kernels.pointwise import coefficients_at, sigma_matrices
+from engine.kernels.pointwise import run_program
 from engine.language.equation import Equation
 from engine.language.question import NEEDS, Question
 from engine.methods.base import Estimator
@@ -49,13 +49,16 @@ class Stepping(Estimator):
         )
 
     def demands(self, equation: Equation, k: int) -> Demands:
-        if equation.orders[k] or not equation.is_plain:
-            random = is_random(within_domain(equation), k)
-            rarest = rarest_chance(within_domain(equation), k)
-            return Demands(random and not equation.linear[k], False, random, rarest=rarest)
-        sigma = coefficients_at(equation, 0.0, equation.x0[:, None])[1]
-        no_noise = equation.are_constant(equation.sigma) and not sigma_matrices(equation, sigma).any()
-        return Demands(not equation.linear[k], False, not (equation.are_constant([equation.payoffs[k]]) or no_noise))
+        equation, is_linear = within_domain(equation), equation.linear[k] and not equation.orders[k]
+        is_varied = is_random(equation, k)
+        # Paths of a state with a noise differ. If their blocks agree, that is to the credit of the Sobol points.
+        read = equation.graph.coordinates([equation.payoffs[k]]) if is_linear else []
+        entries = [entry for i in read for entry in equation.sde.sigma[i].values()]
+        is_noisy = run_program(
+            equation.graph.assemble(entries), len(entries), equation.horizon, equation.x0[:, None]
+        ).any()
+        rarest = rarest_chance(equation, k) if equation.draws else 1.0
+        return Demands(is_varied and not equation.linear[k], False, is_varied and not is_noisy, rarest=rarest)
 
     def remedies(self, plan: Plan, paths: int) -> Remedies:
         return Remedies(plan.advice, more_paths("Run more paths, or cap the payoff if it has no bound.", paths))
