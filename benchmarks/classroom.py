@@ -18,7 +18,6 @@ from tornado.httpclient import HTTPRequest
 from tornado.websocket import websocket_connect
 
 from benchmarks.common import Targets
-from engine import limits
 from tests.browser.driver import Visitor, chromium, server
 
 CLASS = 20
@@ -136,8 +135,8 @@ def fidgeting(address: str, process: psutil.Process, targets: Targets) -> None:
 
 
 def largest_model() -> str:
-    """As many coupled oscillators as a model may have."""
-    count = limits.DIMENSION
+    """About as many coupled oscillators as a model has room to write out."""
+    count = 100
     pulls = (
         " + ".join(f"sin(x{(i + k) % count + 1} - x{i + 1})" for k in range(1, NEIGHBOURS + 1)) for i in range(count)
     )

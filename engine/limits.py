@@ -1,7 +1,7 @@
 """How much switchmc accepts. docs/formulas.md lists these for users."""
 
-DIMENSION = 100
-NOISES = 200
+DIMENSION = 1_000
+NOISES = 2_000
 FORMULA_CHARACTERS = 200_000  # enough for a 100 × 100 matrix
 ENTRY_CHARACTERS = 5_000  # one formula, or one entry of a list
 MODEL_CHARACTERS = 100_000  # beside its lists of numbers

@@ -91,7 +91,7 @@ def test_functions_are_accurate_everywhere(name):
         {"payoff": "(" * 500 + "x" + ")" * 500}, {"payoff": "-" * 3000 + "x"}, {"payoff": "x^" * 900 + "x"},
         {"payoff": "x+" * limits.ENTRY_CHARACTERS + "x"}, {"payoff": "x" * (limits.FORMULA_CHARACTERS + 1)},
         {"payoff": "(" * 30 + "x" + (")" + "%x" * 30) * 30},
-        {"drift": "[" * 3000}, {"drift": "x+" * 2400 + "x", "dim": 100, "payoff": "x1"}, {"dim": 101},
+        {"drift": "[" * 3000}, {"drift": "x+" * 2400 + "x", "dim": 100, "payoff": "x1"}, {"dim": 1001},
     ],
 )  # fmt: skip
 def test_limits_are_refused_cleanly(settings):

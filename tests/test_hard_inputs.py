@@ -134,7 +134,7 @@ def test_a_singular_sigma(sigma, method):
         (lambda: Problem(sigma="[[1, 0], [1]]", payoff="x1"), "rows of 1 and 2 entries"),
         (lambda: Problem(dim=2), r"mean\(x\)"),
         (lambda: Problem(x0="0,5"), "point"),
-        (lambda: Problem(payoff=lambda x: x), "as text"),
+        (lambda: Problem(payoff=lambda x: max(x, 0)), "np.maximum"),
         (lambda: Problem(derivative="x2"), "derivative cannot be 'x2'"),
         (lambda: Problem(parameters={"x": 1}), "cannot be called 'x'"),
         (lambda: Problem(sigam=1), "Did you mean 'sigma'"),

@@ -284,7 +284,7 @@ def test_examples_run(file):
         OU.replace("-k", "-" * 999 + "k"),
         OU.replace("-k", "k + " * 2000 + "k"),
         OU + "".join(f"; a{i} = 1" for i in range(2001)),
-        OU + "".join(f"; dY{i} = dW; Y{i}(0) = 0" for i in range(100)),
+        OU + "".join(f"; dY{i} = dW; Y{i}(0) = 0" for i in range(limits.DIMENSION)),
     ],
     ids=len,
 )

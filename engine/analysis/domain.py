@@ -16,8 +16,9 @@ from engine.allowance import stage
 from engine.analysis.draws import extreme_landings
 from engine.analysis.trials import newton, trial_paths
 from engine.graph import program as op
+from engine.graph.graph import Graph
 from engine.graph.operations import facts_of
-from engine.kernels.pointwise import coefficients_at, run_program, sigma_matrices
+from engine.kernels.pointwise import run_program
 from engine.language.equation import Equation, derived, noise_row, radicands, with_domain
 from engine.language.sde import ABSORBING, NATURAL, REFLECTING, SINGULAR, Edge
 
@@ -93,22 +94,28 @@ def _floors(equation: Equation) -> tuple[bool, ...]:
 
 def _has_edge_at_zero(equation: Equation, lifted: Equation, radicand: int, samples: np.ndarray) -> bool:
     """Each sample is moved to the three distances from 0. Itô's formula gives the radicand's drift and noise there."""
-    program, axes = equation.graph.assemble([radicand]), equation.graph.coordinates([radicand])
+    graph, axes = Graph(), equation.graph.coordinates([radicand])
+    rows = {axis: graph.add(op.COORDINATE, first=k) for k, axis in enumerate(axes)}
+    program = graph.assemble(graph.copy_in(equation.graph, [radicand], [rows.get(i, 0) for i in range(equation.dim)]))
     t, x = np.tile(samples[0], len(_DISTANCES)), np.tile(samples[1:], len(_DISTANCES))
 
     def moved(moves: np.ndarray, later: float = 0.0) -> np.ndarray:
-        """From (coordinate, move, point) to (move, point)."""
-        left, places = np.tile(equation.horizon - t - later, moves.shape[1]), (x[:, None] + moves).reshape(len(x), -1)
-        return run_program(program, 1, left, places).reshape(moves.shape[1], -1)
+        """From (one of its axes, move, point) to (move, point)."""
+        left = np.tile(equation.horizon - t - later, moves.shape[1])
+        return run_program(program, 1, left, (x[axes, None] + moves).reshape(len(axes), -1)).reshape(moves.shape[1], -1)
 
-    if not axes or (equation.draws and (run_program(program, 1, 0.0, extreme_landings(equation, t, x)) < 0).any()):
+    if not axes or (
+        equation.draws and (run_program(program, 1, 0.0, extreme_landings(equation, t, x)[axes]) < 0).any()
+    ):
         return False
-    size, scales = moved(np.zeros((len(x), 1, 1))).max() or 1.0, np.abs(x).max(axis=1)
-    basis, levels = np.diag(scales + (scales == 0))[:, axes], np.repeat(size * _DISTANCES, samples.shape[1])
-    x += basis @ newton(lambda u: moved(np.tensordot(basis, u, 1)) - levels, np.zeros_like(x[axes]))
-    (drift, sigma), h = coefficients_at(lifted, t, x), _MOMENT * equation.horizon
-    shocks = sigma_matrices(lifted, sigma).transpose(1, 2, 0) * math.sqrt(h)
-    (here,), up, down = moved(np.zeros((len(x), 1, 1))), moved(shocks), moved(-shocks)
+    still, scales = np.zeros((len(axes), 1, 1)), np.abs(x[axes]).max(axis=1)
+    size, basis = moved(still).max() or 1.0, np.diag(scales + (scales == 0))
+    levels = np.repeat(size * _DISTANCES, samples.shape[1])
+    x[axes] += basis @ newton(lambda u: moved(np.tensordot(basis, u, 1)) - levels, np.zeros_like(x[axes]))
+    drift, shocks = map(np.array, zip(*(_row_at(lifted, i, t, x) for i in axes), strict=True))
+    shocks *= math.sqrt(h := _MOMENT * equation.horizon)
+    shocks = shocks[:, shocks.any(axis=(0, 2)) | (np.arange(shocks.shape[1]) == 0)]
+    (here,), up, down = moved(still), moved(shocks), moved(-shocks)
     push = moved(drift[:, None] * h, h)[0] - here + ((up + down) / 2 - here).sum(axis=0)
     variance = (((up - down) / 2) ** 2).sum(axis=0)
     push[np.abs(push) < _NEGLIGIBLE * _MOMENT * size], variance[variance < _NEGLIGIBLE**2 * _MOMENT * size**2] = 0, 0
@@ -194,14 +201,21 @@ def _own_coefficients(equation: Equation, i: int) -> op.Program:
     return equation.graph.assemble([equation.drift[i], *noise_row(equation, i)[0]])
 
 
+def _row_at(equation: Equation, i: int, t: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """One coordinate's drift, and what each independent noise moves it by."""
+    mixing = noise_row(equation, i)[1]
+    out = run_program(_own_coefficients(equation, i), 1 + len(mixing), equation.horizon - t, x)
+    return out[0], mixing.T @ out[1:]
+
+
 def _tried(equation: Equation, candidate: _Candidate, samples: np.ndarray, lenient: bool = False) -> Edge | None:
     """`samples` has columns of t and x."""
-    (i, at, inward), mixing = candidate, noise_row(equation, candidate.coordinate)[1]
+    i, at, inward = candidate
     distances = np.maximum(_DISTANCES * (abs(equation.x0[i] - at) or 1.0), abs(at) * 1e-5 * _DISTANCES)
     points = np.tile(samples, len(distances))
     points[1 + i] = np.repeat(at + inward * distances, samples.shape[1])
-    out = run_program(_own_coefficients(equation, i), 1 + len(mixing), equation.horizon - points[0], points[1:])
-    found = _fellers_test(distances, inward * out[0], ((mixing.T @ out[1:]) ** 2).sum(axis=0), lenient)
+    drift, shocks = _row_at(equation, i, points[0], points[1:])
+    found = _fellers_test(distances, inward * drift, (shocks**2).sum(axis=0), lenient)
     return Edge(i, at, inward, *found, close=found[0] == SINGULAR) if found else None
 
 

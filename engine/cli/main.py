@@ -88,7 +88,10 @@ def run_command(
     from engine.running.saver import Saver
 
     job = build_job(options.merged_settings(file, flags))
-    saver, table = Saver(out, resuming=False) if out else None, checked_table(csv, file, out)
+    saver, table = (
+        Saver(out, resuming=False) if out else None,
+        checked_table(csv, file, out, *options.table_files(flags).values()),
+    )
     carry_out(lambda: Run(*job), saver, pool_of(Workers(threads=threads).threads, scheduler), as_json, table)
 
 
@@ -150,7 +153,10 @@ def simulate_command(file: Path | None, csv: Path | None, **flags: Any) -> None:
     from engine.running.run import draw_seed
 
     given = {name: value for name in Simulation.names() if (value := flags.pop(name)) is not None}
-    settings, table = Simulation(**{"seed": draw_seed()} | given), checked_table(csv, file)
+    settings, table = (
+        Simulation(**{"seed": draw_seed()} | given),
+        checked_table(csv, file, *options.table_files(flags).values()),
+    )
     write_paths(Paths(build_problem(options.merged_settings(file, flags)), settings), table)
 
 

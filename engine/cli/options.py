@@ -10,9 +10,10 @@ from typing import Any
 import click
 import param
 
-from engine.errors import SettingError, shown
+from engine.errors import SettingError, refuse, shown
 from engine.language.formulas import FORMULAS
 from engine.settings.base import Settings
+from engine.settings.datafile import read_columns
 from engine.settings.files import parse_settings, read_bytes
 from engine.settings.method import applicable
 from engine.settings.presets import presets
@@ -48,6 +49,12 @@ def flags(group: type[Settings], only: Iterable[str] = ()) -> Decorator:
             command = _flag(name, group.param[name], show_default=not only)(command)
         if group is Problem:
             command = click.option(
+                "--table",
+                multiple=True,
+                metavar="NAME=FILE",
+                help="Define a function by the table in a CSV file, as in r=curve.csv.",
+            )(command)
+            command = click.option(
                 "--preset", metavar="NAME", help=f"Start from a built-in problem: {', '.join(presets())}."
             )(command)
         return command
@@ -77,6 +84,16 @@ def check_repeats(command: click.Command, context: click.Context, arguments: lis
             log.warning("%s The last one overrides the other.", repeated)
 
 
+def table_files(options: dict[str, Any]) -> dict[str, Path]:
+    files = {}
+    for text in options.get("table", ()):
+        name, _, path = (part.strip() for part in text.partition("="))
+        if not (name and path) or name in files:
+            raise refuse("table", text, "Give each table once, with its name and its file, as in r=curve.csv.")
+        files[name] = Path(path).expanduser()
+    return files
+
+
 def merged_settings(file: Path | None, options: dict[str, Any]) -> dict[str, Any]:
     """Flags override the file."""
     options = {name: value for name, value in options.items() if value not in (None, ())}
@@ -89,6 +106,10 @@ def merged_settings(file: Path | None, options: dict[str, Any]) -> dict[str, Any
         for name in (name for name, count in names.items() if count > 1):
             log.warning("--set gives %s more than once. The last value overrides the others.", shown(name))
         options["parameters"] = parameters | Problem.read("parameters", ";".join(options["parameters"]))
+    if tables := table_files(options):
+        given = Problem.read("parameters", (stored | options).get("parameters", {}))
+        columns = {name: read_columns(read_bytes(path), shown(str(path), 200)) for name, path in tables.items()}
+        options = {name: value for name, value in options.items() if name != "table"} | {"parameters": given | columns}
     if "method" in options or "resampling" in options:
         usable = applicable(stored | options)
         if dropped := [name for name in stored if name not in usable and name not in options]:

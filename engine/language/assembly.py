@@ -10,17 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from engine import limits
 from engine.errors import NoTangentError
 from engine.graph import program as op
 from engine.graph.derivative import or_zero, times, total
 from engine.graph.graph import Graph, Operation
 from engine.graph.values import Value
+from engine.language.entries import distinct, each_distinct
 from engine.language.equation import Direction, Equation
 from engine.language.lookups import with_pieces
 from engine.language.noise import Noise, cholesky, diagonal, factor_of, simplest, squared
 from engine.language.passages import at_middle, moves_off_a_barrier, resolved
 from engine.language.sde import Jump, Sde, sparse_rows
-from engine.language.system import Point, each_entry
+from engine.language.system import Point
 from engine.language.ties import Ties
 
 
@@ -39,13 +41,15 @@ class _Numbers:
         self.start = [graph.apply(op.ADD, own, shifts[i]) if i in shifts else own for i, own in starts]
 
     def copy(self, values: Any, time: int = -1, running: int = -1) -> Any:
+        return self.array(values, time, running).tolist()
+
+    def array(self, values: Any, time: int = -1, running: int = -1) -> np.ndarray:
         def given(leaf: Operation) -> int:
             if leaf.code == op.NAMED:
                 return self.values[self.system.graph.names[int(leaf.first)]]
             return (running if leaf.first else time) if leaf.code == op.TIME else self.graph.add(*leaf)
 
-        copies = self.graph.substitute(self.system.graph, np.ravel(values).tolist(), given)
-        return np.reshape(copies, np.shape(values)).tolist()
+        return each_distinct(lambda own: self.graph.substitute(self.system.graph, own, given), values)
 
 
 def equation_at(point: Point, others: Sequence[Point] = ()) -> Equation:
@@ -56,12 +60,12 @@ def equation_at(point: Point, others: Sequence[Point] = ()) -> Equation:
     pace = Value(graph, graph.apply(op.DIVIDE, own.horizon, graph.constant(horizon)))
     now = (pace * (horizon - Value(graph, graph.add(op.TIME_LEFT)))).node
 
-    def paced(values: Any, factor: Value) -> Any:
-        return each_entry(lambda value: (Value(graph, value) * factor).node, own.copy(values, now))
+    def paced(values: Any, factor: Value) -> np.ndarray:
+        return each_distinct(lambda each: [(Value(graph, v) * factor).node for v in each], own.array(values, now))
 
-    start, drift, sigma = own.start, paced(system.drift, pace), np.array(paced(system.sigma, pace.sqrt()))
-    jumps = [Jump(paced(rate, pace), own.copy(sizes, now)) for rate, sizes in system.jumps]
-    sigma, mixing = _mixed(graph, sigma, np.array(own.copy(system.correlation)), drift)
+    start, drift, sigma = own.start, paced(system.drift, pace).tolist(), paced(system.sigma, pace.sqrt())
+    jumps = [Jump(int(paced(rate, pace)), own.copy(sizes, now)) for rate, sizes in system.jumps]
+    sigma, mixing = _mixed(graph, sigma, own.array(system.correlation), drift)
     ties = Ties(Sde(graph, start, drift, sparse_rows(graph, sigma), mixing, jumps), horizon)
     highest = max(map(len, system.orders), default=0)
 
@@ -70,10 +74,10 @@ def equation_at(point: Point, others: Sequence[Point] = ()) -> Equation:
 
     start, drift = in_pieces(list(start)), in_pieces(ties.exact(list(drift)))
     jumps = [Jump(in_pieces([rate])[0], in_pieces(sizes)) for rate, sizes in ties.exact_jumps()]
-    sigma = np.reshape(in_pieces(ties.exact(sigma.ravel().tolist())), sigma.shape)
+    sigma = each_distinct(lambda each: in_pieces(ties.exact(each)), sigma)
     in_rates = [graph.inputs([rate], op.NAMED) for rate, _ in jumps]
     weight = _likelihood_ratio(graph, start, drift, jumps)
-    dynamics = [*drift, *sigma.ravel().tolist(), *(value for rate, sizes in jumps for value in (rate, *sizes))]
+    dynamics = [*drift, *distinct(sigma), *(value for rate, sizes in jumps for value in (rate, *sizes))]
     moving = set(graph.inputs([*start, *dynamics], op.NAMED))
 
     payoffs, orders, variables, on_a_barrier = [], [], system.variables, False
@@ -97,7 +101,7 @@ def equation_at(point: Point, others: Sequence[Point] = ()) -> Equation:
             payoffs.append(payoff if end == horizon else graph.apply(op.AT, payoff, graph.constant(end)))
             orders.append(places)
 
-    once = graph.parts([*start, *drift, *sigma.ravel().tolist(), *payoffs, *(rate for rate, _ in jumps)], op.DRAW)
+    once = {*graph.parts([*start, *drift, *distinct(sigma), *payoffs, *(rate for rate, _ in jumps)], op.DRAW)}
     frozen = [
         leaf for leaf in graph.parts([*dynamics, *payoffs], op.NAMED, op.DRAW) if leaf in once or _is_named(graph, leaf)
     ]
@@ -107,7 +111,7 @@ def equation_at(point: Point, others: Sequence[Point] = ()) -> Equation:
         return graph.replaced(values, rows) if rows else values
 
     still, start = [graph.constant(0)] * len(frozen), start + frozen
-    noise = _noise(graph, np.reshape(in_rows(sigma.ravel().tolist()), sigma.shape), mixing, len(start))
+    noise = _noise(graph, each_distinct(in_rows, sigma), mixing, len(start), system.is_indexed)
     return Equation(
         graph,
         np.array([at_middle(graph, each) for each in start]),
@@ -153,20 +157,55 @@ def _axis(graph: Graph, start: list[int], frozen: int, direction: int) -> int | 
     )
 
 
-def _noise(graph: Graph, sigma: np.ndarray, mixing: np.ndarray, dim: int) -> Noise:
+def _noise(graph: Graph, sigma: np.ndarray, mixing: np.ndarray, dim: int, is_indexed: bool) -> Noise:
     """With no noise on the coordinates that σ has no row for."""
     extra, zero = dim - len(sigma), graph.constant(0)
     if sigma.ndim == 1:
         padded = np.eye(dim)
         padded[: len(mixing), : len(mixing)] = mixing
         return diagonal(sigma.tolist() + [zero] * extra, padded)
-    return simplest(graph, sigma.tolist() + [[zero] * len(mixing)] * extra, mixing)
+    rows = np.pad(sigma, ((0, extra), (0, 0)), constant_values=zero)
+    # Any other model keeps the noises with which its stored runs were planned.
+    return (is_indexed and _scaled_rows(graph, rows, mixing)) or simplest(graph, rows, mixing)
+
+
+def _scaled_rows(graph: Graph, sigma: np.ndarray, mixing: np.ndarray) -> Noise | None:
+    """If each row is one formula times numbers, as with common factors, that formula drives one correlated noise."""
+    loadings, entries, rows = np.zeros(sigma.shape), [], sparse_rows(graph, sigma)
+    if all(len(row) <= 1 for row in rows):
+        return None
+    for i, row in enumerate(rows):
+        shapes = {j: _without_scale(graph, entry) for j, entry in row.items()}
+        if len(own := {factors for _, factors in shapes.values()}) > 1:
+            return None
+        loadings[i, list(shapes)] = [scale for scale, _ in shapes.values()]
+        entries.append(graph.fold(op.MULTIPLY, [graph.constant(1), *(own.pop() if own else ())]))
+    if not np.isfinite(loadings := loadings @ mixing).all():
+        return None
+    sizes = np.linalg.norm(loadings, axis=1)
+    units = loadings / np.where(sizes, sizes, 1)[:, None]
+    entries = [(Value(graph, entry) * size).node for entry, size in zip(entries, sizes.tolist(), strict=True)]
+    return diagonal(entries, factor_of(np.where(np.eye(len(units)), 1, units @ units.T)))
+
+
+def _without_scale(graph: Graph, value: int) -> tuple[float, tuple[int, ...]]:
+    """A number and the factors that it multiplies."""
+    scale, factors, todo = 1.0, list[int](), [value]
+    while todo:
+        code, operands, first, second = graph.operations[part := todo.pop()]
+        if code == op.CONSTANT or (code == op.AFFINE and not second):
+            scale, todo = scale * first, [*todo, *operands]
+        elif code == op.MULTIPLY and len(todo) + len(factors) < limits.NESTING:
+            todo += operands
+        else:
+            factors.append(part)
+    return scale, tuple(sorted(factors))
 
 
 def _mixed(graph: Graph, sigma: np.ndarray, correlation: np.ndarray, drift: list[int]) -> tuple[np.ndarray, np.ndarray]:
     """σ and the correlation's factor. A factor that a derivative is taken in goes into σ."""
-    factor = factor_of(np.array(each_entry(lambda value: at_middle(graph, value), correlation.tolist())))
-    if not graph.parts(correlation.ravel().tolist(), op.NAMED):
+    factor = factor_of(each_distinct(lambda each: [at_middle(graph, value) for value in each], correlation))
+    if not graph.parts(distinct(correlation), op.NAMED):
         return sigma, factor
     if np.diag(factor).min() < 1e-5:
         raise NoTangentError("the correlation is as strong as it can be")

@@ -8,10 +8,10 @@ from typing import Any
 from engine.errors import SettingError
 from engine.graph.graph import Graph
 from engine.language.bind import Binder
+from engine.language.entries import each_entry
 from engine.language.functions import standard_name
 from engine.language.resolver import formula_tree
 from engine.language.source import Source
-from engine.language.system import each_entry
 from engine.language.tree import Node
 
 # A cut-off exponent and a date are valid arithmetic, and never meant as such.

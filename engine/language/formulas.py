@@ -11,10 +11,11 @@ from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.language.bind import Binder
 from engine.language.constants import constants_in, in_order, names_in
+from engine.language.entries import each_entry
 from engine.language.equation import numbered
 from engine.language.noise import is_possible
 from engine.language.source import Source
-from engine.language.system import HORIZONS, OutputValue, Requirement, System, each_entry
+from engine.language.system import HORIZONS, OutputValue, Requirement, System
 from engine.language.tree import Node
 
 FORMULAS = ("drift", "sigma", "payoff")

@@ -43,6 +43,8 @@ class Token(NamedTuple):
     primes: int = 0  # of a name, with the dots above it
     is_dotted: bool = False
     label: Label | None = None
+    generic: str = ""  # of a member, such as x_4: how it was picked, as in x_{i+1}
+    value: int | None = None  # of an index, in one copy of its statement
 
     def to(self, kind: Kind, text: str) -> "Token":
         return self._replace(kind=kind, text=text)

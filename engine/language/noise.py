@@ -1,7 +1,7 @@
 """σ as the user gave it, for any number of noises, and a square σ that gives paths the same law."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from engine.errors import SettingError
 from engine.graph import program as op
 from engine.graph.derivative import Term, or_zero, scaled, times, total
 from engine.graph.graph import Graph
+from engine.language.entries import each_distinct
 
 
 class Noise(NamedTuple):
@@ -20,24 +21,24 @@ class Noise(NamedTuple):
     mixing: np.ndarray
 
 
-def simplest(graph: Graph, rows: list[list[int]], mixing: np.ndarray) -> Noise:
+def simplest(graph: Graph, entries: Any, mixing: np.ndarray) -> Noise:
     """From a d × m matrix, and the factor of the m noises' correlation."""
-    d, m = len(rows), len(mixing)
-    numbers = [[graph.number(entry) for entry in row] for row in rows]
-    used = [[j for j, number in enumerate(row) if number != 0] for row in numbers]
-    if d == m and all(columns in ([], [i]) for i, columns in enumerate(used)):
-        return diagonal([row[i] for i, row in enumerate(rows)], mixing)
-    if d != m and all(len(columns) <= 1 for columns in used):  # each coordinate has one noise, which others may share
-        picked = [(columns or [0])[0] for columns in used]
-        loadings = np.array([mixing[j] * bool(columns) for j, columns in zip(picked, used, strict=True)])
+    rows, (d, m) = np.asarray(entries), np.shape(entries)
+    numbers = each_distinct(lambda own: np.array(list(map(graph.number, own)), float), rows)  # NaN if it varies
+    used = numbers != 0
+    if d == m and not (used & ~np.eye(d, dtype=bool)).any():
+        return diagonal(np.diag(rows).tolist(), mixing)
+    if d != m and used.sum(axis=1).max() <= 1:  # each coordinate has one noise, which others may share
+        picked = used.argmax(axis=1)
+        loadings = mixing[picked] * used.any(axis=1)[:, None]
         correlation = np.where(np.eye(d), 1, loadings @ loadings.T)
-        return diagonal([row[j] for row, j in zip(rows, picked, strict=True)], factor_of(correlation))
-    if all(None not in row for row in numbers) and np.isfinite(np.array(numbers)).all():
-        matrix = np.array(numbers) @ mixing
+        return diagonal(rows[np.arange(d), picked].tolist(), factor_of(correlation))
+    if np.isfinite(numbers).all():
+        matrix = numbers @ mixing
         if d == 1:
             return diagonal([graph.constant(float(np.linalg.norm(matrix)))], np.eye(1))
         return Noise([graph.constant(1)], False, _square(matrix))
-    return Noise([entry for row in rows for entry in row], True, mixing)
+    return Noise(rows.ravel().tolist(), True, mixing)
 
 
 def diagonal(entries: list[int], mixing: np.ndarray) -> Noise:
@@ -50,6 +51,8 @@ def is_possible(correlation: np.ndarray) -> bool:
 
 def factor_of(correlation: np.ndarray) -> np.ndarray:
     """Cholesky's, with a column of zeros wherever a noise is decided by those before it."""
+    if np.count_nonzero(correlation) == len(correlation) and (np.diag(correlation) == 1).all():
+        return np.eye(len(correlation))
     factor = np.zeros_like(correlation)
     for j in range(len(factor)):
         rest = correlation[j:, j] - factor[j:, :j] @ factor[j, :j]

@@ -64,7 +64,7 @@ _ALL_TIMES = ("", "> 0", ">= 0", "<= T", "∈ [ 0 , T ]", "∈ ( 0 , T ]")  # in
 class Vocabulary(NamedTuple):
     """The words that a model's left sides have taken."""
 
-    names: Container[str]
+    names: set[str]
     values: Container[str]  # those that stand alone before an =
 
 
@@ -102,7 +102,7 @@ def parsed(source: Source, tokens: list[Token], vocabulary: Vocabulary | None = 
 class _Parser:
     def __init__(self, source: Source, tokens: list[Token], vocabulary: Vocabulary | None) -> None:
         self.source, self.is_model = source, vocabulary is not None
-        self.names, self.values = vocabulary or Vocabulary((), ())
+        self.names, self.values = vocabulary or Vocabulary(set(), ())
         end = tokens[-1].end if vocabulary else len(source.text)
         self.tokens = [*map(self._as_sign, tokens), *[Token("end", "", end, end)] * 12]  # so that it can look ahead
         self.closers = closers_of(self.tokens)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.graph.graph import Graph
+from engine.language.entries import each_distinct
 
 # After Feller. At a NATURAL edge the noise dies as fast as the distance to it, so no path arrives. At a REFLECTING one
 # it dies more slowly and the drift points inwards, and at an ABSORBING one both vanish. A SINGULAR drift grows without
@@ -91,5 +92,7 @@ class Sde(NamedTuple):
 
 def sparse_rows(graph: Graph, sigma: np.ndarray) -> list[dict[int, int]]:
     """From a diagonal, or a matrix."""
-    rows = (enumerate(row) if sigma.ndim > 1 else [(i, row)] for i, row in enumerate(sigma.tolist()))
-    return [{j: value for j, value in row if graph.number(value) != 0} for row in rows]
+    used = each_distinct(lambda own: [graph.number(each) != 0 for each in own], sigma)
+    if sigma.ndim == 1:
+        return [{i: value} if used[i] else {} for i, value in enumerate(sigma.tolist())]
+    return [{j: int(row[j]) for j in np.flatnonzero(own).tolist()} for row, own in zip(sigma, used, strict=True)]

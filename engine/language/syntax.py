@@ -1,8 +1,9 @@
 """A formula as it is written, before any name has a meaning. Two nodes are equal if they are written alike."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
-from typing import Literal, TypeGuard
+from copy import copy
+from dataclasses import dataclass, field
+from typing import Literal, Self, TypeGuard
 
 from engine.language.lexer import Token
 
@@ -22,7 +23,7 @@ class Syntax:
         found, todo = [], [self]
         while todo:
             found.append(node := todo.pop())
-            todo += reversed(list(node._children()))
+            todo += reversed(list(node.children()))
         return found
 
     def height(self) -> int:
@@ -31,24 +32,26 @@ class Syntax:
             node, above = todo.pop()
             above += 1 + (node.signs.count("%") if isinstance(node, Chain) else 0)  # each remainder is a call
             tallest = max(tallest, above)
-            todo += ((each, above) for each in node._children())
+            todo += ((each, above) for each in node.children())
         return tallest
 
-    def _children(self) -> Iterator["Syntax"]:
+    def children(self) -> Iterator["Syntax"]:
         for value in vars(self).values():
             if isinstance(value, Syntax):
                 yield value
             elif isinstance(value, list):
                 yield from value
 
+    def with_children(self, change: Callable[["Syntax"], "Syntax"]) -> Self:
+        found = copy(self)
+        for name, value in vars(self).items():
+            if isinstance(value, Syntax | list):
+                setattr(found, name, list(map(change, value)) if isinstance(value, list) else change(value))
+        return found
+
     def rewritten(self, change: Callable[["Syntax"], "Syntax"]) -> "Syntax":
         """With `change` made to each node, after its children."""
-        children = {
-            name: [each.rewritten(change) for each in value] if isinstance(value, list) else value.rewritten(change)
-            for name, value in vars(self).items()
-            if isinstance(value, Syntax | list)
-        }
-        return change(replace(self, **children))  # type: ignore[arg-type]
+        return change(self.with_children(lambda child: child.rewritten(change)))
 
 
 @dataclass
@@ -177,6 +180,16 @@ class Operator(Syntax):
     variable: str
     operand: Syntax
     span: Span | None = None  # or else the variable is a time, along the whole path
+    value: Syntax | None = None  # if it is written out term by term. Its operand is then only the first term.
+    is_called: bool = False
+
+
+@dataclass
+class Combination(Syntax):
+    """One that nobody typed: a sum, mean, prod, min, max, sin or cos, or with / the reciprocal."""
+
+    function: str
+    operands: list[Syntax]
 
 
 @dataclass

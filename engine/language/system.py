@@ -9,20 +9,17 @@ import numpy as np
 from engine.findings import Finding
 from engine.graph import program as op
 from engine.graph.graph import Graph, Operation
+from engine.language.entries import distinct, each_distinct
 from engine.language.sde import Jump
 
 Variable = str | int  # a named number, or a coordinate whose start alone moves
 HORIZONS = 1e-18, 1e18
 
 
-def each_entry(function: Callable[[Any], Any], entries: Any) -> Any:
-    return [each_entry(function, entry) for entry in entries] if isinstance(entries, list) else function(entries)
-
-
 class Requirement(NamedTuple):
     """`check` takes the numbers that `values` come to, and raises a SettingError if they will not do."""
 
-    values: Sequence[int]
+    values: Sequence[Any]  # or lists of them
     check: Callable[..., None]
 
 
@@ -60,12 +57,13 @@ class System:
     states: Mapping[str, int] = field(default_factory=dict)
     noises: Sequence[str] = ()
     counts: Sequence[str] = ()
+    is_indexed: bool = False
 
     @property
     def dynamics(self) -> list[int]:
         """All that decides the paths, but for the horizon."""
         jumps = (value for rate, sizes in self.jumps for value in (rate, *sizes))
-        return [*self.x0, *self.drift, *self.sigma.ravel().tolist(), *self.correlation.ravel().tolist(), *jumps]
+        return [*self.x0, *self.drift, *distinct(self.sigma), *distinct(self.correlation), *jumps]
 
     @property
     def variables(self) -> list[Variable]:
@@ -108,13 +106,17 @@ class Point(NamedTuple):
                 return graph.constant(self.numbers[self.system.graph.names[int(operation.first)]])
             return time if operation.code == op.TIME else graph.add(*operation)
 
-        copies = graph.substitute(self.system.graph, np.ravel(values).tolist(), given)
-        return np.reshape(copies, np.shape(values)).tolist()
+        return each_distinct(lambda own: graph.substitute(self.system.graph, own, given), values).tolist()
 
     def evaluate(self, values: Any) -> Any:
         """The numbers for a value, or lists of them, that depends on neither the state nor the time."""
+        if isinstance(values, int) and (number := self.system.graph.number(values)) is not None:
+            return number
+        return self.array(values).tolist()
+
+    def array(self, values: Any) -> np.ndarray:
         graph = Graph()
-        return each_entry(graph.number, self.copy_to(graph, values))
+        return each_distinct(lambda own: list(map(graph.number, self.copy_to(graph, own))), values)
 
 
 def evaluated(graph: Graph, numbers: Mapping[str, int], value: int) -> float:

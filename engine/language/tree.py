@@ -14,7 +14,7 @@ Kind = Literal[
     "statistic",  # its quantities, and then any event that it is given
     "sensitivity",  # the derivative of an output in the numbers `signs`
     "dated",  # a state and its date
-    "range",  # a term and two ends. `signs` has the index.
+    "range",  # a term, two ends, and its value if it is written out. `signs` has the index.
     "table",  # its arguments, the points for each, and the values
     "law",  # its numbers. `signs` has the word before each.
 ]  # fmt: skip

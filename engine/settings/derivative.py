@@ -15,6 +15,7 @@ from engine.graph import program as op
 from engine.language.lexer import plain_name
 from engine.language.model.editing import number_called
 from engine.language.model.meaning import Model
+from engine.language.model.outline import is_a_member
 from engine.language.sensitivity import derivative_of, differentiated, with_means
 from engine.language.system import OutputValue, System, Variable
 
@@ -85,7 +86,11 @@ def model_derivative(model: Model, derivative: str) -> System:
     system, outline, variables, notes = model.system, model.outline, list[Variable](), []
     states = [_as_stored(state) for state in model.sides]
     numbers = {_as_stored(name): name for name in (*outline.definitions, *system.numbers) if name not in system.centres}
+    members = {plain_name(state): state for state in model.sides if is_a_member(state)}
+    members |= {plain_name(_as_stored(state.replace("_", ""))): state for state in members.values()}
     for word in map(plain_name, labels := _words(derivative)):
+        if state := members.get(word.removesuffix("(0)")):
+            word = outline.start_of(state) if added_names(derivative) else state
         name = numbers.get(word) or number_called(outline, word)
         if added_names(derivative) and name in system.numbers:  # as a sweep moves it: wherever it stands
             variables.append(name)
@@ -102,7 +107,9 @@ def model_derivative(model: Model, derivative: str) -> System:
                 )
         elif name in model.whole_numbers:
             raise refuse("derivative", derivative, f"{name} ends a range, so it has no derivative. Compare two runs.")
-        elif name in system.numbers or (name in outline.definitions and name not in model.definitions):
+        elif name in system.numbers or (
+            name in outline.definitions and name not in {*model.definitions, *outline.unnamed}
+        ):
             variables.append(name)
         elif outline.is_state(word):  # it has only its logarithm's equation
             variables.append(outline.start_of(word))

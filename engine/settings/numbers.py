@@ -27,6 +27,13 @@ def names_used(value: Any) -> set[str]:
     return set()
 
 
+def listed(numbers: Any) -> str:
+    """A number, or lists of them, as a formula has it."""
+    if isinstance(numbers, list):
+        return f"[{', '.join(map(listed, numbers))}]"
+    return repr(float(numbers)).removesuffix(".0")
+
+
 def read_numbers(name: str, value: Any, parameters: Mapping[str, float], depth: int = 0) -> Any:
     """A number, a list of numbers, or a list of equally long lists."""
     if isinstance(value, np.ndarray):
@@ -62,10 +69,20 @@ def read_parameters(value: Any) -> dict[str, Any]:
         raise refuse("parameters", value, f"Give up to {limits.PARAMETERS} names with numbers, such as a=0.2.")
     if not all(isinstance(name, str) for name in value):
         raise refuse("parameters", value, "Give names with numbers, such as a=0.2.")
-    return {
-        name: given if isinstance(given, str) and names_used(given) else _number(name, given, {})
-        for name, given in value.items()
-    }
+    return {name: _parameter(name, given) for name, given in value.items()}
+
+
+def _parameter(name: str, given: Any) -> float | str:
+    """A list, for a model, is kept as its text."""
+    if isinstance(given, str):
+        return given if given.lstrip().startswith("[") or names_used(given) else _number(name, given, {})
+    if not isinstance(given, list | tuple | range) and not np.ndim(given):
+        return _number(name, given, {})
+    rows = given.to_numpy() if hasattr(given, "to_numpy") else list(given)
+    try:
+        return listed(read_numbers(f"parameter {name}", rows, {}))
+    except SettingError as error:
+        raise SettingError("parameters", error.message) from None
 
 
 def resolve_parameters(given: Mapping[str, Any]) -> dict[str, float]:

@@ -23,9 +23,11 @@ from engine.language.system import HORIZONS
 from engine.settings.base import Settings, read_number, read_value
 from engine.settings.derivative import derivative_sentence, derivative_text, formulas_derivative, model_derivative
 from engine.settings.method import DEFAULT_METHOD, MODEL_METHOD
-from engine.settings.numbers import names_used, read_numbers, read_parameters, resolve_parameters
+from engine.settings.numbers import listed, names_used, read_numbers, read_parameters, resolve_parameters
 from engine.settings.presets import preset
 from engine.settings.sweep import formulas_with_sweep, model_sweep, sweep_text, with_swept_number
+from engine.settings.tabulated import is_data, with_table
+from engine.settings.tracing import is_code, traced
 
 WITH_MODEL = ("model", "parameters", "derivative", "sweep")
 _NUMBERS = ("dim", "x0", "horizon", "correlation")
@@ -80,7 +82,7 @@ class Problem(Settings):
     )
 
     def __init__(self, **values: Any) -> None:
-        given = {name: self.read(name, value) for name, value in values.items()}
+        given = {name: self.read(name, value) for name, value in _as_text(values).items()}
         is_model = bool(given.get("model"))
         if is_model and "horizon" in given:
             given["parameters"] = given.get("parameters", {}) | {"T": given.pop("horizon")}
@@ -98,6 +100,8 @@ class Problem(Settings):
             if self.model:
                 raise _not_with_model(name)
             self._horizon_given |= name == "horizon"
+            if name in FORMULAS and is_code(value):
+                value = _as_text(self.values() | {name: value})[name]
         super().__setattr__(name, value)
 
     def __getattribute__(self, name: str) -> Any:
@@ -124,8 +128,8 @@ class Problem(Settings):
         return cls(**preset(name).problem | changes)
 
     @classmethod
-    def from_model(cls, text: str, /, **numbers: float | str) -> Self:
-        """A model as it stands in a book, with any of its named numbers changed."""
+    def from_model(cls, text: str, /, **numbers: Any) -> Self:
+        """A model as it stands in a book, with any of its named numbers, lists or tables given or changed."""
         if not cls.read("model", text):
             raise refuse("model", text, "Write an equation such as dX = -X dt + dW, a start, T and E[…].")
         return cls(model=text, parameters=numbers)
@@ -174,6 +178,39 @@ class Problem(Settings):
         )
         lists = (self.x0, *(list(tree.children) for tree in trees if tree.kind == "list"), self.correlation, [1])
         return next(len(value) for value in lists if isinstance(value, list))
+
+
+def _as_text(values: dict[str, Any]) -> dict[str, Any]:
+    """With Python's functions traced into formulas, and any table among the parameters written into the text."""
+    values, parameters = dict(values), values.get("parameters")
+    if functions := [name for name in FORMULAS if is_code(values.get(name))]:
+        names = set(parameters if isinstance(parameters, Mapping) else read_parameters(parameters or {}))
+        for name in functions:
+            values[name] = traced(name, values[name], _traced_dim(values), names)
+    for head, data in parameters.items() if isinstance(parameters, Mapping) else ():
+        if isinstance(head, str) and is_data(data):
+            texts = ["model"] if values.get("model") else [name for name in FORMULAS if name in values]
+            if written := with_table({name: Problem.read(name, values[name]) for name in texts}, head, data):
+                values |= written | {"parameters": {k: v for k, v in values["parameters"].items() if k != head}}
+    return values
+
+
+def _traced_dim(values: Mapping[str, Any]) -> int:
+    """From the settings that are no functions."""
+    numbers = read_parameters(
+        {k: v for k, v in values["parameters"].items() if not is_data(v)}
+        if isinstance(values.get("parameters"), Mapping)
+        else values.get("parameters") or {}
+    )
+    given = [
+        _resolved(name, Problem.read(name, values[name]), numbers)
+        for name in ("dim", "x0", "correlation")
+        if name in values
+    ]
+    if "dim" in values:
+        return given[0]
+    lists = (*given, *(values.get(name) for name in ("drift", "sigma")), [1])
+    return next(len(each) for each in lists if isinstance(each, list | tuple | np.ndarray))
 
 
 def _resolved(name: str, value: Any, parameters: Mapping[str, Any]) -> Any:
@@ -270,6 +307,4 @@ def _formula_text(name: str, value: Any, depth: int = 0) -> str:
         return _formula_text(name, value.tolist(), depth)
     if isinstance(value, list | tuple) and depth < 2:
         return f"[{', '.join(_formula_text(name, entry, depth + 1) for entry in value)}]"
-    if callable(value):
-        raise refuse(name, value, 'Give the formula as text, such as "1 - x".')
-    return repr(read_number(name, value)).removesuffix(".0")
+    return listed(read_number(name, value))

@@ -1,12 +1,11 @@
 """A problem as it was written, with its numbers put in. Nothing here knows how the methods rewrite it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from engine.graph import program as op
 from engine.graph.graph import Graph, Operation
+from engine.language.entries import each_distinct
 from engine.language.equation import Equation
 from engine.language.noise import factor_of
 from engine.language.sde import Jump, Sde, sparse_rows
@@ -43,25 +42,27 @@ def written(
             return clock_of(graph)
         return graph.add(*leaf)
 
-    def copy(own: Any) -> Any:
-        copies = graph.substitute(system.graph, np.ravel(own).tolist(), given)
+    def copy(own: list[int]) -> list[int]:
+        copies = graph.substitute(system.graph, own, given)
         if is_floored:
             held = {graph.add(op.COORDINATE, first=edge.coordinate) for edge in domain.edges if edge.at == 0}
             copies = graph.copy_in(graph, copies, lifted=set(filter(graph.varies, graph.needed_for(copies))) - held)
-        return np.reshape(copies, np.shape(own)).tolist()
+        return copies
 
     start = [graph.apply(op.ADD, own, graph.constant(shifts.get(i, 0))) for i, own in enumerate(copy(system.x0))]
     sde = Sde(
         graph,
         start,
         copy(system.drift),
-        sparse_rows(graph, np.array(copy(system.sigma))),
-        factor_of(np.array(point.evaluate(system.correlation))),
-        [Jump(copy(rate), copy(sizes)) for rate, sizes in system.jumps],
+        sparse_rows(graph, each_distinct(copy, system.sigma)),
+        factor_of(point.array(system.correlation)),
+        [Jump(copy([rate])[0], copy(sizes)) for rate, sizes in system.jumps],
         domain.edges,
     )
     ties = Ties(sde, horizon)
-    return Written(sde.copied(graph, ties.exact)._replace(jumps=ties.exact_jumps()), horizon, ties.exact(copy(values)))
+    return Written(
+        sde.copied(graph, ties.exact)._replace(jumps=ties.exact_jumps()), horizon, ties.exact(copy(list(values)))
+    )
 
 
 def timed_sde(equation: Equation) -> Sde:

@@ -118,7 +118,7 @@ class Numbers(View):
         system = model.system  # a number that follows from others comes last
         derived = {name for name, value in system.numbers.items() if system.graph.inputs([value], op.NAMED)}
         labels = _LETTERS | {name: f"{_LETTERS.get(state, state)}(0)" for name, state in model.outline.starts.items()}
-        for name, value in sorted(model.numbers.items(), key=lambda each: each[0] in derived)[:_MOST]:
+        for name, value in sorted(model.written_numbers.items(), key=lambda each: each[0] in derived)[:_MOST]:
             label = labels.get(name, name)
             toggles = join(
                 _toggle(_CURVE, "sweep", name, f"Sweep {label}", name == swept),
@@ -139,7 +139,7 @@ class Numbers(View):
             rows.append(slider("slide", name, label, value, self._spans[name], beside=beside))
             if self.refusal and self.refusal.setting == name:
                 rows.append(mistake(str(self.refusal), role="alert", data_key="refusal"))
-        more = len(model.numbers) - _MOST
+        more = len(model.written_numbers) - _MOST
         return div(
             div("Beside a number, ", _CURVE, " sweeps it and ∂ adds the derivative in it.", classes="guide"),
             *rows,

@@ -41,7 +41,7 @@ class ModelBinder(Binder):
         self.integrals: dict[int, Node] = {}  # by integrand, in the order of their coordinates
         self.form, self.path = form, AlongThePath(graph, self.dim, self.source.error, self.requirements)
         self.numbers: dict[str, int] = {}  # what each named number is defined as
-        self.whole_numbers: set[str] = set()  # those that decide the ends of a range
+        self.whole_numbers: set[str] = set(form.outline.whole_numbers)  # those that decide the ends of a range
         self.watched: list[Node] = []  # the trees that are followed along the path
         self.draws: dict[int, tuple[Node, list[int]]] = {}  # each with its law and the law's arguments
         self._arguments: dict[str, int] = {}
@@ -58,6 +58,8 @@ class ModelBinder(Binder):
                 return self.means.statistic(node.text, quantities[:count], next(iter(quantities[count:]), None))
             case "dated":
                 return self.path.at(node, *map(self.value, node.children))
+            case "range" if node.children[3:]:
+                return self.value(node.children[3])
             case "range" | "law" | "sensitivity":
                 return {"range": self._range, "law": self._draw, "sensitivity": self._sensitivity}[node.kind](node)
             case "call" if len(node.children) == 1 and node.text in (*REDUCTIONS, "first", "integral"):
@@ -68,6 +70,8 @@ class ModelBinder(Binder):
 
     def name(self, node: Node, own: int | None) -> int:
         name = node.text
+        if node.tokens and (index := node.tokens[0].value) is not None:
+            return self.graph.constant(index)
         if name in self._arguments or name in self.values:
             return self._arguments[name] if name in self._arguments else self.values[name]
         if name in ("t", "e") or standard_name(name) == "pi":
@@ -274,6 +278,9 @@ class ModelBinder(Binder):
         name = outline.start_of(name) if outline.is_state(name) else name
         if name in self.whole_numbers:
             raise self._error(node, f"{name} ends a range, so there is no derivative in it. Compare two runs.")
+        if name in outline.unnamed or name in outline.lists:
+            remedy = "Give the entry a name of its own, as in [[1, rho], [rho, 1]], and use that."
+            raise self._error(node, f"a derivative cannot be in a whole list, or in a matrix's entry. {remedy}")
         if name in self.numbers or (name in outline.definitions and name not in self.form.definitions):
             return name
         if states.get(name) in self.states:  # a random start, which is shifted

@@ -1,15 +1,16 @@
 """Group a model's tokens into statements, without what only surrounds them in print. The source lists all of that."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from engine import limits
 from engine.errors import SettingError
-from engine.language.functions import STATISTICS, function_called
+from engine.language.functions import STATISTICS, function_called, may_be_a_mean
 from engine.language.lexer import NOISE, Space, Token, lex, texts
 from engine.language.model.source import ModelSource, Removal
 from engine.language.parser import CLOSERS, KEYWORDS, ON_AN_EVENT
+from engine.language.tree import COMPARISONS
 
 _CARRY_ON = ("+", "-", "*", "/", "=")
 _CONNECTIVES = ("where", "with", "for", "let", "Let", "∀")
@@ -119,7 +120,9 @@ class _Cleaner:
             rest = texts(self.source.token_near(token.start, k) for k in range(1, 12))
             is_event = "]" in rest and not {"=", "[", ";"} & set(rest[: rest.index("]")])
             raise self.source.error(token.start, ON_AN_EVENT) if is_event else self._not_closed()
-        if token.kind in ("newline", "gap", "semicolon") or (text in (",", ".", ":", "…") and not inside):
+        if text == "…" and not inside and self._is_a_range(token):
+            self.lines[-1].tokens.append(token)
+        elif token.kind in ("newline", "gap", "semicolon") or (text in (",", ".", ":", "…") and not inside):
             if not inside:
                 while tokens and tokens[-1].text == "&":
                     self.remove([tokens.pop()])
@@ -135,6 +138,32 @@ class _Cleaner:
             tokens += [token.to("sign", "⟩"), *([token._replace(text="=", start=token.start + 1)] if text[1:] else [])]
         else:
             self._place(token, tokens)
+
+    def _is_a_range(self, dots: Token) -> bool:
+        """As in i = 1..N and i = 1, 2, …, N. Anywhere else, dots only part two statements."""
+        after = takewhile(
+            lambda each: each.kind in ("name", "number", "sign"),
+            (self.source.token_near(dots.start, k) for k in range(1, 40)),
+        )
+        words = list(takewhile(lambda word: word not in (",", "and", *_CONNECTIVES), texts(after)))
+        if (
+            not words
+            or {"=", "~", "[", "⟨", "∈", *COMPARISONS} & set(words)
+            or may_be_a_mean(words[0]) * (words[1:2] == ["("])
+        ):
+            return False
+        before, last = texts(self.lines[-2].tokens if self.lines[1:] else []), texts(self.lines[-1].tokens)
+        if len(last) == 1 and before[-2:-1] == ["="] and last[0].isdigit() and before[-1] == str(int(last[0][:9]) - 1):
+            self.lines.pop()
+        tokens = self.lines[-1].tokens
+        sign = max((index for index, each in outermost(tokens) if each.text == "="), default=0)
+        is_alone = sign == 1 or (sign > 1 and tokens[sign - 2].text in ("=", "and", "all", *_CONNECTIVES))
+        return (
+            is_alone
+            and tokens[sign - 1].kind == "name"
+            and sign + 1 < len(tokens)
+            and "…" not in texts(each for _, each in outermost(tokens))
+        )
 
     def _place(self, token: Token, tokens: list[Token]) -> None:
         before, opened, error = texts(tokens[-2:]), self.opened, self.source.error

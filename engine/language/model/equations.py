@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from engine import limits
 from engine.errors import SettingError, shown, suggestion
-from engine.language.model.outline import may_be_a_noise
+from engine.language.model.outline import as_written, may_be_a_noise
 from engine.language.model.refusals import unknown
 from engine.language.model.resolver import Place, tree_of
 from engine.language.model.spelling import untimed
@@ -36,6 +36,14 @@ class Check(NamedTuple):
 
     tree: Node
     otherwise: str
+
+
+class Block(NamedTuple):
+    """One correlation between many noises, which are given by their places."""
+
+    firsts: list[int]
+    seconds: list[int]
+    tree: Node
 
 
 class Equations:
@@ -226,9 +234,11 @@ class Equations:
 
     def correlations(self, noises: list[str]) -> dict[tuple[str, str], Node]:
         outline = self.outline
-        pairs = [(a, b, self.per_time(right, may_lack_dt=True)) for a, b, right in outline.correlations]
-        for first, second, right, family in outline.correlators:
-            used = {*self.white, *map(self.symbols.family_of, self.white)}
+        rights = {id(right): right for _, _, right in outline.correlations}
+        trees = {key: self.per_time(right, may_lack_dt=True) for key, right in rights.items()}
+        pairs = [(a, b, trees[id(right)]) for a, b, right in outline.correlations]
+        used = {*self.white, *map(self.symbols.family_of, self.white)}
+        for first, second, right, family, _ in outline.correlators:
             for each in (first, second):
                 if (family or each.text) not in used:
                     message = (
@@ -242,14 +252,28 @@ class Equations:
                 pairs.append((one, other, tree))
         self._check_strengths()
         found: dict[tuple[str, str], Node] = {}
+        places, given = {noise: k for k, noise in enumerate(noises)}, dict[tuple[int, int], int]()
         for first, second, tree in pairs:
-            i, j = sorted(self._noise_index(noises, each) for each in (first, second))
-            if i == j or (noises[i], noises[j]) in found:
+            i, j = self._noise_index(places, first), self._noise_index(places, second)
+            # One statement with indices may give a pair in both orders, and a diagonal. Their numbers are checked.
+            is_generic = first.token.generic != as_written(untimed(first.text)) and bool(first.token.generic)
+            if (i == j and not is_generic) or given.setdefault((min(i, j), max(i, j)), first.start) != first.start:
                 trouble = "a noise with itself has the correlation 1"
                 trouble = trouble if i == j else "these two noises have a correlation already"
                 raise self.error(first.start, f"{trouble}. Remove this statement.")
-            found[noises[i], noises[j]] = tree
+            found[(noises[i], noises[j]) if is_generic or i < j else (noises[j], noises[i])] = tree
         return found
+
+    def blocks(self, noises: list[str]) -> list[Block]:
+        places = {noise: k for k, noise in enumerate(noises)}
+        return [
+            Block(
+                [self._noise_index(places, each) for each in firsts],
+                [self._noise_index(places, each) for each in seconds],
+                self.per_time(right, may_lack_dt=True),
+            )
+            for firsts, seconds, right in self.outline.blocks
+        ]
 
     def _check_strengths(self) -> None:
         own = [each for each in self.outline.correlators if each.first.text == each.second.text or each.family]
@@ -261,10 +285,10 @@ class Equations:
             positive = Node("compare", strength.position, "", (strength, number(0, strength.position)), (">=",))
             self.checks.append(Check(positive, "a white noise's strength must be a fixed number, and not negative."))
 
-    def _noise_index(self, noises: list[str], given: Name) -> int:
+    def _noise_index(self, noises: dict[str, int], given: Name) -> int:
         name = untimed(given.text)
         if (noise := name if name in noises else f"d{name}") not in noises:
-            choices = [each[1:] for each in noises[:12]]
+            choices = [each[1:] for each in islice(noises, 12)]
             known = suggestion(name.removeprefix("d"), choices) if noises else "Add one to an equation."
             raise self.error(given.start, f"{shown(name)} is no noise of any equation. {known}")
-        return noises.index(noise)
+        return noises[noise]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
 from engine import limits
-from engine.language.model.equations import Check, Equations
+from engine.language.model.equations import Block, Check, Equations
 from engine.language.model.outline import Outline, may_be_a_noise
 from engine.language.model.resolver import Place, tree_of
 from engine.language.model.spelling import LOG, untimed
@@ -28,6 +28,7 @@ class Form:
     noises: list[str]
     rates: dict[str, Node]  # of each count that is in use
     has_unit_noise: bool  # whether a white noise has no correlator
+    blocks: list[Block]
 
     @property
     def outline(self) -> Outline:
@@ -90,11 +91,11 @@ def form_of(outline: Outline) -> Form:
     if not equations:
         raise error(0, "the model has no equation. Add one such as dX = -X dt + dW.")
     noises = _noises(outline, equations)
-    correlations = solved.correlations(noises)
+    correlations, blocks = solved.correlations(noises), solved.blocks(noises)
 
-    trees += [*correlations.values(), *(tree for tree, _ in checks)]
+    trees += [*correlations.values(), *(each.tree for each in blocks), *(tree for tree, _ in checks)]
     roots = ["T", *map(outline.start_of, equations), *(name for tree in trees for name in names_in(tree))]
-    roots += sorted(outline.logged)
+    roots += [*sorted(outline.logged), *outline.whole_numbers]
     roots += [name for tree in trees for node in tree.walk() if node.kind == "sensitivity" for name in node.signs]
     needs = _needs(outline, definitions, roots)
     for line in filter(_can_fail, outline.bounds):
@@ -112,7 +113,9 @@ def form_of(outline: Outline) -> Form:
         message = f"these names go in a circle: {' needs '.join(circle[:8])}. Give one of them a number."
         raise error(position, message) from None
     definitions, is_unit = {name: definitions[name] for name in order}, None in solved.white.values()
-    return Form(symbols, equations, list(values), definitions, correlations, outputs, checks, noises, rates, is_unit)
+    return Form(
+        symbols, equations, list(values), definitions, correlations, outputs, checks, noises, rates, is_unit, blocks
+    )
 
 
 def _can_fail(bound: Syntax) -> bool:

@@ -18,7 +18,7 @@ from engine.language.model.binder import ModelBinder
 from engine.language.model.form import Form, form_of, names_in
 from engine.language.model.jumps import draw_remarks, drawn_at_jumps, jumps_of
 from engine.language.model.meaning_checks import doubts_of, notes_of
-from engine.language.model.outline import Outline
+from engine.language.model.outline import Outline, as_written
 from engine.language.model.refusals import naming_what_is_absent
 from engine.language.model.statements import outline_of
 from engine.language.model.terms import DT, Change, Sense, Terms, factors_of
@@ -29,6 +29,7 @@ from engine.language.system import HORIZONS, OutputValue, Requirement, System
 from engine.language.tree import Node
 
 Values = dict[Change, int]  # what multiplies each differential
+Rows = list[dict[int, int]]  # of σ, by column
 
 
 class Model(NamedTuple):
@@ -44,6 +45,11 @@ class Model(NamedTuple):
     @property
     def outline(self) -> Outline:
         return self.form.outline
+
+    @property
+    def written_numbers(self) -> dict[str, float]:
+        """Those that the text gives one by one, and not by a formula in an index."""
+        return {name: value for name, value in self.numbers.items() if not self.outline.definitions[name].is_generic}
 
     @property
     def sides(self) -> dict[str, Terms]:
@@ -77,6 +83,11 @@ class _Reader:
         horizon, x0 = binder.values["T"], [self._start(form.outline.start_of(state)) for state in form.equations]
         trouble, place = "T cannot be {}. Give a horizon from 1e-18 to 1e18.", form.definitions["T"].position
         self._require_that([horizon], lambda number: HORIZONS[0] <= number <= HORIZONS[1], place, trouble)
+        for name, number in form.outline.whole_numbers.items():
+            trouble = f"{name} decides an index or a range, so it cannot be swept. Make a run for each of its values."
+            self._require_that(
+                [binder.values[name]], partial(math.isclose, number), form.definitions[name].position, trouble
+            )
         for tree, otherwise in form.checks:
             if graph.varies(value := binder.value(tree)):
                 raise self.error(tree.position, otherwise)
@@ -86,11 +97,12 @@ class _Reader:
         equations = [{key: binder.value(tree) for key, tree in terms.items()} for terms in form.equations.values()]
         self._refuse_looking_ahead([value for values in equations for value in values.values()])
         outputs, means, correlation = self._outputs(), binder.means, self._correlation()
-        rows = [
-            [
-                or_zero(graph, total(graph, (values.get(Change(noise, sense)) for sense in Sense)))
-                for noise in form.noises
-            ]
+        places = {noise: j for j, noise in enumerate(form.noises)}
+        rows: Rows = [
+            {
+                j: or_zero(graph, total(graph, (values.get(Change(form.noises[j], sense)) for sense in Sense)))
+                for j in sorted({places[key.name] for key in values if key.name in places})
+            }
             for values in equations
         ]
         drift, converted = [], []
@@ -99,13 +111,15 @@ class _Reader:
             extra = self._correction(state, values, Sense.STRATONOVICH, rows, correlation)
             drift.append(or_zero(graph, total(graph, (values.get(DT), extra))))
             converted += [state] if extra is not None else []
-        coefficients, jumps = [*drift, *(entry for row in rows for entry in row)], jumps_of(binder, equations)
+        coefficients, jumps = [*drift, *(entry for row in rows for entry in row.values())], jumps_of(binder, equations)
         self._refuse_looking_ahead([*coefficients, *(value for rate, sizes in jumps for value in (rate, *sizes))])
         payoffs = [payoff for payoff, _ in means.places]
         fresh = drawn_at_jumps(binder, jumps, x0, [*coefficients, *binder.integrals, *payoffs])
 
         zero, more = graph.constant(0), len(binder.integrals)
-        matrix = [row or [zero] for row in rows] + [[zero] * max(len(form.noises), 1)] * more
+        matrix = np.full((len(rows) + more, max(len(form.noises), 1)), zero)
+        for i, row in enumerate(rows):
+            matrix[i, list(row)] = list(row.values())
         centres = {graph.names[int(graph.operations[centre].first)]: each for each, centre in means.centres.items()}
         system = System(
             graph,
@@ -113,7 +127,7 @@ class _Reader:
             x0 + [zero] * more,
             horizon,
             [*drift, *binder.integrals],
-            np.array(matrix),
+            matrix,
             correlation,
             payoffs,
             binder.requirements,
@@ -125,9 +139,10 @@ class _Reader:
             frozenset(means.events),
             doubts_of(form, self.numbers),
             jumps=[Jump(rate, sizes + [zero] * more) for rate, sizes in jumps],
-            states={name: binder.values[name] for name in form.outline.states if name in binder.values},
-            noises=[noise[1:] for noise in form.noises],
+            states={as_written(name): binder.values[name] for name in form.outline.states if name in binder.values},
+            noises=[as_written(noise[1:]) for noise in form.noises],
             counts=list(form.rates),
+            is_indexed=form.outline.has_members,
         )
         system = with_means(system, means.places) if any(order for _, order in means.places) else system
         point = system.point({})
@@ -152,7 +167,7 @@ class _Reader:
                 self.binder.define(name, tree)
             else:
                 value = self.binder.value(tree)
-                if not self.graph.varies(value):
+                if not self.graph.varies(value) and name not in self.form.outline.unnamed:
                     self.numbers[name], value = value, self.graph.named(name)
                     trouble = f"{name} is not a finite number. Check for a division by 0 or a negative root."
                     self._require_that([value], math.isfinite, tree.position, trouble)
@@ -238,22 +253,39 @@ class _Reader:
         return value
 
     def _correlation(self) -> np.ndarray:
-        graph, noises, trouble = self.graph, self.form.noises, "a correlation must be a fixed number from -1 to 1"
-        matrix = np.where(np.eye(len(noises) or 1), graph.constant(1), graph.constant(0))
-        for pair, tree in self.form.correlations.items():
-            i, j = map(noises.index, pair)
-            matrix[i, j] = matrix[j, i] = value = self.binder.value(tree)
-            if graph.varies(value) or graph.inputs([value], op.MEAN):
-                raise self.error(tree.position, f"{trouble}.")
-            self._require_that([value], lambda number: abs(number) <= 1, tree.position, trouble + ", not {}.")
-        if self.form.correlations:
+        graph, noises, pairs = self.graph, self.form.noises, self.form.correlations
+        places, size = {noise: k for k, noise in enumerate(noises)}, len(noises) or 1
+        matrix, is_given = np.where(np.eye(size), graph.constant(1), graph.constant(0)), np.zeros((size, size), bool)
+        written = matrix.copy()
+        for (first, second), tree in pairs.items():
+            i, j = places[first], places[second]
+            written[i, j] = value = self._correlation_value(tree, may_be_rounded=i == j)
+            written[j, i] = written[j, i] if (second, first) in pairs else value
+            if i != j:
+                matrix[i, j] = matrix[j, i] = value
+                is_given[i, j] = is_given[j, i] = True
+        if (written != matrix).any():
+            self.binder.requirements.append(Requirement([written], partial(_check_matrix, self.form, tree.position)))
+        for firsts, seconds, tree in self.form.blocks:
+            own = np.zeros_like(is_given)
+            own[np.ix_(firsts, seconds)] = True
+            if ((own := (own | own.T) & ~np.eye(size, dtype=bool)) & is_given).any():
+                raise self.error(tree.position, "some of these noises have a correlation already. Shorten the ranges.")
+            matrix[own], is_given = self._correlation_value(tree), is_given | own
+        if is_given.any():
             trouble = "no noises can have all these correlations at once: their matrix is not positive definite."
             self._require_that([matrix], is_possible, tree.position, f"{trouble} Weaken some of them.")
         return matrix
 
-    def _refuse_unstated_sense(
-        self, state: str, values: Values, rows: list[list[int]], correlation: np.ndarray
-    ) -> None:
+    def _correlation_value(self, tree: Node, may_be_rounded: bool = False) -> int:
+        graph, value, trouble = self.graph, self.binder.value(tree), "a correlation must be a fixed number from -1 to 1"
+        if graph.varies(value) or graph.inputs([value], op.MEAN):
+            raise self.error(tree.position, f"{trouble}.")
+        if not (may_be_rounded or ((number := graph.number(value)) is not None and abs(number) <= 1)):
+            self._require_that([value], lambda number: abs(number) <= 1, tree.position, trouble + ", not {}.")
+        return value
+
+    def _refuse_unstated_sense(self, state: str, values: Values, rows: Rows, correlation: np.ndarray) -> None:
         if self._correction(state, values, Sense.UNSTATED, rows, correlation) is not None:
             raise self.error(
                 self.form.outline.equations[state].position,
@@ -262,22 +294,20 @@ class _Reader:
                 "dx = … dt + x dW.",
             )
 
-    def _correction(
-        self, state: str, values: Values, sense: Sense, rows: list[list[int]], correlation: np.ndarray
-    ) -> Term:
+    def _correction(self, state: str, values: Values, sense: Sense, rows: Rows, correlation: np.ndarray) -> Term:
         """What Itô's drift has beyond Stratonovich's: half the derivative of σ's entry along what its noise moves."""
         graph, parts = self.graph, []
-        for j, noise in enumerate(self.form.noises):
-            if (entry := values.get(Change(noise, sense))) is None:
-                continue
+        own = (key.name for key in values if key.sense is sense and key.name[1:] not in self.form.rates and key != DT)
+        for j in sorted(map(self.form.noises.index, own)):
+            entry = values[Change(noise := self.form.noises[j], sense)]
             if parts_in_x(graph, [entry], STEPWISE):
                 message = "a Stratonovich term or a white noise needs a factor that does not jump."
                 place = self.form.equations[state][Change(noise, sense)].position
                 raise self.error(place, f"{message} Write the equation in Itô's form, with dW.")
 
             def moved(i: int, j: int = j) -> Term:
-                row = rows[i] if i < len(rows) else []
-                return total(graph, map(partial(times, graph), row, correlation[:, j].tolist()))
+                row = rows[i] if i < len(rows) else {}
+                return total(graph, (times(graph, entry, int(correlation[k, j])) for k, entry in row.items()))
 
             parts += derivatives(graph, [entry], moved)
             if len(graph.operations) > 5 * limits.OPERATIONS:
@@ -285,6 +315,16 @@ class _Reader:
                     "model", "model is too large to turn into Itô's form. Write it in that form, or shorten it."
                 )
         return scaled(graph, total(graph, parts), 0.5)
+
+
+def _check_matrix(form: Form, position: int, rows: list[list[float]]) -> None:
+    """Up to the rounding of one that was computed."""
+    matrix, names = np.array(rows), [as_written(noise[1:]) for noise in form.noises]
+    for i, j in np.argwhere(~(np.abs(matrix - np.where(np.eye(len(matrix)), 1, matrix.T)) <= 1e-9))[:1]:
+        trouble = f"corr({names[i]}, {names[j]}) is {matrix[i, j]:.9g}, and "
+        trouble += "must be 1" if i == j else f"corr({names[j]}, {names[i]}) is {matrix[j, i]:.9g}"
+        remedy = "Give a symmetric matrix with ones on its diagonal."
+        raise form.symbols.error(position, f"this is no correlation: {trouble}. {remedy}")
 
 
 def _label(integral: Node) -> str:

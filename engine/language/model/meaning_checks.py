@@ -27,7 +27,14 @@ def _unused(form: Form) -> list[str]:
     """A noise's start at 0 says nothing new."""
     definitions = form.outline.definitions
     starts = {f"{noise[1:]}0" for noise in form.noises}
-    unused = (name for name in definitions if name not in form.definitions)
+    starts |= {form.outline.start_of(noise[1:]) for noise in form.noises}
+    in_use = {definitions[name].position for name in form.definitions if name in definitions}  # by some member
+    spare = (name for name in definitions if name not in form.definitions and name not in form.outline.unnamed)
+    unused = (
+        name
+        for name in spare
+        if not (definitions[name].is_generic and (definitions[name].position in in_use or definitions[name].is_copy))
+    )
     return [name for name in unused if not (name in starts and word_of(definitions[name].right) == "0")]
 
 

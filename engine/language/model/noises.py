@@ -46,6 +46,12 @@ def take_count(outline: Outline, statement: Statement) -> bool:
 
 
 def take_correlation(outline: Outline, statement: Statement) -> bool:
+    if pair := correlated_pair(outline, statement):
+        outline.correlations.append((*pair, statement.right))
+    return bool(pair)
+
+
+def correlated_pair(outline: Outline, statement: Statement) -> tuple[Name, Name] | None:
     """corr(W1, W2), dW1 dW2, E[dW1 dW2] or d⟨W1, W2⟩ on the left."""
     parts = statement.left.walk()
     names = [each for each in parts if isinstance(each, Name) and each.text not in ("t", "E", "d")]
@@ -56,15 +62,14 @@ def take_correlation(outline: Outline, statement: Statement) -> bool:
     ):
         names = names[1:]
     elif len(names) != 2 or not (all(are_changes) or ("d" in map(word_of, parts) and shapes & {"⟨", "["})):
-        return False
+        return None
     is_plain = all(
         isinstance(each, Name | Applied | Bracket | Subscript) or (isinstance(each, Product) and "/" not in each.signs)
         for each in parts
     )
     if len(names) != 2 or not is_plain or "|" in shapes:
         raise outline.source.error(statement.position, "a correlation is between two noises. Write corr(W1, W2) = rho.")
-    outline.correlations.append((names[0], names[1], statement.right))
-    return True
+    return names[0], names[1]
 
 
 def take_moment(outline: Outline, statement: Statement, started: set[str | None]) -> bool:
@@ -85,7 +90,7 @@ def take_moment(outline: Outline, statement: Statement, started: set[str | None]
 
 def take_correlator(outline: Outline, statement: Statement) -> bool:
     """⟨ξ(t) ξ(t')⟩ = 2 D δ(t − t'), or ⟨ξ(t)⟩ = 0."""
-    if not (noises := _noises_in_a_mean(statement.left)):
+    if not (noises := noises_in_a_mean(statement.left)):
         return False
     error, is_zero = outline.source.error, word_of(statement.right) == "0"
     if len(noises) == 1:
@@ -115,11 +120,13 @@ def take_correlator(outline: Outline, statement: Statement) -> bool:
             "only white noise can be simulated, whose correlator is a number times δ(t - t'). Give a coloured noise an "
             "equation of its own, as in dn = -n/tau dt + s dW.",
         )
-    outline.correlators.append(Correlator(first, second, right, stem if kronecker & statement.mentions else ""))
+    outline.correlators.append(
+        Correlator(first, second, right, stem if kronecker & statement.mentions else "", statement)
+    )
     return True
 
 
-def _noises_in_a_mean(left: Syntax) -> list[tuple[Name, str]]:
+def noises_in_a_mean(left: Syntax) -> list[tuple[Name, str]]:
     """One or two, each with its time, which stands in brackets or is its last subscript."""
     mean = left.bracket if isinstance(left, Applied) and left.name.text == "E" else left
     if not isinstance(mean, Bracket) or mean.given or (mean is left and mean.shape != "⟨"):

@@ -48,7 +48,10 @@ def check_notation(symbols: Symbols, tree: Node, in_equation: bool) -> None:
             symbols.source.two_readings(start, end, taken, other)
 
     report(tree.position, tree.end, _unit(tree))
-    for node in tree.walk():
+    todo = [tree]
+    while todo:
+        node = todo.pop()
+        todo += node.children[:3] if node.kind == "range" else node.children  # as it was typed
         for check in _OF_NODES.get(node.kind, ()):
             report(node.position, node.end, check(symbols, node))
         for at in _junctions(node, tree.end) if node.kind in ("sum", "product") else ():

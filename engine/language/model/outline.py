@@ -1,14 +1,17 @@
 """A model's statements by their kind, still as syntax."""
 
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from engine.language.lexer import Token
 from engine.language.model.source import ModelSource
 from engine.language.parser import KEYWORDS
-from engine.language.syntax import Applied, Name, Syntax, held_by, names_of, word_of
+from engine.language.syntax import Applied, Name, Span, Syntax, held_by, names_of, word_of
 
 RESERVED = ("t", "dt", *KEYWORDS)
+_MEMBER = re.compile(r"(.*?)((?:__?[0-9]+)+)")
 
 
 @dataclass
@@ -16,6 +19,9 @@ class Statement:
     left: Syntax
     right: Syntax
     law: int | None = None  # the place of its ~, if it gives a law
+    is_generic: bool = False  # whether its text stands for several members
+    is_copy: bool = False  # whether another statement shows that text already
+    label: str = ""  # its left side, with the values of its indices
 
     @property
     def position(self) -> int:
@@ -36,6 +42,12 @@ class Statement:
         return None if self.is_bare else started_by(self.left)
 
 
+class Range(NamedTuple):
+    letter: Token
+    span: Span
+    tokens: list[Token]  # of the span
+
+
 class Correlator(NamedTuple):
     """⟨first(t) second(t')⟩ = right, with dt in place of the δ."""
 
@@ -43,6 +55,7 @@ class Correlator(NamedTuple):
     second: Name
     right: Syntax
     family: str  # the ξ of ξ_i, if it holds for every index
+    statement: Statement
 
 
 @dataclass
@@ -58,10 +71,23 @@ class Outline:
     arguments: dict[str, list[str]] = field(default_factory=dict)  # of a function, such as sigma(S, t) = …
     bounds: list[Syntax] = field(default_factory=list)  # such as a > 0
     correlations: list[tuple[Name, Name, Syntax]] = field(default_factory=list)
+    # Each first noise has this one correlation with each second one but itself.
+    blocks: list[tuple[list[Name], list[Name], Syntax]] = field(default_factory=list)
     correlators: list[Correlator] = field(default_factory=list)
     wanted: list[tuple[str, Statement]] = field(default_factory=list)  # each output with its name
     outputs: dict[str, Statement] = field(default_factory=dict)  # those whose names other outputs can use
     start_names: set[str] = field(default_factory=set)  # the x of X(0) = x, which E_x[…] may mention
+    written: dict[str, Statement] = field(default_factory=dict)  # by their left side, before any is written out
+    ranges: dict[str, Range] = field(default_factory=dict)
+    lists: dict[str, Statement] = field(default_factory=dict)
+    aliases: list[tuple[str, str]] = field(default_factory=list)  # as x_0 = x_N is written
+    ends: set[str] = field(default_factory=set)  # the members of a family of states that have no equation
+    unnamed: set[str] = field(
+        default_factory=set
+    )  # definitions that are no numbers to change: shared sums, and matrices
+    whole_numbers: dict[str, float] = field(default_factory=dict)  # those that decide an index or a range
+    spellings: dict[tuple[int, str], str] = field(default_factory=dict)  # of members that a derivative there is in
+    has_members: bool = False
 
     @property
     def states(self) -> list[str]:
@@ -71,7 +97,7 @@ class Outline:
         return name in self.equations or name in self.logged
 
     def start_of(self, state: str) -> str:
-        return f"{state}(0)" if f"{state}0" in self.equations else f"{state}0"
+        return f"{state}(0)" if f"{state}0" in self.equations or is_a_member(state) else f"{state}0"
 
     @property
     def starts(self) -> dict[str, str]:
@@ -99,7 +125,23 @@ def started_by(left: Syntax) -> str | None:
     """The state whose start this may be."""
     if isinstance(left, Applied) and left.bracket.shape == "(" and held_by(left.bracket) == "0":
         return left.name.text
-    return left.text[:-1] if isinstance(left, Name) and left.text.endswith("0") else None
+    return left.text[:-1] if isinstance(left, Name) and left.text.endswith("0") and not is_a_member(left.text) else None
+
+
+def is_a_member(name: str) -> bool:
+    return "_" in name and bool(_MEMBER.fullmatch(name))
+
+
+def member_of(name: str) -> tuple[str, list[int]]:
+    """Its family and its indices, of which any other name has none."""
+    if not (match := _MEMBER.fullmatch(name)):
+        return name, []
+    return match[1], [int(each) for each in match[2].replace("__", "_-").split("_")[1:]]
+
+
+def as_written(name: str) -> str:
+    stem, numbers = member_of(name)
+    return f"{stem}_{{{','.join(map(str, numbers))}}}" if numbers[1:] or "__" in name else name
 
 
 def head_of(syntax: Syntax) -> str:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from engine.language.model.outline import Statement
+from engine.language.model.outline import Statement, is_a_member, member_of
 from engine.language.model.source import ModelSource
 from engine.language.model.spelling import untimed
 from engine.language.syntax import Applied, Name, Syntax, held_by, names_of, renamed, word_of
@@ -31,7 +31,9 @@ def with_rates(source: ModelSource, statements: list[Statement]) -> tuple[list[S
         if not isinstance(node, Name) or not (count := node.token.primes):
             return node
         time = next((end for end in ("_t", "_T") if node.text.endswith(end)), "")
-        time = "0" if node.text.endswith("0") and node.text[:-1] in second_order else time
+        time = (
+            "0" if node.text.endswith("0") and node.text[:-1] in second_order and not is_a_member(node.text) else time
+        )
         stem = node.text.removesuffix(time)
         if stem in defined and node.token.is_dotted and functions.get(stem) != ["t"]:
             message = f"{stem} has no equation and is no function of t alone, so its rate in time cannot be taken."
@@ -50,6 +52,6 @@ def with_rates(source: ModelSource, statements: list[Statement]) -> tuple[list[S
 
     velocities = {
         state: Statement(renamed(name, state + "'"), renamed(name, state + VELOCITY))
-        for state, name in sorted(second_order.items(), key=lambda pair: pair[1].start)
+        for state, name in sorted(second_order.items(), key=lambda pair: (pair[1].start, member_of(pair[0])[1]))
     }
     return list(map(rewritten, statements)), velocities

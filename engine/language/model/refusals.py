@@ -22,8 +22,8 @@ EARLY_EXERCISE = (
     "pay at tau."
 )
 MEAN_IN_AN_EQUATION = (
-    "a mean can stand only in what is wanted, and not in an equation or a start. For a mean field, write several "
-    "copies of the equation, and use their average."
+    "a mean can stand only in what is wanted, and not in an equation or a start. For a mean field, write N copies, "
+    "as in dX_i = (m - X_i) dt + dW_i with i = 1..N and m = mean(X_j, j = 1..N)."
 )
 _STRATONOVICH = "for Stratonovich's sense, put ∘ before each noise, as in X ∘ dW, and remove this word."
 _HORIZON = "an infinite horizon cannot be simulated. Take a long T, and sweep it to see that the answer has settled."
@@ -156,7 +156,7 @@ def _advice(symbols: Symbols, node: Node, token: Token) -> str:
     if name in ("I", "chi") and called:
         return "For an indicator, write only the bracket, as in (X > 0). Anything else needs a definition."
     if name == "i":
-        return "An index needs its range, as in sum(S(i/12), i = 1..12). Complex numbers cannot be used."
+        return "An index needs its range, as in i = 1..N or sum(S(i/12), i = 1..12). Complex numbers cannot be used."
     if name in ("Phi", "N") and called:
         return "For the normal distribution function, write normcdf(x). Anything else needs a definition."
     if is_state(state := name[:-2] if name[-2:] in ("_s", "_u") else name.rstrip("0123456789")):

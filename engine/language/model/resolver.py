@@ -11,6 +11,7 @@ from engine.language.model.notation_checks import check_notation, joins_events
 from engine.language.model.outline import Statement, family_of, head_of, without_time
 from engine.language.model.refusals import MEAN_IN_AN_EQUATION
 from engine.language.model.symbols import Role, Symbols
+from engine.language.model.terms import number, over
 from engine.language.model.times import DELAY, Times
 from engine.language.parser import ON_AN_EVENT, OPERATORS, TIMES
 from engine.language.resolver import COMMA, Resolver, is_condition, spanning
@@ -19,6 +20,7 @@ from engine.language.syntax import (
     Binding,
     Bracket,
     Chain,
+    Combination,
     Comparison,
     Derivative,
     Infinity,
@@ -39,7 +41,7 @@ from engine.language.syntax import (
     renamed,
     word_of,
 )
-from engine.language.tree import Node
+from engine.language.tree import Kind, Node
 
 _NO_INDEX = "a range needs an index of its own, as in mean(S(i/12), i = 1..12)."
 _PERIODIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
@@ -57,15 +59,19 @@ class Place(NamedTuple):
 def tree_of(symbols: Symbols, side: Syntax | Statement, place: Place = Place()) -> Node:  # noqa: B008
     """Of a statement, it is that of its right side, which may be a law."""
     syntax = side.right if isinstance(side, Statement) else side
+    nodes = syntax.walk()
     indices = [
         each.variable if isinstance(each, Operator) else word_of(each.left)
-        for each in syntax.walk()
+        for each in nodes
         if (isinstance(each, Operator) and each.span) or (isinstance(each, Binding) and isinstance(each.right, Span))
     ]
+    indices += [each.text for each in nodes if isinstance(each, Name) and each.token.value is not None]
     resolver = _ModelResolver(symbols.within(place.function, indices), syntax, place)
     law = side.law if isinstance(side, Statement) else None
     tree = resolver.value(syntax) if law is None else resolver.law(syntax, law)
-    check_notation(resolver.symbols, tree, place.in_equation)
+    if (span := (syntax.start, syntax.end)) not in symbols.checked and not isinstance(syntax, Combination):
+        symbols.checked.add(span)
+        check_notation(resolver.symbols, tree, place.in_equation)
     return tree.without_groups()
 
 
@@ -82,6 +88,8 @@ class _ModelResolver(Resolver):
                 return self._unbracketed(syntax)
             case Operator():
                 return [self._operator(syntax)]
+            case Combination():
+                return [self._combination(syntax)]
             case Integral():
                 return [self._integral(syntax)]
             case Derivative():
@@ -192,6 +200,8 @@ class _ModelResolver(Resolver):
             return [dated, self.group(bracket)] if bracket else [dated]
         if bracket and self.times.is_a_date(name, bracket):
             return [self._dated(name, bracket.end, bracket)]
+        if bracket and name.text in symbols.outline.ends:
+            self.times.refuse_date_of_an_end(name, bracket)
         node, bracket = self.times.timed(name, bracket)
         if (text := node.text) not in symbols.arguments and {text, text.rstrip("'")} & symbols.functions.keys():
             return self._own_function(node, bracket)
@@ -281,15 +291,29 @@ class _ModelResolver(Resolver):
 
     def _operator(self, syntax: Operator) -> Node:
         if syntax.span:
-            return self._range(syntax, syntax.function, syntax.variable, self.value(syntax.operand), syntax.span)
+            found = self._range(syntax, syntax.function, syntax.variable, self.value(syntax.operand), syntax.span)
+            written_out = (self.value(syntax.value)._replace(end=0),) if syntax.value else ()
+            return found._replace(children=found.children + written_out)
         quantity = self.value(self.times.with_time_called(syntax.variable, syntax.operand))
         return spanning(syntax, "call", syntax.function, quantity)
+
+    def _combination(self, syntax: Combination) -> Node:
+        function, parts = syntax.function, tuple(map(self.value, syntax.operands))
+        if function == "/":
+            return Node("product", syntax.start, "", (number(1, syntax.start), *parts), ("/",))
+        if len(parts) == 1 and function in REDUCTIONS:
+            return parts[0]
+        if function not in ("sum", "mean", "prod"):
+            return Node("call", syntax.start, function, parts)
+        kind: Kind = "product" if function == "prod" else "sum"
+        found = Node(kind, syntax.start, "", parts, ("*" if function == "prod" else "+",) * (len(parts) - 1))
+        return over(found, number(len(parts), syntax.start)) if function == "mean" else found
 
     def _refuse_open_reach(self, syntax: Sum) -> None:
         for term, sign, following in zip(syntax.operands, syntax.signs, syntax.operands[1:], strict=False):
             last = factors_in(term)[-1]
             last = last.operand if isinstance(last, Prefixed) else last
-            if not isinstance(last, Operator) or (name := last.function) == "first":
+            if not isinstance(last, Operator) or last.is_called or (name := last.function) == "first":
                 continue
             has_own = any(each.token.text in OPERATORS for each in following.walk())
             if not has_own and any(last.variable in each.token.parts for each in names_of(following)):

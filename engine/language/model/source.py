@@ -25,6 +25,12 @@ class Removal(NamedTuple):
     is_sure: bool = True  # or else it is a label that stands where a factor could
 
 
+def cleaned(text: str) -> str:
+    """In one line, without comments."""
+    words = (word for line in text.split("\n") for word in line.partition("#")[0].split())
+    return "".join(c if c.isprintable() else " " for c in " ".join(words))
+
+
 class ModelSource(Source):
     @cached_property
     def tokens(self) -> list[Token]:
@@ -53,8 +59,7 @@ class ModelSource(Source):
         return self.text.count("\n", 0, position) + 1
 
     def quote(self, start: int, end: int) -> str:
-        words = (word for line in self.text[start:end].split("\n") for word in line.partition("#")[0].split())
-        return "".join(c if c.isprintable() else " " for c in " ".join(words))
+        return cleaned(self.text[start:end])
 
     def error(self, position: int, message: str) -> SettingError:
         start = max(self.text.rfind("\n", 0, position) + 1, position - 50)

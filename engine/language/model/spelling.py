@@ -71,8 +71,9 @@ def _with_logarithms(tokens: list[Token], logged: set[str]) -> Iterator[Token]:
         end = at + 1 + 3 * (words[at + 1 : at + 4] == ["(", "t", ")"])
         closers = words[end : (end := end + is_braced + is_enclosed)]
         if (is_enclosed or words[index] in ("dln", "dlog")) and words[at][:1].isalpha() and set(closers) <= {")", "}"}:
-            logged.add(state := untimed(words[at]))
-            yield tokens[index]._replace(end=tokens[end - 1].end).named([f"d{LOG}{state}"])
+            logged.add(untimed(words[at]))
+            stem, *indices = (part for part in tokens[at].parts if part != "t" or words[at] == "t")
+            yield tokens[index]._replace(end=tokens[end - 1].end).named([f"d{LOG}{stem}", *indices])
             index = end
         else:
             yield tokens[index]

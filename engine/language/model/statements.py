@@ -10,8 +10,19 @@ from engine.errors import SettingError, nearest, shown
 from engine.language.functions import function_called
 from engine.language.lexer import NOISE, Token, texts
 from engine.language.model.clean import outermost, statements_of
+from engine.language.model.expansion import Expansion
+from engine.language.model.indices import take_ranges
 from engine.language.model.noises import take_correlation, take_correlator, take_count, take_moment
-from engine.language.model.outline import RESERVED, Outline, Statement, head_of, may_be_a_noise, without_time
+from engine.language.model.outline import (
+    RESERVED,
+    Outline,
+    Statement,
+    family_of,
+    head_of,
+    is_a_member,
+    may_be_a_noise,
+    without_time,
+)
 from engine.language.model.rates import with_rates
 from engine.language.model.refusals import naming_what_is_absent, stray
 from engine.language.model.source import ModelSource, Removal
@@ -52,13 +63,31 @@ def outline_of(text: str) -> Outline:
         return _outline(Outline(source))
 
 
-def _outline(outline: Outline) -> Outline:
-    lines, vocabulary, logged = spelt(outline.source, statements_of(outline.source))
+@lru_cache(maxsize=32)
+def written_outline(text: str) -> Outline:
+    """With only its statements as they are written, which is all that there is if a number or a list is lacking."""
+    with naming_what_is_absent(source := ModelSource("model", text)):
+        _statements(outline := Outline(source))
+    return outline
+
+
+def _statements(outline: Outline) -> tuple[list[Statement], Vocabulary, set[str]]:
+    lines, vocabulary, logged = spelt(outline.source, take_ranges(outline, statements_of(outline.source)))
     if not lines:
         raise SettingError("model", "model is empty. Write an equation such as dX = -X dt + dW, a start, T and E[…].")
-    rest, velocities = with_rates(
-        outline.source, [each for line in lines for each in _sides(outline, line, vocabulary)]
-    )
+    changes = (line[0] for line in lines if line[0].text[0] == "d" and outline.ranges.keys() & line[0].parts[1:])
+    vocabulary.names.update(untimed(each.text[1:]) for each in changes)  # whose starts may be given one by one
+    statements = [each for line in lines for each in _sides(outline, line, vocabulary)]
+    for each in statements:
+        if (name := head_of(each.left)) and not each.is_bare:
+            outline.written[f"{name}(0)" if isinstance(each.left, Applied) and each.started else name] = each
+    return statements, vocabulary, logged
+
+
+def _outline(outline: Outline) -> Outline:
+    statements, vocabulary, logged = _statements(outline)
+    expansion = Expansion(outline, statements, vocabulary)
+    rest, velocities = with_rates(outline.source, expansion.statements())
     started = {statement.started for statement in rest}
     for state, statement in velocities.items():
         _add_equation(outline, state, statement)
@@ -71,6 +100,11 @@ def _outline(outline: Outline) -> Outline:
         if each.is_bare or not (take_correlator(outline, each) or _take_equation(outline, each, started))
     ]
     outline.logged = {state for state in logged if LOG + state in outline.equations}
+    outline.logged |= {
+        state.removeprefix(LOG)
+        for state in outline.equations
+        if is_a_member(state) and state.startswith(LOG) and family_of(state.removeprefix(LOG)) in map(family_of, logged)
+    }
     for state in sorted(outline.logged):
         outline.refuse_second(outline.equations, state, outline.equations[LOG + state], f"{state} has an equation")
     rest, starts = take_wanted(outline, [each for each in rest if each.is_bare or not take_correlation(outline, each)])
@@ -81,6 +115,7 @@ def _outline(outline: Outline) -> Outline:
     for statement in starts:
         state = statement.started or ""
         outline.define_again(outline.start_of(state), statement, f"the start of {state} is given")
+    expansion.check()
     _check_whole(outline)
     return outline
 
@@ -102,7 +137,7 @@ def _check_whole(outline: Outline) -> None:
         raise source.error(0, "the model has no equation. Add one such as dX = -X dt + dW.")
     for count, most, what in (
         (len(outline.equations), limits.DIMENSION, "equations"),
-        (len(outline.definitions), limits.MODEL_NAMES, "names"),
+        (len(outline.written) if outline.has_members else len(outline.definitions), limits.MODEL_NAMES, "names"),
     ):
         if count > most:
             raise SettingError("model", f"model has {count:,} {what}, and the limit is {most:,}. Use fewer.")
@@ -205,7 +240,7 @@ def _take_definition(outline: Outline, statement: Statement) -> None:
             return
         raise error(left.start, "a count of jumps starts at 0, and takes no other value. Remove this statement.")
     elif state and may_be_a_noise(state) and word_of(statement.right) == "0":
-        name = f"{state}0"
+        name = outline.start_of(state) if is_a_member(state) else f"{state}0"
     elif outline.is_state(state := untimed(name)):
         remedy = f"Write {state}(0) = …, and for a later start shift t in the equations."
         raise error(left.start, f"{state} has an equation, so only its start can be given. {remedy}")
@@ -239,7 +274,7 @@ def _without_bound(outline: Outline, statement: Statement, is_start: bool) -> St
         return statement
     is_plain = is_start or isinstance(left, Name)
     outline.bounds.append(replace(right, token=left.token, operands=[left, *right.operands[1:]]) if is_plain else right)
-    return Statement(left, right.operands[0])
+    return replace(statement, right=right.operands[0], law=None)
 
 
 def _take_conditions(outline: Outline, strays: list[Syntax]) -> None:

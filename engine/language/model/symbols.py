@@ -29,7 +29,8 @@ class Symbols:
         self.outline, self.source, self.error = outline, outline.source, outline.source.error
         self.states, self.defined, self.functions = outline.states, outline.definitions, outline.arguments
         self.own: dict[str, Role] = {
-            name: Role.FORMULA if each.mentions else Role.NUMBER for name, each in self.defined.items()
+            name: Role.FORMULA if each.mentions or name in outline.ends else Role.NUMBER
+            for name, each in self.defined.items()
         }
         for names, role in (
             (self.functions, Role.FUNCTION), (outline.outputs, Role.OUTPUT), (outline.counts, Role.COUNT),
@@ -38,6 +39,7 @@ class Symbols:
             self.own |= dict.fromkeys(names, role)
         self.roles: Mapping[str, Role] = self.own
         self.arguments: list[str] = []
+        self.checked: set[tuple[int, int]] = set()  # the sides, by their span. Their copies were typed alike.
         self._events = {
             name for name, each in self.defined.items() if _holds_a_condition(each) and not self.is_passage(name)
         }
@@ -72,7 +74,8 @@ class Symbols:
 
     def is_varying(self, name: str) -> bool:
         """Whether its definition uses other names, so that it may change in time."""
-        return self.role(name) in (Role.FORMULA, Role.FUNCTION) and bool(self.defined[name].mentions)
+        is_formula = self.role(name) in (Role.FORMULA, Role.FUNCTION) and bool(self.defined[name].mentions)
+        return is_formula or name in self.outline.ends
 
     def is_differential(self, name: str) -> bool:
         if (name := untimed(name))[:1] != "d" or name == "dt":

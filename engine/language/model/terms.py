@@ -95,6 +95,8 @@ def terms_of(
         return {key: number(1, node.position)}
     if not (inner := first_symbol(node)):
         return {} if is_number(node, 0) else {None: node}
+    if node.kind == "range" and node.children[3:]:
+        return terms_of(node.children[3], symbol, misplaced)
     if node.kind in ("negate", "sum"):
         signs = ("-",) if node.kind == "negate" else ("+", *node.signs)
         return collected(

@@ -1,6 +1,7 @@
 """A model as it was understood, in LaTeX. It is built from checked names and numbers, so it cannot carry markup."""
 
 import math
+import re
 
 from engine.graph import program as op
 from engine.graph.graph import Graph
@@ -8,12 +9,25 @@ from engine.graph.operations import FACTS
 from engine.language.functions import STATISTICS
 from engine.language.latex import Typesetter
 from engine.language.lexer import GREEK
+from engine.language.model.form import Form
+from engine.language.model.indexed import (
+    Line,
+    equation_sides,
+    other_lines,
+    shown_outputs,
+    spelling_of,
+    variable_of,
+)
 from engine.language.model.meaning import Model
+from engine.language.model.outline import as_written
+from engine.language.model.resolver import tree_of
+from engine.language.model.spelling import LOG
 from engine.language.model.terms import Sense, Terms, is_number, without_minus
 from engine.language.system import Point
 from engine.language.tree import Node
 
 _LONGEST = 700  # characters of LaTeX in a line
+_MOST_ENTRIES = 6  # of a list that is shown whole
 _TOO_LONG = r"\text{(too long to typeset)}"
 _HAS_LAW = r"\;\text{∼}\;"  # latex2mathml makes \sim a tilde with no space around it
 _CALLS = {code: facts.name for code, facts in FACTS.items()} | {
@@ -28,6 +42,10 @@ _INFIX = {op.ADD: "+", op.SUBTRACT: "-", op.LESS: r"\lt", op.LESS_EQUAL: r"\le",
 
 
 def symbol(name: str) -> str:
+    family, _, formula = as_written(name).partition("_{")
+    if formula:  # which has only names, digits and plain signs, since it gave a number
+        below = re.sub(r"[A-Za-z]\w*", lambda word: symbol(word[0]), re.sub(r"[^\w+\-*/(),]", " ", formula))
+        return f"{{{symbol(family)}}}_{{{below}}}"
     stem, *indices = name.rstrip("'").split("_")
     letters = stem.rstrip("0123456789")
     shape = rf"\{letters} " if letters in GREEK.values() else letters if len(letters) < 2 else rf"\mathit{{{letters}}}"
@@ -38,24 +56,44 @@ def symbol(name: str) -> str:
 
 
 class _ModelTypesetter(Typesetter):
+    def __init__(self, form: Form) -> None:
+        self.form = form
+
+    def line(self, line: Line) -> str:
+        (first, *rest), right = map(self.typeset, line.left), line.right[0]
+        if line.kind == "range":
+            return rf"{first} = {self.typeset(right)},\dots,{self.typeset(line.right[1])}"
+        if line.kind == "correlation":
+            return rf"\operatorname{{corr}}({first}, {rest[0]}) = {self.typeset(right)}"
+        brackets = "(0)" if line.kind == "start" else f"({', '.join(rest)})" if rest else ""
+        return f"{first}{brackets} {_HAS_LAW if right.kind == 'law' else '='} {self.typeset(right)}"
+
+    def called(self, node: Node) -> str:
+        return symbol((spelling.name if (spelling := spelling_of(node)) else node.text) + "".join(node.signs))
+
     def typeset(self, node: Node) -> str:
         if node.kind == "partial":
-            return rf"\partial_{{{symbol(node.text)}}}{self.operand(node.children[0], 5)}"
+            return rf"\partial_{{{symbol(variable_of(self.form, node, node.text))}}}{self.operand(node.children[0], 5)}"
         if node.kind == "apply":
-            return f"{symbol(node.text + ''.join(node.signs))}({', '.join(map(self.typeset, node.children))})"
-        parts = map(self.typeset, node.children)
+            return f"{self.called(node)}({', '.join(map(self.typeset, node.children))})"
+        if node.kind == "list":
+            sizes = [len(node.children), *([len(node.children[0].children)] if node.children[0].kind == "list" else [])]
+            if max(sizes) > _MOST_ENTRIES:
+                return r"\times ".join(map(str, sizes)) + r"\text{ numbers}"
+            return super().typeset(node) if sizes[1:] else self.row(node)
+        parts = map(self.typeset, node.children[:3] if node.kind == "range" else node.children)
         if node.kind == "law":
             terms = (
                 rf"\mathrm{{{word}}}={text}" if word else text for word, text in zip(node.signs, parts, strict=True)
             )
             return rf"\operatorname{{{node.text}}}({', '.join(terms)})"
         if node.kind == "dated":
-            return f"{symbol(node.children[0].text)}({self.typeset(node.children[1])})"
+            return f"{self.called(node.children[0])}({self.typeset(node.children[1])})"
         if node.kind == "range":
             term, low, high = parts
             return rf"\operatorname*{{{node.text}}}_{{{symbol(node.signs[0])}={low},\dots,{high}}}\left({term}\right)"
         if node.kind == "sensitivity":
-            first, *others = (rf"\partial {symbol(name)}" for name in node.signs)
+            first, *others = (rf"\partial {symbol(variable_of(self.form, node, name))}" for name in node.signs)
             below = f"{{{first}}}^2" if others == [first] else r"\,".join([first, *others])
             return rf"\frac{{\partial{'^2' * len(others)}\,{next(parts)}}}{{{below}}}"
         return super().typeset(node)
@@ -66,7 +104,14 @@ class _ModelTypesetter(Typesetter):
         return rf"\left({self.typeset(node)}\right)" if is_open and binding > 4 else super().operand(node, binding)
 
     def name(self, node: Node) -> str:
-        return symbol(node.text) + ("(T)" if node.time == "T" else "")
+        if not self.form.outline.has_members:
+            return symbol(node.text) + ("(T)" if node.time == "T" else "")
+        name, primes, time = spelling_of(node) or (node.text, 0, node.time)
+        sign = r"\circ " * node.is_stratonovich
+        if self.form.symbols.is_differential(node.text):
+            sign, name = sign + "d" + r"\log " * name.startswith(f"d{LOG}"), name[1:].removeprefix(LOG)
+        is_timed = time in ("0", "T") or (time and self.form.symbols.is_rate(node.text, time))
+        return sign + symbol(name) + "'" * primes + (f"({time})" if is_timed else "")
 
     def side(self, terms: Terms) -> str:
         text = ""
@@ -87,6 +132,8 @@ class _ModelTypesetter(Typesetter):
         return inner.removeprefix(r"\mathbf{1}_{\{").removesuffix(r"\}}") if node.kind == "compare" else inner
 
     def call(self, node: Node) -> str:
+        if node.text == "integral" and node.time:  # in an equation, with its differential
+            return rf"\int_0^t {self.typeset(node.children[0])}"
         if node.text == "integral":
             return rf"\int_0^T {self.operand(node.children[0], 3)}\,dt\;"
         if node.text in ("min", "max") and len(node.children) == 1:
@@ -106,21 +153,39 @@ def _fitting(lines: list[str]) -> list[str]:
 
 
 def equation_lines(model: Model) -> list[str]:
-    writer, form = _ModelTypesetter(), model.form
+    writer, form = _ModelTypesetter(model.form), model.form
+    if form.outline.has_members:
+        return _fitting(list(map(writer.line, equation_sides(form))))
     sides = ((state, side) for state, side in form.equations.items() if state not in form.noise_values)
     return _fitting([f"d{symbol(state)} = {writer.side(side)}" for state, side in sides])
 
 
 def output_lines(model: Model) -> list[str]:
-    writer = _ModelTypesetter()
-    return _fitting(
-        [(f"{symbol(name)} = " if name else "") + writer.typeset(tree) for name, tree in model.form.outputs]
-    )
+    writer, outputs = _ModelTypesetter(model.form), shown_outputs(model.form)
+    return _fitting([(f"{writer.typeset(name)} = " if name else "") + writer.typeset(tree) for name, tree in outputs])
+
+
+def _indexed_lines(model: Model) -> list[str]:
+    writer, form, lines, short = _ModelTypesetter(model.form), model.form, [], []
+    for first, second, right, family, statement in form.outline.correlators:
+        if not statement.is_copy:
+            pair = [symbol(each.token.generic or each.text) for each in (first, second)]
+            strength = writer.typeset(tree_of(form.symbols, right)).replace("d{t}", r"\delta(t - t')")
+            lines.append(rf"\langle {pair[0]}(t)\,{pair[1]}(t')\rangle = {strength}" + r"\,\delta_{ij}" * bool(family))
+    for line in other_lines(form):
+        name = line.left[0].text
+        if line.kind in ("start", "range") or name == "T" or (name not in model.numbers and not line.right[0].children):
+            short.append(writer.line(line))
+        elif name not in model.numbers or name in form.outline.ends or spelling_of(line.left[0]):
+            (short if name in form.outline.ends else lines).append(writer.line(line))
+    return lines + [r",\quad ".join(short[k : k + 3]) for k in range(0, len(short), 3)]
 
 
 def model_lines(model: Model) -> list[str]:
     """The equations, then what they need, then what is wanted. Named numbers are left to the sliders."""
-    writer, form, outline = _ModelTypesetter(), model.form, model.outline
+    writer, form, outline = _ModelTypesetter(model.form), model.form, model.outline
+    if outline.has_members:
+        return equation_lines(model) + _fitting(_indexed_lines(model)) + output_lines(model)
     states = [state for state in form.equations if state not in form.noise_values]
     lines = equation_lines(model)
     for (first, second), tree in form.correlations.items():
@@ -144,7 +209,7 @@ def ito_lines(model: Model) -> list[str]:
     """The equations whose Itô form differs from what was written, with their numbers put in."""
     lines, system, graph = [], model.system, Graph()
     changes = ["dt", *(f"d{symbol(noise[1:])}" for noise in model.form.noises)]
-    for state in model.converted:
+    for state in (each for each in model.converted if not model.outline.equations[each].is_copy):
         i = system.names.index(state)
         row = Point(system, model.numbers).copy_to(graph, [system.drift[i], *system.sigma[i]], graph.add(op.TIME))
         written = _written(graph, system.names, row)

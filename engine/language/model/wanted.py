@@ -48,7 +48,7 @@ def take_wanted(outline: Outline, statements: list[Statement]) -> tuple[list[Sta
     found: dict[str, Statement] = {}
     starts: list[Statement] = []
     for k in sorted(wanted):
-        name = outline.source.quote(statements[k].left.start, statements[k].left.end)
+        name = statements[k].label or outline.source.quote(statements[k].left.start, statements[k].left.end)
         outline.refuse_second(found, name, statements[k], f"{name} is wanted")
         found[name] = _without_starts(outline, statements[k], given, starts)
         outline.outputs |= {word_of(statements[k].left): found[name]} if k in named else {}
@@ -84,4 +84,4 @@ def _without_starts(outline: Outline, statement: Statement, given: set[str], sta
         return replace(node, given=events, bar=node.bar if events else None)
 
     right = statement.right.rewritten(without)
-    return Statement(right if statement.is_bare else statement.left, right, statement.law)
+    return replace(statement, left=right if statement.is_bare else statement.left, right=right)
