@@ -342,7 +342,7 @@ def _function(operation: int, out: Row, a: Row, n: int) -> None:
             out[i] = math.copysign(fall / (2.0 + fall), a[i])
     elif operation == op.ERFC:
         for i in range(n):
-            out[i] = 2.0 * vectormath.normal_law(-math.sqrt(2.0) * a[i])[0]
+            out[i] = vectormath.erfc(a[i])
     elif operation == op.LOG and _within(a, 1e-300, 1e300, n):
         for i in range(n):
             out[i] = vectormath.log(a[i])

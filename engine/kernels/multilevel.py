@@ -214,9 +214,9 @@ def _walk(model: LevelModel, workspace: LevelWorkspace, steps: int, coupled: boo
         run(start, scratch, workspace.late, early[: own[_SIZE]], bad_step, model.knots[-1], 0, columns)
         at[_GAP] = -1
     gaps, by_jumps = len(model.knots) - 1, model.layout.clock >= 0
-    pairs, length = steps // gaps // 2, len(nth(model.programs, own[_FIRST] + _STEP).code)
+    share, length = steps // gaps, len(nth(model.programs, own[_FIRST] + _STEP).code)
     while own[_SIZE] and scratch.fault[0] == 0:
-        if at[_GAP] < 0 or at[_LIVE] == 0 or (not by_jumps and at[_PAIR] >= (at[_GAP] + 1) * pairs):
+        if at[_GAP] < 0 or at[_LIVE] == 0 or (not by_jumps and 2 * at[_PAIR] >= (at[_GAP] + 1) * share):
             at[_GAP] += 1
             if by_jumps or at[_GAP] == gaps:
                 _bring_back(model, workspace, coupled, n)

@@ -156,6 +156,15 @@ def normal_law(z: float) -> tuple[float, float]:
     return (tail if z < 0 else 1.0 - tail), bell * (1 / math.sqrt(2 * math.pi))
 
 
+_erf_series = _economised([(-1) ** n / (math.factorial(n) * (2 * n + 1)) for n in range(14)], 0, 0.25, 9)
+
+
+@scalar
+def erfc(x: float) -> float:
+    near, far = 1.0 - x * (2 / math.sqrt(math.pi)) * _erf_series(x * x), 2.0 * normal_law(-math.sqrt(2.0) * x)[0]
+    return near if abs(x) < 0.5 else far
+
+
 # The quantile over 2u − 1 is smooth in w = −log 4u(1 − u), and nearly flat in (w − c)/(w + c) once divided by
 # √(w + 1). Uniforms have 53 bits, so w < 36.
 _W_CENTRE = 4.0
