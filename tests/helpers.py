@@ -40,11 +40,20 @@ def assert_outputs(result, values, largest_errors, accuracy=1e-9):
     """Every entry is reliable, within four standard errors and its bias, and known well enough for that to count."""
     values = list(values)
     assert result.reliable, result
-    for output, value, largest in zip(
-        result.outputs, values, np.broadcast_to(largest_errors, len(values)), strict=True
-    ):
+    limits = (np.broadcast_to(each, len(values)) for each in (largest_errors, accuracy))
+    for output, value, largest, slack in zip(result.outputs, values, *limits, strict=True):
         assert output.reliable and output.std_error <= largest, output
-        assert abs(output.estimate - value) <= 4 * output.std_error + abs(output.bias or 0) + accuracy, (output, value)
+        assert abs(output.estimate - value) <= 4 * output.std_error + abs(output.bias or 0) + slack, (output, value)
+
+
+def assert_telescopes(pilot):
+    """A level's change has the mean of the difference of two plain levels. Only then is the levels' sum unbiased."""
+    coarse, fine, change = (
+        pilot.scores(pilot._sampler, steps * pilot.first, 4096, 60, coupled)[0].mean(axis=(1, 2))
+        for steps, coupled in ((1, False), (2, False), (2, True))
+    )
+    error = np.sqrt(sum(each.var(ddof=1) / len(each) for each in (coarse, fine, change)))
+    assert abs(fine.mean() - coarse.mean() - change.mean()) < 4 * error < 0.02 * abs(fine.mean())
 
 
 def codes(result):

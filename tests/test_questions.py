@@ -13,9 +13,10 @@ from engine.methods.multilevel.derivatives import on_probe_paths
 from engine.methods.multilevel.pilot import MilsteinPilot
 from engine.programs.path import pathwise_programs
 from engine.settings.problem import equation_of
+from engine.transforms.forms import MILSTEIN, Form
 from switchmc import Problem, estimate
 from tests.exact import CALL, HESTON, KNOWN, STOCK, above, cdf, passed, pdf
-from tests.helpers import assert_outputs, codes
+from tests.helpers import assert_outputs, assert_telescopes, codes
 
 BROWNIAN = "dX = dW; X(0) = 0, T = 1; "
 NAMED_HESTON = (
@@ -26,13 +27,17 @@ NAMED_HESTON = (
 
 @pytest.mark.parametrize("name", KNOWN)
 def test_the_answer_is_right_and_reliable(name):
+    """Where auto finds exact steps, Milstein's must give the same."""
     model, values, tolerance, settings, biased = KNOWN[name]
-    result = estimate(Problem(model=model, **settings), tolerance=tolerance, seed=1)
     points = len(values) if "sweep" in settings else 1
     largest = [tolerance] * points + [0.05 * abs(value) + 50 * tolerance for value in values[points:]]
-    # The true derivatives are central differences.
-    assert_outputs(result, values, largest, accuracy=2e-5 * min(map(abs, values)))
-    assert biased or result.bias is None
+    for method in ("auto", "mlmc" if biased else "debiased"):
+        result = estimate(Problem(model=model, **settings), method, tolerance=tolerance, seed=1)
+        # The true derivatives are central differences.
+        assert_outputs(result, values, largest, accuracy=2e-5 * np.abs(values))
+        assert biased or result.bias is None
+        if result.method == "lookahead" or result.setup.plan.sampling.form.steps == MILSTEIN:
+            break
 
 
 @pytest.mark.parametrize(
@@ -46,20 +51,18 @@ def test_the_answer_is_right_and_reliable(name):
         "tau = first(S >= 120); E[exp(-3 tau) (tau < T)]",
         "E[max(S(0.3) - S(0.8), 0)]",
         "P[S > 110]",
+        "S reflects at 90; E[S]",
+        "S reflects at 80 and 130; E[S^2]",
+        "S reflects at 90; dY = dW; Y(0) = 0; Y reflects at 0; E[S Y]",  # two walls on one noise
+        "when t = 0.3: S = 0.8 S - 3; P[min(S) > 60]",
+        "when S >= 120: S = 100; E[S]",
+        "tau = first(S >= 120 and t >= 0.3); E[S(tau)]",
         "dY = S dN; N ~ Poisson(1 + S/100); Y(0) = 0; E[Y]",
     ],
 )
 def test_a_coarse_path_has_the_mean_of_the_fine_path_below(question):
-    """Then a level's change has the mean of the difference of two plain levels, and the levels' sum telescopes."""
-    equation = within_domain(equation_of(Problem.from_model(STOCK.replace("0.25", "0.6") + question)))
-    pilot = MilsteinPilot(equation, 1, np.ones(1))
-    steps = pilot.first
-    coarse, fine, change = (
-        pilot.scores(pilot._sampler, own, 4096, 60, coupled)[0].mean(axis=(1, 2))
-        for own, coupled in ((steps, False), (2 * steps, False), (2 * steps, True))
-    )
-    error = math.sqrt(sum(each.var(ddof=1) / len(each) for each in (coarse, fine, change)))
-    assert abs(fine.mean() - coarse.mean() - change.mean()) < 4 * error < 0.02 * abs(fine.mean())
+    equation = equation_of(Problem.from_model(STOCK.replace("0.25", "0.6") + question))
+    assert_telescopes(MilsteinPilot(equation, 1, np.ones(1), Form()))
 
 
 def rebate(t):

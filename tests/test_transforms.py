@@ -18,7 +18,7 @@ from engine.settings.problem import equation_of, question_of
 from engine.transforms.forms import CONSTANT, LINEAR, MILSTEIN, SQUARE_ROOT, Form, in_new_variables
 from switchmc import Method, Problem, SettingError, estimate, tune
 from tests.exact import CALL, STOCK, call, cdf, knock_out, passed, slope
-from tests.helpers import assert_near, assert_outputs, case, digits, truth
+from tests.helpers import assert_near, assert_outputs, assert_telescopes, case, digits, truth
 from tests.square_roots import cir_bond, cir_law, heston_call
 
 BROWNIAN = "dX = dW; X(0) = 0, T = 1; "
@@ -67,7 +67,8 @@ EXACT = {
         [-math.expm1(-6) / 6, -math.expm1(-3) / 6 * math.exp(-1.5)], 1e-4,
     ),
     "fast beside slow": (
-        "dX = -1e7 X dt + 1000 dW; dY = -Y dt + dB; X(0) = 5, Y(0) ~ Uniform(0, 2); T = 1; E[X^2 + Y]; Var[integral(Y)]",
+        "dX = -1e7 X dt + 1000 dW; dY = -Y dt + dB; X(0) = 5, Y(0) ~ Uniform(0, 2); T = 1; "
+        "E[X^2 + Y]; Var[integral(Y)]",
         LINEAR, [0.05 + 1 / math.e, 1 + 2 * math.expm1(-1) - math.expm1(-2) / 2 + math.expm1(-1) ** 2 / 3], 1e-4,
     ),
     "Heston": (PRICE + "E[max(P - 100, 0)]; E[max(P(0.5) - 95, 0)]", SQUARE_ROOT, [heston(), heston(0.5, 95)], 0.02),
@@ -77,14 +78,16 @@ EXACT = {
     ),
     "Heston's digital and delta": (
         PRICE + "P[P > 105]; price = E[max(P - 100, 0)]; d price/d P0", SQUARE_ROOT,
-        [-slope(lambda k: heston(strike=k), 105), heston(), slope(lambda s: s / 100 * heston(strike=1e4 / s), 100)], 1e-3,
+        [-slope(lambda k: heston(strike=k), 105), heston(), slope(lambda s: s / 100 * heston(strike=1e4 / s), 100)],
+        1e-3,
     ),
     "Bates": (
         PRICE.replace("P dB;", "P dB - 0.1 P (dN - 0.5 dt); N ~ Poisson(0.5);") + "E[max(P - 100, 0)]", SQUARE_ROOT,
         [bates()], 0.03,
     ),
     "two rates": (
-        VARIANCE + "dw = (0.016 - 0.4 w) dt + 0.22 sqrt(w) dB; w(0) = 0.01, T = 3; E[exp(-integral(u + w))]; P[u < 1e-3]",
+        VARIANCE + "dw = (0.016 - 0.4 w) dt + 0.22 sqrt(w) dB; w(0) = 0.01, T = 3; "
+        "E[exp(-integral(u + w))]; P[u < 1e-3]",
         SQUARE_ROOT, [cir_bond(*NUMBERS, 3) * cir_bond(0.4, 0.04, 0.22, 0.01, 3), cir_law(*NUMBERS, 3).cdf(1e-3)], 2e-4,
     ),
     "a queue": (
@@ -149,12 +152,7 @@ def test_a_state_at_its_passage_stays_exactly_on_the_barrier():
 def test_a_square_roots_coarse_path_has_the_mean_of_the_fine_path_below(xi):
     problem = Problem.from_model(PRICE.replace("0.7", str(xi)) + "E[max(P - 100, 0) + 50 u]")
     pilot = MilsteinPilot(within_domain(equation_of(problem)), 1, np.ones(1), Form((1,), SQUARE_ROOT))
-    coarse, fine, change = (
-        pilot.scores(pilot._sampler, own, 4096, 60, coupled)[0].mean(axis=(1, 2))
-        for own, coupled in ((8, False), (16, False), (16, True))
-    )
-    error = math.sqrt(sum(each.var(ddof=1) / len(each) for each in (coarse, fine, change)))
-    assert abs(fine.mean() - coarse.mean() - change.mean()) < 4 * error < 0.02 * fine.mean()
+    assert_telescopes(pilot)
     assert pilot.equation.square_roots and pilot.levels(0).variance_rate.value > 1.7
 
 

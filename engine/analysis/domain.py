@@ -14,6 +14,7 @@ import numpy as np
 
 from engine.allowance import stage
 from engine.analysis.draws import extreme_landings
+from engine.analysis.resets import refuse_endless_resets
 from engine.analysis.trials import newton, trial_paths
 from engine.graph import program as op
 from engine.graph.graph import Graph
@@ -45,10 +46,12 @@ def within_domain(equation: Equation) -> Equation:
     """The equation for methods that take time steps: with its edges, and a floor under its square roots."""
     if equation.edges or equation.floors or equation.changed:
         return equation
+    refuse_endless_resets(equation)
     floors = _floors(equation)
     lifted = with_domain(equation, floors, ())
     start = np.append(0.0, equation.x0)[:, None]
-    hopeful = [each for each in _candidates(equation) if _tried(lifted, each, start, lenient=True)]
+    candidates = (each for each in _candidates(equation) if _is_within_walls(equation, each))
+    hopeful = [each for each in candidates if _tried(lifted, each, start, lenient=True)]
     if not hopeful:
         return lifted
     samples = start.copy() if all(_is_autonomous(lifted, each.coordinate) for each in hopeful) else _samples(lifted)
@@ -70,10 +73,14 @@ def within_domain(equation: Equation) -> Equation:
         hopeful = [each for each in hopeful if tried.get(each, True)]
 
 
+def _is_within_walls(equation: Equation, candidate: _Candidate) -> bool:
+    return (candidate.at - equation.box[int(candidate.inward < 0), candidate.coordinate, 0]) * candidate.inward > 0
+
+
 def _is_autonomous(equation: Equation, i: int) -> bool:
     """Whether its coefficients depend on nothing else, so that one point can stand for all."""
     own = [equation.drift[i], *noise_row(equation, i)[0]]
-    return not (equation.timed or equation.draws) and set(equation.graph.coordinates(own)) <= {i}
+    return not (equation.timed or equation.draws or equation.resets) and set(equation.graph.coordinates(own)) <= {i}
 
 
 def _samples(equation: Equation) -> np.ndarray:
@@ -105,7 +112,8 @@ def _has_edge_at_zero(equation: Equation, lifted: Equation, radicand: int, sampl
         return run_program(program, 1, left, (x[axes, None] + moves).reshape(len(axes), -1)).reshape(moves.shape[1], -1)
 
     if not axes or (
-        equation.draws and (run_program(program, 1, 0.0, extreme_landings(equation, t, x)[axes]) < 0).any()
+        (equation.draws or equation.resets)
+        and (run_program(program, 1, 0.0, extreme_landings(equation, t, x)[axes]) < 0).any()
     ):
         return False
     still, scales = np.zeros((len(axes), 1, 1)), np.abs(x[axes]).max(axis=1)
@@ -124,8 +132,8 @@ def _has_edge_at_zero(equation: Equation, lifted: Equation, radicand: int, sampl
 
 
 def _is_jumped_over(equation: Equation, candidate: _Candidate, samples: np.ndarray) -> bool:
-    """By a random start, or by a jump from the samples or from just inside."""
-    if not equation.draws:
+    """By a random start, or by a jump or a reset from the samples or from just inside."""
+    if not (equation.draws or equation.resets):
         return False
     (i, at, inward), close = candidate, samples.copy()
     close[1 + i] = at + (samples[1 + i] - at) * _DISTANCES[0]
@@ -270,9 +278,14 @@ def reached_edges(equation: Equation) -> list[Edge]:
     ]
 
 
+def _tightest(equation: Equation) -> list[Edge]:
+    """A wall beyond an edge changes nothing."""
+    return list({(edge.coordinate, edge.inward): edge for edge in equation.walls + equation.edges}.values())
+
+
 def domain_lines(equation: Equation) -> list[str]:
     """A sentence for each state that has an edge."""
-    lines, edges = [], within_domain(equation).edges
+    lines, edges = [], _tightest(within_domain(equation))
     for i in dict.fromkeys(edge.coordinate for edge in edges):
         own = sorted((edge for edge in edges if edge.coordinate == i), key=lambda edge: -edge.inward)
         ends = [f"{edge.at:.10g}" for edge in own]

@@ -42,7 +42,7 @@ def drawn(equation: Equation, values: list[int], t: np.ndarray | float, x: np.nd
 
 
 def extreme_landings(equation: Equation, t: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """Starts, and points that a jump from x can reach, with the draws far out in their tails."""
+    """Starts, and points that a jump or a reset from x can reach, with the draws far out in their tails."""
     rng = np.random.default_rng(0)
     found = [trial_walker(equation, 256, 2.5).x]
     for rate, sizes in equation.jumps:
@@ -50,7 +50,13 @@ def extreme_landings(equation: Equation, t: np.ndarray, x: np.ndarray) -> np.nda
         z = np.clip(2.5 * rng.standard_normal((draws_in(equation, sizes), len(times))), -6, 6)
         happens = drawn(equation, [rate], times, points, z)[0] > 0
         found.append((points + drawn(equation, sizes, times, points, z))[:, happens])
-    return np.hstack(found)
+    for when, is_dated, values in equation.resets:
+        condition, *new = drawn(equation, [when, *values.values()], t, x, np.empty(0))
+        (landed := x.copy())[list(values)] = new
+        # A condition may hold only where no sample is. What does not depend on the state is known all the same.
+        is_fixed = not equation.graph.coordinates(list(values.values()))
+        found.append(landed[:, is_dated | is_fixed | (condition == 1)])
+    return np.clip(np.hstack(found), *equation.box) if equation.walls else np.hstack(found)
 
 
 def _along(equation: Equation, values: list[int], paths: np.ndarray) -> np.ndarray:

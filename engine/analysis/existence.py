@@ -78,7 +78,7 @@ def _has_no_mean_near(
     equation: Equation, k: int, point: np.ndarray, usual: np.ndarray, rng: np.random.Generator
 ) -> bool:
     """On an edge, it depends on whether the payoff grows faster than paths become rare there."""
-    for i, at, inward, _, power, _ in equation.edges:
+    for i, at, inward, _, power, _ in equation.sde.edges:
         size = abs(equation.x0[i] - at) or 1.0
         if (depth := (point[i] - at) * inward / size) < -1e-6:
             return False

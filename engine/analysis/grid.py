@@ -48,7 +48,7 @@ def even_steps(equation: Equation) -> float:
 @derived
 def grid_of(equation: Equation) -> Grid:
     grid = _exact_grid(equation) if equation.exact else _diffusion_grid(equation)
-    if equation.watches:
+    if equation.watches or equation.walls:
         grid = grid._replace(steps=max(grid.steps, power_of_two(observer_of(equation).process.least_steps)))
     return _with_jumps(equation, grid) if equation.jumps and not equation.exact else grid
 

@@ -21,9 +21,10 @@ from engine.language.equation import Direction, Equation
 from engine.language.lookups import with_pieces
 from engine.language.noise import Noise, cholesky, diagonal, factor_of, simplest, squared
 from engine.language.passages import at_middle, moves_off_a_barrier, resolved
-from engine.language.sde import Jump, Sde, sparse_rows
+from engine.language.sde import Jump, Reset, Sde, sparse_rows
 from engine.language.system import Point
 from engine.language.ties import Ties
+from engine.language.walls import reset_at_first, walls_of
 
 
 class _Numbers:
@@ -63,10 +64,13 @@ def equation_at(point: Point, others: Sequence[Point] = ()) -> Equation:
     def paced(values: Any, factor: Value) -> np.ndarray:
         return each_distinct(lambda each: [(Value(graph, v) * factor).node for v in each], own.array(values, now))
 
-    start, drift, sigma = own.start, paced(system.drift, pace).tolist(), paced(system.sigma, pace.sqrt())
+    drift, sigma = paced(system.drift, pace).tolist(), paced(system.sigma, pace.sqrt())
     jumps = [Jump(int(paced(rate, pace)), own.copy(sizes, now)) for rate, sizes in system.jumps]
     sigma, mixing = _mixed(graph, sigma, own.array(system.correlation), drift)
-    ties = Ties(Sde(graph, start, drift, sparse_rows(graph, sigma), mixing, jumps), horizon)
+    start, resets = _resets(own, pace, now, horizon)
+    walls = (walls_of(graph, system.names[i], i, own.copy(levels), start[i]) for i, levels in system.walls.items())
+    edges = tuple(wall for each in walls for wall in each)
+    ties = Ties(Sde(graph, start, drift, sparse_rows(graph, sigma), mixing, jumps, edges, resets), horizon)
     highest = max(map(len, system.orders), default=0)
 
     def in_pieces(values: list[int]) -> list[int]:
@@ -75,9 +79,11 @@ def equation_at(point: Point, others: Sequence[Point] = ()) -> Equation:
     start, drift = in_pieces(list(start)), in_pieces(ties.exact(list(drift)))
     jumps = [Jump(in_pieces([rate])[0], in_pieces(sizes)) for rate, sizes in ties.exact_jumps()]
     sigma = each_distinct(lambda each: in_pieces(ties.exact(each)), sigma)
+    resets = [each.copied(lambda values: in_pieces(ties.exact(values))) for each in resets]
+    rules = [value for each in resets for value in each.formulas]
     in_rates = [graph.inputs([rate], op.NAMED) for rate, _ in jumps]
     weight = _likelihood_ratio(graph, start, drift, jumps)
-    dynamics = [*drift, *distinct(sigma), *(value for rate, sizes in jumps for value in (rate, *sizes))]
+    dynamics = [*drift, *distinct(sigma), *(value for rate, sizes in jumps for value in (rate, *sizes)), *rules]
     moving = set(graph.inputs([*start, *dynamics], op.NAMED))
 
     payoffs, orders, variables, on_a_barrier = [], [], system.variables, False
@@ -101,7 +107,7 @@ def equation_at(point: Point, others: Sequence[Point] = ()) -> Equation:
             payoffs.append(payoff if end == horizon else graph.apply(op.AT, payoff, graph.constant(end)))
             orders.append(places)
 
-    once = {*graph.parts([*start, *drift, *distinct(sigma), *payoffs, *(rate for rate, _ in jumps)], op.DRAW)}
+    once = {*graph.parts([*start, *drift, *distinct(sigma), *payoffs, *rules, *(rate for rate, _ in jumps)], op.DRAW)}
     frozen = [
         leaf for leaf in graph.parts([*dynamics, *payoffs], op.NAMED, op.DRAW) if leaf in once or _is_named(graph, leaf)
     ]
@@ -135,7 +141,17 @@ def equation_at(point: Point, others: Sequence[Point] = ()) -> Equation:
         ),
         len(frozen),
         on_a_barrier,
+        edges,
+        [each.copied(in_rows) for each in resets],
     )
+
+
+def _resets(own: _Numbers, pace: Value, now: int, horizon: float) -> tuple[list[int], list[Reset]]:
+    """The start after any at t = 0, and the others."""
+    graph, resets = own.graph, [each.copied(lambda values: own.copy(values, now, now)) for each in own.system.resets]
+    if any(graph.parts([each.when, pace.node], op.NAMED) for each in resets if each.is_dated):
+        raise NoTangentError("it would move the date of a reset against the horizon")
+    return reset_at_first(graph, own.start, resets, {graph.add(op.TIME_LEFT): graph.constant(horizon)})
 
 
 def paths_equation(point: Point) -> Equation:

@@ -15,7 +15,7 @@ from engine.graph.growth import depending_on
 from engine.graph.program import Program
 from engine.graph.ridge import Ridge, find_ridge, is_linear
 from engine.language.noise import Noise
-from engine.language.sde import Edge, Jump, Sde, SquareRoot
+from engine.language.sde import Edge, Jump, Reset, Sde, SquareRoot
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -53,6 +53,8 @@ class Equation:
     directions: tuple[Direction, ...]
     varied: int  # last coordinates that never move: random numbers, and those that a derivative is taken in
     on_a_barrier: bool  # whether paths start exactly on one, and a derivative moves it against them
+    walls: tuple[Edge, ...] = ()
+    resets: Sequence[Reset] = ()
     place: str = ""  # in a sweep, such as "K = 80"
     edges: tuple[Edge, ...] = ()  # these two are empty until they have been looked for
     floors: tuple[bool, ...] = ()  # whether each of its radicands counts as 0 where a step takes it below
@@ -80,7 +82,7 @@ class Equation:
         _, full, mixing = self.noise
         rows = (zip(range(len(mixing)) if full else [i], noise_row(self, i)[0], strict=True) for i in range(self.dim))
         sigma = [{j: entry for j, entry in row if self.graph.number(entry) != 0 and mixing[j].any()} for row in rows]
-        return Sde(self.graph, self.start, self.drift, sigma, mixing, self.jumps, self.edges)
+        return Sde(self.graph, self.start, self.drift, sigma, mixing, self.jumps, self.walls + self.edges, self.resets)
 
     @cached_property
     def coefficients(self) -> Program:
@@ -106,9 +108,10 @@ class Equation:
 
     @cached_property
     def dates(self) -> list[float]:
-        """The times after the start and before the horizon from which a payoff needs a value."""
+        """The times after the start and before the horizon from which a payoff needs a value, or that reset it."""
         graph = self.graph
         dates = [graph.operations[part].operands[1] for part in graph.parts(self.payoffs, op.AT)]
+        dates += [reset.when for reset in self.resets if reset.is_dated]
         for part in graph.parts(self.payoffs, op.LESS, op.LESS_EQUAL):  # a passage time that is compared with a date
             if len(stopped := graph.parts([part], op.STOPPED)) == 1 and not graph.coordinates(
                 graph.operations[stopped[0]].operands[:1]
@@ -128,8 +131,18 @@ class Equation:
 
     @cached_property
     def is_plain(self) -> bool:
-        """Whether its payoffs need only the last state of a diffusion from a fixed start."""
-        return not (self.draws or self.graph.parts(self.payoffs, *op.ALONG_THE_PATH))
+        """Whether its payoffs need only the last state of a free diffusion from a fixed start."""
+        return not self.walls and self.is_a_diffusions_end
+
+    @cached_property
+    def is_a_diffusions_end(self) -> bool:
+        """The same, but it may have walls."""
+        return not (self.draws or self.resets or self.graph.parts(self.payoffs, *op.ALONG_THE_PATH))
+
+    @property
+    def is_interrupted(self) -> bool:
+        """Whether a wall or a reset can act within a step."""
+        return bool(self.walls) or not all(reset.is_dated for reset in self.resets)
 
     @property
     def goes_by_jumps(self) -> bool:
@@ -145,7 +158,7 @@ class Equation:
     def box(self) -> np.ndarray:
         """Each coordinate's lower edge, and then each one's upper edge, as columns."""
         box = np.repeat([[[-np.inf]], [[np.inf]]], self.dim, axis=1)
-        for edge in self.edges:
+        for edge in self.walls + self.edges:  # an edge is looked for only within the walls
             box[int(edge.inward < 0), edge.coordinate] = edge.at
         return box
 
@@ -169,9 +182,17 @@ class Equation:
             copy, (self.drift, self.sigma, self.payoffs, self.noise.entries, self.start)
         )
         jumps = [Jump(copy([rate])[0], copy(sizes)) for rate, sizes in self.jumps]
-        noise = self.noise._replace(entries=entries)
+        noise, resets = self.noise._replace(entries=entries), [each.copied(copy) for each in self.resets]
         return replace(
-            self, graph=graph, drift=drift, sigma=sigma, payoffs=payoffs, noise=noise, start=start, jumps=jumps
+            self,
+            graph=graph,
+            drift=drift,
+            sigma=sigma,
+            payoffs=payoffs,
+            noise=noise,
+            start=start,
+            jumps=jumps,
+            resets=resets,
         )
 
     def blame(self, formula: str) -> tuple[str, str]:

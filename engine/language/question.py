@@ -18,7 +18,9 @@ from engine.language.outputs import Formula, formula_of
 from engine.language.system import Point, System
 
 # What a question may need of a method, beyond means. A DERIVATIVE is the same for every mean, and in the start.
-DERIVATIVE, TANGENTS, DATES, PASSAGES, DRAWS = NEEDS = "derivative", "tangents", "dates", "passages", "draws"
+DERIVATIVE, TANGENTS, DATES, PASSAGES, DRAWS, WALLS = NEEDS = (
+    "derivative", "tangents", "dates", "passages", "draws", "walls",
+)  # fmt: skip
 Centres = tuple[tuple[float, ...], ...]  # for each point
 
 
@@ -182,6 +184,7 @@ class Question:
                 need: words
                 for need, words, is_needed in (
                     (DRAWS, "jumps" if each.jumps else "a random start or number", each.draws),
+                    (WALLS, "a wall" if each.walls else "a reset", each.walls or each.resets),
                     (PASSAGES, "an extreme, a barrier or a first passage", each.watches),
                     (DATES, "a value at a date", each.graph.parts(each.payoffs, op.AT)),
                     (DERIVATIVE, asked, self.axes),

@@ -12,6 +12,7 @@ from engine.language.entries import each_distinct
 # it dies more slowly and the drift points inwards, and at an ABSORBING one both vanish. A SINGULAR drift grows without
 # bound and repels. Run files hold these values.
 NATURAL, REFLECTING, ABSORBING, SINGULAR = "natural", "root", "absorbing", "singular"
+WALL = "wall"  # which the model declares
 
 
 class Edge(NamedTuple):
@@ -30,6 +31,22 @@ class Jump(NamedTuple):
     sizes: list[int]  # one for each coordinate. Their draws are made afresh at each jump.
 
 
+class Reset(NamedTuple):
+    """At a date, or whenever a condition holds, some coordinates take values of the state before."""
+
+    when: int
+    is_dated: bool
+    values: dict[int, int]
+
+    @property
+    def formulas(self) -> list[int]:
+        return [self.when, *self.values.values()]
+
+    def copied(self, copy: Callable[[list[int]], list[int]]) -> "Reset":
+        when, *values = copy(self.formulas)
+        return Reset(when, self.is_dated, dict(zip(self.values, values, strict=True)))
+
+
 class SquareRoot(NamedTuple):
     """dv = (inflow − reversion·v) dt + ξ √v dW, where v is one coordinate and ∫v dt another."""
 
@@ -44,7 +61,7 @@ class Sources(NamedTuple):
     """What a quantity depends on, directly or through the equations of others."""
 
     coordinates: list[int]
-    coefficients: list[int]  # their starts, drifts and entries of σ
+    coefficients: list[int]  # their starts, drifts, entries of σ and resets
     jumps: dict[int, Jump]  # those that move any of them, by number, and with the sizes of these coordinates alone
 
     @property
@@ -61,12 +78,24 @@ class Sde(NamedTuple):
     sigma: list[dict[int, int]]  # each row's entries that are not 0, by their column
     mixing: np.ndarray
     jumps: list[Jump]
-    edges: tuple[Edge, ...] = ()
+    edges: tuple[Edge, ...] = ()  # its walls too
+    resets: Sequence[Reset] = ()
 
     @property
     def formulas(self) -> list[int]:
         entries = (value for row in self.sigma for value in row.values())
-        return [*self.start, *self.drift, *entries, *(value for rate, sizes in self.jumps for value in (rate, *sizes))]
+        jumps = (value for rate, sizes in self.jumps for value in (rate, *sizes))
+        return [*self.start, *self.drift, *entries, *jumps, *(value for each in self.resets for value in each.formulas)]
+
+    def resets_of(self, coordinates: Iterable[int]) -> list[Reset]:
+        """Those that change any of them, each with the values of these coordinates alone."""
+        own = set(coordinates)
+        resets = (each._replace(values={i: v for i, v in each.values.items() if i in own}) for each in self.resets)
+        return [each for each in resets if each.values]
+
+    def is_interrupted(self, i: int) -> bool:
+        """Whether a wall or a reset moves this coordinate."""
+        return bool(self.resets_of([i])) or any((each.coordinate, each.kind) == (i, WALL) for each in self.edges)
 
     def jumps_of(self, coordinates: Iterable[int]) -> dict[int, Jump]:
         own = list(coordinates)
@@ -78,6 +107,7 @@ class Sde(NamedTuple):
         found, given = Sources([], [], {}), {*coordinates, *self.graph.coordinates(values)}
         while (own := sorted(given.union(self.graph.coordinates(found.formulas)))) != found.coordinates:
             coefficients = [value for i in own for value in (self.start[i], self.drift[i], *self.sigma[i].values())]
+            coefficients += [value for each in self.resets_of(own) for value in each.formulas]
             found = Sources(own, coefficients, self.jumps_of(own))
         return found
 
@@ -87,7 +117,8 @@ class Sde(NamedTuple):
         start, drift = ([next(copies) for _ in self.start] for _ in range(2))
         sigma = [{j: next(copies) for j in row} for row in self.sigma]
         jumps = [Jump(next(copies), [next(copies) for _ in self.start]) for _ in self.jumps]
-        return Sde(graph, start, drift, sigma, self.mixing, jumps, self.edges)
+        resets = [each.copied(lambda values: [next(copies) for _ in values]) for each in self.resets]
+        return Sde(graph, start, drift, sigma, self.mixing, jumps, self.edges, resets)
 
 
 def sparse_rows(graph: Graph, sigma: np.ndarray) -> list[dict[int, int]]:

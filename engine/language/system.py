@@ -10,7 +10,7 @@ from engine.findings import Finding
 from engine.graph import program as op
 from engine.graph.graph import Graph, Operation
 from engine.language.entries import distinct, each_distinct
-from engine.language.sde import Jump
+from engine.language.sde import Jump, Reset
 
 Variable = str | int  # a named number, or a coordinate whose start alone moves
 HORIZONS = 1e-18, 1e18
@@ -58,12 +58,15 @@ class System:
     noises: Sequence[str] = ()
     counts: Sequence[str] = ()
     is_indexed: bool = False
+    walls: Mapping[int, list[int]] = field(default_factory=dict)  # their levels, by coordinate
+    resets: Sequence[Reset] = ()
 
     @property
     def dynamics(self) -> list[int]:
         """All that decides the paths, but for the horizon."""
         jumps = (value for rate, sizes in self.jumps for value in (rate, *sizes))
-        return [*self.x0, *self.drift, *distinct(self.sigma), *distinct(self.correlation), *jumps]
+        rules = (value for each in (*self.walls.values(), *(own.formulas for own in self.resets)) for value in each)
+        return [*self.x0, *self.drift, *distinct(self.sigma), *distinct(self.correlation), *jumps, *rules]
 
     @property
     def variables(self) -> list[Variable]:

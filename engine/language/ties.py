@@ -58,7 +58,7 @@ class Ties:
         x, own = Value(graph, graph.add(op.COORDINATE, first=i)), Value(graph, size)
         parts = [sde.start[i], *(sizes[i] for _, sizes in sde.jumps)]
         is_whole = all((number := graph.number(each)) is not None and number.is_integer() for each in parts)
-        if is_whole or own == self.zero or sde.sigma[i] or sde.drift[i] != self.zero.node:
+        if (is_whole and not sde.resets_of([i])) or own == self.zero or sde.sigma[i] or sde.drift[i] != self.zero.node:
             return size
         if graph.parts(sde.sources([], [i]).formulas, op.NAMED):
             return size
@@ -76,7 +76,9 @@ class Ties:
             return any(each.code in STEPWISE and graph.parts(each.operands, op.DRAW) for each in parts)
         if any(sde.sigma[i] for i in read):
             return False
-        return bool(sde.jumps_of(read)) or not any(sde.sigma[i] for i in sde.sources([], read).coordinates)
+        return bool(sde.jumps_of(read) or sde.resets_of(read)) or not any(
+            sde.sigma[i] for i in sde.sources([], read).coordinates
+        )
 
     def _rounding(self, value: int, near: Value) -> Value:
         """How far rounding may have moved a value that lies `near` a level. Terms that cancel add theirs."""

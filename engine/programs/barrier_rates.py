@@ -1,4 +1,4 @@
-"""How fast the variance of the levels can fall where a payoff has a barrier.
+"""How fast the variance of the levels can fall where a payoff has a barrier, or a path meets a wall or a reset's level.
 
 That variance comes from the few paths that graze the barrier. A pilot misses them on its finer levels, and so
 measures a rate that is too good. Theory gives it instead.
@@ -11,6 +11,7 @@ import numpy as np
 from engine.graph.derivative import derivatives_by, or_zero
 from engine.graph.values import Value
 from engine.language.equation import Equation, derived
+from engine.programs.moves import has_bridged_walls
 from engine.programs.path import observer_of, smoothing_of
 from engine.programs.process import Process
 from engine.programs.table import needed_rows
@@ -22,12 +23,19 @@ _BRIDGED, _WITHOUT_AREAS, _ROUGH = 1.5, 1.0, 0.5
 @derived
 def barrier_rate(equation: Equation, k: int) -> float:
     """The fastest rate for mean k, which is infinite if no noise drives a path towards a barrier."""
-    if equation.exact or not equation.watches:
+    if equation.exact or not (equation.watches or equation.is_interrupted):
         return math.inf
     observer, smoothing = observer_of(equation), smoothing_of(equation)
     process, watcher = smoothing.process, observer.watcher
     rows = set(needed_rows(process, [observer.payoffs[k].node], False)[0])
     chances = [each for each in watcher.chances if each.row in rows]
+    used = [i for i, x in enumerate(process.x) if x.node in rows]
+    if any(not reset.is_dated for reset in equation.sde.resets_of(used)):
+        return _ROUGH
+    if any(wall.coordinate in used and equation.sde.sigma[wall.coordinate] for wall in equation.walls):
+        if chances or equation.orders[k] or not has_bridged_walls(equation):
+            return _ROUGH
+        return _BRIDGED if _noises_commute(process, watcher, used) else _WITHOUT_AREAS
     if not chances:
         return math.inf
     distances = [each.distance.node for each in chances]

@@ -29,6 +29,10 @@ def check_tangents(observer: Observer, tangents: Tangents, payoff: Value, order:
             raise NoTangentError(f"paths of {equation.labels[edge.coordinate]} come close to its edge at {edge.at:g}")
     if observer.jumps and observer.jumps.clock.node in rows and moves([observer.jumps.clock.node]):
         raise NoTangentError("it changes a rate of jumps that depends on the state")
+    if any(not reset.is_dated for reset in equation.sde.resets_of(used)):
+        raise NoTangentError("the answer depends on a reset at a level")
+    if any(wall.coordinate in used for wall in equation.walls) and (len(order) > 1 or order == (ALONG_Z,)):
+        raise NoTangentError("a state reflects at a wall, and it is a second one or the payoff jumps")
     formulas = equation.sde.sources([], used).formulas
     coefficients = [
         each.node for each in process.copy(formulas, process.x, observer.jumps.marks if observer.jumps else None)

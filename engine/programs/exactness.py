@@ -5,6 +5,7 @@ from engine.graph.graph import Graph
 from engine.graph.thresholds import Barrier, switches_in_time
 from engine.graph.values import Value
 from engine.language.equation import Equation
+from engine.programs.moves import have_separate_walls
 from engine.programs.observing import Observer
 from engine.programs.watching import PAID
 
@@ -34,11 +35,23 @@ def _moving(equation: Equation) -> list[int]:
     return [i for i in range(equation.moving) if sde.sigma[i] or sde.graph.number(sde.drift[i]) != 0]
 
 
+def _is_interrupted_exactly(equation: Equation, moving: set[int]) -> bool:
+    """One wall is exact for a state with a noise of its own. So is a reset that only a jump can set off."""
+    conditions, graph = [reset.when for reset in equation.resets if not reset.is_dated], equation.graph
+    if conditions and not equation.jumps:
+        return False
+    if moving.intersection(graph.coordinates(conditions)) or graph.parts(conditions, op.TIME_LEFT):
+        return False
+    walled = [wall.coordinate for wall in equation.walls if wall.coordinate in moving]
+    noisy = [i for i in walled if equation.sde.sigma[i]]
+    return not walled or (len(noisy) == len(set(noisy)) and have_separate_walls(equation) and not equation.watches)
+
+
 def has_still_coefficients(equation: Equation) -> bool:
     """Whether only jumps and fixed times change the drift, σ and the rates."""
     sde, graph, moving = equation.sde, equation.graph, set(_moving(equation))
     values = [*sde.drift, *(entry for row in sde.sigma for entry in row.values()), *(rate for rate, _ in sde.jumps)]
-    if moving.intersection(graph.coordinates(values)):
+    if moving.intersection(graph.coordinates(values)) or not _is_interrupted_exactly(equation, moving):
         return False
     held = {part for value in set(values) for part in switches_in_time(Value(graph, value))}
     return not any(_shapes(graph, values, set(), held))

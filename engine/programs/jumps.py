@@ -5,7 +5,8 @@ import math
 from engine.graph import program as op
 from engine.graph.values import Value
 from engine.programs.milstein import milstein_of
-from engine.programs.process import EXPONENTIAL, NORMAL, UNIFORM, Point, Process, Stretch
+from engine.programs.moves import Moves
+from engine.programs.process import EXPONENTIAL, NORMAL, UNIFORM, Point, Stretch, either
 
 LATE_JUMPS = 3  # that may still be due at the horizon, and are then taken at once
 _EARLIEST = 1e-9  # of a step
@@ -19,8 +20,8 @@ class Jumps:
     jump. A second waits for the next step, which finer levels make ever rarer.
     """
 
-    def __init__(self, process: Process) -> None:
-        self.process, equation = process, process.equation
+    def __init__(self, moves: Moves) -> None:
+        self.moves, self.process, equation = moves, (process := moves.process), moves.process.equation
         self.clock = process.row("clock")
         self.rates = process.copy([rate for rate, _ in equation.jumps], process.x)
         self.draws = equation.graph.parts([size for _, sizes in equation.jumps for size in sizes], op.DRAW)
@@ -61,7 +62,7 @@ class Jumps:
             rest = self._taken(len(self.streams) - 1, count) * self._total(x, rates_left)
             for rate, own in zip(process.at(self.rates[:0:-1], x, rates_left), sizes[-2::-1], strict=True):
                 rest -= rate
-                chosen = _either(rest.below(0), chosen, own)
+                chosen = either(rest.below(0), chosen, own)
         return [each + size for each, size in zip(x, chosen, strict=True)]
 
     def _step(self) -> None:
@@ -78,19 +79,18 @@ class Jumps:
         jumps = self.clock.below(due) * h.like(0).below(due)  # one that is overdue waits while the rate is 0
         share = jumps.choose(self.clock.over(due).clamp(_EARLIEST, 1 - _EARLIEST), 1)
         moment = opening - h * share
-        before = part(x, share, opening)
-        landed, wait = self._after(before, self.count, moment)
-        after, ends = (_either(jumps, each, before) for each in (landed, part(landed, 1 - share, moment)))
+        stretches = self.moves.along(Stretch(x, part(x, share, opening), h * share, opening))
+        landed, wait = self._after(before := stretches[-1].after, self.count, moment)
+        stretches += self.moves.leap(before, either(jumps, landed, before), moment)
+        after = stretches[-1].after
+        free = either(jumps, part(after, 1 - share, moment), after)
+        stretches += self.moves.along(Stretch(after, free, h * (1 - share), moment))
+        ends = stretches[-1].after
         spent = (self._total(x, opening) + self._total(before, moment)) * share
         spent += (self._total(after, moment) + self._total(ends, opening - h)) * (1 - share)
         process.carry(self.clock, -process.draw(True).apply(op.LOG), self.clock - spent * h / 2 + jumps.choose(wait, 0))
         process.carry(self.count, h.like(0), self.count + jumps)
-        process.carry_coordinates(ends)
-        process.stretches = [
-            Stretch(x, before, h * share, opening),
-            Stretch(before, after, h.like(0), moment),
-            Stretch(after, ends, h * (1 - share), moment),
-        ]
+        self.moves.finish(stretches, opening, h)
 
     def settled(self, left: float) -> Point:
         """The present state, after any jumps that are still due."""
@@ -98,7 +98,8 @@ class Jumps:
         for _ in range(LATE_JUMPS):
             due = clock.below(0) * clock.like(0).below(self._total(x, clock.like(left)))
             landed, wait = self._after(x, count, clock.like(left))
-            x, clock, count = _either(due, landed, x), clock + due.choose(wait, 0), count + due
+            x = either(due, self.moves.leap(x, landed, clock.like(left))[-1].after, x)
+            clock, count = clock + due.choose(wait, 0), count + due
         return x
 
 
@@ -117,21 +118,19 @@ class NextJump(Jumps):
         self._drawn = [process.variate(EXPONENTIAL)]
         self._drawn += [process.variate(UNIFORM if is_uniform else NORMAL) for is_uniform in self.streams[1:]]
         x, total, zero = process.x, self._total(process.x, process.left), process.value(0.0)
-        jumps = self._drawn[0].below(total * self.clock)
-        wait = jumps.choose(self._drawn[0] / total, self.clock)
+        running = self.moves.is_due(x, process.left).choose(0, self.clock)  # a reset that is still due takes no time
+        jumps = self._drawn[0].below(total * running)
+        wait = jumps.choose(self._drawn[0] / total, running)
         mixing = milstein_of(process.equation).mixing
         z = [process.variate(NORMAL) * wait.sqrt() for _ in range(mixing.shape[1])]
         w = [sum((each * share for each, share in zip(z, row, strict=True)), zero) for row in mixing.tolist()]
-        before, rest = process.from_scheme(process.scheme.ends, x, wait, w, process.left), self.clock - wait
+        free, rest = process.from_scheme(process.scheme.ends, x, wait, w, process.left), self.clock - wait
         end = process.left - process.h / 2
-        after = _either(jumps, self._landed(before, self.count, end + rest, process.left), before)
+        stretches = self.moves.along(Stretch(x, free, wait, end + self.clock))
+        landed = self._landed(before := stretches[-1].after, self.count, end + rest, process.left)
+        stretches += self.moves.leap(before, either(jumps, landed, before), end + rest)
         process.carry(self.clock, zero, rest.clamp(0, math.inf))
-        process.carry_coordinates(after)
-        process.stretches = [Stretch(x, before, wait, end + self.clock), Stretch(before, after, zero, end + rest)]
+        self.moves.finish(stretches, end + self.clock, wait)
 
     def settled(self, left: float) -> Point:
         return self.process.x
-
-
-def _either(condition: Value, taken: Point, otherwise: Point) -> Point:
-    return [a if a == b else condition.choose(a, b) for a, b in zip(taken, otherwise, strict=True)]

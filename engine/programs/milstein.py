@@ -66,9 +66,15 @@ def milstein_of(equation: Equation) -> Milstein:
         inside = [kept_inside(graph, end, x[i], edges[i]) if guarded else end for i, end in enumerate(ends)]
         return [near[i].end.node if i in near else end for i, end in enumerate(inside)]
 
+    def within_walls(at: list[int]) -> list[int]:
+        """The coefficients need have no value beyond them."""
+        walled = {wall.coordinate for wall in equation.walls}
+        return [Value(graph, x).clamp(*equation.box[:, i, 0]).node if i in walled else x for i, x in enumerate(at)]
+
     push = pushes(x)
     half = [scaled(graph, each, 0.5) for each in push]
     middle = [or_zero(graph, total(graph, pair)) for pair in zip(x, half, strict=True)]
+    middle = within_walls(middle)
     near = {i: _near_edge(graph, equation, columns, covariance, inputs, i, edges[i]) for i in close}
     if near:
         diffusion = _beside_edges(graph, columns, covariance, inputs, middle, near)
@@ -77,7 +83,7 @@ def milstein_of(equation: Equation) -> Milstein:
         rounded = round_kinks(graph, columns, variances, h, spelt_out=any(equation.orders))
         diffusion = _diffusion_at(graph, rounded, covariance, inputs, middle, w)
     guess = advance(diffusion, push, guarded=bool(parts_in_x(equation.graph, equation.drift, _UNDEFINED_OUTSIDE)))
-    drift, later = (graph.copy_in(equation.graph, equation.drift, at) for at in (x, guess))
+    drift, later = (graph.copy_in(equation.graph, equation.drift, at) for at in (x, within_walls(guess)))
     heun = [scaled(graph, times(graph, total(graph, pair), h), 0.5) for pair in zip(drift, later, strict=True)]
     ends = advance(diffusion, heun)
     return Milstein(assemble_fused(graph, ends), graph, middle + guess, mixing, ends, columns)

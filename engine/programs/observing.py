@@ -11,6 +11,7 @@ from engine.graph.intervals import enclose
 from engine.graph.thresholds import COMPARISONS, Barrier, barriers_of, switches_in_time
 from engine.graph.values import Value
 from engine.programs.jumps import Jumps, NextJump
+from engine.programs.moves import Moves
 from engine.programs.process import Process
 from engine.programs.square_root import draw_exactly
 from engine.programs.watching import Watcher
@@ -26,9 +27,10 @@ class Observer:
     def __init__(self, process: Process) -> None:
         self.process, self.graph, equation = process, process.graph, process.equation
         self.watcher, self.zero = Watcher(process), process.value(0.0)
-        self.jumps = (NextJump if equation.exact else Jumps)(process) if equation.jumps else None
+        moves = Moves(self.watcher)
+        self.jumps = (NextJump if equation.exact else Jumps)(moves) if equation.jumps else None
         if not self.jumps:
-            process.diffuse()
+            moves.whole_step()
         for root in equation.square_roots:
             draw_exactly(process, root)
         self.together: list[tuple[list[Value], frozenset[Barrier]]] = []  # the extremes and barriers of each term
@@ -50,6 +52,7 @@ class Observer:
             )
             for found, value in ((self.payoffs, mean), (self.unfinished, self._loose)):
                 found.append(self._on(value, self._date, (*STEPWISE, op.SELECT, *KINKS * bool(order))))
+        moves.couple()
 
     def _terms(self, value: Value, scale: float) -> Iterator[tuple[float, Value]]:
         """The terms of a sum need no joint law."""
@@ -74,8 +77,9 @@ class Observer:
         extremes, events = graph.parts([term.node], op.HIGHEST), graph.parts([term.node], op.HIT, op.STOPPED)
         barriers = {event: watcher.barriers(self._operand(event, -1)) for event in events}
         self.together.append(([self._operand(each, 0) for each in extremes], frozenset().union(*barriers.values())))
-        has_levels = not self.process.equation.exact
-        bridged = len(extremes) == 1 and not (events or self.jumps) and bool(self.process.scheme.columns) and has_levels
+        # Where a wall or a reset's level acts within a step, its end is no longer independent of its midpoint.
+        may_bridge = not (self.process.equation.exact or self.process.equation.is_interrupted)
+        bridged = len(extremes) == 1 and not (events or self.jumps) and bool(self.process.scheme.columns) and may_bridge
         orders = [
             dict(zip(extremes, rows, strict=True))
             for rows in zip(*(watcher.highest(self._operand(each, 0), bridged) for each in extremes), strict=True)
@@ -83,7 +87,7 @@ class Observer:
         if not events:
             return sum((self._with(term, rows) for rows in orders), self.zero) / len(orders) if orders else term
         term, distinct = self._with(term, orders[0] if orders else {}), list(dict.fromkeys(barriers.values()))
-        bridged = not extremes and watcher.can_bridge(frozenset().union(*distinct)) and has_levels
+        bridged = not extremes and watcher.can_bridge(frozenset().union(*distinct)) and may_bridge
         stopped = graph.parts([term.node], op.STOPPED)
         if not stopped and len(distinct) <= _MOST_EVENTS:
             return self._by_survival(term, barriers, distinct, bridged)

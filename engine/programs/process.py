@@ -138,12 +138,10 @@ class Process:
         """The time left."""
         return self.left + self.h * self.scheme.lead
 
-    def diffuse(self) -> None:
-        """Take whole steps."""
-        ends = self.from_scheme(self.scheme.ends, self.x, self.h, self.w, self.left)
-        self.stretches = [Stretch(self.x, ends, self.h, self.step_start)]
-        self.carry_coordinates(ends)
-
     def carry_coordinates(self, ends: Point) -> None:
         for row, start, end in list(zip(self._rows, self.start, ends, strict=True))[: self.equation.moving]:
             self.carry(row, start, end)
+
+
+def either(condition: Value, taken: Point, otherwise: Point) -> Point:
+    return [a if a == b else condition.choose(a, b) for a, b in zip(taken, otherwise, strict=True)]

@@ -15,11 +15,11 @@ import numpy as np
 from engine.graph import program as op
 from engine.graph.derivative import derivatives_by, or_zero
 from engine.graph.growth import STEPWISE
-from engine.graph.thresholds import OUT_OF_REACH, Barrier, barriers_of, switches_in_time
+from engine.graph.thresholds import OUT_OF_REACH, Barrier, barriers_of, switches_in_time, threshold_of
 from engine.graph.values import Value
 from engine.programs import bridge
 from engine.programs.bridge import Pair
-from engine.programs.process import EXPONENTIAL, Point, Process, Stretch
+from engine.programs.process import EXPONENTIAL, Point, Process, Stretch, either
 
 _REACH = 4  # a step's deviations, beyond which a barrier is too far to matter for where σ is taken
 _LAST_MOMENT = 1e-10  # of the horizon. What switches within it has no knot.
@@ -122,7 +122,7 @@ class Watcher:
             x = self._moved(quantity, x, left, towards.apply(op.MIN, reach).apply(op.MAX, -reach) / 2)
         rate, *loadings = process.at([rate, *loadings], x, left)
         gap = sum((each * process.gap(w) for each, w in zip(loadings, process.w, strict=False)), self.zero)
-        return rate * stretch.h, gap / 2
+        return rate * stretch.h, self.zero if stretch.h == self.zero else gap / 2
 
     def highest(self, quantity: Value, bridged: bool) -> list[Value]:
         """Its row for each order of the noise."""
@@ -145,8 +145,18 @@ class Watcher:
             if not bridged:  # twice the smaller of two exponentials is one too
                 coarse[0] = coarse[0].apply(op.MAX, bridge.highest(ends, variance, drawn - gap.apply(op.ABS)))
         for row, each in zip(rows, coarse, strict=True):
-            process.carry(row, process.at([quantity], process.start, process.equation.horizon)[0], fine, each)
+            start = process.at([quantity], process.start, process.equation.horizon)[0]
+            process.carry(row, start, *(own.clamp(-math.inf, self._ceiling(quantity)) for own in (fine, each)))
         return rows
+
+    def _ceiling(self, quantity: Value) -> float:
+        """Its value on a wall that it cannot pass. A bridge does not know of walls."""
+        process, graph = self.process, self.process.graph
+        side, state, threshold = threshold_of(graph, quantity.node)
+        for i, at, inward, *_ in process.equation.walls:
+            if (process.x[i].node, -inward) == (state, side) and graph.number(threshold.node) is not None:
+                return graph.number(graph.replaced([quantity.node], {state: graph.constant(at)})[0]) or 0.0
+        return math.inf
 
     def barriers(self, condition: Value) -> frozenset[Barrier]:
         """One that lies beyond an edge is moved out of reach, since a bridge does not know of edges."""
@@ -193,7 +203,17 @@ class Watcher:
             ]
         return self._hits[barriers, bulge]
 
-    def _within(self, sides: list[Barrier], stretch: Stretch, bulge: int) -> Iterator[Hit]:
+    def first_hit(self, barriers: frozenset[Barrier], stretch: Stretch, uniform: Value) -> tuple[Value, Point, Value]:
+        """Whether any is hit in this stretch, and the state and the time left then. The path may start beyond one."""
+        hits = [list(self._within(sides, stretch, 0, True)) for sides in _grouped(barriers).values()]
+        (first, chance), *others = _shares(self.zero + 1, hits)
+        x, left = first.place()
+        for hit, share in others:
+            is_earlier, (own, when) = uniform.apply(op.LESS_EQUAL, chance), hit.place()
+            x, left, chance = either(is_earlier, x, own), is_earlier.choose(left, when), chance + share
+        return uniform.below(chance), x, left
+
+    def _within(self, sides: list[Barrier], stretch: Stretch, bulge: int, may_be_beyond: bool = False) -> Iterator[Hit]:
         quantity, strict = sides[0].quantity, all(each.strict for each in sides)
         distances = [self._ends(each.distance, stretch) for each in sides]
         middles = [(start + end) / 2 for start, end in distances]
@@ -216,9 +236,11 @@ class Watcher:
             late = chances([(middle, ends[1]) for ends, middle in zip(distances, middles, strict=True)], variance / 2)
             found = [first + (1 - sum(early, self.zero)) * second for first, second in zip(early, late, strict=True)]
         for barrier, chance, ends in zip(sides, found, distances, strict=True):
-            yield Hit(chance, partial(self._place_of_hit, barrier, stretch, ends, variance != self.zero))
+            yield Hit(chance, partial(self._place_of_hit, barrier, stretch, ends, variance != self.zero, may_be_beyond))
 
-    def _place_of_hit(self, barrier: Barrier, stretch: Stretch, distances: Pair, is_noisy: bool) -> tuple[Point, Value]:
+    def _place_of_hit(
+        self, barrier: Barrier, stretch: Stretch, distances: Pair, is_noisy: bool, may_be_beyond: bool
+    ) -> tuple[Point, Value]:
         if stretch.h == self.zero:
             return stretch.after, stretch.left
         (start, end), quantity, held = distances, barrier.quantity, self.held(barrier.distance)
@@ -227,12 +249,10 @@ class Watcher:
         threshold, now = self.process.at([barrier.threshold, quantity], x, left, held)
         x = self._moved(quantity, x, left, threshold - now)
         x = [threshold if own == quantity else each for own, each in zip(self.process.x, x, strict=True)]
-        if not held:
+        if not (held or may_be_beyond):
             return x, left
         is_beyond = start.below(0)  # a barrier that has just moved may find the path there
-        return [is_beyond.choose(*pair) for pair in zip(stretch.before, x, strict=True)], is_beyond.choose(
-            stretch.left, left
-        )
+        return either(is_beyond, stretch.before, x), is_beyond.choose(stretch.left, left)
 
     def _orders(self, barriers: frozenset[Barrier], bridged: bool) -> list[tuple[list[list[Hit]], list[list[Hit]]]]:
         return [(self.hits(barriers, 0), self.hits(barriers, bulge)) for bulge in ((1, -1) if bridged else (0,))]

@@ -14,7 +14,7 @@ from engine.analysis.trials import trial_paths
 from engine.graph.growth import may_jump_in_x
 from engine.kernels.pointwise import coefficients_at, payoff_at
 from engine.language.equation import Equation, derived
-from engine.language.sde import ABSORBING, NATURAL
+from engine.language.sde import ABSORBING, NATURAL, WALL
 
 _NODES, _STEPS = 400, 100  # of the coarsest grid: nodes on each side of x₀, and time steps
 _MOST_CELLS = 512
@@ -31,14 +31,14 @@ class _Domain(NamedTuple):
     above: float
     core: float  # nodes are densest within this distance of x₀
     coarsening: int
-    absorbing: tuple[bool, bool] = (False, False)  # whether each end is an edge that holds paths
+    held: tuple[bool, bool] = (False, False)  # whether each end is an edge that absorbs paths, or a wall
 
     def offsets(self, refinement: int) -> np.ndarray:
         low, high = np.arcsinh(np.array([self.below, self.above]) / self.core)
         h = (low + high) / (2 * _NODES / self.coarsening)
         first, last = (max(int(side / h), 1) * refinement for side in (low, high))
         places = np.arange(-first, last + 1) * h / refinement
-        for end, exact, held in zip(places[[0, -1]], (-low, high), self.absorbing, strict=True):
+        for end, exact, held in zip(places[[0, -1]], (-low, high), self.held, strict=True):
             places += (
                 held * (exact - end) * np.maximum(places / end, 0) ** 3
             )  # a smooth stretch puts a node on the edge
@@ -89,18 +89,18 @@ def solve(equation: Equation, k: int = 0, coarsening: int = 1) -> list[Solution 
 
 def _within_edges(equation: Equation, domain: _Domain) -> _Domain:
     """Beyond a natural edge the equation goes on smoothly, and the grid may too."""
-    ends, absorbing = [domain.below, domain.above], [False, False]
-    for edge in equation.edges:
+    ends, held = [domain.below, domain.above], [False, False]
+    for edge in equation.sde.edges:
         side, distance = int(edge.inward < 0), abs(equation.x0[0] - edge.at)
         if edge.kind != NATURAL and distance < ends[side]:
-            absorbing[side] = edge.kind == ABSORBING
-            ends[side] = distance * (1 if absorbing[side] else 0.99)
-    return domain._replace(below=ends[0], above=ends[1], absorbing=(absorbing[0], absorbing[1]))
+            held[side] = edge.kind in (ABSORBING, WALL)
+            ends[side] = distance * (1 if held[side] else 0.99)
+    return domain._replace(below=ends[0], above=ends[1], held=(held[0], held[1]))
 
 
 def _nodes(equation: Equation, domain: _Domain, refinement: int) -> np.ndarray:
     x = equation.x0[0] + domain.offsets(refinement)
-    x[[0, -1]] = np.where(domain.absorbing, equation.box.ravel(), x[[0, -1]])  # exactly, whatever the rounding
+    x[[0, -1]] = np.where(domain.held, equation.box.ravel(), x[[0, -1]])  # exactly, whatever the rounding
     return x
 
 
@@ -110,7 +110,7 @@ def _where_finite(equation: Equation, domain: _Domain) -> _Domain:
     values = np.vstack([*coefficients_at(equation, 0.0, x), payoff_at(equation, x)])
     bad = offsets[~np.isfinite(values).all(axis=0)]
     below, above = (0.99 * np.abs(side).min(initial=np.inf) for side in (bad[bad < 0], bad[bad > 0]))
-    held = (domain.absorbing[0] and below == np.inf, domain.absorbing[1] and above == np.inf)
+    held = (domain.held[0] and below == np.inf, domain.held[1] and above == np.inf)
     return _Domain(min(domain.below, below), min(domain.above, above), domain.core, domain.coarsening, held)
 
 
@@ -150,8 +150,9 @@ def _march(equation: Equation, domain: _Domain, refinement: int) -> tuple[np.nda
     before, after = np.diff(offsets)[:-1], np.diff(offsets)[1:]
     u = np.zeros((len(x), 2), order="F")
     u[:, 0] = _cell_averages(equation, x, domain.coarsening)
-    u[ends, 0] = np.where(domain.absorbing, payoff_at(equation, x[None, ends]), u[ends, 0])
-    u[ends, 1] = np.where(domain.absorbing, 0, np.abs(u[ends, 0]) + np.abs(u[:, 0]).mean())
+    walls = np.isin(x[ends], [wall.at for wall in equation.walls])
+    u[ends, 0] = np.where(domain.held & ~walls, payoff_at(equation, x[None, ends]), u[ends, 0])
+    u[ends, 1] = np.where(domain.held, 0, np.abs(u[ends, 0]) + np.abs(u[:, 0]).mean())
     edges = timeline_of(equation).edges
     shares = (
         np.maximum(
@@ -165,10 +166,13 @@ def _march(equation: Equation, domain: _Domain, refinement: int) -> tuple[np.nda
     for k, (end, start) in enumerate(itertools.pairwise(times.tolist())):
         h = (end - start) * (2 if k < 4 else 1)
         if equation.timed or k == 0:
-            (drift,), (sigma,) = coefficients_at(equation, (start + end) / 2, x[None, 1:-1])
-            lower = np.append(-h / 2 * (sigma**2 - drift * after) / (before * (before + after)), 0.0)
-            upper = np.append(0.0, -h / 2 * (sigma**2 + drift * before) / (after * (before + after)))
-            diagonal = np.concatenate([[1.0], 1 - lower[:-1] - upper[1:], [1.0]])
+            (drift,), (sigma,) = coefficients_at(equation, (start + end) / 2, x[None])
+            # u has no slope at a wall, so its neighbour stands for the node beyond it too.
+            first, last = np.where(walls, -h / 2 * (sigma[ends] / np.diff(offsets)[ends]) ** 2, 0.0)
+            drift, sigma = drift[1:-1], sigma[1:-1]
+            lower = np.append(-h / 2 * (sigma**2 - drift * after) / (before * (before + after)), last)
+            upper = np.append(first, -h / 2 * (sigma**2 + drift * before) / (after * (before + after)))
+            diagonal = 1 - np.append(0.0, lower) - np.append(upper, 0.0)
         half = dgtsv(lower, diagonal, upper, u)[3]
         u = half if k < 4 else 2 * half - u
     centre = int(np.abs(offsets).argmin())

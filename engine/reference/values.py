@@ -33,7 +33,14 @@ def _identity(equation: Equation, k: int) -> tuple[object, ...]:
         values = [*equation.sde.formulas, equation.payoffs[k]]
         copy = Graph()
         places = [copy.copy_in(graph, [value]) for value in values]
-        shape = copy.operations, places, list(map(list, equation.sde.sigma)), equation.orders[k]
+        shape: tuple[object, ...] = (
+            copy.operations,
+            places,
+            list(map(list, equation.sde.sigma)),
+            equation.orders[k],
+            equation.walls,
+        )
+        shape += ([(each.is_dated, *each.values) for each in equation.resets],)
         return equation.horizon, str(shape), equation.noise.mixing.tobytes()
     arrays = (*equation.coefficients[:2], *equation.payoff_programs[k][:2], equation.x0, equation.mixing)
     return equation.horizon, axes, *((array + 0.0).tobytes() for array in arrays)
@@ -69,7 +76,7 @@ def _stored_mean(question: Question, mean: int) -> Reference | None:
 
 def _solved_mean(question: Question, mean: int, coarsening: int = 1) -> Reference | None:
     equation, k = question.means[mean]
-    if equation.dim > 1 or not equation.is_plain or (axes := equation.axes(k)) is None:
+    if equation.dim > 1 or not equation.is_a_diffusions_end or (axes := equation.axes(k)) is None:
         return None
     solution = solve(equation, k, coarsening)[len(axes)]
     return Reference(*solution, "finite differences") if solution else None

@@ -7,7 +7,8 @@
                 get it. It is for switchmc's own few steps, in which Euler's drift would blow an oscillation up.
 
 A state that may touch an edge is truncated fully (Lord, Koekkoek and van Dijk, Quantitative Finance 10, 2010): it may
-cross, and is then seen on the edge. A step that would reach any other edge stops just short of it.
+cross, and is then seen on the edge. A step that would reach any other edge stops just short of it. A wall
+mirrors the end of a step that crosses it, and stops a jump or a reset.
 """
 
 import math
@@ -16,10 +17,11 @@ from functools import partial
 from engine.graph import program as op
 from engine.graph.derivative import derivatives, or_zero
 from engine.graph.values import Value
-from engine.language.sde import ABSORBING, REFLECTING, SINGULAR, Sde
+from engine.language.sde import ABSORBING, REFLECTING, SINGULAR, WALL, Sde
 from engine.simulator.written import clock_of
 
 EULER, MILSTEIN, HEUN = "euler", "milstein", "heun"
+_JUST_BEFORE = 1 - 1e-12  # times a date, so that rounding cannot move it into the next step
 Point = list[Value]  # one for each coordinate
 
 
@@ -40,6 +42,25 @@ def at(sde: Sde, values: list[Value], x: Point, t: Value) -> list[Value]:
     return [Value(graph, each) for each in copies]
 
 
+def within_walls(sde: Sde, x: Point) -> Point:
+    x = list(x)
+    for i, wall, inward, *_ in (each for each in sde.edges if each.kind == WALL):
+        x[i] = x[i].apply(op.MAX if inward > 0 else op.MIN, wall)
+    return x
+
+
+def reset(sde: Sde, x: Point, t: Value, since: Value | None = None) -> Point:
+    """By each reset in turn whose condition holds now, or else whose date has come `since` a time."""
+    value = partial(Value, sde.graph)
+    own = [each for each in sde.resets if each.is_dated == (since is not None)]
+    for when, each in zip(at(sde, [value(each.when) for each in own], x, t), own, strict=True):
+        if since is not None:
+            when = since.below(when * _JUST_BEFORE) * (when * _JUST_BEFORE).apply(op.LESS_EQUAL, t)
+        new = dict(zip(each.values, at(sde, list(map(value, each.values.values())), x, t), strict=True))
+        x = within_walls(sde, [when.choose(new[i], old) if i in new else old for i, old in enumerate(x)])
+    return x
+
+
 def stepped(sde: Sde, scheme: str, x: Point, h: Value, w: list[Value], is_aside: bool) -> Point:
     """A step aside is not absorbed, or a path could be seen to leave such an edge again."""
     crossed = (REFLECTING,) if is_aside else (REFLECTING, ABSORBING)
@@ -57,10 +78,13 @@ def stepped(sde: Sde, scheme: str, x: Point, h: Value, w: list[Value], is_aside:
 
     def moved(push: Point) -> Point:
         ends = [own + (one + other) for own, one, other in zip(x, push, shocks, strict=True)]
-        for i, edge, inward, *_ in (each for each in sde.edges if each.kind not in crossed):
+        for i, edge, inward, kind, *_ in (each for each in sde.edges if each.kind not in crossed):
             limits = (edge, math.inf) if inward > 0 else (-math.inf, edge)
-            ends[i] = value(sde.graph.add(op.INSIDE, (ends[i].node, x[i].node), *limits))
-        return ends
+            if kind == WALL:
+                ends[i] = 2 * ends[i].clamp(*limits) - ends[i] if sde.sigma[i] else ends[i]
+            else:
+                ends[i] = value(sde.graph.add(op.INSIDE, (ends[i].node, x[i].node), *limits))
+        return within_walls(sde, ends)
 
     guess = moved(first := pushes(x))
     return moved([(a + b) / 2 for a, b in zip(first, pushes(guess), strict=True)]) if scheme == HEUN else guess

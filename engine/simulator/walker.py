@@ -2,11 +2,13 @@
 
 It shares the graph and the interpreter with the methods, and none of their programs, so that it can check them.
 
-An extreme or a passage is looked at after every step and every jump, and never in between. A step takes its jumps
+An extreme or a passage is looked at after every step and every jump, and never in between. So is the condition of
+a reset, and a date resets a path at the end of the step that it falls in. A step takes its jumps
 first, one by one. Each count has a clock that runs down at its rate (Anderson, J. Chem. Phys. 127, 2007), so a seed
 gives it the same waits and sizes whatever the steps are.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from functools import cached_property, partial
@@ -20,10 +22,11 @@ from engine.graph.program import Program
 from engine.graph.values import Value
 from engine.kernels.pointwise import Runner, run_program
 from engine.language.sde import ABSORBING, Sde
-from engine.simulator.schemes import HEUN, Point, at, seen, stepped
+from engine.simulator.schemes import HEUN, Point, at, reset, seen, stepped, within_walls
 from engine.simulator.written import clock_of
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_CASCADE = 3  # rounds of resets that set one another off. Any more wait for the next step.
 _LUMPS = 24  # to a step, about, where jumps are lumped
 _BURST = 64  # jumps in one step, after which a path must show that it will not take too many
 
@@ -93,17 +96,27 @@ class Simulator:
     def _came(self, condition: int) -> Value:
         return self._row(self.rows[self.graph.add(op.HIT, (condition,))])
 
-    def _with_watched(self, x: Point, t: Value) -> Program:
-        """It gives this state, and then what is watched once the path has been there."""
-        graph, found = self.graph, list(x)
-        firsts = at(self.sde, [self._value(graph.operations[each].operands[0]) for each in self.watched], x, t)
-        for each, now in zip(self.watched, firsts, strict=True):
-            (code, operands, *_), before = graph.operations[each], self._row(self.rows[each])
-            if code == op.STOPPED:
-                found.append(self._came(operands[1]).choose(before, now))
-            else:
-                found.append(before.choose(1, now) if code == op.HIT else before.apply(op.MAX, now))
-        return self._assembled(found)
+    def _with_watched(self, x: Point, t: Value, since: Value | None = None) -> Program:
+        """It gives this state after its resets, and then what is watched once the path has been there."""
+        graph, points = self.graph, [x]
+        for dates_since in [None] * _CASCADE + ([since, None] if since else []) if self.sde.resets else ():
+            points.append(reset(self.sde, points[-1], t, dates_since))
+        watched = {each: self._row(self.rows[each]) for each in self.watched}
+        for point in (each for before, each in itertools.pairwise([None, *points]) if each != before):
+            firsts = at(self.sde, [self._value(graph.operations[each].operands[0]) for each in watched], point, t)
+            earlier = dict(watched)
+            for (each, before), now in zip(earlier.items(), firsts, strict=True):
+                code, operands, *_ = graph.operations[each]
+                if code == op.STOPPED:
+                    watched[each] = earlier[graph.add(op.HIT, operands[1:])].choose(before, now)
+                else:
+                    watched[each] = before.choose(1, now) if code == op.HIT else before.apply(op.MAX, now)
+        return self._assembled([*points[-1], *watched.values()])
+
+    @cached_property
+    def resetting(self) -> Program:
+        """It gives the state after one round of the resets whose conditions hold."""
+        return self._assembled(reset(self.sde, self._x, self._now))
 
     @cached_property
     def start(self) -> Program:
@@ -115,7 +128,7 @@ class Simulator:
 
     def _step(self, is_aside: bool) -> Program:
         h, *w = map(self._row, range(self.h_row, self.first_kept))
-        return self._with_watched(stepped(self.sde, self.scheme, self._x, h, w, is_aside), self._now + h)
+        return self._with_watched(stepped(self.sde, self.scheme, self._x, h, w, is_aside), self._now + h, self._now)
 
     @cached_property
     def step(self) -> Program:
@@ -141,7 +154,7 @@ class Simulator:
                 each if self.graph.number(size.node) == 0 else each + which.apply(op.EQUAL, k).choose(size, 0)
                 for each, size in zip(x, own, strict=True)
             ]
-        return self._with_watched(x, self._now)
+        return self._with_watched(within_walls(self.sde, x), self._now)
 
     @cached_property
     def keepers(self) -> dict[float, tuple[Program, list[int]]]:

@@ -11,6 +11,7 @@ from engine.language.noise import factor_of
 from engine.language.sde import Jump, Sde, sparse_rows
 from engine.language.system import Point, Variable
 from engine.language.ties import Ties
+from engine.language.walls import reset_at_first
 
 
 class Written(NamedTuple):
@@ -50,6 +51,8 @@ def written(
         return copies
 
     start = [graph.apply(op.ADD, own, graph.constant(shifts.get(i, 0))) for i, own in enumerate(copy(system.x0))]
+    resets, time_zero = [each.copied(copy) for each in system.resets], {clock_of(graph): graph.constant(0)}
+    start, resets = reset_at_first(graph, start, resets, time_zero)
     sde = Sde(
         graph,
         start,
@@ -57,7 +60,8 @@ def written(
         sparse_rows(graph, each_distinct(copy, system.sigma)),
         factor_of(point.array(system.correlation)),
         [Jump(copy([rate])[0], copy(sizes)) for rate, sizes in system.jumps],
-        domain.edges,
+        domain.sde.edges,
+        resets,
     )
     ties = Ties(sde, horizon)
     return Written(

@@ -124,7 +124,12 @@ def splines_of(equation: Equation) -> tuple[int, ...]:
 
     def can(i: int) -> bool:
         entries = list(sde.sigma[i].values())
-        if graph.number(sde.start[i]) is None or sde.jumps_of([i]) or parts_in_x(graph, entries, STEPWISE):
+        if (
+            graph.number(sde.start[i]) is None
+            or sde.jumps_of([i])
+            or sde.is_interrupted(i)
+            or parts_in_x(graph, entries, STEPWISE)
+        ):
             return False
         return _separates(graph, entries, coordinate(graph, i).node) and spline_of(equation, i) is not None
 

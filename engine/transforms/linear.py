@@ -62,6 +62,8 @@ def as_normals(equation: Equation) -> Equation | None:
     """Its coordinates are Brownian motions. None if the equation is not of this kind, or is too large."""
     sde, graph, d = equation.sde, equation.graph.copy(), equation.dim
     entries = [entry for row in sde.sigma for entry in row.values()]
+    if equation.walls or equation.resets:
+        return None
     if equation.jumps or equation.watches or equation.timed or d > _MOST_STATES or not equation.are_constant(entries):
         return None
     places = {coordinate(graph, i).node: i for i in range(d)}

@@ -52,7 +52,7 @@ def _log1p(share: Value | None) -> Value | None:
 
 def _own(equation: Equation, graph: Graph, i: int) -> _Own | None:
     sde, x = equation.sde, coordinate(graph, i).node
-    if not (sde.sigma[i] and equation.x0[i]) or graph.parts([sde.start[i]], op.DRAW):
+    if not (sde.sigma[i] and equation.x0[i]) or graph.parts([sde.start[i]], op.DRAW) or sde.is_interrupted(i):
         return None
     sigma = {j: own for j, entry in sde.sigma[i].items() if (own := _over(graph, entry, x))}
     if len(sigma) < len(sde.sigma[i]) or i in graph.coordinates([each.node for each in sigma.values()]):

@@ -13,7 +13,7 @@ from engine.graph.values import Value
 from engine.language.equation import Equation
 from engine.language.noise import Noise, diagonal, squared
 from engine.language.passages import at_middle
-from engine.language.sde import Sde
+from engine.language.sde import WALL, Sde
 
 
 class Linear(NamedTuple):
@@ -111,6 +111,7 @@ def rebuilt(equation: Equation, sde: Sde, payoffs: list[int], varied: int) -> Eq
     sigma, full, mixing = squared(graph, noise, d)
     return replace(
         equation, graph=graph, x0=np.array([at_middle(graph, each) for each in sde.start]), start=sde.start,
-        drift=sde.drift, noise=noise, sigma=sigma, full=full, mixing=mixing, jumps=sde.jumps, edges=sde.edges,
+        drift=sde.drift, noise=noise, sigma=sigma, full=full, mixing=mixing, jumps=sde.jumps, resets=sde.resets,
+        edges=tuple(edge for edge in sde.edges if edge.kind != WALL),
         payoffs=payoffs, varied=varied, changed=True,
     )  # fmt: skip

@@ -108,6 +108,8 @@ def with_square_roots(equation: Equation) -> Equation | None:
     """None if it has none, or if anything needs more of one's path."""
     graph = equation.graph.copy()
     sde, candidates = equation.sde._replace(graph=graph), sorted({edge.coordinate for edge in equation.edges})
+    if equation.walls or equation.resets:
+        return None
     if equation.watches or not (found := {i: own for i in candidates if (own := _square_root(sde, i))}):
         return None
     states = {coordinate(graph, i).node for i in found}

@@ -31,7 +31,7 @@ class AlongThePath:
         if date not in self._dates:
             self._dates.add(date)
             trouble = "the date {:g} is outside the run, from 0 to T = {:g}."
-            self._within_horizon(node, date, f"{trouble} Change it, or T. For a product, write * before the bracket.")
+            self.within_horizon(node, date, f"{trouble} Change it, or T. For a product, write * before the bracket.")
         if len(self._dates) > limits.DATES:
             raise self.error(node.position, f"a model may have {limits.DATES:,} dates. Use fewer, or an integral.")
         return self._add(node, op.AT, self._running(node, value), date)
@@ -77,9 +77,9 @@ class AlongThePath:
                 trouble = (
                     "this time is compared with {:g}, which is outside the run, from 0 to T = {:g}. Change that, or T."
                 )
-                self._within_horizon(self.nodes[time], deadline, trouble)
+                self.within_horizon(self.nodes[time], deadline, trouble)
 
-    def _within_horizon(self, node: Node, time: int, trouble: str) -> None:
+    def within_horizon(self, node: Node, time: int, trouble: str) -> None:
         error = self.error
 
         def check(time: float, horizon: float) -> None:

@@ -86,7 +86,7 @@ class ModelBinder(Binder):
             raise self._error(node, f"{node.text}(…) of one thing has no meaning in a model. {remedy}")
         self.watched.append(node.children[0])
         value = self.value(node.children[0])
-        return self.path.first(node, self._landing(value)) if node.text == "first" else self.path.extreme(node, value)
+        return self.path.first(node, self.landing(value)) if node.text == "first" else self.path.extreme(node, value)
 
     def _integral(self, node: Node) -> int:
         integrand = self.value(node.children[0])
@@ -183,7 +183,7 @@ class ModelBinder(Binder):
             )
             raise self._error(node, message)
 
-    def _landing(self, condition: int) -> int:
+    def landing(self, condition: int) -> int:
         """A state that only jumps is seen wherever it lands, so a == b can be watched as a <= b <= a."""
         graph, counts = self.graph, {Change(f"d{count}") for count in self.form.rates}
         jumping = {i for i, terms in enumerate(self.form.equations.values()) if terms.keys() <= counts}

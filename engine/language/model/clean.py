@@ -8,6 +8,7 @@ from engine import limits
 from engine.errors import SettingError
 from engine.language.functions import STATISTICS, function_called, may_be_a_mean
 from engine.language.lexer import NOISE, Space, Token, lex, texts
+from engine.language.model.resets import as_calls
 from engine.language.model.source import ModelSource, Removal
 from engine.language.parser import CLOSERS, KEYWORDS, ON_AN_EVENT
 from engine.language.tree import COMPARISONS
@@ -84,7 +85,7 @@ class _Cleaner:
         self.source.removals.append(Removal(tokens[0].start, tokens[-1].end, is_label))
 
     def statements(self) -> list[list[Token]]:
-        for before, token in pairwise([Token("newline", "", 0, 0), *self.source.tokens]):
+        for before, token in pairwise([Token("newline", "", 0, 0), *as_calls(self.source)]):
             self._take(token, before)
         if self.opened:
             raise self._not_closed()

@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from engine import limits
 from engine.language.model.equations import Block, Check, Equations
-from engine.language.model.outline import Outline, may_be_a_noise
+from engine.language.model.outline import Outline, Statement, may_be_a_noise
 from engine.language.model.resolver import Place, tree_of
 from engine.language.model.spelling import LOG, untimed
 from engine.language.model.symbols import Symbols
@@ -29,6 +29,7 @@ class Form:
     rates: dict[str, Node]  # of each count that is in use
     has_unit_noise: bool  # whether a white noise has no correlator
     blocks: list[Block]
+    rules: list[list[Node]]  # the parts of each of the outline's
 
     @property
     def outline(self) -> Outline:
@@ -70,6 +71,8 @@ def form_of(outline: Outline) -> Form:
         for _, each in outline.wanted
     ]
     trees = [*(tree for _, tree in outputs), *(tree for terms in equations.values() for tree in terms.values())]
+    rules = [[tree_of(symbols, each, Place(in_equation=True)) for each in rule.parts] for rule in outline.rules]
+    trees += [tree for rule in rules for tree in rule]
     rates = _rates(solved, definitions, trees)
     trees += rates.values()
     mentioned = {name for tree in (*trees, *definitions.values()) for name in names_in(tree)}
@@ -114,7 +117,18 @@ def form_of(outline: Outline) -> Form:
         raise error(position, message) from None
     definitions, is_unit = {name: definitions[name] for name in order}, None in solved.white.values()
     return Form(
-        symbols, equations, list(values), definitions, correlations, outputs, checks, noises, rates, is_unit, blocks
+        symbols,
+        equations,
+        list(values),
+        definitions,
+        correlations,
+        outputs,
+        checks,
+        noises,
+        rates,
+        is_unit,
+        blocks,
+        rules,
     )
 
 
@@ -128,6 +142,7 @@ def _can_fail(bound: Syntax) -> bool:
 def _in_equations(outline: Outline) -> set[str]:
     """The names that the equations and the rates mention, and those that these need."""
     found, todo = set[str](), [*outline.equations.values(), *outline.counts.values()]
+    todo += [Statement(part, part) for rule in outline.rules for part in rule.parts]
     while todo:
         new = {name for each in todo.pop().mentions for name in (each, untimed(each))} - found
         todo += [outline.definitions[name] for name in new if name in outline.definitions]

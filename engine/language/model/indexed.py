@@ -16,7 +16,7 @@ from engine.language.tree import Node
 
 
 class Line(NamedTuple):
-    kind: Literal["equation", "start", "definition", "law", "correlation", "range"]
+    kind: Literal["equation", "start", "definition", "law", "correlation", "range", "wall", "date", "level"]
     left: tuple[Node, ...]  # a name and then any arguments, the two noises, or an equation's side
     right: tuple[Node, ...]  # one tree, or a range's two ends
 
@@ -74,6 +74,14 @@ def other_lines(form: Form) -> Iterator[Line]:
         yield Line("definition", (_plain(alias),), (_plain(target),))
     for letter, own in outline.ranges.items():
         yield Line("range", (_plain(letter),), tuple(tree_of(symbols, end) for end in own.span.children()))
+
+
+def rule_lines(form: Form) -> Iterator[Line]:
+    """A wall's levels are on its right. A reset's states are on its left, after its date or its condition."""
+    for rule, (first, *rest) in zip(form.outline.rules, form.rules, strict=True):
+        if not rule.is_copy:
+            sides = ((first,), tuple(rest)) if rule.kind == "wall" else ((first, *rest[::2]), tuple(rest[1::2]))
+            yield Line(rule.kind, *sides)
 
 
 def shown_outputs(form: Form) -> Iterator[tuple[Node | None, Node]]:

@@ -1,12 +1,14 @@
-"""A model's jumps, and when each of its random numbers is drawn."""
+"""A model's jumps, walls and resets, and when each of its random numbers is drawn."""
 
 from collections.abc import Iterator, Sequence
 
 from engine.graph import program as op
+from engine.graph.growth import is_indicator
 from engine.language.model.binder import ModelBinder
 from engine.language.model.laws import LAWS
+from engine.language.model.resets import state_in
 from engine.language.model.terms import Change
-from engine.language.sde import Jump
+from engine.language.sde import Jump, Reset
 from engine.language.system import Point, Requirement
 
 
@@ -25,14 +27,57 @@ def jumps_of(binder: ModelBinder, equations: list[dict[Change, int]]) -> list[Ju
     return jumps
 
 
-def drawn_at_jumps(binder: ModelBinder, jumps: Sequence[Jump], starts: list[int], others: list[int]) -> set[int]:
+def rules_of(binder: ModelBinder) -> tuple[dict[int, list[int]], list[Reset]]:
+    """Each coordinate's walls, and the resets."""
+    graph, error, form = binder.graph, binder.source.error, binder.form
+    places, walls, resets = {state: i for i, state in enumerate(form.equations)}, dict[int, list[int]](), []
+    for rule, trees in zip(form.outline.rules, form.rules, strict=True):
+        targets, (first, *rest) = [places[state_in(each)] for each in rule.targets], map(binder.value, trees)
+        if any(map(graph.varies, {"wall": rest, "date": [first], "level": []}[rule.kind])):
+            what = "a wall's level" if rule.kind == "wall" else "a reset's date"
+            raise error(rule.position, f"{what} must be a fixed number. It cannot depend on t or on a state.")
+        if rule.kind == "wall":
+            if len(walls.setdefault(targets[0], [])) + len(rest) > 2:
+                raise error(rule.position, "a state reflects at one level or two. Remove the others.")
+            walls[targets[0]] += rest
+            continue
+        if rule.kind == "date":
+            binder.path.within_horizon(
+                trees[0], first, "this reset is at t = {:g}, outside the run from 0 to T = {:g}. Change that, or T."
+            )
+        elif not is_indicator(graph, first) or not graph.coordinates([first]):
+            remedy = "as in when V >= 1: V = 0. For a date, write when t = 1: V = 0."
+            raise error(trees[0].position, f"a reset needs a condition on the state, {remedy}")
+        elif graph.parts([first := binder.landing(first)], op.EQUAL):
+            remedy = "Write >= for a level above the start, or <= for one below."
+            raise error(trees[0].position, f"a path can pass a level without being seen on it. {remedy}")
+        resets.append(Reset(first, rule.kind == "date", dict(zip(targets, rest[1::2], strict=True))))
+    changed = {i for each in resets if not each.is_dated for i in each.values}
+    for rule, reset in zip((each for each in form.outline.rules if each.kind != "wall"), resets, strict=True):
+        if not reset.is_dated and changed.isdisjoint(graph.coordinates([reset.when])):
+            remedy = "Reset a state of the condition too, or for its first time alone use first(…)."
+            raise error(
+                rule.position,
+                f"this reset sets itself off again without end, since its condition still holds after it. {remedy}",
+            )
+    return walls, resets
+
+
+def drawn_at_jumps(
+    binder: ModelBinder, jumps: Sequence[Jump], starts: list[int], others: list[int], resets: list[int]
+) -> set[int]:
     """A random number in a jump's size is drawn at each jump, unless a start has it. Any other is drawn once."""
     graph, error = binder.graph, binder.source.error
     if not binder.draws:
         return set()
     fresh = set(graph.parts([size for _, sizes in jumps for size in sizes], op.DRAW))
     fresh -= {draw for draw in graph.parts(starts, op.DRAW) if _name_of(binder, draw).endswith("(0)")}
-    for draw in graph.parts([*starts, *others, *(rate for rate, _ in jumps)], op.DRAW):
+    once = graph.parts([*starts, *others, *(rate for rate, _ in jumps)], op.DRAW)
+    for draw in sorted(set(graph.parts(resets, op.DRAW)).difference(once)):
+        name = _name_of(binder, draw)
+        remedy = f"To draw it once a path, make it a state: d{name} = 0 dt, {name}(0) ~ …."
+        raise error(binder.draws[draw][0].position, f"a reset cannot draw {name} afresh each time. {remedy}")
+    for draw in once:
         (law, arguments), name = binder.draws[draw], _name_of(binder, draw)
         if draw in fresh:
             raise error(

@@ -16,7 +16,7 @@ from engine.graph.graph import Graph
 from engine.graph.growth import STEPWISE, parts_in_x
 from engine.language.model.binder import ModelBinder
 from engine.language.model.form import Form, form_of, names_in
-from engine.language.model.jumps import draw_remarks, drawn_at_jumps, jumps_of
+from engine.language.model.jumps import draw_remarks, drawn_at_jumps, jumps_of, rules_of
 from engine.language.model.meaning_checks import doubts_of, notes_of
 from engine.language.model.outline import Outline, as_written
 from engine.language.model.refusals import naming_what_is_absent
@@ -113,8 +113,11 @@ class _Reader:
             converted += [state] if extra is not None else []
         coefficients, jumps = [*drift, *(entry for row in rows for entry in row.values())], jumps_of(binder, equations)
         self._refuse_looking_ahead([*coefficients, *(value for rate, sizes in jumps for value in (rate, *sizes))])
+        walls, resets = rules_of(binder)
+        rules = [value for each in resets for value in each.formulas]
+        self._refuse_looking_ahead(rules)
         payoffs = [payoff for payoff, _ in means.places]
-        fresh = drawn_at_jumps(binder, jumps, x0, [*coefficients, *binder.integrals, *payoffs])
+        fresh = drawn_at_jumps(binder, jumps, x0, [*coefficients, *binder.integrals, *payoffs], rules)
 
         zero, more = graph.constant(0), len(binder.integrals)
         matrix = np.full((len(rows) + more, max(len(form.noises), 1)), zero)
@@ -143,6 +146,8 @@ class _Reader:
             noises=[as_written(noise[1:]) for noise in form.noises],
             counts=list(form.rates),
             is_indexed=form.outline.has_members,
+            walls=walls,
+            resets=resets,
         )
         system = with_means(system, means.places) if any(order for _, order in means.places) else system
         point = system.point({})
@@ -200,7 +205,8 @@ class _Reader:
             )
             position = self.binder.path.nodes.get(value, terms[0]).position
             raise self.error(position, f"{message} Use it only in E[…].")
-        for tree in (*terms, *self.form.rates.values(), *integrals, *self.binder.watched):
+        rules = (tree for rule in self.form.rules for tree in rule)
+        for tree in (*terms, *self.form.rates.values(), *integrals, *self.binder.watched, *rules):
             if node := self._first_look_ahead(tree):
                 remedy = "Use it only in E[…], outside integrals, extremes and first(…)."
                 raise self.error(node.position, f"a value at the horizon T is not known along the way. {remedy}")

@@ -98,7 +98,9 @@ def _meant(form: Form, name: str) -> str:
 
 
 def _in_equations(form: Form) -> dict[str, list[str]]:
-    return form.needs(tree for terms in form.equations.values() for tree in terms.values())
+    return form.needs(
+        tree for trees in (*(each.values() for each in form.equations.values()), *form.rules) for tree in trees
+    )
 
 
 def _bare_conditions(form: Form, numbers: Container[str]) -> Iterator[Doubt]:

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from engine.language.lexer import Token
 from engine.language.model.source import ModelSource
@@ -48,6 +48,19 @@ class Range(NamedTuple):
     tokens: list[Token]  # of the span
 
 
+class Rule(NamedTuple):
+    """A wall has its state and then its levels. A reset has its date or its condition, then each state and value."""
+
+    kind: Literal["wall", "date", "level"]
+    parts: list[Syntax]
+    is_copy: bool
+    position: int
+
+    @property
+    def targets(self) -> list[Syntax]:
+        return self.parts[:1] if self.kind == "wall" else self.parts[1::2]
+
+
 class Correlator(NamedTuple):
     """⟨first(t) second(t')⟩ = right, with dt in place of the δ."""
 
@@ -73,6 +86,7 @@ class Outline:
     correlations: list[tuple[Name, Name, Syntax]] = field(default_factory=list)
     # Each first noise has this one correlation with each second one but itself.
     blocks: list[tuple[list[Name], list[Name], Syntax]] = field(default_factory=list)
+    rules: list[Rule] = field(default_factory=list)
     correlators: list[Correlator] = field(default_factory=list)
     wanted: list[tuple[str, Statement]] = field(default_factory=list)  # each output with its name
     outputs: dict[str, Statement] = field(default_factory=dict)  # those whose names other outputs can use

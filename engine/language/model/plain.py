@@ -8,6 +8,7 @@ from engine.language.model.indexed import (
     Line,
     equation_sides,
     other_lines,
+    rule_lines,
     shown_outputs,
     spelling_of,
     variable_of,
@@ -31,7 +32,7 @@ def plain_lines(form: Form) -> list[str]:
     wanted = [(f"{writer.text(name)} = " if name else "") + writer.value(tree) for name, tree in shown_outputs(form)]
     if outline.has_members:
         correlators = (each.statement for each in outline.correlators if not each.statement.is_copy)
-        lines = list(map(writer.line, equation_sides(form)))
+        lines = [*map(writer.line, equation_sides(form)), *map(writer.rule, rule_lines(form))]
         lines += [outline.source.quote(each.position, each.right.end) for each in correlators]
         others = [(writer.line(each), each.kind == "correlation" or _is_a_formula(each)) for each in other_lines(form)]
         short = _packed([text for text, is_long in others if not is_long])
@@ -39,6 +40,7 @@ def plain_lines(form: Form) -> list[str]:
     lines = [
         f"d{state} = {writer.side(terms)}" for state, terms in form.equations.items() if state not in form.noise_values
     ]
+    lines += map(writer.rule, rule_lines(form))
     lines += [f"corr({a[1:]}, {b[1:]}) = {writer.at(tree, _SUM)}" for (a, b), tree in form.correlations.items()]
     lines += [f"{count} ~ Poisson(rate = {writer.value(rate)})" for count, rate in form.rates.items()]
     starts = {outline.start_of(state): f"{state}(0)" for state in form.equations if state not in form.noise_values}
@@ -84,6 +86,13 @@ class _Writer:
         if right.kind == "law" and right.text == POISSON:
             right = right._replace(signs=("rate",))
         return f"{first}{brackets} {'~' if right.kind == 'law' else '='} {self.value(right)}"
+
+    def rule(self, line: Line) -> str:
+        (first, *states), values = map(self.text, line.left), list(map(self.value, line.right))
+        if line.kind == "wall":
+            return f"{first} reflects at {' and '.join(values)}"
+        changes = ", ".join(f"{state} = {value}" for state, value in zip(states, values, strict=True))
+        return f"when {'t = ' if line.kind == 'date' else ''}{first}: {changes}"
 
     def side(self, terms: Terms) -> str:
         text = ""

@@ -38,8 +38,8 @@ _ABSENT = {
         "density": "a density cannot be asked for by name. Write p = P[X < y], and then d p/d y.",
         "interp1d interpolate spline": "a table is linear or has steps. Write interp(t, [0, 1], [2, 4]), or steps(…).",
         "impliedvol implied_vol": "an implied volatility cannot be asked for. Ask for the price, and invert that.",
-        "reflects reflected reflecting": "a reflecting wall cannot be simulated. A steep drift is the nearest thing.",
-        "when": "a reset cannot be simulated. For the time of the first one, write first(V >= 1).",
+        "reflects reflected reflecting": "a wall is written as in X reflects at 0, or X reflects at 0 and 1.",
+        "when": "a reset is written on one line, as in when V >= 1: V = 0, n = n + 1.",
     }.items()
     for word in words.split()
 }
@@ -58,12 +58,13 @@ def naming_what_is_absent(source: ModelSource) -> Iterator[None]:
     try:
         yield
     except SettingError:
-        for position, message in _absent(source.tokens):
+        for position, message in _absent(source):
             raise source.error(position, message) from None
         raise
 
 
-def _absent(tokens: list[Token]) -> Iterator[tuple[int, str]]:
+def _absent(source: ModelSource) -> Iterator[tuple[int, str]]:
+    tokens = source.tokens
     closers, words = closers_of(tokens), ["", "", *texts(tokens), "", ""]
     given = [each.text for k, each in enumerate(tokens) if words[closers.get(k + 1, k) + 3] in ("=", "~")]
     defined = {*given, *(name.removesuffix("0") for name in given)}
@@ -71,7 +72,7 @@ def _absent(tokens: list[Token]) -> Iterator[tuple[int, str]]:
         yield 0, "this looks like the name of a file. Give it without --model, as in switchmc run heston.sde."
     for k, each in enumerate(tokens):
         before, after = words[k : k + 2], words[k + 3]
-        if each.text in defined:
+        if each.text in defined or each.start in source.rule_words:
             continue
         if message := _ABSENT.get(each.text.lower()):
             yield each.start, message
@@ -121,7 +122,7 @@ def _misplaced(symbols: Symbols, node: Node, token: Token) -> str:
     if name.lower() in _EXTREMES:
         return f"{name} cannot be read. For the highest or lowest value of the whole path, write max(S) or min(S)."
     if name.lower() in ("delta", "dirac") and node.is_called:
-        return "an impulse at a fixed time cannot be simulated. Write a short pulse, as in 1000 (2 < t < 2.001) dt."
+        return "an impulse at a fixed time is written as a reset, as in when t = 2: X = X + 1."
     if "wedge" in name or name == "vee":
         return "for the lesser or the greater of two, write min(a, b) or max(a, b), as in X(min(tau, T))."
     if name == "first":

@@ -38,6 +38,11 @@ class ModelSource(Source):
         return []
 
     @cached_property
+    def rule_words(self) -> set[int]:
+        """The places of the words that were read as part of a wall or a reset."""
+        return set()
+
+    @cached_property
     def removals(self) -> list[Removal]:
         return []
 

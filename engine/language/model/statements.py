@@ -25,6 +25,7 @@ from engine.language.model.outline import (
 )
 from engine.language.model.rates import with_rates
 from engine.language.model.refusals import naming_what_is_absent, stray
+from engine.language.model.resets import complete_states, take_rules
 from engine.language.model.source import ModelSource, Removal
 from engine.language.model.spelling import LOG, spelt, untimed
 from engine.language.model.wanted import take_wanted
@@ -87,7 +88,7 @@ def _statements(outline: Outline) -> tuple[list[Statement], Vocabulary, set[str]
 def _outline(outline: Outline) -> Outline:
     statements, vocabulary, logged = _statements(outline)
     expansion = Expansion(outline, statements, vocabulary)
-    rest, velocities = with_rates(outline.source, expansion.statements())
+    rest, velocities = with_rates(outline.source, list(take_rules(outline, expansion.statements())))
     started = {statement.started for statement in rest}
     for state, statement in velocities.items():
         _add_equation(outline, state, statement)
@@ -107,6 +108,7 @@ def _outline(outline: Outline) -> Outline:
     }
     for state in sorted(outline.logged):
         outline.refuse_second(outline.equations, state, outline.equations[LOG + state], f"{state} has an equation")
+    complete_states(outline, started)
     rest, starts = take_wanted(outline, [each for each in rest if each.is_bare or not take_correlation(outline, each)])
     for statement in rest:
         if not statement.is_bare:

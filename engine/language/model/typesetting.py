@@ -14,6 +14,7 @@ from engine.language.model.indexed import (
     Line,
     equation_sides,
     other_lines,
+    rule_lines,
     shown_outputs,
     spelling_of,
     variable_of,
@@ -67,6 +68,14 @@ class _ModelTypesetter(Typesetter):
             return rf"\operatorname{{corr}}({first}, {rest[0]}) = {self.typeset(right)}"
         brackets = "(0)" if line.kind == "start" else f"({', '.join(rest)})" if rest else ""
         return f"{first}{brackets} {_HAS_LAW if right.kind == 'law' else '='} {self.typeset(right)}"
+
+    def rule(self, line: Line) -> str:
+        (first, *states), values = line.left, list(map(self.typeset, line.right))
+        if line.kind == "wall":
+            return rf"{self.typeset(first)}\text{{ reflects at }}" + r"\text{ and }".join(values)
+        when = f"t = {self.typeset(first)}" if line.kind == "date" else self.condition(first)
+        changes = (rf"{self.typeset(state)} \gets {value}" for state, value in zip(states, values, strict=True))
+        return rf"\text{{when }}{when}:\;" + r",\;".join(changes)
 
     def called(self, node: Node) -> str:
         return symbol((spelling.name if (spelling := spelling_of(node)) else node.text) + "".join(node.signs))
@@ -154,10 +163,11 @@ def _fitting(lines: list[str]) -> list[str]:
 
 def equation_lines(model: Model) -> list[str]:
     writer, form = _ModelTypesetter(model.form), model.form
+    rules = list(map(writer.rule, rule_lines(form)))
     if form.outline.has_members:
-        return _fitting(list(map(writer.line, equation_sides(form))))
+        return _fitting([*map(writer.line, equation_sides(form)), *rules])
     sides = ((state, side) for state, side in form.equations.items() if state not in form.noise_values)
-    return _fitting([f"d{symbol(state)} = {writer.side(side)}" for state, side in sides])
+    return _fitting([*(f"d{symbol(state)} = {writer.side(side)}" for state, side in sides), *rules])
 
 
 def output_lines(model: Model) -> list[str]:

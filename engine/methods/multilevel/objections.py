@@ -89,9 +89,9 @@ def at_a_barrier(equation: Equation, k: int, levels: Levels, advice: Remedy) -> 
     if barrier_rate(equation, k) > PILOT.slowest_rate or _are_exact(levels):
         return []
     message = (
-        "Paths that graze the barrier make the variance of the levels' corrections fall too slowly for the estimate "
-        "to have a finite variance. That is so for a derivative, for barriers on several quantities, and with jumps "
-        "or a random volatility."
+        "Paths that graze a barrier or a wall make the variance of the levels' corrections fall too slowly for the "
+        "estimate to have a finite variance. That is so for a derivative, for barriers on several quantities, for a "
+        "reset at a level, and with jumps or a random volatility."
     )
     return [objection("slow_levels", message, advice)]
 

@@ -378,8 +378,9 @@ class MilsteinPilot(Pilot):
             usual = len(ways) < len(self.payoffs) or self.equation.draws  # a jump may bring the event about too
             own = replace(own, steering=steering_for(ways, axis, sampling.normals(noises), usual))
         if may_smooth(self.equation) and noises:
-            # Where σ jumps, a path's end is not continuous in z, and the search never settles.
-            optional = not (self.never_agree or is_rough(self.given) or observer_of(self.equation).samples_a_hit)
+            # Where σ jumps or a path is reset, its end is not continuous in z, and the search never settles.
+            is_broken = self.equation.is_interrupted or observer_of(self.equation).samples_a_hit
+            optional = not (self.never_agree or is_rough(self.given) or is_broken)
             probe = Probe(self.equation, self._times(sampling.levels[0][0]), len(axis) // noises, self.seed)
             roots, unsmoothed = find_roots(probe, axis, optional)
             own = replace(own, roots=roots, load=self._load_with(roots))
