@@ -105,7 +105,8 @@ def main() -> None:
     ql.Settings.instance().evaluationDate = TODAY
     targets, table, wins = Targets(), [], 0
     with timer() as timed:
-        for name, row in ROWS.items():
+        tighter = {f"{name}, a tenth": row._replace(tolerance=row.tolerance / 10) for name, row in ROWS.items()}
+        for name, row in (ROWS | tighter).items():
             runs = [
                 [timed({"model": row.model}, m, row.tolerance, seed) for seed in range(5)] for m in ("auto", "mlmc")
             ]

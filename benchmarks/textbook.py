@@ -20,7 +20,7 @@ from engine.running.threads import CORES
 from engine.settings.presets import presets
 from engine.settings.problem import equation_of
 from tests.helpers import ROOT, case
-from tests.textbook import BIASED, TOLERANCES
+from tests.textbook import TOLERANCES
 
 SEEDS = (1, 2, 3, 4, 5)  # times are medians over these
 
@@ -30,10 +30,7 @@ def speed(seeds: int, targets: Targets) -> None:
     with timer() as timed:
         for name, tolerance in TOLERANCES.items():
             runs = [[timed(case(name).values(), m, tolerance, seed) for seed in SEEDS] for m in ("auto", "mlmc")]
-            worst += [
-                run.seconds if run.reliable and (run.method == "mlmc") == (name in BIASED) else np.inf
-                for run in runs[0]
-            ]
+            worst += [run.seconds if run.reliable and run.method != "mlmc" else np.inf for run in runs[0]]
             medians = (f"{np.median([run.seconds for run in each]):.2g}" for each in runs)
             rows.append([name, f"{tolerance:g}", ", ".join(sorted({run.method for run in runs[0]})), *medians])
     print_table(["", "tolerance", "auto ran", "auto", "mlmc"], rows)
@@ -66,7 +63,7 @@ def coverage(seeds: int, targets: Targets, shares: dict[str, float] | None = Non
 def larger_blocks(seeds: int, targets: Targets) -> None:
     """The coverage on a quarter of the seeds, at tolerances for which the usual blocks would take about a second."""
     shares = {}
-    for name in (name for name in TOLERANCES if not name.startswith("case") and name not in BIASED):
+    for name in (name for name in TOLERANCES if not name.startswith("case")):
         run = estimate(case(name), "debiased", paths=1e6, seed=0)
         work = run.setup.plan.sampling.work(run.setup.question) * run.blocks
         shares[name] = run.std_error * (work / 4e9) ** 0.5 / TOLERANCES[name]

@@ -16,7 +16,7 @@ OBJECTIONS = {
     "few_switches": "Fewer than 1,000 paths scored after a switch.",
     "few_events": "A jump or a draw is expected fewer than 200 times in the run. A second derivative in a rate needs "
     "as many pairs of jumps.",
-    "equal_blocks": "All or most blocks gave the same number, and the method is not exact on the problem.",
+    "equal_blocks": "All or most blocks gave the same number, though the output is random.",
     "heavy_tail": "The tail index is ½ or more.",
     "outlier": "One block carries over 15% of the variance.",
     # Other answers

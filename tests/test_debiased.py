@@ -19,7 +19,7 @@ from engine.settings.problem import equation_of, question_of
 from tests.exact import HESTON
 from tests.helpers import assert_near, case, cli, cli_json, codes, truth
 from tests.square_roots import heston_call
-from tests.textbook import BIASED, TOLERANCES
+from tests.textbook import TOLERANCES
 
 CIR = {"x0": 0.03, "horizon": 5, "drift": "0.5*(0.05 - x)", "sigma": "0.1*sqrt(x)"}
 
@@ -27,9 +27,8 @@ CIR = {"x0": 0.03, "horizon": 5, "drift": "0.5*(0.05 - x)", "sigma": "0.1*sqrt(x
 @pytest.mark.parametrize("name", TOLERANCES)
 def test_auto_on_the_paper_and_the_textbook(name):
     result = estimate(case(name), "auto", tolerance=TOLERANCES[name], seed=1)
-    assert_near(result, truth(name), TOLERANCES[name], accuracy=abs(result.bias or 1e-7))
-    assert result.reliable and (result.bias is not None) == (name in BIASED) and result.method in result.reason
-    assert ("biased_choice" in codes(result)) == (name in BIASED)
+    assert_near(result, truth(name), TOLERANCES[name], accuracy=1e-7)
+    assert result.reliable and result.bias is None and result.method in result.reason
 
 
 def test_a_textbook_preset_runs_auto_and_the_others_gamma():

@@ -134,9 +134,9 @@ def test_what_cannot_be_reached_ends_and_says_why(monkeypatch):
     ratio = estimate(Problem.from_model(brownian + "E[X^2]/E[X^3]; E[X^2]"), tolerance=1e-3, seed=1)
     assert [each.reliable for each in ratio.outputs] == [False, True] and not ratio.reliable
     assert ratio.warnings[0].startswith("For E[X^2]/E[X^3]: A mean is too unsure")
-    with pytest.raises(SettingError, match=r"X\^2 < 0.* has no value.*held on none"):
-        estimate(Problem.from_model(brownian + "E[X | X^2 < 0]"), tolerance=1e-3, seed=1)
-    partly = cli_json("run", "--model", brownian + "E[X^2]; E[X | X^2 < 0]", "--paths", 1e5, "--seed", 1)
+    with pytest.raises(SettingError, match=r"X\^2 < -1.* has no value.*held on none"):
+        estimate(Problem.from_model(brownian + "E[X | X^2 < -1]"), tolerance=1e-3, seed=1)
+    partly = cli_json("run", "--model", brownian + "E[X^2]; E[X | X^2 < -1]", "--paths", 1e5, "--seed", 1)
     assert [each["estimate"] is None for each in partly["outputs"]] == [False, True] and not partly["reliable"]
 
 

@@ -114,7 +114,10 @@ def test_euler_keeps_the_state_at_a_passage():
 
 @pytest.mark.parametrize(
     ("model", "settings"),
-    [(HESTON + "P[min(S) > 85]", {}), (f"{STOCK}E[{CALL} (min(S) > 90)]", {"derivative": "S"})],
+    [
+        (HESTON + "P[min(S) > 85]", {}),
+        (f"{STOCK}E[{CALL} (min(S) > 90)]".replace("S dW", "(S + 9) dW"), {"derivative": "S"}),
+    ],
 )
 def test_a_barrier_whose_levels_fall_too_slowly_gets_a_bias_and_says_so(model, settings):
     result = estimate(Problem(model=model, **settings), tolerance=3e-3, seed=1)
@@ -186,7 +189,7 @@ def test_a_sweep_of_probabilities_reaches_into_both_tails():
 
 def test_a_first_level_keeps_its_mean_without_its_roots():
     pilot = MilsteinPilot(
-        equation_of(Problem(model=f"{NAMED_HESTON}E[max(S - 100, 0)]", derivative="xi")), 1, np.ones(1)
+        equation_of(Problem(model=f"{NAMED_HESTON}E[max(S - 100, 0)]", derivative="xi")), 1, np.ones(1), Form()
     )
     sampling = replace(pilot.measure_base(8).sampling, levels=[(8, 1024, 1.0)])
     smoothed, plain = (
@@ -243,7 +246,7 @@ def test_what_a_run_cannot_know_is_not_reliable(model, code):
         (BROWNIAN + "dY = dN; N ~ Poisson(X + 0.1); Y(0) = 0; E[Y]", {}, "rate of jumps is negative"),
         ("dX = dW; X(0) ~ Normal(0, -1); T = 1; E[X]", {}, "variance cannot be negative"),
         ("dX = dW; X(0) ~ Weibull(1, 1); T = 1; E[X]", {}, "no law that can be drawn. Use Normal"),
-        ("dX = dN; N ~ Poisson(1e5); X(0) = 0, T = 1; E[X]", {}, "over 1,000 jumps"),
+        ("dX = dN; N ~ Poisson(1e7); X(0) = 0, T = 1; E[X]", {}, "over 1,000,000 jumps"),
         (BROWNIAN + "E[X]", {"derivative": "Q"}, "'Q' is not in the model"),
         ("dX = -a sign(X) dt + dW; X(0) = 1, a = 1, T = 1; E[X]", {"derivative": "a"}, "coefficient.*jumps"),
         ("dr = (1 - r) dt + s sqrt(r) dW; r(0) = 1, s = 3, T = 1; E[r^2]", {"derivative": "s"}, "edge at 0"),
@@ -275,7 +278,8 @@ def test_a_sweep_names_the_point_that_has_no_derivative_and_offers_the_others():
         estimate(problem, paths=1e5, seed=1)
     result = estimate(problem.replace(**refusal.value.changes[0]), tolerance=1e-3, seed=1)
     assert_outputs(result, [s * (1 - math.exp(-2)) for s in (0.25, 0.5)], [1e-3] * 2)
-    assert "variance at s = 2," in estimate(problem.replace(derivative=""), paths=1e4, seed=1).setup.plan.reason
+    bent = problem.replace(model=model.replace("1 - r", "1 - r^2"), derivative="")
+    assert "variance at s = 2," in estimate(bent, paths=1e4, seed=1).setup.plan.reason
 
 
 @pytest.mark.parametrize("question", ["E[max(X)]", "E[X(0.5)]", "dY = dN; N ~ Poisson(1); Y(0) = 0; E[Y]"])

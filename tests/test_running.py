@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import engine
-from engine import Method, estimate, stream, tune
+from engine import Method, Problem, estimate, stream, tune
 from engine.kernels import switching
 from engine.methods.lineups import racers
 from engine.running.batches import run_batch
@@ -116,7 +116,8 @@ def test_the_map_grows_past_an_edge_that_holds_its_best_cell():
 
 def test_the_tuner_finds_a_method_where_weights_cannot_work():
     assert tune(case("oscillator"), "auto", seconds=1, seed=1).method.method == "debiased"
-    tuning = tune(case("heston-touching-zero"), tolerance=0.05, seconds=1, seed=1)
+    touching = Problem.from_model("dr = (1 - r^2) dt + 2 sqrt(r) dW; r(0) = 1, T = 1; E[r]")
+    tuning = tune(touching, tolerance=0.01, seconds=1, seed=1)
     assert tuning.choice.bias is not None and not tuning.choice.doubt
 
 

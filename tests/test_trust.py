@@ -207,7 +207,7 @@ def test_any_number_of_noises(settings, value, invertible):
         assert reference.solved_reference(problem).value == pytest.approx(value, rel=1e-5)
 
 
-@pytest.mark.parametrize("flags", ["--preset case2 --method mlmc", "--preset heston-touching-zero"])
+@pytest.mark.parametrize("flags", ["--preset case2 --method mlmc", "--preset heston-touching-zero --method mlmc"])
 def test_a_run_with_no_budget_can_be_judged(flags):
     result = cli_json("run", *flags.split(), "--seed", 1)
     assert result["reliable"] and abs(result["estimate"] - truth(flags.split()[1])) <= 1.5 * result["margin"]

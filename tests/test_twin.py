@@ -10,6 +10,7 @@ from engine.methods.multilevel.levels import Discretisation, LevelSampling
 from engine.methods.multilevel.pilot import MilsteinPilot
 from engine.methods.switching import gamma
 from engine.settings.problem import equation_of, question_of
+from engine.transforms.forms import Form
 from tests import twin
 from tests.helpers import level_paths, record_moves, truth
 
@@ -152,7 +153,7 @@ def test_the_levels_are_the_twins(pair):
 def test_the_root_and_the_tangent_are_the_twins(derivative):
     """At four steps, bias included. The twin's derivative is a difference of two runs on the same noise."""
     text = "dX = (X - X^3/4) dt + s (2 + sin(X)) dW; X(0) = 0.3, s = 0.25, T = 1; P[X > 1]; E[X^2]"
-    pilot = MilsteinPilot(equation_of(Problem(model=text, derivative=derivative)), 1, np.array([1.0, 0.0]))
+    pilot = MilsteinPilot(equation_of(Problem(model=text, derivative=derivative)), 1, np.array([1.0, 0.0]), Form())
     base = pilot.measure_base(4)
     assert base.own.roots
     ours = pilot.scores(pilot.sampler_of(base.sampling), 4, 1024, 100, False)[0].mean(axis=2)

@@ -39,56 +39,110 @@ def capped_queue(t):
 
 COUNT = stats.poisson(7)
 KNOWN = {  # each with its values, a tolerance, and whether it may have a bias
-    "a wall above": ("dX = dW; X reflects at 2; X(0) = 1.5, T = 1; E[X]; P[X < 1]", [2 - MIRRORED.mean(), MIRRORED.sf(1)], 3e-4, False),
-    "a start on the wall": ("dX = -X dt + dW; X reflects at 0; X(0) = 0, T = 1; E[X]", [math.sqrt(-math.expm1(-2) / math.pi)], 3e-4, False),
+    "a wall above": (
+        "dX = dW; X reflects at 2; X(0) = 1.5, T = 1; E[X]; P[X < 1]",
+        [2 - MIRRORED.mean(), MIRRORED.sf(1)],
+        3e-4,
+        False,
+    ),
+    "a start on the wall": (
+        "dX = -X dt + dW; X reflects at 0; X(0) = 0, T = 1; E[X]",
+        [math.sqrt(-math.expm1(-2) / math.pi)],
+        3e-4,
+        False,
+    ),
     "a formula with no value beyond": (
         "dX = (X^1.5/X^0.5 - 2 X) dt + dW; X reflects at 0.000001; X(0) = 0.000001, T = 1; E[X]",
-        [math.sqrt(-math.expm1(-2) / math.pi)], 1e-3, False,
+        [math.sqrt(-math.expm1(-2) / math.pi)],
+        1e-3,
+        False,
     ),
     "a box over time": (
-        "dX = dW; X reflects at 0 and 1; X(0) = 0.1, T = 0.5; E[X]; E[X(0.1)]", [in_a_box(0.1, 1, t) for t in (0.5, 0.1)], 2e-4, False,
+        "dX = dW; X reflects at 0 and 1; X(0) = 0.1, T = 0.5; E[X]; E[X(0.1)]",
+        [in_a_box(0.1, 1, t) for t in (0.5, 0.1)],
+        2e-4,
+        False,
     ),
-    "a wall's delta": (BROWNIAN + "X reflects at 0; m = E[X]; d m/d X0", [MIRRORED.mean(), 2 * cdf(0.5) - 1], 5e-4, False),
+    "a wall's delta": (
+        BROWNIAN + "X reflects at 0; m = E[X]; d m/d X0",
+        [MIRRORED.mean(), 2 * cdf(0.5) - 1],
+        5e-4,
+        False,
+    ),
     "a wall and an extreme": (
-        "dX = dW; X reflects at 0; X(0) = 0, T = 1; P[max(X) < 1.2]; E[min(X) + X]", [stayed(1.2, 1), (2 / math.pi) ** 0.5], 3e-3, True,
+        "dX = dW; X reflects at 0; X(0) = 0, T = 1; P[max(X) < 1.2]; E[min(X) + X]",
+        [stayed(1.2, 1), (2 / math.pi) ** 0.5],
+        3e-3,
+        True,
     ),
     "a wall stops jumps": (
-        "dQ = dA - dD; A ~ Poisson(2); D ~ Poisson(1); Q reflects at 0 and 5; Q(0) = 0, T = 3; E[Q]", [capped_queue(3)], 3e-3, False,
+        "dQ = dA - dD; A ~ Poisson(2); D ~ Poisson(1); Q reflects at 0 and 5; Q(0) = 0, T = 3; E[Q]",
+        [capped_queue(3)],
+        3e-3,
+        False,
     ),
-    "a wall and no noise": ("dX = a dt; a ~ Uniform(-2, 0); X reflects at 0; X(0) = 1, T = 1; E[X]", [0.25], 1e-4, False),
+    "a wall and no noise": (
+        "dX = a dt; a ~ Uniform(-2, 0); X reflects at 0; X(0) = 1, T = 1; E[X]",
+        [0.25],
+        1e-4,
+        False,
+    ),
     "every member has a wall": (
-        "dx_i = dW_i; x_i reflects at 0; x_i(0) = 0.5; i = 1..3; T = 1; E[sum(x_j, j = 1..3)]", [3 * MIRRORED.mean()], 2e-3, False,
+        "dx_i = dW_i; x_i reflects at 0; x_i(0) = 0.5; i = 1..3; T = 1; E[sum(x_j, j = 1..3)]",
+        [3 * MIRRORED.mean()],
+        2e-3,
+        False,
     ),
     "dividends in proportion": (
         STOCK + "when t = 0.25, 0.5: S = 0.9 S; price = E[exp(-r) max(S - K, 0)]; d price/d S0; E[S(0.25)]",
-        [call(81), 0.81 * cdf((math.log(0.81) + 0.03) / 0.25 + 0.125), 90 * math.exp(0.0075)], 2e-3, False,
+        [call(81), 0.81 * cdf((math.log(0.81) + 0.03) / 0.25 + 0.125), 90 * math.exp(0.0075)],
+        2e-3,
+        False,
     ),
     "resets at both ends": (
-        STOCK + "when t = 0: S = S/2; when t = T: S = 2 S; E[exp(-r) max(S - K, 0) (min(S) > 45)]", [knock_out()], 1e-2, False,
+        STOCK + "when t = 0: S = S/2; when t = T: S = 2 S; E[exp(-r) max(S - K, 0) (min(S) > 45)]",
+        [knock_out()],
+        1e-2,
+        False,
     ),
     "a swap reads the state before": (
-        "dX = dW; X(0) = 1, Y(0) = 5, T = 1; when t = 0.5: X = Y, Y = X; E[X]; Var[Y]", [5, 0.5], 1e-3, False,
+        "dX = dW; X(0) = 1, Y(0) = 5, T = 1; when t = 0.5: X = Y, Y = X; E[X]; Var[Y]",
+        [5, 0.5],
+        1e-3,
+        False,
     ),
     "a hundred doses": (
         "dC = -C dt + 0.1 dW; C(0) = 0, T = 10.05; when t = k/10: C = C + 1 for k = 1..100; E[C]",
-        [sum(math.exp(k / 10 - 10.05) for k in range(1, 101))], 1e-3, False,
+        [sum(math.exp(k / 10 - 10.05) for k in range(1, 101))],
+        1e-3,
+        False,
     ),
     "a reset among jumps": (
-        "dX = dN; N ~ Poisson(7); X(0) = 0, T = 1; when t = 0.6: X = 0; E[X]", [2.8], 3e-3, False,
+        "dX = dN; N ~ Poisson(7); X(0) = 0, T = 1; when t = 0.6: X = 0; E[X]",
+        [2.8],
+        3e-3,
+        False,
     ),
     "a counter that wraps": (
         "dX = 5 dN; N ~ Poisson(7); X(0) = 0, n(0) = 0, T = 1; when X >= 2: X = X - 2, n = n + 1; E[n]; P[X == 1]",
-        [COUNT.expect(lambda k: 5 * k // 2), COUNT.expect(lambda k: k % 2)], 5e-3, False,
+        [COUNT.expect(lambda k: 5 * k // 2), COUNT.expect(lambda k: k % 2)],
+        5e-3,
+        False,
     ),
     "spikes": (NEURON + "E[n]; E[V + n]", [spikes(3), 6], 5e-3, True),
     "two clauses of one condition": (
-        NEURON.replace(", n = n + 1", "; when V >= 1: n = n + 1") + "E[n]", [spikes(3)], 1e-2, True,
+        NEURON.replace(", n = n + 1", "; when V >= 1: n = n + 1") + "E[n]",
+        [spikes(3)],
+        1e-2,
+        True,
     ),
     "a ball that bounces": (
         "dx = v dt; dv = -2 dt; x(0) ~ Uniform(0.81, 1); v(0) = 0, T = 1.5; when x <= 0 and v < 0: v = -v; E[x]",
-        [integrate.quad(lambda h: h - (1.5 - 2 * h**0.5) ** 2, 0.81, 1)[0] / 0.19], 5e-4, True,
+        [integrate.quad(lambda h: h - (1.5 - 2 * h**0.5) ** 2, 0.81, 1)[0] / 0.19],
+        5e-4,
+        True,
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", KNOWN)

@@ -5,7 +5,6 @@ TOLERANCES = {f"case{number}": 1e-4 for number in range(1, 7)} | {
     "cir-bond": 2e-5, "heston": 5e-3, "heston-touching-zero": 2e-2, "basket": 2e-3, "asian": 1e-3,
     "fast-reversion": 5e-5, "double-well": 3e-4, "logistic": 5e-5, "oscillator": 1e-4,
 }  # fmt: skip
-BIASED = {"heston-touching-zero"}
 
 # The textbook's models as plain formulas, which is all that a7b71e7 reads.
 FORMULAS = {

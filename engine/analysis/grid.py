@@ -72,8 +72,8 @@ def _with_jumps(equation: Equation, grid: Grid) -> Grid:
 def too_many_jumps(equation: Equation) -> SettingError:
     return SettingError(
         equation.blame("drift")[0],
-        f"A path has over {limits.JUMPS:,} jumps on average, or they come in too dense a burst. Every jump is followed, and "
-        "that is too many. Ask about a shorter horizon.",
+        f"A path has over {limits.JUMPS:,} jumps on average, or they come in too dense a burst. "
+        "Every jump is followed, and that is too many. Ask about a shorter horizon.",
     )
 
 

@@ -152,8 +152,8 @@ class Moves:
             self._coarsely[deepest.node] = first.apply(op.MAX, second)
         end -= deepest.clamp(0, np.inf) * outward
         if len(walls) > 1:
-            rate = process.number(self.watcher.loadings(process.x[i])[1], process.equation.horizon) or 0.0
-            steps = _STEPS_ACROSS * rate * process.equation.horizon / (high - low) ** 2
+            constant = process.number(self.watcher.loadings(process.x[i])[1], process.equation.horizon) or 0.0
+            steps = _STEPS_ACROSS * constant * process.equation.horizon / (high - low) ** 2
             process.least_steps, end = max(process.least_steps, steps), 2 * end.clamp(low, high) - end
         return end.clamp(*process.equation.box[:, i, 0])
 

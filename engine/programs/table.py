@@ -129,9 +129,10 @@ def programs_of(process: Process, tasks: list[Observation], parts: int = 1) -> P
             Pass(start, step, other, observe, keep, ends, len(state), len(task.outputs), target, task.repeats)
         )
     equation, (state, _) = process.equation, needs[-1]
+    clock = state.index(rows["clock"]) if equation.goes_by_jumps else -1
     layout = Layout(
-        size, len(process.w), len(paces), len(inputs), len(inputs) * bridged, lead, pool, timed,
-        state.index(rows["clock"]) if equation.goes_by_jumps else -1, not (equation.square_roots or equation.is_interrupted),
+        size, len(process.w), len(paces), len(inputs), len(inputs) * bridged, lead, pool, timed, clock,
+        not (equation.square_roots or equation.is_interrupted),
     )  # fmt: skip
     # Other passes must meet the same noise again, which they would not if paths were dropped.
     survivals = [row for row in state if row in process.survivals and len(tasks) == 1]

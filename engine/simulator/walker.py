@@ -99,10 +99,10 @@ class Simulator:
     def _with_watched(self, x: Point, t: Value, since: Value | None = None) -> Program:
         """It gives this state after its resets, and then what is watched once the path has been there."""
         graph, points = self.graph, [x]
-        for dates_since in [None] * _CASCADE + ([since, None] if since else []) if self.sde.resets else ():
+        for dates_since in (None,) * _CASCADE + ((since, None) if since else ()) if self.sde.resets else ():
             points.append(reset(self.sde, points[-1], t, dates_since))
         watched = {each: self._row(self.rows[each]) for each in self.watched}
-        for point in (each for before, each in itertools.pairwise([None, *points]) if each != before):
+        for point, _ in itertools.groupby(points):
             firsts = at(self.sde, [self._value(graph.operations[each].operands[0]) for each in watched], point, t)
             earlier = dict(watched)
             for (each, before), now in zip(earlier.items(), firsts, strict=True):

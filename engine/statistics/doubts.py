@@ -14,8 +14,7 @@ FEWEST_EVENTS = 200
 LARGEST_SHARE = 0.15
 _ROUNDING = 1e-14  # blocks that differ by this share of their mean are the same number
 ROOT_ROUNDING = 1e-10  # the same, for an exact answer that comes from a search for a root
-_SHORT_TAIL = 4  # standard deviations
-_COUNT_KURTOSIS = 10  # a count of rare jumps has this if one block in seven has a jump
+_FEWEST_CARRIERS = 30  # blocks that share a variance. A tail with no variance leaves it to a handful.
 MORE = 4  # times the effort, where more is advised. It halves an error.
 
 
@@ -25,8 +24,7 @@ class Demands(NamedTuple):
     scores: bool  # not for a linear payoff, which has no part that paths could miss
     switches: bool  # scores after a switch, where paths that never switch give only part of the answer
     spread: bool  # blocks that differ, unless the method is exact on this problem
-    smooth: bool = True  # or else blocks may fall in a few clumps, to which no tail can be fitted
-    counted: bool = False  # blocks may be a few whole jumps of the payoff apart, and the gaps look like a heavy tail
+    smooth: bool = True  # or else blocks may fall in a few clumps, whose gaps look like a heavy tail
     rarest: float = 1.0  # the chance that a path meets the rarest jump or draw that matters
 
 
@@ -95,11 +93,8 @@ def doubt(
     steady = math.sqrt(tally.variance) <= _ROUNDING * abs(tally.mean)
     if not demands.spread and math.sqrt(tally.variance) <= ROOT_ROUNDING * abs(tally.mean):
         return None
-    farthest = math.sqrt(largest_share(tally) * tally.blocks)
-    if not steady and tally.blocks >= 5 * FEWEST_BLOCKS:
-        in_clumps = not demands.smooth and farthest < _SHORT_TAIL
-        if in_clumps or (demands.counted and kurtosis(tally) < _COUNT_KURTOSIS):
-            return None
+    if not (steady or demands.smooth) and tally.blocks >= max(5 * FEWEST_BLOCKS, _FEWEST_CARRIERS * kurtosis(tally)):
+        return None
     if steady or tail is None:
         return objection(
             "equal_blocks",

@@ -7,7 +7,6 @@ from msgspec.structs import replace
 
 from engine.findings import Finding, Remedy, objection
 from engine.kernels import layout
-from engine.language.equation import Equation
 from engine.language.question import Question
 from engine.methods.advice import guard
 from engine.methods.multilevel.choice import forms_of
@@ -29,7 +28,6 @@ from engine.programs.barrier_rates import barrier_rate
 from engine.programs.path import smoothing_of
 from engine.settings.budget import Budget
 from engine.settings.method import Method
-from engine.statistics.doubts import Demands
 from engine.statistics.levels import Levels
 from engine.statistics.tally import Marginal
 from engine.transforms.forms import Form
@@ -81,9 +79,6 @@ class Debiased(Stepping):
 
     def about_straying(self, question: Question) -> Remedy:
         return guard(question)
-
-    def demands(self, equation: Equation, k: int) -> Demands:
-        return super().demands(equation, k)._replace(smooth=False)
 
     def foreseen_deviation(self, plan: Plan, tally: Marginal, levels: Levels | None) -> float:
         """A block that takes a rare level stands out by design, and the standard error then grows to match.

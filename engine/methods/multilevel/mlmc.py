@@ -10,7 +10,6 @@ import numpy as np
 from engine.analysis.domain import reached_edges, within_domain
 from engine.analysis.grid import looks_at_an_edge, power_of_two
 from engine.findings import Finding, Remedy, note
-from engine.graph.growth import may_jump_in_x
 from engine.language.equation import Equation
 from engine.language.question import Question
 from engine.methods.advice import LAST_RESORT, guard
@@ -31,7 +30,6 @@ from engine.methods.multilevel.stepping import Stepping
 from engine.methods.multilevel.thresholds import PILOT
 from engine.methods.plan import Plan, bias_share
 from engine.settings.budget import Budget
-from engine.statistics.doubts import Demands
 from engine.statistics.levels import Levels
 
 
@@ -75,10 +73,6 @@ class Mlmc(Stepping):
 
     def about_straying(self, question: Question) -> Remedy:
         return guard(question)
-
-    def demands(self, equation: Equation, k: int) -> Demands:
-        """Sobol points leave the first level almost exact, so the few paths that jump on the others show."""
-        return super().demands(equation, k)._replace(counted=may_jump_in_x(equation.graph, [equation.payoffs[k]]))
 
     def bias(self, plan: Plan, equation: Equation, k: int, levels: Levels | None) -> float:
         planned = super().bias(plan, equation, k, levels)

@@ -58,7 +58,7 @@ class Stepping(Estimator):
             equation.graph.assemble(entries), len(entries), equation.horizon, equation.x0[:, None]
         ).any()
         rarest = rarest_chance(equation, k) if equation.draws else 1.0
-        return Demands(is_varied and not equation.linear[k], False, is_varied and not is_noisy, rarest=rarest)
+        return Demands(is_varied and not equation.linear[k], False, is_varied and not is_noisy, False, rarest)
 
     def remedies(self, plan: Plan, paths: int) -> Remedies:
         return Remedies(plan.advice, more_paths("Run more paths, or cap the payoff if it has no bound.", paths))
