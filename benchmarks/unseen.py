@@ -23,7 +23,7 @@ MODELS = {
     "An endemic infection": "dI = I (2 (1 - I) - 1) dt + 0.4 I (1 - I) dW; I(0) = 0.05, T = 5; E[I]",
     "Duffing's oscillator": "dx = v dt; dv = (-0.4 v - x - x^3) dt + 0.6 dW; x(0) = 1, v(0) = 0, T = 3; E[x^2]",
     "A drug in two compartments": "dA = (0.3 B - 0.9 A) dt + 0.1 dW; dB = (0.5 A - 0.3 B) dt + 0.05 dZ; "
-    "A(0) = 5, B(0) = 0, T = 6; P[B > 1.8]",
+    "A(0) = 5, B(0) = 0, T = 6; P[B > 1.35]",
     "Ginzburg and Landau": "dX = (0.8 X - X^3) dt + 0.6 X dW; X(0) = 0.5, T = 2; E[X^2]",
 }
 
