@@ -6,6 +6,7 @@ from scipy.special import i0e, i1e
 
 from tests.exact import KNOWN
 from tests.square_roots import cir_law, heston_call
+from tests.test_walls import NEURON, spikes
 
 _STOCK = "dS = r S dt + sigma S dW; S(0) = 100, r = 5%, sigma = 0.2, T = 1; "
 
@@ -37,6 +38,21 @@ COVERED |= {
         heston_call(1.5, 0.04, 0.8, 0.04, 1, -0.7, 110),
         0.03,
     ),
+}
+
+COVERED |= {
+    "bond at zero": (
+        "dr = 0.5 (0.03 - r) dt + 0.3 sqrt(r) dW; r(0) = 0.02, T = 5; E[exp(-integral(r))]",
+        0.88472993,  # the formula of Cox, Ingersoll and Ross
+        5e-4,
+    ),
+    "long call": ("dS = 0.05 S dt + 0.4 S dW; S(0) = 100, T = 5; E[exp(-0.05 T) max(S - 100, 0)]", 42.876368, 2e-3),
+    "wall": (
+        "dX = -X dt + dW; X reflects at 0; X(0) = 0, T = 1; E[X]",
+        math.sqrt(-math.expm1(-2) / math.pi),
+        2e-3,
+    ),
+    "spikes": (NEURON + "E[n]", spikes(3), 2e-2),
 }
 
 _KNOWN = (

@@ -1,4 +1,4 @@
-"""The baseline for every speed ratio: case 2 in plain scalar Numba loops, one path at a time."""
+"""The baseline for every speed ratio: case 2, and births and deaths, in plain scalar Numba loops, one path at a time."""
 
 import math
 
@@ -44,6 +44,18 @@ def gamma(rng, paths, kappa, theta):
     total, normaliser = 0.0, math.gamma(kappa) * theta**kappa
     for _ in range(paths):
         total += one_path(rng, kappa, theta, normaliser)
+    return total / paths
+
+
+@scalar
+def gillespie(rng, paths):
+    """Births at the rate x and deaths at 1.1 x, from 100 until the time 20."""
+    total = 0.0
+    for _ in range(paths):
+        x, t = 100.0, 0.0
+        while x > 0 and (t := t + rng.standard_exponential() / (2.1 * x)) < 20.0:
+            x += 1.0 if 2.1 * rng.random() < 1.0 else -1.0
+        total += x
     return total / paths
 
 
