@@ -6,7 +6,8 @@ const told = StateEffect.define() // the server's names, and where the mistake i
 let view = null, page = null, names = {}, lastTold = "", burst = {at: 0}
 
 function kindOf(word) {
-  const plain = [...word].map(letter => GREEK[letter] ?? letter).join("").replace(/_(?=[0-9]+$)|_[tT]$/, "")
+  const spelt = [...word].map(letter => GREEK[letter] ?? letter).join(""), family = spelt.replace(/_[^_]*$/, "_")
+  const plain = family.endsWith("_") && [family, family.slice(1)].some(each => Object.hasOwn(names, each)) ? family : spelt.replace(/_(?=[0-9]+$)|_[tT]$/, "")
   const moved = plain[0] == "d" && names[plain.slice(1)]
   return Object.hasOwn(names, plain) ? names[plain] : ["state", "noise"].includes(moved) && moved
 }

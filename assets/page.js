@@ -238,13 +238,23 @@ export function render({model}) {
     wait(target)
     if (heard >= number) flush()
   })
+  const tableAt = element => element.closest?.("[data-table]")?.dataset.table ?? ""
+  async function open(file, table) {
+    // One byte too many is enough for the server to say why it is refused.
+    const bytes = new Uint8Array(await file.slice(0, +find("#file").dataset.limit + 1).arrayBuffer())
+    send("open", `${table}/${file.name}`, btoa(Array.from(bytes, byte => String.fromCharCode(byte)).join("")))
+  }
+  // They are caught on the way down, or the editor would paste the file's text.
+  for (const kind of ["dragover", "drop"]) document.addEventListener(kind, event => {
+    if (!event.dataTransfer?.types.includes("Files")) return
+    event.preventDefault()
+    event.stopPropagation()
+    if (kind == "drop") for (const file of event.dataTransfer.files) open(file, tableAt(event.target))
+  }, true)
   document.addEventListener("change", async ({target}) => {
     if (target.type == "file") {
-      const [file] = target.files
-      if (!file) return
-      // One byte too many is enough for the server to say why it is refused.
-      const bytes = new Uint8Array(await file.slice(0, +target.dataset.limit + 1).arrayBuffer())
-      send("open", file.name, btoa(Array.from(bytes, byte => String.fromCharCode(byte)).join("")))
+      if (!target.files[0]) return
+      await open(target.files[0], target.dataset.into ?? "")
       target.value = ""
     } else if (target == waiting) flush()
     else if (target.dataset?.act && edited.get(target) == Infinity) report(target)
@@ -268,6 +278,10 @@ export function render({model}) {
   function showLook() {
     for (const name of ["dark", "presenting"]) find(`[data-local=${name}]`).setAttribute("aria-pressed", root.classList.contains(name))
   }
+  function choose(button) {
+    find("#file").dataset.into = tableAt(button)
+    find("#file").click()
+  }
   function closeDialog() {
     find("#dialog").close()
     closedAt = send("close")
@@ -275,7 +289,7 @@ export function render({model}) {
 
   const local = {
     copy, reconnect, enlarge, close: closeDialog, undo: () => step(false), redo: () => step(true),
-    controls: () => toggleControls(), choose: () => find("#file").click(),
+    controls: () => toggleControls(), choose,
     dark: () => toggleLook("dark", "theme", "dark"), presenting: () => toggleLook("presenting", "present", "1"),
   }
   document.addEventListener("click", ({target, detail}) => {

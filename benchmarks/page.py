@@ -65,6 +65,7 @@ def running(browser, folder: Path, targets: Targets) -> None:
         visitor.filled("sweep.curve")
         slid = [time.sleep(1.5) or answer_seconds(visitor, "kappa", "ArrowRight") for _ in range(7)]
         targets.at_most("seconds from Heston's κ to a new curve of nine strikes, median", np.median(slid), 1)
+        visitor.page.get_by_label("Sweep K").click()
         visitor.page.get_by_label("Sweep ξ").click()
         visitor.sees(".card.sweep .title", "against xi")
         slid = [time.sleep(2) or answer_seconds(visitor, "K", "ArrowRight") for _ in range(7)]

@@ -2,11 +2,14 @@
 
 from typing import Any
 
+from bokeh.palettes import Viridis256
+
 from explorer.markup import Markup, join, tag
 
 # Okabe and Ito's colour-blind-safe set, in tones that hold up on both light and dark.
 BLUE, ORANGE, GREEN, PINK, RED, SKY = RUN_COLOURS = ("#1f83c4", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9")
 GREY = "#8a9099"
+RAMP = Viridis256  # from a map's lowest value to its highest
 FONT = "Roboto, system-ui, sans-serif"
 INKS = {False: "#30353b", True: "#d8dde3"}  # of a plot's words, by whether the theme is dark
 _TOOLBAR = """:host(.bk-inner) { background: none; opacity: 1; pointer-events: none; }
@@ -24,6 +27,13 @@ def key(colour: str, label: str = "", mark: str = "solid") -> Markup:
     first, space, rest = label.partition(" ")  # the sample must not be left alone at a line's end
     sample = tag("span", classes=f"key {mark}", style=f"--colour: {colour}")
     return join(tag("span", sample, first, classes="keyed"), space, rest)
+
+
+def ramp_key(low: str, high: str) -> Markup:
+    colours = ", ".join(RAMP[:: len(RAMP) // 5])
+    return tag(
+        "span", low, tag("span", style=f"background: linear-gradient(to right, {colours})"), high, classes="ramp"
+    )
 
 
 def dress(figure: Any, scale: float, dark: bool = False) -> None:

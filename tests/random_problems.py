@@ -10,17 +10,17 @@ import re
 import sys
 import warnings
 from collections import Counter
-from itertools import islice
+from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
 
 from engine import Method, Problem, SwitchError, simulate
-from engine.analysis.plain import PlainPaths, families, payoffs_of
+from engine.analysis.plain import PlainPaths, payoffs_of
 from engine.analysis.scales import with_centres
 from engine.errors import NoTangentError
 from engine.methods.advice import weights_can_work
-from engine.results.second_opinion import PLAIN_PATHS, Effort, first_look, look_at
+from engine.results.second_opinion import PLAIN_PATHS, Effort, first_look, look_at_all
 from engine.running.run import Run
 from engine.running.threads import Threads
 from engine.settings.budget import Budget
@@ -38,13 +38,18 @@ NUMBERS = {
 # For a state on the whole line, and for one that stays above 0. A semicolon starts what else the term needs.
 DRIFTS = (
     ["0 dt", "m dt", "k (level - X) dt", "k (X - X^3/level^2) dt", "m sin(w t) dt", "(m (t > 0.4 T) - r X) dt",
-     "k (Y - X) dt; dY = -r Y dt + s dB", "k min(level - X, size) dt", "a dt; a ~ Uniform(m - r size, m + r size)"],
+     "k (Y - X) dt; dY = -r Y dt + s dB", "k min(level - X, size) dt", "a dt; a ~ Uniform(m - r size, m + r size)",
+     "m steps(t/date, [0, 0.3, 0.55], [1, -1, 2]) dt", "(m interp(t/date, [0, 0.35, 0.8], [0, 2, share]) - r X) dt",
+     "k (mean(V_j, j = 1..3) - X) dt; dV_i = r (V_{i-1} - V_i) dt + c_i s dB_i; V_i(0) = level; V_0 = X; i = 1..3; "
+     "c = [1, 0.5, 2]; corr(B_i, B_j) = share; j = 1..3"],
     ["0 dt", "g X dt", "k (level - X) dt", "k X (1 - X/level) dt", "g X cos(w t) dt", "(r Y - k X) dt; dY = vol Y dB"],
 )  # fmt: skip
 NOISES = (
     ["", "s dW", "s dW", "vol sqrt(level^2 + X^2) dW", "s (1 + 0.5 sin(X/level)) dW", "s dW + vol X dZ",
-     "s (1 + (t > early)) dW", "s dW + s dZ; corr(W, Z) = rho", "vol (level + min(abs(X), level)) dW"],
+     "s (1 + (t > early)) dW", "s dW + s dZ; corr(W, Z) = rho", "vol (level + min(abs(X), level)) dW",
+     "s interp(t/date, X/level, [0, 0.7], [0, 1, 2], [[1, 0.6, 1.2], [0.8, 1, 0.7]]) dW"],
     ["", "vol X dW", "vol X dW", "root sqrt(X) dW", "root sqrt(X) dW", "vol X dW + root sqrt(X) dZ/2",
+     "vol interp(X/level, [0.5, 1, 1.5], [1.3, 1, 0.9]) X dW",
      "sqrt(v) X dW; dv = k (v0 - v) dt + xi sqrt(v) dZ; corr(W, Z) = rho"],
 )  # fmt: skip
 JUMPS = (
@@ -67,6 +72,7 @@ QUESTIONS = {
     "E[cos(Q/level)]": (0, 0), "P[Q > K]": (0, 0), "P[Q <= K]": (0, 0), "P[low < Q < K]": (0, 0),
     "P[Q < low or Q > high]": (0, 0), "E[Q | Q > K]": (1, 0), "E[X (Q < K)]": (1, 0), "P[Q > far]": (0, 0),
     "E[max(Q - far, 0)]": (1, 0), "Std[X | Q < K]": (1, 0), "E[floor(X/size)]": (0, 0),
+    "E[steps(Q/level, [0, 0.8, 1.3], [0, 1, 3])]": (0, 0), "E[interp(Q/level, [0, 1, 1.2], [1, 0, 2])]": (0, 0),
     "Cov[X(T/3), X]": (2, 0), "E[max(X - X(0.4 T), 0)]": (1, 0), "P[X(T/2) > K and Q < K]": (0, 0),
     "E[max(mean(X(i T/5), i = 1..5) - K, 0)]": (1, 0), "P[max(X(i T/4), i = 1..4) < high]": (0, 0),
     "Cov[X(early), X(early + early)]": (2, 0),
@@ -101,7 +107,7 @@ class Case(NamedTuple):
     quantity: str
     outputs: list[str]  # with Q for the quantity
     derivative: tuple[str, ...]
-    sweep: tuple[str, list[float]] | None
+    sweep: dict[str, list[float]]
     method: str
 
     def problem(self, units=(1.0, 1.0)):
@@ -113,7 +119,7 @@ class Case(NamedTuple):
         text = "; ".join([*statements, *self.outputs]).replace("Q", self.quantity)
         used = {"T", "X0" * ("X(0)" not in text), "v0" * ("dv" in text), "Y0" * ("dY" in text), *words_of(text)}
         numbers = [f"{name} = {scaled(name, value)!r}" for name, value in self.numbers.items() if name in used]
-        sweep = self.sweep and (self.sweep[0], [scaled(self.sweep[0], value) for value in self.sweep[1]])
+        sweep = {name: [scaled(name, value) for value in values] for name, values in self.sweep.items()} or None
         return Problem(model="; ".join([text, *numbers]), derivative=",".join(self.derivative), sweep=sweep)
 
     def powers(self, output):
@@ -141,7 +147,7 @@ def random_case(seed):
     statements += [more for each in terms for more in each[1:]]
     statements += [STARTS[positive]] if rng.random() < 0.15 or not (noise or jump or "dB" in drift) else []
     quantity = rng.choice(QUANTITIES + ["(X - Y)"] * 3 * ("dY" in drift))
-    case = Case(seed, statements, numbers, quantity, ["E[Q]"], (), None, "auto")
+    case = Case(seed, statements, numbers, quantity, ["E[Q]"], (), {}, "auto")
     numbers |= _levels(case, rng)
     statements += [f"tau = first({rng.choice(PASSAGES)})", "other = first(Q <= low)"]
     worthwhile = (
@@ -153,10 +159,9 @@ def random_case(seed):
     names += [name for name in names if name in ("T", "X0", *LEVELS)] * 2
     if rng.random() < 0.3:
         case = case._replace(derivative=tuple(rng.choices(names, k=rng.choice([1, 1, 1, 2]))))
-    if rng.random() < 0.3:
-        name = rng.choice(names)
+    for name in rng.choices(names, k=rng.choice([1, 1, 2])) if rng.random() < 0.3 else ():
         factors = (0.6, 1, 3) if name == "T" else (0.8, 1, 1.15)
-        case = case._replace(sweep=(name, sorted({round(numbers[name] * factor, 3) for factor in factors})))
+        case.sweep[name] = sorted({round(numbers[name] * factor, 3) for factor in factors[len(case.sweep) :]})
     try:
         question = question_of(case.problem())
     except NoTangentError:
@@ -200,11 +205,12 @@ def _is_trusted(run, k):
 
 def _variant(case, rng):
     """A problem that must agree, the entries that it repeats, and the factors by which they differ."""
-    count, points = len(case.outputs), len(case.sweep[1]) if case.sweep else 1
+    grid = list(product(*case.sweep.values()))
+    count, points = len(case.outputs), len(grid)
     kind = rng.choice(["units", *["point"] * 3 * (points > 1), *["output"] * 2 * (count > 1)])
     if kind == "point":
-        name, point = case.sweep[0], rng.randrange(points)
-        alone = case._replace(sweep=None, numbers=case.numbers | {name: case.sweep[1][point]})
+        point = rng.randrange(points)
+        alone = case._replace(sweep={}, numbers=case.numbers | dict(zip(case.sweep, grid[point], strict=True)))
         return alone.problem(), range(point * count, (point + 1) * count), 1.0
     if kind == "output":
         return case._replace(outputs=case.outputs[:1]).problem(), range(0, points * count, count), 1.0
@@ -243,7 +249,7 @@ def judge(case, look=ORACLE):
     if not (trusted := [k for k in range(len(run.entries)) if _is_trusted(run, k)]):
         return "flagged", ", ".join(each.code for each in run.findings if each.objects)
     question, judged = run.setup.question, 0
-    plains = [plain for points in families(question) for plain in look_at(question, points, look)]
+    plains = look_at_all(question, look)
     for k in (k for k in trusted if plains[k].can_object):
         # What the steps still leave lies between a third of their last gap, and at a barrier the whole of it.
         plain, output, judged = plains[k], run.outputs[k], judged + 1

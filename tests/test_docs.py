@@ -10,7 +10,7 @@ from engine.settings.job import build_job
 from explorer.state.address import store_from
 from tests.helpers import ROOT
 
-MODEL_PAGES = "README.md", "docs/models.md", "docs/questions.md"
+MODEL_PAGES = "README.md", "docs/models.md", "docs/questions.md", "docs/data.md"
 
 
 def examples(page, language):

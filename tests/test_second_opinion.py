@@ -120,9 +120,10 @@ def test_a_doubt_about_the_model_is_in_every_row(tmp_path):
 
 def test_no_repeated_flag_is_dropped_in_silence(caplog):
     run = "run", "--model=dX = m dt + s dW; X(0) = 0, m = 1, s = 1, T = 1; E[X]", "--paths=1e4"
-    for flags in (("--sweep=m=1,2", "--sweep", "s=1,2"), ("--derivative=m", "--derivative=s")):
-        refused = cli(*run, *flags)
-        assert refused.exit_code == 2 and "is given as 'm" in refused.stderr
+    refused = cli(*run, "--derivative=m", "--derivative=s")
+    assert refused.exit_code == 2 and "is given as 'm" in refused.stderr
+    assert len(cli_json(*run, "--sweep=m=1,2", "--sweep", "s=1,2")["outputs"]) == 4
+    assert "one number twice" in cli(*run, "--sweep=m=1,2", "--sweep=m=3").stderr
     result = cli_json(*run, "--seed=1", "--seed=2", "--set=m=5", "--set=m=3")
     assert (result["seed"], round(result["estimate"])) == (2, 3) and caplog.text.count("overrides") == 2
 

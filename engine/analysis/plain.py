@@ -46,14 +46,8 @@ def payoffs_of(question: Question) -> Wanted:
     return Wanted(system.payoffs, system.orders or [()] * len(system.payoffs))
 
 
-def families(question: Question) -> list[list[int]]:
-    """The points of a sweep that have the same paths."""
-    points = list(range(len(question.points)))
-    return [points] if len(question.joined) == 1 else [[point] for point in points]
-
-
 def domain_of(question: Question, point: int) -> Equation:
-    return within_domain(question.joined[point if len(question.joined) > 1 else 0])
+    return within_domain(question.joined[next(k for k, own in enumerate(question.families) if point in own)])
 
 
 class _Term(NamedTuple):

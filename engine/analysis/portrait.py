@@ -1,6 +1,6 @@
 """A sketch of a problem from plain paths: a few of them, the quantiles of many, and where they end."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -69,12 +69,12 @@ class Portrait(NamedTuple):
     place: str  # in a sweep, such as "K = 80"
 
 
-def _subject(question: Question, near: float) -> tuple[Point, dict[str, int], str]:
+def _subject(question: Question, near: Sequence[float]) -> tuple[Point, dict[str, int], str]:
     """The point with no derivative taken, the payoff of each output that is a plain mean, and the point's name."""
     system, changes, place = question.system, {}, ""
     if sweep := question.sweep:
         point = question.point_at(near)
-        changes, place = {sweep.number: sweep.values[point]}, sweep.place(point)
+        changes, place = sweep.changes(point), sweep.place(point)
     means = {name: system.graph.operations[value] for name, value in system.outputs}
     plain = {name: int(mean.first) for name, mean in means.items() if mean.code == op.MEAN}
     plain = {name: k for name, k in plain.items() if not (system.orders and system.orders[k])}
@@ -114,7 +114,7 @@ def _lines(
 
 
 @np.errstate(all="ignore")
-def portrait(problem: Problem, near: float = math.nan, detail: Detail = Detail()) -> Portrait:  # noqa: B008
+def portrait(problem: Problem, near: Sequence[float] = (), detail: Detail = Detail()) -> Portrait:  # noqa: B008
     """In a sweep, it is of the point `near`, or else of the one nearest to the problem's own number."""
     question = question_of(problem)
     point, plain, place = _subject(question, near)

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from engine.allowance import stage
-from engine.analysis.plain import PlainPaths, domain_of, families, payoffs_of
+from engine.analysis.plain import PlainPaths, domain_of, payoffs_of
 from engine.errors import SettingError
 from engine.kernels.pointwise import formula_at, payoffs_at
 from engine.language.question import Question
@@ -25,7 +25,7 @@ def _payoffs(question: Question, points: list[int], grid: int) -> np.ndarray | N
 @np.errstate(all="ignore")
 def trial_means(question: Question) -> np.ndarray:
     means = np.zeros(len(question.means))
-    for points in families(question):
+    for points in question.families:
         places = question.places[:, points]
         if (payoffs := _payoffs(question, points, 0)) is None:
             domain = domain_of(question, points[0])
@@ -38,7 +38,7 @@ def trial_means(question: Question) -> np.ndarray:
 def stays_finite(question: Question) -> bool:
     """Whether paths with fine steps find every formula finite."""
     try:
-        samples = [_payoffs(question, points, 2) for points in families(question)]
+        samples = [_payoffs(question, points, 2) for points in question.families]
     except SettingError:
         return False
     return all(each is not None and np.isfinite(each).all() for each in samples)

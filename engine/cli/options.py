@@ -22,7 +22,6 @@ from engine.settings.problem import Problem
 Decorator = Callable[[Any], Any]
 log = logging.getLogger("switchmc")
 _ONLY_ONCE = {
-    "sweep": "A run sweeps one number, so make a run for each value of the other, with --set.",
     "derivative": "Give it once: a,b is a second derivative, and +a+b adds two first ones.",
 }
 
@@ -30,12 +29,14 @@ _ONLY_ONCE = {
 def _flag(name: str, parameter: param.Parameter, show_default: bool) -> Decorator:
     if name == "parameters":
         return click.option("--set", name, multiple=True, metavar="NAME=VALUE", help=parameter.doc)
+    if name == "sweep":
+        return click.option("--sweep", multiple=True, metavar="NAME=VALUES", help=parameter.doc)
     if isinstance(parameter, param.Boolean):
         return click.option(f"--{name}/--no-{name}", default=None, help=parameter.doc)
     metavar = (
         "FORMULA"
         if name in FORMULAS
-        else {"derivative": "AXES", "model": "TEXT", "sweep": "NAME=VALUES", "times": "COUNT|LIST"}.get(name, "NUMBER")
+        else {"derivative": "AXES", "model": "TEXT", "times": "COUNT|LIST"}.get(name, "NUMBER")
     )
     if isinstance(parameter, param.Selector):
         metavar = "|".join(parameter.objects)
@@ -100,6 +101,8 @@ def merged_settings(file: Path | None, options: dict[str, Any]) -> dict[str, Any
     stored = parse_settings(read_bytes(file), shown(str(file), 200)) if file else {}
     if "model" in options or ("preset" in options and "model" in stored):  # a whole problem, in place of the file's
         stored = {name: value for name, value in stored.items() if name not in ("preset", *Problem.names())}
+    if "sweep" in options:
+        options["sweep"] = "; ".join(filter(str.strip, dict.fromkeys(options["sweep"])))
     if "parameters" in options:
         parameters = Problem.read("parameters", stored.get("parameters", {}))
         names = Counter(name for each in options["parameters"] for name in Problem.read("parameters", each))

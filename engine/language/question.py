@@ -1,6 +1,7 @@
 """All that one run must estimate: each output, at each point of a sweep. Such a pair is an entry."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import combinations
@@ -24,13 +25,39 @@ DERIVATIVE, TANGENTS, DATES, PASSAGES, DRAWS, WALLS = NEEDS = (
 Centres = tuple[tuple[float, ...], ...]  # for each point
 
 
-class Sweep(NamedTuple):
+class Axis(NamedTuple):
     name: str  # as the user wrote it
     number: str  # as the system calls it
     values: tuple[float, ...]
 
-    def place(self, point: int) -> str:
-        return f"{self.name} = {self.values[point]:.12g}"
+
+@dataclass(frozen=True)
+class Sweep:
+    """One number's values, or the grid of two. The first changes slowest."""
+
+    axes: tuple[Axis, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis.values) for axis in self.axes)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def indices(self, point: int) -> tuple[int, ...]:
+        return tuple(map(int, np.unravel_index(point, self.shape)))
+
+    def at(self, point: int) -> dict[str, float]:
+        return {axis.name: axis.values[k] for axis, k in zip(self.axes, self.indices(point), strict=True)}
+
+    def changes(self, point: int) -> dict[str, float]:
+        return {axis.number: axis.values[k] for axis, k in zip(self.axes, self.indices(point), strict=True)}
+
+    def place(self, point: int, axes: Sequence[int] = (0, 1)) -> str:
+        return ", ".join(
+            f"{name} = {value:.12g}" for k, (name, value) in enumerate(self.at(point).items()) if k in axes
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +69,7 @@ class Question:
 
     def check(self) -> None:
         """Raise a SettingError if it cannot be asked."""
-        system, points = self.system, len(self.sweep.values) if self.sweep else 1
+        system, points = self.system, self.sweep.size if self.sweep else 1
         for count, most, what in (
             (len(system.outputs), limits.ENTRIES, "outputs"),
             (len(system.payoffs), limits.MEANS, "means"),
@@ -69,14 +96,14 @@ class Question:
 
     @cached_property
     def points(self) -> list[Point]:
-        return list(map(self._point, range(len(self.sweep.values) if self.sweep else 1)))
+        return list(map(self._point, range(self.sweep.size if self.sweep else 1)))
 
     def _point(self, index: int) -> Point:
         changes = dict(zip(self.system.centres, self.centres[index], strict=True)) if self.centres else {}
         if not self.sweep:
             return self.system.point(changes)
         try:
-            point = self.system.point(changes | {self.sweep.number: self.sweep.values[index]})
+            point = self.system.point(changes | self.sweep.changes(index))
         except SettingError as error:
             trouble = error.message.partition("\n")[0]
         else:
@@ -94,31 +121,56 @@ class Question:
         """A branch that is never taken may hold a constant that is no number."""
         return _failing_constants(self.system.point({}))
 
-    def _moves(self, *parts: object) -> bool:
-        return any(self.system.depends(part, self.sweep.number) for part in parts) if self.sweep else False
+    def _moving(self, values: object) -> list[int]:
+        """The sweep's axes that change these values."""
+        return [
+            k
+            for k, axis in enumerate(self.sweep.axes if self.sweep else ())
+            if self.system.depends(values, axis.number)
+        ]
 
     @cached_property
-    def _shares_paths(self) -> bool:
-        """A derivative in the horizon stretches the clock by a factor that depends on that horizon."""
+    def _path_axes(self) -> list[int]:
+        """Those that change the paths. With a derivative in the horizon, that sets the pace of the clock."""
         system = self.system
         stretched = any(isinstance(each, str) and system.depends(system.horizon, each) for each in system.variables)
-        return not (self._moves(system.dynamics) or (stretched and self._moves(system.horizon)))
+        return self._moving([*system.dynamics, *([system.horizon] if stretched else [])]) if self.sweep else []
+
+    @cached_property
+    def _equation_axes(self) -> list[int]:
+        return list(dict.fromkeys([*self._path_axes, *self._moving(self.system.horizon)]))
+
+    def _grouped(self, points: Sequence[int], axes: list[int]) -> list[list[int]]:
+        """By their values on these axes."""
+        groups: dict[tuple[int, ...], list[int]] = {}
+        for point in points:
+            indices = self.sweep.indices(point) if self.sweep else ()
+            groups.setdefault(tuple(indices[k] for k in axes), []).append(point)
+        return [groups[key] for key in sorted(groups)]
+
+    @cached_property
+    def groups(self) -> list[list[int]]:
+        """The points of each of the equations."""
+        return self._grouped(range(len(self.points)), self._equation_axes)
+
+    @cached_property
+    def families(self) -> list[list[int]]:
+        """The points that have the same paths, whatever their horizons."""
+        return self._grouped([point for group in self.groups for point in group], self._path_axes)
+
+    def _equation(self, group: list[int], longest: int, axes: list[int]) -> Equation:
+        equation = equation_at(self.points[longest], [self.points[k] for k in group])
+        return replace(equation, place=self.sweep.place(longest, axes)) if self.sweep and axes else equation
 
     @cached_property
     def _layout(self) -> tuple[list[Equation], np.ndarray]:
-        if self.sweep and (not self._shares_paths or self._moves(self.system.horizon)):
-            built = [replace(equation_at(point), place=self.sweep.place(k)) for k, point in enumerate(self.points)]
-        else:
-            built = [equation_at(self.points[0], self.points)]
-        means: dict[tuple[Equation, int, tuple[int, ...]], int] = {}
-        places = [
-            means.setdefault((each, *mean), len(means))
-            for each in built
-            for mean in zip(each.payoffs, each.orders, strict=True)
-        ]
-        firsts, size = np.unique(places, return_index=True)[1], len(built[0].payoffs)
-        equations = [each.only((firsts[firsts // size == k] % size).tolist()) for k, each in enumerate(built)]
-        return equations, np.reshape(places, (len(self.points), -1)).T
+        equations, places, count = [], np.empty((len(self.points), len(self.system.payoffs)), int), 0
+        for group in self.groups:
+            whole, means = self._equation(group, group[0], self._equation_axes), dict[object, int]()
+            own = [means.setdefault(mean, len(means)) for mean in zip(whole.payoffs, whole.orders, strict=True)]
+            equations.append(whole.only(np.unique(own, return_index=True)[1].tolist()))
+            places[group], count = count + np.reshape(own, (len(group), -1)), count + len(means)
+        return equations, places.T
 
     @property
     def equations(self) -> list[Equation]:
@@ -133,10 +185,15 @@ class Question:
     @cached_property
     def joined(self) -> list[Equation]:
         """The same means from fewer paths, for a method that can keep values: horizons are dates of the longest."""
-        if len(self.equations) == 1 or not self._shares_paths:
+        if len(self.families) == len(self.equations):
             return self.equations
-        longest = max(self.points, key=lambda point: point.evaluate(self.system.horizon))
-        return [equation_at(longest, self.points).only(np.unique(self.places.T, return_index=True)[1].tolist())]
+
+        def joined(group: list[int]) -> Equation:
+            longest = max(group, key=lambda point: self.points[point].evaluate(self.system.horizon))
+            firsts = np.unique(self.places.T[group], return_index=True)[1]
+            return self._equation(group, longest, self._path_axes).only(firsts.tolist())
+
+        return list(map(joined, self.families))
 
     @cached_property
     def means(self) -> list[tuple[Equation, int]]:
@@ -157,12 +214,13 @@ class Question:
         used = (sorted(set(column)) for formula in self.formulas for column in formula.means.T.tolist())
         return sorted({pair for means in used for pair in combinations(means, 2)})
 
-    def point_at(self, value: float) -> int:
-        """Of the sweep. If it has no such value, the point that is nearest to the problem's own number."""
-        if not (sweep := self.sweep):
-            return 0
-        near = value if value in sweep.values else self.own_numbers[sweep.number]
-        return int(np.abs(np.array(sweep.values) - near).argmin())
+    def point_at(self, values: Sequence[float]) -> int:
+        """With a value for each axis. One that the axis lacks gives way to that nearest to the problem's own number."""
+        point = 0
+        for axis, value in zip(self.sweep.axes if self.sweep else (), [*values, math.nan, math.nan], strict=False):
+            near = value if value in axis.values else self.own_numbers[axis.number]
+            point = point * len(axis.values) + int(np.abs(np.array(axis.values) - near).argmin())
+        return point
 
     @property
     def is_one_mean(self) -> bool:

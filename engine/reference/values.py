@@ -10,6 +10,7 @@ import numpy as np
 
 from engine.analysis.scales import with_centres
 from engine.findings import Finding, objection
+from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.kernels.pointwise import formula_at
 from engine.language.equation import Equation
@@ -27,29 +28,31 @@ class Reference(NamedTuple):
     source: str
 
 
+def _arrays(program: op.Program) -> tuple[np.ndarray, ...]:
+    return program.code, program.constants, program.tables
+
+
 def _identity(equation: Equation, k: int) -> tuple[object, ...]:
     graph, axes = equation.graph, equation.axes(k)
     if axes is None or not equation.is_plain:  # its programs leave something out, so the whole graph counts
         values = [*equation.sde.formulas, equation.payoffs[k]]
         copy = Graph()
         places = [copy.copy_in(graph, [value]) for value in values]
-        shape: tuple[object, ...] = (
-            copy.operations,
-            places,
-            list(map(list, equation.sde.sigma)),
-            equation.orders[k],
-            equation.walls,
-        )
-        shape += ([(each.is_dated, *each.values) for each in equation.resets],)
+        operations = [
+            each._replace(first=each.first.packed.tobytes()) if each.code in op.LOOKUPS else each
+            for each in copy.operations
+        ]
+        resets = [(each.is_dated, *each.values) for each in equation.resets]
+        shape = operations, places, list(map(list, equation.sde.sigma)), equation.orders[k], equation.walls, resets
         return equation.horizon, str(shape), equation.noise.mixing.tobytes()
-    arrays = (*equation.coefficients[:2], *equation.payoff_programs[k][:2], equation.x0, equation.mixing)
+    arrays = (*_arrays(equation.coefficients), *_arrays(equation.payoff_programs[k]), equation.x0, equation.mixing)
     return equation.horizon, axes, *((array + 0.0).tobytes() for array in arrays)
 
 
 def identity(problem: Problem) -> tuple[object, ...]:
     """Equal only for problems that compute the same thing, however their formulas are spaced or named."""
     question = question_of(problem)
-    formulas = ((*each.program[:2], each.means, each.numbers) for each in question.formulas)
+    formulas = ((*_arrays(each.program), each.means, each.numbers) for each in question.formulas)
     means = (_identity(*mean) for mean in question.means)
     return *means, *(array.tobytes() for arrays in formulas for array in arrays)
 

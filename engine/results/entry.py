@@ -62,7 +62,7 @@ class Entry:
     @property
     def at(self) -> dict[str, float] | None:
         sweep = self.setup.question.sweep
-        return sweep and {sweep.name: sweep.values[self.point]}
+        return sweep.at(self.point) if sweep else None
 
     @property
     def has_value(self) -> bool:

@@ -75,8 +75,12 @@ def _named(entries: list[Entry]) -> str:
     names, points = list(dict.fromkeys(each.formula.name for each in entries)), sorted({each.point for each in entries})
     words = ["For", _few(names)] if len(names) < len(question.formulas) or len(points) == len(question.points) else []
     if question.sweep and len(points) < len(question.points):
-        values = _few([f"{question.sweep.values[point]:.10g}" for point in points])
-        words += ["at" if words else "At", f"{question.sweep.name} = {values}"]
+        sweep = question.sweep
+        values = [[f"{value:.10g}" for value in sweep.at(point).values()] for point in points]
+        swept, *places = (
+            each[0] if len(each) == 1 else f"({', '.join(each)})" for each in (list(sweep.at(0)), *values)
+        )
+        words += ["at" if words else "At", f"{swept} = {_few(places)}"]
     return " ".join(words)
 
 

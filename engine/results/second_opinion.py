@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from engine.allowance import OutOfTimeError
-from engine.analysis.plain import PlainPaths, Wanted, families, payoffs_of
+from engine.analysis.plain import PlainPaths, Wanted, payoffs_of
 from engine.errors import SwitchError
 from engine.findings import Finding, Remedy, objection
 from engine.graph import program as op
@@ -141,7 +141,15 @@ def sentence(found: list[Opinion]) -> str:
 @lru_cache(maxsize=32)
 def first_look(question: Question) -> list[Plain]:
     """For each of its entries."""
-    return [plain for points in families(question) for plain in look_at(question, points, _FIRST)]
+    return look_at_all(question, _FIRST)
+
+
+def look_at_all(question: Question, look: Effort) -> list[Plain]:
+    count, found = len(question.formulas), dict[int, Plain]()
+    for points in question.families:
+        entries = (point * count + k for point in points for k in range(count))
+        found |= zip(entries, look_at(question, points, look), strict=True)
+    return [found[entry] for entry in sorted(found)]
 
 
 @lru_cache(maxsize=32)

@@ -273,7 +273,7 @@ class Snapshot:
     def plot(self, kind: str | None = None, entry: int = 0) -> Any:
         """HoloViews plots of one entry of `outputs`: all that suit the run, or one `kind`.
 
-        The kinds are sweep, convergence, slope, switches, weights, population, levels and tail.
+        The kinds are sweep, grid, convergence, slope, switches, weights, population, levels and tail.
         """
         return _plotting_backend()(self, kind, entry)
 

@@ -1,5 +1,6 @@
 """What is to be computed: E[g(X_T)] for dX = b(t, X)dt + σ(t, X)dW, or its derivative in x₀."""
 
+import dataclasses
 import json
 from collections.abc import Mapping
 from functools import lru_cache
@@ -26,7 +27,7 @@ from engine.settings.method import DEFAULT_METHOD, MODEL_METHOD
 from engine.settings.numbers import listed, names_used, read_numbers, read_parameters, resolve_parameters
 from engine.settings.presets import preset
 from engine.settings.sweep import formulas_with_sweep, model_sweep, sweep_text, with_swept_number
-from engine.settings.tabulated import is_data, with_table
+from engine.settings.tabulated import doubts_of_tables, is_data, with_table
 from engine.settings.tracing import is_code, traced
 
 WITH_MODEL = ("model", "parameters", "derivative", "sweep")
@@ -78,7 +79,7 @@ class Problem(Settings):
         "",
         label="Sweep",
         doc="Answer for several values of one number: K=80:120:9 is nine values from 80 to 120, and K=90,100 is a "
-        "list.",
+        "list. Two sweeps make a grid, as in K=80:120:9; T=1,2.",
     )
 
     def __init__(self, **values: Any) -> None:
@@ -277,6 +278,8 @@ def _question(key: str) -> Question:
         if (derivative or sweep) and not model.system.outputs:
             raise no_question(model.outline)
         system, swept = model_derivative(model, derivative) if derivative else model.system, model_sweep(model, sweep)
+        if doubts := tuple(doubts_of_tables(model)):
+            system = dataclasses.replace(system, doubts=system.doubts + doubts)
     else:
         resolve_parameters(parameters)
         dim, *_ = (_resolved(name, given.get(name), parameters) for name in _NUMBERS)

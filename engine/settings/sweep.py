@@ -1,5 +1,7 @@
-"""The setting sweep: one of a problem's numbers, and the values that it takes."""
+"""The setting sweep: one or two of a problem's numbers, and the values that each takes."""
 
+import math
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
@@ -11,28 +13,30 @@ from engine import limits
 from engine.errors import SettingError, refuse, shown, suggestion
 from engine.language.bind import is_reserved
 from engine.language.formulas import FORMULAS, read_formulas
-from engine.language.model.editing import number_called, with_numbers
+from engine.language.model.editing import editable, number_called, with_numbers
 from engine.language.model.meaning import Model
-from engine.language.model.statements import outline_of
-from engine.language.question import Sweep
+from engine.language.question import Axis, Sweep
 from engine.language.system import System
 from engine.settings.base import is_plain_number, read_number
 from engine.settings.numbers import names_used
 
 _SETTINGS = {name: name for name in ("x0", "horizon", "correlation", "drift", "sigma")} | {"T": "horizon"}
+_TWICE = "It sweeps one number twice. Give all its values at once."
 _FORM = "Write NAME=FIRST:LAST:COUNT, as in K=80:120:9, or a list, as in K=90,100,115."
 
 
 def sweep_text(value: Any) -> str:
-    """From text, or from a name with its values, as a pair or a mapping."""
-    if isinstance(value, Mapping) and len(value) == 1:
-        (value,) = value.items()
-    if isinstance(value, list | tuple) and len(value) == 2 and isinstance(value[0], str):
+    """From text, or from names with their values, as a pair, a mapping or a list of two sweeps."""
+    if isinstance(value, Mapping) and value:
+        value = list(value.items())
+    if isinstance(value, list | tuple) and len(value) == 2 and isinstance(value[0], str) and "=" not in value[0]:
         name, values = value
         if not isinstance(values, str):
             listed = values if isinstance(values, list | tuple | range) or np.ndim(values) else [values]
             values = ",".join(repr(read_number("sweep", each)).removesuffix(".0") for each in listed)
         value = f"{name}={values}"
+    elif isinstance(value, list | tuple) and value and all(isinstance(each, str | list | tuple) for each in value):
+        value = "; ".join(map(sweep_text, value))
     if not (value is None or isinstance(value, str)):
         raise refuse("sweep", value, _FORM)
     if text := (value or "").strip():
@@ -40,11 +44,26 @@ def sweep_text(value: Any) -> str:
     return text
 
 
-def read_sweep(text: str) -> tuple[str, tuple[float, ...]]:
-    """The name, and its values in rising order."""
+def axes_in(text: str) -> list[str]:
+    """The text of each."""
+    return [each.strip() for each in re.split(r";|,(?=[^,;=]*=)", text) if each.strip()]
+
+
+def read_sweep(text: str) -> dict[str, tuple[float, ...]]:
+    """Each name, with its values in rising order."""
+    if len(parts := axes_in(text) or [text]) > 2:
+        raise refuse("sweep", text, "A run sweeps one number or two. Make a run for each value of the others.")
+    if len(axes := dict(map(_read_axis, parts))) < len(parts):
+        raise refuse("sweep", text, _TWICE)
+    if (count := math.prod(map(len, axes.values()))) > limits.ENTRIES:
+        raise _too_many(text, count)
+    return axes
+
+
+def _read_axis(text: str) -> tuple[str, tuple[float, ...]]:
     name, _, given = (part.strip() for part in text.partition("="))
     if "=" in given:
-        raise refuse("sweep", text, f"A run sweeps one number. {_FORM}")
+        raise refuse("sweep", text, f"Put a semicolon between two sweeps. {_FORM}")
     parts = given.removeprefix("[").removesuffix("]").split(":" if ":" in given else ",")
     if not (name and all(map(str.strip, parts))) or (":" in given and len(parts) != 3):
         raise refuse("sweep", text, _FORM if given or "=" not in text else f"It has no values. {_FORM}")
@@ -79,58 +98,76 @@ def _too_many(text: str, count: float) -> SettingError:
 @lru_cache(maxsize=32)
 def with_swept_number(model: str, text: str) -> str:
     """A number that only the sweep gives takes its first value, so that the model can be read."""
-    if not text:
-        return model
-    (name, values), outline = read_sweep(text), outline_of(model)
-    if (number := number_called(outline, name)) in outline.definitions:
-        return model
-    try:
-        return with_numbers(model, {number: values[0]})
-    except SettingError as error:
-        raise refuse("sweep", text, error.message) from None
+    for name, values in read_sweep(text).items() if text else ():
+        outline, _ = editable(model)
+        number = number_called(outline, name)
+        if not (
+            number in outline.definitions
+            or number in outline.written
+            or re.sub(r"_?[0-9]+$", "", name) in outline.lists
+        ):
+            try:
+                model = with_numbers(model, {number: values[0]})
+            except SettingError as error:
+                raise refuse("sweep", text, error.message) from None
+    return model
+
+
+def _grid(text: str, axes: list[Axis]) -> Sweep:
+    if len({axis.number for axis in axes}) < len(axes):
+        raise refuse("sweep", text, _TWICE)
+    return Sweep(tuple(axes))
 
 
 def model_sweep(model: Model, text: str) -> Sweep | None:
     if not text:
         return None
-    name, values = read_sweep(text)
-    if (number := number_called(model.outline, name)) not in model.numbers:
-        trouble = "changes along the path" if number in model.definitions else "is not used"
-        raise refuse("sweep", text, f"{name} {trouble}. {suggestion(name, list(model.numbers)[:40])}")
-    return Sweep(name, number, values)
+    axes = [Axis(name, number_called(model.outline, name), values) for name, values in read_sweep(text).items()]
+    for name, number, _ in axes:
+        if number in model.outline.unnamed or (
+            re.sub(r"_?[0-9]*$", "", name) in model.outline.lists and number not in model.numbers
+        ):
+            remedy = "Give the entry a name of its own, as in [0.02, a, 0.03], and sweep that."
+            raise refuse("sweep", text, f"{name} is a part of a list, and no named number. {remedy}")
+        if number not in model.numbers:
+            trouble = "changes along the path" if number in model.definitions else "is not used"
+            raise refuse("sweep", text, f"{name} {trouble}. {suggestion(name, list(model.numbers)[:40])}")
+    return _grid(text, axes)
 
 
 def formulas_with_sweep(given: dict[str, Any], dim: int) -> tuple[System, Sweep | None]:
     """A setting that is swept, or a name that has no value, becomes a parameter."""
     if not (text := given.get("sweep", "")):
         return read_formulas(given, dim), None
-    (name, values), parameters, notes = read_sweep(text), given.get("parameters", {}), []
-    number, setting = name, _SETTINGS.get(name)
-    if name not in parameters:
-        if setting:
-            number = "swept_" + setting
-            if setting in FORMULAS and not is_plain_number(given[setting]):
-                notes.append(
-                    f"The sweep puts a constant in place of {setting} = {shown(given[setting])}. To keep that shape, "
-                    "name a number in it and sweep that."
+    parameters, notes, axes = given.get("parameters", {}), [], []
+    for name, values in read_sweep(text).items():
+        number, setting = name, _SETTINGS.get(name)
+        if name not in parameters:
+            if setting:
+                number = "swept_" + setting
+                if setting in FORMULAS and not is_plain_number(given[setting]):
+                    notes.append(
+                        f"The sweep puts a constant in place of {setting} = {shown(given[setting])}. To keep that "
+                        "shape, name a number in it and sweep that."
+                    )
+                own = given.get(setting)
+                given, parameters = (
+                    given | {setting: number},
+                    parameters | {number: own if isinstance(own, float) else values[0]},
                 )
-            own = given.get(setting)
-            given, parameters = (
-                given | {setting: number},
-                parameters | {number: own if isinstance(own, float) else values[0]},
-            )
-        elif not is_reserved(name) and any(name in names_used(value) for value in map(given.get, FORMULAS)):
-            parameters = parameters | {name: values[0]}
-        else:
+            elif not is_reserved(name) and any(name in names_used(value) for value in map(given.get, FORMULAS)):
+                parameters = parameters | {name: values[0]}
+            else:
+                raise refuse(
+                    "sweep",
+                    text,
+                    f"The problem has no number called {shown(name)}. "
+                    f"{suggestion(name, [*parameters, 'x0', 'T', 'sigma', 'correlation'])}",
+                )
+        if name in names_used(given.get("dim")):
             raise refuse(
-                "sweep",
-                text,
-                f"The problem has no number called {shown(name)}. "
-                f"{suggestion(name, [*parameters, 'x0', 'T', 'sigma', 'correlation'])}",
+                "sweep", text, f"dim depends on {name}, and a sweep cannot change the dimension. Make a run for each."
             )
-    if name in names_used(given.get("dim")):
-        raise refuse(
-            "sweep", text, f"dim depends on {name}, and a sweep cannot change the dimension. Make a run for each."
-        )
+        axes.append(Axis(name, number, values))
     system = read_formulas(given | {"parameters": parameters}, dim)
-    return replace(system, notes=(*system.notes, *notes)), Sweep(name, number, values)
+    return replace(system, notes=(*system.notes, *notes)), _grid(text, axes)

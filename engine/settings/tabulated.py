@@ -3,6 +3,7 @@
 import re
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -10,15 +11,22 @@ import numpy as np
 
 from engine import limits
 from engine.errors import SettingError, shown, suggestion
-from engine.language.functions import TABLES
+from engine.findings import Finding, objection
+from engine.graph.graph import Graph
+from engine.language.bind import Binder
+from engine.language.functions import TABLES, function_called, may_be_a_mean
 from engine.language.lexer import Token, lex, plain_name, texts
 from engine.language.lookups import too_large
 from engine.language.model.clean import outermost
 from engine.language.model.editing import editable
-from engine.language.model.outline import Outline, head_of
+from engine.language.model.laws import law_called
+from engine.language.model.meaning import Model, read_model
+from engine.language.model.outline import Outline, head_of, may_be_a_noise
+from engine.language.model.statements import written_outline
 from engine.language.parser import closers_of
 from engine.language.source import Source
 from engine.language.syntax import Applied, Integral, Name, Syntax, is_a_list, word_of
+from engine.language.tree import Node
 from engine.settings.numbers import listed
 
 # What the names of columns say about their order: a time comes first, then a place, and the values last.
@@ -32,6 +40,7 @@ _RANKS = {
     for word in words.split()
 }
 _HEAD = re.compile(r"\s*([^(),]+?)\s*(?:\(\s*(\w+)\s*(?:,\s*(\w+)\s*)?\))?\s*")
+_PLAIN = ("list", "number", "negate", "sum", "product", "power")
 _WIDTH = 100
 
 
@@ -57,6 +66,73 @@ class Columns(NamedTuple):
         return self.only(range(1, len(self.names))) if first == "" and is_named and counts else self
 
 
+class Tabulated(NamedTuple):
+    """A function of a model that is one table."""
+
+    name: str
+    axes: list[np.ndarray]
+    values: np.ndarray
+    is_held: bool
+
+
+@lru_cache(maxsize=16)
+def tables_in(text: str) -> list[Tabulated]:
+    """At the model's own numbers. One with a value that moves along the path is left out."""
+    model, graph, found = read_model(text), Graph(), []
+    binder = Binder(
+        graph, model.outline.source, 1, {name: graph.constant(each) for name, each in model.numbers.items()}
+    )
+
+    def numbers(node: Node) -> Any:
+        return list(map(numbers, node.children)) if node.kind == "list" else graph.number(binder.value(node, None))
+
+    for name in model.outline.written:
+        if (tree := model.definitions.get(name)) and tree.kind == "table":
+            lists = tree.children[len(tree.children) // 2 :]
+            if all(each.kind in _PLAIN or each.text in model.numbers for own in lists for each in own.walk()):
+                *axes, values = (np.array(numbers(each)) for each in lists)
+                found.append(
+                    Tabulated(
+                        name, list(map(np.sort, axes)), values[np.ix_(*map(np.argsort, axes))], tree.text == "steps"
+                    )
+                )
+    return found
+
+
+def doubts_of_tables(model: Model) -> Iterator[Finding]:
+    """A file may have its times in the header. The table is then flat all the way, beyond its ends."""
+    horizon = model.numbers["T"]
+    timed = {
+        name
+        for name, tree in model.definitions.items()
+        if tree.kind == "table" and len(tree.children) == 5 and tree.children[0].text == "t"
+    }
+    for name, axes, *_ in tables_in(model.outline.source.text) if timed else ():
+        if name in timed and 0 <= axes[1][0] < horizon < axes[0][0] > axes[1][-1]:
+            said = f"The times of {name} start at {axes[0][0]:g}, after the horizon, and its places look like times."
+            yield objection(
+                "two_readings", f"{said} If so, swap its rows and columns. Otherwise add a row for the time 0."
+            )
+
+
+def wanting_a_table(text: str) -> list[str]:
+    """The functions that a model calls and does not define, or else those that are tables."""
+    outline = written_outline(text)
+    called = (
+        a.text for a, b in pairwise(outline.source.tokens) if a.kind == "name" and (b.text, b.start) == ("(", a.end)
+    )
+    known = {*outline.written, *(each.removesuffix("(0)") for each in outline.written)}
+    unknown = [
+        name for name in dict.fromkeys(called) if known.isdisjoint((name, f"d{name}")) and not _is_built_in(name)
+    ]
+    return unknown or [name for name, each in outline.written.items() if head_of(each.right) in TABLES]
+
+
+def _is_built_in(name: str) -> bool:
+    tests = function_called, may_be_a_mean, law_called, may_be_a_noise
+    return name in (*TABLES, "integral", "first", "corr") or any(test(name) for test in tests)
+
+
 def is_data(value: Any) -> bool:
     return isinstance(value, list | tuple | Mapping) or bool(getattr(value, "ndim", 0))
 
@@ -74,7 +150,9 @@ def with_table(given: Mapping[str, str], head: str, data: Any) -> dict[str, str]
         return {}
     if name not in texts(tokens) or outline.is_state(name):
         functions = [each.text for each, after in pairwise(tokens) if each.kind == "name" and after.text == "("]
-        choices = [each for each in dict.fromkeys(functions) if not outline.is_state(each)] or ["r"]
+        choices = [each for each in dict.fromkeys(functions) if not (outline.is_state(each) or _is_built_in(each))] or [
+            "r"
+        ]
         raise SettingError(
             "table", f"The model uses no function called {shown(name)}. {suggestion(name, choices[:20])}"
         )

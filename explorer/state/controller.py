@@ -15,6 +15,7 @@ from engine.settings.job import Job
 from engine.settings.problem import question_of
 from engine.teaching.story import Story, story
 from explorer.state.pins import Pins, job_of
+from explorer.state.place import POINTS
 from explorer.state.store import Store
 from explorer.state.worker import Task, Worker, once
 
@@ -58,7 +59,7 @@ class Controller:
         self._last_good: Frame | None = None
         self._started_at, self._begun = 0.0, False
         store.param.watch(lambda event: self.run(), "job")
-        store.param.watch(self._follow, ["output", "point"])
+        store.param.watch(self._follow, ["output", *POINTS])
         store.param.watch(lambda event: self.stop() if event.new else None, "error")
 
     @property
@@ -99,8 +100,8 @@ class Controller:
         return self._on_demand(portrait, self.frame.job.problem, self._swept)[0]
 
     @property
-    def _swept(self) -> float:
-        return math.nan if self.store.point is None else self.store.point
+    def _swept(self) -> list[float]:
+        return [math.nan if (value := getattr(self.store, name)) is None else value for name in POINTS]
 
     def story(self) -> tuple[Story | None, SwitchError | None]:
         return self._on_demand(story, self.store.job.problem, self.store.job.method, self.store.story_seed)

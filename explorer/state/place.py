@@ -20,6 +20,7 @@ TABS = ("Live", "How it works", "Lessons", "Model", "Compare", "Tune")
 SCENES = read_asset("walkthrough.toml")["scenes"]
 BIAS, PINS, PAPER, RACE = COMPARISONS = ("bias", "pins", "paper", "race")
 MOST_PINS = 6
+POINTS = ("point", "point2")  # for each axis of a sweep
 PIN_KEYS = [f"pin{number}" for number in range(1, MOST_PINS + 1)]
 
 
@@ -28,6 +29,7 @@ class Place(param.Parameterized):
     drawn = param.Integer(None, doc="The seed that was drawn for the live run, where the settings give none.")
     output = param.String(doc="The name of the output that the plots follow.")
     point = param.Number(None, doc="The value of a sweep that they follow.")
+    point2 = param.Number(None, doc="And that of a second sweep.")
     slow_motion = param.Boolean(label="Slow motion", doc="Slow the run down for a lecture. Its digits stay the same.")
     scene = param.Selector(objects=list(range(1, len(SCENES) + 1)))
     scene_seed = param.Integer(None)
@@ -37,6 +39,7 @@ class Place(param.Parameterized):
     first = param.String(doc="The state of the first sketch.")
     second = param.String()
     law = param.String()
+    family = param.String()
     view = param.Selector(objects=list(COMPARISONS))
     pins = param.List(doc="For each pinned run, the query that gives its digits again.")
     search = param.Selector(objects=list(searches()))
@@ -57,10 +60,10 @@ KEYS = {
     "tab": Key("tab", words={tab.split()[0].lower(): tab for tab in TABS} | {"paths": "How it works"}),
     **{name: Key(name, "How it works") for name in ("scene", "scene_seed")},
     **{name: Key(name, "Lessons") for name in ("lesson", "control", "lesson_seed")},
-    **{name: Key(name, "Model") for name in ("first", "second", "law")},
+    **{name: Key(name, "Model") for name in ("first", "second", "law", "family")},
     "view": Key("view", "Compare"),
     **{name: Key(name, "Tune") for name in ("search", "tune_tolerance", "tune_seconds")},
-    **{name: Key(name) for name in ("output", "point", "drawn")},
+    **{name: Key(name) for name in ("output", "point", "point2", "drawn")},
     "slow": Key("slow_motion", words=_SWITCH),
     "theme": Key("dark", words={"light": False, "dark": True, "default": False}),
     "present": Key("presenting", words=_SWITCH),

@@ -3,12 +3,13 @@
 import math
 from typing import NamedTuple
 
-from engine import SettingError
+from engine import SettingError, limits
 from engine.graph import program as op
-from engine.language.question import Question, Sweep
+from engine.language.entries import distinct
+from engine.language.question import Axis, Question, Sweep
 from engine.language.system import System
 
-POINTS = 9  # of a sweep, with the number's own value in the middle
+COUNTS = 9, 5  # of the first sweep's values and the second's, with the number's own in the middle
 _REACHES = (0.4, 0.2, 0.1, 0.04, 0.004)  # of a sweep to each side, as shares of the value. The first that fits is used.
 
 
@@ -20,13 +21,13 @@ class Span(NamedTuple):
 
 def _allows(system: System, name: str, *values: float) -> bool:
     try:
-        return bool(Question(system, sweep=Sweep(name, name, values)).points)
+        return bool(Question(system, sweep=Sweep((Axis(name, name, values),))).points)
     except SettingError:
         return False
 
 
 def _is_correlation(system: System, name: str) -> bool:
-    entries = (system.graph.operations[value] for value in set(system.correlation.ravel().tolist()))
+    entries = (system.graph.operations[value] for value in distinct(system.correlation))
     return any(entry.code == op.NAMED and system.graph.names[int(entry.first)] == name for entry in entries)
 
 
@@ -38,6 +39,11 @@ def slider_span(system: System, name: str, value: float) -> Span:
     step = float(f"1e{math.floor(math.log10(size) - 1.3)}")
     end = float(f"{min(2 * size, 1 if size < 1 else math.inf):.2g}")
     return Span(step if name == "T" else 0 if value > 0 else -end, end, step)
+
+
+def count_span(value: float) -> Span:
+    """For a number that ends a range."""
+    return Span(min(value, 1), max(min(2 * value, limits.DIMENSION), value, 10), 1)
 
 
 def sweep_range(system: System, name: str, value: float) -> tuple[float, float]:

@@ -6,10 +6,13 @@ from typing import Any
 
 from engine import SettingError, SwitchError
 from engine.errors import shown
+from engine.language.model.statements import written_outline
 from engine.running.runfile import parse_run
+from engine.settings.datafile import read_columns
 from engine.settings.exports import to_python
 from engine.settings.files import decode, is_json, parse_settings, to_toml
 from engine.settings.job import Job, build_job
+from engine.settings.tabulated import wanting_a_table, with_table
 from explorer.markup import Markup, div, join, tag
 from explorer.state.actions import one_of
 from explorer.state.address import LONGEST_LINK, link_of
@@ -52,6 +55,27 @@ def open_file(controller: Controller, data: bytes, filename: str) -> None:
             valid = _open_settings(store, parse_settings(data, name))
         store.opened += valid
         store.notices = [f"Opened {name}." if valid else f"The model of {name} is in the editor, with its mistake."]
+    except SwitchError as error:
+        store.notices = [f"Could not open {name}: {error}"]
+
+
+def open_table(store: Store, data: bytes, filename: str, target: str) -> None:
+    """It defines the function that it was dropped on, the one with the file's name, or the only one that it can."""
+    name = shown(filename)
+    try:
+        if store.mode != MODEL:
+            raise SettingError("table", "A table defines a function of a model. Write one that uses it, such as r(t).")
+        wanting, stem = wanting_a_table(store.model), filename.rpartition(".")[0]
+        is_named = stem in wanting or (stem in written_outline(store.model).written and not wanting)
+        if not (target := target or stem * is_named or (wanting[0] if len(wanting) == 1 else "")):
+            remedy = (
+                "Drop it on that table's picture, or name the file after it" if wanting else "Use one, such as r(t)"
+            )
+            raise SettingError(
+                "table", f"It could define {' or '.join(wanting[:4]) or 'no function of the model'}. {remedy}."
+            )
+        store.param.update(with_table({"model": store.model}, target, read_columns(data, "the file")), tab="Model")
+        store.notices = [f"{target} is now the table in {name}, which is written into the model."]
     except SwitchError as error:
         store.notices = [f"Could not open {name}: {error}"]
 
@@ -100,7 +124,12 @@ class Export(View):
         return None
 
     def on_open(self, name: str, value: str) -> None:
-        open_file(self.controller, base64.b64decode(value), name)
+        """A file's name follows that of any table that it was dropped on, and a slash."""
+        (target, _, filename), data = name.rpartition("/"), base64.b64decode(value)
+        if target or filename.lower().endswith((".csv", ".tsv", ".dat", ".xls", ".xlsx")):
+            open_table(self.store, data, filename, target)
+        else:
+            open_file(self.controller, data, filename)
 
     def on_close(self, name: str, value: str) -> None:
         self._title, self._saving, self._trouble = "", None, ""

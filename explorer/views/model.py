@@ -1,10 +1,11 @@
 """Write a model, see how it was understood, and see what its paths do."""
 
 import json
+import re
 from functools import lru_cache
 
 from engine import Problem
-from engine.language.functions import CALLABLE, usage
+from engine.language.functions import CALLABLE, TABLES, usage
 from engine.language.lexer import GREEK
 from engine.language.model.typesetting import ito_lines, model_lines
 from engine.results.understood import understood_lines
@@ -12,7 +13,7 @@ from engine.settings.presets import ASSETS
 from engine.settings.problem import model_of
 from explorer.markup import Markup, div, join, mathematics, tag
 from explorer.plots.live import Plot
-from explorer.plots.sweep import SweepCurve
+from explorer.plots.suited import SWEEPS
 from explorer.state.actions import one_of
 from explorer.state.controller import Controller
 from explorer.state.store import MODEL
@@ -26,6 +27,7 @@ _INVITATION = (
     "A model is written as it stands in a book: its equations, its numbers, and the mean that you want. It may have "
     "several states, shared or correlated noises, and a payoff along the path."
 )
+_USAGE = {name: usage(name) for name in CALLABLE} | {name: f"{name}(t, [points], [values])" for name in TABLES}
 _HELP = "Write the equations, their starts, any numbers, the horizon T, and E[…] or P[…]."
 
 
@@ -48,17 +50,22 @@ def _typeset(problem: Problem) -> Markup:
 @lru_cache(maxsize=16)
 def _names(problem: Problem) -> str:
     """Each name with its kind, for the editor to colour and complete."""
-    names = dict.fromkeys(CALLABLE, "function")
+    names = dict.fromkeys(_USAGE, "function")
     if problem.model:
         model = model_of(problem)
-        names |= dict.fromkeys((*model.definitions, *model.numbers), "number")
-        names |= dict.fromkeys(model.system.states, "state")
-        names |= dict.fromkeys((*model.system.noises, *model.system.counts), "noise")
+        numbers = (name for name in (*model.definitions, *model.numbers) if name not in model.outline.unnamed)
+        system, lists = model.system, [f"{name}{end}" for name in model.outline.lists for end in ("", "_")]
+        for own, kind in (
+            ((*numbers, *lists), "number"),
+            (system.states, "state"),
+            ((*system.noises, *system.counts), "noise"),
+        ):
+            names |= dict.fromkeys((re.sub(r"(__?[0-9]+)+$|_\{.*", "_", name) for name in own), kind)  # x_ for a family
     return json.dumps(names)
 
 
 class ModelTab(Tab):
-    script = f"const GREEK = {json.dumps(GREEK)}, USAGE = {json.dumps({name: usage(name) for name in CALLABLE})}\n"
+    script = f"const GREEK = {json.dumps(GREEK)}, USAGE = {json.dumps(_USAGE)}\n"
     script += (ASSETS / "editor.js").read_text(encoding="utf-8")
 
     def __init__(self, controller: Controller) -> None:
@@ -74,8 +81,8 @@ class ModelTab(Tab):
         frame = self.controller.frame
         if self.is_new(frame):
             self._followed = frame.snapshot.entry.formula.name if frame.snapshot else self._followed
-            swept = SweepCurve.suits(frame.snapshot) if frame.snapshot else self._curve and frame.job.problem.sweep
-            self._curve = [self.plot(SweepCurve)] if swept else []
+            if frame.snapshot or not frame.job.problem.sweep:
+                self._curve = [self.plot(kind) for kind in SWEEPS if frame.snapshot and kind.suits(frame.snapshot)]
             for curve in self._curve:
                 curve.show(frame)
         self.plots = self._curve + self._sketches.plots(self.controller.portrait, self._followed)

@@ -7,21 +7,51 @@ from engine.graph import program as op
 from engine.language.lexer import GREEK
 from engine.language.model.editing import number_called
 from engine.language.model.meaning import Model
+from engine.language.model.outline import as_written, member_of
 from engine.settings.derivative import added_names, adding
 from engine.settings.problem import model_of, question_of
+from engine.settings.sweep import axes_in, read_sweep
+from engine.settings.tabulated import tables_in
 from explorer.markup import Markup, div, join, tag
 from explorer.state.actions import StaleControlError, one_of, slid_to
 from explorer.state.controller import Controller
-from explorer.state.ranges import POINTS, Span, slider_span, sweep_range
+from explorer.state.place import POINTS
+from explorer.state.ranges import COUNTS, Span, count_span, slider_span, sweep_range
 from explorer.views.controls import button, mistake, slider
+from explorer.views.tables import table_row
 from explorer.views.view import View
 from explorer.wording import number
 
 _MOST = 60
 _LETTERS = {name: letter for letter, name in GREEK.items()}
+_LOWERED = str.maketrans("-0123456789", "₋₀₁₂₃₄₅₆₇₈₉")
 _CURVE = tag(
     "svg", tag("path", d="M1.5 1v11.5H13M4 10c4 0 3-7 8.5-7"), viewBox="0 0 14 14", aria_hidden="true", classes="icon"
 )
+
+
+def _label(name: str) -> str:
+    stem, indices = member_of(name)
+    return _LETTERS.get(stem, stem) + ",".join(map(str, indices)).translate(_LOWERED)
+
+
+def _shared(model: Model) -> dict[str, float]:
+    """The numbers that a whole family has, as in x_i(0) = 1, by how they are written."""
+    values = {
+        each.position: model.numbers[name]
+        for name, each in model.outline.definitions.items()
+        if name in model.numbers and each.is_generic
+    }
+    plain = {
+        name: each
+        for name, each in model.outline.written.items()
+        if not each.mentions and len(each.left.token.parts) == 2
+    }
+    return {
+        name: values[each.position]
+        for name, each in plain.items()
+        if each.position in values and not each.left.token.primes
+    }
 
 
 def _field(act: str, name: str, label: str, text: str) -> Markup:
@@ -51,9 +81,11 @@ class Numbers(View):
         return model_of(self.store.job.problem)
 
     @property
-    def _swept(self) -> tuple[str, tuple[float, ...]]:
-        sweep = question_of(self.store.job.problem).sweep
-        return (sweep.number, sweep.values) if sweep else ("", ())
+    def _swept(self) -> dict[str, str]:
+        """Each number that is swept, with the text of its sweep."""
+        problem = self.store.job.problem
+        axes = sweep.axes if (sweep := question_of(problem).sweep) else ()
+        return {axis.number: text for axis, text in zip(axes, axes_in(problem.sweep), strict=True)}
 
     @property
     def _added(self) -> list[str]:
@@ -62,12 +94,14 @@ class Numbers(View):
         named = {adding([name]): name for name in model.numbers}
         return [named.get(adding([word])) or number_called(model.outline, word) for word in words]
 
-    @property
-    def _ends(self) -> dict[str, str]:
+    def _ends(self, name: str) -> dict[str, str]:
         """As they were typed, since the sweep itself sorts its values."""
-        typed, values = self.store.sweep.partition("=")[2].split(":"), self._swept[1]
+        drafts = [
+            each for each in axes_in(self.store.sweep) if each.partition("=")[0] == self._swept[name].partition("=")[0]
+        ]
+        typed, (values,) = [*drafts, ""][0].partition("=")[2].split(":"), read_sweep(self._swept[name]).values()
         first, last = typed[:2] if len(typed) == 3 else (f"{values[0]:.10g}", f"{values[-1]:.10g}")
-        return {"from": first.strip(), "to": last.strip()}
+        return {"from": first.strip(), "to": last.strip(), "count": str(len(values) if len(values) > 1 else COUNTS[0])}
 
     @property
     def refusal(self) -> SettingError | None:
@@ -89,21 +123,23 @@ class Numbers(View):
             self._set(name, value.strip())
 
     def on_sweep(self, name: str, value: str) -> None:
-        model = self._model
-        if one_of(name, model.numbers) == self._swept[0]:
-            self.store.sweep = ""
+        """A second number makes a grid, and a third takes the second's place."""
+        model, swept = self._model, self._swept
+        if one_of(name, model.numbers) in swept:
+            self.store.point = getattr(self.store, POINTS[name == next(iter(swept))])
+            self.store.sweep = "".join(text for each, text in swept.items() if each != name)
             return
-        low, high = sweep_range(model.system, name, model.numbers[name])
-        self.store.point = model.numbers[name]
-        self.store.sweep = f"{name}={low:.10g}:{high:.10g}:{POINTS}"
+        (low, high), kept = sweep_range(model.system, name, model.numbers[name]), list(swept.values())[:1]
+        setattr(self.store, POINTS[len(kept)], model.numbers[name])
+        self.store.sweep = "; ".join([*kept, f"{as_written(name)}={low:.10g}:{high:.10g}:{COUNTS[len(kept)]}"])
         self.store.tab = self.store.tab if self.store.tab == "Model" else "Live"  # where the curve is
 
-    def on_sweep_end(self, end: str, value: str) -> None:
-        name, values = self._swept
-        if name and value.strip():
-            ends = self._ends
-            ends[one_of(end, ends)] = value.strip()
-            self.store.sweep = f"{name}={ends['from']}:{ends['to']}:{len(values) if len(values) > 1 else POINTS}"
+    def on_sweep_end(self, which: str, value: str) -> None:
+        (end, _, name), swept = which.partition(" "), self._swept
+        if name in swept and value.strip():
+            ends = self._ends(name) | {one_of(end, ("from", "to")): value.strip()}
+            swept[name] = f"{swept[name].partition('=')[0]}={':'.join(ends.values())}"
+            self.store.sweep = "; ".join(swept.values())
 
     def on_differentiate(self, name: str, value: str) -> None:
         added, name = self._added, one_of(name, self._model.numbers)
@@ -112,21 +148,26 @@ class Numbers(View):
     def render(self) -> Markup:
         if not self.store.job.problem.model:
             return Markup()
-        model, swept, added, rows = self._model, self._swept[0], self._added, []
+        model, swept, added, rows = self._model, self._swept, self._added, []
         if self.store.model != self._slid:  # a span must hold still while its slider moves
             self._spans = {}
         system = model.system  # a number that follows from others comes last
         derived = {name for name, value in system.numbers.items() if system.graph.inputs([value], op.NAMED)}
-        labels = _LETTERS | {name: f"{_LETTERS.get(state, state)}(0)" for name, state in model.outline.starts.items()}
-        for name, value in sorted(model.written_numbers.items(), key=lambda each: each[0] in derived)[:_MOST]:
-            label = labels.get(name, name)
+        labels = {name: f"{_label(state)}(0)" for name, state in model.outline.starts.items()}
+        shared = _shared(model)
+        labels |= {name: _label(name.rpartition("_")[0]) + "ᵢ" + "(0)" * name.endswith(")") for name in shared}
+        numbers = model.written_numbers | shared
+        for name, value in sorted(numbers.items(), key=lambda each: each[0] in derived)[:_MOST]:
+            label, is_count = labels.get(name) or _label(name), name in model.whole_numbers
             toggles = join(
-                _toggle(_CURVE, "sweep", name, f"Sweep {label}", name == swept),
+                _toggle(_CURVE, "sweep", name, f"Sweep {label}", name in swept),
                 _toggle("∂", "differentiate", name, f"Add the derivative in {label}", name in added),
             )
-            if name == swept:
-                first = _field("sweep_end", "from", f"First {label} of the sweep", self._ends["from"])
-                last = _field("sweep_end", "to", f"Last {label} of the sweep", self._ends["to"])
+            toggles = Markup() if is_count or name in shared else toggles
+            if name in swept:
+                ends = self._ends(name)
+                first = _field("sweep_end", f"from {name}", f"First {label} of the sweep", ends["from"])
+                last = _field("sweep_end", f"to {name}", f"Last {label} of the sweep", ends["to"])
                 rows.append(_row(name, label, div(first, "to", last, classes="ends"), toggles))
                 continue
             if name in derived:
@@ -134,15 +175,16 @@ class Numbers(View):
                 rows.append(_row(name, label, follows, toggles))
                 continue
             if name not in self._spans:
-                self._spans[name] = slider_span(model.system, name, value)
+                self._spans[name] = count_span(value) if is_count else slider_span(model.system, name, value)
             beside = join(_field("number", name, f"Value of {label}", f"{value:.10g}"), toggles)
             rows.append(slider("slide", name, label, value, self._spans[name], beside=beside))
             if self.refusal and self.refusal.setting == name:
                 rows.append(mistake(str(self.refusal), role="alert", data_key="refusal"))
-        more = len(model.written_numbers) - _MOST
+        more = len(numbers) - _MOST
         return div(
             div("Beside a number, ", _CURVE, " sweeps it and ∂ adds the derivative in it.", classes="guide"),
             *rows,
+            *(table_row(each, _label(each.name)) for each in tables_in(model.outline.source.text)[:_MOST]),
             div(f"The other {more:,} numbers can be changed in the model's text.", classes="guide") if more > 0 else "",
             classes="numbers",
             data_key="numbers",

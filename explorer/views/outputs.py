@@ -6,6 +6,7 @@ from engine.tables import to_csv
 from engine.words import plus_minus
 from explorer.markup import Markup, div, join, tag
 from explorer.state.actions import StaleControlError, one_of
+from explorer.state.place import POINTS
 from explorer.views.controls import button, slider
 from explorer.views.view import View
 from explorer.wording import number, shortened
@@ -22,8 +23,9 @@ class Outputs(View):
         self.store.output = one_of(name, (each.name for each in self._run.outputs))
 
     def on_point(self, name: str, value: str) -> None:
-        values = sweep.values if (sweep := self._run.setup.question.sweep) else ()
-        self.store.point = values[one_of(value, range(len(values)))]
+        axes = sweep.axes if (sweep := self._run.setup.question.sweep) else ()
+        values = axes[POINTS.index(one_of(name, POINTS[: len(axes)]))].values
+        setattr(self.store, name, values[one_of(value, range(len(values)))])
 
     def on_table(self, name: str, value: str) -> tuple[str, str]:
         return "outputs.csv", "\ufeff" + to_csv(csv_rows(self._run.outputs))
@@ -43,9 +45,11 @@ class Outputs(View):
             )
             chosen = str(output.name == run.entry.formula.name).lower()
             parts.append(button(label, "follow", output.name, f"Follow {output.name}.", aria_pressed=chosen))
-        if (sweep := question.sweep) and len(sweep.values) > 1:
-            value = tag("output", number(sweep.values[point], ".6g"))
-            span, words = (0, len(sweep.values) - 1, 1), "Choose the point of the sweep that the plots follow."
-            parts.append(slider("point", "point", f"At {sweep.name} =", point, span, words, beside=value))
+        axes = zip(POINTS, sweep.axes, sweep.indices(point), strict=False) if (sweep := question.sweep) else ()
+        for key, (name, _, values), k in axes:
+            if len(values) > 1:
+                value = tag("output", number(values[k], ".6g"))
+                span, words = (0, len(values) - 1, 1), "Choose the point of the sweep that the plots follow."
+                parts.append(slider("point", key, f"At {name} =", k, span, words, beside=value))
         save = button("CSV", "table", "", "Save every output as a table.", classes="quiet", aria_label="CSV: outputs")
         return div(*parts, save, classes="outputs", data_key="outputs")

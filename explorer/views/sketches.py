@@ -6,11 +6,12 @@ from engine.analysis.portrait import SEED, Portrait
 from explorer.markup import Markup, div, join, tag
 from explorer.plots.law import LawAtHorizon, Sample
 from explorer.plots.live import Plot
+from explorer.plots.members import MOST_LINES, Family, MemberLines, MemberMap, families_of
 from explorer.plots.portrait import Chosen, PhasePlane, StatePaths, when
 from explorer.views.view import Tab
 from explorer.wording import shortened
 
-MENUS = ("first", "second", "law")
+MENUS = ("first", "second", "law", "family")
 
 
 def _samples(portrait: Portrait, followed: str) -> dict[str, Sample]:
@@ -23,6 +24,10 @@ def _samples(portrait: Portrait, followed: str) -> dict[str, Sample]:
         f"payoff {name}": Sample(f"{name}'s payoff" if several else "the payoff", "payoff", values)
         for name, values in portrait.payoffs.items()
     } | {f"state {name}": Sample(name, f"{shortened(name)} at {when(portrait)}", values) for name, values in states}
+
+
+def _picture_of(family: Family) -> type[Plot]:
+    return MemberLines if len(family.coordinates) <= MOST_LINES else MemberMap
 
 
 def _heading(words: str, menu: str, chosen: str, options: Mapping[str, str]) -> Markup:
@@ -48,8 +53,13 @@ class Sketches:
     def plots(self, portrait: Portrait | None, followed: str) -> list[Plot]:
         """Until a law is chosen, it is that of the payoff of the `followed` output."""
         choices = [*self._chosen.values(), followed]
+        family = self._family(portrait) if portrait else None
         wanted: list[tuple[type[Plot], int]] = [(StatePaths, 0), (LawAtHorizon, 0)] if portrait else []
-        wanted += [(StatePaths, 1), (PhasePlane, 0)] if portrait and len(portrait.names) > 1 else []
+        wanted += (
+            [(StatePaths, 1), (_picture_of(family) if family else PhasePlane, 0)]
+            if portrait and portrait.names[1:]
+            else []
+        )
         if (ready := self._tab.in_turn(wanted)) < len(wanted):
             return [
                 self._tab.plot(kind, copy=copy) for kind, copy in wanted[:ready]
@@ -58,6 +68,10 @@ class Sketches:
             self._shown = portrait, choices
             self._plots = self._drawn(portrait, followed) if portrait else []
         return self._plots
+
+    def _family(self, portrait: Portrait) -> Family | None:
+        families = families_of(portrait)
+        return families.get(self._chosen["family"]) or next(iter(families.values()), None)
 
     def _drawn(self, portrait: Portrait, followed: str) -> list[Plot]:
         free, axes, plots = list(portrait.names), list[int](), list[Plot]()
@@ -74,7 +88,13 @@ class Sketches:
         plots.append(law := self._tab.plot(LawAtHorizon))
         law.show(samples[name])
         law.heading = _heading("Law of", "law", name, {each: sample.name for each, sample in samples.items()})
-        if len(axes) > 1:
+        if family := self._family(portrait):
+            plots.insert(0, members := self._tab.plot(_picture_of(family)))
+            members.show(family)
+            members.heading = _heading(
+                "Members of", "family", family.name, {each: each for each in families_of(portrait)}
+            )
+        elif len(axes) > 1:
             plots.append(self._tab.plot(PhasePlane))
             plots[-1].show(Chosen(portrait, tuple(axes)))
         return plots

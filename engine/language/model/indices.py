@@ -63,6 +63,8 @@ def take_ranges(outline: Outline, lines: list[list[Token]]) -> list[list[Token]]
             others.append(line)
             continue
         sign = max(index for index, each in outermost(line) if each.text == "=")
+        if not sign + 1 < dots[0] < len(line) - 1:
+            raise source.error(line[dots[0]].start, "a range stands as a statement of its own, as in i = 1..N.")
         letters = [each for each in line[:sign] if each.text != "="]
         while others and len(others[-1]) == 1 and source.token_near(letters[0].start, -1).text == ",":  # i, j = 1..N
             letters = [*others.pop(), *letters]

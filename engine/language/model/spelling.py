@@ -139,7 +139,12 @@ def _with_labels(source: ModelSource, statements: list[list[Token]], given: set[
                 if is_index and own in given | changes:
                     message = f"{own}^{label} could be a power of {own}, or a name of its own. Call it {own}{label}."
                     raise source.error(name.start, message)
-                if is_index or of_noises or (stem not in powers and name.named([stem, label]).text in raised):
+                is_power = stem in given and name.named([stem, label]).text not in given  # corr(…) = rho^abs(i - j)
+                if (
+                    is_index
+                    or (of_noises and not (is_power and index > len(_left_of(tokens))))
+                    or (stem not in powers and name.named([stem, label]).text in raised)
+                ):
                     name = name._replace(end=tokens[end - 1].end, primes=above.primes).named(
                         [stem, label, *indices, *more]
                     )

@@ -22,6 +22,7 @@ from engine.methods.multilevel.probe import noises_of, observed
 from engine.methods.multilevel.thresholds import PILOT
 from engine.programs.path import smoothing_of
 from engine.programs.table import Observation, PathPrograms, programs_of
+from engine.settings.sweep import sweep_text
 
 
 @derived
@@ -40,20 +41,25 @@ def narrower_sweep(question: Question) -> SettingError | None:
     """The error for a sweep that has its derivatives at only some of its points. It advises keeping those."""
     if not (sweep := question.sweep) or len(question.equations) == 1:
         return None
-    reasons = {}
-    for point, equation in enumerate(question.equations):
+    reasons = dict[int, str]()
+    for points, equation in zip(question.groups, question.equations, strict=True):
         try:
             check_derivatives(within_domain(equation))
         except NoTangentError as error:
-            reasons[point] = error.reason
-    kept = [point for point in range(len(sweep.values)) if point not in reasons]
+            reasons |= dict.fromkeys(points, error.reason)
+    # Of a grid, the one axis is narrowed that then keeps the most points.
+    lost = [{sweep.indices(point)[k] for point in reasons} for k in range(len(sweep.axes))]
+    k = min(range(len(lost)), key=lambda k: len(lost[k]) / sweep.shape[k])
+    kept = [point for point in range(sweep.size) if sweep.indices(point)[k] not in lost[k]]
     if not (kept and reasons):
         return None
     nearest = min(reasons, key=lambda point: min(abs(point - other) for other in kept))
-    values = ",".join(repr(sweep.values[point]).removesuffix(".0") for point in kept)
-    remedy = f"Narrow the sweep to where it can, which is {len(kept)} of its {len(sweep.values)} points."
+    values = {axis.name: dict.fromkeys(sweep.at(point)[axis.name] for point in kept) for axis in sweep.axes}
+    remedy = f"Narrow the sweep to where it can, which is {len(kept)} of its {sweep.size} points."
     message = f"This derivative cannot be taken at {sweep.place(nearest)}: {reasons[nearest]}."
-    return SettingError("derivative", message, advise(remedy, sweep=f"{sweep.name}={values}"))
+    return SettingError(
+        "derivative", message, advise(remedy, sweep=sweep_text({k: list(v) for k, v in values.items()}))
+    )
 
 
 def on_probe_paths(equation: Equation, programs: PathPrograms) -> np.ndarray | None:
