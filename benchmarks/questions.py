@@ -92,6 +92,31 @@ def stopping(targets: Targets) -> None:
         targets.at_most(f"{name}: forty barriers, times one", forty / one, 8)
 
 
+def laws(targets: Targets) -> None:
+    """Whole runs, with their pilots, on the same number of paths."""
+
+    def seconds(text: str, sweep: str, paths: float) -> float:
+        return core_seconds(partial(estimate, Problem(model=text, sweep=sweep), paths=paths, seed=1, threads=1))
+
+    well = "dX = (X - X^3) dt + 0.7 dW; X(0) = 0.3, T = 2; "
+    for name, text, quantity, level, span, paths in (
+        ("Heston", HESTON, "S", 0.01, "60:140", 3e5),
+        ("a double well", well, "X", 0.9, "-1.5:1.5", 1e6),
+        ("Black and Scholes", STOCK, "S", 0.01, "60:160", 1e7),
+    ):
+        found = estimate(Problem(model=text + f"Quantile[{quantity}, {level}]"), paths=1e4, seed=2).estimate
+        quantile = seconds(text + f"Quantile[{quantity}, {level}]", "", paths)
+        chance = seconds(text + f"P[{quantity} {'<' if level < 0.5 else '>'} {found}]", "", paths)
+        targets.at_most(f"{name}: a quantile, times its probability", quantile / chance, 3)
+        middle = np.mean([float(end) for end in span.split(":")])
+        one, fifty = (
+            seconds(text + f"y = {middle}; Density[{quantity}, y]", each, paths) for each in ("", f"y={span}:50")
+        )
+        targets.at_most(f"{name}: a density at 50 points, times one", fifty / one, 10)
+    few, many = (peak_megabytes(Problem(model=STOCK + "ES[S, 0.99]"), paths=paths) for paths in (1e5, 2e7))
+    targets.at_most("peak MB of a shortfall with 200 times the paths, times as much", many / few, 1.1)
+
+
 def jumps(targets: Targets) -> None:
     text = "dX = dN1 - dN2; N1 ~ Poisson(X); N2 ~ Poisson(1.1 X); X(0) = 100, T = 20; E[X]"
     paths, ratios = 51_200, []
@@ -131,7 +156,7 @@ def coverage(targets: Targets, seeds: int, only: tuple[str, ...], processes: int
             targets.at_least(f"{name}: share reliable", reliable.mean(), 0.9)
 
 
-PARTS = ("sweeps", "costs", "stopping", "jumps", "reading", "coverage")
+PARTS = ("sweeps", "costs", "stopping", "laws", "jumps", "reading", "coverage")
 
 
 @click.command()
@@ -141,7 +166,7 @@ PARTS = ("sweeps", "costs", "stopping", "jumps", "reading", "coverage")
 @click.argument("parts", nargs=-1, type=click.Choice(PARTS))
 def main(seeds: int, only: tuple[str, ...], processes: int, parts: tuple[str, ...]) -> None:
     targets = Targets()
-    work = sweeps, costs, stopping, jumps, reading, partial(coverage, seeds=seeds, only=only, processes=processes)
+    work = sweeps, costs, stopping, laws, jumps, reading, partial(coverage, seeds=seeds, only=only, processes=processes)
     for name, part in zip(PARTS, work, strict=True):
         if name in (parts or (["coverage"] if only else PARTS)):
             part(targets)

@@ -2,13 +2,15 @@
 
 import math
 
-from scipy.special import i0e, i1e
+from scipy.special import i0e, i1e, ndtri
+from scipy.stats import invgauss
 
-from tests.exact import KNOWN
+from tests.exact import KNOWN, PASSAGE, SINH, cdf, sinh_density, sinh_quantile
 from tests.square_roots import cir_law, heston_call
 from tests.test_walls import NEURON, spikes
 
 _STOCK = "dS = r S dt + sigma S dW; S(0) = 100, r = 5%, sigma = 0.2, T = 1; "
+_Z90 = ndtri(0.9)
 
 COVERED = {
     "variance": (_STOCK + "Var[S]", 1e4 * math.exp(0.1) * math.expm1(0.04), 0.5),
@@ -53,6 +55,19 @@ COVERED |= {
         2e-3,
     ),
     "spikes": (NEURON + "E[n]", spikes(3), 2e-2),
+}
+
+COVERED |= {
+    "median": (SINH.replace("X(0) = 0", "X(0) = 1") + "Median[X]", 1.0, 1e-2),
+    "quantile at 0.999": (SINH + "Quantile[X, 0.999]", sinh_quantile(0.999), 0.1),
+    "shortfall": (SINH + "ES[X, 0.9]", math.sqrt(math.e) * (cdf(1 - _Z90) - cdf(-1 - _Z90)) / 0.2, 2e-2),
+    "density": (SINH + "Density[X, 1]", sinh_density(1), 3e-3),
+    "density by a window": (PASSAGE + "T = 2; Density[tau, 0.5]", invgauss.pdf(0.5, 1), 3e-2),
+    "conditional quantile": (
+        PASSAGE + "T = 2; Quantile[tau | tau < T, 0.9]",
+        invgauss.ppf(0.9 * invgauss.cdf(2, 1), 1),
+        2e-2,
+    ),
 }
 
 _KNOWN = (

@@ -29,6 +29,8 @@ OBJECTIONS = {
     "empty_event": "The condition that an output is given held on no path.",
     "no_value": "An output has no value at the estimated means, as when it divides by 0.",
     "not_straight": "An output is too curved in its means for its error bar.",
+    "unsettled_quantile": "A quantile could not be narrowed down, as at a gap in the law, or the run does not find it "
+    "where its pilot did.",
     "short_horizon": "A passage fails to come before the horizon often enough to move the answer by half an error.",
     # The model's text
     "two_readings": "Part of the model can be read in two ways. The message gives both.",
@@ -63,6 +65,8 @@ NOTES = {
     "relative_to_zero": "A relative error was asked of an estimate that cannot be told from 0.",
     "biased_choice": "No bias-free method has a finite variance here, so `auto` ran `mlmc`.",
     "small_bias": "The standard error leaves out a bias that the tolerance allows. The margin includes it.",
+    "density_window": "A density is an average over a window, and its error includes the bias of that.",
+    "remainder": "A quantile's interpolation or a density's window keeps the error above the tolerance.",
     "chaos": "The model is chaotic, so `mlmc` takes plain steps.",
     "floored_root": "Some steps landed just below 0 under a root, which then counted as 0.",
     "no_passage": "Some paths have no passage before the horizon, and count with their state there.",

@@ -226,3 +226,19 @@ JUMPS = {
 }  # fmt: skip
 
 KNOWN = CONDITIONS | DERIVATIVES | PATHS | JUMPS
+
+
+SINH = "dX = X/2 dt + sqrt(1 + X^2) dW; X(0) = 0, T = 1; "  # X is sinh W
+PASSAGE = "dX = dt + dW; X(0) = 0; tau = first(X >= 1); "  # tau is inverse Gaussian
+
+
+def sinh_quantile(level):
+    return np.sinh(stats.norm.ppf(level))
+
+
+def sinh_density(y):
+    return stats.norm.pdf(np.arcsinh(y)) / np.hypot(1, y)
+
+
+def shortfall_of(law, level):
+    return law.expect(lb=law.ppf(level)) / (1 - level)

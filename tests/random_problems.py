@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine import Method, Problem, SwitchError, simulate
-from engine.analysis.plain import PlainPaths, payoffs_of
+from engine.analysis.plain import PlainPaths, Wanted, payoffs_of
 from engine.analysis.scales import with_centres
 from engine.errors import NoTangentError
 from engine.methods.advice import weights_can_work
@@ -86,6 +86,9 @@ QUESTIONS = {
     "E[tau | tau < T]": (0, 1), "P[abs(tau - 0.3 date) < 0.1 date]": (0, 0), "E[X(tau) (tau < T)]": (1, 0),
     "E[(X - X(tau))^2 (tau < T)]": (2, 0), "E[max(T - tau, 0) Q]": (1, 1), "P[tau < other]": (0, 0),
     "P[tau < T and other >= T]": (0, 0), "P[X(tau) > K | tau < T]": (0, 0), "P[tau > 0 and tau < T]": (0, 0),
+    "Median[Q]": (1, 0), "Quantile[Q, 0.95] - Quantile[Q, 0.2]": (1, 0), "ES[Q, 0.9]": (1, 0), "Density[Q, K]": (-1, 0),
+    "Median[X | Q > K]": (1, 0), "Quantile[max(Q), 0.7]": (1, 0), "Median[tau | tau < T]": (0, 1),
+    "Density[integral(Q), K T]": (-1, -1), "Quantile[max(Q - K, 0), 0.4]": (1, 0),
 }  # fmt: skip
 PASSAGES = ["Q >= high"] * 3 + ["Q < low", "Q >= high or Q <= low", "Q > high - r size t", "Q >= K and t >= 0.2 date",
                                "Q >= high or t >= 0.5 date"]  # fmt: skip
@@ -116,7 +119,7 @@ class Case(NamedTuple):
 
         idle = {"tau", "other"}.difference(*map(words_of, self.outputs))  # a name that nothing uses may raise a doubt
         statements = [each for each in self.statements if words_of(each)[0] not in idle]
-        text = "; ".join([*statements, *self.outputs]).replace("Q", self.quantity)
+        text = re.sub(r"\bQ\b", self.quantity, "; ".join([*statements, *self.outputs]))
         used = {"T", "X0" * ("X(0)" not in text), "v0" * ("dv" in text), "Y0" * ("dY" in text), *words_of(text)}
         numbers = [f"{name} = {scaled(name, value)!r}" for name, value in self.numbers.items() if name in used]
         sweep = {name: [scaled(name, value) for value in values] for name, values in self.sweep.items()} or None
@@ -175,7 +178,9 @@ def random_case(seed):
 def _varies(case):
     """A barrier that no path meets would test little, and a run would wait long for a score."""
     question = question_of(case.problem())
-    payoffs = PlainPaths(question, [0], payoffs_of(question), [0]).sample(2000, 0)
+    wanted = [law.quantity for law in question.system.laws]
+    wanted = Wanted(wanted, [()] * len(wanted)) if wanted else payoffs_of(question)
+    payoffs = PlainPaths(question, [0], wanted, [0]).sample(2000, 0)
     return bool((np.ptp(payoffs, axis=-1) > 0).all())
 
 

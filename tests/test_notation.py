@@ -131,7 +131,7 @@ def test_every_function_means_the_same_in_a_formula_and_in_a_model():
 @pytest.mark.parametrize(
     ("text", "named"),
     [
-        (SHARE + "Quantile[S, 0.99]", "quantile"),
+        (SHARE + "CVaR[S, 0.99]", "ES"),
         (SHARE + "impliedvol(E[max(S - 100, 0)], 100, 100, T)", "implied volatility"),
         (SHARE + r"\sup_\tau E[max(100 - S(\tau), 0)]", "early exercise"),
         (SHARE + "E[S]; d price/d S0", "no output is called 'price'"),

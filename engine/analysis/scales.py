@@ -54,7 +54,7 @@ def with_centres(question: Question) -> Question:
 
 def importance(question: Question) -> np.ndarray:
     """How much the first output moves with each mean."""
-    first, found = question.formulas[0], np.zeros(len(question.means))
+    first, found = question.formulas[0].for_planning, np.zeros(len(question.means))
     slopes = 1.0 if first.plain else np.abs(formula_at(first, trial_means(question)[first.means])[1:])
     np.maximum.at(found, first.means, np.where(np.isfinite(slopes), slopes, 1.0))
     if not found.any():

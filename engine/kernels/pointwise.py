@@ -65,3 +65,12 @@ def shocks_at(equation: Equation, t: np.ndarray | float, x: np.ndarray, z: np.nd
 def formula_at(formula: Formula, means: np.ndarray, points: slice | list[int] = slice(None)) -> np.ndarray:
     """An output's value and then its gradient. `means` has a column for each of the points."""
     return run_program(formula.program, 1 + len(means), 0.0, np.vstack([means, formula.numbers[:, points]]))
+
+
+def remainder_of(formula: Formula, means: np.ndarray, points: slice | list[int] = slice(None)) -> np.ndarray:
+    """How far its quantiles and densities may leave an output from the truth, even at the exact means."""
+    changes = (
+        formula_at(formula.with_one(slack), means, points)[0] - formula_at(formula, means, points)[0]
+        for slack in formula.slacks
+    )
+    return sum(map(np.abs, changes), np.zeros(means.shape[1]))

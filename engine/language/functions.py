@@ -44,8 +44,17 @@ SPELLINGS = {
 }  # fmt: skip
 CALLABLE = (*REDUCTIONS, "clip", *OPERATIONS, *DEFINITIONS)
 TABLES = ("interp", "steps")
-STATISTICS = {"E": 1, "P": 1, "Var": 1, "Std": 1, "Cov": 2, "Corr": 2}  # each with its number of arguments
-_MOMENTS = {"var": "Var", "std": "Std", "sd": "Std", "cov": "Cov", "corr": "Corr"}
+# Each with its number of arguments.
+OF_THE_LAW = {"Quantile": 2, "Median": 1, "ES": 2, "Density": 2}
+USES = {
+    "Quantile": "Quantile[X, 0.99]",
+    "ES": "ES[X, 0.99]",
+    "Density": "Density[X, 1.5]",
+    "Cov": "Cov[X, Y]",
+    "Corr": "Corr[X, Y]",
+}
+STATISTICS = {"E": 1, "P": 1, "Var": 1, "Std": 1, "Cov": 2, "Corr": 2} | OF_THE_LAW
+_STATISTICS = {"sd": "Std"} | {word.lower(): word for word in STATISTICS if len(word) > 1}
 _MEAN = re.compile(r"(E|Pr?|Prob)(?:_?([QP0])|_(\w+))?")
 _USAGE = {"clip": "x, low, high", "pow": "x, p", "mod": "x, m", "hypot": "x, y", "where": "condition, a, b"}
 
@@ -66,11 +75,12 @@ def statistic_called(word: str) -> tuple[str, str]:
     """E, P, Var and so on, or nothing, with what stands above or below it, such as the Q of E^Q."""
     if match := _MEAN.fullmatch(word):
         return match[1][0], match[2] or match[3] or ""
-    return _MOMENTS.get(word.lower(), "P" if word == "Q" else ""), ""
+    return _STATISTICS.get(word.lower(), "P" if word == "Q" else ""), ""
 
 
-def may_be_a_mean(word: str) -> bool:
-    return bool(statistic_called(word)[0])
+def may_be_a_mean(word: str, bracket: str = "(") -> bool:
+    """Names such as ES and density are common among states and functions, which take round brackets."""
+    return bool(kind := statistic_called(word)[0]) and (kind not in OF_THE_LAW or bracket == "[")
 
 
 def usage(function: str) -> str:

@@ -9,6 +9,7 @@ from engine.graph import program as op
 from engine.graph.derivative import derivatives, or_zero
 from engine.graph.graph import Graph, Operation
 from engine.graph.program import Program
+from engine.language.distribution import PLANNING
 from engine.language.system import OutputValue, Point
 
 
@@ -21,6 +22,16 @@ class Formula(NamedTuple):
     numbers: np.ndarray
     plain: bool  # it is just one mean
     events: list[int]  # those of its means that are the chance of an event that it is given
+    names: list[str]  # of its numbers
+    slacks: list[str]  # those among them that add a remainder
+
+    def with_one(self, name: str) -> "Formula":
+        """With this number at 1, if it has such a number."""
+        return self._replace(numbers=np.where(np.array(self.names, str)[:, None] == name, 1.0, self.numbers))
+
+    @property
+    def for_planning(self) -> "Formula":
+        return self.with_one(PLANNING)
 
 
 def formula_of(output: OutputValue, points: Sequence[Point], places: np.ndarray) -> Formula:
@@ -46,4 +57,6 @@ def formula_of(output: OutputValue, points: Sequence[Point], places: np.ndarray)
         np.reshape(numbers, (len(named), len(points))),
         system.graph.operations[output.value].code == op.MEAN,
         [k for k, mean in enumerate(means) if mean in system.events],
+        names := [system.graph.names[k] for k in named],
+        [law.slack for law in system.laws if law.slack in names],
     )

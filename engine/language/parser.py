@@ -312,7 +312,7 @@ class _Parser:
     def _applied(self, name: Name) -> Syntax:
         if not self._is_argument(self.index):
             return name
-        bracket = self._bracket(is_mean=self.is_model and may_be_a_mean(name.text))
+        bracket = self._bracket(is_mean=self.is_model and may_be_a_mean(name.text, "["))
         return Applied(name.token, self.end, name, bracket)
 
     def _bracket(self, is_mean: bool = False) -> Bracket:
@@ -504,7 +504,11 @@ class _Parser:
         name, self.index, variables, end = quotient
         operand = self.nested(self._applied, self._name(name)) if name else self._bracket()
         self.index = max(self.index, end)
-        if variables[0] == "t" and name and not (may_be_a_mean(name.text) and isinstance(operand, Applied)):
+        if (
+            variables[0] == "t"
+            and name
+            and not (isinstance(operand, Applied) and may_be_a_mean(name.text, operand.bracket.shape))
+        ):
             rate = _rate(name, len(variables), first.start, self.end)
             return (
                 Applied(rate.token, self.end, rate, operand.bracket)

@@ -99,7 +99,7 @@ class Question:
         return list(map(self._point, range(self.sweep.size if self.sweep else 1)))
 
     def _point(self, index: int) -> Point:
-        changes = dict(zip(self.system.centres, self.centres[index], strict=True)) if self.centres else {}
+        changes = dict(zip(self.system.piloted, self.centres[index], strict=False)) if self.centres else {}
         if not self.sweep:
             return self.system.point(changes)
         try:
@@ -181,6 +181,12 @@ class Question:
     def places(self) -> np.ndarray:
         """The mean that each of the system's payoffs is, with a column for each point."""
         return self._layout[1]
+
+    def means_of(self, payoffs: Sequence[int], point: int) -> np.ndarray:
+        """Of some of the system's payoffs, with no derivative taken."""
+        system = self.system
+        means = list(zip(system.payoffs, system.orders or [()] * len(system.payoffs), strict=True))
+        return self.places[[means.index((payoff, ())) for payoff in payoffs], point]
 
     @cached_property
     def joined(self) -> list[Equation]:

@@ -9,6 +9,7 @@ import numpy as np
 from engine.findings import Finding
 from engine.graph import program as op
 from engine.graph.graph import Graph, Operation
+from engine.language.distribution import Density, Quantile
 from engine.language.entries import distinct, each_distinct
 from engine.language.sde import Jump, Reset
 
@@ -58,6 +59,8 @@ class System:
     noises: Sequence[str] = ()
     counts: Sequence[str] = ()
     is_indexed: bool = False
+    quantiles: Sequence[Quantile] = ()
+    densities: Sequence[Density] = ()
     walls: Mapping[int, list[int]] = field(default_factory=dict)  # their levels, by coordinate
     resets: Sequence[Reset] = ()
 
@@ -67,6 +70,15 @@ class System:
         jumps = (value for rate, sizes in self.jumps for value in (rate, *sizes))
         rules = (value for each in (*self.walls.values(), *(own.formulas for own in self.resets)) for value in each)
         return [*self.x0, *self.drift, *distinct(self.sigma), *distinct(self.correlation), *jumps, *rules]
+
+    @property
+    def laws(self) -> list[Quantile | Density]:
+        return [*self.quantiles, *self.densities]
+
+    @property
+    def piloted(self) -> list[str]:
+        """The named numbers that a pilot sets."""
+        return [*self.centres, *(name for law in self.laws for name in law.names)]
 
     @property
     def variables(self) -> list[Variable]:

@@ -66,6 +66,15 @@ class Auto(Estimator):
             LAST_RESORT,
         )
 
+    def plan_briefly(self, question: Question, budget: Budget) -> Plan:
+        return Debiased(Method("debiased"), _TRY_MLMC).plan_without_bias(question, budget) or _biased(question, budget)
+
+    def plan_without_bias(self, question: Question, budget: Budget) -> Plan | None:
+        plan = Debiased(Method("debiased"), _TRY_MLMC).plan_without_bias(question, budget)
+        return plan and _chosen(
+            question, plan, "Of the bias-free methods, only debiased finds a density without a window."
+        )
+
     def _best(self, question: Question, budget: Budget) -> Plan:
         is_drawn = forms_of(question)[0].steps != MILSTEIN
         if not is_drawn and (touching := [each for each, k in question.means if at_an_edge(each, k, LAST_RESORT)]):

@@ -58,6 +58,14 @@ class Estimator:
     def plan(self, question: Question, budget: Budget) -> Plan:
         raise NotImplementedError
 
+    def plan_briefly(self, question: Question, budget: Budget) -> Plan:
+        """For a run so short that the quickest plan is not worth a search."""
+        return self.plan(question, budget)
+
+    def plan_without_bias(self, question: Question, budget: Budget) -> Plan | None:
+        """For derivatives in any number, if it can take them soundly and with no bias."""
+        return None
+
     def advice(self, question: Question) -> Remedy:
         return self._advice or instead(question, self.method)
 

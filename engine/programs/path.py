@@ -13,8 +13,9 @@ from engine.programs.euler import euler_scheme
 from engine.programs.milstein import milstein_of
 from engine.programs.observing import Observer
 from engine.programs.process import Process, Scheme
-from engine.programs.smoothing import FARTHEST, MOST_PASSES, Root, Search, Smoothing
+from engine.programs.smoothing import ANCHOR, FOLLOWS, IN_TURN, MOST_PASSES, Root, Search, Smoothing
 from engine.programs.table import Layout, Observation, Pass, PathPrograms, needed_rows, programs_of
+from engine.programs.turns import Anchor, at_anchor, turns_of
 
 # A mean's rows from the last pass: the part that takes the path's weight, the part that takes none, and two checks.
 PARTS = 4
@@ -110,20 +111,31 @@ def level_programs(equation: Equation, roots: tuple[Root, ...]) -> PathPrograms:
     }
     crossings: dict[int, list[tuple[float, Value, Value]]] = {}
     crossed = [smoothing.roots_of(k, roots) for k in range(len(equation.payoffs))]
+    anchors: dict[Root, Anchor] = {}
     for number, root in enumerate(roots):
+        if root.kind == IN_TURN:
+            continue
         sense = math.copysign(1, root.slope)
         margin = smoothing.boundaries[root.boundary].margin * sense
         found, place = search.corrected(margin)
         sides = {k: _side(root, own) for k, own in enumerate(crossed) if root in own}
-        outputs = [place, (1 - found) * search.root.apply(op.ABS).below(FARTHEST)]
+        outputs = [place, search.is_lost(found)]
         for k, side in sides.items():
             jump = smoothing.jump(smoothing.pathwise[k], root.boundary) * (sense * side)
             jump = found.choose(jump.apply(op.GATE, jump, jump), 0)  # any J will do, so one with no value is left out
             tail = (place * (side / math.sqrt(2))).apply(op.ERFC) / 2
             outputs += [jump, jump * tail + found.choose(smoothing.terms[k].get(root.boundary, zero), 0)]
+        outputs += at_anchor(smoothing, root) if root.kind == ANCHOR else ()
         place, lost, *own = rows = [process.row(("found", number, k)) for k in range(len(outputs))]
+        if root.kind == ANCHOR:
+            anchors[root], own = Anchor(*own[-3:]), own[:-3]
+        level, before = (smoothing.boundaries[roots[k].boundary].level for k in (number, number - 1))
+        is_afresh = root.kind != FOLLOWS
+        opening = (
+            search.opening(root.start, abs(root.slope)) if is_afresh else search.going_on((level - before) * sense)
+        )
         tasks += [
-            Observation(search.opening(root), search),
+            Observation(opening, search),
             Observation(search.following(margin, root), search, changes, MOST_PASSES),
             Observation(outputs, rows, changes),
         ]
@@ -131,10 +143,14 @@ def level_programs(equation: Equation, roots: tuple[Root, ...]) -> PathPrograms:
             weighted[k] -= jump * (place * side).below(lead * side)
             exact[k] += term
         crossings.setdefault(root.boundary, []).append((sense, place, lost))
+    margins, scores = {k: each.margin for k, each in enumerate(smoothing.boundaries)}, dict[int, Value]()
+    for turns in turns_of(smoothing, roots, anchors, search, changes):
+        tasks, scores = tasks + turns.tasks, scores | turns.scores
+        margins |= dict.fromkeys(turns.scores, turns.margin)
+        crossings |= {each: [(turns.sense, turns.place, turns.lost)] for each in turns.scores}
     for k, terms in enumerate(smoothing.terms):
-        missed[k] = sum(
-            (_missed(smoothing.boundaries[each].margin, lead, crossings.get(each, [])) for each in terms), zero
-        )
+        exact[k] += sum((scores[each] for each in terms if each in scores), zero)
+        missed[k] = sum((_missed(margins[each], lead, crossings.get(each, [])) for each in terms), zero)
     extras: list[Value] = [*exact, *missed, *observer.unfinished]
     parts = PARTS if set(extras) != {zero} else 1
     return programs_of(process, [*tasks, Observation(weighted + extras * (parts > 1))], parts)

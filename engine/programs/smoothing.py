@@ -26,6 +26,9 @@ FARTHEST = 9.0  # root, in standard deviations
 MOST_PASSES = 16
 _SETTLED, _LONGEST_MOVE = 1e-4, 2.5  # of the secant method. The root is then known to about 1e-9.
 _MOST_KINKS = 4  # of one payoff's first derivative. Smoothing the others would only lower its variance.
+_GRID = 2.0**40  # points to a standard deviation, on which a search moves
+# A root's search starts afresh, or FOLLOWS from where the one before ended. The other two are those of turns.py.
+AFRESH, FOLLOWS, ANCHOR, IN_TURN = range(4)
 
 
 class Root(NamedTuple):
@@ -34,11 +37,13 @@ class Root(NamedTuple):
     boundary: int
     start: float
     slope: float  # of φ in z, near there
+    kind: int = AFRESH
 
 
 class Boundary(NamedTuple):
     margin: Value  # φ
     quantity: int
+    level: float  # what φ takes off the quantity, or off its logarithm
     senses: dict[int, int]  # each comparison that changes there, with 1 if it holds where φ > 0
 
 
@@ -50,6 +55,7 @@ class Smoothing:
         self.tangents, self.root = Tangents(self.process), self.process.row("root")
         self.boundaries: list[Boundary] = []
         self._places: dict[tuple[int, float], int] = {}
+        self._factors: dict[int, set[Value | None]] = {}
         self.pathwise: list[Value] = []
         self.terms: list[dict[int, Value]] = []
         self.crossed: list[list[int]] = []  # the boundaries at which each pathwise value jumps
@@ -63,10 +69,13 @@ class Smoothing:
                 terms = {place: self._total_derivative(term, place, direction) for place, term in terms.items()}
                 for place in jumps:
                     if (shift := self._shift(place, direction)) != self.zero:
-                        density = (self.root * self.root / -2).exp() / math.sqrt(2 * math.pi)
                         if (slope := self.tangents.of(self.boundaries[place].margin, ALONG_Z)) == self.zero:
                             raise NoTangentError(NO_ROOT)
-                        term = self.jump(payoff, place) * density * shift / slope.apply(op.ABS)
+                        term = self.jump(payoff, place) * normal_density(self.root) * shift / slope.apply(op.ABS)
+                        is_density = len(order) == 1 and self.graph.number(shift.node) is not None
+                        self._factors.setdefault(place, set()).add(
+                            self.jump(payoff, place) * shift if is_density else None
+                        )
                         terms[place] = terms.get(place, self.zero) + term
                 payoff = self.tangents.of(payoff, direction)
                 jumps = self._boundaries_of(payoff)
@@ -81,6 +90,12 @@ class Smoothing:
         """Those that mean k uses."""
         return [root for root in roots if root.boundary in (*self.crossed[k], *self.terms[k])]
 
+    def density_factor(self, place: int) -> Value | None:
+        """What multiplies the quantity's density in all the terms of this boundary, if that is its only use."""
+        factors = self._factors.get(place, set())
+        is_only_use = len(factors) == 1 and not any(place in crossed for crossed in self.crossed)
+        return next(iter(factors)) if is_only_use else None
+
     def _in_state(self, value: Value, *codes: int) -> list[int]:
         return [part for part in self.graph.parts([value.node], *codes) if self.graph.coordinates([part])]
 
@@ -92,17 +107,17 @@ class Smoothing:
             key = quantity, float(f"{self.process.number(threshold, 0.0):.12g}")
             if key not in self._places:
                 self._places[key] = len(self.boundaries)
-                self.boundaries.append(Boundary(self._margin(quantity, threshold), quantity, {}))
+                self.boundaries.append(self._boundary(quantity, threshold))
             self.boundaries[self._places[key]].senses[comparison] = side
             places.append(self._places[key])
         return list(dict.fromkeys(places))
 
-    def _margin(self, quantity: int, threshold: Value) -> Value:
+    def _boundary(self, quantity: int, threshold: Value) -> Boundary:
         """That of an exponential is taken in its exponent, where it is nearly straight and a search ends sooner."""
-        code, operands, *_ = self.graph.operations[quantity]
-        if code == op.EXP and (self.process.number(threshold, 0.0) or 0) > 0:
-            return self.process.value(operands[0]) - threshold.apply(op.LOG)
-        return self.process.value(quantity) - threshold
+        (code, operands, *_), level = self.graph.operations[quantity], self.process.number(threshold, 0.0) or 0.0
+        if code == op.EXP and level > 0:
+            return Boundary(self.process.value(operands[0]) - threshold.apply(op.LOG), quantity, math.log(level), {})
+        return Boundary(self.process.value(quantity) - threshold, quantity, level, {})
 
     def _without_kinks(self, payoff: Value, most: int | None) -> Value:
         """Written as choices, whose conditions a derivative then shows."""
@@ -167,8 +182,16 @@ class Search(NamedTuple):
     low: Value
     high: Value
 
-    def opening(self, root: Root) -> "Search":
-        return Search(*map(self.root.like, (1, root.start, abs(root.slope), root.start, 0, -FARTHEST, FARTHEST)))
+    def opening(self, start: Value | float, slope: Value | float) -> "Search":
+        first = _on_the_grid(self.root.like(start))
+        return Search(*map(self.root.like, (1, first, slope, first, 0, -FARTHEST, FARTHEST)))
+
+    def going_on(self, rise: float) -> "Search":
+        """From where it has ended, to where its margin is higher by `rise`."""
+        move = (self.root.like(rise) / self.slope).clamp(-_LONGEST_MOVE, _LONGEST_MOVE)
+        return self.opening((self.root + move).clamp(-FARTHEST, FARTHEST), self.slope)._replace(
+            last_root=self.root, last_margin=self.root.like(-rise)
+        )
 
     def following(self, margin: Value, root: Root) -> "Search":
         """`margin` rises through the root. Where it has no value, the search has gone too far."""
@@ -180,6 +203,7 @@ class Search(NamedTuple):
         slope = z.apply(op.EQUAL, self.last_root).choose(self.slope, secant).clamp(1e-200, math.inf)
         wanted = (z - (margin / slope).clamp(-_LONGEST_MOVE, _LONGEST_MOVE)).clamp(-FARTHEST, FARTHEST)
         moved = (wanted.below(low) + high.below(wanted)).choose((low + high) / 2, wanted)
+        moved = _on_the_grid(moved)
         found = Search(z.like(_SETTLED).below((moved - z).apply(op.ABS)), moved, slope, z, margin, low, high)
         return Search(*(self.unsettled.choose(new, old) for new, old in zip(found, self, strict=True)))
 
@@ -189,3 +213,18 @@ class Search(NamedTuple):
         move = move.apply(op.GATE, move, move.clamp(-1, 1)) + 1 - move.apply(op.GATE, move, 1)
         found = move.apply(op.ABS).below(10 * _SETTLED)
         return found, self.root - found.choose(move, 0)
+
+    def is_lost(self, found: Value) -> Value:
+        """Whether it found no root, though it stopped short of its limits."""
+        return (1 - found) * self.root.apply(op.ABS).below(FARTHEST - _SETTLED)
+
+
+def _on_the_grid(z: Value) -> Value:
+    """A walk's rounding depends on the path's own z. A search must not land so exactly on a jump that this decides
+    its side, so it keeps just beside round numbers.
+    """
+    return ((z * _GRID + 0.5).apply(op.FLOOR) + 0.382) / _GRID
+
+
+def normal_density(z: Value) -> Value:
+    return (z * z / -2).exp() / math.sqrt(2 * math.pi)

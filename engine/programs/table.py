@@ -110,7 +110,7 @@ def programs_of(process: Process, tasks: list[Observation], parts: int = 1) -> P
         process.row(("stream", k)).node for k in range(len(process.streams))
     ]
     shared = {row: place for start, own in ((size, fixed), (pool, draws)) for place, row in enumerate(own, start)}
-    passes, timed = [], False
+    passes, timed, known = [], False, dict[object, Program]()  # many passes take the same steps
     for task, (state, kept) in zip(tasks, needs, strict=True):
         places = shared | {
             row: place for start, own in ((0, state), (first_kept, kept)) for place, row in enumerate(own, start)
@@ -123,7 +123,9 @@ def programs_of(process: Process, tasks: list[Observation], parts: int = 1) -> P
             for date in (0, *process.equation.dates)
         ]
         groups = (starts, fine, coarse * (coarse != fine), [each.node for each in task.outputs], *dated)
-        start, step, other, observe, *keep = (_assembled(graph, values, places) for values in groups)
+        keys = [(tuple(values), *state, None, *kept) for values in groups]
+        known |= {key: _assembled(graph, key[0], places) for key in dict.fromkeys(keys) if key not in known}
+        start, step, other, observe, *keep = map(known.__getitem__, keys)
         ends, target = np.cumsum([first_kept, *map(len, dated)]).tolist(), shared[task.rows[0].node] if task.rows else 0
         passes.append(
             Pass(start, step, other, observe, keep, ends, len(state), len(task.outputs), target, task.repeats)
@@ -165,7 +167,7 @@ def _settle(process: Process, survivals: list[int], outputs: Sequence[Value]) ->
     )
 
 
-def _assembled(source: Graph, values: list[int], places: dict[int, int]) -> Program:
+def _assembled(source: Graph, values: Sequence[int], places: dict[int, int]) -> Program:
     """With every direction at 0, so at the problem's own numbers."""
     graph = Graph()
 

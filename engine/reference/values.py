@@ -91,6 +91,8 @@ def _known_mean(question: Question, mean: int) -> Reference | None:
 
 def _of_entry(question: Question, entry: int, find: Callable[[Question, int], Reference | None]) -> Reference | None:
     formula, point = question.entries[entry]
+    if formula.slacks:  # its means depend on a run's pilot
+        return None
     if len(found := list(takewhile(bool, (find(question, k) for k in formula.means[:, point])))) < len(formula.means):
         return None
     values, errors, sources = zip(*found, strict=True)  # type: ignore[misc]

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.findings import Finding, advise, note, objection, objections
-from engine.kernels.pointwise import formula_at
+from engine.kernels.pointwise import formula_at, remainder_of
 from engine.language.outputs import Formula
 from engine.methods.plan import bias_share
+from engine.results.enclosures import doubts_of
 from engine.results.mean import Mean
 from engine.results.setup import Setup
 from engine.statistics.doubts import MORE, ROOT_ROUNDING, more_paths
@@ -34,6 +35,7 @@ class Tangent(NamedTuple):
     covariances: np.ndarray
     errors: np.ndarray
     biases: np.ndarray
+    remainders: np.ndarray  # of its quantiles and densities
 
 
 @np.errstate(all="ignore")
@@ -47,7 +49,8 @@ def tangent_of(tally: Tally, formula: Formula, biases: list[float] | None) -> Ta
         variances += (_ROUNDING * np.abs(gradients * means).sum(axis=0)) ** 2
     parts = gradients * np.array(biases)[formula.means] if biases else 0 * gradients
     bias = np.copysign(np.abs(parts).sum(axis=0), parts.sum(axis=0))  # rough biases are not trusted to cancel
-    return Tangent(values, gradients, covariances, np.sqrt(variances) + 0 * values, bias + 0 * values)
+    errors, remainders = np.sqrt(variances) + 0 * values, remainder_of(formula, means)
+    return Tangent(values, gradients, covariances, errors, bias + 0 * values, remainders)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,10 +98,17 @@ class Entry:
     @property
     def std_error(self) -> float:
         error = float(self.tangent.errors[self.point])
+        if self.formula.slacks:
+            return math.hypot(error, float(self.tangent.remainders[self.point]), self._root_rounding)
         # The blocks of an exact answer all share the rounding of its root, which their spread cannot show.
         is_exact = all(mean.index in self.setup.plan.exact for mean in self.means)
         rounding = ROOT_ROUNDING * abs(float(self.tangent.values[self.point]))
         return max(error, rounding) if is_exact and self.means else error
+
+    @property
+    def _root_rounding(self) -> float:
+        means = self.tally.means[self.formula.means[:, self.point]]
+        return 10 * ROOT_ROUNDING * float(np.abs(self.tangent.gradients[:, self.point] * means).sum())
 
     @property
     def bias(self) -> float | None:
@@ -183,6 +193,13 @@ class Entry:
             "bias", message, advise(f"{words} chosen to meet it.", tolerance=tolerance, steps=None, paths=None)
         )
 
+    def _about_remainder(self) -> Finding | None:
+        target, remainder = self.setup.budget.target(self.estimate), self.tangent.remainders[self.point]
+        if not (0 < target < remainder and self.formula is self.setup.question.formulas[0]):
+            return None
+        message = f"The error includes {remainder:.1e} from interpolating the law, which more paths may not lower."
+        return note("remainder", message)
+
     def judged(self, fewest_blocks: int) -> list[Finding]:
         own = self.about_formula()
         if own and not self.has_value:
@@ -190,7 +207,11 @@ class Entry:
         found: dict[str, list[Finding]] = {}
         for mean in dict.fromkeys([self.lead, *self.means]):  # what several means share is said once
             found = grouped(mean.findings(fewest_blocks)) | found
-        findings = [*(each for group in found.values() for each in group), *filter(None, [own, self._about_bias()])]
+        if "unsettled_quantile" not in found:
+            doubts = doubts_of(self.setup, self.tally, self.formula, self.point)
+            own = doubts[0].finding if doubts else own
+        others = filter(None, [own, self._about_bias(), self._about_remainder()])
+        findings = [*(each for group in found.values() for each in group), *others]
         if objections(findings):
             return findings
         return findings + list(filter(None, (mean.disagreement for mean in self.means)))[:1]

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from engine.allowance import OutOfTimeError
+from engine.analysis.distribution import for_plain_paths
 from engine.analysis.plain import PlainPaths, Wanted, payoffs_of
 from engine.errors import SwitchError
 from engine.findings import Finding, Remedy, objection
@@ -21,7 +22,7 @@ from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.graph.growth import is_indicator
 from engine.graph.thresholds import COMPARISONS
-from engine.kernels.pointwise import formula_at
+from engine.kernels.pointwise import formula_at, remainder_of
 from engine.language.outputs import Formula
 from engine.language.question import Question
 from engine.results.entry import Entry
@@ -160,6 +161,7 @@ def _closer_look(question: Question, point: int) -> list[Plain]:
 @np.errstate(all="ignore")
 def look_at(question: Question, points: list[int], look: Effort) -> list[Plain]:
     """For the entries at these points of one family. With three grids, it also asks whether its steps converge."""
+    question = for_plain_paths(question)
     system, (payoffs, orders) = question.system, payoffs_of(question)
     graph = system.graph
     conditions = [*_conditions(graph, payoffs), *_barriers(graph, payoffs)] if len(look.grids) > 2 else []
@@ -177,7 +179,7 @@ def look_at(question: Question, points: list[int], look: Effort) -> list[Plain]:
         for formula, output in zip(question.formulas, system.outputs, strict=True):
             means = graph.inputs([output.value], op.MEAN)
             own = [payoffs[k] for k in means]
-            is_derivative = any(orders[k] for k in means)
+            is_derivative = any(orders[k] for k in means) and not formula.slacks
             is_chance = formula.plain and not is_derivative and is_indicator(graph, own[0])
             seen = _judged(formula, point, sample[:, means, place], is_derivative, is_chance, plain)
             # The rare side of a condition may hide a large payment.
@@ -200,6 +202,7 @@ def _judged(
     spread, gap_errors = float(scores[-1].std()), np.diff(scores, axis=0).std(axis=1) / math.sqrt(paths)
     # A chance is bounded, so even no hit at all bounds it.
     error = math.sqrt(spread**2 / paths + gap_errors[-1] ** 2 + 3 * is_chance / paths**2)
+    error = math.hypot(error, float(remainder_of(formula, means[-1, :, None], [point])[0]))
     is_constant = spread <= _ROUNDING * abs(value)
     sizes = (scores[-1] / (spread or 1)) ** 2
     is_steady = not is_constant and sizes.sum() ** 2 >= _FEWEST * (sizes**2).sum()

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from engine.analysis.existence import why_no_mean
 from engine.findings import Finding, objection
 from engine.graph import program as op
@@ -77,4 +79,15 @@ class Setup:
     @cached_property
     def demands(self) -> list[Demands]:
         found = (self.estimator.demands(*mean) for mean in self.question.means)
-        return [each._replace(spread=False) if k in self.plan.exact else each for k, each in enumerate(found)]
+        sides = sides_of(self.question)
+        demands = [each._replace(spread=False) if k in self.plan.exact else each for k, each in enumerate(found)]
+        return [Demands(False, False, False, is_rough=True) if k in sides else each for k, each in enumerate(demands)]
+
+
+def sides_of(question: Question) -> set[int]:
+    """The means that only show on which side of an atom a quantile lies."""
+    uses = np.bincount(question.places.ravel())
+    for k, point in enumerate(question.points):
+        for law in (law for law in question.system.quantiles if not point.numbers[law.names.slope]):
+            np.subtract.at(uses, question.means_of(law.payoffs, k), 1)
+    return set(np.flatnonzero(uses == 0).tolist())

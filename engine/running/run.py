@@ -9,11 +9,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from engine.allowance import Allowance, OutOfTimeError, allowing, stage
-from engine.analysis.scales import with_centres
 from engine.errors import NoTangentError, SettingError, StrayError, SwitchError, UnsuitedError, shown
 from engine.findings import Remedy, advise, objections
 from engine.language.question import Question
 from engine.methods.base import Estimator
+from engine.methods.distribution.planning import planned
 from engine.methods.plan import Plan
 from engine.methods.registry import estimator_of
 from engine.results.setup import Setup
@@ -90,7 +90,7 @@ class Run:
             asked.refuse(question)
             if not plan:
                 asked.compile_ahead()
-            setup = Setup(problem, method, budget, plan or asked.plan(with_centres(question), budget))
+            setup = Setup(problem, method, budget, plan or planned(asked, question, budget))
             _ = setup.findings, setup.demands  # the search for them is part of the pilot's time
             self.progress = earlier or Progress(setup.empty_tally, *(working_time() - started).tolist())
             self.spec = spec_of(problem, setup.plan, budget.seed)

@@ -7,6 +7,7 @@ import numpy as np
 
 from engine.analysis.existence import why_no_mean
 from engine.findings import objections
+from engine.results.enclosures import doubts_of
 from engine.results.entry import NEAR_ZERO, Entry, tangent_of
 from engine.results.mean import Mean
 from engine.results.setup import Setup
@@ -84,7 +85,9 @@ class Stopping:
         setup = self.setup
         tangent = tangent_of(tally, setup.question.formulas[0], setup.plan.biases)
         wanted = setup.estimator.wanted_error(setup.plan, setup.budget.target(tangent.values), tangent.biases)
-        return np.where(tangent.errors == 0, 0, tangent.errors / wanted)
+        # More paths make room for a remainder, but cannot make up for a large one.
+        errors = np.hypot(tangent.errors, np.minimum(tangent.remainders, tangent.errors))
+        return np.where(errors == 0, 0, errors / wanted)
 
     def _excess(self, tally: Tally) -> float:
         excesses = self._excesses(tally)[self._hopeful if self._hopeful.any() else slice(None)]
@@ -101,7 +104,8 @@ class Stopping:
             may_pass = setup.plan.patient and not objections(setup.findings[k])
             if not has_scored_enough(mean.tally, setup.demands[k]) or (may_pass and mean.doubt()):
                 return False
-        return True
+        entries = (entry for entry in setup.question.entries if entry[0].slacks)
+        return not any(doubt.may_pass for entry in entries for doubt in doubts_of(setup, tally, *entry))
 
     def _meets_tolerance(self, tally: Tally) -> bool:
         if not self._aims or tally.blocks < FEWEST_BLOCKS or (excess := self._excess(tally)) > 1:

@@ -10,8 +10,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from engine.errors import refuse, suggestion
+from engine.errors import NoTangentError, refuse, suggestion
 from engine.graph import program as op
+from engine.language.distribution import NO_DERIVATIVE
 from engine.language.lexer import plain_name
 from engine.language.model.editing import number_called
 from engine.language.model.meaning import Model
@@ -84,6 +85,8 @@ def slope_among_outputs(system: System, output: int, number: str) -> int | None:
 def model_derivative(model: Model, derivative: str) -> System:
     """A state's name, with or without a 0, moves its start and nothing else."""
     system, outline, variables, notes = model.system, model.outline, list[Variable](), []
+    if system.laws:
+        raise NoTangentError(NO_DERIVATIVE)
     states = [_as_stored(state) for state in model.sides]
     numbers = {_as_stored(name): name for name in (*outline.definitions, *system.numbers) if name not in system.centres}
     members = {plain_name(state): state for state in model.sides if is_a_member(state)}

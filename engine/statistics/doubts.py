@@ -26,6 +26,7 @@ class Demands(NamedTuple):
     spread: bool  # blocks that differ, unless the method is exact on this problem
     smooth: bool = True  # or else blocks may fall in a few clumps, whose gaps look like a heavy tail
     rarest: float = 1.0  # the chance that a path meets the rarest jump or draw that matters
+    is_rough: bool = False  # whether the mean need only be far from some number, so that a rough error will do
 
 
 class Remedies(NamedTuple):
@@ -79,6 +80,8 @@ def doubt(
             f"The error bar compares independent blocks of paths, and {tally.blocks} blocks are too few to judge it.",
             advise(f"Run at least {fewest:,} paths{remedies.few_blocks}.", paths=fewest, seconds=None),
         )
+    if demands.is_rough:
+        return None
     if (events := _events(tally, demands)) < FEWEST_EVENTS:
         needed = math.ceil(1.1 * paths * FEWEST_EVENTS / events)
         return objection(

@@ -11,7 +11,8 @@ from engine.graph.graph import Graph
 from engine.graph.growth import STEPWISE, is_indicator, parts_in_x
 from engine.graph.values import Value
 from engine.language.bind import FOLDS, Binder
-from engine.language.functions import REDUCTIONS, STATISTICS, standard_name
+from engine.language.distribution import NO_DERIVATIVE, uses_a_law
+from engine.language.functions import OF_THE_LAW, REDUCTIONS, STATISTICS, USES, standard_name
 from engine.language.model.along_the_path import AlongThePath
 from engine.language.model.form import Form, names_in
 from engine.language.model.laws import LAWS, terms_for
@@ -105,9 +106,27 @@ class ModelBinder(Binder):
             raise self._error(statistic, f"a mean cannot stand inside another. {remedy}")
         if len(values) > STATISTICS[statistic.text] and not is_indicator(self.graph, values[-1]):
             raise self._error(statistic.children[-1], "a condition must follow the bar, as in E[X | X > 0].")
+        if OF_THE_LAW.get(statistic.text) == 2:
+            self._check_second(statistic, values[1])
         if statistic.text == "P":
             self._doubt_numbers(statistic.children[:1], "P[…]")
         return values
+
+    def _check_second(self, statistic: Node, value: int) -> None:
+        """A density's place, or the level of a quantile or a shortfall."""
+        word, position, error = statistic.text, statistic.children[1].position, self.symbols.error
+        if self.graph.varies(value):
+            raise error(
+                position, f"in {word}[…] the quantity comes first, and then a fixed number. Write {USES[word]}."
+            )
+
+        def check(level: float) -> None:
+            if not 0 < level < 1:
+                remedy = f"Write {level / 100:g} or {level:g}%." if 1 < level < 100 else f"Write {USES[word]}."
+                raise error(position, f"the level of {word}[…] must lie between 0 and 1, and is {level:g}. {remedy}")
+
+        if word != "Density":
+            self.requirements.append(Requirement([value], check))
 
     def _doubt_numbers(self, conditions: tuple[Node, ...], joint: str) -> None:
         for node in (node for node in conditions if node.kind == "name"):
@@ -265,6 +284,8 @@ class ModelBinder(Binder):
 
     def _sensitivity(self, node: Node) -> int:
         value = self.value(node.children[0])
+        if uses_a_law(self.graph, value, [*self.means.quantiles.values(), *self.means.densities.values()]):
+            raise self._error(node, f"{NO_DERIVATIVE}. Sweep that number, and take the difference of two points.")
         for variable in [self._variable(node, name) for name in node.signs]:
             try:
                 value = derivative_of(self.graph, value, variable, self.means.places, self.numbers)

@@ -541,7 +541,7 @@ def _range_in(node: Syntax) -> Operator | None:
 
 def _has_a_mean(side: Syntax) -> bool:
     return any(
-        (isinstance(each, Applied) and may_be_a_mean(each.name.text) and not each.token.parts[1:])
+        (isinstance(each, Applied) and may_be_a_mean(each.name.text, each.bracket.shape) and not each.token.parts[1:])
         or (isinstance(each, Bracket) and each.shape == "⟨")
         for each in side.walk()
     )

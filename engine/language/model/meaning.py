@@ -126,7 +126,7 @@ class _Reader:
         centres = {graph.names[int(graph.operations[centre].first)]: each for each, centre in means.centres.items()}
         system = System(
             graph,
-            self.numbers | dict.fromkeys(centres, zero),
+            self.numbers | dict.fromkeys(centres, zero) | means.hidden,
             x0 + [zero] * more,
             horizon,
             [*drift, *binder.integrals],
@@ -146,6 +146,8 @@ class _Reader:
             noises=[as_written(noise[1:]) for noise in form.noises],
             counts=list(form.rates),
             is_indexed=form.outline.has_members,
+            quantiles=list(means.quantiles.values()),
+            densities=list(means.densities.values()),
             walls=walls,
             resets=resets,
         )

@@ -33,9 +33,8 @@ _ABSENT = {
         "american bermudan sup_tau max_tau": EARLY_EXERCISE,
         "fbm fractional stable levy": "fractional and stable noises cannot be simulated. For memory, add a state that "
         "reverts slowly. For large moves, add jumps, as in J dN.",
-        "quantile percentile median": "a quantile cannot be asked for. Sweep y in P[X < y], and read it off.",
-        "es cvar shortfall": "a shortfall at a level of confidence cannot be asked for. Write E[X | X > y].",
-        "density": "a density cannot be asked for by name. Write p = P[X < y], and then d p/d y.",
+        "percentile": "a percentile is written as a quantile, as in Quantile[X, 0.95].",
+        "cvar shortfall": "the mean of the highest hundredth is written ES[X, 0.99].",
         "interp1d interpolate spline": "a table is linear or has steps. Write interp(t, [0, 1], [2, 4]), or steps(…).",
         "impliedvol implied_vol": "an implied volatility cannot be asked for. Ask for the price, and invert that.",
         "reflects reflected reflecting": "a wall is written as in X reflects at 0, or X reflects at 0 and 1.",

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from engine.errors import nearest, shown
-from engine.language.functions import CALLABLE, REDUCTIONS, STATISTICS, TABLES, function_called
+from engine.language.functions import CALLABLE, OF_THE_LAW, REDUCTIONS, STATISTICS, TABLES, USES, function_called
 from engine.language.lexer import EXTREMES, FRACTION, Space
 from engine.language.model.laws import LAWS, POISSON, arguments_of, law_called, terms_for, usage_of
 from engine.language.model.notation_checks import check_notation, joins_events
@@ -168,6 +168,8 @@ class _ModelResolver(Resolver):
 
     def _statistic(self, word: str, whole: Syntax, bracket: Bracket) -> Node:
         quantities, given = tuple(map(self.value, bracket.items)), tuple(map(self.value, bracket.given))
+        if OF_THE_LAW.get(word) == 2 and len(quantities) == 1 and given and given[-1].kind not in ("compare", "logic"):
+            quantities, given = (*quantities, given[-1]), given[:-1]  # as in Quantile[X | X > 0, 0.9]
         may_be_or = bracket.bar and bracket.bar.text == "|" and len(quantities) == len(given) == 1
         if may_be_or and joins_events(self.symbols, quantities[0], given[0]):
             quantities, given = (self.logic("or", [*quantities, *given]),), ()
@@ -179,7 +181,8 @@ class _ModelResolver(Resolver):
         if len(quantities) > (count := STATISTICS[word]):
             raise self.error(quantities[count - 1].end, ON_AN_EVENT if quantities[count].kind == "compare" else COMMA)
         if len(quantities) < count:
-            raise self.error(quantities[0].end, f"{word}[…] needs two quantities, as in {word}[X, Y].")
+            needs = "a quantity and a number" if word in OF_THE_LAW else "two quantities"
+            raise self.error(quantities[0].end, f"{word}[…] needs {needs}, as in {USES[word]}.")
         if given and not is_condition(event := self._conditions(bracket, given)):
             raise self.error(event.position, "a condition must follow the bar, as in E[X | X > 0].")
         node = Node("statistic", whole.start, word, (*quantities, *([event] if given else [])), end=bracket.end)

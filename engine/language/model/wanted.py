@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Container
 from dataclasses import replace
 
-from engine.language.functions import statistic_called
+from engine.language.functions import OF_THE_LAW, statistic_called
 from engine.language.model.outline import RESERVED, Outline, Statement, started_by
 from engine.language.syntax import Applied, Bracket, Comparison, Logic, Name, Syntax, word_of
 
@@ -18,7 +18,12 @@ def means_in(outline: Outline, statement: Statement, own: Container[str]) -> dic
             found[node.start] = "E"
         elif isinstance(node, Applied) and node.bracket.shape in "([{":
             (kind, label), is_free = statistic_called(name := node.name.text), node.name.text not in own
-            if name[0] in "EP" and kind and label in ("", "P", "Q", "0"):
+            if kind in OF_THE_LAW:
+                is_a_product = all(letter in own for letter in name) and not (
+                    node.bracket.items[1:] or node.bracket.given
+                )
+                found |= {node.start: kind} if is_free and not is_a_product else {}
+            elif name[0] in "EP" and kind and label in ("", "P", "Q", "0"):
                 (found if is_free or node.bracket.shape == "[" else hidden)[node.start] = kind
             elif kind and is_free and label in ("", "star", "tilde", "hat", *outline.start_names):
                 found[node.start] = kind

@@ -146,7 +146,7 @@ def seen_in_run(levels: Levels, orders: Orders) -> float:
 @np.errstate(all="ignore")
 def tolerances(question: Question, budget: Budget, means: np.ndarray | None = None) -> list[float | None]:
     """None for a mean of which nothing is asked. The `means` are a pilot's, if there is one."""
-    first, found = question.formulas[0], np.full(len(question.means), np.inf)
+    first, found = question.formulas[0].for_planning, np.full(len(question.means), np.inf)
     if budget.relative or (budget.tolerance and not first.plain):
         values = formula_at(first, (trial_means(question) if means is None else means)[first.means])
         wanted = budget.target(values[0]) / np.abs(values[1:]).sum(axis=0)

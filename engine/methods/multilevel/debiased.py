@@ -30,7 +30,7 @@ from engine.settings.budget import Budget
 from engine.settings.method import Method
 from engine.statistics.levels import Levels
 from engine.statistics.tally import Marginal
-from engine.transforms.forms import Form
+from engine.transforms.forms import MILSTEIN, Form
 
 
 class Debiased(Stepping):
@@ -40,6 +40,14 @@ class Debiased(Stepping):
     def plan(self, question: Question, budget: Budget) -> Plan:
         trial = self.trial(question, budget)
         return (trial.enlarged() or trial).plan
+
+    def plan_without_bias(self, question: Question, budget: Budget) -> Plan | None:
+        if (
+            any(at_an_edge(each, k, Remedy()) for each, k in question.means)
+            and self.forms(question)[0].steps == MILSTEIN
+        ):
+            return None
+        return plan if (plan := self.plan(question, budget)).sound else None
 
     def trial(self, question: Question, budget: Budget) -> Trial:
         planner, advice = Planner(question, budget.seed, self.forms(question)), self.advice(question)

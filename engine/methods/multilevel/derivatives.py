@@ -77,7 +77,7 @@ def _refuse_ties(equation: Equation) -> None:
     smoothing, outputs = smoothing_of(equation), []
     for order, value, places in zip(equation.orders, smoothing.pathwise, smoothing.crossed, strict=True):
         for place in places if order else ():
-            margin, quantity, _ = smoothing.boundaries[place]
+            margin, quantity, *_ = smoothing.boundaries[place]
             outputs += [margin, smoothing.process.value(quantity), smoothing.jump(value, place), value]
     seen = on_probe_paths(equation, programs_of(smoothing.process, [Observation(outputs)])) if outputs else None
     for margins, quantities, jumps, values in () if seen is None else np.abs(seen).reshape(-1, 4, seen.shape[1]):

@@ -17,7 +17,8 @@ from engine.methods.multilevel.rare import Ways, lead_for, ways_of
 from engine.methods.multilevel.thresholds import PILOT
 from engine.programs.milstein import milstein_of
 from engine.programs.path import margin_programs, may_smooth, pathwise_programs, smoothing_of
-from engine.programs.smoothing import NO_ROOT, Root
+from engine.programs.smoothing import FOLLOWS, NO_ROOT, Root, Smoothing
+from engine.programs.turns import with_turns
 
 _STEP_OVERHEAD = 1e5  # operations' worth of Python for each step
 
@@ -105,11 +106,29 @@ def find_roots(probe: Probe, axis: np.ndarray, optional: bool) -> tuple[tuple[Ro
         found[place] = found[place] or [_beyond(place, margins[place])]
     usual = margins[:, np.abs(LINE) <= PILOT.usual_reach]
     crossings = np.median((usual[:, 1:] * usual[:, :-1] < 0).sum(axis=1), axis=1)
-    too_many = sum(map(len, found.values())) > PILOT.most_roots
+    roots = _chained(smoothing, [root for own in found.values() for root in own], needed)
+    too_many = sum(root.kind != FOLLOWS for root in roots) > PILOT.most_roots
     unsmoothed = frozenset(place for place, own in found.items() if too_many or crossings[place] > len(own))
     # A search that leaves some of the jumps does not repay its cost.
-    kept = (place for place in found if place in needed or place not in unsmoothed)
-    return tuple(root for place in kept for root in found[place]), unsmoothed
+    kept = [root for place in found if place in needed or place not in unsmoothed for root in found[place]]
+    return tuple(with_turns(smoothing, _chained(smoothing, kept, needed))), unsmoothed
+
+
+def _chained(smoothing: Smoothing, roots: list[Root], needed: set[int]) -> list[Root]:
+    """A root that lies just beside another of its quantity follows that one. A needed root takes no such risk."""
+    chains: list[list[Root]] = []
+
+    def can_follow(root: Root, chain: list[Root]) -> bool:
+        quantities = {smoothing.boundaries[each.boundary].quantity for each in (root, chain[-1])}
+        is_near = abs(root.start - chain[-1].start) <= PILOT.near_root and root.slope * chain[-1].slope > 0
+        return is_near and len(quantities) == 1 and len(chain) <= PILOT.most_followers and root.boundary not in needed
+
+    for root in roots:
+        if chain := next((each for each in chains[-2:] if can_follow(root, each)), None):
+            chain.append(root._replace(kind=FOLLOWS))
+        else:
+            chains.append([root])
+    return [root for chain in chains for root in chain]
 
 
 @np.errstate(all="ignore")

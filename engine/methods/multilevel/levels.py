@@ -29,14 +29,14 @@ from engine.programs.jumps import LATE_JUMPS
 from engine.programs.milstein import milstein_of
 from engine.programs.path import dates_among, level_programs, needs_roots
 from engine.programs.process import EXPONENTIAL, NORMAL, UNIFORM
-from engine.programs.smoothing import Root
+from engine.programs.smoothing import FOLLOWS, IN_TURN, Root
 from engine.statistics.levels import Levels, level_summary
 from engine.transforms.forms import Form, transformed
 
 _NORMAL, DISPATCH, _SCORE = 14, 40, 3  # the operations to draw one, to start an instruction, and to count a score
 _VARIATES, _GAMMA = {NORMAL: 1, EXPONENTIAL: 1, UNIFORM: 0.3}, 4  # in normals
 _BURST = 4  # times the most jumps of an average path, that any one may take
-_SEARCHES = 5  # passes that a root takes, for the slowest path of a table
+_SEARCHES = 5, 2  # passes that a root takes for the slowest path of a table: afresh, and if it follows another
 
 
 class Work(NamedTuple):
@@ -67,8 +67,10 @@ def work_of(equation: Equation, roots: tuple[Root, ...] = (), plain_first: bool 
     mixing = np.empty((0, 0)) if equation.goes_by_jumps else mixing
     variates = sum(_VARIATES.get(law, _GAMMA) for law in programs.variates)
     drawn = mixing.shape[1] + variates + len(programs.streams) / 2
+    searches = (_SEARCHES[root.kind == FOLLOWS] for root in roots if root.kind != IN_TURN)
     for own in (each for each in programs.passes if each.size):
-        times, noise = min(own.repeats, _SEARCHES), np.count_nonzero(mixing) + _NORMAL * drawn
+        times = next(searches, _SEARCHES[0]) if own.repeats > 1 else 1
+        noise = np.count_nonzero(mixing) + _NORMAL * drawn
         move, coarse = (
             _operations(step) + own.size for step in (own.step, own.coarse if len(own.coarse.code) else own.step)
         )

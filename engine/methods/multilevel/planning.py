@@ -173,7 +173,7 @@ class Planner:
         points = np.isin(first.means, own).all(axis=0) & (first.means == self.lead).any(axis=0)
         if len(first.means) == 1 or not points.any():
             return 1.0
-        slopes = formula_at(first, estimates[first.means])[1:, points]
+        slopes = formula_at(first.for_planning, estimates[first.means])[1:, points]
         means = self._block_means(usual, 3 * PILOT.replicates)
         outputs = (means[:, first.means[:, points] - own[0]] * slopes).sum(axis=1) / np.abs(slopes).sum(axis=0)
         factor = means[:, self.hardest.lead].std() / outputs.std(axis=0).max()

@@ -116,7 +116,9 @@ class Thresholds(NamedTuple):
     scans: int = 24  # lines along which roots are sought
     usual_reach: float = 4  # crossings further out are too rare to slow the levels
     far_root: float = 30  # by this much in z², a second root is mostly the work of coarse steps under extreme noise
-    most_roots: int = 32  # each takes five walks of a path
+    most_roots: int = 32  # each takes five walks of a path,
+    near_root: float = 0.15  # but one this near to another takes about two. A quantile has two such,
+    most_followers: int = 4  # and these while it is sought.
 
     # Ways to a rare event
     rare: float = 2.3  # a chance of 1%, which plain paths still meet
