@@ -7,7 +7,8 @@ from engine.errors import SettingError, SwitchError
 from engine.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from engine.api import estimate, simulate, stream, tune
+    from engine.api import estimate, fit, simulate, stream, tune
+    from engine.fitting.result import Fit
     from engine.results.paths import Paths
     from engine.results.snapshot import Snapshot
     from engine.running.tuning import Tuning
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from engine.settings.problem import Problem
 
 __all__ = [
+    "Fit",
     "Method",
     "Paths",
     "Problem",
@@ -23,6 +25,7 @@ __all__ = [
     "SwitchError",
     "Tuning",
     "estimate",
+    "fit",
     "simulate",
     "stream",
     "tune",
@@ -32,7 +35,7 @@ __all__ = [
 _HOMES = {
     "Method": "settings.method", "Problem": "settings.problem", "Snapshot": "results.snapshot",
     "Tuning": "running.tuning", "estimate": "api", "stream": "api", "tune": "api",
-    "Paths": "results.paths", "simulate": "api",
+    "Paths": "results.paths", "simulate": "api", "Fit": "fitting.result", "fit": "api",
 }  # fmt: skip
 
 

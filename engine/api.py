@@ -1,10 +1,13 @@
 """The functions that Python users call."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from engine.errors import SettingError, refuse
+from engine.fitting.fitter import Fitter
+from engine.fitting.result import Fit
 from engine.results.paths import Paths
 from engine.results.snapshot import Snapshot
 from engine.running.cluster import Cluster
@@ -24,12 +27,16 @@ def _checked(problem: Problem) -> Problem:
     return problem
 
 
+def _pool(threads: int | None, client: Any) -> Pool:
+    if client is not None and threads is not None:
+        raise SettingError("threads", f"threads = {threads} does not apply with a client. Leave one of them out.")
+    return Threads(Workers(threads=threads).threads) if client is None else Cluster(client)
+
+
 def _start(
     problem: Problem, sweep: Any, method: Method | str | None, budget: Budget, threads: int | None, client: Any
 ) -> tuple[Run, Pool]:
-    if client is not None and threads is not None:
-        raise SettingError("threads", f"threads = {threads} does not apply with a client. Leave one of them out.")
-    pool: Pool = Threads(Workers(threads=threads).threads) if client is None else Cluster(client)
+    pool = _pool(threads, client)
     problem = _checked(problem) if sweep is None else _checked(problem).replace(sweep=sweep)
     return Run(problem, method if isinstance(method, Method) else Method(method or usual_method(problem)), budget), pool
 
@@ -75,6 +82,29 @@ def estimate(
     budget = Budget(paths=paths, tolerance=tolerance, relative=relative, seconds=seconds, seed=seed)
     run, pool = _start(problem, sweep, method, budget, threads, client)
     return run.finish(pool)
+
+
+def fit(
+    problem: Problem,
+    data: Any,
+    free: str | Sequence[str],
+    *,
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    tolerance: float | None = None,
+    relative: float | None = None,
+    seconds: float | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    client: Any = None,
+) -> Fit:
+    """Find the `free` numbers with which the problem's outputs come closest to the data, by least squares.
+
+    `data` is a CSV file's path, a DataFrame or a mapping. It has a column for each number that varies and for each
+    output that was seen, and may have NAME_error. `tolerance` and `relative` apply to every free number. With no
+    budget it aims at 0.5%, and stops after 40 seconds. Check the result's `reliable` and `warnings`.
+    """
+    budget, pool = Budget(tolerance=tolerance, relative=relative, seconds=seconds, seed=seed), _pool(threads, client)
+    return deque(Fitter(_checked(problem), data, free, bounds, budget).fits(pool), maxlen=1)[0]
 
 
 def simulate(

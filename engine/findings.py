@@ -53,6 +53,10 @@ OBJECTIONS = {
     "clamped_levels": "Even the finest levels make moves so large that they are cut short.",
     "missed_roots": "A derivative missed some of the points at which a condition changes.",
     "scattered_event": "Paths cannot be steered to every way in which a rare event comes about.",
+    # Fits
+    "undetermined": "The data does not determine a free number, or cannot tell several apart. The message names them.",
+    "on_a_bound": "A free number ends on its bound, or where the model ends.",
+    "not_converged": "A fit's last step was still long, or no proper run has checked its numbers.",
     # Run files
     "outdated": "The run was stored by a release whose blocks cannot be mixed with today's.",
     "stored": "An objection from a run file of version 1 or 2, which kept only its words.",
@@ -84,6 +88,8 @@ NOTES = {
     "small_sigma": "σ comes close to zero, which the proof does not cover.",
     "coefficient_jumps": "The drift jumps, or σ jumps in time, which the proof does not cover.",
     "payoff_jumps": "The payoff jumps, which the proof does not cover.",
+    # Fits
+    "large_residuals": "A fit misses a column by more than its errors allow, or by over 2% if it has none.",
     # Run files
     "stored": "A note from a run file of version 1 or 2, which kept only its words.",
 }

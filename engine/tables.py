@@ -1,4 +1,4 @@
-"""Data as CSV, and as HTML."""
+"""Data as CSV, as lines of text, and as HTML."""
 
 import csv
 import io
@@ -33,6 +33,11 @@ def columns_to_csv(columns: Mapping[str, Any], header: bool = True) -> str:
     )
     csv.writer(text).writerows([*([map(_inert, columns)] if header else []), *zip(*cells, strict=True)])
     return text.getvalue()
+
+
+def to_lines(columns: list[Column]) -> list[str]:
+    padded = ([cell.ljust(max(map(len, (title, *cells)))) for cell in (title, *cells)] for title, cells in columns)
+    return ["   ".join(row).rstrip() for row in zip(*padded, strict=True)]
 
 
 def to_html(columns: list[Column], sentences: Iterable[str] = ()) -> str:

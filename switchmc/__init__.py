@@ -15,6 +15,7 @@ import engine  # noqa: E402
 from engine import __version__ as __version__  # noqa: E402
 
 __all__ = [
+    "Fit",
     "Method",
     "Paths",
     "Problem",
@@ -23,6 +24,7 @@ __all__ = [
     "SwitchError",
     "Tuning",
     "estimate",
+    "fit",
     "live",
     "simulate",
     "stream",
@@ -31,6 +33,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from engine import (
+        Fit,
         Method,
         Paths,
         Problem,
@@ -39,6 +42,7 @@ if TYPE_CHECKING:
         SwitchError,
         Tuning,
         estimate,
+        fit,
         simulate,
         stream,
         tune,

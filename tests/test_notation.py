@@ -120,7 +120,7 @@ def test_all_that_is_left_out_is_listed():
 def test_every_function_means_the_same_in_a_formula_and_in_a_model():
     for name in sorted({*CALLABLE, *SPELLINGS, *RESERVED_SPELLINGS} - {"π", "sum", "mean", "prod", "norm"}):
         count = 2 if (function := function_called(name)) in REDUCTIONS else usage(function).count(",") + 1
-        payoff = f"2|{name}({', '.join(['x/4', '0.1', '0.5'][:count])})|"
+        payoff = f"2|{name}({', '.join(['x/4', '0.5', '0.5', '1'][:count])})|"
         model = Problem.from_model(f"dx = dW; x(0) = 0; T = 1; E[{payoff}]")
         first, second = (
             payoff_at(equation_of(each), np.array([[0.3, 1.7]])) for each in (model, Problem(payoff=payoff))
@@ -132,7 +132,6 @@ def test_every_function_means_the_same_in_a_formula_and_in_a_model():
     ("text", "named"),
     [
         (SHARE + "CVaR[S, 0.99]", "ES"),
-        (SHARE + "impliedvol(E[max(S - 100, 0)], 100, 100, T)", "implied volatility"),
         (SHARE + r"\sup_\tau E[max(100 - S(\tau), 0)]", "early exercise"),
         (SHARE + "E[S]; d price/d S0", "no output is called 'price'"),
         (SHARE + "E[maxx(S, 100)]", "'max'"),

@@ -150,6 +150,7 @@ def test_a_lucky_cell_does_not_win_and_ties_and_quicker_rivals_are_named():
 
 def test_the_public_names():
     assert engine.__all__ == [
+        "Fit",
         "Method",
         "Paths",
         "Problem",
@@ -158,6 +159,7 @@ def test_the_public_names():
         "SwitchError",
         "Tuning",
         "estimate",
+        "fit",
         "simulate",
         "stream",
         "tune",

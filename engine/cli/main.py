@@ -160,6 +160,47 @@ def simulate_command(file: Path | None, csv: Path | None, **flags: Any) -> None:
     write_paths(Paths(build_problem(options.merged_settings(file, flags)), settings), table)
 
 
+@main.command("fit")
+@options.settings_file
+@click.option("--data", required=True, type=click.Path(path_type=Path), metavar="DATA.csv", help="Fit to this file.")
+@click.option("--free", required=True, multiple=True, metavar="NAMES", help="Fit these numbers, as in kappa,theta.")
+@click.option("--bounds", multiple=True, metavar="NAME=LOW:HIGH", help="Keep a free number within these.")
+@options.flags(Problem, only=[name for name in Problem.names() if name != "sweep"])
+@options.flags(Budget, only=("tolerance", "relative", "seconds", "seed"))
+@options.flags(Workers)
+@options.scheduler
+@click.option("--out", type=click.Path(path_type=Path), metavar="FITTED.sde", help="Write the fitted model.")
+@options.as_json
+def fit_command(
+    file: Path | None,
+    data: Path,
+    free: tuple[str, ...],
+    bounds: tuple[str, ...],
+    threads: str | None,
+    scheduler: str | None,
+    out: Path | None,
+    as_json: bool,
+    **flags: Any,
+) -> None:
+    """Find the numbers with which a model explains data.
+
+    FILE is a model (.sde), or a settings file (.toml), of which only the problem is used. The data has a column for
+    each number that varies and for each output that was seen, and may have NAME_error. A tolerance applies to every
+    free number. With no budget, it aims at 0.5% and stops after 40 seconds.
+    """
+    from engine.cli.batch import pool_of
+    from engine.cli.fitting import carry_out_fit, check_out, problem_for
+    from engine.fitting.fitter import Fitter
+    from engine.fitting.observations import columns_of
+
+    budget, columns = Budget(**{name: flags.pop(name, None) for name in Budget.names()}), columns_of(data)
+    problem = problem_for(options.merged_settings(file, flags), columns)
+    if out:
+        check_out(out, problem)
+    fitter = Fitter(problem, columns, ",".join(free), ",".join(bounds), budget)
+    carry_out_fit(fitter, pool_of(Workers(threads=threads).threads, scheduler), as_json, out)
+
+
 @main.command("tune")
 @options.settings_file
 @options.flags(Problem)

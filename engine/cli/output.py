@@ -62,7 +62,7 @@ def caption(snapshot: Snapshot) -> str:
     return f"{plus_minus(snapshot.estimate, snapshot.std_error)}, {amount(snapshot.paths)} paths"
 
 
-def _as_understood(problem: Problem, outdated: bool) -> str:
+def as_understood(problem: Problem, outdated: bool) -> str:
     """An outdated run was not understood as it would be today, so its model is shown as it was written."""
     if not problem.model:
         return ", ".join(f"{name} = {as_text(value)[:120]}" for name, value in problem.values().items())
@@ -81,7 +81,7 @@ def print_result(result: Snapshot, as_json: bool) -> None:
     single = len(result.entries) == 1
     truth = entry_reference(result.setup.question, 0) if single and not result.setup.plan.outdated else None
     lines = {
-        "problem": _as_understood(problem, bool(result.setup.plan.outdated)),
+        "problem": as_understood(problem, bool(result.setup.plan.outdated)),
         "method": result.setup.description,
         "why": result.reason not in result.warnings and result.reason,
         "estimate": single and plus_minus(result.estimate, result.std_error),

@@ -8,7 +8,9 @@ from engine import limits
 from engine.errors import SettingError, nearest, shown, suggestion
 from engine.graph import program as op
 from engine.graph.graph import Graph
+from engine.graph.values import Value
 from engine.language.functions import CALLABLE, DEFINITIONS, OPERATIONS, REDUCTIONS, RESERVED, standard_name
+from engine.language.implied import implied_volatility
 from engine.language.lookups import TableBinder
 from engine.language.resolver import formula_tree
 from engine.language.source import Source
@@ -90,6 +92,8 @@ class Binder:
             return Binder(self.graph, source, 1, dict(zip("abc", values, strict=False))).value(
                 formula_tree(source), None
             )
+        if node.text == "impliedvol":
+            return implied_volatility(*(Value(self.graph, each) for each in values)).node
         if node.text != "clip":
             return self.graph.fold(FOLDS[node.text], values)
 

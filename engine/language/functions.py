@@ -40,9 +40,9 @@ SPELLINGS = {
     "pmax": "max", "pmin": "min", "amax": "max", "amin": "min", "clamp": "clip", "power": "pow", "sgn": "sign",
     "ifelse": "where", "if_else": "where", "ceiling": "ceil", "arcsin": "asin", "arccos": "acos",
     "arcsinh": "asinh", "arctanh": "atanh", "pnorm": "normcdf", "ndtr": "normcdf", "norm.cdf": "normcdf",
-    "dnorm": "normpdf", "norm.pdf": "normpdf",
+    "dnorm": "normpdf", "norm.pdf": "normpdf", "implied_vol": "impliedvol",
 }  # fmt: skip
-CALLABLE = (*REDUCTIONS, "clip", *OPERATIONS, *DEFINITIONS)
+CALLABLE = (*REDUCTIONS, "clip", "impliedvol", *OPERATIONS, *DEFINITIONS)
 TABLES = ("interp", "steps")
 # Each with its number of arguments.
 OF_THE_LAW = {"Quantile": 2, "Median": 1, "ES": 2, "Density": 2}
@@ -56,7 +56,14 @@ USES = {
 STATISTICS = {"E": 1, "P": 1, "Var": 1, "Std": 1, "Cov": 2, "Corr": 2} | OF_THE_LAW
 _STATISTICS = {"sd": "Std"} | {word.lower(): word for word in STATISTICS if len(word) > 1}
 _MEAN = re.compile(r"(E|Pr?|Prob)(?:_?([QP0])|_(\w+))?")
-_USAGE = {"clip": "x, low, high", "pow": "x, p", "mod": "x, m", "hypot": "x, y", "where": "condition, a, b"}
+_USAGE = {
+    "clip": "x, low, high",
+    "pow": "x, p",
+    "mod": "x, m",
+    "hypot": "x, y",
+    "where": "condition, a, b",
+    "impliedvol": "price, forward, K, T",
+}
 
 
 def standard_name(word: str) -> str:

@@ -6,7 +6,7 @@ from msgspec import Struct, structs
 
 from engine.findings import Finding
 from engine.results.entry import Entry, grouped
-from engine.tables import Column
+from engine.tables import Column, to_lines
 from engine.words import plus_minus
 
 _MOST_NAMED = 3
@@ -50,9 +50,7 @@ def table_columns(outputs: list[Output]) -> list[Column]:
 
 
 def table_lines(outputs: list[Output]) -> list[str]:
-    shown = table_columns(outputs)
-    padded = ([cell.ljust(max(map(len, (title, *cells)))) for cell in (title, *cells)] for title, cells in shown)
-    return ["   ".join(row).rstrip() for row in zip(*padded, strict=True)]
+    return to_lines(table_columns(outputs))
 
 
 def merged(entries: list[Entry], verdicts: list[list[Finding]]) -> list[Finding]:

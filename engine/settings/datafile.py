@@ -118,7 +118,8 @@ class _Reader:
         while not any(map(_NUMBER.fullmatch, rows[-1].cells)) and len(rows[-1].filled) == 1:
             rows = rows[:-1]
         above, (top, *rest) = rows[first - 1] if first else _Row(0, []), rows[first:]
-        has_header = len(above.filled) > 1 and len(above.filled) >= len(top.filled) - 1
+        is_one_column = all(len(row.filled) == 1 for row in (above, top, *rest))
+        has_header = is_one_column or len(above.filled) >= max(len(top.filled) - 1, 2)
         # The first row of a grid has the points of its columns, after a corner that is empty or a label.
         corner = min((k for row in rest for k, cell in enumerate(row.cells) if cell), default=0)
         label, *points = top.cells[corner:] or [""]

@@ -114,7 +114,7 @@ def variates(lanes: np.ndarray, law: float, out: np.ndarray, spare: np.ndarray, 
         uniforms(lanes, out, n)
         from_uniforms(law, out, n)
     else:
-        gammas(lanes, law, 1.0, out, spare, n)
+        _gammas_in_place(lanes, law, out, spare, n)
 
 
 @loop
@@ -130,12 +130,44 @@ def from_uniforms(law: float, out: np.ndarray, n: int) -> None:
 def gammas(lanes: np.ndarray, kappa: float, theta: float, out: np.ndarray, spare: np.ndarray, n: int) -> None:
     """Gamma(shape κ, scale θ). Uses two rows of `spare`."""
     _marsaglia_tsang(lanes, kappa + 1.0 if kappa < 1.0 else kappa, theta, out, spare, n)
-    if kappa < 1.0:
-        u = spare[0]
+    _lower_shape(lanes, kappa, out, spare[0], n)
+
+
+@loop
+def _lower_shape(lanes: np.ndarray, shape: float, out: np.ndarray, u: np.ndarray, n: int) -> None:
+    """A shape below 1 is drawn as one more, times a power of a uniform."""
+    if shape < 1.0:
         uniforms(lanes, u, n)
-        raise_to(u, 1.0 / kappa, n)
+        raise_to(u, 1.0 / shape, n)
         for i in range(n):
             out[i] *= u[i]
+
+
+@scalar
+def _proposal(d: float, c: float, z: float, u: float) -> tuple[float, float]:
+    """Marsaglia and Tsang's, as a margin and a value over d. It is accepted if both are positive."""
+    cube_root = 1.0 + c * z
+    v = cube_root * cube_root * cube_root
+    return 0.5 * z * z + d * (1.0 - v + log(max(v, 1e-300))) - log(u), v
+
+
+@loop
+def _gammas_in_place(lanes: np.ndarray, shape: float, out: np.ndarray, spare: np.ndarray, n: int) -> None:
+    """A rejected draw is made again from a stream of its own, so that a nearby shape gets nearly the same numbers."""
+    d = (shape + 1.0 if shape < 1.0 else shape) - 1.0 / 3.0
+    c, key = 1.0 / math.sqrt(9.0 * d), next_bits(lanes, 0)
+    z, u = spare[0], spare[1]
+    normals(lanes, z, n)
+    uniforms(lanes, u, n)
+    for i in range(n):
+        z[i], u[i] = _proposal(d, c, z[i], u[i])
+    for i in range(n):
+        margin, v, place = z[i], u[i], 2 * i
+        while margin <= 0.0 or v <= 0.0:
+            margin, v = _proposal(d, c, normal_quantile(uniform_at(key, place)), uniform_at(key, place + 1))
+            place += 2 * n
+        out[i] = d * v
+    _lower_shape(lanes, shape, out, z, n)
 
 
 @loop
@@ -149,9 +181,8 @@ def _marsaglia_tsang(lanes: np.ndarray, shape: float, theta: float, out: np.ndar
         normals(lanes, z, missing)
         uniforms(lanes, u, missing)
         for i in range(missing):
-            cube_root = 1.0 + c * z[i]
-            v = cube_root * cube_root * cube_root
-            z[i], u[i] = 0.5 * z[i] * z[i] + d * (1.0 - v + log(max(v, 1e-300))) - log(u[i]), theta * d * v
+            z[i], v = _proposal(d, c, z[i], u[i])
+            u[i] = theta * d * v
         for i in range(missing):
             out[uint64(filled)] = u[i]
             filled += (z[i] > 0.0) & (u[i] > 0.0)

@@ -36,7 +36,6 @@ _ABSENT = {
         "percentile": "a percentile is written as a quantile, as in Quantile[X, 0.95].",
         "cvar shortfall": "the mean of the highest hundredth is written ES[X, 0.99].",
         "interp1d interpolate spline": "a table is linear or has steps. Write interp(t, [0, 1], [2, 4]), or steps(…).",
-        "impliedvol implied_vol": "an implied volatility cannot be asked for. Ask for the price, and invert that.",
         "reflects reflected reflecting": "a wall is written as in X reflects at 0, or X reflects at 0 and 1.",
         "when": "a reset is written on one line, as in when V >= 1: V = 0, n = n + 1.",
     }.items()

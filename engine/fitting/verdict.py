@@ -1,0 +1,72 @@
+"""What speaks against a fit, beside what speaks against its run."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import chdtri
+
+from engine.findings import Finding, note, objection
+from engine.fitting.free import GIVEN, FreeNumbers
+from engine.fitting.observations import Observations
+from engine.fitting.step import Step
+
+_LARGE = 0.02  # of a column's size, for residuals that have no errors to be held against
+_UNLIKELY = 1e-3  # the chance of a χ² that is called large
+_ALIKE = 0.99  # the correlation of two numbers that trade against each other
+
+
+def _named(free: FreeNumbers, chosen: np.ndarray) -> str:
+    *others, last = (label for label, is_chosen in zip(free.labels, chosen, strict=True) if is_chosen)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def about_numbers(free: FreeNumbers, values: np.ndarray, step: Step, data_errors: np.ndarray) -> Iterator[Finding]:
+    idle = ~step.jacobian.any(axis=0)
+    tied = step.undetermined & ~idle
+    if (idle := idle | (tied & (tied.sum() == 1))).any():
+        message = f"The data does not determine {_named(free, idle)}: near the fit, no output in it clearly responds."
+        yield objection("undetermined", f"{message} Leave that out of the free numbers, or start from other values.")
+    directions = step.inverse / np.maximum(np.linalg.norm(step.inverse, axis=1), 1e-300)[:, None]
+    alike = np.abs(directions @ directions.T) - np.eye(len(free)) > _ALIKE
+    loose = step.has_errors & (data_errors > free.sizes(values))
+    if (tied := (tied & ~idle) | ((loose | alike[loose].any(axis=0)) & alike.any(axis=0) & step.has_errors)).any():
+        message = f"The data cannot tell {_named(free, tied)} apart: a change in one is made up for by the rest."
+        yield objection("undetermined", f"{message} Fix one of them, or add data of another kind.")
+    for j in np.flatnonzero(step.sides):
+        side = int(step.sides[j] > 0)
+        where, remedy = (
+            (f"its {('lower', 'upper')[side]} bound", "Widen the bound, or fix the number there.")
+            if free.reasons[side, j] == GIVEN
+            else ("the end of the values that the model can take", "Fix the number there, or change the model.")
+        )
+        message = f"{free.labels[j]} ends at {free.bounds[side, j]:.5g}, {where}, and the data would push it further."
+        yield objection("on_a_bound", f"{message} {remedy}")
+
+
+def about_residuals(observations: Observations, step: Step, noise: np.ndarray) -> Iterator[Finding]:
+    """`noise` is the variance that the run adds to each weighted residual."""
+    spare = np.maximum(1 - (step.jacobian * step.inverse.T).sum(axis=1), 0)
+    for k in dict.fromkeys(observations.output.tolist()):
+        own = np.flatnonzero(observations.output == k)
+        misses = step.residuals[own] / observations.weights[own]
+        usual, worst = np.sqrt(np.mean(misses**2)), np.abs(step.residuals[own]).argmax()
+        if np.isnan(observations.errors[own[0]]):
+            share = usual / observations.sizes[own[0]]
+            is_large, measure = share > _LARGE, f"{share:.0%} of its size"
+            cause = "Either the data is that noisy, or the model cannot explain it."
+        else:
+            squares, freedom = np.sum(step.residuals[own] ** 2 / (1 + noise[own])), max(spare[own].sum(), 1)
+            is_large, measure = (
+                squares > chdtri(freedom, _UNLIKELY),
+                f"{np.sqrt(squares / freedom):.1f} times its errors",
+            )
+            cause = "Either those errors are too small, or the model cannot explain it, so data_error is too small."
+        if is_large:
+            at = ", ".join(
+                f"{name} = {value:g}" for name, value in observations.at(observations.row[own[worst]]).items()
+            )
+            message = (
+                f"The residuals are large. The fit misses {observations.outputs[k]} by about {usual:.2g}, which is"
+            )
+            most = f", and by {abs(misses[worst]):.2g} at {at}" if at else ""
+            yield note("large_residuals", f"{message} {measure}{most}. {cause}")
