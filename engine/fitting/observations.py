@@ -14,7 +14,7 @@ from engine.language.lexer import LOOKALIKES, plain_name
 from engine.language.model.editing import number_called
 from engine.settings.datafile import read_columns
 from engine.settings.files import read_bytes
-from engine.settings.problem import Problem, model_of, model_text, question_of
+from engine.settings.problem import Problem, as_read, model_of, model_text, question_of
 from engine.settings.tabulated import Columns
 
 _ERROR = "_error"
@@ -75,6 +75,11 @@ def with_values(problem: Problem, values: Mapping[str, float]) -> Problem:
 
 def _spelling(name: str) -> str:
     return plain_name("".join(name.translate(LOOKALIKES).split()))
+
+
+def names_an_output(problem: Problem, columns: Columns) -> bool:
+    outputs = {_spelling(each.name) for each in as_read(problem).system.outputs}
+    return any(_spelling(str(name)) in outputs for name in columns.names)
 
 
 class Observations:

@@ -15,6 +15,7 @@ from engine.settings.derivative import slope_among_outputs
 from engine.statistics.doubts import FEWEST_BLOCKS
 from engine.words import plus_minus
 from explorer.markup import join
+from explorer.plots.data_points import add_data_layers, draw_data
 from explorer.plots.live import Plot
 from explorer.state.controller import Frame
 from explorer.style import BLUE, FONT, GREY, ORANGE, RAMP, RED, key, ramp_key
@@ -45,6 +46,7 @@ class SweepCurve(Plot):
         super().__init__("", "")
         self._last: dict[str, np.ndarray] = {}
         self._outputs: list[Output] = []
+        self._points: dict[str, dict[str, np.ndarray]] = {}  # of any data, which stay with the last curve
         self.figure.line("at", "estimate", source=self.layer("last", "at", "estimate"), color=GREY, line_width=2.5)
         self.figure.line(
             "at", "estimate", source=self.layer("others", "at", "estimate"), color=BLUE, alpha=0.45, line_width=1.5
@@ -70,6 +72,7 @@ class SweepCurve(Plot):
         self.figure.scatter("at", "estimate", source=self.layer("chosen", "at", "estimate"), color=ORANGE, size=12)
         doubted = self.layer("doubted", "at", "estimate")
         self.figure.scatter("at", "estimate", source=doubted, color=RED, marker="x", size=12, line_width=2)
+        add_data_layers(self)
         tips = ("at", "@at"), ("estimate", "@estimate{%.7g}"), ("95% band", "@low{%.6g} to @high{%.6g}")
         self.hover([line], *tips, formatters=dict.fromkeys(("@estimate", "@low", "@high"), "printf"), mode="vline")
 
@@ -87,9 +90,13 @@ class SweepCurve(Plot):
     def draw(self, subject: Frame | dict[str, np.ndarray]) -> None:
         if isinstance(subject, dict):
             self.put("last", **subject)
+            self.data |= self._points
             self.reading = "The grey curve is from the last settings."
-        elif subject.snapshot and subject.snapshot.setup.question.sweep:
+        elif subject.snapshot and (sweep := subject.snapshot.setup.question.sweep):
             self._curve(subject.snapshot)
+            if subject.data:
+                draw_data(self, subject.data, subject.snapshot, sweep.axes[int(np.argmax(sweep.shape))])
+            self._points = {name: self.data[name] for name in self.data.keys() & {"data"}}
 
     def _curve(self, run: Snapshot) -> None:
         question = run.setup.question

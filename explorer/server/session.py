@@ -90,7 +90,8 @@ class App:
 
     def _handle(self, action: Action) -> File | None:
         """An action may return a file, for the browser to save."""
-        views = (self, self.sidebar.numbers, self.headline, self.headline.outputs, self.export, self.gallery, self.tab)
+        numbers, headline = self.sidebar.numbers, self.headline
+        views = (self, numbers, numbers.fit, headline, headline.outputs, self.export, self.gallery, self.tab)
         file = None
         for handler in filter(None, (getattr(view, f"on_{action.name}", None) for view in views)):
             with suppress(StaleControlError):

@@ -14,6 +14,7 @@ from engine.settings.derivative import added_names
 from engine.settings.job import Job
 from engine.settings.problem import question_of
 from engine.teaching.story import Story, story
+from explorer.state.fitting import Fitting, ShownData
 from explorer.state.pins import Pins, job_of
 from explorer.state.place import POINTS
 from explorer.state.store import Store
@@ -30,6 +31,7 @@ class Frame(NamedTuple):
     snapshot: Snapshot | None = None
     reference: Reference | None = None
     reference_known: bool = False  # with no reference, this tells "none" from "not yet"
+    data: ShownData | None = None
 
 
 def true_value(run: Snapshot) -> Reference | None:
@@ -53,6 +55,7 @@ class Controller:
         self.frame = Frame(store.job)
         self.failure: SwitchError | None = None  # of the run, as the store's error is of the settings
         self.pins = Pins(store, self.worker)
+        self.fitting = Fitting(store, self.worker)
         self._latest: Snapshot | None = None
         self._asked: dict[str, object] = {}
         self._answers: dict[str, tuple[Any, SwitchError | None]] = {}
@@ -111,7 +114,7 @@ class Controller:
         if job.budget.seed is None:
             self.store.drawn = draw_seed() if self.store.drawn is None else self.store.drawn
             job = job._replace(budget=job.budget.replace(seed=self.store.drawn))
-        self._begin(Frame(job))
+        self._begin(Frame(job, data=self.fitting.shown))
         self.worker.start("live", self._snapshots(job), paced=self.store.slow_motion)
 
     def show(self, snapshot: Snapshot) -> None:
@@ -139,7 +142,7 @@ class Controller:
     def _follow(self, *events: Any) -> None:
         if self.frame.snapshot:
             self.worker.forget("reference")
-            self.frame = Frame(self.frame.job, self._followed(self.frame.snapshot))
+            self.frame = Frame(self.frame.job, self._followed(self.frame.snapshot), data=self.frame.data)
 
     def _followed(self, snapshot: Snapshot) -> Snapshot:
         question = snapshot.setup.question
@@ -177,6 +180,7 @@ class Controller:
             self.frame = self.frame._replace(snapshot=self._followed(task.latest))
 
     def tick(self, watched: bool, followed: bool = True) -> None:
+        self.fitting.tick()
         if watched and not self._begun:
             self.run()
         if task := self.worker.get("live"):
@@ -188,6 +192,8 @@ class Controller:
                 self._take(task)
         if self.frame.snapshot and watched and not self.frame.snapshot.setup.plan.outdated:
             self._find_reference()
+        if self.frame.data is not self.fitting.shown:
+            self.frame = self.frame._replace(data=self.fitting.shown)
         self.worker.tick(watched, hidden="" if followed else "live")
 
     def _find_reference(self) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from engine import SettingError, SwitchError
 from engine.errors import shown
+from engine.fitting.observations import names_an_output
 from engine.language.model.statements import written_outline
 from engine.running.runfile import parse_run
 from engine.settings.datafile import read_columns
@@ -59,22 +60,31 @@ def open_file(controller: Controller, data: bytes, filename: str) -> None:
         store.notices = [f"Could not open {name}: {error}"]
 
 
-def open_table(store: Store, data: bytes, filename: str, target: str) -> None:
-    """It defines the function that it was dropped on, the one with the file's name, or the only one that it can."""
-    name = shown(filename)
+def open_table(controller: Controller, data: bytes, filename: str, target: str) -> None:
+    """It defines the function that it was dropped on, the one with the file's name, or the only one that it can.
+
+    If it has a column for an output, or the model has no use for a table, it is data to fit.
+    """
+    store, name = controller.store, shown(filename)
     try:
         if store.mode != MODEL:
-            raise SettingError("table", "A table defines a function of a model. Write one that uses it, such as r(t).")
-        wanting, stem = wanting_a_table(store.model), filename.rpartition(".")[0]
-        is_named = stem in wanting or (stem in written_outline(store.model).written and not wanting)
-        if not (target := target or stem * is_named or (wanting[0] if len(wanting) == 1 else "")):
-            remedy = (
-                "Drop it on that table's picture, or name the file after it" if wanting else "Use one, such as r(t)"
-            )
             raise SettingError(
-                "table", f"It could define {' or '.join(wanting[:4]) or 'no function of the model'}. {remedy}."
+                "table", "Tables and data belong to a model. Choose Model in the sidebar, and write one."
             )
-        store.param.update(with_table({"model": store.model}, target, read_columns(data, "the file")), tab="Model")
+        wanting, stem, columns = (
+            wanting_a_table(store.model),
+            filename.rpartition(".")[0],
+            read_columns(data, "the file"),
+        )
+        is_named = stem in wanting or (stem in written_outline(store.model).written and not wanting)
+        has_output = not store.error and names_an_output(store.job.problem, columns)
+        if not target and (has_output or not (wanting or is_named)):
+            controller.fitting.open(columns, filename)
+            return
+        if not (target := target or stem * is_named or (wanting[0] if len(wanting) == 1 else "")):
+            remedy = "Drop it on that table's picture, or name the file after it."
+            raise SettingError("table", f"It could define {' or '.join(wanting[:4])}. {remedy}")
+        store.param.update(with_table({"model": store.model}, target, columns), tab="Model")
         store.notices = [f"{target} is now the table in {name}, which is written into the model."]
     except SwitchError as error:
         store.notices = [f"Could not open {name}: {error}"]
@@ -127,7 +137,7 @@ class Export(View):
         """A file's name follows that of any table that it was dropped on, and a slash."""
         (target, _, filename), data = name.rpartition("/"), base64.b64decode(value)
         if target or filename.lower().endswith((".csv", ".tsv", ".dat", ".xls", ".xlsx")):
-            open_table(self.store, data, filename, target)
+            open_table(self.controller, data, filename, target)
         else:
             open_file(self.controller, data, filename)
 

@@ -18,6 +18,7 @@ from explorer.state.controller import Controller
 from explorer.state.place import POINTS
 from explorer.state.ranges import COUNTS, Span, count_span, slider_span, sweep_range
 from explorer.views.controls import button, mistake, slider
+from explorer.views.fitting import FitPanel
 from explorer.views.tables import table_row
 from explorer.views.view import View
 from explorer.wording import number
@@ -70,6 +71,7 @@ def _toggle(face: str, act: str, name: str, words: str, on: bool) -> Markup:
 class Numbers(View):
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller)
+        self.fit = FitPanel(controller)
         self._spans: dict[str, Span] = {}
         self._slid = ""  # the model's text after the last slide
         self._refused: tuple[str, SettingError | None] = "", None  # a text, and why a number was not written into it
@@ -156,7 +158,8 @@ class Numbers(View):
         labels = {name: f"{_label(state)}(0)" for name, state in model.outline.starts.items()}
         shared = _shared(model)
         labels |= {name: _label(name.rpartition("_")[0]) + "ᵢ" + "(0)" * name.endswith(")") for name in shared}
-        numbers = model.written_numbers | shared
+        fitting, choices = self.controller.fitting, self.controller.fitting.choices
+        numbers = model.written_numbers | shared | fitting.moving
         for name, value in sorted(numbers.items(), key=lambda each: each[0] in derived)[:_MOST]:
             label, is_count = labels.get(name) or _label(name), name in model.whole_numbers
             toggles = join(
@@ -164,6 +167,7 @@ class Numbers(View):
                 _toggle("∂", "differentiate", name, f"Add the derivative in {label}", name in added),
             )
             toggles = Markup() if is_count or name in shared else toggles
+            toggles = join(toggles, self.fit.box(name, label, name in choices and name not in derived))
             if name in swept:
                 ends = self._ends(name)
                 first = _field("sweep_end", f"from {name}", f"First {label} of the sweep", ends["from"])
@@ -182,10 +186,11 @@ class Numbers(View):
                 rows.append(mistake(str(self.refusal), role="alert", data_key="refusal"))
         more = len(numbers) - _MOST
         return div(
+            self.fit.render({name: labels.get(name) or _label(name) for name in fitting.free}),
             div("Beside a number, ", _CURVE, " sweeps it and ∂ adds the derivative in it.", classes="guide"),
             *rows,
             *(table_row(each, _label(each.name)) for each in tables_in(model.outline.source.text)[:_MOST]),
             div(f"The other {more:,} numbers can be changed in the model's text.", classes="guide") if more > 0 else "",
-            classes="numbers",
+            classes="numbers with-data" if fitting.shown else "numbers",
             data_key="numbers",
         )

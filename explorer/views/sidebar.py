@@ -57,7 +57,7 @@ class Sidebar(View):
             id(self.controller.field_error),
             id(self.controller.profiles),
         )
-        state += (self.numbers.refusal,)
+        state += (self.numbers.refusal, *self.controller.fitting.state)
         if state != self._rendered[0]:
             self._rendered = state, self._render()
         return self._rendered[1]

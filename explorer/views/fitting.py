@@ -1,0 +1,79 @@
+"""Above a model's numbers: the data that was dropped on it, the button that fits them, and the result."""
+
+from engine import Fit
+from explorer.markup import Markup, div, join, tag
+from explorer.state.actions import StaleControlError, one_of
+from explorer.views.controls import button, mistake, progress
+from explorer.views.view import View
+from explorer.wording import shortened
+
+_ERRORS = "One standard error of the Monte Carlo noise"
+_DATA = "Half the 95% interval that the data's own scatter leaves"
+
+
+class FitPanel(View):
+    def on_free(self, name: str, value: str) -> None:
+        fitting = self.controller.fitting
+        others = [each for each in fitting.ticked if each != one_of(name, fitting.choices)]
+        fitting.ticked = [*others, name] if value else others
+
+    def on_fit(self, name: str, value: str) -> None:
+        fitting = self.controller.fitting
+        if fitting.is_running or not fitting.free or self.store.error:
+            raise StaleControlError
+        fitting.begin(self.controller.start_side_task)
+
+    def on_stop_fit(self, name: str, value: str) -> None:
+        if self.controller.fitting.is_running:
+            self.controller.fitting.stop()
+            self.controller.pause(False)
+
+    def on_remove_data(self, name: str, value: str) -> None:
+        self.controller.fitting.close()
+
+    def box(self, name: str, label: str, is_choice: bool) -> Markup:
+        """For a number's row. While there is data, every row has one or its place."""
+        fitting = self.controller.fitting
+        if not (fitting.shown and is_choice):
+            return tag("span", classes="free") if fitting.shown else Markup()
+        on = name in fitting.ticked
+        return tag("input", type="checkbox", classes="free", checked=on, disabled=fitting.is_running,
+                   aria_label=f"Fit {label}", data_act="free", data_arg=name, data_value="on" * on)  # fmt: skip
+
+    def render(self, labels: dict[str, str] | None = None) -> Markup:
+        fitting = self.controller.fitting
+        if not fitting.name:
+            return Markup()
+        remove = button("Remove", "remove_data", help_text="Remove the data.", classes="quiet")
+        caption = div(tag("span", shortened(fitting.name), classes="name"), remove, classes="bar")
+        if not fitting.shown:
+            body = mistake(fitting.mismatch)
+        elif fitting.is_running:
+            stop = button("Stop", "stop_fit", help_text="End the fit, and keep its numbers.", aria_label="Stop the fit")
+            body = div(stop, progress(fitting.latest.progress if fitting.latest else 0), classes="bar")
+        else:
+            start = button("Fit", "fit", classes="primary", disabled=not fitting.free or bool(self.store.error))
+            count = len(fitting.shown.observations)
+            words = tag("span", f"Tick the numbers to fit to its {count:,} value{'s' * (count > 1)}.", classes="guide")
+            fit = fitting.latest if fitting.latest and fitting.latest.stopped_by else None
+            body = join(
+                div(start, _verdict(fit) if fit else words, classes="bar"), _table(fit, labels or {}) if fit else ""
+            )
+        return div(caption, body, classes="fit", data_key="fit")
+
+
+def _verdict(fit: Fit) -> Markup:
+    words, look = ("reliable", "good") if fit.reliable else ("not reliable", "bad")
+    return join(
+        tag("span", words, classes=f"verdict {look}"),
+        tag("button", "Undo", type="button", classes="quiet", data_local="undo", aria_label="Undo the fit"),
+    )
+
+
+def _table(fit: Fit, labels: dict[str, str]) -> Markup:
+    head = tag("tr", tag("td"), tag("th", "fitted", title=_ERRORS), tag("th", "data error", title=_DATA))
+    rows = (
+        tag("tr", tag("th", labels.get(name, name)), tag("td", estimate), tag("td", scatter))
+        for name, estimate, _, scatter in zip(*(cells for _, cells in fit.parameter_columns()), strict=True)
+    )
+    return tag("table", head, *rows)
