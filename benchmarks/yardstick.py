@@ -1,4 +1,4 @@
-"""The baseline for every speed ratio: case 2, and births and deaths, in plain scalar Numba loops, one path at a time."""
+"""The baseline for every speed ratio: case 2, and births and deaths, in scalar Numba loops, one path at a time."""
 
 import math
 

@@ -103,6 +103,7 @@ CLAIMS = {
             and p.drawn("effective-size", "dots", 1)[1][-1] > 3 * p.drawn("effective-size", "dots", 0)[1][-1]
         ),
     },
+    "variables": {"narrower": lambda p: p.is_noise(1) and p.quotes(p.width(0) / p.width(1), ".1f")},
     "levels": {
         "gap": lambda p: p.miss(0) > 2 and p.is_noise(1) and p.quotes(p.drawn("level-paths", "dots", 1)[0][-1], ",.0f"),
         "faint": lambda p: p.miss(0) < 2.1 and p.quotes(p.drawn("level-paths", "dots", 1)[0][-1], ",.0f"),

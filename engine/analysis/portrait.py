@@ -10,18 +10,17 @@ from engine.analysis.domain import within_domain
 from engine.analysis.grid import power_of_two
 from engine.analysis.stiffness import stiffness_of
 from engine.analysis.timeline import timeline_of
-from engine.analysis.trials import trial_paths
 from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.graph.thresholds import barriers_of
 from engine.graph.values import Value
-from engine.kernels.pointwise import coefficients_at, payoff_at, run_program
+from engine.kernels.pointwise import run_program
 from engine.language.assembly import equation_at
 from engine.language.passages import watched_conditions
 from engine.language.question import Question
-from engine.language.sde import Edge
+from engine.language.sde import Edge, Jump, Sde
 from engine.language.system import Point
-from engine.settings.problem import Problem, equation_of, question_of
+from engine.settings.problem import Problem, question_of
 from engine.simulator.schemes import MILSTEIN
 from engine.simulator.trajectories import Trajectories
 from engine.simulator.walker import Simulator
@@ -58,7 +57,8 @@ class Portrait(NamedTuple):
     horizon: float  # The times stop short of it if a stable path takes too many steps to be drawn quickly.
     times: np.ndarray
     paths: np.ndarray  # (coordinate, path, time), for the first few paths
-    jumped: np.ndarray  # the same shape: whether the coordinate has jumped since the time before
+    jumped: np.ndarray  # the same shape: whether the coordinate has jumped or been reset since the time before
+    breaks: tuple[str, ...]  # what does that in this problem: a jump, a reset, or both
     fan_times: np.ndarray
     fan: np.ndarray  # (coordinate, level, time), among the paths that have a value
     ends: np.ndarray  # (coordinate, path), for all the paths
@@ -113,6 +113,24 @@ def _lines(
     ]
 
 
+def _counting_resets(sde: Sde) -> tuple[Sde, list[frozenset[int]]]:
+    """With one more coordinate for each set of coordinates that is reset, which counts how often. Gives those sets."""
+    graph, sets = sde.graph, list(dict.fromkeys(frozenset(each.values) for each in sde.resets))
+    zeros, resets = [graph.constant(0)] * len(sets), []
+    for each in sde.resets:
+        count = len(sde.start) + sets.index(frozenset(each.values))
+        resets.append(
+            each._replace(values=each.values | {count: (Value(graph, graph.add(op.COORDINATE, first=count)) + 1).node})
+        )
+    return sde._replace(
+        start=sde.start + zeros,
+        drift=sde.drift + zeros,
+        sigma=sde.sigma + [{} for _ in sets],
+        jumps=[Jump(rate, sizes + zeros) for rate, sizes in sde.jumps],
+        resets=resets,
+    ), sets
+
+
 @np.errstate(all="ignore")
 def portrait(problem: Problem, near: Sequence[float] = (), detail: Detail = Detail()) -> Portrait:  # noqa: B008
     """In a sweep, it is of the point `near`, or else of the one nearest to the problem's own number."""
@@ -130,7 +148,8 @@ def portrait(problem: Problem, near: Sequence[float] = (), detail: Detail = Deta
             *(graph.add(op.STOPPED, (own, each)) for own in (clock_of(graph), *x)),
         )
     ]
-    simulator = Simulator(sde, MILSTEIN, wanted := [*(payoffs[k] for k in plain.values()), *stopped])
+    counting, reset_together = _counting_resets(sde)
+    simulator = Simulator(counting, MILSTEIN, wanted := [*(payoffs[k] for k in plain.values()), *stopped])
     # Euler's drift needs steps far shorter than those that are just stable.
     fine = max(
         32 * stiffness_of(equation).even_steps, timeline_of(equation).even_steps, _WATCHING_STEPS * bool(stopped)
@@ -139,10 +158,12 @@ def portrait(problem: Problem, near: Sequence[float] = (), detail: Detail = Deta
     times = np.linspace(0, horizon * min(_MOST_STEPS / steps, 1), detail.times + 1)
     count = int(np.clip(detail.work / min(steps, _MOST_STEPS) / d, _FEWEST_PATHS, _MOST_PATHS))
     moving = np.array([[k in sde.jumps_of([i]) for k in range(len(sde.jumps))] for i in range(d)], int).reshape(d, -1)
+    resetting = np.array([[i in each for each in reset_together] for i in range(d)], int).reshape(d, -1)
     kept, counts, fan = [], [], []
     for _, k, walker in Trajectories(simulator, horizon, steps, times, count, SEED).walkers():
-        kept.append((ends := walker.x)[:, : detail.drawn].copy())
-        counts.append(moving @ walker.counts[:, : detail.drawn])
+        ends, resets = np.split(walker.x, [d])
+        kept.append(ends[:, : detail.drawn].copy())
+        counts.append(moving @ walker.counts[:, : detail.drawn] + resetting @ resets[:, : detail.drawn])
         if k % (detail.times // _FAN_TIMES) == 0:
             fan.append(_quantiles(ends))
     values, hits = np.split(walker.read(simulator.reader(wanted), len(wanted), times[-1]), [len(plain)])
@@ -160,37 +181,14 @@ def portrait(problem: Problem, near: Sequence[float] = (), detail: Detail = Deta
         horizon=horizon,
         times=times,
         paths=_valued(np.stack(kept, axis=2)),
-        jumped=np.diff(np.stack(counts, axis=2), prepend=0) > 0,
+        jumped=np.diff(np.stack(counts, axis=2), prepend=counts[0][..., None]) > 0,
+        breaks=tuple(word for word, has in (("jump", sde.jumps), ("reset", sde.resets)) if has),
         fan_times=times[:: detail.times // _FAN_TIMES],
         fan=np.stack(fan, axis=2),
         ends=_valued(ends),
         payoffs=dict(zip(plain, _valued(values), strict=True)) if times[-1] == horizon else {},
-        edges={edge: float((ends[edge.coordinate] == edge.at).mean()) for edge in equation.edges},
+        edges={edge: float((ends[edge.coordinate] == edge.at).mean()) for edge in equation.sde.edges},
         barriers=[(i, heights) for i, _, heights in lines],
         hits=first,
         place=place,
     )
-
-
-class Profiles(NamedTuple):
-    """σ and the payoff along a line through the start."""
-
-    x: np.ndarray  # the first coordinate
-    sigma: np.ndarray  # σ's first entry at t = 0
-    late_sigma: np.ndarray  # and at the horizon
-    payoff: np.ndarray
-
-
-def profiles(problem: Problem) -> Profiles:
-    """The first coordinate moves with all that start where it does, or alone if the payoff is flat that way."""
-    equation = equation_of(problem)
-    reach = 1.3 * np.abs(trial_paths(equation, 16)[:, 1] - equation.x0[0]).max() or 1.0
-    offsets = np.linspace(-1, 1, 161) * float(f"{reach:.0e}")
-    for direction in (1.0 * (equation.x0 == equation.x0[0]), np.eye(problem.dim)[0]):
-        x = equation.x0[:, None] + np.outer(direction, offsets)
-        payoff = payoff_at(equation, x)
-        if (payoff != payoff[0]).any():
-            break
-    early, late = (coefficients_at(equation, t, x)[1][0] for t in (0.0, problem.horizon))
-    scale = 1.0 if equation.full else equation.mixing[0, 0]
-    return Profiles(x[0], scale * early, scale * late, payoff)

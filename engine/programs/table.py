@@ -123,7 +123,7 @@ def programs_of(process: Process, tasks: list[Observation], parts: int = 1) -> P
             for date in (0, *process.equation.dates)
         ]
         groups = (starts, fine, coarse * (coarse != fine), [each.node for each in task.outputs], *dated)
-        keys = [(tuple(values), *state, None, *kept) for values in groups]
+        keys = [(tuple(values), tuple(state), tuple(kept)) for values in groups]
         known |= {key: _assembled(graph, key[0], places) for key in dict.fromkeys(keys) if key not in known}
         start, step, other, observe, *keep = map(known.__getitem__, keys)
         ends, target = np.cumsum([first_kept, *map(len, dated)]).tolist(), shared[task.rows[0].node] if task.rows else 0

@@ -103,7 +103,7 @@ class LevelWork(Plot):
 
     @classmethod
     def suits(cls, run: Snapshot) -> bool:
-        return run.levels is not None
+        return run.levels is not None and len(run.levels.steps) > 1
 
     def draw(self, frame: Frame) -> None:
         if frame.snapshot and (levels := frame.snapshot.levels):

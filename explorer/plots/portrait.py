@@ -7,7 +7,7 @@ import numpy as np
 from bokeh.models import BasicTicker, DataRange1d
 
 from engine.analysis.portrait import Portrait
-from engine.language.sde import ABSORBING, Edge
+from engine.language.sde import ABSORBING, WALL, Edge
 from engine.simulator.trajectories import path_columns
 from engine.statistics.sample import quantile_of
 from explorer.markup import Markup, join
@@ -17,7 +17,7 @@ from explorer.wording import listed, number, roughly, share_of, shortened
 
 _TRAJECTORIES, _CLOUD = 2, 400  # paths, and ends of paths, in a phase plane
 _JUMPING_PATHS = 5  # more would hide one another's breaks
-_PATH_LAYERS = ("paths", "after", "jumps", "edges", "barriers", "hits")
+_PATH_LAYERS = ("paths", "after", "jumps", "edges", "walls", "barriers", "hits")
 
 
 class Chosen(NamedTuple):
@@ -64,7 +64,7 @@ def when(portrait: Portrait) -> str:
 
 
 class _Paths(Plot):
-    """What both pictures draw: paths that break at a jump and turn grey after a hit, among edges and barriers."""
+    """What both pictures draw: paths that break at a jump or a reset, and turn grey after a hit."""
 
     def __init__(self, x_label: str, **options: Any) -> None:
         super().__init__(x_label, "", **options)
@@ -87,6 +87,7 @@ class _Paths(Plot):
         line("x", "y", source=layers["jumps"], color=GREY, line_dash=[1, 3], line_width=1)
         line("x", "y", source=layers["paths"], color=BLUE, alpha=0.8, line_width=1.1)
         line("x", "y", source=layers["edges"], color=GREY, line_width=2, line_dash="dashed")
+        line("x", "y", source=layers["walls"], color=GREY, line_width=4)
         line("x", "y", source=layers["barriers"], color=RED, line_width=2)
         self.figure.scatter("x", "y", source=layers["hits"], color=RED, size=8)
 
@@ -94,6 +95,10 @@ class _Paths(Plot):
         """One line with gaps is much lighter for a browser than a line for each piece."""
         x, y = np.hstack([np.empty((2, 0)), *pieces])
         self.put(name, x=x, y=y)
+
+    def _put_edges(self, lines: dict[Edge, np.ndarray]) -> None:
+        self._put("edges", [line for edge, line in lines.items() if edge.kind != WALL])
+        self._put("walls", [line for edge, line in lines.items() if edge.kind == WALL])
 
     def _put_paths(self, portrait: Portrait, axes: tuple[int | None, ...], count: int) -> None:
         """An axis is a coordinate, or None for the time."""
@@ -120,8 +125,9 @@ class _Paths(Plot):
 
     def _keys(self, *first: Markup) -> Markup:
         marks = (
-            ("jumps", key(GREY, "jump", "dashed")),
+            ("jumps", key(GREY, " or ".join(self._portrait.breaks), "dashed")),
             ("edges", key(GREY, "edge", "long")),
+            ("walls", key(GREY, "wall", "line")),
             ("barriers", key(RED, "barrier", "line")),
             ("hits", key(RED, "first hit", "dot")),
         )
@@ -149,7 +155,7 @@ class StatePaths(_Paths):
         levels = dict(zip(("q5", "q25", "median", "q75", "q95"), portrait.fan[i], strict=True))
         self.put("fan", time=portrait.fan_times, **levels)
         self._put_paths(portrait, (None, i), _JUMPING_PATHS if portrait.jumped[i].any() else portrait.paths.shape[1])
-        self._put("edges", [np.array([[0, times[-1], np.nan], [edge.at] * 3]) for edge in edges])
+        self._put_edges({edge: np.array([[0, times[-1], np.nan], [edge.at] * 3]) for edge in edges})
         heights = [height for coordinate, height in portrait.barriers if coordinate == i]
         self._put("barriers", [np.array([np.append(each, np.nan) for each in (times, height)]) for height in heights])
         self.guide = self._keys(key(ORANGE, "median", "line"), key(BLUE + "55", "50% and 90% of paths"))
@@ -189,7 +195,7 @@ class PhasePlane(_Paths):
         def rule(axis: int, at: float) -> np.ndarray:
             return np.where(np.arange(2)[:, None] == axis, at, spans)
 
-        self._put("edges", [rule(k, edge.at) for k, i in enumerate(axes) for edge in near_edges(portrait, i)])
+        self._put_edges({edge: rule(k, edge.at) for k, i in enumerate(axes) for edge in near_edges(portrait, i)})
         fixed = [(i, height[0]) for i, height in portrait.barriers if i in axes and np.ptp(height) == 0]
         self._put("barriers", [rule(axes.index(i), at) for i, at in fixed])
         self.guide = self._keys(key(ORANGE, "start", "dot"), key(BLUE + "55", "ends", "dot"))

@@ -6,13 +6,14 @@ from collections.abc import Generator
 from typing import Any, NamedTuple
 
 from engine import SettingError, Snapshot, SwitchError
-from engine.analysis.portrait import Portrait, Profiles, portrait, profiles
+from engine.analysis.portrait import Portrait, portrait
 from engine.analysis.scales import with_centres
 from engine.reference.values import Reference, entry_reference
 from engine.running.run import Run, draw_seed
 from engine.settings.derivative import added_names
 from engine.settings.job import Job
 from engine.settings.problem import question_of
+from engine.teaching.profiles import Profiles, profiles
 from engine.teaching.story import Story, story
 from explorer.state.fitting import Fitting, ShownData
 from explorer.state.pins import Pins, job_of
@@ -129,7 +130,7 @@ class Controller:
         self._latest = None
         self.frame, self.failure, self._started_at, self._begun = frame, None, time.monotonic(), True
         if not frame.job.problem.model:
-            self.worker.start("profiles", once(profiles, frame.job.problem))
+            self.worker.start("profiles", once(profiles, frame.job.problem, frame.job.method.transform))
 
     def _snapshots(self, job: Job) -> Generator[Snapshot, None, None]:
         run = Run(*job)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.analysis.portrait import Profiles
+from engine.teaching.profiles import Profiles
 from explorer.markup import Markup, div, tag
 from explorer.style import BLUE, ORANGE, key
 
@@ -12,8 +12,9 @@ _WIDTH, _HEIGHT, _LEFT, _TOP, _BELOW = 220, 64, 36, 5, 15
 
 
 def profile(curves: Profiles | None) -> Markup:
-    legend = div(div(key(BLUE, "σ(x)", "line")), div(key(ORANGE, "g(x)", "dashed")), classes="guide")
-    label = "σ and the payoff against x"
+    x = curves.variable if curves else "x"
+    legend = div(div(key(BLUE, f"σ({x})", "line")), div(key(ORANGE, f"g({x})", "dashed")), classes="guide")
+    label = "σ and the payoff against " + ("x" if x == "x" else "the new variable y")
     picture = tag(
         "svg", *(_shapes(curves) if curves else ()), viewBox=f"0 0 {_WIDTH} {_HEIGHT}", role="img", aria_label=label
     )
@@ -21,7 +22,7 @@ def profile(curves: Profiles | None) -> Markup:
 
 
 def _shapes(curves: Profiles) -> list[Markup]:
-    values = np.array(curves[1:])
+    values = np.array([curves.sigma, curves.late_sigma, curves.payoff])
     finite = values[np.abs(values) < 1e150]
     low, high = (min(finite.min(), 0), finite.max()) if len(finite) else (0, 1)
     across = np.linspace(_LEFT, _WIDTH - 2, len(curves.x))

@@ -22,6 +22,10 @@ _FOLDS = (
     ("Budget and seed", ("seconds", "paths", "tolerance", "relative", "seed")),
     ("More", ("resampling", "rho", "particles", "antithetic")),
 )
+_TUNING = {name: name for name in ("kappa", "theta", "rate", "steps")} | {
+    "resampling": "resample",
+    "transform": "transform",
+}
 _OPTIONS: dict[str, dict[str, object]] = {
     "seed": {"placeholder": "drawn for each run"},
     "sweep": {"placeholder": "such as T=0.5:3:6"},
@@ -79,9 +83,7 @@ class Sidebar(View):
                 picture,
                 self._shaped("payoff"),
             )
-        tuning = [name for name in ("kappa", "theta", "rate", "steps") if name in used] + (
-            ["resample"] if "resampling" in used else []
-        )
+        tuning = [control for name, control in _TUNING.items() if name in used]
         folds = []
         for title, names in (*_PROBLEM_FOLDS[store.mode], *_FOLDS):
             if usable := [name for name in names if name in used or name not in Method.names()]:

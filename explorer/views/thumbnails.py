@@ -8,6 +8,7 @@ import numpy as np
 from engine import Problem
 from engine.analysis.portrait import Detail, Portrait, portrait
 from engine.kernels.pointwise import coefficients_at, payoff_at
+from engine.language.sde import WALL
 from engine.settings.presets import read_asset
 from engine.settings.problem import equation_of, model_of
 from engine.statistics.sample import law_of
@@ -50,6 +51,11 @@ def _paths(problem: Problem, spec: Spec) -> list[Shape]:
     i, ends = sketch.names.index(spec.get("state", sketch.names[0])), sketch.times[[0, -1]]
     return [
         *(Shape(ends, [level] * 2, GREY, "dashed") for level in _level(problem, spec)),
+        *(
+            Shape(ends, [edge.at] * 2, GREY, "bold")
+            for edge in sketch.edges
+            if (edge.coordinate, edge.kind) == (i, WALL)
+        ),
         *(Shape(sketch.times, height, RED) for own, height in sketch.barriers if own == i),
         *(shape for path in range(spec.get("count", 5)) for shape in _path(sketch, i, path)),
     ]

@@ -34,7 +34,7 @@ def to_uniform(bits: uint64) -> float:
 
 
 @scalar
-def uniform_at(key: int, place: int | np.int32) -> float:
+def uniform_at(key: int | np.uint64, place: int | np.int32) -> float:
     return to_uniform(_mix(_mix(uint64(key)) + _GOLDEN * uint64(place)))
 
 
