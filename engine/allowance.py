@@ -81,6 +81,6 @@ def reporting(report: Callable[[str], None]) -> Iterator[None]:
 
 @contextmanager
 def stage(words: str) -> Iterator[None]:
-    """They go on from "Most of the time went into"."""
+    """They go on from "Most of it went into"."""
     with _setting("stage", words):
         yield

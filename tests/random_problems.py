@@ -10,6 +10,7 @@ import re
 import sys
 import warnings
 from collections import Counter
+from contextlib import suppress
 from itertools import islice, product
 from typing import NamedTuple
 
@@ -33,6 +34,7 @@ NUMBERS = {
     "s": (0.2, 0.9, 1, -0.5), "vol": (0.15, 0.5, 0, -0.5), "root": (0.3, 1.6, 0.5, -0.5), "rho": (-0.8, 0.8, 0, 0),
     "v0": (0.03, 0.15, 0, -1), "xi": (0.1, 0.7, 0, -1), "lam": (0.4, 4, 0, -1), "size": (0.1, 0.3, 1, 0),
     "share": (0.1, 0.4, 0, 0), "start": (0.6, 1.5, 1, 0), "Y0": (0.5, 1.5, 1, 0),
+    "bottom": (0.1, 0.29, 1, 0), "lid": (1.55, 2, 1, 0),
 }  # fmt: skip
 
 # For a state on the whole line, and for one that stays above 0. A semicolon starts what else the term needs.
@@ -63,6 +65,11 @@ JUMPS = (
      "J dN; N ~ Poisson(rate = lam t/date); J ~ Exponential(mean = size)"],
 )  # fmt: skip
 STARTS = ("X(0) ~ Normal(start, sd = size)", "X(0) ~ Uniform(start/2, start)")
+INTERRUPTIONS = [
+    "X reflects at bottom", "X reflects at lid", "X reflects at bottom and lid", "when t = 0.4 date: X = X (1 - share)",
+    "when t = p date/4: X = X + size; p = 1..2", "when X >= lid: X = start", "when X <= bottom: X = X + size",
+    "when X >= lid: X = X/2, U2 = U2 + X; U2(0) = 0", "X reflects at bottom; when t = 0.3 date: X = X/3",
+]  # fmt: skip
 
 # Q stands for a quantity, which has the state's unit. K is a level among its last values, and far one in their tail.
 # Paths often cross high and low. Each question has its own powers of the two units.
@@ -149,7 +156,10 @@ def random_case(seed):
     statements = ["dX = " + " + ".join(each[0] for each in terms).replace("+ -", "- ")]
     statements += [more for each in terms for more in each[1:]]
     statements += [STARTS[positive]] if rng.random() < 0.15 or not (noise or jump or "dB" in drift) else []
-    quantity = rng.choice(QUANTITIES + ["(X - Y)"] * 3 * ("dY" in drift))
+    statements += rng.choice(INTERRUPTIONS).split("; ") if rng.random() < 0.25 else []
+    quantity = rng.choice(
+        QUANTITIES + ["(X - Y)"] * 3 * ("dY" in drift) + ["(X + U2)"] * 9 * ("U2(0) = 0" in statements)
+    )
     case = Case(seed, statements, numbers, quantity, ["E[Q]"], (), {}, "auto")
     numbers |= _levels(case, rng)
     statements += [f"tau = first({rng.choice(PASSAGES)})", "other = first(Q <= low)"]
@@ -169,6 +179,10 @@ def random_case(seed):
         question = question_of(case.problem())
     except NoTangentError:
         question = question_of((case := case._replace(derivative=())).problem())
+    if "T" in case.sweep and rng.random() < 0.4:
+        with suppress(SwitchError):  # as where a date would lie beyond it
+            from_0 = case._replace(sweep=case.sweep | {"T": [0, *case.sweep["T"]]})
+            case = from_0 if question_of(from_0.problem()).equations else case
     methods = ["auto"] * 4 + ["mlmc"] + ["euler"] * (set(question.needs) <= {"passages"})
     return case._replace(
         method=rng.choice(methods + ["lookahead", "gamma"] * (not question.needs and weights_can_work(question)))

@@ -108,6 +108,15 @@ def test_sweeps(sweep, truth, sets_of_paths, method):
     assert len(question_of(problem).joined) == sets_of_paths
 
 
+def test_a_sweep_of_the_horizon_may_start_at_zero():
+    problem = Problem.from_model(OU + "E[X^2]; P[X > 1]; E[integral(X)]; P[min(X exp(t)) < 0]")
+    result = estimate(problem, sweep="T=0,1", tolerance=1e-3, seed=1)
+    later = [MEAN**2 + VARIANCE, norm.sf(1, MEAN, DEVIATION), 1 - MEAN, 2 * norm.cdf(-MEAN / DEVIATION)]
+    assert_outputs(result, [1, 0, 0, 0, *later], [0] * 4 + [2e-3] * 4)
+    with pytest.raises(SettingError, match="cannot reach T = 0"):
+        estimate(Problem.from_model(OU + "E[integral(X)/T]"), sweep="T=0,1")
+
+
 def test_the_papers_method_sweeps_its_sigma_on_the_same_random_numbers():
     problem, method = case("case2", sigma="0.5 + a*min(x^2, 1)", parameters={"a": 0.2}), Method(resampling="on")
     result = estimate(problem, method, sweep={"a": np.array([0.1, 0.2])}, paths=1e6, seed=1)

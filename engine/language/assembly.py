@@ -20,7 +20,7 @@ from engine.language.entries import distinct, each_distinct
 from engine.language.equation import Direction, Equation
 from engine.language.lookups import with_pieces
 from engine.language.noise import Noise, cholesky, diagonal, factor_of, simplest, squared
-from engine.language.passages import at_middle, moves_off_a_barrier, resolved
+from engine.language.passages import at_middle, at_the_start, moves_off_a_barrier, resolved
 from engine.language.sde import Jump, Reset, Sde, sparse_rows
 from engine.language.system import Point
 from engine.language.ties import Ties
@@ -90,6 +90,7 @@ def equation_at(point: Point, others: Sequence[Point] = ()) -> Equation:
     for each in others or [point]:
         numbers, end = own if each is point else _Numbers(each, graph), each.evaluate(system.horizon)
         written = numbers.copy(system.payoffs, numbers.horizon, now)
+        written = written if end else at_the_start(graph, written, start, horizon)
         wanted = system.orders or [()] * len(written)
         if graph.parts(written, *op.LOOKUPS):
             written = [
@@ -104,7 +105,7 @@ def equation_at(point: Point, others: Sequence[Point] = ()) -> Equation:
             ):
                 payoff, places = graph.constant(0), ()
             payoff = graph.apply(op.MULTIPLY, payoff, weight) if places else payoff
-            payoffs.append(payoff if end == horizon else graph.apply(op.AT, payoff, graph.constant(end)))
+            payoffs.append(payoff if end in (0, horizon) else graph.apply(op.AT, payoff, graph.constant(end)))
             orders.append(places)
 
     once = {*graph.parts([*start, *drift, *distinct(sigma), *payoffs, *rules, *(rate for rate, _ in jumps)], op.DRAW)}

@@ -41,7 +41,7 @@ def read_formulas(given: Mapping[str, Any], dim: int) -> System:
     correlation = values("correlation", given.get("correlation", 0.0))
     matrix, possible = _correlation(graph, correlation, given.get("correlation", 0.0), sigma.shape[-1])
     payoff = binders["payoff"].value(binders["payoff"].tree(), 0 if dim == 1 else None)
-    requirements = [possible, Requirement([horizon], _check_horizon)]
+    requirements = [possible, Requirement([horizon], _check_horizon, is_horizon=True)]
     requirements += [each for binder in binders.values() for each in binder.requirements]
     notes = []
     if dim == 1 and (reduced := sorted(binders["payoff"].reduced & {"mean", "max", "min", "sum"})):

@@ -28,6 +28,15 @@ def _at_first(graph: Graph, start: list[int], horizon: float) -> dict[int, int]:
     return coordinates | {graph.add(op.TIME_LEFT): graph.constant(horizon)}
 
 
+def at_the_start(graph: Graph, payoffs: list[int], start: list[int], horizon: float) -> list[int]:
+    """What they come to if no time passes."""
+
+    def at_once(value: int, inner: list[int]) -> int | None:
+        return inner[0] if graph.operations[value].code in op.ALONG_THE_PATH else None
+
+    return graph.replaced(graph.rewrite(graph, payoffs, at_once), _at_first(graph, start, horizon))
+
+
 def _as_a_barrier(graph: Graph, code: int, low: int, high: int) -> tuple[int, int] | None:
     """An extreme against a fixed level is a barrier. Gives 1 if the comparison holds after a hit, or else −1, and the
     condition for a hit.

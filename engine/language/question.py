@@ -158,8 +158,23 @@ class Question:
         """The points that have the same paths, whatever their horizons."""
         return self._grouped([point for group in self.groups for point in group], self._path_axes)
 
+    def _horizon(self, point: int) -> float:
+        return self.points[point].evaluate(self.system.horizon)
+
+    def _at_once(self, point: int, own: list[Point]) -> Equation:
+        """A horizon of 0 has no paths of its own, so it is read at the start of the shortest others."""
+        trouble = "it needs longer horizons beside it, with the same equation and no derivative in T"
+        if others := [k for family in self.families if point in family for k in family if self._horizon(k)]:
+            equation = equation_at(self.points[min(others, key=self._horizon)], own)
+            if all(math.isfinite(equation.graph.number(each) or 0) for each in equation.payoffs):
+                return equation
+            trouble = "a payoff then has no value, as with a division by T"
+        assert self.sweep
+        raise SettingError("sweep", f"sweep cannot reach {self.sweep.place(point)}: {trouble}. Start above 0.")
+
     def _equation(self, group: list[int], longest: int, axes: list[int]) -> Equation:
-        equation = equation_at(self.points[longest], [self.points[k] for k in group])
+        own = [self.points[k] for k in group]
+        equation = equation_at(self.points[longest], own) if self._horizon(longest) else self._at_once(longest, own)
         return replace(equation, place=self.sweep.place(longest, axes)) if self.sweep and axes else equation
 
     @cached_property
@@ -195,7 +210,7 @@ class Question:
             return self.equations
 
         def joined(group: list[int]) -> Equation:
-            longest = max(group, key=lambda point: self.points[point].evaluate(self.system.horizon))
+            longest = max(group, key=self._horizon)
             firsts = np.unique(self.places.T[group], return_index=True)[1]
             return self._equation(group, longest, self._path_axes).only(firsts.tolist())
 

@@ -22,6 +22,7 @@ class Requirement(NamedTuple):
 
     values: Sequence[Any]  # or lists of them
     check: Callable[..., None]
+    is_horizon: bool = False  # which a sweep may also bring to 0
 
 
 class OutputValue(NamedTuple):
@@ -98,8 +99,9 @@ class System:
         for name, value in self.numbers.items():
             point.numbers[name] = changes[name] if name in changes else point.evaluate(value)
             point.numbers[name] += shifts.get(name, 0.0) if shifts else 0.0
-        for values, check in self.requirements:
-            check(*point.evaluate(values))
+        for values, check, is_horizon in self.requirements:
+            if (numbers := point.evaluate(values)) != [0] or not (is_horizon and changes):
+                check(*numbers)
         return point
 
 

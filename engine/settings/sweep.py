@@ -97,7 +97,7 @@ def _too_many(text: str, count: float) -> SettingError:
 
 @lru_cache(maxsize=32)
 def with_swept_number(model: str, text: str) -> str:
-    """A number that only the sweep gives takes its first value, so that the model can be read."""
+    """A number that only the sweep gives takes one of its values, so that the model can be read."""
     for name, values in read_sweep(text).items() if text else ():
         outline, _ = editable(model)
         number = number_called(outline, name)
@@ -107,7 +107,7 @@ def with_swept_number(model: str, text: str) -> str:
             or re.sub(r"_?[0-9]+$", "", name) in outline.lists
         ):
             try:
-                model = with_numbers(model, {number: values[0]})
+                model = with_numbers(model, {number: values[0] or values[-1]})
             except SettingError as error:
                 raise refuse("sweep", text, error.message) from None
     return model

@@ -73,9 +73,15 @@ class Controller:
             return "stopped"
         if task and task.paused:
             return "paused"
+        if self.frame.snapshot is None and self.stage:
+            return "planning"
         if self.frame.snapshot is None:
             return "compiling" if task and time.monotonic() - self._started_at > _COMPILING_AFTER else "starting"
         return "running" if task and not self.frame.snapshot.stopped_by else "finished"
+
+    @property
+    def stage(self) -> str:
+        return task.stage if (task := self.worker.get("live")) else ""
 
     @property
     def error(self) -> SwitchError | None:

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from engine import SwitchError
+from engine.allowance import reporting
 
 DRIVERS = 8
 _drivers = ThreadPoolExecutor(DRIVERS, thread_name_prefix="switchmc-driver")
@@ -36,6 +37,10 @@ def once(function: Callable[..., Any], *arguments: Any) -> Generator[Any, None, 
     yield function(*arguments)
 
 
+class _CancelledError(Exception):
+    """It ends the planning of a run that is no longer wanted."""
+
+
 class Task:
     """The page polls `latest`, which the task only ever rebinds. A task that is held occupies no thread."""
 
@@ -43,6 +48,7 @@ class Task:
         self.latest: Any = None
         self.error: SwitchError | None = None
         self.paused = self.cancelled = False
+        self.stage = ""  # of its planning, once that has taken a second
         self._ended = threading.Event()
         self.paced = paced  # one step for each `nudge`
         self.unwatched = unwatched  # it then takes its first step only
@@ -76,14 +82,20 @@ class Task:
         self.cancelled = True
         self.nudge()
 
+    def _report(self, stage: str) -> None:
+        self.stage = stage
+        if self.cancelled:
+            raise _CancelledError
+
     def _step(self) -> None:
         try:
             if self.cancelled:
                 self._steps.close()
-            result = next(self._steps)
+            with reporting(self._report):
+                result = next(self._steps)
             if not self.cancelled:
                 self.latest = result
-        except StopIteration:
+        except (StopIteration, _CancelledError):
             self._ended.set()
         except Exception as error:
             self.error = reported(error)

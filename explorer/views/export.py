@@ -165,7 +165,7 @@ class Export(View):
     def on_export(self, name: str, value: str) -> None:
         jobs = self._tab().exported()
         if jobs is None:
-            self._held |= self.controller.state in ("running", "starting", "compiling")
+            self._held |= self.controller.state in ("running", "starting", "compiling", "planning")
             self.controller.pause(True)  # so that the digits on screen are those exported
             jobs = {_SAME_DIGITS: self.controller.job_shown(), _SAME_BUDGET: self.controller.frame.job}
         self._open(_EXPORT)

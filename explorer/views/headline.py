@@ -17,6 +17,7 @@ from explorer.wording import number, shortened
 _WAITING = {
     "starting": "The run is starting.",
     "compiling": "This method is being compiled. Only its first start takes this long, up to 30 s.",
+    "planning": "The run is being planned: {stage}.",
     "paused": "The run is paused.",
 }
 
@@ -96,7 +97,7 @@ class Headline(View):
 
     def _top(self, frame: Frame, state: str) -> Markup:
         if (run := frame.snapshot) is None:
-            waiting = _unless_lost(_WAITING.get(state, "There is no result."))
+            waiting = _unless_lost(_WAITING.get(state, "There is no result.").format(stage=self.controller.stage))
             return join(
                 div(tag("span", "–", classes="estimate"), tag("span", waiting), classes="top"), div(classes="facts")
             )

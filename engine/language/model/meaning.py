@@ -82,7 +82,7 @@ class _Reader:
             raise self.error(form.definitions["T"].position, message)
         horizon, x0 = binder.values["T"], [self._start(form.outline.start_of(state)) for state in form.equations]
         trouble, place = "T cannot be {}. Give a horizon from 1e-18 to 1e18.", form.definitions["T"].position
-        self._require_that([horizon], lambda number: HORIZONS[0] <= number <= HORIZONS[1], place, trouble)
+        self._require_that([horizon], lambda number: HORIZONS[0] <= number <= HORIZONS[1], place, trouble, True)
         for name, number in form.outline.whole_numbers.items():
             trouble = f"{name} decides an index or a range, so it cannot be swept. Make a run for each of its values."
             self._require_that(
@@ -158,7 +158,9 @@ class _Reader:
             form, system, numbers, converted, list(draw_remarks(binder, fresh, point)), frozenset(binder.whole_numbers)
         )
 
-    def _require_that(self, values: Any, holds: Callable[..., bool], position: int, otherwise: str) -> None:
+    def _require_that(
+        self, values: Any, holds: Callable[..., bool], position: int, otherwise: str, is_horizon: bool = False
+    ) -> None:
         """A condition on numbers, which is checked whenever they are given values."""
         error = self.error
 
@@ -166,7 +168,7 @@ class _Reader:
             if not holds(*numbers):
                 raise error(position, otherwise.replace("{}", f"{numbers[0]:g}") if "{}" in otherwise else otherwise)
 
-        self.binder.requirements.append(Requirement(values, check))
+        self.binder.requirements.append(Requirement(values, check, is_horizon))
 
     def _define(self) -> None:
         for name, tree in self.form.definitions.items():
