@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import least_squares
+from scipy.stats import invgauss
 
 from engine import Problem, SettingError, estimate, fit
 from engine.fitting.observations import Observations, columns_of
@@ -63,6 +64,12 @@ def test_a_free_horizon_moves_the_grid_and_rows_need_not_form_one():
     result = fitted(CALL, rows, "T")
     assert_finds(result, [2.5])
     assert fitted(CALL, rows, "T", threads=2).parameters == result.parameters
+
+
+def test_quantiles_of_a_passage_time_follow_the_numbers():
+    model = "dx = v dt + dW; x(0) = 0, v = 1.5, T = 3, p = 0.5; tau = first(x >= 1); q = Quantile[tau, p]"
+    data = {"p": [0.3, 0.7], "q": invgauss.ppf([0.3, 0.7], 1 / 2)}
+    assert_finds(fitted(model, data, "v", relative=0.01), [2], 0.01)
 
 
 def test_nearby_square_roots_share_their_noise():

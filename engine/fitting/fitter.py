@@ -18,7 +18,7 @@ from engine.fitting.free import SIGN, FreeNumbers
 from engine.fitting.observations import Observations, Part, columns_of
 from engine.fitting.proper_run import ProperRun
 from engine.fitting.result import Fit, Parameter, Residual
-from engine.fitting.sampling import coarse, planned
+from engine.fitting.sampling import coarsely_planned, planned
 from engine.fitting.search import Search
 from engine.fitting.step import Step, data_errors
 from engine.fitting.verdict import about_numbers, about_residuals
@@ -112,9 +112,10 @@ class Fitter:
     def _plans(self, values: np.ndarray, is_proper: bool) -> Generator[None, None, list[Setup]]:
         setups = []
         for part in self.observations.parts:
+            plan = planned if is_proper else coarsely_planned
             budget = self._budget_for(part, values) if is_proper else Budget(relative=_SEARCH_RELATIVE)
             with allowing(self._left):
-                setups.append(planned(part, self.free.named(values), budget.replace(seed=self._seeds.integers(10**9))))
+                setups.append(plan(part, self.free.named(values), budget.replace(seed=self._seeds.integers(10**9))))
             yield
         return setups
 
@@ -138,7 +139,7 @@ class Fitter:
         pool = self._pool if isinstance(self._pool, Threads) else Threads()  # a trial is too small to send away
         for left in reversed(range(_SEARCHES)):
             start = self._values
-            search = Search(self.observations, free, list(map(coarse, setups)), start, pool)
+            search = Search(self.observations, free, setups, start, pool)
             with closing(search.run()) as trials:
                 for _ in trials:
                     if search.outputs and search.jacobian is not None:
@@ -172,7 +173,8 @@ class Fitter:
             if not free.is_valid(beyond):
                 return False
             with allowing(self._left):
-                planned(self.observations.parts[0], free.named(beyond), Budget(relative=_SEARCH_RELATIVE, seed=0))
+                budget = Budget(relative=_SEARCH_RELATIVE, seed=0)
+                coarsely_planned(self.observations.parts[0], free.named(beyond), budget)
         except SwitchError:
             return False
         free.let_cross(j)
@@ -306,6 +308,6 @@ class Fitter:
             j = excesses.argmax()
             message = f"The fit used up its seconds with an error of {step.std_error[j]:.2g} in {self.free.labels[j]}"
             yield note("budget_spent", f"{message}, where it aimed at {step.std_error[j] / excesses[j]:.2g}. {remedy}")
-        if step.bias.any():
+        if run.is_biased:
             message = "No bias-free method has a finite variance here, so the fit ran on mlmc."
             yield note("biased_choice", f"{message} The margins include its bias, and the standard errors do not.")

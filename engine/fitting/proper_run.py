@@ -25,6 +25,11 @@ _CHECKING_SECONDS = 4
 _IN_THE_MARGIN = ("bias", "small_bias")
 
 
+def _unseen(entry: Entry) -> float:
+    """The error that blocks cannot show: that of time steps, and of interpolating a law."""
+    return abs(entry.bias or 0.0) + float(entry.tangent.remainders[entry.point])
+
+
 class ProperRun:
     def __init__(self, observations: Observations, free: FreeNumbers, values: np.ndarray, setups: list[Setup]) -> None:
         self.observations, self.free, self.values = observations, free, values
@@ -43,6 +48,10 @@ class ProperRun:
     def paths(self) -> int:
         return self.sample.paths + sum(each.paths for each in self._nearby.values())
 
+    @property
+    def is_biased(self) -> bool:
+        return any(setup.plan.biases for setup in self.sample.setups)
+
     def start(self, pool: Pool, seconds: float) -> Iterator[None]:
         free, setups, cheap = self.free, self.sample.setups, min(int(_FIRST_WORK / self.block_work), FEWEST_BLOCKS)
         yield from self.sample.grow(max(_FIRST_BLOCKS, cheap), pool, self.block_work, seconds)
@@ -52,7 +61,7 @@ class ProperRun:
                 self._nearby[j, offset] = Sample(self.observations, [moved(each, numbers) for each in setups], _APART)
                 yield
         if any(map(sum, self._offsets)):  # differences to one side need the middle too
-            self._nearby[0, 0.0] = Sample(self.observations, setups, _APART)
+            self._nearby[0, 0.0] = Sample(self.observations, [moved(each, {}) for each in setups], _APART)
         yield from self._differentiate(max(_FIRST_DIFFERENCES, cheap // 8), pool, seconds)
 
     def _more(self, blocks: int, samples: int) -> int:
@@ -92,9 +101,9 @@ class ProperRun:
         residuals, biases = self.residuals(), np.zeros(len(self.observations))
         if not all(np.isfinite(each).all() for each in (*residuals, *self._slopes)):
             return None
-        if any(setup.plan.biases for setup in self.sample.setups):
+        if self.is_biased or self.sample.setups[0].question.system.laws:
             for part, entries in zip(self.observations.parts, self._entries(), strict=True):
-                biases[part.observations] = [entries[k].bias or 0.0 for k in part.entries]
+                biases[part.observations] = [_unseen(entries[k]) for k in part.entries]
         room = self.free.bounds - self.values
         return step_from(residuals, self._slopes, np.nan_to_num(biases) * self.observations.weights, room)
 

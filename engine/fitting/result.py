@@ -41,9 +41,8 @@ class Parameter(_Record, frozen=True):
         """To where its error no longer shows the difference."""
         if not (self.std_error > 0 and self.estimate):
             return float(f"{self.estimate:.6g}")
-        return float(
-            f"{self.estimate:.{min(max(math.ceil(math.log10(abs(self.estimate) / self.std_error)), 1) + 2, 12)}g}"
-        )
+        digits = math.floor(math.log10(abs(self.estimate))) - math.floor(math.log10(self.std_error)) + 2
+        return float(f"{self.estimate:.{min(max(digits, 3), 12)}g}")
 
     @property
     def in_words(self) -> str:

@@ -106,10 +106,12 @@ class Auto(Estimator):
         return _chosen(question, plan, reason, advise("Try method debiased.", method="debiased"))
 
 
-def plan_with_steps(question: Question, budget: Budget) -> Plan:
+class AutoWithSteps(Auto):
     """Its choice without lookahead, whose resampling shares no noise between nearby numbers."""
-    plan = None if _touching_an_edge(question) else Debiased(Method("debiased"), LAST_RESORT).plan(question, budget)
-    return plan if plan and plan.sound else _biased(question, budget)
+
+    def plan(self, question: Question, budget: Budget) -> Plan:
+        plan = None if _touching_an_edge(question) else Debiased(Method("debiased"), LAST_RESORT).plan(question, budget)
+        return plan if plan and plan.sound else _biased(question, budget)
 
 
 def _touching_an_edge(question: Question) -> list[Equation]:
