@@ -131,7 +131,7 @@ export function render({model}) {
     },
   }
   function showSteps() {
-    find("[data-local=undo]")?.setAttribute("aria-disabled", !draft.past.length)
+    find("#stage [data-local=undo]")?.setAttribute("aria-disabled", !draft.past.length)
     find("[data-local=redo]")?.setAttribute("aria-disabled", !draft.future.length)
   }
   function settle() {
@@ -297,7 +297,7 @@ export function render({model}) {
     if (button?.dataset.local) local[button.dataset.local](button)
     else if (button?.dataset.act) {
       send(button.dataset.act, button.dataset.arg)
-      if (["lesson", "example"].includes(button.dataset.act)) showTop()
+      if (["lesson", "example", "fit"].includes(button.dataset.act)) showTop()
     } else if (target.id == "dialog") closeDialog()
     else if (target.id == "shade") toggleControls(false)
     // Or else a lecturer's next press of the space bar would undo it.

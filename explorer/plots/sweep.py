@@ -46,7 +46,7 @@ class SweepCurve(Plot):
         super().__init__("", "")
         self._last: dict[str, np.ndarray] = {}
         self._outputs: list[Output] = []
-        self._points: dict[str, dict[str, np.ndarray]] = {}  # of any data, which stay with the last curve
+        self._points: dict[str, dict[str, np.ndarray]] = {}  # of any data and its fit, which stay with the last curve
         self.figure.line("at", "estimate", source=self.layer("last", "at", "estimate"), color=GREY, line_width=2.5)
         self.figure.line(
             "at", "estimate", source=self.layer("others", "at", "estimate"), color=BLUE, alpha=0.45, line_width=1.5
@@ -96,7 +96,7 @@ class SweepCurve(Plot):
             self._curve(subject.snapshot)
             if subject.data:
                 draw_data(self, subject.data, subject.snapshot, sweep.axes[int(np.argmax(sweep.shape))])
-            self._points = {name: self.data[name] for name in self.data.keys() & {"data"}}
+            self._points = {name: self.data[name] for name in self.data.keys() & {"data", "fitted"}}
 
     def _curve(self, run: Snapshot) -> None:
         question = run.setup.question

@@ -56,7 +56,7 @@ class Controller:
         self.frame = Frame(store.job)
         self.failure: SwitchError | None = None  # of the run, as the store's error is of the settings
         self.pins = Pins(store, self.worker)
-        self.fitting = Fitting(store, self.worker)
+        self.fitting = Fitting(store, self.worker, self.pause)
         self._latest: Snapshot | None = None
         self._asked: dict[str, object] = {}
         self._answers: dict[str, tuple[Any, SwitchError | None]] = {}

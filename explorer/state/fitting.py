@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine import Fit, Problem, SettingError, SwitchError
-from engine.fitting.fitter import Fitter
+from engine.fitting.fitter import USUAL_RELATIVE, USUAL_SECONDS, Fitter
 from engine.fitting.free import free_choices
 from engine.fitting.observations import Observations
 from engine.language.model.outline import as_written
@@ -38,13 +38,15 @@ def _sweep_over(observations: Observations) -> str:
     return "; ".join(f"{as_written(name)}={text}" for name, text in axes.items())
 
 
-def _fits(problem: Problem, columns: Columns, free: list[str], seed: int | None) -> Generator[Fit, None, None]:
-    yield from Fitter(problem, columns, free, None, Budget(seed=seed)).fits(Threads())
+def _fits(problem: Problem, columns: Columns, free: list[str], own: Budget) -> Generator[Fit, None, None]:
+    """The run's `own` budget gives the seed, and may allow more seconds."""
+    budget = Budget(relative=USUAL_RELATIVE, seconds=max(own.seconds or 0, USUAL_SECONDS), seed=own.seed)
+    yield from Fitter(problem, columns, free, None, budget).fits(Threads())
 
 
 class Fitting:
-    def __init__(self, store: Store, worker: Worker) -> None:
-        self._store, self._worker = store, worker
+    def __init__(self, store: Store, worker: Worker, pause_run: Callable[[bool], None]) -> None:
+        self._store, self._worker, self._pause_run = store, worker, pause_run
         self.name, self.ticked = "", list[str]()
         self._columns: Columns | None = None
         self.shown: ShownData | None = None  # None too while the model does not suit the data
@@ -72,6 +74,11 @@ class Fitting:
         return [name for name in self.choices if name in self.ticked]
 
     @property
+    def result(self) -> Fit | None:
+        """Of a fit that ran to its end, while the model has its numbers."""
+        return self.latest if self.latest and self.latest.stopped_by and not self.is_running else None
+
+    @property
     def moving(self) -> dict[str, float]:
         """What the sliders show in place of the model's own numbers."""
         fit = self.latest if self.is_running else None
@@ -93,6 +100,8 @@ class Fitting:
         self._match()
 
     def _drop_task(self) -> None:
+        if self._task:
+            self._pause_run(False)
         self._worker.forget("fit")
         self._task = self.latest = None
         self.shown = self.shown and ShownData(self.shown.observations)
@@ -109,7 +118,7 @@ class Fitting:
     def begin(self, start: Callable[[str, Generator[Fit, None, None]], Task]) -> None:
         job = self._store.job
         assert self._columns
-        self.latest, self._task = None, start("fit", _fits(job.problem, self._columns, self.free, job.budget.seed))
+        self.latest, self._task = None, start("fit", _fits(job.problem, self._columns, self.free, job.budget))
         self._store.notices = []
 
     def tick(self) -> None:
@@ -133,5 +142,4 @@ class Fitting:
             return
         store.model = fit.problem.model
         self.latest = fit
-        unfinished = [] if fit.stopped_by else ["The fit was stopped, so its numbers have no verdict."]
-        store.notices = [*unfinished, *fit.warnings]
+        store.notices = [] if fit.stopped_by else ["The fit was stopped, so its numbers have no verdict."]

@@ -41,6 +41,13 @@ def slider_span(system: System, name: str, value: float) -> Span:
     return Span(step if name == "T" else 0 if value > 0 else -end, end, step)
 
 
+def with_room_for(span: Span, value: float) -> Span:
+    """An end that the value has passed moves well beyond it."""
+    (low, high, step), room = span, span.step * math.ceil(abs(value) / 3 / span.step)
+    near = step * round(value / step)
+    return Span(near - room if value < low else low, near + room if value > high else high, step)
+
+
 def count_span(value: float) -> Span:
     """For a number that ends a range."""
     return Span(min(value, 1), max(min(2 * value, limits.DIMENSION), value, 10), 1)

@@ -3,11 +3,13 @@
 from engine import Fit
 from explorer.markup import Markup, div, join, tag
 from explorer.state.actions import StaleControlError, one_of
+from explorer.state.fitting import Fitting
 from explorer.views.controls import button, mistake, progress
 from explorer.views.view import View
 from explorer.wording import shortened
 
 _ERRORS = "One standard error of the Monte Carlo noise"
+_ASIDE = "note without-sidebar"
 _DATA = "Half the 95% interval that the data's own scatter leaves"
 
 
@@ -26,7 +28,6 @@ class FitPanel(View):
     def on_stop_fit(self, name: str, value: str) -> None:
         if self.controller.fitting.is_running:
             self.controller.fitting.stop()
-            self.controller.pause(False)
 
     def on_remove_data(self, name: str, value: str) -> None:
         self.controller.fitting.close()
@@ -55,11 +56,28 @@ class FitPanel(View):
             start = button("Fit", "fit", classes="primary", disabled=not fitting.free or bool(self.store.error))
             count = len(fitting.shown.observations)
             words = tag("span", f"Tick the numbers to fit to its {count:,} value{'s' * (count > 1)}.", classes="guide")
-            fit = fitting.latest if fitting.latest and fitting.latest.stopped_by else None
+            fit = fitting.result
             body = join(
                 div(start, _verdict(fit) if fit else words, classes="bar"), _table(fit, labels or {}) if fit else ""
             )
         return div(caption, body, classes="fit", data_key="fit")
+
+
+def about_fit(fitting: Fitting) -> list[tuple[str, str]]:
+    """Lines under the headline, each with its classes. The first stands in for a sidebar that is out of sight."""
+    if not fitting.shown:
+        return []
+    name, fit = shortened(fitting.name), fitting.result
+    if fitting.is_running:
+        numbers = ", ".join(f"{label} = {value:g}" for label, value in fitting.moving.items())
+        return [(_ASIDE, f"The fit to {name} is " + (f"at {numbers}." if numbers else "starting."))]
+    if not fit:
+        return [(_ASIDE, f"To fit the model to {name}, open Controls, tick the free numbers and press Fit.")]
+    numbers = ", ".join(f"{label} = {each.in_words}" for label, each in fit.parameters.items())
+    return [
+        (_ASIDE, f"The fit to {name} is {'reliable' if fit.reliable else 'not reliable'}: {numbers}."),
+        *(("doubt" if each.objects else "note", f"About the fit: {each.message}") for each in fit.findings),
+    ]
 
 
 def _verdict(fit: Fit) -> Markup:

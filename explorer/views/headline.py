@@ -10,6 +10,7 @@ from explorer.markup import Markup, div, join, tag
 from explorer.state.controller import Controller, Frame
 from explorer.state.offers import Offer, offers
 from explorer.views.controls import button, control, progress
+from explorer.views.fitting import about_fit
 from explorer.views.outputs import Outputs
 from explorer.views.view import View
 from explorer.wording import number, shortened
@@ -90,7 +91,7 @@ class Headline(View):
         run = self.controller.frame.snapshot
         return bool(
             run
-            and self.controller.state == "running"
+            and (self.controller.state == "running" or self.controller.fitting.is_running)
             and run.blocks < FEWEST_BLOCKS
             and not any(map(objections, run.setup.findings))
         )
@@ -105,6 +106,8 @@ class Headline(View):
         now = "It is still running." if state == "running" else f"The run is {state}."
         if self.controller.error:
             now, verdict, look = "This is from the last settings that ran.", "out of date", "waiting"
+        elif self.controller.fitting.is_running:
+            now, verdict, look = "The run waits while the fit goes on.", "before the fit", "waiting"
         elif self._too_early:
             verdict, look = "too early to judge", "waiting"
         top = div(
@@ -125,7 +128,8 @@ class Headline(View):
         advised = error.changes if isinstance(error, SettingError) and not self.store.error else ()
         lines = [("error", str(error).partition("\n")[0], offers(advised, self.store.job))] if error else []
         lines += [("note", notice, []) for notice in self.store.notices]
-        if run:
+        lines += [(kind, text, []) for kind, text in about_fit(controller.fitting)]
+        if run and not controller.fitting.is_running:
             lines += [("note", _about_pin(*pinned, run), [])] if (pinned := controller.pins.of(run)) else []
             for finding in (each for each in run.findings if not (self._too_early and each.objects)):
                 # After an error, the settings are no longer that finding's.

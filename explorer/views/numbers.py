@@ -16,7 +16,7 @@ from explorer.markup import Markup, div, join, tag
 from explorer.state.actions import StaleControlError, one_of, slid_to
 from explorer.state.controller import Controller
 from explorer.state.place import POINTS
-from explorer.state.ranges import COUNTS, Span, count_span, slider_span, sweep_range
+from explorer.state.ranges import COUNTS, Span, count_span, slider_span, sweep_range, with_room_for
 from explorer.views.controls import button, mistake, slider
 from explorer.views.fitting import FitPanel
 from explorer.views.tables import table_row
@@ -151,14 +151,14 @@ class Numbers(View):
         if not self.store.job.problem.model:
             return Markup()
         model, swept, added, rows = self._model, self._swept, self._added, []
-        if self.store.model != self._slid:  # a span must hold still while its slider moves
+        fitting, choices = self.controller.fitting, self.controller.fitting.choices
+        if self.store.model != self._slid and not fitting.latest:  # a span must hold still while its slider moves
             self._spans = {}
         system = model.system  # a number that follows from others comes last
         derived = {name for name, value in system.numbers.items() if system.graph.inputs([value], op.NAMED)}
         labels = {name: f"{_label(state)}(0)" for name, state in model.outline.starts.items()}
         shared = _shared(model)
         labels |= {name: _label(name.rpartition("_")[0]) + "ᵢ" + "(0)" * name.endswith(")") for name in shared}
-        fitting, choices = self.controller.fitting, self.controller.fitting.choices
         numbers = model.written_numbers | shared | fitting.moving
         for name, value in sorted(numbers.items(), key=lambda each: each[0] in derived)[:_MOST]:
             label, is_count = labels.get(name) or _label(name), name in model.whole_numbers
@@ -180,6 +180,8 @@ class Numbers(View):
                 continue
             if name not in self._spans:
                 self._spans[name] = count_span(value) if is_count else slider_span(model.system, name, value)
+            if name in fitting.moving:
+                self._spans[name] = with_room_for(self._spans[name], value)
             beside = join(_field("number", name, f"Value of {label}", f"{value:.10g}"), toggles)
             rows.append(slider("slide", name, label, value, self._spans[name], beside=beside))
             if self.refusal and self.refusal.setting == name:
