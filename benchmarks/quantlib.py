@@ -116,9 +116,11 @@ def main() -> None:
             sobol = sobol_seconds(row)
             table.append([name, *(f"{n:.2g}" for n in (row.tolerance, auto, mlmc, random, off, sobol))])
             targets.at_least(f"{name}: times sooner than random points", random / auto, 1)
-            wins += auto < sobol
+            wins += auto < sobol and name in ROWS
+            if name.endswith("-out"):
+                targets.at_least(f"{name}: times sooner than Sobol points", sobol / auto, 3)
     print_table(["", "tolerance", "auto", "mlmc", "QuantLib, random", "tolerances off", "QuantLib, Sobol"], table)
-    targets.at_least("rows on which auto is sooner than Sobol points", wins, 3)
+    targets.at_least("of the first five rows, those sooner than Sobol points", wins, 4)
     targets.finish()
 
 

@@ -15,7 +15,7 @@ _STIFF = "dX = -1e5 sin(X) dt + dW; X(0) = 1, T = 1; E[X^2]"
 def test_planning_that_outlasts_the_seconds_says_what_took_them(monkeypatch):
     monkeypatch.setattr("engine.running.run._LEAST_PLANNING", 0.0)
     with pytest.raises(SwitchError, match="Most of it went into") as caught:
-        estimate(Problem.from_model(_STIFF), seconds=1e-6, seed=1)
+        estimate(Problem.from_model(_STIFF), seconds=1e-3, seed=1)
     assert caught.value.setting == "seconds"
 
 

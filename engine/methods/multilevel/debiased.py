@@ -55,7 +55,7 @@ class Debiased(Stepping):
             _settle_rates(pilot)
         levels = [pilot.levels(k) for pilot, k in planner.means]
         estimates = np.array([each.means.sum() for each in levels])
-        block = planner.smaller_block(planner.allocate(), budget, estimates)
+        block = planner.smaller_block(usual_block := planner.allocate(), budget, estimates)
         bases, findings, errors = dict(zip(planner.pilots, block.bases, strict=True)), [], []
         for mean, ((pilot, k), own) in enumerate(zip(planner.means, levels, strict=True)):
             # Of many rates, one would fall short by chance. The run goes on to measure them all far better.
@@ -67,6 +67,8 @@ class Debiased(Stepping):
             errors.append(error if scores >= PILOT.fewest_scores else math.inf)
         spread = planner.hardest.scale(planner.hardest.lead)
         plan = self.new_plan(question, block.sampling, findings, patient=True, exact=block.exact)
+        if block is not usual_block:  # so that the run can be repeated
+            plan = replace(plan, tolerance=budget.tolerance, relative=budget.relative)
         if self.method.particles:
             plan = replace(plan, sampling=(block := planner.of_size(block, self.method.particles)).sampling)
         usual = Trial(plan, estimates, np.array(errors), planner.lead, block.variance, block.work, spread)
@@ -132,7 +134,9 @@ def _settle_rates(pilot: MilsteinPilot) -> None:
     if pilot.chaotic or any(barrier_rate(pilot.equation, k) <= PILOT.slowest_rate for k in pilot.payoffs):
         return
     for look in range(1, PILOT.closer_looks + 1):
-        rates = filter(None, (pilot.levels(k).variance_rate for k in pilot.payoffs))
-        if all(abs(rate.value - PILOT.slowest_rate) > PILOT.doubt * rate.error for rate in rates):
+        rates = list(filter(None, (pilot.levels(k).variance_rate for k in pilot.payoffs)))
+        # One path can make a rate look clearly too slow, so that is believed only at a second look.
+        is_clear = all(abs(rate.value - PILOT.slowest_rate) > PILOT.doubt * rate.error for rate in rates)
+        if is_clear and (look > 1 or all(rate.value > PILOT.slowest_rate for rate in rates)):
             return
         pilot.look_closer(look)

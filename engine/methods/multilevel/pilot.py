@@ -11,6 +11,7 @@ from engine.allowance import stage
 from engine.analysis.domain import reached_edges, within_domain
 from engine.analysis.grid import grid_of, grid_times, power_of_two
 from engine.errors import SettingError, SwitchError
+from engine.graph.growth import STEPWISE, has_kink_in_x, parts_in_x
 from engine.kernels import layout
 from engine.kernels.dynamics import check_start
 from engine.kernels.random.brownian import WIDENING, cells_for, lead_axis
@@ -155,7 +156,8 @@ class MilsteinPilot(Pilot):
             return
         self._refine()
         self._adopt_base()
-        if not (self.never_agree or self._like) and (
+        may_hide = not (self.never_agree or self._like) and _has_features(self.equation)
+        if may_hide and (
             hidden := self._rare_variance(PILOT.stress) / PILOT.stress_gain or self._rare_variance(1.0)
         ):
             self._hidden, self._bases = hidden, {}
@@ -394,6 +396,12 @@ class MilsteinPilot(Pilot):
         payoffs = np.empty((len(self.payoffs), PILOT.gradients))
         _with_level(sampler, sampling.levels[0][0], PILOT.gradients, False).run(self.seed, FIXED_BLOCKS, 1, payoffs)
         return replace(sampling, equations=[replace(own, centres=np.median(payoffs, axis=1).tolist())])
+
+
+def _has_features(equation: Equation) -> bool:
+    """Such as a kink, which rare paths alone may meet. Smooth coefficients owe large changes to coarse steps only."""
+    graph, coefficients = equation.graph, [*equation.drift, *equation.sigma]
+    return has_kink_in_x(graph, coefficients) or bool(parts_in_x(graph, coefficients, STEPWISE))
 
 
 def _with_level(sampler: Sampler, steps: int, paths: int, coupled: bool) -> Sampler:
