@@ -1,4 +1,15 @@
 // The model's editor. It only shows the draft of draft.js, which also does the undoing. GREEK and USAGE come from views/model.py.
+//
+// It is CodeMirror 6, since Panel's Ace does not use the browser's own text editing, as phones and screen readers need.
+// To build explorer/static/codemirror.js again, run this in an empty folder:
+//
+//   npm install @codemirror/view@6.44.5 @codemirror/state@6.7.6 @codemirror/commands@6.11.2 @codemirror/autocomplete@6.20.4 esbuild
+//   npx esbuild --bundle --minify --format=esm > codemirror.js <<'END'
+//   export {EditorState, StateEffect, StateField} from "@codemirror/state"
+//   export {Decoration, EditorView, keymap, lineNumbers, tooltips} from "@codemirror/view"
+//   export {standardKeymap} from "@codemirror/commands"
+//   export {acceptCompletion, autocompletion, completionKeymap} from "@codemirror/autocomplete"
+//   END
 const {Decoration, EditorState, EditorView, StateEffect, StateField, acceptCompletion, autocompletion, completionKeymap, keymap, lineNumbers, standardKeymap, tooltips} =
   await import(new URL("explorer/static/codemirror.js", document.baseURI).href)
 const BURST = 1000 // milliseconds of quiet that end one step of typing
