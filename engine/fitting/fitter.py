@@ -41,7 +41,6 @@ _NEAR_ZERO = 0.1  # of its size, within which the search has pressed a number ag
 _RUNS, _PLANNED_SHARE = 25, 1 / 8  # of the seconds, that a run's blocks are sized for, since it may be given up
 _LONG, _EARLY = 5, 0.25  # errors in a long step. Once this share of a run is done, it takes twice as many.
 _NEGLIGIBLE = 1e-7  # of a number's size
-_SHARP = 0.25  # the blur of the slopes at which the error bars are known well enough
 _DOUBT_BLOCKS, _DOUBT_WORK = 10 * FEWEST_BLOCKS, 4e9  # for which a run goes on while it is in doubt
 _BLUR_WORK = 1e11  # for which one with no limit on its seconds tries to tell numbers apart
 
@@ -207,11 +206,15 @@ class Fitter:
         errors = np.where(step.sides == 0, errors + step.bias, USUAL_RELATIVE / _LONG * sizes)
         return float((np.abs(step.move) / np.clip(errors, _NEGLIGIBLE * sizes, _FAR / _LONG / 4 * sizes)).max())
 
+    def _tolerated(self, step: Step) -> np.ndarray:
+        """Errors for a run that there is no time to repeat. Its step may add as much as the aim to the margin."""
+        return np.maximum(step.std_error, self.budget.target(self._values) if self.budget.has_target else 0)
+
     def _is_long(self, run: ProperRun, step: Step, has_time: bool) -> bool:
         if not (np.abs(step.move) > 2 * step.std_error).any():
             return False
         most = _LONG if has_time and self._share_of_aim() < _EARLY else 2 * _LONG
-        return self._length(run, step, step.least_error if has_time else step.std_error) > most
+        return self._length(run, step, step.least_error if has_time else self._tolerated(step)) > most
 
     @np.errstate(all="ignore")
     def _excesses(self, step: Step) -> np.ndarray:
@@ -235,7 +238,7 @@ class Fitter:
             excesses, blocks = self._excesses(step), run.sample.blocks
             is_hopeless = bool(step.sides.any() or step.undetermined.any())
             is_short = not is_hopeless and (excesses.max() > 1 or not self.budget.has_target)
-            is_blurred = step.blur > _SHARP and (self.budget.seconds or run.work < _BLUR_WORK)
+            is_blurred = step.is_blurred and (self.budget.seconds or run.work < _BLUR_WORK)
             wants_slopes = is_blurred or (is_short and run.slopes_gain_more(step.variances[:, excesses.argmax()]))
             wants_outputs = is_short or blocks < FEWEST_BLOCKS
             if wants_slopes and not (wants_outputs and run.work > 2 * blocks * run.block_work):  # each gets a half
@@ -294,7 +297,7 @@ class Fitter:
             yield objection("not_converged", f"{message}{self._obstacle} {remedy}")
             return
         run, step = self._last
-        if self._length(run, step, step.std_error) > 2 * _LONG:
+        if self._length(run, step, self._tolerated(step)) > 2 * _LONG:
             moves = np.abs(step.move / self.free.sizes(run.values))
             message = f"The fit has not converged: its last step still moved {self.free.labels[moves.argmax()]}"
             yield objection("not_converged", f"{message} by {100 * moves.max():.2g}%.{self._obstacle} {remedy}")

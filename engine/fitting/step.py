@@ -20,6 +20,7 @@ _FLAT = DIFFERENCE**2
 _CLEAR = 2  # nor one within this many times its noise.
 _LOST, _ROUNDING = 4, 1e-10
 _INVOLVED = 0.1  # the part that a number must have in such a direction to be named
+_SHARP = 0.25  # the blur at which the error bars are known well enough
 _REMAINDER = 0.1  # the share of the step that the margin allows for the outputs' curvature
 
 
@@ -32,6 +33,8 @@ class Step(NamedTuple):
     inverse: np.ndarray  # J⁺, for the numbers that are on no bound and the directions that the data holds
     sides: np.ndarray  # −1 for a number that ends on its lower bound, and 1 on its upper one
     undetermined: np.ndarray
+    idle: np.ndarray  # of those, the ones to which no output clearly responds,
+    tied: np.ndarray  # and the ones that make up for each other
     blur: float  # J's noise, as a share of its singular value in the worst direction
     variances: np.ndarray  # a row from the outputs' noise, and one from J's
     bias: np.ndarray
@@ -41,6 +44,10 @@ class Step(NamedTuple):
     @property
     def std_error(self) -> np.ndarray:
         return np.sqrt(self.variances.sum(axis=0))
+
+    @property
+    def is_blurred(self) -> bool:
+        return self.blur > _SHARP
 
     @property
     def has_errors(self) -> np.ndarray:
@@ -55,6 +62,16 @@ def _weak_directions(jacobian: np.ndarray, noise: np.ndarray) -> tuple[np.ndarra
         along, stronger = noise @ direction, left[:, :k]
         unsure[k] = np.linalg.norm(along - along @ stronger @ stronger.T)
     return right[singular < np.maximum(_FLAT, _CLEAR * unsure)], float((unsure / np.maximum(singular, _FLAT)).max())
+
+
+def _idle_and_tied(jacobian: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Slopes that are only noise resemble any others by chance, so they are left out of the search for ties."""
+    is_clear = np.linalg.norm(jacobian, axis=0) > _CLEAR * np.linalg.norm(noise, axis=(0, 1))
+    tied = np.zeros_like(is_clear)
+    if is_clear.any():
+        weak, _ = _weak_directions(jacobian[:, is_clear], noise[..., is_clear])
+        tied[is_clear] = np.linalg.norm(weak, axis=0) > _INVOLVED
+    return (~is_clear, tied) if tied.sum() > 1 else (~is_clear | tied, np.zeros_like(tied))
 
 
 def without_idle(slopes: Outputs, usual: np.ndarray) -> Outputs:
@@ -87,9 +104,11 @@ def step_from(residuals: Outputs, slopes: Outputs, biases: np.ndarray, room: np.
     # A central difference is off by about a sixth of its step's square, which counts where residuals are left.
     unseen = _REMAINDER * np.abs(move) + _FLAT / 6 * np.linalg.norm(left) * np.abs(spread) @ lengths
     undetermined = np.linalg.norm(weak, axis=0) > _INVOLVED
+    idle, tied = _idle_and_tied(slopes.values / units, slopes.noise / units)
+    undetermined |= idle | tied
     margin = np.sqrt(widths**2 @ variances) + bias + unseen
     least = np.linalg.norm(np.vstack([by_outputs, by_residuals]), axis=0)
-    return Step(move, left, slopes.values, inverse, sides, undetermined, blur, variances, bias, margin, least)
+    return Step(move, left, slopes.values, inverse, sides, undetermined, idle, tied, blur, variances, bias, margin, least)
 
 
 @np.errstate(all="ignore")

@@ -21,17 +21,18 @@ def _named(free: FreeNumbers, chosen: np.ndarray) -> str:
 
 
 def about_numbers(free: FreeNumbers, values: np.ndarray, step: Step, data_errors: np.ndarray) -> Iterator[Finding]:
-    idle = ~step.jacobian.any(axis=0)
-    tied = step.undetermined & ~idle
-    if (idle := idle | (tied & (tied.sum() == 1))).any():
-        message = f"The data does not determine {_named(free, idle)}: near the fit, no output in it clearly responds."
-        yield objection("undetermined", f"{message} Leave that out of the free numbers, or start from other values.")
     directions = step.inverse / np.maximum(np.linalg.norm(step.inverse, axis=1), 1e-300)[:, None]
     alike = np.abs(directions @ directions.T) - np.eye(len(free)) > _ALIKE
     loose = step.has_errors & (data_errors > free.sizes(values))
-    if (tied := (tied & ~idle) | ((loose | alike[loose].any(axis=0)) & alike.any(axis=0) & step.has_errors)).any():
+    tied = step.tied | ((loose | alike[loose].any(axis=0)) & alike.any(axis=0) & step.has_errors)
+    noise = " The fit's own noise may be the cause, and more seconds would show that." if step.is_blurred else ""
+    if step.idle.any():
+        message = f"The data does not determine {_named(free, step.idle)}: near the fit, no output clearly responds."
+        remedy = "Leave that out of the free numbers, or start from other values."
+        yield objection("undetermined", f"{message} {remedy}{noise}")
+    if tied.any():
         message = f"The data cannot tell {_named(free, tied)} apart: a change in one is made up for by the rest."
-        yield objection("undetermined", f"{message} Fix one of them, or add data of another kind.")
+        yield objection("undetermined", f"{message} Fix one of them, or add data of another kind.{noise}")
     for j in np.flatnonzero(step.sides):
         side = int(step.sides[j] > 0)
         where, remedy = (
