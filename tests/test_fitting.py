@@ -72,6 +72,13 @@ def test_quantiles_of_a_passage_time_follow_the_numbers():
     assert_finds(fitted(model, data, "v", relative=0.01), [2], 0.01)
 
 
+def test_data_may_come_before_a_dose_and_on_its_date():
+    model = "dC = -k C dt + 0.1 C dW; C(0) = 100, T = 9, k = 0.1, D = 50; when t = 5: C = C + D; level = E[C]"
+    times = np.array([0, 2, 5, 8])
+    data = {"T": times, "level": np.exp(-0.2 * times) * (100 + 80 * np.e * (times >= 5))}
+    assert_finds(fitted(model, data, "k,D"), [0.2, 80])
+
+
 def test_nearby_square_roots_share_their_noise():
     """Or else the slopes in the shape of their exact law would drown."""
     model = "dv = (theta - v) dt + sqrt(v) dW; v(0) = 0.1, theta = {}, T = 1; E[v^2]"

@@ -108,7 +108,9 @@ def step_from(residuals: Outputs, slopes: Outputs, biases: np.ndarray, room: np.
     undetermined |= idle | tied
     margin = np.sqrt(widths**2 @ variances) + bias + unseen
     least = np.linalg.norm(np.vstack([by_outputs, by_residuals]), axis=0)
-    return Step(move, left, slopes.values, inverse, sides, undetermined, idle, tied, blur, variances, bias, margin, least)
+    return Step(
+        move, left, slopes.values, inverse, sides, undetermined, idle, tied, blur, variances, bias, margin, least
+    )
 
 
 @np.errstate(all="ignore")

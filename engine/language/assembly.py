@@ -152,7 +152,7 @@ def _resets(own: _Numbers, pace: Value, now: int, horizon: float) -> tuple[list[
     graph, resets = own.graph, [each.copied(lambda values: own.copy(values, now, now)) for each in own.system.resets]
     if any(graph.parts([each.when, pace.node], op.NAMED) for each in resets if each.is_dated):
         raise NoTangentError("it would move the date of a reset against the horizon")
-    return reset_at_first(graph, own.start, resets, {graph.add(op.TIME_LEFT): graph.constant(horizon)})
+    return reset_at_first(graph, own.start, resets, {graph.add(op.TIME_LEFT): graph.constant(horizon)}, horizon)
 
 
 def paths_equation(point: Point) -> Equation:

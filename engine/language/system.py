@@ -15,6 +15,7 @@ from engine.language.sde import Jump, Reset
 
 Variable = str | int  # a named number, or a coordinate whose start alone moves
 HORIZONS = 1e-18, 1e18
+DATE_ROUNDING = 1 + 1e-12  # 12*(T/12) may come out above T
 
 
 class Requirement(NamedTuple):
@@ -23,6 +24,7 @@ class Requirement(NamedTuple):
     values: Sequence[Any]  # or lists of them
     check: Callable[..., None]
     is_horizon: bool = False  # which a sweep may also bring to 0
+    is_as_written: bool = False  # whether it binds only the problem's own numbers, and no point of a sweep
 
 
 class OutputValue(NamedTuple):
@@ -99,7 +101,9 @@ class System:
         for name, value in self.numbers.items():
             point.numbers[name] = changes[name] if name in changes else point.evaluate(value)
             point.numbers[name] += shifts.get(name, 0.0) if shifts else 0.0
-        for values, check, is_horizon in self.requirements:
+        for values, check, is_horizon, is_as_written in self.requirements:
+            if is_as_written and changes:
+                continue
             if (numbers := point.evaluate(values)) != [0] or not (is_horizon and changes):
                 check(*numbers)
         return point

@@ -8,18 +8,22 @@ from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.language.passages import at_middle
 from engine.language.sde import WALL, Edge, Reset
+from engine.language.system import DATE_ROUNDING
 
 _FAR_DRAWS = {0.0: (-8.0, 8.0), 1.0: (1e-16, 1 - 1e-16)}  # of a normal, and of a uniform
 _MOST_DRAWS = 8  # whose extremes are tried together
 
 
 def reset_at_first(
-    graph: Graph, start: list[int], resets: Sequence[Reset], time_zero: dict[int, int]
+    graph: Graph, start: list[int], resets: Sequence[Reset], time_zero: dict[int, int], horizon: float
 ) -> tuple[list[int], list[Reset]]:
-    """The start after the resets at t = 0, and the other resets."""
+    """The start after the resets at t = 0, and the other resets. A sweep may leave some beyond the horizon."""
     start, later = list(start), []
     for reset in resets:
-        if not reset.is_dated or graph.number(reset.when) != 0:
+        date = graph.number(reset.when) if reset.is_dated else None
+        if date is not None and date > horizon * DATE_ROUNDING:
+            continue
+        if date != 0:
             later.append(reset)
             continue
         before = {graph.add(op.COORDINATE, first=i): value for i, value in enumerate(start)} | time_zero

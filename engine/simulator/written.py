@@ -52,7 +52,7 @@ def written(
 
     start = [graph.apply(op.ADD, own, graph.constant(shifts.get(i, 0))) for i, own in enumerate(copy(system.x0))]
     resets, time_zero = [each.copied(copy) for each in system.resets], {clock_of(graph): graph.constant(0)}
-    start, resets = reset_at_first(graph, start, resets, time_zero)
+    start, resets = reset_at_first(graph, start, resets, time_zero, horizon)
     sde = Sde(
         graph,
         start,

@@ -8,10 +8,8 @@ from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.graph.growth import is_indicator
 from engine.graph.values import Value
-from engine.language.system import Requirement
+from engine.language.system import DATE_ROUNDING, Requirement
 from engine.language.tree import Node
-
-_ROUNDING = 1 + 1e-12  # 12*(T/12) may come out above T
 
 
 class AlongThePath:
@@ -79,14 +77,14 @@ class AlongThePath:
                 )
                 self.within_horizon(self.nodes[time], deadline, trouble)
 
-    def within_horizon(self, node: Node, time: int, trouble: str) -> None:
+    def within_horizon(self, node: Node, time: int, trouble: str, is_as_written: bool = False) -> None:
         error = self.error
 
         def check(time: float, horizon: float) -> None:
-            if not 0 <= time <= horizon * _ROUNDING:
+            if not 0 <= time <= horizon * DATE_ROUNDING:
                 raise error(node.position, trouble.format(time, horizon))
 
-        self.requirements.append(Requirement([time, self.graph.named("T")], check))
+        self.requirements.append(Requirement([time, self.graph.named("T")], check, is_as_written=is_as_written))
 
     def _passage(self, node: Node, condition: int) -> int:
         return self._add(node, op.STOPPED, self.graph.add(op.TIME, first=1), condition)

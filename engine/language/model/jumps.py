@@ -42,9 +42,10 @@ def rules_of(binder: ModelBinder) -> tuple[dict[int, list[int]], list[Reset]]:
             walls[targets[0]] += rest
             continue
         if rule.kind == "date":
-            binder.path.within_horizon(
-                trees[0], first, "this reset is at t = {:g}, outside the run from 0 to T = {:g}. Change that, or T."
-            )
+            trouble = "this reset is at t = {:g}, outside the run from 0 to T = {:g}. Change that, or T."
+            binder.path.within_horizon(trees[0], first, trouble, is_as_written=True)
+            # A sweep may end the run before a reset, and may not put one before the start.
+            binder.path.within_horizon(trees[0], graph.apply(op.MIN, first, graph.named("T")), trouble)
         elif not is_indicator(graph, first) or not graph.coordinates([first]):
             remedy = "as in when V >= 1: V = 0. For a date, write when t = 1: V = 0."
             raise error(trees[0].position, f"a reset needs a condition on the state, {remedy}")

@@ -157,9 +157,7 @@ class MilsteinPilot(Pilot):
         self._refine()
         self._adopt_base()
         may_hide = not (self.never_agree or self._like) and _has_features(self.equation)
-        if may_hide and (
-            hidden := self._rare_variance(PILOT.stress) / PILOT.stress_gain or self._rare_variance(1.0)
-        ):
+        if may_hide and (hidden := self._rare_variance(PILOT.stress) / PILOT.stress_gain or self._rare_variance(1.0)):
             self._hidden, self._bases = hidden, {}
             self._adopt_base()
 
