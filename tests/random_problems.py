@@ -156,7 +156,8 @@ def random_case(seed):
     statements = ["dX = " + " + ".join(each[0] for each in terms).replace("+ -", "- ")]
     statements += [more for each in terms for more in each[1:]]
     statements += [STARTS[positive]] if rng.random() < 0.15 or not (noise or jump or "dB" in drift) else []
-    statements += rng.choice(INTERRUPTIONS).split("; ") if rng.random() < 0.25 else []
+    interruption = rng.choice(INTERRUPTIONS).split("; ") if rng.random() < 0.25 else []
+    statements += [each for each in interruption if not ("reflects" in each and STARTS[positive] in statements)]
     quantity = rng.choice(
         QUANTITIES + ["(X - Y)"] * 3 * ("dY" in drift) + ["(X + U2)"] * 9 * ("U2(0) = 0" in statements)
     )
@@ -228,7 +229,7 @@ def _variant(case, rng):
     count, points = len(case.outputs), len(grid)
     kind = rng.choice(["units", *["point"] * 3 * (points > 1), *["output"] * 2 * (count > 1)])
     if kind == "point":
-        point = rng.randrange(points)
+        point = rng.choice([k for k, own in enumerate(grid) if ("T", 0) not in zip(case.sweep, own, strict=True)])
         alone = case._replace(sweep={}, numbers=case.numbers | dict(zip(case.sweep, grid[point], strict=True)))
         return alone.problem(), range(point * count, (point + 1) * count), 1.0
     if kind == "output":

@@ -108,7 +108,7 @@ class Moves:
         stretches = [Stretch(before, x := self._inside(landed), self.zero, left)]
         for holds, (_, values) in zip(self._conditions(x, left), self._at_levels, strict=True):
             x = either(holds, self._inside(self._assigned(values, x, left)), x)
-        return stretches + [Stretch(stretches[0].after, x, self.zero, left)] * bool(self._at_levels)
+        return [*stretches, Stretch(stretches[0].after, x, self.zero, left)] if self._at_levels else stretches
 
     def is_due(self, x: Point, left: Value) -> Value:
         """Whether the condition of some reset holds."""

@@ -110,9 +110,8 @@ def _from_version_3(state: dict[str, Any], job: Job) -> dict[str, Any]:
 
 
 def _what_changed(job: Job) -> str:
+    """A model that is now refused is left to the next step."""
     model = model_of(job.problem) if job.problem.model else None
-    if model and model.outline.source.text.endswith(_STAND_IN):
-        return _REFUSED
     if (model and differs_from_version_2(model.form)) or not question_of(job.problem).is_one_mean:
         return _MISREAD
     return ""

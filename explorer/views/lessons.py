@@ -121,7 +121,7 @@ class Lessons(Tab):
         return div(
             tag("p", words(lesson["evidence"], stage.figures), classes="evidence"),
             tag("p", words(lesson["endings"][stage.ending]["text"], stage.figures), classes="moral"),
-            classes="conclusion prose" + " shown" * (stage.ending == next(iter(lesson["endings"]))),
+            classes="conclusion prose shown" if stage.ending == next(iter(lesson["endings"])) else "conclusion prose",
         )
 
     def render(self) -> Markup:

@@ -35,7 +35,7 @@ def spelling_of(node: Node) -> Spelling | None:
     if not token or not (token.generic or (token.primes and node.kind == "name")):
         return None
     is_start = node.text.endswith(("(0)", VELOCITY + "0"))
-    name = token.generic or untimed(token.text).removesuffix("0" * is_start)
+    name = token.generic or untimed(token.text).removesuffix("0" if is_start else "")
     return Spelling(name, token.primes * (node.kind == "name"), "0" if is_start else node.time)
 
 

@@ -198,7 +198,7 @@ class Indices:
             # In V_r = -65, the r is a label, even if some number is called r.
             is_label = parts[k] in words - self.letters - self._ends and self._is_given(name.text)
             is_known = all(word in self.letters or word in self.numbers for word in words)
-            if (is_known and not is_label) or not parts[k].isalnum() or parts[k] in tuple("ijk") * (not is_label):
+            if (is_known and not is_label) or not parts[k].isalnum() or (parts[k] in tuple("ijk") and not is_label):
                 return Reference(stem, parts[k:], time)
         return None
 

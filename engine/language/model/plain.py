@@ -169,7 +169,7 @@ class _Writer:
                 if self.form.symbols.is_differential(name)
                 else time
                 if node.time or time == "0"
-                else "t" * (name in self.noise_values)
+                else ("t" if name in self.noise_values else "")
             )
             spelt = f"dlog({spelt[len(LOG) + 1 :]})" if spelt.startswith(f"d{LOG}") else spelt
             if spelt != "e" or spelt in self.own:

@@ -148,7 +148,7 @@ def complete_states(outline: Outline, started: set[str | None]) -> None:
 
 def _standing_still(source: ModelSource, name: str, place: Token) -> Statement:
     def token(kind: str, text: str) -> Token:
-        return Token(kind, text, place.start, place.end, text, Space.BLANK, parts=(text,) * (kind == "name"))  # type: ignore[arg-type]
+        return Token(kind, text, place.start, place.end, text, Space.BLANK, parts=(text,) if kind == "name" else ())  # type: ignore[arg-type]
 
     sides = [token("name", f"d{name}")], [token("number", "0"), token("name", "dt")]
     left, right = (parsed(source, side, Vocabulary({name}, set())) for side in sides)

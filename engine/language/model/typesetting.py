@@ -181,7 +181,9 @@ def _indexed_lines(model: Model) -> list[str]:
         if not statement.is_copy:
             pair = [symbol(each.token.generic or each.text) for each in (first, second)]
             strength = writer.typeset(tree_of(form.symbols, right)).replace("d{t}", r"\delta(t - t')")
-            lines.append(rf"\langle {pair[0]}(t)\,{pair[1]}(t')\rangle = {strength}" + r"\,\delta_{ij}" * bool(family))
+            lines.append(
+                rf"\langle {pair[0]}(t)\,{pair[1]}(t')\rangle = {strength}" + (r"\,\delta_{ij}" if family else "")
+            )
     for line in other_lines(form):
         name = line.left[0].text
         if line.kind in ("start", "range") or name == "T" or (name not in model.numbers and not line.right[0].children):
