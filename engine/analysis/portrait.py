@@ -16,11 +16,12 @@ from engine.graph.thresholds import barriers_of
 from engine.graph.values import Value
 from engine.kernels.pointwise import run_program
 from engine.language.assembly import equation_at
+from engine.language.model.quantities import subjects_of
 from engine.language.passages import watched_conditions
 from engine.language.question import Question
 from engine.language.sde import Edge, Jump, Sde
 from engine.language.system import Point
-from engine.settings.problem import Problem, question_of
+from engine.settings.problem import Problem, model_of, question_of
 from engine.simulator.schemes import MILSTEIN
 from engine.simulator.trajectories import Trajectories
 from engine.simulator.walker import Simulator
@@ -63,6 +64,8 @@ class Portrait(NamedTuple):
     fan: np.ndarray  # (coordinate, level, time), among the paths that have a value
     ends: np.ndarray  # (coordinate, path), for all the paths
     payoffs: dict[str, np.ndarray]  # by the name of the output that is their mean
+    subjects: dict[str, str]  # of a model's outputs, by name: the quantity that each is about, as it was written
+    quantities: dict[str, np.ndarray]  # those whose law is asked for, on the paths that meet their event
     edges: dict[Edge, float]  # each with the share of the paths that end on it
     barriers: list[tuple[int, np.ndarray]]  # a coordinate, and a height at each of the times
     hits: Hits | None  # None if the problem has no barrier
@@ -138,7 +141,11 @@ def portrait(problem: Problem, near: Sequence[float] = (), detail: Detail = Deta
     point, plain, place = _subject(question, near)
     equation = within_domain(equation_at(point) if question.system.orders or question.sweep else question.unswept)
     graph, d = Graph(), len(point.system.x0)
-    sde, horizon, payoffs = written(graph, point, point.system.payoffs, equation)
+    subjects = subjects_of(model_of(problem)) if problem.model else {}
+    laws = {each.quantity: each.law for each in subjects.values() if each.law}
+    of_laws = [value for law in laws.values() for value in law[:2] if value is not None]
+    sde, horizon, payoffs = written(graph, point, [*point.system.payoffs, *of_laws], equation)
+    read = [*(payoffs[k] for k in plain.values()), *payoffs[len(point.system.payoffs) :]]
     x, conditions = [graph.add(op.COORDINATE, first=i) for i in range(d)], watched_conditions(graph, payoffs)
     stopped = [
         value
@@ -149,7 +156,7 @@ def portrait(problem: Problem, near: Sequence[float] = (), detail: Detail = Deta
         )
     ]
     counting, reset_together = _counting_resets(sde)
-    simulator = Simulator(counting, MILSTEIN, wanted := [*(payoffs[k] for k in plain.values()), *stopped])
+    simulator = Simulator(counting, MILSTEIN, wanted := [*read, *stopped])
     # Euler's drift needs steps far shorter than those that are just stable.
     fine = max(
         32 * stiffness_of(equation).even_steps, timeline_of(equation).even_steps, _WATCHING_STEPS * bool(stopped)
@@ -166,7 +173,8 @@ def portrait(problem: Problem, near: Sequence[float] = (), detail: Detail = Deta
         counts.append(moving @ walker.counts[:, : detail.drawn] + resetting @ resets[:, : detail.drawn])
         if k % (detail.times // _FAN_TIMES) == 0:
             fan.append(_quantiles(ends))
-    values, hits = np.split(walker.read(simulator.reader(wanted), len(wanted), times[-1]), [len(plain)])
+    values, hits = np.split(walker.read(simulator.reader(wanted), len(wanted), times[-1]), [len(read)])
+    seen = dict(zip(of_laws, _valued(values[len(plain) :]), strict=True))
     watched = [frozenset(map(x.index, graph.parts([each], op.COORDINATE))) for each in conditions[:_MOST_CONDITIONS]]
     lines, first = (
         _lines(simulator, conditions, x, times),
@@ -186,7 +194,13 @@ def portrait(problem: Problem, near: Sequence[float] = (), detail: Detail = Deta
         fan_times=times[:: detail.times // _FAN_TIMES],
         fan=np.stack(fan, axis=2),
         ends=_valued(ends),
-        payoffs=dict(zip(plain, _valued(values), strict=True)) if times[-1] == horizon else {},
+        payoffs=dict(zip(plain, _valued(values), strict=False)) if times[-1] == horizon else {},
+        subjects={name: each.quantity for name, each in subjects.items()},
+        quantities={
+            text: seen[law.quantity][slice(None) if law.event is None else seen[law.event] == 1]
+            for text, law in laws.items()
+            if times[-1] == horizon
+        },
         edges={edge: float((ends[edge.coordinate] == edge.at).mean()) for edge in equation.sde.edges},
         barriers=[(i, heights) for i, _, heights in lines],
         hits=first,

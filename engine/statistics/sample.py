@@ -33,6 +33,18 @@ def law_of(sample: np.ndarray) -> Histogram:
     return Histogram(atoms, bins, counts, len(rest) - int(counts.sum()), len(sample) - len(valued))
 
 
+def density_places(sample: np.ndarray) -> np.ndarray:
+    """Round and evenly spaced values among the bins, with none on an atom. A count has none."""
+    law = law_of(sample)
+    if not len(law.counts) or (sample == np.round(sample))[~np.isnan(sample)].all():
+        return np.empty(0)
+    step = float(f"{law.bins[1] - law.bins[0]:.1e}")
+    unit = 10.0 ** math.floor(math.log10(step) - 1)
+    first = round((law.bins[0] + step / 2) / unit / 10) * unit * 10
+    places = first + step * np.arange(int((law.bins[-1] - first) / step) + 1)
+    return places + step / 4 * any(np.abs(places - atom).min() < step / 8 for atom in law.atoms)
+
+
 def quantile_of(sample: np.ndarray, level: float) -> tuple[float, float]:
     """With its standard error: half the distance between the order statistics one binomial deviation to each side."""
     step = math.sqrt(level * (1 - level) / len(sample))

@@ -18,6 +18,10 @@ from explorer.state.controller import Frame
 from explorer.style import dress, rescale, undress
 
 
+def _is_same(new: Any, old: Any) -> bool:
+    return np.array_equal(new, old, equal_nan=np.asarray(new).dtype.kind == np.asarray(old).dtype.kind == "f")
+
+
 class Plot(Card):
     """Subclasses add layers with `layer`, and fill them with `put` in `draw`."""
 
@@ -70,9 +74,14 @@ class Plot(Card):
         self.subject, self._of = self.subject + (whole is not self._of[0] or entry != self._of[1]), (whole, entry)
         if subject is not None and not (isinstance(subject, Frame) and subject.snapshot is None):
             self.draw(subject)
-        for name, source in self.sources.items():
+        self.send(*self.sources)
+
+    def send(self, *names: str) -> None:
+        """Give these layers what was put into them."""
+        for name in names:
+            source = self.sources[name]
             data = self.data.get(name) or {column: [] for column in source.data}
-            if not all(np.array_equal(data[column], source.data[column]) for column in data):
+            if not all(_is_same(data[column], source.data[column]) for column in data):
                 # An empty array counts as one of floats, which Bokeh refuses as colours.
                 source.data = {column: values if len(values) else [] for column, values in data.items()}
 

@@ -107,10 +107,10 @@ class Controller:
 
     @property
     def portrait(self) -> Portrait | None:
-        return self._on_demand(portrait, self.frame.job.problem, self._swept)[0]
+        return self._on_demand(portrait, self.frame.job.problem, self.swept)[0]
 
     @property
-    def _swept(self) -> list[float]:
+    def swept(self) -> list[float]:
         return [math.nan if (value := getattr(self.store, name)) is None else value for name in POINTS]
 
     def story(self) -> tuple[Story | None, SwitchError | None]:
@@ -153,7 +153,7 @@ class Controller:
 
     def _followed(self, snapshot: Snapshot) -> Snapshot:
         question = snapshot.setup.question
-        point, names = question.point_at(self._swept), [formula.name for formula in question.formulas]
+        point, names = question.point_at(self.swept), [formula.name for formula in question.formulas]
         output = self.store.output
         return snapshot.following(point * len(names) + (names.index(output) if output in names else 0))
 

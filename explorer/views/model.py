@@ -8,6 +8,7 @@ from engine import Problem
 from engine.language.functions import CALLABLE, TABLES, usage
 from engine.language.lexer import GREEK
 from engine.language.model.typesetting import ito_lines, model_lines
+from engine.results.curves import LawCurve, law_curves
 from engine.results.understood import understood_lines
 from engine.settings.presets import ASSETS
 from engine.settings.problem import model_of
@@ -72,20 +73,28 @@ class ModelTab(Tab):
         super().__init__(controller)
         self._sketches = Sketches(self)
         self._curve: list[Plot] = []
+        self._laws: list[LawCurve] = []
         self._followed = ""
 
     def on_sketch(self, menu: str, value: str) -> None:
         setattr(self.store, one_of(menu, MENUS), value)
 
+    def on_density(self, name: str, value: str) -> None:
+        self._sketches.ask_for_density()
+
     def refresh(self) -> None:
         frame = self.controller.frame
         if self.is_new(frame):
+            self._laws = law_curves(frame.snapshot) if frame.snapshot else []
             self._followed = frame.snapshot.entry.formula.name if frame.snapshot else self._followed
-            if frame.snapshot or not frame.job.problem.sweep:
+            if any(each.output == self._followed and each.level is None for each in self._laws) and not frame.data:
+                self._curve = []  # a density is drawn over its law, which must not move from under the click
+            elif frame.snapshot or not frame.job.problem.sweep:
                 self._curve = [self.plot(kind) for kind in SWEEPS if frame.snapshot and kind.suits(frame.snapshot)]
             for curve in self._curve:
                 curve.show(frame)
         self.plots = self._curve + self._sketches.plots(self.controller.portrait, self._followed)
+        self._sketches.overlay(self._laws)
 
     def render(self) -> Markup:
         sketches = self.plots[len(self._curve) :]

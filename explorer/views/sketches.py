@@ -1,29 +1,38 @@
 """The pictures of a problem's own paths, and the menus that choose which states they show."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping, Sequence
 
 from engine.analysis.portrait import SEED, Portrait
+from engine.language.model.editing import with_numbers
+from engine.language.model.quantities import with_density
+from engine.results.curves import LawCurve
+from engine.settings.problem import model_of, model_text, question_of
 from explorer.markup import Markup, div, join, tag
 from explorer.plots.law import LawAtHorizon, Sample
 from explorer.plots.live import Plot
 from explorer.plots.members import MOST_LINES, Family, MemberLines, MemberMap, families_of
-from explorer.plots.portrait import Chosen, PhasePlane, StatePaths, when
+from explorer.plots.overlays import PathsWithQuantiles
+from explorer.plots.portrait import Chosen, PhasePlane, when
+from explorer.state.actions import StaleControlError
 from explorer.views.view import Tab
 from explorer.wording import shortened
 
 MENUS = ("first", "second", "law", "family")
 
 
-def _samples(portrait: Portrait, followed: str) -> dict[str, Sample]:
+def _samples(portrait: Portrait, followed: str, states: Container[str]) -> dict[str, Sample]:
     """The payoffs come first, since the answer is their mean. Only the followed output's may go without its name."""
-    several, states = (
-        list(portrait.payoffs) != [followed] and bool(followed),
-        zip(portrait.names, portrait.ends, strict=False),
-    )
-    return {
-        f"payoff {name}": Sample(f"{name}'s payoff" if several else "the payoff", "payoff", values)
-        for name, values in portrait.payoffs.items()
-    } | {f"state {name}": Sample(name, f"{shortened(name)} at {when(portrait)}", values) for name, values in states}
+    several, samples = list(portrait.payoffs) != [followed] and bool(followed), {}
+    for name, values in portrait.payoffs.items():
+        title = f"{name}'s payoff" if several else "the payoff"
+        samples[f"payoff {name}"] = Sample(title, "payoff", values, portrait.subjects.get(name, ""))
+    for name, values in zip(portrait.names, portrait.ends, strict=False):
+        label = f"{shortened(name)} at {when(portrait)}"
+        samples[f"state {name}"] = Sample(name, label, values, name if name in states else "")
+    for text, values in portrait.quantities.items():
+        if len(values) and all(text != each.quantity for each in samples.values()):
+            samples[f"quantity {text}"] = Sample(text, shortened(text), values, text)
+    return samples
 
 
 def _picture_of(family: Family) -> type[Plot]:
@@ -45,6 +54,7 @@ class Sketches:
         self._tab = tab
         self._shown: tuple[Portrait | None, list[str]] = None, []
         self._plots: list[Plot] = []
+        self._law = ""  # the sample in view
 
     @property
     def _chosen(self) -> dict[str, str]:
@@ -54,9 +64,9 @@ class Sketches:
         """Until a law is chosen, it is that of the payoff of the `followed` output."""
         choices = [*self._chosen.values(), followed]
         family = self._family(portrait) if portrait else None
-        wanted: list[tuple[type[Plot], int]] = [(StatePaths, 0), (LawAtHorizon, 0)] if portrait else []
+        wanted: list[tuple[type[Plot], int]] = [(PathsWithQuantiles, 0), (LawAtHorizon, 0)] if portrait else []
         wanted += (
-            [(StatePaths, 1), (_picture_of(family) if family else PhasePlane, 0)]
+            [(PathsWithQuantiles, 1), (_picture_of(family) if family else PhasePlane, 0)]
             if portrait and portrait.names[1:]
             else []
         )
@@ -78,13 +88,16 @@ class Sketches:
         for place, menu in enumerate(("first", "second")[: len(free)]):
             name = self._chosen[menu] if self._chosen[menu] in free else free[0]
             axes.append(portrait.names.index(name))
-            plots.append(paths := self._tab.plot(StatePaths, copy=place))
+            plots.append(paths := self._tab.plot(PathsWithQuantiles, copy=place))
             paths.show(Chosen(portrait, (axes[-1],)))
             paths.heading = _heading("Paths of", menu, name, {each: each for each in free if len(portrait.names) > 2})
             free.remove(name)
-        samples = _samples(portrait, followed)
+        problem = self._tab.store.job.problem
+        samples = _samples(portrait, followed, question_of(problem).system.states if problem.model else ())
+        asked = [each for each, sample in samples.items() if sample.quantity == portrait.subjects.get(followed)]
         others = [each for each in samples if not followed or each.startswith("state")]  # never another output's payoff
-        name = next(each for each in (self._chosen["law"], f"payoff {followed}", *others) if each in samples)
+        name = next(each for each in (self._chosen["law"], f"payoff {followed}", *asked, *others) if each in samples)
+        self._law = name
         plots.append(law := self._tab.plot(LawAtHorizon))
         law.show(samples[name])
         law.heading = _heading("Law of", "law", name, {each: sample.name for each, sample in samples.items()})
@@ -98,6 +111,23 @@ class Sketches:
             plots.append(self._tab.plot(PhasePlane))
             plots[-1].show(Chosen(portrait, tuple(axes)))
         return plots
+
+    def overlay(self, curves: Sequence[LawCurve]) -> None:
+        for plot in self._plots:
+            if isinstance(plot, LawAtHorizon | PathsWithQuantiles):
+                plot.overlay(curves)
+
+    def ask_for_density(self) -> None:
+        """Its sweep takes the place of any other, whose chosen point goes into the text. One undo brings all back."""
+        store, law = self._tab.store, self._tab.plot(LawAtHorizon)
+        if store.error or not (store.job.problem.model and law.quantity and len(places := law.places)):
+            raise StaleControlError
+        problem, text = store.job.problem, model_text(store.job.problem)
+        if sweep := (question := question_of(problem)).sweep:
+            text = with_numbers(text, sweep.at(question.point_at(self._tab.controller.swept)))
+        text, output, place = with_density(model_of(problem), text, law.quantity, places[len(places) // 2])
+        store.param.update(law=self._law, output=output, point=None, point2=None)
+        store.param.update(model=text, sweep=f"{place}={places[0]:.10g}:{places[-1]:.10g}:{len(places)}", derivative="")
 
     def caveat(self) -> Markup:
         if (portrait := self._shown[0]) is None:
