@@ -22,7 +22,7 @@ from engine.language.system import System
 FEW_ATOMS = 3  # in a range. So many are tried one by one, and more count as a lattice.
 _WORK, _PATHS = 1.5e8, (256, 8192)  # of the paths for all the points of a sweep, and how many one point may have
 _FINEST, _SETTLED = 4, 0.1  # grid, and the share of the spread by which a finer one may still move a quartile
-_DIGITS = 1e-10  # of their size, within which two values are the same
+_ROUNDING, _DIGITS = 1e-14, 1e-10  # of their size, within which two values are surely the same, and may be
 _ERRORS = 4  # of an order statistic, to each side
 _PLAIN_REACH = 0.4  # of a tail's chance, to each side of a quantile that few paths are to find
 _FEWEST = 20  # paths beyond a value, for them to tell where it lies
@@ -37,6 +37,7 @@ class Atom(NamedTuple):
     value: float
     rounding: float  # within which the methods must find it
     grain: float  # how far the time steps may have moved it
+    is_firm: bool = True  # or else the time steps may have made it, as on an edge that only they reach
 
 
 class Scale(NamedTuple):
@@ -81,7 +82,8 @@ class TrialLaw:
     @cached_property
     def _ties(self) -> tuple[np.ndarray, np.ndarray]:
         """The first place of each distinct value, and how many paths have it."""
-        is_new = np.diff(self.values, prepend=-np.inf) > _DIGITS * np.abs(self.values)
+        sizes, by_chance = np.abs(self.values), self.spread / len(self.values) ** 2  # the closest pair of a smooth law
+        is_new = np.diff(self.values, prepend=-np.inf) > np.clip(by_chance / 100, _ROUNDING * sizes, _DIGITS * sizes)
         firsts = np.flatnonzero(is_new)
         return firsts, np.diff(firsts, append=len(self.values))
 
@@ -99,7 +101,7 @@ class TrialLaw:
                     min((first + count // 2) * len(self.coarse) // len(self.values), len(self.coarse) - 1)
                 ]
                 moved = 0.0 if before or count < _FEWEST else abs(float(other) - value)
-                found.append(Atom(float(f"{value:.12g}"), rounding + moved, moved))
+                found.append(Atom(float(f"{value:.12g}"), rounding + moved, moved, count >= max(_STAYING * before, _FEWEST)))
         return found
 
     @cached_property

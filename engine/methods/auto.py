@@ -163,6 +163,8 @@ def _try_weights(question: Question, seed: int, levels: Trial) -> tuple[Trial | 
         return None, "σ vanishes at an edge, and the weights of lookahead grow there"
     if levels.plan.sound and levels.plan.exact:
         return None, "lookahead would sample what debiased can integrate exactly"
+    if levels.plan.sound and question.system.quantiles:
+        return None, "lookahead would find the slope of the law less precisely"
     error = PILOT.usual_error / 4 * levels.spread
     to_beat = _STEADIER * levels.cost(error) if levels.plan.sound else math.inf
     trouble, glances = "lookahead would be slower", []

@@ -55,6 +55,7 @@ class Smoothing:
         self.tangents, self.root = Tangents(self.process), self.process.row("root")
         self.boundaries: list[Boundary] = []
         self._places: dict[tuple[int, float], int] = {}
+        self._thresholds: dict[int, Value] = {}  # of each comparison
         self._factors: dict[int, set[Value | None]] = {}
         self.pathwise: list[Value] = []
         self.terms: list[dict[int, Value]] = []
@@ -65,10 +66,14 @@ class Smoothing:
             if order and self._in_state(payoff, op.EQUAL, op.FLOOR):
                 raise NoTangentError("the payoff has a rounding or an equality")
             payoff = self._without_kinks(payoff, _MOST_KINKS if len(order) == 1 else None) if order else payoff
+            earlier = dict[int, list[int]]()  # the comparisons that gave the terms
             for direction in order:
-                terms = {place: self._total_derivative(term, place, direction) for place, term in terms.items()}
+                terms = {
+                    place: self._total_derivative(term, place, direction, self._shift(place, direction, earlier[place]))
+                    for place, term in terms.items()
+                }
                 for place in jumps:
-                    if (shift := self._shift(place, direction)) != self.zero:
+                    if (shift := self._shift(place, direction, jumps[place])) != self.zero:
                         if (slope := self.tangents.of(self.boundaries[place].margin, ALONG_Z)) == self.zero:
                             raise NoTangentError(NO_ROOT)
                         term = self.jump(payoff, place) * normal_density(self.root) * shift / slope.apply(op.ABS)
@@ -78,10 +83,10 @@ class Smoothing:
                         )
                         terms[place] = terms.get(place, self.zero) + term
                 payoff = self.tangents.of(payoff, direction)
-                jumps = self._boundaries_of(payoff)
+                earlier, jumps = jumps | earlier, self._boundaries_of(payoff)
             self.pathwise.append(payoff)
             self.terms.append({place: term for place, term in terms.items() if term != self.zero})
-            self.crossed.append(jumps)
+            self.crossed.append(list(jumps))
         for place in {place for terms in self.terms for place in terms}:
             check_tangents(observer, self.tangents, self.boundaries[place].margin, (ALONG_Z,))
         self.tangents.complete()
@@ -99,8 +104,9 @@ class Smoothing:
     def _in_state(self, value: Value, *codes: int) -> list[int]:
         return [part for part in self.graph.parts([value.node], *codes) if self.graph.coordinates([part])]
 
-    def _boundaries_of(self, value: Value) -> list[int]:
-        places = []
+    def _boundaries_of(self, value: Value) -> dict[int, list[int]]:
+        """Each with the comparisons that change there."""
+        places: dict[int, list[int]] = {}
         for comparison in self._in_state(value, *COMPARISONS):
             low, high = map(self.process.value, self.graph.operations[comparison].operands)
             side, quantity, threshold = threshold_of(self.graph, (high - low).node)
@@ -109,8 +115,9 @@ class Smoothing:
                 self._places[key] = len(self.boundaries)
                 self.boundaries.append(self._boundary(quantity, threshold))
             self.boundaries[self._places[key]].senses[comparison] = side
-            places.append(self._places[key])
-        return list(dict.fromkeys(places))
+            self._thresholds[comparison] = threshold
+            places.setdefault(self._places[key], []).append(comparison)
+        return places
 
     def _boundary(self, quantity: int, threshold: Value) -> Boundary:
         """That of an exponential is taken in its exponent, where it is nearly straight and a search ends sooner."""
@@ -154,10 +161,14 @@ class Smoothing:
         )
         return self.zero if above == below else above - below
 
-    def _shift(self, place: int, direction: int) -> Value:
-        return self.tangents.of(self.boundaries[place].margin, direction)
+    def _shift(self, place: int, direction: int, comparisons: list[int]) -> Value:
+        """Thresholds that share a boundary are equal, but need not move alike, as K and 100 do not at K = 100."""
+        thresholds = [self._thresholds[each] for each in comparisons]
+        if len({f"{self.process.number(self.tangents.of(each, direction), 0.0):.9g}" for each in thresholds}) > 1:
+            raise NoTangentError("two conditions of the payoff meet at just this value, and it moves them apart")
+        return self.tangents.of(self._boundary(self.boundaries[place].quantity, thresholds[0]).margin, direction)
 
-    def _total_derivative(self, term: Value, place: int, direction: int) -> Value:
+    def _total_derivative(self, term: Value, place: int, direction: int, shift: Value) -> Value:
         """The root moves too."""
         boundary, tangents = self.boundaries[place], self.tangents
         if any(self.boundaries[other].quantity != boundary.quantity for other in self._boundaries_of(term)):
@@ -166,7 +177,7 @@ class Smoothing:
             raise NoTangentError("it is a second one, and a condition holds a kink")
         own = derivatives_by(self.graph, [term.node], {self.root.node: self.graph.constant(1)}.get)[0]
         along = tangents.of(term, ALONG_Z) + self.process.value(or_zero(self.graph, own))
-        return tangents.of(term, direction) - along * self._shift(place, direction) / tangents.of(
+        return tangents.of(term, direction) - along * shift / tangents.of(
             boundary.margin, ALONG_Z
         )
 

@@ -17,6 +17,7 @@ from engine.language.question import Question
 from engine.language.system import System
 from engine.methods.base import Estimator
 from engine.methods.distribution.quantiles import Enclosed, enclosed
+from engine.methods.multilevel.levels import LevelSampling
 from engine.methods.plan import Plan
 from engine.settings.budget import DEFAULT_PATHS, Budget
 
@@ -48,6 +49,7 @@ def planned(estimator: Estimator, question: Question, budget: Budget) -> Plan:
         ]
         with suppress(NoTangentError):
             plan = estimator.plan_without_bias(with_windows(narrowed), budget)
+        plan = None if plan and _may_graze(system, plan) else plan
         windows = narrowed if plan else windows
     plan = plan or estimator.plan(with_windows(windows), budget)
     if plan.biases and (wider := _with_room(with_windows(windows), plan, found)) != found:
@@ -64,15 +66,21 @@ def _has_a_tangent(system: System, law: Density) -> bool:
     return not (graph.parts([law.quantity], op.STOPPED) or (has_draws and choices))
 
 
+def _may_graze(system: System, plan: Plan) -> bool:
+    """A line of noise crosses a curve such as X² + Y² = y twice. Where it only grazes it, a tangent has no bound."""
+    assert isinstance(plan.sampling, LevelSampling)
+    has_pairs = any(len({root.boundary for root in own.roots}) < len(own.roots) for own in plan.sampling.equations)
+    return has_pairs and any(len(system.graph.coordinates([law.quantity])) > 1 for law in system.densities)
+
+
 def _window(question: Question, point: int, law: Density, trial: TrialLaw, budget: Budget) -> Window[float]:
     """The bias falls like the width's fourth power. That of twice this window is about half the run's error."""
     system, place = question.system, question.points[point].evaluate(law.place)
     if trial.is_discrete and trial.has_event:
         message = "The quantity in Density[…] takes only separate values, as a count does, so it has no density."
         raise SettingError("model", f"{message} Ask for the chance of each value, as in P[N == 3].")
-    if any(
-        abs(each.value - place) <= each.rounding for each in trial.atoms(place - trial.spread, place + trial.spread)[0]
-    ):
+    atoms = trial.atoms(place - trial.spread, place + trial.spread)[0]
+    if any(each.is_firm and abs(each.value - place) <= each.rounding for each in atoms):
         message = f"The quantity in Density[…] is exactly {place:g} on some paths, so it has no density there."
         raise SettingError("sweep" if question.sweep else "model", f"{message} Ask at another value.")
     width, density, doubt = trial.density(place)

@@ -26,8 +26,8 @@ from engine.methods.multilevel.thresholds import PILOT
 from engine.settings.budget import Budget
 
 _ROUNDS = 12
-_BLOCKS = 12, 2048  # of one round
-_WORK = 1e8, 2e9  # the same
+_BLOCKS = 12, 2**16  # of one round
+_WORK = 1e8, 4e9  # the same
 _BIAS = 0.01  # of a tail's chance
 _SHARE = 0.1  # of a run's paths or seconds, at most, go to a round
 

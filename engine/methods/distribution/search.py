@@ -69,6 +69,9 @@ class Search:
         """F − p."""
         return self.share - seen.tails if self.level > 0.5 else seen.tails - self.share
 
+    def _scores(self, seen: Seen) -> np.ndarray:
+        return ndtri(seen.tails.clip(0, 1)) * (-1 if self.level > 0.5 else 1) - ndtri(self.level)
+
     def wants_more(self, seen: Seen) -> bool:
         """Whether more paths at the same values would help."""
         excesses, margins = self._excesses(seen), _CLEAR * seen.errors
@@ -78,6 +81,8 @@ class Search:
             return False
         if self.atom:
             return bool((np.abs(excesses) <= margins)[1:3].any())
+        if (np.abs(excesses) <= margins).sum() > 1 and _unevenness(self._scores(seen), seen) > _UNEVEN:
+            return True  # or else the range could not be narrowed, as in a valley
         slope, grain = np.ptp(excesses) / np.ptp(self.ends), self.law.atoms(*self.ends)[1]
         error = grain / _ROOM if grain > self.tolerance else _SLACK * self.tolerance  # only an atom itself may do
         wanted = min(_PRECISION * self.share, error * slope)
@@ -92,7 +97,7 @@ class Search:
         margins = _CLEAR * seen.errors + 2 * np.abs(seen.biases)
         below, above = np.flatnonzero(excesses < -margins), np.flatnonzero(excesses > margins)
         self.bounds = values[below].max(initial=self.bounds[0]), values[above].min(initial=self.bounds[1])
-        scores = ndtri(seen.tails.clip(0, 1)) * (-1 if self.level > 0.5 else 1) - ndtri(self.level)
+        scores = self._scores(seen)
         if excesses[0] >= 0 or excesses[-1] < 0:
             self._move(values, scores, seen, 0 if excesses[0] >= 0 else -1)
         elif self.atom and excesses[1] < 0 <= excesses[2]:

@@ -16,7 +16,7 @@ from engine.methods.multilevel.probe import LINE, Probe, aligned_sum, noises_of,
 from engine.methods.multilevel.rare import Ways, lead_for, ways_of
 from engine.methods.multilevel.thresholds import PILOT
 from engine.programs.milstein import milstein_of
-from engine.programs.path import margin_programs, may_smooth, pathwise_programs, smoothing_of
+from engine.programs.path import margin_programs, may_smooth, needs_roots, pathwise_programs, smoothing_of
 from engine.programs.smoothing import FOLLOWS, NO_ROOT, Root, Smoothing
 from engine.programs.turns import with_turns
 
@@ -74,8 +74,17 @@ def _beside_square_roots(equation: Equation, axis: np.ndarray) -> np.ndarray:
 def _across_conditions(probe: Probe, points: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
     """Gradients in which no path's jump stands out, and one axis along which every condition changes."""
     margins = unit(probe.gradients(margin_programs(probe.equation), points)[1], axis=1)
-    normals = [np.linalg.svd(each, full_matrices=False)[0][:, 0] for each in margins if each.any()]
+    normals = [_normal_of(each, needs_roots(probe.equation)) for each in margins if each.any()]
     return np.hstack([*margins, *unit(changes, axis=1)]), [aligned_sum(normals)] if normals else []
+
+
+def _normal_of(gradients: np.ndarray, is_needed: bool) -> np.ndarray:
+    """The main axis of a condition's unit gradients. For the largest of several states, that may move only one of
+    them. A derivative needs a root on every path, and then takes their mean.
+    """
+    axes = np.linalg.svd(gradients, full_matrices=False)[0][:, 0], unit(gradients.sum(axis=1))
+    main, mean = (np.abs(axis @ gradients[:, gradients.any(axis=0)]).min() for axis in axes)
+    return axes[int(is_needed and main < PILOT.weakest * mean)]
 
 
 def _reflections(axes: np.ndarray) -> list[list[float]]:
