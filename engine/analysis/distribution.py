@@ -58,7 +58,8 @@ class TrialLaw:
     values: np.ndarray  # sorted, as are those with a quarter of the steps
     coarse: np.ndarray
     is_timed: bool  # by a passage, so that paths also tie at the times of the grid
-    has_event: bool = True  # or else too few paths met it, and these are all the paths
+    has_event: bool  # or else too few paths met it, and these are all the paths
+    work: float  # that all of them took
 
     def at(self, levels: float | Sequence[float]) -> np.ndarray:
         return np.quantile(self.values, np.clip(levels, 0, 1), method="inverted_cdf")
@@ -101,7 +102,9 @@ class TrialLaw:
                     min((first + count // 2) * len(self.coarse) // len(self.values), len(self.coarse) - 1)
                 ]
                 moved = 0.0 if before or count < _FEWEST else abs(float(other) - value)
-                found.append(Atom(float(f"{value:.12g}"), rounding + moved, moved, count >= max(_STAYING * before, _FEWEST)))
+                found.append(
+                    Atom(float(f"{value:.12g}"), rounding + moved, moved, count >= max(_STAYING * before, _FEWEST))
+                )
         return found
 
     @cached_property
@@ -167,7 +170,8 @@ class TrialLaw:
         may be. A window reaches no atom, and no end of the law.
         """
         distances, ends = self.values - place, [self.values[0], self.values[-1]]
-        width = min(max(np.abs(np.subtract(ends, place)).min(), np.sort(np.abs(distances))[:5][-1]), 3 * self.spread)
+        least = np.sort(np.abs(distances))[:_FEWEST][-1]
+        width = min(max(np.abs(np.subtract(ends, place)).min(), least), 3 * self.spread)
         width = min([width, *(abs(each.value - place) for each in self._atoms)]) or 1e-3 * self.spread
         finest = 4 * np.diff(self.values[self._ties[0]]).min(initial=self.spread) * self.is_timed
         while True:
@@ -201,7 +205,7 @@ def _trial_laws(system: System, sweep: Sweep | None) -> list[list[TrialLaw]]:
     question = Question(replace(system, payoffs=wanted, orders=(), outputs=[]), sweep=sweep)
     found: dict[int, list[TrialLaw]] = {}
 
-    def trial(sample: np.ndarray, quantity: int, event: int | None) -> TrialLaw:
+    def trial(sample: np.ndarray, quantity: int, event: int | None, work: float) -> TrialLaw:
         values = sample[:, wanted.index(quantity)]
         is_known = np.abs(values) < 1e140
         is_met = is_known & (event is None or sample[:, wanted.index(event)] == 1)
@@ -210,7 +214,7 @@ def _trial_laws(system: System, sweep: Sweep | None) -> list[list[TrialLaw]]:
             np.sort(own[kept]) if kept.any() else np.zeros(1)
             for own, kept in zip(values, is_met if has_event else is_known, strict=True)
         )
-        return TrialLaw(fine, coarse, bool(graph.parts([quantity], op.STOPPED)), has_event)
+        return TrialLaw(fine, coarse, bool(graph.parts([quantity], op.STOPPED)), has_event, work * is_met.shape[1])
 
     for points in (groups := question.families):
         for grid in range(_FINEST):
@@ -223,7 +227,8 @@ def _trial_laws(system: System, sweep: Sweep | None) -> list[list[TrialLaw]]:
             affordable = _WORK / len(groups) / plain.work
             sample = plain.sample(int(np.clip(affordable, *_PATHS)), 5, lumps=affordable < _PATHS[0] / 8)
             found |= {
-                point: [trial(sample[:, :, k], *law[:2]) for law in system.laws] for k, point in enumerate(points)
+                point: [trial(sample[:, :, k], *law[:2], plain.work) for law in system.laws]
+                for k, point in enumerate(points)
             }
             if affordable < 4 * _PATHS[0] or all(_has_settled(each) for point in points for each in found[point]):
                 break

@@ -177,9 +177,7 @@ class Smoothing:
             raise NoTangentError("it is a second one, and a condition holds a kink")
         own = derivatives_by(self.graph, [term.node], {self.root.node: self.graph.constant(1)}.get)[0]
         along = tangents.of(term, ALONG_Z) + self.process.value(or_zero(self.graph, own))
-        return tangents.of(term, direction) - along * shift / tangents.of(
-            boundary.margin, ALONG_Z
-        )
+        return tangents.of(term, direction) - along * shift / tangents.of(boundary.margin, ALONG_Z)
 
 
 class Search(NamedTuple):

@@ -7,6 +7,7 @@ import numpy as np
 
 _BINS, _TAIL = 30, 0.004  # the share on each side that the bins leave out, so that one far value does not crush them
 _ATOM = 0.01  # the share that one exact value must hold to be drawn by itself
+_PEAK = 4  # times a neighbour's paths, since a passage time also ties at every time step
 
 
 class Histogram(NamedTuple):
@@ -19,10 +20,16 @@ class Histogram(NamedTuple):
     lost: int  # which are NaN
 
 
+def _is_a_count(sample: np.ndarray) -> bool:
+    return not (sample % 1 > 0).any()
+
+
 def law_of(sample: np.ndarray) -> Histogram:
     valued = sample[~np.isnan(sample)]
     values, repeats = np.unique(valued, return_counts=True)
-    exact = (repeats >= _ATOM * len(sample)) | (len(values) <= _BINS)
+    beside = np.pad(repeats, 1, mode="reflect" if len(values) else "constant")
+    stands_out = (repeats >= _PEAK * np.minimum(beside[:-2], beside[2:])) | _is_a_count(valued)
+    exact = (stands_out & (repeats >= _ATOM * len(sample))) | (len(values) <= _BINS)
     rest = np.repeat(values[~exact], repeats[~exact])
     counts, bins = np.zeros(0, int), np.zeros(1)
     if len(rest):
@@ -36,7 +43,7 @@ def law_of(sample: np.ndarray) -> Histogram:
 def density_places(sample: np.ndarray) -> np.ndarray:
     """Round and evenly spaced values among the bins, with none on an atom. A count has none."""
     law = law_of(sample)
-    if not len(law.counts) or (sample == np.round(sample))[~np.isnan(sample)].all():
+    if not len(law.counts) or _is_a_count(sample):
         return np.empty(0)
     step = float(f"{law.bins[1] - law.bins[0]:.1e}")
     unit = 10.0 ** math.floor(math.log10(step) - 1)

@@ -66,7 +66,7 @@ class LawAtHorizon(Plot):
     def overlay(self, curves: Sequence[LawCurve]) -> None:
         """With no density, or one that misses the bars, offer to ask."""
         own = [each for each in curves if each.level is None and each.quantity == self.quantity and self._bar][:1]
-        self._overlay.show(own, "the run's density × a bar's width", self._bar)
+        self._overlay.show(own, "scaled density", self._bar)
         if self.quantity and len(self.places):
             low, high = np.quantile(self.places, [0.2, 0.8])
             if not any(each.at.min() < low and high < each.at.max() for each in own):

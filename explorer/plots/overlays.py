@@ -11,6 +11,8 @@ from explorer.plots.portrait import Chosen, StatePaths
 from explorer.style import GREEN, RED, key
 from explorer.wording import listed, number
 
+_VISIBLE = 0.01  # of the height of the curves
+
 
 class Overlay:
     """Its layers follow the run, while the sketch under them stays as it is."""
@@ -41,7 +43,9 @@ class Overlay:
         plot.guide, plot.reading = guide, reading
         if curves:
             plot.guide = join(guide, key(GREEN, label, "line"))
-            plot.reading += f" The run's 95% band is at most ± {number(np.fmax.reduce(margins), '.2g')}."
+            widest, span = np.fmax.reduce(margins), np.fmax.reduce(estimates) - np.fmin.reduce(estimates)
+            band = "too thin to see" if widest < _VISIBLE * span else f"at most ± {number(widest, '.2g')}"
+            plot.reading += f" Green comes from the run, and its 95% band is {band}."
             plot.reading += " A cross marks a point that is not reliable." * bool((doubted == 1).any())
 
 
@@ -69,4 +73,4 @@ class PathsWithQuantiles(StatePaths):
     def overlay(self, curves: Sequence[LawCurve]) -> None:
         own = [each for each in curves if each.level is not None and each.quantity == self._state]
         levels = [f"{100 * level:.10g}%" for level in sorted({each.level or 0 for each in own})]
-        self._overlay.show(own, f"the run's {listed(levels)} quantile{'s' * (len(levels) > 1)}" if own else "")
+        self._overlay.show(own, f"{listed(levels)} quantile{'s' * (len(levels) > 1)}" if own else "")

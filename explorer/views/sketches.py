@@ -6,7 +6,7 @@ from engine.analysis.portrait import SEED, Portrait
 from engine.language.model.editing import with_numbers
 from engine.language.model.quantities import with_density
 from engine.results.curves import LawCurve
-from engine.settings.problem import model_of, model_text, question_of
+from engine.settings.problem import model_text, question_of
 from explorer.markup import Markup, div, join, tag
 from explorer.plots.law import LawAtHorizon, Sample
 from explorer.plots.live import Plot
@@ -22,7 +22,8 @@ MENUS = ("first", "second", "law", "family")
 
 def _samples(portrait: Portrait, followed: str, states: Container[str]) -> dict[str, Sample]:
     """The payoffs come first, since the answer is their mean. Only the followed output's may go without its name."""
-    several, samples = list(portrait.payoffs) != [followed] and bool(followed), {}
+    own = portrait.subjects.get(followed, followed)
+    several, samples = [portrait.subjects.get(name, name) for name in portrait.payoffs] != [own] and bool(followed), {}
     for name, values in portrait.payoffs.items():
         title = f"{name}'s payoff" if several else "the payoff"
         samples[f"payoff {name}"] = Sample(title, "payoff", values, portrait.subjects.get(name, ""))
@@ -125,7 +126,7 @@ class Sketches:
         problem, text = store.job.problem, model_text(store.job.problem)
         if sweep := (question := question_of(problem)).sweep:
             text = with_numbers(text, sweep.at(question.point_at(self._tab.controller.swept)))
-        text, output, place = with_density(model_of(problem), text, law.quantity, places[len(places) // 2])
+        text, output, place = with_density(text, law.quantity, places[len(places) // 2])
         store.param.update(law=self._law, output=output, point=None, point2=None)
         store.param.update(model=text, sweep=f"{place}={places[0]:.10g}:{places[-1]:.10g}:{len(places)}", derivative="")
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from engine.graph import program as op
 from engine.language.distribution import Density, Quantile, uses_a_law
 from engine.language.functions import OF_THE_LAW, statistic_called
-from engine.language.model.meaning import Model
+from engine.language.model.meaning import Model, read_model
 from engine.language.model.wanted import means_in
 from engine.language.syntax import Applied, Syntax
 
@@ -44,12 +44,17 @@ def subjects_of(model: Model) -> dict[str, Subject]:
     return found
 
 
-def with_density(model: Model, text: str, quantity: str, place: float) -> tuple[str, str, str]:
-    """The text with an output for this density, that output's name, and the named number at which it is taken."""
+def with_density(text: str, quantity: str, place: float) -> tuple[str, str, str]:
+    """The text with an output for this density, that output's name, and the named number at which it is taken.
+
+    A new output goes before the others, since a run is planned for its first.
+    """
+    model = read_model(text)
     for name, each in subjects_of(model).items():
         if (each.word, each.quantity) == ("Density", quantity) and each.argument in model.numbers:
             return text, name, each.argument
     letters = itertools.chain("yz", (f"y{k}" for k in itertools.count(2)))
     free = next(each for each in letters if not re.search(rf"\bd?{each}(?![a-z])", text))
     output = f"Density[{quantity}, {free}]"
-    return f"{text.rstrip()}\n{free} = {place:.10g}\n{output}", output, free
+    line = text.rfind("\n", 0, model.outline.wanted[0][1].left.start) + 1
+    return f"{text[:line]}{free} = {place:.10g}\n{output}\n{text[line:]}", output, free

@@ -6,7 +6,7 @@ import re
 from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.graph.operations import FACTS
-from engine.language.functions import STATISTICS
+from engine.language.functions import OF_THE_LAW, STATISTICS
 from engine.language.latex import Typesetter
 from engine.language.lexer import GREEK
 from engine.language.model.form import Form
@@ -151,9 +151,10 @@ class _ModelTypesetter(Typesetter):
             return rf"\inf\{{t : {self.condition(node.children[0])}\}}"
         if node.kind == "statistic":
             count, word = STATISTICS[node.text], node.text
-            inner = ", ".join(map(self.condition if word == "P" else self.typeset, node.children[:count]))
+            parts = list(map(self.condition if word == "P" else self.typeset, node.children[:count]))
             given = "".join(rf"\mid {self.condition(event)}" for event in node.children[count:])
-            return rf"\{'mathbb' if len(word) == 1 else 'operatorname'}{{{word}}}\left[{inner}{given}\right]"
+            parts[0 if word in OF_THE_LAW else -1] += given
+            return rf"\{'mathbb' if len(word) == 1 else 'operatorname'}{{{word}}}\left[{', '.join(parts)}\right]"
         return super().call(node)
 
 

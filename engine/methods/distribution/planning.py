@@ -18,6 +18,7 @@ from engine.language.system import System
 from engine.methods.base import Estimator
 from engine.methods.distribution.quantiles import Enclosed, enclosed
 from engine.methods.multilevel.levels import LevelSampling
+from engine.methods.multilevel.thresholds import PILOT
 from engine.methods.plan import Plan
 from engine.settings.budget import DEFAULT_PATHS, Budget
 
@@ -87,7 +88,8 @@ def _window(question: Question, point: int, law: Density, trial: TrialLaw, budge
     if budget.has_target and uses_a_law(system.graph, system.outputs[0].value, [law]):
         error = budget.target(density)
     else:
-        error = doubt * math.sqrt(len(trial.values) / (budget.paths or DEFAULT_PATHS))
+        by_seconds = trial.work / PILOT.work_a_second / (budget.seconds or math.inf)
+        error = doubt * math.sqrt(max(len(trial.values) / (budget.paths or DEFAULT_PATHS), by_seconds))
     width *= min(error / 2 / doubt, 1) ** 0.25 if doubt and error else 1
     # Paths are steered to the rarer side, which pays only beyond those of the trial.
     is_upper = place > trial.values[-1] or trial.values[0] <= place < trial.at(0.5)
