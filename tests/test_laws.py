@@ -9,10 +9,13 @@ from msgspec.structs import replace
 from scipy import stats
 
 from engine import Method, Problem, SettingError, estimate
+from engine.analysis.portrait import portrait
+from engine.language.model.quantities import with_density
 from engine.programs.smoothing import FOLLOWS, IN_TURN
 from engine.reference.values import identity
 from engine.running.run import Run
 from engine.settings.budget import Budget
+from engine.statistics.sample import density_places, law_of
 from tests.exact import PASSAGE, SINH, shortfall_of, sinh_density, sinh_quantile
 from tests.helpers import assert_outputs, cli_json, codes
 
@@ -55,6 +58,17 @@ ANSWERED = {
         [NORMAL.ppf(0.975), 2 * NORMAL.pdf(1)],
         3e-3,
     ),
+    "at another output's threshold": (
+        BROWNIAN + "P[X > 1]; Density[X, 1]",
+        [NORMAL.sf(1), NORMAL.pdf(1)],
+        1e-6,
+    ),
+    "the largest of several": (
+        "dx_i = dW_i; x_i(0) = 0; i = 1..6; T = 1; Density[max(x_j, j = 1..6), 1]",
+        [6 * NORMAL.cdf(1) ** 5 * NORMAL.pdf(1)],
+        3e-3,
+    ),
+    "narrow for its size": (BROWNIAN + "Density[300 + X/100, 300]", [100 * NORMAL.pdf(0)], 1e-4),
     "a passage": (
         PASSAGE + "T = 1; Median[1000 (tau + 0.3)]; Quantile[min(tau, T), 0.9]",
         [1000 * (TIME.median() + 0.3), 1],
@@ -96,6 +110,35 @@ def test_the_points_of_a_density_take_turns():
 
 def test_a_passage_time_has_a_density():
     assert_outputs(run(PASSAGE + "T = 2; Density[tau, 0.5]", tolerance=0.01), [TIME.pdf(0.5)], 0.012)
+
+
+def test_a_distance_in_the_plane_has_a_density():
+    result = run(BROWNIAN + "dY = dB; Y(0) = 0; Density[X^2 + Y^2, 1]", tolerance=3e-3)
+    assert_outputs(result, [stats.chi2.pdf(1, 2)], 4e-3)
+
+
+def test_thresholds_that_are_equal_need_not_move_alike():
+    result = run(BROWNIAN + "K = 1; P[X > 1]; p = P[X > K]; d p/d K", tolerance=1e-3)
+    assert_outputs(result, [NORMAL.sf(1), NORMAL.sf(1), -NORMAL.pdf(1)], 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("question", "quantity"),
+    [("y = 2\nc = exp(-y) E[max(X, 0)]", "exp(-y) (max(X, 0))"), ("Quantile[X(T) | X > 0, 0.9]", "X | X > 0")],
+)
+def test_the_density_of_what_a_sketch_shows_can_be_asked_for(question, quantity):
+    sketch = portrait(Problem.from_model(BROWNIAN + question))
+    (values,), (subject,) = (sketch.payoffs | sketch.quantities).values(), sketch.subjects.values()
+    text, name, number = with_density(BROWNIAN + question, subject, place := density_places(values)[3])
+    assert subject == quantity and with_density(text, subject, 0) == (text, name, number)
+    scale, chance = (math.exp(-2), 1) if sketch.payoffs else (1, 0.5)
+    found = run(text, tolerance=1e-3).outputs[0]
+    assert found.name == name and found.estimate == pytest.approx(NORMAL.pdf(place, 0, scale) / chance, rel=1e-5)
+
+
+def test_a_sketch_takes_no_time_step_for_an_atom():
+    times = np.minimum(np.ceil(50 * TIME.ppf((np.arange(4000) + 0.5) / 4000)) / 50, 2)
+    assert list(law_of(times).atoms) == [2] and not len(density_places(np.arange(100.0)))
 
 
 def test_a_root_on_a_jump_of_its_own_quantity_leaves_no_bias():
