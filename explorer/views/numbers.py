@@ -152,7 +152,8 @@ class Numbers(View):
             return Markup()
         model, swept, added, rows = self._model, self._swept, self._added, []
         fitting, choices = self.controller.fitting, self.controller.fitting.choices
-        if self.store.model != self._slid and not fitting.latest:  # a span must hold still while its slider moves
+        is_fitted = fitting.is_running or fitting.latest is not None
+        if self.store.model != self._slid and not is_fitted:  # a span must hold still while its slider moves
             self._spans = {}
         system = model.system  # a number that follows from others comes last
         derived = {name for name, value in system.numbers.items() if system.graph.inputs([value], op.NAMED)}
