@@ -207,14 +207,16 @@ class Fitter:
         return float((np.abs(step.move) / np.clip(errors, _NEGLIGIBLE * sizes, _FAR / _LONG / 4 * sizes)).max())
 
     def _tolerated(self, step: Step) -> np.ndarray:
-        """Errors for a run that there is no time to repeat. Its step may add as much as the aim to the margin."""
+        """Errors for a run that would not pay to repeat. Its step may add as much as the aim to the margin."""
         return np.maximum(step.std_error, self.budget.target(self._values) if self.budget.has_target else 0)
 
     def _is_long(self, run: ProperRun, step: Step, has_time: bool) -> bool:
         if not (np.abs(step.move) > 2 * step.std_error).any():
             return False
-        most = _LONG if has_time and self._share_of_aim() < _EARLY else 2 * _LONG
-        return self._length(run, step, step.least_error if has_time else self._tolerated(step)) > most
+        # While noise hides a direction, sharper slopes may still change the step, and a new run would lose them.
+        if not has_time or (step.is_blurred and step.undetermined.any()):
+            return self._length(run, step, self._tolerated(step)) > 2 * _LONG
+        return self._length(run, step, step.least_error) > (_LONG if self._share_of_aim() < _EARLY else 2 * _LONG)
 
     @np.errstate(all="ignore")
     def _excesses(self, step: Step) -> np.ndarray:
