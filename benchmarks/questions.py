@@ -100,9 +100,9 @@ def laws(targets: Targets) -> None:
 
     well = "dX = (X - X^3) dt + 0.7 dW; X(0) = 0.3, T = 2; "
     for name, text, quantity, level, span, paths in (
-        ("Heston", HESTON, "S", 0.01, "60:140", 3e5),
-        ("a double well", well, "X", 0.9, "-1.5:1.5", 1e6),
-        ("Black and Scholes", STOCK, "S", 0.01, "60:160", 1e7),
+        ("Heston", HESTON, "S", 0.01, "60:140", 1e5),
+        ("a double well", well, "X", 0.9, "-1.5:1.5", 3e5),
+        ("Black and Scholes", STOCK, "S", 0.01, "60:160", 2e6),
     ):
         found = estimate(Problem(model=text + f"Quantile[{quantity}, {level}]"), paths=1e4, seed=2).estimate
         quantile = seconds(text + f"Quantile[{quantity}, {level}]", "", paths)

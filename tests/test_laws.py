@@ -108,6 +108,12 @@ def test_the_points_of_a_density_take_turns():
     assert result.bias is None and any(root.kind == IN_TURN for root in result.setup.plan.sampling.equations[0].roots)
 
 
+def test_they_take_turns_in_a_logarithm_too():
+    result = run(STOCK + "y = 100; Density[S, y]", "y=60:160:21", tolerance=1e-4)
+    assert_outputs(result, PRICE.pdf(np.linspace(60, 160, 21)), 1e-4)
+    assert any(root.kind == IN_TURN for root in result.setup.plan.sampling.equations[0].roots)
+
+
 def test_a_passage_time_has_a_density():
     assert_outputs(run(PASSAGE + "T = 2; Density[tau, 0.5]", tolerance=0.01), [TIME.pdf(0.5)], 0.012)
 

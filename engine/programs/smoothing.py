@@ -56,7 +56,7 @@ class Smoothing:
         self.boundaries: list[Boundary] = []
         self._places: dict[tuple[int, float], int] = {}
         self._thresholds: dict[int, Value] = {}  # of each comparison
-        self._factors: dict[int, set[Value | None]] = {}
+        self._factors: dict[int, set[tuple[Value, Value] | None]] = {}  # the jump and the shift of each density
         self.pathwise: list[Value] = []
         self.terms: list[dict[int, Value]] = []
         self.crossed: list[list[int]] = []  # the boundaries at which each pathwise value jumps
@@ -77,9 +77,9 @@ class Smoothing:
                         if (slope := self.tangents.of(self.boundaries[place].margin, ALONG_Z)) == self.zero:
                             raise NoTangentError(NO_ROOT)
                         term = self.jump(payoff, place) * normal_density(self.root) * shift / slope.apply(op.ABS)
-                        is_density = len(order) == 1 and self.graph.number(shift.node) is not None
+                        is_density = len(order) == 1 and not self.graph.coordinates([shift.node])
                         self._factors.setdefault(place, set()).add(
-                            self.jump(payoff, place) * shift if is_density else None
+                            (self.jump(payoff, place), shift) if is_density else None
                         )
                         terms[place] = terms.get(place, self.zero) + term
                 payoff = self.tangents.of(payoff, direction)
@@ -96,10 +96,18 @@ class Smoothing:
         return [root for root in roots if root.boundary in (*self.crossed[k], *self.terms[k])]
 
     def density_factor(self, place: int) -> Value | None:
-        """What multiplies the quantity's density in all the terms of this boundary, if that is its only use."""
+        """What multiplies the quantity's density in all the terms of this boundary, if that is its only use, beside
+        the `density_shift`.
+        """
         factors = self._factors.get(place, set())
         is_only_use = len(factors) == 1 and not any(place in crossed for crossed in self.crossed)
-        return next(iter(factors)) if is_only_use else None
+        return own[0] if is_only_use and (own := next(iter(factors))) else None
+
+    def density_shift(self, place: int) -> Value:
+        """A constant, which differs between the points if their margins are logarithms."""
+        (own,) = self._factors[place]
+        assert own
+        return own[1]
 
     def _in_state(self, value: Value, *codes: int) -> list[int]:
         return [part for part in self.graph.parts([value.node], *codes) if self.graph.coordinates([part])]

@@ -110,7 +110,10 @@ def _turns(
         Observation([place, search.is_lost(found), score], rows[3:], changes),
     ]
     guessed = {root: each.factor * normal_density(each.root) * each.pace for root, each in guesses.items()}
-    scores = {root.boundary: each + is_due[root] * (rows[5] - each) * len(guesses) for root, each in guessed.items()}
+    scores = {
+        root.boundary: (each + is_due[root] * (rows[5] - each) * len(guesses)) * smoothing.density_shift(root.boundary)
+        for root, each in guessed.items()
+    }
     return Turns(tasks, scores, margin, sense, *rows[3:5])
 
 
