@@ -102,7 +102,7 @@ def laws(targets: Targets) -> None:
     for name, text, quantity, level, span, paths in (
         ("Heston", HESTON, "S", 0.01, "60:140", 1e5),
         ("a double well", well, "X", 0.9, "-1.5:1.5", 3e5),
-        ("Black and Scholes", STOCK, "S", 0.01, "60:160", 2e6),
+        ("Black and Scholes", STOCK, "S", 0.01, "60:160", 1e7),
     ):
         found = estimate(Problem(model=text + f"Quantile[{quantity}, {level}]"), paths=1e4, seed=2).estimate
         quantile = seconds(text + f"Quantile[{quantity}, {level}]", "", paths)
