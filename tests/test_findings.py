@@ -44,7 +44,7 @@ OBJECTED = {
 }
 NOTED = {
     "budget_spent": (case("case2"), GAMMA, {"tolerance": 1e-7, "paths": 1e5}),
-    "slow_planning": (case("case2"), "mlmc", {"seconds": 1e-4}),
+    "slow_planning": (case("case2"), "mlmc", {"seconds": 1e-3}),
     "given_up": (Problem(payoff="1/x", x0=1), EULER, {"tolerance": 1e-9}),
     "small_bias": (case("case2"), "euler", {"tolerance": 3e-3}),
     "no_passage": (model("tau = first(X >= 1); E[X(tau)^2]"), EULER, {}),

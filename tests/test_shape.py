@@ -33,7 +33,7 @@ def knows_a_method(tree):
             named += node.elts
         elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("Method", "with")):
             named += filter(is_name, node.args)
-    shared = ("base", "lineups", "plan", "registry")
+    shared = ("base", "distribution", "lineups", "nearby", "plan", "registry")
     inner = (name.split(".")[2] for name in imports(tree) if name.startswith("engine.methods."))
     return named + [name for name in inner if name not in shared]
 

@@ -22,8 +22,7 @@ from engine.fitting.sampling import coarsely_planned, planned
 from engine.fitting.search import Search
 from engine.fitting.step import Step, data_errors
 from engine.fitting.verdict import about_numbers, about_residuals
-from engine.methods.multilevel.debiased import Debiased
-from engine.methods.multilevel.thresholds import PILOT
+from engine.methods import nearby
 from engine.results.entry import NEAR_ZERO
 from engine.results.setup import Setup
 from engine.running.run import draw_seed
@@ -64,7 +63,7 @@ class Fitter:
 
     def fits(self, pool: Pool) -> Generator[Fit, None, None]:
         """The last says what stopped the fit. Time that the caller spends between them is not counted."""
-        Debiased.compile_ahead()
+        nearby.compile_ahead()
         self._pool, reported = pool, -math.inf
         with closing(self._work()) as work:
             while self.seconds < self._deadline:
@@ -125,7 +124,7 @@ class Fitter:
         with np.errstate(all="ignore"):
             inverse = np.linalg.pinv(self._jacobian / np.where(lengths > 0, lengths, 1), rcond=1e-3)
             needed = np.min(aims * lengths / np.linalg.norm(inverse, axis=1), where=lengths > 0, initial=math.inf)
-        error = max(needed, self._noise / math.sqrt(self._deadline * PILOT.work_a_second))
+        error = max(needed, self._noise / math.sqrt(self._deadline * nearby.WORK_A_SECOND))
         share = float(np.clip(error * math.sqrt(len(observations)) / observations.size, 1e-7, _SEARCH_RELATIVE))
         first = part.observations[observations.output[part.observations] == 0]
         seconds = min(self._deadline, USUAL_SECONDS) * _PLANNED_SHARE

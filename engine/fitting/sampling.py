@@ -1,4 +1,4 @@
-"""One plan, run at nearby numbers on the same noise."""
+"""The blocks of a fit's parts at one set of numbers, and the outputs that they give."""
 
 import math
 from collections.abc import Iterator
@@ -6,32 +6,17 @@ from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
-from msgspec.structs import replace
 
-from engine.analysis.distribution import for_plain_paths
-from engine.analysis.domain import within_domain
-from engine.analysis.grid import grid_of
-from engine.analysis.scales import with_centres
-from engine.errors import SwitchError
 from engine.fitting.observations import Observations, Part, with_values
 from engine.kernels.pointwise import formula_at
-from engine.language.distribution import Window
-from engine.language.equation import Equation
-from engine.language.question import Question
-from engine.language.system import Point
-from engine.methods.auto import AutoWithSteps
-from engine.methods.distribution import planning
-from engine.methods.multilevel.levels import Discretisation, LevelSampling
+from engine.methods.nearby import METHOD, coarse_plan, moved_plan, proper_plan
 from engine.results.setup import Setup
 from engine.running.batches import batch_limit, spec_of
 from engine.running.threads import Pool
 from engine.settings.budget import Budget
-from engine.settings.method import Method
 from engine.settings.problem import question_of
 
 _GROUPS = 256  # into which the blocks are dealt, so that all covariances are known in bounded memory
-_COARSE_LEVELS = 3
-_SHIFT = 0.003  # of an enclosure's width
 
 
 class Outputs(NamedTuple):
@@ -42,77 +27,18 @@ class Outputs(NamedTuple):
 
 
 def planned(part: Part, numbers: dict[str, float], budget: Budget) -> Setup:
-    problem, method = with_values(part.problem, numbers), Method("auto")
-    return Setup(problem, method, budget, planning.planned(AutoWithSteps(method), question_of(problem), budget))
+    problem = with_values(part.problem, numbers)
+    return Setup(problem, METHOD, budget, proper_plan(question_of(problem), budget))
 
 
 def coarsely_planned(part: Part, numbers: dict[str, float], budget: Budget) -> Setup:
-    """With only its first few levels, and no search for its quantiles."""
-    problem, method = with_values(part.problem, numbers), Method("auto")
-    plan = AutoWithSteps(method).plan(_roughly_centred(question_of(problem)), budget)
-    levels = [level for level in plan.sampling.levels[:_COARSE_LEVELS] if level[2] == 1]
-    return Setup(problem, method, budget, replace(plan, sampling=replace(plan.sampling, levels=levels)))
+    problem = with_values(part.problem, numbers)
+    return Setup(problem, METHOD, budget, coarse_plan(question_of(problem), budget))
 
 
 def moved(setup: Setup, numbers: dict[str, float]) -> Setup:
-    """It raises a SwitchError if the plan does not suit these numbers."""
-    problem, sampling = with_values(setup.problem, numbers), setup.plan.sampling
-    question = _recentred(question_of(problem), setup.question)
-    if _shape(question) != _shape(setup.question):
-        raise _another_shape()
-    triples = zip(sampling.equations, setup.question.joined, question.joined, strict=True)
-    sampling = replace(sampling, equations=[_moved(sampling, *each) for each in triples])
-    return Setup(problem, setup.method, setup.budget, replace(setup.plan, sampling=sampling, centres=question.centres))
-
-
-def _roughly_centred(question: Question) -> Question:
-    """With the wide enclosures of plain paths.
-
-    Their passage times lie on a grid, so two enclosures may touch and share a mean. Each level is shifted a little,
-    so that the means stay the same as the numbers move.
-    """
-    question = for_plain_paths(with_centres(question))
-
-    def centres(point: Point) -> tuple[float, ...]:
-        numbers = dict(point.numbers)
-        for law in question.system.quantiles:
-            low, middle, high, slope, *_ = law.names
-            shift = _SHIFT * math.exp(point.evaluate(law.level)) * (numbers[high] - numbers[low])
-            numbers |= {name: numbers[name] + shift for name in (low, middle, high) if numbers[slope]}
-        return tuple(numbers[name] for name in question.system.piloted)
-
-    return question.centred(tuple(map(centres, question.points))) if question.system.quantiles else question
-
-
-def _recentred(question: Question, before: Question) -> Question:
-    """A quantile would leave its narrow enclosure, so it gets a wide one. A density keeps its window, or its lack."""
-    question = _roughly_centred(question) if question.system.quantiles else with_centres(question)
-    kept = len(question.system.piloted) - len(question.system.densities) * len(Window._fields)
-    pairs = zip(question.centres or [()] * len(before.centres), before.centres, strict=True)
-    return question.centred(tuple((*own[:kept], *earlier[kept:]) for own, earlier in pairs))
-
-
-def _shape(question: Question) -> list[tuple[int, int]]:
-    return [(each.dim, len(each.payoffs)) for each in question.joined]
-
-
-def _another_shape() -> SwitchError:
-    return SwitchError("The model changes its shape at these numbers. Give bounds that keep the fit to one side.")
-
-
-def _moved(sampling: LevelSampling, own: Discretisation, before: Equation, after: Equation) -> Discretisation:
-    """A free number may move an edge, or a time that is on every grid."""
-    if own.edges:
-        places = {(each.coordinate, each.inward): each.at for each in within_domain(after).edges}
-        if any((each.coordinate, each.inward) not in places for each in own.edges):
-            raise _another_shape()
-        own = replace(own, edges=tuple(each._replace(at=places[each.coordinate, each.inward]) for each in own.edges))
-    if after.timed or (before.horizon, before.dates) != (after.horizon, after.dates):
-        knots = grid_of(own.walked(after)).knots.tolist()
-        if len(knots) > max(len(own.knots), sampling.levels[0][0] + 1):
-            raise _another_shape()
-        own = replace(own, knots=knots)
-    return own
+    problem = with_values(setup.problem, numbers)
+    return Setup(problem, METHOD, setup.budget, moved_plan(setup.plan, setup.question, question_of(problem)))
 
 
 class Sample:
