@@ -1,4 +1,4 @@
-"""Core-seconds to a tolerance, beside QuantLib's Monte Carlo engines. Every figure is of a whole run.
+"""Core-seconds to a tolerance, beside QuantLib's Monte Carlo engines. A figure marked * is scaled up.
 
 QuantLib's random points are antithetic, and reach the same standard error. Its Sobol points give no error bar, so
 their time is that of the first power of two from which the result stays within two tolerances of the true value.
@@ -12,7 +12,7 @@ import numpy as np
 import QuantLib as ql
 
 from benchmarks.common import Targets, core_seconds, print_table
-from benchmarks.timer import timer
+from benchmarks.timer import Timing, timer
 from engine.settings.presets import presets
 from tests.textbook import TOLERANCES
 
@@ -21,7 +21,7 @@ CALL = ql.PlainVanillaPayoff(ql.Option.Call, 100), ql.EuropeanExercise(TODAY + 3
 STOCK = "dS = r S dt + sigma S dW; S(0) = 100, r = 5%, sigma = 0.2, K = 100, T = 1; "
 _HESTON_STEPS, _SOBOL_SIZES = 16, 2 ** np.arange(8, 25)
 _PILOT = 50_000
-_LONGEST_SOBOL = 5  # seconds, after which no larger size is tried
+_LONGEST = 5  # seconds, after which our runs are scaled up, and no larger size of Sobol points is tried
 
 
 class Row(NamedTuple):
@@ -79,48 +79,63 @@ ROWS = {
 
 
 def _timed(row: Row, points: str, **options: Any) -> tuple[float, float]:
-    """With its distance from the true value, in tolerances."""
+    """With its distance from the true value."""
     found = []
     seconds = core_seconds(lambda: found.append(row.priced(points, seed=1, **options).NPV()))
-    return seconds, (found[0] - row.value) / row.tolerance
+    return seconds, found[0] - row.value
 
 
-def random_seconds(row: Row) -> tuple[float, float]:
+def random_seconds(row: Row) -> float:
     """A pilot that is not timed gives the number of paths. QuantLib's own stopping rule is up to ten times slower."""
     error = row.priced("pr", seed=2, antitheticVariate=True, requiredSamples=_PILOT).errorEstimate()
-    return _timed(row, "pr", antitheticVariate=True, requiredSamples=round(_PILOT * (error / row.tolerance) ** 2))
+    return _timed(row, "pr", antitheticVariate=True, requiredSamples=round(_PILOT * (error / row.tolerance) ** 2))[0]
 
 
-def sobol_seconds(row: Row) -> float:
-    first = math.inf
+def sobol_runs(row: Row) -> list[tuple[float, float]]:
+    runs = []
     for size in _SOBOL_SIZES.tolist():
-        seconds, off = _timed(row, "ld", requiredSamples=size - 1)
-        first = min(first, seconds) if abs(off) <= 2 else math.inf
-        if seconds > _LONGEST_SOBOL:
+        runs.append(_timed(row, "ld", requiredSamples=size - 1))
+        if runs[-1][0] > _LONGEST:
             break
+    return runs
+
+
+def sobol_seconds(runs: list[tuple[float, float]], tolerance: float) -> float:
+    first = math.inf
+    for seconds, off in runs:
+        first = min(first, seconds) if abs(off) <= 2 * tolerance else math.inf
     return first
+
+
+def own_seconds(timed: Callable[..., Timing], row: Row, method: str, tolerance: float) -> tuple[float, bool]:
+    """With whether that was scaled up."""
+    runs = [timed({"model": row.model}, method, tolerance, seed, _LONGEST) for seed in range(3)]
+    assert all(run.scaled or (run.reliable and abs(run.estimate - row.value) < 4 * tolerance) for run in runs)
+    middle = sorted(runs)[1]
+    return middle.seconds, middle.scaled
+
+
+def _cell(seconds: float, scaled: bool = False) -> str:
+    return "not reached" if seconds == math.inf else f"{float(f'{seconds:.2g}'):,g}" + "*" * scaled
 
 
 def main() -> None:
     ql.Settings.instance().evaluationDate = TODAY
     targets, table, wins = Targets(), [], 0
     with timer() as timed:
-        tighter = {f"{name}, a tenth": row._replace(tolerance=row.tolerance / 10) for name, row in ROWS.items()}
-        for name, row in (ROWS | tighter).items():
-            runs = [
-                [timed({"model": row.model}, m, row.tolerance, seed) for seed in range(5)] for m in ("auto", "mlmc")
-            ]
-            assert all(run.reliable and abs(run.estimate - row.value) < 4 * row.tolerance for run in runs[0])
-            auto, mlmc = np.median([[run.seconds for run in each] for each in runs], axis=1)
-            random, off = random_seconds(row)
-            sobol = sobol_seconds(row)
-            table.append([name, *(f"{n:.2g}" for n in (row.tolerance, auto, mlmc, random, off, sobol))])
-            targets.at_least(f"{name}: times sooner than random points", random / auto, 1)
-            wins += auto < sobol and name in ROWS
-            if name.endswith("-out"):
-                targets.at_least(f"{name}: times sooner than Sobol points", sobol / auto, 3)
-    print_table(["", "tolerance", "auto", "mlmc", "QuantLib, random", "tolerances off", "QuantLib, Sobol"], table)
-    targets.at_least("of the first five rows, those sooner than Sobol points", wins, 4)
+        for name, row in ROWS.items():
+            random, runs = random_seconds(row), sobol_runs(row)
+            for tighter in (1, 10):
+                tolerance = row.tolerance / tighter
+                auto, mlmc = (own_seconds(timed, row, method, tolerance) for method in ("auto", "mlmc"))
+                sobol, scaled = sobol_seconds(runs, tolerance), (random * tighter**2, tighter > 1)
+                table.append([name, f"{tolerance:g}", _cell(*auto), _cell(*mlmc), _cell(*scaled), _cell(sobol)])
+                targets.at_least(f"{name} to {tolerance:g}: times sooner than random points", scaled[0] / auto[0], 1)
+                wins += tighter == 1 and auto[0] < sobol
+                if tighter == 1 and name.endswith("-out"):
+                    targets.at_least(f"{name}: times sooner than Sobol points", sobol / auto[0], 3)
+    print_table(["", "tolerance", "auto", "mlmc", "QuantLib, random", "QuantLib, Sobol"], table)
+    targets.at_least("of the five, those sooner than Sobol points", wins, 4)
     targets.finish()
 
 

@@ -52,7 +52,7 @@ def usual(targets: Targets) -> None:
 
 
 def tight(targets: Targets) -> None:
-    _unseen(targets, 1 / 30, 1)
+    _unseen(targets, 1 / 30, 3)
 
 
 PARTS = {part.__name__: part for part in (paper, usual, tight)}

@@ -130,7 +130,8 @@ def test_a_root_that_a_step_overshoots_counts_as_zero(method):
     """An edge that moves is no edge of one coordinate."""
     problem = Problem(**CIR | {"drift": "0.01 + 0.5*(0.05 + 0.01*t - x)", "sigma": "0.35*sqrt(x - 0.01*t)"})
     result = estimate(problem, method, tolerance=1e-3, seed=1)
-    assert_near(result, 0.1 - 0.02 * math.exp(-2.5), 1e-3, accuracy=abs(result.bias or 0))
+    largest_error = 1e-3 if result.reliable else 2e-3  # a run that is flagged stops at its fewest blocks
+    assert_near(result, 0.1 - 0.02 * math.exp(-2.5), largest_error, accuracy=abs(result.bias or 0))
     assert "floored_root" in codes(result)
 
 

@@ -219,3 +219,11 @@ def test_other_methods_name_what_they_cannot_do(method):
 def test_the_new_words_are_not_reserved():
     problem = Problem.from_model("dX = when dt + reflects at dW; when = 2, reflects = 0, at = 1; X(0) = 0, T = 1; E[X]")
     assert estimate(problem, paths=1, seed=1).estimate == pytest.approx(2)
+
+
+@pytest.mark.parametrize("method", ["debiased", "mlmc"])
+def test_births_and_deaths_take_no_levels_though_no_transform_is_asked_for(method):
+    model = "dX = dN - dM; N ~ Poisson(X); M ~ Poisson(1.1 X); X(0) = 100, T = 5; E[X]"
+    run = estimate(Problem(model=model), method, tolerance=0.1, seed=1)
+    assert len(run.setup.plan.sampling.levels) == 1 and run.reliable and run.std_error <= 0.1
+    assert abs(run.estimate - 100 * math.exp(-0.5)) < 4 * run.std_error

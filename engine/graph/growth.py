@@ -16,7 +16,7 @@ def depending_on(graph: Graph, values: Sequence[int], *codes: int) -> list[int]:
     found: dict[int, None] = {}
     for value in graph.needed_for(values):
         operation = graph.operations[value]
-        if operation.code in codes or any(operand in found for operand in operation.operands):
+        if operation.code in codes or not found.keys().isdisjoint(operation.operands):
             found[value] = None
     return list(found)
 

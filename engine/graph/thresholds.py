@@ -70,9 +70,10 @@ class Barrier(NamedTuple):
 def switches_in_time(value: Value) -> list[int]:
     """Its parts that jump at fixed times, and depend on nothing else."""
     graph = value.graph
-    others = depending_on(graph, [value.node], op.COORDINATE, op.NAMED, op.DRAW, op.EQUAL)
-    timed = set(depending_on(graph, [value.node], op.TIME_LEFT)).difference(others)
-    return [part for part in graph.parts([value.node], *STEPWISE) if part in timed]
+    switches = graph.parts([value.node], *STEPWISE)
+    others = depending_on(graph, switches, op.COORDINATE, op.NAMED, op.DRAW, op.EQUAL)
+    timed = set(depending_on(graph, switches, op.TIME_LEFT)).difference(others)
+    return [part for part in switches if part in timed]
 
 
 def _factors(graph: Graph, condition: int) -> list[int]:

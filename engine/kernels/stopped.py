@@ -13,6 +13,8 @@ from engine.kernels.compiling.jit import loop
 from engine.kernels.matrices import copy, fill
 from engine.kernels.records import rows
 
+_VECTOR = 8
+
 
 class Aside(NamedTuple):
     table: Table
@@ -30,7 +32,8 @@ def sort_out(
 ) -> int:
     """How many paths go on. One has stopped if all the `survivals` are 0 on all its twins, or its `clock` is.
 
-    If that leaves nearly all, it gives m, since moving them would not pay.
+    If that leaves nearly all, it gives m, since moving them would not pay. A few that have stopped stay to fill the
+    last vector, since a loop's remainder costs more than its vectors do.
     """
     fill(moving, 0.0 if len(survivals) else 1.0, m)
     for k in range(len(survivals) * twins):
@@ -43,11 +46,14 @@ def sort_out(
     live = 0
     for p in range(m):
         live += moving[p] != 0.0
+    fillers = -live % _VECTOR
+    live += fillers
     if 8 * live > 7 * m:
         return m
     first, last = 0, live
     for p in range(m):
-        goes_on = moving[p] != 0.0
+        fillers -= moving[p] == 0.0
+        goes_on = moving[p] != 0.0 or fillers >= 0
         aside.order[first if goes_on else last] = p
         first, last = first + goes_on, last + 1 - goes_on
     return live

@@ -30,7 +30,7 @@ def _shapes(graph: Graph, values: list[int], moving: set[int], held: set[int]) -
     return [shapes[value] for value in values]
 
 
-def _moving(equation: Equation) -> list[int]:
+def moving_between_jumps(equation: Equation) -> list[int]:
     sde = equation.sde
     return [i for i in range(equation.moving) if sde.sigma[i] or sde.graph.number(sde.drift[i]) != 0]
 
@@ -49,7 +49,7 @@ def _is_interrupted_exactly(equation: Equation, moving: set[int]) -> bool:
 
 def has_still_coefficients(equation: Equation) -> bool:
     """Whether only jumps and fixed times change the drift, σ and the rates."""
-    sde, graph, moving = equation.sde, equation.graph, set(_moving(equation))
+    sde, graph, moving = equation.sde, equation.graph, set(moving_between_jumps(equation))
     values = [*sde.drift, *(entry for row in sde.sigma for entry in row.values()), *(rate for rate, _ in sde.jumps)]
     if moving.intersection(graph.coordinates(values)) or not _is_interrupted_exactly(equation, moving):
         return False
@@ -60,7 +60,7 @@ def has_still_coefficients(equation: Equation) -> bool:
 def watches_exactly(observer: Observer) -> bool:
     """With still coefficients, one straight quantity is a Brownian bridge. Two are not independent ones."""
     process, watcher = observer.process, observer.watcher
-    moving = {process.x[i].node for i in _moving(process.equation)}
+    moving = {process.x[i].node for i in moving_between_jumps(process.equation)}
 
     def shape(value: Value) -> int:
         return _shapes(process.graph, [value.node], moving, set(watcher.held(value)))[0]

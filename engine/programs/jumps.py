@@ -1,6 +1,7 @@
 """Jumps as more state, for paths that take time steps and for paths that go from one jump to the next."""
 
 import math
+from functools import reduce
 
 from engine.graph import program as op
 from engine.graph.values import Value
@@ -38,24 +39,30 @@ class Jumps:
 
     @property
     def marks(self) -> dict[int, int]:
-        return self._marks(self.count)
+        return self._marks(self.count, self.count.like(1))
 
-    def _marks(self, count: Value) -> dict[int, int]:
-        """What stands for each draw at the jump with this number."""
-        return {value: self._taken(k, count).node for k, value in enumerate(self.draws, 1)}
+    def _marks(self, count: Value, jumps: Value) -> dict[int, int]:
+        """What stands for each draw at the jump with this number. A gamma law is slow to invert, except at 1, so
+        paths that do not jump take that.
+        """
+        graph = self.process.equation.graph
+        sizes = [size for _, own in self.process.equation.jumps for size in own]
+        slow = {graph.operations[each].operands[1] for each in graph.parts(sizes, op.GAMMA_TAIL)}
+        taken = {value: self._taken(k, count) for k, value in enumerate(self.draws, 1)}
+        return {value: (jumps.choose(each, 1) if value in slow else each).node for value, each in taken.items()}
 
     def _total(self, x: Point, left: Value) -> Value:
         # Rounding may put a step's end just outside the run, where a rate such as 2 t is negative.
         rates = self.process.at(self.rates, x, left.clamp(0, self.process.equation.horizon))
-        return sum((rate.below(0).choose(math.nan, rate) for rate in rates), left.like(0))
+        lowest = reduce(lambda low, rate: low.apply(op.MIN, rate), rates)
+        return lowest.below(0).choose(math.nan, sum(rates, left.like(0)))
 
-    def _after(self, x: Point, count: Value, left: Value) -> tuple[Point, Value]:
-        """The state after a jump from x, and the wait for the next."""
-        return self._landed(x, count, left, left), -self._taken(0, count).apply(op.LOG)
+    def _after(self, x: Point, jumps: Value, count: Value, left: Value) -> tuple[Point, Value]:
+        """The state after a jump from x, if the path `jumps`, and the wait for the next."""
+        return self._landed(x, jumps, count, left, left), -self._taken(0, count).apply(op.LOG)
 
-    def _landed(self, x: Point, count: Value, left: Value, rates_left: Value) -> Point:
-        process = self.process
-        draws = self._marks(count)
+    def _landed(self, x: Point, jumps: Value, count: Value, left: Value, rates_left: Value) -> Point:
+        process, draws = self.process, self._marks(count, jumps)
         sizes = [process.at(process.copy(each.sizes, process.x, draws), x, left) for each in process.equation.jumps]
         chosen = sizes[-1]
         if len(sizes) > 1:
@@ -63,7 +70,7 @@ class Jumps:
             for rate, own in zip(process.at(self.rates[:0:-1], x, rates_left), sizes[-2::-1], strict=True):
                 rest -= rate
                 chosen = either(rest.below(0), chosen, own)
-        return [each + size for each, size in zip(x, chosen, strict=True)]
+        return either(jumps, [each + size for each, size in zip(x, chosen, strict=True)], x)
 
     def _step(self) -> None:
         process = self.process
@@ -80,8 +87,8 @@ class Jumps:
         share = jumps.choose(self.clock.over(due).clamp(_EARLIEST, 1 - _EARLIEST), 1)
         moment = opening - h * share
         stretches = self.moves.along(Stretch(x, part(x, share, opening), h * share, opening))
-        landed, wait = self._after(before := stretches[-1].after, self.count, moment)
-        stretches += self.moves.leap(before, either(jumps, landed, before), moment)
+        landed, wait = self._after(before := stretches[-1].after, jumps, self.count, moment)
+        stretches += self.moves.leap(before, landed, moment)
         after = stretches[-1].after
         free = either(jumps, part(after, 1 - share, moment), after)
         stretches += self.moves.along(Stretch(after, free, h * (1 - share), moment))
@@ -97,7 +104,7 @@ class Jumps:
         x, clock, count = self.process.x, self.clock, self.count
         for _ in range(LATE_JUMPS):
             due = clock.below(0) * clock.like(0).below(self._total(x, clock.like(left)))
-            landed, wait = self._after(x, count, clock.like(left))
+            landed, wait = self._after(x, due, count, clock.like(left))
             x = either(due, self.moves.leap(x, landed, clock.like(left))[-1].after, x)
             clock, count = clock + due.choose(wait, 0), count + due
         return x
@@ -127,8 +134,8 @@ class NextJump(Jumps):
         free, rest = process.from_scheme(process.scheme.ends, x, wait, w, process.left), self.clock - wait
         end = process.left - process.h / 2
         stretches = self.moves.along(Stretch(x, free, wait, end + self.clock))
-        landed = self._landed(before := stretches[-1].after, self.count, end + rest, process.left)
-        stretches += self.moves.leap(before, either(jumps, landed, before), end + rest)
+        landed = self._landed(before := stretches[-1].after, jumps, self.count, end + rest, process.left)
+        stretches += self.moves.leap(before, landed, end + rest)
         process.carry(self.clock, zero, rest.clamp(0, math.inf))
         self.moves.finish(stretches, end + self.clock, wait)
 

@@ -20,6 +20,7 @@ _SCORING_PATIENCE = 50 * FEWEST_BLOCKS  # blocks for which a run at its toleranc
 _TAIL_PATIENCE = 10 * FEWEST_BLOCKS
 _PATIENT_WORK = 1.6e10  # a few seconds, for which small blocks may go on until their true tail shows
 _OPEN_WORK = 2e10  # operations that a run with no budget takes by choice: some five core-seconds
+_ROOM = 3  # times the error, up to which a remainder keeps a run going
 _FAR = 10  # times the wanted error
 _NO_MEAN = 0.85  # a tail index at which the error barely falls
 
@@ -85,8 +86,8 @@ class Stopping:
         setup = self.setup
         tangent = tangent_of(tally, setup.question.formulas[0], setup.plan.biases)
         wanted = setup.estimator.wanted_error(setup.plan, setup.budget.target(tangent.values), tangent.biases)
-        # More paths make room for a remainder, but cannot make up for a large one.
-        errors = np.hypot(tangent.errors, np.minimum(tangent.remainders, tangent.errors))
+        # More paths make room for a remainder and lower its own noise, but cannot make up for a large one.
+        errors = np.hypot(tangent.errors, np.minimum(tangent.remainders, _ROOM * tangent.errors))
         return np.where(errors == 0, 0, errors / wanted)
 
     def _excess(self, tally: Tally) -> float:

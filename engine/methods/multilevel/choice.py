@@ -5,6 +5,7 @@ from engine.language.equation import Equation
 from engine.language.question import Question
 from engine.methods.multilevel.probe import noises_of
 from engine.methods.multilevel.rare import ways_of
+from engine.programs.exactness import moving_between_jumps
 from engine.programs.path import needs_roots
 from engine.transforms.forms import CONSTANT, LINEAR, SQUARE_ROOT, Form, transformed, variables_of
 from engine.transforms.logarithm import logarithms_of
@@ -20,6 +21,13 @@ def forms_of(question: Question, insists: bool = False) -> list[Form]:
             if all(map(_suits, equations, forms)):
                 return forms
     return [variables_of(each) if insists else Form(_unread(each, logarithms_of(each))) for each in equations]
+
+
+def plain_forms(question: Question) -> list[Form]:
+    """Milstein's steps in the user's own variables, unless nothing moves between jumps."""
+    equations, exact = map(within_domain, question.joined), Form(steps=CONSTANT)
+    by_jumps = all(each.jumps and not moving_between_jumps(each) and _suits(each, exact) for each in equations)
+    return [exact if by_jumps else Form()] * len(question.joined)
 
 
 def _suits(equation: Equation, form: Form) -> bool:

@@ -52,7 +52,7 @@ class Work(NamedTuple):
 
     def of(self, steps: Any, paths: Any, coupled: Any) -> Any:
         return paths * np.where(coupled, 3, 1) * self.scoring + steps * (
-            paths * np.where(coupled, self.coupled, self.single) + self.overhead * (1 + paths // multilevel.WIDTH)
+            paths * np.where(coupled, self.coupled, self.single) + self.overhead * np.ceil(paths / multilevel.WIDTH)
         )
 
 

@@ -357,7 +357,8 @@ class MilsteinPilot(Pilot):
 
     def _tried(self, sampling: LevelSampling, ways: dict[int, Ways], unsmoothed: frozenset[int]) -> Base:
         steps, roots = sampling.levels[0][0], sampling.equations[0].roots
-        paths = _affordable(self._work_with(roots), PILOT.replicates * steps, self.usual_paths, False)
+        most = PILOT.jump_work if self.equation.goes_by_jumps else PILOT.level_work
+        paths = _affordable(self._work_with(roots), PILOT.replicates * steps, self.usual_paths, False, most)
         scores, counts = self.scores(self.sampler_of(sampling), steps, paths, PILOT.replicates, False)
         spreads, variances = scores.std(axis=(0, 2)), scores.mean(axis=2).var(axis=0, ddof=1)
         smoothed = [bool(roots and smoothing_of(self.equation).roots_of(k, roots)) for k in self.payoffs]

@@ -134,7 +134,7 @@ class Planner:
     def smaller_block(self, usual: Allocation, budget: Budget, estimates: np.ndarray) -> Allocation:
         """The usual one, unless the blocks that a verdict needs would take long, and go far beyond the tolerance."""
         error = tolerances(self.question, budget, estimates)[self.lead]
-        if not error or usual.variance > FEWEST_BLOCKS * error**2 or usual.cost(error) < PILOT.short_run:
+        if not error or usual.variance > FEWEST_BLOCKS * error**2 or usual.cost(error) < PILOT.brief_run:
             return usual
         return min(usual, self.allocate(error=error), key=lambda each: each.cost(error))
 

@@ -12,7 +12,7 @@ from engine.language.equation import Equation
 from engine.language.question import NEEDS, Question
 from engine.methods.base import Estimator
 from engine.methods.multilevel.bias import touching_order
-from engine.methods.multilevel.choice import forms_of
+from engine.methods.multilevel.choice import forms_of, plain_forms
 from engine.methods.multilevel.derivatives import check_derivatives
 from engine.methods.multilevel.objections import missed_roots
 from engine.methods.multilevel.thresholds import PILOT
@@ -34,7 +34,7 @@ class Stepping(Estimator):
     def forms(self, question: Question) -> list[Form]:
         if self.is_chosen or self.method.transform:
             return forms_of(question, self.method.transform)
-        return [Form()] * len(question.joined)
+        return plain_forms(question)
 
     def was_wrong(self, question: Question) -> bool:
         equations = list(map(within_domain, question.equations))

@@ -9,6 +9,7 @@ class Thresholds(NamedTuple):
     deepest_work: float = 4e9  # and beyond this second, not at all.
     bias_work: float = 4e8  # on one level's mean,
     parting_bias_work: float = 3e9  # or this where paths part, since noise there would be taken for bias
+    jump_work: float = 3e8  # on paths that go from jump to jump, where a half-empty table costs nearly as much
     most_steps: int = 2**22  # what lies beyond is a four-millionth of one step's bias
     fewest_paths: int = 16  # of a level: two vectors of the processor
     few_paths: int = 64  # that a costly level has, and the fewest that can refute a trend
@@ -81,7 +82,8 @@ class Thresholds(NamedTuple):
     plain_gain: float = 2  # plain steps must save this factor, since a run with one level cannot measure its bias
 
     # Larger blocks
-    short_run: float = 2e9  # a shorter one would not repay the search
+    short_run: float = 2e9  # a shorter one would not repay the search,
+    brief_run: float = 4e8  # nor this the search for a smaller block
     longest_block: float = 5e8  # so that a run still answers an interrupt
     work_a_second: float = 1.2e9  # on a machine a third as fast as that of docs/benchmarks.md
     clear_of_zero: float = 4  # errors, for a pilot's estimate to set a relative tolerance
