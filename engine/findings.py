@@ -47,7 +47,7 @@ OBJECTIONS = {
     "unknown_bias": "The bias cannot be measured. Equal steps miss a jump or a brief feature in time, or the payoff "
     "depends on an edge more finely than steps can tell.",
     "slow_levels": "Under `debiased`, the levels' variances fall at a rate under 1.1. They do at an edge that paths "
-    "reach, at some barriers, and for conditions with many roots.",
+    "reach, at some barriers and wells, and for conditions with many roots.",
     "chaos": "Under `debiased`, paths with finer and coarser steps part for good.",
     "unsettled_levels": "The levels' means do not shrink.",
     "clamped_levels": "Even the finest levels make moves so large that they are cut short.",

@@ -232,3 +232,19 @@ def test_a_plan_runs_at_nearby_numbers_with_no_analysis_and_on_the_same_noise(mo
     exact = [heston_call(2, 0.04, xi, 0.04, 1, -0.7, 110) for xi in (0.25, 0.26)]
     assert abs(high.mean() - exact[1]) < 4 * high.std() / 10 < 0.02
     assert abs((high - low).mean() - (exact[1] - exact[0])) < 4 * (high - low).std() / 10 < 0.004
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_escape_from_a_well_is_left_to_mlmc(seed):
+    """The mean time is a double integral of the potential. Under debiased, one seed in three has a heavy tail."""
+    model = "dX = (X - X^3) dt + 0.6 dW; X(0) = -1, T = 400; E[first(X >= 1)]"
+    result = estimate(Problem(model=model), relative=0.02, seed=seed)
+    assert result.method == "mlmc" and result.reliable
+    assert_near(result, 22.191908, 0.45, accuracy=abs(result.bias))
+
+
+def test_a_start_that_is_far_less_stiff_than_the_rest_is_not_taken_for_chaos():
+    """The drift's mean is 0 in the long run."""
+    result = estimate(Problem(model="dY = (1 - exp(Y)) dt + 0.3 dW; Y(0) = -4, T = 100; E[exp(Y)]"), seed=1, paths=1e5)
+    assert result.reliable and result.bias is None
+    assert_near(result, 1, 1e-3)

@@ -19,7 +19,7 @@ from engine.graph import program as op
 from engine.graph.derivative import derivatives, or_zero
 from engine.graph.fusion import assemble_fused
 from engine.graph.graph import Graph
-from engine.kernels.pointwise import run_program
+from engine.kernels.pointwise import coefficients_at, run_program
 from engine.language.equation import Equation, derived
 from engine.language.sde import SINGULAR
 
@@ -61,12 +61,15 @@ def stiffness_of(equation: Equation) -> Stiffness:
     while (left := horizon - times[-1]) > 1e-12 * horizon and len(times) < _MOST_STEPS:
         to_edge = edges[np.searchsorted(edges, times[-1] + 1e-13 * horizon, side="right")] - times[-1]
         h = min(horizon / _FEWEST_STEPS, 0.7 / max(rate, 1e-300), to_edge)
+        drift = coefficients_at(equation, times[-1], x)[0]
         for _ in range(40):
             trial.become(walker)
             take_step(trial, times[-1], h, rng, _STRESS)
             trial.restore(x, ~(np.abs(trial.x) < HUGE).all(axis=0))
             moved = trial.x
-            if (later := stiffness(times[-1] + 0.99 * h, moved)) * h <= 3:
+            # Where Euler's guess is stiff, it may throw the path back to where nothing is.
+            guessed, later = (stiffness(times[-1] + 0.99 * h, each) for each in (x + h * drift, moved))
+            if max(guessed, later) * h <= 3:
                 break
             h /= 4
         if h < 1e-9 * horizon and np.abs(moved).max() > 1e3 * (1 + np.abs(equation.x0).max()) and later > rate:

@@ -13,6 +13,7 @@ from engine.methods.multilevel.choice import forms_of
 from engine.methods.multilevel.objections import (
     about_levels,
     at_a_barrier,
+    at_a_fork,
     at_an_edge,
     at_jumps,
     falls_too_slowly,
@@ -25,7 +26,7 @@ from engine.methods.multilevel.stepping import Stepping
 from engine.methods.multilevel.thresholds import PILOT
 from engine.methods.plan import Plan, Trial
 from engine.programs.barrier_rates import barrier_rate
-from engine.programs.path import smoothing_of
+from engine.programs.path import observer_of, smoothing_of
 from engine.settings.budget import Budget
 from engine.settings.method import Method
 from engine.statistics.levels import Levels
@@ -125,6 +126,9 @@ def _why_too_slow(pilot: MilsteinPilot, k: int, base: Base, doubt: float, advice
     still_jumps = base.unsmoothed and not base.unsmoothed.isdisjoint(smoothing_of(pilot.equation).crossed[k])
     if still_jumps and (foreseen := at_jumps(levels, advice)):
         return foreseen
+    is_timed = pilot.equation.watches and observer_of(pilot.equation).timed[k]
+    if is_timed and not doubt and (seen := at_a_fork(pilot.table(k)[0], levels, advice)):
+        return seen
     rate = levels.variance_rate
     return [slow_fall(rate, advice)] if rate and falls_too_slowly(rate, doubt) else []
 

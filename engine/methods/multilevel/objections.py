@@ -105,6 +105,20 @@ def at_jumps(levels: Levels, advice: Remedy) -> list[Finding]:
     return [] if _are_exact(levels) else [objection("slow_levels", message, advice)]
 
 
+def at_a_fork(counts: np.ndarray, levels: Levels, advice: Remedy) -> list[Finding]:
+    """Where a path may go either way, as between two wells, a few paths make each level's variance. A pilot misses
+    them on its finer levels, and so measures a rate that is too good.
+    """
+    squares, fourths = (counts[[layout.SQUARES, layout.FOURTHS]] / counts[layout.ENDED])[:, 1:].sum(axis=1)
+    if fourths <= squares * max(PILOT.forked_share * levels.variances[0], PILOT.forked_kurtosis * squares):
+        return []
+    message = (
+        "On a few paths, finer time steps change the passage by as much as it varies, as when a path falls into "
+        "another well. The variance of the levels' corrections then falls too slowly for a steady estimate."
+    )
+    return [objection("slow_levels", message, advice)]
+
+
 def _are_exact(levels: Levels) -> bool:
     """Levels that differ by rounding alone have no rate, as when a Brownian motion meets a straight barrier."""
     return bool(levels.variances[1:].max() <= PILOT.negligible**2 * levels.variances[0])

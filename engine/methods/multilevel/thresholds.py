@@ -28,6 +28,8 @@ class Thresholds(NamedTuple):
     cheap_steps: int = 256  # cheap levels are measured this far, where a slow rate has begun to show
     chaotic_share: float = 0.2  # of the payoff's variance. Paths that differ by this much have parted,
     chaotic_depth: int = 16  # and if they still do with steps this many times finer, it is the model's doing.
+    forked_share: float = 0.4  # of that variance. Paths that differ by this much have gone different ways,
+    forked_kurtosis: float = 15  # if only about one in so many does.
     growing_rate: float = 0.3  # level means that fall more slowly than this have no limit in sight
     # A level costs in proportion to its steps. Unless its variance falls faster than that, no choice of chances
     # gives both a finite variance and a finite cost.
