@@ -29,7 +29,7 @@ _ROUNDS = 12
 _BLOCKS = 12, 2**16  # of one round
 _WORK = 1e8, 4e9  # the same
 _BIAS = 0.01  # of a tail's chance
-_SHARE = 0.1  # of a run's paths or seconds, at most, go to a round
+_SHARES = 0.1, 0.4  # of a run's paths or seconds go to a round at most: as a rule, and while a quantile is vague
 
 
 class Enclosed(NamedTuple):
@@ -107,7 +107,7 @@ def _round(
     )  # so blocks stay small
     samplers, work, paths = plan.sampling.samplers(question), plan.sampling.work(question), plan.sampling.block_paths
     by_budget = min((budget.seconds or math.inf) * PILOT.work_a_second / work, (budget.paths or math.inf) / paths)
-    most = np.clip(min(_WORK[1] / work, _SHARE * by_budget), *_BLOCKS)
+    usual, utmost = (int(np.clip(min(_WORK[1] / work, share * by_budget), *_BLOCKS)) for share in _SHARES)
     biases, blocks = np.array(plan.biases or [0.0] * len(question.means)), np.empty((0, len(question.means)))
 
     def seen(k: int, j: int) -> tuple[Seen, float]:
@@ -118,15 +118,17 @@ def _round(
         errors = np.maximum(scores.std(axis=0), PILOT.negligible * np.abs(tails))
         return Seen(tails, errors, np.diff(scores).std(axis=0), biases[places[:-1]] / chance), float(chance)
 
-    wanted = int(np.clip(_WORK[0] / work, _BLOCKS[0], most))
+    wanted = int(np.clip(_WORK[0] / work, _BLOCKS[0], usual))
     while True:
         first = 3 * PILOT_BLOCKS + number * _BLOCKS[1] + len(blocks)
         more = [sampler.run(budget.seed, first, wanted - len(blocks))[0] for sampler in samplers]
         blocks = np.vstack([blocks, np.hstack(more)])
         found = {key: seen(*key) for key in sought}
-        if wanted >= int(most) or not any(each.wants_more(found[key][0]) for key, each in sought.items()):
+        wanting = [(each, found[key][0]) for key, each in sought.items() if each.wants_more(found[key][0])]
+        most = utmost if any(each.is_vague(own) for each, own in wanting) else usual
+        if wanted >= most or not wanting:
             return found
-        wanted = int(min(2 * wanted, most))
+        wanted = min(2 * wanted, most)
 
 
 def _outcome(search: Search, chance: float, law: Quantile, point: Point) -> Enclosed:

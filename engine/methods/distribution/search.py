@@ -18,7 +18,8 @@ _CLEAR = 4  # errors
 _PRECISION = 0.01  # of the tail's chance, at the least
 _SLACK = 16  # times the tolerance that the middle may be off, since the run's step from there is good to about 1.5%
 _ROOM = 8  # errors of the middle, to each side of it,
-_LEAST_ROOM = 0.03  # or this share of the tail's chance, since the run may have other steps or more noise
+_STRAIGHT = 0.4  # but fewer beyond this share of the tail's length, where the run would find the law too bent,
+_LEAST_ROOM = 0.03  # and at least this share of the tail's chance, since the run may have other steps or more noise
 _UNEVEN = 0.5  # the share by which slopes differ, beyond which a parabola does not describe the law
 _FARTHEST = 30  # times the range of the values, to which a tail is extrapolated
 _UNASKED = 1e-4  # of the spread: the tolerance, if none is given
@@ -88,6 +89,10 @@ class Search:
         wanted = min(_PRECISION * self.share, error * slope)
         return bool(seen.errors[np.abs(excesses).argmin()] > wanted or not seen.shows_a_slope)
 
+    def is_vague(self, seen: Seen) -> bool:
+        """Whether the errors leave no straight stretch with room for the quantile."""
+        return bool(_ROOM * seen.errors[np.abs(self._excesses(seen)).argmin()] > _STRAIGHT * self.share)
+
     @np.errstate(all="ignore")
     def learn(self, seen: Seen) -> bool:
         """Find the enclosure, or choose the next values. False if no others would help."""
@@ -147,7 +152,8 @@ class Search:
             middle, other, slope = float(np.interp(0, scores, values)), values[0], np.ptp(seen.tails) / span
         nearest, doubt = np.abs(scores).argmin(), abs(middle - other)
         error, length = seen.errors[nearest] / slope, self.share / slope
-        width = _ROOM * error + 3 * doubt + 3 * abs(seen.biases[nearest]) / slope
+        room = np.clip(_STRAIGHT * length, _CLEAR * error, _ROOM * error)
+        width = float(room) + 3 * doubt + 3 * abs(seen.biases[nearest]) / slope
         grain, self.guess = law.atoms(*self.ends)[1], middle
         if grain and 2 * width < min(3 * grain, span / 2):  # its atoms can be told apart
             self.ends = middle + 1.4 * grain * _SIDES

@@ -126,8 +126,11 @@ def _why_too_slow(pilot: MilsteinPilot, k: int, base: Base, doubt: float, advice
     still_jumps = base.unsmoothed and not base.unsmoothed.isdisjoint(smoothing_of(pilot.equation).crossed[k])
     if still_jumps and (foreseen := at_jumps(levels, advice)):
         return foreseen
-    is_timed = pilot.equation.watches and observer_of(pilot.equation).timed[k]
-    if is_timed and not doubt and (seen := at_a_fork(pilot.table(k)[0], levels, advice)):
+    equation = pilot.equation
+    is_timed = equation.watches and observer_of(equation).timed[k]
+    # A few paths also stand out by a derivative, by their weights, or by one jump more, and that does no harm.
+    may_stand_out = equation.orders[k] or base.own.steering or (equation.jumps and not equation.watches)
+    if not may_stand_out and (seen := at_a_fork(pilot.table(k)[0], levels, base.kurtoses[k], is_timed, advice)):
         return seen
     rate = levels.variance_rate
     return [slow_fall(rate, advice)] if rate and falls_too_slowly(rate, doubt) else []

@@ -105,15 +105,16 @@ def at_jumps(levels: Levels, advice: Remedy) -> list[Finding]:
     return [] if _are_exact(levels) else [objection("slow_levels", message, advice)]
 
 
-def at_a_fork(counts: np.ndarray, levels: Levels, advice: Remedy) -> list[Finding]:
+def at_a_fork(counts: np.ndarray, levels: Levels, own_kurtosis: float, is_timed: bool, advice: Remedy) -> list[Finding]:
     """Where a path may go either way, as between two wells, a few paths make each level's variance. A pilot misses
-    them on its finer levels, and so measures a rate that is too good.
+    them on its finer levels, and so measures a rate that is too good. A rare payoff has few paths for its own reason.
     """
-    squares, fourths = (counts[[layout.SQUARES, layout.FOURTHS]] / counts[layout.ENDED])[:, 1:].sum(axis=1)
-    if fourths <= squares * max(PILOT.forked_share * levels.variances[0], PILOT.forked_kurtosis * squares):
+    first, share, kurtosis = PILOT.timed_fork if is_timed else PILOT.fork
+    squares, fourths = (counts[[layout.SQUARES, layout.FOURTHS]] / counts[layout.ENDED])[:, first:].sum(axis=1)
+    if own_kurtosis > PILOT.rare_kurtosis or fourths <= squares * max(share * levels.variances[0], kurtosis * squares):
         return []
     message = (
-        "On a few paths, finer time steps change the passage by as much as it varies, as when a path falls into "
+        "On a few paths, finer time steps change the payoff by as much as it varies, as when a path falls into "
         "another well. The variance of the levels' corrections then falls too slowly for a steady estimate."
     )
     return [objection("slow_levels", message, advice)]

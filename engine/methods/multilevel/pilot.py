@@ -95,6 +95,7 @@ class Base(NamedTuple):
     sampling: LevelSampling
     steps: int
     spreads: np.ndarray  # of the payoffs
+    kurtoses: np.ndarray
     paths: int
     variances: np.ndarray
     hidden: float  # the variance to allow the next level for paths too rare for the pilot, or 0 if there are none
@@ -361,12 +362,14 @@ class MilsteinPilot(Pilot):
         paths = _affordable(self._work_with(roots), PILOT.replicates * steps, self.usual_paths, False, most)
         scores, counts = self.scores(self.sampler_of(sampling), steps, paths, PILOT.replicates, False)
         spreads, variances = scores.std(axis=(0, 2)), scores.mean(axis=2).var(axis=0, ddof=1)
+        standard = (scores - scores.mean(axis=(0, 2), keepdims=True)) / np.where(spreads, spreads, 1)[:, None]
+        kurtoses = np.square(standard * standard).mean(axis=(0, 2))
         smoothed = [bool(roots and smoothing_of(self.equation).roots_of(k, roots)) for k in self.payoffs]
         sizes = np.abs(scores.mean(axis=(0, 2))) * smoothed
         exact = (spreads <= PILOT.negligible * sizes) & (sizes > 0)
         spreads = np.maximum(spreads, PILOT.smoothed_spread * sizes)
         hidden = self._hidden * (steps / self.first) ** -PILOT.rough_rate
-        return Base(sampling, steps, spreads, paths, variances, hidden, counts, exact, ways, unsmoothed)
+        return Base(sampling, steps, spreads, kurtoses, paths, variances, hidden, counts, exact, ways, unsmoothed)
 
     def _times(self, steps: int) -> np.ndarray:
         return grid_times(np.array(self._own.knots), steps)

@@ -28,8 +28,11 @@ class Thresholds(NamedTuple):
     cheap_steps: int = 256  # cheap levels are measured this far, where a slow rate has begun to show
     chaotic_share: float = 0.2  # of the payoff's variance. Paths that differ by this much have parted,
     chaotic_depth: int = 16  # and if they still do with steps this many times finer, it is the model's doing.
-    forked_share: float = 0.4  # of that variance. Paths that differ by this much have gone different ways,
-    forked_kurtosis: float = 15  # if only about one in so many does.
+    # Paths have gone different ways if, from this level on, they differ by this share of that variance, and only
+    # about one in so many does. A passage time has long paths, and so a pilot with few of them on its finer levels.
+    fork: tuple[int, float, float] = (2, 1.0, 40)
+    timed_fork: tuple[int, float, float] = (1, 0.4, 15)
+    rare_kurtosis: float = 25  # beyond which few paths make a payoff's own variance. An exponential law has 9.
     growing_rate: float = 0.3  # level means that fall more slowly than this have no limit in sight
     # A level costs in proportion to its steps. Unless its variance falls faster than that, no choice of chances
     # gives both a finite variance and a finite cost.
