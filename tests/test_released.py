@@ -13,7 +13,7 @@ from engine.settings.job import build_job
 from engine.settings.links import from_query
 from tests.helpers import ROOT, cli, cli_json, codes
 
-RELEASES = {release: ROOT / "tests/data" / release for release in ("a7b71e7", "cd4d744", "cc40cd3")}
+RELEASES = {release: ROOT / "tests/data" / release for release in ("a7b71e7", "cd4d744", "cc40cd3", "0.4.0")}
 INDEX = {release: json.loads((folder / "index.json").read_text()) for release, folder in RELEASES.items()}
 
 
