@@ -136,7 +136,10 @@ class Planner:
         error = tolerances(self.question, budget, estimates)[self.lead]
         if not error or usual.variance > FEWEST_BLOCKS * error**2 or usual.cost(error) < PILOT.brief_run:
             return usual
-        return min(usual, self.allocate(error=error), key=lambda each: each.cost(error))
+        smaller = self.allocate(error=error)
+        if usual.cost(error) < PILOT.short_run and smaller.sure_levels < usual.sure_levels:
+            return usual  # so little time is not worth a less steady error bar
+        return min(usual, smaller, key=lambda each: each.cost(error))
 
     @stage("trying larger blocks")
     def larger_block(
