@@ -1,9 +1,9 @@
-"""Core-seconds to a root-mean-square error of 1e-4 for every method, and cost against dimension and paths."""
+"""Core-seconds to a root-mean-square error of 1e-4 for every method."""
 
 from benchmarks import rivals
 from benchmarks.common import print_table
 from benchmarks.yardstick import Yardstick, euler_steps_needed
-from engine import Method, Problem, estimate
+from engine import Method, estimate
 from engine.paper.study import CASES
 from engine.settings.presets import presets
 from tests.helpers import case
@@ -14,9 +14,9 @@ UNBIASED = {
     "exponential": Method("exponential"),
     "gamma": Method(),
     "gamma, resampling paper": Method(resampling="paper"),
-    "gamma, resampling space": Method(resampling="space"),
     "gamma, resampling on": Method(resampling="on"),
     "lookahead": Method("lookahead"),
+    "lookahead, transform": Method("lookahead", transform=True),
     "debiased": Method("debiased"),
 }
 OTHER_EULERS = {
@@ -60,33 +60,12 @@ def column(name: str, yardstick: Yardstick) -> dict[str, str]:
     return cells
 
 
-def nanoseconds(problem: Problem, method: Method, **budget: float) -> str:
-    run = estimate(problem, method, seed=1, threads=1, **budget)
-    return figure(1e9 * (run.core_seconds - run.setup.pilot_core_seconds) / run.paths)
-
-
 def main() -> None:
     yardstick = Yardstick()
     columns = [column(name, yardstick) for name in CASES]
     print_table(
         ["core-seconds to 1e-4", *CASES],
         ([label, *(cells[label] for cells in columns)] for label in columns[0]),
-    )
-
-    methods = {label: UNBIASED[label] for label in ("gamma", "gamma, resampling on", "lookahead")}
-    methods["euler, 100 steps"] = Method("euler", steps=100)
-    baskets = [case("case5", dim=dim, sigma="0.5 + 0.1*min(mean(x)^2, 1)") for dim in (1, 4, 16, 64)]
-    print_table(
-        ["ns a path", *(f"d = {basket.dim}" for basket in baskets)],
-        ([label, *(nanoseconds(basket, method, seconds=1) for basket in baskets)] for label, method in methods.items()),
-    )
-    sizes = (1e5, 1e6, 1e7, 3e7)
-    print_table(
-        ["ns a path on case 2", *(f"{size:.0e} paths".replace("+0", "") for size in sizes)],
-        (
-            [label, *(nanoseconds(case("case2"), method, paths=size) for size in sizes)]
-            for label, method in methods.items()
-        ),
     )
 
 

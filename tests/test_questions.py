@@ -23,6 +23,7 @@ NAMED_HESTON = (
     "dS = r S dt + sqrt(v) S dW; dv = 3 (0.05 - v) dt + xi sqrt(v) dB; corr(W, B) = rho; "
     "S(0) = 100, v(0) = 0.04, r = 3%, xi = 0.3, rho = -0.5, T = 1; "
 )
+ANY_START = "dX = dW; X(0) ~ Uniform(0, top); top = 2, B = 1, T = 1; tau = first(X >= B); "
 
 
 @pytest.mark.parametrize("name", KNOWN)
@@ -264,6 +265,9 @@ def test_what_a_run_cannot_know_is_not_reliable(model, code):
         (BROWNIAN + "b = 0; tau = first(X < b); E[min(tau, T)]", {"derivative": "b"}, "start exactly on a barrier"),
         (BROWNIAN + "c = 0; E[X^2] + sqrt(c)", {"derivative": "c"}, "has no value"),
         (BROWNIAN + "C = 1; E[max(min(X, C) - 1, 0)]", {"derivative": "C"}, "exactly on a kink"),
+        (ANY_START + "P[0 < tau < T]", {"derivative": "B"}, "no Brownian noise"),
+        (ANY_START + "P[tau == 0]", {"derivative": "B"}, "no Brownian noise"),
+        (ANY_START + "P[X(tau) > 1.5 and tau < T]", {"derivative": "top"}, "jumps with the time or the place"),
     ],
 )
 def test_what_cannot_be_asked_is_refused_by_name(model, settings, words):

@@ -295,12 +295,24 @@ class Watcher:
             ]
             return sum((chance.choose(chance * paid, 0) for chance, paid in parts), self.zero)
 
-        start = self._safe_at_first(barriers).choose(
-            0, process.at([payment], process.start, process.equation.horizon)[0]
-        )
+        at_once = process.at([payment], process.start, process.equation.horizon)[0]
+        start = self._safe_at_first(barriers).choose(0, at_once)
+        self.watched += [(rows[0].node, kind, each) for kind, each in self._first_leaps(barriers, payment, at_once)]
         for row, alive, (fine, coarse) in zip(rows, survival, self._orders(barriers, bridged), strict=True):
             process.carry(row, start, rows[0] + gain(survival[0], fine), row + gain(alive, coarse))
         return rows
+
+    def _first_leaps(self, barriers: frozenset[Barrier], payment: Value, at_once: Value) -> list[tuple[int, Value]]:
+        """A random start may lie beyond a barrier. What it is paid `at_once` may jump with it, or differ from what a
+        start just before the barrier is paid.
+        """
+        process, horizon = self.process, self.process.equation.horizon
+        distances = process.at([each.distance for each in sorted(barriers, key=_order)], process.start, horizon)
+        if not (random := [each for each in distances if process.number(each, horizon) is None]):
+            return []
+        steps, soon = map(process.value, process.graph.parts([payment.node], *STEPWISE)), horizon * (1 - _LAST_MOMENT)
+        leaps = any(process.number(each, horizon) != process.number(each, soon) for each in steps)
+        return [(PAID, at_once), *((ABRUPT, each) for each in random if leaps)]
 
     def sampled(self, barriers: frozenset[Barrier], value: Value) -> Pair:
         """Whether any has been hit, and the value at the first hit.
