@@ -27,6 +27,7 @@ _PASSAGES = {  # each with a horizon by which nearly every path has stopped
     "A leaky neuron": ("dX = (1.5 - X) dt + 0.5 dW; X(0) = 0", "X >= 1", 8),
     "A double well": ("dX = (X - X^3) dt + dW; X(0) = -1", "X >= 0", 20),
 }
+_EXACT = ("gamma", "far tail")  # under auto, whose error bar is then finer than the true value's digits
 
 
 def path_seconds(problem: Problem, like: Problem) -> float:
@@ -143,7 +144,8 @@ def reading(targets: Targets) -> None:
 
 def _held(name: str, seed: int) -> tuple[bool, bool]:
     text, value, tolerance = COVERED[name]
-    run = estimate(Problem(model=text, **SETTINGS.get(name, {})), tolerance=tolerance, seed=seed, threads=1)
+    problem, method = Problem(model=text, **SETTINGS.get(name, {})), "debiased" if name in _EXACT else "auto"
+    run = estimate(problem, method, tolerance=tolerance, seed=seed, threads=1)
     return trusted(run), abs(run.estimate - value) <= run.margin
 
 
