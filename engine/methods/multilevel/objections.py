@@ -131,6 +131,8 @@ def why_levels_part(equation: Equation, k: int) -> str:
             "Finer steps change this derivative by as much as it varies, so the levels never agree. That happens if "
             "it is 0 on every path, or if the model is chaotic."
         )
+    if any(not reset.is_dated for reset in equation.resets):
+        return "Paths with finer and coarser steps are reset at different times, so the levels never agree."
     return "The model is chaotic: paths with finer and coarser steps part for good, so the levels never agree."
 
 
