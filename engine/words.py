@@ -1,4 +1,4 @@
-"""Numbers as people read them."""
+"""Numbers and lists as people read them."""
 
 import math
 
@@ -14,6 +14,10 @@ def plus_minus(value: float, error: float) -> str:
         return " ± ".join(f"{round(number, -place) + 0.0:.{max(-place, 0)}f}" for number in (value, error))
     power = math.floor(math.log10(max(abs(value), error)))
     return f"({' ± '.join(f'{n / 10.0**power:.{max(power - place, 0)}f}' for n in (value, error))})e{power}"
+
+
+def listed(names: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
 
 def duration(seconds: float) -> str:

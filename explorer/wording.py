@@ -50,10 +50,6 @@ def words(template: str, figures: Mapping[str, object] | None = None) -> Markup:
     return join(*parts)
 
 
-def listed(names: list[str]) -> str:
-    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
-
-
 def shortened(name: str, most: int = 34) -> str:
     """Its end stays, since that is where a derivative says what it is in."""
     return name if len(name) <= most else f"{name[: most - 11].rstrip()}…{name[-10:]}"

@@ -50,6 +50,11 @@ class Step(NamedTuple):
         return self.blur > _SHARP
 
     @property
+    def freedoms(self) -> np.ndarray:
+        """The share of a degree of freedom that the fit leaves to each residual."""
+        return 1 - (self.jacobian * self.inverse.T).sum(axis=1)
+
+    @property
     def has_errors(self) -> np.ndarray:
         return ~self.undetermined & (self.sides == 0)
 
@@ -120,7 +125,7 @@ def data_errors(observations: Observations, step: Step) -> np.ndarray:
     A column without errors has the variance of its own residuals. Such columns share their degrees of freedom by
     Satterthwaite's rule, and a column that the fit leaves less than one takes the variance of them all.
     """
-    unknown, spare = np.isnan(observations.errors), 1 - (step.jacobian * step.inverse.T).sum(axis=1)
+    unknown, spare = np.isnan(observations.errors), step.freedoms
     shares, squares = np.square(step.inverse), np.square(step.residuals)
     variances, doubts = shares[:, ~unknown].sum(axis=1), np.zeros(len(shares))
     columns = [observations.output == k for k in np.unique(observations.output[unknown])]

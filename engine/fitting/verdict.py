@@ -9,6 +9,7 @@ from engine.findings import Finding, note, objection
 from engine.fitting.free import GIVEN, FreeNumbers
 from engine.fitting.observations import Observations
 from engine.fitting.step import Step
+from engine.words import listed
 
 _LARGE = 0.02  # of a column's size, for residuals that have no errors to be held against
 _UNLIKELY = 1e-3  # the chance of a χ² that is called large
@@ -16,8 +17,7 @@ _ALIKE = 0.99  # the correlation of two numbers that trade against each other
 
 
 def _named(free: FreeNumbers, chosen: np.ndarray) -> str:
-    *others, last = (label for label, is_chosen in zip(free.labels, chosen, strict=True) if is_chosen)
-    return f"{', '.join(others)} and {last}" if others else last
+    return listed([label for label, is_chosen in zip(free.labels, chosen, strict=True) if is_chosen])
 
 
 def about_numbers(free: FreeNumbers, values: np.ndarray, step: Step, data_errors: np.ndarray) -> Iterator[Finding]:
@@ -46,7 +46,7 @@ def about_numbers(free: FreeNumbers, values: np.ndarray, step: Step, data_errors
 
 def about_residuals(observations: Observations, step: Step, noise: np.ndarray) -> Iterator[Finding]:
     """`noise` is the variance that the run adds to each weighted residual."""
-    spare = np.maximum(1 - (step.jacobian * step.inverse.T).sum(axis=1), 0)
+    spare = np.maximum(step.freedoms, 0)
     for k in dict.fromkeys(observations.output.tolist()):
         own = np.flatnonzero(observations.output == k)
         misses = step.residuals[own] / observations.weights[own]

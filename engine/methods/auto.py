@@ -12,7 +12,6 @@ from engine.allowance import stage
 from engine.analysis.domain import within_domain
 from engine.errors import NoTangentError, SwitchError
 from engine.findings import Finding, Remedy, advise, objection
-from engine.language.equation import Equation
 from engine.language.question import Question
 from engine.methods.advice import LAST_RESORT, guard, is_hopeless, weights_can_work
 from engine.methods.base import Estimator
@@ -78,7 +77,7 @@ class Auto(Estimator):
 
     def _best(self, question: Question, budget: Budget) -> Plan:
         is_drawn = forms_of(question)[0].steps != MILSTEIN
-        if touching := _touching_an_edge(question):
+        if not is_drawn and (touching := [each for each, k in question.means if at_an_edge(each, k, LAST_RESORT)]):
             return _biased(question, budget, touching[0].place if len(touching) < len(question.means) else "")
         advice, obstacle = LAST_RESORT if is_hopeless(question) else _TRY_MLMC, _against_weights(question)
         if not (obstacle or is_drawn or _has_edges(question)):
@@ -110,14 +109,8 @@ class AutoWithSteps(Auto):
     """Its choice without lookahead, whose resampling shares no noise between nearby numbers."""
 
     def plan(self, question: Question, budget: Budget) -> Plan:
-        plan = None if _touching_an_edge(question) else Debiased(Method("debiased"), LAST_RESORT).plan(question, budget)
-        return plan if plan and plan.sound else _biased(question, budget)
-
-
-def _touching_an_edge(question: Question) -> list[Equation]:
-    """Those whose levels an edge spoils, unless the steps are exact."""
-    is_drawn = forms_of(question)[0].steps != MILSTEIN
-    return [] if is_drawn else [each for each, k in question.means if at_an_edge(each, k, LAST_RESORT)]
+        plan = Debiased(Method("debiased"), LAST_RESORT).plan_without_bias(question, budget)
+        return plan or _biased(question, budget)
 
 
 def _biased(question: Question, budget: Budget, place: str = "") -> Plan:

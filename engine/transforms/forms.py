@@ -12,6 +12,7 @@ from engine.transforms.lamperti import in_splines, splines_of
 from engine.transforms.linear import as_normals
 from engine.transforms.logarithm import in_logarithms, logarithms_of
 from engine.transforms.square_root import with_square_roots
+from engine.words import listed
 
 MILSTEIN, CONSTANT, LINEAR, SQUARE_ROOT = "milstein", "constant", "linear", "square root"  # run files hold these
 
@@ -35,17 +36,15 @@ def in_new_variables(equation: Equation) -> Equation:
 def in_words(equation: Equation, form: Form) -> str:
     """What a result says of it, as sentences that each begin with a space."""
 
-    def listed(coordinates: tuple[int, ...]) -> str:
+    def named(coordinates: tuple[int, ...]) -> str:
         names = [equation.labels[i] for i in coordinates]
-        return (
-            f"{len(names)} states" if len(names) > 3 else " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
-        )
+        return f"{len(names)} states" if len(names) > 3 else listed(names)
 
-    said = f" It follows the logarithm of {listed(form.logarithms)}." if form.logarithms else ""
+    said = f" It follows the logarithm of {named(form.logarithms)}." if form.logarithms else ""
     if form.splines:
-        said += f" It replaces {listed(form.splines)} by a variable whose noise is constant."
+        said += f" It replaces {named(form.splines)} by a variable whose noise is constant."
     if form.steps == SQUARE_ROOT and (changed := transformed(equation, form)):
-        said += f" It draws {listed(tuple(root.coordinate for root in changed.square_roots))} from its exact law."
+        said += f" It draws {named(tuple(root.coordinate for root in changed.square_roots))} from its exact law."
     return said
 
 

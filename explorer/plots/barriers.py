@@ -6,9 +6,10 @@ import numpy as np
 
 from engine.statistics.tally import Z95
 from engine.teaching.lessons import crossings_of
+from engine.words import listed
 from explorer.plots.card import sentence
 from explorer.plots.lines import Lines, Lineup, NamedRun, Trace
-from explorer.wording import listed, number
+from explorer.wording import number
 
 
 class CrossingPlot(Lines):

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from engine.results.curves import LawCurve
+from engine.words import listed
 from explorer.markup import Markup, join
 from explorer.plots.live import Plot
 from explorer.plots.portrait import Chosen, StatePaths
 from explorer.style import GREEN, RED, key
-from explorer.wording import listed, number
+from explorer.wording import number
 
 _VISIBLE = 0.01  # of the height of the curves
 

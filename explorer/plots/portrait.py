@@ -10,10 +10,11 @@ from engine.analysis.portrait import Portrait
 from engine.language.sde import ABSORBING, WALL, Edge
 from engine.simulator.trajectories import path_columns
 from engine.statistics.sample import quantile_of
+from engine.words import listed
 from explorer.markup import Markup, join
 from explorer.plots.live import Plot
 from explorer.style import BLUE, GREY, ORANGE, RED, key
-from explorer.wording import listed, number, roughly, share_of, shortened
+from explorer.wording import number, roughly, share_of, shortened
 
 _TRAJECTORIES, _CLOUD = 2, 400  # paths, and ends of paths, in a phase plane
 _JUMPING_PATHS = 5  # more would hide one another's breaks

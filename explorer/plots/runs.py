@@ -7,11 +7,12 @@ import numpy as np
 from engine.running.contests import error_against_time
 from engine.statistics.tail import HEAVY
 from engine.statistics.tally import REPLICATES
+from engine.words import listed
 from explorer.plots.card import positive, sentence
 from explorer.plots.convergence import band_of, by_chance, holds
 from explorer.plots.lines import Lines, Lineup, NamedRun, Trace
 from explorer.plots.slope import half_slope, slope_text
-from explorer.wording import listed, number
+from explorer.wording import number
 
 LOG_LOG = {"logx": True, "logy": True}
 

@@ -5,12 +5,12 @@ from engine.methods.registry import estimator_of
 from engine.settings.budget import Budget
 from engine.settings.job import Job
 from engine.settings.method import describe
-from engine.words import duration
+from engine.words import duration, listed
 from explorer.markup import Markup, div, join, tag
 from explorer.state.store import Store
 from explorer.views.controls import button, progress
 from explorer.views.copying import command
-from explorer.wording import listed, number
+from explorer.wording import number
 
 _CLEAR_GAIN = 1.2
 

@@ -41,11 +41,6 @@ class Allocation(NamedTuple):
         """The means that smoothing leaves no noise."""
         return np.flatnonzero(np.concatenate([base.exact for base in self.bases])).tolist()
 
-    @property
-    def sure_levels(self) -> int:
-        """How many every block takes."""
-        return sum(chance == 1 for _, _, chance in self.sampling.levels)
-
     def cost(self, error: float) -> float:
         return work_to(error, self.variance, self.work)
 

@@ -110,7 +110,7 @@ class Debiased(Stepping):
 
     def findings(self, plan: Plan, tally: Marginal, levels: Levels | None) -> list[Finding]:
         assert levels
-        sure = sum(chance == 1 for _, _, chance in plan.sampling.levels)
+        sure = plan.sampling.sure_levels
         return [*super().findings(plan, tally, levels), *about_levels(levels, sure - 1, plan.advice)]
 
 

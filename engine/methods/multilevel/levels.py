@@ -130,6 +130,11 @@ class LevelSampling(Sampling, frozen=True):
         return sum(paths for _, paths, chance in self.levels if chance == 1)
 
     @property
+    def sure_levels(self) -> int:
+        """How many every block takes."""
+        return sum(chance == 1 for _, _, chance in self.levels)
+
+    @property
     def steered(self) -> bool:
         return any(own.steering for own in self.equations)
 

@@ -137,7 +137,7 @@ class Planner:
         if not error or usual.variance > FEWEST_BLOCKS * error**2 or usual.cost(error) < PILOT.brief_run:
             return usual
         smaller = self.allocate(error=error)
-        if usual.cost(error) < PILOT.short_run and smaller.sure_levels < usual.sure_levels:
+        if usual.cost(error) < PILOT.short_run and smaller.sampling.sure_levels < usual.sampling.sure_levels:
             return usual  # so little time is not worth a less steady error bar
         return min(usual, smaller, key=lambda each: each.cost(error))
 
