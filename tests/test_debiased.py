@@ -67,7 +67,7 @@ def rate_of(name):
 
 def test_level_variances_fall_at_milsteins_rate_and_not_without_its_term(monkeypatch):
     assert 1.8 < rate_of("black-scholes") < 2.2 and rate_of("heston") > 1.6 and rate_of("case4") > 1.25
-    monkeypatch.setattr(milstein, "derivatives", lambda graph, values, direction: [None] * len(values))
+    monkeypatch.setattr(milstein, "slopes_along", lambda values, direction: [each * 0 for each in values])
     wrong = estimate(case("black-scholes", horizon=1.01), "debiased", paths=5e4, seed=1)
     assert 0.8 < wrong.levels.variance_rate.value < 1.2
 

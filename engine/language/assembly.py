@@ -13,9 +13,8 @@ import numpy as np
 from engine import limits
 from engine.errors import NoTangentError
 from engine.graph import program as op
-from engine.graph.derivative import or_zero, times, total
 from engine.graph.graph import Graph, Operation
-from engine.graph.values import Value
+from engine.graph.values import Value, constant, coordinate, dot, values_of
 from engine.language.entries import distinct, each_distinct
 from engine.language.equation import Direction, Equation
 from engine.language.lookups import with_pieces
@@ -234,16 +233,9 @@ def _mixed(graph: Graph, sigma: np.ndarray, correlation: np.ndarray, drift: list
 
     # The first noise keeps its own path, so a state that others depend on, such as a variance, should have it.
     order = sorted(range(len(factor)), key=needs)
-    columns = list(
-        zip(*cholesky(graph, len(order), lambda i, j: int(correlation[order[i], order[j]]), False), strict=True)
-    )
-    entries = [
-        [
-            or_zero(graph, total(graph, (times(graph, row[j], part) for j, part in zip(order, column, strict=True))))
-            for column in columns
-        ]
-        for row in rows.tolist()
-    ]
+    root = cholesky(len(order), lambda i, j: Value(graph, int(correlation[order[i], order[j]])), False)
+    columns, zero = list(zip(*root, strict=True)), constant(graph, 0)
+    entries = [[dot(values_of(graph, row), column, zero).node for column in columns] for row in rows[:, order].tolist()]
     return np.array(entries), np.eye(len(order))
 
 
@@ -252,18 +244,15 @@ def _likelihood_ratio(graph: Graph, start: list[int], drift: list[int], jumps: l
     moved = [k for k, (rate, _) in enumerate(jumps) if graph.parts([rate], op.NAMED) and not graph.coordinates([rate])]
     if not moved:
         return graph.constant(1)
-    zero = loss = Value(graph, graph.constant(0))
+    zero = loss = constant(graph, 0)
     for k, (rate, sizes) in enumerate(jumps):
-        own, size = Value(graph, rate), zero
+        kept, size = Value(graph, rate), zero
         if k in moved:
-            (rate,) = graph.replaced([rate], dict.fromkeys(graph.parts([rate], op.NAMED), zero.node))
-            loss, size = (
-                loss + own - Value(graph, rate),
-                (own - Value(graph, rate)).over(Value(graph, rate)).apply(op.LOG1P),
-            )
-            if graph.number(rate) == 0:
+            own, kept = kept, kept.replaced(dict.fromkeys(kept.parts(op.NAMED), 0))
+            if kept.is_zero:
                 raise NoTangentError("it is in a rate of jumps that is 0")
-        jumps[k] = Jump(rate, [*sizes, size.node])
+            loss, size = loss + own - kept, (own - kept).over(kept).apply(op.LOG1P)
+        jumps[k] = Jump(kept.node, [*sizes, size.node])
     start.append(zero.node)
     drift.append((-loss).node)
-    return graph.apply(op.EXP, graph.add(op.COORDINATE, first=len(start) - 1))
+    return coordinate(graph, len(start) - 1).exp().node

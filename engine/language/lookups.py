@@ -118,7 +118,7 @@ def _in_pieces(graph: Graph, at: Sequence[int], axes: Sequence[list[int]], value
     rows = [_in_pieces(graph, at[1:], axes[1:], row, held[1:]) for row in values]
     found = rows[0]
     for (low, high), (before, after) in zip(pairwise(points), pairwise(rows), strict=True):
-        clamped = x.apply(op.MAX, low).apply(op.MIN, high)
+        clamped = x.max(low).min(high)
         found += (after - before) * (high.apply(op.LESS_EQUAL, x) if held[0] else (clamped - low) / (high - low))
     return found
 

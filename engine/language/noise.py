@@ -7,9 +7,8 @@ import numpy as np
 
 from engine import limits
 from engine.errors import SettingError
-from engine.graph import program as op
-from engine.graph.derivative import Term, or_zero, scaled, times, total
 from engine.graph.graph import Graph
+from engine.graph.values import Value, dot, nodes_of, values_of
 from engine.language.entries import each_distinct
 
 
@@ -79,36 +78,27 @@ def squared(graph: Graph, noise: Noise, d: int) -> Noise:
         raise SettingError(
             "sigma", f"sigma is {d} × {m} and varies, which is too large. Use fewer noises or coordinates."
         )
-    loadings = [_mixed(graph, row, noise.mixing) for row in rows]
+    loadings = [_mixed(values_of(graph, row), noise.mixing) for row in rows]
 
-    def covariance(i: int, j: int) -> Term:
-        return total(graph, (times(graph, value, loadings[j].get(k)) for k, value in loadings[i].items()))
+    def covariance(i: int, j: int) -> Value:
+        return sum((value * loadings[j][k] for k, value in loadings[i].items() if k in loadings[j]), Value(graph, zero))
 
-    factor = cholesky(graph, d, covariance, may_be_singular=True)
-    return simplest(graph, [[or_zero(graph, term) for term in row] for row in factor], np.eye(d))
-
-
-def _mixed(graph: Graph, row: list[int], mixing: np.ndarray) -> dict[int, int]:
-    terms = (
-        (k, total(graph, (scaled(graph, row[j], column[j]) for j in np.flatnonzero(column))))
-        for k, column in enumerate(mixing.T)
-    )
-    return {k: term for k, term in terms if term is not None}
+    return simplest(graph, list(map(nodes_of, cholesky(d, covariance, may_be_singular=True))), np.eye(d))
 
 
-def cholesky(
-    graph: Graph, size: int, covariance: Callable[[int, int], Term], may_be_singular: bool
-) -> list[list[Term]]:
-    factor: list[list[Term]] = [[None] * size for _ in range(size)]
+def _mixed(row: list[Value], mixing: np.ndarray) -> dict[int, Value]:
+    terms = (sum((row[j] * column[j] for j in np.flatnonzero(column)), row[0].like(0)) for column in mixing.T)
+    return {k: term for k, term in enumerate(terms) if not term.is_zero}
+
+
+def cholesky(size: int, covariance: Callable[[int, int], Value], may_be_singular: bool) -> list[list[Value]]:
+    zero = covariance(0, 0).like(0)
+    factor = [[zero] * size for _ in range(size)]
     for i in range(size):
         for j in range(i + 1):
-            explained = total(graph, (times(graph, factor[i][k], factor[j][k]) for k in range(j)))
-            if (rest := total(graph, (covariance(i, j), scaled(graph, explained, -1)))) is None:
-                continue
+            rest = covariance(i, j) - dot(factor[i][:j], factor[j][:j], zero)
             if i == j:  # rounding can leave a variance of 0 just below it
-                factor[i][j] = graph.apply(
-                    op.SQRT, graph.apply(op.MAX, rest, graph.constant(0)) if may_be_singular else rest
-                )
-            elif (pivot := factor[j][j]) is not None:
-                factor[i][j] = graph.apply(op.QUOTIENT, rest, pivot)
+                factor[i][j] = (rest.max(0) if may_be_singular else rest).sqrt()
+            elif not factor[j][j].is_zero:
+                factor[i][j] = rest.over(factor[j][j])
     return factor

@@ -2,10 +2,10 @@
 
 from engine.errors import NoTangentError
 from engine.graph import program as op
-from engine.graph.derivative import derivatives_by, or_zero
+from engine.graph.derivative import derivatives_by
 from engine.graph.graph import Graph
 from engine.graph.thresholds import COMPARISONS, margin_of, threshold_of
-from engine.graph.values import Value
+from engine.graph.values import Value, nodes_of, values_of
 
 _SAME_TIME = 1e-11  # of the horizon
 
@@ -37,35 +37,34 @@ def at_the_start(graph: Graph, payoffs: list[int], start: list[int], horizon: fl
     return graph.replaced(graph.rewrite(graph, payoffs, at_once), _at_first(graph, start, horizon))
 
 
-def _as_a_barrier(graph: Graph, code: int, low: int, high: int) -> tuple[int, int] | None:
+def _as_a_barrier(code: int, low: Value, high: Value) -> tuple[int, Value] | None:
     """An extreme against a fixed level is a barrier. Gives 1 if the comparison holds after a hit, or else −1, and the
     condition for a hit.
     """
-    if low == high or not graph.parts([low, high], op.HIGHEST):
+    if low == high or not (low.has(op.HIGHEST) or high.has(op.HIGHEST)):
         return None
-    side, extreme, level = threshold_of(graph, graph.apply(op.SUBTRACT, high, low), (op.COORDINATE, op.HIGHEST))
-    if graph.operations[extreme].code != op.HIGHEST:
+    side, extreme, level = threshold_of(high - low, (op.COORDINATE, op.HIGHEST))
+    if extreme.operation.code != op.HIGHEST:
         return None
     strict = (code == op.LESS) == (side > 0)
-    return side, graph.apply(op.LESS if strict else op.LESS_EQUAL, level.node, graph.operations[extreme].operands[0])
+    return side, level.apply(op.LESS if strict else op.LESS_EQUAL, extreme.operands[0])
 
 
 def watched_conditions(graph: Graph, payoffs: list[int]) -> list[int]:
     """Of the passages and the barriers in payoffs as they were written."""
     passages = (graph.operations[each].operands[1] for each in graph.parts(payoffs, op.STOPPED))
-    comparisons = (graph.operations[each] for each in graph.parts(payoffs, *COMPARISONS))
-    barriers = (_as_a_barrier(graph, each.code, *each.operands) for each in comparisons)
-    return list(dict.fromkeys([*passages, *(barrier[1] for barrier in barriers if barrier)]))
+    comparisons = values_of(graph, graph.parts(payoffs, *COMPARISONS))
+    barriers = (_as_a_barrier(each.operation.code, *each.operands) for each in comparisons)
+    return list(dict.fromkeys([*passages, *(barrier[1].node for barrier in barriers if barrier)]))
 
 
 def moves_off_a_barrier(graph: Graph, payoff: int, start: list[int], horizon: float, order: tuple[int, ...]) -> bool:
     """Whether paths start exactly on one, and would not after a move in one of these directions."""
-    margins = (margin_of(graph, each) for each in watched_conditions(graph, [payoff]))
-    margins_at_first = graph.replaced([each for each in margins if each is not None], _at_first(graph, start, horizon))
+    margins = filter(None, map(margin_of, values_of(graph, watched_conditions(graph, [payoff]))))
+    margins_at_first = graph.replaced(nodes_of(margins), _at_first(graph, start, horizon))
     tied = [each for each in margins_at_first if not graph.parts([each], op.DRAW) and at_middle(graph, each) == 0]
     rates = ({graph.add(op.NAMED, first=direction): graph.constant(1)} for direction in order)
-    slopes = (slope for rate in rates for slope in derivatives_by(graph, tied, rate.get))
-    return any(at_middle(graph, or_zero(graph, slope)) for slope in slopes)
+    return any(at_middle(graph, slope) for rate in rates for slope in derivatives_by(graph, tied, rate.get))
 
 
 def resolved(graph: Graph, payoffs: list[int], start: list[int], pace: Value, horizon: float, end: float) -> list[int]:
@@ -104,8 +103,8 @@ def resolved(graph: Graph, payoffs: list[int], start: list[int], pace: Value, ho
             return graph.replaced(inner[:1], {left: graph.constant(horizon - end)})[0]
         if code == op.HIGHEST and not graph.parts(inner, op.COORDINATE, op.TIME_LEFT):
             return inner[0]
-        if code in COMPARISONS and (barrier := _as_a_barrier(graph, code, *inner)):
-            reached = hit(barrier[1])  # its chance between two steps is known
+        if code in COMPARISONS and (barrier := _as_a_barrier(code, *values_of(graph, inner))):
+            reached = hit(barrier[1].node)  # its chance between two steps is known
             return reached if barrier[0] > 0 else (1 - Value(graph, reached)).node
         return None
 

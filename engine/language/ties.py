@@ -7,7 +7,7 @@ from collections import defaultdict
 from engine.graph import program as op
 from engine.graph.growth import KINKS, STEPWISE
 from engine.graph.thresholds import threshold_of
-from engine.graph.values import Value
+from engine.graph.values import Value, constant, coordinate, nodes_of, values_of
 from engine.language.sde import Jump, Sde
 
 _TIED = 1e-11  # of the numbers that are compared
@@ -18,7 +18,7 @@ _LEAVES = (op.COORDINATE, op.TIME, op.TIME_LEFT)
 class Ties:
     def __init__(self, sde: Sde, horizon: float) -> None:
         self.sde, self.graph, self.horizon = sde, sde.graph, horizon
-        self.zero = Value(self.graph, self.graph.constant(0))
+        self.zero = constant(self.graph, 0)
 
     def exact(self, values: list[int]) -> list[int]:
         return self.graph.rewrite(self.graph, values, self._tolerant) if self.graph.parts(values, *STEPWISE) else values
@@ -33,12 +33,13 @@ class Ties:
         graph, code = self.graph, self.graph.operations[value].code
         if code not in STEPWISE or not self.has_atoms(inner):
             return None
+        operands = values_of(graph, inner)
         if code in (op.FLOOR, op.STEPS):
-            raised = [(Value(graph, each) + self._rounding(each, Value(graph, each))).node for each in inner]
+            raised = nodes_of(each + self._rounding(each, each) for each in operands)
             table = graph.operations[value].first
             return graph.apply(code, *raised) if code == op.FLOOR else graph.look_up(table, *raised)
-        side, node, threshold = threshold_of(graph, graph.apply(op.SUBTRACT, inner[1], inner[0]))
-        quantity, rounding = Value(graph, node), self._rounding(node, threshold)
+        side, quantity, threshold = threshold_of(operands[1] - operands[0])
+        rounding = self._rounding(quantity, threshold)
         low, high = threshold - rounding, threshold + rounding
         if code == op.EQUAL:
             return (low.apply(op.LESS_EQUAL, quantity) * quantity.apply(op.LESS_EQUAL, high)).node
@@ -47,22 +48,22 @@ class Ties:
 
     def _rate(self, rate: int) -> int:
         """One that comes to 0, as 1 − X does after ten jumps of 0.1, must not be negative."""
-        if not self.has_atoms([rate]) or (rounding := self._rounding(rate, self.zero)) == self.zero:
-            return rate
         own = Value(self.graph, rate)
-        return own.apply(op.ABS).below(rounding).choose(0, own).node
+        if not self.has_atoms([rate]) or (rounding := self._rounding(own, self.zero)).is_zero:
+            return rate
+        return abs(own).below(rounding).choose(0, own).node
 
     def _size(self, i: int, size: int) -> int:
         """A jump to 0 lands exactly there. That would hide the state from a derivative that moves it."""
         graph, sde = self.graph, self.sde
-        x, own = Value(graph, graph.add(op.COORDINATE, first=i)), Value(graph, size)
+        x, own = coordinate(graph, i), Value(graph, size)
         parts = [sde.start[i], *(sizes[i] for _, sizes in sde.jumps)]
         is_whole = all((number := graph.number(each)) is not None and number.is_integer() for each in parts)
         if (is_whole and not sde.resets_of([i])) or own == self.zero or sde.sigma[i] or sde.drift[i] != self.zero.node:
             return size
         if graph.parts(sde.sources([], [i]).formulas, op.NAMED):
             return size
-        return (x + own).apply(op.ABS).below(own.apply(op.ABS) * _CANCELLED).choose(-x, own).node
+        return abs(x + own).below(abs(own) * _CANCELLED).choose(-x, own).node
 
     def has_atoms(self, values: list[int]) -> bool:
         """Whether they read no state with a noise, and one that jumps or that no noise reaches, or a drawn choice."""
@@ -80,14 +81,14 @@ class Ties:
             sde.sigma[i] for i in sde.sources([], read).coordinates
         )
 
-    def _rounding(self, value: int, near: Value) -> Value:
+    def _rounding(self, value: Value, near: Value) -> Value:
         """How far rounding may have moved a value that lies `near` a level. Terms that cancel add theirs."""
         graph, cancelled = self.graph, defaultdict[int, Value](lambda: self.zero)
-        for part in graph.needed_for([value]):
+        for part in graph.needed_for([value.node]):
             code, operands, first, second = graph.operations[part]
-            own, sizes = [cancelled[each] for each in operands], [Value(graph, each).apply(op.ABS) for each in operands]
+            own, sizes = [cancelled[each] for each in operands], [abs(Value(graph, each)) for each in operands]
             if code == op.COORDINATE and not graph.parts([drift := self.sde.drift[int(first)]], *_LEAVES):
-                cancelled[part] = Value(graph, drift).apply(op.ABS) * self.horizon
+                cancelled[part] = abs(Value(graph, drift)) * self.horizon
             elif code == op.AFFINE:
                 cancelled[part] = own[0] * abs(first) + abs(second)
             elif code in (op.ADD, op.SUBTRACT):
@@ -99,6 +100,6 @@ class Ties:
             elif code in KINKS:
                 cancelled[part] = sum(own, self.zero)
             elif code in (op.AT, op.STOPPED, op.HIGHEST):
-                moves = graph.parts([own[0].node], *_LEAVES)
-                cancelled[part] = Value(graph, graph.add(code, (own[0].node, *operands[1:]))) if moves else own[0]
-        return (cancelled[value] + near.apply(op.ABS)) * _TIED
+                later = values_of(graph, operands[1:])
+                cancelled[part] = own[0].instruction(code, *later) if own[0].has(*_LEAVES) else own[0]
+        return (cancelled[value.node] + abs(near)) * _TIED

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from engine.graph.derivative import derivatives_by, or_zero
-from engine.graph.values import Value
+from engine.graph.derivative import slopes_along
+from engine.graph.values import Value, dot
 from engine.language.equation import Equation, derived
 from engine.programs.moves import has_bridged_walls
 from engine.programs.path import observer_of, smoothing_of
@@ -50,18 +50,15 @@ def barrier_rate(equation: Equation, k: int) -> float:
 
 def _noises_commute(process: Process, watcher: Watcher, coordinates: list[int]) -> bool:
     """Whether a step needs no Lévy areas: the Lie bracket of two arbitrary mixtures of the noises is 0."""
-    graph, zero, generator = process.graph, process.value(0.0), np.random.default_rng(0)
+    zero, generator = process.zero, np.random.default_rng(0)
 
-    def mixture() -> list[Value]:
-        shares = zip(watcher.columns, generator.uniform(1, 2, len(watcher.columns)).tolist(), strict=True)
-        columns = [{i: entry * share for i, entry in column.items()} for column, share in shares]
-        return [sum((column[i] for column in columns if i in column), zero) for i in coordinates]
+    def mixture() -> dict[int, Value]:
+        shares = generator.uniform(1, 2, len(watcher.columns)).tolist()
+        return {i: dot((column.get(i, zero) for column in watcher.columns), shares, zero) for i in coordinates}
 
-    def along(field: list[Value], direction: list[Value]) -> list[Value]:
-        rates = {process.x[i].node: each.node for i, each in zip(coordinates, direction, strict=True)}
-        slopes = derivatives_by(graph, [each.node for each in field], rates.get)
+    def along(field: dict[int, Value], direction: dict[int, Value]) -> list[Value]:
         # A little off the start, where a bracket may be 0 by symmetry.
-        return process.at([process.value(or_zero(graph, each)) for each in slopes], nearby, process.left)
+        return process.at(slopes_along(list(field.values()), direction.get), nearby, process.left)
 
     nearby = [x * 1.01 + 1e-3 for x in process.x]
     first, second = mixture(), mixture()

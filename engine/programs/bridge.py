@@ -2,11 +2,11 @@
 
 import math
 
-from engine.graph import program as op
 from engine.graph.values import Value
 
 Pair = tuple[Value, Value]  # at the bridge's two ends
 WIDEST_STEP = 3  # The series for two barriers leaves out exp(−8 width²/variance), so that ratio must be this at least.
+_HAIR = 1e-280  # far above the variance of a step with no noise, and far below any other
 
 
 def highest(ends: Pair, variance: Value, exponential: Value) -> Value:
@@ -20,7 +20,7 @@ def _chance(product: Value, variance: Value) -> Value:
 
 def hit_chance(distances: Pair, variance: Value, strict: bool) -> Value:
     """With no noise, a path that only touches a `strict` barrier has not hit it."""
-    product = distances[0].clamp(0, math.inf) * distances[1] + 1e-280 * strict
+    product = distances[0].clamp(0, math.inf) * distances[1] + (_HAIR if strict else 0)
     return distances[1].below(0).choose(1, _chance(product, variance))
 
 
@@ -32,9 +32,9 @@ def first_hit_chances(one: Pair, other: Pair, variance: Value, strict: bool) -> 
         first, last = u0 + d0, (u1 + d1).clamp(0, math.inf)
         once = d0 * (last + u1) + u0 * u1
         products = (u0 * u1, once, (first + u0) * (last + u1), 2 * (once + first * last))
-        terms = [_chance(product + 1e-280 * strict, variance) for product in products]
+        terms = [_chance(product + (_HAIR if strict else 0), variance) for product in products]
         return terms[0] - terms[1] + terms[2] - terms[3]
 
     first, second = series(one, other), series(other, one)
     first = one[1].below(0).choose(1 - second, first)
-    return first, other[1].below(0).choose(1 - first, second.apply(op.MIN, 1 - first))
+    return first, other[1].below(0).choose(1 - first, second.min(1 - first))

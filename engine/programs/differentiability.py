@@ -4,7 +4,7 @@ from engine.errors import NoTangentError
 from engine.graph import program as op
 from engine.graph.growth import KINKS, STEPWISE
 from engine.graph.thresholds import COMPARISONS
-from engine.graph.values import Value
+from engine.graph.values import Value, nodes_of
 from engine.programs.observing import Observer
 from engine.programs.process import Process
 from engine.programs.table import needed_rows
@@ -15,7 +15,7 @@ from engine.programs.watching import ABRUPT, PAID
 def check_tangents(observer: Observer, tangents: Tangents, payoff: Value, order: tuple[int, ...]) -> None:
     if not order:
         return
-    process, graph, equation = observer.process, observer.graph, observer.process.equation
+    process, graph, equation = observer.process, observer.process.graph, observer.process.equation
     rows = set(needed_rows(process, [payoff.node], False)[0])
     used = [i for i, x in enumerate(process.x[: equation.moving]) if x.node in rows]
 
@@ -34,15 +34,12 @@ def check_tangents(observer: Observer, tangents: Tangents, payoff: Value, order:
     if any(wall.coordinate in used for wall in equation.walls) and (len(order) > 1 or order == (ALONG_Z,)):
         raise NoTangentError("a state reflects at a wall, and it is a second one or the payoff jumps")
     formulas = equation.sde.sources([], used).formulas
-    coefficients = [
-        each.node for each in process.copy(formulas, process.x, observer.jumps.marks if observer.jumps else None)
-    ]
+    coefficients = nodes_of(process.copy(formulas, observer.jumps.marks if observer.jumps else None))
     if moves(coefficients, *STEPWISE):
         raise NoTangentError("a coefficient, an integrand or a random number jumps at some level that it moves")
     for part in graph.parts([payoff.node, *coefficients], *KINKS, *COMPARISONS):
-        if moves(
-            [part] if graph.operations[part].code in KINKS else list(graph.operations[part].operands)
-        ) and _sits_on_it(process, part):
+        code, operands, *_ = graph.operations[part]
+        if moves([part] if code in KINKS else list(operands)) and _sits_on_it(process, Value(graph, part)):
             raise NoTangentError("the model has a kink or a jump at exactly these numbers, and no noise smooths it")
     watched = [(kind, value) for row, kind, value in observer.watcher.watched if row in rows]
     if len(order) > 1 and moves(coefficients, *KINKS):
@@ -55,9 +52,9 @@ def check_tangents(observer: Observer, tangents: Tangents, payoff: Value, order:
         raise NoTangentError("what is paid at the hit jumps with the time or the place of the hit")
 
 
-def _sits_on_it(process: Process, part: int) -> bool:
-    code, operands, low, high = process.graph.operations[part]
-    if process.graph.parts([part], op.COORDINATE, op.TIME_LEFT):
+def _sits_on_it(process: Process, part: Value) -> bool:
+    code, _, low, high = part.operation
+    if part.has(op.COORDINATE, op.TIME_LEFT):
         return False
-    first, *others = (process.number(process.value(each), 0.0) for each in operands)
+    first, *others = (process.number(each, 0.0) for each in part.operands)
     return first in ((low, high) if code == op.CLAMP else others or [0])

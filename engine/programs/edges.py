@@ -6,20 +6,17 @@ law's bound is where the variance would reach 0 along its tangent, which gives i
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 from engine.graph import program as op
-from engine.graph.derivative import derivatives, or_zero
-from engine.graph.graph import Graph
-from engine.graph.values import Value
+from engine.graph.derivative import slopes_along
+from engine.graph.values import Value, coordinate, moved_to
 from engine.language.sde import ABSORBING, REFLECTING, SINGULAR, Edge
 
 _NEAR = 0.5  # the step's deviation over its mean distance, from which the edge itself is the bound
 _OFF_THE_EDGE = 1e-9  # of that distance: where paths land in place of an edge that cannot hold them
-_STEEPEST = (
-    8  # steps' variances by which a singular drift may raise the squared distance. Bessel's in 9 dimensions does.
-)
+# Steps' variances by which a singular drift may raise the squared distance. Bessel's in 9 dimensions does.
+_STEEPEST = 8
 
 Coefficients = Callable[[Value], tuple[Value, Value]]  # the drift and the variance, at a value of the coordinate
 
@@ -30,14 +27,12 @@ class EdgeStep(NamedTuple):
     skewed: Value  # what took the place of the normal
 
 
-def kept_inside(graph: Graph, moved: int, before: int, edges: list[Edge]) -> int:
+def kept_inside(moved: Value, before: Value, edges: list[Edge]) -> Value:
     """For a step that crosses an edge only when it is far too coarse."""
-    for code, own in (
-        (op.CLAMP, [e for e in edges if e.kind == ABSORBING]),
-        (op.INSIDE, [e for e in edges if e.kind != ABSORBING]),
-    ):
-        if own:
-            moved = graph.add(code, (moved, before)[: 1 + (code == op.INSIDE)], *_limits(own))
+    if absorbing := [edge for edge in edges if edge.kind == ABSORBING]:
+        moved = moved.instruction(op.CLAMP, numbers=_limits(absorbing))
+    if others := [edge for edge in edges if edge.kind != ABSORBING]:
+        moved = moved.instruction(op.INSIDE, before, numbers=_limits(others))
     return moved
 
 
@@ -62,11 +57,11 @@ def edge_step(
     at, inward = _of_nearest(x, edges, lambda edge: edge.at), _of_nearest(x, edges, lambda edge: edge.inward)
 
     def place(square: Value) -> Value:
-        return Value(x.graph, kept_inside(x.graph, (at + inward * square.apply(op.SQRT)).node, x.node, edges))
+        return kept_inside(at + inward * square.sqrt(), x, edges)
 
     def of_square(square: Value) -> tuple[Value, Value]:
-        (drift, variance), distance = coefficients(place(square)), square.apply(op.SQRT)
-        pushed = (2 * inward * distance * drift).apply(op.MIN, square / h + _STEEPEST * variance)
+        (drift, variance), distance = coefficients(place(square)), square.sqrt()
+        pushed = (2 * inward * distance * drift).min(square / h + _STEEPEST * variance)
         return pushed + variance, 4 * square * variance
 
     zero = [Edge(0, 0.0, 1, REFLECTING, 0.0, True)]
@@ -77,25 +72,18 @@ def edge_step(
 def _moment_step(
     x: Value, h: Value, edges: list[Edge], coefficients: Coefficients, normal: Callable[[Value], Value], spare: int
 ) -> EdgeStep:
-    graph, (low, high) = x.graph, _limits(edges)
-
-    def inside(moved: Value) -> Value:
-        return Value(graph, kept_inside(graph, moved.node, x.node, edges))
-
     first = coefficients(x)[0]
-    mean = inside(x + h * (first + coefficients(inside(x + h * first))[0]) / 2)
+    mean = kept_inside(x + h * (first + coefficients(kept_inside(x + h * first, x, edges))[0]) / 2, x, edges)
     middle = (x + mean) / 2
     variance = coefficients(middle)[1]
-    free = Value(graph, graph.add(op.COORDINATE, first=spare))
-    slopes = derivatives(graph, [each.node for each in coefficients(free)], {spare: graph.constant(1)}.get)
-    inputs = [*(graph.add(op.COORDINATE, first=row) for row in range(spare)), middle.node]
-    pull, skew = map(partial(Value, graph), graph.copy_in(graph, [or_zero(graph, each) for each in slopes], inputs))
-    deviation = (variance * h * (1 + pull * h).clamp(0.25, 2)).apply(op.SQRT)
+    *rows, free = (coordinate(x.graph, row) for row in range(spare + 1))
+    pull, skew = moved_to(slopes_along(coefficients(free), {spare: x.like(1)}.get), [*rows, middle])
+    deviation = (variance * h * (1 + pull * h).clamp(0.25, 2)).sqrt()
     at = _of_nearest(mean, edges, lambda edge: edge.at)
-    ratio = deviation.apply(op.QUOTIENT, mean - at)
-    tangent = (deviation * skew).apply(op.QUOTIENT, variance).clamp(-1, 1)
-    skewed = normal(middle).apply(op.SKEWED, ratio.apply(op.ABS).below(_NEAR).choose(tangent, ratio))
+    ratio = deviation.over(mean - at)
+    tangent = (deviation * skew).over(variance).clamp(-1, 1)
+    skewed = normal(middle).instruction(op.SKEWED, abs(ratio).below(_NEAR).choose(tangent, ratio))
     # As a share of the mean's distance, the atom is exactly on the edge.
     share, least = 1 + ratio * skewed, _of_nearest(mean, edges, lambda edge: _OFF_THE_EDGE * (edge.kind != ABSORBING))
     end = at + (mean - at) * share.below(_OFF_THE_EDGE).choose(least, share)
-    return EdgeStep(end.clamp(low, high) if len(edges) > 1 else end, middle, skewed)
+    return EdgeStep(end.clamp(*_limits(edges)) if len(edges) > 1 else end, middle, skewed)

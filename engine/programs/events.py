@@ -1,16 +1,18 @@
 """Where a payoff is not 0, as alternatives. Each is a set of margins that must all be positive."""
 
+import itertools
 from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.graph.thresholds import COMPARISONS, margin_of
-from engine.graph.values import Value
+from engine.graph.values import Value, values_of
 from engine.language.equation import Equation
 
-Form = list[list[Value]]  # the largest, over the lists, of each list's smallest value
-_ANYWHERE: Form = [[]]
+Alternatives = list[list[Value]]  # the largest, over the lists, of each list's smallest value
+_ANYWHERE: Alternatives = [[]]
 _MOST_MARGINS = 24  # of one form. A value that would need more stays whole.
 _ZERO_WITH_FIRST = (op.DIVIDE, op.POWER, op.SQRT, op.ABS)
 
@@ -28,11 +30,11 @@ def events_of(equation: Equation, payoffs: list[int]) -> Events:
     return Events(replace(equation, graph=splitter.graph, payoffs=list(places), orders=[()] * len(places)), found)
 
 
-def _both(first: Form, second: Form) -> Form:
+def _both(first: Alternatives, second: Alternatives) -> Alternatives:
     return [list(dict.fromkeys(one + other)) for one in first for other in second]
 
 
-def _size(form: Form) -> int:
+def _size(form: Alternatives) -> int:
     return sum(map(len, form))
 
 
@@ -41,18 +43,18 @@ class _Splitter:
 
     def __init__(self, graph: Graph, horizon: float) -> None:
         self.graph, self.horizon = graph, horizon
-        self._forms: dict[tuple[int, int], Form] = {}
+        self._forms: dict[tuple[Value, int], Alternatives] = {}
 
-    def support(self, payoff: int) -> Form:
-        found: dict[int, Form] = {}
-        for part in self.graph.needed_for([payoff]):
-            form = self._support(part, [found[operand] for operand in self.graph.operations[part].operands])
+    def support(self, payoff: int) -> Alternatives:
+        found: dict[Value, Alternatives] = {}
+        for part in values_of(self.graph, self.graph.needed_for([payoff])):
+            form = self._support(part, [found[operand] for operand in part.operands])
             found[part] = form if all(form) and _size(form) <= _MOST_MARGINS else _ANYWHERE
-        return found[payoff]
+        return found[Value(self.graph, payoff)]
 
-    def _support(self, part: int, inner: list[Form]) -> Form:
-        graph, (code, operands, first, second) = self.graph, self.graph.operations[part]
-        if code in COMPARISONS and (passage := self._passage(*operands)) is not None:
+    def _support(self, part: Value, inner: list[Alternatives]) -> Alternatives:
+        (code, _, first, second), operands = part.operation, part.operands
+        if code in COMPARISONS and (passage := self._passage(*operands)):
             return self._form(passage, 1)
         if code in (op.ADD, op.SUBTRACT, op.MAX, op.MIN):
             return inner[0] + inner[1]
@@ -63,36 +65,31 @@ class _Splitter:
         if code == op.CLAMP and 0 in (first, second):
             return self._form(operands[0], -1 if first else 1)
         if code == op.AT:
-            return self._dated(inner[0], operands[1])
+            return _dated(inner[0], operands[1])
         if code in _ZERO_WITH_FIRST or (code == op.AFFINE and not second):
             return inner[0]
-        if (margin := margin_of(graph, part)) is not None:
+        if margin := margin_of(part):
             return self._form(margin, 1)
-        return [] if graph.number(part) == 0 else _ANYWHERE
+        return [] if part.is_zero else _ANYWHERE
 
-    def _passage(self, early: int, late: int) -> int | None:
+    def _passage(self, early: Value, late: Value) -> Value | None:
         """The margin of `tau < date`."""
-        graph, (code, operands, *_) = self.graph, self.graph.operations[early]
-        if code != op.STOPPED or graph.coordinates(operands[:1]) or (date := graph.number(late)) is None:
+        if early.operation.code != op.STOPPED or early.operands[0].has(op.COORDINATE) or late.number is None:
             return None
-        margin = margin_of(graph, graph.add(op.HIT, operands[1:]))
-        return margin if margin is None or date >= self.horizon else graph.apply(op.AT, margin, late)
+        margin = margin_of(early.operands[1].instruction(op.HIT))
+        return margin.apply(op.AT, late) if margin and late.number < self.horizon else margin
 
-    def _dated(self, form: Form, date: int) -> Form:
-        return [[each.apply(op.AT, Value(self.graph, date)) for each in own] for own in form]
-
-    def _form(self, value: int, sign: int) -> Form:
+    def _form(self, value: Value, sign: int) -> Alternatives:
         """Of the value times this sign."""
-        for part in [] if (value, sign) in self._forms else self.graph.needed_for([value]):
-            for side in (1, -1):
+        if (value, sign) not in self._forms:
+            for part, side in itertools.product(values_of(self.graph, self.graph.needed_for([value.node])), (1, -1)):
                 if (part, side) not in self._forms:
                     split = self._split(part, side)
-                    whole = [[Value(self.graph, part) * side]]
-                    self._forms[part, side] = split if 1 < _size(split) <= _MOST_MARGINS else whole
+                    self._forms[part, side] = split if 1 < _size(split) <= _MOST_MARGINS else [[part * side]]
         return self._forms[value, sign]
 
-    def _split(self, part: int, sign: int) -> Form:
-        graph, (code, operands, first, second) = self.graph, self.graph.operations[part]
+    def _split(self, part: Value, sign: int) -> Alternatives:
+        (code, _, first, second), operands = part.operation, part.operands
         same, turned = ([self._forms[operand, side] for operand in operands] for side in (sign, -sign))
         if code in (op.MAX, op.MIN, op.ABS):
             one, other = same + turned if code == op.ABS else same
@@ -103,8 +100,11 @@ class _Splitter:
             others = (same if code == op.ADD else turned)[1]
             return [[a + b for a in one for b in other] for one in same[0] for other in others]
         if code == op.AT:
-            return self._dated(same[0], operands[1])
+            return _dated(same[0], operands[1])
         if code == op.HIGHEST and sign > 0:
-            least = (graph.fold(op.MIN, [each.node for each in own]) for own in same[0])
-            return [[Value(graph, graph.add(op.HIGHEST, (each,)))] for each in least]
+            return [[reduce(Value.min, own).instruction(op.HIGHEST)] for own in same[0]]
         return []
+
+
+def _dated(form: Alternatives, date: Value) -> Alternatives:
+    return [[each.apply(op.AT, date) for each in own] for own in form]

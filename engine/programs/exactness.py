@@ -3,7 +3,7 @@
 from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.graph.thresholds import Barrier, switches_in_time
-from engine.graph.values import Value
+from engine.graph.values import Value, nodes_of
 from engine.language.equation import Equation
 from engine.programs.moves import have_separate_walls
 from engine.programs.observing import Observer
@@ -53,7 +53,7 @@ def has_still_coefficients(equation: Equation) -> bool:
     values = [*sde.drift, *(entry for row in sde.sigma for entry in row.values()), *(rate for rate, _ in sde.jumps)]
     if moving.intersection(graph.coordinates(values)) or not _is_interrupted_exactly(equation, moving):
         return False
-    held = {part for value in set(values) for part in switches_in_time(Value(graph, value))}
+    held = {part.node for value in set(values) for part in switches_in_time(Value(graph, value))}
     return not any(_shapes(graph, values, set(), held))
 
 
@@ -63,14 +63,14 @@ def watches_exactly(observer: Observer) -> bool:
     moving = {process.x[i].node for i in moving_between_jumps(process.equation)}
 
     def shape(value: Value) -> int:
-        return _shapes(process.graph, [value.node], moving, set(watcher.held(value)))[0]
+        return _shapes(process.graph, [value.node], moving, set(nodes_of(watcher.held(value))))[0]
 
     def is_exact(extremes: list[Value], barriers: frozenset[Barrier]) -> bool:
         extremes, barriers = list(filter(shape, extremes)), frozenset(each for each in barriers if shape(each.distance))
         quantities = [*extremes, *{each.quantity for each in barriers}]
         if len(quantities) > 1 or CURVED in map(shape, [*extremes, *(each.distance for each in barriers)]):
             return False
-        if any(watcher.loadings(each)[1] != watcher.zero for each in quantities) and barriers:
+        if any(map(watcher.is_noisy, quantities)) and barriers:
             # A bridge knows the chance of a hit, and not its time.
             if observer.samples_a_hit or any(kind == PAID for _, kind, _ in watcher.watched):
                 return False

@@ -4,7 +4,7 @@ import math
 from functools import reduce
 
 from engine.graph import program as op
-from engine.graph.values import Value
+from engine.graph.values import Value, dot
 from engine.programs.milstein import milstein_of
 from engine.programs.moves import Moves
 from engine.programs.process import EXPONENTIAL, NORMAL, UNIFORM, Point, Stretch, either
@@ -24,7 +24,7 @@ class Jumps:
     def __init__(self, moves: Moves) -> None:
         self.moves, self.process, equation = moves, (process := moves.process), moves.process.equation
         self.clock = process.row("clock")
-        self.rates = process.copy([rate for rate, _ in equation.jumps], process.x)
+        self.rates = process.copy([rate for rate, _ in equation.jumps])
         self.draws = equation.graph.parts([size for _, sizes in equation.jumps for size in sizes], op.DRAW)
         # Each jump takes the wait for the next, its own draws, and a choice among the counts. Some are uniform.
         self.streams = [True, *(bool(equation.graph.operations[each].second) for each in self.draws)]
@@ -32,10 +32,8 @@ class Jumps:
         self._step()
 
     def _taken(self, stream: int, count: Value) -> Value:
-        operands, graph = (count.node, self.process.row(("stream", stream)).node), self.process.graph
-        return Value(
-            graph, graph.add(op.GATHER, operands, math.inf, len(self.streams) * (1 if self.streams[stream] else -1))
-        )
+        stride = len(self.streams) if self.streams[stream] else -len(self.streams)
+        return count.instruction(op.GATHER, self.process.row(("stream", stream)), numbers=(math.inf, stride))
 
     @property
     def marks(self) -> dict[int, int]:
@@ -54,16 +52,16 @@ class Jumps:
     def _total(self, x: Point, left: Value) -> Value:
         # Rounding may put a step's end just outside the run, where a rate such as 2 t is negative.
         rates = self.process.at(self.rates, x, left.clamp(0, self.process.equation.horizon))
-        lowest = reduce(lambda low, rate: low.apply(op.MIN, rate), rates)
-        return lowest.below(0).choose(math.nan, sum(rates, left.like(0)))
+        lowest = reduce(Value.min, rates)
+        return lowest.below(0).choose(math.nan, sum(rates, self.process.zero))
 
     def _after(self, x: Point, jumps: Value, count: Value, left: Value) -> tuple[Point, Value]:
         """The state after a jump from x, if the path `jumps`, and the wait for the next."""
-        return self._landed(x, jumps, count, left, left), -self._taken(0, count).apply(op.LOG)
+        return self._landed(x, jumps, count, left, left), -self._taken(0, count).log()
 
     def _landed(self, x: Point, jumps: Value, count: Value, left: Value, rates_left: Value) -> Point:
         process, draws = self.process, self._marks(count, jumps)
-        sizes = [process.at(process.copy(each.sizes, process.x, draws), x, left) for each in process.equation.jumps]
+        sizes = [process.at(process.copy(each.sizes, draws), x, left) for each in process.equation.jumps]
         chosen = sizes[-1]
         if len(sizes) > 1:
             rest = self._taken(len(self.streams) - 1, count) * self._total(x, rates_left)
@@ -81,9 +79,9 @@ class Jumps:
             w = [each * share for each in process.w]
             return process.from_scheme(process.scheme.ends, origin, h * share, w, left - h * share / 2)
 
-        drift = process.copy(process.equation.drift, x)
+        drift = process.copy(process.equation.drift)
         due = self._total([each + b * h / 2 for each, b in zip(x, drift, strict=True)], process.left) * h
-        jumps = self.clock.below(due) * h.like(0).below(due)  # one that is overdue waits while the rate is 0
+        jumps = self.clock.below(due) * due.above(0)  # one that is overdue waits while the rate is 0
         share = jumps.choose(self.clock.over(due).clamp(_EARLIEST, 1 - _EARLIEST), 1)
         moment = opening - h * share
         stretches = self.moves.along(Stretch(x, part(x, share, opening), h * share, opening))
@@ -95,17 +93,17 @@ class Jumps:
         ends = stretches[-1].after
         spent = (self._total(x, opening) + self._total(before, moment)) * share
         spent += (self._total(after, moment) + self._total(ends, opening - h)) * (1 - share)
-        process.carry(self.clock, -process.draw(True).apply(op.LOG), self.clock - spent * h / 2 + jumps.choose(wait, 0))
-        process.carry(self.count, h.like(0), self.count + jumps)
+        process.carry(self.clock, -process.draw(True).log(), self.clock - spent * h / 2 + jumps.choose(wait, 0))
+        process.carry(self.count, process.zero, self.count + jumps)
         self.moves.finish(stretches, opening, h)
 
     def settled(self, left: float) -> Point:
         """The present state, after any jumps that are still due."""
-        x, clock, count = self.process.x, self.clock, self.count
+        x, clock, count, now = self.process.x, self.clock, self.count, self.clock.like(left)
         for _ in range(LATE_JUMPS):
-            due = clock.below(0) * clock.like(0).below(self._total(x, clock.like(left)))
-            landed, wait = self._after(x, due, count, clock.like(left))
-            x = either(due, self.moves.leap(x, landed, clock.like(left))[-1].after, x)
+            due = clock.below(0) * self._total(x, now).above(0)
+            landed, wait = self._after(x, due, count, now)
+            x = either(due, self.moves.leap(x, landed, now)[-1].after, x)
             clock, count = clock + due.choose(wait, 0), count + due
         return x
 
@@ -124,13 +122,13 @@ class NextJump(Jumps):
         process, self.count = self.process, self.clock  # no draw depends on the count
         self._drawn = [process.variate(EXPONENTIAL)]
         self._drawn += [process.variate(UNIFORM if is_uniform else NORMAL) for is_uniform in self.streams[1:]]
-        x, total, zero = process.x, self._total(process.x, process.left), process.value(0.0)
+        x, total, zero = process.x, self._total(process.x, process.left), process.zero
         running = self.moves.is_due(x, process.left).choose(0, self.clock)  # a reset that is still due takes no time
         jumps = self._drawn[0].below(total * running)
         wait = jumps.choose(self._drawn[0] / total, running)
         mixing = milstein_of(process.equation).mixing
         z = [process.variate(NORMAL) * wait.sqrt() for _ in range(mixing.shape[1])]
-        w = [sum((each * share for each, share in zip(z, row, strict=True)), zero) for row in mixing.tolist()]
+        w = [dot(z, row, zero) for row in mixing.tolist()]
         free, rest = process.from_scheme(process.scheme.ends, x, wait, w, process.left), self.clock - wait
         end = process.left - process.h / 2
         stretches = self.moves.along(Stretch(x, free, wait, end + self.clock))

@@ -10,10 +10,9 @@ import itertools
 
 import numpy as np
 
-from engine.graph import program as op
 from engine.graph.lookup import Lookup
 from engine.graph.thresholds import Barrier
-from engine.graph.values import Value
+from engine.graph.values import Value, looked_up
 from engine.language.equation import Equation
 from engine.language.sde import Edge
 from engine.programs import bridge
@@ -42,21 +41,15 @@ class Moves:
     """Each of its methods gives the stretches that a path takes, of which the last ends where the path then is."""
 
     def __init__(self, watcher: Watcher) -> None:
-        self.watcher, self.process, self.zero, equation = (
-            watcher,
-            watcher.process,
-            watcher.zero,
-            watcher.process.equation,
-        )
+        self.watcher, self.process, self.zero = watcher, watcher.process, watcher.zero
+        equation = self.process.equation
         self._walls: dict[int, list[Edge]] = {}
         for wall in equation.walls:
             self._walls.setdefault(wall.coordinate, []).append(wall)
-        self._at_levels, self._at_dates = (
-            list[tuple[Value, dict[int, Value]]](),
-            list[tuple[list[float], dict[int, Value]]](),
-        )
+        self._at_levels: list[tuple[Value, dict[int, Value]]] = []
+        self._at_dates: list[tuple[list[float], dict[int, Value]]] = []
         for when, is_dated, given in equation.resets:
-            condition, *copies = self.process.copy([when, *given.values()], self.process.x)
+            condition, *copies = self.process.copy([when, *given.values()])
             values, left = dict(zip(given, copies, strict=True)), equation.horizon - (equation.graph.number(when) or 0)
             if not is_dated:
                 self._at_levels.append((condition, values))
@@ -79,10 +72,7 @@ class Moves:
         process = self.process
         for lefts, values in self._at_dates:
             passed = Lookup([np.append(-1, np.sort(lefts))], np.arange(len(lefts), -1, -1), [True])
-            start, end = (
-                process.value(process.graph.look_up(passed, (each - _JUST_AFTER * process.equation.horizon).node))
-                for each in (left, left - h)
-            )
+            start, end = (looked_up(passed, each - _JUST_AFTER * process.equation.horizon) for each in (left, left - h))
             x = stretches[-1].after
             landed = self._inside(self._assigned(values, x, left - h))
             stretches = [*stretches, Stretch(x, either(start.below(end), landed, x), self.zero, left - h)]
@@ -112,7 +102,7 @@ class Moves:
 
     def is_due(self, x: Point, left: Value) -> Value:
         """Whether the condition of some reset holds."""
-        return self.zero.below(sum(self._conditions(x, left), self.zero))
+        return sum(self._conditions(x, left), self.zero).above(0)
 
     def _conditions(self, x: Point, left: Value) -> list[Value]:
         return self.process.at([condition for condition, _ in self._at_levels], x, left)
@@ -129,14 +119,14 @@ class Moves:
         if key not in self._exponentials:
             self._exponentials[key] = drawn = self.process.variate(EXPONENTIAL)
             if not self.process.equation.exact:
-                self._coarsely[drawn.node] = (drawn - self.process.gap(drawn).apply(op.ABS)).clamp(0, np.inf)
+                self._coarsely[drawn.node] = (drawn - abs(self.process.gap(drawn))).clamp(0, np.inf)
         return self._exponentials[key]
 
     def _reflected(self, i: int, walls: list[Edge], free: Stretch) -> Value:
         """With two walls it takes the one that is nearer at the start, and folds the step's end at the other."""
         process, start, end = self.process, free.before[i], free.after[i]
         loadings, rate, _ = self.watcher.loadings(process.x[i])
-        if rate == self.zero:
+        if rate.is_zero:
             return self._inside(free.after)[i]
         rate, *loadings = process.at([rate, *loadings], free.before, free.left - free.h / 2)
         low, high, variance, drawn = walls[0].at, walls[-1].at, rate * free.h, self._exponential(i)
@@ -145,14 +135,14 @@ class Moves:
         depths = (start - wall) * outward, (end - wall) * outward
         deepest = bridge.highest(depths, variance, drawn)
         if self._is_bridged:
-            bulge = sum((each * process.gap(w) for each, w in zip(loadings, process.w, strict=False)), self.zero)
+            bulge = self.watcher.bulge(loadings)
             middle, gap = (depths[0] + depths[1] + bulge * outward) / 2, process.gap(drawn)
             halves = zip(itertools.pairwise((depths[0], middle, depths[1])), (drawn + gap, drawn - gap), strict=True)
             first, second = (bridge.highest(ends, variance / 2, own.clamp(0, np.inf) / 2) for ends, own in halves)
-            self._coarsely[deepest.node] = first.apply(op.MAX, second)
+            self._coarsely[deepest.node] = first.max(second)
         end -= deepest.clamp(0, np.inf) * outward
         if len(walls) > 1:
-            constant = process.number(self.watcher.loadings(process.x[i])[1], process.equation.horizon) or 0.0
+            constant = process.number(self.watcher.loadings(process.x[i]).variance, process.equation.horizon) or 0.0
             steps = _STEPS_ACROSS * constant * process.equation.horizon / (high - low) ** 2
             process.least_steps, end = max(process.least_steps, steps), 2 * end.clamp(low, high) - end
         return end.clamp(*process.equation.box[:, i, 0])
@@ -161,26 +151,25 @@ class Moves:
         """All conditions look at the same free move. Each reset then sees what those before it have changed."""
         process, ends, before = self.process, stretch.after, stretch.before
         shifts, stretches, end_left = [self.zero] * len(ends), list[Stretch](), stretch.left - stretch.h
-        drift, left = process.copy(process.equation.drift, process.x), stretch.left
+        drift, left = process.copy(process.equation.drift), stretch.left
         for condition, values in self._at_levels:
             barriers = self.watcher.barriers(condition)
             happens, hit, hit_left = self.watcher.first_hit(barriers, stretch, (-self._exponential(barriers)).exp())
             hit = [own + shift for own, shift in zip(hit, shifts, strict=True)]
             landed = self._inside(self._assigned(values, hit, hit_left))
-            changes = [new - old if new != old else self.zero for new, old in zip(landed, hit, strict=True)]
-            shifts = [
-                own + happens.choose(change, 0) if change != self.zero else own
-                for own, change in zip(shifts, changes, strict=True)
-            ]
+            shifts = _changed(shifts, happens, landed, hit)
             # The rest of the step has the drift of the new state.
-            turns = zip(process.at(drift, landed, hit_left), process.at(drift, hit, hit_left), ends, strict=True)
-            ends = [
-                end + happens.choose((new - old) * (hit_left - end_left), 0) if new != old else end
-                for new, old, end in turns
-            ]
+            new, old = (process.at(drift, each, hit_left) for each in (landed, hit))
+            ends = _changed(ends, happens, new, old, hit_left - end_left)
             if process.equation.watches:
-                hit, moment = either(happens, hit, before), happens.choose(hit_left.apply(op.MIN, left), left)
+                hit, moment = either(happens, hit, before), happens.choose(hit_left.min(left), left)
                 stretches += [Stretch(before, hit, left - moment, left)]
                 stretches += [Stretch(hit, before := either(happens, landed, before), self.zero, left := moment)]
         ends = self._inside([own + shift for own, shift in zip(ends, shifts, strict=True)])
         return [*stretches, Stretch(before, ends, (left - end_left).clamp(0, np.inf) if stretches else stretch.h, left)]
+
+
+def _changed(values: Point, happens: Value, new: Point, old: Point, factor: Value | float = 1) -> Point:
+    """Each by the factor times its difference, on the paths where it happens."""
+    triples = zip(values, new, old, strict=True)
+    return [own if a == b else own + happens.choose((a - b) * factor, 0) for own, a, b in triples]

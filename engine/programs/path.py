@@ -7,7 +7,7 @@ import numpy as np
 from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.graph.program import Program
-from engine.graph.values import Value
+from engine.graph.values import Value, values_of
 from engine.language.equation import Equation, derived
 from engine.programs.euler import euler_scheme
 from engine.programs.milstein import milstein_of
@@ -25,7 +25,7 @@ _APART = 4.5  # standard deviations between two roots that keep their order
 def milstein_process(equation: Equation) -> Process:
     milstein = milstein_of(equation)
     covariance = milstein.mixing @ milstein.mixing.T
-    return Process(equation, Scheme(milstein.graph, milstein.ends, len(covariance), milstein.columns, covariance, 0.5))
+    return Process(equation, Scheme(milstein.ends, len(covariance), milstein.columns, covariance, 0.5))
 
 
 @derived
@@ -55,11 +55,8 @@ def _needs_no_process(equation: Equation) -> bool:
 def _plain(equation: Equation, observe: Program, outputs: int) -> PathPrograms:
     """Milstein's step as it stands, which spares a large problem a second copy."""
     milstein, d, graph = milstein_of(equation), equation.dim, Graph()
-    start, empty, inputs = (
-        graph.assemble([graph.constant(x) for x in equation.x0]),
-        graph.assemble([]),
-        len(milstein.mixing),
-    )
+    start, empty = graph.assemble([graph.constant(x) for x in equation.x0]), graph.assemble([])
+    inputs = len(milstein.mixing)
     end = d + inputs + 2
     only = Pass(start, milstein.step, empty, observe, [empty], [end, end], d, outputs, 0, 1)
     return PathPrograms(Layout(d, inputs, 0, inputs, 0, end - 1, end, equation.timed), [only], [], [])
@@ -91,9 +88,9 @@ def margin_programs(equation: Equation) -> PathPrograms:
 @derived
 def euler_programs(equation: Equation) -> PathPrograms:
     observer = Observer(Process(equation, euler_scheme(equation)))
-    return programs_of(
-        observer.process, [Observation(observer.payoffs + observer.unfinished * equation.watches)], 1 + equation.watches
-    )
+    if equation.watches:
+        return programs_of(observer.process, [Observation(observer.payoffs + observer.unfinished)], 2)
+    return programs_of(observer.process, [Observation(observer.payoffs)])
 
 
 @derived
@@ -105,10 +102,8 @@ def level_programs(equation: Equation, roots: tuple[Root, ...]) -> PathPrograms:
     lead, tasks = process.row("lead"), list[Observation]()
     weighted, exact, missed = list(smoothing.pathwise), [zero] * len(equation.payoffs), [zero] * len(equation.payoffs)
     search = Search(*(smoothing.root if name == "root" else process.row(("search", name)) for name in Search._fields))
-    changes = {
-        w: (process.value(w) + (search.root - lead) * process.value(pace)).node
-        for w, pace in smoothing.tangents.paces.items()
-    }
+    paces = (values_of(process.graph, pair) for pair in smoothing.tangents.paces.items())
+    changes = {w.node: (w + (search.root - lead) * pace).node for w, pace in paces}
     crossings: dict[int, list[tuple[float, Value, Value]]] = {}
     crossed = [smoothing.roots_of(k, roots) for k in range(len(equation.payoffs))]
     anchors: dict[Root, Anchor] = {}
@@ -122,7 +117,7 @@ def level_programs(equation: Equation, roots: tuple[Root, ...]) -> PathPrograms:
         outputs = [place, search.is_lost(found)]
         for k, side in sides.items():
             jump = smoothing.jump(smoothing.pathwise[k], root.boundary) * (sense * side)
-            jump = found.choose(jump.apply(op.GATE, jump, jump), 0)  # any J will do, so one with no value is left out
+            jump = found.choose(jump.if_known(jump), 0)  # any J will do, so one with no value is left out
             tail = (place * (side / math.sqrt(2))).apply(op.ERFC) / 2
             outputs += [jump, jump * tail + found.choose(smoothing.terms[k].get(root.boundary, zero), 0)]
         outputs += at_anchor(smoothing, root) if root.kind == ANCHOR else ()
@@ -130,10 +125,10 @@ def level_programs(equation: Equation, roots: tuple[Root, ...]) -> PathPrograms:
         if root.kind == ANCHOR:
             anchors[root], own = Anchor(*own[-3:]), own[:-3]
         level, before = (smoothing.boundaries[roots[k].boundary].level for k in (number, number - 1))
-        is_afresh = root.kind != FOLLOWS
-        opening = (
-            search.opening(root.start, abs(root.slope)) if is_afresh else search.going_on((level - before) * sense)
-        )
+        if root.kind == FOLLOWS:
+            opening = search.going_on((level - before) * sense)
+        else:
+            opening = search.opening(root.start, abs(root.slope))
         tasks += [
             Observation(opening, search),
             Observation(search.following(margin, root), search, changes, MOST_PASSES),
@@ -152,8 +147,9 @@ def level_programs(equation: Equation, roots: tuple[Root, ...]) -> PathPrograms:
         exact[k] += sum((scores[each] for each in terms if each in scores), zero)
         missed[k] = sum((_missed(margins[each], lead, crossings.get(each, [])) for each in terms), zero)
     extras: list[Value] = [*exact, *missed, *observer.unfinished]
-    parts = PARTS if set(extras) != {zero} else 1
-    return programs_of(process, [*tasks, Observation(weighted + extras * (parts > 1))], parts)
+    if set(extras) == {zero}:
+        return programs_of(process, [*tasks, Observation(weighted)])
+    return programs_of(process, [*tasks, Observation(weighted + extras)], PARTS)
 
 
 def _side(root: Root, together: list[Root]) -> float:
@@ -172,7 +168,7 @@ def _missed(margin: Value, lead: Value, roots: list[tuple[float, Value, Value]])
     senses, places, lost = zip(*sorted(roots, key=lambda root: -root[0]), strict=True)
     said = sum((place.below(lead) * sense for sense, place in zip(senses, places, strict=True)), lead.like(0))
     said += places[1].below(places[0]) if len(roots) > 1 else float(senses[0] < 0)
-    return sum(lost, (lead.like(0).below(margin) - said).apply(op.ABS))
+    return sum(lost, abs(margin.above(0) - said))
 
 
 def dates_among(equation: Equation, times: np.ndarray) -> np.ndarray:

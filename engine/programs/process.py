@@ -9,19 +9,18 @@ import numpy as np
 
 from engine.graph import program as op
 from engine.graph.graph import Graph
-from engine.graph.values import Value
+from engine.graph.values import Value, constant, coordinate, nodes_of, replaced, values_of
 from engine.language.equation import Equation
-from engine.programs.rounding import Columns
 
 Point = list[Value]  # one for each coordinate
+Columns = dict[int, dict[int, Value]]  # a matrix's entries that are not 0, by column and then by row
 NORMAL, UNIFORM, EXPONENTIAL = -2.0, -1.0, 1.0  # laws of what a step draws. Any other is a gamma law's shape.
 
 
 class Scheme(NamedTuple):
     """A time step. Its values read the rows x, h and then its `inputs`."""
 
-    graph: Graph
-    ends: list[int]
+    ends: Point
     inputs: int
     columns: Columns  # of σ, by input. With none, nothing is taken to happen between two steps.
     covariance: np.ndarray  # of the inputs, over h
@@ -63,17 +62,14 @@ class Process:
         self.h, self.left = self.row("h"), Value(self.graph, self.graph.add(op.TIME_LEFT))
         self.w = [self.input(("w", j)) for j in range(scheme.inputs)]
         self._draws: dict[int, int] = {}
-        self.start = self.copy(equation.start, [])
+        self.start, self.zero = self.copy(equation.start), constant(self.graph, 0)
         # A coordinate that never moves needs no row.
         self.x = self._rows[: equation.moving] + self.start[equation.moving :]
         self.stretches: list[Stretch] = []
 
-    def value(self, value: int | float) -> Value:
-        return Value(self.graph, value if isinstance(value, int) else self.graph.constant(value))
-
     def row(self, key: Hashable) -> Value:
         if key not in self.rows:
-            self.rows[key] = self.graph.add(op.COORDINATE, first=len(self.rows))
+            self.rows[key] = coordinate(self.graph, len(self.rows)).node
         return Value(self.graph, self.rows[key])
 
     def input(self, key: Hashable) -> Value:
@@ -86,7 +82,7 @@ class Process:
         return drawn
 
     def gap(self, of: Value) -> Value:
-        return self.value(self.gaps[of.node])
+        return self.zero if of.is_zero else Value(self.graph, self.gaps[of.node])
 
     def draw(self, uniform: bool) -> Value:
         self.pool.append(uniform)
@@ -95,8 +91,8 @@ class Process:
     def carry(self, row: Value, start: Value, fine: Value, coarse: Value | None = None) -> None:
         self.state[row.node] = State(start.node, fine.node, (coarse or fine).node)
 
-    def copy(self, values: Sequence[int], x: Point, draws: dict[int, int] | None = None) -> list[Value]:
-        """The equation's values at x. A draw that is not among the `draws` is made once for the path."""
+    def copy(self, values: Sequence[int], draws: dict[int, int] | None = None) -> list[Value]:
+        """The equation's values in the present state. A draw that is not among the `draws` is made once a path."""
         source = self.equation.graph
 
         def leaf(value: int, inner: list[int]) -> int | None:
@@ -105,33 +101,31 @@ class Process:
                 return draws[value]
             if code == op.DRAW and value not in self._draws:
                 self._draws[value] = self.draw(bool(second)).node
-            return x[int(first)].node if code == op.COORDINATE else self._draws.get(value)
+            return self.x[int(first)].node if code == op.COORDINATE else self._draws.get(value)
 
-        return list(map(self.value, self.graph.rewrite(source, values, leaf)))
+        return values_of(self.graph, self.graph.rewrite(source, values, leaf))
 
-    def from_scheme(self, values: Sequence[int], x: Point, h: Value, w: Point, left: Value) -> list[Value]:
-        source, inputs = self.scheme.graph, [*x, h, *w]
+    def from_scheme(self, values: Sequence[Value], x: Point, h: Value, w: Point, left: Value) -> list[Value]:
+        source, inputs = self.scheme.ends[0].graph, [*x, h, *w]
 
         def leaf(value: int, inner: list[int]) -> int | None:
             code, _, first, _ = source.operations[value]
             return inputs[int(first)].node if code == op.COORDINATE else left.node if code == op.TIME_LEFT else None
 
-        return list(map(self.value, self.graph.rewrite(source, values, leaf)))
+        return values_of(self.graph, self.graph.rewrite(source, nodes_of(values), leaf))
 
-    def at(self, values: Sequence[Value], x: Point, left: Value | float, held: Iterable[int] = ()) -> list[Value]:
+    def at(self, values: Sequence[Value], x: Point, left: Value | float, held: Iterable[Value] = ()) -> list[Value]:
         """Values in the present state and time, at another. The `held` parts stay as they are."""
-        changes = {own.node: other.node for own, other in zip(self.x[: self.equation.moving], x, strict=False)}
-        changes |= {part: part for part in held}
-        changes[self.left.node] = self.left.like(left).node
-        return list(map(self.value, self.graph.replaced([each.node for each in values], changes)))
+        moved = dict(zip(self.x[: self.equation.moving], x, strict=False))
+        return replaced(values, {**moved, **{part: part for part in held}, self.left: left})
+
+    def at_first(self, value: Value) -> Value:
+        return self.at([value], self.start, self.equation.horizon)[0]
 
     def number(self, value: Value, left: float) -> float | None:
         """At the problem's own numbers and start. None if it is random."""
-        graph = self.graph
         (there,) = self.at([value], self.start, left)
-        return graph.number(
-            graph.replaced([there.node], dict.fromkeys(graph.parts([there.node], op.NAMED), graph.constant(0)))[0]
-        )
+        return there.replaced(dict.fromkeys(there.parts(op.NAMED), 0)).number
 
     @property
     def step_start(self) -> Value:

@@ -5,56 +5,49 @@ levels about four times the variance. The rounding shrinks with the step, so it 
 """
 
 import math
-from collections.abc import Mapping
+
+import numpy as np
 
 from engine.graph import program as op
-from engine.graph.derivative import derivatives, or_zero, scaled, times, total
-from engine.graph.graph import Graph
+from engine.graph.derivative import slopes_along
 from engine.graph.growth import KINKS
-from engine.graph.values import Value
+from engine.graph.values import Value, values_of
+from engine.programs.process import Columns
 
-Columns = dict[int, dict[int, int]]  # a matrix's entries that are not 0, by column and then by row
 _REACH = 1.3  # standard deviations of a step
 
 
-def round_kinks(graph: Graph, columns: Columns, variances: Mapping[int, float], h: int, spelt_out: bool) -> Columns:
+def round_kinks(columns: Columns, variances: np.ndarray, h: Value, spelt_out: bool) -> Columns:
     """The rounding has an instruction of its own, which must be `spelt_out` if the step is to be differentiated."""
-    order = graph.needed_for([value for column in columns.values() for value in column.values()])
-    guards = {graph.operations[value].operands[0] for value in order if graph.is_radical(value)}
-    rounded: dict[int, int] = {}
+    graph, entries = h.graph, [entry.node for column in columns.values() for entry in column.values()]
+    guards = {graph.operations[each].operands[0] for each in graph.needed_for(entries) if graph.is_radical(each)}
 
-    def width(argument: int) -> int | None:
-        moved = set(graph.coordinates([argument]))
-        rates = ((j, derivatives(graph, [argument], each.get)[0]) for j, each in columns.items() if moved & each.keys())
-        square = times(graph, h, total(graph, (scaled(graph, times(graph, r, r), variances[j]) for j, r in rates)))
-        return None if square is None else graph.apply(op.SQRT, or_zero(graph, scaled(graph, square, _REACH**2)))
+    def width(argument: Value) -> Value:
+        moved = set(graph.coordinates([argument.node]))
+        rates = ((j, slopes_along([argument], each.get)[0]) for j, each in columns.items() if moved & each.keys())
+        return (h * sum((rate * rate * variances[j] for j, rate in rates), h.like(0)) * _REACH**2).sqrt()
 
-    for value in order:
+    def rounded(value: int, inner: list[int]) -> int | None:
         code, operands, first, second = graph.operations[value]
-        inner = tuple(rounded[operand] for operand in operands)
-        rounded[value] = graph.add(code, inner, first, second)
         if value in guards or code not in KINKS:
-            continue
-        plain, soft = (graph.fold(op.SUBTRACT, each) for each in (operands, inner))
-        if (reach := width(plain)) is None:
-            continue
+            return None
+        plain, soft = (Value(graph, graph.fold(op.SUBTRACT, each)) for each in (operands, inner))
+        if (reach := width(plain)).is_zero:
+            return None
         limits = (first, second) if code == op.CLAMP else (-math.inf, 0.0) if code == op.MIN else (0.0, math.inf)
         clamp = (
-            _soft_clamp(Value(graph, soft), Value(graph, reach), *limits)
-            if spelt_out
-            else graph.add(op.SOFT_CLAMP, (soft, reach), *limits)
+            _soft_clamp(soft, reach, *limits) if spelt_out else soft.instruction(op.SOFT_CLAMP, reach, numbers=limits)
         )
-        if code == op.ABS:
-            rounded[value] = graph.apply(op.SUBTRACT, or_zero(graph, scaled(graph, clamp, 2)), soft)
-        else:
-            rounded[value] = graph.fold(op.ADD, (clamp, *inner[1:]))
-    return {j: {i: rounded[value] for i, value in column.items()} for j, column in columns.items()}
+        return (2 * clamp - soft if code == op.ABS else sum(values_of(graph, inner[1:]), clamp)).node
+
+    copies = iter(values_of(graph, graph.rewrite(graph, entries, rounded)))
+    return {j: {i: next(copies) for i in column} for j, column in columns.items()}
 
 
-def _soft_clamp(value: Value, reach: Value, low: float, high: float) -> int:
+def _soft_clamp(value: Value, reach: Value, low: float, high: float) -> Value:
     found = value.clamp(low, high)
     for limit, sign in ((low, 1), (high, -1)):
         if math.isfinite(limit):
-            excess = (reach - (value - limit).apply(op.ABS)).clamp(0, math.inf)
+            excess = (reach - abs(value - limit)).clamp(0, math.inf)
             found += (excess * excess).over(reach) * (sign / 4)
-    return found.node
+    return found

@@ -18,13 +18,13 @@ from engine.programs.process import EXPONENTIAL, NORMAL, Process
 
 def draw_exactly(process: Process, root: SquareRoot) -> None:
     """In place of the steps that the process has given it and its integral."""
-    (v, integral), h, zero = (process.x[i] for i in root[:2]), process.h, process.value(0.0)
+    (v, integral), h, zero = (process.x[i] for i in root[:2]), process.h, process.zero
     (j,) = (j for j, column in process.scheme.columns.items() if root.coordinate in column)
     degrees = 4 * root.inflow / root.xi**2
     shape = (degrees if degrees < 1 else degrees - 1) / 2
     drawn = [process.w[j], process.variate(shape) if shape else zero]
     drawn += [process.variate(EXPONENTIAL), process.variate(NORMAL)] if degrees < 1 else []
-    halves = [[(each + process.gap(each) * sign) / 2 if each != zero else zero for each in drawn] for sign in (1, -1)]
+    halves = [[(each + process.gap(each) * sign) / 2 for each in drawn] for sign in (1, -1)]
     fine, coarse = _step(root, v, h, *drawn), _step(root, _step(root, v, h / 2, *halves[0]), h / 2, *halves[1])
     process.carry(v, process.start[root.coordinate], fine, coarse)
     process.carry(integral, zero, *(integral + _area(root, v + end, h) for end in (fine, coarse)))

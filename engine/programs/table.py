@@ -15,7 +15,7 @@ from engine.graph import program as op
 from engine.graph.fusion import assemble_fused
 from engine.graph.graph import Graph
 from engine.graph.program import Program
-from engine.graph.values import Value
+from engine.graph.values import Value, nodes_of
 from engine.programs.process import Process
 
 
@@ -86,7 +86,7 @@ def needed_rows(process: Process, outputs: list[int], whole: bool) -> tuple[list
     """The rows of state that the outputs need, the coordinates first, and the kept rows."""
     coordinates = [process.rows["x", i] for i in range(process.equation.moving)]
     coordinates += [process.rows[name] for name in ("clock", "count") if name in process.rows]
-    found, todo = set[int](), outputs + coordinates * whole
+    found, todo = set[int](), outputs + coordinates if whole else outputs
     while todo := [leaf for leaf in process.graph.parts(todo, op.COORDINATE) if leaf not in found]:
         found.update(todo)
         todo = [value for leaf in todo for value in process.state.get(leaf) or process.kept.get(leaf, (0,))[1:]]
@@ -95,34 +95,30 @@ def needed_rows(process: Process, outputs: list[int], whole: bool) -> tuple[list
 
 
 def programs_of(process: Process, tasks: list[Observation], parts: int = 1) -> PathPrograms:
-    graph, rows = process.graph, process.rows
-    needs = [needed_rows(process, [each.node for each in task.outputs], task is tasks[-1]) for task in tasks]
-    size, paced = max(len(state) for state, _ in needs), any(task.changes for task in tasks)
-    paces = [rows["pace", j] for j in range(len(process.w) * paced)]
-    inputs = [*(each.node for each in process.w), *paces, *(each.node for each in process.variates)]
+    graph, rows, equation = process.graph, process.rows, process.equation
+    dates = 0, *equation.dates
+    needs = [needed_rows(process, nodes_of(task.outputs), task is tasks[-1]) for task in tasks]
+    size = max(len(state) for state, _ in needs)
+    paces = [rows["pace", j] for j in range(len(process.w))] if any(task.changes for task in tasks) else []
+    inputs = [*nodes_of(process.w), *paces, *nodes_of(process.variates)]
     bridged = any(process.state[row].fine != process.state[row].coarse for state, _ in needs for row in state)
-    fixed = [process.h.node, *inputs, *(process.gaps[each] for each in inputs * bridged), process.row("lead").node]
+    gaps = [process.gaps[each] for each in inputs] if bridged else []
+    fixed = [process.h.node, *inputs, *gaps, process.row("lead").node]
     lead = size + len(fixed) - 1
     fixed += dict.fromkeys(row.node for task in tasks for row in task.rows)
     first_kept = size + len(fixed)
     pool = first_kept + max(len(kept) for _, kept in needs)
-    draws = [rows["pool", k] for k in range(len(process.pool))] + [
-        process.row(("stream", k)).node for k in range(len(process.streams))
-    ]
-    shared = {row: place for start, own in ((size, fixed), (pool, draws)) for place, row in enumerate(own, start)}
+    draws = [rows["pool", k] for k in range(len(process.pool))]
+    draws += [process.row(("stream", k)).node for k in range(len(process.streams))]
+    shared = _places(fixed, size) | _places(draws, pool)
     passes, timed, known = [], False, dict[object, Program]()  # many passes take the same steps
     for task, (state, kept) in zip(tasks, needs, strict=True):
-        places = shared | {
-            row: place for start, own in ((0, state), (first_kept, kept)) for place, row in enumerate(own, start)
-        }
+        places = shared | _places(state, 0) | _places(kept, first_kept)
         starts, fine, coarse = ([process.state[row][k] for row in state] for k in range(3))
         fine, coarse = (graph.replaced(each, task.changes) if task.changes else each for each in (fine, coarse))
         timed |= bool(graph.parts(fine + coarse, op.TIME_LEFT))
-        dated = [
-            [process.kept[row][1] for row in kept if process.kept[row][0] == date]
-            for date in (0, *process.equation.dates)
-        ]
-        groups = (starts, fine, coarse * (coarse != fine), [each.node for each in task.outputs], *dated)
+        dated = [[value for own, value in map(process.kept.__getitem__, kept) if own == date] for date in dates]
+        groups = (starts, fine, coarse if coarse != fine else [], nodes_of(task.outputs), *dated)
         keys = [(tuple(values), tuple(state), tuple(kept)) for values in groups]
         known |= {key: _assembled(graph, key[0], places) for key in dict.fromkeys(keys) if key not in known}
         start, step, other, observe, *keep = map(known.__getitem__, keys)
@@ -130,10 +126,10 @@ def programs_of(process: Process, tasks: list[Observation], parts: int = 1) -> P
         passes.append(
             Pass(start, step, other, observe, keep, ends, len(state), len(task.outputs), target, task.repeats)
         )
-    equation, (state, _) = process.equation, needs[-1]
+    state, _ = needs[-1]
     clock = state.index(rows["clock"]) if equation.goes_by_jumps else -1
     layout = Layout(
-        size, len(process.w), len(paces), len(inputs), len(inputs) * bridged, lead, pool, timed, clock,
+        size, len(process.w), len(paces), len(inputs), len(gaps), lead, pool, timed, clock,
         not (equation.square_roots or equation.is_interrupted),
     )  # fmt: skip
     # Other passes must meet the same noise again, which they would not if paths were dropped.
@@ -142,6 +138,10 @@ def programs_of(process: Process, tasks: list[Observation], parts: int = 1) -> P
     return PathPrograms(
         layout, passes, list(process.pool), process.streams, parts, tuple(process.variates.values()), stopping
     )
+
+
+def _places(rows: list[int], first: int) -> dict[int, int]:
+    return {row: place for place, row in enumerate(rows, first)}
 
 
 def _settle(process: Process, survivals: list[int], outputs: Sequence[Value]) -> bool:
@@ -156,7 +156,7 @@ def _settle(process: Process, survivals: list[int], outputs: Sequence[Value]) ->
     def then(values: list[int]) -> list[int]:
         return graph.rewrite(graph, values, rule, vanish=True)
 
-    needed = set(graph.parts(then([each.node for each in outputs]), op.COORDINATE))
+    needed = set(graph.parts(then(nodes_of(outputs)), op.COORDINATE))
     needed.update(graph.parts(then([process.kept[row][1] for row in needed & process.kept.keys()]), op.COORDINATE))
     rows = [*survivals, *needed & process.state.keys()]
     fine, coarse = (then([process.state[row][k] for row in rows]) for k in (1, 2))
@@ -173,12 +173,8 @@ def _assembled(source: Graph, values: Sequence[int], places: dict[int, int]) -> 
 
     def leaf(value: int, inner: list[int]) -> int | None:
         code = source.operations[value].code
-        return (
-            graph.add(code, first=places[value])
-            if code == op.COORDINATE
-            else graph.constant(0)
-            if code == op.NAMED
-            else None
-        )
+        if code == op.COORDINATE:
+            return graph.add(code, first=places[value])
+        return graph.constant(0) if code == op.NAMED else None
 
     return assemble_fused(graph, graph.rewrite(source, values, leaf))

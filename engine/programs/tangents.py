@@ -3,8 +3,8 @@
 from functools import partial
 
 from engine.graph import program as op
-from engine.graph.derivative import Term, derivatives_by, gradient, or_zero, times, total
-from engine.graph.values import Value
+from engine.graph.derivative import derivatives_by, gradient
+from engine.graph.values import Value, dot, values_of
 from engine.programs.process import Process, State
 
 ALONG_Z = -1  # the direction of the lead normal. The others are the equation's.
@@ -47,7 +47,7 @@ class Tangents:
     def moves(self, values: list[int], direction: int) -> bool:
         return not self._leaves(values).isdisjoint(self.moved(direction))
 
-    def _rate(self, leaf: int, direction: int) -> Term:
+    def _rate(self, leaf: int, direction: int) -> int | None:
         row, directions = self._origins.get(leaf, (leaf, ()))
         if row not in self.moved(direction):
             return None
@@ -61,20 +61,19 @@ class Tangents:
         return tangent
 
     def of(self, value: Value, direction: int) -> Value:
-        return self.process.value(self._derived([value.node], (direction,))[0])
+        return Value(self.graph, *self._derived([value.node], (direction,)))
 
     def _derived(self, values: list[int], directions: tuple[int, ...]) -> list[int]:
         for direction in directions:
-            terms = derivatives_by(self.graph, values, lambda leaf: self._rate(leaf, direction))  # noqa: B023 - used at once
-            values = [or_zero(self.graph, term) for term in terms]
+            values = derivatives_by(self.graph, values, partial(self._rate, direction=direction))
         return values
 
     def _from_gradients(self, values: list[int], directions: tuple[int, ...]) -> list[int]:
         """The same for one direction. Other directions then share nearly all the work."""
         graph, found = self.graph, []
         for slopes in (gradient(graph, value) for value in values):
-            rates = self._derived(list(slopes), directions)
-            found.append(or_zero(graph, total(graph, map(partial(times, graph), slopes.values(), rates))))
+            rates = values_of(graph, self._derived(list(slopes), directions))
+            found.append(dot(slopes.values(), rates, self.process.zero).node)
         return found
 
     def _has_few_rows(self) -> bool:

@@ -6,30 +6,36 @@ that root too, and adds n times what the guess was off by there. The mean is exa
 """
 
 import math
+from collections import Counter
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.graph import program as op
-from engine.graph.values import Value
+from engine.graph.values import Value, dot
 from engine.programs.smoothing import ANCHOR, IN_TURN, MOST_PASSES, Root, Search, Smoothing, normal_density
 from engine.programs.table import Observation
-from engine.programs.tangents import ALONG_Z
 
 _ANCHORS = 7
 _STEEPEST = 3  # times the chord's slope, which keeps a cubic from turning back (Fritsch and Carlson, 1980)
 
 
-def with_turns(smoothing: Smoothing, roots: list[Root]) -> list[Root]:
-    """Roots can take turns if they differ only in their level, and serve only densities."""
+def _alike(smoothing: Smoothing, roots: Iterable[Root]) -> Iterable[list[Root]]:
+    """In groups that differ only in their level."""
     groups: dict[object, list[Root]] = {}
-    boundaries = [root.boundary for root in roots]
     for root in roots:
-        if boundaries.count(root.boundary) == 1 and (factor := smoothing.density_factor(root.boundary)):
-            groups.setdefault((smoothing.boundaries[root.boundary].quantity, root.slope > 0, factor), []).append(root)
-    kinds: dict[Root, int] = {}
-    for own in (each for each in groups.values() if len(each) > 2 * _ANCHORS):
+        key = smoothing.boundaries[root.boundary].quantity, root.slope > 0, smoothing.density(root.boundary)[0]
+        groups.setdefault(key, []).append(root)
+    return groups.values()
+
+
+def with_turns(smoothing: Smoothing, roots: list[Root]) -> list[Root]:
+    """Roots can take turns if they are alike, and serve only densities."""
+    counts, kinds = Counter(root.boundary for root in roots), dict[Root, int]()
+    able = (root for root in roots if counts[root.boundary] == 1 and smoothing.is_density(root.boundary))
+    for own in (each for each in _alike(smoothing, able) if len(each) > 2 * _ANCHORS):
         own.sort(key=lambda root: smoothing.boundaries[root.boundary].level)
         # Anchors are spread both over the points and over the usual noises.
         moves = np.append(0, np.cumsum(np.abs(np.diff(np.tanh([root.start / 3 for root in own])))))
@@ -49,14 +55,8 @@ class Anchor(NamedTuple):
 
 def at_anchor(smoothing: Smoothing, root: Root) -> Anchor:
     """Where there is no root the search ends on its limit, so these change smoothly with the path."""
-    slope = smoothing.tangents.of(smoothing.boundaries[root.boundary].margin, ALONG_Z).apply(op.ABS)
-    factor = smoothing.density_factor(root.boundary)
-    assert factor
-    return Anchor(smoothing.root, slope.like(1) / _known(slope).clamp(1e-100, math.inf), _known(factor))
-
-
-def _known(value: Value) -> Value:
-    return value.apply(op.GATE, value, value)
+    slope, (factor, _) = abs(smoothing.slope(root.boundary)), smoothing.density(root.boundary)
+    return Anchor(smoothing.root, 1 / slope.if_known(slope).clamp(1e-100, math.inf), factor.if_known(factor))
 
 
 class Turns(NamedTuple):
@@ -71,11 +71,8 @@ class Turns(NamedTuple):
 def turns_of(
     smoothing: Smoothing, roots: tuple[Root, ...], anchors: dict[Root, Anchor], search: Search, changes: dict[int, int]
 ) -> list[Turns]:
-    groups: dict[object, list[Root]] = {}
-    for root in (each for each in roots if each.kind in (ANCHOR, IN_TURN)):
-        key = smoothing.boundaries[root.boundary].quantity, root.slope > 0, smoothing.density_factor(root.boundary)
-        groups.setdefault(key, []).append(root)
-    return [_turns(smoothing, own, anchors, search, changes) for own in groups.values()]
+    groups = _alike(smoothing, (each for each in roots if each.kind in (ANCHOR, IN_TURN)))
+    return [_turns(smoothing, own, anchors, search, changes) for own in groups]
 
 
 def _turns(
@@ -91,27 +88,23 @@ def _turns(
     if "turn" not in process.rows:
         process.rows["turn"] = process.draw(True).node
     turn = (process.row("turn") * len(guesses)).apply(op.FLOOR).clamp(0, len(guesses) - 1)
-    is_due = {root: turn.apply(op.EQUAL, k) for k, root in enumerate(guesses)}
-    start, pace, level = (
-        sum((is_due[root] * value for root, value in zip(guesses, values, strict=True)), zero)
-        for values in zip(*((each.root, each.pace, levels[root]) for root, each in guesses.items()), strict=True)
-    )
+    is_due = {root: turn.equals(k) for k, root in enumerate(guesses)}
+    choices = zip(*((each.root, each.pace, levels[root]) for root, each in guesses.items()), strict=True)
+    start, pace, level = (dot(is_due.values(), own, zero) for own in choices)
     rows = [process.row(("turn", first.boundary, k)) for k in range(6)]
     margin = smoothing.boundaries[first.boundary].margin + levels[first] - rows[0]
     found, place = search.corrected(margin * sense)
-    slope = smoothing.tangents.of(smoothing.boundaries[first.boundary].margin, ALONG_Z).apply(op.ABS)
-    factor = smoothing.density_factor(first.boundary)
-    assert factor
+    slope, (factor, _) = abs(smoothing.slope(first.boundary)), smoothing.density(first.boundary)
     score = found.choose(factor * normal_density(smoothing.root) / slope, 0)
     tasks = [
-        Observation([level, start, zero.like(1) / pace.clamp(1e-100, math.inf)], rows[:3]),
+        Observation([level, start, 1 / pace.clamp(1e-100, math.inf)], rows[:3]),
         Observation(search.opening(*rows[1:3]), search),
         Observation(search.following(margin * sense, first), search, changes, MOST_PASSES),
         Observation([place, search.is_lost(found), score], rows[3:], changes),
     ]
     guessed = {root: each.factor * normal_density(each.root) * each.pace for root, each in guesses.items()}
     scores = {
-        root.boundary: (each + is_due[root] * (rows[5] - each) * len(guesses)) * smoothing.density_shift(root.boundary)
+        root.boundary: (each + is_due[root] * (rows[5] - each) * len(guesses)) * smoothing.density(root.boundary)[1]
         for root, each in guessed.items()
     }
     return Turns(tasks, scores, margin, sense, *rows[3:5])
@@ -120,7 +113,7 @@ def _turns(
 def _between(low: Anchor, high: Anchor, sense: float, width: float, share: float) -> Anchor:
     """By Hermite's cubic."""
     chord, rest = ((high.root - low.root) * (sense / width)).clamp(0, math.inf), 1 - share
-    first, last = (each.pace.apply(op.MIN, chord * _STEEPEST) - chord for each in (low, high))
+    first, last = (each.pace.min(chord * _STEEPEST) - chord for each in (low, high))
     move = chord * share + first * (share * rest**2) - last * (share**2 * rest)
     pace = chord + first * (rest * (1 - 3 * share)) + last * (share * (1 - 3 * rest))
     return Anchor(low.root + move * (sense * width), pace, low.factor if share < 0.5 else high.factor)

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.graph import program as op
-from engine.graph.derivative import derivatives_by, or_zero
+from engine.graph.derivative import slopes_along
 from engine.graph.growth import STEPWISE
 from engine.graph.thresholds import OUT_OF_REACH, Barrier, barriers_of, switches_in_time, threshold_of
-from engine.graph.values import Value
+from engine.graph.values import Value, dot
 from engine.programs import bridge
 from engine.programs.bridge import Pair
 from engine.programs.process import EXPONENTIAL, Point, Process, Stretch, either
@@ -44,9 +44,17 @@ class Chance(NamedTuple):
     bridged: bool
 
 
+class Loadings(NamedTuple):
+    """Of a quantity, in the present state."""
+
+    by_input: list[Value]
+    variance: Value  # over h
+    shared: Point  # each coordinate's covariance with it
+
+
 class Watcher:
     def __init__(self, process: Process) -> None:
-        self.process, self.zero = process, process.value(0.0)
+        self.process, self.zero = process, process.zero
         self.watched: list[tuple[int, int, Value]] = []  # rows, each with how it depends on what
         self.chances: list[Chance] = []
         self.loadings = cache(self._loadings)  # which the barriers of a sweep share
@@ -61,31 +69,27 @@ class Watcher:
             found.append(dict(zip(column, entries, strict=True)))
         return found
 
-    def _loadings(self, quantity: Value) -> tuple[list[Value], Value, Point]:
-        """How each input moves it now, its variance over h, and each coordinate's covariance with it."""
-        process, scheme = self.process, self.process.scheme
-        loadings, columns = [], self.columns
-        for column in columns:
-            rates = {process.x[i].node: entry.node for i, entry in column.items()}
-            loadings.append(
-                process.value(or_zero(process.graph, derivatives_by(process.graph, [quantity.node], rates.get)[0]))
-            )
-        mixed = [
-            sum((each * share for each, share in zip(loadings, row, strict=True)), self.zero)
-            for row in scheme.covariance
-        ]
-        variance = sum((a * b for a, b in zip(loadings, mixed, strict=True)), self.zero).clamp(0, math.inf)
-        shared = [
-            sum((column[i] * m for column, m in zip(columns, mixed, strict=True) if i in column), self.zero)
-            for i in range(len(process.x))
-        ]
-        return loadings, variance, shared
+    def _loadings(self, quantity: Value) -> Loadings:
+        loadings = [slopes_along([quantity], column.get)[0] for column in self.columns]
+        mixed = [dot(loadings, row, self.zero) for row in self.process.scheme.covariance]
+        variance, shared = dot(loadings, mixed, self.zero).clamp(0, math.inf), [self.zero] * len(self.process.x)
+        for column, share in zip(self.columns, mixed, strict=True):
+            for i, entry in column.items():
+                shared[i] += entry * share
+        return Loadings(loadings, variance, shared)
+
+    def is_noisy(self, quantity: Value) -> bool:
+        return not self.loadings(quantity).variance.is_zero
+
+    def bulge(self, loadings: list[Value]) -> Value:
+        """Twice the height of a coarse path's midpoint above its chord."""
+        return dot(loadings, map(self.process.gap, self.process.w[: len(loadings)]), self.zero)
 
     def starts_flat(self) -> bool:
         """Whether a noise moves some watched quantity, but not at the start."""
-        rates = (self.loadings(value)[1] for _, kind, value in self.watched if kind == KINKED)
+        noisy = (value for _, kind, value in self.watched if kind == KINKED and self.is_noisy(value))
         return any(
-            rate != self.zero and self.process.number(rate, self.process.equation.horizon) == 0 for rate in rates
+            self.process.number(self.loadings(each).variance, self.process.equation.horizon) == 0 for each in noisy
         )
 
     def _moved(self, quantity: Value, x: Point, left: Value, by: Value) -> Point:
@@ -94,15 +98,15 @@ class Watcher:
         variance, *shared = self.process.at([variance, *shared], x, left)
         box = self.process.equation.box[:, :, 0].T
         return [
-            each if (move := by * rate.over(variance)) == self.zero else (each + move).clamp(*ends)
+            each if (move := by * rate.over(variance)).is_zero else (each + move).clamp(*ends)
             for each, rate, ends in zip(x, shared, box, strict=True)
         ]
 
-    def held(self, value: Value) -> list[int]:
+    def held(self, value: Value) -> list[Value]:
         """Its parts that switch at some time. They do so on a knot, so a whole step takes them from its middle."""
         process, soon = self.process, _LAST_MOMENT * self.process.equation.horizon
-        parts = map(process.value, switches_in_time(value) if process.scheme.lead else ())
-        return [part.node for part in parts if process.number(part, 0.0) == process.number(part, soon)]
+        parts = switches_in_time(value) if process.scheme.lead else []
+        return [part for part in parts if process.number(part, 0.0) == process.number(part, soon)]
 
     def _ends(self, value: Value, stretch: Stretch) -> Pair:
         ends, held = ((stretch.before, stretch.left), (stretch.after, stretch.left - stretch.h)), self.held(value)
@@ -117,12 +121,11 @@ class Watcher:
         """
         process, (loadings, rate, _) = self.process, self.loadings(quantity)
         x, left = _between(stretch, 0.5), stretch.left - stretch.h / 2
-        if towards is not None and (variance := process.at([rate], x, left)[0] * stretch.h) != self.zero:
+        if towards is not None and not (variance := process.at([rate], x, left)[0] * stretch.h).is_zero:
             reach = variance.sqrt() * _REACH
-            x = self._moved(quantity, x, left, towards.apply(op.MIN, reach).apply(op.MAX, -reach) / 2)
+            x = self._moved(quantity, x, left, towards.min(reach).max(-reach) / 2)
         rate, *loadings = process.at([rate, *loadings], x, left)
-        gap = sum((each * process.gap(w) for each, w in zip(loadings, process.w, strict=False)), self.zero)
-        return rate * stretch.h, self.zero if stretch.h == self.zero else gap / 2
+        return rate * stretch.h, self.zero if stretch.h.is_zero else self.bulge(loadings) / 2
 
     def highest(self, quantity: Value, bridged: bool) -> list[Value]:
         """Its row for each order of the noise."""
@@ -131,39 +134,35 @@ class Watcher:
         if rows[0].node in process.state:
             return rows
         self.watched.append((rows[0].node, KINKED, quantity))
-        fine, coarse, drawn = rows[0], list(rows), self.zero
-        if self.loadings(quantity)[1] != self.zero:
-            drawn = process.variate(EXPONENTIAL)
-        gap = drawn if drawn == self.zero else process.gap(drawn)
+        drawn = process.variate(EXPONENTIAL) if self.is_noisy(quantity) else self.zero
+        fine, coarse, gap = rows[0], list(rows), process.gap(drawn)
         for stretch in process.stretches:
             ends, (variance, bulge) = self._ends(quantity, stretch), self._bridge(quantity, stretch)
-            fine = fine.apply(op.MAX, bridge.highest(ends, variance, drawn))
+            fine = fine.max(bridge.highest(ends, variance, drawn))
             for order, sign in enumerate((1, -1) if bridged else ()):
                 middle = (ends[0] + ends[1]) / 2 + bulge * sign
                 for half, own in (((ends[0], middle), drawn + gap * sign), ((middle, ends[1]), drawn - gap * sign)):
-                    coarse[order] = coarse[order].apply(op.MAX, bridge.highest(half, variance / 2, own / 2))
+                    coarse[order] = coarse[order].max(bridge.highest(half, variance / 2, own / 2))
             if not bridged:  # twice the smaller of two exponentials is one too
-                coarse[0] = coarse[0].apply(op.MAX, bridge.highest(ends, variance, drawn - gap.apply(op.ABS)))
+                coarse[0] = coarse[0].max(bridge.highest(ends, variance, drawn - abs(gap)))
+        ceiling = self._ceiling(quantity)
         for row, each in zip(rows, coarse, strict=True):
-            start = process.at([quantity], process.start, process.equation.horizon)[0]
-            process.carry(row, start, *(own.clamp(-math.inf, self._ceiling(quantity)) for own in (fine, each)))
+            process.carry(row, process.at_first(quantity), *(own.clamp(-math.inf, ceiling) for own in (fine, each)))
         return rows
 
     def _ceiling(self, quantity: Value) -> float:
         """Its value on a wall that it cannot pass. A bridge does not know of walls."""
-        process, graph = self.process, self.process.graph
-        side, state, threshold = threshold_of(graph, quantity.node)
-        for i, at, inward, *_ in process.equation.walls:
-            if (process.x[i].node, -inward) == (state, side) and graph.number(threshold.node) is not None:
-                return graph.number(graph.replaced([quantity.node], {state: graph.constant(at)})[0]) or 0.0
+        side, state, threshold = threshold_of(quantity)
+        for i, at, inward, *_ in self.process.equation.walls:
+            if (self.process.x[i], -inward) == (state, side) and threshold.number is not None:
+                return quantity.replaced({state: at}).number or 0.0
         return math.inf
 
     def barriers(self, condition: Value) -> frozenset[Barrier]:
         """One that lies beyond an edge is moved out of reach, since a bridge does not know of edges."""
         process, found = self.process, set()
         for each in barriers_of(condition):
-            level = process.graph.number(each.threshold.node)
-            if level is not None and each.quantity in process.x:
+            if (level := each.threshold.number) is not None and each.quantity in process.x:
                 edge = process.equation.box[int(each.side > 0), process.x.index(each.quantity), 0]
                 if (level - edge) * each.side > 0 or (level == edge and each.strict):
                     each = each._replace(threshold=self.zero + each.side * OUT_OF_REACH)
@@ -178,17 +177,17 @@ class Watcher:
         times = np.linspace(0, process.equation.horizon, 17).tolist()
         (sides,) = groups.values()
         for side in (1, -1):  # the nearest of several must be a straight line too
-            if len(own := [each for each in barriers if each.side == side]) > 1 and any(
-                process.graph.parts([each.threshold.node], op.TIME_LEFT) for each in own
-            ):
+            thresholds = [each.threshold for each in barriers if each.side == side]
+            if len(thresholds) > 1 and any(each.has(op.TIME_LEFT) for each in thresholds):
                 return False
         if len(sides) == 1:
             return True
-        width, rate = (sides[0].threshold - sides[1].threshold) * sides[0].side, self.loadings(sides[0].quantity)[1]
-        needs = [
-            process.number(rate * (2 * bridge.WIDEST_STEP * times[-1]) / (width * width.clamp(0, math.inf)), left)
-            for left in times
-        ]
+        width, rate = (
+            (sides[0].threshold - sides[1].threshold) * sides[0].side,
+            self.loadings(sides[0].quantity).variance,
+        )
+        steps = rate * (2 * bridge.WIDEST_STEP * times[-1]) / (width * width.clamp(0, math.inf))
+        needs = [process.number(steps, left) for left in times]
         if not all(each is not None and 0 <= each <= _MOST_STEPS for each in needs):
             return False
         process.least_steps = max(process.least_steps, *filter(None, needs), 1)
@@ -218,16 +217,13 @@ class Watcher:
         distances = [self._ends(each.distance, stretch) for each in sides]
         middles = [(start + end) / 2 for start, end in distances]
         towards = [middle * each.side for middle, each in zip(middles, sides, strict=True)]
-        variance, above = self._bridge(
-            quantity, stretch, towards[0] if len(sides) == 1 else middles[0].below(middles[1]).choose(*towards)
-        )
+        nearest = towards[0] if len(sides) == 1 else middles[0].below(middles[1]).choose(*towards)
+        variance, above = self._bridge(quantity, stretch, nearest)
 
         def chances(ends: list[Pair], variance: Value) -> list[Value]:
-            return (
-                list(bridge.first_hit_chances(ends[0], ends[1], variance, strict))
-                if len(ends) > 1
-                else [bridge.hit_chance(ends[0], variance, strict)]
-            )
+            if len(ends) > 1:
+                return list(bridge.first_hit_chances(ends[0], ends[1], variance, strict))
+            return [bridge.hit_chance(ends[0], variance, strict)]
 
         found = chances(distances, variance)
         if bulge:
@@ -236,12 +232,12 @@ class Watcher:
             late = chances([(middle, ends[1]) for ends, middle in zip(distances, middles, strict=True)], variance / 2)
             found = [first + (1 - sum(early, self.zero)) * second for first, second in zip(early, late, strict=True)]
         for barrier, chance, ends in zip(sides, found, distances, strict=True):
-            yield Hit(chance, partial(self._place_of_hit, barrier, stretch, ends, variance != self.zero, may_be_beyond))
+            yield Hit(chance, partial(self._place_of_hit, barrier, stretch, ends, not variance.is_zero, may_be_beyond))
 
     def _place_of_hit(
         self, barrier: Barrier, stretch: Stretch, distances: Pair, is_noisy: bool, may_be_beyond: bool
     ) -> tuple[Point, Value]:
-        if stretch.h == self.zero:
+        if stretch.h.is_zero:
             return stretch.after, stretch.left
         (start, end), quantity, held = distances, barrier.quantity, self.held(barrier.distance)
         share = start.like(0.5) if is_noisy else start.over(start - end).clamp(0, 1)
@@ -258,10 +254,9 @@ class Watcher:
         return [(self.hits(barriers, 0), self.hits(barriers, bulge)) for bulge in ((1, -1) if bridged else (0,))]
 
     def _safe_at_first(self, barriers: frozenset[Barrier]) -> Value:
-        process, safe = self.process, self.zero + 1
+        safe = self.zero + 1
         for each in sorted(barriers, key=_order):
-            (distance,) = process.at([each.distance], process.start, process.equation.horizon)
-            safe *= self.zero.apply(op.LESS_EQUAL if each.strict else op.LESS, distance)
+            safe *= self.zero.apply(op.LESS_EQUAL if each.strict else op.LESS, self.process.at_first(each.distance))
         return safe
 
     def survival(self, barriers: frozenset[Barrier], bridged: bool) -> list[Value]:
@@ -269,16 +264,12 @@ class Watcher:
         rows = [self.process.row(("survival", barriers, bridged, order)) for order in range(1 + bridged)]
         self.process.survivals.update(row.node for row in rows)
         for each in barriers:
-            is_silent = self.loadings(each.quantity)[1] == self.zero or self.process.graph.parts(
-                [each.quantity.node], *STEPWISE
-            )
-            self.watched.append((rows[0].node, ABRUPT if is_silent else KINKED, each.distance))
-            if self.loadings(each.quantity)[1] != self.zero:
+            is_smooth = self.is_noisy(each.quantity) and not each.quantity.has(*STEPWISE)
+            self.watched.append((rows[0].node, KINKED if is_smooth else ABRUPT, each.distance))
+            if self.is_noisy(each.quantity):
                 self.chances.append(Chance(rows[0].node, each.distance, bridged))
         for row, (fine, coarse) in zip(rows, self._orders(barriers, bridged), strict=True):
-            self.process.carry(
-                row, self._safe_at_first(barriers), _running(rows[0], fine)[-1][1], _running(row, coarse)[-1][1]
-            )
+            self.process.carry(row, self._safe_at_first(barriers), _alive(rows[0], fine)[-1], _alive(row, coarse)[-1])
         return rows
 
     def paid_at_hit(self, barriers: frozenset[Barrier], bridged: bool, payment: Value) -> list[Value]:
@@ -288,14 +279,10 @@ class Watcher:
 
         def gain(alive: Value, hits: list[list[Hit]]) -> Value:
             parts = [(chance, process.at([payment], *hit.place())[0]) for hit, chance in _shares(alive, hits)]
-            self.watched += [
-                (rows[0].node, PAID, paid)
-                for _, paid in parts
-                if process.graph.parts([paid.node], op.COORDINATE, op.TIME_LEFT)
-            ]
+            self.watched += [(rows[0].node, PAID, paid) for _, paid in parts if paid.has(op.COORDINATE, op.TIME_LEFT)]
             return sum((chance.choose(chance * paid, 0) for chance, paid in parts), self.zero)
 
-        at_once = process.at([payment], process.start, process.equation.horizon)[0]
+        at_once = process.at_first(payment)
         start = self._safe_at_first(barriers).choose(0, at_once)
         self.watched += [(rows[0].node, kind, each) for kind, each in self._first_leaps(barriers, payment, at_once)]
         for row, alive, (fine, coarse) in zip(rows, survival, self._orders(barriers, bridged), strict=True):
@@ -310,7 +297,7 @@ class Watcher:
         distances = process.at([each.distance for each in sorted(barriers, key=_order)], process.start, horizon)
         if not (random := [each for each in distances if process.number(each, horizon) is None]):
             return []
-        steps, soon = map(process.value, process.graph.parts([payment.node], *STEPWISE)), horizon * (1 - _LAST_MOMENT)
+        steps, soon = payment.parts(*STEPWISE), horizon * (1 - _LAST_MOMENT)
         leaps = any(process.number(each, horizon) != process.number(each, soon) for each in steps)
         return [(PAID, at_once), *((ABRUPT, each) for each in random if leaps)]
 
@@ -322,11 +309,11 @@ class Watcher:
         happened, left, then = self.zero, self.zero, value
         for each in sorted(barriers, key=_order):
             (came, own), when = self._sampled(each, value), self._sampled(each, self.process.left)[1]
-            is_first = came * happened.choose(left.below(when), 1)
-            left, then = (
-                (when, own) if happened == self.zero else (is_first.choose(when, left), is_first.choose(own, then))
-            )
-            happened = came if happened == self.zero else happened.apply(op.MAX, came)
+            if happened.is_zero:
+                happened, left, then = came, when, own
+            else:
+                is_first = came * happened.choose(left.below(when), 1)
+                left, then, happened = is_first.choose(when, left), is_first.choose(own, then), happened.max(came)
         return happened, then
 
     def _sampled(self, barrier: Barrier, value: Value) -> Pair:
@@ -334,36 +321,27 @@ class Watcher:
         process, barriers, key = self.process, frozenset([barrier]), ("uniform", barrier.quantity, barrier.side)
         if key not in process.rows:  # with no bridge every chance is 0 or 1, and Euler's kernel makes no such draws
             process.rows[key] = (process.draw(True) if process.scheme.columns else self.zero + 0.5).node
-        (alive,), uniform, row = (
-            self.survival(barriers, False),
-            process.row(key),
-            process.row(("stopped", barrier, value)),
-        )
+        (alive,) = self.survival(barriers, False)
+        uniform, row = process.row(key), process.row(("stopped", barrier, value))
         self.watched += [(own.node, ABRUPT, alive) for own in (row, alive)]
         kept, remaining = row, alive
         for hit, chance in _shares(alive, self.hits(barriers, 0)):
-            kept, remaining = (
-                remaining.below(uniform).choose(kept, process.at([value], *hit.place())[0]),
-                remaining - chance,
-            )
-        process.carry(row, process.at([value], process.start, process.equation.horizon)[0], kept)
+            kept = remaining.below(uniform).choose(kept, process.at([value], *hit.place())[0])
+            remaining -= chance
+        process.carry(row, process.at_first(value), kept)
         return alive.below(uniform), row
 
 
-def _running(alive: Value, hits: list[list[Hit]]) -> list[Pair]:
-    """The survival chance before and after each list of hits."""
-    found = []
+def _alive(alive: Value, hits: list[list[Hit]]) -> list[Value]:
+    """The survival chance before each list of hits, and after the last."""
+    found = [alive]
     for ways in hits:
-        found.append((alive, alive := alive * (1 - sum((way.chance for way in ways), alive.like(0)))))
+        found.append(found[-1] * (1 - sum((way.chance for way in ways), alive.like(0))))
     return found
 
 
 def _shares(alive: Value, hits: list[list[Hit]]) -> list[tuple[Hit, Value]]:
-    return [
-        (way, before * way.chance)
-        for ways, (before, _) in zip(hits, _running(alive, hits), strict=True)
-        for way in ways
-    ]
+    return [(way, before * way.chance) for ways, before in zip(hits, _alive(alive, hits), strict=False) for way in ways]
 
 
 def _between(stretch: Stretch, share: Value | float) -> Point:

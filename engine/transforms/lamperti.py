@@ -16,10 +16,10 @@ from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.graph.growth import STEPWISE, parts_in_x
 from engine.graph.ridge import RAMP, STEP, Ridge
-from engine.graph.values import Value
+from engine.graph.values import Value, coordinate
 from engine.kernels.pointwise import run_program
 from engine.language.equation import Equation, derived
-from engine.transforms.parts import coordinate, rebuilt, tied_at_passage
+from engine.transforms.parts import rebuilt, tied_at_passage
 
 _PLACES = np.linspace(0, 8, 1025)  # for knots, on each side of the start, in deviations of the horizon's noise
 _MOST_KNOTS, _CLOSE = 7, 0.01  # the share by which ψ′ may miss σ, near the start
@@ -59,10 +59,10 @@ class Spline(NamedTuple):
         halves = [(0.0, -1, self.bends[middle]), (0.0, 1, self.bends[middle + 1])]
         halves += [(y, np.sign(y), np.sign(y) * change) for y, change in zip(self.knots, changes, strict=True) if y]
         # The first step freezes ψ″ on a knot, where the mean of its two sides suits best.
-        x, slope, bend = y + self.start, y.like(1), y.apply(op.EQUAL, 0) * self.bends[middle : middle + 2].mean()
+        x, slope, bend = y + self.start, y.like(1), y.equals(0) * self.bends[middle : middle + 2].mean()
         for knot, side, size in halves:
             beyond = (y - knot).clamp(*sorted((0, side * math.inf)))
-            is_beyond = y.below(knot) if side < 0 else y.like(knot).below(y)
+            is_beyond = y.below(knot) if side < 0 else y.above(knot)
             x, slope, bend = x + beyond * beyond * (size / 2), slope + beyond * size, bend + is_beyond * size
         return x, slope, bend
 
@@ -124,12 +124,8 @@ def splines_of(equation: Equation) -> tuple[int, ...]:
 
     def can(i: int) -> bool:
         entries = list(sde.sigma[i].values())
-        if (
-            graph.number(sde.start[i]) is None
-            or sde.jumps_of([i])
-            or sde.is_interrupted(i)
-            or parts_in_x(graph, entries, STEPWISE)
-        ):
+        is_free = graph.number(sde.start[i]) is not None and not (sde.jumps_of([i]) or sde.is_interrupted(i))
+        if not is_free or parts_in_x(graph, entries, STEPWISE):
             return False
         return _separates(graph, entries, coordinate(graph, i).node) and spline_of(equation, i) is not None
 

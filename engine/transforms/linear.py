@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.graph import program as op
-from engine.graph.values import Value
+from engine.graph.values import Value, constant, coordinate, dot, values_of
 from engine.language.equation import Equation, derived
 from engine.language.sde import Sde
-from engine.transforms.parts import Readings, coordinate, linear_in, rebuilt
+from engine.transforms.parts import Readings, linear_in, rebuilt
 
 _MOST_VALUES, _MOST_STATES = 32, 256  # the work grows with the square of the first, and the cube of the second
 _ROUNDING = 1e-14  # of a correlation's eigenvalue
@@ -67,14 +67,13 @@ def as_normals(equation: Equation) -> Equation | None:
     if equation.jumps or equation.watches or equation.timed or d > _MOST_STATES or not equation.are_constant(entries):
         return None
     places = {coordinate(graph, i).node: i for i in range(d)}
-    if (
-        not (forms := linear_in(graph, sde.drift, places))
-        or len((read := Readings(equation, graph)).wanted) > _MOST_VALUES
-    ):
+    if not (forms := linear_in(graph, sde.drift, places)):
+        return None
+    if len((read := Readings(equation, graph)).wanted) > _MOST_VALUES:
         return None
     matrix, sigma = np.zeros((d + 1, d + 1)), np.zeros((d + 1, len(sde.mixing)))
     for i, ((slopes, rest), row) in enumerate(zip(forms, sde.sigma, strict=True)):
-        matrix[i, [*map(places.__getitem__, slopes), d]] = [*slopes.values(), graph.number(rest.node)]
+        matrix[i, [*map(places.__getitem__, slopes), d]] = [*slopes.values(), rest.number]
         sigma[i, list(row)] = list(map(graph.number, row.values()))
     loadings = sigma @ sde.mixing
     if not np.isfinite(matrix).all():
@@ -89,16 +88,13 @@ def as_normals(equation: Equation) -> Equation | None:
 
     count, frozen = max(len(kept), 1), graph.parts(sde.start, op.NAMED, op.DRAW)
     starts = graph.replaced(sde.start, {leaf: coordinate(graph, count + k).node for k, leaf in enumerate(frozen)})
-    terms = [*(Value(graph, each) for each in starts), Value(graph, graph.constant(1))]
-    terms += [coordinate(graph, j) for j in range(len(kept))]
+    terms = [*values_of(graph, starts), constant(graph, 1), *(coordinate(graph, j) for j in range(len(kept)))]
 
     def value_of(i: int, date: float) -> Value:
-        shares = np.append(flow[k := read.wanted.index((i, date))], factor[k]).tolist()
-        return sum((term * share for term, share in zip(terms, shares, strict=True)), terms[0].like(0))
+        k = read.wanted.index((i, date))
+        return dot(terms, np.append(flow[k], factor[k]).tolist(), constant(graph, 0))
 
-    zero, rows = (
-        graph.constant(0),
-        [{j: graph.constant(1)} if j < len(kept) else {} for j in range(count + len(frozen))],
-    )
+    zero = graph.constant(0)
+    rows = [{j: graph.constant(1)} if j < len(kept) else {} for j in range(count + len(frozen))]
     normals = Sde(graph, [zero] * count + frozen, [zero] * len(rows), rows, np.eye(count), [])
     return rebuilt(equation, normals, read.payoffs(value_of), len(frozen))

@@ -4,60 +4,59 @@ a price. Its barriers and extremes become those of y, so that a bridge is exact 
 
 import math
 from dataclasses import replace
+from functools import cache
 
 from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.graph.thresholds import COMPARISONS, separated
-from engine.graph.values import Value
+from engine.graph.values import Value, coordinate, nodes_of, values_of
 from engine.language.equation import Equation, derived
 from engine.language.sde import Jump
-from engine.transforms.parts import coordinate, rebuilt, tied_at_passage
+from engine.transforms.parts import rebuilt, tied_at_passage
 
 _Own = tuple[Value, dict[int, Value], list[Value]]  # a logarithm's drift before Itô's term, its σ and its jumps
 
 
-def _over(graph: Graph, value: int, x: int) -> Value | None:
+def _over(value: Value, x: Value) -> Value | None:
     """value/x, if x is a factor of each of its terms."""
-    found = {x: Value(graph, graph.constant(1))}
-    for part in graph.needed_for([value]):
-        code, operands, first, second = graph.operations[part]
-        known = [found.get(each) for each in operands]
-        if graph.number(part) == 0:
-            found[part] = Value(graph, part)
+    found = {x: x.like(1)}
+    for part in values_of(x.graph, x.graph.needed_for([value.node])):
+        (code, _, first, second), operands = part.operation, part.operands
+        known = list(map(found.get, operands))
+        if part.is_zero:
+            found[part] = part
         elif code == op.AFFINE and known[0] and not second:
             found[part] = known[0] * first
         elif code in (op.MULTIPLY, op.DIVIDE) and known[0]:
-            found[part] = known[0].apply(code, Value(graph, operands[1]))
+            found[part] = known[0].apply(code, operands[1])
         elif code == op.MULTIPLY and known[1]:
-            found[part] = known[1] * Value(graph, operands[0])
+            found[part] = known[1] * operands[0]
         elif code in (op.ADD, op.SUBTRACT) and known[0] and known[1]:
             found[part] = known[0].apply(code, known[1])
         elif code == op.SELECT and known[1] and known[2]:
-            found[part] = Value(graph, operands[0]).choose(known[1], known[2])
+            found[part] = operands[0].choose(known[1], known[2])
     return found.get(value)
 
 
-def _log1p(share: Value | None) -> Value | None:
+def _log1p(share: Value) -> Value | None:
     """None unless its shape shows that it is over −1."""
-    if share is None:
-        return None
-    graph = share.graph
-    code, operands, first, second = graph.operations[share.node]
+    (code, _, first, second), operands = share.operation, share.operands
     if code == op.CONSTANT:
         return share.like(math.log1p(first)) if first > -1 else None
-    if code == op.AFFINE and first > 0 and second == -1 and graph.operations[operands[0]].code == op.EXP:
-        return Value(graph, graph.operations[operands[0]].operands[0]) + math.log(first)
-    return Value(graph, operands[0]) if code == op.EXPM1 else None
+    if code == op.AFFINE and first > 0 and second == -1 and operands[0].operation.code == op.EXP:
+        return operands[0].operands[0] + math.log(first)
+    return operands[0] if code == op.EXPM1 else None
 
 
 def _own(equation: Equation, graph: Graph, i: int) -> _Own | None:
-    sde, x = equation.sde, coordinate(graph, i).node
+    sde, x = equation.sde, coordinate(graph, i)
     if not (sde.sigma[i] and equation.x0[i]) or graph.parts([sde.start[i]], op.DRAW) or sde.is_interrupted(i):
         return None
-    sigma = {j: own for j, entry in sde.sigma[i].items() if (own := _over(graph, entry, x))}
-    if len(sigma) < len(sde.sigma[i]) or i in graph.coordinates([each.node for each in sigma.values()]):
+    sigma = {j: own for j, entry in sde.sigma[i].items() if (own := _over(Value(graph, entry), x))}
+    if len(sigma) < len(sde.sigma[i]) or i in graph.coordinates(nodes_of(sigma.values())):
         return None
-    drift, sizes = _over(graph, sde.drift[i], x), [_log1p(_over(graph, own[i], x)) for _, own in sde.jumps]
+    drift, *shares = (_over(each, x) for each in values_of(graph, [sde.drift[i], *(own[i] for _, own in sde.jumps)]))
+    sizes = [share and _log1p(share) for share in shares]
     return (drift, sigma, list(filter(None, sizes))) if drift and all(sizes) else None
 
 
@@ -77,7 +76,7 @@ def in_logarithms(equation: Equation, coordinates: tuple[int, ...]) -> Equation:
         growth, row, leaps = _own(equation, graph, i)  # type: ignore[misc]
         terms = (row[j] * row[k] * covariance[j, k] for j in row for k in row)
         drift[i], sigma[i] = (growth - sum(terms, growth.like(0)) / 2).node, {j: row[j].node for j in row}
-        start[i] = Value(graph, start[i]).apply(op.DIVIDE, equation.x0[i]).apply(op.LOG).node
+        start[i] = Value(graph, start[i]).apply(op.DIVIDE, equation.x0[i]).log().node
         for own, leap in zip(sizes, leaps, strict=True):
             own[i] = leap.node
     jumps = [Jump(rate, own) for (rate, _), own in zip(sde.jumps, sizes, strict=True)]
@@ -93,71 +92,58 @@ class _Rewriter:
     """Puts x₀·exp(y) for x, and keeps the logarithm of each product of such."""
 
     def __init__(self, equation: Equation, graph: Graph, coordinates: tuple[int, ...]) -> None:
-        self.graph, self.equation, self._logs = graph, equation, dict[int, Value | None]()
+        self.graph, self.equation, self._log = graph, equation, cache(self._found_log)
         self.starts = {coordinate(graph, i).node: float(equation.x0[i]) for i in coordinates}
 
     def of(self, values: list[int]) -> list[int]:
         return self.graph.rewrite(self.graph, values, self._rule)
 
-    def _log(self, value: int) -> Value | None:
+    def _found_log(self, value: Value) -> Value | None:
         """If it is an exponential, or a product of them."""
-        if value not in self._logs:
-            self._logs[value] = self._found_log(value)
-        return self._logs[value]
-
-    def _found_log(self, value: int) -> Value | None:
-        code, operands, first, second = self.graph.operations[value]
+        (code, _, first, second), operands = value.operation, value.operands
         if code == op.EXP:
-            return Value(self.graph, operands[0])
+            return operands[0]
         if code not in (op.AFFINE, op.MULTIPLY, op.DIVIDE, op.POWER, op.SQRT) or not (own := self._log(operands[0])):
             return None
         if code == op.AFFINE:
             return own + math.log(first) if first > 0 and not second else None
-        if power := 0.5 if code == op.SQRT else self.graph.number(operands[1]) if code == op.POWER else None:
-            return own * power
-        if code == op.DIVIDE and (divisor := self.graph.number(operands[1]) or 0) > 0:
+        if code in (op.SQRT, op.POWER):
+            power = 0.5 if code == op.SQRT else operands[1].number
+            return own * power if power else None
+        if code == op.DIVIDE and (divisor := operands[1].number or 0) > 0:
             return own - math.log(divisor)
-        other = None if code == op.POWER else self._log(operands[1])
+        other = self._log(operands[1])
         return other and own + other * (1 if code == op.MULTIPLY else -1)
 
-    def _separated(self, value: int) -> tuple[float, Value, Value] | None:
+    def _separated(self, value: Value) -> tuple[float, Value, Value] | None:
         """As scale·exp(y) + rest, where only y moves with the state."""
         graph, moving = self.graph, set[int]()
-        for part in graph.needed_for([value]):
+        for part in graph.needed_for([value.node]):
             code, operands, first, _ = graph.operations[part]
             if (code == op.COORDINATE and first < self.equation.moving) or not moving.isdisjoint(operands):
                 moving.add(part)
-        scale, quantity, rest = separated(graph, value, moving)
-        return (scale, own, rest) if quantity in moving and (own := self._log(quantity)) else None
+        scale, quantity, rest = separated(value, moving)
+        return (scale, own, rest) if quantity.node in moving and (own := self._log(quantity)) else None
 
-    def _condition(self, condition: int) -> int:
-        graph = self.graph
-
-        def compared(value: int, inner: list[int]) -> int | None:
-            code = graph.operations[value].code
-            if code not in COMPARISONS or not (parts := self._separated(graph.apply(op.SUBTRACT, *inner[::-1]))):
-                return None
-            scale, y, rest = parts
-            threshold = rest.apply(op.DIVIDE, -scale)
-            level = self._log(threshold.node) or threshold.clamp(1e-300, math.inf).apply(op.LOG)
-            return (level.apply(code, y) if scale > 0 else y.apply(code, level)).node
-
-        return graph.rewrite(graph, [condition], compared)[0]
+    def _compared(self, value: int, inner: list[int]) -> int | None:
+        code, operands = self.graph.operations[value].code, values_of(self.graph, inner)
+        if code not in COMPARISONS or not (parts := self._separated(operands[1] - operands[0])):
+            return None
+        scale, y, rest = parts
+        threshold = rest.apply(op.DIVIDE, -scale)
+        level = self._log(threshold) or threshold.clamp(1e-300, math.inf).log()
+        return (level.apply(code, y) if scale > 0 else y.apply(code, level)).node
 
     def _rule(self, value: int, inner: list[int]) -> int | None:
-        graph, code = self.graph, self.graph.operations[value].code
+        graph, code, operands = self.graph, self.graph.operations[value].code, values_of(self.graph, inner)
         if value in self.starts:
             return (Value(graph, value).exp() * self.starts[value]).node
-        logs = list(map(self._log, inner))  # from the leaves up, since a long product is too deep for recursion
+        logs = list(map(self._log, operands))  # from the leaves up, since a long product is too deep for recursion
         if code == op.LOG and (own := logs[0]):
             return own.node
         if code in (op.HIT, op.STOPPED):
-            return graph.add(code, (*inner[:-1], self._condition(inner[-1])))
-        if (
-            code == op.HIGHEST
-            and (parts := self._separated(inner[0]))
-            and not graph.parts([parts[2].node], op.TIME_LEFT)
-        ):
+            return graph.add(code, (*inner[:-1], *graph.rewrite(graph, inner[-1:], self._compared)))
+        if code == op.HIGHEST and (parts := self._separated(operands[0])) and not parts[2].has(op.TIME_LEFT):
             (scale, y, rest), side = parts, math.copysign(1, parts[0])
-            return ((Value(graph, graph.add(code, ((y * side).node,))) * side).exp() * scale + rest).node
+            return (((y * side).instruction(code) * side).exp() * scale + rest).node
         return None

@@ -9,7 +9,7 @@ import numpy as np
 from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.graph.growth import STEPWISE
-from engine.graph.values import Value
+from engine.graph.values import Value, constant
 from engine.language.equation import Equation
 from engine.language.noise import Noise, diagonal, squared
 from engine.language.passages import at_middle
@@ -19,10 +19,6 @@ from engine.language.sde import WALL, Sde
 class Linear(NamedTuple):
     slopes: dict[int, float]  # by leaf
     rest: Value
-
-
-def coordinate(graph: Graph, i: int) -> Value:
-    return Value(graph, graph.add(op.COORDINATE, first=i))
 
 
 def tied_at_passage(equation: Equation) -> set[int]:
@@ -36,7 +32,7 @@ def tied_at_passage(equation: Equation) -> set[int]:
 
 def linear_in(graph: Graph, values: Sequence[int], leaves: Container[int]) -> list[Linear] | None:
     """Each as numbers times the leaves, and a rest that has none of them. None unless all have that form."""
-    forms, zero = dict[int, Linear](), Value(graph, graph.constant(0))
+    forms, zero = dict[int, Linear](), constant(graph, 0)
 
     def scaled(form: Linear, factor: float) -> Linear:
         return Linear({leaf: slope * factor for leaf, slope in form.slopes.items()}, form.rest * factor)

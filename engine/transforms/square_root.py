@@ -17,10 +17,10 @@ import numpy as np
 
 from engine.graph import program as op
 from engine.graph.graph import Graph
-from engine.graph.values import Value
+from engine.graph.values import Value, constant, coordinate
 from engine.language.equation import Equation, derived
 from engine.language.sde import Jump, Sde, SquareRoot
-from engine.transforms.parts import Readings, coordinate, linear_in, rebuilt
+from engine.transforms.parts import Readings, linear_in, rebuilt
 
 _ORTHOGONAL = 1e-12
 
@@ -61,9 +61,7 @@ def _noise_of(sde: Sde, row: dict[int, int], root: int) -> tuple[np.ndarray, dic
     if (forms := linear_in(sde.graph, list(row.values()), {root})) is None:
         return None
     vector = np.array([form.slopes.get(root, 0.0) for form in forms]) @ sde.mixing[list(row)]
-    return vector, {
-        j: form.rest.node for j, form in zip(row, forms, strict=True) if sde.graph.number(form.rest.node) != 0
-    }
+    return vector, {j: form.rest.node for j, form in zip(row, forms, strict=True) if not form.rest.is_zero}
 
 
 def _square_root(sde: Sde, i: int) -> tuple[float, float, np.ndarray] | None:
@@ -73,7 +71,7 @@ def _square_root(sde: Sde, i: int) -> tuple[float, float, np.ndarray] | None:
     noise = _noise_of(sde, dict(zip(sde.sigma[i], entries, strict=True)), v.sqrt().node)
     if not (noise and noise[0].any()) or noise[1] or not (forms := linear_in(graph, [drift], {v.node})):
         return None
-    inflow, start = graph.number(forms[0].rest.node), graph.number(sde.start[i])
+    inflow, start = forms[0].rest.number, graph.number(sde.start[i])
     if inflow is None or start is None or min(inflow, start) < 0 or sde.jumps_of([i]):
         return None
     return inflow, -forms[0].slopes.get(v.node, 0.0), noise[0]
@@ -174,7 +172,7 @@ class _Builder:
     def _others(self, k: int, i: int) -> dict[float, Value]:
         """∫√v against the other noise, up to each date."""
         if (k, i) not in self._sums:
-            area = motion = total = Value(self.graph, self.graph.constant(0))
+            area = motion = total = constant(self.graph, 0)
             self._sums[k, i] = {}
             for start, end in itertools.pairwise(self.dates):
                 later_area, later_motion = self._at(self.roots[i].integral, end), self._at(self.motions[k, i], end)

@@ -14,7 +14,7 @@ from engine.errors import NoTangentError, SettingError
 from engine.findings import advise
 from engine.graph import program as op
 from engine.graph.growth import KINKS, divisors
-from engine.graph.values import Value
+from engine.graph.values import Value, coordinate, values_of
 from engine.kernels.pointwise import run_program
 from engine.language.equation import Equation, derived
 from engine.language.question import Question
@@ -78,7 +78,7 @@ def _refuse_ties(equation: Equation) -> None:
     for order, value, places in zip(equation.orders, smoothing.pathwise, smoothing.crossed, strict=True):
         for place in places if order else ():
             margin, quantity, *_ = smoothing.boundaries[place]
-            outputs += [margin, smoothing.process.value(quantity), smoothing.jump(value, place), value]
+            outputs += [margin, quantity, smoothing.jump(value, place), value]
     seen = on_probe_paths(equation, programs_of(smoothing.process, [Observation(outputs)])) if outputs else None
     for margins, quantities, jumps, values in () if seen is None else np.abs(seen).reshape(-1, 4, seen.shape[1]):
         if ((margins <= PILOT.rounding * quantities) & (jumps > PILOT.negligible * values)).any():
@@ -107,22 +107,21 @@ def _leaves_zero(
 ) -> bool:
     """Whether it does so in the same column of all these tables of t and x, away from any edge."""
     graph, pairs = equation.graph.copy(), list[tuple[Value, Value]]()  # of what is 0, and what must not move then
-    for part in graph.needed_for(values):
-        code, operands, low, high = graph.operations[part]
-        a, b = (Value(graph, operands[k]) for k in (0, -1)) if operands else (None, None)
-        if a is None or b is None:
+    for part in values_of(graph, graph.needed_for(values)):
+        if not (operands := part.operands):
             continue
+        (code, _, low, high), a, b = part.operation, operands[0], operands[-1]
         if code == op.QUOTIENT:
             pairs.append((b, a))
-        elif code == op.SQRT or (graph.is_radical(part) and (graph.number(b.node) or 0) < order):
+        elif code == op.SQRT or (graph.is_radical(part.node) and (b.number or 0) < order):
             pairs.append((a, a))
         elif code == op.ASIN or code in kinks:
             levels = {op.ASIN: (-1, 1), op.CLAMP: (low, high), op.ABS: (0,)}.get(code)
             pairs += [(each, each) for each in ([a - level for level in levels] if levels else [a - b])]
     shift, still = {graph.add(op.NAMED, first=direction): graph.constant(PILOT.shift)}, dict[int, int]()
     for i, start in enumerate(equation.start):  # a state that has not left its start moves with it
-        x, moved = Value(graph, graph.add(op.COORDINATE, first=i)), Value(graph, graph.replaced([start], shift)[0])
-        still[x.node] = x.apply(op.EQUAL, equation.x0[i]).choose(moved, x).node if moved.node != start else x.node
+        x, moved = coordinate(graph, i), Value(graph, graph.replaced([start], shift)[0])
+        still[x.node] = x.equals(equation.x0[i]).choose(moved, x).node if moved.node != start else x.node
     moving = [each.node for _, each in pairs]
     outputs = [*(each.node for each, _ in pairs), *moving, *graph.replaced(moving, shift | still)]
     equation, found = replace(equation, graph=graph), np.True_
@@ -142,9 +141,8 @@ def _refuse_poles(equation: Equation) -> None:
     seen, paths = irregularities_of(equation), trial_paths(equation, PILOT.usual_paths, PILOT.stress)
     jumping = [payoff for k, payoff in payoffs.items() if seen.payoff_jumps[k] is not None]
     rough = seen.drift_jump is not None or seen.sigma_jump is not None
-    if _divides_by_zero(equation, jumping, paths[-1]) or _divides_by_zero(
-        equation, coefficients * rough, np.hstack(list(paths))
-    ):
+    in_payoff = _divides_by_zero(equation, jumping, paths[-1])
+    if in_payoff or (rough and _divides_by_zero(equation, coefficients, np.hstack(list(paths)))):
         raise NoTangentError("a formula jumps where it divides by 0. If that is a step, write it as a condition")
 
 

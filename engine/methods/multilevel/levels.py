@@ -15,6 +15,7 @@ from engine.analysis.grid import too_many_jumps
 from engine.errors import SettingError, SwitchError
 from engine.graph.operations import facts_of
 from engine.graph.program import Program, stacked
+from engine.graph.values import nodes_of
 from engine.kernels import multilevel
 from engine.kernels.dynamics import blown_up, explain, point_text
 from engine.kernels.pointwise import coefficients_at, run_program
@@ -224,10 +225,9 @@ def _explain_fault(equation: Equation, fault: int, t: float, column: np.ndarray)
         return explain(equation, fault, t, x)
     points = [(x, 0), (x, 1)]
     if equation.is_plain and not any(equation.orders) and len(column) == d + len(milstein_of(equation).mixing) + 3:
-        milstein = milstein_of(equation)  # a step evaluates the coefficients at three points
-        middle, guess = run_program(
-            milstein.graph.assemble(milstein.visited), 2 * d, equation.horizon - t, column[:, None]
-        ).reshape(2, d)
+        visited = milstein_of(equation).visited  # a step evaluates the coefficients at three points
+        program = visited[0].graph.assemble(nodes_of(visited))
+        middle, guess = run_program(program, 2 * d, equation.horizon - t, column[:, None]).reshape(2, d)
         points = [(x, 0), (middle, 1), (guess, 0)]
     for at, used in points:
         if not np.isfinite(coefficients_at(equation, t, at[:, None])[used]).all():
