@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Container, Mapping, Sequence
-from functools import reduce
+from functools import cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,25 +21,33 @@ class Operation(NamedTuple):
     second: float = 0.0
 
 
+@cache
+def _bits(codes: tuple[int, ...]) -> int:
+    return sum(1 << code for code in set(codes))
+
+
 class Graph:
     """Values are indices into `operations`, and every operation comes after its operands."""
 
     def __init__(self) -> None:
         self.operations: list[Operation] = []
         self.names: list[str] = []  # of the NAMED inputs
-        self._index: dict[Operation, int] = {}
-        self._varies: list[bool] = []
+        self._index: dict[tuple[Any, ...], int] = {}
+        self._kinds: list[int] = []  # of each value and all that it needs, with a bit for each code
 
     def add(self, code: int, operands: tuple[int, ...] = (), first: Any = 0.0, second: float = 0.0) -> int:
-        operation = Operation(code, operands, first, second)
-        if operation not in self._index:
-            self._index[operation] = len(self.operations)
-            self.operations.append(operation)
-        return self._index[operation]
+        if (value := self._index.get(fields := (code, operands, first, second))) is None:
+            value, kinds = len(self.operations), 1 << code
+            for operand in operands:
+                kinds |= self._kinds[operand]
+            self._index[fields] = value
+            self.operations.append(Operation._make(fields))
+            self._kinds.append(kinds)
+        return value
 
     def copy(self) -> "Graph":
         other = Graph()
-        other.operations, other.names, other._index = list(self.operations), list(self.names), dict(self._index)
+        vars(other).update({name: own.copy() for name, own in vars(self).items()})
         return other
 
     def constant(self, number: float) -> int:
@@ -50,13 +58,13 @@ class Graph:
         self.names.append(name)
         return self.add(op.NAMED, first=len(self.names) - 1)
 
+    def has(self, value: int, *codes: int) -> bool:
+        """Whether it is of one of these kinds, or depends on a value that is."""
+        return bool(self._kinds[value] & _bits(codes))
+
     def varies(self, value: int) -> bool:
         """Whether it depends on the state or the time."""
-        for code, operands, *_ in self.operations[len(self._varies) : value + 1]:
-            self._varies.append(
-                code in (op.COORDINATE, op.TIME, op.DRAW) or any(self._varies[each] for each in operands)
-            )
-        return self._varies[value]
+        return self.has(value, op.COORDINATE, op.TIME, op.DRAW)
 
     def number(self, value: int) -> float | None:
         """The value's number, if it is a constant."""
@@ -64,7 +72,7 @@ class Graph:
         return operation.first if operation.code == op.CONSTANT else None
 
     def apply(self, code: int, *operands: int) -> int:
-        numbers = [self.number(operand) for operand in operands]
+        numbers = list(map(self.number, operands))
         if code == op.SELECT:
             if numbers[0] is None:
                 return self.add(code, operands)
@@ -74,12 +82,12 @@ class Graph:
         if None not in numbers:
             with np.errstate(all="ignore"):
                 return self.constant(FOLD[code](*numbers))
-        for side, number in enumerate(numbers if len(numbers) == 2 else ()):
-            if number is not None and math.isfinite(number):
-                shortcut = self._with_number(code, operands[1 - side], number, number_first=side == 0)
-                if shortcut is not None:
-                    return shortcut
-        return self.add(code, operands)
+        shortcut, (first, last) = None, numbers if len(numbers) == 2 else (None, None)
+        if first is not None and math.isfinite(first):
+            shortcut = self._with_number(code, operands[1], first, number_first=True)
+        elif last is not None and math.isfinite(last):
+            shortcut = self._with_number(code, operands[0], last, number_first=False)
+        return self.add(code, operands) if shortcut is None else shortcut
 
     def look_up(self, table: Lookup, *operands: int) -> int:
         if None not in (numbers := [self.number(operand) for operand in operands]):
@@ -124,12 +132,15 @@ class Graph:
     def fold(self, code: int, values: Sequence[int]) -> int:
         return reduce(lambda left, right: self.apply(code, left, right), values)
 
-    def needed_for(self, outputs: Sequence[int]) -> list[int]:
+    def needed_for(self, outputs: Sequence[int], *codes: int) -> list[int]:
+        """In the graph's order. With codes, only those that `has` finds them in."""
         check_time()
-        needed, todo = set(outputs), list(outputs)
+        kinds, wanted = self._kinds, _bits(codes) if codes else -1
+        needed = {value for value in outputs if kinds[value] & wanted}
+        todo = list(needed)
         while todo:
             for operand in self.operations[todo.pop()].operands:
-                if operand not in needed:
+                if operand not in needed and kinds[operand] & wanted:
                     needed.add(operand)
                     todo.append(operand)
         return sorted(needed)
@@ -182,15 +193,13 @@ class Graph:
             return self.look_up(first, *inner)
         if code == op.LIFT and (number := self.number(inner[0])) is not None:
             return self.constant(max(number, 0))
-        return (
-            self.apply(code, *inner)
-            if code in FOLD or code in (op.SELECT, op.AT)
-            else self.add(code, tuple(inner), first, second)
-        )
+        if code in FOLD or code in (op.SELECT, op.AT):
+            return self.apply(code, *inner)
+        return self.add(code, tuple(inner), first, second)
 
     def parts(self, values: Sequence[int], *codes: int) -> list[int]:
         """Of these kinds, among all that the values need."""
-        return [value for value in self.needed_for(values) if self.operations[value].code in codes]
+        return [value for value in self.needed_for(values, *codes) if self.operations[value].code in codes]
 
     def copy_in(
         self, source: "Graph", values: Sequence[int], at: Sequence[int] = (), lifted: Container[int] = ()

@@ -13,16 +13,11 @@ KINKS = (op.CLAMP, op.MIN, op.MAX, op.ABS)
 
 def depending_on(graph: Graph, values: Sequence[int], *codes: int) -> list[int]:
     """The values' parts that are of one of these kinds, or depend on one that is."""
-    found: dict[int, None] = {}
-    for value in graph.needed_for(values):
-        operation = graph.operations[value]
-        if operation.code in codes or not found.keys().isdisjoint(operation.operands):
-            found[value] = None
-    return list(found)
+    return graph.needed_for(values, *codes)
 
 
 def parts_in_x(graph: Graph, values: Sequence[int], codes: Sequence[int]) -> list[int]:
-    return [value for value in depending_on(graph, values, op.COORDINATE) if graph.operations[value].code in codes]
+    return [part for part in graph.parts(values, *codes) if graph.has(part, op.COORDINATE)]
 
 
 def may_jump_in_x(graph: Graph, values: Sequence[int]) -> bool:
@@ -37,9 +32,9 @@ def has_kink_in_x(graph: Graph, values: Sequence[int]) -> bool:
 
 def divisors(graph: Graph, values: Sequence[int]) -> list[tuple[int, bool]]:
     """The parts in x that are divided by, each with whether it is an angle, whose cosine is divided by."""
-    in_x, found = set(depending_on(graph, values, op.COORDINATE)), {}
-    for code, operands, *_ in map(graph.operations.__getitem__, sorted(in_x)):
-        if code == op.DIVIDE and operands[1] in in_x:
+    found = {}
+    for code, operands, *_ in map(graph.operations.__getitem__, graph.needed_for(values, op.COORDINATE)):
+        if code == op.DIVIDE and graph.has(operands[1], op.COORDINATE):
             found[operands[1]] = False
         elif code == op.TAN or (code == op.POWER and (graph.number(operands[1]) or 0) < 0):
             found[operands[0]] = code == op.TAN

@@ -1,21 +1,21 @@
 """A comparison as a quantity against a threshold, so that two on the same quantity can be recognised."""
 
 import operator
-from collections.abc import Container
+from collections.abc import Callable
 from functools import reduce
 from typing import NamedTuple
 
 from engine.graph import program as op
-from engine.graph.growth import STEPWISE, depending_on, is_indicator
-from engine.graph.values import Value, nodes_of
+from engine.graph.growth import STEPWISE, is_indicator
+from engine.graph.values import Value
 
 COMPARISONS = (op.LESS, op.LESS_EQUAL)
 OUT_OF_REACH = 1e50
 _BEYOND_THE_CLOCK = (op.COORDINATE, op.NAMED, op.DRAW, op.EQUAL)
 
 
-def separated(value: Value, moving: Container[int]) -> tuple[float, Value, Value]:
-    """The value as scale · quantity + rest, where the rest is not among the `moving` values."""
+def separated(value: Value, moves: Callable[[Value], bool]) -> tuple[float, Value, Value]:
+    """The value as scale · quantity + rest, where nothing in the rest `moves`."""
     scale, rest = 1.0, value.like(0)
     while True:
         (code, _, first, second), operands = value.operation, value.operands
@@ -24,9 +24,9 @@ def separated(value: Value, moving: Container[int]) -> tuple[float, Value, Value
             scale, value, rest = scale * first, operands[0], rest + scale * second
         elif code == op.DIVIDE and (divisor := operands[1].number):
             scale, value = scale / divisor, operands[0]
-        elif code in (op.ADD, op.SUBTRACT) and operands[1].node not in moving:
+        elif code in (op.ADD, op.SUBTRACT) and not moves(operands[1]):
             value, rest = operands[0], rest + operands[1] * (sign * scale)
-        elif code in (op.ADD, op.SUBTRACT) and operands[0].node not in moving:
+        elif code in (op.ADD, op.SUBTRACT) and not moves(operands[0]):
             scale, value, rest = scale * sign, operands[1], rest + operands[0] * scale
         elif code == op.SUBTRACT and operands[0].node > operands[1].node:
             return -scale, operands[1] - operands[0], rest
@@ -36,7 +36,7 @@ def separated(value: Value, moving: Container[int]) -> tuple[float, Value, Value
 
 def threshold_of(margin: Value, leaves: tuple[int, ...] = (op.COORDINATE,)) -> tuple[int, Value, Value]:
     """A margin is positive where side · (quantity − threshold) is. Only the quantity depends on such leaves."""
-    scale, quantity, rest = separated(margin, set(depending_on(margin.graph, [margin.node], *leaves)))
+    scale, quantity, rest = separated(margin, lambda part: part.has(*leaves))
     return 1 if scale > 0 else -1, quantity, rest * (-1 / scale)
 
 
@@ -70,10 +70,7 @@ class Barrier(NamedTuple):
 
 def switches_in_time(value: Value) -> list[Value]:
     """Its parts that jump at fixed times, and depend on nothing else."""
-    graph, switches = value.graph, value.parts(*STEPWISE)
-    others = depending_on(graph, nodes_of(switches), *_BEYOND_THE_CLOCK)
-    timed = set(depending_on(graph, nodes_of(switches), op.TIME_LEFT)).difference(others)
-    return [part for part in switches if part.node in timed]
+    return [part for part in value.parts(*STEPWISE) if part.has(op.TIME_LEFT) and not part.has(*_BEYOND_THE_CLOCK)]
 
 
 def _factors(condition: Value) -> list[Value]:

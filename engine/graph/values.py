@@ -37,7 +37,7 @@ class Value:
         return values_of(self.graph, self.graph.parts([self.node], *codes))
 
     def has(self, *codes: int) -> bool:
-        return bool(self.graph.parts([self.node], *codes))
+        return self.graph.has(self.node, *codes)
 
     def replaced(self, changes: Mapping["Value", "Value | float"]) -> "Value":
         return replaced([self], changes)[0]

@@ -241,7 +241,7 @@ def _mixed(graph: Graph, sigma: np.ndarray, correlation: np.ndarray, drift: list
 
 def _likelihood_ratio(graph: Graph, start: list[int], drift: list[int], jumps: list[Jump]) -> int:
     """Where ε moves a rate, jumps keep the rate at ε = 0. A new coordinate is the logarithm of the weight for that."""
-    moved = [k for k, (rate, _) in enumerate(jumps) if graph.parts([rate], op.NAMED) and not graph.coordinates([rate])]
+    moved = [k for k, (rate, _) in enumerate(jumps) if graph.has(rate, op.NAMED) and not graph.has(rate, op.COORDINATE)]
     if not moved:
         return graph.constant(1)
     zero = loss = constant(graph, 0)

@@ -11,9 +11,9 @@ import numpy as np
 from engine.errors import shown
 from engine.graph import program as op
 from engine.graph.graph import Graph
-from engine.graph.growth import depending_on
 from engine.graph.program import Program
 from engine.graph.ridge import Ridge, find_ridge, is_linear
+from engine.graph.values import Value
 from engine.language.noise import Noise
 from engine.language.sde import Edge, Jump, Reset, Sde, SquareRoot
 
@@ -104,7 +104,7 @@ class Equation:
     @cached_property
     def timed(self) -> bool:
         """Whether the drift or σ depends on t."""
-        return bool(depending_on(self.graph, [*self.drift, *self.sigma], op.TIME_LEFT))
+        return bool(self.graph.parts([*self.drift, *self.sigma], op.TIME_LEFT))
 
     @cached_property
     def dates(self) -> list[float]:
@@ -113,9 +113,8 @@ class Equation:
         dates = [graph.operations[part].operands[1] for part in graph.parts(self.payoffs, op.AT)]
         dates += [reset.when for reset in self.resets if reset.is_dated]
         for part in graph.parts(self.payoffs, op.LESS, op.LESS_EQUAL):  # a passage time that is compared with a date
-            if len(stopped := graph.parts([part], op.STOPPED)) == 1 and not graph.coordinates(
-                graph.operations[stopped[0]].operands[:1]
-            ):
+            stopped = Value(graph, part).parts(op.STOPPED)
+            if len(stopped) == 1 and not stopped[0].operands[0].has(op.COORDINATE):
                 dates += graph.operations[part].operands
         return sorted({date for date in map(graph.number, dates) if date and 0 < date < self.horizon * (1 - 1e-12)})
 

@@ -62,7 +62,7 @@ def moves_off_a_barrier(graph: Graph, payoff: int, start: list[int], horizon: fl
     """Whether paths start exactly on one, and would not after a move in one of these directions."""
     margins = filter(None, map(margin_of, values_of(graph, watched_conditions(graph, [payoff]))))
     margins_at_first = graph.replaced(nodes_of(margins), _at_first(graph, start, horizon))
-    tied = [each for each in margins_at_first if not graph.parts([each], op.DRAW) and at_middle(graph, each) == 0]
+    tied = [each for each in margins_at_first if not graph.has(each, op.DRAW) and at_middle(graph, each) == 0]
     rates = ({graph.add(op.NAMED, first=direction): graph.constant(1)} for direction in order)
     return any(at_middle(graph, slope) for rate in rates for slope in derivatives_by(graph, tied, rate.get))
 
@@ -76,7 +76,7 @@ def resolved(graph: Graph, payoffs: list[int], start: list[int], pace: Value, ho
 
     def holds_at_first(condition: int) -> bool:
         (there,) = graph.replaced([condition], at_first)
-        return not graph.parts([there], op.DRAW) and at_middle(graph, there) == 1
+        return not graph.has(there, op.DRAW) and at_middle(graph, there) == 1
 
     def hit(condition: int) -> int:
         if graph.number(condition) is not None:

@@ -170,7 +170,10 @@ def _noise(equation: Equation, graph: Graph) -> tuple[Columns, np.ndarray]:
 
 
 def _diffusion(columns: Columns, covariance: np.ndarray, d: int, h: Value, w: Point) -> Point:
-    zero, rows = h.like(0), [{j: column[i] for j, column in columns.items() if i in column} for i in range(d)]
+    zero, rows = h.like(0), [dict[int, Value]() for _ in range(d)]
+    for j, column in columns.items():
+        for i, entry in column.items():
+            rows[i][j] = entry
     shock = [sum((entry * w[j] for j, entry in row.items()), zero) for row in rows]
     # One correlation for all pairs then costs O(d) a row, not O(d²).
     common = float(np.round(np.median(covariance), 14)) if len(covariance) > 2 else 0.0

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from engine.graph import program as op
-from engine.graph.growth import KINKS, STEPWISE, depending_on
+from engine.graph.growth import KINKS, STEPWISE
 from engine.graph.intervals import enclose
 from engine.graph.thresholds import COMPARISONS, Barrier, barriers_of, switches_in_time
 from engine.graph.values import Value, values_of
@@ -167,7 +167,7 @@ class Observer:
         if left <= 1e-12 * date:
             now = process.at([now], x, left)[0]
         else:
-            late = set(depending_on(graph, [now.node], *sharp, op.MEAN))
+            late = set(graph.needed_for([now.node], *sharp, op.MEAN))
             whole = {now.node} | {operand for part in late for operand in graph.operations[part].operands}
             kept = [part for part in values_of(graph, sorted(whole - late)) if part.has(op.COORDINATE)]
             now = now.replaced({part: self._kept(process.at([part], x, left)[0], date) for part in kept})

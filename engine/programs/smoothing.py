@@ -14,7 +14,7 @@ from typing import NamedTuple
 from engine.errors import NoTangentError
 from engine.graph import program as op
 from engine.graph.derivative import slopes_along
-from engine.graph.growth import KINKS, STEPWISE
+from engine.graph.growth import KINKS, STEPWISE, parts_in_x
 from engine.graph.thresholds import COMPARISONS, threshold_of
 from engine.graph.values import Value, nodes_of, values_of
 from engine.programs.differentiability import check_tangents
@@ -159,7 +159,7 @@ class Smoothing:
 
 
 def _in_state(value: Value, *codes: int) -> list[Value]:
-    return [part for part in value.parts(*codes) if part.has(op.COORDINATE)]
+    return values_of(value.graph, parts_in_x(value.graph, [value.node], codes))
 
 
 def _without_kinks(payoff: Value, most: int | None) -> Value:

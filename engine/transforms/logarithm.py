@@ -117,13 +117,11 @@ class _Rewriter:
 
     def _separated(self, value: Value) -> tuple[float, Value, Value] | None:
         """As scale·exp(y) + rest, where only y moves with the state."""
-        graph, moving = self.graph, set[int]()
-        for part in graph.needed_for([value.node]):
-            code, operands, first, _ = graph.operations[part]
-            if (code == op.COORDINATE and first < self.equation.moving) or not moving.isdisjoint(operands):
-                moving.add(part)
-        scale, quantity, rest = separated(value, moving)
-        return (scale, own, rest) if quantity.node in moving and (own := self._log(quantity)) else None
+        scale, quantity, rest = separated(value, self._moves)
+        return (scale, own, rest) if self._moves(quantity) and (own := self._log(quantity)) else None
+
+    def _moves(self, value: Value) -> bool:
+        return any(i < self.equation.moving for i in self.graph.coordinates([value.node]))
 
     def _compared(self, value: int, inner: list[int]) -> int | None:
         code, operands = self.graph.operations[value].code, values_of(self.graph, inner)
