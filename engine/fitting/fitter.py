@@ -18,9 +18,9 @@ from engine.fitting.free import SIGN, FreeNumbers
 from engine.fitting.observations import Observations, Part, columns_of
 from engine.fitting.proper_run import ProperRun
 from engine.fitting.result import Fit, Parameter, Residual
-from engine.fitting.sampling import coarsely_planned, planned
+from engine.fitting.sampling import planned
 from engine.fitting.search import Search
-from engine.fitting.step import Step, data_errors
+from engine.fitting.step import NewtonStep, data_errors
 from engine.fitting.verdict import about_numbers, about_residuals
 from engine.methods import nearby
 from engine.results.entry import NEAR_ZERO
@@ -56,7 +56,7 @@ class Fitter:
         self.seconds, self._paths, self._stopped_by = 0.0, 0, "seconds"
         # The best that is known: numbers, the outputs there, and any proper run with the step that led from it.
         self._values, self._fitted = self.free.start, np.full(len(self.observations), np.nan)
-        self._last: tuple[ProperRun, Step] | None = None
+        self._last: tuple[ProperRun, NewtonStep] | None = None
         # For the next plan: weighted slopes, and the weighted noise of the outputs after one operation.
         self._jacobian, self._noise = np.zeros((len(self.observations), len(self.free))), 0.0
         self._obstacle, self._counted = "", 0  # why a run failed, and the last one's paths that are counted
@@ -110,10 +110,10 @@ class Fitter:
     def _plans(self, values: np.ndarray, is_proper: bool) -> Generator[None, None, list[Setup]]:
         setups = []
         for part in self.observations.parts:
-            plan = planned if is_proper else coarsely_planned
             budget = self._budget_for(part, values) if is_proper else Budget(relative=_SEARCH_RELATIVE)
+            budget = budget.replace(seed=self._seeds.integers(10**9))
             with allowing(self._left):
-                setups.append(plan(part, self.free.named(values), budget.replace(seed=self._seeds.integers(10**9))))
+                setups.append(planned(part, self.free.named(values), budget, is_proper))
             yield
         return setups
 
@@ -147,10 +147,9 @@ class Fitter:
                             return
                     yield
             free.forget_limits()
-            is_far = (
-                np.abs(self._values - start) > _FAR * np.minimum(free.sizes(start), free.sizes(self._values))
-            ).any()
-            pressed = np.flatnonzero(np.abs(self._values) < _NEAR_ZERO * free.sizes(self._values))
+            sizes = free.sizes(self._values)
+            is_far = (np.abs(self._values - start) > _FAR * np.minimum(free.sizes(start), sizes)).any()
+            pressed = np.flatnonzero(np.abs(self._values) < _NEAR_ZERO * sizes)
             if not (left and (sum(map(self._crosses_zero, pressed.tolist())) or is_far)):
                 return
             try:
@@ -172,13 +171,13 @@ class Fitter:
                 return False
             with allowing(self._left):
                 budget = Budget(relative=_SEARCH_RELATIVE, seed=0)
-                coarsely_planned(self.observations.parts[0], free.named(beyond), budget)
+                planned(self.observations.parts[0], free.named(beyond), budget, is_proper=False)
         except SwitchError:
             return False
         free.let_cross(j)
         return True
 
-    def _step_of(self, run: ProperRun) -> Step:
+    def _step_of(self, run: ProperRun) -> NewtonStep:
         """Within the model's limits, which it may find on the way. It becomes the best that is known."""
         free, tried = self.free, set[int]()
         while True:
@@ -186,9 +185,8 @@ class Fitter:
                 raise SwitchError("An output has no value there, or close by.")
             share = _FAR / max(np.abs(step.move / free.sizes(run.values)).max(), _FAR)
             values = free.inside(run.values + share * step.move)
-            held = {
-                int(j) for j in np.flatnonzero(step.sides) if free.reasons[int(step.sides[j] > 0), j] == SIGN
-            } - tried
+            bounded = set(np.flatnonzero(step.sides).tolist()) - tried
+            held = {j for j in bounded if free.reasons[int(step.sides[j] > 0), j] == SIGN}
             tried |= held
             if not (sum(map(self._crosses_zero, held)) or free.meets_limit(run.values, values)):
                 break
@@ -199,17 +197,17 @@ class Fitter:
         self._learn_noise(run.residuals().noise, run.sample.blocks * run.block_work)
         return step
 
-    def _length(self, run: ProperRun, step: Step, errors: np.ndarray) -> float:
+    def _length(self, run: ProperRun, step: NewtonStep, errors: np.ndarray) -> float:
         """In errors. A far move is long however unsure, and a number that goes to a bound takes the usual aim."""
         sizes = self.free.sizes(run.values)
         errors = np.where(step.sides == 0, errors + step.bias, USUAL_RELATIVE / _LONG * sizes)
         return float((np.abs(step.move) / np.clip(errors, _NEGLIGIBLE * sizes, _FAR / _LONG / 4 * sizes)).max())
 
-    def _tolerated(self, step: Step) -> np.ndarray:
+    def _tolerated(self, step: NewtonStep) -> np.ndarray:
         """Errors for a run that would not pay to repeat. Its step may add as much as the aim to the margin."""
         return np.maximum(step.std_error, self.budget.target(self._values) if self.budget.has_target else 0)
 
-    def _is_long(self, run: ProperRun, step: Step, has_time: bool) -> bool:
+    def _is_long(self, run: ProperRun, step: NewtonStep, has_time: bool) -> bool:
         if not (np.abs(step.move) > 2 * step.std_error).any():
             return False
         # While noise hides a direction, sharper slopes may still change the step, and a new run would lose them.
@@ -218,15 +216,11 @@ class Fitter:
         return self._length(run, step, step.least_error) > (_LONG if self._share_of_aim() < _EARLY else 2 * _LONG)
 
     @np.errstate(all="ignore")
-    def _excesses(self, step: Step) -> np.ndarray:
+    def _excesses(self, step: NewtonStep) -> np.ndarray:
         """Each standard error over its aim. A number that cannot be told from 0 is held against its usual size."""
-        values = self._values
-        aims = self.budget.target(
-            np.where(np.abs(values) > NEAR_ZERO * step.std_error, values, self.free.sizes(values))
-        )
-        return np.where(
-            step.has_errors, step.std_error / (aims if self.budget.has_target else self.free.sizes(values)), 0
-        )
+        values, sizes = self._values, self.free.sizes(self._values)
+        aims = self.budget.target(np.where(np.abs(values) > NEAR_ZERO * step.std_error, values, sizes))
+        return np.where(step.has_errors, step.std_error / (aims if self.budget.has_target else sizes), 0)
 
     def _extend(self, run: ProperRun) -> Generator[None, None, bool]:
         """Until the fit is done, which it then says, or until the step is long."""
@@ -265,22 +259,15 @@ class Fitter:
             errors = np.where(step.has_errors, known, np.nan)
             values = np.where(step.sides < 0, free.bounds[0], np.where(step.sides > 0, free.bounds[1], values))
             values = np.where(np.abs(values - self._values) < 1e-4 * free.sizes(self._values), values, self._values)
-        parameters = {
-            label: Parameter(*own)
-            for label, own in zip(free.labels, np.vstack([values, errors]).T.tolist(), strict=True)
-        }
-        rows = zip(
-            observations.output, observations.row, observations.values.tolist(), self._fitted.tolist(), strict=True
-        )
-        residuals = [Residual(observations.outputs[k], observations.at(row), y, m, y - m) for k, row, y, m in rows]
-        findings = (
-            sorted(self._findings(stopped_by, errors[2]), key=lambda each: not each.objects) if stopped_by else []
-        )
-        done = (
-            1.0
-            if stopped_by not in (None, "interrupt")
-            else min(max(self.seconds / self._deadline, self._share_of_aim()), 0.99)
-        )
+        parameters = dict(zip(free.labels, map(Parameter, values.tolist(), *errors.tolist()), strict=True))
+        residuals = [
+            Residual(observations.outputs[observations.output[k]], observations.at(observations.row[k]), y, m, y - m)
+            for k, (y, m) in enumerate(zip(observations.values.tolist(), self._fitted.tolist(), strict=True))
+        ]
+        findings = list(self._findings(stopped_by, errors[2])) if stopped_by else []
+        findings.sort(key=lambda each: not each.objects)
+        share = max(self.seconds / self._deadline, self._share_of_aim())
+        done = min(share, 0.99) if stopped_by in (None, "interrupt") else 1.0
         return Fit(
             self.problem, parameters, residuals, findings, self._paths, self.seconds, self.budget.seed, done, stopped_by
         )

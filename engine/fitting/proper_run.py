@@ -10,7 +10,7 @@ from engine.findings import Finding
 from engine.fitting.free import FreeNumbers
 from engine.fitting.observations import Observations
 from engine.fitting.sampling import Outputs, Sample, moved
-from engine.fitting.step import Step, step_from, without_idle
+from engine.fitting.step import NewtonStep, step_from, without_idle
 from engine.results.entry import Entry, entries_of
 from engine.results.outputs import merged
 from engine.results.second_opinion import opinions
@@ -96,7 +96,7 @@ class ProperRun:
         (values, noise), weights = self.sample.outputs(), self.observations.weights
         return Outputs(weights * (values - self.observations.values), weights * noise)
 
-    def step(self) -> Step | None:
+    def step(self) -> NewtonStep | None:
         """None if an output has no value here or nearby."""
         residuals, biases = self.residuals(), np.zeros(len(self.observations))
         if not all(np.isfinite(each).all() for each in (*residuals, *self._slopes)):

@@ -26,14 +26,9 @@ class Outputs(NamedTuple):
     noise: np.ndarray  # with a row for each independent group of blocks
 
 
-def planned(part: Part, numbers: dict[str, float], budget: Budget) -> Setup:
-    problem = with_values(part.problem, numbers)
-    return Setup(problem, METHOD, budget, proper_plan(question_of(problem), budget))
-
-
-def coarsely_planned(part: Part, numbers: dict[str, float], budget: Budget) -> Setup:
-    problem = with_values(part.problem, numbers)
-    return Setup(problem, METHOD, budget, coarse_plan(question_of(problem), budget))
+def planned(part: Part, numbers: dict[str, float], budget: Budget, is_proper: bool) -> Setup:
+    problem, plan = with_values(part.problem, numbers), proper_plan if is_proper else coarse_plan
+    return Setup(problem, METHOD, budget, plan(question_of(problem), budget))
 
 
 def moved(setup: Setup, numbers: dict[str, float]) -> Setup:

@@ -24,7 +24,7 @@ _SHARP = 0.25  # the blur at which the error bars are known well enough
 _REMAINDER = 0.1  # the share of the step that the margin allows for the outputs' curvature
 
 
-class Step(NamedTuple):
+class NewtonStep(NamedTuple):
     """The arrays of numbers go with the free ones."""
 
     move: np.ndarray
@@ -89,7 +89,7 @@ def without_idle(slopes: Outputs, usual: np.ndarray) -> Outputs:
     return Outputs(slopes.values * ~is_idle, slopes.noise * ~is_idle)
 
 
-def step_from(residuals: Outputs, slopes: Outputs, biases: np.ndarray, room: np.ndarray) -> Step:
+def step_from(residuals: Outputs, slopes: Outputs, biases: np.ndarray, room: np.ndarray) -> NewtonStep:
     """All are weighted. `biases` are those of time steps, and `room` has the lowest and the highest moves."""
     lengths = np.linalg.norm(slopes.values, axis=0)
     units = np.where(lengths > 0, lengths, 1)
@@ -113,13 +113,13 @@ def step_from(residuals: Outputs, slopes: Outputs, biases: np.ndarray, room: np.
     undetermined |= idle | tied
     margin = np.sqrt(widths**2 @ variances) + bias + unseen
     least = np.linalg.norm(np.vstack([by_outputs, by_residuals]), axis=0)
-    return Step(
+    return NewtonStep(
         move, left, slopes.values, inverse, sides, undetermined, idle, tied, blur, variances, bias, margin, least
     )
 
 
 @np.errstate(all="ignore")
-def data_errors(observations: Observations, step: Step) -> np.ndarray:
+def data_errors(observations: Observations, step: NewtonStep) -> np.ndarray:
     """Half of each number's 95% interval from the data's scatter. NaN if nothing tells how large that is.
 
     A column without errors has the variance of its own residuals. Such columns share their degrees of freedom by

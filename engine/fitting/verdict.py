@@ -8,7 +8,7 @@ from scipy.special import chdtri
 from engine.findings import Finding, note, objection
 from engine.fitting.free import GIVEN, FreeNumbers
 from engine.fitting.observations import Observations
-from engine.fitting.step import Step
+from engine.fitting.step import NewtonStep
 from engine.words import listed
 
 _LARGE = 0.02  # of a column's size, for residuals that have no errors to be held against
@@ -20,7 +20,9 @@ def _named(free: FreeNumbers, chosen: np.ndarray) -> str:
     return listed([label for label, is_chosen in zip(free.labels, chosen, strict=True) if is_chosen])
 
 
-def about_numbers(free: FreeNumbers, values: np.ndarray, step: Step, data_errors: np.ndarray) -> Iterator[Finding]:
+def about_numbers(
+    free: FreeNumbers, values: np.ndarray, step: NewtonStep, data_errors: np.ndarray
+) -> Iterator[Finding]:
     directions = step.inverse / np.maximum(np.linalg.norm(step.inverse, axis=1), 1e-300)[:, None]
     alike = np.abs(directions @ directions.T) - np.eye(len(free)) > _ALIKE
     loose = step.has_errors & (data_errors > free.sizes(values))
@@ -35,16 +37,14 @@ def about_numbers(free: FreeNumbers, values: np.ndarray, step: Step, data_errors
         yield objection("undetermined", f"{message} Fix one of them, or add data of another kind.{noise}")
     for j in np.flatnonzero(step.sides):
         side = int(step.sides[j] > 0)
-        where, remedy = (
-            (f"its {('lower', 'upper')[side]} bound", "Widen the bound, or fix the number there.")
-            if free.reasons[side, j] == GIVEN
-            else ("the end of the values that the model can take", "Fix the number there, or change the model.")
-        )
+        where, remedy = "the end of the values that the model can take", "Fix the number there, or change the model."
+        if free.reasons[side, j] == GIVEN:
+            where, remedy = f"its {('lower', 'upper')[side]} bound", "Widen the bound, or fix the number there."
         message = f"{free.labels[j]} ends at {free.bounds[side, j]:.5g}, {where}, and the data would push it further."
         yield objection("on_a_bound", f"{message} {remedy}")
 
 
-def about_residuals(observations: Observations, step: Step, noise: np.ndarray) -> Iterator[Finding]:
+def about_residuals(observations: Observations, step: NewtonStep, noise: np.ndarray) -> Iterator[Finding]:
     """`noise` is the variance that the run adds to each weighted residual."""
     spare = np.maximum(step.freedoms, 0)
     for k in dict.fromkeys(observations.output.tolist()):
@@ -57,17 +57,12 @@ def about_residuals(observations: Observations, step: Step, noise: np.ndarray) -
             cause = "Either the data is that noisy, or the model cannot explain it."
         else:
             squares, freedom = np.sum(step.residuals[own] ** 2 / (1 + noise[own])), max(spare[own].sum(), 1)
-            is_large, measure = (
-                squares > chdtri(freedom, _UNLIKELY),
-                f"{np.sqrt(squares / freedom):.1f} times its errors",
-            )
+            is_large = squares > chdtri(freedom, _UNLIKELY)
+            measure = f"{np.sqrt(squares / freedom):.1f} times its errors"
             cause = "Either those errors are too small, or the model cannot explain it, so data_error is too small."
         if is_large:
-            at = ", ".join(
-                f"{name} = {value:g}" for name, value in observations.at(observations.row[own[worst]]).items()
-            )
-            message = (
-                f"The residuals are large. The fit misses {observations.outputs[k]} by about {usual:.2g}, which is"
-            )
+            numbers = observations.at(observations.row[own[worst]])
+            at = ", ".join(f"{name} = {value:g}" for name, value in numbers.items())
+            message = f"The fit misses {observations.outputs[k]} by about {usual:.2g}, which is {measure}"
             most = f", and by {abs(misses[worst]):.2g} at {at}" if at else ""
-            yield note("large_residuals", f"{message} {measure}{most}. {cause}")
+            yield note("large_residuals", f"The residuals are large. {message}{most}. {cause}")

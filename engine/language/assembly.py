@@ -21,7 +21,7 @@ from engine.language.lookups import with_pieces
 from engine.language.noise import Noise, cholesky, diagonal, factor_of, simplest, squared
 from engine.language.passages import at_middle, at_the_start, moves_off_a_barrier, resolved
 from engine.language.sde import Jump, Reset, Sde, sparse_rows
-from engine.language.system import Point
+from engine.language.system import Point, Variable
 from engine.language.ties import Ties
 from engine.language.walls import reset_at_first, walls_of
 
@@ -54,104 +54,119 @@ class _Numbers:
 
 def equation_at(point: Point, others: Sequence[Point] = ()) -> Equation:
     """Its payoffs are those of the `others`, if any are given. They have the same paths, and no longer a horizon."""
-    system, graph = point.system, Graph()
-    own, horizon = _Numbers(point, graph), point.evaluate(system.horizon)
-    # A derivative in the horizon keeps the grid, and lets the model's clock run faster.
-    pace = Value(graph, graph.apply(op.DIVIDE, own.horizon, graph.constant(horizon)))
-    now = (pace * (horizon - Value(graph, graph.add(op.TIME_LEFT)))).node
-
-    def paced(values: Any, factor: Value) -> np.ndarray:
-        return each_distinct(lambda each: [(Value(graph, v) * factor).node for v in each], own.array(values, now))
-
-    drift, sigma = paced(system.drift, pace).tolist(), paced(system.sigma, pace.sqrt())
-    jumps = [Jump(int(paced(rate, pace)), own.copy(sizes, now)) for rate, sizes in system.jumps]
-    sigma, mixing = _mixed(graph, sigma, own.array(system.correlation), drift)
-    start, resets = _resets(own, pace, now, horizon)
-    walls = (walls_of(graph, system.names[i], i, own.copy(levels), start[i]) for i, levels in system.walls.items())
-    edges = tuple(wall for each in walls for wall in each)
-    ties = Ties(Sde(graph, start, drift, sparse_rows(graph, sigma), mixing, jumps, edges, resets), horizon)
-    highest = max(map(len, system.orders), default=0)
-
-    def in_pieces(values: list[int]) -> list[int]:
-        return with_pieces(ties, values, highest, is_payoff=False)
-
-    start, drift = in_pieces(list(start)), in_pieces(ties.exact(list(drift)))
-    jumps = [Jump(in_pieces([rate])[0], in_pieces(sizes)) for rate, sizes in ties.exact_jumps()]
-    sigma = each_distinct(lambda each: in_pieces(ties.exact(each)), sigma)
-    resets = [each.copied(lambda values: in_pieces(ties.exact(values))) for each in resets]
-    rules = [value for each in resets for value in each.formulas]
-    in_rates = [graph.inputs([rate], op.NAMED) for rate, _ in jumps]
-    weight = _likelihood_ratio(graph, start, drift, jumps)
-    dynamics = [*drift, *distinct(sigma), *(value for rate, sizes in jumps for value in (rate, *sizes)), *rules]
-    moving = set(graph.inputs([*start, *dynamics], op.NAMED))
-
-    payoffs, orders, variables, on_a_barrier = [], [], system.variables, False
+    assembly = _Assembly(point)
     for each in others or [point]:
-        numbers, end = own if each is point else _Numbers(each, graph), each.evaluate(system.horizon)
-        written = numbers.copy(system.payoffs, numbers.horizon, now)
+        assembly.add_payoffs(each)
+    return assembly.equation()
+
+
+class _Assembly:
+    """Building one puts the numbers into the dynamics."""
+
+    def __init__(self, point: Point) -> None:
+        self.point, self.system, self.graph = point, (system := point.system), (graph := Graph())
+        self.own, self.horizon = _Numbers(point, graph), point.evaluate(system.horizon)
+        # A derivative in the horizon keeps the grid, and lets the model's clock run faster.
+        self.pace = Value(graph, self.own.horizon) / constant(graph, self.horizon)
+        self.now = (self.pace * (self.horizon - Value(graph, graph.add(op.TIME_LEFT)))).node
+        drift, sigma = self._paced(system.drift, self.pace).tolist(), self._paced(system.sigma, self.pace.sqrt())
+        jumps = [
+            Jump(int(self._paced(rate, self.pace)), self.own.copy(sizes, self.now)) for rate, sizes in system.jumps
+        ]
+        sigma, self.mixing = _mixed(graph, sigma, self.own.array(system.correlation), drift)
+        start, resets = self._start_and_resets()
+        walls = (walls_of(graph, system.names[i], i, self.own.copy(at), start[i]) for i, at in system.walls.items())
+        self.walls = tuple(wall for each in walls for wall in each)
+        written = Sde(graph, start, drift, sparse_rows(graph, sigma), self.mixing, jumps, self.walls, resets)
+        self.ties = Ties(written, self.horizon)
+
+        self.start, self.drift = self._in_pieces(list(start)), self._exact(list(drift))
+        self.jumps = [each.copied(self._in_pieces) for each in self.ties.exact_jumps()]
+        self.sigma, self.resets = each_distinct(self._exact, sigma), [each.copied(self._exact) for each in resets]
+        self.in_rates = [graph.inputs([rate], op.NAMED) for rate, _ in self.jumps]
+        self.weight = _likelihood_ratio(graph, self.start, self.drift, self.jumps)
+        rules = [value for each in self.resets for value in each.formulas]
+        self.continuous = [*self.drift, *distinct(self.sigma), *rules, *(rate for rate, _ in self.jumps)]
+        self.sizes = [size for _, sizes in self.jumps for size in sizes]
+        self.moving = set(graph.inputs([*self.start, *self.continuous, *self.sizes], op.NAMED))
+        self.payoffs, self.orders, self.on_a_barrier = list[int](), list[tuple[int, ...]](), False
+
+    def _paced(self, values: Any, factor: Value) -> np.ndarray:
+        copies = self.own.array(values, self.now)
+        return each_distinct(lambda own: [(each * factor).node for each in values_of(self.graph, own)], copies)
+
+    def _in_pieces(self, values: list[int]) -> list[int]:
+        return with_pieces(self.ties, values, max(map(len, self.system.orders), default=0), is_payoff=False)
+
+    def _exact(self, values: list[int]) -> list[int]:
+        return self._in_pieces(self.ties.exact(values))
+
+    def _start_and_resets(self) -> tuple[list[int], list[Reset]]:
+        """The start after any resets at t = 0, and the others."""
+        graph, now = self.graph, self.now
+        resets = [each.copied(lambda values: self.own.copy(values, now, now)) for each in self.system.resets]
+        if any(graph.parts([each.when, self.pace.node], op.NAMED) for each in resets if each.is_dated):
+            raise NoTangentError("it would move the date of a reset against the horizon")
+        time_zero = {graph.add(op.TIME_LEFT): graph.constant(self.horizon)}
+        return reset_at_first(graph, self.own.start, resets, time_zero, self.horizon)
+
+    def add_payoffs(self, point: Point) -> None:
+        system, graph, start, horizon = self.system, self.graph, self.start, self.horizon
+        numbers, end = self.own if point is self.point else _Numbers(point, graph), point.evaluate(system.horizon)
+        written = numbers.copy(system.payoffs, numbers.horizon, self.now)
         written = written if end else at_the_start(graph, written, start, horizon)
         wanted = system.orders or [()] * len(written)
-        if graph.parts(written, *op.LOOKUPS):
-            written = [
-                with_pieces(ties, [own], len(order), True)[0] for own, order in zip(written, wanted, strict=True)
-            ]
-        copies = ties.exact(resolved(graph, written, start, pace, horizon, end))
+        written = [
+            with_pieces(self.ties, [own], len(order), True)[0] for own, order in zip(written, wanted, strict=True)
+        ]
+        copies = self.ties.exact(resolved(graph, written, start, self.pace, horizon, end))
         for given, payoff, order in zip(written, copies, wanted, strict=True):
-            places = tuple(map(variables.index, order))
-            on_a_barrier |= bool(places) and moves_off_a_barrier(graph, given, start, horizon, places)
-            if order and (
-                graph.number(payoff) is not None or set(places) - moving - {*graph.inputs([payoff], op.NAMED)}
-            ):
-                payoff, places = graph.constant(0), ()
-            payoff = graph.apply(op.MULTIPLY, payoff, weight) if places else payoff
-            payoffs.append(payoff if end in (0, horizon) else graph.apply(op.AT, payoff, graph.constant(end)))
-            orders.append(places)
+            if places := tuple(map(system.variables.index, order)):
+                self.on_a_barrier |= moves_off_a_barrier(graph, given, start, horizon, places)
+                if graph.number(payoff) is None and self.moving.union(graph.inputs([payoff], op.NAMED)) >= set(places):
+                    payoff = graph.apply(op.MULTIPLY, payoff, self.weight)
+                else:
+                    payoff, places = graph.constant(0), ()
+            self.payoffs.append(payoff if end in (0, horizon) else graph.apply(op.AT, payoff, graph.constant(end)))
+            self.orders.append(places)
 
-    once = {*graph.parts([*start, *drift, *distinct(sigma), *payoffs, *rules, *(rate for rate, _ in jumps)], op.DRAW)}
-    frozen = [
-        leaf for leaf in graph.parts([*dynamics, *payoffs], op.NAMED, op.DRAW) if leaf in once or _is_named(graph, leaf)
-    ]
-    rows = {leaf: graph.add(op.COORDINATE, first=len(start) + k) for k, leaf in enumerate(frozen)}
+    def equation(self) -> Equation:
+        """A draw that only a jump's size needs is made afresh at each jump, and so gets no coordinate."""
+        system, graph = self.system, self.graph
+        once = set(graph.parts([*self.start, *self.continuous, *self.payoffs], op.DRAW))
+        leaves = graph.parts([*self.continuous, *self.sizes, *self.payoffs], op.NAMED, op.DRAW)
+        frozen = [leaf for leaf in leaves if leaf in once or _is_named(graph, leaf)]
+        rows = {leaf: graph.add(op.COORDINATE, first=k) for k, leaf in enumerate(frozen, len(self.start))}
 
-    def in_rows(values: list[int]) -> list[int]:
-        return graph.replaced(values, rows) if rows else values
+        def in_rows(values: list[int]) -> list[int]:
+            return graph.replaced(values, rows) if rows else values
 
-    still, start = [graph.constant(0)] * len(frozen), start + frozen
-    noise = _noise(graph, each_distinct(in_rows, sigma), mixing, len(start), system.is_indexed)
-    return Equation(
-        graph,
-        np.array([at_middle(graph, each) for each in start]),
-        horizon,
-        in_rows(drift) + still,
-        noise,
-        *squared(graph, noise, len(start)),
-        in_rows(payoffs),
-        system.texts,
-        system.names,
-        orders,
-        start,
-        [Jump(in_rows([rate])[0], in_rows(sizes) + still) for rate, sizes in jumps],
-        tuple(
-            Direction(
-                str(variable),
-                _axis(graph, start, len(frozen), k),
-                tuple(j for j, own in enumerate(in_rates) if k in own),
-            )
-            for k, variable in enumerate(variables)
-        ),
-        len(frozen),
-        on_a_barrier,
-        edges,
-        [each.copied(in_rows) for each in resets],
-    )
+        def direction(k: int, variable: Variable) -> Direction:
+            rates = tuple(j for j, own in enumerate(self.in_rates) if k in own)
+            return Direction(str(variable), _axis(graph, start, len(frozen), k), rates)
 
-
-def _resets(own: _Numbers, pace: Value, now: int, horizon: float) -> tuple[list[int], list[Reset]]:
-    """The start after any at t = 0, and the others."""
-    graph, resets = own.graph, [each.copied(lambda values: own.copy(values, now, now)) for each in own.system.resets]
-    if any(graph.parts([each.when, pace.node], op.NAMED) for each in resets if each.is_dated):
-        raise NoTangentError("it would move the date of a reset against the horizon")
-    return reset_at_first(graph, own.start, resets, {graph.add(op.TIME_LEFT): graph.constant(horizon)}, horizon)
+        still, start = [graph.constant(0)] * len(frozen), self.start + frozen
+        noise = _noise(graph, each_distinct(in_rows, self.sigma), self.mixing, len(start), system.is_indexed)
+        x0, drift = np.array([at_middle(graph, each) for each in start]), in_rows(self.drift) + still
+        return Equation(
+            graph,
+            x0,
+            self.horizon,
+            drift,
+            noise,
+            *squared(graph, noise, len(start)),
+            payoffs=in_rows(self.payoffs),
+            texts=system.texts,
+            names=system.names,
+            orders=self.orders,
+            start=start,
+            jumps=[Jump(rate, sizes + still).copied(in_rows) for rate, sizes in self.jumps],
+            directions=tuple(direction(*each) for each in enumerate(system.variables)),
+            varied=len(frozen),
+            on_a_barrier=self.on_a_barrier,
+            walls=self.walls,
+            resets=[each.copied(in_rows) for each in self.resets],
+        )
 
 
 def paths_equation(point: Point) -> Equation:

@@ -180,19 +180,9 @@ class Equation:
         drift, sigma, payoffs, entries, start = map(
             copy, (self.drift, self.sigma, self.payoffs, self.noise.entries, self.start)
         )
-        jumps = [Jump(copy([rate])[0], copy(sizes)) for rate, sizes in self.jumps]
-        noise, resets = self.noise._replace(entries=entries), [each.copied(copy) for each in self.resets]
-        return replace(
-            self,
-            graph=graph,
-            drift=drift,
-            sigma=sigma,
-            payoffs=payoffs,
-            noise=noise,
-            start=start,
-            jumps=jumps,
-            resets=resets,
-        )
+        jumps, resets = [each.copied(copy) for each in self.jumps], [each.copied(copy) for each in self.resets]
+        copies = replace(self, graph=graph, drift=drift, sigma=sigma, payoffs=payoffs, start=start)
+        return replace(copies, noise=self.noise._replace(entries=entries), jumps=jumps, resets=resets)
 
     def blame(self, formula: str) -> tuple[str, str]:
         """The setting that holds the drift, sigma or payoff, and how a message quotes that formula."""
@@ -242,8 +232,6 @@ def with_domain(equation: Equation, floors: tuple[bool, ...], edges: tuple[Edge,
 def noise_row(equation: Equation, i: int) -> tuple[list[int], np.ndarray]:
     """Coordinate i's noise is these values times this matrix times dW."""
     entries, full, mixing = equation.noise
-    return (
-        (entries[i * len(mixing) : (i + 1) * len(mixing)], mixing)
-        if full
-        else ([entries[i % len(entries)]], mixing[[i]])
-    )
+    if full:
+        return entries[i * len(mixing) : (i + 1) * len(mixing)], mixing
+    return [entries[i % len(entries)]], mixing[[i]]

@@ -24,6 +24,7 @@ def at_middle(graph: Graph, value: int, shift: float = 0.0) -> float:
 
 
 def _at_first(graph: Graph, start: list[int], horizon: float) -> dict[int, int]:
+    """What the state and the time left are at the start."""
     coordinates = {graph.add(op.COORDINATE, first=i): value for i, value in enumerate(start)}
     return coordinates | {graph.add(op.TIME_LEFT): graph.constant(horizon)}
 
@@ -72,10 +73,10 @@ def resolved(graph: Graph, payoffs: list[int], start: list[int], pace: Value, ho
     if not graph.parts(payoffs, *op.ALONG_THE_PATH):
         return payoffs
     left, zero = graph.add(op.TIME_LEFT), graph.constant(0)
-    at_first = _at_first(graph, start, horizon)
+    first = _at_first(graph, start, horizon)
 
     def holds_at_first(condition: int) -> bool:
-        (there,) = graph.replaced([condition], at_first)
+        (there,) = graph.replaced([condition], first)
         return not graph.has(there, op.DRAW) and at_middle(graph, there) == 1
 
     def hit(condition: int) -> int:
@@ -90,7 +91,7 @@ def resolved(graph: Graph, payoffs: list[int], start: list[int], pace: Value, ho
         if date > end * (1 - _SAME_TIME):
             return graph.replaced([value], {left: graph.constant(horizon - end)})[0]
         if date < end * _SAME_TIME:
-            return graph.replaced([value], at_first)[0]
+            return graph.replaced([value], first)[0]
         return graph.apply(op.AT, value, graph.constant(float(f"{date:.12g}")))
 
     def rule(value: int, inner: list[int]) -> int | None:
@@ -98,7 +99,7 @@ def resolved(graph: Graph, payoffs: list[int], start: list[int], pace: Value, ho
         if code == op.AT:
             return dated(*inner)
         if code == op.STOPPED and holds_at_first(inner[1]):
-            return graph.replaced(inner[:1], at_first)[0]
+            return graph.replaced(inner[:1], first)[0]
         if code == op.STOPPED and inner[1] == zero:
             return graph.replaced(inner[:1], {left: graph.constant(horizon - end)})[0]
         if code == op.HIGHEST and not graph.parts(inner, op.COORDINATE, op.TIME_LEFT):

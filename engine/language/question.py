@@ -76,10 +76,8 @@ class Question:
         ):
             if count * points > most:
                 setting, each = ("sweep", f" at each of {points:,} points") if self.sweep else ("model", "")
-                raise SettingError(
-                    setting,
-                    f"The {setting} needs {count:,} {what}{each}, and a run may have {most:,} in all. Ask for fewer.",
-                )
+                message = f"The {setting} needs {count:,} {what}{each}, and a run may have {most:,} in all."
+                raise SettingError(setting, f"{message} Ask for fewer.")
 
     @lru_cache(maxsize=32)  # noqa: B019 - what is worked out for its equations is kept with them
     def centred(self, centres: Centres) -> "Question":
@@ -123,11 +121,8 @@ class Question:
 
     def _moving(self, values: object) -> list[int]:
         """The sweep's axes that change these values."""
-        return [
-            k
-            for k, axis in enumerate(self.sweep.axes if self.sweep else ())
-            if self.system.depends(values, axis.number)
-        ]
+        axes = self.sweep.axes if self.sweep else ()
+        return [k for k, axis in enumerate(axes) if self.system.depends(values, axis.number)]
 
     @cached_property
     def _path_axes(self) -> list[int]:
@@ -259,22 +254,18 @@ class Question:
         found: dict[str, str] = {}
         asked = f"derivative = {shown(self.derivative)}" if self.derivative else "a derivative"
         for each in self.equations:
-            found |= {
-                need: words
-                for need, words, is_needed in (
-                    (DRAWS, "jumps" if each.jumps else "a random start or number", each.draws),
-                    (WALLS, "a wall" if each.walls else "a reset", each.walls or each.resets),
-                    (PASSAGES, "an extreme, a barrier or a first passage", each.watches),
-                    (DATES, "a value at a date", each.graph.parts(each.payoffs, op.AT)),
-                    (DERIVATIVE, asked, self.axes),
-                    (
-                        TANGENTS,
-                        asked if self.derivative[:1].isalpha() else "these derivatives",
-                        any(each.orders) and not self.axes,
-                    ),
-                )
-                if is_needed
-            }
+            if each.draws:
+                found[DRAWS] = "jumps" if each.jumps else "a random start or number"
+            if each.walls or each.resets:
+                found[WALLS] = "a wall" if each.walls else "a reset"
+            if each.watches:
+                found[PASSAGES] = "an extreme, a barrier or a first passage"
+            if each.graph.parts(each.payoffs, op.AT):
+                found[DATES] = "a value at a date"
+            if self.axes:
+                found[DERIVATIVE] = asked
+            elif any(each.orders):
+                found[TANGENTS] = asked if self.derivative[:1].isalpha() else "these derivatives"
         return found
 
 

@@ -30,6 +30,10 @@ class Jump(NamedTuple):
     rate: int
     sizes: list[int]  # one for each coordinate. Their draws are made afresh at each jump.
 
+    def copied(self, copy: Callable[[list[int]], list[int]]) -> "Jump":
+        rate, *sizes = copy([self.rate, *self.sizes])
+        return Jump(rate, sizes)
+
 
 class Reset(NamedTuple):
     """At a date, or whenever a condition holds, some coordinates take values of the state before."""

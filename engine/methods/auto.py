@@ -58,22 +58,16 @@ class Auto(Estimator):
         except NoTangentError:
             if not (Lookahead.can_answer(question) and weights_can_work(question)):
                 raise
-        plan = Lookahead(Method("lookahead")).plan(question, budget)
-        return _chosen(
-            question,
-            plan,
-            "Only the methods with weights can take this derivative, and lookahead is the quickest.",
-            LAST_RESORT,
-        )
+        reason = "Only the methods with weights can take this derivative, and lookahead is the quickest."
+        return _chosen(question, Lookahead(Method("lookahead")).plan(question, budget), reason, LAST_RESORT)
 
     def plan_briefly(self, question: Question, budget: Budget) -> Plan:
-        return Debiased(Method("debiased"), _TRY_MLMC).plan_without_bias(question, budget) or _biased(question, budget)
+        return _with_steps(question, budget, _TRY_MLMC)
 
     def plan_without_bias(self, question: Question, budget: Budget) -> Plan | None:
         plan = Debiased(Method("debiased"), _TRY_MLMC).plan_without_bias(question, budget)
-        return plan and _chosen(
-            question, plan, "Of the bias-free methods, only debiased finds a density without a window."
-        )
+        reason = "Of the bias-free methods, only debiased finds a density without a window."
+        return plan and _chosen(question, plan, reason)
 
     def _best(self, question: Question, budget: Budget) -> Plan:
         is_drawn = forms_of(question)[0].steps != MILSTEIN
@@ -83,22 +77,22 @@ class Auto(Estimator):
         if not (obstacle or is_drawn or _has_edges(question)):
             Lookahead.compile_ahead()
         levels = Debiased(Method("debiased"), advice).trial(question, budget)
-        weights, trouble = (None, obstacle) if obstacle else _try_weights(question, budget.seed, levels)
+        weights, trouble = None, obstacle or _why_levels_win(question, levels.plan)
+        if not trouble:
+            weights, trouble = _try_weights(question, budget.seed, levels)
         is_clear = weights and _SOBOL_GAIN * weights.variance * weights.work < levels.variance * levels.work
         if not is_clear and (larger := levels.enlarged()):
             levels, error = larger, larger.sized_for or 0.0
             if weights and weights.cost(error) > _STEADIER * levels.cost(error):
                 weights, trouble = None, "lookahead would be slower"
         if weights is None and levels.plan.sound:
-            return _chosen(
-                question, levels.plan, f"Of the bias-free methods, debiased is the best choice: {trouble}.", advice
-            )
+            reason = f"Of the bias-free methods, debiased is the best choice: {trouble}."
+            return _chosen(question, levels.plan, reason, advice)
         if weights is None:
             return _biased(question, budget)
         if not levels.plan.sound:
-            return _chosen(
-                question, weights.plan, "Of the bias-free methods, only lookahead has a finite variance here."
-            )
+            reason = "Of the bias-free methods, only lookahead has a finite variance here."
+            return _chosen(question, weights.plan, reason)
         reason = "Of the bias-free methods, lookahead is the best choice: debiased would be no quicker."
         findings = [own + _disagreement(weights, levels, k) for k, own in enumerate(weights.plan.findings)]
         plan = replace(_enlarged(question, budget, weights), findings=findings)
@@ -109,8 +103,11 @@ class AutoWithSteps(Auto):
     """Its choice without lookahead, whose resampling shares no noise between nearby numbers."""
 
     def plan(self, question: Question, budget: Budget) -> Plan:
-        plan = Debiased(Method("debiased"), LAST_RESORT).plan_without_bias(question, budget)
-        return plan or _biased(question, budget)
+        return _with_steps(question, budget, LAST_RESORT)
+
+
+def _with_steps(question: Question, budget: Budget, advice: Remedy) -> Plan:
+    return Debiased(Method("debiased"), advice).plan_without_bias(question, budget) or _biased(question, budget)
 
 
 def _biased(question: Question, budget: Budget, place: str = "") -> Plan:
@@ -145,19 +142,24 @@ def _has_edges(question: Question) -> bool:
     return any(within_domain(equation).edges for equation in question.equations)
 
 
+def _why_levels_win(question: Question, levels: Plan) -> str:
+    """If that is clear without a trial of the weights."""
+    if not levels.sound:
+        return ""
+    if levels.sampling.form.steps in (CONSTANT, LINEAR):
+        return "its steps are exact"
+    if levels.sampling.steered:
+        return "lookahead would not reach so rare an event"
+    if _has_edges(question):
+        return "σ vanishes at an edge, and the weights of lookahead grow there"
+    if levels.exact:
+        return "lookahead would sample what debiased can integrate exactly"
+    return "lookahead would find the slope of the law less precisely" if question.system.quantiles else ""
+
+
 @stage("trying method lookahead")
 def _try_weights(question: Question, seed: int, levels: Trial) -> tuple[Trial | None, str]:
     """lookahead's trial if it is sound and costs no more than the levels, or else why not."""
-    if levels.plan.sound and levels.plan.sampling.form.steps in (CONSTANT, LINEAR):
-        return None, "its steps are exact"
-    if levels.plan.sound and levels.plan.sampling.steered:
-        return None, "lookahead would not reach so rare an event"
-    if levels.plan.sound and _has_edges(question):
-        return None, "σ vanishes at an edge, and the weights of lookahead grow there"
-    if levels.plan.sound and levels.plan.exact:
-        return None, "lookahead would sample what debiased can integrate exactly"
-    if levels.plan.sound and question.system.quantiles:
-        return None, "lookahead would find the slope of the law less precisely"
     error = PILOT.usual_error / 4 * levels.spread
     to_beat = _STEADIER * levels.cost(error) if levels.plan.sound else math.inf
     trouble, glances = "lookahead would be slower", []

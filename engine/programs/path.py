@@ -13,7 +13,7 @@ from engine.programs.euler import euler_scheme
 from engine.programs.milstein import milstein_of
 from engine.programs.observing import Observer
 from engine.programs.process import Process, Scheme
-from engine.programs.smoothing import ANCHOR, FOLLOWS, IN_TURN, MOST_PASSES, Root, Search, Smoothing
+from engine.programs.smoothing import ANCHOR, FOLLOWS, IN_TURN, MOST_PASSES, Root, RootSearch, Smoothing
 from engine.programs.table import Layout, Observation, Pass, PathPrograms, needed_rows, programs_of
 from engine.programs.turns import Anchor, at_anchor, turns_of
 
@@ -101,7 +101,9 @@ def level_programs(equation: Equation, roots: tuple[Root, ...]) -> PathPrograms:
     process, zero = observer.process, observer.zero
     lead, tasks = process.row("lead"), list[Observation]()
     weighted, exact, missed = list(smoothing.pathwise), [zero] * len(equation.payoffs), [zero] * len(equation.payoffs)
-    search = Search(*(smoothing.root if name == "root" else process.row(("search", name)) for name in Search._fields))
+    search = RootSearch(
+        *(smoothing.root if name == "root" else process.row(("search", name)) for name in RootSearch._fields)
+    )
     paces = (values_of(process.graph, pair) for pair in smoothing.tangents.paces.items())
     changes = {w.node: (w + (search.root - lead) * pace).node for w, pace in paces}
     crossings: dict[int, list[tuple[float, Value, Value]]] = {}

@@ -182,7 +182,7 @@ def _without_kinks(payoff: Value, most: int | None) -> Value:
     return Value(graph, graph.rewrite(graph, [payoff.node], choice)[0])
 
 
-class Search(NamedTuple):
+class RootSearch(NamedTuple):
     """The rows of a secant search that keeps a bracket. Its first says whether it must go on."""
 
     unsettled: Value
@@ -193,16 +193,16 @@ class Search(NamedTuple):
     low: Value
     high: Value
 
-    def opening(self, start: Value | float, slope: Value | float) -> "Search":
+    def opening(self, start: Value | float, slope: Value | float) -> "RootSearch":
         first = _on_the_grid(self.root.like(start))
-        return Search(*map(self.root.like, (1, first, slope, first, 0, -FARTHEST, FARTHEST)))
+        return RootSearch(*map(self.root.like, (1, first, slope, first, 0, -FARTHEST, FARTHEST)))
 
-    def going_on(self, rise: float) -> "Search":
+    def going_on(self, rise: float) -> "RootSearch":
         """From where it has ended, to where its margin is higher by `rise`."""
         start = (self.root + (rise / self.slope).clamp(-_LONGEST_MOVE, _LONGEST_MOVE)).clamp(-FARTHEST, FARTHEST)
         return self.opening(start, self.slope)._replace(last_root=self.root, last_margin=self.root.like(-rise))
 
-    def following(self, margin: Value, root: Root) -> "Search":
+    def following(self, margin: Value, root: Root) -> "RootSearch":
         """`margin` rises through the root. Where it has no value, the search has gone too far."""
         z, known = self.root, margin.if_known(1)
         margin = known.choose(margin.clamp(-1e100, 1e100), (z - root.start) * abs(root.slope))
@@ -212,8 +212,8 @@ class Search(NamedTuple):
         slope = z.equals(self.last_root).choose(self.slope, secant).clamp(1e-200, math.inf)
         wanted = (z - (margin / slope).clamp(-_LONGEST_MOVE, _LONGEST_MOVE)).clamp(-FARTHEST, FARTHEST)
         moved = _on_the_grid((wanted.below(low) + high.below(wanted)).choose((low + high) / 2, wanted))
-        found = Search(abs(moved - z).above(_SETTLED), moved, slope, z, margin, low, high)
-        return Search(*map(self.unsettled.choose, found, self))
+        found = RootSearch(abs(moved - z).above(_SETTLED), moved, slope, z, margin, low, high)
+        return RootSearch(*map(self.unsettled.choose, found, self))
 
     def corrected(self, margin: Value) -> tuple[Value, Value]:
         """Whether a root was found, and that root after one more step."""

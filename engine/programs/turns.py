@@ -15,7 +15,7 @@ import numpy as np
 
 from engine.graph import program as op
 from engine.graph.values import Value, dot
-from engine.programs.smoothing import ANCHOR, IN_TURN, MOST_PASSES, Root, Search, Smoothing, normal_density
+from engine.programs.smoothing import ANCHOR, IN_TURN, MOST_PASSES, Root, RootSearch, Smoothing, normal_density
 from engine.programs.table import Observation
 
 _ANCHORS = 7
@@ -69,14 +69,18 @@ class Turns(NamedTuple):
 
 
 def turns_of(
-    smoothing: Smoothing, roots: tuple[Root, ...], anchors: dict[Root, Anchor], search: Search, changes: dict[int, int]
+    smoothing: Smoothing,
+    roots: tuple[Root, ...],
+    anchors: dict[Root, Anchor],
+    search: RootSearch,
+    changes: dict[int, int],
 ) -> list[Turns]:
     groups = _alike(smoothing, (each for each in roots if each.kind in (ANCHOR, IN_TURN)))
     return [_turns(smoothing, own, anchors, search, changes) for own in groups]
 
 
 def _turns(
-    smoothing: Smoothing, roots: list[Root], anchors: dict[Root, Anchor], search: Search, changes: dict[int, int]
+    smoothing: Smoothing, roots: list[Root], anchors: dict[Root, Anchor], search: RootSearch, changes: dict[int, int]
 ) -> Turns:
     process, zero, first = smoothing.process, smoothing.zero, roots[0]
     levels = {root: smoothing.boundaries[root.boundary].level for root in roots}
