@@ -8,8 +8,8 @@ from scipy import integrate, linalg, stats
 
 from engine.analysis.domain import within_domain
 from engine.kernels.pointwise import run_program
-from engine.methods.multilevel.choice import forms_of
 from engine.methods.multilevel.pilot import MilsteinPilot
+from engine.methods.multilevel.stepping import forms_of
 from engine.reference.values import solved_reference
 from engine.running.run import Run
 from engine.running.runfile import dump_run, parse_run, resume

@@ -161,9 +161,8 @@ class FreeNumbers:
                     if not question.has_values(point):
                         return False
                 equation = paths_equation(point)
-                if not np.isfinite(
-                    np.vstack(coefficients_at(equation, 1e-9 * equation.horizon, equation.x0[:, None]))
-                ).all():
+                at_first = coefficients_at(equation, 1e-9 * equation.horizon, equation.x0[:, None])
+                if not np.isfinite(np.vstack(at_first)).all():
                     return False
         except SettingError:
             return False

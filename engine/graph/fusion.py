@@ -42,10 +42,8 @@ def assemble_fused(source: Graph, outputs: Sequence[int]) -> Program:
             terms = [(v in unshared, forms[v][0], forms[v][1] * sign) for v, sign in zip(operands, signs, strict=True)]
             (_, other, other_scale), (fusable, node, scale) = sorted(terms)
             factors = graph.operations[node].operands if fusable else (node,)
-            forms[value] = (
-                graph.add(op.PRODUCT_SUM if fusable else op.BLEND, (*factors, other), scale, other_scale),
-                1.0,
-            )
+            fused = op.PRODUCT_SUM if fusable else op.BLEND
+            forms[value] = graph.add(fused, (*factors, other), scale, other_scale), 1.0
         else:
             forms[value] = graph.add(code, tuple(map(plain, operands)), first, second), 1.0
         if product and uses[value] == 1:

@@ -214,9 +214,8 @@ class Graph:
             inner = [copies[operand] for operand in operands]
             if operands and operands[0] in lifted and source.is_radical(value):
                 inner[0] = self.add(op.LIFT, (inner[0],))
-            copies[value] = (
-                at[int(first)] if code == op.COORDINATE and at else self.add(code, tuple(inner), first, second)
-            )
+            is_moved = code == op.COORDINATE and at
+            copies[value] = at[int(first)] if is_moved else self.add(code, tuple(inner), first, second)
         return [copies[value] for value in values]
 
     def is_radical(self, value: int) -> bool:

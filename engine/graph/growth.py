@@ -47,14 +47,10 @@ def degree(graph: Graph, values: Sequence[int]) -> float:
     for value in graph.needed_for(values):
         code, operands, first, second = graph.operations[value]
         inner = [degrees[operand] for operand in operands]
+        is_capped = code == op.CLAMP and second < math.inf and (first > -math.inf or _never_negative(graph, *operands))
         if code == op.COORDINATE:
             degrees[value] = 1
-        elif (
-            facts_of(code).growth == BOUNDED
-            or not any(inner)
-            or (code == op.CLAMP and math.isfinite(second - first))
-            or (code == op.CLAMP and math.isfinite(second) and _never_negative(graph, operands[0]))
-        ):
+        elif facts_of(code).growth == BOUNDED or not any(inner) or is_capped:
             degrees[value] = 0
         elif code == op.POWER:
             exponent = graph.number(operands[1])
@@ -75,10 +71,7 @@ def is_indicator(graph: Graph, value: int) -> bool:
     for part in graph.needed_for([value]):
         code, operands, first, second = graph.operations[part]
         joins = code in (op.MULTIPLY, op.MAX) or (code, first, second) == (op.AFFINE, -1, 1)
-        if (
-            code in (op.LESS, op.LESS_EQUAL, op.EQUAL, op.HIT)
-            or graph.number(part) in (0, 1)
-            or (joins and found >= set(operands))
-        ):
+        is_simple = code in (op.LESS, op.LESS_EQUAL, op.EQUAL, op.HIT) or graph.number(part) in (0, 1)
+        if is_simple or (joins and found >= set(operands)):
             found.add(part)
     return value in found

@@ -77,9 +77,8 @@ class Ties:
             return any(each.code in STEPWISE and graph.parts(each.operands, op.DRAW) for each in parts)
         if any(sde.sigma[i] for i in read):
             return False
-        return bool(sde.jumps_of(read) or sde.resets_of(read)) or not any(
-            sde.sigma[i] for i in sde.sources([], read).coordinates
-        )
+        is_reached = any(sde.sigma[i] for i in sde.sources([], read).coordinates)
+        return bool(sde.jumps_of(read) or sde.resets_of(read)) or not is_reached
 
     def _rounding(self, value: Value, near: Value) -> Value:
         """How far rounding may have moved a value that lies `near` a level. Terms that cancel add theirs."""

@@ -22,12 +22,11 @@ def narrow_feature(equation: Equation) -> float | None:
 
 def weights_can_work(question: Question) -> bool:
     """Whether σ is invertible and continuous wherever a few trial paths go, and nothing is too brief to be found."""
-    troubles = (
-        (irregularities_of(e).sigma_zero, irregularities_of(e).sigma_jump, narrow_feature(e))
-        for e in question.equations
-    )
-    close = (edge.close for each in question.equations for edge in within_domain(each).edges)
-    return all(trouble is None for each in troubles for trouble in each) and not any(close)
+    for equation in question.equations:
+        seen = irregularities_of(equation)
+        if any(trouble is not None for trouble in (seen.sigma_zero, seen.sigma_jump, narrow_feature(equation))):
+            return False
+    return not any(edge.close for each in question.equations for edge in within_domain(each).edges)
 
 
 def is_hopeless(question: Question) -> bool:
@@ -37,12 +36,7 @@ def is_hopeless(question: Question) -> bool:
 def instead(question: Question, failed: Method) -> Remedy:
     if is_hopeless(question):
         return LAST_RESORT
-    if (
-        question.axes
-        and failed.method in ("gamma", "exponential")
-        and question.needs.keys() == {DERIVATIVE}
-        and weights_can_work(question)
-    ):
+    if failed.method in ("gamma", "exponential") and set(question.needs) == {DERIVATIVE} and weights_can_work(question):
         return advise("Try method lookahead.", method="lookahead")
     return advise("Try method auto, which picks one that suits the problem.", method="auto")
 

@@ -16,11 +16,9 @@ from engine.language.question import Question
 from engine.methods.advice import LAST_RESORT, guard, is_hopeless, weights_can_work
 from engine.methods.base import Estimator
 from engine.methods.multilevel.bias import tolerances
-from engine.methods.multilevel.choice import forms_of
 from engine.methods.multilevel.debiased import Debiased
 from engine.methods.multilevel.levels import LevelSampling
 from engine.methods.multilevel.mlmc import Mlmc
-from engine.methods.multilevel.objections import at_an_edge
 from engine.methods.multilevel.thresholds import PILOT
 from engine.methods.plan import Plan, Trial
 from engine.methods.switching.lookahead import Lookahead
@@ -70,13 +68,13 @@ class Auto(Estimator):
         return plan and _chosen(question, plan, reason)
 
     def _best(self, question: Question, budget: Budget) -> Plan:
-        is_drawn = forms_of(question)[0].steps != MILSTEIN
-        if not is_drawn and (touching := [each for each, k in question.means if at_an_edge(each, k, LAST_RESORT)]):
+        advice = LAST_RESORT if is_hopeless(question) else _TRY_MLMC
+        if touching := (debiased := Debiased(Method("debiased"), advice)).at_edges(question):
             return _biased(question, budget, touching[0].place if len(touching) < len(question.means) else "")
-        advice, obstacle = LAST_RESORT if is_hopeless(question) else _TRY_MLMC, _against_weights(question)
-        if not (obstacle or is_drawn or _has_edges(question)):
+        obstacle = _against_weights(question)
+        if not (obstacle or _has_edges(question)) and debiased.forms(question)[0].steps == MILSTEIN:
             Lookahead.compile_ahead()
-        levels = Debiased(Method("debiased"), advice).trial(question, budget)
+        levels = debiased.trial(question, budget)
         weights, trouble = None, obstacle or _why_levels_win(question, levels.plan)
         if not trouble:
             weights, trouble = _try_weights(question, budget.seed, levels)

@@ -39,9 +39,8 @@ def barrier_rate(equation: Equation, k: int) -> float:
     if not chances:
         return math.inf
     distances = [each.distance.node for each in chances]
-    if not all(each.bridged for each in chances) or any(
-        smoothing.tangents.moves(distances, direction) for direction in equation.orders[k]
-    ):
+    is_moved = any(smoothing.tangents.moves(distances, direction) for direction in equation.orders[k])
+    if is_moved or not all(each.bridged for each in chances):
         return _ROUGH
     driving = set(needed_rows(process, distances, False)[0])
     coordinates = [i for i, x in enumerate(process.x) if x.node in driving]

@@ -35,16 +35,15 @@ def round_kinks(columns: Columns, variances: np.ndarray, h: Value, spelt_out: bo
         if (reach := width(plain)).is_zero:
             return None
         limits = (first, second) if code == op.CLAMP else (-math.inf, 0.0) if code == op.MIN else (0.0, math.inf)
-        clamp = (
-            _soft_clamp(soft, reach, *limits) if spelt_out else soft.instruction(op.SOFT_CLAMP, reach, numbers=limits)
-        )
+        clamp = _spelt(soft, reach, *limits) if spelt_out else soft.instruction(op.SOFT_CLAMP, reach, numbers=limits)
         return (2 * clamp - soft if code == op.ABS else sum(values_of(graph, inner[1:]), clamp)).node
 
     copies = iter(values_of(graph, graph.rewrite(graph, entries, rounded)))
     return {j: {i: next(copies) for i in column} for j, column in columns.items()}
 
 
-def _soft_clamp(value: Value, reach: Value, low: float, high: float) -> Value:
+def _spelt(value: Value, reach: Value, low: float, high: float) -> Value:
+    """SOFT_CLAMP in ordinary operations."""
     found = value.clamp(low, high)
     for limit, sign in ((low, 1), (high, -1)):
         if math.isfinite(limit):

@@ -87,10 +87,8 @@ class Watcher:
 
     def starts_flat(self) -> bool:
         """Whether a noise moves some watched quantity, but not at the start."""
-        noisy = (value for _, kind, value in self.watched if kind == KINKED and self.is_noisy(value))
-        return any(
-            self.process.number(self.loadings(each).variance, self.process.equation.horizon) == 0 for each in noisy
-        )
+        rates = (self.loadings(value).variance for _, kind, value in self.watched if kind == KINKED)
+        return any(not rate.is_zero and self.process.number(rate, self.process.equation.horizon) == 0 for rate in rates)
 
     def _moved(self, quantity: Value, x: Point, left: Value, by: Value) -> Point:
         """The likeliest point at which the quantity is greater `by` this much."""
@@ -182,10 +180,8 @@ class Watcher:
                 return False
         if len(sides) == 1:
             return True
-        width, rate = (
-            (sides[0].threshold - sides[1].threshold) * sides[0].side,
-            self.loadings(sides[0].quantity).variance,
-        )
+        one, other = sides
+        width, rate = (one.threshold - other.threshold) * one.side, self.loadings(one.quantity).variance
         steps = rate * (2 * bridge.WIDEST_STEP * times[-1]) / (width * width.clamp(0, math.inf))
         needs = [process.number(steps, left) for left in times]
         if not all(each is not None and 0 <= each <= _MOST_STEPS for each in needs):

@@ -83,10 +83,8 @@ class _Blocks(NamedTuple):
 
     def allocation(self, base: Base, row: int) -> Allocation:
         columns = self.steps, self.paths[row].astype(int), self.chances[row]
-        levels = list(zip(*(each.tolist() for each in columns), strict=True))
-        return Allocation(
-            [base], replace(base.sampling, levels=levels), float(self.variance[row]), float(self.work[row])
-        )
+        sampling = replace(base.sampling, levels=list(zip(*(each.tolist() for each in columns), strict=True)))
+        return Allocation([base], sampling, float(self.variance[row]), float(self.work[row]))
 
 
 @np.errstate(all="ignore")
@@ -104,9 +102,8 @@ def _blocks(measured: Measured, finest: int | None, most_paths: int) -> _Blocks:
     means = np.append(0.0, _extended(np.maximum(levels.means**2 - levels.errors**2, 0)[1:], size - 1, 4.0**order))
     powers, path_work = np.where(index, 1.0, PILOT.sobol_power), work.of(steps, WIDTH, index > 0) / WIDTH
     sure = min(max(2, (PILOT.sure_steps * base.own.span // base.steps).bit_length() - 1), size - 1)
-    is_costly = work.of(steps[sure], PILOT.sure_paths, True) >= PILOT.block_work * (
-        1 if base.hidden else PILOT.sure_share
-    )
+    affordable = PILOT.block_work * (1 if base.hidden else PILOT.sure_share)
+    is_costly = work.of(steps[sure], PILOT.sure_paths, True) >= affordable
     least, sure = (PILOT.costly_paths, 0) if is_costly else (PILOT.sure_paths, sure)
 
     # The price runs down from where the most wanted level gets its fewest paths.
@@ -122,9 +119,8 @@ def _blocks(measured: Measured, finest: int | None, most_paths: int) -> _Blocks:
     worthy = (paths >= least) | (means >= prices * least_work) | (index <= sure) | bool(finest)
     last = np.cumprod(worthy, axis=1).sum(axis=1, keepdims=True) - 1
     # Where even the second level is costly, it too is left to chance, and the more so the less it adds.
-    rarity = np.where(
-        (last == 0) & (index > 0), np.clip(paths[:, [min(1, size - 1)]] / least, PILOT.least_chance, 1), 1
-    )
+    second = np.clip(paths[:, [min(1, size - 1)]] / least, PILOT.least_chance, 1)
+    rarity = np.where((last == 0) & (index > 0), second, 1)
     paths = np.where(index > last, least, np.maximum(paths, least))
     decay = np.interp(min(rate, slowest), PILOT.rates, PILOT.decays)
     chances = rarity * 2.0 ** (-decay * np.maximum(index - last, 0))

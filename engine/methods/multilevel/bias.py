@@ -68,16 +68,11 @@ def is_rough(equation: Equation) -> bool:
 
     That is a jump in σ, such as an absorbing barrier, or in the drift of a coordinate that has no noise to blur it.
     """
-    graph, d = equation.graph, equation.dim
+    graph = equation.graph
     if may_jump_in_x(graph, equation.sigma) and irregularities_of(equation).sigma_jump is not None:
         return True
-    rows = np.reshape(equation.sigma, (d, -1)) if len(equation.sigma) > 1 else np.full((d, 1), equation.sigma[0])
-    silent = [
-        equation.drift[i]
-        for i, row in enumerate(rows.tolist())
-        if all(graph.number(entry) == 0 for entry in row) or not (equation.full or equation.mixing[i].any())
-    ]
-    return bool(silent) and may_jump_in_x(graph, silent) and irregularities_of(equation).drift_jump is not None
+    silent = [drift for drift, row in zip(equation.drift, equation.sde.sigma, strict=True) if not row]
+    return may_jump_in_x(graph, silent) and irregularities_of(equation).drift_jump is not None
 
 
 @derived
@@ -134,9 +129,8 @@ def remaining(changes: list[Change], orders: Orders) -> Bias:
 
 def seen_in_run(levels: Levels, orders: Orders) -> float:
     """The least bias that a run's own finest levels show. It has far more paths on them than its pilot had."""
-    changes = list(
-        map(Change, levels.steps.tolist(), levels.means.tolist(), levels.errors.tolist(), levels.variances.tolist())
-    )[1:]
+    columns = levels.steps, levels.means, levels.errors, levels.variances
+    changes = list(map(Change, *(each[1:].tolist() for each in columns)))
     if not (changes and changes[-1].clear):
         return 0.0
     order = cautious_order(changes, orders) if measured_order(changes) else orders.highest

@@ -7,9 +7,9 @@ from msgspec.structs import replace
 
 from engine.findings import Finding, Remedy, objection
 from engine.kernels import layout
+from engine.language.equation import Equation
 from engine.language.question import Question
 from engine.methods.advice import guard
-from engine.methods.multilevel.choice import forms_of
 from engine.methods.multilevel.objections import (
     about_levels,
     at_a_barrier,
@@ -22,7 +22,7 @@ from engine.methods.multilevel.objections import (
 )
 from engine.methods.multilevel.pilot import Base, MilsteinPilot
 from engine.methods.multilevel.planning import Planner, objections_to
-from engine.methods.multilevel.stepping import Stepping
+from engine.methods.multilevel.stepping import Stepping, forms_of
 from engine.methods.multilevel.thresholds import PILOT
 from engine.methods.plan import Plan, Trial
 from engine.programs.barrier_rates import barrier_rate
@@ -43,12 +43,14 @@ class Debiased(Stepping):
         return (trial.enlarged() or trial).plan
 
     def plan_without_bias(self, question: Question, budget: Budget) -> Plan | None:
-        if (
-            any(at_an_edge(each, k, Remedy()) for each, k in question.means)
-            and self.forms(question)[0].steps == MILSTEIN
-        ):
+        if self.at_edges(question):
             return None
         return plan if (plan := self.plan(question, budget)).sound else None
+
+    def at_edges(self, question: Question) -> list[Equation]:
+        """The equation of each mean whose levels an edge spoils. That is known without a pilot."""
+        touching = [each for each, k in question.means if at_an_edge(each, k, Remedy())]
+        return touching if touching and self.forms(question)[0].steps == MILSTEIN else []
 
     def trial(self, question: Question, budget: Budget) -> Trial:
         planner, advice = Planner(question, budget.seed, self.forms(question)), self.advice(question)

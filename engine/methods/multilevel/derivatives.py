@@ -7,7 +7,7 @@ import numpy as np
 from engine.allowance import stage
 from engine.analysis.domain import within_domain
 from engine.analysis.draws import drawn, draws_in
-from engine.analysis.grid import grid_of, grid_times
+from engine.analysis.grid import grid_of
 from engine.analysis.regularity import irregularities_of
 from engine.analysis.trials import trial_paths
 from engine.errors import NoTangentError, SettingError
@@ -18,7 +18,7 @@ from engine.graph.values import Value, coordinate, values_of
 from engine.kernels.pointwise import run_program
 from engine.language.equation import Equation, derived
 from engine.language.question import Question
-from engine.methods.multilevel.probe import noises_of, observed
+from engine.methods.multilevel.probe import on_random_paths
 from engine.methods.multilevel.thresholds import PILOT
 from engine.programs.path import smoothing_of
 from engine.programs.table import Observation, PathPrograms, programs_of
@@ -54,22 +54,18 @@ def narrower_sweep(question: Question) -> SettingError | None:
     if not (kept and reasons):
         return None
     nearest = min(reasons, key=lambda point: min(abs(point - other) for other in kept))
-    values = {axis.name: dict.fromkeys(sweep.at(point)[axis.name] for point in kept) for axis in sweep.axes}
+    values = {axis.name: list(dict.fromkeys(sweep.at(point)[axis.name] for point in kept)) for axis in sweep.axes}
     remedy = f"Narrow the sweep to where it can, which is {len(kept)} of its {sweep.size} points."
     message = f"This derivative cannot be taken at {sweep.place(nearest)}: {reasons[nearest]}."
-    return SettingError(
-        "derivative", message, advise(remedy, sweep=sweep_text({k: list(v) for k, v in values.items()}))
-    )
+    return SettingError("derivative", message, advise(remedy, sweep=sweep_text(values)))
 
 
 def on_probe_paths(equation: Equation, programs: PathPrograms) -> np.ndarray | None:
     """What they observe, as (output, path). None if the paths need too many steps."""
-    grid, (fewest, most), paths = grid_of(equation), PILOT.checked_steps, PILOT.checked_paths
-    if (steps := max(grid.steps, fewest)) > most:
+    fewest, most = PILOT.checked_steps
+    if (steps := max(grid_of(equation).steps, fewest)) > most:
         return None
-    rng = np.random.default_rng(0)
-    normals = (rng.standard_normal((noises_of(equation), paths)) for _ in range(steps))
-    return observed(equation, programs, grid_times(grid.knots, steps), normals, paths, paths)
+    return on_random_paths(equation, programs, steps, PILOT.checked_paths, np.random.default_rng(0))
 
 
 def _refuse_ties(equation: Equation) -> None:

@@ -47,7 +47,7 @@ def principal_directions(
     payoffs, changes = probe.gradients(pathwise_programs(equation), points)
     # The chance of crossing a barrier between two steps is never quite 0, however rare the crossing is.
     sizes = unit(np.abs(np.nan_to_num(payoffs)), axis=1).sum(axis=1) ** 2
-    unseen = tuple(np.flatnonzero(sizes <= PILOT.sharing_paths * equation.watches).tolist())
+    unseen = tuple(np.flatnonzero(sizes <= (PILOT.sharing_paths if equation.watches else 0)).tolist())
     gradients, leads = np.hstack(list(changes * importance[:, None, None])), list[np.ndarray]()
     if smooths:
         gradients, leads = _across_conditions(probe, points, changes[importance > 0])

@@ -52,9 +52,13 @@ class Work(NamedTuple):
         return Work(self.single * load[0], self.coupled * load[0], self.overhead * load[1], self.scoring)
 
     def of(self, steps: Any, paths: Any, coupled: Any) -> Any:
-        return paths * np.where(coupled, 3, 1) * self.scoring + steps * (
-            paths * np.where(coupled, self.coupled, self.single) + self.overhead * np.ceil(paths / multilevel.WIDTH)
-        )
+        step = paths * np.where(coupled, self.coupled, self.single) + self.overhead * np.ceil(paths / multilevel.WIDTH)
+        return paths * np.where(coupled, 3, 1) * self.scoring + steps * step
+
+
+def sobol_mixing(equation: Equation) -> np.ndarray:
+    """Of the noises that come from Sobol points as Brownian paths. Paths that go from jump to jump draw their own."""
+    return np.empty((0, 0)) if equation.goes_by_jumps else milstein_of(equation).mixing
 
 
 def _operations(program: Program) -> float:
@@ -63,24 +67,21 @@ def _operations(program: Program) -> float:
 
 @derived
 def work_of(equation: Equation, roots: tuple[Root, ...] = (), plain_first: bool = False) -> Work:
-    programs, mixing = level_programs(equation, roots), milstein_of(equation).mixing
+    programs, mixing = level_programs(equation, roots), sobol_mixing(equation)
     single = coupled = overhead = 0.0
-    mixing = np.empty((0, 0)) if equation.goes_by_jumps else mixing
     variates = sum(_VARIATES.get(law, _GAMMA) for law in programs.variates)
     drawn = mixing.shape[1] + variates + len(programs.streams) / 2
     searches = (_SEARCHES[root.kind == FOLLOWS] for root in roots if root.kind != IN_TURN)
     for own in (each for each in programs.passes if each.size):
         times = next(searches, _SEARCHES[0]) if own.repeats > 1 else 1
         noise = np.count_nonzero(mixing) + _NORMAL * drawn
-        move, coarse = (
-            _operations(step) + own.size for step in (own.step, own.coarse if len(own.coarse.code) else own.step)
-        )
-        single += times * (move + noise) * (own is programs.passes[-1] or not plain_first)
+        move = _operations(own.step) + own.size
+        coarse = _operations(own.coarse) + own.size if len(own.coarse.code) else move
+        single += 0 if plain_first and own is not programs.passes[-1] else times * (move + noise)
         coupled += times * (2 * move + coarse / 2 + noise)
         overhead += times * DISPATCH * (len(own.step.code) + noise / 4)
-    return Work(
-        single, coupled, overhead, sum(_operations(program) + _SCORE for program in equation.payoff_programs[1:])
-    )
+    scoring = sum(_operations(program) + _SCORE for program in equation.payoff_programs[1:])
+    return Work(single, coupled, overhead, scoring)
 
 
 class Steering(Struct, frozen=True):
@@ -156,7 +157,7 @@ class LevelSampling(Sampling, frozen=True):
 
     def sampler(self, equation: Equation, own: Discretisation) -> Sampler:
         equation = own.walked(equation)
-        mixing = np.empty((0, 0)) if equation.goes_by_jumps else milstein_of(equation).mixing
+        mixing = sobol_mixing(equation)
         knots, bounds = np.array(own.knots, float), np.array(own.bounds or [np.inf] * equation.dim)
         free = level_programs(equation, own.roots)
         layout, passes, pool, _, parts, variates, survivals = free.bounded(bounds, own.jumps)
@@ -168,11 +169,9 @@ class LevelSampling(Sampling, frozen=True):
             [k * (4 + len(each.keep)), each.size, each.outputs, each.target, each.repeats, *each.kept]
             for k, each in enumerate(passes)
         ]
-        lead = (
-            increments(lead_axis(fitting, noises)[:, None], noises)[:, :, 0] @ mixing.T
-            if own.roots
-            else np.zeros((1, 1))
-        )
+        lead = np.zeros((1, 1))
+        if own.roots:
+            lead = increments(lead_axis(fitting, noises)[:, None], noises)[:, :, 0] @ mixing.T
         steering = own.steering or Steering(self.widening)
         offsets = np.array(steering.offsets or np.empty((0, 0)))
         model = multilevel.LevelModel(
@@ -203,9 +202,8 @@ class LevelSampling(Sampling, frozen=True):
 
     def summary(self, question: Question, counts: np.ndarray) -> Levels:
         steps, coupled, paths, _ = level_table(self.levels)
-        return level_summary(
-            counts, steps, self.step_work(question.joined[0], self.equations[0]).of(steps, paths, coupled) / paths
-        )
+        work = self.step_work(question.joined[0], self.equations[0])
+        return level_summary(counts, steps, work.of(steps, paths, coupled) / paths)
 
 
 def level_table(rows: list[tuple[int, int, float]], first_is_coupled: bool = False) -> multilevel.LevelTable:

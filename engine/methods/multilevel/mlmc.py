@@ -43,10 +43,8 @@ class Mlmc(Stepping):
         allowed = [bias_share(each or 0) or _usual_bias(*mean) for each, mean in zip(asked, planner.means, strict=True)]
         measured = list(map(_measured, planner.means, allowed))
         deciding = [k for k, bias in enumerate(measured) if bias.order and (asked[k] or not any(asked))]
-        needed = max(
-            (measured[k].steps_for(allowed[k], measured[k].steps) for k in deciding), default=planner.hardest.finest
-        )
-        steps = max(power_of_two(needed), planner.hardest.first * (1 if planner.is_exact else 4))
+        needed = [measured[k].steps_for(allowed[k], measured[k].steps) for k in deciding] or [planner.hardest.finest]
+        steps = max(power_of_two(max(needed)), planner.hardest.first * (1 if planner.is_exact else 4))
         if steps > PILOT.most_steps or planner.hardest.work.of(steps, PILOT.costly_paths, True) > PILOT.deepest_work:
             if any(asked):
                 raise self.too_slow(question, steps, budget)

@@ -175,11 +175,8 @@ class MilsteinPilot(Pilot):
                     raise
                 return
             taken, rounds = counts[layout.TAKEN] / paths, counts[layout.ROUNDS]
-            if (
-                self.equation.exact
-                or rounds >= min(PILOT.lasting_steps, self.first)
-                or 64 * self.first > PILOT.most_steps
-            ):
+            lasts = rounds >= min(PILOT.lasting_steps, self.first)
+            if self.equation.exact or lasts or 64 * self.first > PILOT.most_steps:
                 if by_jumps or taken < PILOT.lasting_share * self.first:
                     load = float(taken / self.first), float(rounds / self.first)
                     is_whole = self.equation.exact or may_smooth(self.equation)
@@ -268,10 +265,8 @@ class MilsteinPilot(Pilot):
     def _has_settled(self, steps: int) -> bool:
         if self.never_agree:  # two changes will do, and the bias decides how far to go
             return steps >= 4 * self.first
-        is_cheap = (
-            steps < PILOT.cheap_steps * self._own.span
-            and self.work.of(2 * steps, self.usual_paths, True) < PILOT.level_work
-        )
+        next_work = self.work.of(2 * steps, self.usual_paths, True)
+        is_cheap = steps < PILOT.cheap_steps * self._own.span and next_work < PILOT.level_work
         if steps < PILOT.usual_depth * self.first or (is_cheap and not self._like):
             return False
         return all(shrinks(self.levels(k)) for k in self.payoffs) or steps >= PILOT.greatest_depth * self.first

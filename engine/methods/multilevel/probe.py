@@ -4,14 +4,16 @@ import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+from numpy.random import Generator
 from scipy.special import ndtr
 
 from engine.analysis.domain import within_domain
-from engine.analysis.grid import grid_of
+from engine.analysis.grid import grid_of, grid_times
 from engine.analysis.stiffness import stiffness_of
 from engine.kernels.pointwise import Runner, run_program
 from engine.kernels.random.brownian import increments
 from engine.language.equation import Equation
+from engine.methods.multilevel.levels import sobol_mixing
 from engine.methods.multilevel.thresholds import PILOT
 from engine.programs.jumps import LATE_JUMPS
 from engine.programs.milstein import milstein_of
@@ -24,8 +26,7 @@ LINE = np.linspace(-FARTHEST, FARTHEST, 73)
 
 
 def noises_of(equation: Equation) -> int:
-    """That come from Sobol points as Brownian paths."""
-    return 0 if equation.goes_by_jumps else milstein_of(within_domain(equation)).mixing.shape[1]
+    return sobol_mixing(within_domain(equation)).shape[1]
 
 
 def bounds_of(equation: Equation) -> np.ndarray:
@@ -54,9 +55,8 @@ def observed(
     def drawn(law: float) -> np.ndarray:
         if law == UNIFORM:
             return np.tile(rng.random(period), paths // period)
-        return np.tile(
-            rng.standard_normal(period) if law == NORMAL else rng.standard_gamma(law, period), paths // period
-        )
+        once = rng.standard_normal(period) if law == NORMAL else rng.standard_gamma(law, period)
+        return np.tile(once, paths // period)
 
     for row, uniform in enumerate(pool, layout.pool):
         table[row] = drawn(UNIFORM if uniform else NORMAL)
@@ -74,6 +74,18 @@ def observed(
             table[: own.size] = step(equation.horizon - start - h / 2)
             is_moving = not survivals or bool(table[list(survivals)].any())
     return run_program(own.observe, own.outputs, 0.0, table)
+
+
+def on_random_paths(
+    equation: Equation,
+    programs: PathPrograms,
+    steps: int,
+    paths: int,
+    rng: Generator,
+    leading: Iterable[np.ndarray] = (),
+) -> np.ndarray:
+    normals = (rng.standard_normal((noises_of(equation), paths)) for _ in range(steps))
+    return observed(equation, programs, grid_times(grid_of(equation).knots, steps), normals, paths, paths, leading)
 
 
 class Probe:

@@ -14,7 +14,7 @@ from engine.analysis.grid import grid_of, grid_times
 from engine.kernels.random.brownian import WIDENING, cells_for, increments
 from engine.language.equation import Equation, derived
 from engine.methods.multilevel.levels import Steering
-from engine.methods.multilevel.probe import Probe, aligned_sum, noises_of, observed, unit
+from engine.methods.multilevel.probe import Probe, aligned_sum, noises_of, on_random_paths, unit
 from engine.methods.multilevel.thresholds import PILOT
 from engine.programs.events import events_of
 from engine.programs.path import payoff_programs
@@ -56,15 +56,12 @@ def _chance_with_draws(equation: Equation, alternatives: list[list[int]]) -> flo
     """Roughly, if anything is random beside the noise. Each of the first draws is widened on some of the paths."""
     if not equation.draws:
         return 0.0
-    rng, grid, paths, wide = np.random.default_rng(0), grid_of(equation), PILOT.drawn_paths, PILOT.drawn_stress
+    rng, paths, wide = np.random.default_rng(0), PILOT.drawn_paths, PILOT.drawn_stress
     z = rng.standard_normal((PILOT.leading_draws, paths))
     z *= np.where(rng.random(z.shape) < PILOT.widened_share, wide, 1)
     ratios = np.exp(z**2 * (1 - wide**-2) / 2) / wide
     weights = 1 / (1 + PILOT.widened_share * (ratios - 1)).prod(axis=0)
-    normals = (rng.standard_normal((noises_of(equation), paths)) for _ in range(grid.steps))
-    margins = observed(
-        equation, payoff_programs(equation), grid_times(grid.knots, grid.steps), normals, paths, paths, z
-    )
+    margins = on_random_paths(equation, payoff_programs(equation), grid_of(equation).steps, paths, rng, z)
     return float(np.mean(weights * np.any([(margins[own] > 0).all(axis=0) for own in alternatives], axis=0)))
 
 
