@@ -4,8 +4,7 @@ import re
 
 from engine.analysis.domain import domain_lines
 from engine.language.model.plain import plain_lines
-from engine.settings.derivative import derivative_sentence
-from engine.settings.problem import Problem, equation_of, model_of
+from engine.settings.problem import Problem, asked_beside, equation_of, model_of
 
 _ROW = r"\[[^\[\]]*\]"
 _LONG_LIST = re.compile(rf"\[(?:{_ROW}, )+{_ROW}\]|{_ROW}(?<=[0-9]\])")
@@ -26,12 +25,9 @@ def understood_lines(problem: Problem) -> list[str]:
 
     Only a long list is cut short.
     """
-    remarks = [*model_of(problem).remarks, *domain_lines(equation_of(problem))]
-    source = model_of(problem).outline.source
-    removed = dict.fromkeys(source.quote(start, end) for start, end, *_ in sorted(source.removals))
-    remarks += [f"These were left out: {'  '.join(removed)}"] if removed else []
-    remarks += [derivative_sentence(problem.derivative)] if problem.derivative else []
-    remarks += [f"The sweep is {problem.sweep}."] if problem.sweep else []
-    return [_LONG_LIST.sub(_cut, line) for line in plain_lines(model_of(problem).form)] + [
-        f"# {remark}" for remark in remarks
-    ]
+    model = model_of(problem)
+    source, remarks = model.outline.source, [*model.remarks, *domain_lines(equation_of(problem))]
+    if removed := dict.fromkeys(source.quote(start, end) for start, end, *_ in sorted(source.removals)):
+        remarks.append(f"These were left out: {'  '.join(removed)}")
+    lines = [_LONG_LIST.sub(_cut, line) for line in plain_lines(model.form)]
+    return lines + [f"# {remark}" for remark in (*remarks, *asked_beside(problem))]

@@ -5,7 +5,7 @@ import io
 import re
 import unicodedata
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,7 @@ _NUMBER = re.compile(
 _GROUPED = {mark: re.compile(rf"[1-9][0-9]{{0,2}}(?:\{mark}[0-9]{{3}})+") for mark in ".,"}
 _IN_PERCENT = re.compile(r"\s*[(\[]?\s*(?:in\s*)?%\s*[)\]]?$")
 _WORD = re.compile(r"(?i)(?!(?:nan|n/?a|inf|infinity|null|none)$)[^\W\d]")  # and no stand-in for a number
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # and no error of a spreadsheet, such as #N/A
 _SIGNS = str.maketrans("−–’", "--'")
 
 
@@ -33,6 +34,10 @@ class _Row(NamedTuple):
     @property
     def filled(self) -> list[str]:
         return [cell for cell in self.cells if cell]
+
+    @property
+    def has_number(self) -> bool:
+        return any(map(_NUMBER.fullmatch, self.cells))
 
     @property
     def is_numeric(self) -> bool:
@@ -49,7 +54,7 @@ def read_columns(data: bytes, name: str) -> Columns:
     except csv.Error as error:
         raise SettingError("table", f"{name} cannot be read as CSV: {error}. Save it again as CSV.") from None
     delimiter = max(readings, key=lambda each: _fitness(readings[each]))
-    return _Reader(name, readings[delimiter], delimiter).columns()
+    return _Sheet(name, readings[delimiter], delimiter).columns()
 
 
 def _rows(text: str, delimiter: str) -> list[_Row]:
@@ -57,28 +62,24 @@ def _rows(text: str, delimiter: str) -> list[_Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows = (_Row(reader.line_num, [cell.strip().lstrip("'=").strip('"') for cell in cells]) for cells in reader)
     rows = (row._replace(cells=row.filled) if delimiter == " " else row for row in rows)
-    return [
-        row for row in rows if "".join(row.cells).strip("-=:+|") and not re.match(r"#(?![A-Z/0]+[!?]?$)", row.filled[0])
-    ]
+    return [row for row in rows if "".join(row.cells).strip("-=:+|") and not _COMMENT.match(row.filled[0])]
 
 
 def _fitness(rows: list[_Row]) -> tuple[int, int, int]:
     """How many rows it parts into numbers alone, into numbers and words, and into anything."""
-    mixed = (_Row(0, [cell for cell in row.cells if not _WORD.match(cell)]) for row in rows)
-    return (
-        sum(row.is_numeric for row in rows),
-        sum(row.is_numeric for row in mixed),
-        sum(len(row.cells) > 1 for row in rows),
-    )
+    numeric = sum(row.is_numeric for row in rows)
+    mixed = sum(_Row(0, [cell for cell in row.cells if not _WORD.match(cell)]).is_numeric for row in rows)
+    return numeric, mixed, sum(len(row.cells) > 1 for row in rows)
 
 
-class _Reader:
+class _Sheet:
     def __init__(self, name: str, rows: list[_Row], delimiter: str) -> None:
         self.name, self.rows = name, rows
         numbers = (_NUMBER.fullmatch(cell) for row in rows for cell in row.cells)
         marks = {_decimal_mark(each["digits"]) for each in numbers if each} - {"", None}
+        self.mark = next(iter(marks)) if len(marks) == 1 else None  # for a number that could have either
         # Where semicolons part the cells, a point may well part the thousands.
-        self.mark = marks.pop() if len(marks) == 1 else None if marks or delimiter == ";" else "usual"
+        self.trusts_a_point = not marks and delimiter != ";"
 
     def error(self, row: _Row, message: str) -> SettingError:
         return SettingError("table", f"{self.name}, line {row.line}: {message}")
@@ -97,25 +98,23 @@ class _Reader:
             used = [k for k in used if not _holds_words([row.cells[k] for row in rows])]
         labels = [header.cells[k] for k in used]
         values = np.array([self._column(rows, k, label, is_grid) for k, label in zip(used, labels, strict=True)]).T
-        names = [
-            self._number(header, each) if is_grid and k else _IN_PERCENT.sub("", each) for k, each in enumerate(labels)
-        ]
+        names: list[Any] = [_IN_PERCENT.sub("", each) for each in labels]
+        if is_grid:
+            names[1:] = [self._number(header, each) for each in labels[1:]]
         return Columns(self.name, names, values, [f"line {row.line}" for row in rows]).without_row_numbers()
 
     def _split(self) -> tuple[_Row, list[_Row]]:
         """The header, which may be empty, and the rows of data. A title above and a remark below are left out."""
         rows = self.rows
-        starts = (k for k, row in enumerate(rows) if row.is_numeric)
-        if (first := next(starts, None)) is None:
-            first = next((k for k, row in enumerate(rows) if any(map(_NUMBER.fullmatch, row.cells))), None)
-        if first is None:
-            raise SettingError(
-                "table", f"{self.name} has no rows of numbers. Give a row for each point, as in 0.5,0.02."
-            )
+        starts = [k for k, row in enumerate(rows) if row.is_numeric]
+        if not (starts := starts or [k for k, row in enumerate(rows) if row.has_number]):
+            remedy = "Give a row for each point, as in 0.5,0.02."
+            raise SettingError("table", f"{self.name} has no rows of numbers. {remedy}")
+        first = starts[0]
         # A row with a number just above the data is data too, and its faults must not pass for a header.
-        while first and any(map(_NUMBER.fullmatch, rows[first - 1].cells)) and len(rows[first - 1].cells) > 1:
+        while first and rows[first - 1].has_number and len(rows[first - 1].cells) > 1:
             first -= 1
-        while not any(map(_NUMBER.fullmatch, rows[-1].cells)) and len(rows[-1].filled) == 1:
+        while not rows[-1].has_number and len(rows[-1].filled) == 1:
             rows = rows[:-1]
         above, (top, *rest) = rows[first - 1] if first else _Row(0, []), rows[first:]
         is_one_column = all(len(row.filled) == 1 for row in (above, top, *rest))
@@ -123,13 +122,8 @@ class _Reader:
         # The first row of a grid has the points of its columns, after a corner that is empty or a label.
         corner = min((k for row in rest for k, cell in enumerate(row.cells) if cell), default=0)
         label, *points = top.cells[corner:] or [""]
-        if (
-            rest
-            and not has_header
-            and not re.match(r"[-+.]?[0-9]", label)
-            and len(points) > 1
-            and any(map(_NUMBER.fullmatch, points))
-        ):
+        has_points = len(points) > 1 and any(map(_NUMBER.fullmatch, points))
+        if rest and has_points and not has_header and not re.match(r"[-+.]?[0-9]", label):
             return top, rest
         header = above if has_header else _Row(0, [])
         return header, [row for row in rows[first:] if row.cells != header.cells]
@@ -139,11 +133,12 @@ class _Reader:
             if not row.cells[k]:
                 where = f"under {shown(label)}" if label else f"in column {k + 1}"
                 raise self.error(row, f"the cell {where} is empty. Fill it in, or remove the row.")
-        values, signed = [self._number(row, row.cells[k]) for row in rows], ["%" in row.cells[k] for row in rows]
-        if any(signed):
-            for row in (row for row, value in zip(rows, values, strict=True) if value and "%" not in row.cells[k]):
-                remedy = "Write all of them as percentages, or none."
-                raise self.error(row, f"{row.cells[k]} has no % sign, and others in its column have. {remedy}")
+        values = [self._number(row, row.cells[k]) for row in rows]
+        if any("%" in row.cells[k] for row in rows):
+            for row, value in zip(rows, values, strict=True):
+                if value and "%" not in row.cells[k]:
+                    remedy = "Write all of them as percentages, or none."
+                    raise self.error(row, f"{row.cells[k]} has no % sign, and others in its column have. {remedy}")
         elif _IN_PERCENT.search(label) and not is_grid:
             return [self._number(row, row.cells[k], in_percent=True) for row in rows]
         return values
@@ -154,8 +149,8 @@ class _Reader:
             raise self.error(row, f"{shown(cell) if cell else 'an empty cell'} is no number. {remedy}")
         digits = match["digits"]
         if (mark := _decimal_mark(digits)) is None:
-            mark = "." if self.mark == "usual" and "," not in digits else self.mark
-        if mark not in ("", ".", ","):
+            mark = "." if self.trusts_a_point and "," not in digits else self.mark
+        if mark is None:
             whole, part = re.split("[.,]", digits)
             readings = f"{whole}{part}, or {whole} and {part} thousandths"
             raise self.error(row, f"{shown(cell)} could be {readings}. Write {whole}{part}, or {digits}0.")
@@ -163,9 +158,8 @@ class _Reader:
         whole = whole.replace(" ", "").replace("'", "")
         is_whole = not whole or whole.isdigit() or any(each.fullmatch(whole) for each in _GROUPED.values())
         if not is_whole or (part and not part.isdigit()):
-            raise self.error(
-                row, f"{shown(cell)} is no number. Write it with one decimal mark, and nothing between thousands."
-            )
+            remedy = "Write it with one decimal mark, and nothing between thousands."
+            raise self.error(row, f"{shown(cell)} is no number. {remedy}")
         number = Decimal(f"{re.sub('[.,]', '', whole) or 0}.{part or 0}{match['exponent'] or ''}")
         is_negative = bool(match["open"] or match["later"] or match["sign"] == "-")
         value = float(number.scaleb(-2) if match["percent"] or in_percent else number) * (-1 if is_negative else 1)

@@ -5,6 +5,7 @@ derivatives are added.
 """
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 
@@ -41,7 +42,7 @@ def adding(names: list[str]) -> str:
 
 def _words(derivative: str) -> list[str]:
     if "+" in derivative:
-        if "," in derivative or not all(added_names(derivative) or [""]):
+        if "," in derivative or not derivative.startswith("+") or not all(added_names(derivative)):
             raise refuse("derivative", derivative, "To add first derivatives, put a + before each name, as in +K+T.")
         return added_names(derivative)
     if len(words := derivative.split(",")) > 2:
@@ -82,82 +83,75 @@ def slope_among_outputs(system: System, output: int, number: str) -> int | None:
     return values.index(slope) if slope in values else None
 
 
+def _differentiated(system: System, derivative: str, variables: list[Variable], labels: list[str]) -> System:
+    return (_with_added if added_names(derivative) else differentiated)(system, variables, labels)
+
+
 def model_derivative(model: Model, derivative: str) -> System:
     """A state's name, with or without a 0, moves its start and nothing else."""
-    system, outline, variables, notes = model.system, model.outline, list[Variable](), []
+    system, outline, is_added = model.system, model.outline, bool(added_names(derivative))
     if system.laws:
         raise NoTangentError(NO_DERIVATIVE)
-    states = [_as_stored(state) for state in model.sides]
+    axes = [_as_stored(state) for state in model.sides]
     numbers = {_as_stored(name): name for name in (*outline.definitions, *system.numbers) if name not in system.centres}
     members = {plain_name(state): state for state in model.sides if is_a_member(state)}
     members |= {plain_name(_as_stored(state.replace("_", ""))): state for state in members.values()}
-    for word in map(plain_name, labels := _words(derivative)):
-        if state := members.get(word.removesuffix("(0)")):
-            word = outline.start_of(state) if added_names(derivative) else state
+    fixed = {*system.numbers, *(outline.definitions.keys() - {*model.definitions, *outline.unnamed})}
+    variables, labels = list[Variable](), _words(derivative)
+    for k, word in enumerate(map(plain_name, labels)):
+        if member := members.get(word.removesuffix("(0)")):
+            word = outline.start_of(member) if is_added else member
         name = numbers.get(word) or number_called(outline, word)
-        if added_names(derivative) and name in system.numbers:  # as a sweep moves it: wherever it stands
+        state = word if word in axes else re.sub(r"0$|\(0\)$", "", word)
+        if is_added and name in system.numbers:  # as a sweep moves it: wherever it stands
             variables.append(name)
-            labels[len(variables) - 1] = name
-        elif (state := word if word in states else re.sub(r"0$|\(0\)$", "", word)) in states:
-            variables.append(axis := states.index(state))
-            start, rest = (
-                outline.start_of(list(model.sides)[axis]),
-                replace(system, x0=system.x0[:axis] + system.x0[axis + 1 :]),
-            )
-            if start in system.numbers and system.depends([*rest.dynamics, *system.payoffs], start):
-                notes.append(
-                    f"This derivative moves only the start. To move {start} wherever it stands, write d …/d {start}."
-                )
+            labels[k] = name
+        elif state in axes:
+            variables.append(axes.index(state))
         elif name in model.whole_numbers:
             raise refuse("derivative", derivative, f"{name} ends a range, so it has no derivative. Compare two runs.")
-        elif name in system.numbers or (
-            name in outline.definitions and name not in {*model.definitions, *outline.unnamed}
-        ):
+        elif name in fixed:
             variables.append(name)
         elif outline.is_state(word):  # it has only its logarithm's equation
             variables.append(outline.start_of(word))
         else:
             trouble = "is no fixed number" if name in model.definitions else "is not in the model"
-            remedy = suggestion(word, [*model.sides, *model.numbers][:40])
-            raise refuse(
-                "derivative", derivative, f"Name one or two states or numbers: {word[:40]!r} {trouble}. {remedy}"
-            )
-    system = replace(system, notes=(*system.notes, *dict.fromkeys(notes)))
-    return (_with_added if added_names(derivative) else differentiated)(system, variables, labels)
+            remedy = f"{word[:40]!r} {trouble}. {suggestion(word, [*model.sides, *model.numbers][:40])}"
+            raise refuse("derivative", derivative, f"Name one or two states or numbers: {remedy}")
+    system = replace(system, notes=(*system.notes, *_about_starts(model, variables)))
+    return _differentiated(system, derivative, variables, labels)
+
+
+def _about_starts(model: Model, variables: list[Variable]) -> Iterator[str]:
+    system = model.system
+    for axis in dict.fromkeys(each for each in variables if isinstance(each, int)):
+        start = model.outline.start_of(list(model.sides)[axis])
+        rest = replace(system, x0=system.x0[:axis] + system.x0[axis + 1 :])
+        if start in system.numbers and system.depends([*rest.dynamics, *system.payoffs], start):
+            yield f"This derivative moves only the start. To move {start} wherever it stands, write d …/d {start}."
 
 
 def formulas_derivative(system: System, derivative: str) -> System:
-    dim, variables = len(system.x0), list[Variable]()
+    dim, words = len(system.x0), _words(derivative)
     axes = {f"x{i + 1}": i for i in range(dim)} | ({"x": 0, "x0": 0} if dim == 1 else {})
-    for word in (words := _words(derivative)):
+    for word in words:
         if word in _SETTINGS and word not in system.numbers:
             system = _with_shift(system, _SETTINGS[word], word, derivative)
         if word not in axes and word not in system.numbers:
             examples = "x or x,x" if dim == 1 else f"x1 or x1,x2, with coordinates up to x{dim}"
             others = ", ".join([*system.numbers, "T"][:20])
             raise refuse("derivative", derivative, f"Write {examples}. Or name a number: {others}.")
-        variables.append(axes.get(word, word))
-    return (_with_added if added_names(derivative) else differentiated)(system, variables, words)
+    return _differentiated(system, derivative, [axes.get(word, word) for word in words], words)
 
 
 def _with_shift(system: System, setting: str, name: str, derivative: str) -> System:
     """A new number, which is 0, is added to a setting that is one number."""
     graph, values = system.graph.copy(), np.array(getattr(system, setting))
     own = ~np.eye(len(values), dtype=bool) if setting == "correlation" else np.ones(values.shape, bool)
-    if (
-        len(found := set(values[own].tolist())) != 1
-        or graph.varies(value := found.pop())
-        or (setting == "sigma" and values.ndim > 1)
-    ):
-        raise refuse(
-            "derivative", derivative, f"{setting} is not one fixed number. Name a number in it, and give that name."
-        )
-    values[own] = graph.apply(op.ADD, value, graph.named(name))
+    found = np.unique(values[own]).tolist()
+    if len(found) != 1 or graph.varies(found[0]) or (setting == "sigma" and values.ndim > 1):
+        remedy = "Name a number in it, and give that name."
+        raise refuse("derivative", derivative, f"{setting} is not one fixed number. {remedy}")
+    values[own] = graph.apply(op.ADD, found[0], graph.named(name))
     shifted = values if setting in ("sigma", "correlation") else values.tolist()
     return replace(system, graph=graph, numbers=system.numbers | {name: graph.constant(0)}, **{setting: shifted})  # type: ignore[arg-type]
-
-
-def derivative_sentence(derivative: str) -> str:
-    if names := added_names(derivative):
-        return f"Beside each output, its derivative is wanted in {' and in '.join(names)}."
-    return f"What is wanted is the derivative in {derivative}."

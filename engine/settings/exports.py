@@ -25,11 +25,11 @@ def _words(values: dict[str, Any]) -> list[str]:
     words = ["switchmc", "run"]
     for name, value in values.items():
         if name == "parameters":
-            words += [word for pair in value.items() for word in ("--set", as_text(dict([pair])))]
-        elif name == "antithetic":
-            words += [] if value else ["--no-antithetic"]
-        else:
+            words += [word for key, number in value.items() for word in ("--set", f"{key}={number}")]
+        elif name != "antithetic":
             words += [f"--{name}", as_text(value)]
+        elif not value:
+            words.append("--no-antithetic")
     return words
 
 
@@ -55,10 +55,7 @@ def to_windows_command(job: Job) -> str | None:
 
 
 def to_python(job: Job) -> str:
-    def arguments(values: dict[str, Any]) -> list[str]:
-        return [f"{name}={value!r}" for name, value in values.items()]
-
-    problem, method, budget = map(arguments, job.sections().values())
+    problem, method, budget = ([f"{name}={value!r}" for name, value in each.values().items()] for each in job)
     return (
         "from switchmc import Method, Problem, estimate\n\n"
         + "problem = Problem(\n"

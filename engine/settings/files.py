@@ -4,6 +4,7 @@ import codecs
 import re
 import tomllib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from engine.settings.job import GROUPS, Job, check_name
 
 SETTINGS_VERSION = 1
 _PASTED_SPACE = re.compile(r"[\u00a0\u2000-\u200a\u202f\u3000]")  # as web pages have them; TOML refuses them
+_LINE_OF_A_MODEL = re.compile(r"^[ \t]*d[^=\n\"']{1,20}=[^\n\"'#]*d[tWBZ]|^[^\n\"#]*(/ ?dt\b|\b[EP] ?\[)", re.M)
 
 
 def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
@@ -28,9 +30,8 @@ def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
 def decode(data: bytes, name: str, limit: int = limits.FILE_BYTES) -> str:
     """Text as editors save it: UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or Windows-1252."""
     if len(data) > limit:
-        raise SwitchError(
-            f"{name} is larger than {limit / 1e6:g} MB, which is the most that can be opened here. Choose another."
-        )
+        most = f"{limit / 1e6:g} MB, which is the most that can be opened here"
+        raise SwitchError(f"{name} is larger than {most}. Choose another.")
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encodings = ["utf-32"]
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -40,10 +41,8 @@ def decode(data: bytes, name: str, limit: int = limits.FILE_BYTES) -> str:
     else:
         encodings = ["utf-8", "cp1252"]
     for encoding in encodings:
-        try:
+        with suppress(UnicodeDecodeError):
             return data.decode(encoding).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-        except UnicodeDecodeError:
-            continue
     raise SwitchError(f"{name} is not text that can be read. Save it as UTF-8.")
 
 
@@ -52,10 +51,8 @@ def check_version(version: Any, newest: int, name: str) -> int:
     if not (word.isascii() and word.isdigit() and len(word) < 10 and int(word) > 0):
         raise SettingError("version", f"{name} has format version {shown(version)}. Write version = {newest}.")
     if int(word) > newest:
-        raise SettingError(
-            "version",
-            f"{name} has format version {word}, newer than this switchmc reads ({newest}). Upgrade switchmc.",
-        )
+        newer = f"newer than this switchmc reads ({newest})"
+        raise SettingError("version", f"{name} has format version {word}, {newer}. Upgrade switchmc.")
     return int(word)
 
 
@@ -78,9 +75,7 @@ def _is_model(text: str, name: str) -> bool:
     ending = name.rstrip("'\"").lower().rpartition(".")[2]
     if ending in ("sde", "toml", "json"):
         return ending == "sde"
-    return not re.search(r"^\s*model\s*=", text, re.M | re.I) and bool(
-        re.search(r"^[ \t]*d[^=\n\"']{1,20}=[^\n\"'#]*d[tWBZ]|^[^\n\"#]*(/ ?dt\b|\b[EP] ?\[)", text, re.M)
-    )
+    return bool(_LINE_OF_A_MODEL.search(text)) and not re.search(r"^\s*model\s*=", text, re.M | re.I)
 
 
 def parse_settings(data: bytes, name: str) -> dict[str, Any]:
@@ -88,9 +83,8 @@ def parse_settings(data: bytes, name: str) -> dict[str, Any]:
     text = decode(data, name)
     if _is_model(text, name):
         if not text.strip():
-            raise SwitchError(
-                f"{name} is empty. Write a model in it, such as dX = -X dt + dW; X(0) = 1; T = 1; E[X^2]."
-            )
+            example = "dX = -X dt + dW; X(0) = 1; T = 1; E[X^2]"
+            raise SwitchError(f"{name} is empty. Write a model in it, such as {example}.")
         return {"model": text}
     text = _PASTED_SPACE.sub(" ", text)
     if is_json(text):

@@ -7,10 +7,9 @@ import param
 
 from engine.errors import SettingError, shown, suggestion
 from engine.language.formulas import FORMULAS
-from engine.settings.base import Settings, read_number
+from engine.settings.base import Settings, names_used, read_number
 from engine.settings.budget import Budget
 from engine.settings.method import Method, applicable
-from engine.settings.numbers import names_used
 from engine.settings.presets import preset
 from engine.settings.problem import Problem, model_of, usual_method
 
@@ -28,7 +27,7 @@ class Job(NamedTuple):
         return self.problem.values() | self.method.values() | self.budget.values()
 
     def sections(self) -> dict[str, dict[str, Any]]:
-        return {name: getattr(self, name).values() for name in GROUPS}
+        return {name: group.values() for name, group in self._asdict().items()}
 
     def changed(self, changes: Mapping[str, Any]) -> "Job":
         """None removes a setting, and so does a new method that has no use for it."""
@@ -47,9 +46,8 @@ def build_problem(values: Mapping[str, Any]) -> Problem:
     if values.get("model") and "preset" in values:
         raise SettingError("preset", "preset and model each give a whole problem. Leave one of them out.")
     if "preset" in values or not (values.get("model") or any(name in values for name in FORMULAS)):
-        values = preset(values.get("preset", DEFAULT_PRESET)).problem | {
-            k: v for k, v in values.items() if k != "model"
-        }
+        start = preset(values.get("preset", DEFAULT_PRESET)).problem
+        values = start | {name: value for name, value in values.items() if name != "model"}
     return Problem(**Problem.pick(values))
 
 

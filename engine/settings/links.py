@@ -50,11 +50,14 @@ def from_query(query: Mapping[str, str]) -> tuple[Job, list[str]]:
         try:
             if name == "v":
                 check_version(text, LINK_VERSION, "The link")
-                continue
-            if name not in (known := ("preset", *GROUP_OF)):
-                guess = nearest(name, known)
+            elif name == "preset":
+                preset(text)
+                values[name] = text
+            elif name in GROUP_OF:
+                values[name] = GROUP_OF[name].read(name, text)
+            else:
+                guess = nearest(name, ("preset", *GROUP_OF))
                 raise SettingError(name, "there is no such setting." + (f" Did you mean {guess!r}?" if guess else ""))
-            values[name] = preset(text) and text if name == "preset" else GROUP_OF[name].read(name, text)
         except SettingError as error:
             ignored.append(f"The setting {shown(name)} in the link was ignored: {error}")
     while True:

@@ -18,6 +18,7 @@ METHODS = {  # each with the settings that it takes
     "euler": ("steps", "particles", "transform"),
     "mlmc": ("transform",),
 }
+_NEUTRAL = (("resampling", "off"), ("antithetic", True), ("transform", False))  # any method may be given these
 DEFAULT_METHOD, MODEL_METHOD = "gamma", "auto"  # what formulas run unless told otherwise, and what a model runs
 CORRELATION_HINT = "To correlate the noises, use the setting correlation (--correlation)."
 
@@ -76,19 +77,12 @@ class Method(Settings):
         super().__init__(method=method, **values)
         used = settings_used(self.method, self.resampling)
         for name, value in values.items():
-            neutral = value is None or (name, getattr(self, name)) in (
-                ("resampling", "off"),
-                ("antithetic", True),
-                ("transform", False),
-            )
-            if name not in used and not neutral:
+            is_neutral = value is None or (name, getattr(self, name)) in _NEUTRAL
+            if name not in used and not is_neutral:
                 takers = [method for method in METHODS if name in METHODS[method]]
                 remedy = "turn resampling on" if self.method in takers else f"use {' or '.join(takers)}"
-                raise SettingError(
-                    name,
-                    f"{name} = {shown(value)} does not apply to method {self.method}. Leave it out, or {remedy}."
-                    + (f" {CORRELATION_HINT}" if name == "rho" else ""),
-                )
+                message = f"{name} = {shown(value)} does not apply to method {self.method}. Leave it out, or {remedy}."
+                raise SettingError(name, f"{message} {CORRELATION_HINT}" if name == "rho" else message)
         low, high = sorted((0.5, max(1 - self.kappa, 0) if "kappa" in used else 0))
         if self.rho is not None and not low - 1e-12 <= self.rho <= high + 1e-12:
             remedy = f"It lies between 0.5 and 1 − κ: here from {low:g} to {high:g}. {CORRELATION_HINT}"

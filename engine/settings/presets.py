@@ -24,23 +24,16 @@ def read_asset(name: str) -> dict[str, Any]:
     return tomllib.loads((ASSETS / name).read_text(encoding="utf-8"))
 
 
+def _truths(entry: dict[str, Any]) -> dict[str, tuple[float, float]]:
+    """Each is accurate to its last digit."""
+    given = {"": entry.get("value")} | entry.get("derivatives", {})
+    return {key: (float(digits), 10.0 ** -len(digits.partition(".")[2])) for key, digits in given.items() if digits}
+
+
 @cache
 def presets() -> dict[str, Preset]:
-    def truth(digits: str) -> tuple[float, float]:
-        return float(digits), 10.0 ** -len(digits.partition(".")[2])
-
     return {
-        name: Preset(
-            entry["title"],
-            entry["group"],
-            entry["problem"],
-            {
-                key: truth(digits)
-                for key, digits in ({"": entry.get("value")} | entry.get("derivatives", {})).items()
-                if digits
-            },
-            entry.get("source", ""),
-        )
+        name: Preset(entry["title"], entry["group"], entry["problem"], _truths(entry), entry.get("source", ""))
         for name, entry in read_asset("presets.toml").items()
     }
 

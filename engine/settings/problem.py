@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import Any, Self
 
@@ -21,10 +21,18 @@ from engine.language.question import TANGENTS, Question
 from engine.language.resolver import formula_tree
 from engine.language.source import Source
 from engine.language.system import HORIZONS
-from engine.settings.base import Settings, read_number, read_value
-from engine.settings.derivative import derivative_sentence, derivative_text, formulas_derivative, model_derivative
+from engine.settings.base import (
+    Settings,
+    as_formula,
+    names_used,
+    read_number,
+    read_numbers,
+    read_parameters,
+    read_value,
+    resolve_parameters,
+)
+from engine.settings.derivative import added_names, derivative_text, formulas_derivative, model_derivative
 from engine.settings.method import DEFAULT_METHOD, MODEL_METHOD
-from engine.settings.numbers import listed, names_used, read_numbers, read_parameters, resolve_parameters
 from engine.settings.presets import preset
 from engine.settings.sweep import formulas_with_sweep, model_sweep, sweep_text, with_swept_number
 from engine.settings.tabulated import doubts_of_tables, is_data, with_table
@@ -84,12 +92,12 @@ class Problem(Settings):
 
     def __init__(self, **values: Any) -> None:
         given = {name: self.read(name, value) for name, value in _as_text(values).items()}
-        is_model = bool(given.get("model"))
-        if is_model and "horizon" in given:
-            given["parameters"] = given.get("parameters", {}) | {"T": given.pop("horizon")}
-        for name in given.keys() - WITH_MODEL if is_model else ():
-            if given[name] is not None:
-                raise _not_with_model(name)
+        if is_model := bool(given.get("model")):
+            if "horizon" in given:
+                given["parameters"] = given.get("parameters", {}) | {"T": given.pop("horizon")}
+            for name, value in given.items():
+                if name not in WITH_MODEL and value is not None:
+                    raise _not_with_model(name)
         super().__init__(**given)
         self._horizon_given = "horizon" in values
         if not (is_model or "dim" in values):
@@ -111,9 +119,12 @@ class Problem(Settings):
         if not self.model:
             return _resolved(name, self._given(name), self._given("parameters"))
         if name in ("dim", "x0", "horizon"):
-            x0 = equation_of(self).x0[: len(equation_of(self).names)].tolist()
-            return {"dim": len(x0), "x0": x0, "horizon": equation_of(self).horizon}[name]
-        return "" if name in FORMULAS else None if name == "correlation" else self._given(name)
+            equation = equation_of(self)
+            x0 = equation.x0[: len(equation.names)].tolist()
+            return {"dim": len(x0), "x0": x0, "horizon": equation.horizon}[name]
+        if name in FORMULAS:
+            return ""
+        return None if name == "correlation" else self._given(name)
 
     def _given(self, name: str) -> Any:
         return super().__getattribute__(name)
@@ -136,15 +147,12 @@ class Problem(Settings):
         return cls(model=text, parameters=numbers)
 
     def __str__(self) -> str:
-        wanted = [derivative_sentence(self.derivative)] if self.derivative else []
-        wanted += [f"The sweep is {self.sweep}."] if self.sweep else []
         if self.model:
-            return printable("\n".join([model_text(self).strip(), *wanted]))
+            return printable("\n".join([model_text(self).strip(), *asked_beside(self)]))
         values = {name: value for name, value in self.values().items() if name not in WITH_MODEL}
         lines = (f"  {name} = {value}" for name, value in (values | self.parameters).items())
-        return "\n".join(
-            ["E[payoff] at the horizon, for dX = drift dt + sigma dW and X(0) = x0, where", *lines, *wanted]
-        )
+        head = "E[payoff] at the horizon, for dX = drift dt + sigma dW and X(0) = x0, where"
+        return "\n".join([head, *lines, *asked_beside(self)])
 
     def replace(self, **changes: Any) -> Self:
         problem = super().replace(**changes)
@@ -153,8 +161,9 @@ class Problem(Settings):
 
     @classmethod
     def read(cls, name: str, value: Any) -> Any:
-        if name == "model":
-            return _model_text(value)
+        own = {"model": _model_text, "parameters": read_parameters, "sweep": sweep_text, "derivative": derivative_text}
+        if name in own:
+            return own[name](value)
         if name in FORMULAS:
             return _formula_text(name, value)
         if name == "correlation" and (value is None or (isinstance(value, str) and not value.strip())):
@@ -165,18 +174,11 @@ class Problem(Settings):
             return read_numbers(name, value, {})
         if name in _BOUNDED:
             return read_value(name, _BOUNDED[name], value)
-        if name == "parameters":
-            return read_parameters(value)
-        if name == "sweep":
-            return sweep_text(value)
-        if name == "derivative":
-            return derivative_text(value)
         return super().read(name, value)
 
     def _implied_dim(self) -> int:
-        trees = (
-            formula_tree(Source(name, getattr(self, name)), frozenset(self.parameters)) for name in ("drift", "sigma")
-        )
+        hidden = frozenset(self.parameters)
+        trees = (formula_tree(Source(name, getattr(self, name)), hidden) for name in ("drift", "sigma"))
         lists = (self.x0, *(list(tree.children) for tree in trees if tree.kind == "list"), self.correlation, [1])
         return next(len(value) for value in lists if isinstance(value, list))
 
@@ -184,10 +186,10 @@ class Problem(Settings):
 def _as_text(values: dict[str, Any]) -> dict[str, Any]:
     """With Python's functions traced into formulas, and any table among the parameters written into the text."""
     values, parameters = dict(values), values.get("parameters")
-    if functions := [name for name in FORMULAS if is_code(values.get(name))]:
-        names = set(parameters if isinstance(parameters, Mapping) else read_parameters(parameters or {}))
-        for name in functions:
-            values[name] = traced(name, values[name], _traced_dim(values), names)
+    for name in FORMULAS:
+        if is_code(values.get(name)):
+            named = parameters if isinstance(parameters, Mapping) else read_parameters(parameters or {})
+            values[name] = traced(name, values[name], _traced_dim(values, named), set(named))
     for head, data in parameters.items() if isinstance(parameters, Mapping) else ():
         if isinstance(head, str) and is_data(data):
             texts = ["model"] if values.get("model") else [name for name in FORMULAS if name in values]
@@ -196,18 +198,11 @@ def _as_text(values: dict[str, Any]) -> dict[str, Any]:
     return values
 
 
-def _traced_dim(values: Mapping[str, Any]) -> int:
+def _traced_dim(values: Mapping[str, Any], parameters: Mapping[str, Any]) -> int:
     """From the settings that are no functions."""
-    numbers = read_parameters(
-        {k: v for k, v in values["parameters"].items() if not is_data(v)}
-        if isinstance(values.get("parameters"), Mapping)
-        else values.get("parameters") or {}
-    )
-    given = [
-        _resolved(name, Problem.read(name, values[name]), numbers)
-        for name in ("dim", "x0", "correlation")
-        if name in values
-    ]
+    numbers = read_parameters({name: value for name, value in parameters.items() if not is_data(value)})
+    names = (name for name in ("dim", "x0", "correlation") if name in values)
+    given = [_resolved(name, Problem.read(name, values[name]), numbers) for name in names]
     if "dim" in values:
         return given[0]
     lists = (*given, *(values.get(name) for name in ("drift", "sigma")), [1])
@@ -244,6 +239,16 @@ def model_of(problem: Problem) -> Model:
     return read_model(model_text(problem))
 
 
+def asked_beside(problem: Problem) -> Iterator[str]:
+    """Sentences on the derivative and the sweep, which neither a model's text nor the formulas show."""
+    if names := added_names(problem.derivative):
+        yield f"Beside each output, its derivative is wanted in {' and in '.join(names)}."
+    elif problem.derivative:
+        yield f"What is wanted is the derivative in {problem.derivative}."
+    if problem.sweep:
+        yield f"The sweep is {problem.sweep}."
+
+
 def horizon_was_given(problem: Problem) -> bool:
     return problem._horizon_given
 
@@ -277,7 +282,8 @@ def _question(key: str) -> Question:
         model = read_model(_text_with(given["model"], parameters, sweep))
         if (derivative or sweep) and not model.system.outputs:
             raise no_question(model.outline)
-        system, swept = model_derivative(model, derivative) if derivative else model.system, model_sweep(model, sweep)
+        system = model_derivative(model, derivative) if derivative else model.system
+        swept = model_sweep(model, sweep)
         if doubts := tuple(doubts_of_tables(model)):
             system = dataclasses.replace(system, doubts=system.doubts + doubts)
     else:
@@ -310,4 +316,4 @@ def _formula_text(name: str, value: Any, depth: int = 0) -> str:
         return _formula_text(name, value.tolist(), depth)
     if isinstance(value, list | tuple) and depth < 2:
         return f"[{', '.join(_formula_text(name, entry, depth + 1) for entry in value)}]"
-    return listed(read_number(name, value))
+    return as_formula(read_number(name, value))

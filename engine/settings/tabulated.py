@@ -3,7 +3,7 @@
 import re
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -27,7 +27,7 @@ from engine.language.parser import closers_of
 from engine.language.source import Source
 from engine.language.syntax import Applied, Integral, Name, Syntax, is_a_list, word_of
 from engine.language.tree import Node
-from engine.settings.numbers import listed
+from engine.settings.base import as_formula
 
 # What the names of columns say about their order: a time comes first, then a place, and the values last.
 _RANKS = {
@@ -42,6 +42,7 @@ _RANKS = {
 _HEAD = re.compile(r"\s*([^(),]+?)\s*(?:\(\s*(\w+)\s*(?:,\s*(\w+)\s*)?\))?\s*")
 _PLAIN = ("list", "number", "negate", "sum", "product", "power")
 _WIDTH = 100
+_refusal = partial(SettingError, "table")
 
 
 class Columns(NamedTuple):
@@ -53,7 +54,7 @@ class Columns(NamedTuple):
     places: list[str]  # such as "line 3"
 
     def error(self, message: str) -> SettingError:
-        return SettingError("table", f"{self.source}: {message}")
+        return _refusal(f"{self.source}: {message}")
 
     def only(self, kept: Sequence[int]) -> "Columns":
         return self._replace(names=[self.names[k] for k in kept], values=self.values[:, kept])
@@ -79,9 +80,8 @@ class Tabulated(NamedTuple):
 def tables_in(text: str) -> list[Tabulated]:
     """At the model's own numbers. One with a value that moves along the path is left out."""
     model, graph, found = read_model(text), Graph(), []
-    binder = Binder(
-        graph, model.outline.source, 1, {name: graph.constant(each) for name, each in model.numbers.items()}
-    )
+    constants = {name: graph.constant(each) for name, each in model.numbers.items()}
+    binder = Binder(graph, model.outline.source, 1, constants)
 
     def numbers(node: Node) -> Any:
         return list(map(numbers, node.children)) if node.kind == "list" else graph.number(binder.value(node, None))
@@ -91,11 +91,8 @@ def tables_in(text: str) -> list[Tabulated]:
             lists = tree.children[len(tree.children) // 2 :]
             if all(each.kind in _PLAIN or each.text in model.numbers for own in lists for each in own.walk()):
                 *axes, values = (np.array(numbers(each)) for each in lists)
-                found.append(
-                    Tabulated(
-                        name, list(map(np.sort, axes)), values[np.ix_(*map(np.argsort, axes))], tree.text == "steps"
-                    )
-                )
+                values = values[np.ix_(*map(np.argsort, axes))]
+                found.append(Tabulated(name, list(map(np.sort, axes)), values, tree.text == "steps"))
     return found
 
 
@@ -110,21 +107,17 @@ def doubts_of_tables(model: Model) -> Iterator[Finding]:
     for name, axes, *_ in tables_in(model.outline.source.text) if timed else ():
         if name in timed and 0 <= axes[1][0] < horizon < axes[0][0] > axes[1][-1]:
             said = f"The times of {name} start at {axes[0][0]:g}, after the horizon, and its places look like times."
-            yield objection(
-                "two_readings", f"{said} If so, swap its rows and columns. Otherwise add a row for the time 0."
-            )
+            remedy = "If so, swap its rows and columns. Otherwise add a row for the time 0."
+            yield objection("two_readings", f"{said} {remedy}")
 
 
 def wanting_a_table(text: str) -> list[str]:
     """The functions that a model calls and does not define, or else those that are tables."""
     outline = written_outline(text)
-    called = (
-        a.text for a, b in pairwise(outline.source.tokens) if a.kind == "name" and (b.text, b.start) == ("(", a.end)
-    )
+    pairs = pairwise(outline.source.tokens)
+    called = dict.fromkeys(a.text for a, b in pairs if a.kind == "name" and (b.text, b.start) == ("(", a.end))
     known = {*outline.written, *(each.removesuffix("(0)") for each in outline.written)}
-    unknown = [
-        name for name in dict.fromkeys(called) if known.isdisjoint((name, f"d{name}")) and not _is_built_in(name)
-    ]
+    unknown = [name for name in called if known.isdisjoint((name, f"d{name}")) and not _is_built_in(name)]
     return unknown or [name for name, each in outline.written.items() if head_of(each.right) in TABLES]
 
 
@@ -140,7 +133,7 @@ def is_data(value: Any) -> bool:
 def with_table(given: Mapping[str, str], head: str, data: Any) -> dict[str, str]:
     """The model or the formulas, with this function defined by the data. Nothing if a model takes it as a list."""
     if not (match := _HEAD.fullmatch(head)):
-        raise SettingError("table", f"A table cannot be called {shown(head)}. Write a name, as in r, or sigma(t, x).")
+        raise _refusal(f"A table cannot be called {shown(head)}. Write a name, as in r, or sigma(t, x).")
     name, arguments = plain_name(match[1]), [each for each in match.groups()[1:] if each]
     if "model" not in given:
         return _in_formulas(given, match[1], data)
@@ -150,12 +143,8 @@ def with_table(given: Mapping[str, str], head: str, data: Any) -> dict[str, str]
         return {}
     if name not in texts(tokens) or outline.is_state(name):
         functions = [each.text for each, after in pairwise(tokens) if each.kind == "name" and after.text == "("]
-        choices = [each for each in dict.fromkeys(functions) if not (outline.is_state(each) or _is_built_in(each))] or [
-            "r"
-        ]
-        raise SettingError(
-            "table", f"The model uses no function called {shown(name)}. {suggestion(name, choices[:20])}"
-        )
+        choices = [each for each in dict.fromkeys(functions) if not (outline.is_state(each) or _is_built_in(each))]
+        raise _refusal(f"The model uses no function called {shown(name)}. {suggestion(name, choices[:20] or ['r'])}")
     old = outline.written.get(name)
     if old and isinstance(old.left, Applied) and not arguments:
         arguments = list(map(word_of, old.left.bracket.items))
@@ -164,11 +153,15 @@ def with_table(given: Mapping[str, str], head: str, data: Any) -> dict[str, str]
     arguments = arguments or _arguments([call for _, _, call in _calls(tokens, name)])
     function = "steps" if old and head_of(old.right) == "steps" else "interp"
     if function in outline.written:
-        raise SettingError("table", f"A table is written with {function}(…), and the model has that name. Rename it.")
-    at = sorted(arguments, key=lambda each: each != "t")
-    lists = ",\n".join(map(_wrapped, _lists(_columns(name, data, len(at)), name, at)))
+        raise _refusal(f"A table is written with {function}(…), and the model has that name. Rename it.")
+    at = _time_first(arguments)
+    lists = ",\n".join(map(_wrapped, _lists(name, data, len(at))))
     line, text = f"{name}({', '.join(arguments)}) = {function}({', '.join(at)},\n{lists})", given["model"]
     return {"model": text[: old.position] + line + text[old.right.end :] if old else f"{text}\n{line}"}
+
+
+def _time_first(arguments: list[str]) -> list[str]:
+    return sorted(arguments, key=lambda each: each != "t")
 
 
 def _is_a_list(outline: Outline, name: str) -> bool:
@@ -196,7 +189,9 @@ def _arguments(calls: list[list[list[Token]]]) -> list[str]:
     timed = {k for call in calls for k, each in enumerate(call) if texts(each[:1]) in (["t"], ["T"])}
     if max(map(len, calls), default=1) == 1:
         return ["t" if timed or not calls else "x"]
-    return ["t", "x"] if 0 in timed else ["x", "t"] if timed else ["x", "y"]
+    if not timed:
+        return ["x", "y"]
+    return ["t", "x"] if 0 in timed else ["x", "t"]
 
 
 def _refuse_bare_use(outline: Outline, name: str) -> None:
@@ -211,7 +206,7 @@ def _refuse_bare_use(outline: Outline, name: str) -> None:
         if is_bare(each.right):
             where = f"Line {outline.source.line_of(each.position)} of the model uses {name} as one number"
             remedy = f"Write {name}(t) there, or integral({name}) in place of {name} T."
-            raise SettingError("table", f"{where}, and a table would give it many. {remedy}")
+            raise _refusal(f"{where}, and a table would give it many. {remedy}")
 
 
 def _in_formulas(given: Mapping[str, str], name: str, data: Any) -> dict[str, str]:
@@ -219,24 +214,18 @@ def _in_formulas(given: Mapping[str, str], name: str, data: Any) -> dict[str, st
     for setting, text in given.items():
         while calls := list(_calls(list(lex(Source(setting, text), is_model=False)), name)):
             first, last, arguments = calls[-1]
-            at = sorted(
-                (text[each[0].start : each[-1].end] for each in arguments if each), key=lambda each: each != "t"
-            )
-            lists = map(listed, _lists(_columns(name, data, len(at)), name, at))
+            at = _time_first([text[each[0].start : each[-1].end] for each in arguments if each])
+            lists = map(as_formula, _lists(name, data, len(at)))
             text = found[setting] = f"{text[: first.start]}interp({', '.join([*at, *lists])}){text[last.end :]}"
             if name == "interp":
                 break
     if not found:
-        raise SettingError(
-            "table", f"No formula calls {shown(name)}, so it cannot be a table. Write {name[:40]}(t) in one."
-        )
+        raise _refusal(f"No formula calls {shown(name)}, so it cannot be a table. Write {name[:40]}(t) in one.")
     return found
 
 
 def _columns(name: str, data: Any, variables: int) -> Columns:
     """From pandas, from the points and then the values, from a mapping of points to values, or from rows."""
-    if isinstance(data, Columns):
-        return data
     source = f"The table {shown(name)}"
     try:
         names, rows = _labelled(data, variables)
@@ -248,14 +237,11 @@ def _columns(name: str, data: Any, variables: int) -> Columns:
         raise
     except (TypeError, ValueError):
         forms = "(points, values) of equal length, (times, places, a row for each time), a Series or a DataFrame"
-        raise SettingError(
-            "table", f"{source} cannot be read. Give {forms}, with plain numbers and no dates."
-        ) from None
+        raise _refusal(f"{source} cannot be read. Give {forms}, with plain numbers and no dates.") from None
     found = Columns(source, names or [""] * values.shape[1], values, [f"row {k + 1}" for k in range(len(values))])
-    for row, _ in np.argwhere(~np.isfinite(values))[:1]:
-        raise found.error(
-            f"{found.places[row]} has an empty cell, or one that is not finite. Fill it in, or remove the row."
-        )
+    for place, row in zip(found.places, values, strict=True):
+        if not np.isfinite(row).all():
+            raise found.error(f"{place} has an empty cell, or one that is not finite. Fill it in, or remove the row.")
     return found
 
 
@@ -263,16 +249,13 @@ def _labelled(data: Any, variables: int) -> tuple[list[Any], Any]:
     if hasattr(data, "reset_index"):
         is_grid = variables == 2 and data.ndim == 2 and not any(isinstance(each, str) for each in data.columns)
         has_points = is_grid or data.ndim == 1 or data.shape[1] <= variables or any(data.index.names)
-        if has_points and type(data.index).__name__ == "RangeIndex" and data.ndim == 1 and not data.index.name:
-            raise SettingError(
-                "table", "A Series without an index has no points. Give it one, or give (points, values)."
-            )
+        if data.ndim == 1 and type(data.index).__name__ == "RangeIndex" and not data.index.name:
+            raise _refusal("A Series without an index has no points. Give it one, or give (points, values).")
         frame = data.reset_index() if has_points else data
         if any(each.kind in "mM" for each in frame.dtypes):
             raise TypeError
-        return ["", *map(float, data.columns)] if is_grid else list(map(str, frame.columns)), frame.to_numpy(
-            float, na_value=np.nan
-        )
+        names = ["", *map(float, data.columns)] if is_grid else list(map(str, frame.columns))
+        return names, frame.to_numpy(float, na_value=np.nan)
     if isinstance(data, Mapping):
         return [], [[*np.ravel(point), value] for point, value in data.items()]
     if variables == 2 and len(data) == 3 and np.ndim(data[2]) == 2:
@@ -284,15 +267,14 @@ def _labelled(data: Any, variables: int) -> tuple[list[Any], Any]:
     if isinstance(data, tuple) or np.shape(data)[1:] != (variables + 1,):
         return [], np.column_stack(data)
     if len(data) == variables + 1:
-        raise SettingError(
-            "table", "A square array could have its points in a row or in a column. Give a tuple, (points, values)."
-        )
+        raise _refusal("A square array could have its points in a row or in a column. Give a tuple, (points, values).")
     return [], data
 
 
-def _lists(columns: Columns, name: str, arguments: Sequence[str]) -> list[Any]:
-    """The points of each variable, in rising order, and then the values."""
-    names, count = columns.names, len(arguments)
+def _lists(name: str, data: Any, count: int) -> list[Any]:
+    """The points of each of `count` variables, in rising order, and then the values."""
+    columns = data if isinstance(data, Columns) else _columns(name, data, count)
+    names = columns.names
     if count not in (1, 2):
         raise columns.error(f"{name} has {count} arguments, and a table has one or two. Change the model.")
     if count == 2 and names[1:] and not isinstance(names[1], str):  # a row for each time
@@ -323,13 +305,12 @@ def _chosen(columns: Columns, name: str, count: int) -> Columns:
     """The points' columns, any time first, and then that of the values."""
     labels = [plain_name(str(each)) for each in columns.names]
     words = [re.split(r"\W", str(each).lower())[0] for each in columns.names]
-    own = [k for k, label in enumerate(labels) if label == name] or [
-        k for k, word in enumerate(words) if word == name.lower()
-    ]
+    own = [k for k, label in enumerate(labels) if label == name]
+    own = own or [k for k, word in enumerate(words) if word == name.lower()]
     order = sorted(range(len(labels)), key=lambda k: 2 if k in own[:1] else _RANKS.get(words[k], 0))
     if len(labels) == count + 1 or (len(own) == count == 1 and len(labels) > 1):
         return columns.only([*order[:count], order[-1]])
-    has = f"it has {len(labels)} column{'s' * (len(labels) > 1)}"
+    has = f"it has {len(labels)} {'columns' if len(labels) > 1 else 'column'}"
     if count == 1:
         raise columns.error(f"{has}. Give two, the points and the values, or call the column of values {name}.")
     forms = "Give three: t, x and the value. Or give a row for each t, under a header with the points of x."
@@ -339,4 +320,6 @@ def _chosen(columns: Columns, name: str, count: int) -> Columns:
 def _wrapped(numbers: list[Any]) -> str:
     if isinstance(numbers[0], list):
         return "  [" + ",\n ".join(map(_wrapped, numbers)).lstrip() + "]"
-    return textwrap.fill(listed(numbers), _WIDTH, initial_indent="  ", subsequent_indent="   ", break_on_hyphens=False)
+    return textwrap.fill(
+        as_formula(numbers), _WIDTH, initial_indent="  ", subsequent_indent="   ", break_on_hyphens=False
+    )

@@ -17,7 +17,7 @@ from engine import limits
 from engine.errors import SettingError, shown
 from engine.language.functions import function_called, takes
 from engine.language.lexer import NAME
-from engine.settings.numbers import listed
+from engine.settings.base import as_formula
 
 _LOGIC, _COMPARISON, _SUM, _PRODUCT, _SIGNED, _POWER, _ATOM = range(7)
 _BRANCH = (
@@ -34,7 +34,7 @@ class _UntraceableError(BaseException):
     """It is no Exception, so that the function's own handlers cannot hide it."""
 
 
-class _Term(NDArrayOperatorsMixin):
+class _Traced(NDArrayOperatorsMixin):
     """One number of a formula."""
 
     def __init__(self, text: str, binding: int = _ATOM) -> None:
@@ -48,7 +48,7 @@ class _Term(NDArrayOperatorsMixin):
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         if rule := _FUNCTIONS.get(function.__name__):
             return rule(*arguments, **options)
-        return _traced(function(*map(_objects, arguments), **options))
+        return _wrapped(function(*map(_objects, arguments), **options))
 
     def __getattr__(self, name: str) -> Any:
         """NumPy calls exp on each entry of an array of objects."""
@@ -69,36 +69,36 @@ class _Term(NDArrayOperatorsMixin):
     __int__ = __index__ = __float__  # type: ignore[assignment]
 
 
-class _OnlyCoordinate(_Term):
-    def __getitem__(self, index: Any) -> _Term:
+class _OnlyCoordinate(_Traced):
+    def __getitem__(self, index: Any) -> _Traced:
         if index not in (0, -1, (..., 0)):
             raise _UntraceableError("x has one coordinate. Give dim, or a list for x0")
-        return _Term(self.text)
+        return _Traced(self.text)
 
     def __iter__(self) -> Any:
         return iter([self[0]])
 
 
-class _Terms(np.ndarray):
+class _TracedArray(np.ndarray):
     """An array of them. If one formula in x gives every coordinate's entry, it is kept, since it is far shorter."""
 
-    _formula: tuple[_Term, list[Any]] | None = None
+    _formula: tuple[_Traced, list[Any]] | None = None
 
     @property
-    def formula(self) -> _Term | None:
+    def formula(self) -> _Traced | None:
         """Unless an entry has been assigned since."""
         if self._formula and list(map(id, self._formula[1])) == list(map(id, self.flat)):
             return self._formula[0]
         return None
 
-    def given_by(self, formula: _Term) -> "_Terms":
+    def given_by(self, formula: _Traced) -> "_TracedArray":
         self._formula = formula, list(self.flat)
         return self
 
     def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> Any:
         return _ufunc(ufunc, method, inputs, options)
 
-    __array_function__ = _Term.__array_function__  # type: ignore[assignment]
+    __array_function__ = _Traced.__array_function__  # type: ignore[assignment]
 
     def __bool__(self) -> bool:
         raise _UntraceableError(_BRANCH)
@@ -115,44 +115,45 @@ def _cast(value: Any, kind: Any) -> Any:
 
 def _objects(value: Any) -> Any:
     """For NumPy's own code."""
-    if isinstance(value, _Term):
-        (holder := np.empty((), object))[()] = _Term(value.text, value.binding)
+    if isinstance(value, _Traced):
+        (holder := np.empty((), object))[()] = _Traced(value.text, value.binding)
         return holder
-    if isinstance(value, list | tuple) and any(isinstance(each, _Term | _Terms | list) for each in value):
+    if isinstance(value, list | tuple) and any(isinstance(each, _Traced | _TracedArray | list) for each in value):
         return type(value)(map(_objects, value))
-    return value.view(np.ndarray) if isinstance(value, _Terms) else value
+    return value.view(np.ndarray) if isinstance(value, _TracedArray) else value
 
 
-def _traced(value: Any) -> Any:
+def _wrapped(value: Any) -> Any:
+    """What NumPy's own code gave."""
     if isinstance(value, np.ndarray) and value.dtype == object:
-        return value.view(_Terms) if value.ndim else value[()]
+        return value.view(_TracedArray) if value.ndim else value[()]
     return value
 
 
-def _term(value: Any) -> _Term:
+def _traced(value: Any) -> _Traced:
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.flat[0]
-    if isinstance(value, _Term):
+    if isinstance(value, _Traced):
         return value
     if not isinstance(value, numbers.Real | np.bool_) or not math.isfinite(value):
         raise _UntraceableError(f"{shown(value)} stands where a finite number must. Use only NumPy's own functions")
-    return _Term(listed(value), _SIGNED if math.copysign(1, value) < 0 else _ATOM)
+    return _Traced(as_formula(value), _SIGNED if math.copysign(1, value) < 0 else _ATOM)
 
 
 def _at(value: Any, binding: int) -> str:
-    return f"({term.text})" if (term := _term(value)).binding < binding else term.text
+    return f"({own.text})" if (own := _traced(value)).binding < binding else own.text
 
 
-def _infix(sign: str, binding: int, left: int, right: int) -> Callable[[Any, Any], _Term]:
-    return lambda a, b: _Term(f"{_at(a, left)}{sign}{_at(b, right)}", binding)
+def _infix(sign: str, binding: int, left: int, right: int) -> Callable[[Any, Any], _Traced]:
+    return lambda a, b: _Traced(f"{_at(a, left)}{sign}{_at(b, right)}", binding)
 
 
-def _call(function: str, *arguments: Any) -> _Term:
-    return _Term(f"{function}({', '.join(_term(each).text for each in arguments)})")
+def _call(function: str, *arguments: Any) -> _Traced:
+    return _Traced(f"{function}({', '.join(_traced(each).text for each in arguments)})")
 
 
-def _choice(condition: Any, taken: Any, other: Any) -> _Term:
-    return _Term(f"({_at(taken, _SUM)} if {_term(condition).text} else {_at(other, _SUM)})")
+def _choice(condition: Any, taken: Any, other: Any) -> _Traced:
+    return _Traced(f"({_at(taken, _SUM)} if {_traced(condition).text} else {_at(other, _SUM)})")
 
 
 def _is(value: Any, number: float) -> bool:
@@ -160,16 +161,20 @@ def _is(value: Any, number: float) -> bool:
 
 
 def _add(a: Any, b: Any) -> Any:
-    return b if _is(a, 0) else a if _is(b, 0) else _infix(" + ", _SUM, _SUM, _PRODUCT)(a, b)
+    if _is(a, 0):
+        return b
+    return a if _is(b, 0) else _infix(" + ", _SUM, _SUM, _PRODUCT)(a, b)
 
 
 def _multiply(a: Any, b: Any) -> Any:
     """A sparse matrix times x then gives short formulas."""
-    if any(_is(number, 0) and NAME.fullmatch(_term(other).text) for number, other in ((a, b), (b, a))):
+    if any(_is(number, 0) and NAME.fullmatch(_traced(other).text) for number, other in ((a, b), (b, a))):
         return 0
     if _is(a, -1):
-        return -_term(b)
-    return b if _is(a, 1) else a if _is(b, 1) else _infix("*", _PRODUCT, _PRODUCT, _POWER)(a, b)
+        return -_traced(b)
+    if _is(a, 1):
+        return b
+    return a if _is(b, 1) else _infix("*", _PRODUCT, _PRODUCT, _POWER)(a, b)
 
 
 def _clip(x: Any, low: Any, high: Any) -> Any:
@@ -177,38 +182,32 @@ def _clip(x: Any, low: Any, high: Any) -> Any:
     return x if high is None or _is(high, math.inf) else _call("min", x, high)
 
 
-_COMPARISONS = {
-    "less": "<",
-    "less_equal": "<=",
-    "greater": ">",
-    "greater_equal": ">=",
-    "equal": "==",
-    "not_equal": "!=",
-}
 _RULES: dict[str, Callable[..., Any]] = {
     "add": _add,
     "subtract": _infix(" - ", _SUM, _SUM, _PRODUCT),
     "multiply": _multiply,
     "divide": _infix("/", _PRODUCT, _PRODUCT, _POWER),
     "power": _infix("^", _POWER, _ATOM, _ATOM),
-    "negative": lambda a: _Term(f"-{_at(a, _POWER)}", _SIGNED),
+    "negative": lambda a: _Traced(f"-{_at(a, _POWER)}", _SIGNED),
     "positive": lambda a: a,
     "conjugate": lambda a: a,
-    "reciprocal": lambda a: 1 / _term(a),
-    "floor_divide": lambda a, b: _call("floor", _term(a) / b),
+    "reciprocal": lambda a: 1 / _traced(a),
+    "floor_divide": lambda a, b: _call("floor", _traced(a) / b),
     "remainder": partial(_call, "mod"),
-    "cbrt": lambda a: _call("sign", a) * abs(_term(a)) ** (1 / 3),
-    "exp2": lambda a: 2 ** _term(a),
-    "expit": lambda a: 1 / (1 + _call("exp", -_term(a))),
-    "heaviside": lambda a, b: _choice(_term(a) == 0, b, _term(a) > 0),
+    "cbrt": lambda a: _call("sign", a) * abs(_traced(a)) ** (1 / 3),
+    "exp2": lambda a: 2 ** _traced(a),
+    "expit": lambda a: 1 / (1 + _call("exp", -_traced(a))),
+    "heaviside": lambda a, b: _choice(_traced(a) == 0, b, _traced(a) > 0),
     "clip": _clip,
-    **{name: _infix(f" {sign} ", _COMPARISON, _SUM, _SUM) for name, sign in _COMPARISONS.items()},
-    **{
-        f"{kind}_{word}": _infix(f" {word} ", _LOGIC, _COMPARISON, _COMPARISON)
-        for kind in ("bitwise", "logical")
-        for word in ("and", "or")
-    },
-    **dict.fromkeys(("invert", "logical_not"), lambda a: _Term(f"not {_at(a, _ATOM)}", _LOGIC)),
+    "less": _infix(" < ", _COMPARISON, _SUM, _SUM),
+    "less_equal": _infix(" <= ", _COMPARISON, _SUM, _SUM),
+    "greater": _infix(" > ", _COMPARISON, _SUM, _SUM),
+    "greater_equal": _infix(" >= ", _COMPARISON, _SUM, _SUM),
+    "equal": _infix(" == ", _COMPARISON, _SUM, _SUM),
+    "not_equal": _infix(" != ", _COMPARISON, _SUM, _SUM),
+    **dict.fromkeys(("bitwise_and", "logical_and"), _infix(" and ", _LOGIC, _COMPARISON, _COMPARISON)),
+    **dict.fromkeys(("bitwise_or", "logical_or"), _infix(" or ", _LOGIC, _COMPARISON, _COMPARISON)),
+    **dict.fromkeys(("invert", "logical_not"), lambda a: _Traced(f"not {_at(a, _ATOM)}", _LOGIC)),
 }
 _REDUCTIONS = {"add": "sum", "multiply": "prod", "maximum": "max", "minimum": "min"}
 
@@ -222,42 +221,45 @@ def _rule(name: str, count: int) -> Callable[..., Any]:
 
 
 def _each(rule: Callable[..., Any], *inputs: Any) -> Any:
-    found = _traced(np.frompyfunc(rule, len(inputs), 1)(*map(_objects, inputs)))
-    alike = [each.formula if isinstance(each, _Terms) else each for each in inputs]
-    if isinstance(found, _Terms) and all(isinstance(each, _Term | numbers.Real) for each in alike):
-        found.given_by(_term(rule(*alike)))
+    found = _wrapped(np.frompyfunc(rule, len(inputs), 1)(*map(_objects, inputs)))
+    alike = [each.formula if isinstance(each, _TracedArray) else each for each in inputs]
+    if isinstance(found, _TracedArray) and all(isinstance(each, _Traced | numbers.Real) for each in alike):
+        found.given_by(_traced(rule(*alike)))
     return found
 
 
 def _ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
     if options.get("where", True) is not True or method not in ("__call__", "reduce", "accumulate", "outer"):
         raise _UntraceableError(f"it uses np.{ufunc.__name__} in a way that cannot be followed. Write it plainly")
+    formula = inputs[0].formula if isinstance(inputs[0], _TracedArray) else None
     if ufunc is np.matmul:
-        found = _traced(np.dot(*map(_objects, inputs)))
+        found = _wrapped(np.dot(*map(_objects, inputs)))
     elif method == "__call__":
         found = _each(_rule(ufunc.__name__, ufunc.nin), *inputs)
-    elif isinstance(inputs[0], _Term) and method == "reduce":
+    elif isinstance(inputs[0], _Traced) and method == "reduce":
         found = inputs[0]
-    elif (
-        method == "reduce"
-        and ufunc.__name__ in _REDUCTIONS
-        and (formula := getattr(inputs[0], "formula", None)) is not None
-        and "initial" not in options
-    ):
+    elif method == "reduce" and formula is not None and ufunc.__name__ in _REDUCTIONS and "initial" not in options:
         found = _call(_REDUCTIONS[ufunc.__name__], formula)
     else:
         kept = {name: value for name, value in options.items() if name in ("axis", "keepdims", "initial")}
         own = np.frompyfunc(_rule(ufunc.__name__, 2), 2, 1, identity=None)
-        found = _traced(getattr(own, method)(*map(_objects, inputs), **kept))
-    if (out := options.get("out", [None])[0]) is None or isinstance(out, _Term):
+        found = _wrapped(getattr(own, method)(*map(_objects, inputs), **kept))
+    if (out := options.get("out", [None])[0]) is None or isinstance(out, _Traced):
         return found
     out[...] = _objects(found)
     return out
 
 
 def _interp(x: Any, xp: Any, fp: Any) -> Any:
-    lists = (f"[{', '.join(_term(each).text for each in own)}]" for own in (xp, fp))
-    return _each(partial(lambda data, at: _Term(f"interp({_term(at).text}, {data})"), ", ".join(lists)), x)
+    points, values = (", ".join(_traced(each).text for each in own) for own in (xp, fp))
+    return _each(lambda at: _Traced(f"interp({_traced(at).text}, [{points}], [{values}])"), x)
+
+
+def _select(conditions: Any, choices: Any, default: Any = 0) -> Any:
+    found = default
+    for condition, choice in reversed(list(zip(conditions, choices, strict=True))):
+        found = _each(_choice, condition, choice, found)
+    return found
 
 
 def _norm(x: Any, ord: Any = None) -> Any:
@@ -272,9 +274,7 @@ def _reduction(ufunc: Any, x: Any, axis: Any = None, **options: Any) -> Any:
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "where": lambda condition, a, b: _each(_choice, condition, a, b),
-    "select": lambda conditions, choices, default=0: reduce(
-        lambda other, pair: _each(_choice, *pair, other), reversed(list(zip(conditions, choices, strict=True))), default
-    ),
+    "select": _select,
     "clip": lambda x, a_min=None, a_max=None, min=None, max=None: _each(
         _clip, x, min if a_min is None else a_min, max if a_max is None else a_max
     ),
@@ -329,10 +329,10 @@ class _Tracer:
             code = self._expression(code.expr if type(code).__name__ == "Lambda" else code)
         elif callable(code):
             return self.text(self._result(code), depth)
-        if isinstance(code, _Terms) and (formula := code.formula) is not None and not depth:
+        if isinstance(code, _TracedArray) and (formula := code.formula) is not None and not depth:
             return formula.text
         if not isinstance(code, list | tuple) and not getattr(code, "ndim", 0):
-            return _term(code).text
+            return _traced(code).text
         entries = [self.text(each, depth + 1) for each in code]
         if len(entries) == 1 and not depth and (self.dim == 1 or self.setting == "payoff") and entries[0][0] != "[":
             return entries[0]
@@ -358,24 +358,28 @@ class _Tracer:
             return self._symbol(name)
         if self.dim == 1:
             return _OnlyCoordinate("x")
-        return np.array([_Term(f"x{i + 1}") for i in range(self.dim)], object).view(_Terms).given_by(_Term("x"))
+        return (
+            np.array([_Traced(f"x{i + 1}") for i in range(self.dim)], object).view(_TracedArray).given_by(_Traced("x"))
+        )
 
-    def _symbol(self, name: str) -> _Term:
+    def _symbol(self, name: str) -> _Traced:
         if name not in self.parameters and (name.lower() in ("d", "e", "pi") or not NAME.fullmatch(name)):
             raise _UntraceableError(f"{shown(name)} has no value. Give it one among the parameters, or rename it")
-        return _Term(name)
+        return _Traced(name)
 
     def _expression(self, node: Any) -> Any:
         kind = type(node).__name__
         if node.is_Symbol:
             return self._symbol(node.name)
-        if kind in ("BooleanTrue", "BooleanFalse") or getattr(node, "is_number", False):
-            return float(bool(node)) if kind.startswith("Boolean") else float(node)
+        if kind in ("BooleanTrue", "BooleanFalse"):
+            return float(bool(node))
+        if getattr(node, "is_number", False):
+            return float(node)
         if kind == "Piecewise":
-            *pieces, (last, otherwise) = ([self._expression(each) for each in pair] for pair in node.args)
-            if not _is(otherwise, 1):
+            values, conditions = zip(*(map(self._expression, pair) for pair in node.args), strict=True)
+            if not _is(conditions[-1], 1):
                 raise _UntraceableError("its Piecewise has no value in some places. End it with (value, True)")
-            return reduce(lambda other, piece: _choice(piece[1], piece[0], other), reversed(pieces), last)
+            return _select(conditions[:-1], values[:-1], values[-1])
         rule = _rule(_SYMPY.get(kind, kind), min(len(node.args), 2))
         parts = list(map(self._expression, node.args))
         if kind == "Pow" and isinstance(exponent := parts[1], float):  # which is how SymPy divides, and takes a root
