@@ -2,12 +2,15 @@
 
 import codecs
 import io
+import logging
 import os
 import sys
 import unicodedata
 from contextlib import suppress
 
 from engine.errors import OutageError
+
+log = logging.getLogger("switchmc")
 
 _SIGNS = {
     "±": "+/-", "−": "-", "–": "-", "…": "...", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!=", "√": "sqrt",
@@ -16,9 +19,9 @@ _SIGNS = {
 
 
 def _spelt(character: str) -> str:
-    words = unicodedata.name(character, "").split()
     if character in _SIGNS:
         return _SIGNS[character]
+    words = unicodedata.name(character, "").split()
     if words[:1] == ["GREEK"] and words[2:3] == ["LETTER"]:
         return words[-1].lower() if words[1] == "SMALL" else words[-1].capitalize()
     plain = unicodedata.normalize("NFKD", character).encode("ascii", "ignore") or character.encode("unicode_escape")

@@ -43,17 +43,12 @@ def law_curves(run: Snapshot) -> list[LawCurve]:
         own = subjects.get(formula.name)
         if not (own and own.law and own.word != "ES" and (found := _axis_of(question, own.law))):
             continue
-        points = grid[tuple(slice(None) if j == found[0] else i for j, i in enumerate(sweep.indices(run.entry.point)))]
+        axis, moved = found
+        points = grid[tuple(slice(None) if j == axis else i for j, i in enumerate(sweep.indices(run.entry.point)))]
         outputs = [run.outputs[point * len(question.formulas) + k] for point in points]
-        curves.append(
-            LawCurve(
-                formula.name,
-                own.quantity,
-                question.points[run.entry.point].evaluate(own.law.level) if isinstance(own.law, Quantile) else None,
-                np.array([question.points[point].evaluate(found[1]) for point in points]),
-                np.array([each.estimate for each in outputs]),
-                np.array([each.margin for each in outputs]),
-                np.array([run.blocks >= FEWEST_BLOCKS and not each.reliable for each in outputs]),
-            )
-        )
+        level = question.points[run.entry.point].evaluate(own.law.level) if isinstance(own.law, Quantile) else None
+        at = np.array([question.points[point].evaluate(moved) for point in points])
+        estimates, margins = np.array([(each.estimate, each.margin) for each in outputs]).T
+        doubted = np.array([run.blocks >= FEWEST_BLOCKS and not each.reliable for each in outputs])
+        curves.append(LawCurve(formula.name, own.quantity, level, at, estimates, margins, doubted))
     return curves

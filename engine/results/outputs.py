@@ -36,17 +36,15 @@ def csv_rows(outputs: list[Output]) -> list[dict[str, object]]:
 def table_columns(outputs: list[Output]) -> list[Column]:
     """Columns that would say nothing are left out."""
     first, several = outputs[0], len({output.name for output in outputs}) > 1
-    columns = {name: [f"{(each.at or {})[name]:.10g}" for each in outputs] for name in first.at or {}}
-    found = list(columns.items())
+    columns = [(name, [f"{(each.at or {})[name]:.10g}" for each in outputs]) for name in first.at or {}]
     if several:
-        found.append(("output", [each.name for each in outputs]))
-    found.append(
-        ("estimate" if several else first.name, [plus_minus(each.estimate, each.std_error) for each in outputs])
-    )
+        columns.append(("output", [each.name for each in outputs]))
+    estimates = [plus_minus(each.estimate, each.std_error) for each in outputs]
+    columns.append(("estimate" if several else first.name, estimates))
     if first.bias is not None:
-        found.append(("bias", [f"{each.bias or 0:.1e}" for each in outputs]))
-        found.append(("margin", [f"{each.margin:.2g}" for each in outputs]))
-    return [*found, ("verdict", ["reliable" if each.reliable else "NOT reliable" for each in outputs])]
+        columns.append(("bias", [f"{each.bias or 0:.1e}" for each in outputs]))
+        columns.append(("margin", [f"{each.margin:.2g}" for each in outputs]))
+    return [*columns, ("verdict", ["reliable" if each.reliable else "NOT reliable" for each in outputs])]
 
 
 def table_lines(outputs: list[Output]) -> list[str]:
@@ -59,27 +57,22 @@ def merged(entries: list[Entry], verdicts: list[list[Finding]]) -> list[Finding]
     for entry, findings in zip(entries, verdicts, strict=True):
         for code, group in grouped(findings).items():
             kinds.setdefault((code, group[0].objects), (group, []))[1].append(entry)
-    return [
-        each
-        if len(concerned) == len(entries)
-        else structs.replace(each, message=f"{_named(concerned)}: {each.message}")
-        for group, concerned in kinds.values()
-        for each in group
-    ]
+    found = []
+    for group, concerned in kinds.values():
+        where = "" if len(concerned) == len(entries) else f"{_named(concerned)}: "
+        found += [structs.replace(each, message=where + each.message) for each in group]
+    return found
 
 
 def _named(entries: list[Entry]) -> str:
     question = entries[0].setup.question
     names, points = list(dict.fromkeys(each.formula.name for each in entries)), sorted({each.point for each in entries})
-    words = ["For", _few(names)] if len(names) < len(question.formulas) or len(points) == len(question.points) else []
-    if question.sweep and len(points) < len(question.points):
-        sweep = question.sweep
-        values = [[f"{value:.10g}" for value in sweep.at(point).values()] for point in points]
-        swept, *places = (
-            each[0] if len(each) == 1 else f"({', '.join(each)})" for each in (list(sweep.at(0)), *values)
-        )
-        words += ["at" if words else "At", f"{swept} = {_few(places)}"]
-    return " ".join(words)
+    if not (sweep := question.sweep) or len(points) == len(question.points):
+        return f"For {_few(names)}"
+    swept = "{}" if len(sweep.axes) == 1 else "({}, {})"
+    places = [swept.format(*(f"{value:.10g}" for value in sweep.at(point).values())) for point in points]
+    where = f"{swept.format(*sweep.at(0))} = {_few(places)}"
+    return f"For {_few(names)} at {where}" if len(names) < len(question.formulas) else f"At {where}"
 
 
 def _few(words: list[str]) -> str:

@@ -49,9 +49,7 @@ class Paths(Mapping[str, np.ndarray]):
         self._trajectories = Trajectories(simulator, horizon, self.steps, self.times, settings.paths, self.seed)
         values = self._trajectories.values(states)
         self._arrays = {name: each.T for name, each in zip([*self.states, *system.counts], values, strict=True)}
-        self.warnings = [*self._about_losses(), *self._about_steps(needed), *(each.message for each in system.doubts)]
-        if problem.sweep or problem.derivative:
-            self.warnings.append("The paths have the problem's own numbers. Its sweep and derivative are left out.")
+        self.warnings = list(self._warnings(problem, needed))
 
     def _check_size(self, names: int) -> None:
         if (size := self._count * len(self.times) * names) > limits.SIMULATED_NUMBERS:
@@ -61,7 +59,7 @@ class Paths(Mapping[str, np.ndarray]):
                 f"{limits.SIMULATED_NUMBERS:,}. Ask for fewer paths or fewer times.",
             )
 
-    def _about_losses(self) -> Iterator[str]:
+    def _warnings(self, problem: Problem, needed: float) -> Iterator[str]:
         first = self._arrays[self.states[0]]
         if lost := int(np.isnan(first[:, -1]).sum()):
             when = next(t for t, values in zip(self.times, first.T, strict=True) if np.isnan(values).any())
@@ -69,10 +67,11 @@ class Paths(Mapping[str, np.ndarray]):
                 f"{lost:,} of {self._count:,} paths exploded, or went where a formula has no value, the first of them "
                 f"by t = {when:.4g}. They are NaN from there on. If the model itself cannot do that, take more steps."
             )
-
-    def _about_steps(self, needed: float) -> Iterator[str]:
         if self.steps < needed:
             yield f"The model changes too quickly for {self.steps:,} equal steps. It needs about {needed:.2g}."
+        yield from (each.message for each in as_read(problem).system.doubts)
+        if problem.sweep or problem.derivative:
+            yield "The paths have the problem's own numbers. Its sweep and derivative are left out."
 
     @cached_property
     def _noises(self) -> dict[str, np.ndarray]:
@@ -82,8 +81,8 @@ class Paths(Mapping[str, np.ndarray]):
         return {name: each.T for name, each in zip(self._noise_names, values, strict=False)}
 
     def __getitem__(self, name: str) -> np.ndarray:
-        known = name if name in self else next((each for each in self if plain_name(str(name)) == each), None)
-        if known is None:
+        known = name if name in self else plain_name(str(name))
+        if known not in self:
             raise KeyError(f"These paths have nothing called {shown(name)}. {suggestion(name, list(self)[:40])}")
         return self._arrays[known] if known in self._arrays else self._noises[known]
 

@@ -98,7 +98,8 @@ def opinions(entries: list[Entry]) -> list[Opinion]:
         for k in closer:
             plains[k] = _closer_look(question, entries[k].point)[k % len(question.formulas)]
     contested = {k for k in suspects if _disagrees(plains[k], entries[k])}
-    contested = contested if contested.intersection(closer) else set()  # the others follow those that were looked at
+    if contested.isdisjoint(closer):  # the others follow those that were looked at
+        contested.clear()
     return [
         Opinion(DISAGREED, _objection(*pair)) if k in contested else Opinion(AGREED if _agrees(*pair) else UNDECIDED)
         for k, pair in enumerate(zip(plains, entries, strict=True))
@@ -111,7 +112,7 @@ def _agrees(plain: Plain, entry: Entry) -> bool:
 
 
 def _disagrees(plain: Plain, entry: Entry) -> bool:
-    rarest = min(entry.setup.demands[mean.index].rarest for mean in entry.means) if entry.means else 1
+    rarest = min((entry.setup.demands[mean.index].rarest for mean in entry.means), default=1)
     return plain.can_object and plain.excess(entry) > 1 and rarest * plain.paths >= _FEWEST
 
 
@@ -126,7 +127,9 @@ def _objection(plain: Plain, entry: Entry) -> Finding:
 
 def summary(found: list[Opinion]) -> str:
     verdicts = {each.verdict for each in found}
-    return DISAGREED if DISAGREED in verdicts else verdicts.pop() if len(verdicts) == 1 else PARTLY
+    if DISAGREED in verdicts:
+        return DISAGREED
+    return verdicts.pop() if len(verdicts) == 1 else PARTLY
 
 
 def sentence(found: list[Opinion]) -> str:
@@ -201,7 +204,7 @@ def _judged(
     scores, value, gaps = gradient @ centred, float(values[-1]), np.abs(np.diff(values))
     spread, gap_errors = float(scores[-1].std()), np.diff(scores, axis=0).std(axis=1) / math.sqrt(paths)
     # A chance is bounded, so even no hit at all bounds it.
-    error = math.sqrt(spread**2 / paths + gap_errors[-1] ** 2 + 3 * is_chance / paths**2)
+    error = math.sqrt(spread**2 / paths + gap_errors[-1] ** 2 + (3 / paths**2 if is_chance else 0))
     error = math.hypot(error, float(remainder_of(formula, means[-1, :, None], [point])[0]))
     is_constant = spread <= _ROUNDING * abs(value)
     sizes = (scores[-1] / (spread or 1)) ** 2
@@ -213,16 +216,13 @@ def _judged(
     gap, is_clear = value - float(values[-2]), gaps[-1] > max(3 * gap_errors[-1], _ROUNDING * abs(value))
     # Gaps that fall by this ratio add up to ratio/(1 − ratio) of the last. They are allowed twice that.
     ratio = float(gaps[-1] / gaps[-2]) if len(gaps) > 1 and is_clear else 0.0
-    return Plain(
-        value,
-        error,
-        gap * max(2 * ratio / (1 - ratio) / _GAPS, 1) if ratio < 1 else gap,
-        abs(value) if is_derivative else max(abs(value), spread),
-        paths,
-        plain.steps,
-        bool(ratio < 1 and (is_steady or is_constant)),
-        bool(ratio < 1 and (is_steady or is_chance or not plain.is_random)),
-    )
+    converges = ratio < 1
+    if converges:
+        gap *= max(2 * ratio / (1 - ratio) / _GAPS, 1)
+    scale = abs(value) if is_derivative else max(abs(value), spread)
+    is_telling = converges and bool(is_steady or is_constant)
+    can_object = converges and bool(is_steady or is_chance or not plain.is_random)
+    return Plain(value, error, gap, scale, paths, plain.steps, is_telling, can_object)
 
 
 def _conditions(graph: Graph, payoffs: Sequence[int]) -> list[int]:
@@ -232,17 +232,15 @@ def _conditions(graph: Graph, payoffs: Sequence[int]) -> list[int]:
         code, operands, *_ = graph.operations[todo.pop()]
         todo += (new := set(() if code in op.ALONG_THE_PATH else operands) - found)
         found |= new
-    return [
-        each for each in sorted(found) if graph.operations[each].code in (*COMPARISONS, op.EQUAL) and graph.varies(each)
-    ]
+    comparisons = (each for each in sorted(found) if graph.operations[each].code in (*COMPARISONS, op.EQUAL))
+    return list(filter(graph.varies, comparisons))
 
 
 def _barriers(graph: Graph, payoffs: Sequence[int]) -> list[int]:
     """For each comparison in a passage, the condition that it ever holds."""
     watched = [graph.operations[each].operands[-1] for each in graph.parts(payoffs, op.HIT, op.STOPPED)]
-    margins = (
-        graph.apply(op.SUBTRACT, *graph.operations[each].operands[::-1]) for each in graph.parts(watched, *COMPARISONS)
-    )
+    sides = (graph.operations[each].operands for each in graph.parts(watched, *COMPARISONS))
+    margins = (graph.apply(op.SUBTRACT, right, left) for left, right in sides)
     return [graph.add(op.LESS, (graph.constant(0), graph.add(op.HIGHEST, (each,)))) for each in margins]
 
 

@@ -1,21 +1,21 @@
-"""What stays the same throughout a run."""
+"""What stays the same throughout a run, and what can be said of it before any path is drawn."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from engine.analysis.existence import why_no_mean
-from engine.findings import Finding, objection
+from engine.findings import Finding, Remedy, advise, note, objection
 from engine.graph import program as op
 from engine.language.question import Question
 from engine.methods.base import Estimator
 from engine.methods.plan import Plan
 from engine.methods.registry import estimator_of
-from engine.results.notes import about_settings
 from engine.settings.budget import Budget
-from engine.settings.method import Method, describe
-from engine.settings.problem import Problem, question_of
+from engine.settings.method import CORRELATION_HINT, Method, describe
+from engine.settings.problem import Problem, horizon_was_given, question_of, unused_parameters
 from engine.statistics.doubts import Demands
 from engine.statistics.tally import Tally
 
@@ -33,11 +33,10 @@ class Setup:
     def question(self) -> Question:
         question = question_of(self.problem)
         if self.plan.misread:
-            system, first = question.system, question.system.graph.add(op.MEAN)
-            outputs = [system.outputs[0]._replace(value=first)]
-            return replace(
-                question, system=replace(system, payoffs=system.payoffs[:1], orders=system.orders[:1], outputs=outputs)
-            )
+            system = question.system
+            outputs = [system.outputs[0]._replace(value=system.graph.add(op.MEAN))]
+            system = replace(system, payoffs=system.payoffs[:1], orders=system.orders[:1], outputs=outputs)
+            return replace(question, system=system)
         return question.centred(self.plan.centres)
 
     @cached_property
@@ -65,7 +64,8 @@ class Setup:
 
     @cached_property
     def notes(self) -> list[Finding]:
-        return list(about_settings(self.problem, self.method))
+        """On settings that were probably meant otherwise."""
+        return list(_about_settings(self.problem, self.method))
 
     @cached_property
     def findings(self) -> list[list[Finding]]:
@@ -79,15 +79,47 @@ class Setup:
     @cached_property
     def demands(self) -> list[Demands]:
         found = (self.estimator.demands(*mean) for mean in self.question.means)
-        sides = sides_of(self.question)
+        sides = _sides_of(self.question)
         demands = [each._replace(spread=False) if k in self.plan.exact else each for k, each in enumerate(found)]
         return [Demands(False, False, False, is_rough=True) if k in sides else each for k, each in enumerate(demands)]
 
 
-def sides_of(question: Question) -> set[int]:
+def _sides_of(question: Question) -> set[int]:
     """The means that only show on which side of an atom a quantile lies."""
     uses = np.bincount(question.places.ravel())
     for k, point in enumerate(question.points):
-        for law in (law for law in question.system.quantiles if not point.numbers[law.names.slope]):
-            np.subtract.at(uses, question.means_of(law.payoffs, k), 1)
+        for law in question.system.quantiles:
+            if not point.numbers[law.names.slope]:
+                np.subtract.at(uses, question.means_of(law.payoffs, k), 1)
     return set(np.flatnonzero(uses == 0).tolist())
+
+
+def _about_settings(problem: Problem, method: Method) -> Iterator[Finding]:
+    question = question_of(problem)
+    system = question.system
+    yield from system.doubts
+    yield from (note("reading", text) for text in system.notes)
+    parameters = {} if problem.model else problem.parameters  # a model has notes of its own
+    unused = unused_parameters(problem) if parameters else []
+    for name in unused:
+        hint = Remedy(CORRELATION_HINT) if name == "rho" and problem.dim > 1 else None
+        yield note("unused_number", f"No formula uses the parameter {name}, so it changes nothing.", hint)
+    used = [*system.dynamics, system.horizon, *system.payoffs, *(output.value for output in system.outputs)]
+    idle = [each for each in system.variables if isinstance(each, str) and not system.depends(used, each)]
+    for name in idle:
+        yield note("idle_derivative", f"No equation or payoff uses {name}, so the derivative in it is exactly 0.")
+    if all(equation.are_constant(equation.payoffs) for equation in question.equations):
+        if system.graph.parts(system.payoffs, *op.ALONG_THE_PATH):
+            yield note("decided_at_start", "The start already decides the payoff, so this answer is exact.")
+        elif not idle:
+            message = "The payoff does not depend on the state, so there is nothing random to average."
+            named = " or ".join([name for name in parameters if name not in unused][:3])
+            hint = Remedy(f"If {named} is meant to be the state, write x in its place.") if named else None
+            yield note("constant_payoff", message, hint)
+    if parameters.get("T", problem.horizon) != problem.horizon and not horizon_was_given(problem):
+        message = f"T = {parameters['T']:g} is only a parameter, and the run goes to the default horizon of"
+        remedy = advise("If T is the horizon, add --horizon T.", horizon="T")
+        yield note("default_horizon", f"{message} {problem.horizon:g}.", remedy)
+    if method.rho is not None and problem.dim > 1 and problem.correlation is None and not problem.model:
+        message = f"rho = {method.rho:g} only tunes the resampling, and the noises are independent."
+        yield note("rho_is_no_correlation", message, Remedy(CORRELATION_HINT))

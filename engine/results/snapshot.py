@@ -4,12 +4,13 @@ import copy
 import math
 import pkgutil
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import metadata
+from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar, cast
 
 import msgspec
 import numpy as np
@@ -17,8 +18,7 @@ import numpy as np
 from engine.allowance import allowing
 from engine.console import printable
 from engine.findings import Finding, advise, note, objections
-from engine.results.entry import NEAR_ZERO, Entry, entries_of
-from engine.results.mean import Mean
+from engine.results.entry import Entry, Mean, entries_of
 from engine.results.outputs import Output, merged, table_columns, table_lines
 from engine.results.second_opinion import UNDECIDED, Opinion, opinions, sentence, summary
 from engine.results.setup import Setup
@@ -39,6 +39,17 @@ _REPORTED = (
     "mean_switches", "tail_index", "slope", "slope_error", "stopped_by", "reliable", "warnings", "findings",
     "outputs", "second_opinion",
 )  # fmt: skip
+T = TypeVar("T")
+
+
+class _Alias(Generic[T]):
+    """A property that gives an attribute of one of its owner's parts."""
+
+    def __init__(self, path: str) -> None:
+        self._read = attrgetter(path)
+
+    def __get__(self, instance: object, owner: type) -> T:
+        return cast(T, self if instance is None else self._read(instance))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,6 +64,23 @@ class Snapshot:
     stopped_by: str | None  # paths, tolerance, seconds, doubt or interrupt; None while the run goes on
 
     followed: int = 0  # the entry that the single figures and the diagnostics describe
+
+    estimate = _Alias[float]("entry.estimate")
+    std_error = _Alias[float]("entry.std_error")
+    bias = _Alias[float | None]("entry.bias")
+    margin = _Alias[float]("entry.margin")
+    total_error = _Alias[float]("entry.total_error")
+    tolerated_bias = _Alias[float]("entry.tolerated_bias")
+    series = _Alias[Marginal]("entry.series")
+    slope_fit = _Alias[Slope]("entry.slope_fit")
+    slope = _Alias[float | None]("entry.slope_fit.value")
+    slope_error = _Alias[float | None]("entry.slope_fit.error")
+    mean = _Alias[Mean]("entry.lead")
+    tail = _Alias[Tail | None]("entry.lead.tail")
+    levels = _Alias[Levels | None]("entry.lead.levels")
+    blocks = _Alias[int]("tally.blocks")
+    seed = _Alias[int]("setup.budget.seed")
+    steps = _Alias[int | None]("setup.plan.steps")
 
     @cached_property
     def entries(self) -> list[Entry]:
@@ -78,38 +106,6 @@ class Snapshot:
         ]
 
     @property
-    def mean(self) -> Mean:
-        return self.entry.lead
-
-    @property
-    def series(self) -> Marginal:
-        return self.entry.series
-
-    @property
-    def estimate(self) -> float:
-        return self.entry.estimate
-
-    @property
-    def std_error(self) -> float:
-        return self.entry.std_error
-
-    @property
-    def bias(self) -> float | None:
-        return self.entry.bias
-
-    @property
-    def total_error(self) -> float:
-        return self.entry.total_error
-
-    @property
-    def margin(self) -> float:
-        return self.entry.margin
-
-    @property
-    def tolerated_bias(self) -> float:
-        return self.entry.tolerated_bias
-
-    @property
     def hardest(self) -> Entry:
         """Of the entries that a tolerance applies to, the one with the largest error."""
         return max(self._aimed, key=lambda entry: np.nan_to_num(entry.total_error))
@@ -119,16 +115,8 @@ class Snapshot:
         return self.entries[:: len(self.setup.question.formulas)]
 
     @property
-    def blocks(self) -> int:
-        return self.tally.blocks
-
-    @property
     def paths(self) -> int:
         return self.blocks * self.setup.block_paths
-
-    @property
-    def seed(self) -> int:
-        return self.setup.budget.seed
 
     @property
     def method(self) -> str:
@@ -139,33 +127,13 @@ class Snapshot:
         return self.setup.plan.reason or None
 
     @property
-    def steps(self) -> int | None:
-        return self.setup.plan.steps
-
-    @property
     def mean_switches(self) -> float | None:
         """Switches simulated for each path started: N_T's mean without resampling, the effort otherwise."""
         return self.setup.estimator.mean_switches(self.setup.plan, self.mean.tally)
 
     @property
-    def tail(self) -> Tail | None:
-        return self.mean.tail
-
-    @property
     def tail_index(self) -> float | None:
         return self.tail.shape if self.tail else None
-
-    @property
-    def slope_fit(self) -> Slope:
-        return self.entry.slope_fit
-
-    @property
-    def slope(self) -> float | None:
-        return self.slope_fit.value
-
-    @property
-    def slope_error(self) -> float | None:
-        return self.slope_fit.error
 
     @property
     def switch_law(self) -> SwitchLaw | None:
@@ -179,44 +147,29 @@ class Snapshot:
     def weights(self) -> Weights | None:
         return weight_summary(self.mean.tally)
 
-    @property
-    def levels(self) -> Levels | None:
-        return self.mean.levels
-
-    def _about_ending(self) -> list[Finding]:
-        budget, limit, found = self.setup.budget, self.stopped_by, []
+    def _about_ending(self) -> Iterator[Finding]:
+        budget, limit, planning = self.setup.budget, self.stopped_by, self.setup.pilot_core_seconds
         short = [each for each in self._aimed if budget.has_target and each.total_error > budget.target(each.estimate)]
         if short and limit in ("paths", "seconds"):
             worst = max(short, key=lambda entry: entry.total_error)
-            more = (
-                {"paths": MORE * self.paths, "seconds": None}
-                if limit == "paths"
-                else {"seconds": MORE * budget.seconds}
-            )
-            message = (
-                f"The run used up its {limit} at an error of {worst.total_error:.1e}, before reaching the tolerance of "
-                f"{budget.target(worst.estimate):{'.2g' if budget.relative else 'g'}}."
-            )
-            found.append(note("budget_spent", message, advise(f"Allow more {limit}.", **more)))
-        if (
-            limit == "seconds"
-            and self.setup.pilot_core_seconds > budget.seconds / 2
-            and (short or self.blocks < FEWEST_BLOCKS)
-        ):
-            spent, stage = duration(self.setup.pilot_core_seconds), self.setup.slowest_stage
-            found.append(note("slow_planning", f"Planning the run took {spent}, and most of that went into {stage}."))
-        if (
-            limit == "doubt"
-            and budget.relative
-            and any(abs(each.estimate) < NEAR_ZERO * each.std_error for each in short)
-        ):
+            target = format(budget.target(worst.estimate), ".2g" if budget.relative else "g")
+            if limit == "paths":
+                remedy = advise("Allow more paths.", paths=MORE * self.paths, seconds=None)
+            else:
+                remedy = advise("Allow more seconds.", seconds=MORE * budget.seconds)
+            message = f"The run used up its {limit} at an error of {worst.total_error:.1e}"
+            yield note("budget_spent", f"{message}, before reaching the tolerance of {target}.", remedy)
+        if limit == "seconds" and planning > budget.seconds / 2 and (short or self.blocks < FEWEST_BLOCKS):
+            message = f"Planning the run took {duration(planning)}"
+            yield note("slow_planning", f"{message}, and most of that went into {self.setup.slowest_stage}.")
+        if limit == "doubt" and budget.relative and any(each.is_near_zero for each in short):
             message = "The run stopped short: an estimate cannot be told from 0, so no share of it can be reached."
-            found.append(note("relative_to_zero", f"{message} Give a tolerance too."))
+            yield note("relative_to_zero", f"{message} Give a tolerance too.")
         elif limit == "doubt":
-            found.append(
-                note("given_up", "The run stopped short of the tolerance, since more paths would not make it reliable.")
-            )
-        return found + ([note("biased_choice", self.reason)] if self.reason and self.bias is not None else [])
+            message = "The run stopped short of the tolerance, since more paths would not make it reliable."
+            yield note("given_up", message)
+        if self.reason and self.bias is not None:
+            yield note("biased_choice", self.reason)
 
     @cached_property
     def _own_findings(self) -> list[list[Finding]]:
@@ -284,8 +237,10 @@ class Snapshot:
     def __repr__(self) -> str:
         verdict = "reliable" if self.reliable else "not reliable"
         facts = f"{verdict}, {self.method}, {self.paths:,} paths, seed {self.seed}"
-        single = [f"{plus_minus(self.estimate, self.std_error)} ({facts})"]
-        head = single if len(self.entries) == 1 else [*table_lines(self.outputs), f"({facts})"]
+        if len(self.entries) == 1:
+            head = [f"{plus_minus(self.estimate, self.std_error)} ({facts})"]
+        else:
+            head = [*table_lines(self.outputs), f"({facts})"]
         return printable("\n".join([*head, *self.warnings]))
 
 

@@ -8,8 +8,7 @@ import numpy as np
 from engine.analysis.existence import why_no_mean
 from engine.findings import objections
 from engine.results.enclosures import doubts_of
-from engine.results.entry import NEAR_ZERO, Entry, tangent_of
-from engine.results.mean import Mean
+from engine.results.entry import Entry, Mean, tangent_of
 from engine.results.setup import Setup
 from engine.running.batches import batch_limit, batches
 from engine.settings.budget import DEFAULT_PATHS
@@ -94,9 +93,6 @@ class Stopping:
         excesses = self._excesses(tally)[self._hopeful if self._hopeful.any() else slice(None)]
         return float(np.nan_to_num(np.fmax.reduce(excesses), nan=1e150, posinf=1e150))
 
-    def _has_scored(self, tally: Tally) -> bool:
-        return all(has_scored_enough(tally[k], demands) for k, demands in enumerate(self.setup.demands))
-
     def _can_be_judged(self, tally: Tally) -> bool:
         """A rare block can make a sound run look heavy-tailed. More blocks settle that, one way or the other."""
         setup, count = self.setup, len(self.setup.demands)
@@ -113,11 +109,11 @@ class Stopping:
             return False
         if self._can_be_judged(tally):
             return True
-        if tally.blocks < _TAIL_PATIENCE or (
-            self.setup.plan.patient and tally.blocks * self.block_work < _PATIENT_WORK
-        ):
+        is_patient = self.setup.plan.patient and tally.blocks * self.block_work < _PATIENT_WORK
+        if is_patient or tally.blocks < _TAIL_PATIENCE:
             return False
-        return excess <= 0.5 if self._has_scored(tally) else tally.blocks >= _SCORING_PATIENCE
+        has_scored = all(has_scored_enough(tally[k], demands) for k, demands in enumerate(self.setup.demands))
+        return excess <= 0.5 if has_scored else tally.blocks >= _SCORING_PATIENCE
 
     def _is_hopeless(self, tally: Tally) -> bool:
         """Where there is no mean, no variance or no value, a tolerance might never be reached."""
@@ -139,7 +135,7 @@ class Stopping:
 
     def _is_stuck(self, entry: Entry, excess: float, work: float) -> bool:
         plan, budget = self.setup.plan, self.setup.budget
-        is_zero = not budget.tolerance and abs(entry.estimate) < NEAR_ZERO * entry.std_error
+        is_zero = not budget.tolerance and entry.is_near_zero
         if work >= _OPEN_WORK / 2 and (is_zero or not entry.is_straight):
             return True
         far = excess > _FAR and entry.tally.blocks >= _TAIL_PATIENCE and (plan.patient or plan.biases is not None)
