@@ -27,7 +27,7 @@ def _checked(problem: Problem) -> Problem:
     return problem
 
 
-def _pool(threads: int | None, client: Any) -> Pool:
+def _pool(threads: int | None, client: Any = None) -> Pool:
     if client is not None and threads is not None:
         raise SettingError("threads", f"threads = {threads} does not apply with a client. Leave one of them out.")
     return Threads(Workers(threads=threads).threads) if client is None else Cluster(client)
@@ -140,5 +140,5 @@ def tune(
 ) -> Tuning:
     """Spend `seconds` finding the settings that reach `tolerance` soonest. Naming a method keeps to it."""
     budget = Budget(tolerance=tolerance, seconds=seconds, seed=seed)
-    *_, last = Tuner(_checked(problem), method, resampling, budget, Threads(Workers(threads=threads).threads)).rounds()
+    *_, last = Tuner(_checked(problem), method, resampling, budget, _pool(threads)).rounds()
     return last

@@ -17,22 +17,22 @@ def _inert(cell: object) -> object:
     return "'" + cell if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
+def _written(rows: Iterable[Iterable[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text).writerows(rows)
+    return text.getvalue()
+
+
 def to_csv(rows: Iterable[Mapping[str, object]]) -> str:
     rows = list(rows)
     columns = list(dict.fromkeys(name for row in rows for name in row))
-    text = io.StringIO()
-    csv.writer(text).writerows([map(_inert, columns), *([_inert(row.get(name)) for name in columns] for row in rows)])
-    return text.getvalue()
+    return _written([map(_inert, columns), *([_inert(row.get(name)) for name in columns] for row in rows)])
 
 
-def columns_to_csv(columns: Mapping[str, Any], header: bool = True) -> str:
+def columns_to_csv(columns: Mapping[str, Any], header: bool) -> str:
     """For long arrays of numbers."""
-    text, cells = (
-        io.StringIO(),
-        ([cell if cell == cell else None for cell in each.tolist()] for each in columns.values()),
-    )
-    csv.writer(text).writerows([*([map(_inert, columns)] if header else []), *zip(*cells, strict=True)])
-    return text.getvalue()
+    cells = ([cell if cell == cell else None for cell in each.tolist()] for each in columns.values())
+    return _written([map(_inert, columns)] if header else []) + _written(zip(*cells, strict=True))
 
 
 def to_lines(columns: list[Column]) -> list[str]:

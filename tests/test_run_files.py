@@ -9,8 +9,7 @@ import subprocess
 import pytest
 
 from engine.running.run import Run
-from engine.running.runfile import parse_run, resume
-from engine.running.saver import Saver
+from engine.running.runfile import Saver, parse_run, resume
 from engine.settings.budget import Budget
 from engine.settings.job import build_job
 from tests.helpers import ROOT, SWITCHMC, cli, cli_json, digits, launch, saved_paths, wait_for
@@ -73,14 +72,7 @@ def test_steps_chosen_for_a_tolerance_go_on_to_that_tolerance_only(method, file)
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_signal_loses_only_the_work_since_the_last_write(number, file):
-    flags = [
-        "--seed",
-        4,
-        "--method",
-        "lookahead",
-        "--particles",
-        64,
-    ]  # slow, so that the unbroken run is short
+    flags = ["--seed", 4, "--method", "lookahead", "--particles", 64]  # slow, so that the unbroken run is short
     with launch("run", *flags, "--threads", 1, "--paths", "1e14", "--out", file, "--json") as process:
         try:
             written = wait_for(lambda: saved_paths(file))

@@ -3,9 +3,10 @@
 import os
 import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
+from typing import Any
 
 from engine.allowance import reporting
 from engine.cli.output import caption, print_result, progress_bar
@@ -19,17 +20,24 @@ from engine.results.paths import Paths
 from engine.results.snapshot import Snapshot
 from engine.running.cluster import connect
 from engine.running.run import Run
-from engine.running.saver import Saver
+from engine.running.runfile import Saver
 from engine.running.threads import Pool, Threads
+from engine.settings.budget import Workers
 from engine.tables import columns_to_csv, to_csv
 
 _ROWS = 100_000  # of paths, that are written at a time
 
 
-def pool_of(threads: int | None, scheduler: str | None) -> AbstractContextManager[Pool]:
+def pool_of(flags: Mapping[str, Any]) -> AbstractContextManager[Pool]:
+    threads, scheduler = Workers(threads=flags["threads"]).threads, flags["scheduler"]
     if threads and scheduler not in (None, "local"):
         raise refuse("threads", threads, "A cluster's workers have their own threads. Leave it out.")
     return connect(scheduler, threads) if scheduler else nullcontext(Threads(threads))
+
+
+def check_writable(flag: str, file: Path) -> None:
+    if file.is_dir() or not os.access(file if file.exists() else file.parent, os.W_OK):
+        raise refuse(flag, str(file), "Name a file in a folder that exists and can be written to.")
 
 
 def checked_table(table: Path | None, *others: Path | None) -> Path | None:
@@ -37,18 +45,21 @@ def checked_table(table: Path | None, *others: Path | None) -> Path | None:
     if table is None:
         return None
     if table.resolve() in [other.resolve() for other in others if other] or table.suffix in (".sde", ".toml", ".json"):
-        raise refuse(
-            "csv", str(table), "That would replace a model, settings or a run. Choose a name that ends in .csv."
-        )
-    if table.is_dir() or not os.access(table if table.exists() else table.parent, os.W_OK):
-        raise refuse("csv", str(table), "Name a file in a folder that exists and can be written to.")
+        remedy = "That would replace a model, settings or a run. Choose a name that ends in .csv."
+        raise refuse("csv", str(table), remedy)
+    check_writable("csv", table)
     return table
+
+
+def _encoding(text: str) -> str:
+    """Excel reads Greek letters only after a byte-order mark, which other readers can do without."""
+    return "utf-8" if text.isascii() else "utf-8-sig"
 
 
 def _write_table(table: Path, result: Snapshot) -> None:
     text = to_csv(csv_rows(result.outputs))
-    try:  # Excel reads Greek letters only after a byte-order mark, which other readers can do without
-        table.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")
+    try:
+        table.write_text(text, encoding=_encoding(text), newline="")
     except OSError as error:
         raise OutageError(f"Cannot write {table}: {error.strerror}. The result is printed above.") from None
 
@@ -57,7 +68,7 @@ def write_paths(paths: Paths, table: Path | None) -> None:
     """A few at a time, since their text is far larger than they are."""
     count, each = len(paths[paths.states[0]]), max(_ROWS // len(paths.times), 1)
     pieces = (columns_to_csv(paths.columns(slice(k, k + each)), header=not k) for k in range(0, count, each))
-    encoding = "utf-8" if "".join(paths.states).isascii() else "utf-8-sig"
+    encoding = _encoding("".join(paths.states))
     try:
         with table.open("w", encoding=encoding, newline="") if table else nullcontext(sys.stdout) as file:
             file.writelines(pieces if table else (piece.replace("\r\n", "\n") for piece in pieces))

@@ -1,13 +1,13 @@
 """Carry a fit through on the command line, print it, and write the fitted model."""
 
 import json
-import os
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any
 
-from engine.cli.output import as_understood, progress_bar
+from engine.cli.batch import check_writable
+from engine.cli.output import as_understood, print_facts, progress_bar
 from engine.cli.signals import Signalled, interruptible
 from engine.console import say
 from engine.errors import OutageError, SettingError, about_disk, refuse
@@ -42,22 +42,20 @@ def check_out(out: Path, problem: Problem) -> None:
         raise refuse("out", str(out), "Only a model can be written, and this problem is given by formulas.")
     if out.suffix != ".sde":
         raise refuse("out", str(out), "Choose a name that ends in .sde.")
-    if out.is_dir() or not os.access(out if out.exists() else out.parent, os.W_OK):
-        raise refuse("out", str(out), "Name a file in a folder that exists and can be written to.")
+    check_writable("out", out)
 
 
 def _print(result: Fit, as_json: bool) -> None:
     if as_json:
         say(json.dumps(result.to_dict(), allow_nan=False))
         return
-    lines = [
-        ("problem", as_understood(result.problem, False)),
-        ("paths", f"{result.paths:,} in {duration(result.seconds)}, seed {result.seed}"),
-        ("verdict", "reliable" if result.reliable else "NOT reliable"),
-        *(("warning", warning) for warning in result.warnings),
-    ]
-    tables = ["", *to_lines(result.residual_columns()), "", *to_lines(result.parameter_columns()), "", ERRORS]
-    say("\n".join([*(f"{label:10} {text}" for label, text in lines), *tables]))
+    facts = {
+        "problem": as_understood(result.problem, False),
+        "paths": f"{result.paths:,} in {duration(result.seconds)}, seed {result.seed}",
+        "verdict": "reliable" if result.reliable else "NOT reliable",
+    }
+    print_facts(facts, result.warnings)
+    say("\n".join(["", *to_lines(result.residual_columns()), "", *to_lines(result.parameter_columns()), "", ERRORS]))
 
 
 def _write(out: Path, result: Fit) -> None:

@@ -1,7 +1,7 @@
 """The switchmc command. Each command imports its machinery when it runs, so that help and mistakes come at once."""
 
-import logging
 import signal
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +10,14 @@ import click
 from engine import limits
 from engine.cli import options
 from engine.cli.signals import Signalled, interruptible
-from engine.console import printable, say, spell_out_greek
+from engine.console import log, printable, say, spell_out_greek
 from engine.errors import OutageError, SwitchError, shown
 from engine.settings.budget import Budget, Workers
 from engine.settings.files import read_bytes
 from engine.settings.job import build_job, build_problem
 from engine.settings.method import Method
-from engine.settings.problem import Problem
 from engine.settings.simulation import Simulation
 from engine.version import __version__
-
-log = logging.getLogger("switchmc")
 
 
 class _Command(click.Command):
@@ -60,23 +57,14 @@ def main() -> None:
 
 @main.command("run")
 @options.settings_file
-@options.flags(Problem)
+@options.problem()
 @options.flags(Method)
 @options.flags(Budget)
-@options.flags(Workers)
-@options.scheduler
-@click.option("--out", type=click.Path(path_type=Path), metavar="RUN.json", help="Keep a resumable run file.")
+@options.workers
+@options.path("--out", "RUN.json", "Keep a resumable run file.")
 @options.csv
 @options.as_json
-def run_command(
-    file: Path | None,
-    threads: str | None,
-    scheduler: str | None,
-    out: Path | None,
-    csv: Path | None,
-    as_json: bool,
-    **flags: Any,
-) -> None:
+def run_command(file: Path | None, out: Path | None, csv: Path | None, as_json: bool, **flags: Any) -> None:
     """Estimate expectations, and functions of them.
 
     FILE is a model (.sde) or a settings file (.toml). Flags override it, and it overrides the preset. With no
@@ -85,63 +73,47 @@ def run_command(
     """
     from engine.cli.batch import carry_out, checked_table, pool_of
     from engine.running.run import Run
-    from engine.running.saver import Saver
+    from engine.running.runfile import Saver
 
     job = build_job(options.merged_settings(file, flags))
-    saver, table = (
-        Saver(out, resuming=False) if out else None,
-        checked_table(csv, file, out, *options.table_files(flags).values()),
-    )
-    carry_out(lambda: Run(*job), saver, pool_of(Workers(threads=threads).threads, scheduler), as_json, table)
+    saver = Saver(out, resuming=False) if out else None
+    table = checked_table(csv, file, out, *options.table_files(flags).values())
+    carry_out(lambda: Run(*job), saver, pool_of(flags), as_json, table)
 
 
 @main.command("resume")
 @click.argument("file", type=click.Path(path_type=Path))
 @options.flags(Budget)
-@options.flags(Workers)
-@options.scheduler
-@click.option("--out", type=click.Path(path_type=Path), metavar="RUN.json", help="Write here, and leave FILE as it is.")
+@options.workers
+@options.path("--out", "RUN.json", "Write here, and leave FILE as it is.")
 @options.csv
 @options.as_json
-def resume_command(
-    file: Path,
-    threads: str | None,
-    scheduler: str | None,
-    out: Path | None,
-    csv: Path | None,
-    as_json: bool,
-    **flags: Any,
-) -> None:
+def resume_command(file: Path, out: Path | None, csv: Path | None, as_json: bool, **flags: Any) -> None:
     """Go on with the run in FILE.
 
     Any budget given replaces the old one. Paths count from the run's start, and seconds from now.
     """
     from engine.cli.batch import carry_out, checked_table, pool_of
     from engine.cli.output import print_result
-    from engine.running.runfile import parse_run, resume
-    from engine.running.saver import Saver
+    from engine.running.runfile import Saver, parse_run, resume
 
     data = read_bytes(file, limits.RUN_FILE_BYTES)
-    saved, budget = parse_run(data, shown(str(file), 200), limits.RUN_FILE_BYTES), Budget(**flags)
+    saved, budget = parse_run(data, shown(str(file), 200), limits.RUN_FILE_BYTES), Budget(**Budget.pick(flags))
     if saved.setup.plan.outdated:
         print_result(saved.snapshot(), as_json)
     elif saved.package_version != __version__:
-        log.warning(
-            "Version %s began this run, so its digits may differ from an unbroken one's.",
-            shown(saved.package_version),
-        )
+        version = shown(saved.package_version)
+        log.warning("Version %s began this run, so its digits may differ from an unbroken one's.", version)
     table = checked_table(csv, file, out)
     saver = Saver(out or file, resuming=out is None or out.resolve() == file.resolve())
-    carry_out(
-        lambda: resume(saved, budget), saver, pool_of(Workers(threads=threads).threads, scheduler), as_json, table
-    )
+    carry_out(lambda: resume(saved, budget), saver, pool_of(flags), as_json, table)
 
 
 @main.command("simulate")
 @options.settings_file
-@options.flags(Problem, only=[name for name in Problem.names() if name not in ("derivative", "sweep")])
+@options.problem(without=("derivative", "sweep"))
 @options.flags(Simulation)
-@click.option("--csv", type=click.Path(path_type=Path), metavar="PATHS.csv", help="Write the paths to this file.")
+@options.path("--csv", "PATHS.csv", "Write the paths to this file.")
 def simulate_command(file: Path | None, csv: Path | None, **flags: Any) -> None:
     """Simulate plain paths with equal time steps.
 
@@ -153,31 +125,26 @@ def simulate_command(file: Path | None, csv: Path | None, **flags: Any) -> None:
     from engine.running.run import draw_seed
 
     given = {name: value for name in Simulation.names() if (value := flags.pop(name)) is not None}
-    settings, table = (
-        Simulation(**{"seed": draw_seed()} | given),
-        checked_table(csv, file, *options.table_files(flags).values()),
-    )
+    settings = Simulation(**{"seed": draw_seed()} | given)
+    table = checked_table(csv, file, *options.table_files(flags).values())
     write_paths(Paths(build_problem(options.merged_settings(file, flags)), settings), table)
 
 
 @main.command("fit")
 @options.settings_file
-@click.option("--data", required=True, type=click.Path(path_type=Path), metavar="DATA.csv", help="Fit to this file.")
+@options.path("--data", "DATA.csv", "Fit to this file.", required=True)
 @click.option("--free", required=True, multiple=True, metavar="NAMES", help="Fit these numbers, as in kappa,theta.")
 @click.option("--bounds", multiple=True, metavar="NAME=LOW:HIGH", help="Keep a free number within these.")
-@options.flags(Problem, only=[name for name in Problem.names() if name != "sweep"])
+@options.problem(without=("sweep",))
 @options.flags(Budget, only=("tolerance", "relative", "seconds", "seed"))
-@options.flags(Workers)
-@options.scheduler
-@click.option("--out", type=click.Path(path_type=Path), metavar="FITTED.sde", help="Write the fitted model.")
+@options.workers
+@options.path("--out", "FITTED.sde", "Write the fitted model.")
 @options.as_json
 def fit_command(
     file: Path | None,
     data: Path,
-    free: tuple[str, ...],
-    bounds: tuple[str, ...],
-    threads: str | None,
-    scheduler: str | None,
+    free: Sequence[str],
+    bounds: Sequence[str],
     out: Path | None,
     as_json: bool,
     **flags: Any,
@@ -193,17 +160,17 @@ def fit_command(
     from engine.fitting.fitter import Fitter
     from engine.fitting.observations import columns_of
 
-    budget, columns = Budget(**{name: flags.pop(name, None) for name in Budget.names()}), columns_of(data)
+    budget, columns = Budget(**Budget.pick(flags)), columns_of(data)
     problem = problem_for(options.merged_settings(file, flags), columns)
     if out:
         check_out(out, problem)
     fitter = Fitter(problem, columns, ",".join(free), ",".join(bounds), budget)
-    carry_out_fit(fitter, pool_of(Workers(threads=threads).threads, scheduler), as_json, out)
+    carry_out_fit(fitter, pool_of(flags), as_json, out)
 
 
 @main.command("tune")
 @options.settings_file
-@options.flags(Problem)
+@options.problem()
 @options.flags(Method, only=("method", "resampling"))
 @options.flags(Budget, only=("tolerance", "seconds", "seed"))
 @options.flags(Workers)
@@ -220,13 +187,8 @@ def tune_command(file: Path | None, threads: str | None, as_json: bool, **flags:
 
     name, resampling, seconds = flags.pop("method"), flags.pop("resampling"), flags.pop("seconds")
     job = build_job(options.merged_settings(file, flags))
-    tuner = Tuner(
-        job.problem,
-        name,
-        resampling,
-        job.budget.replace(seconds=seconds),
-        Threads(Workers(threads=threads).threads),
-    )
+    budget, pool = job.budget.replace(seconds=seconds), Threads(Workers(threads=threads).threads)
+    tuner = Tuner(job.problem, name, resampling, budget, pool)
     with interruptible(), progress_bar() as show:
         for tuning in tuner.rounds():
             show(tuning.progress, f"{len(tuning.candidates)} settings tried")
@@ -241,17 +203,15 @@ def tune_command(file: Path | None, threads: str | None, as_json: bool, **flags:
     help="Use estimates of 4^q times 10,000 particles, for q from 0 to Q. The paper's Q is 5, and each one less takes "
     "a quarter of the time. Give one number, or one for each of the six cases, as in 3,3,3,3,5,3.",
 )
-@options.flags(Workers)
-@options.scheduler
-@click.option(
+@options.workers
+@options.path(
     "--out",
-    type=click.Path(path_type=Path),
+    "FOLDER",
+    "Keep the report, its data and the finished work in this folder.",
     default="paper-report",
     show_default=True,
-    metavar="FOLDER",
-    help="Keep the report, its data and the finished work in this folder.",
 )
-def paper_command(quick: bool, largest_q: str | None, threads: str | None, scheduler: str | None, out: Path) -> None:
+def paper_command(quick: bool, largest_q: str | None, out: Path, **flags: Any) -> None:
     """Repeat the paper's numerical section, and write a report.
 
     The full study takes many hours on a laptop. If it is interrupted, the same command goes on where it stopped.
@@ -260,7 +220,7 @@ def paper_command(quick: bool, largest_q: str | None, threads: str | None, sched
     from engine.paper.design import sizes_of
     from explorer.report.page import write_report
 
-    study = carry_out_study(sizes_of(quick, largest_q), out, pool_of(Workers(threads=threads).threads, scheduler))
+    study = carry_out_study(sizes_of(quick, largest_q), out, pool_of(flags))
     say(str(write_report(study, out)))
 
 

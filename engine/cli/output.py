@@ -1,7 +1,7 @@
 """Results go to standard output; progress and messages to standard error."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
 from rich.console import Console
@@ -73,16 +73,23 @@ def as_understood(problem: Problem, outdated: bool) -> str:
     return f"\n{'':11}".join(lines)
 
 
+def print_facts(facts: Mapping[str, object], warnings: list[str]) -> None:
+    """An empty one is left out."""
+    for label, text in (*facts.items(), *(("warning", warning) for warning in warnings)):
+        if text:
+            say(f"{label:10} {text}")
+
+
 def print_result(result: Snapshot, as_json: bool) -> None:
     if as_json:
         say(json.dumps(result.to_dict(), allow_nan=False))
         return
-    problem = result.setup.problem
-    single = len(result.entries) == 1
-    truth = entry_reference(result.setup.question, 0) if single and not result.setup.plan.outdated else None
-    lines = {
-        "problem": as_understood(problem, bool(result.setup.plan.outdated)),
-        "method": result.setup.description,
+    setup, single, outdated = result.setup, len(result.entries) == 1, bool(result.setup.plan.outdated)
+    truth = entry_reference(setup.question, 0) if single and not outdated else None
+    tail = f" (tail index {result.tail_index:.2f})" if single and result.tail_index is not None else ""
+    facts = {
+        "problem": as_understood(setup.problem, outdated),
+        "method": setup.description,
         "why": result.reason not in result.warnings and result.reason,
         "estimate": single and plus_minus(result.estimate, result.std_error),
         "bias": single and result.steps and f"about {result.bias:.1e}, at {result.steps} steps",
@@ -91,12 +98,9 @@ def print_result(result: Snapshot, as_json: bool) -> None:
         "paths": f"{result.paths:,} in {duration(result.seconds)}, seed {result.seed}",
         "switches": result.mean_switches and f"{result.mean_switches:.3f} a path",
         "check": sentence(result.opinions),
-        "verdict": ("reliable" if result.reliable else "NOT reliable")
-        + ("" if result.tail_index is None or not single else f" (tail index {result.tail_index:.2f})"),
+        "verdict": ("reliable" if result.reliable else "NOT reliable") + tail,
     }
-    for label, text in (*lines.items(), *(("warning", warning) for warning in result.warnings)):
-        if text:
-            say(f"{label:10} {text}")
+    print_facts(facts, result.warnings)
     if not single:
         say("\n".join(["", *table_lines(result.outputs)]))
 
@@ -106,11 +110,7 @@ def print_tuning(tuning: Tuning, as_json: bool) -> None:
         say(json.dumps(tuning.to_dict(), allow_nan=False))
         return
     for candidate in sorted(tuning.candidates, key=lambda candidate: candidate.rank)[:12]:
-        marks = {
-            "confirmed": candidate.confirmed,
-            "not reliable": candidate.doubt,
-            "no proof": not candidate.proved,
-        }
+        marks = {"confirmed": candidate.confirmed, "not reliable": candidate.doubt, "no proof": not candidate.proved}
         span = f"({duration(candidate.low)} to {duration(candidate.high)})"
         words = ", ".join(mark for mark, holds in marks.items() if holds)
         say(f"{describe(candidate.method):46} {duration(candidate.seconds):>9} {span:22} {words}".rstrip())

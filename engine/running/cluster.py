@@ -9,9 +9,11 @@ import time
 from collections import deque
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 from uuid import uuid4
 
+from engine.console import log
 from engine.errors import OutageError, SettingError, SwitchError, shown
 from engine.running.batches import Batch, SamplerSpec
 from engine.running.tasks import build_name, task_for
@@ -26,7 +28,6 @@ _POLL_SECONDS = 1.0
 _QUIET_SECONDS, _REMINDER_SECONDS = 10, 30  # before a wait is first reported, and between reports
 _COMPILING_SECONDS = 180  # that workers may take over a first answer, beyond a time budget
 _VERSION = "engine.version:__version__"
-log = logging.getLogger("switchmc")
 
 
 class Cluster:
@@ -67,14 +68,9 @@ class Cluster:
 
     def _check_workers(self) -> None:
         """One that is too busy to answer in time is left to its first task."""
-        answers = {}
+        answers, ask = {}, partial(self.client.sync, self.client.scheduler.broadcast, callback_timeout=_ANSWER_SECONDS)
         with suppress(OSError):
-            answers = self.client.sync(
-                self.client.scheduler.broadcast,
-                msg={"op": "versions"},
-                on_error="ignore",
-                callback_timeout=_ANSWER_SECONDS,
-            )
+            answers = ask(msg={"op": "versions"}, on_error="ignore")
         for address, versions in answers.items():
             _check_python(f"The Dask worker at {address}", versions)
 
@@ -96,7 +92,7 @@ class Cluster:
         else:
             state = f"The Dask scheduler at {address} has no workers"
             hint, remedy = "The run waits for one, and Ctrl-C ends it.", f"Start one with dask worker {address}"
-        if waited > self._patience + _COMPILING_SECONDS * bool(self._workers):
+        if waited > self._patience + (_COMPILING_SECONDS if self._workers else 0):
             raise OutageError(
                 f"{state}, so nothing was computed in the time allowed (seconds = {self._patience:g}). {remedy}, or "
                 "give a tolerance in place of seconds to wait for as long as it takes."

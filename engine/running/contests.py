@@ -61,10 +61,9 @@ def contest(
                 del running[index]
                 if isinstance(end, SwitchError):
                     failures[f"{methods[index].method}: {end}"] = None
-            spent = [
-                sum(run.seconds for run in latest[i]) / seconds_each if i in running else 1 for i in range(len(methods))
-            ]
-            yield Standings(tuple(latest), tuple(failures), float(np.minimum(spent, 1).mean()))
+            shares = (sum(run.seconds for run in latest[i]) / seconds_each for i in running)
+            left = sum(max(1 - share, 0) for share in shares)
+            yield Standings(tuple(latest), tuple(failures), 1 - left / len(methods))
 
 
 def error_against_time(runs: tuple[Snapshot, ...]) -> tuple[np.ndarray, np.ndarray]:

@@ -22,7 +22,7 @@ from engine.language.model.statements import outline_of
 from engine.methods.registry import estimator_of, particles_of
 from engine.settings.job import Job, build_job
 from engine.settings.method import Method
-from engine.settings.problem import equation_of, model_of, question_of
+from engine.settings.problem import Problem, equation_of, model_of, question_of
 
 WAS_WRONG = "The release that began this run had a fault that gave wrong answers to such a question."
 _MISREAD = "The release that began this run read its model as another problem."
@@ -85,36 +85,29 @@ def _from_version_2(state: dict[str, Any], job: Job) -> dict[str, Any]:
         plan |= {"biases": [old["bias"]], "allowed_biases": [old.get("allowed_bias", 0.0)]}
     counts = np.zeros(COUNTS_SHAPE)
     counts[: len(state["tally"]["counts"])] = state["tally"]["counts"]
-    misread = _what_changed(job)
-    return state | {
-        "tally": state["tally"] | {"counts": counts},
-        "plan": msgspec.to_builtins(plan | {"outdated": misread or _about_edges(job, old), "misread": bool(misread)}),
-    }
+    # A model that is now refused is left to the next step.
+    differs = bool(job.problem.model) and differs_from_version_2(model_of(job.problem).form)
+    misread = differs or not question_of(job.problem).is_one_mean
+    plan |= {"outdated": _MISREAD if misread else _about_edges(job, old), "misread": misread}
+    return state | {"tally": state["tally"] | {"counts": counts}, "plan": msgspec.to_builtins(plan)}
 
 
 def _from_version_3(state: dict[str, Any], job: Job) -> dict[str, Any]:
     """It has the same fields, but some of its answers were wrong."""
-    plan = state["plan"]
-    if job.problem.model.endswith(_STAND_IN):
-        return state | {"plan": plan | {"outdated": _REFUSED, "misread": True}}
-    formulas = (getattr(job.problem, name) for name in FORMULAS)
-    if (
-        differs_from_version_3(model_of(job.problem).form)
-        if job.problem.model
-        else any(map(formula_differs_from_version_3, formulas))
-    ):
-        return state | {"plan": plan | {"outdated": _MISREAD}}
-    if plan["outdated"] or not estimator_of(Method(**plan["method"])).was_wrong(question_of(job.problem)):
-        return state
-    return state | {"plan": plan | {"outdated": WAS_WRONG}}
+    plan, problem = state["plan"], job.problem
+    if problem.model.endswith(_STAND_IN):
+        plan = plan | {"outdated": _REFUSED, "misread": True}
+    elif _was_misread_in_version_3(problem):
+        plan = plan | {"outdated": _MISREAD}
+    elif not plan["outdated"] and estimator_of(Method(**plan["method"])).was_wrong(question_of(problem)):
+        plan = plan | {"outdated": WAS_WRONG}
+    return state | {"plan": plan}
 
 
-def _what_changed(job: Job) -> str:
-    """A model that is now refused is left to the next step."""
-    model = model_of(job.problem) if job.problem.model else None
-    if (model and differs_from_version_2(model.form)) or not question_of(job.problem).is_one_mean:
-        return _MISREAD
-    return ""
+def _was_misread_in_version_3(problem: Problem) -> bool:
+    if problem.model:
+        return differs_from_version_3(model_of(problem).form)
+    return any(formula_differs_from_version_3(getattr(problem, name)) for name in FORMULAS)
 
 
 def _about_edges(job: Job, plan: dict[str, Any]) -> str:

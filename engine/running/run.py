@@ -103,9 +103,8 @@ class Run:
         """The last snapshot says what stopped the run. Time that the caller spends between them is not counted."""
         pool = pool or Threads()
         if not self._stopped_by():
-            pool.prepare(
-                self.spec, self.stopping.deadline - (self.progress.seconds if self.progress.tally.blocks else 0)
-            )
+            spent = self.progress.seconds if self.progress.tally.blocks else 0
+            pool.prepare(self.spec, self.stopping.deadline - spent)
             todo = self.stopping.batches(self.progress.tally.blocks)
             advising = _advising(self.setup.estimator, self.setup.question, self.setup.plan.advice)
             with closing(pool.results(self.spec, todo)) as results, advising:
@@ -127,9 +126,8 @@ class Run:
                         clock = yielded = time.perf_counter()
         last = self.snapshot(self._stopped_by())
         if not any(entry.has_value for entry in last.entries):
-            raise SettingError(
-                "model", f"{shown(last.entry.formula.name)} has no value. {objections(last.findings)[0].message}"
-            )
+            why = objections(last.findings)[0].message
+            raise SettingError("model", f"{shown(last.entry.formula.name)} has no value. {why}")
         yield last
 
     def finish(self, pool: Pool | None = None) -> Snapshot:

@@ -1,16 +1,22 @@
-"""The contents of run files, and how a run goes on from one. docs/formats.md describes the format."""
+"""Run files: how one is written and read, and how a run goes on from it. docs/formats.md describes the format."""
 
 import hashlib
 import json
-import logging
+import os
+import secrets
+import shutil
+import time
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 
 from engine import limits
-from engine.errors import SettingError, SwitchError
+from engine.console import log
+from engine.errors import SettingError, SwitchError, about_disk, shown
 from engine.methods.registry import estimator_of, read_plan
 from engine.results.second_opinion import DISAGREED
 from engine.results.setup import Setup
@@ -25,15 +31,15 @@ from engine.version import __version__
 
 FORMAT, RUN_VERSION = "switchmc run", 4
 _LEVEL_FIELDS = ("steps", "paths", "means", "variances", "work_shares")
-
-log = logging.getLogger("switchmc")
+_SAVE_SECONDS = 4
+_SAVING_SHARE = 0.1  # of the time, at most: the file of many entries is slow to write
 
 
 class SavedRun(NamedTuple):
     setup: Setup
     progress: Progress
     share_done: float
-    stopped_by: str | None
+    stopped_by: str
     package_version: str
 
     @property
@@ -43,7 +49,7 @@ class SavedRun(NamedTuple):
     def snapshot(self) -> Snapshot:
         if self.progress.tally.blocks < 2:
             raise SwitchError("This run has no result yet. Go on with it by switchmc resume.")
-        return Snapshot(self.setup, *self.progress, self.share_done, self.stopped_by or "interrupt")
+        return Snapshot(self.setup, *self.progress, self.share_done, self.stopped_by)
 
 
 def _checksum(document: dict[str, Any]) -> str:
@@ -61,11 +67,7 @@ def _checksum(document: dict[str, Any]) -> str:
 def _diagnostics(snapshot: Snapshot) -> dict[str, Any]:
     blocks, estimates, errors = snapshot.series.history()
     return {
-        "convergence": {
-            "paths": blocks * snapshot.setup.block_paths,
-            "estimate": estimates,
-            "std_error": errors,
-        },
+        "convergence": {"paths": blocks * snapshot.setup.block_paths, "estimate": estimates, "std_error": errors},
         "slope": snapshot.slope_fit._asdict(),
         "switches": snapshot.switches and snapshot.switches._asdict(),
         "weights": snapshot.weights and snapshot.weights._asdict(),
@@ -100,18 +102,69 @@ def dump_run(run: Run, stopped_by: str | None, writer: str) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
+class Saver:
+    """Never leaves the file half written. A failure stops no run: it is reported once, and tried again later."""
+
+    def __init__(self, path: Path, resuming: bool) -> None:
+        self.path, self.failure = Path(os.path.realpath(path)), ""
+        self._writer, self._due = secrets.token_hex(8), time.monotonic() + _SAVE_SECONDS
+        self._may_take_over = resuming
+        if not resuming and not self._is_ours():
+            remedy = "Choose another name, or go on with that run by switchmc resume."
+            raise SettingError("out", f"out cannot be {shown(str(path), 200)}, which already exists. {remedy}")
+
+    def _is_ours(self) -> bool:
+        """Whether writing would destroy nobody else's work."""
+        if not os.path.exists(self.path):
+            return True
+        try:
+            if not self.path.is_file():
+                return False
+            with self.path.open("rb") as file:
+                head = file.read(500)
+        except OSError:
+            return False
+        return not head or self._writer.encode() in head
+
+    def save(self, run: Run, stopped_by: str | None = None) -> None:
+        if self._may_take_over and stopped_by in (None, "interrupt") and run.progress.core_seconds < run.replaces:
+            return
+        started = time.monotonic()
+        draft = self.path.with_name(f".{self.path.name}.{self._writer}.tmp")
+        try:
+            with draft.open("w", encoding="utf-8") as file:
+                with suppress(OSError):  # there may be no file yet, and some disks have no modes
+                    shutil.copymode(self.path, draft)
+                file.write(dump_run(run, stopped_by, self._writer))
+                file.flush()
+                os.fsync(file.fileno())
+            if not (self._may_take_over or self._is_ours()):
+                raise FileExistsError(0, "another run has written to it")
+            draft.replace(self.path)
+            self.failure, self._may_take_over = "", False
+        except OSError as error:
+            if not self.failure:
+                outlook = "The run goes on, and its result will be printed."
+                log.warning("Cannot write %s: %s. %s", self.path, error.strerror, outlook)
+            self.failure = f"Cannot write {self.path}: {about_disk(error)}"
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+            self._due = started + max(_SAVE_SECONDS, (time.monotonic() - started) / _SAVING_SHARE)
+
+    def save_if_due(self, run: Run) -> None:
+        if time.monotonic() >= self._due:
+            self.save(run)
+
+
 def parse_run(data: bytes, name: str, limit: int = limits.FILE_BYTES) -> SavedRun:
-    damaged = (
-        f"{name} is truncated, edited or damaged, and has been left alone. Restore a copy, or start the run again."
-    )
+    remedy = "Restore a copy, or start the run again."
+    damaged = f"{name} is truncated, edited or damaged, and has been left alone. {remedy}"
     try:
         document = json.loads(decode(data, name, limit))
     except (ValueError, RecursionError):
-        raise SwitchError(
-            damaged
-            if data.lstrip()[:1] in b"{"
-            else f"{name} is not valid JSON, so it is no run file. Use one from --out."
-        ) from None
+        foreign = f"{name} is not valid JSON, so it is no run file. Use one from --out."
+        raise SwitchError(damaged if data.lstrip()[:1] in b"{" else foreign) from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise SwitchError(f"{name} is no run file. Use one that switchmc run wrote with --out.")
     document["version"] = check_version(document.get("version"), RUN_VERSION, name)
@@ -131,14 +184,10 @@ def _read(document: dict[str, Any]) -> SavedRun:
     state = upgrade(document["state"], document["version"], job)
     setup = Setup(*job, read_plan(state["plan"]))
     tally = setup.empty_tally.filled(state["tally"])
-    stopped_by = (document["result"] or {}).get("stopped_by")
-    saved = SavedRun(
-        setup,
-        Progress(tally, float(state["seconds"]), float(state["core_seconds"])),
-        float(state["progress"]),
-        stopped_by if stopped_by in ("paths", "tolerance", "seconds", "doubt") else None,
-        str(document["package_version"]),
-    )
+    progress = Progress(tally, float(state["seconds"]), float(state["core_seconds"]))
+    if (stopped_by := (document["result"] or {}).get("stopped_by")) not in ("paths", "tolerance", "seconds", "doubt"):
+        stopped_by = "interrupt"
+    saved = SavedRun(setup, progress, float(state["progress"]), stopped_by, str(document["package_version"]))
     # Today's blocks would dilute a fault that has been mended since, and so hide it.
     if document["version"] < 4 and tally.blocks > 1 and saved.snapshot().second_opinion == DISAGREED:
         return saved._replace(setup=replace(setup, plan=msgspec.structs.replace(setup.plan, outdated=WAS_WRONG)))
@@ -162,36 +211,26 @@ def _with_larger_blocks(saved: SavedRun, budget: Budget) -> Run | None:
 
 def resume(saved: SavedRun, given: Budget) -> Run:
     """Any limit given replaces all the old ones. Paths count from the run's start, and seconds from now."""
-    setup, budget = saved.setup, saved.setup.budget
-    if setup.plan.outdated:
+    setup, plan, budget = saved.setup, saved.setup.plan, saved.setup.budget
+    if plan.outdated:
         raise SwitchError(setup.findings[0][0].message)
     if given.seed not in (None, budget.seed):
         raise SettingError("seed", f"seed cannot be {given.seed}: this run has seed {budget.seed}. Leave it out.")
-    if not given.is_open:
-        budget = given.replace(seed=budget.seed, seconds=given.seconds and saved.progress.seconds + given.seconds)
-    plan = setup.plan
-    if (
-        plan.biases is None
-        and given.has_target
-        and (fresh := _with_larger_blocks(saved, given.replace(seed=budget.seed)))
-    ):
+    given = given.replace(seed=budget.seed)
+    if plan.biases is None and given.has_target and (fresh := _with_larger_blocks(saved, given)):
         return fresh
-    if (
-        plan.biases is None
-        or not budget.has_target
-        or (budget.tolerance, budget.relative) == (plan.tolerance, plan.relative)
-    ):
+    if not given.is_open:
+        budget = given.replace(seconds=given.seconds and saved.progress.seconds + given.seconds)
+    is_new_target = budget.has_target and (budget.tolerance, budget.relative) != (plan.tolerance, plan.relative)
+    if plan.biases is None or not is_new_target:
         return Run(setup.problem, setup.method, budget, saved.progress, plan)
     run = Run(setup.problem, setup.method, budget, saved.progress)
-    if saved.progress.tally.blocks and (run.setup.plan.sampling, run.setup.plan.centres) != (
-        plan.sampling,
-        plan.centres,
-    ):
+    new_plan = run.setup.plan
+    if saved.progress.tally.blocks and (new_plan.sampling, new_plan.centres) != (plan.sampling, plan.centres):
         raise SettingError(
             "tolerance",
             f"This run cannot go on to tolerance {budget.tolerance or budget.relative:g}: {plan.method['method']} "
-            "chooses its time "
-            "steps and levels for the tolerance, and blocks of different steps cannot be merged. Start a new "
-            "run, or resume with --paths.",
+            "chooses its time steps and levels for the tolerance, and blocks of different steps cannot be merged. "
+            "Start a new run, or resume with --paths.",
         )
     return run

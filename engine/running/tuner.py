@@ -6,7 +6,8 @@ figures that made them leaders are, by that very selection, too good.
 
 import math
 import time
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
+from itertools import count
 
 import numpy as np
 
@@ -32,8 +33,8 @@ _PLANNED_SECONDS = 2  # a trial's blocks are sized for a run this long, so that 
 _WIDENINGS = 2  # of the map, before its leaders are confirmed and again after
 
 
-class _Trial:
-    """A candidate's run, continued a turn at a time."""
+class _TrialRun:
+    """The trial of one candidate, continued a turn at a time."""
 
     def __init__(self, problem: Problem, method: Method, on_map: bool, budget: Budget) -> None:
         with allowing():  # those seconds only size its blocks
@@ -48,25 +49,30 @@ class _Trial:
         self.latest = self.run.extend(max(int(seconds * speed), 2 * pool.width), pool)
 
     def report(self, tolerance: float, seconds_a_core_second: float) -> Candidate:
-        run, method = self.latest, self.method
+        run = self.latest
         assert run is not None
         hardest, setup = run.hardest, run.setup
         wanted = setup.estimator.wanted_error(setup.plan, tolerance, hardest.bias or 0.0)
-        blocks, spread = (
-            hardest.series.variance / wanted**2,
-            math.exp(Z95 * variance_error(hardest.lead.tally)),
-        )
+        blocks, spread = hardest.series.variance / wanted**2, math.exp(Z95 * variance_error(hardest.lead.tally))
         a_block = (run.core_seconds - self.pilot.core_seconds) / run.blocks * seconds_a_core_second
-        low, seconds, high = (
-            self.pilot.seconds + max(blocks * factor, FEWEST_BLOCKS) * a_block for factor in (1 / spread, 1, spread)
-        )
+
+        def seconds_for(blocks: float) -> float:
+            return self.pilot.seconds + max(blocks, FEWEST_BLOCKS) * a_block
+
         return Candidate(
-            method, self.on_map, run.switch_law.mean if run.switch_law else None,
-            seconds, low / _TIMING_SPREAD, high * _TIMING_SPREAD,
-            max(blocks, FEWEST_BLOCKS) * run.setup.block_paths, run.tail_index,
-            next((each.message for each in run.judged(_FEWEST_TO_JUDGE) if each.objects), ""), self.confirmed, run.bias,
-            run.blocks >= _FEWEST_TO_JUDGE,
-        )  # fmt: skip
+            self.method,
+            self.on_map,
+            mean_switches=run.switch_law.mean if run.switch_law else None,
+            seconds=seconds_for(blocks),
+            low=seconds_for(blocks / spread) / _TIMING_SPREAD,
+            high=seconds_for(blocks * spread) * _TIMING_SPREAD,
+            paths=max(blocks, FEWEST_BLOCKS) * setup.block_paths,
+            tail_index=run.tail_index,
+            doubt=next((each.message for each in run.judged(_FEWEST_TO_JUDGE) if each.objects), ""),
+            confirmed=self.confirmed,
+            bias=run.bias,
+            judged=run.blocks >= _FEWEST_TO_JUDGE,
+        )
 
 
 class Tuner:
@@ -89,8 +95,8 @@ class Tuner:
         if current and self._current not in [method.values() for method in (*self.grid, *self.rivals)]:
             self.rivals.append(current)
         self._failures: dict[str, SwitchError] = {}  # the first of each method
-        self.trials: list[_Trial] = []
-        self._seeds = 0
+        self.trials: list[_TrialRun] = []
+        self._seeds = count(self.seed + 10**9, 10**9)
         self._spent = 0.0
         self._paces: list[tuple[float, float]] = []  # of each turn: seconds a core-second, and its core-seconds
         self._pace = 1.0
@@ -125,7 +131,7 @@ class Tuner:
             raise next(iter(self._failures.values()), SwitchError("There was nothing to tune."))
         yield self._tuning(1.0)
 
-    def _widen(self) -> Generator[Tuning, None, _Trial | None]:
+    def _widen(self) -> Generator[Tuning, None, _TrialRun | None]:
         """Adds a row to the map if its best cell has the largest or the smallest θ. Gives that row's best trial."""
         if not any(trial.on_map for trial in self.trials) or (best := self._tuning(0).best).doubt:
             return None
@@ -139,45 +145,45 @@ class Tuner:
                 yield from self._fill(trial, _FEWEST_TO_JUDGE, self.seconds / 200)
         return min((each for each in added if each in self.trials), key=self._promise, default=None)
 
-    def _confirm(self, trial: _Trial) -> Generator[Tuning, None, None]:
+    def _confirm(self, trial: _TrialRun) -> Iterator[Tuning]:
         """Afresh, with enough blocks for a verdict even if that overruns a short budget, unless they are very slow."""
         if fresh := self._new_trial(trial.method, trial.on_map):
             self.trials[self.trials.index(trial)], fresh.confirmed = fresh, True
             yield from self._turn(fresh, 0)
             yield from self._fill(fresh, FEWEST_BLOCKS, _LONGEST_CONFIRMATION)
 
-    def _outlast(self, trial: _Trial) -> Generator[Tuning, None, None]:
+    def _outlast(self, trial: _TrialRun) -> Iterator[Tuning]:
         """A patient run goes on until a chance doubt has passed, so its trial must too."""
         for times in (2, 4, 10):
             if trial in self.trials and trial.run.setup.plan.patient and self._report(trial).doubt:
                 yield from self._fill(trial, times * FEWEST_BLOCKS, _LONGEST_CONFIRMATION)
 
-    def _fill(self, trial: _Trial, blocks: int, seconds: float) -> Generator[Tuning, None, None]:
+    def _fill(self, trial: _TrialRun, blocks: int, seconds: float) -> Iterator[Tuning]:
         while trial in self.trials and (done := trial.run.progress).tally.blocks < blocks:
             if (sampled := done.seconds - trial.pilot.seconds) > seconds:
                 return
             yield from self._turn(trial, min(sampled * (blocks / done.tally.blocks - 1), seconds, _LONGEST_TURN))
 
-    def _new_trial(self, method: Method, on_map: bool) -> _Trial | None:
-        self._seeds += 1
-        seed = (self.seed + self._seeds * 10**9) % 2**63
+    def _new_trial(self, method: Method, on_map: bool) -> _TrialRun | None:
+        seed = next(self._seeds) % 2**63
         try:
-            return _Trial(self.problem, method, on_map, Budget(tolerance=self.tolerance, seed=seed))
+            return _TrialRun(self.problem, method, on_map, Budget(tolerance=self.tolerance, seed=seed))
         except SwitchError as error:  # another method may still cope, as with σ = 0
             self._failures.setdefault(method.method, error)
             return None
 
-    def _share(self, trials: list[_Trial], until: float) -> Generator[Tuning, None, None]:
+    def _share(self, trials: list[_TrialRun], until: float) -> Iterator[Tuning]:
         """Divide the time up to `until` of the budget evenly, in passes, so that the whole map sharpens together."""
-        trials, first = list(trials), True
-        while (trials := [t for t in trials if t in self.trials]) and (
-            (left := until * self.seconds - self._spent) > 0.01 * self.seconds or first
-        ):
+        is_first = True
+        while trials := [trial for trial in trials if trial in self.trials]:
+            left = until * self.seconds - self._spent
+            if left <= 0.01 * self.seconds and not is_first:
+                return
             for trial in trials:
-                yield from self._turn(trial, min(left / len(trials) / (3 if first else 1), _LONGEST_TURN))
-            first = False
+                yield from self._turn(trial, min(left / len(trials) / (3 if is_first else 1), _LONGEST_TURN))
+            is_first = False
 
-    def _turn(self, trial: _Trial, seconds: float) -> Generator[Tuning, None, None]:
+    def _turn(self, trial: _TrialRun, seconds: float) -> Iterator[Tuning]:
         before, started = trial.run.progress, time.perf_counter()
         try:
             trial.advance(seconds, self.pool)
@@ -185,9 +191,8 @@ class Tuner:
             self._failures.setdefault(trial.method.method, error)
             self.trials.remove(trial)
             return
-        self._time_turn(
-            trial.run.progress.seconds - before.seconds, trial.run.progress.core_seconds - before.core_seconds
-        )
+        after = trial.run.progress
+        self._time_turn(after.seconds - before.seconds, after.core_seconds - before.core_seconds)
         tuning = self._tuning(min(self._spent / self.seconds, 0.99))
         self._spent += time.perf_counter() - started
         yield tuning
@@ -198,15 +203,15 @@ class Tuner:
         paces, weights = np.transpose(self._paces)
         self._pace = float(np.quantile(paces, 0.25, weights=weights, method="inverted_cdf"))
 
-    def _report(self, trial: _Trial) -> Candidate:
+    def _report(self, trial: _TrialRun) -> Candidate:
         return trial.report(self.tolerance, self._pace)
 
-    def _promise(self, trial: _Trial) -> tuple[bool, bool, float]:
+    def _promise(self, trial: _TrialRun) -> tuple[bool, bool, float]:
         """Too few blocks is no mark against a candidate yet: it is a reason to give it more."""
         candidate = self._report(trial)
         return bool(candidate.doubt) and candidate.judged, not candidate.proved, candidate.high
 
-    def _leaders(self, on_map: int, rivals: int) -> list[_Trial]:
+    def _leaders(self, on_map: int, rivals: int) -> list[_TrialRun]:
         ranked = sorted(self.trials, key=self._promise)
         unbiased = [t for t in ranked if not t.on_map and t.run.setup.plan.biases is None]
         biased = [t for t in ranked if not t.on_map and t.run.setup.plan.biases is not None]
