@@ -1,5 +1,6 @@
 """Bias-free Monte Carlo for stochastic differential equations. Only the names in __all__ are public."""
 
+# ruff: noqa: F405
 import importlib.util
 import sys
 from pathlib import Path
@@ -32,21 +33,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from engine import (
-        Fit,
-        Method,
-        Paths,
-        Problem,
-        SettingError,
-        Snapshot,
-        SwitchError,
-        Tuning,
-        estimate,
-        fit,
-        simulate,
-        stream,
-        tune,
-    )
+    from engine import *  # noqa: F403
     from explorer.notebook.live import live
 else:
 

@@ -9,10 +9,9 @@ import numpy as np
 import pytest
 
 from engine import Method, estimate
-from engine.paper import design, series
-from engine.paper.checkpoints import Checkpoints
+from engine.paper import design, study
 from engine.paper.claims import AGREES, DIFFERS, UNDECIDED, judge
-from engine.paper.steps import Repetition, ShortRun
+from engine.paper.steps import Checkpoints, Repetition, ShortRun
 from engine.running.threads import Threads
 from tests.helpers import ROOT, case, cli
 
@@ -31,8 +30,7 @@ def small(monkeypatch):
     monkeypatch.setattr(
         design, "sizes_of", lambda *flags: design.Sizes("quick", 12, dict.fromkeys(design.CASES, 2), 0.02)
     )
-    for module in (design, series):
-        monkeypatch.setattr(module, "particles_at", lambda q: 26 * 4**q // 4)
+    monkeypatch.setattr(study, "particles_at", lambda q: 26 * 4**q // 4)
 
 
 def test_the_sizes_are_the_papers():

@@ -8,8 +8,7 @@ import numpy as np
 
 from engine.paper import design
 from engine.paper.design import EXPONENTIAL, KAPPAS, PLAIN, RESAMPLED, RESAMPLED_03, TABLE_1, THETAS
-from engine.paper.series import Series, deviation_ratio
-from engine.paper.study import Study
+from engine.paper.study import Series, Study
 from engine.statistics.laws import expected_switches
 from engine.statistics.tail import HEAVY
 from engine.statistics.tally import Z95
@@ -43,7 +42,12 @@ def _ratio(what: str, ratio: float, log_error: float, low: float, high: float) -
 
 
 def _deviations(first: Series, second: Series, low: float, high: float) -> tuple[str, str]:
-    return _ratio("Over all sizes, the ratio of the deviations is", *deviation_ratio(first, second), low, high)
+    """Their ratio is the geometric mean over the sizes that both have."""
+    shared = min(len(first.paths), len(second.paths))
+    logs = np.log(first.deviations[:shared] / second.deviations[:shared])
+    from_points = np.sum(first.log_errors[:shared] ** 2 + second.log_errors[:shared] ** 2) / shared**2
+    log_error = math.sqrt(max(from_points, logs.var(ddof=1) / shared))
+    return _ratio("Over all sizes, the ratio of the deviations is", math.exp(logs.mean()), log_error, low, high)
 
 
 def _converges(series: Series, claimed: bool) -> tuple[str, str]:
@@ -86,12 +90,8 @@ def _cases(study: Study) -> Iterator[Claim]:
         run = runs[case, RESAMPLED]
         off = abs(run.means[-1] - value) / run.std_error
         measured = f"The mean is {plus_minus(run.means[-1], run.std_error)}, which is {off:.1f} errors away."
-        yield Claim(
-            case,
-            f"The value is {value}.",
-            measured,
-            AGREES if off < 4 else DIFFERS if run.tail_index < HEAVY else UNDECIDED,
-        )
+        otherwise = DIFFERS if run.tail_index < HEAVY else UNDECIDED
+        yield Claim(case, f"The value is {value}.", measured, AGREES if off < 4 else otherwise)
 
 
 def _table(study: Study) -> Iterator[Claim]:
@@ -104,9 +104,8 @@ def _table(study: Study) -> Iterator[Claim]:
         ratio = run.seconds_to(error) / study.euler_seconds(error)
         yield Claim("Table 1", claim, *_ratio(f"At {error:g}, the ratio of the times is", ratio, noise, low, high))
     error, what = run.deviations[0], f"The error is {run.deviations[0]:.2g}, and its ratio to the claim is"
-    yield Claim(
-        "Table 1", "10,000 paths give an error of 8e-4.", *_ratio(what, error / 8e-4, run.log_errors[0], 0.5, 2)
-    )
+    measured = _ratio(what, error / 8e-4, run.log_errors[0], 0.5, 2)
+    yield Claim("Table 1", "10,000 paths give an error of 8e-4.", *measured)
 
 
 def _costs(study: Study) -> Iterator[Claim]:
@@ -147,9 +146,4 @@ def _switches(study: Study) -> Iterator[Claim]:
 
 
 def claims(study: Study) -> list[Claim]:
-    return [
-        *sorted(_cases(study), key=lambda claim: claim.topic),
-        *_table(study),
-        *_costs(study),
-        *_switches(study),
-    ]
+    return [*sorted(_cases(study), key=lambda claim: claim.topic), *_table(study), *_costs(study), *_switches(study)]

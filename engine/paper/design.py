@@ -33,12 +33,8 @@ class Sizes(NamedTuple):
 def sizes_of(quick: bool, largest_q: str | None) -> Sizes:
     words = [word.strip() for word in (largest_q or ("2" if quick else str(LARGEST_Q))).split(",")]
     if len(words) not in (1, len(CASES)) or not set(words) <= {str(q) for q in range(2, LARGEST_Q + 1)}:
-        raise refuse(
-            "largest-q",
-            largest_q,
-            f"Give a whole number from 2 to {LARGEST_Q}, since a slope needs three sizes, or give one for each of the "
-            "six cases, as in 3,3,3,3,5,3.",
-        )
+        one = f"Give a whole number from 2 to {LARGEST_Q}, since a slope needs three sizes"
+        raise refuse("largest-q", largest_q, f"{one}, or give one for each of the six cases, as in 3,3,3,3,5,3.")
     by_case = dict(zip(CASES, map(int, words * len(CASES)), strict=False))
     return Sizes("quick", 200, by_case, 1.0) if quick else Sizes("full", 1000, by_case, 10.0)
 

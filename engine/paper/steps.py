@@ -1,27 +1,70 @@
-"""The two kinds of measurement that a study is made of. A step's name decides its seed and its file."""
+"""The two kinds of step that a study is made of, and where it keeps them. A step's name decides its seed and file."""
 
+import json
+import os
+import tempfile
 import time
 import zlib
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from engine.console import log
+from engine.errors import OutageError, SettingError, about_disk, shown
 from engine.methods.registry import particles_of
-from engine.paper.checkpoints import Checkpoints
 from engine.paper.design import SYSTEMS
 from engine.running.batches import batch_limit, batches
 from engine.running.run import Run
 from engine.running.threads import Pool
 from engine.settings.budget import Budget
+from engine.settings.files import check_version
 from engine.settings.method import Method
 from engine.settings.problem import Problem, question_of
 from engine.statistics.tail import variance_error
 from engine.statistics.tally import Tally
 
+FORMAT, STEP_VERSION = "switchmc study step", 1
+T = TypeVar("T")
 _SAVE_SECONDS = 10
 _WORK_A_SECOND, _BLOCK_WORK = 2e9, 2e4  # rough, and only for weighing one step against another
+
+
+class Checkpoints:
+    """One small file for each step. docs/formats.md describes them."""
+
+    def __init__(self, out: Path) -> None:
+        self.folder = out / "work"
+        try:  # now, and not after the first step
+            self.folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=self.folder).close()
+        except OSError as error:
+            message = f"out cannot be {shown(str(out), 200)}: {error.strerror}. Choose another folder."
+            raise SettingError("out", message) from None
+
+    def take(self, step: str, read: Callable[[dict[str, Any]], T]) -> T | None:
+        file = self.folder / f"{step}.json"
+        try:
+            document = json.loads(file.read_bytes())
+            check_version(document["version"], STEP_VERSION, str(file))
+            return read(document["found"])
+        except FileNotFoundError:
+            return None
+        except SettingError:
+            raise
+        except (OSError, ValueError, LookupError, TypeError):
+            log.warning("%s is damaged, so that step will be run again.", file)
+            return None
+
+    def keep(self, step: str, found: dict[str, Any]) -> None:
+        draft = self.folder / f".{step}.{os.getpid()}.tmp"
+        try:
+            draft.write_text(json.dumps({"format": FORMAT, "version": STEP_VERSION, "found": found}), encoding="utf-8")
+            draft.replace(self.folder / f"{step}.json")
+        except OSError as error:
+            raise OutageError(f"Cannot write in {self.folder}: {about_disk(error)}") from None
 
 
 class Repeats(NamedTuple):
@@ -36,12 +79,10 @@ class Repeats(NamedTuple):
 
     @classmethod
     def read(cls, found: dict[str, Any]) -> "Repeats":
-        repeats = cls(
-            tuple(map(float, found["estimates"])), Tally.empty().filled(found["systems"]), float(found["core_seconds"])
-        )
-        if repeats.systems.blocks != SYSTEMS * len(repeats.estimates):
+        estimates, systems = tuple(map(float, found["estimates"])), Tally.empty().filled(found["systems"])
+        if systems.blocks != SYSTEMS * len(estimates):
             raise ValueError("estimates are missing")
-        return repeats
+        return cls(estimates, systems, float(found["core_seconds"]))
 
 
 class Repetition:

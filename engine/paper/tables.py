@@ -42,9 +42,9 @@ def _resampling(study: Study) -> Rows:
         for q, paths in enumerate(plain.paths.tolist()):
             gain = float(plain.deviations[q] / resampled.deviations[q])
             spread = math.exp(Z95 * math.hypot(plain.log_errors[q], resampled.log_errors[q]))
+            figures = {"gain": gain, "low": gain / spread, "high": gain * spread}
             middle = float(plain.middles[q] / resampled.middles[q])
-            rows.append({"case": case, "paths": paths, "gain": gain, "low": gain / spread, "high": gain * spread})
-            rows[-1]["gain_in_the_middle_half"] = middle
+            rows.append({"case": case, "paths": paths, **figures, "gain_in_the_middle_half": middle})
     return rows
 
 
@@ -68,9 +68,12 @@ def _beyond(study: Study) -> Rows:
 
 
 def tables(study: Study) -> dict[str, Rows]:
+    convergence = _convergence(study)
+    timed = (row for row in convergence if row["case"] == "case3")
+    by_kappa = {kappa: step.found for kappa, step in study.kappas.items()}
     return {
         "claims": [claim._asdict() for claim in claims(study)],
-        "convergence": (convergence := _convergence(study)),
+        "convergence": convergence,
         "resampling": _resampling(study),
         "euler": [
             {
@@ -84,11 +87,7 @@ def tables(study: Study) -> dict[str, Rows]:
             }
             for error, switching, euler in TABLE_1
         ],
-        "time": [
-            {name: row[name] for name in ("method", "paths", "seconds")}
-            for row in convergence
-            if row["case"] == "case3"
-        ],
+        "time": [{name: row[name] for name in ("method", "paths", "seconds")} for row in timed],
         "switches": [
             {
                 "kappa": kappa,
@@ -100,14 +99,9 @@ def tables(study: Study) -> dict[str, Rows]:
             for (kappa, theta), step in study.switches.items()
         ],
         "cost": [
-            {
-                "error": error,
-                "kappa": kappa,
-                "seconds": step.found.seconds_to(error),
-                "relative_error": step.found.variance_error,
-            }
+            {"error": error, "kappa": kappa, "seconds": run.seconds_to(error), "relative_error": run.variance_error}
             for error in (8e-4, 2e-4, 5e-5)
-            for kappa, step in study.kappas.items()
+            for kappa, run in by_kappa.items()
         ],
         "beyond": _beyond(study),
     }

@@ -39,9 +39,8 @@ class _Domain(NamedTuple):
         first, last = (max(int(side / h), 1) * refinement for side in (low, high))
         places = np.arange(-first, last + 1) * h / refinement
         for end, exact, held in zip(places[[0, -1]], (-low, high), self.held, strict=True):
-            places += (
-                held * (exact - end) * np.maximum(places / end, 0) ** 3
-            )  # a smooth stretch puts a node on the edge
+            if held:  # a smooth stretch puts a node on the edge
+                places += (exact - end) * np.maximum(places / end, 0) ** 3
         return self.core * np.sinh(places)
 
 
@@ -55,10 +54,9 @@ def solve(equation: Equation, k: int = 0, coarsening: int = 1) -> list[Solution 
     gives a quick, rough answer.
     """
     timeline, found = timeline_of(equation), irregularities_of(equation)
-    jumps = found.sigma_jump is not None or (
-        found.drift_jump is not None and may_jump_in_x(equation.graph, equation.drift)
-    )
-    if jumps or not timeline.complete or len(timeline.edges) > _MOST_CELLS or why_no_mean(equation, k):
+    drift_jumps = found.drift_jump is not None and may_jump_in_x(equation.graph, equation.drift)
+    is_rough = drift_jumps or found.sigma_jump is not None or not timeline.complete or len(timeline.edges) > _MOST_CELLS
+    if is_rough or why_no_mean(equation, k):
         return [None] * 3
     if any(edge.kind != ABSORBING for edge in reached_edges(equation)):  # a fixed end would not reflect
         return [None] * 3
@@ -154,13 +152,8 @@ def _march(equation: Equation, domain: _Domain, refinement: int) -> tuple[np.nda
     u[ends, 0] = np.where(domain.held & ~walls, payoff_at(equation, x[None, ends]), u[ends, 0])
     u[ends, 1] = np.where(domain.held, 0, np.abs(u[ends, 0]) + np.abs(u[:, 0]).mean())
     edges = timeline_of(equation).edges
-    shares = (
-        np.maximum(
-            np.ceil(np.diff(edges) / equation.horizon * _STEPS / domain.coarsening),
-            2 + 6 * (domain.coarsening == 1 and len(edges) < 64),
-        )
-        * refinement
-    )
+    fewest = 8 if domain.coarsening == 1 and len(edges) < 64 else 2
+    shares = np.maximum(np.ceil(np.diff(edges) / equation.horizon * _STEPS / domain.coarsening), fewest) * refinement
     times = np.interp(np.arange(shares.sum(), -1, -1), np.append(0, np.cumsum(shares)), edges)
     times = np.insert(times, [1, 2], (times[:2] + times[1:3]) / 2)
     for k, (end, start) in enumerate(itertools.pairwise(times.tolist())):

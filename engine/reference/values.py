@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from functools import cache
-from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -59,11 +58,11 @@ def identity(problem: Problem) -> tuple[object, ...]:
 
 @cache
 def _stored(name: str) -> dict[tuple[object, ...], Reference]:
-    entry = presets()[name]
-    questions = (
-        (question_of(Problem.from_preset(name, derivative=axes)), truth) for axes, truth in entry.truths.items()
-    )
-    return {_identity(*each.means[0]): Reference(*truth, entry.source) for each, truth in questions}
+    entry, found = presets()[name], {}
+    for derivative, truth in entry.truths.items():
+        question = question_of(Problem.from_preset(name, derivative=derivative))
+        found[_identity(*question.means[0])] = Reference(*truth, entry.source)
+    return found
 
 
 def _stored_mean(question: Question, mean: int) -> Reference | None:
@@ -93,9 +92,12 @@ def _of_entry(question: Question, entry: int, find: Callable[[Question, int], Re
     formula, point = question.entries[entry]
     if formula.slacks:  # its means depend on a run's pilot
         return None
-    if len(found := list(takewhile(bool, (find(question, k) for k in formula.means[:, point])))) < len(formula.means):
-        return None
-    values, errors, sources = zip(*found, strict=True)  # type: ignore[misc]
+    found = []
+    for mean in formula.means[:, point]:
+        if (known := find(question, mean)) is None:
+            return None
+        found.append(known)
+    values, errors, sources = zip(*found, strict=True)
     value, *gradient = formula_at(formula, np.array(values)[:, None], [point])[:, 0].tolist()
     error = float(np.abs(gradient) @ errors)
     return Reference(value, error, sources[0]) if math.isfinite(value + error) else None
