@@ -91,3 +91,19 @@ def test_a_run_that_was_wrong_opens_whole_and_does_not_go_on(original, tmp_path)
         assert then["reliable"] and not now["reliable"]
     assert ended.exit_code == 2 and result["findings"][0]["code"] == "outdated"
     assert (tmp_path / original.name).read_bytes() == original.read_bytes()
+
+
+@pytest.mark.parametrize("name", ["refused", "more-means"])
+def test_a_run_of_several_outputs_whose_means_are_lost_shows_its_answers_and_does_not_go_on(name, tmp_path):
+    original = RELEASES["cc40cd3"] / f"read-otherwise/{name}.json"
+    file, stored = shutil.copy(original, tmp_path), json.loads(original.read_text(encoding="utf-8"))["result"]
+    ended = cli("resume", file, "--paths", 10 * stored["paths"], "--json")
+    result = json.loads(ended.stdout)
+    for now, then in zip(result["outputs"], stored["outputs"], strict=True):
+        same_result(now, then)
+        assert not now["reliable"]
+    assert result["paths"] == stored["paths"] and result["findings"][0]["code"] == "outdated"
+    assert ended.exit_code == 2 and "Start a new one" in ended.stderr
+    assert (tmp_path / original.name).read_bytes() == original.read_bytes()
+    assert "answer1 = E[X + 1]  # Var[X]" in cli("resume", file).stdout
+    assert parse_run(original.read_bytes(), name).snapshot().plot()

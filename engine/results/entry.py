@@ -40,13 +40,19 @@ class Mean:
     index: int
     tally: Marginal
 
+    @property
+    def has_diagnostics(self) -> bool:
+        """Not if only its figures could be read from an old run file."""
+        return len(self.tally.extremes) > 0
+
     @cached_property
     def tail(self) -> Tail | None:
         return fit_tail(self.tally)
 
     @cached_property
     def levels(self) -> Levels | None:
-        return self.setup.plan.sampling.summary(self.setup.question, self.tally.counts)
+        setup = self.setup
+        return setup.plan.sampling.summary(setup.question, self.tally.counts) if self.has_diagnostics else None
 
     @cached_property
     def bias(self) -> float:
@@ -75,6 +81,8 @@ class Mean:
 
     def findings(self, fewest_blocks: int = FEWEST_BLOCKS) -> list[Finding]:
         setup, k = self.setup, self.index
+        if not self.has_diagnostics:
+            return setup.findings[k]
         sampled = setup.estimator.findings(setup.plan, self.tally, self.levels)
         sampled += setup.estimator.about_horizon(*setup.question.means[k], self.tally)
         if objections(setup.plan.findings[k]):  # the pilot has objected already

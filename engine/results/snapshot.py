@@ -129,7 +129,8 @@ class Snapshot:
     @property
     def mean_switches(self) -> float | None:
         """Switches simulated for each path started: N_T's mean without resampling, the effort otherwise."""
-        return self.setup.estimator.mean_switches(self.setup.plan, self.mean.tally)
+        setup, mean = self.setup, self.mean
+        return setup.estimator.mean_switches(setup.plan, mean.tally) if mean.has_diagnostics else None
 
     @property
     def tail_index(self) -> float | None:
@@ -141,7 +142,7 @@ class Snapshot:
 
     @property
     def switches(self) -> Switches | None:
-        return self.setup.estimator.switches(self.mean.tally)
+        return self.setup.estimator.switches(self.mean.tally) if self.mean.has_diagnostics else None
 
     @property
     def weights(self) -> Weights | None:

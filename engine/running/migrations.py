@@ -1,6 +1,7 @@
 """Bring the state in an older run file up to today's format, one version at a time."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import msgspec
@@ -19,15 +20,20 @@ from engine.language.model.releases import (
     lags_of,
 )
 from engine.language.model.statements import outline_of
+from engine.methods.plan import Plan
 from engine.methods.registry import estimator_of, particles_of
+from engine.results.entry import entries_of
+from engine.results.setup import Setup
 from engine.settings.job import Job, build_job
 from engine.settings.method import Method
 from engine.settings.problem import Problem, equation_of, model_of, question_of
+from engine.statistics.tally import Tally
 
 WAS_WRONG = "The release that began this run had a fault that gave wrong answers to such a question."
 _MISREAD = "The release that began this run read its model as another problem."
 _REFUSED = "The release that began this run read a model that is now refused."
-_STAND_IN = "# The model above is now refused. The line below only holds its place.\ndX = 0; X(0) = 0; T = 1; E[X]"
+_STILL = "dX = 0; X(0) = 0; T = 1"
+_STAND_IN = f"# The model above is now refused. The line below only holds its place.\n{_STILL}; E[X]"
 
 
 def stored_job(values: dict[str, Any], version: int) -> Job:
@@ -43,8 +49,41 @@ def stored_job(values: dict[str, Any], version: int) -> Job:
             for place in sorted(lags_of(form_of(outline_of(text))), reverse=True):
                 text = f"{text[:place]}*{text[place:]}"
             return build_job(values | {"model": text})
-    comment = "".join(f"# {line}\n" for line in values["model"][:20_000].splitlines())
-    return build_job(values | {"model": comment + _STAND_IN, "parameters": {}, "derivative": "", "sweep": ""})
+    return _with_model(values, _as_comment(values["model"]) + _STAND_IN)
+
+
+def _as_comment(model: str) -> str:
+    return "".join(f"# {line}\n" for line in model[:20_000].splitlines())
+
+
+def _with_model(values: dict[str, Any], model: str) -> Job:
+    return build_job(values | {"model": model, "parameters": {}, "derivative": "", "sweep": ""})
+
+
+def gives_outputs(setup: Setup, tally: dict[str, Any], outputs: list[dict[str, Any]]) -> bool:
+    """Whether the stored blocks still give the stored answers. A model that is read otherwise may have other means."""
+    try:
+        now = [entry.estimate for entry in entries_of(setup, setup.empty_tally.filled(tally))]
+    except (ValueError, LookupError):
+        return False
+    then = np.array([output["estimate"] for output in outputs], float)
+    return len(now) == len(then) and np.allclose(now, then, rtol=1e-6, atol=0, equal_nan=True)
+
+
+def from_outputs(values: dict[str, Any], plan: Plan, blocks: int, outputs: list[dict[str, Any]]) -> tuple[Setup, Tally]:
+    """A stand-in with a plain mean for each stored answer. Its tally has their figures, and no history or counts."""
+    lines = [f"{_as_comment(values['model'])}# The lines below only hold the places of its stored answers.", _STILL]
+    for k, output in enumerate(outputs, 1):
+        at = "".join(f", {name} = {value:g}" for name, value in (output.get("at") or {}).items())
+        lines.append(f"answer{k} = E[X + {k}]  # {' '.join(output['name'].split())[:30]}{at[:40]}")
+    estimates, errors, biases = (
+        np.array([output[name] for output in outputs], float) for name in ("estimate", "std_error", "bias")
+    )
+    own: dict[str, Any] = {"findings": [[]] * len(outputs), "biases": plan.biases and np.nan_to_num(biases).tolist()}
+    plan = msgspec.structs.replace(plan, misread=False, centres=(), exact=[], allowed_biases=None, **own)
+    setup = Setup(*_with_model(values, "\n".join(lines)), plan)
+    sums = np.append(np.zeros(len(outputs)), errors**2 * blocks * (blocks - 1))
+    return setup, replace(setup.empty_tally, blocks=blocks, origin=estimates, sums=sums)
 
 
 def upgrade(state: dict[str, Any], version: int, job: Job) -> dict[str, Any]:

@@ -21,7 +21,7 @@ from engine.methods.registry import estimator_of, read_plan
 from engine.results.second_opinion import DISAGREED
 from engine.results.setup import Setup
 from engine.results.snapshot import Snapshot
-from engine.running.migrations import WAS_WRONG, stored_job, upgrade
+from engine.running.migrations import WAS_WRONG, from_outputs, gives_outputs, stored_job, upgrade
 from engine.running.run import Progress, Run
 from engine.running.stopping import Stopping
 from engine.settings.budget import Budget
@@ -183,9 +183,16 @@ def _read(document: dict[str, Any]) -> SavedRun:
     job = stored_job(values, document["version"])
     state = upgrade(document["state"], document["version"], job)
     setup = Setup(*job, read_plan(state["plan"]))
-    tally = setup.empty_tally.filled(state["tally"])
+    result, stored = document["result"] or {}, state["tally"]
+    may_differ = document["version"] == 3 and setup.plan.outdated and job.problem.model
+    if may_differ and not result:
+        raise SwitchError(f"{setup.plan.outdated} The run has no result, and cannot go on. Start a new one.")
+    if may_differ and not gives_outputs(setup, stored, result["outputs"]):
+        setup, tally = from_outputs(values, setup.plan, int(stored["blocks"]), result["outputs"])
+    else:
+        tally = setup.empty_tally.filled(stored)
     progress = Progress(tally, float(state["seconds"]), float(state["core_seconds"]))
-    if (stopped_by := (document["result"] or {}).get("stopped_by")) not in ("paths", "tolerance", "seconds", "doubt"):
+    if (stopped_by := result.get("stopped_by")) not in ("paths", "tolerance", "seconds", "doubt"):
         stopped_by = "interrupt"
     saved = SavedRun(setup, progress, float(state["progress"]), stopped_by, str(document["package_version"]))
     # Today's blocks would dilute a fault that has been mended since, and so hide it.
