@@ -16,6 +16,11 @@ def plus_minus(value: float, error: float) -> str:
     return f"({' ± '.join(f'{n / 10.0**power:.{max(power - place, 0)}f}' for n in (value, error))})e{power}"
 
 
+def roughly(number: float) -> str:
+    """To two digits, as 120, 0.47 or 4.7e-05."""
+    return f"{float(f'{number:.2g}'):g}"
+
+
 def listed(names: list[str]) -> str:
     return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
@@ -23,8 +28,8 @@ def listed(names: list[str]) -> str:
 def duration(seconds: float) -> str:
     for unit, size in (("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60), ("s", 0.5)):
         if seconds >= 2 * size:
-            return f"{float(f'{seconds / max(size, 1):.2g}'):g} {unit}"
-    return f"{float(f'{seconds * 1000:.2g}'):g} ms"
+            return f"{roughly(seconds / max(size, 1))} {unit}"
+    return f"{roughly(seconds * 1000)} ms"
 
 
 def amount(count: float) -> str:

@@ -69,6 +69,11 @@ def test_a_run_raises_its_code(code, objects):
     assert (code, objects) in [(each.code, each.objects) for each in result.findings], codes(result)
 
 
+def test_a_message_gives_a_number_of_ordinary_size_with_no_exponent():
+    result = estimate(Problem(drift="x", x0=1, payoff="x"), EULER, paths=1e6, seed=1)
+    assert re.search(r"a bias of about -0\.\d\d?,", result.warnings[0])
+
+
 def test_a_trial_objects_to_uneven_weights():
     trial = Lookahead(Method("lookahead")).trial(question_of(case("case4", horizon=3)), 1, 200, 0)
     assert [each.code for each in trial.plan.findings[0]] == ["uneven_weights"]

@@ -1,6 +1,7 @@
 """What earlier releases wrote still opens, whole, and goes on to the results that they reached."""
 
 import json
+import re
 import shutil
 from urllib.parse import parse_qsl
 
@@ -24,6 +25,11 @@ def same_result(result, stored):
             assert result[name] == (stored[name] and pytest.approx(stored[name], rel=1e-9)), name
 
 
+def said(warnings):
+    """Earlier releases wrote 0.47 as 4.7e-01."""
+    return sorted(re.sub(r"\d\.\de[-+]\d+", lambda number: f"{float(number[0]):g}", each) for each in warnings)
+
+
 @pytest.mark.parametrize(("release", "name"), [(release, name) for release in RELEASES for name in INDEX[release]])
 def test_settings_links_and_runs(release, name, tmp_path):
     folder, entry = RELEASES[release], INDEX[release][name]
@@ -38,7 +44,7 @@ def test_settings_links_and_runs(release, name, tmp_path):
     same_result(opened.to_dict(), result)
     if release != "a7b71e7":  # whose verdict had other words
         assert (opened.reliable, opened.reason) == (result["reliable"], result["reason"])
-        assert sorted(opened.warnings) == sorted(result["warnings"])
+        assert said(opened.warnings) == said(result["warnings"])
 
     fresh = cli_json("run", folder / f"{name}.toml")
     if fresh["method"] in ("euler", "mlmc", "debiased") or "model" in stored["settings"]["problem"]:

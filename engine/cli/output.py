@@ -18,7 +18,7 @@ from engine.settings.exports import as_text
 from engine.settings.method import describe
 from engine.settings.problem import Problem, model_text
 from engine.timing import working_time
-from engine.words import amount, duration, plus_minus
+from engine.words import amount, duration, plus_minus, roughly
 
 _LOG_SECONDS = 2, 60  # the least and the most between two lines of a log file
 _MOST_LINES = 40  # of a model
@@ -92,7 +92,7 @@ def print_result(result: Snapshot, as_json: bool) -> None:
         "method": setup.description,
         "why": result.reason not in result.warnings and result.reason,
         "estimate": single and plus_minus(result.estimate, result.std_error),
-        "bias": single and result.steps and f"about {result.bias:.1e}, at {result.steps} steps",
+        "bias": single and result.steps and f"about {roughly(result.bias or 0)}, at {result.steps} steps",
         "steps": not single and result.steps,
         "reference": truth and f"{truth.value:.7g} ({errors_off(result.estimate, result.std_error, truth)})",
         "paths": f"{result.paths:,} in {duration(result.seconds)}, seed {result.seed}",

@@ -17,6 +17,7 @@ from engine.language.question import Question
 from engine.reference.finite_differences import solve
 from engine.settings.presets import presets
 from engine.settings.problem import Problem, question_of
+from engine.words import roughly
 
 _MANY = 3  # margins
 
@@ -131,7 +132,7 @@ def disagreement(question: Question, mean: int, estimate: float, margin: float) 
     found = truth or _solved_mean(question, mean)
     if found is None or abs(estimate - found.value) <= _MANY * (margin + found.error):
         return None
-    gap = f"{abs(estimate - found.value):.2g} apart, where the run's margin is {margin:.2g}"
+    gap = f"{roughly(abs(estimate - found.value))} apart, where the run's margin is {roughly(margin)}"
     if truth:
         message = f"The estimate and the true value, {found.value:.7g}, are {gap}. The run has missed something."
         return objection("stored_value", message)

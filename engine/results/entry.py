@@ -23,7 +23,7 @@ from engine.statistics.levels import Levels
 from engine.statistics.slope import Slope, fit_slope
 from engine.statistics.tail import Tail, fit_tail
 from engine.statistics.tally import Z95, Marginal, Tally
-from engine.words import plus_minus
+from engine.words import plus_minus, roughly
 
 # The error bar takes f as straight. This many standard errors away, it may have left its tangent by this share of
 # the tangent's own rise. For a ratio, the denominator must then be twelve errors from 0.
@@ -234,9 +234,9 @@ class Entry:
         return objection("not_straight", message, more_paths("More paths help, unless that mean really is 0.", paths))
 
     def _about_bias(self) -> Finding | None:
-        if not abs(self.bias or 0.0) > self.std_error / 2:
+        if self.bias is None or not abs(self.bias) > self.std_error / 2:
             return None
-        bias = f"a bias of about {self.bias:.1e}"
+        bias = f"a bias of about {roughly(self.bias)}"
         if not self.tolerated_bias:
             given = "Give a tolerance and leave out the steps" if self.setup.method.steps else "Give a tolerance"
             changes = {"tolerance": float(f"{self.total_error / MORE:.0e}"), "steps": None, "paths": None}
@@ -252,7 +252,7 @@ class Entry:
         target, remainder = self.setup.budget.target(self.estimate), self.tangent.remainders[self.point]
         if not (0 < target < remainder and self.formula is self.setup.question.formulas[0]):
             return None
-        message = f"The error includes {remainder:.1e} from interpolating the law, which more paths may not lower."
+        message = f"The error includes {roughly(remainder)} from interpolating the law, which more paths may not lower."
         return note("remainder", message)
 
     def judged(self, fewest_blocks: int) -> list[Finding]:

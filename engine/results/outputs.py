@@ -7,7 +7,7 @@ from msgspec import Struct, structs
 from engine.findings import Finding
 from engine.results.entry import Entry, grouped
 from engine.tables import Column, to_lines
-from engine.words import plus_minus
+from engine.words import plus_minus, roughly
 
 _MOST_NAMED = 3
 
@@ -42,8 +42,8 @@ def table_columns(outputs: list[Output]) -> list[Column]:
     estimates = [plus_minus(each.estimate, each.std_error) for each in outputs]
     columns.append(("estimate" if several else first.name, estimates))
     if first.bias is not None:
-        columns.append(("bias", [f"{each.bias or 0:.1e}" for each in outputs]))
-        columns.append(("margin", [f"{each.margin:.2g}" for each in outputs]))
+        columns.append(("bias", [roughly(each.bias or 0) for each in outputs]))
+        columns.append(("margin", [roughly(each.margin) for each in outputs]))
     return [*columns, ("verdict", ["reliable" if each.reliable else "NOT reliable" for each in outputs])]
 
 

@@ -21,6 +21,7 @@ from engine.settings.simulation import Simulation
 from engine.simulator.trajectories import Trajectories, path_columns
 from engine.simulator.walker import Simulator
 from engine.simulator.written import written
+from engine.words import roughly
 
 _USUAL_STEPS, _MOST_USUAL_STEPS = 1024, 2**16
 _PLOTTED_PATHS, _PLOTTED_STATES = 20, 6
@@ -68,7 +69,7 @@ class Paths(Mapping[str, np.ndarray]):
                 f"by t = {when:.4g}. They are NaN from there on. If the model itself cannot do that, take more steps."
             )
         if self.steps < needed:
-            yield f"The model changes too quickly for {self.steps:,} equal steps. It needs about {needed:.2g}."
+            yield f"The model changes too quickly for {self.steps:,} equal steps. It needs about {roughly(needed)}."
         yield from (each.message for each in as_read(problem).system.doubts)
         if problem.sweep or problem.derivative:
             yield "The paths have the problem's own numbers. Its sweep and derivative are left out."

@@ -30,7 +30,7 @@ from engine.statistics.slope import Slope
 from engine.statistics.tail import Tail
 from engine.statistics.tally import Marginal, Tally
 from engine.tables import to_html
-from engine.words import duration, plus_minus
+from engine.words import duration, plus_minus, roughly
 
 _LEAST_CHECKING = 0.75  # seconds
 _PLOTTING = "switchmc.plotting"
@@ -158,7 +158,7 @@ class Snapshot:
                 remedy = advise("Allow more paths.", paths=MORE * self.paths, seconds=None)
             else:
                 remedy = advise("Allow more seconds.", seconds=MORE * budget.seconds)
-            message = f"The run used up its {limit} at an error of {worst.total_error:.1e}"
+            message = f"The run used up its {limit} at an error of {roughly(worst.total_error)}"
             yield note("budget_spent", f"{message}, before reaching the tolerance of {target}.", remedy)
         if limit == "seconds" and planning > budget.seconds / 2 and (short or self.blocks < FEWEST_BLOCKS):
             message = f"Planning the run took {duration(planning)}"
