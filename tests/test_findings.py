@@ -35,6 +35,7 @@ OBJECTED = {
     "infinite_variance": (case("case2"), Method(kappa=1.5), {}),
     "sigma_jumps": (case("case2", sigma="0.5 + 0.1*(x > 1.2)"), GAMMA, {}),
     "singular_sigma": (case("case2", sigma="x", x0=0.1, drift=-1), GAMMA, {}),
+    "narrow_feature": (Problem(drift="1000*(0.3 < t < 0.301) - x", sigma=0.3), GAMMA, {}),
     "bias": (case("case2"), EULER, {"paths": 1e6}),
     "chaos": (
         Problem(x0=[1, 1, 1], drift="[10*(x2 - x1), x1*(28 - x3) - x2, x1*x2 - 8*x3/3]", horizon=30, payoff="x3"),
@@ -79,9 +80,11 @@ def test_a_trial_objects_to_uneven_weights():
     assert [each.code for each in trial.plan.findings[0]] == ["uneven_weights"]
 
 
-def test_a_warning_from_an_old_run_file_keeps_its_words():
-    opened = parse_run((ROOT / "tests/data/cd4d744/gamma-objection.json").read_bytes(), "old").snapshot()
-    assert codes(opened)[0] == "stored" and not opened.reliable
+@pytest.mark.parametrize(("name", "objects"), [("gamma-objection", True), ("gamma", False)])
+def test_a_warning_from_an_old_run_file_keeps_its_words(name, objects):
+    opened = parse_run((ROOT / f"tests/data/cd4d744/{name}.json").read_bytes(), "old").snapshot()
+    assert ("stored", objects) in [(each.code, each.objects) for each in opened.findings]
+    assert not objects or (codes(opened)[0] == "stored" and not opened.reliable)
 
 
 def test_every_code_is_tested_and_in_the_manual():
