@@ -214,7 +214,7 @@ class Tuner:
     def _leaders(self, on_map: int, rivals: int) -> list[_TrialRun]:
         ranked = sorted(self.trials, key=self._promise)
         unbiased = [t for t in ranked if not t.on_map and t.run.setup.plan.biases is None]
-        biased = [t for t in ranked if not t.on_map and t.run.setup.plan.biases is not None]
+        biased = [t for t in ranked if not t.on_map and t not in unbiased]
         current = [t for t in ranked if t.method.values() == self._current]
         return list(dict.fromkeys([t for t in ranked if t.on_map][:on_map] + unbiased[:rivals] + biased[:1] + current))
 

@@ -41,7 +41,7 @@ _RANKS = {
 }
 _HEAD = re.compile(r"\s*([^(),]+?)\s*(?:\(\s*(\w+)\s*(?:,\s*(\w+)\s*)?\))?\s*")
 _PLAIN = ("list", "number", "negate", "sum", "product", "power")
-_WIDTH = 100
+_WRAPPER = textwrap.TextWrapper(100, initial_indent="  ", subsequent_indent="   ", break_on_hyphens=False)
 _refusal = partial(SettingError, "table")
 
 
@@ -320,6 +320,4 @@ def _chosen(columns: Columns, name: str, count: int) -> Columns:
 def _wrapped(numbers: list[Any]) -> str:
     if isinstance(numbers[0], list):
         return "  [" + ",\n ".join(map(_wrapped, numbers)).lstrip() + "]"
-    return textwrap.fill(
-        as_formula(numbers), _WIDTH, initial_indent="  ", subsequent_indent="   ", break_on_hyphens=False
-    )
+    return _WRAPPER.fill(as_formula(numbers))

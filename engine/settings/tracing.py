@@ -358,9 +358,8 @@ class _Tracer:
             return self._symbol(name)
         if self.dim == 1:
             return _OnlyCoordinate("x")
-        return (
-            np.array([_Traced(f"x{i + 1}") for i in range(self.dim)], object).view(_TracedArray).given_by(_Traced("x"))
-        )
+        coordinates = np.array([_Traced(f"x{i + 1}") for i in range(self.dim)], object)
+        return coordinates.view(_TracedArray).given_by(_Traced("x"))
 
     def _symbol(self, name: str) -> _Traced:
         if name not in self.parameters and (name.lower() in ("d", "e", "pi") or not NAME.fullmatch(name)):
