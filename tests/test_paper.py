@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from engine import Method, estimate
-from engine.paper import design, study
+from engine.paper import design
 from engine.paper.claims import AGREES, DIFFERS, UNDECIDED, judge
 from engine.paper.steps import Checkpoints, Repetition, ShortRun
 from engine.running.threads import Threads
@@ -30,7 +30,7 @@ def small(monkeypatch):
     monkeypatch.setattr(
         design, "sizes_of", lambda *flags: design.Sizes("quick", 12, dict.fromkeys(design.CASES, 2), 0.02)
     )
-    monkeypatch.setattr(study, "particles_at", lambda q: 26 * 4**q // 4)
+    monkeypatch.setattr(design, "particles_at", lambda q: 26 * 4**q // 4)
 
 
 def test_the_sizes_are_the_papers():

@@ -10,19 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.methods.lineups import beyond_the_paper, papers_baseline
-from engine.paper.design import (
-    CASES,
-    KAPPAS,
-    LABELS,
-    LARGEST_Q,
-    METHODS,
-    SYSTEMS,
-    TABLE_1,
-    THETAS,
-    VARIANTS,
-    Sizes,
-    particles_at,
-)
+from engine.paper import design
+from engine.paper.design import CASES, KAPPAS, LABELS, METHODS, TABLE_1, THETAS, VARIANTS, Sizes
 from engine.paper.steps import Checkpoints, Repeats, Repetition, ShortRun
 from engine.running.threads import Pool
 from engine.settings.method import Method
@@ -59,7 +48,7 @@ class Series(NamedTuple):
 
 def _series_of(sizes: list[Repeats], repeats: int) -> Series:
     estimates = np.array([size.estimates[:repeats] for size in sizes])
-    paths = np.array([SYSTEMS * particles_at(q) for q in range(len(sizes))])
+    paths = np.array([design.SYSTEMS * design.particles_at(q) for q in range(len(sizes))])
     fit, tail = slope_through(paths, estimates), fit_tail(sizes[-1].systems[0])
     assert tail and fit.value is not None and fit.error is not None
     return Series(
@@ -87,13 +76,13 @@ class Study:
             return ShortRun(f"{sizes.name}-{name}", case, method, checkpoints, sizes.seconds, **budget)
 
         def repeated(case: str, label: str, q: int) -> Repetition:
-            method = METHODS[label].replace(particles=particles_at(q))
+            method = METHODS[label].replace(particles=design.particles_at(q))
             return Repetition(f"{case}-{_STEM[label]}-q{q}", case, method, sizes.repeats, checkpoints)
 
         # The small sizes come first, so that an interrupted study holds a whole smaller one.
         self.repetitions = {
             (case, label, q): repeated(case, label, q)
-            for q in range(LARGEST_Q + 1)
+            for q in range(design.LARGEST_Q + 1)
             for case in CASES
             for label in VARIANTS[case]
             if q <= sizes.largest_q[case]
