@@ -8,7 +8,7 @@ import numpy as np
 from engine.allowance import stage
 from engine.analysis.plain import PlainPaths, domain_of, payoffs_of
 from engine.errors import SettingError
-from engine.kernels.pointwise import formula_at, payoffs_at
+from engine.kernels.pointwise import formula_at, run_program
 from engine.language.question import Question
 
 _PATHS = 512
@@ -29,7 +29,8 @@ def trial_means(question: Question) -> np.ndarray:
         places = question.places[:, points]
         if (payoffs := _payoffs(question, points, 0)) is None:
             domain = domain_of(question, points[0])
-            payoffs, places = payoffs_at(domain, domain.x0[:, None]), np.unique(places)
+            payoffs = run_program(domain.graph.assemble(domain.payoffs), len(domain.payoffs), 0.0, domain.x0[:, None])
+            places = np.unique(places)
         usable = np.abs(payoffs) < 1e140
         means[places] = np.where(usable, payoffs, 0).sum(axis=-1) / np.maximum(usable.sum(axis=-1), 1)
     return means

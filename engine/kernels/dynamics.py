@@ -1,49 +1,59 @@
-"""From an equation to the record that kernels read, and from their faults back to messages."""
+"""Faults: how a kernel keeps its first one, and the message that the user gets for it."""
+
+import math
 
 import numpy as np
 
+from engine.arrays import Row, Table
 from engine.errors import StrayError, SwitchError, UnsuitedError
-from engine.graph.program import stacked
-from engine.kernels.pointwise import coefficients_at, sigma_matrices
-from engine.kernels.records import BAD_COEFFICIENT, BAD_PAYOFF, DIAGONAL, FULL, MIXED, OVERFLOW, SINGULAR, Dynamics
-from engine.kernels.step import compile_for
+from engine.graph.program import Program
+from engine.kernels.compiling.jit import loop
+from engine.kernels.interpreter import evaluate
+from engine.kernels.pointwise import coefficients_at
+from engine.kernels.records import (
+    BAD_COEFFICIENT,
+    BAD_PAYOFF,
+    OVERFLOW,
+    SINGULAR,
+    Scratch,
+)
 from engine.language.equation import Equation
 
 _ASTRAY = 1e30  # times the start
+
+
+@loop
+def report(fault: Row, kind: int, left: float, x: Table, particle: int) -> None:
+    """Keep the first fault. Drivers look for one after every generation."""
+    if fault[0] == 0:
+        fault[0], fault[1] = kind, left
+        for i in range(len(fault) - 2):
+            fault[2 + i] = x[i, particle]
+
+
+@loop
+def first_bad(values: Table, n: int) -> int:
+    for p in range(n):
+        for row in range(len(values)):
+            if not abs(values[row, p]) < math.inf:
+                return p
+    return 0
+
+
+@loop
+def run(program: Program, scratch: Scratch, x: Table, out: Table, fault: int, left: float, first: int, n: int) -> None:
+    """Into the rows of `out`. A program that needs the time left finds it in the last row of x.
+
+    What is no finite number is reported as this kind of `fault`, unless that is NO_FAULT.
+    """
+    if not evaluate(program, scratch.registers, scratch.events, x[-1], x, out, first, n) and fault:
+        report(scratch.fault, fault, left, x, first_bad(out, n))
 
 
 def check_start(equation: Equation) -> None:
     """A step may never evaluate the formulas at t = 0 itself, but they must have a value there."""
     if not np.isfinite(np.vstack(coefficients_at(equation, 0.0, equation.x0[:, None]))).all():
         raise explain(equation, BAD_COEFFICIENT, 0.0, equation.x0)
-
-
-def build_dynamics(equation: Equation, axes: tuple[int, ...]) -> Dynamics:
-    check_start(equation)
-    d, mixing = equation.dim, equation.mixing
-    drift, sigma = coefficients_at(equation, 0.0, equation.x0[:, None])
-    matrix = sigma_matrices(equation, sigma)[0]
-    sizes = np.abs(matrix).max(axis=1, keepdims=True)
-    if sizes.min() < 1e-150 or np.linalg.cond(matrix / sizes) > 1e13:
-        raise explain(equation, SINGULAR, 0.0, equation.x0)
-    inverse, unmixing = np.linalg.inv(matrix), np.linalg.inv(mixing)
-    jumps = np.zeros(d + len(equation.sigma))
-    if len(axes) == 1:
-        jumps[:d] = inverse[:, axes[0]]
-    correlated = not np.array_equal(mixing, np.eye(d))
-    frozen_sigma = matrix if equation.full else sigma
-    form = FULL if equation.full else MIXED if correlated else DIAGONAL
-    compile_for(form, d)
-    return Dynamics(
-        coefficients=equation.coefficients,
-        payoffs=stacked(equation.payoff_programs),
-        form=form,
-        correlated=correlated,
-        matrices=np.array([mixing, mixing.T, unmixing, unmixing.T, (mixing @ mixing.T) * (unmixing.T @ unmixing)]),
-        start=np.concatenate([[equation.horizon, 1.0, 0.0], equation.x0, drift[:, 0], frozen_sigma.ravel(), jumps]),
-        order=len(axes),
-        axes=np.array([inverse[:, axis] for axis in (*axes, 0, 0)[:2]]),
-    )
 
 
 def step_work(equation: Equation, weighted: bool) -> float:
@@ -59,10 +69,8 @@ def step_work(equation: Equation, weighted: bool) -> float:
 def point_text(equation: Equation, t: float, x: np.ndarray) -> str:
     more = ", …" if len(x) > 8 else ""
     if equation.names:
-        return (
-            ", ".join(f"{name} = {value:.6g}" for name, value in zip(("t", *equation.names), (t, *x[:8]), strict=False))
-            + more
-        )
+        named = zip(("t", *equation.names), (t, *x[:8]), strict=False)
+        return ", ".join(f"{name} = {value:.6g}" for name, value in named) + more
     coordinates = ", ".join(f"{value:.6g}" for value in x[:8]) + more
     return f"t = {t:.6g}, x = " + (coordinates if len(x) == 1 else f"[{coordinates}]")
 

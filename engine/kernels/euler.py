@@ -6,12 +6,12 @@ from typing import NamedTuple
 from engine.arrays import IntTable, Table, Tables
 from engine.graph.program import Program
 from engine.kernels.compiling.jit import kernel, loop
-from engine.kernels.counts import count_events, count_scores, total_of
+from engine.kernels.counts import count_events, count_scores
+from engine.kernels.dynamics import run
 from engine.kernels.layout import UNFINISHED
-from engine.kernels.matrices import add_scaled, fill
-from engine.kernels.paths import path_scratch, run
+from engine.kernels.matrices import add_scaled, fill, total
 from engine.kernels.random.streams import normals, seed_lanes
-from engine.kernels.records import BAD_COEFFICIENT, BAD_PAYOFF, Scratch, rows
+from engine.kernels.records import BAD_COEFFICIENT, BAD_PAYOFF, Scratch, new_scratch, rows
 
 _WIDTH = 512  # paths that advance together
 
@@ -39,7 +39,9 @@ class EulerWorkspace(NamedTuple):
 def new_workspace(shape: tuple[int, int, int]) -> EulerWorkspace:
     count, means, registers = shape
     tables = rows(4 * count, _WIDTH).reshape(4, count, -1)
-    return EulerWorkspace(tables, rows(2 * means, _WIDTH).reshape(2, means, -1), path_scratch(count, registers, _WIDTH))
+    return EulerWorkspace(
+        tables, rows(2 * means, _WIDTH).reshape(2, means, -1), new_scratch(count, 0, registers, _WIDTH)
+    )
 
 
 @kernel
@@ -66,7 +68,7 @@ def run_blocks(
                 if scratch.fault[0] != 0:
                     return
                 for row in range(len(counts), len(fine)):
-                    counts[row - len(counts), UNFINISHED, level] += total_of(fine[row], n)
+                    counts[row - len(counts), UNFINISHED, level] += total(fine[row], n)
                 for mean in range(len(counts)):
                     add_scaled(fine[mean], -1.0, coarse[mean], n if coarse_steps else 0)
                     values[block, mean] += count_scores(counts[mean], level, fine[mean], True, n) / paths

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
+from engine.arrays import Table
 from engine.graph import program as op
 from engine.graph.program import Program, Programs
 from engine.kernels import vectormath
@@ -22,18 +22,8 @@ _EXPONENTIAL = math.sqrt(1.5)
 _BLOWN_UP = 1e6  # times its usual range. A path that is still being clamped out there is a fault.
 _gammainccinv = special_function("gammainccinv")
 Row = Any  # a bare pointer to numbers: making a view of an array would cost more than a short loop does
-
-
-def _cast_to(number: Any) -> Any:
-    @intrinsic
-    def cast(typing: Any, address: Any) -> Any:
-        row = types.CPointer(number)
-        return row(address), lambda context, builder, _, args: builder.inttoptr(args[0], context.get_value_type(row))
-
-    return cast
-
-
-_pointer, _int_pointer = _cast_to(types.float64), _cast_to(types.int64)
+_pointer = vectormath.reinterpreted(types.int64, types.CPointer(types.float64), "inttoptr")
+_int_pointer = vectormath.reinterpreted(types.int64, types.CPointer(types.int64), "inttoptr")
 
 
 @scalar
@@ -51,14 +41,7 @@ def nth(programs: Programs, k: int) -> Program:
 
 @loop
 def evaluate(
-    program: Program,
-    registers: np.ndarray,
-    events: np.ndarray,
-    left: np.ndarray,
-    x: np.ndarray,
-    out: np.ndarray,
-    first: int,
-    n: int,
+    program: Program, registers: Table, events: np.ndarray, left: np.ndarray, x: Table, out: Table, first: int, n: int
 ) -> bool:
     """Fill `out` for the columns of x from `first` up to n, with `left` the time to the horizon. True if all is finite.
 

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import BitTable, IntRow, PickRow, Row, Table, Tables
+from engine.arrays import BitRow, BitTable, IntRow, PickRow, Row, Table, Tables
 from engine.graph.ridge import NO_RIDGE, Ridge
+from engine.kernels import records
 from engine.kernels.compiling.jit import kernel, loop
 from engine.kernels.counts import count_scores, count_weights, write_copies, write_moves
 from engine.kernels.layout import GENERATIONS, SCORED
-from engine.kernels.matrices import add_product, add_scaled, copy, fill
+from engine.kernels.matrices import add_product, add_scaled, copy, fill, reflect, total
 from engine.kernels.random.streams import next_bits, normals, seed_lanes, to_uniform, uniform
 from engine.kernels.records import FULL, MIXED, OVERFLOW, SHORTEST, Dynamics, Particles, Scratch, Step, rows
-from engine.kernels.samplers import ParticleShape, new_parts
-from engine.kernels.selection import DECAY, gather, systematic, take, total
+from engine.kernels.selection import DECAY, gather, systematic, take
 from engine.kernels.smoothing import project, smooth_close
 from engine.kernels.step import close, end_points, move, restart, switch
 from engine.kernels.vectormath import normal_quantile, raise_to
@@ -47,8 +47,8 @@ class LookaheadWorkspace(NamedTuple):
     picks: PickRow
 
 
-def new_workspace(shape: ParticleShape) -> LookaheadWorkspace:
-    (parents, upper, lower), step, scratch = new_parts(shape, 3)
+def new_workspace(shape: records.ParticleShape) -> LookaheadWorkspace:
+    (parents, upper, lower), step, scratch = records.new_parts(shape, 3)
     n = shape.particles
     scores, importance = rows(2, 2 * n)
     picks = rows(1, n, np.uint32)[0]
@@ -100,7 +100,7 @@ def run_blocks(
 
 
 @loop
-def _shifted_points(points: np.ndarray, lanes: np.ndarray, out: np.ndarray, n: int) -> None:
+def _shifted_points(points: BitRow, lanes: BitTable, out: Row, n: int) -> None:
     """A random digital shift makes each point uniform, and independent of all that came before."""
     shift = next_bits(lanes, 0)
     for p in range(n):
@@ -113,12 +113,8 @@ def _draw_times(plan: LookaheadPlan, workspace: LookaheadWorkspace, k: int, flat
 
     The density is high at both ends, since scores are large after a short step and just before the horizon.
     """
-    delta, scale, left, u = (
-        workspace.step.delta,
-        workspace.step.scale,
-        workspace.parents.left,
-        workspace.scratch.spare[0],
-    )
+    delta, scale, left = workspace.step.delta, workspace.step.scale, workspace.parents.left
+    u = workspace.scratch.spare[0]
     kappa = 1.0 if flat else plan.kappa
     _shifted_points(plan.points[min(k, 1)][0], workspace.scratch.lanes, u, n)
     share = 1.0 / kappa
@@ -133,7 +129,7 @@ def _draw_times(plan: LookaheadPlan, workspace: LookaheadWorkspace, k: int, flat
 
 @loop
 def _draw_normals(plan: LookaheadPlan, workspace: LookaheadWorkspace, k: int, first_row: int, n: int) -> None:
-    points, z, along = plan.points[min(k, 1)], workspace.step.z, workspace.scratch.spare[0]
+    points, z = plan.points[min(k, 1)], workspace.step.z
     for i in range(len(z)):
         row = z[i]
         if first_row + i < len(points):
@@ -142,16 +138,13 @@ def _draw_normals(plan: LookaheadPlan, workspace: LookaheadWorkspace, k: int, fi
                 row[p] = normal_quantile(row[p])
         else:
             normals(workspace.scratch.lanes, row, n)
-    fill(along, 0.0, n if len(plan.reflection) else 0)
-    for i in range(len(plan.reflection)):
-        add_scaled(along, plan.reflection[i], z[i], n)
-    for i in range(len(plan.reflection)):
-        add_scaled(z[i], -2.0 * plan.reflection[i], along, n)
+    if len(plan.reflection):
+        reflect(z, plan.reflection, 0, workspace.scratch.spare[0], n)
 
 
 @loop
 def _score_generation(
-    model: Dynamics, plan: LookaheadPlan, workspace: LookaheadWorkspace, mean: int, k: int, counts: np.ndarray, n: int
+    model: Dynamics, plan: LookaheadPlan, workspace: LookaheadWorkspace, mean: int, k: int, counts: Table, n: int
 ) -> float:
     """The sum of w · close over the children, as if they went to the horizon without another switch.
 
@@ -183,7 +176,7 @@ def _score_generation(
 
 
 @loop
-def _importance(model: Dynamics, group: Particles, scratch: Scratch, out: np.ndarray, n: int) -> None:
+def _importance(model: Dynamics, group: Particles, scratch: Scratch, out: Row, n: int) -> None:
     """I = |w| √(½ left ‖β‖² + ‖R + Rᵀ − RRᵀ‖²).
 
     With a mixing matrix, the last norm is that of 2R's diagonal form, which costs O(d).
@@ -214,14 +207,12 @@ def _importance(model: Dynamics, group: Particles, scratch: Scratch, out: np.nda
 
 
 @loop
-def _select(workspace: LookaheadWorkspace, mass: float, wanted: float, record: np.ndarray, line: int, n: int) -> int:
+def _select(workspace: LookaheadWorkspace, mass: float, wanted: float, record: Table, line: int, n: int) -> int:
     """Make about `wanted` of the 2n children the next parents, and return their number."""
     unit, table = mass / wanted, workspace.parents.table
-    count = systematic(
-        workspace.importance, 2 * n, unit, uniform(workspace.scratch.lanes), workspace.picks[: int(wanted) + 2]
-    )
-    write_copies(record, line, workspace.picks, count)
     weight, picks, importance = workspace.parents.weight, workspace.picks, workspace.scratch.spare[0]
+    count = systematic(workspace.importance, 2 * n, unit, uniform(workspace.scratch.lanes), picks[: int(wanted) + 2])
+    write_copies(record, line, picks, count)
     take(importance, workspace.importance, picks, count)
     upper = 0
     for slot in range(count):

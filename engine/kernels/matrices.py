@@ -2,47 +2,70 @@
 
 import math
 
-import numpy as np
-
-from engine.kernels.compiling.jit import loop
+from engine.arrays import Row, Table
+from engine.kernels.compiling.jit import loop, reduction
 
 
 @loop
-def fill(out: np.ndarray, value: float, n: int) -> None:
+def fill(out: Row, value: float, n: int) -> None:
     for p in range(n):
         out[p] = value
 
 
 @loop
-def copy(out: np.ndarray, source: np.ndarray, n: int) -> None:
+def copy(out: Row, source: Row, n: int) -> None:
     for p in range(n):
         out[p] = source[p]
 
 
 @loop
-def add_scaled(out: np.ndarray, factor: float, a: np.ndarray, n: int) -> None:
+def copy_rows(out: Table, source: Table, count: int, n: int) -> None:
+    for row in range(count):
+        copy(out[row], source[row], n)
+
+
+@reduction
+def total(values: Row, n: int) -> float:
+    result = 0.0
+    for p in range(n):
+        result += values[p]
+    return result
+
+
+@loop
+def add_scaled(out: Row, factor: float, a: Row, n: int) -> None:
     for p in range(n):
         out[p] += factor * a[p]
 
 
 @loop
-def add_product(out: np.ndarray, factor: float, a: np.ndarray, b: np.ndarray, n: int) -> None:
+def add_product(out: Row, factor: float, a: Row, b: Row, n: int) -> None:
     for p in range(n):
         out[p] += factor * a[p] * b[p]
 
 
 @loop
-def transform(out: np.ndarray, matrix: np.ndarray, vectors: np.ndarray, n: int) -> None:
+def transform(out: Table, matrix: Table, vectors: Table, n: int) -> None:
     """out = matrix · vectors, with one matrix for all particles."""
     for i in range(len(matrix)):
         fill(out[i], 0.0, n)
-        for j in range(len(matrix)):
+        for j in range(matrix.shape[1]):
             if matrix[i, j] != 0.0:
                 add_scaled(out[i], matrix[i, j], vectors[j], n)
 
 
 @loop
-def solve(matrix: np.ndarray, vector: np.ndarray, sides: np.ndarray, spare: np.ndarray, n: int) -> int:
+def reflect(vectors: Table, normal: Row, first: int, spare: Row, n: int) -> None:
+    """Householder's reflection, in place. The unit normal is 0 before row `first`."""
+    fill(spare, 0.0, n)
+    for i in range(first, len(normal)):
+        add_scaled(spare, normal[i], vectors[i], n)
+    for i in range(first, len(normal)):
+        add_scaled(vectors[i], -2.0 * normal[i], spare, n)
+
+
+@loop
+def solve(matrix: Table, vector: Table, sides: Table, spare: Table, n: int) -> int:
     """Replace `vector` and the matrix `sides` by their images under the inverse of `matrix`, which is spoilt.
 
     Givens rotations need no pivoting, so all particles do the same arithmetic.
@@ -81,9 +104,6 @@ def solve(matrix: np.ndarray, vector: np.ndarray, sides: np.ndarray, spare: np.n
 
 
 @loop
-def _rotate(upper: np.ndarray, lower: np.ndarray, cosine: np.ndarray, sine: np.ndarray, n: int) -> None:
+def _rotate(upper: Row, lower: Row, cosine: Row, sine: Row, n: int) -> None:
     for p in range(n):
-        upper[p], lower[p] = (
-            cosine[p] * upper[p] + sine[p] * lower[p],
-            cosine[p] * lower[p] - sine[p] * upper[p],
-        )
+        upper[p], lower[p] = cosine[p] * upper[p] + sine[p] * lower[p], cosine[p] * lower[p] - sine[p] * upper[p]

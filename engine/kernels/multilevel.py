@@ -5,6 +5,9 @@ each pair of the fine path's increments in reverse order, and the coarse path ta
 side in one table, so that one run of the interpreter moves them all.
 
 Where a step is exact there is only level 0. With jumps, its paths then go from each jump to the next.
+
+Paths that have stopped are set aside, so that the steps of the others cost less. With m live paths, twin k then starts
+at column k·m. The others wait in a third table, in the columns that they had at first.
 """
 
 import math
@@ -15,28 +18,18 @@ import numpy as np
 from engine.arrays import BitTable, Flags, IntRow, IntTable, Row, Table, Tables
 from engine.graph.program import Programs
 from engine.kernels.compiling.jit import kernel, loop, reduction
-from engine.kernels.counts import count_events, count_scores, total_of
+from engine.kernels.counts import count_events, count_scores
+from engine.kernels.dynamics import run
 from engine.kernels.interpreter import nth
 from engine.kernels.layout import FOURTHS, MISSED_ROOTS, ROUNDS, TAKEN
-from engine.kernels.matrices import add_scaled, copy, fill
-from engine.kernels.paths import path_scratch, run
-from engine.kernels.random.brownian import (
-    SOBOL_DIMENSIONS,
-    Sobol,
-    SobolDraws,
-    draw,
-    new_noise,
-    next_pair,
-    open_paths,
-    points_of,
-    shift_points,
-)
-from engine.kernels.random.streams import from_uniforms, seed_lanes, uniform, variates
-from engine.kernels.records import BAD_COEFFICIENT, BAD_PAYOFF, NO_FAULT, TOO_MANY_JUMPS, Scratch, rows
-from engine.kernels.stopped import Aside, close_up, new_aside, set_aside, sort_out
+from engine.kernels.matrices import add_scaled, copy, copy_rows, fill, total
+from engine.kernels.random import brownian
+from engine.kernels.random.streams import LANES, from_uniforms, seed_lanes, uniform, variates
+from engine.kernels.records import BAD_COEFFICIENT, BAD_PAYOFF, NO_FAULT, TOO_MANY_JUMPS, Scratch, new_scratch, rows
 from engine.programs.table import Layout
 
 WIDTH = 256  # paths that advance together
+_VECTOR = 8  # numbers that one instruction of the processor takes
 _SLICE = 2e8  # operations between pauses: some fifty milliseconds
 _START, _STEP, _COARSE, _OBSERVE, _KEEP = range(5)  # the order of a pass's programs
 _FIRST, _SIZE, _OUTPUTS, _TARGET, _REPEATS, _KEPT = range(6)  # the columns of a pass's figures
@@ -57,7 +50,7 @@ class LevelModel(NamedTuple):
     knots: Row  # times that are on every level's grid. Each gap takes an equal share of the steps.
     dates: IntRow  # for each knot, the number of the program that keeps values there, or −1
     centres: Row  # near each payoff's mean, so that the paths' weights act only on what differs from it
-    sobol: Sobol
+    sobol: brownian.Sobol
     variates: Row  # the law of each input that a step draws beside its noises
     survivals: IntRow  # rows. Where all are 0, a path has stopped.
     most_jumps: int  # of a path that goes from jump to jump
@@ -79,11 +72,17 @@ class LevelShape(NamedTuple):
     stops: bool
 
 
+class Aside(NamedTuple):
+    table: Table
+    origin: IntRow  # of each live path
+    order: IntRow  # the live paths' present places, and then the others'
+
+
 class LevelWorkspace(NamedTuple):
     early: Table  # the table for the first step of a pair
     late: Table
     observed: Table
-    noise: SobolDraws
+    noise: brownian.SobolDraws
     scratch: Scratch
     lanes: BitTable  # the generators as they were when the paths started
     cursor: IntRow
@@ -92,8 +91,10 @@ class LevelWorkspace(NamedTuple):
 
 def new_workspace(shape: LevelShape) -> LevelWorkspace:
     early, late, observed = (rows(count, 3 * WIDTH) for count in (shape.rows, shape.rows, shape.outputs))
-    scratch, noise = path_scratch(shape.rows, shape.registers, WIDTH), new_noise(shape.inputs, shape.noises, WIDTH)
-    cursor, aside = np.zeros(_ROUNDS + 1, np.int64), new_aside(shape.rows if shape.stops else 1, WIDTH)
+    scratch = new_scratch(shape.rows, 0, shape.registers, WIDTH)
+    noise = brownian.new_noise(shape.inputs, shape.noises, WIDTH)
+    cursor = np.zeros(_ROUNDS + 1, np.int64)
+    aside = Aside(rows(shape.rows if shape.stops else 1, 3 * WIDTH), np.arange(WIDTH), np.arange(WIDTH))
     return LevelWorkspace(early, late, observed, noise, scratch, scratch.lanes.copy(), cursor, aside)
 
 
@@ -119,7 +120,7 @@ def run_blocks(
             fill(values[block], 0.0, means)
         if start > 0 or not fresh or uniform(scratch.lanes) < levels.chances[level]:
             if fresh and start == 0:
-                shift_points(workspace.noise, scratch.lanes)
+                brownian.shift_points(workspace.noise, scratch.lanes)
             if fresh:
                 _open(model, workspace, steps, coupled, start, n)
             while at[_PASS] < len(model.passes) and scratch.fault[0] == 0:
@@ -138,9 +139,9 @@ def run_blocks(
                 if model.parts > 1:
                     _add_exact(observed[means + mean], workspace.noise.across, coupled, scores, n)
                 for part in range(2, model.parts):
-                    counts[mean, MISSED_ROOTS + part - 2, level] += total_of(observed[part * means + mean], n)
-                total = count_scores(counts[mean], level, scores, True, n)
-                values[block, mean] += total / (paths * levels.chances[level])
+                    counts[mean, MISSED_ROOTS + part - 2, level] += total(observed[part * means + mean], n)
+                scored = count_scores(counts[mean], level, scores, True, n)
+                values[block, mean] += scored / (paths * levels.chances[level])
                 counts[mean, FOURTHS, level] += _fourth_powers(scores, n)
                 if record.size > 1:
                     copy(record[block * means + mean][start:], scores, n)
@@ -157,19 +158,11 @@ def run_blocks(
 def _open(model: LevelModel, workspace: LevelWorkspace, steps: int, coupled: bool, start: int, n: int) -> None:
     """Draw all that does not come step by step."""
     noise, lanes, spare = workspace.noise, workspace.scratch.lanes, workspace.scratch.spare[0]
-    open_paths(model.sobol, noise, lanes, steps, start, n)
+    brownian.open_paths(model.sobol, noise, lanes, steps, start, n)
     workspace.cursor[_LIVE], workspace.cursor[_TAKEN], workspace.cursor[_ROUNDS] = n, 0, 0
     for k in range(min(len(model.uniform), model.streams * steps + model.spare)):
-        draw(
-            model.sobol,
-            noise,
-            lanes,
-            1 + k if k < model.sobol.drawn else SOBOL_DIMENSIONS,
-            model.uniform[k],
-            spare,
-            start,
-            n,
-        )
+        axis = 1 + k if k < model.sobol.drawn else brownian.SOBOL_DIMENSIONS
+        brownian.draw(model.sobol, noise, lanes, axis, model.uniform[k], spare, start, n)
         _share(workspace, model.layout.pool + k, spare, coupled, n)
     if model.plain_first and not coupled:
         workspace.cursor[_PASS] = len(model.passes) - 1
@@ -177,23 +170,15 @@ def _open(model: LevelModel, workspace: LevelWorkspace, steps: int, coupled: boo
             fill(workspace.early[row], 0.0, n)
     if len(model.passes) > 1:
         _share(workspace, model.layout.lead, noise.lead, coupled, n)
-        _copy_lanes(workspace.lanes, lanes)
-        for row in range(min(steps, model.sobol.cells) * model.sobol.mixing.shape[1]):
-            copy(noise.opened[row], noise.sums[row], n)
+        copy_rows(workspace.lanes, lanes, len(lanes), LANES)
+        copy_rows(noise.opened, noise.sums, min(steps, model.sobol.cells) * model.sobol.mixing.shape[1], n)
 
 
 @loop
-def _share(workspace: LevelWorkspace, row: int, values: np.ndarray, coupled: bool, n: int) -> None:
+def _share(workspace: LevelWorkspace, row: int, values: Row, coupled: bool, n: int) -> None:
     for twin in range(3 if coupled else 1):
         copy(workspace.early[row][twin * n :], values, n)
         copy(workspace.late[row][twin * n :], values, n)
-
-
-@loop
-def _copy_lanes(out: np.ndarray, lanes: np.ndarray) -> None:
-    for row in range(len(out)):
-        for lane in range(out.shape[1]):
-            out[row, lane] = lanes[row, lane]
 
 
 @loop
@@ -206,9 +191,8 @@ def _walk(model: LevelModel, workspace: LevelWorkspace, steps: int, coupled: boo
     bad_step, bad_payoff = (BAD_COEFFICIENT, BAD_PAYOFF) if is_last else (NO_FAULT, NO_FAULT)
     if own[_SIZE] and at[_PAIR] == 0:
         if len(model.passes) > 1 and (steps > model.sobol.cells or model.layout.inputs > 2 * model.layout.noises):
-            _copy_lanes(scratch.lanes, workspace.lanes)
-            for row in range(min(steps, model.sobol.cells) * model.sobol.mixing.shape[1]):
-                copy(noise.sums[row], noise.opened[row], n)
+            copy_rows(scratch.lanes, workspace.lanes, len(scratch.lanes), LANES)
+            copy_rows(noise.sums, noise.opened, min(steps, model.sobol.cells) * model.sobol.mixing.shape[1], n)
         scratch.events[0] = scratch.events[1] = 0.0
         start = nth(model.programs, own[_FIRST] + _START)
         run(start, scratch, workspace.late, early[: own[_SIZE]], bad_step, model.knots[-1], 0, columns)
@@ -242,7 +226,7 @@ def _walk(model: LevelModel, workspace: LevelWorkspace, steps: int, coupled: boo
         copy(early[own[_TARGET] + row], observed[row], columns)
         copy(workspace.late[own[_TARGET] + row], observed[row], columns)
     at[_PAIR], at[_REPEAT] = 0, at[_REPEAT] + 1
-    if at[_REPEAT] == own[_REPEATS] or total_of(observed[0], columns) == 0:
+    if at[_REPEAT] == own[_REPEATS] or total(observed[0], columns) == 0:
         at[_PASS], at[_REPEAT] = at[_PASS] + 1, 0
     return spent
 
@@ -287,14 +271,13 @@ def _take_jump(model: LevelModel, workspace: LevelWorkspace, n: int) -> None:
     m, count, late = at[_LIVE], len(model.variates), workspace.late[: layout.size]
     for i in range(count):
         out, axis = early[layout.size + 1 + layout.noises + i], 1 + model.sobol.drawn + at[_PAIR] * count + i
-        if axis < SOBOL_DIMENSIONS:
-            points_of(model.sobol, workspace.noise, axis, workspace.aside.origin, at[_PATH], out, m)
+        if axis < brownian.SOBOL_DIMENSIONS:
+            brownian.points_of(model.sobol, workspace.noise, axis, workspace.aside.origin, at[_PATH], out, m)
             from_uniforms(model.variates[i], out, m)
         else:
             variates(scratch.lanes, model.variates[i], out, scratch.spare, m)
     run(nth(model.programs, _STEP), scratch, early, late, BAD_COEFFICIENT, early[-1, 0], 0, m)
-    for i in range(layout.size):
-        copy(early[i], late[i], m)
+    copy_rows(early, late, layout.size, m)
     if at[_PAIR] > model.most_jumps + at[_GAP]:
         scratch.fault[0] = TOO_MANY_JUMPS
 
@@ -303,7 +286,7 @@ def _take_jump(model: LevelModel, workspace: LevelWorkspace, n: int) -> None:
 def _drop_stopped(model: LevelModel, workspace: LevelWorkspace, steps: int, coupled: bool, n: int) -> None:
     at, aside, early, layout = workspace.cursor, workspace.aside, workspace.early, model.layout
     m, twins = at[_LIVE], 3 if coupled else 1
-    live = sort_out(aside, early, model.survivals, layout.clock, twins, workspace.scratch.spare[0], m)
+    live = _sort_out(model, workspace, twins, m)
     if live == m:
         return
     _set_aside(model, workspace, twins, live, n)
@@ -313,7 +296,7 @@ def _drop_stopped(model: LevelModel, workspace: LevelWorkspace, steps: int, coup
         covered, noises, sums = steps // model.sobol.span, model.sobol.mixing.shape[1], workspace.noise.sums
         cells = min(covered, model.sobol.cells)
         for row in range(2 * at[_PAIR] * cells // covered * noises, cells * noises):
-            close_up(aside, sums[row], sums[row], live)
+            _close_up(aside, sums[row], sums[row], live)
         for row in range(layout.pool, len(early) - 1):
             copy(workspace.late[row], early[row], twins * live)
         early[layout.size, 0] = 0.0  # so that h is filled in again
@@ -321,11 +304,56 @@ def _drop_stopped(model: LevelModel, workspace: LevelWorkspace, steps: int, coup
 
 
 @loop
+def _sort_out(model: LevelModel, workspace: LevelWorkspace, twins: int, m: int) -> int:
+    """How many paths go on. One has stopped if all the `survivals` are 0 on all its twins, or its `clock` is.
+
+    If that leaves nearly all, it gives m, since moving them would not pay. A few that have stopped stay to fill the
+    last vector, since a loop's remainder costs more than its vectors do.
+    """
+    table, moving, survivals, clock = workspace.early, workspace.scratch.spare[0], model.survivals, model.layout.clock
+    fill(moving, 0.0 if len(survivals) else 1.0, m)
+    for k in range(len(survivals) * twins):
+        values = table[survivals[k // twins]][k % twins * m :]
+        for p in range(m):
+            moving[p] += abs(values[p])
+    left = table[max(clock, 0)]
+    for p in range(m if clock >= 0 else 0):
+        moving[p] *= left[p]
+    live = 0
+    for p in range(m):
+        live += moving[p] != 0.0
+    fillers = -live % _VECTOR
+    live += fillers
+    if 8 * live > 7 * m:
+        return m
+    first, last = 0, live
+    for p in range(m):
+        fillers -= moving[p] == 0.0
+        goes_on = moving[p] != 0.0 or fillers >= 0
+        workspace.aside.order[first if goes_on else last] = p
+        first, last = first + goes_on, last + 1 - goes_on
+    return live
+
+
+@loop
 def _set_aside(model: LevelModel, workspace: LevelWorkspace, twins: int, live: int, n: int) -> None:
-    """The state, and the rows that no step changes."""
-    early, m = workspace.early, workspace.cursor[_LIVE]
-    set_aside(workspace.aside, early, 0, model.layout.size, twins, live, m, n)
-    set_aside(workspace.aside, early, model.layout.lead + 1, len(early) - 1, twins, live, m, n)
+    """Of the paths that have been sorted out: the state, and the rows that no step changes. At first there were n."""
+    aside, early, m = workspace.aside, workspace.early, workspace.cursor[_LIVE]
+    for row in range(len(early) - 1):
+        if model.layout.size <= row <= model.layout.lead:
+            continue
+        values, waiting = early[row], aside.table[row]
+        copy(waiting, values, twins * n if m == n else 0)
+        for twin in range(twins):
+            for k in range(live, m if m < n else 0):
+                waiting[twin * n + aside.origin[aside.order[k]]] = values[twin * m + aside.order[k]]
+            _close_up(aside, values[twin * live :], values[twin * m :], live)
+
+
+@loop
+def _close_up(aside: Aside, out: Row, values: Row, live: int) -> None:
+    for k in range(live):
+        out[k] = values[np.uint64(aside.order[k])]
 
 
 @loop
@@ -344,7 +372,7 @@ def _bring_back(model: LevelModel, workspace: LevelWorkspace, coupled: bool, n: 
 
 
 @loop
-def _cell(knots: np.ndarray, steps: int, k: int) -> tuple[float, float]:
+def _cell(knots: Row, steps: int, k: int) -> tuple[float, float]:
     """Step k's length, and the time left at its middle."""
     share = steps // (len(knots) - 1)
     gap = k // share
@@ -357,13 +385,8 @@ def _next_inputs(
     model: LevelModel, workspace: LevelWorkspace, steps: int, coupled: bool, pair: int, n: int
 ) -> tuple[float, float]:
     """For both steps of a pair. Gives the time left at the middle of each."""
-    layout, early, late, noise, lanes = (
-        model.layout,
-        workspace.early,
-        workspace.late,
-        workspace.noise,
-        workspace.scratch.lanes,
-    )
+    layout, early, late = model.layout, workspace.early, workspace.late
+    noise, lanes = workspace.noise, workspace.scratch.lanes
     (h, left), (later_h, later_left) = _cell(model.knots, steps, 2 * pair), _cell(model.knots, steps, 2 * pair + 1)
     d, fine, coarse = layout.size, 2 * n if coupled else n, n if coupled else 0
     if pair == 0 or early[d, 0] != h or late[d, 0] != later_h:
@@ -374,22 +397,20 @@ def _next_inputs(
         fill(early[-1], left, fine)
         fill(early[-1][fine:], left - later_h / 2, coarse)
         fill(late[-1], later_left, fine)
-    drawn, cells = next_pair(model.sobol, noise, lanes, steps, pair, n), len(model.pace)
+    drawn, cells = brownian.next_pair(model.sobol, noise, lanes, steps, pair, n), len(model.pace)
     for i in range(layout.inputs):
         before, after = early[d + 1 + i], late[d + 1 + i]
         if i < layout.noises:
             _scale(before, noise.pair[drawn + i], math.sqrt(h), n)
             _scale(after, noise.pair[drawn + layout.noises + i], math.sqrt(later_h), n)
         elif i < layout.noises + layout.paces:
-            fill(before, model.pace[2 * pair * cells // steps, i - layout.noises] * math.sqrt(h * cells / steps), n)
-            fill(
-                after,
-                model.pace[(2 * pair + 1) * cells // steps, i - layout.noises] * math.sqrt(later_h * cells / steps),
-                n,
-            )
+            pace = i - layout.noises
+            fill(before, model.pace[2 * pair * cells // steps, pace] * math.sqrt(h * cells / steps), n)
+            fill(after, model.pace[(2 * pair + 1) * cells // steps, pace] * math.sqrt(later_h * cells / steps), n)
         else:
-            variates(lanes, model.variates[i - layout.noises - layout.paces], before, workspace.scratch.spare, n)
-            variates(lanes, model.variates[i - layout.noises - layout.paces], after, workspace.scratch.spare, n)
+            law = model.variates[i - layout.noises - layout.paces]
+            variates(lanes, law, before, workspace.scratch.spare, n)
+            variates(lanes, law, after, workspace.scratch.spare, n)
         if coupled:
             first, second = (before[n:], after[n:]) if layout.antithetic else (after[n:], before[n:])
             _swap_and_sum(before, after, first, second, before[fine:], n)
@@ -401,21 +422,19 @@ def _next_inputs(
 
 
 @loop
-def _add_exact(g: np.ndarray, weight: np.ndarray, coupled: bool, scores: np.ndarray, n: int) -> None:
+def _add_exact(g: Row, weight: Row, coupled: bool, scores: Row, n: int) -> None:
     for p in range(n):
         scores[p] += weight[p] * (0.5 * (g[p] + g[n + p]) - g[2 * n + p] if coupled else g[p])
 
 
 @loop
-def _scale(out: np.ndarray, z: np.ndarray, factor: float, n: int) -> None:
+def _scale(out: Row, z: Row, factor: float, n: int) -> None:
     for p in range(n):
         out[p] = factor * z[p]
 
 
 @loop
-def _swap_and_sum(
-    a: np.ndarray, b: np.ndarray, first: np.ndarray, second: np.ndarray, both: np.ndarray, n: int
-) -> None:
+def _swap_and_sum(a: Row, b: Row, first: Row, second: Row, both: Row, n: int) -> None:
     for p in range(n):
         first[p], both[p] = b[p], a[p] + b[p]
     for p in range(n):
@@ -423,7 +442,7 @@ def _swap_and_sum(
 
 
 @loop
-def _score(g: np.ndarray, centre: float, weight: np.ndarray, coupled: bool, scores: np.ndarray, n: int) -> None:
+def _score(g: Row, centre: float, weight: Row, coupled: bool, scores: Row, n: int) -> None:
     if coupled:
         antithetic, coarse = g[n:], g[2 * n :]
         for p in range(n):
@@ -434,9 +453,9 @@ def _score(g: np.ndarray, centre: float, weight: np.ndarray, coupled: bool, scor
 
 
 @reduction
-def _fourth_powers(values: np.ndarray, n: int) -> float:
-    total = 0.0
+def _fourth_powers(values: Row, n: int) -> float:
+    result = 0.0
     for p in range(n):
         square = min(values[p] * values[p], 1e140)  # it only sizes a rate's error bar, and must not overflow
-        total += square * square
-    return total
+        result += square * square
+    return result

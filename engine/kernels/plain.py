@@ -7,14 +7,13 @@ from engine.arrays import BitTable, IntTable, Row, Table, Tables
 from engine.graph.program import Program
 from engine.kernels.compiling.jit import kernel, loop
 from engine.kernels.interpreter import evaluate
-from engine.kernels.matrices import add_scaled, copy, fill
+from engine.kernels.matrices import add_scaled, copy, copy_rows, fill
 from engine.kernels.random.streams import LANES, normals, seed_lanes
 
 PIECE = 4 * LANES  # normals that are drawn together, so that a path's own do not depend on how many paths there are
 SEEDED = 8 * PIECE  # paths that share a seed
-OUT, BEFORE, AFTER, KEY = range(
-    4
-)  # the columns of a point: the slots of it and of its neighbours, and its normals' key
+# The columns of a point: the slots of it and of its neighbours, and its normals' key.
+OUT, BEFORE, AFTER, KEY = range(4)
 DRAWN, SLOT, IS_ASIDE, KEPT = range(4)  # those of a move: the points so far, its own, and its time's number or −1
 
 
@@ -106,8 +105,8 @@ def take_moves(
                 lost |= not abs(moved[i, p]) < math.inf
             for i in range(d if lost else 0):
                 moved[i, p] = math.nan
-        for i in range(0 if schedule.moves[move, IS_ASIDE] else d):
-            copy(table[i], moved[i], n)
+        if not schedule.moves[move, IS_ASIDE]:
+            copy_rows(table, moved, d, n)
         if schedule.moves[move, KEPT] >= 0:
             evaluate(reader, registers, events, clock, moved, read, 0, n)
             for i in range(len(read)):

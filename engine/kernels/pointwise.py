@@ -45,10 +45,6 @@ def payoff_at(equation: Equation, x: np.ndarray, k: int = 0) -> np.ndarray:
     return run_program(equation.payoff_programs[k], 1, 0.0, x)[0]
 
 
-def payoffs_at(equation: Equation, x: np.ndarray) -> np.ndarray:
-    return np.array([payoff_at(equation, x, k) for k in range(len(equation.payoffs))])
-
-
 def sigma_matrices(equation: Equation, sigma: np.ndarray) -> np.ndarray:
     """One d × d matrix for each column of σ's rows, mixing included."""
     if equation.full:

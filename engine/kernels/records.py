@@ -64,7 +64,17 @@ class Scratch(NamedTuple):
     events: Row  # what the interpreter has counted
     spare: Table  # four rows
     wide: Table  # two rows for each row of a group's coefficients
-    fault: Row  # its kind, the time left, then x
+    fault: Row  # its kind, the time left, then x or a whole column of a path's table
+
+
+class ParticleShape(NamedTuple):
+    """All that decides the size of a sampler's working memory."""
+
+    dim: int
+    sigma_rows: int
+    registers: int
+    particles: int
+    carried: int  # scores that each particle carries
 
 
 def rows(count: int, particles: int, dtype: type = np.float64) -> np.ndarray:
@@ -78,23 +88,17 @@ def rows(count: int, particles: int, dtype: type = np.float64) -> np.ndarray:
     return memory[skip : skip + count * width].reshape(count, width)
 
 
-def new_particles(dim: int, sigma_rows: int, particles: int) -> Particles:
-    size = dim + sigma_rows
-    table = rows(3 + dim + 2 * size, particles)
-    return Particles(table, table[0], table[1], table[2], table[3 : 3 + dim], table[3 + dim : -size], table[-size:])
+def new_scratch(fault_rows: int, wide_rows: int, registers: int, width: int) -> Scratch:
+    lanes, fault = np.zeros((4, LANES), np.uint64), np.zeros(2 + fault_rows)
+    return Scratch(lanes, rows(registers, CHUNK), np.zeros(2), rows(4, width), rows(wide_rows, width), fault)
 
 
-def new_step(dim: int, particles: int) -> Step:
-    delta, even, odd, scale = rows(4, particles)
-    return Step(delta, rows(dim, particles), rows(dim, particles), rows(dim, particles), even, odd, scale)
-
-
-def new_scratch(dim: int, sigma_rows: int, registers: int, particles: int) -> Scratch:
-    return Scratch(
-        lanes=np.zeros((4, LANES), np.uint64),
-        registers=rows(registers, CHUNK),
-        events=np.zeros(2),
-        spare=rows(4, particles),
-        wide=rows(2 * (dim + sigma_rows), particles),
-        fault=np.zeros(2 + dim),
-    )
+def new_parts(shape: ParticleShape, groups: int) -> tuple[list[Particles], Step, Scratch]:
+    d, size, n = shape.dim, shape.dim + shape.sigma_rows, shape.particles
+    tables = (rows(3 + d + 2 * size, n) for _ in range(groups))
+    particles = [
+        Particles(own, own[0], own[1], own[2], own[3 : 3 + d], own[3 + d : -size], own[-size:]) for own in tables
+    ]
+    delta, even, odd, scale = rows(4, n)
+    step = Step(delta, rows(d, n), rows(d, n), rows(d, n), even, odd, scale)
+    return particles, step, new_scratch(d, 2 * size, shape.registers, n)

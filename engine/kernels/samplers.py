@@ -10,22 +10,12 @@ from engine.allowance import check_time
 from engine.errors import SwitchError
 from engine.kernels.dynamics import explain
 from engine.kernels.layout import COUNTS_SHAPE, OF_PATHS
-from engine.kernels.records import OVERFLOW, Particles, Scratch, Step, new_particles, new_scratch, new_step
+from engine.kernels.records import OVERFLOW
 from engine.language.equation import Equation
 
 PILOT_BLOCKS = 2**60  # the index at which pilots start, far from any run's own blocks
 _NO_RECORD, _thread = np.zeros((1, 1)), threading.local()
 Blocks = tuple[np.ndarray, np.ndarray]  # a row of means for each of consecutive blocks, and their counts added up
-
-
-class ParticleShape(NamedTuple):
-    """All that decides the size of a sampler's working memory."""
-
-    dim: int
-    sigma_rows: int
-    registers: int
-    particles: int
-    carried: int  # scores that each particle carries
 
 
 class Sampler(NamedTuple):
@@ -59,14 +49,3 @@ class Sampler(NamedTuple):
             check_time()
             if outcome := next(slices):
                 return outcome
-
-
-def shape_of(equation: Equation, particles: int, carried: int = 0) -> ParticleShape:
-    registers = max(program.registers for program in (equation.coefficients, *equation.payoff_programs))
-    return ParticleShape(equation.dim, len(equation.sigma), registers, particles, carried)
-
-
-def new_parts(shape: ParticleShape, groups: int) -> tuple[list[Particles], Step, Scratch]:
-    dim, sigma_rows, _, particles, _ = shape
-    tables = [new_particles(dim, sigma_rows, particles) for _ in range(groups)]
-    return tables, new_step(dim, particles), new_scratch(*shape[:4])

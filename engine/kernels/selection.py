@@ -1,40 +1,29 @@
 """Choosing particles, and copying those chosen."""
 
-import numpy as np
 from numpy import uint64
 
-from engine.kernels.compiling.jit import loop, reduction
+from engine.arrays import BitTable, PickRow, Row, Table
+from engine.kernels.compiling.jit import loop
+from engine.kernels.matrices import total
 from engine.kernels.random.streams import uniforms
 from engine.kernels.vectormath import log
 
 DECAY = 0.8  # generation k keeps about N·DECAYᵏ particles
 
 
-@reduction
-def total(values: np.ndarray, n: int) -> float:
-    result = 0.0
-    for p in range(n):
-        result += values[p]
-    return result
-
-
 @loop
-def take(out: np.ndarray, source: np.ndarray, picks: np.ndarray, n: int) -> None:
+def take(out: Row, source: Row, picks: PickRow, n: int) -> None:
     for p in range(n):
         out[p] = source[picks[p]]
 
 
 @loop
-def gather(out: np.ndarray, offset: int, table: np.ndarray, picks: np.ndarray, n: int) -> None:
+def gather(out: Table, offset: int, table: Table, picks: PickRow, n: int) -> None:
     """Copy the picked columns of `table` into `out`, from column `offset`. Four rows share each look-up."""
     for row in range(0, len(table) - 3, 4):
         a, b, c, d = table[row], table[row + 1], table[row + 2], table[row + 3]
-        to_a, to_b, to_c, to_d = (
-            out[row][offset:],
-            out[row + 1][offset:],
-            out[row + 2][offset:],
-            out[row + 3][offset:],
-        )
+        to_a, to_b = out[row][offset:], out[row + 1][offset:]
+        to_c, to_d = out[row + 2][offset:], out[row + 3][offset:]
         for p in range(n):
             pick = picks[p]
             to_a[p], to_b[p], to_c[p], to_d[p] = a[pick], b[pick], c[pick], d[pick]
@@ -43,7 +32,7 @@ def gather(out: np.ndarray, offset: int, table: np.ndarray, picks: np.ndarray, n
 
 
 @loop
-def systematic(importance: np.ndarray, n: int, unit: float, u: float, picks: np.ndarray) -> int:
+def systematic(importance: Row, n: int, unit: float, u: float, picks: PickRow) -> int:
     """Pick particle p importance[p]/unit times on average, in order, and return the number of picks."""
     rate, position, count = 1.0 / unit, u, 0
     limit = len(picks) - 1  # reached only if rounding errs upward at full population
@@ -62,9 +51,7 @@ def systematic(importance: np.ndarray, n: int, unit: float, u: float, picks: np.
 
 
 @loop
-def multinomial(
-    lanes: np.ndarray, potential: np.ndarray, n: int, draws: int, spacing: np.ndarray, picks: np.ndarray
-) -> None:
+def multinomial(lanes: BitTable, potential: Row, n: int, draws: int, spacing: Row, picks: PickRow) -> None:
     """Independent picks in proportion to `potential`, in order: exponential spacings give sorted uniforms."""
     uniforms(lanes, spacing, draws + 1)
     for slot in range(draws + 1):

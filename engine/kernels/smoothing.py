@@ -6,8 +6,7 @@ mean of `close` is (jump in y's drift)·∂u/∂m + ½(jump in y's variance rate
 
 import math
 
-import numpy as np
-
+from engine.arrays import Row, Table
 from engine.graph.ridge import RAMP, STEP, WAVE, Ridge
 from engine.kernels.compiling.jit import loop
 from engine.kernels.matrices import add_product, add_scaled, fill, transform
@@ -18,9 +17,7 @@ _REACH = 3.0  # standard deviations
 
 
 @loop
-def project(
-    model: Dynamics, direction: np.ndarray, group: Particles, scratch: Scratch, out: np.ndarray, n: int
-) -> None:
+def project(model: Dynamics, direction: Row, group: Particles, scratch: Scratch, out: Table, n: int) -> None:
     """y's drift and variance rate, into the two rows of `out`."""
     d = len(direction)
     sigma, drift, rate, loading = group.coefficients[d:], out[0], out[1], scratch.wide
@@ -46,9 +43,7 @@ def project(
 
 
 @loop
-def smooth_close(
-    ridge: Ridge, group: Particles, now: np.ndarray, before: np.ndarray, scratch: Scratch, out: np.ndarray, n: int
-) -> int:
+def smooth_close(ridge: Ridge, group: Particles, now: Table, before: Table, scratch: Scratch, out: Row, n: int) -> int:
     """w times the mean of `close`, from y's drift and variance rate `now` and `before` the switch.
 
     Returns how many of these scores are token ones: not 0, but only the far tail of a strike out of reach.
@@ -63,11 +58,8 @@ def smooth_close(
         _add_bend(ridge.bends[k, 0], ridge.bends[k, 1], mean, now[1], group.left, slope, curvature, n)
     drift, rate, earlier_drift, earlier_rate = now[0], now[1], before[0], before[1]
     for p in range(n):
-        out[p] = (
-            group.weight[p]
-            * ridge.scale
-            * ((drift[p] - earlier_drift[p]) * slope[p] + 0.5 * (rate[p] - earlier_rate[p]) * curvature[p])
-        )
+        mean_close = (drift[p] - earlier_drift[p]) * slope[p] + 0.5 * (rate[p] - earlier_rate[p]) * curvature[p]
+        out[p] = group.weight[p] * ridge.scale * mean_close
     tokens, sloped = 0, ridge.profile == RAMP
     for p in range(0 if ridge.profile == WAVE else n):
         on_the_slope = sloped & (mean[p] > 0.0) & (drift[p] != earlier_drift[p])
@@ -76,15 +68,7 @@ def smooth_close(
 
 
 @loop
-def _derivatives(
-    profile: int,
-    mean: np.ndarray,
-    rate: np.ndarray,
-    left: np.ndarray,
-    slope: np.ndarray,
-    curvature: np.ndarray,
-    n: int,
-) -> None:
+def _derivatives(profile: int, mean: Row, rate: Row, left: Row, slope: Row, curvature: Row, n: int) -> None:
     """For a ramp or a step, this leaves `mean` in standard deviations."""
     if profile != WAVE:
         for p in range(n):
@@ -107,16 +91,7 @@ def _derivatives(
 
 
 @loop
-def _add_bend(
-    place: float,
-    size: float,
-    z: np.ndarray,
-    rate: np.ndarray,
-    left: np.ndarray,
-    slope: np.ndarray,
-    curvature: np.ndarray,
-    n: int,
-) -> None:
+def _add_bend(place: float, size: float, z: Row, rate: Row, left: Row, slope: Row, curvature: Row, n: int) -> None:
     """For ½·size·max(y − place, 0)², where y's mean lies z standard deviations above 0."""
     for p in range(n if size else 0):
         deviation = math.sqrt(rate[p] * left[p])

@@ -2,24 +2,13 @@
 
 import math
 
-import numpy as np
-
-from engine.kernels.compiling.jit import loop, shared_loop
-from engine.kernels.compiling.optional import optional_loop, require
+from engine.arrays import Row, Table
+from engine.kernels import records
+from engine.kernels.compiling.jit import loop, optional_loop, require, shared_loop
+from engine.kernels.dynamics import first_bad, report, run
 from engine.kernels.interpreter import evaluate, nth
-from engine.kernels.matrices import add_product, add_scaled, copy, fill, solve, transform
-from engine.kernels.records import (
-    BAD_COEFFICIENT,
-    BAD_PAYOFF,
-    DIAGONAL,
-    FULL,
-    MIXED,
-    SINGULAR,
-    Dynamics,
-    Particles,
-    Scratch,
-    Step,
-)
+from engine.kernels.matrices import add_product, add_scaled, copy, copy_rows, fill, solve, transform
+from engine.kernels.records import DIAGONAL, FULL, MIXED, Dynamics, Particles, Scratch, Step
 
 
 def compile_for(form: int, dim: int) -> None:
@@ -31,55 +20,28 @@ def compile_for(form: int, dim: int) -> None:
 
 
 @loop
-def restart(table: np.ndarray, start: np.ndarray, n: int) -> None:
+def restart(table: Table, start: Row, n: int) -> None:
     for row in range(len(start)):
         fill(table[row], start[row], n)
 
 
 @loop
-def report(fault: np.ndarray, kind: int, left: float, x: np.ndarray, particle: int) -> None:
-    """Keep the first fault. Drivers look for one after every generation."""
-    if fault[0] == 0:
-        fault[0], fault[1] = kind, left
-        for i in range(len(fault) - 2):
-            fault[2 + i] = x[i, particle]
-
-
-@loop
-def first_bad(values: np.ndarray, n: int) -> int:
-    for p in range(n):
-        for row in range(len(values)):
-            if not abs(values[row, p]) < math.inf:
-                return p
-    return 0
-
-
-@loop
-def freeze(model: Dynamics, group: Particles, scratch: Scratch, n: int) -> None:
+def _freeze(model: Dynamics, group: Particles, scratch: Scratch, n: int) -> None:
     """Evaluate b and σ where the particles stand."""
-    if not evaluate(
-        model.coefficients, scratch.registers, scratch.events, group.left, group.x, group.coefficients, 0, n
-    ):
-        p = first_bad(group.coefficients, n)
-        report(scratch.fault, BAD_COEFFICIENT, group.left[p], group.x, p)
+    x, out = group.x, group.coefficients
+    if not evaluate(model.coefficients, scratch.registers, scratch.events, group.left, x, out, 0, n):
+        p = first_bad(out, n)
+        report(scratch.fault, records.BAD_COEFFICIENT, group.left[p], x, p)
     if model.form == FULL and model.correlated:
-        d = len(group.x)
+        d = len(x)
         for i in range(1, d + 1):
-            row = group.coefficients[i * d : (i + 1) * d]
+            row = out[i * d : (i + 1) * d]
             transform(scratch.wide, model.matrices[1], row, n)
-            for j in range(d):
-                copy(row[j], scratch.wide[j], n)
+            copy_rows(row, scratch.wide, d, n)
 
 
 @loop
-def payoff(model: Dynamics, k: int, scratch: Scratch, x: np.ndarray, out: np.ndarray, n: int) -> None:
-    """Payoff k at x, into the single row of `out`."""
-    if not evaluate(nth(model.payoffs, k), scratch.registers, scratch.events, out[0], x, out, 0, n):
-        report(scratch.fault, BAD_PAYOFF, 0.0, x, first_bad(out, n))
-
-
-@loop
-def _diffuse(model: Dynamics, sigma: np.ndarray, z: np.ndarray, out: np.ndarray, n: int) -> None:
+def _diffuse(model: Dynamics, sigma: Table, z: Table, out: Table, n: int) -> None:
     """out = σz, where σ is not simply diagonal."""
     d = len(z)
     if model.form == MIXED:
@@ -106,19 +68,13 @@ def move(model: Dynamics, group: Particles, step: Step, scratch: Scratch, first:
     if first and model.order == 0:
         fill(step.even, 1.0, n)
     elif first and model.order == 2:
-        _open(model, step, scratch.spare[0], scratch.spare[1], n)
+        _open(model, step, scratch.spare, n)
 
 
 @loop
 def _move_on_line(group: Particles, step: Step, n: int) -> None:
     """The same as below, in a single pass over memory."""
-    x, b, s, beta, r = (
-        group.x[0],
-        group.coefficients[0],
-        group.coefficients[1],
-        group.jumps[0],
-        group.jumps[1],
-    )
+    x, b, s, beta, r = group.x[0], group.coefficients[0], group.coefficients[1], group.jumps[0], group.jumps[1]
     normal, mid, shock = step.z[0], step.mid[0], step.shock[0]
     for p in range(n):
         delta, z = step.delta[p], normal[p]
@@ -165,7 +121,7 @@ def _move_in_space(model: Dynamics, group: Particles, step: Step, scratch: Scrat
 
 
 @loop
-def _turn(model: Dynamics, ratio: np.ndarray, z: np.ndarray, out: np.ndarray, n: int) -> None:
+def _turn(model: Dynamics, ratio: Table, z: Table, out: Table, n: int) -> None:
     """out = Rᵀz. With a mixing matrix L, R = L⁻¹ diag(ratio) L is never formed."""
     d = len(z)
     if model.form == MIXED:
@@ -184,21 +140,18 @@ def _turn(model: Dynamics, ratio: np.ndarray, z: np.ndarray, out: np.ndarray, n:
 
 
 @loop
-def _open(model: Dynamics, step: Step, u: np.ndarray, v: np.ndarray, n: int) -> None:
+def _open(model: Dynamics, step: Step, spare: Table, n: int) -> None:
     """V on the first step of a second derivative, whose jump in σσᵀ is eᵢeⱼᵀ + eⱼeᵢᵀ."""
-    overlap = 0.0
-    fill(u, 0.0, n)
-    fill(v, 0.0, n)
+    transform(spare, model.axes, step.z, n)
+    u, v, overlap = spare[0], spare[1], 0.0
     for i in range(len(step.z)):
-        add_scaled(u, model.axes[0, i], step.z[i], n)
-        add_scaled(v, model.axes[1, i], step.z[i], n)
         overlap += model.axes[0, i] * model.axes[1, i]
     for p in range(n):
         step.even[p] = (u[p] * v[p] - overlap) / step.delta[p]
 
 
 @loop
-def _shift(out: np.ndarray, step: Step, sign: float, n: int) -> None:
+def _shift(out: Table, step: Step, sign: float, n: int) -> None:
     for i in range(len(step.mid)):
         row, mid, shock = out[i], step.mid[i], step.shock[i]
         for p in range(n):
@@ -215,13 +168,14 @@ def switch(
         child.weight[p] = parent.weight[p] * ((step.even[p] + sign * step.odd[p]) * step.scale[p])
     for p in range(n):
         child.left[p] = parent.left[p] - step.delta[p]
-    freeze(model, child, scratch, n)
+    _freeze(model, child, scratch, n)
     fill(child.trace, 0.0, n)
-    singular = (
-        _full_jumps(parent, child, scratch, n) if model.form == FULL else _diagonal_jumps(parent, child, scratch, n)
-    )
+    if model.form == FULL:
+        singular = _full_jumps(parent, child, scratch, n)
+    else:
+        singular = _diagonal_jumps(parent, child, scratch, n)
     if singular >= 0:
-        report(scratch.fault, SINGULAR, child.left[singular], child.x, singular)
+        report(scratch.fault, records.SINGULAR, child.left[singular], child.x, singular)
     if model.form == MIXED:
         _unmix(model, child, scratch, n)
 
@@ -232,12 +186,7 @@ def _diagonal_jumps(parent: Particles, child: Particles, scratch: Scratch, n: in
     count, inverse, trace = len(child.coefficients) - d, scratch.spare[0], child.trace
     for i in range(d):
         if i < count:
-            s, earlier, r, zeros = (
-                child.coefficients[d + i],
-                parent.coefficients[d + i],
-                child.jumps[d + i],
-                0,
-            )
+            s, earlier, r, zeros = child.coefficients[d + i], parent.coefficients[d + i], child.jumps[d + i], 0
             for p in range(n):
                 inverse[p] = 1.0 / s[p]
                 zeros += s[p] == 0.0
@@ -260,8 +209,7 @@ def _unmix(model: Dynamics, child: Particles, scratch: Scratch, n: int) -> None:
     """Correct β and the trace of a diagonal σ for its mixing matrix."""
     jumps, trace, d, wide = child.jumps, child.trace, len(child.x), scratch.wide
     transform(wide, model.matrices[2], jumps, n)
-    for i in range(d):
-        copy(jumps[i], wide[i], n)
+    copy_rows(jumps, wide, d, n)
     ratio = jumps[d:]
     if len(ratio) > 1:
         transform(wide, model.matrices[4], ratio, n)
@@ -290,24 +238,28 @@ def _full_jumps(parent: Particles, child: Particles, scratch: Scratch, n: int) -
 def end_points(step: Step, paired: bool, scratch: Scratch, n: int) -> None:
     """Where the last step ends, and where its antithetic twin does, for `close`."""
     _shift(scratch.wide, step, 1.0, n)
-    _shift(scratch.wide[len(step.mid) :], step, -1.0, n if paired else 0)
+    if paired:
+        _shift(scratch.wide[len(step.mid) :], step, -1.0, n)
 
 
 @loop
 def close(
-    model: Dynamics, k: int, step: Step, centre: np.ndarray, paired: bool, centred: bool, scratch: Scratch,
-    scale: np.ndarray, out: np.ndarray, n: int,
+    model: Dynamics, k: int, step: Step, centre: Table, paired: bool, centred: bool, scratch: Scratch,
+    scale: Row, out: Row, n: int,
 ) -> None:  # fmt: skip
     """`scale` times the mean over one side or both of (g(mid ± shock) − g₀)(V ± M), where g₀ is g(centre) or 0."""
     base, up, down, even, odd = scratch.spare[0], scratch.spare[1], scratch.spare[2], step.even, step.odd
-    payoff(model, k, scratch, scratch.wide, scratch.spare[1:2], n)
+    payoff = nth(model.payoffs, k)
+    run(payoff, scratch, scratch.wide, scratch.spare[1:2], records.BAD_PAYOFF, 0.0, 0, n)
     if not paired:
         for p in range(n):
             out[p] = up[p] * (even[p] + odd[p]) * scale[p]
         return
-    payoff(model, k, scratch, scratch.wide[len(step.mid) :], scratch.spare[2:3], n)
-    payoff(model, k, scratch, centre, scratch.spare[0:1], n if centred else 0)
-    fill(base, 0.0, 0 if centred else n)
+    run(payoff, scratch, scratch.wide[len(step.mid) :], scratch.spare[2:3], records.BAD_PAYOFF, 0.0, 0, n)
+    if centred:
+        run(payoff, scratch, centre, scratch.spare[0:1], records.BAD_PAYOFF, 0.0, 0, n)
+    else:
+        fill(base, 0.0, n)
     for p in range(n):
         both = (up[p] - base[p]) * (even[p] + odd[p]) + (down[p] - base[p]) * (even[p] - odd[p])
         out[p] = 0.5 * both * scale[p]

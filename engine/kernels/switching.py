@@ -7,14 +7,14 @@ import numpy as np
 from numpy import uint64
 
 from engine.arrays import PickTable, Row, Table, Tables
+from engine.kernels import records
 from engine.kernels.compiling.jit import kernel, loop
 from engine.kernels.counts import count_scores, count_weights, write_copies, write_moves
-from engine.kernels.matrices import add_product, copy, fill
+from engine.kernels.matrices import add_product, copy, fill, total
 from engine.kernels.random.streams import normals, seed_lanes, uniform
 from engine.kernels.random.waiting import Clock, distribution, inverse_density, waiting_times
 from engine.kernels.records import FULL, OVERFLOW, Dynamics, Particles, Scratch, Step, rows
-from engine.kernels.samplers import ParticleShape, new_parts
-from engine.kernels.selection import DECAY, gather, multinomial, systematic, take, total
+from engine.kernels.selection import DECAY, gather, multinomial, systematic, take
 from engine.kernels.step import close, end_points, move, restart, switch
 from engine.kernels.vectormath import raise_to
 
@@ -42,8 +42,8 @@ class SwitchingWorkspace(NamedTuple):
     picks: PickTable  # two rows
 
 
-def new_workspace(shape: ParticleShape) -> SwitchingWorkspace:
-    (group, other), step, scratch = new_parts(shape, 2)
+def new_workspace(shape: records.ParticleShape) -> SwitchingWorkspace:
+    (group, other), step, scratch = records.new_parts(shape, 2)
     scores, picks = rows(1 + shape.carried, shape.particles), rows(2, shape.particles, np.uint32)
     return SwitchingWorkspace(group, other, step, scratch, rows(1, shape.particles)[0], scores, picks)
 
@@ -60,43 +60,28 @@ def run_blocks(
     record: Table,
 ) -> None:
     group, other, step, scratch = workspace.group, workspace.other, workspace.step, workspace.scratch
-    ending, going, scores, carried = workspace.picks[0], workspace.picks[1], workspace.scores[0], workspace.scores[1:]
+    going, scores, carried = workspace.picks[1], workspace.scores[0], workspace.scores[1:]
     for block in range(len(values)):
         seed_lanes(scratch.lanes, seed, first + block)
         n, k, finished, normaliser, sums = law.particles, 0, 0, 1.0, values[block]
         fill(sums, 0.0, len(sums))
         while n > 0:
             ends = _draw_times(law, workspace, group.left, model.start[0], k == 0, n)
-            goes = n - ends
-            for leaving in (True, False):
-                chosen, size = (ending, ends) if leaving else (going, goes)
-                if size == 0:
-                    continue
-                if k == 0:
-                    restart(other.table, model.start, size)
-                else:
-                    gather(other.table, 0, group.table, chosen, size)
-                if leaving:
-                    copy(step.delta, other.left, size)
-                else:
-                    take(step.delta, workspace.tau, chosen, size)
-                for i in range(len(step.z)):
-                    normals(scratch.lanes, step.z[i], size)
-                move(model, other, step, scratch, k == 0, size)
-                if leaving:
-                    paired = law.antithetic and not (k == 0 and model.order == 0)
-                    _survival_weights(law, workspace, other.weight, k == 0, size)
-                    end_points(step, paired, scratch, size)
-                    for mean in range(len(sums)):
-                        close(model, mean, step, other.x, paired, paired, scratch, step.scale, scores, size)
-                        if law.scheme == PAPER:
-                            copy(carried[mean][finished:], scores, size)
-                            _multiply(scores, normaliser, size)
-                        sums[mean] += count_scores(counts[mean], k, scores, law.scheme == OFF, size)
-                    write_moves(record, k, other, step, 1.0, scores, True, size)
-                    finished += size
-            n, k = goes, k + 1
+            if ends > 0:
+                _take_step(model, workspace, group, other, True, k, ends)
+                paired = law.antithetic and not (k == 0 and model.order == 0)
+                _survival_weights(law, workspace, other.weight, k == 0, ends)
+                end_points(step, paired, scratch, ends)
+                for mean in range(len(sums)):
+                    close(model, mean, step, other.x, paired, paired, scratch, step.scale, scores, ends)
+                    if law.scheme == PAPER:
+                        copy(carried[mean][finished:], scores, ends)
+                        _multiply(scores, normaliser, ends)
+                    sums[mean] += count_scores(counts[mean], k, scores, law.scheme == OFF, ends)
+                write_moves(record, k, other, step, 1.0, scores, True, ends)
+            n, k, finished = n - ends, k + 1, finished + ends
             if n > 0:
+                _take_step(model, workspace, group, other, False, k - 1, n)
                 inverse_density(law.clock, step.delta, step.scale, n)
                 switch(model, other, step, 1.0, group, scratch, n)
                 line = write_moves(record, k - 1, other, step, 1.0, group.weight, False, n)
@@ -116,15 +101,13 @@ def run_blocks(
 
 
 @loop
-def _multiply(values: np.ndarray, factor: float, n: int) -> None:
+def _multiply(values: Row, factor: float, n: int) -> None:
     for p in range(n):
         values[p] *= factor
 
 
 @loop
-def _draw_times(
-    law: Switching, workspace: SwitchingWorkspace, left: np.ndarray, horizon: float, first: bool, n: int
-) -> int:
+def _draw_times(law: Switching, workspace: SwitchingWorkspace, left: Row, horizon: float, first: bool, n: int) -> int:
     """Draw τ, list the particles that reach the horizon and those that switch, and count the former."""
     tau, ending, going = workspace.tau, workspace.picks[0], workspace.picks[1]
     waiting_times(law.clock, workspace.scratch.lanes, tau, workspace.scratch.spare, 1 if law.scheme == SPACE else n)
@@ -138,7 +121,26 @@ def _draw_times(
 
 
 @loop
-def _survival_weights(law: Switching, workspace: SwitchingWorkspace, weight: np.ndarray, first: bool, n: int) -> None:
+def _take_step(
+    model: Dynamics, workspace: SwitchingWorkspace, group: Particles, chosen: Particles, ending: bool, k: int, n: int
+) -> None:
+    """Copy the particles that reach the horizon, or else those that switch, into `chosen`, and draw their step."""
+    step, scratch, picks = workspace.step, workspace.scratch, workspace.picks[0 if ending else 1]
+    if k == 0:
+        restart(chosen.table, model.start, n)
+    else:
+        gather(chosen.table, 0, group.table, picks, n)
+    if ending:
+        copy(step.delta, chosen.left, n)
+    else:
+        take(step.delta, workspace.tau, picks, n)
+    for i in range(len(step.z)):
+        normals(scratch.lanes, step.z[i], n)
+    move(model, chosen, step, scratch, k == 0, n)
+
+
+@loop
+def _survival_weights(law: Switching, workspace: SwitchingWorkspace, weight: Row, first: bool, n: int) -> None:
     """w / (1 − F(δ)) for the particles that reach the horizon, into `scale`."""
     scale = workspace.step.scale
     distribution(law.clock, workspace.step.delta, scale, workspace.scratch.spare[0], 1 if first else n)
@@ -183,7 +185,7 @@ def _importance(
 
 @loop
 def _resample(
-    law: Switching, workspace: SwitchingWorkspace, weight: np.ndarray, k: int, finished: int, n: int
+    law: Switching, workspace: SwitchingWorkspace, weight: Row, k: int, finished: int, n: int
 ) -> tuple[int, int, float]:
     """List the particles that go on in picks[1], with their weights already divided.
 

@@ -14,44 +14,32 @@ from scipy.special import erfcx, ndtri
 from engine.kernels.compiling.jit import loop, scalar
 
 
-def _reinterpret(source: Any, target: Any) -> Any:
-    @intrinsic
-    def cast(typing: Any, value: Any) -> Any:
-        return target(source), lambda context, builder, _, args: builder.bitcast(
-            args[0], context.get_value_type(target)
-        )
+def reinterpreted(source: Any, target: Any, instruction: str = "bitcast") -> Any:
+    """A function for kernels, which reads the same bits as another type."""
 
-    return cast
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(args[0], context.get_value_type(target))
 
-
-bits_of = _reinterpret(types.float64, types.int64)
-from_bits = _reinterpret(types.int64, types.float64)
+    return intrinsic(lambda typing, value: (target(source), emit))
 
 
-def _fused(builder: Any, *operands: Any) -> Any:
-    double = ir.DoubleType()
-    return builder.call(
-        builder.module.declare_intrinsic("llvm.fmuladd", [double], ir.FunctionType(double, [double] * 3)),
-        operands,
-    )
+bits_of, from_bits = reinterpreted(types.float64, types.int64), reinterpreted(types.int64, types.float64)
 
 
 def _polynomial(coefficients: Iterable[float]) -> Any:
     """c₀ + c₁x + …, by Estrin's scheme: its products do not wait for each other as Horner's do."""
-    constants = [ir.Constant(ir.DoubleType(), float(c)) for c in coefficients]
+    double = ir.DoubleType()
+    constants = [ir.Constant(double, float(c)) for c in coefficients]
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        fused = builder.module.declare_intrinsic("llvm.fmuladd", [double], ir.FunctionType(double, [double] * 3))
         terms, power = constants, args[0]
         while len(terms) > 1:
-            pairs = [_fused(builder, high, power, low) for low, high in zip(terms[::2], terms[1::2], strict=False)]
+            pairs = [builder.call(fused, (b, power, a)) for a, b in zip(terms[::2], terms[1::2], strict=False)]
             terms, power = pairs + terms[2 * len(pairs) :], builder.fmul(power, power)
         return terms[0]
 
-    @intrinsic
-    def evaluate(typing: Any, x: Any) -> Any:
-        return types.float64(types.float64), emit
-
-    return evaluate
+    return intrinsic(lambda typing, x: (types.float64(types.float64), emit))
 
 
 def _interpolant(function: Callable[[Any], Any], degree: int) -> Any:

@@ -1,5 +1,6 @@
 """How kernels are compiled."""
 
+import ctypes
 import logging
 from collections.abc import Callable
 from functools import cache, partial
@@ -9,8 +10,10 @@ from typing import Any, TypeVar, get_type_hints
 import llvmlite.binding
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
 from numba.core.compiler import Compiler
-from numba.extending import get_cython_function_address, is_jitted
+from numba.extending import get_cython_function_address, intrinsic, is_jitted
 
 from engine.errors import SwitchError
 from engine.kernels.compiling import ahead
@@ -24,6 +27,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # The fastmath flags stay few: nnan and ninf would delete the checks for bad values.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 _addresses: dict[Any, Callable[[], int]] = {}  # of the functions that kernels call by name
+_pointers: dict[Any, tuple[Any, ctypes.c_void_p]] = {}  # of the optional loops, each with its kernel
 log = logging.getLogger("switchmc")
 
 if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
@@ -71,14 +75,14 @@ def shared_kernel(function: F) -> F:
     return kernel(function, no_cfunc_wrapper=False)
 
 
-def inner_kernel(function: Callable[..., Any]) -> Any:
+def _inner_kernel(function: Callable[..., Any]) -> Any:
     """One that only other kernels call. It takes numbers and records, and no bare array."""
     return kernel(function, no_cfunc_wrapper=False, no_cpython_wrapper=True)
 
 
 def by_name(shared: Any) -> Any:
-    external = numba.types.ExternalFunction(symbol_of(shared), c_signature(shared))
-    _addresses[external] = partial(address_of, shared)
+    external = numba.types.ExternalFunction(_symbol_of(shared), _c_signature(shared))
+    _addresses[external] = partial(_address_of, shared)
     return external
 
 
@@ -91,10 +95,33 @@ def special_function(name: str) -> Any:
 
 def shared_loop(function: F) -> F:
     """A large `loop`, which this process compiles while a second one compiles its caller."""
-    return by_name(inner_kernel(function))
+    return by_name(_inner_kernel(function))
 
 
-def c_signature(shared: Any) -> Any:
+def optional_loop(function: Callable[..., Any]) -> Any:
+    """One that only some problems need. A kernel calls it through a pointer, which `require` must have set."""
+    own, pointer = _inner_kernel(function), ctypes.c_void_p()
+    llvmlite.binding.add_symbol(_symbol_of(own), ctypes.addressof(pointer))
+
+    def build(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+        result, *kinds = map(context.get_value_type, (signature.return_type, *signature.args[0]))
+        callee = ir.GlobalVariable(builder.module, ir.FunctionType(result, kinds).as_pointer(), _symbol_of(own))
+        return builder.call(builder.load(callee), cgutils.unpack_tuple(builder, packed[0]))
+
+    @intrinsic
+    def call(typing: Any, *arguments: Any) -> Any:
+        return _c_signature(own).return_type(numba.types.StarArgTuple.from_types(_c_signature(own).args)), build
+
+    _pointers[call] = own, pointer
+    return call
+
+
+def require(loop: Any) -> None:
+    own, pointer = _pointers[loop]
+    pointer.value = _address_of(own)
+
+
+def _c_signature(shared: Any) -> Any:
     return (numba.void if get_type_hints(shared.py_func)["return"] is NoneType else numba.int64)(*signature_of(shared))
 
 
@@ -110,17 +137,18 @@ def _external_calls(function: Any) -> list[Any]:
     return found
 
 
-def symbol_of(shared: Any) -> str:
+def _symbol_of(shared: Any) -> str:
     return f"{shared.__module__}.{shared.__name__}"
 
 
 @cache
-def address_of(shared: Any) -> int:
+def _address_of(shared: Any) -> int:
     shared.compile(signature := signature_of(shared))
     return numba.types.CompileResultWAP(shared.overloads[signature]).__wrapper_address__()
 
 
-def _helper(function: F, **options: Any) -> F:
+def loop(function: F, **options: Any) -> F:
+    """A function over arrays. Only kernels may call it, never Python."""
     helper = numba.njit(pipeline_class=_helper_compiler, **_OPTIONS | options)(function)
     if hasattr(helper, "get_call_template"):
         # Otherwise each constant argument, such as 0 or True, gets a copy of its own.
@@ -129,16 +157,11 @@ def _helper(function: F, **options: Any) -> F:
     return helper
 
 
-def loop(function: F) -> F:
-    """A function over arrays. Only kernels may call it, never Python."""
-    return _helper(function)
-
-
 def reduction(function: F) -> F:
     """A `loop` whose sums may be reordered, which lets them be vectorised."""
-    return _helper(function, fastmath={"contract", "reassoc"})
+    return loop(function, fastmath={"contract", "reassoc"})
 
 
 def scalar(function: F) -> F:
     """A `loop` over numbers, inlined so that the loop around it can be vectorised."""
-    return _helper(function, forceinline=True)
+    return loop(function, forceinline=True)

@@ -11,16 +11,14 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from numba.core import typed_passes, types, untyped_passes
+from llvmlite import ir
+from numba import types
+from numba.core import typed_passes, untyped_passes
 from numba.core.compiler import Compiler
-from numba.core.compiler_machinery import PassManager
+from numba.core.compiler_machinery import PassManager, register_pass
+from numba.core.lowering import Lower
 
-from engine.kernels.compiling.lowering import LowerArrays
-from engine.kernels.compiling.references import by_reference
-
-
-def _trim(flags: Any) -> None:
-    flags.nrt = False  # kernels work in arrays that the caller allocates, so nothing needs reference counts
+from engine.kernels.compiling.signatures import ReferenceType, by_reference
 
 
 @contextmanager
@@ -52,7 +50,7 @@ class _ShortCompiler(Compiler):
             typed_passes.PreLowerStripPhis,
             typed_passes.IRLegalization,
             typed_passes.AnnotateTypes,
-            LowerArrays,
+            _LowerArrays,
             typed_passes.NoPythonBackend,
         ):
             passes.add_pass(each)
@@ -65,8 +63,8 @@ class HelperCompiler(_ShortCompiler):
     """Leaves a helper's code as it is, for a kernel to link in."""
 
     def __init__(self, typing: Any, target: Any, library: Any, args: Any, result: Any, flags: Any, *more: Any) -> None:
-        _trim(flags)
         flags.no_cpython_wrapper = True
+        flags.nrt = False  # kernels work in arrays that the caller allocates, so nothing needs reference counts
         library = target.codegen().create_library("helper")
         library._optimize_functions = self._forbid_inlining
         library._optimize_final_module = lambda: None
@@ -92,7 +90,7 @@ class KernelCompiler(_ShortCompiler):
     """Makes the linked helpers private, which lets LLVM drop unused arguments, and gives them records by reference."""
 
     def __init__(self, typing: Any, target: Any, library: Any, args: Any, result: Any, flags: Any, *more: Any) -> None:
-        _trim(flags)
+        flags.nrt = False
         library = target.codegen().create_library("kernel")
         library.enable_object_caching()
         library._optimize_functions = lambda module: None
@@ -113,3 +111,84 @@ class KernelCompiler(_ShortCompiler):
         self.state.locals = {name: by_reference(kind) for name, kind in kinds if by_reference(kind) != kind}
         with _remembered_types():
             return super().compile_extra(function)
+
+
+class _ArrayLowering(Lower):
+    """Shorter code for what kernels do most, which is to index contiguous arrays by integers.
+
+    Numba writes some fifty instructions for each index, through a copy of the array's header, and leaves LLVM to
+    remove them again. These six or so mean the same.
+    """
+
+    def lower_getitem(self, result: Any, expression: Any, array: Any, index: Any, signature: Any) -> Any:
+        if not self._is_plain(array, index):
+            return super().lower_getitem(result, expression, array, index, signature)
+        kind = signature.return_type
+        address = self._address(array, index)
+        value = self._view(array, address, kind) if isinstance(kind, types.Array) else self.builder.load(address)
+        return self.context.cast(self.builder, value, kind, result)
+
+    def lower_setitem(self, array: Any, index: Any, value: Any, signature: Any) -> Any:
+        kind = self.typeof(array.name)
+        if not self._is_plain(array, index) or len(self._index_types(index)) < kind.ndim:
+            return super().lower_setitem(array, index, value, signature)
+        number = self.context.cast(self.builder, self.loadvar(value.name), self.typeof(value.name), kind.dtype)
+        return self.builder.store(number, self._address(array, index))
+
+    def extract_function_arguments(self) -> Any:
+        arguments = super().extract_function_arguments()
+        for argument, kind in zip(arguments, self.fndesc.argtypes, strict=True):
+            if isinstance(kind, ReferenceType):
+                argument.add_attribute("noalias")  # or a loop would read its arrays' addresses again at every turn
+        return arguments
+
+    def delvar(self, name: str) -> None:
+        """Nothing is counted, so nothing is released."""
+
+    def _index_types(self, index: Any) -> list[Any]:
+        kind = self.typeof(index.name)
+        return list(kind) if isinstance(kind, types.BaseTuple) else [kind]
+
+    def _is_plain(self, array: Any, index: Any) -> bool:
+        kind = self.typeof(array.name)
+        contiguous = isinstance(kind, types.Array) and kind.layout == "C" and isinstance(kind.dtype, types.Number)
+        return contiguous and all(isinstance(each, types.Integer) for each in self._index_types(index))
+
+    def _field(self, array: Any, name: str, *axis: int) -> Any:
+        model = self.context.data_model_manager[self.typeof(array.name)]
+        return self.builder.extract_value(self.loadvar(array.name), [model.get_field_position(name), *axis])
+
+    def _address(self, array: Any, index: Any) -> Any:
+        builder, kinds, indices = self.builder, self._index_types(index), self.loadvar(index.name)
+        offset = None
+        for axis in range(self.typeof(array.name).ndim):
+            length = self._field(array, "shape", axis)
+            offset = builder.mul(offset, length) if axis else None
+            if axis < len(kinds):
+                place = indices if isinstance(indices.type, ir.IntType) else builder.extract_value(indices, axis)
+                place = self.context.cast(builder, place, kinds[axis], types.intp)
+                if kinds[axis].signed:
+                    is_negative = builder.icmp_signed("<", place, place.type(0))
+                    place = builder.select(is_negative, builder.add(place, length), place)
+                offset = builder.add(offset, place) if axis else place
+        return builder.gep(self._field(array, "data"), [offset])
+
+    def _view(self, array: Any, address: Any, kind: Any) -> Any:
+        """Of the array's last axes. It has no owner, since it never leaves the kernel."""
+        builder, model = self.builder, self.context.data_model_manager[kind]
+        view, count = model.get_value_type()(None), self.context.get_constant(types.intp, 1)
+        for axis in range(kind.ndim):
+            source = axis + self.typeof(array.name).ndim - kind.ndim
+            count = builder.mul(count, self._field(array, "shape", source))
+            for name in ("shape", "strides"):
+                place = [model.get_field_position(name), axis]
+                view = builder.insert_value(view, self._field(array, name, source), place)
+        for name, value in {"data": address, "nitems": count, "itemsize": self._field(array, "itemsize")}.items():
+            view = builder.insert_value(view, value, model.get_field_position(name))
+        return view
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _LowerArrays(typed_passes.NativeLowering):
+    _name = "switchmc_lowering"
+    lowering_class = _ArrayLowering

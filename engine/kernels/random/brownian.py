@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import BitRow, BitTable, Row, Table
+from engine.arrays import BitRow, BitTable, IntRow, Row, Table
 from engine.kernels.compiling.jit import loop
-from engine.kernels.matrices import add_scaled, copy, fill
+from engine.kernels.matrices import add_scaled, copy, fill, reflect, transform
 from engine.kernels.random.sobol import direction_numbers, first_points
 from engine.kernels.random.streams import next_bits, normals, to_uniform, uniforms
 from engine.kernels.records import rows
@@ -66,28 +66,15 @@ def _sobol_tables(width: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def new_sobol(
-    mixing: np.ndarray,
-    reflections: np.ndarray,
-    widening: float,
-    shift: float,
-    offsets: np.ndarray,
-    draws: int,
-    span: int,
-    width: int,
+    mixing: Table, reflections: Table, widening: float, shift: float, offsets: Table, draws: int, span: int, width: int
 ) -> Sobol:
-    mixed = not np.array_equal(mixing, np.eye(len(mixing)))
-    return Sobol(
-        *_sobol_tables(width),
-        np.ascontiguousarray(reflections, float),
-        widening,
-        shift,
-        offsets,
+    (points, directions), reflections = _sobol_tables(width), np.ascontiguousarray(reflections, float)
+    drawn, mixed, cells = (
         min(draws, _DRAWN),
-        mixing,
-        mixed,
+        not np.array_equal(mixing, np.eye(len(mixing))),
         cells_for(mixing.shape[1]),
-        span,
     )
+    return Sobol(points, directions, reflections, widening, shift, offsets, drawn, mixing, mixed, cells, span)
 
 
 def new_noise(inputs: int, noises: int, width: int) -> SobolDraws:
@@ -136,12 +123,7 @@ def open_paths(sobol: Sobol, noise: SobolDraws, lanes: np.ndarray, steps: int, s
         weight[p], lead[p] = wide * exp(0.5 * (lead[p] - moved) * (lead[p] + moved)), moved
     copy(noise.lead, lead, n)
     for index in range(len(sobol.reflections) - 1, -1, -1):
-        normal, along = sobol.reflections[index], z[-1]
-        fill(along, 0.0, n)
-        for row in range(index, len(normal)):
-            add_scaled(along, normal[row], z[row], n)
-        for row in range(index, len(normal)):
-            add_scaled(z[row], -2.0 * normal[row], along, n)
+        reflect(z, sobol.reflections[index], index, z[-1], n)
     fill(noise.across, 1.0, n)
     if steered:
         draw(sobol, noise, lanes, sobol.drawn + 1, True, z[-1], start, n)
@@ -178,7 +160,7 @@ def _add_offsets(offsets: np.ndarray, noise: SobolDraws, picks: np.ndarray, n: i
 
 @loop
 def draw(
-    sobol: Sobol, noise: SobolDraws, lanes: np.ndarray, axis: int, uniform: bool, out: np.ndarray, start: int, n: int
+    sobol: Sobol, noise: SobolDraws, lanes: BitTable, axis: int, uniform: bool, out: Row, start: int, n: int
 ) -> None:
     """Uniforms or normals: from this Sobol coordinate, if there is one."""
     if axis >= len(sobol.points):
@@ -194,9 +176,7 @@ def draw(
 
 
 @loop
-def points_of(
-    sobol: Sobol, noise: SobolDraws, axis: int, paths: np.ndarray, start: int, out: np.ndarray, n: int
-) -> None:
+def points_of(sobol: Sobol, noise: SobolDraws, axis: int, paths: IntRow, start: int, out: Row, n: int) -> None:
     """This Sobol coordinate of some paths, which are counted from `start`."""
     points, shift = sobol.points[axis], _shift_from(sobol, noise, axis, start)
     for p in range(n):
@@ -248,12 +228,7 @@ def next_pair(sobol: Sobol, noise: SobolDraws, lanes: np.ndarray, steps: int, pa
     if not sobol.mixed:
         return 0
     for step in range(2):
-        for i in range(inputs):
-            row = out[2 * m + step * inputs + i]
-            fill(row, 0.0, n)
-            for j in range(m):
-                if sobol.mixing[i, j] != 0.0:
-                    add_scaled(row, sobol.mixing[i, j], out[step * m + j], n)
+        transform(out[2 * m + step * inputs :], sobol.mixing, out[step * m :], n)
     return 2 * m
 
 

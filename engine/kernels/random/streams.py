@@ -128,9 +128,24 @@ def from_uniforms(law: float, out: np.ndarray, n: int) -> None:
 
 @loop
 def gammas(lanes: np.ndarray, kappa: float, theta: float, out: np.ndarray, spare: np.ndarray, n: int) -> None:
-    """Gamma(shape κ, scale θ). Uses two rows of `spare`."""
-    _marsaglia_tsang(lanes, kappa + 1.0 if kappa < 1.0 else kappa, theta, out, spare, n)
-    _lower_shape(lanes, kappa, out, spare[0], n)
+    """Gamma(shape κ, scale θ), by rejection: propose as many as are missing, and keep those accepted.
+
+    Uses two rows of `spare`.
+    """
+    d = (kappa + 1.0 if kappa < 1.0 else kappa) - 1.0 / 3.0
+    c = 1.0 / math.sqrt(9.0 * d)
+    z, u, filled = spare[0], spare[1], 0
+    while filled < n:
+        missing = n - filled
+        normals(lanes, z, missing)
+        uniforms(lanes, u, missing)
+        for i in range(missing):
+            z[i], v = _proposal(d, c, z[i], u[i])
+            u[i] = theta * d * v
+        for i in range(missing):
+            out[uint64(filled)] = u[i]
+            filled += (z[i] > 0.0) & (u[i] > 0.0)
+    _lower_shape(lanes, kappa, out, z, n)
 
 
 @loop
@@ -168,21 +183,3 @@ def _gammas_in_place(lanes: np.ndarray, shape: float, out: np.ndarray, spare: np
             place += 2 * n
         out[i] = d * v
     _lower_shape(lanes, shape, out, z, n)
-
-
-@loop
-def _marsaglia_tsang(lanes: np.ndarray, shape: float, theta: float, out: np.ndarray, spare: np.ndarray, n: int) -> None:
-    """Rejection sampling for shape ≥ 1: propose as many as are missing, and keep those accepted."""
-    d = shape - 1.0 / 3.0
-    c = 1.0 / math.sqrt(9.0 * d)
-    z, u, filled = spare[0], spare[1], 0
-    while filled < n:
-        missing = n - filled
-        normals(lanes, z, missing)
-        uniforms(lanes, u, missing)
-        for i in range(missing):
-            z[i], v = _proposal(d, c, z[i], u[i])
-            u[i] = theta * d * v
-        for i in range(missing):
-            out[uint64(filled)] = u[i]
-            filled += (z[i] > 0.0) & (u[i] > 0.0)

@@ -61,10 +61,7 @@ def _polynomial(c: np.ndarray, values: np.ndarray, scale: float, shift: float, o
     fill(out, 0.0, n)
     for k in range(len(c) - _TERMS, -1, -_TERMS):
         first, second = (c[k], c[k + 1], c[k + 2], c[k + 3]), (c[k + 4], c[k + 5], c[k + 6], c[k + 7])
-        third, fourth = (
-            (c[k + 8], c[k + 9], c[k + 10], c[k + 11]),
-            (c[k + 12], c[k + 13], c[k + 14], c[k + 15]),
-        )
+        third, fourth = (c[k + 8], c[k + 9], c[k + 10], c[k + 11]), (c[k + 12], c[k + 13], c[k + 14], c[k + 15])
         for p in range(n):
             x = values[p] * scale + shift
             x2 = x * x

@@ -7,13 +7,12 @@ from engine import limits
 from engine.errors import SettingError
 from engine.findings import Finding, Remedy, advise, note
 from engine.kernels import layout, switching
-from engine.kernels.dynamics import build_dynamics
 from engine.kernels.random.waiting import build_clock
-from engine.kernels.samplers import Sampler, shape_of
+from engine.kernels.samplers import Sampler
 from engine.language.equation import Equation
 from engine.language.question import Question
 from engine.methods.plan import Plan
-from engine.methods.switching.weighted import KAPPAS, ParticleSampling, Weighted
+from engine.methods.switching.weighted import KAPPAS, ParticleSampling, Weighted, build_dynamics, shape_of
 from engine.settings.method import Method
 from engine.statistics import laws
 from engine.statistics.doubts import Demands, Remedies
@@ -36,16 +35,12 @@ class GammaSampling(ParticleSampling, frozen=True):
     def steps_a_path(self, horizon: float) -> float:
         return (1 + laws.expected_switches(self.kappa, self.theta, horizon)) * (1 if self.resampling == "off" else 3)
 
-    def samplers(self, question: Question) -> list[Sampler]:
-        return [self._sampler(equation, question.axes) for equation in self.walked(question)]
-
-    def _sampler(self, equation: Equation, axes: tuple[int, ...]) -> Sampler:
+    def sampler(self, equation: Equation, axes: tuple[int, ...]) -> Sampler:
         clock, scheme = build_clock(self.kappa, self.theta, equation.horizon), switching.SCHEMES.index(self.resampling)
         law = switching.Switching(self.particles, clock, scheme, self.rho, self.antithetic)
-        shape = shape_of(equation, self.particles, len(equation.payoffs) * (scheme == switching.PAPER))
-        return Sampler(
-            equation, switching.run_blocks, build_dynamics(equation, axes), law, switching.new_workspace, shape
-        )
+        carried = len(equation.payoffs) if scheme == switching.PAPER else 0
+        model, shape = build_dynamics(equation, axes), shape_of(equation, self.particles, carried)
+        return Sampler(equation, switching.run_blocks, model, law, switching.new_workspace, shape)
 
 
 class Gamma(Weighted):

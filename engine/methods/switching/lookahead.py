@@ -1,19 +1,23 @@
 """Method lookahead: the paper's series, with every switch scored."""
 
+import math
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
+from scipy.special import ndtr
 
 from engine.findings import Remedy, objection
-from engine.graph.ridge import NO_RIDGE, RAMP, STEP
+from engine.graph.ridge import NO_RIDGE, RAMP, STEP, Ridge
 from engine.kernels import layout, lookahead
-from engine.kernels.dynamics import build_dynamics, step_work
-from engine.kernels.lookahead_plan import plan_lookahead
-from engine.kernels.samplers import PILOT_BLOCKS, Sampler, shape_of
+from engine.kernels.dynamics import step_work
+from engine.kernels.pointwise import coefficients_at, sigma_matrices
+from engine.kernels.random.sobol import scrambled_points
+from engine.kernels.samplers import PILOT_BLOCKS, Sampler
 from engine.language.equation import Equation
 from engine.language.question import Question
 from engine.methods.plan import Plan, Trial
-from engine.methods.switching.weighted import KAPPAS, ParticleSampling, Weighted
+from engine.methods.switching.weighted import KAPPAS, ParticleSampling, Weighted, build_dynamics, shape_of
 from engine.settings.budget import Budget
 from engine.settings.method import Method
 from engine.statistics.doubts import FEWEST_BLOCKS, Demands, Remedies, doubt
@@ -21,6 +25,7 @@ from engine.statistics.tail import fit_tail, largest_share
 from engine.statistics.tally import Marginal, Tally
 
 _SCORE_WORK, _BEND_WORK = 40, 16  # operations beside the step, for each coordinate and for each bend of a ridge
+_SOBOL_DIMENSIONS = 5  # beyond these, ordinary normals are as good and cheaper
 
 
 class LookaheadSampling(ParticleSampling, frozen=True):
@@ -29,11 +34,8 @@ class LookaheadSampling(ParticleSampling, frozen=True):
     def steps_a_path(self, horizon: float) -> float:
         return 6
 
-    def samplers(self, question: Question) -> list[Sampler]:
-        return [self._sampler(equation, question.axes) for equation in self.walked(question)]
-
-    def _sampler(self, equation: Equation, axes: tuple[int, ...]) -> Sampler:
-        model, plan = build_dynamics(equation, axes), plan_lookahead(equation, axes, self.particles, self.kappa)
+    def sampler(self, equation: Equation, axes: tuple[int, ...]) -> Sampler:
+        model, plan = build_dynamics(equation, axes), _plan(equation, axes, self.particles, self.kappa)
         shape = shape_of(equation, self.particles)
         return Sampler(equation, lookahead.run_blocks, model, plan, lookahead.new_workspace, shape)
 
@@ -96,3 +98,66 @@ class Lookahead(Weighted):
 
     def rivals(self, horizon: float) -> list[Method]:
         return [Method("lookahead", kappa=kappa) for kappa in (0.4, 0.5)]
+
+
+def _plan(equation: Equation, axes: tuple[int, ...], particles: int, kappa: float) -> lookahead.LookaheadPlan:
+    """What the kernel needs worked out once, before any block runs."""
+    drift, sigma = coefficients_at(equation, 0.0, equation.x0[:, None])
+    profiles, directions, *numbers = map(np.array, zip(*(ridge[:-1] for ridge in equation.ridges), strict=True))
+    most = max(len(ridge.bends) for ridge in equation.ridges)
+    bends = np.array([np.pad(ridge.bends, ((0, most - len(ridge.bends)), (0, 0))) for ridge in equation.ridges])
+    loadings = directions @ sigma_matrices(equation, sigma)[0]
+    pairs = zip(equation.ridges, loadings, strict=True)
+    openings = [_opening(equation, ridge, axes, drift[:, 0], loading) for ridge, loading in pairs]
+    if not (closed := NO_RIDGE not in profiles):
+        points, reflection = _sobol_points(min(1 + 2 * equation.dim, _SOBOL_DIMENSIONS), particles), np.empty(0)
+    else:
+        points, reflection = _sobol_points(2, particles), _reflection(loadings[0])
+    columns = np.column_stack([*numbers, openings])
+    return lookahead.LookaheadPlan(particles, kappa, points, reflection, closed, profiles, directions, columns, bends)
+
+
+@lru_cache(maxsize=4)
+def _sobol_points(dimensions: int, particles: int) -> tuple[np.ndarray, np.ndarray]:
+    """The points along a Z-shaped curve through (U, Z₁), and in their natural order.
+
+    A digital shift only permutes the curve's cells, so the one sort serves every block.
+    """
+    points = scrambled_points(dimensions, math.ceil(math.log2(particles + 2)))
+    first = points[:, :particles]
+    digits = [(first[row] >> np.uint64(bit)) & np.uint64(1) for bit in range(63, 53, -1) for row in (0, 1)]
+    return np.ascontiguousarray(first[:, np.lexsort(digits[::-1])]), points
+
+
+def _reflection(loading: np.ndarray) -> np.ndarray:
+    """Householder's reflection from the first axis to the line of `loading`."""
+    if not loading[1:].any():
+        return np.empty(0)
+    normal = loading / np.abs(loading).max()
+    normal[0] += math.copysign(np.linalg.norm(normal), normal[0])
+    return normal / np.linalg.norm(normal)
+
+
+def _opening(equation: Equation, ridge: Ridge, axes: tuple[int, ...], drift: np.ndarray, loading: np.ndarray) -> float:
+    """The mean payoff with the coefficients frozen at the start, or its derivative in x₀."""
+    horizon = equation.horizon
+    mean = ridge.direction @ (equation.x0 + drift * horizon) + ridge.offset
+    spread = np.linalg.norm(loading) * math.sqrt(horizon)
+    with np.errstate(all="ignore"):
+        z = mean / spread
+        density = np.exp(-z * z / 2) / (math.sqrt(2 * math.pi) * spread)
+        if ridge.profile == RAMP:
+            derivatives = (mean * ndtr(z) + spread * spread * density + _bent(ridge, mean, spread), ndtr(z), density)
+        elif ridge.profile == STEP:
+            derivatives = (ndtr(z), density, -z * density / spread)
+        else:
+            derivatives = np.exp(-spread * spread / 2) * np.array([np.cos(mean), -np.sin(mean), -np.cos(mean)])
+    slope = ridge.scale * ridge.direction[list(axes)].prod()
+    return float(slope * derivatives[len(axes)] + (0.0 if axes else ridge.shift))
+
+
+def _bent(ridge: Ridge, mean: float, spread: float) -> float:
+    """The mean of what a ramp's bends add. No derivative is taken of a ramp that has any."""
+    z = (mean - ridge.bends[:, 0]) / spread
+    squares = (z * z + 1) * ndtr(z) + z * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+    return float(ridge.bends[:, 1] @ squares * spread**2 / 2)

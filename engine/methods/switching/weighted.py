@@ -3,11 +3,18 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from engine import limits
 from engine.analysis.regularity import irregularities_of
 from engine.errors import SettingError
 from engine.findings import Finding, Remedy, advise, note, objection
-from engine.kernels.dynamics import near, step_work
+from engine.graph.program import stacked
+from engine.kernels.dynamics import check_start, explain, near, step_work
+from engine.kernels.pointwise import coefficients_at, sigma_matrices
+from engine.kernels.records import DIAGONAL, FULL, MIXED, SINGULAR, Dynamics, ParticleShape
+from engine.kernels.samplers import Sampler
+from engine.kernels.step import compile_for
 from engine.language.equation import Equation
 from engine.language.question import DERIVATIVE, Question
 from engine.methods.advice import cross_check, narrow_feature
@@ -39,6 +46,12 @@ class ParticleSampling(_InVariables, frozen=True):
     def block_paths(self) -> int:
         return self.particles
 
+    def sampler(self, equation: Equation, axes: tuple[int, ...]) -> Sampler:
+        raise NotImplementedError
+
+    def samplers(self, question: Question) -> list[Sampler]:
+        return [self.sampler(equation, question.axes) for equation in self.walked(question)]
+
     def steps_a_path(self, horizon: float) -> float:
         """With resampling, a step counts as three."""
         raise NotImplementedError
@@ -49,6 +62,39 @@ class ParticleSampling(_InVariables, frozen=True):
 
     def work(self, question: Question) -> float:
         return self.particles * sum(map(self.path_work, self.walked(question)))
+
+
+def shape_of(equation: Equation, particles: int, carried: int = 0) -> ParticleShape:
+    registers = max(program.registers for program in (equation.coefficients, *equation.payoff_programs))
+    return ParticleShape(equation.dim, len(equation.sigma), registers, particles, carried)
+
+
+def build_dynamics(equation: Equation, axes: tuple[int, ...]) -> Dynamics:
+    check_start(equation)
+    d, mixing = equation.dim, equation.mixing
+    drift, sigma = coefficients_at(equation, 0.0, equation.x0[:, None])
+    matrix = sigma_matrices(equation, sigma)[0]
+    sizes = np.abs(matrix).max(axis=1, keepdims=True)
+    if sizes.min() < 1e-150 or np.linalg.cond(matrix / sizes) > 1e13:
+        raise explain(equation, SINGULAR, 0.0, equation.x0)
+    inverse, unmixing = np.linalg.inv(matrix), np.linalg.inv(mixing)
+    jumps = np.zeros(d + len(equation.sigma))
+    if len(axes) == 1:
+        jumps[:d] = inverse[:, axes[0]]
+    correlated = not np.array_equal(mixing, np.eye(d))
+    frozen_sigma = matrix if equation.full else sigma
+    form = FULL if equation.full else MIXED if correlated else DIAGONAL
+    compile_for(form, d)
+    return Dynamics(
+        coefficients=equation.coefficients,
+        payoffs=stacked(equation.payoff_programs),
+        form=form,
+        correlated=correlated,
+        matrices=np.array([mixing, mixing.T, unmixing, unmixing.T, (mixing @ mixing.T) * (unmixing.T @ unmixing)]),
+        start=np.concatenate([[equation.horizon, 1.0, 0.0], equation.x0, drift[:, 0], frozen_sigma.ravel(), jumps]),
+        order=len(axes),
+        axes=np.array([inverse[:, axis] for axis in (*axes, 0, 0)[:2]]),
+    )
 
 
 class Weighted(Estimator):
