@@ -5,7 +5,7 @@ its density is. These paths are never part of an estimate.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +15,9 @@ from engine.allowance import stage
 from engine.analysis.plain import PlainPaths, Wanted
 from engine.errors import SettingError
 from engine.graph import program as op
-from engine.language.distribution import Enclosure, Window, kernel
+from engine.language.distribution import Density, Enclosure, Quantile, Window, kernel
 from engine.language.question import Question, Sweep
-from engine.language.system import System
+from engine.language.system import Point, System
 
 FEW_ATOMS = 3  # in a range. So many are tried one by one, and more count as a lattice.
 _WORK, _PATHS = 1.5e8, (256, 8192)  # of the paths for all the points of a sweep, and how many one point may have
@@ -27,9 +27,8 @@ _ERRORS = 4  # of an order statistic, to each side
 _PLAIN_REACH = 0.4  # of a tail's chance, to each side of a quantile that few paths are to find
 _FEWEST = 20  # paths beyond a value, for them to tell where it lies
 _MANY_ATOMS = 20
-_STAYING = (
-    0.6  # of an atom's paths stay on it when the steps are quartered. Of those at a time of the grid, a quarter do.
-)
+# Of an atom's paths, this share stays on it when the steps are quartered. Of those at a time of the grid, ¼ does.
+_STAYING = 0.6
 _LARGEST_LATTICE = 1e7
 
 
@@ -98,13 +97,10 @@ class TrialLaw:
             rounding = 10 * _DIGITS * (abs(value) or self.spread)
             before = np.ptp(np.searchsorted(self.coarse, [value - rounding, value + rounding]))
             if not self.is_timed or 0 < _STAYING * before <= count:
-                other = self.coarse[
-                    min((first + count // 2) * len(self.coarse) // len(self.values), len(self.coarse) - 1)
-                ]
-                moved = 0.0 if before or count < _FEWEST else abs(float(other) - value)
-                found.append(
-                    Atom(float(f"{value:.12g}"), rounding + moved, moved, count >= max(_STAYING * before, _FEWEST))
-                )
+                rank = min((first + count // 2) * len(self.coarse) // len(self.values), len(self.coarse) - 1)
+                moved = 0.0 if before or count < _FEWEST else abs(float(self.coarse[rank]) - value)
+                is_firm = count >= max(_STAYING * before, _FEWEST)
+                found.append(Atom(float(f"{value:.12g}"), rounding + moved, moved, is_firm))
         return found
 
     @cached_property
@@ -130,7 +126,7 @@ class TrialLaw:
         if steps[FEW_ATOMS:]:
             return [], gap
         values = (origin + k * gap for k in steps)
-        return [Atom(float(f"{each:.12g}") * (abs(each) > gap * 1e-6), gap * 1e-3, 0.0) for each in values], 0.0
+        return [Atom(float(f"{each:.12g}") if abs(each) > gap * 1e-6 else 0.0, gap * 1e-3, 0.0) for each in values], 0.0
 
     def range_of(self, level: float) -> np.ndarray:
         """Two values between which the quantile is likely to lie. Beyond the paths, the tail is taken as normal."""
@@ -173,13 +169,13 @@ class TrialLaw:
         least = np.sort(np.abs(distances))[:_FEWEST][-1]
         width = min(max(np.abs(np.subtract(ends, place)).min(), least), 3 * self.spread)
         width = min([width, *(abs(each.value - place) for each in self._atoms)]) or 1e-3 * self.spread
-        finest = 4 * np.diff(self.values[self._ties[0]]).min(initial=self.spread) * self.is_timed
+        finest = 4 * np.diff(self.values[self._ties[0]]).min(initial=self.spread) if self.is_timed else 0
         while True:
             scores = np.array([kernel(np.clip(distances / each, -1, 1), each) for each in width / np.array([1, 2, 4])])
-            changes, root = np.diff(scores, axis=0), math.sqrt(len(distances))
-            agree = np.abs(changes.mean(axis=1)) <= 2.5 * changes.std(axis=1) / root
+            changes, sqrt_n = np.diff(scores, axis=0), math.sqrt(len(distances))
+            agree = np.abs(changes.mean(axis=1)) <= 2.5 * changes.std(axis=1) / sqrt_n
             if agree.all() or np.count_nonzero(scores[-1]) < _FEWEST or width / 8 < finest:
-                return float(width), float(scores[0].mean()), 3 * float(changes[0].std()) / root
+                return float(width), float(scores[0].mean()), 3 * float(changes[0].std()) / sqrt_n
             width /= math.sqrt(2)
 
 
@@ -216,20 +212,16 @@ def _trial_laws(system: System, sweep: Sweep | None) -> list[list[TrialLaw]]:
         )
         return TrialLaw(fine, coarse, bool(graph.parts([quantity], op.STOPPED)), has_event, work * is_met.shape[1])
 
-    for points in (groups := question.families):
+    for points in question.families:
         for grid in range(_FINEST):
             plain = PlainPaths(question, points, Wanted(wanted, [()] * len(wanted)), (grid, grid + 1))
             if plain.times is None:
-                remedy = "Shorten the horizon, or replace the fastest part by its average."
-                raise SettingError(
-                    "model", f"Trial paths need too many steps to find a quantile or a density. {remedy}"
-                )
-            affordable = _WORK / len(groups) / plain.work
+                message = "Trial paths need too many steps to find a quantile or a density. Shorten the horizon,"
+                raise SettingError("model", f"{message} or replace the fastest part by its average.")
+            affordable = _WORK / len(question.families) / plain.work
             sample = plain.sample(int(np.clip(affordable, *_PATHS)), 5, lumps=affordable < _PATHS[0] / 8)
-            found |= {
-                point: [trial(sample[:, :, k], *law[:2], plain.work) for law in system.laws]
-                for k, point in enumerate(points)
-            }
+            for k, point in enumerate(points):
+                found[point] = [trial(sample[:, :, k], law.quantity, law.event, plain.work) for law in system.laws]
             if affordable < 4 * _PATHS[0] or all(_has_settled(each) for point in points for each in found[point]):
                 break
     return [found[point] for point in range(len(question.points))]
@@ -244,27 +236,19 @@ def with_laws(question: Question, numbers: Sequence[Sequence[tuple[float, ...]]]
     """With these enclosures and windows, for each point and each of its `laws`."""
     count = len(question.system.centres)
     centres = [own[:count] for own in question.centres] or [(0.0,) * count] * len(numbers)
-    return question.centred(
-        tuple(
-            (*own, *(float(each) for law in laws for each in law)) for own, laws in zip(centres, numbers, strict=True)
-        )
-    )
+    flat = (tuple(float(each) for law in laws for each in law) for laws in numbers)
+    return question.centred(tuple((*own, *more) for own, more in zip(centres, flat, strict=True)))
 
 
 def for_plain_paths(question: Question) -> Question:
     """With enclosures and windows that are wide enough for few paths, and owe nothing to a method."""
     if not (system := question.system).laws:
         return question
-    return with_laws(
-        question,
-        [
-            [
-                *(own.enclosure(point.evaluate(law.level)) for law, own in zip(system.quantiles, trials, strict=False)),
-                *(
-                    Window(own.density(point.evaluate(law.place))[0] / 2, 0.0)
-                    for law, own in zip(system.densities, trials[len(system.quantiles) :], strict=True)
-                ),
-            ]
-            for point, trials in zip(question.points, trial_laws(question), strict=True)
-        ],
-    )
+
+    def numbers(point: Point, law: Quantile | Density, trial: TrialLaw) -> tuple[float, ...]:
+        if isinstance(law, Quantile):
+            return trial.enclosure(point.evaluate(law.level))
+        return Window(trial.density(point.evaluate(law.place))[0] / 2, 0.0)
+
+    points = zip(question.points, trial_laws(question), strict=True)
+    return with_laws(question, [list(map(partial(numbers, point), system.laws, trials)) for point, trials in points])

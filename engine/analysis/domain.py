@@ -5,23 +5,31 @@ square root may have an edge at 0 too, even if it mixes states or moves in time.
 and the square root then counts as 0. One that the model itself takes below 0 is a mistake, and stays an error.
 
 Both kinds take Feller's test, of the powers with which the noise and the drift vanish or grow towards the edge.
+
+Walls and resets are declared, and need no search. A reset that can never take paths off its level is refused here.
 """
 
+import itertools
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.allowance import stage
 from engine.analysis.draws import extreme_landings
-from engine.analysis.resets import refuse_endless_resets
-from engine.analysis.trials import newton, trial_paths
+from engine.analysis.trials import FASTEST, newton, take_step, trial_paths
+from engine.errors import SettingError
 from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.graph.operations import facts_of
 from engine.kernels.pointwise import run_program
 from engine.language.equation import Equation, derived, noise_row, radicands, with_domain
 from engine.language.sde import ABSORBING, NATURAL, REFLECTING, SINGULAR, Edge
+from engine.simulator.schemes import HEUN
+from engine.simulator.walker import Simulator, Walker
+from engine.simulator.written import timed_sde
 
 _CROSSING = (op.COORDINATE, op.AFFINE, op.ADD, op.SUBTRACT, op.LOG, op.SIN, op.COS, op.EXPM1)  # may be 0 in new places
 _MOST_PARTS, _SAMPLES, _FAR_POWER = 32, 48, 1e3
@@ -31,6 +39,7 @@ _MOMENT, _NEGLIGIBLE = 1e-6, 1e-5  # of the horizon for a finite difference, and
 _STRESS, _STRESSED_PATHS = 1.6, 1024  # one path in a million then shows as about one in a thousand
 # Level variances fall at about the rate of an edge's power. Below this one, Andersen's step does better.
 _CLOSE_POWER = 1.2
+_RESET_PATHS, _RESET_STEPS, _RESET_STRESS, _RESET_ROUNDS = 64, 64, 1.5, 1000
 
 
 class _Candidate(NamedTuple):
@@ -46,7 +55,7 @@ def within_domain(equation: Equation) -> Equation:
     """The equation for methods that take time steps: with its edges, and a floor under its square roots."""
     if equation.edges or equation.floors or equation.changed:
         return equation
-    refuse_endless_resets(equation)
+    _refuse_endless_resets(equation)
     floors = _floors(equation)
     lifted = with_domain(equation, floors, ())
     start = np.append(0.0, equation.x0)[:, None]
@@ -61,16 +70,42 @@ def within_domain(equation: Equation) -> Equation:
         nearest = list({(each.coordinate, each.inward): each for each in reversed(hopeful)}.values())
         inside = samples.copy()
         for i, at, inward in nearest:
-            inside[1 + i] = np.where(
-                (inside[1 + i] - at) * inward > 0, inside[1 + i], at + 1e-3 * (equation.x0[i] - at)
-            )
-        tried = {
-            each: None if _is_jumped_over(lifted, each, inside) else _tried(lifted, each, inside) for each in nearest
-        }
-        if all(tried.values()):
+            inside[1 + i, ~((inside[1 + i] - at) * inward > 0)] = at + 1e-3 * (equation.x0[i] - at)
+        tried = {each: _tried(lifted, each, inside) for each in nearest if not _is_jumped_over(lifted, each, inside)}
+        if not (failed := [each for each in nearest if not tried.get(each)]):
             edges = tuple(sorted(filter(None, tried.values())))
             return with_domain(equation, floors, _with_closeness(with_domain(equation, floors, edges)))
-        hopeful = [each for each in hopeful if tried.get(each, True)]
+        hopeful = [each for each in hopeful if each not in failed]
+
+
+def _refuse_endless_resets(equation: Equation) -> None:
+    """Paths that take no reset at a level are stopped where one is first due, and then reset again and again."""
+    sde, rng = timed_sde(equation), np.random.default_rng(0)
+    if not (at_levels := [reset for reset in sde.resets if not reset.is_dated]):
+        return
+    conditions = [reset.when for reset in at_levels]
+    free = Simulator(sde._replace(resets=[reset for reset in sde.resets if reset.is_dated]), HEUN, conditions)
+    walker = Walker(free, range(_RESET_PATHS), 0, _RESET_STRESS, FASTEST / equation.horizon, lumps=True)
+    conditions_at = partial(run_program, free.reader(conditions), len(conditions))
+    table, times = walker.table.copy(), np.zeros(_RESET_PATHS)
+    has_come = (conditions_at(0.0, table) == 1).any(axis=0)
+    for start, end in itertools.pairwise(np.linspace(0, equation.horizon, _RESET_STEPS + 1).tolist()):
+        take_step(walker, start, end - start, rng, _RESET_STRESS)
+        new = (conditions_at(end, walker.table) == 1).any(axis=0) & ~has_come
+        table[:, new], times[new], has_come = walker.table[:, new], end, has_come | new
+    if not has_come.any():
+        return
+    table, times, once = table[:, has_come], times[has_come], Simulator(sde, HEUN).resetting
+    for _ in range(_RESET_ROUNDS):
+        table[: equation.dim] = run_program(once, equation.dim, times, table)
+        if (still := conditions_at(times, table) == 1).any(axis=0).mean() < 0.5:
+            return
+    names = " and ".join(equation.labels[i] for i in at_levels[int(still.sum(axis=1).argmax())].values)
+    raise SettingError(
+        "model",
+        f"The reset of {names} sets itself off again without end, since its condition still holds after it. Let it "
+        "end the condition, as in when x <= 0 and v < 0: v = -v. For a wall, write x reflects at 0.",
+    )
 
 
 def _is_within_walls(equation: Equation, candidate: _Candidate) -> bool:
@@ -79,8 +114,8 @@ def _is_within_walls(equation: Equation, candidate: _Candidate) -> bool:
 
 def _is_autonomous(equation: Equation, i: int) -> bool:
     """Whether its coefficients depend on nothing else, so that one point can stand for all."""
-    own = [equation.drift[i], *noise_row(equation, i)[0]]
-    return not (equation.timed or equation.draws or equation.resets) and set(equation.graph.coordinates(own)) <= {i}
+    is_homogeneous = not (equation.timed or equation.draws or equation.resets)
+    return is_homogeneous and equation.sde.sources([], [i]).coordinates == [i]
 
 
 def _samples(equation: Equation) -> np.ndarray:
@@ -93,10 +128,13 @@ def _floors(equation: Equation) -> tuple[bool, ...]:
     """For each of its radicands, whether the model itself keeps that from going below 0."""
     if not (under := radicands(equation)):
         return ()
-    samples = _samples(lifted := with_domain(equation, (True,) * len(under), ()))[:, ::2]
+    lifted = with_domain(equation, (True,) * len(under), ())
+    samples = _samples(lifted)[:, ::2]
     valid = run_program(equation.graph.assemble(under), len(under), equation.horizon - samples[0], samples[1:]) >= 0
-    samples, pairs = samples[:, valid.all(axis=0)], zip(under, valid[:, 0] & valid.all(axis=0).any(), strict=True)
-    return tuple(bool(at_start) and _has_edge_at_zero(equation, lifted, each, samples) for each, at_start in pairs)
+    if not (samples := samples[:, valid.all(axis=0)]).size:
+        return (False,) * len(under)
+    pairs = zip(under, valid[:, 0].tolist(), strict=True)
+    return tuple(at_start and _has_edge_at_zero(equation, lifted, each, samples) for each, at_start in pairs)
 
 
 def _has_edge_at_zero(equation: Equation, lifted: Equation, radicand: int, samples: np.ndarray) -> bool:
@@ -111,17 +149,15 @@ def _has_edge_at_zero(equation: Equation, lifted: Equation, radicand: int, sampl
         left = np.tile(equation.horizon - t - later, moves.shape[1])
         return run_program(program, 1, left, (x[axes, None] + moves).reshape(len(axes), -1)).reshape(moves.shape[1], -1)
 
-    if not axes or (
-        (equation.draws or equation.resets)
-        and (run_program(program, 1, 0.0, extreme_landings(equation, t, x)[axes]) < 0).any()
-    ):
+    leaps = equation.draws or equation.resets
+    if not axes or (leaps and (run_program(program, 1, 0.0, extreme_landings(equation, t, x)[axes]) < 0).any()):
         return False
-    still, scales = np.zeros((len(axes), 1, 1)), np.abs(x[axes]).max(axis=1)
+    still, scales, h = np.zeros((len(axes), 1, 1)), np.abs(x[axes]).max(axis=1), _MOMENT * equation.horizon
     size, basis = moved(still).max() or 1.0, np.diag(scales + (scales == 0))
     levels = np.repeat(size * _DISTANCES, samples.shape[1])
     x[axes] += basis @ newton(lambda u: moved(np.tensordot(basis, u, 1)) - levels, np.zeros_like(x[axes]))
     drift, shocks = map(np.array, zip(*(_row_at(lifted, i, t, x) for i in axes), strict=True))
-    shocks *= math.sqrt(h := _MOMENT * equation.horizon)
+    shocks *= math.sqrt(h)
     shocks = shocks[:, shocks.any(axis=(0, 2)) | (np.arange(shocks.shape[1]) == 0)]
     (here,), up, down = moved(still), moved(shocks), moved(-shocks)
     push = moved(drift[:, None] * h, h)[0] - here + ((up + down) / 2 - here).sum(axis=0)
@@ -148,12 +184,13 @@ def _single_parts(equation: Equation) -> dict[int, list[int]]:
     for value in graph.needed_for([*equation.drift, *equation.noise.entries]):
         code, operands, first, _ = graph.operations[value]
         inner = {supports[operand] for operand in operands} - {none}
-        own = int(first) if code == op.COORDINATE else several if code == op.TIME_LEFT else None
-        supports[value] = i = own if own is not None else several if len(inner) > 1 else next(iter(inner), none)
+        if code in (op.COORDINATE, op.TIME_LEFT):
+            inner = {int(first) if code == op.COORDINATE else several}
+        supports[value] = i = several if len(inner) > 1 else next(iter(inner), none)
         if i >= 0 and code in _CROSSING:
             parts.setdefault(i, []).append(value)
         if facts_of(code).is_partial:
-            suspects.update(supports[operand] for operand in operands[code == op.DIVIDE :])
+            suspects.update(supports[operand] for operand in (operands[1:] if code == op.DIVIDE else operands))
     return {i: values[:_MOST_PARTS] for i, values in parts.items() if i in suspects and i < equation.moving}
 
 
@@ -176,32 +213,38 @@ def _candidates(equation: Equation) -> list[_Candidate]:
         signs = np.sign(run_program(program, len(values), 0.0, line))
         found |= {_Candidate(i, float(x0[i, 0]), inward) for i in owners[signs[:, 0] == 0].tolist()}
         changed = (signs[:, 1:] != signs[:, 1:2]) & np.isfinite(signs[:, 1:2])
-        rows = np.flatnonzero(changed.any(axis=1))
-        cells = changed[rows].argmax(axis=1)
-        near, far = line[owners[rows], cells], line[owners[rows], cells + 1]
-        bits = 10 if len(rows) * len(values) <= _FEW_PAIRS else 3  # that each round finds, of the 60 in all
-        for _ in range(60 // bits if len(rows) else 0):
-            places = np.linspace(near, far, 2**bits + 1, axis=1)
-            pieces = (np.sign(part_at(rows, places)[:, 1:]) != signs[rows, 1:2]).argmax(axis=1)
-            near, far = (places[np.arange(len(rows)), pieces + k] for k in (0, 1))
-            sizes = np.maximum(np.abs(far), np.abs(x0[owners[rows], 0]))
-            digits = 9 - np.floor(np.log10(sizes + (sizes == 0))).astype(int)
-            guess = np.array(
-                list(map(round, _secant(near, far, part_at(rows, np.column_stack([near, far]))), digits.tolist()))
-            )
-            if (exact := part_at(rows, guess[:, None])[:, 0] == 0).all():
-                break
-        if len(rows):
-            sure = {(i, at) for i, at in zip(owners[rows[exact]].tolist(), guess[exact].tolist(), strict=True)}
-            for i, rounded, at in zip(owners[rows].tolist(), guess.tolist(), far.tolist(), strict=True):
-                found.add(_Candidate(i, (rounded if (i, rounded) in sure else at) + 0.0, inward))
+        if not len(rows := np.flatnonzero(changed.any(axis=1))):
+            continue
+        own, cells = owners[rows], changed[rows].argmax(axis=1)
+        bits = 10 if len(rows) * len(values) <= _FEW_PAIRS else 3
+        brackets = line[own, [cells, cells + 1]]
+        far, rounded, is_exact = _zeros(partial(part_at, rows), brackets, signs[rows, 1:2], equation.x0[own], bits)
+        sure = set(zip(own[is_exact].tolist(), rounded[is_exact].tolist(), strict=True))
+        for i, short, long in zip(own.tolist(), rounded.tolist(), far.tolist(), strict=True):
+            found.add(_Candidate(i, (short if (i, short) in sure else long) + 0.0, inward))
     return sorted(found, key=lambda each: (abs(each.at - equation.x0[each.coordinate]), each))
 
 
-def _secant(near: np.ndarray, far: np.ndarray, values: np.ndarray) -> list[float]:
-    return (
-        near + (far - near) * np.nan_to_num(values[:, 0] / (values[:, 0] - values[:, 1]), posinf=0, neginf=0)
-    ).tolist()
+def _zeros(
+    parts: Callable[[np.ndarray], np.ndarray], brackets: np.ndarray, signs: np.ndarray, starts: np.ndarray, bits: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Narrow each part's bracket, in which it loses its sign, by `bits` a round and by 60 in all.
+
+    Gives the far ends, the secants' zeros to ten digits, and whether each part is exactly 0 at that.
+    """
+    near, far = brackets
+    for _ in range(60 // bits):
+        places = np.linspace(near, far, 2**bits + 1, axis=1)
+        pieces = (np.sign(parts(places)[:, 1:]) != signs).argmax(axis=1)
+        near, far = (places[np.arange(len(places)), pieces + k] for k in (0, 1))
+        at_near, at_far = parts(np.column_stack([near, far])).T
+        secants = near + (far - near) * np.nan_to_num(at_near / (at_near - at_far), posinf=0, neginf=0)
+        sizes = np.maximum(np.abs(far), np.abs(starts))
+        digits = 9 - np.floor(np.log10(sizes + (sizes == 0))).astype(int)
+        rounded = np.array(list(map(round, secants.tolist(), digits.tolist())))
+        if (is_exact := parts(rounded[:, None])[:, 0] == 0).all():
+            break
+    return far, rounded, is_exact
 
 
 @derived
@@ -259,41 +302,28 @@ def _with_closeness(equation: Equation) -> tuple[Edge, ...]:
     if not any(edge.power < _CLOSE_POWER for edge in edges):
         return edges
     x = trial_paths(equation, _STRESSED_PATHS, _STRESS)[:, 1:]
-    nearest = (
-        np.abs(x[:, edge.coordinate] - edge.at).min() <= 1e-3 * abs(equation.x0[edge.coordinate] - edge.at)
-        for edge in edges
-    )
-    return tuple(
-        edge._replace(close=edge.close or bool(met and edge.power < _CLOSE_POWER))
-        for edge, met in zip(edges, nearest, strict=True)
-    )
+
+    def is_met(edge: Edge) -> bool:
+        return bool(np.abs(x[:, edge.coordinate] - edge.at).min() <= 1e-3 * abs(equation.x0[edge.coordinate] - edge.at))
+
+    return tuple(edge._replace(close=True) if edge.power < _CLOSE_POWER and is_met(edge) else edge for edge in edges)
 
 
 def reached_edges(equation: Equation) -> list[Edge]:
     """Those that paths really touch."""
-    return [
-        edge
-        for edge in within_domain(equation).edges
-        if edge.close and edge.power < (2 if edge.kind == SINGULAR else 1)
-    ]
-
-
-def _tightest(equation: Equation) -> list[Edge]:
-    """A wall beyond an edge changes nothing."""
-    return list({(edge.coordinate, edge.inward): edge for edge in equation.walls + equation.edges}.values())
+    edges = within_domain(equation).edges
+    return [edge for edge in edges if edge.close and edge.power < (2 if edge.kind == SINGULAR else 1)]
 
 
 def domain_lines(equation: Equation) -> list[str]:
     """A sentence for each state that has an edge."""
-    lines, edges = [], _tightest(within_domain(equation))
-    for i in dict.fromkeys(edge.coordinate for edge in edges):
-        own = sorted((edge for edge in edges if edge.coordinate == i), key=lambda edge: -edge.inward)
-        ends = [f"{edge.at:.10g}" for edge in own]
-        where = (
-            f"between {ends[0]} and {ends[1]}"
-            if len(own) > 1
-            else f"at or {'above' if own[0].inward > 0 else 'below'} {ends[0]}"
-        )
+    # A wall beyond an edge changes nothing.
+    tightest = {(edge.coordinate, edge.inward): edge for edge in within_domain(equation).sde.edges}
+    lines = []
+    for i in dict.fromkeys(i for i, _ in tightest):
+        own = [tightest[i, inward] for inward in (1, -1) if (i, inward) in tightest]
+        ends, side = [f"{edge.at:.10g}" for edge in own], "above" if own[0].inward > 0 else "below"
+        where = f"between {ends[0]} and {ends[1]}" if len(own) > 1 else f"at or {side} {ends[0]}"
         held = " or ".join(end for end, edge in zip(ends, own, strict=True) if edge.kind == ABSORBING)
         lines.append(f"{equation.labels[i]} stays {where}" + (f", and is absorbed at {held}." if held else "."))
     return lines

@@ -52,7 +52,8 @@ def extreme_landings(equation: Equation, t: np.ndarray, x: np.ndarray) -> np.nda
         found.append((points + drawn(equation, sizes, times, points, z))[:, happens])
     for when, is_dated, values in equation.resets:
         condition, *new = drawn(equation, [when, *values.values()], t, x, np.empty(0))
-        (landed := x.copy())[list(values)] = new
+        landed = x.copy()
+        landed[list(values)] = new
         # A condition may hold only where no sample is. What does not depend on the state is known all the same.
         is_fixed = not equation.graph.coordinates(list(values.values()))
         found.append(landed[:, is_dated | is_fixed | (condition == 1)])
@@ -75,7 +76,7 @@ def jumps_a_path(equation: Equation) -> list[float]:
             counts = np.where(rates > 0, rates, 0).mean(axis=0) * equation.horizon
             if share := (counts > 0).mean():
                 break
-        found.append(float(share and counts.mean() / share * ndtr(stress * ndtri(share))))
+        found.append(float(counts.mean() / share * ndtr(stress * ndtri(share))) if share else 0.0)
     return found
 
 
@@ -83,12 +84,11 @@ def jumps_a_path(equation: Equation) -> list[float]:
 def _telling_jumps(equation: Equation, direction: int) -> list[float]:
     """For each rate λ that a direction moves, how many jumps a path has where it does: (∫|λ′|)² / ∫λ′²/λ."""
     graph, found = equation.graph.copy(), []
-    row = equation.start.index(graph.add(op.NAMED, first=direction)) if equation.directions[direction].rates else 0
     for rate, sizes in (equation.jumps[j] for j in equation.directions[direction].rates):
+        row = equation.start.index(graph.add(op.NAMED, first=direction))
         (slope,) = derivatives(graph, [sizes[equation.moving - 1]], {row: graph.constant(1)}.get)  # of the log weight
-        rates, slopes = _along(
-            replace(equation, graph=graph), [rate, or_zero(graph, slope)], trial_paths(equation, _PATHS)
-        )
+        values = [rate, or_zero(graph, slope)]
+        rates, slopes = _along(replace(equation, graph=graph), values, trial_paths(equation, _PATHS))
         if squares := float((rates * slopes**2).mean()):
             found.append(float(np.abs(rates * slopes).mean()) ** 2 / squares * equation.horizon)
     return found

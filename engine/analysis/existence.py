@@ -42,9 +42,7 @@ def why_no_mean(equation: Equation, k: int) -> Finding | None:
     tame = degree(graph, [*equation.drift, *equation.noise.entries]) <= 1 and degree(graph, [payoff]) < np.inf
     # Poles are sought in the last state, which says nothing of an extreme or of a value from another time.
     reason = None if graph.parts([payoff], *op.ALONG_THE_PATH) else _pole(equation, k)
-    reason = (
-        reason or (_wild_draw(equation, k) if equation.draws else None) or (None if tame else _runaway(equation, k))
-    )
+    reason = reason or _wild_draw(equation, k) or (None if tame else _runaway(equation, k))
     return objection("no_mean", reason) if reason else None
 
 
@@ -62,37 +60,31 @@ def _pole(equation: Equation, k: int) -> str | None:
         values = run_program(program, 1, 0.0, centre + spread @ u.reshape(len(u), -1)).reshape(u.shape[1:])
         return np.cos(values) if is_angle else values
 
+    def has_no_mean_near(point: np.ndarray) -> bool:
+        """On an edge, it depends on whether the payoff grows faster than paths become rare there."""
+        for i, at, inward, _, power, _ in equation.sde.edges:
+            size = abs(equation.x0[i] - at) or 1.0
+            if (depth := (point[i] - at) * inward / size) < -1e-6:
+                return False
+            if depth < 1e-6:
+                x = np.repeat(point[:, None], 2, axis=1)
+                x[i] = at + inward * size * np.array([1e-5, 1e-7])
+                far, near = np.abs(payoff_at(equation, x, k))
+                return bool(np.log(near / far) / math.log(100) > max(power - 0.02, 0.05))
+        return _blows_up_near(equation, k, point, usual, rng)
+
     for divisor, is_angle in poles[:20]:
         function = partial(divisor_at, equation.graph.assemble([divisor]), is_angle)
         u = newton(function, rng.standard_normal((spread.shape[1], 4)))
         for point in (centre + spread @ u).T[np.linalg.norm(u, axis=0) < _REACH][:2]:
-            if _has_no_mean_near(equation, k, point, usual, rng):
-                where = point_text(
-                    equation, equation.horizon, np.where(np.abs(point) < 1e-6 * np.abs(ends).max(axis=1), 0, point)
-                )
+            if has_no_mean_near(point):
+                point[np.abs(point) < 1e-6 * np.abs(ends).max(axis=1)] = 0
+                where = point_text(equation, equation.horizon, point)
                 return f"The payoff is infinite near {where}, which paths can reach, so it has no mean. {NO_METHOD}"
     return None
 
 
-def _has_no_mean_near(
-    equation: Equation, k: int, point: np.ndarray, usual: np.ndarray, rng: np.random.Generator
-) -> bool:
-    """On an edge, it depends on whether the payoff grows faster than paths become rare there."""
-    for i, at, inward, _, power, _ in equation.sde.edges:
-        size = abs(equation.x0[i] - at) or 1.0
-        if (depth := (point[i] - at) * inward / size) < -1e-6:
-            return False
-        if depth < 1e-6:
-            x = np.repeat(point[:, None], 2, axis=1)
-            x[i] = at + inward * size * np.array([1e-5, 1e-7])
-            far, near = np.abs(payoff_at(equation, x, k))
-            return bool(np.log(near / far) / math.log(100) > max(power - 0.02, 0.05))
-    return _blows_up_around(equation, k, point, usual, rng)
-
-
-def _blows_up_around(
-    equation: Equation, k: int, point: np.ndarray, usual: np.ndarray, rng: np.random.Generator
-) -> bool:
+def _blows_up_near(equation: Equation, k: int, point: np.ndarray, usual: np.ndarray, rng: np.random.Generator) -> bool:
     """Hill's tail index of the payoff, over a small cloud that the noise at the point spreads out."""
     x, t = np.repeat(point[:, None], 2048, axis=1), equation.horizon
     shocks = shocks_at(equation, t, x, rng.standard_normal(x.shape))
@@ -105,15 +97,13 @@ def _blows_up_around(
 
 def _wild_draw(equation: Equation, k: int) -> str | None:
     """Whether the payoff grows as fast as a jump or a start of that size becomes rare, or half as fast."""
-    for values, origin, what in (
-        (equation.start, 0, "A random number"),
-        *((sizes, 1, "A jump") for _, sizes in equation.jumps),
-    ):
+    for values in (equation.start, *(sizes for _, sizes in equation.jumps)):
         if not (count := draws_in(equation, values)):
             continue
         z = np.kron(np.hstack([np.eye(count), -np.eye(count)]), _FAR_DRAWS)
         x = np.repeat(np.median(trial_paths(equation, 32)[-1, 1:], axis=1, keepdims=True), z.shape[1], axis=1)
-        x = x * origin + drawn(equation, values, equation.horizon / 2, x, z)
+        sizes = drawn(equation, values, equation.horizon / 2, x, z)
+        x, what = (sizes, "A random number") if values is equation.start else (x + sizes, "A jump")
         moved = x + coefficients_at(equation, equation.horizon / 2, x)[0] * equation.horizon / 64  # as an integral does
         near, far = np.log(np.abs([payoff_at(equation, at, k) for at in (x, moved)]) + 1e-300).reshape(-1, 2).T
         powers = np.where(far == np.inf, np.inf, np.where(near > -600, far - near, 0)) / -np.diff(log_ndtr(-_FAR_DRAWS))
@@ -126,9 +116,8 @@ def _wild_draw(equation: Equation, k: int) -> str | None:
 
 def _runaway(equation: Equation, k: int) -> str | None:
     graph = equation.graph
-    exponents = [
-        graph.operations[part].operands[0] for part in parts_in_x(graph, [equation.payoffs[k]], (op.EXP, op.EXPM1))
-    ]
+    exponentials = parts_in_x(graph, [equation.payoffs[k]], (op.EXP, op.EXPM1))
+    exponents = [graph.operations[part].operands[0] for part in exponentials]
     z, t, x, escaped, by_drift = _pushed(equation, _PUSHES if exponents else _PUSHES[:-1])
     by_drift = by_drift & (z < _PUSHES[-1])
     if (escaped & by_drift).any():
@@ -159,20 +148,15 @@ def _pushed(equation: Equation, pushes: tuple[float, ...]) -> tuple[np.ndarray, 
     """Paths with a step size each. Gives each one's z, the time and the point that it reached, whether it escaped, and
     whether the drift then drove it more than the noise did.
     """
-    noises, horizon = max(simulator_of(equation, EULER).noises, 1), equation.horizon
-    rng = np.random.default_rng(0)
+    simulator, horizon, rng = simulator_of(equation, EULER), equation.horizon, np.random.default_rng(0)
+    noises = max(simulator.noises, 1)
     directions = np.hstack([np.eye(noises)[:, :6], np.ones((noises, 1)), rng.standard_normal((noises, 2))])
     directions /= np.linalg.norm(directions, axis=0)
     directions = np.unique(np.hstack([directions, -directions]), axis=1)
     directions = np.tile(directions, -(-_DRAWN // directions.shape[1]) if equation.draws else 1)
     z = np.repeat(pushes, directions.shape[1])
     walker, n = trial_walker(equation, len(z), _DRAWN_STRESS, EULER), len(z)
-    forcing = (
-        walker.simulator.sde.mixing
-        @ np.tile(directions[: walker.simulator.noises], len(pushes))
-        * z
-        / math.sqrt(horizon)
-    )
+    forcing = simulator.sde.mixing @ np.tile(directions[: simulator.noises], len(pushes)) * z / math.sqrt(horizon)
 
     def euler(t: np.ndarray, x: np.ndarray, h: np.ndarray, share: float = 1.0) -> np.ndarray:
         walker.accept(x)
@@ -184,10 +168,12 @@ def _pushed(equation: Equation, pushes: tuple[float, ...]) -> tuple[np.ndarray, 
     floor = np.abs(equation.x0)[:, None] + 1e-2
     for _ in range(_MOVES):
         h = np.where(escaped | (t >= horizon), 0, np.minimum(h, horizon - t))
-        twice = euler(t + h, once := euler(t, x, h), h)  # Heun's rule ends half way to there
+        once = euler(t, x, h)
+        twice = euler(t + h, once, h)  # Heun's rule ends half way to there
         error = np.nan_to_num(np.abs(twice - 2 * once + x) / (np.abs(x) + floor), nan=np.inf).max(axis=0) / 0.5
         taken, outward = error < 1, np.abs(twice).max(axis=0) > np.abs(once).max(axis=0)
-        walker.accept(x := np.where(taken, (x + twice) / 2, x))
+        x = np.where(taken, (x + twice) / 2, x)
+        walker.accept(x)
         walker.jump(t, h * taken)
         walker.restore(x, np.isnan(walker.x[0]))
         x, t, h = walker.x, np.where(taken, t + h * (1 + 1e-12), t), h * np.clip(0.85 / np.sqrt(error), 0.1, 3)

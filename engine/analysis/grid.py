@@ -61,8 +61,8 @@ def _with_jumps(equation: Equation, grid: Grid) -> Grid:
     times, means = grid_times(grid.knots, max(grid.steps, _COUNTING_STEPS)).tolist(), [0.0]
     for start, end in itertools.pairwise(times):
         take_step(walker, start, end - start, rng)
-        means.append(mean := float(walker.counts.sum(axis=0).mean()))
-        if mean > 1.05 * limits.JUMPS or walker.given_up:
+        means.append(float(walker.counts.sum(axis=0).mean()))
+        if means[-1] > 1.05 * limits.JUMPS or walker.given_up:
             raise too_many_jumps(equation)
     most, busiest = walker.counts.sum(axis=0).max(), np.diff(means[:: (len(times) - 1) // 8]).max()
     steps = max(grid.steps, power_of_two(8 * busiest / _BUSY))
@@ -79,18 +79,14 @@ def too_many_jumps(equation: Equation) -> SettingError:
 
 def _exact_grid(equation: Equation) -> Grid:
     """With a knot only on each date, and where a formula switches. Paths that go by jumps take no steps."""
-    edges = _with_dates(
-        equation.dates, np.append([0, equation.horizon], timeline_of(equation).breaks), equation.horizon
-    )
+    edges = _with_dates(equation.dates, np.append([0, equation.horizon], timeline_of(equation).breaks))
     return Grid(edges, 1) if equation.jumps else _halved(edges)
 
 
-def _with_dates(dates: list[float] | np.ndarray, edges: np.ndarray, horizon: float) -> np.ndarray:
-    """An edge that is all but on a date gives way to it."""
-    apart = (
-        np.abs(np.subtract(dates, edge)).min(initial=np.inf) > 1e-11 * edge or edge in (0, horizon) for edge in edges
-    )
-    return np.union1d(dates, list(itertools.compress(edges, apart)))
+def _with_dates(dates: list[float] | np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """An edge that is all but on a date gives way to it, unless it is the start or the horizon."""
+    apart = [edge for edge in edges if np.abs(np.subtract(dates, edge)).min(initial=np.inf) > 1e-11 * edge]
+    return np.union1d(dates, [0, *apart, edges.max()])
 
 
 def _halved(edges: np.ndarray) -> Grid:
@@ -115,9 +111,8 @@ def _diffusion_grid(equation: Equation) -> Grid:
     stiffness = stiffness_of(equation)
     evenly = max(stiffness.even_steps, timeline.even_steps, _FEWEST_STEPS)
     # For accuracy, no stretch of an uneven grid is much coarser than the average.
-    needed = steeper(
-        stiffness.steps_needed, max(stiffness.steps_needed[-1] / 2, _FEWEST_STEPS) * stiffness.times / horizon
-    )
+    least = max(stiffness.steps_needed[-1] / 2, _FEWEST_STEPS) * stiffness.times / horizon
+    needed = steeper(stiffness.steps_needed, least)
     if equation.dates or looks_at_an_edge(equation):
         return _dated(equation, needed)
     if not len(timeline.breaks) and (evenly <= 2 * (needed[-1] + cells) or cells > MOST_BREAKS):
@@ -127,11 +122,10 @@ def _diffusion_grid(equation: Equation) -> Grid:
 
 def looks_at_an_edge(equation: Equation) -> bool:
     """Whether a payoff is sensitive to how close to an edge a path ends. Only short last steps get that right."""
-    close = {edge.coordinate for edge in equation.edges if edge.close}
-    sharp = (
-        parts_in_x(equation.graph, equation.payoffs, (*STEPWISE, op.LOG, op.DIVIDE, op.SQRT, op.POWER)) if close else []
-    )
-    return bool(close & set(equation.graph.coordinates(sharp)))
+    if not (close := {edge.coordinate for edge in equation.edges if edge.close}):
+        return False
+    sharp = parts_in_x(equation.graph, equation.payoffs, (*STEPWISE, op.LOG, op.DIVIDE, op.SQRT, op.POWER))
+    return not close.isdisjoint(equation.graph.coordinates(sharp))
 
 
 def _dated(equation: Equation, needed: np.ndarray) -> Grid:
@@ -139,7 +133,7 @@ def _dated(equation: Equation, needed: np.ndarray) -> Grid:
     times, dates, edges = stiffness_of(equation).times, np.array(equation.dates), timeline_with_payments(equation).edges
     if looks_at_an_edge(equation):
         dates = np.append(dates, equation.horizon * (1 - _LAST_GAPS))
-    edges = _with_dates(dates, edges, equation.horizon)
+    edges = _with_dates(dates, edges)
     if not (more := np.maximum(np.round(np.diff(np.interp(edges, times, needed)) / 2) - 1, 0).sum()):
         return _halved(edges)
     gaps = power_of_two(len(edges) - 1 + min(more, _USUAL_GAPS))

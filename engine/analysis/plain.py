@@ -5,7 +5,7 @@ A derivative is a difference on that noise too. It is one-sided at the end of a 
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,8 @@ from engine.graph.graph import Graph
 from engine.kernels.pointwise import run_program
 from engine.language.equation import Equation
 from engine.language.question import Question
-from engine.language.system import Point, Variable
+from engine.language.sde import Sde
+from engine.language.system import DATE_ROUNDING, Point, Variable
 from engine.simulator.schemes import HEUN
 from engine.simulator.walker import Simulator, Walker
 from engine.simulator.written import Written, written
@@ -50,12 +51,14 @@ def domain_of(question: Question, point: int) -> Equation:
     return within_domain(question.joined[next(k for k, own in enumerate(question.families) if point in own)])
 
 
-class _Term(NamedTuple):
-    """What one set of numbers adds to the payoffs at one point."""
+class _Summand(NamedTuple):
+    """A value at a horizon, of which a payoff at one point takes a multiple."""
 
-    shifted: Written
+    value: int
+    horizon: float
+    weight: float
+    payoff: int
     point: int  # among those that are wanted
-    weights: dict[int, float]  # by payoff
 
 
 class PlainPaths:
@@ -67,9 +70,8 @@ class PlainPaths:
         self.question, self.domain, self.wanted, self.grids = question, domain_of(question, points[0]), wanted, grids
         self.points, self.graph = [question.points[point] for point in points], Graph()
         self._written: dict[tuple[int, Shifts], Written] = {}
-        self._terms = [list(self._terms_of(_NUDGE / 2**k)) for k in grids]
+        self._groups = [self._grouped(_NUDGE / 2**k) for k in grids]
         self.times = self._coarsest_times()
-        self._groups = [self._grouped(terms) for terms in self._terms]
 
     @property
     def work(self) -> float:
@@ -80,7 +82,7 @@ class PlainPaths:
         jumps = sum(jumps_a_path(self.domain)) if self.domain.jumps else 0
         for k, groups in zip(self.grids, self._groups, strict=True):
             work += sum(steps * 4**k * (len(simulator.step.code) + _STEP) + _JUMP * jumps for simulator, _ in groups)
-            work += sum(_PAYOFF * len(term.weights) for _, terms in groups for term in terms)
+            work += sum(_PAYOFF * len(summands) for _, summands in groups)
         return work + _NORMAL * self.steps * self._groups[0][0][0].noises
 
     @property
@@ -92,7 +94,9 @@ class PlainPaths:
     def is_random(self) -> bool:
         return self.domain.draws or any(self.domain.sde.sigma)
 
-    def _terms_of(self, nudge: float) -> Iterator[_Term]:
+    def _grouped(self, nudge: float) -> list[tuple[Simulator, list[_Summand]]]:
+        """By the paths that they need."""
+        groups: dict[object, tuple[Sde, list[_Summand]]] = {}
         for place, point in enumerate(self.points):
             weights: dict[Shifts, dict[int, float]] = {}
             stencils = {order: self._stencil(point, order, nudge) for order in set(self.wanted.orders)}
@@ -101,10 +105,12 @@ class PlainPaths:
                     weights.setdefault(shifts, {})[k] = weight
             for shifts, own in weights.items():
                 if (place, shifts) not in self._written:
-                    self._written[place, shifts] = written(
-                        self.graph, point, self.wanted.values, self.domain, dict(shifts)
-                    )
-                yield _Term(self._written[place, shifts], place, own)
+                    shifted = written(self.graph, point, self.wanted.values, self.domain, dict(shifts))
+                    self._written[place, shifts] = shifted
+                sde, horizon, values = self._written[place, shifts]
+                _, summands = groups.setdefault((*sde.formulas, sde.mixing.tobytes()), (sde, []))
+                summands += [_Summand(values[k], horizon, weight, k, place) for k, weight in own.items()]
+        return [(Simulator(sde, HEUN, [each.value for each in own]), own) for sde, own in groups.values()]
 
     def _stencil(self, point: Point, order: tuple[Variable, ...], nudge: float) -> list[tuple[Shifts, float]]:
         axes = []
@@ -132,7 +138,7 @@ class PlainPaths:
         """Stable, and with a point on every date and in every feature. Each deadline gets its own steps."""
         graph, timeline, stable = self.graph, timeline_with_payments(self.domain), np.zeros(1)
         if self.domain.graph.coordinates(self.domain.drift):
-            needed, times = (stiffness := stiffness_of(self.domain)).steps_needed, stiffness.times
+            needed, times = stiffness_of(self.domain).steps_needed, stiffness_of(self.domain).times
             stable = np.interp(np.arange(2 * min(needed[-1], _MOST_STEPS)) / 2, needed, times)
         if not timeline.complete or len(timeline.edges) + len(stable) / 2 > _MOST_STEPS:
             return None
@@ -145,15 +151,6 @@ class PlainPaths:
         longest = deadlines[np.searchsorted(deadlines, knots[1:])] / _FEWEST_STEPS
         places = np.append(0, np.cumsum(np.maximum(np.ceil(np.diff(knots) / longest - 1e-9), 1)))
         return np.interp(np.arange(places[-1] + 1), places, knots)
-
-    def _grouped(self, terms: list[_Term]) -> list[tuple[Simulator, list[_Term]]]:
-        groups: dict[object, list[_Term]] = {}
-        for term in terms:
-            groups.setdefault((*term.shifted.sde.formulas, term.shifted.sde.mixing.tobytes()), []).append(term)
-        return [
-            (Simulator(own[0].shifted.sde, HEUN, [each.shifted.values[k] for each in own for k in each.weights]), own)
-            for own in groups.values()
-        ]
 
     @np.errstate(all="ignore")
     def sample(self, paths: int, seed: int, lumps: bool = False) -> np.ndarray:
@@ -180,19 +177,20 @@ class PlainPaths:
 
 
 class _Walk:
-    """One set of paths, which adds its terms to `found` as it passes their horizons."""
+    """One set of paths, which adds its summands to `found` as it passes their horizons."""
 
-    def __init__(self, simulator: Simulator, terms: list[_Term], times: np.ndarray) -> None:
+    def __init__(self, simulator: Simulator, summands: list[_Summand], times: np.ndarray) -> None:
         self.simulator, self.horizon = simulator, float(times[-1])
-        due: dict[float, list[tuple[int, int, float, int]]] = {}
-        for (_, horizon, values), point, weights in terms:
-            due.setdefault(horizon, []).extend((k, point, weight, values[k]) for k, weight in weights.items())
-        self._due = {horizon: (own, simulator.reader([each[-1] for each in own])) for horizon, own in due.items()}
-        self._passages = simulator.passages_that_settle([each[-1] for own in due.values() for each in own])
-        # 12·(T/12) may come out above T
+        due: dict[float, list[_Summand]] = {}
+        for summand in summands:
+            due.setdefault(summand.horizon, []).append(summand)
+        self._due = {horizon: (own, simulator.reader([each.value for each in own])) for horizon, own in due.items()}
+        self._passages = simulator.passages_that_settle([each.value for each in summands])
         self._dates: dict[float, list[float]] = {}
         for date in simulator.dated:
-            self._dates.setdefault(next((end for end in due if end < date <= end * (1 + 1e-12)), date), []).append(date)
+            self._dates.setdefault(next((end for end in due if end < date <= end * DATE_ROUNDING), date), []).append(
+                date
+            )
 
     def begin(self, paths: range, seed: int, lumps: bool, found: np.ndarray) -> None:
         self._walker, self._found = Walker(self.simulator, paths, seed, 1.0, FASTEST / self.horizon, lumps), found
@@ -215,7 +213,5 @@ class _Walk:
             self._walker.keep(date, t)
         if t in self._due:
             own, program = self._due[t]
-            for (k, point, weight, _), values in zip(
-                own, run_program(program, len(own), t, self._walker.table), strict=True
-            ):
-                self._found[k, point] += weight * values
+            for each, values in zip(own, run_program(program, len(own), t, self._walker.table), strict=True):
+                self._found[each.payoff, each.point] += each.weight * values

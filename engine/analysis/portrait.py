@@ -16,6 +16,7 @@ from engine.graph.thresholds import barriers_of
 from engine.graph.values import Value
 from engine.kernels.pointwise import run_program
 from engine.language.assembly import equation_at
+from engine.language.equation import Equation
 from engine.language.model.quantities import subjects_of
 from engine.language.passages import watched_conditions
 from engine.language.question import Question
@@ -103,35 +104,40 @@ def _first_hits(stopped: np.ndarray, watched: list[frozenset[int]]) -> Hits:
     return Hits(times[first, paths] * hit, _valued(stopped[first, 2:, paths].T) * hit, counts)
 
 
-def _lines(
-    simulator: Simulator, conditions: list[int], x: list[int], times: np.ndarray
-) -> list[tuple[int, int, np.ndarray]]:
+def _barriers(simulator: Simulator, conditions: list[int], times: np.ndarray) -> list[tuple[int, int, np.ndarray]]:
     """The barriers on one coordinate alone, with their sides and heights."""
     graph = simulator.graph
+    x = {graph.add(op.COORDINATE, first=i): i for i in range(simulator.dim)}
     barriers = (each for condition in conditions for each in barriers_of(Value(graph, condition)))
     own = (each for each in barriers if each.quantity.node in x and not graph.parts([each.threshold.node], op.DRAW))
     return [
         (i, side, _valued(run_program(simulator.reader([height]), 1, times, times[None])[0]))
-        for i, side, height in sorted({(x.index(each.quantity.node), each.side, each.threshold.node) for each in own})
+        for i, side, height in sorted({(x[each.quantity.node], each.side, each.threshold.node) for each in own})
     ]
 
 
-def _counting_resets(sde: Sde) -> tuple[Sde, list[frozenset[int]]]:
-    """With one more coordinate for each set of coordinates that is reset, which counts how often. Gives those sets."""
-    graph, sets = sde.graph, list(dict.fromkeys(frozenset(each.values) for each in sde.resets))
+def _counting_resets(sde: Sde) -> tuple[Sde, np.ndarray]:
+    """With one more coordinate for each set of coordinates that is reset, which counts how often.
+
+    Also gives a matrix that takes the counts of the jumps, and then those, to how often each coordinate has leapt.
+    """
+    graph, d, sets = sde.graph, len(sde.start), list(dict.fromkeys(frozenset(each.values) for each in sde.resets))
     zeros, resets = [graph.constant(0)] * len(sets), []
     for each in sde.resets:
-        count = len(sde.start) + sets.index(frozenset(each.values))
-        resets.append(
-            each._replace(values=each.values | {count: (Value(graph, graph.add(op.COORDINATE, first=count)) + 1).node})
-        )
-    return sde._replace(
-        start=sde.start + zeros,
-        drift=sde.drift + zeros,
-        sigma=sde.sigma + [{} for _ in sets],
-        jumps=[Jump(rate, sizes + zeros) for rate, sizes in sde.jumps],
-        resets=resets,
-    ), sets
+        row = d + sets.index(frozenset(each.values))
+        count = Value(graph, graph.add(op.COORDINATE, first=row)) + 1
+        resets.append(each._replace(values=each.values | {row: count.node}))
+    start, drift, sigma = sde.start + zeros, sde.drift + zeros, sde.sigma + [{} for _ in sets]
+    jumps = [Jump(rate, sizes + zeros) for rate, sizes in sde.jumps]
+    moves = [[k in sde.jumps_of([i]) for k in range(len(jumps))] + [i in each for each in sets] for i in range(d)]
+    return sde._replace(start=start, drift=drift, sigma=sigma, jumps=jumps, resets=resets), np.array(moves, int)
+
+
+def _steps(equation: Equation, has_barrier: bool, fewest: int) -> int:
+    """Euler's drift needs steps far shorter than those that are just stable."""
+    stable = stiffness_of(equation).even_steps
+    fine = max(32 * stable, timeline_of(equation).even_steps, _WATCHING_STEPS if has_barrier else 0)
+    return power_of_two(max(min(fine, _MOST_STEPS), 2 * stable, fewest))
 
 
 @np.errstate(all="ignore")
@@ -147,41 +153,27 @@ def portrait(problem: Problem, near: Sequence[float] = (), detail: Detail = Deta
     sde, horizon, payoffs = written(graph, point, [*point.system.payoffs, *of_laws], equation)
     read = [*(payoffs[k] for k in plain.values()), *payoffs[len(point.system.payoffs) :]]
     x, conditions = [graph.add(op.COORDINATE, first=i) for i in range(d)], watched_conditions(graph, payoffs)
-    stopped = [
-        value
-        for each in conditions[:_MOST_CONDITIONS]
-        for value in (
-            graph.add(op.HIT, (each,)),
-            *(graph.add(op.STOPPED, (own, each)) for own in (clock_of(graph), *x)),
-        )
-    ]
-    counting, reset_together = _counting_resets(sde)
-    simulator = Simulator(counting, MILSTEIN, wanted := [*read, *stopped])
-    # Euler's drift needs steps far shorter than those that are just stable.
-    fine = max(
-        32 * stiffness_of(equation).even_steps, timeline_of(equation).even_steps, _WATCHING_STEPS * bool(stopped)
-    )
-    steps = power_of_two(max(min(fine, _MOST_STEPS), 2 * stiffness_of(equation).even_steps, detail.times))
+    marked, stopped = conditions[:_MOST_CONDITIONS], []
+    for each in marked:
+        stopped += [graph.add(op.HIT, (each,)), *(graph.add(op.STOPPED, (own, each)) for own in (clock_of(graph), *x))]
+    (counting, leaps), wanted = _counting_resets(sde), [*read, *stopped]
+    simulator, steps = Simulator(counting, MILSTEIN, wanted), _steps(equation, bool(marked), detail.times)
     times = np.linspace(0, horizon * min(_MOST_STEPS / steps, 1), detail.times + 1)
     count = int(np.clip(detail.work / min(steps, _MOST_STEPS) / d, _FEWEST_PATHS, _MOST_PATHS))
-    moving = np.array([[k in sde.jumps_of([i]) for k in range(len(sde.jumps))] for i in range(d)], int).reshape(d, -1)
-    resetting = np.array([[i in each for each in reset_together] for i in range(d)], int).reshape(d, -1)
     kept, counts, fan = [], [], []
     for _, k, walker in Trajectories(simulator, horizon, steps, times, count, SEED).walkers():
         ends, resets = np.split(walker.x, [d])
         kept.append(ends[:, : detail.drawn].copy())
-        counts.append(moving @ walker.counts[:, : detail.drawn] + resetting @ resets[:, : detail.drawn])
+        counts.append(leaps @ np.vstack([walker.counts, resets])[:, : detail.drawn])
         if k % (detail.times // _FAN_TIMES) == 0:
             fan.append(_quantiles(ends))
     values, hits = np.split(walker.read(simulator.reader(wanted), len(wanted), times[-1]), [len(read)])
     seen = dict(zip(of_laws, _valued(values[len(plain) :]), strict=True))
-    watched = [frozenset(map(x.index, graph.parts([each], op.COORDINATE))) for each in conditions[:_MOST_CONDITIONS]]
-    lines, first = (
-        _lines(simulator, conditions, x, times),
-        _first_hits(hits.reshape(-1, d + 2, count), watched) if stopped else None,
-    )
-    for i, side, heights in lines:
-        if first and not moving[i].any():  # it crossed on its way, though a step only sees it beyond
+    watched = [frozenset(graph.coordinates([each])) for each in marked]
+    first = _first_hits(hits.reshape(-1, d + 2, count), watched) if marked else None
+    barriers = _barriers(simulator, conditions, times)
+    for i, side, heights in barriers:
+        if first and not sde.jumps_of([i]):  # it crossed on its way, though a step only sees it beyond
             first.places[i] = side * np.minimum(side * first.places[i], side * np.interp(first.times, times, heights))
     return Portrait(
         names=equation.labels,
@@ -202,7 +194,7 @@ def portrait(problem: Problem, near: Sequence[float] = (), detail: Detail = Deta
             if times[-1] == horizon
         },
         edges={edge: float((ends[edge.coordinate] == edge.at).mean()) for edge in equation.sde.edges},
-        barriers=[(i, heights) for i, _, heights in lines],
+        barriers=[(i, heights) for i, _, heights in barriers],
         hits=first,
         place=place,
     )

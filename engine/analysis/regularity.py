@@ -60,21 +60,23 @@ def irregularities_of(equation: Equation) -> Irregularities:
         jump(equation.sigma, sigma, along),
         jump(equation.drift, drift, np.vstack([ends[:1], far[1:]])),
         [jump([value], partial(payoff, k), far) for k, value in enumerate(equation.payoffs)],
-        *_find_small_sigma(equation, starts, ends),
+        *_find_small_sigma(equation, np.hstack([starts, ends])),
     )
 
 
 def _find_jump(field: Field, starts: np.ndarray, ends: np.ndarray) -> np.ndarray | None:
     """Zoom in on the piece of each segment that changes least like its neighbours. Only a jump never shrinks."""
-    segments, fractions = np.arange(starts.shape[1]), np.arange(-1, _PIECES + 2) / _PIECES
+    fractions = np.arange(-1, _PIECES + 2) / _PIECES
     sizes: list[np.ndarray] = []
     scale, spans, largest = np.empty(0), ends - starts, 0.0
     for _ in range(_ZOOMS):
+        segments = np.arange(starts.shape[1])
         points = starts[:, :, None] + (ends - starts)[:, :, None] * fractions
         values = field(points.reshape(len(points), -1)).reshape(-1, len(segments), len(fractions))
         values[~np.isfinite(values)] = np.nan
-        scale = np.nan_to_num(np.abs(values)).max(axis=(0, 2)) if not sizes else scale
-        largest = max(largest, scale.max())
+        if not sizes:
+            scale = np.nan_to_num(np.abs(values)).max(axis=(0, 2))
+            largest = scale.max()
         piece = np.nan_to_num(np.abs(np.diff(values, 3))).sum(axis=0).argmax(axis=1) + 1
         starts, ends = points[:, segments, piece], points[:, segments, piece + 1]
         sizes.append(np.abs(values[:, segments, piece + 1] - values[:, segments, piece]).max(axis=0))
@@ -84,7 +86,6 @@ def _find_jump(field: Field, starts: np.ndarray, ends: np.ndarray) -> np.ndarray
             return None
         starts, ends, spans, scale = starts[:, keep], ends[:, keep], spans[:, keep], scale[keep]
         sizes = [size[keep] for size in sizes]
-        segments = segments[: keep.sum()]
     # At a tiny scale, rounding turns a slope into a staircase. A true jump stands out from its surroundings.
     around = np.nan_to_num(np.abs(field(starts + spans / 2000) - field(starts - spans / 2000))).max(axis=0)
     stairs = (np.abs(spans) < 1e-7 * np.abs(starts)).all(axis=0, where=spans != 0) & (sizes[-1] < 1e-2 * largest)
@@ -92,11 +93,8 @@ def _find_jump(field: Field, starts: np.ndarray, ends: np.ndarray) -> np.ndarray
     return starts[:, lasting[0]] if len(lasting) else None
 
 
-def _find_small_sigma(
-    equation: Equation, starts: np.ndarray, ends: np.ndarray
-) -> tuple[np.ndarray | None, np.ndarray | None]:
+def _find_small_sigma(equation: Equation, points: np.ndarray) -> tuple[np.ndarray | None, np.ndarray | None]:
     """Where σ is small beside its usual size or the drift's change, and where it reaches 0 or changes sign."""
-    points = np.hstack([starts, ends])
     drift, sigma = coefficients_at(equation, points[0], points[1:])
     finite = np.isfinite(sigma).all(axis=0) & np.isfinite(drift).all(axis=0)
     if not finite.any():
@@ -106,10 +104,7 @@ def _find_small_sigma(
         matrices = sigma_matrices(equation, sigma)
         size, signs = np.linalg.svd(matrices, compute_uv=False)[:, -1], np.linalg.slogdet(matrices)[0][None]
     else:
-        size, signs = (
-            np.abs(sigma).min(axis=0) * np.linalg.svd(equation.mixing, compute_uv=False)[-1],
-            np.sign(sigma),
-        )
+        size, signs = np.abs(sigma).min(axis=0) * np.linalg.svd(equation.mixing, compute_uv=False)[-1], np.sign(sigma)
     usual = max(np.median(size), np.ptp(drift, axis=1).max() * math.sqrt(equation.horizon))
     smallest = points[:, size.argmin()]
     crosses = size.min() == 0 or np.ptp(signs, axis=1).any()

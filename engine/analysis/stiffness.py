@@ -108,9 +108,8 @@ def _stiffness_gauge(equation: Equation, rng: np.random.Generator) -> Callable[[
     # The step tames a singular drift by itself, so the stiffness close to such an edge does not count.
     low, high = np.repeat([[[-np.inf]], [[np.inf]]], d, axis=1)
     for i, at, inward, *_ in (edge for edge in equation.edges if edge.kind == SINGULAR):
-        (low if inward > 0 else high)[i] = (
-            at + inward * np.median(np.abs(trial_paths(equation, 16)[-1, 1 + i] - at)) / 2
-        )
+        usual = np.median(np.abs(trial_paths(equation, 16)[-1, 1 + i] - at))
+        (low if inward > 0 else high)[i] = at + inward * usual / 2
 
     def gauge(t: float, x: np.ndarray) -> float:
         nonlocal probe
@@ -133,9 +132,10 @@ def _concave_hull(times: list[float], integral: list[float]) -> tuple[np.ndarray
     """What one path met late, another may meet early. Only stiffness at the start is taken to pass."""
     hull: list[tuple[float, float]] = []
     for t, s in zip(times, integral, strict=True):
-        while len(hull) > 1 and (hull[-1][1] - hull[-2][1]) * (t - hull[-2][0]) <= (s - hull[-2][1]) * (
-            hull[-1][0] - hull[-2][0]
-        ):
+        while len(hull) > 1:
+            (t0, s0), (t1, s1) = hull[-2:]
+            if (s1 - s0) * (t - t0) > (s - s0) * (t1 - t0):
+                break
             hull.pop()
         hull.append((t, s))
     return np.array(hull)[:, 0], np.array(hull)[:, 1]

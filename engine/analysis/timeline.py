@@ -16,7 +16,7 @@ from engine.graph.thresholds import COMPARISONS
 from engine.language.equation import Equation, derived
 
 MOST_BREAKS, _MOST_CELLS = 8192, 2**17
-_LINEAR = (op.TIME_LEFT, op.AFFINE, op.ADD, op.SUBTRACT, op.MULTIPLY)
+_LINEAR = (op.TIME_LEFT, op.AFFINE, op.ADD, op.SUBTRACT)
 _SWING = 0.4  # of a part's whole range: the most that it may move within one cell
 _SHARP = 1e-13  # of the horizon
 _MOST_NUMBERS = 2e7  # of bounds held at once
@@ -52,7 +52,8 @@ def timeline_of(equation: Equation) -> Timeline:
 @derived
 def timeline_with_payments(equation: Equation) -> Timeline:
     """Also of tables' corners, and of what the payoffs make of a passage time. It only makes a grid better."""
-    payments, values = _payments(equation, graph := equation.graph.copy()), _timed_values(equation)
+    graph = equation.graph.copy()
+    payments, values = _payments(equation, graph), _timed_values(equation)
     if payments or graph.parts(values, op.INTERP):
         timeline = _timeline(equation, graph, values + payments, with_corners=True)
         if timeline.complete and len(timeline.edges) <= MOST_BREAKS:
@@ -62,9 +63,8 @@ def timeline_with_payments(equation: Equation) -> Timeline:
 
 def _timed_values(equation: Equation) -> list[int]:
     graph = equation.graph
-    watched = [
-        graph.operations[part].operands[-1] for part in graph.parts(equation.payoffs, op.HIGHEST, op.HIT, op.STOPPED)
-    ]
+    watches = graph.parts(equation.payoffs, op.HIGHEST, op.HIT, op.STOPPED)
+    watched = [graph.operations[part].operands[-1] for part in watches]
     # A jump's size is taken at its own moment, so no grid can miss what it does.
     formulas = equation.sde._replace(jumps=[jump._replace(sizes=[]) for jump in equation.jumps]).formulas
     return [*formulas, *(part for part in graph.needed_for(watched) if not graph.coordinates([part]))]
@@ -93,8 +93,8 @@ def _timeline(equation: Equation, graph: Graph, values: list[int], with_corners:
     breaks = _find_breaks(bounds, stepwise, horizon, most) if stepwise else np.empty(0)
     if breaks is None:
         return Timeline(whole, np.empty(0), complete=False)
-    for part in list(parts) if with_corners else ():
-        if (corners := _corners(bounds, graph, part, clocks, equation)) is not None:
+    for part in list(parts):
+        if with_corners and (corners := _corners(bounds, graph, part, clocks, equation)) is not None:
             breaks = np.union1d(breaks, corners)
             parts.remove(part)
     breaks = _distinct(breaks, horizon)
@@ -133,12 +133,18 @@ def _distinct(times: np.ndarray, horizon: float) -> np.ndarray:
     return times[(times > 100 * _SHARP * horizon) & (times < (1 - 100 * _SHARP) * horizon)]
 
 
+def passage_times(graph: Graph, values: list[int]) -> dict[int, int]:
+    """The parts that are a function of the time alone at a passage, each with that function."""
+    stopped = {each: graph.operations[each].operands[0] for each in graph.parts(values, op.STOPPED)}
+    return {each: time for each, time in stopped.items() if not graph.coordinates([time])}
+
+
 def _payments(equation: Equation, graph: Graph) -> list[int]:
     """The payoffs' functions of one passage time and of nothing else that moves, as functions of the time."""
-    stopped = {each: graph.operations[each].operands[0] for each in graph.parts(equation.payoffs, op.STOPPED)}
-    times = {each: time for each, time in stopped.items() if not graph.coordinates([time])}
+    if not (times := passage_times(graph, equation.payoffs)):
+        return []
     moving, found = dict[int, set[int]](), []
-    for part in graph.needed_for(equation.payoffs) if times else ():
+    for part in graph.needed_for(equation.payoffs):
         code, operands, first, _ = graph.operations[part]
         is_leaf = code in (op.HIGHEST, op.HIT, op.STOPPED) or (code == op.COORDINATE and first < equation.moving)
         own = moving[part] = {part} if is_leaf else set().union(*map(moving.__getitem__, operands))
@@ -150,21 +156,20 @@ def _payments(equation: Equation, graph: Graph) -> list[int]:
 
 def _shaping(graph: Graph, timed: list[int]) -> list[int]:
     """The parts that can have a feature that their operands lack."""
-    clocks, operations = set(timed), ((value, graph.operations[value]) for value in timed)
-    return [
-        v
-        for v, each in operations
-        if each.code not in _LINEAR or (each.code == op.MULTIPLY and clocks >= set(each.operands))
-    ]
+    clocks = set(timed)
+
+    def shapes(code: int, operands: tuple[int, ...]) -> bool:
+        return clocks >= set(operands) if code == op.MULTIPLY else code not in _LINEAR
+
+    return [value for value in timed if shapes(*graph.operations[value][:2])]
 
 
 def _graded(edges: np.ndarray, breaks: np.ndarray) -> np.ndarray:
     """With no cell over twice its neighbour, or a long one could hide the flank of a bump that lies just outside it."""
     while True:
         sizes, joined = np.diff(edges), ~np.isin(edges[1:-1], breaks)
-        long = np.append(joined & (sizes[:-1] > 2.1 * sizes[1:]), False) | np.append(
-            False, joined & (sizes[1:] > 2.1 * sizes[:-1])
-        )
+        over_next, over_last = joined & (sizes[:-1] > 2.1 * sizes[1:]), joined & (sizes[1:] > 2.1 * sizes[:-1])
+        long = np.append(over_next, False) | np.append(False, over_last)
         if not long.any():
             return edges
         edges = np.union1d(edges, (edges[:-1] + sizes / 2)[long])

@@ -22,18 +22,25 @@ from engine.simulator.written import clock_of
 
 EULER, MILSTEIN, HEUN = "euler", "milstein", "heun"
 _JUST_BEFORE = 1 - 1e-12  # times a date, so that rounding cannot move it into the next step
-Point = list[Value]  # one for each coordinate
+State = list[Value]  # one for each coordinate
 
 
-def seen(sde: Sde, x: Point) -> Point:
+def _clamped(sde: Sde, x: State, *kinds: str) -> State:
     x = list(x)
-    for i, at, inward, kind, *_ in sde.edges:
-        if kind in (ABSORBING, REFLECTING):
-            x[i] = x[i].apply(op.MAX if inward > 0 else op.MIN, at)
+    for i, edge, inward, *_ in (each for each in sde.edges if each.kind in kinds):
+        x[i] = x[i].apply(op.MAX if inward > 0 else op.MIN, edge)
     return x
 
 
-def at(sde: Sde, values: list[Value], x: Point, t: Value) -> list[Value]:
+def seen(sde: Sde, x: State) -> State:
+    return _clamped(sde, x, ABSORBING, REFLECTING)
+
+
+def within_walls(sde: Sde, x: State) -> State:
+    return _clamped(sde, x, WALL)
+
+
+def at(sde: Sde, values: list[Value], x: State, t: Value) -> list[Value]:
     """Values in the state and the time, as they are seen at this point."""
     graph = sde.graph
     changes = {graph.add(op.COORDINATE, first=i): each.node for i, each in enumerate(seen(sde, x))}
@@ -42,14 +49,7 @@ def at(sde: Sde, values: list[Value], x: Point, t: Value) -> list[Value]:
     return [Value(graph, each) for each in copies]
 
 
-def within_walls(sde: Sde, x: Point) -> Point:
-    x = list(x)
-    for i, wall, inward, *_ in (each for each in sde.edges if each.kind == WALL):
-        x[i] = x[i].apply(op.MAX if inward > 0 else op.MIN, wall)
-    return x
-
-
-def reset(sde: Sde, x: Point, t: Value, since: Value | None = None) -> Point:
+def reset(sde: Sde, x: State, t: Value, since: Value | None = None) -> State:
     """By each reset in turn whose condition holds now, or else whose date has come `since` a time."""
     value = partial(Value, sde.graph)
     own = [each for each in sde.resets if each.is_dated == (since is not None)]
@@ -61,7 +61,7 @@ def reset(sde: Sde, x: Point, t: Value, since: Value | None = None) -> Point:
     return x
 
 
-def stepped(sde: Sde, scheme: str, x: Point, h: Value, w: list[Value], is_aside: bool) -> Point:
+def stepped(sde: Sde, scheme: str, x: State, h: Value, w: list[Value], is_aside: bool) -> State:
     """A step aside is not absorbed, or a path could be seen to leave such an edge again."""
     crossed = (REFLECTING,) if is_aside else (REFLECTING, ABSORBING)
     value = partial(Value, sde.graph)
@@ -69,14 +69,14 @@ def stepped(sde: Sde, scheme: str, x: Point, h: Value, w: list[Value], is_aside:
     shocks = [sum((value(entry) * w[j] for j, entry in row.items()), h.like(0)) for row in sde.sigma]
     shocks = at(sde, _with_milsteins_terms(sde, shocks, h, w) if scheme == MILSTEIN else shocks, x, t)
 
-    def pushes(point: Point) -> Point:
+    def pushes(point: State) -> State:
         """A drift that grows like 1/distance takes its exact flow, or a path near that edge would be thrown far."""
         found = [b * h for b in at(sde, list(map(value, sde.drift)), point, t)]
         for i, edge, *_ in (each for each in sde.edges if each.kind == SINGULAR):
             found[i] = found[i] * 2 / (1 + (1 + 2 * (found[i] / (point[i] - edge)).clamp(0, math.inf)).sqrt())
         return found
 
-    def moved(push: Point) -> Point:
+    def moved(push: State) -> State:
         ends = [own + (one + other) for own, one, other in zip(x, push, shocks, strict=True)]
         for i, edge, inward, kind, *_ in (each for each in sde.edges if each.kind not in crossed):
             limits = (edge, math.inf) if inward > 0 else (-math.inf, edge)
@@ -86,11 +86,12 @@ def stepped(sde: Sde, scheme: str, x: Point, h: Value, w: list[Value], is_aside:
                 ends[i] = value(sde.graph.add(op.INSIDE, (ends[i].node, x[i].node), *limits))
         return within_walls(sde, ends)
 
-    guess = moved(first := pushes(x))
+    first = pushes(x)
+    guess = moved(first)
     return moved([(a + b) / 2 for a, b in zip(first, pushes(guess), strict=True)]) if scheme == HEUN else guess
 
 
-def _with_milsteins_terms(sde: Sde, shocks: Point, h: Value, w: list[Value]) -> Point:
+def _with_milsteins_terms(sde: Sde, shocks: State, h: Value, w: list[Value]) -> State:
     graph, correlation, found = sde.graph, sde.mixing @ sde.mixing.T, list(shocks)
 
     def direction(j: int, i: int) -> int:

@@ -22,7 +22,7 @@ from engine.graph.program import Program
 from engine.graph.values import Value
 from engine.kernels.pointwise import Runner, run_program
 from engine.language.sde import ABSORBING, Sde
-from engine.simulator.schemes import HEUN, Point, at, reset, seen, stepped, within_walls
+from engine.simulator.schemes import HEUN, State, at, reset, seen, stepped, within_walls
 from engine.simulator.written import clock_of
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -96,11 +96,13 @@ class Simulator:
     def _came(self, condition: int) -> Value:
         return self._row(self.rows[self.graph.add(op.HIT, (condition,))])
 
-    def _with_watched(self, x: Point, t: Value, since: Value | None = None) -> Program:
+    def _with_watched(self, x: State, t: Value, since: Value | None = None) -> Program:
         """It gives this state after its resets, and then what is watched once the path has been there."""
         graph, points = self.graph, [x]
-        for dates_since in (None,) * _CASCADE + ((since, None) if since else ()) if self.sde.resets else ():
-            points.append(reset(self.sde, points[-1], t, dates_since))
+        if self.sde.resets:
+            rounds = [None] * _CASCADE if since is None else [*[None] * _CASCADE, since, None]
+            for dates_since in rounds:
+                points.append(reset(self.sde, points[-1], t, dates_since))
         watched = {each: self._row(self.rows[each]) for each in self.watched}
         for point, _ in itertools.groupby(points):
             firsts = at(self.sde, [self._value(graph.operations[each].operands[0]) for each in watched], point, t)
@@ -177,13 +179,7 @@ class Walker:
     """
 
     def __init__(
-        self,
-        simulator: Simulator,
-        paths: range,
-        seed: int,
-        stress: float = 1.0,
-        fastest: float = math.inf,
-        lumps: bool = False,
+        self, simulator: Simulator, paths: range, seed: int, stress: float, fastest: float, lumps: bool
     ) -> None:
         self.simulator, self.fastest, self.lumps, graph = simulator, fastest, lumps, simulator.graph
         self.table, self.given_up = np.zeros((simulator.height, len(paths))), 0
@@ -202,8 +198,7 @@ class Walker:
 
     def become(self, other: "Walker") -> "Walker":
         """Take the place of other paths of the same simulator and seed, to try a step that they need not take."""
-        inputs = self.simulator.h_row, self.simulator.first_kept
-        for rows in (slice(inputs[0]), slice(inputs[1], None)):
+        for rows in (slice(self.simulator.h_row), slice(self.simulator.first_kept, None)):
             self.table[rows] = other.table[rows]
         self.counts[:], self._clocks[:] = other.counts, other._clocks
         return self
@@ -266,7 +261,8 @@ class Walker:
             waits = clocks / rates
             wait = waits.min(axis=0)
             if taken >= (_LUMPS if self.lumps else _BURST):
-                wait[too_fast := total > self.fastest] = np.nan
+                too_fast = total > self.fastest
+                wait[too_fast] = np.nan
                 self.given_up += int(too_fast.sum())
             self._clocks[:, paths] = np.maximum(clocks - rates * np.minimum(wait, rest), 1e-300)
             table[: simulator.dim, paths[np.isnan(wait)]] = np.nan

@@ -64,9 +64,8 @@ def written(
         resets,
     )
     ties = Ties(sde, horizon)
-    return Written(
-        sde.copied(graph, ties.exact)._replace(jumps=ties.exact_jumps()), horizon, ties.exact(copy(list(values)))
-    )
+    exact = sde.copied(graph, ties.exact)._replace(jumps=ties.exact_jumps())
+    return Written(exact, horizon, ties.exact(copy(list(values))))
 
 
 def timed_sde(equation: Equation) -> Sde:

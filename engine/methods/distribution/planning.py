@@ -45,14 +45,13 @@ def planned(estimator: Estimator, question: Question, budget: Budget) -> Plan:
 
     plan, exact = None, [_has_a_tangent(system, law) for law in system.densities]
     if any(exact):
-        narrowed = [
-            [own._replace(width=own.width * (not can)) for own, can in zip(row, exact, strict=True)] for row in windows
-        ]
+        narrowed = [[own._replace(width=0.0) if exact[j] else own for j, own in enumerate(row)] for row in windows]
         with suppress(NoTangentError):
             plan = estimator.plan_without_bias(with_windows(narrowed), budget)
-        plan = None if plan and _may_graze(system, plan) else plan
-        windows = narrowed if plan else windows
-    plan = plan or estimator.plan(with_windows(windows), budget)
+    if plan and not _may_graze(system, plan):
+        windows = narrowed
+    else:
+        plan = estimator.plan(with_windows(windows), budget)
     if plan.biases and (wider := _with_room(with_windows(windows), plan, found)) != found:
         found = wider
         plan = estimator.plan(with_windows(windows), budget)
