@@ -149,7 +149,7 @@ def portrait(problem: Problem, near: Sequence[float] = (), detail: Detail = Deta
     graph, d = Graph(), len(point.system.x0)
     subjects = subjects_of(model_of(problem)) if problem.model else {}
     laws = {each.quantity: each.law for each in subjects.values() if each.law}
-    of_laws = [value for law in laws.values() for value in law[:2] if value is not None]
+    of_laws = [value for law in laws.values() for value in (law.quantity, law.event) if value is not None]
     sde, horizon, payoffs = written(graph, point, [*point.system.payoffs, *of_laws], equation)
     read = [*(payoffs[k] for k in plain.values()), *payoffs[len(point.system.payoffs) :]]
     x, conditions = [graph.add(op.COORDINATE, first=i) for i in range(d)], watched_conditions(graph, payoffs)

@@ -1,4 +1,9 @@
-"""Method lookahead: the paper's series, with every switch scored and no path waiting for a long τ."""
+"""Method lookahead: the paper's series, with every switch scored and no path waiting for a long τ.
+
+The last step has a closed form for a payoff that depends on x through one number y = direction · x + offset. With
+coefficients frozen, y ends normal with mean m and variance v. If u(m, v) is the mean payoff, the mean of `close` is
+(jump in y's drift)·∂u/∂m + ½(jump in y's variance rate)·∂²u/∂m².
+"""
 
 import math
 from typing import NamedTuple
@@ -6,18 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import BitRow, BitTable, IntRow, PickRow, Row, Table, Tables
-from engine.graph.ridge import NO_RIDGE, Ridge
+from engine.graph.ridge import NO_RIDGE, RAMP, STEP, WAVE, Ridge
 from engine.kernels import records
 from engine.kernels.compiling.jit import kernel, loop
 from engine.kernels.counts import count_scores, count_weights, write_copies, write_moves
 from engine.kernels.layout import GENERATIONS, SCORED
-from engine.kernels.matrices import add_product, add_scaled, copy, fill, reflect, total
+from engine.kernels.matrices import add_product, add_scaled, copy, fill, reflect, total, transform
 from engine.kernels.random.streams import next_bits, normals, seed_lanes, to_uniform, uniform
-from engine.kernels.records import FULL, MIXED, OVERFLOW, SHORTEST, Dynamics, Particles, Scratch, Step, rows
+from engine.kernels.records import Dynamics, Particles, Scratch, Step, rows
 from engine.kernels.selection import DECAY, gather, systematic, take
-from engine.kernels.smoothing import project, smooth_close
 from engine.kernels.step import close, end_points, move, restart, switch
-from engine.kernels.vectormath import normal_quantile, raise_to
+from engine.kernels.vectormath import exp, normal_law, normal_quantile, raise_to, sin_quarters
+
+_REACH = 3.0  # standard deviations
 
 
 class LookaheadPlan(NamedTuple):
@@ -89,7 +95,7 @@ def run_blocks(
                 _importance(model, workspace.children[side], scratch, workspace.importance[side * n :], n)
             mass = total(workspace.importance, 2 * n)
             if not mass < math.inf and scratch.fault[0] == 0:
-                scratch.fault[0] = OVERFLOW
+                scratch.fault[0] = records.OVERFLOW
             if scratch.fault[0] != 0:
                 return
             if mass < 1e-290:
@@ -123,7 +129,7 @@ def _draw_times(plan: LookaheadPlan, workspace: LookaheadWorkspace, k: int, flat
     copy(delta, u, n)
     raise_to(delta, 1.0 / kappa, n)
     for p in range(n):
-        delta[p] = left[p] * max(min(delta[p], 1.0 - 2.0**-52), SHORTEST)
+        delta[p] = left[p] * max(min(delta[p], 1.0 - 2.0**-52), records.SHORTEST)
         scale[p] *= delta[p] / u[p]
 
 
@@ -154,7 +160,7 @@ def _score_generation(
     ridge = Ridge(plan.profiles[mean], plan.directions[mean], numbers[0], numbers[1], numbers[2], plan.bends[mean])
     opening = 0.0
     if ridge.profile != NO_RIDGE:
-        project(model, ridge.direction, workspace.parents, scratch, workspace.projections, n)
+        _project(model, ridge.direction, workspace.parents, scratch, workspace.projections, n)
     for side in range(-1 if k == 0 else 0, 2):
         group = workspace.parents if side < 0 else workspace.children[side]
         out, now = scores[max(side, 0) * n :], workspace.projections[2:]
@@ -166,13 +172,98 @@ def _score_generation(
         elif side < 0:
             fill(out, numbers[3], n)
         else:
-            project(model, ridge.direction, group, scratch, now, n)
+            _project(model, ridge.direction, group, scratch, now, n)
             # Token scores add to the estimate, but do not show that paths reach the payoff.
-            tokens = smooth_close(ridge, group, now, workspace.projections, scratch, out, n)
+            tokens = _smooth_close(ridge, group, now, workspace.projections, scratch, out, n)
             counts[SCORED, min(k + 1, GENERATIONS - 1)] -= tokens
         if side < 0:
             opening = count_scores(counts, 0, scores, False, n)
     return opening + count_scores(counts, k + 1, scores, False, 2 * n)
+
+
+@loop
+def _project(model: Dynamics, direction: Row, group: Particles, scratch: Scratch, out: Table, n: int) -> None:
+    """y's drift and variance rate, into the two rows of `out`."""
+    d = len(direction)
+    sigma, drift, rate, loading = group.coefficients[d:], out[0], out[1], scratch.wide
+    fill(drift, 0.0, n)
+    fill(rate, 0.0, n)
+    for j in range(d):
+        add_scaled(drift, direction[j], group.coefficients[j], n)
+        if model.form == records.DIAGONAL:
+            add_product(rate, direction[j] ** 2, sigma[j % len(sigma)], sigma[j % len(sigma)], n)
+            continue
+        fill(loading[j], 0.0, n)
+        if model.form == records.FULL:
+            for i in range(d):
+                add_scaled(loading[j], direction[i], sigma[i * d + j], n)
+        else:
+            add_scaled(loading[j], direction[j], sigma[j % len(sigma)], n)
+    if model.form != records.DIAGONAL:
+        if model.form != records.FULL:
+            transform(loading[d:], model.matrices[1], loading, n)
+            loading = loading[d:]
+        for j in range(d):
+            add_product(rate, 1.0, loading[j], loading[j], n)
+
+
+@loop
+def _smooth_close(ridge: Ridge, group: Particles, now: Table, before: Table, scratch: Scratch, out: Row, n: int) -> int:
+    """w times the mean of `close`, from y's drift and variance rate `now` and `before` the switch.
+
+    Returns how many of these scores are token ones: not 0, but only the far tail of a strike out of reach.
+    """
+    mean, slope, curvature = scratch.spare[0], scratch.spare[1], scratch.spare[2]
+    fill(mean, ridge.offset, n)
+    add_product(mean, 1.0, now[0], group.left, n)
+    for i in range(len(group.x)):
+        add_scaled(mean, ridge.direction[i], group.x[i], n)
+    _derivatives(ridge.profile, mean, now[1], group.left, slope, curvature, n)
+    for k in range(len(ridge.bends)):
+        _add_bend(ridge.bends[k, 0], ridge.bends[k, 1], mean, now[1], group.left, slope, curvature, n)
+    drift, rate, earlier_drift, earlier_rate = now[0], now[1], before[0], before[1]
+    for p in range(n):
+        mean_close = (drift[p] - earlier_drift[p]) * slope[p] + 0.5 * (rate[p] - earlier_rate[p]) * curvature[p]
+        out[p] = group.weight[p] * ridge.scale * mean_close
+    tokens, sloped = 0, ridge.profile == RAMP
+    for p in range(0 if ridge.profile == WAVE else n):
+        on_the_slope = sloped & (mean[p] > 0.0) & (drift[p] != earlier_drift[p])
+        tokens += (abs(mean[p]) > _REACH) & (out[p] != 0.0) & (not on_the_slope)
+    return tokens
+
+
+@loop
+def _derivatives(profile: int, mean: Row, rate: Row, left: Row, slope: Row, curvature: Row, n: int) -> None:
+    """For a ramp or a step, this leaves `mean` in standard deviations."""
+    if profile != WAVE:
+        for p in range(n):
+            curvature[p] = 1.0 / math.sqrt(rate[p] * left[p])
+            mean[p] *= curvature[p]
+    if profile == RAMP:
+        for p in range(n):
+            slope[p], density = normal_law(mean[p])
+            curvature[p] *= density
+    elif profile == STEP:
+        for p in range(n):
+            slope[p] = exp(-0.5 * mean[p] * mean[p]) * curvature[p] * (1 / math.sqrt(2 * math.pi))
+            curvature[p] *= -mean[p] * slope[p]
+    else:
+        for p in range(n):
+            curvature[p] = -exp(-0.5 * rate[p] * left[p])
+        for p in range(n):
+            slope[p] = curvature[p] * sin_quarters(mean[p], 0)
+            curvature[p] *= sin_quarters(mean[p], 1)
+
+
+@loop
+def _add_bend(place: float, size: float, z: Row, rate: Row, left: Row, slope: Row, curvature: Row, n: int) -> None:
+    """For ½·size·max(y − place, 0)², where y's mean lies z standard deviations above 0."""
+    for p in range(n if size else 0):
+        deviation = math.sqrt(rate[p] * left[p])
+        own = z[p] - place / deviation
+        chance, density = normal_law(own)
+        slope[p] += size * deviation * (own * chance + density)
+        curvature[p] += size * chance
 
 
 @loop
@@ -187,7 +278,7 @@ def _importance(model: Dynamics, group: Particles, scratch: Scratch, out: Row, n
     fill(spread, 0.0, n)
     for i in range(d):
         add_product(drift, 0.5, group.jumps[i], group.jumps[i], n)
-    if model.form == FULL:
+    if model.form == records.FULL:
         for i in range(d):
             for j in range(d):
                 copy(entry, ratio[i * d + j], n)
@@ -196,7 +287,7 @@ def _importance(model: Dynamics, group: Particles, scratch: Scratch, out: Row, n
                     add_product(entry, -1.0, ratio[i * d + k], ratio[j * d + k], n)
                 add_product(spread, 1.0, entry, entry, n)
     else:
-        repeats, bend = float(d // len(ratio)), 1.0 * (model.form != MIXED)
+        repeats, bend = float(d // len(ratio)), 1.0 * (model.form != records.MIXED)
         for i in range(len(ratio)):
             r = ratio[i]
             for p in range(n):
