@@ -1,14 +1,14 @@
 """The one way that text reaches the page. Anything that is not Markup is escaped on its way in."""
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 from html import escape
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import Any
 
 from latex2mathml.converter import convert
 
-_VOID = ("input",)
 _BRACKET_OR_BREAK = re.compile(
     r"(?P<opens>\\left\\?.|\\begin|[{(\[])|(?P<closes>\\right\\?.|\\end|[})\]])|"
     r"(?P<sign>(?<!=) [-+] )|(?P<space>\\quad)|(?P<factor>\\,)"
@@ -24,28 +24,53 @@ def join(*parts: object) -> Markup:
     return Markup("".join(part if isinstance(part, Markup) else escape(str(part)) for part in parts))
 
 
+def _attribute(name: str, value: object) -> str:
+    """aria_label stands for aria-label. None is left out, and so is False, except that ARIA spells it out."""
+    name = name.rstrip("_").replace("_", "-")
+    if isinstance(value, bool) and name.startswith("aria-"):
+        value = str(value).lower()
+    if value is None or value is False:
+        return ""
+    return f" {name}" if value is True else f' {name}="{escape(str(value))}"'
+
+
 def tag(element: str, /, *content: object, classes: str = "", **attributes: Any) -> Markup:
-    """An attribute that is None or False is left out, and aria_label stands for aria-label."""
-    given = (
-        (name.rstrip("_").replace("_", "-"), value) for name, value in ({"class": classes or None} | attributes).items()
-    )
-    written = "".join(
-        f" {name}" if value is True else f' {name}="{escape(str(value))}"'
-        for name, value in given
-        if value is not None and value is not False
-    )
-    return Markup(f"<{element}{written}>" + ("" if element in _VOID else f"{join(*content)}</{element}>"))
+    written = "".join(starmap(_attribute, ({"class": classes or None} | attributes).items()))
+    return Markup(f"<{element}{written}>" + ("" if element == "input" else f"{join(*content)}</{element}>"))
 
 
 def div(*content: object, classes: str = "", **attributes: Any) -> Markup:
     return tag("div", *content, classes=classes, **attributes)
 
 
-def table(header: list[str], rows: list[list[object]]) -> Markup:
-    lines = (
-        tag("tr", *(tag("td", cell, data_label=name) for name, cell in zip(header, row, strict=True))) for row in rows
-    )
-    return tag("table", tag("tbody", tag("tr", *(tag("th", name) for name in header)), *lines))
+def guide(*content: object, **attributes: Any) -> Markup:
+    """A remark in small, muted type."""
+    return div(*content, classes="guide", **attributes)
+
+
+def section(title: str) -> Markup:
+    return div(title, classes="section")
+
+
+def fold(summary: str, *content: object, **attributes: Any) -> Markup:
+    return tag("details", tag("summary", summary), *content, **attributes)
+
+
+def button(label: str, act: str, arg: object = "", help_text: str | None = None, **attributes: Any) -> Markup:
+    """It reports the action `act` to the server."""
+    return tag("button", label, type="button", data_act=act, data_arg=arg, title=help_text, **attributes)
+
+
+def local_button(label: str, action: str, classes: str = "quiet", **attributes: Any) -> Markup:
+    """The browser carries out its action alone."""
+    return tag("button", label, type="button", classes=classes, data_local=action, **attributes)
+
+
+def table(rows: Iterable[dict[str, object]]) -> Markup:
+    """Each row has its cells by their headings."""
+    rows = list(rows)
+    lines = (tag("tr", *(tag("td", cell, data_label=name) for name, cell in row.items())) for row in rows)
+    return tag("table", tag("tbody", tag("tr", *(tag("th", name) for name in rows[0])), *lines))
 
 
 def _terms(latex: str) -> list[str]:
@@ -76,7 +101,6 @@ def mathematics(latex: str) -> Markup:
 
     Browsers do not break a line of MathML, so each term is an element of its own.
     """
-    terms = (
-        convert(r"\hspace{0em}" * term.startswith((" + ", " - ")) + term, display="block") for term in _terms(latex)
-    )
-    return div(*map(Markup, terms), classes="mathematics")
+    # Without something before it, a term's sign would be set as a unary one.
+    spaced = (r"\hspace{0em}" + term if term.startswith((" + ", " - ")) else term for term in _terms(latex))
+    return div(*(Markup(convert(term, display="block")) for term in spaced), classes="mathematics")

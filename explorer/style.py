@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from bokeh.models import CustomJSTicker, CustomJSTickFormatter, LogAxis
 from bokeh.palettes import Viridis256
 
 from explorer.markup import Markup, join, tag
@@ -14,12 +15,32 @@ FONT = "Roboto, system-ui, sans-serif"
 INKS = {False: "#30353b", True: "#d8dde3"}  # of a plot's words, by whether the theme is dark
 _TOOLBAR = """:host(.bk-inner) { background: none; opacity: 1; pointer-events: none; }
 .bk-ToolButton, .bk-OnOffButton, .bk-ClickButton { pointer-events: auto; background-color: var(--paper, white); }"""
-PROJECTOR = 1.6  # the scale of lines and words
+_PROJECTOR = 1.6  # the scale of lines and words
+# Bokeh's own log ticks turn linear over less than two decades, which leaves most of the axis bare.
+_LOG_TICKS = """
+const {start, end} = cb_data, decades = Math.log10(end / start), ticks = []
+if (!(decades > 0 && decades < 700)) return ticks
+const mantissas = decades < 0.6 ? [1, 1.5, 2, 3, 4, 5, 7] : decades < 1.6 ? [1, 2, 5] : decades < 3 ? [1, 3] : [1]
+for (let power = Math.floor(Math.log10(start)); 10 ** power <= end; power += Math.ceil(decades / 7))
+    ticks.push(...mantissas.map(m => m * 10 ** power).filter(tick => tick >= start && tick <= end))
+const between = share => +(start * (end / start) ** share).toPrecision(2)
+return ticks.length > 1 ? ticks : [...new Set([0.15, 0.5, 0.85].map(between))]
+"""
+_LOG_LABEL = """
+if (ticks.every(t => t > 0.00099 && t < 9999)) return `${+tick.toPrecision(2)}`
+const [mantissa, power] = (+tick.toPrecision(2)).toExponential().split("e")
+const raised = [...`${+power}`].map(c => c == "-" ? "⁻" : "⁰¹²³⁴⁵⁶⁷⁸⁹"[c]).join("")
+return (mantissa == "1" ? "" : mantissa + "·") + "10" + raised
+"""
 
 
 def look_of(store: Any) -> str:
     """The classes that the page starts with. From then on the browser sets them."""
     return " ".join(name for name in ("dark", "presenting") if getattr(store, name))
+
+
+def scale_of(store: Any) -> float:
+    return _PROJECTOR if store.presenting and not store.narrow else 1
 
 
 def key(colour: str, label: str = "", mark: str = "solid") -> Markup:
@@ -29,11 +50,19 @@ def key(colour: str, label: str = "", mark: str = "solid") -> Markup:
     return join(tag("span", sample, first, classes="keyed"), space, rest)
 
 
+def legend(*keys: Markup) -> Markup:
+    return join(*(join(each, "\u2002 ") for each in keys))
+
+
 def ramp_key(low: str, high: str) -> Markup:
-    colours = ", ".join(RAMP[:: len(RAMP) // 5])
-    return tag(
-        "span", low, tag("span", style=f"background: linear-gradient(to right, {colours})"), high, classes="ramp"
-    )
+    gradient = f"linear-gradient(to right, {', '.join(RAMP[:: len(RAMP) // 5])})"
+    return tag("span", low, tag("span", style=f"background: {gradient}"), high, classes="ramp")
+
+
+def space_log_ticks(figure: Any) -> None:
+    for axis in (*figure.below, *figure.left):
+        if isinstance(axis, LogAxis):
+            axis.update(ticker=CustomJSTicker(major_code=_LOG_TICKS), formatter=CustomJSTickFormatter(code=_LOG_LABEL))
 
 
 def dress(figure: Any, scale: float, dark: bool = False) -> None:
@@ -46,16 +75,10 @@ def dress(figure: Any, scale: float, dark: bool = False) -> None:
         )
 
 
-def rescale(figure: Any, change: float) -> None:
-    for glyph in (renderer.glyph for renderer in figure.renderers if change != 1):
-        for size in ("line_width", "size"):
-            if isinstance(value := getattr(glyph, size, None), int | float):
-                setattr(glyph, size, value * change)
-
-
 def undress(figure: Any) -> None:
     """Without Bokeh's own frame, ticks and backgrounds, so that the page shows through."""
     figure.update(background_fill_color=None, border_fill_color=None, outline_line_color=None)
+    space_log_ticks(figure)
     # Only the buttons take clicks, and the toolbar has the page's colour.
     figure.toolbar.stylesheets = [_TOOLBAR]
     figure.toolbar.update(logo=None, autohide=True, active_drag=None)  # a finger must scroll the page

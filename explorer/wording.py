@@ -50,6 +50,20 @@ def words(template: str, figures: Mapping[str, object] | None = None) -> Markup:
     return join(*parts)
 
 
+def sentence(*parts: str) -> Markup:
+    """Our own words, with LaTeX between dollars, and keys among them."""
+    return join(*(part if isinstance(part, Markup) else words(part) for part in parts))
+
+
+def extremes(values: np.ndarray) -> tuple[str, str]:
+    """The least and the greatest that have a value."""
+    return number(np.fmin.reduce(values, axis=None)), number(np.fmax.reduce(values, axis=None))
+
+
+def verdict(reliable: bool) -> str:
+    return "reliable" if reliable else "not reliable"
+
+
 def shortened(name: str, most: int = 34) -> str:
     """Its end stays, since that is where a derivative says what it is in."""
     return name if len(name) <= most else f"{name[: most - 11].rstrip()}…{name[-10:]}"

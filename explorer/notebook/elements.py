@@ -4,7 +4,6 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
-from bokeh.models import LogAxis
 
 from engine import SettingError, Snapshot
 from engine.errors import refuse, suggestion
@@ -48,11 +47,8 @@ def _element(renderer: Any, axes: list[hv.Dimension]) -> Any:
             bars = hv.Segments(tuple(map(values, ("x0", "y0", "x1", "y1"))), [*axes, "x1", "y1"])
             return bars.opts(color=glyph.line_color, alpha=glyph.line_alpha)
         case "VBar":
-            return (
-                boxes(values("x") - glyph.width / 2, values("x") + glyph.width / 2)
-                .relabel(glyph.top.replace("_", " "))
-                .opts(show_legend=True)
-            )
+            bars = boxes(values("x") - glyph.width / 2, values("x") + glyph.width / 2)
+            return bars.relabel(glyph.top.replace("_", " ")).opts(show_legend=True)
         case "Quad":
             return boxes(values("left"), values("right"))
     raise NotImplementedError(glyph)
@@ -60,19 +56,16 @@ def _element(renderer: Any, axes: list[hv.Dimension]) -> Any:
 
 def overlay_of(plot: Plot) -> Any:
     figure = plot.figure
-    x_axis, y_axis = figure.xaxis[0], figure.yaxis[0]
-    axes = [hv.Dimension("x", label=x_axis.axis_label), hv.Dimension("y", label=y_axis.axis_label or "estimate")]
+    x_label, y_label = figure.xaxis[0].axis_label, figure.yaxis[0].axis_label or "estimate"
+    axes = [hv.Dimension("x", label=x_label), hv.Dimension("y", label=y_label)]
     filled = [each for each in figure.renderers if all(map(len, each.data_source.data.values()))]
-    options = {"logx": isinstance(x_axis, LogAxis), "logy": isinstance(y_axis, LogAxis), "title": plot.title}
+    options: dict[str, Any] = {"logx": "x" in plot.log_axes, "logy": "y" in plot.log_axes, "title": plot.title}
     framing = [each for each in filled if each in figure.y_range.renderers]
     if options["logy"] or framing:  # HoloViews would hide all that is under 0.01 on a log axis with a gap
-        heights = np.hstack(
-            [each.data_source.data[each.glyph.y] for each in framing or filled if hasattr(each.glyph, "y")] or [np.nan]
-        )
-        low, high = np.fmin.reduce(heights), np.fmax.reduce(heights)
-        options["ylim"] = (
-            (low / 1.5, high * 1.5) if options["logy"] else (low - (high - low) / 8, high + (high - low) / 8)
-        )
+        heights = [each.data_source.data[each.glyph.y] for each in framing or filled if hasattr(each.glyph, "y")]
+        low, high = (extreme.reduce(np.hstack([*heights, np.nan])) for extreme in (np.fmin, np.fmax))
+        room = (high - low) / 8
+        options["ylim"] = (low / 1.5, high * 1.5) if options["logy"] else (low - room, high + room)
     shown = (each for each in filled if getattr(each.glyph, "fill_alpha", 1))
     return hv.Overlay([_element(each, axes).opts(axiswise=True) for each in shown]).opts(
         axiswise=True, show_grid=True, padding=0.05, shared_axes=False, **_OPTIONS, **options
@@ -93,7 +86,7 @@ def plots_of(run: Snapshot, kind: str | None, entry: int) -> Any:
     load_scripts()
     frame, overlays = frame_of(run, true_value(run)), []
     for each in chosen:
-        plot = each()  # type: ignore[call-arg]
+        plot = each()
         plot.show(frame)
         overlays.append(overlay_of(plot))
     return overlays[0] if kind and len(overlays) == 1 else hv.Layout(overlays).cols(2).opts(shared_axes=False)

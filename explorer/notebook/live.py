@@ -16,7 +16,7 @@ from bokeh.models import Div
 from engine import Method, Problem, Snapshot, stream
 from engine.results.notebook_scripts import load_scripts
 from explorer.markup import div, join
-from explorer.plots.live import Plot
+from explorer.plots.live import RunPlot
 from explorer.plots.suited import suited
 from explorer.state.controller import Frame, frame_of, true_value
 from explorer.state.worker import Task
@@ -82,7 +82,7 @@ class _View:
     """Each showing of a run has its own figures, since a figure belongs to one document."""
 
     def __init__(self, task: Task) -> None:
-        self._task, self._plots, self._drawn = task, dict[type[Plot], tuple[Plot, Any, Any]](), None
+        self._task, self._plots, self._drawn = task, dict[type[RunPlot], tuple[RunPlot, Any, Any]](), None
         self.table = pn.pane.HTML("The run is starting.", max_height=260, styles={"overflow-y": "auto"})
         self.grid = pn.FlexBox(sizing_mode="stretch_width")
         self._clock: Any = None
@@ -115,7 +115,7 @@ class _View:
         cards = []
         for kind in suited(frame.snapshot):
             if kind not in self._plots:
-                plot = kind()  # type: ignore[call-arg]
+                plot = kind()
                 dress(plot.figure, 1, dark=pn.config.theme == "dark")
                 plot.figure.update(sizing_mode="fixed", width=400, height=240)
                 words = Div(width=400, min_height=60)

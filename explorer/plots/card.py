@@ -1,12 +1,13 @@
 """What every picture has: a title, a sentence on what it shows, one on what it now means, and its data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from explorer.markup import Markup, div, join, tag
-from explorer.wording import words
+from explorer.markup import Markup, button, div, local_button
+
+_SAVING = "Save the data of this plot."
 
 
 class Card:
@@ -14,6 +15,8 @@ class Card:
 
     name = title = ""
     guide = Markup()  # what it shows
+    x_label = y_label = ""
+    log_axes = ""  # x, y or xy
     figure: Any
 
     def __init__(self) -> None:
@@ -34,19 +37,14 @@ class Card:
 
     def rows(self) -> Iterator[dict[str, object]]:
         for name, columns in self.data.items():
-            for values in zip(*(column.tolist() for column in columns.values()), strict=True):
-                yield {"series": name, **dict(zip(columns, values, strict=True))}
+            yield from ({"series": name} | row for row in rows_of(columns))
 
     def card(self) -> Markup:
         identity = self.figure.id
-        buttons = (
-            tag("button", "CSV", type="button", classes="quiet", data_act="csv", data_arg=identity,
-                title="Save the data of this plot.", aria_label=f"CSV: {self.title}"),
-            tag("button", "Enlarge", type="button", classes="quiet", data_local="enlarge",
-                aria_label=f"Enlarge: {self.title}"),
-        )  # fmt: skip
+        save = button("CSV", "csv", identity, _SAVING, classes="quiet", aria_label=f"CSV: {self.title}")
+        enlarge = local_button("Enlarge", "enlarge", aria_label=f"Enlarge: {self.title}")
         return div(
-            div(div(self.heading or self.title, classes="title"), *buttons, classes="caption"),
+            div(div(self.heading or self.title, classes="title"), save, enlarge, classes="caption"),
             div(self.guide, classes="guide"),
             div(data_plot=identity, data_subject=self.subject, role="img", aria_label=f"A plot: {self.title}."),
             div(self.reading, classes="reading"),
@@ -56,9 +54,19 @@ class Card:
         )
 
 
-def sentence(*parts: str) -> Markup:
-    """Our own words, with LaTeX between dollars, and keys among them."""
-    return join(*(part if isinstance(part, Markup) else words(part) for part in parts))
+def rows_of(columns: Mapping[str, np.ndarray]) -> Iterator[dict[str, object]]:
+    for values in zip(*(column.tolist() for column in columns.values()), strict=True):
+        yield dict(zip(columns, values, strict=True))
+
+
+def spread(values: np.ndarray) -> float:
+    """From the least to the greatest that have a value."""
+    return np.fmax.reduce(values, axis=None) - np.fmin.reduce(values, axis=None)
+
+
+def with_gap(rows: Any) -> np.ndarray:
+    """NaN ends a piece of a line or a patch."""
+    return np.pad(np.array(rows, float), ((0, 0), (0, 1)), constant_values=np.nan)
 
 
 def positive(values: np.ndarray) -> np.ndarray:

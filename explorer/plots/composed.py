@@ -10,24 +10,23 @@ from bokeh.models import SaveTool, Text
 from holoviews.streams import Pipe
 
 from explorer.plots.card import Card
-from explorer.plots.ticks import space_log_ticks
 from explorer.style import FONT, GREY, dress, undress
 
-Span = tuple[float, float]
+Limits = tuple[float, float]
+_OPTIONS = {"responsive": True, "show_grid": True, "show_legend": False, "toolbar": "above", "active_tools": []}
 
 
 class Chart(Card):
     """`draw` notes what there is to show, and `layers` composes it. The layers must always be the same ones."""
 
-    x_label = y_label = ""
     options: ClassVar[dict[str, Any]] = {}
     inked: tuple[str, ...] = ()  # the layers of words that the browser gives its theme's colour
 
     def __init__(self) -> None:
         super().__init__()
         self.scale = 1.0
-        self.across: Span = (1, 2)
-        self.up: Span = (1, 2)
+        self.across: Limits = (1, 2)
+        self.up: Limits = (1, 2)
         self._pipe: Any = None
 
     def draw(self, subject: Any) -> None:
@@ -51,10 +50,10 @@ class Chart(Card):
 
     def _update(self) -> None:
         layers = self.layers()
-        overlay = hv.Overlay([layer.opts(apply_ranges=False, show_legend=False) for layer in layers.values()]).opts(
-            xlabel=self.x_label, ylabel=self.y_label, xlim=self.across, ylim=self.up, responsive=True,
-            **{"show_grid": True, "show_legend": False, "toolbar": "above", "active_tools": []} | self.options,
-        )  # fmt: skip
+        overlay = hv.Overlay([layer.opts(apply_ranges=False, show_legend=False) for layer in layers.values()])
+        logs = {f"log{axis}": True for axis in self.log_axes}
+        overlay.opts(xlabel=self.x_label, ylabel=self.y_label, xlim=self.across, ylim=self.up, **logs)
+        overlay.opts(**_OPTIONS | self.options)
         if self._pipe is None:
             self._render(overlay, list(layers))
         else:
@@ -78,7 +77,6 @@ class Chart(Card):
                 renderer.glyph.text_font = {"value": FONT}  # as an option, HoloViews takes it for a column
                 renderer.glyph.tags = ["ink"] if name in self.inked else []
         undress(figure)
-        space_log_ticks(figure)
 
     def labels(self, rows: Sequence[tuple[float, float, str, str]], size: int = 13, **options: Any) -> Any:
         """Rows of x, y, text and colour."""

@@ -1,6 +1,6 @@
 """How several runs converge: their estimates, their deviations, their tails, and their errors against time."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -8,32 +8,21 @@ from engine.running.contests import error_against_time
 from engine.statistics.tail import HEAVY
 from engine.statistics.tally import REPLICATES
 from engine.words import listed
-from explorer.plots.card import positive, sentence
-from explorer.plots.convergence import band_of, by_chance, holds
+from explorer.plots.card import positive
+from explorer.plots.convergence import band_of, by_chance, half_slope, holds, slope_text
 from explorer.plots.lines import Lines, Lineup, NamedRun, Trace
-from explorer.plots.slope import half_slope, slope_text
-from explorer.wording import number
-
-LOG_LOG = {"logx": True, "logy": True}
-
-
-def each(lineup: Lineup, figures: list[str]) -> str:
-    """A figure for each run, as in "0.2 for gamma and 0.6 for exponential"."""
-    return listed([f"{figure} for {entry.quoted}" for entry, figure in zip(lineup.entries, figures, strict=True)])
+from explorer.wording import number, sentence
 
 
 class Convergences(Lines):
     name, title = "convergences", "Convergence"
     guide = sentence("Each line is an estimate as paths are added, and the shade is its 95% band.")
-    x_label, y_label = "number of paths", "estimate"
-    options: ClassVar[dict[str, Any]] = {"logx": True}
+    x_label, y_label, log_axes = "number of paths", "estimate", "x"
+    shows_true_value = True
 
     def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
         band = band_of(entry.run)
         return Trace((band.paths, band.estimate), band=(band.paths, band.low, band.high), view=band.view)
-
-    def rule(self, lineup: Lineup, across: np.ndarray) -> tuple[str, Any, Any] | None:
-        return lineup.true_value(across)
 
     def read(self, lineup: Lineup) -> str:
         if any(entry.other_problem for entry in lineup.entries):
@@ -57,7 +46,7 @@ class Slopes(Lines):
         f"Each dot is the spread of {REPLICATES} independent runs of one size. It measures noise, and cannot see a "
         "bias."
     )
-    x_label, y_label, options = "paths in one run", "standard deviation", LOG_LOG
+    x_label, y_label, log_axes = "paths in one run", "standard deviation", "xy"
 
     def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
         fit = entry.run.slope_fit
@@ -69,9 +58,8 @@ class Slopes(Lines):
     def read(self, lineup: Lineup) -> str:
         if any(entry.run.slope is None for entry in lineup.entries):
             return "A slope needs three dots, and so more paths."
-        slopes = each(
-            lineup, [slope_text(entry.run)[: 5 if len(lineup.entries) > 2 else None] for entry in lineup.entries]
-        )
+        width = 5 if len(lineup.entries) > 2 else None  # many slopes go without their errors
+        slopes = lineup.each([slope_text(entry.run)[:width] for entry in lineup.entries])
         return f"The slope is {slopes}. A lower line is less noisy."
 
 
@@ -81,19 +69,18 @@ class Tails(Lines):
         "Paths run in independent blocks, and these are the blocks furthest from the mean. The tail index is about 0 "
         "for a Gaussian law, and higher for a flatter curve."
     )
-    x_label, y_label, options = "distance of a block from the mean", "share of blocks further out", LOG_LOG
+    x_label, y_label, log_axes = "distance of a block from the mean", "share of blocks further out", "xy"
 
     def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
         if (tail := entry.run.tail) is None:
             return Trace()
         shown = -np.unique(np.geomspace(1, len(tail.shares), 40).astype(int))
         unit = entry.run.std_error * entry.run.blocks**0.5  # so that the runs share one scale
-        return Trace(
-            (unit * tail.fitted[shown], tail.shares[shown]), (unit * tail.deviations[shown], tail.shares[shown])
-        )
+        shares = tail.shares[shown]
+        return Trace((unit * tail.fitted[shown], shares), (unit * tail.deviations[shown], shares))
 
     def read(self, lineup: Lineup) -> str:
-        indices = each(lineup, [number(entry.run.tail_index or np.nan, ".2f") for entry in lineup.entries])
+        indices = lineup.each([number(entry.run.tail_index or np.nan, ".2f") for entry in lineup.entries])
         return f"The tail index is {indices}. From an index of {HEAVY} on, the variance behaves as infinite."
 
 
@@ -103,7 +90,7 @@ class Race(Lines):
         "Each line is a method's error, with its noise and its estimated bias together. A line that flattens has "
         "reached its bias, which more time cannot remove."
     )
-    x_label, y_label, options = "computing time, in seconds of one core", "error", LOG_LOG
+    x_label, y_label, log_axes = "computing time, in seconds of one core", "error", "xy"
 
     def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
         seconds, errors = error_against_time(entry.runs)

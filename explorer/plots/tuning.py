@@ -13,17 +13,27 @@ from engine.methods.registry import estimator_of
 from engine.running.tuning import Candidate
 from engine.settings.method import describe
 from engine.words import duration
-from explorer.plots.card import sentence
 from explorer.plots.composed import Chart
 from explorer.style import GREEN, GREY, ORANGE, key
-from explorer.wording import number
+from explorer.wording import number, sentence
 
 
-def standing(candidate: Candidate) -> str:
+def _standing(candidate: Candidate) -> str:
     bias = "bias-free" if candidate.bias is None else "biased"
     if candidate.doubt:
         return f"{bias} and {'in doubt in its short trial' if candidate.judged else 'not judged'}"
     return f"{bias} and reliable" if candidate.proved else f"{bias}, but its variance may be infinite"
+
+
+def _colour(candidate: Candidate) -> str:
+    if candidate.doubt or not candidate.proved:
+        return GREY
+    return GREEN if candidate.bias is None else ORANGE
+
+
+def _columns(candidates: list[Candidate]) -> dict[str, list[Any]]:
+    words = {"settings": [describe(each.method) for each in candidates], "standing": list(map(_standing, candidates))}
+    return words | {name: [getattr(each, name) for each in candidates] for name in ("seconds", "low", "high")}
 
 
 def _about_ranking(rows: list[Candidate]) -> str:
@@ -70,18 +80,13 @@ class Ranking(_Clickable):
         key(ORANGE, "biased"), " within the tolerance, or its error bar is ", key(GREY, "in doubt"),
         ". Click a row to use it.",
     )  # fmt: skip
-    x_label, inked = "seconds to reach the tolerance", ("names", "verdicts")
-    options: ClassVar[dict[str, Any]] = {"logx": True, "yaxis": None}
+    x_label, log_axes, inked = "seconds to reach the tolerance", "x", ("names", "verdicts")
+    options: ClassVar[dict[str, Any]] = {"yaxis": None}
 
     def draw(self, tuning: Tuning) -> None:
         self._rows = tuning.ranking
         self._choice = tuning.choice if tuning.progress == 1 and not tuning.choice.doubt else None
-        self.put(
-            "ranking",
-            settings=[describe(row.method) for row in self._rows],
-            standing=[standing(row) for row in self._rows],
-            **{name: [getattr(row, name) for row in self._rows] for name in ("seconds", "low", "high")},
-        )
+        self.put("ranking", **_columns(self._rows))
         self.across = min(row.low for row in self._rows) / 3, max(row.high for row in self._rows) * 2
         self.up, self.height = (-len(self._rows), 0), f"{11 + 2.7 * len(self._rows):.1f}rem"
         self.reading = _about_ranking(self._rows) if tuning.progress == 1 else "The times are still rough."
@@ -90,27 +95,15 @@ class Ranking(_Clickable):
         return self._rows[int(-y)].method if -len(self._rows) < y <= 0 else None
 
     def layers(self) -> dict[str, Any]:
-        rows, left, ink = list(enumerate(self._rows)), self.across[0], GREY
-        bars = [
-            (
-                left,
-                -k - 0.92,
-                row.seconds,
-                -k - 0.48,
-                GREY if row.doubt or not row.proved else GREEN if row.bias is None else ORANGE,
-            )
-            for k, row in rows
-        ]
-        names = [
-            (left, -k - 0.27, (" ★" if row is self._choice else "") + f" {describe(row.method)}", ink)
-            for k, row in rows
-        ]
-        verdicts = [(left, -k - 0.7, f" {duration(row.seconds)}, {standing(row)}", ink) for k, row in rows]
+        left, bars, ranges, names, verdicts = self.across[0], [], [], [], []
+        for k, row in enumerate(self._rows):
+            bars.append((left, -k - 0.92, row.seconds, -k - 0.48, _colour(row)))
+            ranges.append((row.low, -k - 0.96, row.high, -k - 0.96))
+            names.append((left, -k - 0.27, f"{' ★' if row is self._choice else ''} {describe(row.method)}", GREY))
+            verdicts.append((left, -k - 0.7, f" {duration(row.seconds)}, {_standing(row)}", GREY))
         return {
             "bars": hv.Rectangles(bars, vdims=["colour"]).opts(fill_color="colour", fill_alpha=0.35, line_color=None),
-            "ranges": hv.Segments([(row.low, -k - 0.96, row.high, -k - 0.96) for k, row in rows]).opts(
-                color=ink, line_width=2 * self.scale
-            ),
+            "ranges": hv.Segments(ranges).opts(color=GREY, line_width=2 * self.scale),
             "names": self.labels(names, text_align="left", text_font_style="bold"),
             "verdicts": self.labels(verdicts, 12, text_align="left"),
         }
@@ -135,15 +128,10 @@ class _Map(_Clickable):
         ordered = map(_place, sorted(methods, key=lambda method: (estimator_of(method).place or (0, 0))[1] or 0))
         self._kappas = sorted({kappa for kappa, _ in places})
         self._thetas = list(dict.fromkeys(theta for _, theta in ordered))
-        self._cells = {
-            (self._kappas.index(kappa), self._thetas.index(theta)): (
-                method,
-                label,
-                palette[255 - int(255 * shade)],
-                shade,
-            )
-            for (kappa, theta), method, label, shade in zip(places, methods, labels, shades, strict=True)
-        }
+        self._cells: dict[tuple[int, int], tuple[Method, str, str, str]] = {}  # with its label, ink and colour
+        for (kappa, theta), method, label, shade in zip(places, methods, labels, shades, strict=True):
+            ink, colour = "black" if shade < 0.55 else "white", palette[255 - int(255 * shade)]
+            self._cells[self._kappas.index(kappa), self._thetas.index(theta)] = method, label, ink, colour
         self.across, self.up = (-0.5, len(self._kappas) - 0.5), (-0.5, len(self._thetas) - 0.5)
 
     def method_at(self, x: float, y: float) -> Method | None:
@@ -151,8 +139,8 @@ class _Map(_Clickable):
 
     def layers(self) -> dict[str, Any]:
         cells = self._cells.items()
-        boxes = [(x - 0.485, y - 0.475, x + 0.485, y + 0.475, colour) for (x, y), (_, _, colour, _) in cells]
-        texts = [(x, y, label, "black" if shade < 0.55 else "white") for (x, y), (_, label, _, shade) in cells]
+        boxes = [(x - 0.485, y - 0.475, x + 0.485, y + 0.475, colour) for (x, y), (*_, colour) in cells]
+        texts = [(x, y, label, ink) for (x, y), (_, label, ink, _) in cells]
         return {
             "cells": hv.Rectangles(boxes, vdims=["colour"]).opts(fill_color="colour", line_color=None),
             "labels": self.labels(texts, 12),
@@ -174,18 +162,18 @@ class TimeMap(_Map):
 
     def draw(self, tuning: Tuning) -> None:
         cells, best = tuning.grid, tuning.best
-        ties, methods = tuning.ties(best), [cell.method for cell in cells]
-        marks = [
-            "\n?" if not c.judged else "\n⚠" if c.doubt else "\n★" if c is best else "\n≈" if c in ties else ""
-            for c in cells
-        ]
-        figures = {name: [getattr(cell, name) for cell in cells] for name in ("seconds", "low", "high")}
-        self.put("cells", settings=list(map(describe, methods)), standing=list(map(standing, cells)), **figures)
-        shades = np.clip(np.log10(np.array(figures["seconds"]) / best.seconds) / 1.3, 0, 1)
-        self.paint(
-            methods, [duration(c.seconds) + mark for c, mark in zip(cells, marks, strict=True)], shades, Viridis256
-        )
-        which, span = " that the proof covers" * best.proved, f"{duration(best.low)} to {duration(best.high)}"
+        ties = tuning.ties(best)
+
+        def mark(cell: Candidate) -> str:
+            holds = {"?": not cell.judged, "⚠": cell.doubt, "★": cell is best, "≈": cell in ties}
+            return next((f"\n{sign}" for sign in holds if holds[sign]), "")
+
+        self.put("cells", **_columns(cells))
+        shades = np.clip(np.log10(self.data["cells"]["seconds"] / best.seconds) / 1.3, 0, 1)
+        labels = [duration(cell.seconds) + mark(cell) for cell in cells]
+        self.paint([cell.method for cell in cells], labels, shades, Viridis256)
+        which = " that the proof covers" if best.proved else ""
+        span = f"{duration(best.low)} to {duration(best.high)}"
         self.reading = f"The best cell{which} is {describe(best.method)}, which needs {span}."
         if best.doubt:
             self.reading = "No cell has a reliable error bar so far."

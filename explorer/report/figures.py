@@ -7,8 +7,10 @@ import numpy as np
 
 from engine.paper.design import LABELS
 from engine.paper.tables import Rows
-from explorer.plots.ticks import space_log_ticks
-from explorer.style import GREY, RUN_COLOURS
+from explorer.style import GREY, RUN_COLOURS, space_log_ticks
+
+_OPTIONS = {"frame_width": 380, "frame_height": 240, "legend_position": "right", "show_grid": True, "padding": 0.04}
+_LOG_LOG = {"logx": True, "logy": True}
 
 
 def _column(rows: Rows, name: str) -> np.ndarray:
@@ -28,17 +30,8 @@ def _lines(rows: Rows, x: str, y: str, by: str, prefix: str = "", dash: str = "s
 
 
 def _figure(layers: list[Any], title: str, xlabel: str, ylabel: str, **options: Any) -> Any:
-    options = {
-        "frame_width": 380,
-        "frame_height": 240,
-        "legend_position": "right",
-        "show_grid": True,
-        "padding": 0.04,
-    } | options
-    overlay = hv.Overlay(layers).opts(
-        title=title, xlabel=xlabel, ylabel=ylabel, active_tools=[], toolbar="above", **options
-    )
-    figure = hv.render(overlay, backend="bokeh")
+    overlay = hv.Overlay(layers).opts(title=title, xlabel=xlabel, ylabel=ylabel, active_tools=[], toolbar="above")
+    figure = hv.render(overlay.opts(**_OPTIONS | options), backend="bokeh")
     figure.toolbar.update(logo=None, autohide=True)
     figure.update(sizing_mode=None, output_backend="canvas")
     space_log_ticks(figure)
@@ -54,70 +47,36 @@ def case_figures(rows: Rows) -> list[Any]:
     truth = _guide(ends, np.full(2, rows[0]["true_value"]), "true value")
     lowest = min(row["deviation"] for row in rows if row["paths"] == ends[0])
     half = _guide(ends, 0.7 * lowest * (ends / ends[0]) ** -0.5, "slope −½")
+    means, deviations = (_lines(rows, "paths", column, "method") for column in ("mean", "deviation"))
+    title = "Mean, with the true value dashed"
     return [
-        _figure(
-            [*_lines(rows, "paths", "mean", "method"), truth],
-            "Mean, with the true value dashed",
-            "paths n",
-            "mean of the estimates",
-            logx=True,
-            show_legend=False,
-        ),
-        _figure(
-            [*_lines(rows, "paths", "deviation", "method"), half],
-            "Deviation",
-            "paths n",
-            "standard deviation",
-            logx=True,
-            logy=True,
-        ),
+        _figure([*means, truth], title, "paths n", "mean of the estimates", logx=True, show_legend=False),
+        _figure([*deviations, half], "Deviation", "paths n", "standard deviation", **_LOG_LOG),
     ]
 
 
 def gain_figures(rows: Rows) -> list[Any]:
-    ends = np.sort(_column(rows, "paths"))[[0, -1]]
+    no_gain = _guide(np.sort(_column(rows, "paths"))[[0, -1]], np.ones(2), "no gain")
     return [
-        _figure(
-            [*_lines(rows, "paths", column, "case"), _guide(ends, np.ones(2), "no gain")],
-            title,
-            "paths n",
-            "gain",
-            logx=True,
-            logy=True,
-        )
+        _figure([*_lines(rows, "paths", column, "case"), no_gain], title, "paths n", "gain", **_LOG_LOG)
         for column, title in (("gain", "All estimates"), ("gain_in_the_middle_half", "The middle half"))
     ]
 
 
 def time_figure(rows: Rows) -> Any:
-    return _figure(
-        _lines(rows, "paths", "seconds", "method"),
-        "Time",
-        "paths n",
-        "core-seconds",
-        logx=True,
-        logy=True,
-    )
+    return _figure(_lines(rows, "paths", "seconds", "method"), "Time", "paths n", "core-seconds", **_LOG_LOG)
 
 
 def switches_figure(rows: Rows) -> Any:
+    simulated = hv.Scatter((_column(rows, "theta"), _column(rows, "measured")), "x", "y", label="simulated")
     layers = [
         *_lines(rows, "theta", "exact", "kappa", "κ = "),
         *_lines(rows, "theta", "polynomial", "kappa", dash="dotted"),
+        simulated.opts(color="black", marker="x", size=9),
     ]
-    layers.append(
-        hv.Scatter((_column(rows, "theta"), _column(rows, "measured")), "x", "y", label="simulated").opts(
-            color="black", marker="x", size=9
-        )
-    )
     return _figure(layers, "Exact E[N_T], and the paper's fit (dotted)", "scale θ", "switches")
 
 
 def cost_figure(rows: Rows) -> Any:
-    return _figure(
-        _lines(rows, "kappa", "seconds", "error", "error "),
-        "Cost at θ = 2.5",
-        "shape κ",
-        "core-seconds",
-        logy=True,
-    )
+    layers = _lines(rows, "kappa", "seconds", "error", "error ")
+    return _figure(layers, "Cost at θ = 2.5", "shape κ", "core-seconds", logy=True)

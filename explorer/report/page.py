@@ -19,59 +19,38 @@ from engine.words import plus_minus
 from explorer.markup import Markup, join, table, tag
 from explorer.report import figures
 from explorer.report.standalone import bokeh_script, document, style
-
-
-def _heading(title: str, name: str, rows: Rows, words: str) -> Markup:
-    link = Markup(
-        f' <a download="{name}.csv" href="data:text/csv;charset=utf-8,{quote(to_csv(rows))}">Data as CSV</a>.'
-    )
-    return join(tag("h2", title), tag("p", words, link))
+from explorer.wording import verdict
 
 
 def _seconds(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
-def _euler_table(rows: Rows) -> Markup:
-    header = [
-        "error",
-        "switching, s",
-        "Euler, s",
-        "Euler steps",
-        "switching / Euler",
-        "the same in the paper",
-    ]
-    return table(
-        header,
-        [
-            [
-                f"{row['error']:g}",
-                _seconds(row["switching_seconds"]),
-                _seconds(row["euler_seconds"]) + "*" * row["euler_scaled_up"],
-                row["euler_steps"],
-                f"{row['switching_seconds'] / row['euler_seconds']:.2f}",
-                f"{row['paper_switching_seconds'] / row['paper_euler_seconds']:.2f}",
-            ]
-            for row in rows
-        ],
-    )
+def _claim_row(row: dict[str, Any]) -> dict[str, object]:
+    outcome = tag("span", row["outcome"], classes=row["outcome"])
+    return {"": row["topic"], "the paper says": row["claim"], "measured": row["measured"], "outcome": outcome}
 
 
-def _beyond_table(rows: Rows) -> Markup:
-    return table(
-        ["case", "method", "estimate", "errors from the true value", f"core-seconds to {COMPARED_AT:g}", "error bar"],
-        [
-            [
-                row["case"],
-                row["method"],
-                plus_minus(row["estimate"], row["std_error"]),
-                f"{row['errors_off']:.1f}",
-                _seconds(row["seconds"]),
-                "reliable" if row["reliable"] else "not reliable",
-            ]
-            for row in rows
-        ],
-    )
+def _euler_row(row: dict[str, Any]) -> dict[str, object]:
+    return {
+        "error": f"{row['error']:g}",
+        "switching, s": _seconds(row["switching_seconds"]),
+        "Euler, s": _seconds(row["euler_seconds"]) + ("*" if row["euler_scaled_up"] else ""),
+        "Euler steps": row["euler_steps"],
+        "switching / Euler": f"{row['switching_seconds'] / row['euler_seconds']:.2f}",
+        "the same in the paper": f"{row['paper_switching_seconds'] / row['paper_euler_seconds']:.2f}",
+    }
+
+
+def _beyond_row(row: dict[str, Any]) -> dict[str, object]:
+    return {
+        "case": row["case"],
+        "method": row["method"],
+        "estimate": plus_minus(row["estimate"], row["std_error"]),
+        "errors from the true value": f"{row['errors_off']:.1f}",
+        f"core-seconds to {COMPARED_AT:g}": _seconds(row["seconds"]),
+        "error bar": verdict(row["reliable"]),
+    }
 
 
 def _body(study: Study, data: dict[str, Rows]) -> Markup:
@@ -83,15 +62,13 @@ def _body(study: Study, data: dict[str, Rows]) -> Markup:
         return tag("div", *map(Markup, divs), classes="figures")
 
     def section(title: str, name: str, words: str, *content: Markup) -> Markup:
-        return join(_heading(title, name, data[name], words), *content)
+        address = f"data:text/csv;charset=utf-8,{quote(to_csv(data[name]))}"
+        link = tag("a", "Data as CSV", download=f"{name}.csv", href=address)
+        return join(tag("h2", title), tag("p", words, " ", link, "."), *content)
 
-    sizes = study.sizes
-    largest = ", ".join(map(str, sizes.largest_q.values() if len(set(sizes.largest_q.values())) > 1 else []))
-    reach = f"{largest} in cases 1 to 6" if largest else sizes.largest_q[CASES[0]]
+    sizes, largest = study.sizes, list(study.sizes.largest_q.values())
+    reach = f"{', '.join(map(str, largest))} in cases 1 to 6" if len(set(largest)) > 1 else largest[0]
     counts = Counter(row["outcome"] for row in data["claims"])
-    claims = [
-        [r["topic"], r["claim"], r["measured"], tag("span", r["outcome"], classes=r["outcome"])] for r in data["claims"]
-    ]
     cases = (
         join(
             tag("h3", f"{presets()[case].title}, σ = {presets()[case].problem['sigma']}"),
@@ -117,7 +94,7 @@ def _body(study: Study, data: dict[str, Rows]) -> Markup:
             "the claimed range, and differs if it lies outside. The tail index says how heavy the tail of the "
             "systems' estimates is, and from ½ on their variance behaves as infinite. A deviation falls like 1/√n if "
             "its slope is within 0.15 of −½ and the tail index is under ½.",
-            table(["", "the paper says", "measured", "outcome"], claims),
+            table(map(_claim_row, data["claims"])),
         ),
         section(
             "Mean and deviation against n",
@@ -139,7 +116,7 @@ def _body(study: Study, data: dict[str, Rows]) -> Markup:
             "These are core-seconds on case 2. The time for switching, with κ = 0.5 and no resampling, is scaled from "
             "the largest size. Euler follows the paper's rule, and a star marks a run that was cut short and scaled "
             "up.",
-            _euler_table(data["euler"]),
+            table(map(_euler_row, data["euler"])),
         ),
         section(
             "Time against paths",
@@ -164,7 +141,7 @@ def _body(study: Study, data: dict[str, Rows]) -> Markup:
                 "The paper claims none of this. The methods lookahead and debiased are two other ways to avoid the "
                 f"bias, and each ran for {sizes.seconds:g} s on each case. The times are scaled from those runs, and "
                 "leave out their pilots. Where an error bar is not reliable, the true time may be far longer.",
-                _beyond_table(data["beyond"]),
+                table(map(_beyond_row, data["beyond"])),
             ),
         ),
         *scripts,

@@ -23,7 +23,7 @@ from explorer.report.standalone import bokeh_script, data_script, document, styl
 from explorer.state.controller import Controller
 from explorer.state.inbox import File
 from explorer.state.store import Store
-from explorer.style import PROJECTOR, look_of
+from explorer.style import look_of, scale_of
 from explorer.views.compare import LABELS, Compare
 from explorer.views.headline import Headline
 from explorer.views.lessons import Lessons
@@ -42,7 +42,7 @@ def saving(tab: Tab) -> Steps:
 def _stored(plots: Iterable[Card], store: Store) -> Plots:
     stored = {}
     for plot in plots:
-        plot.dress(PROJECTOR if store.presenting and not store.narrow else 1)
+        plot.dress(scale_of(store))
         stored[plot.figure.id] = {"item": json_item(plot.figure), "name": plot.name, "csv": to_csv(plot.rows())}
     return stored
 
@@ -123,7 +123,7 @@ def _run(tab: Tab) -> Steps:
     headline, cards, plots = Headline(controller).render(), list[Markup](), Plots()
     for kind in (kinds := suited(run)):
         yield len(cards) / len(kinds)
-        plot = kind()  # type: ignore[call-arg]
+        plot = kind()
         plot.show(frame)
         plots |= _stored([plot], tab.store)
         cards.append(plot.card())

@@ -24,7 +24,7 @@ from explorer.state.inbox import Action, File, Inbox
 from explorer.state.pace import Pace
 from explorer.state.place import TABS, read_place
 from explorer.state.store import Store
-from explorer.style import PROJECTOR, look_of
+from explorer.style import look_of, scale_of
 from explorer.views.controls import button
 from explorer.views.export import Export
 from explorer.views.gallery import Gallery
@@ -205,7 +205,7 @@ class App:
                 **({"download": {"name": file[0], "text": file[1]}} if file else {}),
             )
             for plot in self.tab.plots:
-                plot.dress(PROJECTOR if self.store.presenting and not self.store.narrow else 1)
+                plot.dress(scale_of(self.store))
             # Sending a plot costs as much as building it, so on a shared server each has a frame of its own.
             for plot in [each for each in new if each in self._unsent][:1] if Pace.shared() else new:
                 self.document.add_root(plot.figure)

@@ -16,9 +16,9 @@ from engine.settings.method import describe
 from engine.settings.problem import model_of
 from engine.words import amount, duration, plus_minus
 from explorer.markup import Markup, div, join, table, tag
+from explorer.plots.convergence import slope_text
 from explorer.plots.lines import Lines, Lineup, NamedRun
 from explorer.plots.runs import Convergences, Race, Slopes
-from explorer.plots.slope import slope_text
 from explorer.state.actions import one_of
 from explorer.state.controller import Controller
 from explorer.state.pins import job_of
@@ -26,7 +26,7 @@ from explorer.state.place import BIAS, COMPARISONS, PAPER, PINS, RACE
 from explorer.style import RUN_COLOURS, key
 from explorer.views.controls import button, choice, progress
 from explorer.views.view import Tab
-from explorer.wording import number
+from explorer.wording import number, verdict
 
 LABELS = {BIAS: "With and without bias", PINS: "Pinned runs", PAPER: "The paper's comparison", RACE: "Race"}
 SECONDS_EACH = {BIAS: 1.0, PAPER: 4.0, RACE: 2.5}
@@ -50,20 +50,21 @@ def _short_names(runs: list[Snapshot]) -> list[str]:
     return names
 
 
-def _row(entry: NamedRun, prefix: str, tolerance: float) -> list[object]:
+def _row(entry: NamedRun, prefix: str, tolerance: float) -> dict[str, object]:
     run = entry.run
     # A method that chooses its steps for a tolerance would take finer ones, at a cost that this run cannot tell.
     beyond = "needs finer steps" if run.setup.estimator.plans_for_tolerance else "never"
-    needed = beyond if math.isinf(seconds := run.seconds_for(tolerance)) else duration(seconds)
-    return [
-        key(entry.colour, prefix + run.setup.description),
-        *plus_minus(run.estimate, run.std_error).split(" ± "),
-        amount(run.paths),
-        slope_text(run) or "–",
-        "–" if run.tail_index is None else number(run.tail_index, ".2f"),
-        needed,
-        "reliable" if run.reliable else "not reliable",
-    ]
+    estimate, _, error = plus_minus(run.estimate, run.std_error).partition(" ± ")
+    return {
+        "run": key(entry.colour, prefix + run.setup.description),
+        "estimate": estimate,
+        "standard error": error,
+        "paths": amount(run.paths),
+        "slope": slope_text(run) or "–",
+        "tail index": "–" if run.tail_index is None else number(run.tail_index, ".2f"),
+        f"time to {tolerance:g}": beyond if math.isinf(seconds := run.seconds_for(tolerance)) else duration(seconds),
+        "verdict": verdict(run.reliable),
+    }
 
 
 def _facts(problem: Problem) -> dict[str, Any]:
@@ -190,9 +191,7 @@ class Compare(Tab):
             starting = "The runs are starting. A method's first use compiles it."
             return div(hint if self.store.view == PINS and not self.store.pins else starting, classes="prose muted")
         tolerance = self.store.job.budget.tolerance or DEFAULT_TOLERANCE
-        header = ["run", "estimate", "standard error", "paths", "slope", "tail index", f"time to {tolerance:g}"]
-        rows = [_row(*row, tolerance) for row in zip(lineup.entries, self._prefixes, strict=True)]
-        return table([*header, "verdict"], rows)
+        return table(_row(*row, tolerance) for row in zip(lineup.entries, self._prefixes, strict=True))
 
     def render(self) -> Markup:
         task, chosen = self.controller.worker.get("contest"), self.store.view

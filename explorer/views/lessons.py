@@ -6,10 +6,19 @@ from engine.running.run import draw_seed
 from engine.settings.job import Job
 from engine.teaching.lessons import LESSONS, Contrast, Stage, jobs_of, names_of, stages
 from explorer.markup import Markup, div, mathematics, tag
-from explorer.plots.barriers import CrossingPlot, StepBias
+from explorer.plots.lessons import (
+    CrossingPlot,
+    EffectiveSizes,
+    LevelPaths,
+    SameNoise,
+    StepBias,
+    StepFactor,
+    StrongErrors,
+    SwitchCounts,
+    SwitchSums,
+    WeakErrors,
+)
 from explorer.plots.lines import Lines, Lineup, NamedRun
-from explorer.plots.mechanisms import EffectiveSizes, LevelPaths, StepFactor, SwitchCounts, SwitchSums
-from explorer.plots.orders import SameNoise, StrongErrors, WeakErrors
 from explorer.plots.runs import Convergences, Slopes, Tails
 from explorer.state.actions import one_of
 from explorer.state.controller import Controller
@@ -18,24 +27,10 @@ from explorer.views.controls import button, choice, progress
 from explorer.views.view import Tab
 from explorer.wording import words
 
-CHARTS: dict[str, type[Lines]] = {
-    kind.name: kind
-    for kind in (
-        Convergences,
-        Slopes,
-        Tails,
-        SwitchSums,
-        StepFactor,
-        SwitchCounts,
-        EffectiveSizes,
-        LevelPaths,
-        CrossingPlot,
-        StepBias,
-        SameNoise,
-        StrongErrors,
-        WeakErrors,
-    )
-}
+_OF_RUNS = Convergences, Slopes, Tails, LevelPaths
+_OF_WEIGHTS = SwitchSums, StepFactor, SwitchCounts, EffectiveSizes
+_OF_STEPS = CrossingPlot, StepBias, SameNoise, StrongErrors, WeakErrors
+CHARTS: dict[str, type[Lines]] = {kind.name: kind for kind in (*_OF_RUNS, *_OF_WEIGHTS, *_OF_STEPS)}
 _KEPT = "A lesson runs its own example. Your settings are kept, and come back when you choose another tab."
 
 

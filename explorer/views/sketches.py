@@ -8,11 +8,17 @@ from engine.language.model.quantities import with_density
 from engine.results.curves import LawCurve
 from engine.settings.problem import model_text, question_of
 from explorer.markup import Markup, div, join, tag
-from explorer.plots.law import LawAtHorizon, Sample
 from explorer.plots.live import Plot
-from explorer.plots.members import MOST_LINES, Family, MemberLines, MemberMap, families_of
-from explorer.plots.overlays import PathsWithQuantiles
-from explorer.plots.portrait import Chosen, PhasePlane, when
+from explorer.plots.sketches import (
+    Chosen,
+    EndValues,
+    Family,
+    LawAtHorizon,
+    PhasePlane,
+    StatePaths,
+    families_of,
+    when,
+)
 from explorer.state.actions import StaleControlError
 from explorer.views.view import Tab
 from explorer.wording import shortened
@@ -20,24 +26,20 @@ from explorer.wording import shortened
 MENUS = ("first", "second", "law", "family")
 
 
-def _samples(portrait: Portrait, followed: str, states: Container[str]) -> dict[str, Sample]:
+def _samples(portrait: Portrait, followed: str, states: Container[str]) -> dict[str, EndValues]:
     """The payoffs come first, since the answer is their mean. Only the followed output's may go without its name."""
     own = portrait.subjects.get(followed, followed)
     several, samples = [portrait.subjects.get(name, name) for name in portrait.payoffs] != [own] and bool(followed), {}
     for name, values in portrait.payoffs.items():
         title = f"{name}'s payoff" if several else "the payoff"
-        samples[f"payoff {name}"] = Sample(title, "payoff", values, portrait.subjects.get(name, ""))
+        samples[f"payoff {name}"] = EndValues(title, "payoff", values, portrait.subjects.get(name, ""))
     for name, values in zip(portrait.names, portrait.ends, strict=False):
         label = f"{shortened(name)} at {when(portrait)}"
-        samples[f"state {name}"] = Sample(name, label, values, name if name in states else "")
+        samples[f"state {name}"] = EndValues(name, label, values, name if name in states else "")
     for text, values in portrait.quantities.items():
         if len(values) and all(text != each.quantity for each in samples.values()):
-            samples[f"quantity {text}"] = Sample(text, shortened(text), values, text)
+            samples[f"quantity {text}"] = EndValues(text, shortened(text), values, text)
     return samples
-
-
-def _picture_of(family: Family) -> type[Plot]:
-    return MemberLines if len(family.coordinates) <= MOST_LINES else MemberMap
 
 
 def _heading(words: str, menu: str, chosen: str, options: Mapping[str, str]) -> Markup:
@@ -65,11 +67,9 @@ class Sketches:
         """Until a law is chosen, it is that of the payoff of the `followed` output."""
         choices = [*self._chosen.values(), followed]
         family = self._family(portrait) if portrait else None
-        wanted: list[tuple[type[Plot], int]] = [(PathsWithQuantiles, 0), (LawAtHorizon, 0)] if portrait else []
+        wanted: list[tuple[type[Plot], int]] = [(StatePaths, 0), (LawAtHorizon, 0)] if portrait else []
         wanted += (
-            [(PathsWithQuantiles, 1), (_picture_of(family) if family else PhasePlane, 0)]
-            if portrait and portrait.names[1:]
-            else []
+            [(StatePaths, 1), (family.kind if family else PhasePlane, 0)] if portrait and portrait.names[1:] else []
         )
         if (ready := self._tab.in_turn(wanted)) < len(wanted):
             return [
@@ -89,7 +89,7 @@ class Sketches:
         for place, menu in enumerate(("first", "second")[: len(free)]):
             name = self._chosen[menu] if self._chosen[menu] in free else free[0]
             axes.append(portrait.names.index(name))
-            plots.append(paths := self._tab.plot(PathsWithQuantiles, copy=place))
+            plots.append(paths := self._tab.plot(StatePaths, copy=place))
             paths.show(Chosen(portrait, (axes[-1],)))
             paths.heading = _heading("Paths of", menu, name, {each: each for each in free if len(portrait.names) > 2})
             free.remove(name)
@@ -103,7 +103,7 @@ class Sketches:
         law.show(samples[name])
         law.heading = _heading("Law of", "law", name, {each: sample.name for each, sample in samples.items()})
         if family := self._family(portrait):
-            plots.insert(0, members := self._tab.plot(_picture_of(family)))
+            plots.insert(0, members := self._tab.plot(family.kind))
             members.show(family)
             members.heading = _heading(
                 "Members of", "family", family.name, {each: each for each in families_of(portrait)}
@@ -115,7 +115,7 @@ class Sketches:
 
     def overlay(self, curves: Sequence[LawCurve]) -> None:
         for plot in self._plots:
-            if isinstance(plot, LawAtHorizon | PathsWithQuantiles):
+            if isinstance(plot, LawAtHorizon | StatePaths):
                 plot.overlay(curves)
 
     def ask_for_density(self) -> None:

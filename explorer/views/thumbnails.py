@@ -13,7 +13,7 @@ from engine.settings.presets import read_asset
 from engine.settings.problem import equation_of, model_of
 from engine.statistics.sample import law_of
 from explorer.markup import Markup, div, join, tag
-from explorer.plots.portrait import broken
+from explorer.plots.sketches import broken
 from explorer.style import BLUE, GREEN, GREY, ORANGE, RED, key
 
 _WIDTH, _HEIGHT = 300, 76
