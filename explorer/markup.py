@@ -66,6 +66,11 @@ def local_button(label: str, action: str, classes: str = "quiet", **attributes: 
     return tag("button", label, type="button", classes=classes, data_local=action, **attributes)
 
 
+def stretched_svg(view_box: str, *shapes: Markup) -> Markup:
+    """A picture that fills its box, and that screen readers pass over."""
+    return tag("svg", *shapes, viewBox=view_box, preserveAspectRatio="none", aria_hidden=True)
+
+
 def table(rows: Iterable[dict[str, object]]) -> Markup:
     """Each row has its cells by their headings."""
     rows = list(rows)

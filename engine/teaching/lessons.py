@@ -15,7 +15,7 @@ from engine.running.run import Run
 from engine.settings.job import Job, build_job
 from engine.settings.presets import read_asset
 from engine.teaching.crossing import Crossing, unseen_crossings
-from engine.teaching.orders import STEPS, Orders, orders
+from engine.teaching.orders import STEPS, SchemeErrors, orders
 from engine.words import plus_minus
 
 LESSONS = read_asset("lessons.toml")
@@ -87,7 +87,7 @@ class Contrast(NamedTuple):
 class Stage(NamedTuple):
     """A lesson at one moment. Its plots draw `subject`. It has figures and an ending once it is over."""
 
-    subject: Contrast | Orders
+    subject: Contrast | SchemeErrors
     progress: float
     figures: dict[str, Any] | None = None
     ending: str = ""
@@ -97,7 +97,7 @@ def crossings_of(runs: Sequence[Snapshot]) -> dict[int, Crossing]:
     return unseen_crossings(runs[0].setup.problem.model, tuple(sorted(run.steps or 0 for run in runs)))
 
 
-def _ended(lesson: dict[str, Any], value: float, subject: Contrast | Orders) -> Stage:
+def _ended(lesson: dict[str, Any], value: float, subject: Contrast | SchemeErrors) -> Stage:
     """On the first ending whose condition holds. The last has none, and says that the runs cannot decide."""
     figures: dict[str, Any] = subject.figures | {"value": str(value), "control": value}
     numbers = {name: float(each) for name, each in figures.items() if not isinstance(each, str) and each == each}

@@ -10,7 +10,7 @@ from engine.kernels.samplers import Sampler
 _MOST_MOVES = 8192
 
 
-class Moves(NamedTuple):
+class RecordedSteps(NamedTuple):
     """One entry for each step of each particle."""
 
     generation: np.ndarray
@@ -25,14 +25,14 @@ class Moves(NamedTuple):
     copies: np.ndarray  # made of the particle by resampling
 
 
-def record_blocks(sampler: Sampler, seed: int, blocks: range) -> tuple[Moves, np.ndarray]:
+def record_blocks(sampler: Sampler, seed: int, blocks: range) -> tuple[RecordedSteps, np.ndarray]:
     """With the blocks' estimates."""
     d = sampler.equation.dim
     record = np.zeros((_MOST_MOVES + 1, layout.START + 2 * d))
     values, _ = sampler.run(seed, blocks.start, len(blocks), record)
     lines = record[1 : int(record[0, 0]) + 1]
     ends = lines[:, layout.ENDS] > 0
-    return Moves(
+    return RecordedSteps(
         generation=lines[:, layout.GENERATION].astype(int),
         ends=ends,
         start_time=sampler.equation.horizon - lines[:, layout.LEFT],

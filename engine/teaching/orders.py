@@ -25,7 +25,7 @@ class Errors(NamedTuple):
     weak: np.ndarray
 
 
-class Orders(NamedTuple):
+class SchemeErrors(NamedTuple):
     steps: int  # of the paths that are drawn
     lines: dict[str, tuple[np.ndarray, np.ndarray]]  # times and values, for each scheme and for "true"
     errors: dict[str, Errors]
@@ -68,7 +68,7 @@ def _lines(steps: int, seed: int) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     return {"true": (fine.times, true[chosen])} | {name: (own.times, own["S"][chosen]) for name, own in stepped.items()}
 
 
-def orders(steps: int, seed: int) -> Iterator[Orders]:
+def orders(steps: int, seed: int) -> Iterator[SchemeErrors]:
     """It yields after each number of steps, from the second on. The seed gives all of them the same noise."""
     lines, true = _lines(steps, seed), _true(_paths(PATHS, 2, STEPS[0], EULER, seed))[:, -1]
     found: dict[str, list[list[tuple[float, float]]]] = {scheme: [] for scheme in SCHEMES}
@@ -77,4 +77,6 @@ def orders(steps: int, seed: int) -> Iterator[Orders]:
             misses = _paths(PATHS, 2, count, scheme, seed)["S"][:, -1] - true
             found[scheme].append([(each.mean(), each.std() / PATHS**0.5) for each in (np.abs(misses), misses)])
         if count > STEPS[0]:
-            yield Orders(steps, lines, {name: Errors(*np.transpose(own, (1, 2, 0))) for name, own in found.items()})
+            yield SchemeErrors(
+                steps, lines, {name: Errors(*np.transpose(own, (1, 2, 0))) for name, own in found.items()}
+            )

@@ -10,7 +10,7 @@ from engine.methods.registry import particles_of
 from engine.settings.method import Method
 from engine.settings.problem import Problem, equation_of, question_of
 from engine.statistics.laws import no_switch_probability, waiting_density
-from engine.teaching.moves import Moves, record_blocks
+from engine.teaching.moves import RecordedSteps, record_blocks
 
 _RECORDED, _CROWD = 2000, 200
 _SYSTEM = 16  # particles in the block that is resampled
@@ -57,7 +57,7 @@ def frozen_at(problem: Problem, t: np.ndarray | float, x: np.ndarray) -> tuple[n
     return drift[0], sigma[0] * equation.mixing[0, 0]
 
 
-def _particle(problem: Problem, method: Method, moves: Moves, lines: np.ndarray, score: float) -> Particle:
+def _particle(problem: Problem, method: Method, moves: RecordedSteps, lines: np.ndarray, score: float) -> Particle:
     t, tau, x, end = moves.start_time[lines], moves.delta[lines], moves.start[lines, 0], moves.end[lines, 0]
     b, sigma = frozen_at(problem, t, x)
     z, twin = (end - x - b * tau) / (sigma * np.sqrt(tau)), 2 * (x + b * tau)[-1] - end[-1]
@@ -101,7 +101,7 @@ def lone_particles(
     return max((each for each in twice if _clarity(each) > 0.05), key=_clarity, default=None), crowd
 
 
-def _fates(problem: Problem, method: Method, moves: Moves) -> list[Fate]:
+def _fates(problem: Problem, method: Method, moves: RecordedSteps) -> list[Fate]:
     """At the second switch, where weights first differ in sign. It is empty if no particle goes on from there."""
     at, after = (moves.generation == 1) & ~moves.ends, (moves.generation == 2) & moves.ends
     if not after.any():

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from explorer.markup import Markup, button, div, local_button
+from explorer.markup import Markup, button, div, guide, local_button
 
 _SAVING = "Save the data of this plot."
 
@@ -45,7 +45,7 @@ class Card:
         enlarge = local_button("Enlarge", "enlarge", aria_label=f"Enlarge: {self.title}")
         return div(
             div(div(self.heading or self.title, classes="title"), save, enlarge, classes="caption"),
-            div(self.guide, classes="guide"),
+            guide(self.guide),
             div(data_plot=identity, data_subject=self.subject, role="img", aria_label=f"A plot: {self.title}."),
             div(self.reading, classes="reading"),
             classes=f"card {self.name}",

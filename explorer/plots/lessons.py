@@ -8,7 +8,7 @@ from engine.results.sums import sums_by_switches
 from engine.statistics.laws import step_factor
 from engine.statistics.tally import Z95
 from engine.teaching.lessons import crossings_of
-from engine.teaching.orders import SCHEMES, Orders
+from engine.teaching.orders import SCHEMES, SchemeErrors
 from engine.words import listed
 from explorer.plots.card import positive
 from explorer.plots.lines import Lines, Lineup, NamedRun, Trace
@@ -181,7 +181,7 @@ class _Errors(Lines):
     x_label, log_axes = "time steps", "xy"
 
     def draw(self, orders: Any) -> None:
-        self._orders: Orders = orders
+        self._orders: SchemeErrors = orders
         super().draw(Lineup(_SCHEMES, None))
 
     def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:

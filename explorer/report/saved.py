@@ -3,7 +3,7 @@
 Plots are built between the frames of the visitor's page, so saving is a generator of short steps.
 """
 
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Sequence
 from typing import Any
 
 from bokeh.embed import json_item
@@ -16,12 +16,12 @@ from engine.settings.job import build_job
 from engine.settings.presets import ASSETS
 from engine.tables import to_csv, to_html
 from engine.teaching.lessons import LESSONS
-from explorer.markup import Markup, div, join, tag
+from explorer.markup import Markup, div, guide, join, section, tag
 from explorer.plots.card import Card
 from explorer.plots.suited import suited
 from explorer.report.standalone import bokeh_script, data_script, document, style
+from explorer.state.actions import File
 from explorer.state.controller import Controller
-from explorer.state.inbox import File
 from explorer.state.store import Store
 from explorer.style import look_of, scale_of
 from explorer.views.compare import LABELS, Compare
@@ -45,6 +45,18 @@ def _stored(plots: Iterable[Card], store: Store) -> Plots:
         plot.dress(scale_of(store))
         stored[plot.figure.id] = {"item": json_item(plot.figure), "name": plot.name, "csv": to_csv(plot.rows())}
     return stored
+
+
+def _cards(kinds: Sequence[type[Card]], subject: object, store: Store) -> Generator[float, None, tuple[Markup, Plots]]:
+    """Each plot is built in a step of its own."""
+    plots: list[Card] = []
+    stored: Plots = {}
+    for kind in kinds:
+        yield len(plots) / len(kinds)
+        plots.append(plot := kind())
+        plot.show(subject)
+        stored |= _stored([plot], store)
+    return join(*(plot.card() for plot in plots)), stored
 
 
 def _page(title: str, content: Markup, store: Store, plots: Plots, script: str = "") -> str:
@@ -97,19 +109,15 @@ def _stated(problem: Problem) -> Markup:
 
 
 def _comparison(tab: Compare) -> Steps:
-    lineup, kinds, words, jobs, cards, plots = tab.lineup, tab.kinds, tab.words, tab.exported(), list[Markup](), Plots()
-    if not kinds:
+    words, jobs = tab.words, tab.exported()
+    if not tab.kinds:
         raise SwitchError("There is no run to compare yet.")
-    for kind in kinds:
-        yield len(cards) / len(kinds)
-        (plot := kind()).show(lineup)
-        plots |= _stored([plot], tab.store)
-        cards.append(plot.card())
+    cards, plots = yield from _cards(tab.kinds, tab.lineup, tab.store)
     content = join(
         *dict.fromkeys(_stated(job.problem) for job in jobs.values()),
-        div(*cards, classes="plots paired"),
+        div(cards, classes="plots paired"),
         words,
-        div("The commands that give these digits again", classes="section"),
+        section("The commands that give these digits again"),
         tag("pre", "\n".join(map(to_command, jobs.values())), classes="plain-form"),
     )
     return "comparison.html", _page(LABELS[tab.store.view], content, tab.store, plots)
@@ -120,20 +128,15 @@ def _run(tab: Tab) -> Steps:
     frame, job = controller.frame, controller.job_shown()
     if (run := frame.snapshot) is None:
         raise SwitchError("There is no result yet.")
-    headline, cards, plots = Headline(controller).render(), list[Markup](), Plots()
-    for kind in (kinds := suited(run)):
-        yield len(cards) / len(kinds)
-        plot = kind()
-        plot.show(frame)
-        plots |= _stored([plot], tab.store)
-        cards.append(plot.card())
+    headline = Headline(controller).render()
+    cards, plots = yield from _cards(suited(run), frame, tab.store)
     content = join(
         _stated(job.problem),
         headline,
-        div(run.reason or "", classes="guide"),
+        guide(run.reason or ""),
         Markup(to_html(table_columns(run.outputs))) if len(run.entries) > 1 else "",
-        div(*cards, classes="plots"),
-        div("The command that gives these digits again", classes="section"),
+        div(cards, classes="plots"),
+        section("The command that gives these digits again"),
         tag("pre", to_command(job), classes="plain-form"),
     )
     return "run.html", _page("A saved run", content, tab.store, plots)

@@ -11,21 +11,19 @@ from bokeh.models import UIElement
 
 from engine import limits
 from engine.settings.presets import ASSETS
-from engine.tables import to_csv
-from explorer.markup import Markup, join
+from explorer.markup import Markup, button, join
 from explorer.plots.card import Card
 from explorer.server.access import NOTICE, may_visit
 from explorer.server.sharing import wait_for_browser
 from explorer.server.surface import Surface
-from explorer.state.actions import StaleControlError, one_of
+from explorer.state.actions import File, StaleControlError, csv_file, one_of
 from explorer.state.address import address_of, load_address, store_at_once, store_from
 from explorer.state.controller import Controller
-from explorer.state.inbox import Action, File, Inbox
+from explorer.state.inbox import Action, Inbox
 from explorer.state.pace import Pace
 from explorer.state.place import TABS, read_place
 from explorer.state.store import Store
 from explorer.style import look_of, scale_of
-from explorer.views.controls import button
 from explorer.views.export import Export
 from explorer.views.gallery import Gallery
 from explorer.views.headline import Headline
@@ -132,13 +130,10 @@ class App:
 
         self.export.save(saving(self.tab))
 
-    def _plot(self, identity: str) -> Card:
+    def on_csv(self, identity: str, value: str) -> File:
         plots = {plot.figure.id: plot for plot in self.tab.plots}
-        return plots[one_of(identity, plots)]
-
-    def on_csv(self, identity: str, value: str) -> tuple[str, str]:
-        plot = self._plot(identity)
-        return f"{plot.name}.csv", "\ufeff" + to_csv(plot.rows())
+        plot = plots[one_of(identity, plots)]
+        return csv_file(plot.name, plot.rows())
 
     def _leave(self, event: Any) -> None:
         if event.old in self._tabs:
@@ -163,9 +158,7 @@ class App:
             self.tick()
 
     def regions(self) -> dict[str, Markup]:
-        tabs = (
-            button(name, "tab", name, role="tab", aria_selected=str(name == self.store.tab).lower()) for name in TABS
-        )
+        tabs = (button(name, "tab", name, role="tab", aria_selected=name == self.store.tab) for name in TABS)
         return {
             "sidebar": self.tab.sidebar() or self.sidebar.render(),
             "headline": self.headline.render() if self.tab.follows_run else self.headline.notices(),
@@ -200,10 +193,7 @@ class App:
             new = [plot for plot in self.tab.plots if plot.figure.document is None]
             for embedded in self.tab.embedded:
                 embedded.attach(self.document)
-            self.surface.show(
-                self.regions() | self.record() | {"script": self.tab.script},
-                **({"download": {"name": file[0], "text": file[1]}} if file else {}),
-            )
+            self.surface.show(self.regions() | self.record() | {"script": self.tab.script}, file)
             for plot in self.tab.plots:
                 plot.dress(scale_of(self.store))
             # Sending a plot costs as much as building it, so on a shared server each has a frame of its own.
@@ -233,13 +223,8 @@ class App:
 
     def page(self) -> pn.Template:
         page = pn.Template(_PAGE, items={"surface": self.surface})
-        for name, value in {
-            "regions": self.regions(),
-            "style": _STYLE,
-            "look": look_of(self.store),
-            "extensions": EXTENSIONS,
-            "file_bytes": limits.FILE_BYTES,
-        }.items():
+        fixed = {"style": _STYLE, "extensions": EXTENSIONS, "file_bytes": limits.FILE_BYTES}
+        for name, value in (fixed | {"regions": self.regions(), "look": look_of(self.store)}).items():
             page.add_variable(name, value)
         return page
 

@@ -11,6 +11,7 @@ from typing import Any
 from panel.custom import JSComponent
 
 from engine.settings.presets import ASSETS
+from explorer.state.actions import File
 
 _BEAT_SECONDS = 2  # the browser takes a longer silence for a lost server
 
@@ -40,13 +41,14 @@ class Surface(JSComponent):
                 self._sent, self._drawn = {}, self._frame
             self._act(*(str(data.get(part, "")) for part in ("act", "arg", "value")))
 
-    def show(self, state: Mapping[str, Any], **once: Any) -> None:
+    def show(self, state: Mapping[str, Any], file: File | None = None) -> None:
         """Sends what has changed, and with it the last action heard, so that a newer one is not undone."""
         state = {**state, "heard": self._heard}
         changed = {name: value for name, value in state.items() if self._sent.get(name) != value}
-        if changed or once:
+        if changed or file:
             self._sent, self._sent_at, self._frame = self._sent | changed, time.monotonic(), self._frame + 1
-            self._send_msg(changed | once | {"frame": self._frame})
+            download = {"download": {"name": file[0], "text": file[1]}} if file else {}
+            self._send_msg(changed | download | {"frame": self._frame})
         self.beat()
 
     def beat(self, reading: bool = False) -> None:

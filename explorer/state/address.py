@@ -58,7 +58,9 @@ def _address(settings: str, place: Mapping[str, str], store: Store) -> str:
     pins, where = urlencode(list(zip(PIN_KEYS, store.pins, strict=False))), urlencode(place)
     if len(long := "&".join(filter(None, (settings, pins)))) > LONGEST_LINK:
         return f"?{where}#{long}" if where else f"#{long}"
-    query = "&".join(filter(None, (settings * (settings != urlencode({"v": LINK_VERSION} | _OPENING)), pins, where)))
+    if settings == urlencode({"v": LINK_VERSION} | _OPENING):
+        settings = ""
+    query = "&".join(filter(None, (settings, pins, where)))
     return f"?{query}" if query else ""
 
 

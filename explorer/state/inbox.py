@@ -6,10 +6,10 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
+from explorer.state.actions import File
 from explorer.state.store import TYPED_IN
 from explorer.state.worker import reported
 
-File = tuple[str, str]  # its name and its text
 _LONG_TEXT = 1500  # characters, which take some tens of milliseconds to read
 _SLOW_SECONDS = 0.1  # of the processor, for one action. A short text can be slow too, as with a thousand dates.
 _NOTICED_SECONDS = 0.7

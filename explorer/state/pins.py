@@ -50,10 +50,10 @@ class Pins:
 
     def of(self, run: Snapshot) -> tuple[int, Snapshot] | None:
         """The number of this run's pin, and the moment that it keeps."""
-        pinned = ((number, self._runs.get(query)) for number, query in enumerate(self._store.pins, 1))
-        return next(
-            ((n, pin) for n, pin in pinned if pin and pin.setup is run.setup and pin.followed == run.followed), None
-        )
+        for number, query in enumerate(self._store.pins, 1):
+            if (pin := self._runs.get(query)) and pin.setup is run.setup and pin.followed == run.followed:
+                return number, pin
+        return None
 
     def add(self, run: Snapshot, from_file: bool) -> None:
         """A run has one pin, which moves on to this moment. What a file holds is not handed to other visitors."""

@@ -13,7 +13,7 @@ COUNTS = 9, 5  # of the first sweep's values and the second's, with the number's
 _REACHES = (0.4, 0.2, 0.1, 0.04, 0.004)  # of a sweep to each side, as shares of the value. The first that fits is used.
 
 
-class Span(NamedTuple):
+class SliderSpan(NamedTuple):
     low: float
     high: float
     step: float
@@ -31,26 +31,26 @@ def _is_correlation(system: System, name: str) -> bool:
     return any(entry.code == op.NAMED and system.graph.names[int(entry.first)] == name for entry in entries)
 
 
-def slider_span(system: System, name: str, value: float) -> Span:
+def slider_span(system: System, name: str, value: float) -> SliderSpan:
     """From 0 to about twice the value, in round steps. A size under 1 stays within 1, as a share must."""
     if _is_correlation(system, name):
-        return Span(-1, 1, 0.01)
+        return SliderSpan(-1, 1, 0.01)
     size = abs(value) or 0.5
     step = float(f"1e{math.floor(math.log10(size) - 1.3)}")
     end = float(f"{min(2 * size, 1 if size < 1 else math.inf):.2g}")
-    return Span(step if name == "T" else 0 if value > 0 else -end, end, step)
+    return SliderSpan(step if name == "T" else 0 if value > 0 else -end, end, step)
 
 
-def with_room_for(span: Span, value: float) -> Span:
+def with_room_for(span: SliderSpan, value: float) -> SliderSpan:
     """An end that the value has passed moves well beyond it."""
     (low, high, step), room = span, span.step * math.ceil(abs(value) / 3 / span.step)
     near = step * round(value / step)
-    return Span(near - room if value < low else low, near + room if value > high else high, step)
+    return SliderSpan(near - room if value < low else low, near + room if value > high else high, step)
 
 
-def count_span(value: float) -> Span:
+def count_span(value: float) -> SliderSpan:
     """For a number that ends a range."""
-    return Span(min(value, 1), max(min(2 * value, limits.DIMENSION), value, 10), 1)
+    return SliderSpan(min(value, 1), max(min(2 * value, limits.DIMENSION), value, 10), 1)
 
 
 def sweep_range(system: System, name: str, value: float) -> tuple[float, float]:

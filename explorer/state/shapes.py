@@ -21,12 +21,9 @@ def sliders_of(setting: str, shape: str) -> list[str]:
     return [name for _, name, _, _ in Formatter().parse(template) if name and name in SLIDERS]
 
 
-def _coordinate(dim: int) -> str:
-    return "x" if dim == 1 else "x1"
-
-
 def write(setting: str, shape: str, sliders: Mapping[str, float], dim: int) -> str:
-    return _SHAPES[setting][shape].format(x=_coordinate(dim), **{name: f"{v:.12g}" for name, v in sliders.items()})
+    numbers = {name: f"{value:.12g}" for name, value in sliders.items()}
+    return _SHAPES[setting][shape].format(x="x" if dim == 1 else "x1", **numbers)
 
 
 @cache

@@ -30,13 +30,13 @@ _SHAPED = ("sigma", "payoff")
 _SETTINGS = [*GROUP_OF, *shapes.SLIDERS, "sigma_shape", "payoff_shape", "resample"]
 _DRAFT = ["mode", *_SETTINGS]
 _CONTROLS = {*_DRAFT, "preset", "slow_motion", "dark", "presenting", "narrow", "windows"}
-TYPED_IN = [
-    name
-    for name, group in GROUP_OF.items()
-    if not (
-        isinstance(group.param[name], param.Selector | param.Boolean) or getattr(group.param[name], "softbounds", None)
-    )
-]
+
+
+def _is_typed_in(setting: param.Parameter) -> bool:
+    return not (isinstance(setting, param.Selector | param.Boolean) or getattr(setting, "softbounds", None))
+
+
+TYPED_IN = [name for name, group in GROUP_OF.items() if _is_typed_in(group.param[name])]
 
 
 def _control(name: str) -> param.Parameter:
@@ -53,28 +53,26 @@ def _control(name: str) -> param.Parameter:
 
 
 def _slider(spec: dict[str, Any]) -> param.Number:
-    return param.Number(
-        spec["value"], softbounds=tuple(spec["range"]), step=0.05, label=spec["label"], doc=spec["help"]
-    )
+    span = tuple(spec["range"])
+    return param.Number(spec["value"], softbounds=span, step=0.05, label=spec["label"], doc=spec["help"])
 
 
-_Controls: Any = param.parameterized_class(
-    "_Controls",
-    {name: _control(name) for name in GROUP_OF} | {n: _slider(spec) for n, spec in shapes.SLIDERS.items()},
-)
+_SLIDERS = {name: _slider(spec) for name, spec in shapes.SLIDERS.items()}
+_Controls: Any = param.parameterized_class("_Controls", {name: _control(name) for name in GROUP_OF} | _SLIDERS)
 
 
 def _text(value: str | float | bool) -> str:
     """One text for one value, or the browser would take 1 and 1.0 for a step to undo."""
-    return value if isinstance(value, str) else "on" * value if isinstance(value, bool) else repr(float(value))
+    if isinstance(value, bool):
+        return "on" if value else ""
+    return value if isinstance(value, str) else repr(float(value))
 
 
 def _job_of(values: Mapping[str, Any]) -> Job:
     if not values.get("model", "formulas").strip():
         Problem.from_model("")  # an empty one must not pass for no model at all
-    return build_job(
-        applicable({name: value for name, value in values.items() if name in FORMULAS or str(value).strip()})
-    )
+    given = {name: value for name, value in values.items() if name in FORMULAS or str(value).strip()}
+    return build_job(applicable(given))
 
 
 def _leftovers(values: dict[str, Any]) -> list[str]:
@@ -136,8 +134,11 @@ class Store(_Controls, Place):
 
     def _read(self, name: str, text: str) -> object:
         parameter = self.param[name]
-        kind = bool if isinstance(parameter, param.Boolean) else slid_to if isinstance(parameter, param.Number) else str
-        return one_of(text, parameter.objects) if isinstance(parameter, param.Selector) else kind(text)
+        if isinstance(parameter, param.Selector):
+            return one_of(text, parameter.objects)
+        if isinstance(parameter, param.Boolean):
+            return bool(text)
+        return slid_to(text) if isinstance(parameter, param.Number) else text
 
     def set_control(self, name: str, text: str) -> None:
         """From what a browser's control holds."""
@@ -252,11 +253,8 @@ class Store(_Controls, Place):
             setattr(self, f"{setting}_shape", shapes.TYPED)
         elif (shape := getattr(self, f"{setting}_shape")) != shapes.TYPED:
             sliders = {name: getattr(self, name) for name in shapes.sliders_of(setting, shape)}
-            setattr(
-                self,
-                setting,
-                shapes.write(setting, shape, sliders, 1 if self.dim.strip() in ("", "1") else 2),
-            )
+            dim = 1 if self.dim.strip() in ("", "1") else 2
+            setattr(self, setting, shapes.write(setting, shape, sliders, dim))
 
     def _check(self, usual_method: bool = False) -> None:
         """A method that the visitor chose stays, until the problem becomes one of the other kind."""

@@ -15,7 +15,7 @@ from engine.settings.job import Job
 from engine.settings.method import describe
 from engine.settings.problem import model_of
 from engine.words import amount, duration, plus_minus
-from explorer.markup import Markup, div, join, table, tag
+from explorer.markup import Markup, button, div, guide, join, table
 from explorer.plots.convergence import slope_text
 from explorer.plots.lines import Lines, Lineup, NamedRun
 from explorer.plots.runs import Convergences, Race, Slopes
@@ -24,7 +24,7 @@ from explorer.state.controller import Controller
 from explorer.state.pins import job_of
 from explorer.state.place import BIAS, COMPARISONS, PAPER, PINS, RACE
 from explorer.style import RUN_COLOURS, key
-from explorer.views.controls import button, choice, progress
+from explorer.views.controls import choice, progress
 from explorer.views.view import Tab
 from explorer.wording import number, verdict
 
@@ -83,7 +83,7 @@ def _differences(problems: list[Problem]) -> Markup:
         f"{letter}: " + ", ".join(f"{name} = {as_text(each.get(name, ''))[:60] or 'none'}" for name in names)
         for letter, each in zip(ascii_uppercase, values, strict=False)
     )
-    return tag("div", " · ".join(lines), classes="guide") if names else Markup()
+    return guide(" · ".join(lines)) if names else Markup()
 
 
 def _asked(run: Snapshot) -> tuple[object, ...]:
@@ -166,9 +166,8 @@ class Compare(Tab):
         pins, task = controller.pins.runs() if self.store.view == PINS else [], worker.get("contest")
         standings, error = (task.latest, task.error) if task else (None, None)
         rerunning = bool(pins) and controller.pins.running
-        if self.charts_may_wait(worker.active("contest") or rerunning) or not self.is_new(
-            self._contest, standings, error, controller.frame.reference, self.store.job, rerunning, *pins
-        ):
+        subjects = self._contest, standings, error, controller.frame.reference, self.store.job, rerunning, *pins
+        if self.charts_may_wait(worker.active("contest") or rerunning) or not self.is_new(*subjects):
             return
         groups = standings.entrants if standings else [(run,) if isinstance(run, Snapshot) else () for run in pins]
         self.lineup, problems = self._lineup({index: runs for index, runs in enumerate(groups) if runs})
@@ -176,13 +175,13 @@ class Compare(Tab):
         self.show_charts(self.plots, self.lineup)
         remarks = [
             self._aside,
-            "The pins are being run again from their seeds, and will end on their old digits." * rerunning,
+            "The pins are being run again from their seeds, and will end on their old digits." if rerunning else "",
             *(f"Run {n} cannot be repeated. {run}" for n, run in enumerate(pins, 1) if isinstance(run, SwitchError)),
             *(standings.failures if standings else ()),
             str(error or ""),
             *map(_why_not, self.lineup.entries),
         ]
-        guides = (div(remark, classes="guide") for remark in remarks if remark)
+        guides = (guide(remark) for remark in remarks if remark)
         self.words = div(self._table(self.lineup), _differences(problems), *guides, classes="comparison")
 
     def _table(self, lineup: Lineup) -> Markup:
@@ -195,14 +194,11 @@ class Compare(Tab):
 
     def render(self) -> Markup:
         task, chosen = self.controller.worker.get("contest"), self.store.view
-        pins = range(len(self.store.pins) if chosen == PINS else 0)
-        bar = div(
-            *(choice(label, "compare", view, view == chosen, _HELP[view]) for view, label in LABELS.items()),
-            button("Stop comparing", "stop_comparing", help_text="Keep what has been measured.")
-            if task and task.active and chosen != BIAS
-            else "",
-            *(button(f"Remove {index + 1}", "unpin", index, "Unpin this run.") for index in pins),
-            progress(task.latest.progress) if task and task.active and task.latest else "",
-            classes="bar",
-        )
-        return join(bar, self.cards("short"), self.words)
+        parts = [choice(label, "compare", view, view == chosen, _HELP[view]) for view, label in LABELS.items()]
+        if task and task.active and chosen != BIAS:
+            parts.append(button("Stop comparing", "stop_comparing", help_text="Keep what has been measured."))
+        if chosen == PINS:
+            parts += [button(f"Remove {k + 1}", "unpin", k, "Unpin this run.") for k in range(len(self.store.pins))]
+        if task and task.active and task.latest:
+            parts.append(progress(task.latest.progress))
+        return join(div(*parts, classes="bar"), self.cards("short"), self.words)

@@ -2,7 +2,6 @@
 
 import base64
 from collections.abc import Callable, Generator
-from typing import Any
 
 from engine import SettingError, SwitchError
 from engine.errors import shown
@@ -12,16 +11,14 @@ from engine.running.runfile import parse_run
 from engine.settings.datafile import read_columns
 from engine.settings.exports import to_python
 from engine.settings.files import decode, is_json, parse_settings, to_toml
-from engine.settings.job import Job, build_job
+from engine.settings.job import build_job
 from engine.settings.tabulated import wanting_a_table, with_table
-from explorer.markup import Markup, div, join, tag
-from explorer.state.actions import one_of
+from explorer.markup import Markup, button, div, join, tag
+from explorer.state.actions import File, one_of
 from explorer.state.address import LONGEST_LINK, link_of
 from explorer.state.controller import Controller
-from explorer.state.inbox import File
-from explorer.state.store import MODEL, Store
-from explorer.views.controls import CLOSE, button, choice, mistake, progress
-from explorer.views.copying import command, copyable
+from explorer.state.store import MODEL
+from explorer.views.controls import choice, command, copyable, dialog_caption, mistake, progress
 from explorer.views.view import Tab, View
 
 _SAME_DIGITS, _SAME_BUDGET = "The result on screen", "The budget in the sidebar"
@@ -33,61 +30,46 @@ _TOO_LONG = (
 )
 
 
-def _open_settings(store: Store, values: dict[str, Any]) -> bool:
-    """Says whether they were valid. A model with a mistake goes into the editor."""
-    try:
-        store.load(build_job(values))
-    except SettingError as error:
-        if error.setting != "model" or not isinstance(values.get("model"), str):
-            raise
-        store.open_problem(values)
-        store.tab = "Model"
-        return False
-    return True
-
-
-def open_file(controller: Controller, data: bytes, filename: str) -> None:
+def _open_file(controller: Controller, data: bytes, filename: str) -> None:
     """A model or a settings file starts a run, and a run file is shown as it stands."""
-    store, name, valid = controller.store, shown(filename), True
-    try:
-        if data.strip() and (filename.lower().endswith(".json") or is_json(decode(data, name))):
-            controller.show(parse_run(data, name).snapshot())
-        else:
-            valid = _open_settings(store, parse_settings(data, name))
-        store.opened += valid
-        store.notices = [f"Opened {name}." if valid else f"The model of {name} is in the editor, with its mistake."]
-    except SwitchError as error:
-        store.notices = [f"Could not open {name}: {error}"]
+    store, name = controller.store, shown(filename)
+    if data.strip() and (filename.lower().endswith(".json") or is_json(decode(data, name))):
+        controller.show(parse_run(data, name).snapshot())
+    else:
+        values = parse_settings(data, name)
+        try:
+            store.load(build_job(values))
+        except SettingError as error:
+            if error.setting != "model" or not isinstance(values.get("model"), str):
+                raise
+            store.open_problem(values)
+            store.tab, store.notices = "Model", [f"The model of {name} is in the editor, with its mistake."]
+            return
+    store.opened += 1
+    store.notices = [f"Opened {name}."]
 
 
-def open_table(controller: Controller, data: bytes, filename: str, target: str) -> None:
+def _open_table(controller: Controller, data: bytes, filename: str, target: str) -> None:
     """It defines the function that it was dropped on, the one with the file's name, or the only one that it can.
 
     If it has a column for an output, or the model has no use for a table, it is data to fit.
     """
-    store, name = controller.store, shown(filename)
-    try:
-        if store.mode != MODEL:
-            raise SettingError(
-                "table", "Tables and data belong to a model. Choose Model in the sidebar, and write one."
-            )
-        wanting, stem, columns = (
-            wanting_a_table(store.model),
-            filename.rpartition(".")[0],
-            read_columns(data, "the file"),
-        )
-        is_named = stem in wanting or (stem in written_outline(store.model).written and not wanting)
-        has_output = not store.error and names_an_output(store.job.problem, columns)
-        if not target and (has_output or not (wanting or is_named)):
+    store, stem = controller.store, filename.rpartition(".")[0]
+    if store.mode != MODEL:
+        raise SettingError("table", "Tables and data belong to a model. Choose Model in the sidebar, and write one.")
+    wanting, columns = wanting_a_table(store.model), read_columns(data, "the file")
+    is_named = stem in wanting or (stem in written_outline(store.model).written and not wanting)
+    has_output = not store.error and names_an_output(store.job.problem, columns)
+    if not target:
+        if has_output or not (wanting or is_named):
             controller.fitting.open(columns, filename)
             return
-        if not (target := target or stem * is_named or (wanting[0] if len(wanting) == 1 else "")):
+        if len(wanting) > 1 and not is_named:
             remedy = "Drop it on that table's picture, or name the file after it."
             raise SettingError("table", f"It could define {' or '.join(wanting[:4])}. {remedy}")
-        store.param.update(with_table({"model": store.model}, target, columns), tab="Model")
-        store.notices = [f"{target} is now the table in {name}, which is written into the model."]
-    except SwitchError as error:
-        store.notices = [f"Could not open {name}: {error}"]
+        target = stem if is_named else wanting[0]
+    store.param.update(with_table({"model": store.model}, target, columns), tab="Model")
+    store.notices = [f"{target} is now the table in {shown(filename)}, which is written into the model."]
 
 
 class Export(View):
@@ -105,18 +87,14 @@ class Export(View):
     def render(self) -> Markup:
         if not self._title:
             return Markup()
-        caption = div(tag("h2", self._title, id="dialog-title"), CLOSE, classes="caption")
-        return div(caption, self._as_page() if self._title == _EXPORT else "", self._content)
+        return div(dialog_caption(self._title), self._as_page() if self._title == _EXPORT else "", self._content)
 
     def _as_page(self) -> Markup:
-        tab, words = self._tab(), f"is one HTML file, which needs no server and no network. {self._trouble}"
+        tab, words = self._tab(), f"It is one HTML file, which needs no server and no network. {self._trouble}"
         ready = not tab.follows_run or self.controller.frame.snapshot is not None
-        return div(
-            button(f"Save {tab.saved}", "save", classes="primary",
-                   disabled=bool(self._saving) or not ready),
-            progress(self._saved_share) if self._saving else tag("span", f"It {words}", classes="guide"),
-            classes="bar as-page",
-        )  # fmt: skip
+        save = button(f"Save {tab.saved}", "save", classes="primary", disabled=bool(self._saving) or not ready)
+        beside = progress(self._saved_share) if self._saving else tag("span", words, classes="guide")
+        return div(save, beside, classes="bar as-page")
 
     def save(self, steps: Generator[float, None, File]) -> None:
         """Each step is short, and gives the share that is done."""
@@ -136,10 +114,13 @@ class Export(View):
     def on_open(self, name: str, value: str) -> None:
         """A file's name follows that of any table that it was dropped on, and a slash."""
         (target, _, filename), data = name.rpartition("/"), base64.b64decode(value)
-        if target or filename.lower().endswith((".csv", ".tsv", ".dat", ".xls", ".xlsx")):
-            open_table(self.controller, data, filename, target)
-        else:
-            open_file(self.controller, data, filename)
+        try:
+            if target or filename.lower().endswith((".csv", ".tsv", ".dat", ".xls", ".xlsx")):
+                _open_table(self.controller, data, filename, target)
+            else:
+                _open_file(self.controller, data, filename)
+        except SwitchError as error:
+            self.store.notices = [f"Could not open {shown(filename)}: {error}"]
 
     def on_close(self, name: str, value: str) -> None:
         self._title, self._saving, self._trouble = "", None, ""
@@ -180,13 +161,12 @@ class Export(View):
         typed = outdated and self.store.mode == MODEL
         self._model = self.store.model if typed else job.problem.model
         save = button("Save as .sde", "download", "model", classes="quiet")
+        download = button("Download", "download", "settings", classes="quiet")
         texts = div(
             copyable("Model, as you typed it" if typed else "Model", self._model, "model", save) if self._model else "",
             mistake(_OUTDATED.format("all that follows is for")) if outdated else "",
             command(job, self.store.windows),
-            copyable(
-                "Settings file", to_toml(job), "file", button("Download", "download", "settings", classes="quiet")
-            ),
+            copyable("Settings file", to_toml(job), "file", download),
             copyable("Python", to_python(job), "python"),
             classes="copyables",
         )
@@ -196,6 +176,6 @@ class Export(View):
         if self._title == _EXPORT:
             self.on_ending(self._chosen, "")
 
-    def on_download(self, name: str, value: str) -> tuple[str, str]:
-        job: Job = self._jobs[self._chosen]
+    def on_download(self, name: str, value: str) -> File:
+        job = self._jobs[self._chosen]
         return ("model.sde", self._model + "\n") if name == "model" else ("switchmc.toml", to_toml(job))

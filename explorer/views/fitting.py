@@ -1,12 +1,12 @@
 """Above a model's numbers: the data that was dropped on it, the button that fits them, and the result."""
 
 from engine import Fit
-from explorer.markup import Markup, div, join, tag
+from explorer.markup import Markup, button, div, join, local_button, tag
 from explorer.state.actions import StaleControlError, one_of
 from explorer.state.fitting import Fitting
-from explorer.views.controls import button, mistake, progress
+from explorer.views.controls import mistake, progress, reporting, verdict_and_look
 from explorer.views.view import View
-from explorer.wording import shortened
+from explorer.wording import shortened, verdict
 
 _ERRORS = "One standard error of the Monte Carlo noise"
 _ASIDE = "note without-sidebar"
@@ -38,8 +38,8 @@ class FitPanel(View):
         if not (fitting.shown and is_choice):
             return tag("span", classes="free") if fitting.shown else Markup()
         on = name in fitting.ticked
-        return tag("input", type="checkbox", classes="free", checked=on, disabled=fitting.is_running,
-                   aria_label=f"Fit {label}", data_act="free", data_arg=name, data_value="on" * on)  # fmt: skip
+        bound = reporting("free", name, "on" if on else "") | {"aria_label": f"Fit {label}"}
+        return tag("input", type="checkbox", classes="free", checked=on, disabled=fitting.is_running, **bound)
 
     def render(self, labels: dict[str, str] | None = None) -> Markup:
         fitting = self.controller.fitting
@@ -54,12 +54,12 @@ class FitPanel(View):
             body = div(stop, progress(fitting.latest.progress if fitting.latest else 0), classes="bar")
         else:
             start = button("Fit", "fit", classes="primary", disabled=not fitting.free or bool(self.store.error))
-            count = len(fitting.shown.observations)
-            words = tag("span", f"Tick the numbers to fit to its {count:,} value{'s' * (count > 1)}.", classes="guide")
-            fit = fitting.result
-            body = join(
-                div(start, _verdict(fit) if fit else words, classes="bar"), _table(fit, labels or {}) if fit else ""
-            )
+            if fit := fitting.result:
+                body = join(div(start, _verdict(fit), classes="bar"), _table(fit, labels or {}))
+            else:
+                count = len(fitting.shown.observations)
+                words = f"Tick the numbers to fit to its {count:,} {'values' if count > 1 else 'value'}."
+                body = div(start, tag("span", words, classes="guide"), classes="bar")
         return div(caption, body, classes="fit", data_key="fit")
 
 
@@ -75,17 +75,14 @@ def about_fit(fitting: Fitting) -> list[tuple[str, str]]:
         return [(_ASIDE, f"To fit the model to {name}, open Controls, tick the free numbers and press Fit.")]
     numbers = ", ".join(f"{label} = {each.in_words}" for label, each in fit.parameters.items())
     return [
-        (_ASIDE, f"The fit to {name} is {'reliable' if fit.reliable else 'not reliable'}: {numbers}."),
+        (_ASIDE, f"The fit to {name} is {verdict(fit.reliable)}: {numbers}."),
         *(("doubt" if each.objects else "note", f"About the fit: {each.message}") for each in fit.findings),
     ]
 
 
 def _verdict(fit: Fit) -> Markup:
-    words, look = ("reliable", "good") if fit.reliable else ("not reliable", "bad")
-    return join(
-        tag("span", words, classes=f"verdict {look}"),
-        tag("button", "Undo", type="button", classes="quiet", data_local="undo", aria_label="Undo the fit"),
-    )
+    words, look = verdict_and_look(fit.reliable)
+    return join(tag("span", words, classes=f"verdict {look}"), local_button("Undo", "undo", aria_label="Undo the fit"))
 
 
 def _table(fit: Fit, labels: dict[str, str]) -> Markup:

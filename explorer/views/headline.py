@@ -1,17 +1,19 @@
-"""The estimate, its verdict, and the buttons that drive the run."""
+"""The estimate, its verdict, the other outputs, and the buttons that drive the run."""
 
 from engine import SettingError, Snapshot
 from engine.findings import objections
 from engine.reference.values import distance
+from engine.results.outputs import csv_rows
 from engine.results.second_opinion import sentence
 from engine.statistics.doubts import FEWEST_BLOCKS
 from engine.words import amount, duration, plus_minus
-from explorer.markup import Markup, div, join, tag
+from explorer.markup import Markup, button, div, join, tag
+from explorer.state.actions import File, StaleControlError, csv_file, one_of
 from explorer.state.controller import Controller, Frame
 from explorer.state.offers import Offer, offers
-from explorer.views.controls import button, control, progress
+from explorer.state.place import POINTS
+from explorer.views.controls import control, progress, slider, verdict_and_look
 from explorer.views.fitting import about_fit
-from explorer.views.outputs import Outputs
 from explorer.views.view import View
 from explorer.wording import number, shortened
 
@@ -21,6 +23,48 @@ _WAITING = {
     "planning": "The run is being planned: {stage}.",
     "paused": "The run is paused.",
 }
+
+
+class OutputList(View):
+    """The headline's outputs, and the point of a sweep. They choose what the plots follow."""
+
+    @property
+    def _run(self) -> Snapshot:
+        if (run := self.controller.frame.snapshot) is None:
+            raise StaleControlError
+        return run
+
+    def on_follow(self, name: str, value: str) -> None:
+        self.store.output = one_of(name, (each.name for each in self._run.outputs))
+
+    def on_point(self, name: str, value: str) -> None:
+        axes = sweep.axes if (sweep := self._run.setup.question.sweep) else ()
+        values = axes[POINTS.index(one_of(name, POINTS[: len(axes)]))].values
+        setattr(self.store, name, values[one_of(value, range(len(values)))])
+
+    def on_table(self, name: str, value: str) -> File:
+        return csv_file("outputs", csv_rows(self._run.outputs))
+
+    def render(self, judged: bool = True) -> Markup:
+        run = self.controller.frame.snapshot
+        if run is None or len(run.entries) == 1:
+            return Markup()
+        question, point = run.setup.question, run.entry.point
+        count, parts = len(question.formulas), []
+        for output in run.outputs[point * count : (point + 1) * count] if count > 1 else ():
+            doubted = tag("span", "not reliable", classes="doubted") if judged and not output.reliable else ""
+            name = tag("span", shortened(output.name), classes="name")
+            label = join(name, tag("span", plus_minus(output.estimate, output.std_error)), doubted)
+            chosen = output.name == run.entry.formula.name
+            parts.append(button(label, "follow", output.name, f"Follow {output.name}.", aria_pressed=chosen))
+        axes = zip(POINTS, sweep.axes, sweep.indices(point), strict=False) if (sweep := question.sweep) else ()
+        for key, (axis, _, values), k in axes:
+            if len(values) > 1:
+                value = tag("output", number(values[k], ".6g"))
+                span, words = (0, len(values) - 1, 1), "Choose the point of the sweep that the plots follow."
+                parts.append(slider("point", key, f"At {axis} =", k, span, words, beside=value))
+        save = button("CSV", "table", "", "Save every output as a table.", classes="quiet", aria_label="CSV: outputs")
+        return div(*parts, save, classes="outputs", data_key="outputs")
 
 
 def _truth(frame: Frame, run: Snapshot) -> str:
@@ -44,9 +88,8 @@ def _facts(run: Snapshot) -> str:
 def _about_pin(number: int, pin: Snapshot, run: Snapshot) -> str:
     if pin.paths == run.paths:
         return f"This is pinned as run {number} in the Compare tab."
-    return (
-        f"Run {number} in the Compare tab is this run at {amount(pin.paths)} paths. Press Pin to bring it up to date."
-    )
+    paths = amount(pin.paths)
+    return f"Run {number} in the Compare tab is this run at {paths} paths. Press Pin to bring it up to date."
 
 
 def _followed(run: Snapshot) -> str:
@@ -61,7 +104,7 @@ def _unless_lost(state: str) -> Markup:
 class Headline(View):
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller)
-        self.outputs = Outputs(controller)
+        self.outputs = OutputList(controller)
 
     def on_run(self, name: str, value: str) -> None:
         if not self.store.error:
@@ -89,20 +132,15 @@ class Headline(View):
     @property
     def _too_early(self) -> bool:
         run = self.controller.frame.snapshot
-        return bool(
-            run
-            and (self.controller.state == "running" or self.controller.fitting.is_running)
-            and run.blocks < FEWEST_BLOCKS
-            and not any(map(objections, run.setup.findings))
-        )
+        goes_on = self.controller.state == "running" or self.controller.fitting.is_running
+        return bool(run and goes_on and run.blocks < FEWEST_BLOCKS and not any(map(objections, run.setup.findings)))
 
     def _top(self, frame: Frame, state: str) -> Markup:
         if (run := frame.snapshot) is None:
             waiting = _unless_lost(_WAITING.get(state, "There is no result.").format(stage=self.controller.stage))
-            return join(
-                div(tag("span", "–", classes="estimate"), tag("span", waiting), classes="top"), div(classes="facts")
-            )
-        verdict, look = ("reliable", "good") if run.outputs[run.followed].reliable else ("not reliable", "bad")
+            top = div(tag("span", "–", classes="estimate"), tag("span", waiting), classes="top")
+            return join(top, div(classes="facts"))
+        verdict, look = verdict_and_look(run.outputs[run.followed].reliable)
         now = "It is still running." if state == "running" else f"The run is {state}."
         if self.controller.error:
             now, verdict, look = "This is from the last settings that ran.", "out of date", "waiting"
@@ -154,18 +192,11 @@ class Headline(View):
     def render(self) -> Markup:
         frame, state = self.controller.frame, self.controller.state
         run, over = frame.snapshot, state in ("finished", "stopped")
+        again = "Start again. Unless you have set a seed, it draws a new one."
+        pause = "Resume" if state == "paused" else "Pause"
         buttons = div(
-            button(
-                "Run",
-                "run",
-                "",
-                "Start again. Unless you have set a seed, it draws a new one.",
-                classes="primary",
-                disabled=bool(self.store.error),
-            ),
-            button(
-                "Resume" if state == "paused" else "Pause", "pause", "", "Hold the run, or let it go on.", disabled=over
-            ),
+            button("Run", "run", "", again, classes="primary", disabled=bool(self.store.error)),
+            button(pause, "pause", "", "Hold the run, or let it go on.", disabled=over),
             button("Stop", "stop", "", "End the run and keep its result.", disabled=over),
             button("Pin", "pin", "", "Keep this run for the Compare tab.", disabled=not (run and run.entry.has_value)),
             progress(run.progress if run else 0),

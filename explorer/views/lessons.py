@@ -5,7 +5,7 @@ from typing import Any
 from engine.running.run import draw_seed
 from engine.settings.job import Job
 from engine.teaching.lessons import LESSONS, Contrast, Stage, jobs_of, names_of, stages
-from explorer.markup import Markup, div, mathematics, tag
+from explorer.markup import Markup, button, div, guide, mathematics, section, tag
 from explorer.plots.lessons import (
     CrossingPlot,
     EffectiveSizes,
@@ -23,7 +23,7 @@ from explorer.plots.runs import Convergences, Slopes, Tails
 from explorer.state.actions import one_of
 from explorer.state.controller import Controller
 from explorer.style import BLUE, RED
-from explorer.views.controls import button, choice, progress
+from explorer.views.controls import choice, progress
 from explorer.views.view import Tab
 from explorer.wording import words
 
@@ -98,13 +98,7 @@ class Lessons(Tab):
             choice(f"{number}. {lesson['title']}", "lesson", name, name == self.store.lesson)
             for number, (name, lesson) in enumerate(LESSONS.items(), 1)
         )
-        return div(
-            div("Lessons", classes="section"),
-            *menu,
-            div(_KEPT, classes="guide"),
-            classes="contents",
-            data_key="contents",
-        )
+        return div(section("Lessons"), *menu, guide(_KEPT), classes="contents", data_key="contents")
 
     def _ending(self) -> Markup:
         stage, task, lesson = self._drawn, self.controller.worker.get("lesson"), LESSONS[self.store.lesson]
@@ -128,11 +122,7 @@ class Lessons(Tab):
             for label, index in (("Previous lesson", place - 1), ("Next lesson", place + 1))
             if 0 <= index < len(names)
         )
-        formula = (
-            div(mathematics(lesson["formula"]), div(words(lesson["legend"]), classes="guide"))
-            if "formula" in lesson
-            else ""
-        )
+        formula = div(mathematics(lesson["formula"]), guide(words(lesson["legend"]))) if "formula" in lesson else ""
         return div(
             div(f"Lesson {place + 1} of {len(names)}: {lesson['title']}", classes="guide lesson-number"),
             tag("h2", lesson["question"]),

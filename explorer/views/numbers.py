@@ -2,6 +2,8 @@
 sweep the number and add the derivative in it.
 """
 
+from collections.abc import Iterable, Iterator
+
 from engine import SettingError
 from engine.graph import program as op
 from engine.language.lexer import GREEK
@@ -12,12 +14,12 @@ from engine.settings.derivative import added_names, adding
 from engine.settings.problem import model_of, question_of
 from engine.settings.sweep import axes_in, read_sweep
 from engine.settings.tabulated import tables_in
-from explorer.markup import Markup, div, join, tag
+from explorer.markup import Markup, button, div, guide, join, tag
 from explorer.state.actions import StaleControlError, one_of, slid_to
 from explorer.state.controller import Controller
 from explorer.state.place import POINTS
-from explorer.state.ranges import COUNTS, Span, count_span, slider_span, sweep_range, with_room_for
-from explorer.views.controls import button, mistake, slider
+from explorer.state.ranges import COUNTS, SliderSpan, count_span, slider_span, sweep_range, with_room_for
+from explorer.views.controls import mistake, reporting, slider
 from explorer.views.fitting import FitPanel
 from explorer.views.tables import table_row
 from explorer.views.view import View
@@ -26,9 +28,8 @@ from explorer.wording import number
 _MOST = 60
 _LETTERS = {name: letter for letter, name in GREEK.items()}
 _LOWERED = str.maketrans("-0123456789", "₋₀₁₂₃₄₅₆₇₈₉")
-_CURVE = tag(
-    "svg", tag("path", d="M1.5 1v11.5H13M4 10c4 0 3-7 8.5-7"), viewBox="0 0 14 14", aria_hidden="true", classes="icon"
-)
+_CURVE_PATH = tag("path", d="M1.5 1v11.5H13M4 10c4 0 3-7 8.5-7")
+_CURVE = tag("svg", _CURVE_PATH, viewBox="0 0 14 14", aria_hidden=True, classes="icon")
 
 
 def _label(name: str) -> str:
@@ -43,20 +44,24 @@ def _shared(model: Model) -> dict[str, float]:
         for name, each in model.outline.definitions.items()
         if name in model.numbers and each.is_generic
     }
-    plain = {
-        name: each
-        for name, each in model.outline.written.items()
-        if not each.mentions and len(each.left.token.parts) == 2
-    }
-    return {
-        name: values[each.position]
-        for name, each in plain.items()
-        if each.position in values and not each.left.token.primes
-    }
+    shared = {}
+    for name, each in model.outline.written.items():
+        token = each.left.token
+        if each.position in values and not each.mentions and len(token.parts) == 2 and not token.primes:
+            shared[name] = values[each.position]
+    return shared
+
+
+def _labels(model: Model, names: Iterable[str]) -> dict[str, str]:
+    labels = {name: _label(name) for name in names}
+    labels |= {name: f"{_label(state)}(0)" for name, state in model.outline.starts.items()}
+    for name in _shared(model):
+        labels[name] = _label(name.rpartition("_")[0]) + ("ᵢ(0)" if name.endswith(")") else "ᵢ")
+    return labels
 
 
 def _field(act: str, name: str, label: str, text: str) -> Markup:
-    return tag("input", type="text", value=text, aria_label=label, data_act=act, data_arg=name, data_value=text)
+    return tag("input", type="text", value=text, aria_label=label, **reporting(act, name, text))
 
 
 def _row(name: str, label: str, *content: Markup) -> Markup:
@@ -65,14 +70,14 @@ def _row(name: str, label: str, *content: Markup) -> Markup:
 
 
 def _toggle(face: str, act: str, name: str, words: str, on: bool) -> Markup:
-    return button(face, act, name, words + ".", aria_label=words, aria_pressed=str(on).lower(), classes="toggle")
+    return button(face, act, name, words + ".", aria_label=words, aria_pressed=on, classes="toggle")
 
 
 class Numbers(View):
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller)
         self.fit = FitPanel(controller)
-        self._spans: dict[str, Span] = {}
+        self._spans: dict[str, SliderSpan] = {}
         self._slid = ""  # the model's text after the last slide
         self._refused: tuple[str, SettingError | None] = "", None  # a text, and why a number was not written into it
 
@@ -98,10 +103,9 @@ class Numbers(View):
 
     def _ends(self, name: str) -> dict[str, str]:
         """As they were typed, since the sweep itself sorts its values."""
-        drafts = [
-            each for each in axes_in(self.store.sweep) if each.partition("=")[0] == self._swept[name].partition("=")[0]
-        ]
-        typed, (values,) = [*drafts, ""][0].partition("=")[2].split(":"), read_sweep(self._swept[name]).values()
+        (written, _, _), (values,) = self._swept[name].partition("="), read_sweep(self._swept[name]).values()
+        drafts = (each.partition("=") for each in axes_in(self.store.sweep))
+        typed = next((text for left, _, text in drafts if left == written), "").split(":")
         first, last = typed[:2] if len(typed) == 3 else (f"{values[0]:.10g}", f"{values[-1]:.10g}")
         return {"from": first.strip(), "to": last.strip(), "count": str(len(values) if len(values) > 1 else COUNTS[0])}
 
@@ -128,7 +132,7 @@ class Numbers(View):
         """A second number makes a grid, and a third takes the second's place."""
         model, swept = self._model, self._swept
         if one_of(name, model.numbers) in swept:
-            self.store.point = getattr(self.store, POINTS[name == next(iter(swept))])
+            self.store.point = getattr(self.store, POINTS[1 if name == next(iter(swept)) else 0])
             self.store.sweep = "".join(text for each, text in swept.items() if each != name)
             return
         (low, high), kept = sweep_range(model.system, name, model.numbers[name]), list(swept.values())[:1]
@@ -147,53 +151,59 @@ class Numbers(View):
         added, name = self._added, one_of(name, self._model.numbers)
         self.store.derivative = adding([each for each in added if each != name] if name in added else [*added, name])
 
+    def _sweep_row(self, name: str, label: str, toggles: Markup) -> Markup:
+        ends = self._ends(name)
+        first = _field("sweep_end", f"from {name}", f"First {label} of the sweep", ends["from"])
+        last = _field("sweep_end", f"to {name}", f"Last {label} of the sweep", ends["to"])
+        return _row(name, label, div(first, "to", last, classes="ends"), toggles)
+
+    def _slider_row(self, name: str, label: str, value: float, toggles: Markup) -> Markup:
+        if name not in self._spans:
+            is_count = name in self._model.whole_numbers
+            self._spans[name] = count_span(value) if is_count else slider_span(self._model.system, name, value)
+        if name in self.controller.fitting.moving:
+            self._spans[name] = with_room_for(self._spans[name], value)
+        beside = join(_field("number", name, f"Value of {label}", f"{value:.10g}"), toggles)
+        row = slider("slide", name, label, value, self._spans[name], beside=beside)
+        if self.refusal and self.refusal.setting == name:
+            return join(row, mistake(str(self.refusal), role="alert", data_key="refusal"))
+        return row
+
+    def _rows(self, numbers: dict[str, float], labels: dict[str, str]) -> Iterator[Markup]:
+        """A number that follows from others comes last."""
+        model, swept, added, choices = self._model, self._swept, self._added, self.controller.fitting.choices
+        derived = {name for name, value in model.system.numbers.items() if model.system.graph.inputs([value], op.NAMED)}
+        without_toggles = {*model.whole_numbers, *_shared(model)}
+        for name, value in sorted(numbers.items(), key=lambda each: each[0] in derived)[:_MOST]:
+            label = labels[name]
+            toggles = self.fit.box(name, label, name in choices and name not in derived)
+            if name not in without_toggles:
+                sweep = _toggle(_CURVE, "sweep", name, f"Sweep {label}", name in swept)
+                derivative = _toggle("∂", "differentiate", name, f"Add the derivative in {label}", name in added)
+                toggles = join(sweep, derivative, toggles)
+            if name in swept:
+                yield self._sweep_row(name, label, toggles)
+            elif name in derived:
+                follows = div("from its formula", tag("output", number(value, ".5g")), classes="ends derived")
+                yield _row(name, label, follows, toggles)
+            else:
+                yield self._slider_row(name, label, value, toggles)
+
     def render(self) -> Markup:
         if not self.store.job.problem.model:
             return Markup()
-        model, swept, added, rows = self._model, self._swept, self._added, []
-        fitting, choices = self.controller.fitting, self.controller.fitting.choices
+        model, fitting = self._model, self.controller.fitting
         is_fitted = fitting.is_running or fitting.latest is not None
         if self.store.model != self._slid and not is_fitted:  # a span must hold still while its slider moves
             self._spans = {}
-        system = model.system  # a number that follows from others comes last
-        derived = {name for name, value in system.numbers.items() if system.graph.inputs([value], op.NAMED)}
-        labels = {name: f"{_label(state)}(0)" for name, state in model.outline.starts.items()}
-        shared = _shared(model)
-        labels |= {name: _label(name.rpartition("_")[0]) + "ᵢ" + "(0)" * name.endswith(")") for name in shared}
-        numbers = model.written_numbers | shared | fitting.moving
-        for name, value in sorted(numbers.items(), key=lambda each: each[0] in derived)[:_MOST]:
-            label, is_count = labels.get(name) or _label(name), name in model.whole_numbers
-            toggles = join(
-                _toggle(_CURVE, "sweep", name, f"Sweep {label}", name in swept),
-                _toggle("∂", "differentiate", name, f"Add the derivative in {label}", name in added),
-            )
-            toggles = Markup() if is_count or name in shared else toggles
-            toggles = join(toggles, self.fit.box(name, label, name in choices and name not in derived))
-            if name in swept:
-                ends = self._ends(name)
-                first = _field("sweep_end", f"from {name}", f"First {label} of the sweep", ends["from"])
-                last = _field("sweep_end", f"to {name}", f"Last {label} of the sweep", ends["to"])
-                rows.append(_row(name, label, div(first, "to", last, classes="ends"), toggles))
-                continue
-            if name in derived:
-                follows = div("from its formula", tag("output", number(value, ".5g")), classes="ends derived")
-                rows.append(_row(name, label, follows, toggles))
-                continue
-            if name not in self._spans:
-                self._spans[name] = count_span(value) if is_count else slider_span(model.system, name, value)
-            if name in fitting.moving:
-                self._spans[name] = with_room_for(self._spans[name], value)
-            beside = join(_field("number", name, f"Value of {label}", f"{value:.10g}"), toggles)
-            rows.append(slider("slide", name, label, value, self._spans[name], beside=beside))
-            if self.refusal and self.refusal.setting == name:
-                rows.append(mistake(str(self.refusal), role="alert", data_key="refusal"))
-        more = len(numbers) - _MOST
+        numbers = model.written_numbers | _shared(model) | fitting.moving
+        labels, more = _labels(model, [*numbers, *fitting.free]), len(numbers) - _MOST
         return div(
-            self.fit.render({name: labels.get(name) or _label(name) for name in fitting.free}),
-            div("Beside a number, ", _CURVE, " sweeps it and ∂ adds the derivative in it.", classes="guide"),
-            *rows,
+            self.fit.render(labels),
+            guide("Beside a number, ", _CURVE, " sweeps it and ∂ adds the derivative in it."),
+            *self._rows(numbers, labels),
             *(table_row(each, _label(each.name)) for each in tables_in(model.outline.source.text)[:_MOST]),
-            div(f"The other {more:,} numbers can be changed in the model's text.", classes="guide") if more > 0 else "",
+            guide(f"The other {more:,} numbers can be changed in the model's text.") if more > 0 else "",
             classes="numbers with-data" if fitting.shown else "numbers",
             data_key="numbers",
         )

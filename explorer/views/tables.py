@@ -3,9 +3,9 @@
 import numpy as np
 
 from engine.settings.tabulated import Tabulated
-from explorer.markup import Markup, div, tag
+from explorer.markup import Markup, div, guide, local_button, stretched_svg, tag
 from explorer.style import BLUE
-from explorer.wording import number
+from explorer.wording import extremes, number
 
 _WIDTH, _HEIGHT = 100, 30
 _MOST_ROWS, _MOST_POINTS = 5, 200  # that are drawn
@@ -30,17 +30,15 @@ def _lines(table: Tabulated) -> list[Markup]:
 
 
 def table_row(table: Tabulated, label: str) -> Markup:
-    low, high = (number(each, ".3g") for each in (table.values.min(), table.values.max()))
+    low, high = extremes(table.values)
     size = " × ".join(f"{len(axis):,}" for axis in table.axes)
-    ends = " to ".join(number(each, ".3g") for each in table.axes[-1][[0, -1]])
-    picture = tag(
-        "svg", *_lines(table), viewBox=f"0 0 {_WIDTH} {_HEIGHT}", preserveAspectRatio="none", aria_hidden="true"
-    )
+    ends = " to ".join(map(number, table.axes[-1][[0, -1]]))
+    picture = stretched_svg(f"0 0 {_WIDTH} {_HEIGHT}", *_lines(table))
     words = f"{label}: {size} points, from {ends}. Drop a CSV file here, or click to choose one."
     return div(
         tag("label", label),
-        tag("button", picture, type="button", classes="quiet", data_local="choose", title=words, aria_label=words),
-        div(div(low if low == high else f"{low} to {high}"), div(f"{size} points"), classes="guide"),
+        local_button(picture, "choose", title=words, aria_label=words),
+        guide(div(low if low == high else f"{low} to {high}"), div(f"{size} points")),
         classes="slider table",
         data_key=f"table-{table.name}",
         data_table=table.name,

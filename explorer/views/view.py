@@ -4,15 +4,35 @@ import time
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
+import panel as pn
+
 from engine.settings.job import Job
 from explorer.markup import Markup, div
 from explorer.plots.card import Card
 from explorer.state.controller import Controller
 from explorer.state.pace import Pace
-from explorer.views.embedded import Embedded
 
 P = TypeVar("P", bound=Card)
 _CHART_SHARE, _LONGEST_WAIT = 0.1, 4  # of the server's time that changing charts may take, and seconds
+
+
+class Embedded:
+    """Any Panel component, in a box of a tab. docs/architecture.md gives the recipe.
+
+    The component becomes a root of the visitor's document, and the browser moves it into the box.
+    """
+
+    def __init__(self, component: Any) -> None:
+        self._column = pn.Column(component, sizing_mode="stretch_width")
+        self._identity = ""
+
+    def attach(self, document: Any) -> None:
+        if not self._identity:
+            document.add_root(root := self._column.get_root(document))
+            self._identity = root.id
+
+    def render(self) -> Markup:
+        return div(data_component=self._identity, data_key=self._identity) if self._identity else Markup()
 
 
 class View:
@@ -58,11 +78,8 @@ class Tab(View):
         return min(unbuilt[int(may_build) :], default=len(wanted)) if Pace.shared() else len(wanted)
 
     def cards(self, classes: str = "", plots: Iterable[Card] | None = None) -> Markup:
-        return div(
-            *(plot.card() for plot in (self.plots if plots is None else plots)),
-            classes=f"plots {classes}",
-            data_key="plots",
-        )
+        shown = self.plots if plots is None else plots
+        return div(*(plot.card() for plot in shown), classes=f"plots {classes}", data_key="plots")
 
     def is_new(self, *subjects: object) -> bool:
         """Whether any of these immutable things has been replaced since the last call."""

@@ -1,16 +1,16 @@
 """How it works. The server sends the words and the numbers once, and assets/walkthrough animates them."""
 
 import json
+from typing import Any
 
 from engine import SwitchError
 from engine.settings.job import Job
 from engine.settings.presets import ASSETS
 from engine.teaching.story import Story
-from explorer.markup import Markup, div, join, mathematics, tag
+from explorer.markup import Markup, button, div, join, mathematics, tag
 from explorer.state.actions import one_of
 from explorer.state.controller import Controller
 from explorer.state.place import SCENES
-from explorer.views.controls import button
 from explorer.views.formulas import problem_lines
 from explorer.views.view import Tab
 from explorer.wording import words
@@ -19,14 +19,16 @@ _SCRIPTS = ("sketch", "scenes", "player")  # which make one module, in this orde
 _WAITING = (
     "The engine is running a few particles for this walk-through. Its first start compiles it, for up to a minute."
 )
+_AGAIN = button("Other particles", "other_particles", help_text="Tell the same story on another seed.")
+_STAND_IN = "This is the paper's case 2. Your own problem does not suit the walk-through, because {}. "
 _SOURCE = (
     "Every number comes from the real engine, with $\\kappa = <<kappa>>$, $\\theta = <<theta>>$ and seed <<seed>>. The "
     "single examples were picked for being easy to see."
 )
 
 
-def _local(label: object, action: str, help_text: str, **attributes: object) -> Markup:
-    return tag("button", label, type="button", data_walk=action, title=help_text, **attributes)  # type: ignore[arg-type]
+def _local(label: object, action: str, help_text: str, **attributes: Any) -> Markup:
+    return tag("button", label, type="button", data_walk=action, title=help_text, **attributes)
 
 
 def _scene(number: int, story: Story) -> Markup:
@@ -56,11 +58,9 @@ class Walkthrough(Tab):
     def refresh(self) -> None:
         story, error = self.controller.story()
         if self.is_new(story, error):
-            self._error = error
-            again = button("Other particles", "other_particles", help_text="Tell the same story on another seed.")
-            self._html = (
-                join(tag("p", str(error)), again) if error else self._theatre(story, again) if story else Markup()
-            )
+            self._error, self._html = error, self._player(story) if story else Markup()
+            if error:
+                self._html = join(tag("p", str(error)), _AGAIN)
 
     def told(self) -> bool:
         """Whether the particles have run."""
@@ -68,24 +68,20 @@ class Walkthrough(Tab):
             raise self._error
         return bool(self._html)
 
-    def _theatre(self, story: Story, again: Markup) -> Markup:
+    def _player(self, story: Story) -> Markup:
         numbers = range(1, len(SCENES) + 1)
+        scenes = (_local(n, f"scene {n - 1}", f"Go to “{SCENES[n - 1]['title']}”.") for n in numbers)
         bar = div(
             _local("Back", "back", "Go back one idea. The left arrow key does this too."),
             _local("Pause", "play", "Play or pause. The space bar does this too.", classes="primary"),
             _local("Next", "next", "Go on to the next idea. The right arrow key does this too."),
-            div(
-                *(_local(n, f"scene {n - 1}", f"Go to “{SCENES[n - 1]['title']}”.") for n in numbers),
-                classes="segments",
-            ),
-            again,
+            div(*scenes, classes="segments"),
+            _AGAIN,
             classes="bar",
         )
-        whose = (
-            f"This is the paper's case 2. Your own problem does not suit the walk-through, because {story.why_not}. "
-            if story.why_not
-            else "This is the problem that you chose. "
-        )
+        whose = "This is the problem that you chose. "
+        if story.why_not:
+            whose = _STAND_IN.format(story.why_not)
         stated = div(*map(mathematics, problem_lines(story.problem)), classes="stated")
         return div(
             bar,
