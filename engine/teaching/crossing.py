@@ -36,11 +36,8 @@ def unseen_crossings(model: str, counts: tuple[int, ...]) -> dict[int, Crossing]
         unseen = paying[(paying[:, ::stride] > barrier).all(axis=1)]
         path = unseen[unseen.min(axis=1).argmin()]
         step = path.argmin() // stride
-        shown = (
-            slice(None)
-            if steps < 2 * _AROUND
-            else slice(max(step - _AROUND, 0) * stride, (step + 1 + _AROUND) * stride + 1)
-        )
+        around = slice(max(step - _AROUND, 0) * stride, (step + 1 + _AROUND) * stride + 1)
+        shown = slice(None) if steps < 2 * _AROUND else around
         times = fine.times[shown]
         found[steps] = Crossing(times, path[shown].copy(), np.arange(0, len(times), stride), barrier, strike, path[-1])
     return found

@@ -1,7 +1,7 @@
 """Single particles of the paper's method in one dimension, read from the record that its kernel keeps."""
 
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -82,15 +82,13 @@ def _clarity(particle: Particle) -> float:
     return min(features)
 
 
-def lone_particles(
-    problem: Problem, method: Method, seed: int
-) -> tuple[Particle | None, list[dict[str, list[float] | float]]]:
+def lone_particles(problem: Problem, method: Method, seed: int) -> tuple[Particle | None, list[dict[str, Any]]]:
     """The particle that is easiest to follow, if any is, and the first few of all as they come."""
     moves, scores = record_blocks(particles_of(method, 1).samplers(question_of(problem))[0], seed, range(_RECORDED))
     paths = np.split(np.arange(len(moves.ends)), np.flatnonzero(moves.ends) + 1)[:-1]
     scored = list(zip(paths, scores.tolist(), strict=False))  # the record may fill up first
     twice = [_particle(problem, method, moves, lines, score) for lines, score in scored if len(lines) == 3]
-    crowd: list[dict[str, list[float] | float]] = [
+    crowd = [
         {
             "t": [*moves.start_time[lines].tolist(), problem.horizon],
             "x": [*moves.start[lines, 0].tolist(), float(moves.end[lines[-1], 0])],
@@ -107,10 +105,8 @@ def _fates(problem: Problem, method: Method, moves: RecordedSteps) -> list[Fate]
     if not after.any():
         return []
     t, tau, weight = moves.start_time[at], moves.delta[at], moves.weight[at]
-    (b, sigma), (new_b, new_sigma) = (
-        frozen_at(problem, t, moves.start[at, 0]),
-        frozen_at(problem, t + tau, moves.end[at, 0]),
-    )
+    b, sigma = frozen_at(problem, t, moves.start[at, 0])
+    new_b, new_sigma = frozen_at(problem, t + tau, moves.end[at, 0])
     jumps = np.sqrt(tau + (new_b - b) ** 2 + (new_sigma**2 - sigma**2) ** 2)
     importance = np.abs(weight) * waiting_density(tau, method.kappa, method.theta) * tau ** (1 - method.kappa) * jumps
     # Copies are expected in proportion to importance. One copy's weight, as the kernel divided it, gives the factor.

@@ -88,18 +88,12 @@ def _tell(problem: Problem, method: Method, seed: int, checked: bool) -> Story:
     fates = resampled_particles(problem, method, seed)
     _require(particle and fates, "none of its particles shows every part of the method")
     assert particle
-    tau = problem.horizon * np.linspace(0.07, 1, 80) ** 2
-    short = problem.horizon * np.geomspace(1e-3, 1, 60)
     (blocks, estimates, errors), about_run = run.series.history(), _about_run(run)
     drawing: dict[str, Any] = _sample_paths(problem, seed) | {
         "horizon": problem.horizon,
         "truth": truth.value,
         "eulers": [{"steps": each.steps, "mean": each.estimate, "margin": 2 * each.std_error} for each in eulers],
-        "density": {"tau": tau.tolist(), "f": waiting_density(tau, method.kappa, method.theta).tolist()},
-        "factors": {
-            "tau": short.tolist(),
-            "laws": [{"kappa": k, "factor": step_factor(short, k, method.theta).tolist()} for k in (1.0, method.kappa)],
-        },
+        **_waiting_law(problem.horizon, method.kappa, method.theta),
         "particle": particle._asdict() | {"strides": [stride._asdict() for stride in particle.strides]},
         "crowd": crowd,
         "unswitched": about_run["unswitched"],
@@ -123,6 +117,16 @@ def _tell(problem: Problem, method: Method, seed: int, checked: bool) -> Story:
     return Story(problem, drawing, figures | about_run | _about_particle(particle) | _about_fates(fates))
 
 
+def _waiting_law(horizon: float, kappa: float, theta: float) -> dict[str, Any]:
+    """Its density, and what a step does to a weight under it and under the exponential law."""
+    tau, short = horizon * np.linspace(0.07, 1, 80) ** 2, horizon * np.geomspace(1e-3, 1, 60)
+    laws = [{"kappa": each, "factor": step_factor(short, each, theta).tolist()} for each in (1.0, kappa)]
+    return {
+        "density": {"tau": tau.tolist(), "f": waiting_density(tau, kappa, theta).tolist()},
+        "factors": {"tau": short.tolist(), "laws": laws},
+    }
+
+
 @np.errstate(all="ignore")
 def _sample_paths(problem: Problem, seed: int) -> dict[str, Any]:
     """Fine paths, and for one of them Euler's few steps on the same noise."""
@@ -139,16 +143,9 @@ def _sample_paths(problem: Problem, seed: int) -> dict[str, Any]:
 
     fine, (coarse, b, sigma) = stepped(_FINE_STEPS)[0], stepped(_EULER_STEPS[0])
     clearest = int(np.abs(fine[:, -1] - coarse[:, -1]).argmax())
-    return {
-        "paths": fine.tolist(),
-        "payoffs": payoff_at(equation, fine[None, :, -1]).tolist(),
-        "frozen": {
-            "path": clearest,
-            "x": coarse[clearest].tolist(),
-            "b": b[clearest].tolist(),
-            "sigma": sigma[clearest].tolist(),
-        },
-    }
+    euler = {name: each[clearest].tolist() for name, each in (("x", coarse), ("b", b), ("sigma", sigma))}
+    payoffs = payoff_at(equation, fine[None, :, -1])
+    return {"paths": fine.tolist(), "payoffs": payoffs.tolist(), "frozen": {"path": clearest} | euler}
 
 
 def _about_run(run: Snapshot) -> dict[str, float | str]:
@@ -162,13 +159,12 @@ def _about_run(run: Snapshot) -> dict[str, float | str]:
 
 
 def _about_particle(particle: Particle) -> dict[str, float]:
-    first, second, _ = particle.strides
+    (first, second, last), (end, twin, switch) = particle.strides, particle.payoffs
     numbered = {
         f"{name}{k}": value for k, each in enumerate(particle.strides, 1) for name, value in each._asdict().items()
     }
-    payoffs = dict(zip(("g_end", "g_twin", "g_switch"), particle.payoffs, strict=True))
+    payoffs = {"g_end": end, "g_twin": twin, "g_switch": switch}
     jumps = {"db": second.b - first.b, "da": second.sigma**2 - first.sigma**2}
-    last, (end, twin, switch) = particle.strides[-1], particle.payoffs
     plus, minus = last.v + last.m, last.v - last.m
     halves = {"plus": plus, "minus": minus, "own": (end - switch) * plus, "mirrored": (twin - switch) * minus}
     return numbered | payoffs | jumps | halves | {"score": particle.score}

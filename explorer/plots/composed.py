@@ -35,9 +35,6 @@ class Chart(Card):
     def layers(self) -> dict[str, Any]:
         raise NotImplementedError
 
-    def finish(self) -> None:
-        """Any last touch to the Bokeh figure."""
-
     def show(self, subject: Any) -> None:
         self.data = {}
         self.draw(subject)
@@ -61,7 +58,6 @@ class Chart(Card):
         for span, (start, end) in ((self.figure.x_range, self.across), (self.figure.y_range, self.up)):
             span.update(start=start, end=end, reset_start=start, reset_end=end)
         dress(self.figure, self.scale)
-        self.finish()
 
     def _render(self, overlay: Any, names: list[str]) -> None:
         self._pipe = Pipe(data=overlay)

@@ -31,7 +31,7 @@ class SwitchSums(Lines):
     x_label, y_label = "most switches counted", "estimate"
     shows_true_value = True
 
-    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun) -> Trace:
         return _dotted_line(np.arange(_SUMMED + 1), sums_by_switches(entry.run, _SUMMED))
 
     def read(self, lineup: Lineup) -> str:
@@ -46,14 +46,14 @@ class StepFactor(Lines):
     )
     x_label, y_label, log_axes = "length of the step, τ", "factor on the weight", "xy"
 
-    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun) -> Trace:
         law = entry.run.switch_law
         assert law
         tau = law.horizon * np.geomspace(_SHORTEST, 1, 30)
         return Trace((tau, step_factor(tau, law.kappa, law.theta)))
 
     def read(self, lineup: Lineup) -> str:
-        factors = [number(self.trace(entry, lineup).line[1][0], ".2g") for entry in lineup.entries]
+        factors = [number(self.trace(entry).line[1][0], ".2g") for entry in lineup.entries]
         return f"The shortest step shown multiplies a weight by {lineup.each(factors)}."
 
 
@@ -62,7 +62,7 @@ class SwitchCounts(Lines):
     guide = sentence("The dots show the share of the paths that made $N_T$ switches, and the lines are the exact law.")
     x_label, y_label = "switches that a path makes", "share of the paths"
 
-    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun) -> Trace:
         switches, law = entry.run.switches, entry.run.switch_law
         assert switches and law
         counts = np.arange(np.flatnonzero(switches.shares > 0.002)[-1] + 1)
@@ -80,12 +80,12 @@ class EffectiveSizes(Lines):
     )
     x_label, y_label, log_axes = "switch", "effective size", "y"
 
-    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun) -> Trace:
         sizes = entry.run.weights.effective_size[:_SWITCHES] if entry.run.weights else np.empty(0)
         return _dotted_line(np.arange(1, len(sizes) + 1), positive(sizes))
 
     def read(self, lineup: Lineup) -> str:
-        last = [number(np.append(np.nan, self.trace(entry, lineup).dots[1])[-1], ".2g") for entry in lineup.entries]
+        last = [number(np.append(np.nan, self.trace(entry).dots[1])[-1], ".2g") for entry in lineup.entries]
         return f"At the last switch shown, the effective size is {lineup.each(last)}."
 
 
@@ -96,13 +96,13 @@ class LevelPaths(Lines):
     )
     x_label, y_label, log_axes = "time steps of a path", "number of paths", "xy"
 
-    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun) -> Trace:
         if levels := entry.run.levels:
             return _dotted_line(levels.steps.astype(float), levels.paths)
         return Trace(dots=(np.array([entry.run.steps], float), np.array([entry.run.paths], float)))
 
     def read(self, lineup: Lineup) -> str:
-        finest = [f"{self.trace(entry, lineup).dots[0][-1]:,.0f}" for entry in lineup.entries]
+        finest = [f"{self.trace(entry).dots[0][-1]:,.0f}" for entry in lineup.entries]
         return f"The most steps that any path has taken are {lineup.each(finest)}."
 
 
@@ -118,7 +118,7 @@ class CrossingPlot(Lines):
         self._crossing = crossings_of(stepped.runs)[stepped.run.steps or 0]
         super().draw(lineup._replace(entries=[free._replace(name="the path", thin=True), stepped]))
 
-    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun) -> Trace:
         times, path, seen, *_ = self._crossing
         return Trace((times[seen], path[seen]), (times[seen], path[seen])) if entry.run.steps else Trace((times, path))
 
@@ -143,10 +143,11 @@ class StepBias(Lines):
     def draw(self, lineup: Lineup) -> None:
         stepped, free = lineup.entries
         runs = tuple(sorted(stepped.runs, key=lambda run: run.steps or 0))
+        self._steps = np.array([run.steps for run in runs], float)
         super().draw(lineup._replace(entries=[stepped._replace(name=stepped.run.method.title(), runs=runs), free]))
 
-    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
-        steps = np.array([run.steps for run in lineup.entries[0].runs], float)
+    def trace(self, entry: NamedRun) -> Trace:
+        steps = self._steps
         estimates, errors = np.resize([(run.estimate, run.std_error) for run in entry.runs], (len(steps), 2)).T
         band = steps, estimates - Z95 * errors, estimates + Z95 * errors
         return Trace((steps, estimates), (steps, estimates) if entry.run.steps else (), band)
@@ -167,7 +168,7 @@ class SameNoise(Lines):
         self._lines = orders.lines
         super().draw(Lineup([NamedRun("true", GREY, (), thin=True), *_SCHEMES], None))
 
-    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun) -> Trace:
         line = self._lines[entry.name.lower()]
         return Trace(line, line if len(line[0]) < 20 else ())
 
@@ -184,7 +185,7 @@ class _Errors(Lines):
         self._orders: SchemeErrors = orders
         super().draw(Lineup(_SCHEMES, None))
 
-    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun) -> Trace:
         means, errors = getattr(self._orders.errors[entry.name.lower()], self.kind)
         steps, sizes = self._orders.measured.astype(float), positive(np.abs(means))
         return _dotted_line(steps, sizes)._replace(band=(steps, positive(sizes - Z95 * errors), sizes + Z95 * errors))

@@ -125,7 +125,7 @@ class Lines(Chart):
         self._traces: list[tuple[NamedRun, Trace]] = []
         self._rule: tuple[str, Any, Any] | None = None
 
-    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun) -> Trace:
         raise NotImplementedError
 
     def rule(self, lineup: Lineup, across: np.ndarray) -> tuple[str, Any, Any] | None:
@@ -137,7 +137,7 @@ class Lines(Chart):
         raise NotImplementedError
 
     def draw(self, lineup: Lineup) -> None:
-        self._traces = [(entry, self.trace(entry, lineup)) for entry in lineup.entries]
+        self._traces = [(entry, self.trace(entry)) for entry in lineup.entries]
         xs, ys = [_NOTHING], [_NOTHING]
         for entry, trace in self._traces:
             for part, drawn in (("line", trace.line), ("dots", trace.dots), ("band", trace.band)):

@@ -20,7 +20,7 @@ class Convergences(Lines):
     x_label, y_label, log_axes = "number of paths", "estimate", "x"
     shows_true_value = True
 
-    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun) -> Trace:
         band = band_of(entry.run)
         return Trace((band.paths, band.estimate), band=(band.paths, band.low, band.high), view=band.view)
 
@@ -48,7 +48,7 @@ class Slopes(Lines):
     )
     x_label, y_label, log_axes = "paths in one run", "standard deviation", "xy"
 
-    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun) -> Trace:
         fit = entry.run.slope_fit
         return Trace((fit.paths, fit.fitted) if fit.value is not None else (), (fit.paths, positive(fit.deviations)))
 
@@ -71,7 +71,7 @@ class Tails(Lines):
     )
     x_label, y_label, log_axes = "distance of a block from the mean", "share of blocks further out", "xy"
 
-    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun) -> Trace:
         if (tail := entry.run.tail) is None:
             return Trace()
         shown = -np.unique(np.geomspace(1, len(tail.shares), 40).astype(int))
@@ -92,7 +92,7 @@ class Race(Lines):
     )
     x_label, y_label, log_axes = "computing time, in seconds of one core", "error", "xy"
 
-    def trace(self, entry: NamedRun, lineup: Lineup) -> Trace:
+    def trace(self, entry: NamedRun) -> Trace:
         seconds, errors = error_against_time(entry.runs)
         return Trace((seconds, positive(errors)), (seconds[-1:], positive(errors[-1:])))
 

@@ -55,7 +55,7 @@ def _about_ranking(rows: list[Candidate]) -> str:
 class _Clickable(Chart):
     def __init__(self, apply: Callable[[Method], None]) -> None:
         super().__init__()
-        self._apply, self._listening = apply, False
+        self._apply = apply
 
     def method_at(self, x: float, y: float) -> Method | None:
         raise NotImplementedError
@@ -64,13 +64,12 @@ class _Clickable(Chart):
         if method := self.method_at(event.x, event.y):
             self._apply(method)
 
-    def finish(self) -> None:
-        if not self._listening:
-            self._listening = True
-            self.figure.on_event("tap", self._clicked)
-            # Every part of it takes clicks, so the one tool that is left stands beside it.
-            saving = [tool for tool in self.figure.tools if isinstance(tool, SaveTool)]
-            self.figure.update(tools=saving, toolbar_inner=False, toolbar_location="right")
+    def _render(self, overlay: Any, names: list[str]) -> None:
+        super()._render(overlay, names)
+        self.figure.on_event("tap", self._clicked)
+        # Every part of it takes clicks, so the one tool that is left stands beside it.
+        saving = [tool for tool in self.figure.tools if isinstance(tool, SaveTool)]
+        self.figure.update(tools=saving, toolbar_inner=False, toolbar_location="right")
 
 
 class Ranking(_Clickable):
@@ -108,8 +107,8 @@ class Ranking(_Clickable):
             "verdicts": self.labels(verdicts, 12, text_align="left"),
         }
 
-    def finish(self) -> None:
-        super().finish()
+    def _update(self) -> None:
+        super()._update()
         self.figure.ygrid.visible = False
 
 
@@ -146,8 +145,8 @@ class _Map(_Clickable):
             "labels": self.labels(texts, 12),
         }
 
-    def finish(self) -> None:
-        super().finish()
+    def _update(self) -> None:
+        super()._update()
         for axis, names in ((self.figure.below[0], self._kappas), (self.figure.left[0], self._thetas)):
             if (wanted := dict(enumerate(names))) != axis.major_label_overrides:
                 axis.update(ticker=FixedTicker(ticks=list(wanted)), major_label_overrides=wanted)

@@ -30,12 +30,13 @@ class ShownData(NamedTuple):
 def _sweep_over(observations: Observations) -> str:
     """Through the data's own values, if they are few. The number that has the most of them goes along the curve."""
     values = {name: np.unique(column).tolist() for name, column in observations.varying.items()}
-    along, *others = sorted(values, key=lambda name: -len(values[name])) or [""]
-    axes = {}
-    for name in filter(None, [along, *(each for each in others[:1] if len(values[each]) <= _MOST_CURVES)]):
+    names, axes = sorted(values, key=lambda name: -len(values[name]))[:2], []
+    for name in names:
         texts = [repr(each).removesuffix(".0") for each in values[name]]
-        axes[name] = ",".join(texts) if len(texts) <= _MOST_POINTS else f"{texts[0]}:{texts[-1]}:{_MOST_POINTS}"
-    return "; ".join(f"{as_written(name)}={text}" for name, text in axes.items())
+        if name == names[0] or len(texts) <= _MOST_CURVES:
+            text = ",".join(texts) if len(texts) <= _MOST_POINTS else f"{texts[0]}:{texts[-1]}:{_MOST_POINTS}"
+            axes.append(f"{as_written(name)}={text}")
+    return "; ".join(axes)
 
 
 def _fits(problem: Problem, columns: Columns, free: list[str], own: Budget) -> Generator[Fit, None, None]:

@@ -136,13 +136,14 @@ class Compare(Tab):
         self.controller.worker.forget("contest")
         if store.view == PINS:
             return
-        self.plots, start = [], self.controller.start_side_task
+        self.plots, seconds, seed = [], SECONDS_EACH[store.view], budget.seed or 0
         if store.view == BIAS:  # it begins by itself, so it must not pause the live run
-            start, methods = self.controller.worker.start, against_euler(problem, method)  # type: ignore[assignment]
+            methods = against_euler(problem, method)
             self._aside = _standing_in(methods[0], method)
+            self.controller.worker.start("contest", contest(problem, methods, seconds, seed))
         else:
             methods = papers_methods(problem.horizon) if store.view == PAPER else racers(problem)
-        start("contest", contest(problem, methods, SECONDS_EACH[store.view], budget.seed or 0))
+            self.controller.start_side_task("contest", contest(problem, methods, seconds, seed))
 
     def _lineup(self, groups: dict[int, tuple[Snapshot, ...]]) -> tuple[Lineup, list[Problem]]:
         last = [runs[-1] for runs in groups.values()]

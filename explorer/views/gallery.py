@@ -34,7 +34,7 @@ from explorer.views.view import View
 _WIDTH, _HEIGHT = 300, 76
 _FEW, _MANY = Detail(drawn=8, times=128, work=0), Detail(drawn=1, times=64, work=2.5e5)
 _CURVES = {"drift": ("drift", GREEN), "sigma": ("σ", BLUE), "payoff": ("payoff", ORANGE)}
-SPECS = read_asset("gallery.toml")
+_SPECS = read_asset("gallery.toml")
 Spec = dict[str, Any]
 _MOST_EQUATIONS = 3
 _cards: dict[str, Markup] = {}  # for all visitors
@@ -114,16 +114,18 @@ def _law(problem: Problem, spec: Spec) -> list[Shape]:
 
 def _curves(problem: Problem, spec: Spec) -> list[Shape]:
     """With every coordinate at x."""
-    equation, x = equation_of(problem), np.linspace(*spec["span"], 241)  # type: ignore[call-overload]
+    equation, x = equation_of(problem), np.linspace(spec["span"][0], spec["span"][1], 241)
     drift, sigma = coefficients_at(equation, 0.0, points := np.tile(x, (len(equation.x0), 1)))
-    values = {"drift": drift[0], "sigma": sigma[0], "payoff": "payoff" in spec["of"] and payoff_at(equation, points)}
+    values = {"drift": drift[0], "sigma": sigma[0]}
+    if "payoff" in spec["of"]:
+        values["payoff"] = payoff_at(equation, points)
     frame = [Shape(x[:2], spec["heights"], "none")] if "heights" in spec else []
     return [*frame, *(Shape(x, values[name], _CURVES[name][1], "bold") for name in spec["of"])]
 
 
 def _tangent(problem: Problem, spec: Spec) -> list[Shape]:
     """Of the first output, from a few paths that share their noise."""
-    x = np.linspace(*spec["span"], 9)  # type: ignore[call-overload]
+    x = np.linspace(spec["span"][0], spec["span"][1], 9)
     sketches = (portrait(problem.replace(parameters={spec["number"]: at}), detail=_FEW) for at in x.tolist())
     y = np.array([next(iter(each.payoffs.values())).mean() for each in sketches])
     tangent = Shape(x[[3, 7]], y[4] + (y[5] - y[3]) / 2 * np.array([-1, 3]), ORANGE, "bold")
@@ -137,7 +139,7 @@ _KINDS: dict[str, Callable[[Problem, Spec], list[Shape]]] = {
 
 def _thumbnail(name: str, problem: Problem) -> Markup:
     """As assets/gallery.toml asks for it. Bokeh would take seconds, so it is SVG."""
-    spec = SPECS.get(name, {"kind": "paths", "caption": "Paths of its first state"})
+    spec = _SPECS.get(name, {"kind": "paths", "caption": "Paths of its first state"})
     if "until" in spec:
         problem = problem.replace(parameters={"T": spec["until"]})
     shapes = _KINDS[spec["kind"]](problem, spec)
@@ -180,7 +182,6 @@ class Gallery(View):
     """It renders the dialog while it is open."""
 
     _open = False
-    _rendered = -1, Markup()
 
     def on_gallery(self, name: str, value: str) -> None:
         self._open = True
@@ -194,11 +195,9 @@ class Gallery(View):
         self.store.tab, self._open = "Model", False
 
     def render(self) -> Markup:
-        if self._open and self._rendered[0] != len(_cards):
-            self._rendered = len(_cards), self._render()
-        return self._rendered[1] if self._open else Markup()
+        if not self._open:
+            return Markup()
 
-    def _render(self) -> Markup:
         def card(title: str, name: str) -> Markup:
             content = join(div(title, classes="title"), _cards.get(name, ""))
             return button(content, "example", name, aria_label=title, data_key=name)

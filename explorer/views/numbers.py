@@ -1,8 +1,11 @@
-"""A row for each of a model's named numbers. Its slider and its field rewrite the model's text, and its two buttons
-sweep the number and add the derivative in it.
+"""A row for each of a model's named numbers and tables.
+
+A number's slider and its field rewrite the model's text, and its two buttons sweep it and add the derivative in it.
 """
 
 from collections.abc import Iterable, Iterator
+
+import numpy as np
 
 from engine import SettingError
 from engine.graph import program as op
@@ -13,23 +16,25 @@ from engine.language.model.outline import as_written, member_of
 from engine.settings.derivative import added_names, adding
 from engine.settings.problem import model_of, question_of
 from engine.settings.sweep import axes_in, read_sweep
-from engine.settings.tabulated import tables_in
-from explorer.markup import Markup, button, div, guide, join, tag
+from engine.settings.tabulated import Tabulated, tables_in
+from explorer.markup import Markup, button, div, guide, join, local_button, stretched_svg, tag
 from explorer.state.actions import StaleControlError, one_of, slid_to
 from explorer.state.controller import Controller
 from explorer.state.place import POINTS
 from explorer.state.ranges import COUNTS, SliderSpan, count_span, slider_span, sweep_range, with_room_for
+from explorer.style import BLUE
 from explorer.views.controls import mistake, reporting, slider
 from explorer.views.fitting import FitPanel
-from explorer.views.tables import table_row
 from explorer.views.view import View
-from explorer.wording import number
+from explorer.wording import extremes, number
 
 _MOST = 60
 _LETTERS = {name: letter for letter, name in GREEK.items()}
 _LOWERED = str.maketrans("-0123456789", "₋₀₁₂₃₄₅₆₇₈₉")
 _CURVE_PATH = tag("path", d="M1.5 1v11.5H13M4 10c4 0 3-7 8.5-7")
 _CURVE = tag("svg", _CURVE_PATH, viewBox="0 0 14 14", aria_hidden=True, classes="icon")
+_WIDTH, _HEIGHT = 100, 30  # of a table's picture
+_MOST_ROWS, _MOST_POINTS = 5, 200  # of a table, that are drawn
 
 
 def _label(name: str) -> str:
@@ -71,6 +76,41 @@ def _row(name: str, label: str, *content: Markup) -> Markup:
 
 def _toggle(face: str, act: str, name: str, words: str, on: bool) -> Markup:
     return button(face, act, name, words + ".", aria_label=words, aria_pressed=on, classes="toggle")
+
+
+def _few(count: int, most: int) -> np.ndarray:
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
+
+
+def _table_lines(table: Tabulated) -> list[Markup]:
+    """A surface has a line for each of some times, and the later ones are fainter."""
+    x, rows = table.axes[-1], np.atleast_2d(table.values)
+    kept, low, size = _few(len(x), _MOST_POINTS), rows.min(), np.ptp(rows)
+    across = (x[kept] - x[0]) / (np.ptp(x) or 1) * (0.88 if table.is_held else 1) * _WIDTH
+    lines = []
+    for k, row in enumerate(shown := rows[_few(len(rows), _MOST_ROWS)]):
+        up = (1 - (row[kept] - low) / size if size else np.full(len(kept), 0.5)) * _HEIGHT
+        move = "H{:.1f}V{:.1f}" if table.is_held else "L{:.1f},{:.1f}"
+        path = f"M0,{up[0]:.1f}" + "".join(map(move.format, across, up)) + f"H{_WIDTH}"
+        lines.append(tag("path", d=path, stroke=BLUE, opacity=round(1 - 0.7 * k / len(shown), 2)))
+    return lines
+
+
+def _table_row(table: Tabulated) -> Markup:
+    """A small picture. A file that is dropped on it, or chosen there, replaces the table."""
+    label, (low, high) = _label(table.name), extremes(table.values)
+    size = " × ".join(f"{len(axis):,}" for axis in table.axes)
+    ends = " to ".join(map(number, table.axes[-1][[0, -1]]))
+    picture = stretched_svg(f"0 0 {_WIDTH} {_HEIGHT}", *_table_lines(table))
+    words = f"{label}: {size} points, from {ends}. Drop a CSV file here, or click to choose one."
+    return div(
+        tag("label", label),
+        local_button(picture, "choose", title=words, aria_label=words),
+        guide(div(low if low == high else f"{low} to {high}"), div(f"{size} points")),
+        classes="slider table",
+        data_key=f"table-{table.name}",
+        data_table=table.name,
+    )
 
 
 class Numbers(View):
@@ -202,7 +242,7 @@ class Numbers(View):
             self.fit.render(labels),
             guide("Beside a number, ", _CURVE, " sweeps it and ∂ adds the derivative in it."),
             *self._rows(numbers, labels),
-            *(table_row(each, _label(each.name)) for each in tables_in(model.outline.source.text)[:_MOST]),
+            *map(_table_row, tables_in(model.outline.source.text)[:_MOST]),
             guide(f"The other {more:,} numbers can be changed in the model's text.") if more > 0 else "",
             classes="numbers with-data" if fitting.shown else "numbers",
             data_key="numbers",

@@ -73,9 +73,12 @@ class Tab(View):
 
     def in_turn(self, wanted: Sequence[tuple[type[Card], int]]) -> int:
         """How many of these kinds and copies this frame may show. Building several would hold up other visitors."""
+        if not Pace.shared():
+            return len(wanted)
         unbuilt = [place for place, each in enumerate(wanted) if each not in self._built]
-        may_build = Pace.may_build() and all(plot.figure.document for plot in self.plots)
-        return min(unbuilt[int(may_build) :], default=len(wanted)) if Pace.shared() else len(wanted)
+        if Pace.may_build() and all(plot.figure.document for plot in self.plots):
+            unbuilt = unbuilt[1:]
+        return min(unbuilt, default=len(wanted))
 
     def cards(self, classes: str = "", plots: Iterable[Card] | None = None) -> Markup:
         shown = self.plots if plots is None else plots

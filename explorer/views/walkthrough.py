@@ -9,7 +9,6 @@ from engine.settings.presets import ASSETS
 from engine.teaching.story import Story
 from explorer.markup import Markup, button, div, join, mathematics, tag
 from explorer.state.actions import one_of
-from explorer.state.controller import Controller
 from explorer.state.place import SCENES
 from explorer.views.formulas import problem_lines
 from explorer.views.view import Tab
@@ -40,11 +39,8 @@ def _scene(number: int, story: Story) -> Markup:
 class Walkthrough(Tab):
     follows_run, saved = False, "the walk-through"
     script = "\n".join((ASSETS / "walkthrough" / f"{name}.js").read_text(encoding="utf-8") for name in _SCRIPTS)
-
-    def __init__(self, controller: Controller) -> None:
-        super().__init__(controller)
-        self._html = Markup()
-        self._error: SwitchError | None = None
+    _html = Markup()
+    _error: SwitchError | None = None
 
     def on_scene(self, number: str, value: str) -> None:
         self.store.scene = one_of(number, range(1, len(SCENES) + 1))
