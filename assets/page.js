@@ -2,6 +2,7 @@
 // view.js and draft.js come before it in one module.
 const SILENCE = 7000 // milliseconds after which the server counts as lost
 const QUICK = 200 // milliseconds for a frame. A browser that takes longer rests between frames, to stay free for clicks.
+const SPARE = 50 // pixels that may stay empty under the headline, so that the editor need not move
 
 // Patching keeps the elements that are there, so focus, scrolling and plots survive a frame.
 function patch(parent, wanted) {
@@ -50,6 +51,14 @@ function dropOldZooms() {
     if (subject != subjects.get(view) && view.state.can_undo) view.reset()
     subjects.set(view, subject)
   }
+}
+
+// The editor stands under the headline, which therefore keeps its height until a new run has its verdict.
+function holdHeadline(height) {
+  const headline = find("#headline")
+  headline.style.removeProperty("--held")
+  const awaited = headline.querySelector(".facts:empty, .verdict.waiting")
+  if (awaited || height - headline.offsetHeight < SPARE) headline.style.setProperty("--held", `${height}px`)
 }
 
 function save({name, text}) {
@@ -211,12 +220,14 @@ export function render({model}) {
     if (!("frame" in message)) return
     acknowledge(message.frame)
     heard = message.heard ?? heard
+    const height = "headline" in message && find("#editor") && find("#headline").getBoundingClientRect().height
     for (const region of document.querySelectorAll("[data-region]")) {
       if (!(region.id in message)) continue
       const wanted = Object.assign(document.createElement("template"), {innerHTML: message[region.id]})
       markEnlarged(wanted.content)
       patch(region, wanted.content)
     }
+    if (height) holdHeadline(height)
     const dialog = find("#dialog"), wanted = dialog.hasChildNodes() && heard >= closedAt
     if (wanted != dialog.open) wanted ? dialog.showModal() : dialog.close()
     if (message.download) save(message.download)

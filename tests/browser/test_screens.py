@@ -1,5 +1,7 @@
 """Every tab at every size, judged by where things are."""
 
+from urllib.parse import quote
+
 from playwright.sync_api import expect
 
 from explorer.state.place import TABS
@@ -117,3 +119,22 @@ def test_an_enlarged_plot_goes_on_updating_and_presenting_makes_it_legible(visit
     wait_for(lambda: convergence(ticks) >= 1.5 * small[0] and convergence(line) >= 1.5 * small[1] > 0)
     visitor.press("Stop")
     settles(visitor)
+
+
+def test_the_editor_holds_still_from_one_run_to_the_next(visit):
+    def model(start):
+        return f"dX = -X dt + dW; X(0) = {start}; T = 1; a = E[X]; b = E[X^2]"
+
+    visitor = visit(f"tab=model&tolerance=0.01&seed=1&model={quote(model(1))}")
+    visitor.sees(".reference", "The true value, 0.36")
+    visitor.page.evaluate(
+        """() => {
+            const note = () => tops.add(Math.round(document.querySelector("#editor").getBoundingClientRect().top))
+            window.tops = new Set()
+            new MutationObserver(note).observe(document.querySelector("#headline"), {subtree: true, childList: true})
+            note()
+        }"""
+    )
+    visitor.editor.fill(model(2))
+    visitor.sees(".reference", "The true value, 0.73")
+    assert visitor.page.evaluate("tops.size") == 1
