@@ -74,6 +74,7 @@ def about_fit(fitting: Fitting) -> list[tuple[str, str]]:
     if not fit:
         return [(_ASIDE, f"To fit the model to {name}, open Controls, tick the free numbers and press Fit.")]
     numbers = ", ".join(f"{label} = {each.in_words}" for label, each in fit.parameters.items())
+    numbers = numbers.replace(" ± ", "\u00a0±\u00a0")  # a line must not end between a value and its error
     return [
         (_ASIDE, f"The fit to {name} is {verdict(fit.reliable)}: {numbers}."),
         *(("doubt" if each.objects else "note", f"About the fit: {each.message}") for each in fit.findings),
