@@ -96,6 +96,9 @@ def test_eulers_paths_are_seen_inside_and_it_owns_what_it_cannot_know():
     assert "unknown_bias" in [finding.code for finding in result.findings]
 
 
+DRIVEN = "dX = 0.3 dW; X(0) = 0, Y(0) = 0; "
+
+
 def test_the_reference_and_the_search_for_a_missing_mean_keep_to_the_domain():
     extinction = solved_reference(model("dX = sqrt(X) dW; X(0) = 0.7", "P[X <= 0]"))
     assert extinction is None or extinction.value == pytest.approx(math.exp(-1.4), abs=extinction.error)
@@ -108,6 +111,15 @@ def test_the_reference_and_the_search_for_a_missing_mean_keep_to_the_domain():
         ("dX = 1/X dt + dW; X(0) = 0.5", "E[1/X^3]", False),
         ("dX = 0.2 dt + sqrt(X) dW; X(0) = 0.5", "E[1/(X + 0.01)]", True),
         ("dX = 0.2 dt + sqrt(X) dW; X(0) = 0.5", "E[1/X]", False),
+        (DRIVEN + "dY = (exp(X^3) - Y) dt", "E[Y]", False),
+        (DRIVEN + "dY = exp(X^3) dN; N ~ Poisson(2)", "E[Y]", False),
+        (DRIVEN + "dY = dN; N ~ Poisson(exp(X^3))", "E[Y]", False),
+        (DRIVEN + "dY = dt; when t = 0.9: X = exp(X^3)", "E[X]", False),
+        (DRIVEN + "dY = exp(X^3) dt", "E[log(1 + Y)]", True),
+        (DRIVEN + "dY = exp(X^3) (1 - Y) dt", "E[Y]", True),
+        (DRIVEN + "dY = exp(X^2) dt", "E[Y]", True),
+        ("dX = 0.3 X dW; X(0) = 1", "E[X + log(1 + exp(X))]", True),
+        ("dX = 0.3 X dW; X(0) = 1", "E[sqrt(1 + exp(X))]", False),
     ):
         assert (why_no_mean(equation_of(model(equations, wanted)), 0) is None) == exists, (equations, wanted)
 

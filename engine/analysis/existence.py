@@ -5,6 +5,7 @@ steadily one way by z standard deviations, which have a chance of about exp(−z
 """
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,7 +17,9 @@ from engine.analysis.draws import drawn, draws_in
 from engine.analysis.trials import newton, simulator_of, trial_paths, trial_walker
 from engine.findings import Finding, objection
 from engine.graph import program as op
+from engine.graph.derivative import slopes_along
 from engine.graph.growth import degree, divisors, parts_in_x
+from engine.graph.values import Value, coordinate, values_of
 from engine.kernels.dynamics import point_text
 from engine.kernels.pointwise import coefficients_at, payoff_at, run_program, shocks_at
 from engine.language.equation import Equation, derived
@@ -26,6 +29,7 @@ NO_METHOD = "No method can compute it."
 _PUSHES = (6.0, 12.0, 36.0, 1000.0)  # z. Beyond 36, exp(z²/2) overflows, and only an exponent can be compared.
 _FAR_DRAWS = np.array([12.0, 20.0])  # as normals
 _MOVES = 100
+_EXPONENTIALS, _CAP = (op.EXP, op.EXPM1), 100.0
 _DRAWN, _DRAWN_STRESS = 16, 1.5  # paths for each push where the start or jumps are random, and the start's spread
 _REACH = 10  # standard deviations, within which a pole counts
 
@@ -43,6 +47,8 @@ def why_no_mean(equation: Equation, k: int) -> Finding | None:
     # Poles are sought in the last state, which says nothing of an extreme or of a value from another time.
     reason = None if graph.parts([payoff], *op.ALONG_THE_PATH) else _pole(equation, k)
     reason = reason or _wild_draw(equation, k) or (None if tame else _runaway(equation, k))
+    if not reason and (fed := _fed_at_the_end(equation, k)):
+        reason = _runaway(fed, 0)
     return objection("no_mean", reason) if reason else None
 
 
@@ -114,11 +120,41 @@ def _wild_draw(equation: Equation, k: int) -> str | None:
     return None
 
 
+def _fed_at_the_end(equation: Equation, k: int) -> Equation | None:
+    """An exponential may feed a state that the payoff reads, as an integrand or a reset does, and overflow before a
+    pushed path arrives. In this equation it acts only once, on the payoff. None if there is no such formula.
+    """
+    graph, sde = equation.graph.copy(), equation.sde
+    payoff, ends, tamed = Value(graph, equation.payoffs[k]), dict[Value, Value](), dict[int, int]()
+
+    def is_wild(formula: int) -> bool:
+        return degree(graph, [formula]) == np.inf
+
+    def only_adds(formula: int, i: int) -> bool:
+        """Otherwise it may be what holds state i back."""
+        (slope,) = slopes_along([Value(graph, formula)], {i: payoff.like(1)}.get)
+        return not is_wild(slope.node) and i not in sde.sources([], set(graph.coordinates([formula])) - {i}).coordinates
+
+    for i in graph.coordinates([payoff.node]):
+        x = end = coordinate(graph, i)
+        jumps = ([rate, *size] for rate, size in sde.jumps_of([i]).values())
+        for factors in ([sde.drift[i]], *([entry] for entry in sde.sigma[i].values()), *jumps):
+            if wild := [each for each in factors if is_wild(each) and only_adds(each, i)]:
+                end += math.prod(values_of(graph, factors), start=x.like(equation.horizon / 64))
+                tamed |= dict.fromkeys(wild, graph.constant(0))
+        for reset in sde.resets_of([i]):
+            if reset.is_dated and is_wild(reset.values[i]):
+                end, tamed[reset.values[i]] = Value(graph, reset.values[i]), x.node
+        ends[x] = end
+    if not tamed:
+        return None
+    calm = equation.copied(graph, lambda values: [tamed.get(each, each) for each in values])
+    return replace(calm, payoffs=[payoff.replaced(ends).node], orders=[()], changed=True)
+
+
 def _runaway(equation: Equation, k: int) -> str | None:
-    graph = equation.graph
-    exponentials = parts_in_x(graph, [equation.payoffs[k]], (op.EXP, op.EXPM1))
-    exponents = [graph.operations[part].operands[0] for part in exponentials]
-    z, t, x, escaped, by_drift = _pushed(equation, _PUSHES if exponents else _PUSHES[:-1])
+    has_exponents = parts_in_x(equation.graph, [equation.payoffs[k]], _EXPONENTIALS)
+    z, t, x, escaped, by_drift = _pushed(equation, _PUSHES if has_exponents else _PUSHES[:-1])
     by_drift = by_drift & (z < _PUSHES[-1])
     if (escaped & by_drift).any():
         return (
@@ -131,16 +167,30 @@ def _runaway(equation: Equation, k: int) -> str | None:
             "expectation that no sample finds. No method here can compute it. Cap σ if those paths do not matter."
         )
     typical = np.abs(payoff_at(equation, trial_paths(equation, 32)[-1, 1:], k))
-    logs = np.log(np.abs(payoff_at(equation, x, k)) / max(typical[np.isfinite(typical)].max(initial=0), 1))
-    if exponents:
-        powers = run_program(graph.assemble(exponents), len(exponents), 0.0, x).max(axis=0)
-        logs = np.where(logs == np.inf, powers, logs)
+    logs = _log_size(equation, k, x) - math.log(max(typical[np.isfinite(typical)].max(initial=0), 1))
     if ((t >= equation.horizon) & (z > _PUSHES[0]) & (logs > z * z / 2 + 5)).any():
         return (
             "The payoff grows so fast that paths too rare to be drawn outweigh all the others, so it has no mean "
             "that sampling can find. No method here can compute it. Cap the payoff if those paths do not matter."
         )
     return None
+
+
+def _log_size(equation: Equation, k: int, x: np.ndarray) -> np.ndarray:
+    """Of the payoff, even where an exponential in it overflows. Two caps on those show its power in them."""
+    graph, payoff = equation.graph.copy(), equation.payoffs[k]
+    if not (exponentials := parts_in_x(graph, [payoff], _EXPONENTIALS)):
+        return np.log(np.abs(payoff_at(equation, x, k)))
+
+    def capped(cap: float, part: int, inner: list[int]) -> int | None:
+        return Value(graph, inner[0]).min(cap).apply(graph.operations[part].code).node if part in exponentials else None
+
+    values = [graph.rewrite(graph, [payoff], partial(capped, cap))[0] for cap in (_CAP / 2, _CAP)]
+    values += [graph.operations[part].operands[0] for part in exponentials]
+    low, high, *exponents = run_program(graph.assemble(values), len(values), 0.0, x)
+    power, largest = np.round(np.log(np.abs(high / low)) / (_CAP / 2), 1), np.max(exponents, axis=0)
+    beyond = np.where((power > 0) & (largest > _CAP), power * (largest - _CAP), 0)
+    return np.where(np.isinf(high), largest, np.log(np.abs(high)) + beyond)
 
 
 @derived
