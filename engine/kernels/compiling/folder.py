@@ -16,7 +16,7 @@ def digest(thing: object) -> str:
 def source_digest() -> str:
     """Changes with any file that kernels are built from. Numba itself watches only the outermost one."""
     kernels = Path(__file__).parents[1]
-    records = ("arrays.py", "graph/program.py", "graph/ridge.py", "programs/table.py")
+    records = ("arrays.py", "graph/program.py", "graph/ridge.py", "programs/process.py", "programs/table.py")
     files = [*sorted(kernels.rglob("*.py")), *(kernels.parent / name for name in records)]
     return digest("".join(file.read_text(encoding="utf-8") for file in files))
 
