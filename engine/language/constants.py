@@ -1,6 +1,5 @@
 """Formulas that stand for a number, such as 17/252, 5% or log(S0)."""
 
-import re
 from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -10,12 +9,10 @@ from engine.graph.graph import Graph
 from engine.language.bind import Binder
 from engine.language.entries import each_entry
 from engine.language.functions import standard_name
+from engine.language.lexer import refuse_slips
 from engine.language.resolver import formula_tree
 from engine.language.source import Source
 from engine.language.tree import Node
-
-# A cut-off exponent and a date are valid arithmetic, and never meant as such.
-_SLIP = re.compile(r"[0-9.]\s*[eE](?![-+]?[0-9]|\w)|[0-9][-/]0[0-9]|^[0-9]{4}-[0-9]{2}-[0-9]{2}")
 
 
 class _ConstantBinder(Binder):
@@ -26,19 +23,18 @@ class _ConstantBinder(Binder):
 
 
 def names_in(source: Source) -> set[str]:
-    return {node.text for node in formula_tree(source).walk() if node.kind == "name"}
+    return {node.text for node in formula_tree(source).names()}
 
 
 def constants_in(graph: Graph, source: Source, parameters: Mapping[str, int]) -> Any:
     """The graph's value for a number, or nested lists of them."""
-    if slip := _SLIP.search(source.text):
-        raise source.error(slip.start(), "this looks like a date, or a number that is cut short. Write it in full.")
+    refuse_slips(source)
     binder = _ConstantBinder(graph, source, 1, parameters)
 
     def values(node: Node) -> Any:
         return list(map(values, node.children)) if node.kind == "list" else binder.value(node, None)
 
-    return values(formula_tree(source, frozenset(parameters)))
+    return values(binder.tree())
 
 
 def constant_of(source: Source, parameters: Mapping[str, float]) -> Any:

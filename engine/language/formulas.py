@@ -65,9 +65,8 @@ def _check_horizon(horizon: float) -> None:
 
 def _correlation(graph: Graph, values: Any, given: Any, noises: int) -> tuple[np.ndarray, Requirement]:
     if np.shape(values) not in ((), (noises, noises)):
-        raise refuse(
-            "correlation", given, f"There are {noises} noises, so give one number or {noises} rows of {noises}."
-        )
+        remedy = f"There are {noises} noises, so give one number or {noises} rows of {noises}."
+        raise refuse("correlation", given, remedy)
 
     def check(value: Any) -> None:
         if noises == 1 and value not in (0, [[1]]):
@@ -84,13 +83,10 @@ def _correlation(graph: Graph, values: Any, given: Any, noises: int) -> tuple[np
 
 def _entries(binder: Binder, node: Node) -> tuple[Node, ...]:
     if len(node.children) != binder.dim:
-        name, text = binder.source
-        raise SettingError(
-            name,
-            f"{name} = {shown(text)} has a list of {len(node.children)}, but dim is {binder.dim}. "
-            f"Give {binder.dim} entries, or change dim."
-            + (" Several noises on one coordinate go in a row, as in [[0.3, 0.4]]." if name == "sigma" else ""),
-        )
+        name, dim = binder.source.setting, binder.dim
+        trouble = f"{name} = {shown(binder.source.text)} has a list of {len(node.children)}, but dim is {dim}."
+        row = " Several noises on one coordinate go in a row, as in [[0.3, 0.4]]." if name == "sigma" else ""
+        raise SettingError(name, f"{trouble} Give {dim} entries, or change dim.{row}")
     return node.children
 
 
@@ -105,9 +101,7 @@ def _sigma(binder: Binder) -> np.ndarray:
         return np.array(_per_coordinate(binder, tree))
     rows = [[binder.value(entry, i) for entry in row.children] for i, row in enumerate(_entries(binder, tree))]
     if len(widths := sorted({len(row) for row in rows})) > 1 or widths[0] > limits.NOISES:
-        raise SettingError(
-            "sigma",
-            f"sigma = {shown(binder.source.text)} has rows of {' and '.join(map(str, widths[:3]))} entries. Give "
-            f"every row one entry for each noise, and use at most {limits.NOISES} noises.",
-        )
+        trouble = f"sigma = {shown(binder.source.text)} has rows of {' and '.join(map(str, widths[:3]))} entries."
+        remedy = f"Give every row one entry for each noise, and use at most {limits.NOISES} noises."
+        raise SettingError("sigma", f"{trouble} {remedy}")
     return np.array(rows)

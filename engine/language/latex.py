@@ -28,9 +28,8 @@ class Typesetter:
                 return self.name(node)
             case "logic":
                 parts = list(map(self.typeset, children))
-                return {"not": f"(1 - {parts[0]})", "and": r"\,".join(parts), "or": rf"\max({', '.join(parts)})"}[
-                    node.text
-                ]
+                forms = {"not": f"(1 - {parts[0]})", "and": r"\,".join(parts), "or": rf"\max({', '.join(parts)})"}
+                return forms[node.text]
             case "negate":
                 return "-" + self.operand(children[0], 4 if children[0].kind == "negate" else 3)
             case "power":
@@ -49,18 +48,18 @@ class Typesetter:
                 size = r"\times ".join(str(len(each.children)) for each in lists[:-1])
                 shown = map(self.row, lists) if len(at) == 1 and len(lists[0].children) <= _SHORT else []
                 data = ", ".join(shown) or rf"{size}\text{{ points}}"
-                return rf"\operatorname{{{node.text}}}({', '.join(map(self.typeset, at))}, {data})"
+                return rf"\operatorname{{{node.text}}}({self.listed(at)}, {data})"
             case "list":
                 rows = (row.children if row.kind == "list" else [row] for row in children)
-                return (
-                    r"\begin{pmatrix}"
-                    + r"\\ ".join(" & ".join(map(self.typeset, row)) for row in rows)
-                    + r"\end{pmatrix}"
-                )
+                entries = r"\\ ".join(" & ".join(map(self.typeset, row)) for row in rows)
+                return rf"\begin{{pmatrix}}{entries}\end{{pmatrix}}"
         return self.call(node)
 
+    def listed(self, nodes: Iterable[Node]) -> str:
+        return ", ".join(map(self.typeset, nodes))
+
     def row(self, node: Node) -> str:
-        return f"[{', '.join(map(self.typeset, node.children))}]"
+        return f"[{self.listed(node.children)}]"
 
     def operand(self, node: Node, binding: int) -> str:
         """Under a power, sum(x)² would read as a sum of squares."""
@@ -70,7 +69,7 @@ class Typesetter:
 
     def call(self, node: Node) -> str:
         opening, closing = _FENCES.get(node.text, (rf"\operatorname{{{node.text}}}(", ")"))
-        return opening + " " + ", ".join(map(self.typeset, node.children)) + closing
+        return f"{opening} {self.listed(node.children)}{closing}"
 
     def name(self, node: Node) -> str:
         word, name = node.text, standard_name(node.text)
@@ -85,8 +84,7 @@ class Typesetter:
         text, divided = self.operand(node.children[0], 3), False
         for sign, child in zip(node.signs, node.children[1:], strict=True):
             factor = self.operand(child, 4)
-            text += (
-                "/" if sign == "/" else r"\cdot " if factor.lstrip("{")[0] in "0123456789." or divided else r"\,"
-            ) + factor
+            needs_dot = divided or factor.lstrip("{")[0] in "0123456789."
+            text += ("/" if sign == "/" else r"\cdot " if needs_dot else r"\,") + factor
             divided |= sign == "/"
         return text

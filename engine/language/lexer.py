@@ -8,8 +8,10 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 from enum import Enum
+from itertools import pairwise
 from typing import Literal, NamedTuple, get_args
 
+from engine.language.names import is_increment
 from engine.language.source import Source
 
 # A newline, a gap and a semicolon may end a statement. Markup and a wrapper's braces only surround one.
@@ -65,7 +67,7 @@ GREEK = {
 FRACTION = "⁄"  # the sign for \frac. Typed, it is a lookalike of /.
 EXTREMES = {"max": "max", "sup": "max", "min": "min", "inf": "min"}
 NAME = re.compile(r"[A-Za-z_α-ορ-ωΑ-Ω][A-Za-z_α-ορ-ωΑ-Ω0-9]*")  # in a formula
-NOISE = re.compile(r"d(?:[WBZ]\w*|[wz][0-9]*(?:_\w+)?)")
+CLOSERS = {"(": ")", "[": "]", "{": "}", "⟨": "⟩"}
 LOOKALIKES = str.maketrans("−–—×·⋅∙∗÷⁄（）₀₁₂₃₄₅₆₇₈₉", "---*****//()0123456789")
 REACTIONS = "reaction arrows cannot be read. Give each reaction a count, as in dA = -dN with N ~ Poisson(k A)."
 
@@ -157,6 +159,8 @@ _LABEL = re.compile(
         (?=(?P<item>(?:\(?(?:[1-9][0-9]?|[a-h]|i{1,3}|iv)\)|[1-9][0-9]?\.)(?=\s))?)""",
     re.VERBOSE,
 )
+# A cut-off exponent and a date are valid arithmetic, and never meant as such.
+_SLIP = re.compile(r"[0-9.]\s*[eE](?![-+]?[0-9]|\w)|[0-9][-/]0[0-9]|^[0-9]{4}-[0-9]{2}-[0-9]{2}")
 
 
 def plain_name(text: str) -> str:
@@ -167,8 +171,15 @@ def plain_name(text: str) -> str:
     return re.sub(r"_(?=[0-9]+(_|$))", "", "".join(GREEK.get(letter, letter) for letter in text))
 
 
-def texts(tokens: Iterable[Token]) -> list[str]:
-    return [each.text for each in tokens]
+def refuse_slips(source: Source) -> None:
+    """In a formula that stands for a number."""
+    if slip := _SLIP.search(source.text):
+        raise source.error(slip.start(), "this looks like a date, or a number that is cut short. Write it in full.")
+
+
+def is_one_side(text: str) -> bool:
+    """Whether it can follow an = in a model, and neither end that statement nor hide the next."""
+    return not re.search(r"[\n#;=]|\\\\", re.sub("[=!<>]=", "", text))
 
 
 def lex(source: Source, is_model: bool) -> Iterator[Token]:
@@ -290,8 +301,8 @@ class _Lexer:
     def _takes_a_label(self, stem: str, here: Token) -> bool:
         """Whether what stands above is no power: a noise's index, or a measure, as in E^Q[…]."""
         if stem not in ("E", "P"):
-            after_d = self.last.text == "d"
-            return bool(NOISE.fullmatch("d" * after_d + stem)) and stem[not after_d] in "WBZ"
+            change = "d" + stem if self.last.text == "d" else stem
+            return is_increment(change) and change[1] in "WBZ"
         match = _SUPERSCRIPT.match(self.text, self.position)
         if not match or not (opener := _OPENER.match(self.text, match.end())):
             return False
@@ -310,3 +321,53 @@ class _Lexer:
             return []
         self.position = end
         return re.split(r",|(?<=[0-9])(?=t$)", part)
+
+
+# Lists of tokens
+
+
+def texts(tokens: Iterable[Token]) -> list[str]:
+    return [each.text for each in tokens]
+
+
+def stands(tokens: list[Token], index: int, words: str) -> int:
+    """How many tokens from there on spell the words, such as "( 0 )", or else 0."""
+    wanted = words.split()
+    return len(wanted) if texts(tokens[index : index + len(wanted)]) == wanted else 0
+
+
+def closers_of(tokens: list[Token]) -> dict[int, int]:
+    """Where each opening bracket is closed."""
+    opened, closers = [], {}
+    for index, each in enumerate(tokens):
+        if each.text in CLOSERS:
+            opened.append(index)
+        elif each.text in CLOSERS.values() and opened:
+            closers[opened.pop()] = index
+    return closers
+
+
+def outermost(tokens: list[Token]) -> Iterator[tuple[int, Token]]:
+    """The tokens that stand in no bracket, with their places."""
+    depth = 0
+    for index, each in enumerate(tokens):
+        if each.text in CLOSERS:
+            depth += 1
+        elif each.text in CLOSERS.values():
+            depth = max(depth - 1, 0)  # an item's label may be 1)
+        elif not depth:
+            yield index, each
+
+
+def places_of(tokens: list[Token], *words: str) -> list[int]:
+    """Outside brackets."""
+    return [index for index, each in outermost(tokens) if each.text in words]
+
+
+def spans(tokens: list[Token], places: list[int]) -> list[tuple[int, int]]:
+    """Of the parts between these places."""
+    return [(before + 1, end) for before, end in pairwise([-1, *places, len(tokens)])]
+
+
+def split(tokens: list[Token], *words: str) -> list[list[Token]]:
+    return [tokens[start:end] for start, end in spans(tokens, places_of(tokens, *words))]

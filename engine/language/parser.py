@@ -4,7 +4,7 @@ It knows no name's meaning. It only asks whether a word such as `sin` or `given`
 """
 
 import math
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator
 from dataclasses import replace
 from decimal import Decimal
 from typing import Literal, NamedTuple, cast
@@ -12,7 +12,8 @@ from typing import Literal, NamedTuple, cast
 from engine import limits
 from engine.errors import SettingError, shown
 from engine.language.functions import REDUCTIONS, RESERVED, function_called, may_be_a_mean, standard_name, takes
-from engine.language.lexer import EXTREMES, FRACTION, NOISE, Token, texts
+from engine.language.lexer import CLOSERS, EXTREMES, FRACTION, Token, closers_of, stands, texts
+from engine.language.names import is_increment, untimed
 from engine.language.source import Source
 from engine.language.syntax import (
     Applied,
@@ -38,13 +39,15 @@ from engine.language.syntax import (
     Sum,
     Syntax,
     Unbracketed,
+    name_from,
     word_of,
 )
 from engine.language.tree import COMPARISONS
 
-CLOSERS = {"(": ")", "[": "]", "{": "}", "⟨": "⟩"}
 KEYWORDS = ("if", "else", "and", "or", "not")
 TIMES = ("s", "u", "r", "tau", "t")  # what a book may call the time inside an integral
+COMMA = "a comma has no meaning here. Write decimals with a point: 0.5, not 0,5."
+TOO_DEEP = f"this is nested more than {limits.NESTING} deep. Remove some brackets."
 ON_AN_EVENT = "for the mean given an event, write E[X | X > 0]. For the mean over an event, write E[X*(X > 0)]."
 
 _GIVEN_ONCE = "a condition can be given once, at the end of E[…] or P[…], as in E[X | X > 0, Y > 0]."
@@ -77,15 +80,9 @@ class _Quotient(NamedTuple):
     end: int
 
 
-def closers_of(tokens: Sequence[Token]) -> dict[int, int]:
-    """Where each opening bracket is closed."""
-    opened, closers = [], {}
-    for index, each in enumerate(tokens):
-        if each.text in CLOSERS:
-            opened.append(index)
-        elif each.text in CLOSERS.values() and opened:
-            closers[opened.pop()] = index
-    return closers
+def space_at(position: int) -> Token:
+    """The sign of a product that has none."""
+    return Token("sign", " ", position, position)
 
 
 def parsed(source: Source, tokens: list[Token], vocabulary: Vocabulary | None = None) -> Syntax:
@@ -128,13 +125,10 @@ class _Parser:
         self.index += 1
         return self.tokens[self.index - 1]
 
-    def stands(self, index: int, words: str) -> int:
-        """How many tokens from there on spell the words, or 0."""
-        return len(split) if texts(self.tokens[index : index + len(split := words.split())]) == split else 0
-
     def accept(self, words: str) -> bool:
-        self.index += (count := self.stands(self.index, words) if " " in words else int(self.token.text == words))
-        return bool(count)
+        count = stands(self.tokens, self.index, words) if " " in words else int(self.token.text == words)
+        self.index += count
+        return count > 0
 
     def expect(self, text: str) -> None:
         if not self.accept(text):
@@ -147,17 +141,17 @@ class _Parser:
         if self.token.kind == "end":
             return self.error(f"the formula ends too soon. Add {wanted}.")
         usual = f"{shown(self.token.written)} is out of place. Write {wanted} here."
-        known = {
-            ",": "a comma has no meaning here. Write decimals with a point: 0.5, not 0,5.",
-            "∣": _GIVEN_ONCE,
-        } | ({":": ON_AN_EVENT} if self.inside == "a mean" else {})
-        known |= {"~": "this law cannot be read. Write J ~ Normal(0, 1), or N ~ Poisson(2)."} if self.is_model else {}
+        known = {",": COMMA, "∣": _GIVEN_ONCE}
+        if self.inside == "a mean":
+            known[":"] = ON_AN_EVENT
+        if self.is_model:
+            known["~"] = "this law cannot be read. Write J ~ Normal(0, 1), or N ~ Poisson(2)."
         return self.error(known.get(self.token.text, usual))
 
     def nested(self, rule: Callable[..., Syntax], *arguments: object) -> Syntax:
         self.depth += 1
         if self.depth > limits.NESTING:
-            raise self.error(f"this is nested more than {limits.NESTING} deep. Remove some brackets.")
+            raise self.error(TOO_DEEP)
         node = rule(*arguments)
         self.depth -= 1
         return node
@@ -192,12 +186,13 @@ class _Parser:
     def _chain(self, left: Syntax, level: int, ends: Callable[[str], object] = lambda _: False) -> Chain:
         operands, joints = [left], []
         while self._level() == level and not ends(self.token.text):
-            token = self.token
-            if level == _PRODUCT and token.text not in ("*", "/", "%"):
-                joints.append(Token("sign", " ", token.start, token.start))
+            if level == _PRODUCT and self.token.text not in ("*", "/", "%"):
+                joints.append(space_at(self.token.start))
+            elif self.token.text == "|" and self._is_doubled():
+                joints.append(self.take().to("sign", "or"))
+                self.take()
             else:
-                self.index += 1 + (doubled := token.text == "|" and self._is_doubled())
-                joints.append(token.to("sign", "or") if doubled else token)
+                joints.append(self.take())
             operands.append(self.expression(level + 1))
         signs = tuple({"&": "and", "|": "or"}.get(each.text, each.text) for each in joints)
         return _CHAINS[level](left.token, self.end, operands, signs, tuple(joints))
@@ -223,7 +218,7 @@ class _Parser:
         base = self.atom()
         while self.token.text in ("^", "_", "^+", "_+"):
             if (sign := self.token).text in ("^+", "_+") or self._is_positive_part():
-                self.index += 1 + (sign.text == "^")
+                self.index += 2 if sign.text == "^" else 1
                 base = PositivePart(base.token, self.end, base, sign)
             elif self.accept("_"):
                 below = self.nested(self._script)
@@ -250,8 +245,7 @@ class _Parser:
 
     def _script(self) -> Syntax:
         """A bracket, or one token."""
-        token = self.token
-        return Name(self.take(), token.end, token.text) if token.kind == "name" else self.atom()
+        return name_from(self.take()) if self.token.kind == "name" else self.atom()
 
     # Atoms
 
@@ -304,7 +298,7 @@ class _Parser:
     def _name(self, token: Token) -> Name:
         while self.accept("'"):
             token = token._replace(end=self.end, primes=token.primes + 1)
-        return Name(token, token.end, token.text)
+        return name_from(token)
 
     def _is_argument(self, index: int) -> bool:
         return self.tokens[index].text in ("(", "[", "{", FRACTION, "∛") and not self._quotient_at(index)
@@ -391,7 +385,7 @@ class _Parser:
         if self.closers.get(index + 1) == following - 1 and set(texts(tokens[index:following])) & set(COMPARISONS):
             return False
         is_whole = last.kind != "sign" or last.text in (*CLOSERS.values(), "%", "^+", "_+")
-        if not (is_whole or self.stands(following - 2, "^ +")):
+        if not (is_whole or stands(self.tokens, following - 2, "^ +")):
             return False
         if self.is_model:
             return count % 2 == 1 or bar.end == first.start
@@ -406,16 +400,17 @@ class _Parser:
         if self.closers.get(self.index, self.index - 1) + 1 not in self.closers or self.index not in self.closers:
             raise self.error(r"\frac needs two parts in braces, as in \frac{a}{b}.", token)
         top, bottom = self._bracket(), self._bracket()
-        quotient = Product(top.token, self.end, [top, bottom], ("/",), (token.to("sign", "/"),))
-        return Bracket(token, self.end, "fraction", [quotient])
+        return Bracket(token, self.end, "fraction", [_divided(top, bottom, token)])
 
     def _root(self) -> Bracket:
         token = self.take()
         degree = self._bracket().items if token.written != "∛" else [Number(token, token.end, "3")]
         if self.index not in self.closers or len(degree) != 1 or not word_of(degree[0]):
             raise self.error(r"this root cannot be read. Write \sqrt[3]{a}, or a^(1/3).", token)
-        base, joint = self._bracket(), token.to("sign", "/")
-        exponent = Product(token, token.end, [Number(token, token.end, "1"), *degree], ("/",), (joint,))
+        base, exponent = (
+            self._bracket(),
+            replace(_divided(Number(token, token.end, "1"), degree[0], token), end=token.end),
+        )
         return Bracket(token, self.end, "root", [Power(base.token, base.end, base, exponent)])
 
     def _unbracketed(self, function: str) -> Syntax:
@@ -444,7 +439,7 @@ class _Parser:
     def _passage(self) -> Operator | None:
         """inf{t ≥ 0 : X_t > 1}."""
         token, _, variable = self.tokens[self.index : self.index + 3]
-        count = max(self.stands(self.index + 3, f"{times} {sign}") for times in _ALL_TIMES for sign in ":|∣")
+        count = max(stands(self.tokens, self.index + 3, f"{times} {sign}") for times in _ALL_TIMES for sign in ":|∣")
         if not count or variable.text not in ("s", "t", "u"):
             return None
         self.index += 2 + count
@@ -459,18 +454,18 @@ class _Parser:
             if self.tokens[end].kind == "end" or self.tokens[end].text in CLOSERS.values():
                 raise self.error(r"an integral ends with its differential, as in \int_0^T S_t dt.", token)
             end = self.closers.get(end, end) + 1
-        cut = end - (self.tokens[end - 1].text in ("∘", "o") and self.tokens[end - 1].text not in self.names)
-        cut -= self.tokens[cut - 1].text == "*"
+        is_circle = self.tokens[end - 1].text in ("∘", "o") and self.tokens[end - 1].text not in self.names
+        cut = end - 1 if is_circle else end
+        cut -= stands(self.tokens, cut - 1, "*")
         hidden, self.tokens[cut] = self.tokens[cut], self.tokens[cut].to("end", "")
         integrand = self.nested(self.expression) if cut > self.index else None
         if self.index != cut:
             raise self.unexpected("an operator such as + or *")
         self.tokens[cut] = hidden
         self.accept("*")
-        circle, name = self.take() if self.index < end else None, self.take()
-        differential: Syntax = Name(name, name.end, name.text)
-        if name.text[1:] not in TIMES and any(self.stands(self.index, f"( {time} )") for time in TIMES):
-            differential = self._applied(Name(name, name.end, name.text))
+        circle, name = self.take() if is_circle else None, name_from(self.take())
+        has_time = name.text[1:] not in TIMES and any(stands(self.tokens, self.index, f"( {time} )") for time in TIMES)
+        differential = self._applied(name) if has_time else name
         differential = Prefixed(circle, self.end, "∘", differential) if circle else differential
         if not integrand and self._opens_a_factor(self.token) and self.token.text != "∫":
             raise self.error(r"the differential must come last. Write \int_0^T S_t dt.", token)
@@ -478,12 +473,12 @@ class _Parser:
 
     def _is_differential(self, token: Token) -> bool:
         is_change = token.kind == "name" and token.text[0] == "d" and token.parts[0][1:] in self.names
-        return is_change or bool(NOISE.fullmatch(token.text))
+        return is_change or is_increment(token.text)
 
     def _ends_an_integral(self, token: Token) -> bool:
         is_time = token.text[:1] == "d" and token.text[1:] in TIMES and token.text not in self.values
-        is_change = NOISE.fullmatch(token.text) or (self._is_differential(token) and token.parts[1:])
-        return token.text in ("dt", "ds", "du") or is_time or bool(is_change)
+        is_change = is_increment(token.text) or (self._is_differential(token) and len(token.parts) > 1)
+        return token.text in ("dt", "ds", "du") or is_time or is_change
 
     # Derivatives
 
@@ -504,23 +499,15 @@ class _Parser:
         name, self.index, variables, end = quotient
         operand = self.nested(self._applied, self._name(name)) if name else self._bracket()
         self.index = max(self.index, end)
-        if (
-            variables[0] == "t"
-            and name
-            and not (isinstance(operand, Applied) and may_be_a_mean(name.text, operand.bracket.shape))
-        ):
-            rate = _rate(name, len(variables), first.start, self.end)
-            return (
-                Applied(rate.token, self.end, rate, operand.bracket)
-                if isinstance(operand, Applied)
-                else self._applied(rate)
-            )
+        is_mean = isinstance(operand, Applied) and may_be_a_mean(operand.name.text, operand.bracket.shape)
+        if variables[0] == "t" and name and not is_mean:
+            rate = _rate(name._replace(end=self.end), len(variables), first.start)
+            if isinstance(operand, Applied):
+                return Applied(rate.token, self.end, rate, operand.bracket)
+            return self._applied(rate)
         inside = self.tokens[self.index + 1 : self.closers.get(self.index, 0)]
-        if (
-            isinstance(operand, Name)
-            and self.token.text == "("
-            and all(each.kind == "name" or each.text == "," for each in inside)
-        ):
+        holds_names = self.token.text == "(" and all(each.kind == "name" or each.text == "," for each in inside)
+        if isinstance(operand, Name) and holds_names:
             operand = self._applied(operand)  # as in ∂U/∂x (X, Y)
         return Bracket(first, self.end, "fraction", [Derivative(first, self.end, variables, operand)])
 
@@ -544,8 +531,8 @@ class _Parser:
             return None
         variables: list[str] = []
         while len(variables) < order and (below := self._changed(self.accept("d") or self.accept("partial"), True)):
-            self.index += self.stands(self.index, "( 0 )") if below.text != "t" else 0
-            variables += [below.text.removesuffix("_t")] * (2 if self._accept_square() else 1)
+            self.index += stands(self.tokens, self.index, "( 0 )") if below.text != "t" else 0
+            variables += [untimed(below.text)] * (2 if self._accept_square() else 1)
         if len(variables) != order or (is_enclosed and not (self.accept(")") or self.accept("}"))):
             return None
         end = self.index
@@ -563,8 +550,13 @@ class _Parser:
         if token.text[0] != "d" or not token.text[1:2].isalpha() or function_called(token.text):
             return None
         name = self.take()._replace(start=token.start + 1).named([token.parts[0][1:], *token.parts[1:]])
-        is_taken = token.text.removesuffix("_t") in self.names
-        return name if not is_taken or (is_below and name.text.removesuffix("_t") in self.names) else None
+        return (
+            name if untimed(token.text) not in self.names or (is_below and untimed(name.text) in self.names) else None
+        )
+
+
+def _divided(top: Syntax, bottom: Syntax, sign: Token) -> Product:
+    return Product(top.token, bottom.end, [top, bottom], ("/",), (sign.to("sign", "/"),))
 
 
 def _either(left: Syntax, bar: Token, right: Syntax) -> Logic:
@@ -572,9 +564,8 @@ def _either(left: Syntax, bar: Token, right: Syntax) -> Logic:
     return Logic(left.token, right.end, [*chain.operands, right], (*chain.signs, "or"), (*chain.joints, bar))
 
 
-def _rate(token: Token, order: int, start: int, end: int = 0) -> Name:
-    token = token._replace(start=start, end=end or token.end, primes=token.primes + order, is_dotted=True)
-    return Name(token, token.end, token.text)
+def _rate(token: Token, order: int, start: int) -> Name:
+    return name_from(token._replace(start=start, primes=token.primes + order, is_dotted=True))
 
 
 def _limits(below: Syntax, above: Syntax | None) -> tuple[str, Span | None]:

@@ -11,7 +11,7 @@ from engine import limits
 from engine.errors import SettingError, shown, suggestion
 from engine.language.functions import CALLABLE, RESERVED, TABLES, function_called, standard_name, takes, usage
 from engine.language.lexer import Token, lex
-from engine.language.parser import parsed
+from engine.language.parser import COMMA, parsed, space_at
 from engine.language.source import Source
 from engine.language.syntax import (
     Applied,
@@ -35,7 +35,6 @@ from engine.language.syntax import (
 )
 from engine.language.tree import Kind, Node
 
-COMMA = "a comma has no meaning here. Write decimals with a point: 0.5, not 0,5."
 _PREFIXES: dict[str, tuple[Kind, str]] = {"-": ("negate", ""), "+": ("plus", ""), "√": ("call", "sqrt")}
 _EQUALS = "= gives a name its value. To compare two things, write ==, <= or >=."
 
@@ -44,11 +43,9 @@ _EQUALS = "= gives a name its value. To compare two things, write ==, <= or >=."
 def formula_tree(source: Source, hidden: frozenset[str] = frozenset()) -> Node:
     """A name in `hidden` is a parameter, even if some function that is not reserved has it too."""
     if len(source.text) > limits.FORMULA_CHARACTERS:
-        raise SettingError(
-            source.setting,
-            f"{source.setting} has {len(source.text):,} characters, and the limit is "
-            f"{limits.FORMULA_CHARACTERS:,}. Shorten it with sum(x), mean(x) or named parameters.",
-        )
+        size = f"{len(source.text):,} characters, and the limit is {limits.FORMULA_CHARACTERS:,}"
+        remedy = "Shorten it with sum(x), mean(x) or named parameters."
+        raise SettingError(source.setting, f"{source.setting} has {size}. {remedy}")
     return _FormulaResolver(source, hidden).entry(parsed(source, list(lex(source, is_model=False))))
 
 
@@ -58,6 +55,10 @@ def is_condition(node: Node) -> bool:
 
 def spanning(syntax: Syntax, kind: Kind, text: str = "", *children: Node) -> Node:
     return Node(kind, syntax.start, text, children, end=syntax.end, tokens=(syntax.token,))
+
+
+def enclosed(bracket: Bracket, inner: Node) -> Node:
+    return spanning(bracket, "call", "abs", inner) if bracket.shape == "|" else spanning(bracket, "group", "", inner)
 
 
 def is_positive_part(node: Node) -> bool:
@@ -167,7 +168,7 @@ class Resolver:
 
     def refuse_two_readings(self, left: Node, right: Node, is_divisor: bool) -> None:
         """For a product without its sign."""
-        edge, first = left.right_edge(), right.left_edge()[-1]
+        edge, first = left.right_edge(), right.first
         last, is_tight = edge[-1], left.end == right.position
         if last.kind == "number" and last.end > last.tokens[0].end:  # it ends with %
             if first.kind == "number" or is_tight or last.end > last.tokens[0].end + 1:
@@ -195,7 +196,7 @@ class Resolver:
 
     def _refuse_decimal_commas(self, items: Sequence[Node]) -> None:
         for before, after in pairwise(items):
-            last, first = before.right_edge()[-1], after.left_edge()[-1]
+            last, first = before.last, after.first
             is_whole = last.text.isdigit() and first.kind == "number" and first.tokens[0].text.isdigit()
             if is_whole and first.position == last.end + 1:
                 remedy = "Write decimals with a point, or put a space after the comma."
@@ -204,10 +205,9 @@ class Resolver:
     def table(self, name: Name, bracket: Bracket) -> Node:
         count, function = len(bracket.items) // 2, name.text
         if len(bracket.items) not in (3, 5) or bracket.bar:
-            forms = (
-                f"{function}(t, [points], [values]), or {function}(t, x, [times], [places], [[a row for each time]])"
-            )
-            raise self.error(name.start, f"{function} got {len(bracket.items)} arguments. Write {forms}.")
+            line, grid = "t, [points], [values]", "t, x, [times], [places], [[a row for each time]]"
+            remedy = f"Write {function}({line}), or {function}({grid})."
+            raise self.error(name.start, f"{function} got {len(bracket.items)} arguments. {remedy}")
         children = (*map(self.value, bracket.items[:count]), *map(self.listed, bracket.items[count:]))
         return Node("table", name.start, function, children, (), bracket.end, (name.token,), is_called=True)
 
@@ -229,13 +229,12 @@ class Resolver:
         if not takes(function, len(arguments)):
             remedy = f"Write {usage(function)}, and decimals with a point."
             raise self.error(name.start, f"{function} got {len(arguments)} arguments. {remedy}")
-        return Node(
-            "call", name.start, function, arguments, (), bracket.end, (name.token, bracket.token), is_called=True
-        )
+        tokens = name.token, bracket.token
+        return Node("call", name.start, function, arguments, (), bracket.end, tokens, is_called=True)
 
 
 def _spaces(factors: Sequence[Node]) -> list[Token]:
-    return [Token("sign", " ", each.position, each.position) for each in factors[1:]]
+    return [space_at(each.position) for each in factors[1:]]
 
 
 class _FormulaResolver(Resolver):
@@ -258,10 +257,7 @@ class _FormulaResolver(Resolver):
         self._refuse_square(bracket)
         if len(bracket.items) > 1:
             raise self.error(bracket.items[0].end, COMMA)
-        inner = self.value(bracket.items[0])
-        return (
-            spanning(bracket, "call", "abs", inner) if bracket.shape == "|" else spanning(bracket, "group", "", inner)
-        )
+        return enclosed(bracket, self.value(bracket.items[0]))
 
     def _refuse_square(self, bracket: Bracket) -> None:
         if bracket.shape == "[":
@@ -272,7 +268,7 @@ class _FormulaResolver(Resolver):
             )
 
     def refuse_two_readings(self, left: Node, right: Node, is_divisor: bool) -> None:
-        first, last = right.left_edge()[-1], left.right_edge()[-1]
+        first, last = right.first, left.last
         if first.kind == "number" != last.kind and not is_positive_part(last):
             raise self.out_of_place(first)
         super().refuse_two_readings(left, right, is_divisor)

@@ -23,12 +23,10 @@ def derivative_of(graph: Graph, output: int, variable: Variable, places: Places,
             return rates.get(graph.names[int(first)]) if code == op.NAMED else None
         payoff, order = means[int(first)]
         if len(order) > 1:
-            raise SettingError(
-                "derivative", "Only first and second derivatives can be taken. Sweep a second one instead."
-            )
-        return graph.add(
-            op.MEAN, first=places.setdefault((payoff, tuple(sorted((*order, variable), key=str))), len(places))
-        )
+            message = "Only first and second derivatives can be taken. Sweep a second one instead."
+            raise SettingError("derivative", message)
+        mean = payoff, tuple(sorted((*order, variable), key=str))
+        return graph.add(op.MEAN, first=places.setdefault(mean, len(places)))
 
     for name, definition in numbers.items():
         rates[name] = graph.constant(1) if name == variable else derivatives_by(graph, [definition], rate)[0]
@@ -39,9 +37,8 @@ def with_means(system: System, places: Places) -> System:
     """With just those that its outputs use."""
     graph, means = system.graph, list(places)
     used = graph.inputs([output.value for output in system.outputs], op.MEAN)
-    renumbered = {
-        graph.add(op.MEAN, first=old): graph.add(op.MEAN, first=new) for new, old in enumerate(used) if new != old
-    }
+    moved = [(old, new) for new, old in enumerate(used) if new != old]
+    renumbered = {graph.add(op.MEAN, first=old): graph.add(op.MEAN, first=new) for old, new in moved}
     values = [output.value for output in system.outputs]
     values = graph.replaced(values, renumbered) if renumbered else values
     return replace(
@@ -56,9 +53,8 @@ def with_means(system: System, places: Places) -> System:
 def differentiated(system: System, variables: Sequence[Variable], labels: Sequence[str]) -> System:
     """Every output gives way to its derivative."""
     graph, outputs = system.graph.copy(), []
-    places = {
-        mean: k for k, mean in enumerate(zip(system.payoffs, system.orders or [()] * len(system.payoffs), strict=True))
-    }
+    orders = system.orders or [()] * len(system.payoffs)
+    places = {mean: k for k, mean in enumerate(zip(system.payoffs, orders, strict=True))}
     for name, value in system.outputs:
         for variable in variables:
             value = derivative_of(graph, value, variable, places, system.numbers)

@@ -224,8 +224,36 @@ def names_of(node: Syntax) -> list[Name]:
     return [each for each in node.walk() if isinstance(each, Name)]
 
 
+def name_from(token: Token) -> Name:
+    return Name(token, token.end, token.text)
+
+
 def renamed(name: Name, text: str) -> Name:
     return Name(name.token, name.end, text)
+
+
+def unprefixed(node: Syntax) -> Syntax:
+    return node.operand if isinstance(node, Prefixed) else node
+
+
+def is_logical(node: Syntax) -> bool:
+    return isinstance(node, Comparison | Logic) or (isinstance(node, Prefixed) and node.sign == "not")
+
+
+def is_a_quotient(node: Syntax) -> bool:
+    return isinstance(node, Product) and "/" in node.signs
+
+
+def name_now(node: Syntax) -> Name | None:
+    """The X of X or X(t)."""
+    if isinstance(node, Applied) and held_by(node.bracket) == "t":
+        return node.name
+    return node if isinstance(node, Name) else None
+
+
+def starts_from_now(bracket: Bracket) -> bool:
+    """As the delay in X(t - 1) does."""
+    return isinstance(lag := bracket.items[0], Sum) and word_of(lag.operands[0]) == "t"
 
 
 def factors_in(node: Syntax) -> list[Syntax]:

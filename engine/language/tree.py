@@ -57,3 +57,17 @@ class Node(NamedTuple):
     def right_edge(self) -> list["Node"]:
         ends_alike = self.children and self.children[-1].end == self.end and self.kind != "group" and not self.is_called
         return [self, *self.children[-1].right_edge()] if ends_alike else [self]
+
+    @property
+    def first(self) -> "Node":
+        return self.left_edge()[-1]
+
+    @property
+    def last(self) -> "Node":
+        return self.right_edge()[-1]
+
+    def is_name(self, text: str) -> bool:
+        return self.kind == "name" and self.text == text
+
+    def names(self) -> Iterator["Node"]:
+        return (each for each in self.walk() if each.kind == "name")

@@ -1,56 +1,53 @@
 """Put a model's dates, extremes and first passages on the graph."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from engine import limits
-from engine.errors import SettingError
 from engine.graph import program as op
-from engine.graph.graph import Graph
 from engine.graph.growth import is_indicator
 from engine.graph.values import Value
-from engine.language.system import DATE_ROUNDING, Requirement
+from engine.language.bind import Binder
+from engine.language.system import DATE_ROUNDING
 from engine.language.tree import Node
 
 
 class AlongThePath:
-    def __init__(
-        self, graph: Graph, dim: int, error: Callable[[int, str], SettingError], requirements: list[Requirement]
-    ) -> None:
-        self.graph, self.dim, self.error, self.requirements = graph, dim, error, requirements
+    def __init__(self, binder: Binder) -> None:
+        self.binder, self.graph, self.error = binder, binder.graph, binder.error
         self.nodes: dict[int, Node] = {}  # where each of these values was first written
         self._dates: set[int] = set()
 
     def at(self, node: Node, value: int, date: int) -> int:
-        graph = self.graph
         if (condition := self._condition_of(date)) is not None:
             return self._add(node, op.STOPPED, self._running(node, value), condition)
-        if graph.varies(date) or graph.inputs([date], op.MEAN):
-            raise self.error(node.position, "a date must be a fixed number, or a time given by first(…).")
+        if not self.binder.is_fixed(date):
+            raise self.error(node, "a date must be a fixed number, or a time given by first(…).")
         if date not in self._dates:
             self._dates.add(date)
             trouble = "the date {:g} is outside the run, from 0 to T = {:g}."
             self.within_horizon(node, date, f"{trouble} Change it, or T. For a product, write * before the bracket.")
         if len(self._dates) > limits.DATES:
-            raise self.error(node.position, f"a model may have {limits.DATES:,} dates. Use fewer, or an integral.")
+            raise self.error(node, f"a model may have {limits.DATES:,} dates. Use fewer, or an integral.")
         return self._add(node, op.AT, self._running(node, value), date)
 
     def extreme(self, node: Node, value: int) -> int:
         if not self.graph.varies(value):
             remedy = f"Of two values, write {node.text}(a, b)."
-            raise self.error(
-                node.position, f"{node.text}(…) follows a quantity along the path, and this is a number. {remedy}"
-            )
+            raise self.error(node, f"{node.text}(…) follows a quantity along the path, and this is a number. {remedy}")
         sign = 1 if node.text == "max" else -1
         highest = self._add(node, op.HIGHEST, (Value(self.graph, self._running(node, value)) * sign).node)
         return (Value(self.graph, highest) * sign).node
 
     def first(self, node: Node, condition: int) -> int:
         if not is_indicator(self.graph, condition) or not self.graph.varies(condition):
-            raise self.error(node.position, "first needs a condition on the state, as in first(X >= 1).")
+            raise self.error(node, "first needs a condition on the state, as in first(X >= 1).")
+        self.refuse_equality(node, condition)
+        return self._passage(node, self._running(node, condition))
+
+    def refuse_equality(self, node: Node, condition: int) -> None:
         if self.graph.parts([condition], op.EQUAL):
             remedy = "Write >= for a level above the start, or <= for one below."
-            raise self.error(node.position, f"a path can pass a level without being seen on it. {remedy}")
-        return self._passage(node, self._running(node, condition))
+            raise self.error(node, f"a path can pass a level without being seen on it. {remedy}")
 
     def earliest(self, node: Node, values: Sequence[int]) -> int | None:
         """The least of some passage times and T is a passage time, at which the state can be asked for."""
@@ -72,19 +69,11 @@ class AlongThePath:
         """A passage time can be compared only with a time within the run."""
         for time, deadline in (values, values[::-1]):
             if self._condition_of(time) is not None and not self.graph.varies(deadline):
-                trouble = (
-                    "this time is compared with {:g}, which is outside the run, from 0 to T = {:g}. Change that, or T."
-                )
-                self.within_horizon(self.nodes[time], deadline, trouble)
+                trouble = "this time is compared with {:g}, which is outside the run, from 0 to T = {:g}."
+                self.within_horizon(self.nodes[time], deadline, f"{trouble} Change that, or T.")
 
-    def within_horizon(self, node: Node, time: int, trouble: str, is_as_written: bool = False) -> None:
-        error = self.error
-
-        def check(time: float, horizon: float) -> None:
-            if not 0 <= time <= horizon * DATE_ROUNDING:
-                raise error(node.position, trouble.format(time, horizon))
-
-        self.requirements.append(Requirement([time, self.graph.named("T")], check, is_as_written=is_as_written))
+    def within_horizon(self, node: Node, time: int, trouble: str, **scope: bool) -> None:
+        self.binder.require([time, self.graph.named("T")], _is_within, node.position, trouble.format, **scope)
 
     def _passage(self, node: Node, condition: int) -> int:
         return self._add(node, op.STOPPED, self.graph.add(op.TIME, first=1), condition)
@@ -96,15 +85,16 @@ class AlongThePath:
     def _running(self, node: Node, value: int) -> int:
         """With the time that runs along the path, where a payoff has the horizon."""
         graph = self.graph
-        if graph.parts([value], *op.ALONG_THE_PATH) or any(
-            self.dim <= i <= limits.DIMENSION for i in graph.coordinates([value])
-        ):
+        has_integral = any(self.binder.dim <= i <= limits.DIMENSION for i in graph.coordinates([value]))
+        if has_integral or graph.parts([value], *op.ALONG_THE_PATH):
             remedy = "Use the states and t alone. For an integral up to now, add a state: dA = S dt and A(0) = 0."
-            raise self.error(
-                node.position, f"a date, an extreme, a passage or an integral cannot stand in this. {remedy}"
-            )
+            raise self.error(node, f"a date, an extreme, a passage or an integral cannot stand in this. {remedy}")
         return graph.replaced([value], {graph.add(op.TIME): graph.add(op.TIME, first=1)})[0]
 
     def _add(self, node: Node, code: int, *operands: int) -> int:
         self.nodes.setdefault(value := self.graph.add(code, operands), node)
         return value
+
+
+def _is_within(time: float, horizon: float) -> bool:
+    return 0 <= time <= horizon * DATE_ROUNDING

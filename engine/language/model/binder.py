@@ -1,6 +1,5 @@
 """Give a model's trees their values on the graph."""
 
-from functools import partial
 from typing import NamedTuple
 
 from engine import limits
@@ -14,13 +13,14 @@ from engine.language.bind import FOLDS, Binder
 from engine.language.distribution import NO_DERIVATIVE, uses_a_law
 from engine.language.functions import OF_THE_LAW, REDUCTIONS, STATISTICS, USES, standard_name
 from engine.language.model.along_the_path import AlongThePath
-from engine.language.model.form import Form, names_in
+from engine.language.model.form import NormalForm, names_in
+from engine.language.model.indices import checked_range
 from engine.language.model.laws import LAWS, terms_for
 from engine.language.model.means import Means
 from engine.language.model.refusals import unknown
-from engine.language.model.terms import Change
+from engine.language.model.terms import Differential
 from engine.language.sensitivity import derivative_of
-from engine.language.system import Requirement, Variable, evaluated
+from engine.language.system import Variable, evaluated
 from engine.language.tree import Node
 
 _SPARE = limits.DIMENSION + 1  # the first coordinate that no state can have. Those after it are functions' arguments.
@@ -33,14 +33,14 @@ class Function(NamedTuple):
 
 
 class ModelBinder(Binder):
-    def __init__(self, graph: Graph, form: Form) -> None:
+    def __init__(self, graph: Graph, form: NormalForm) -> None:
         super().__init__(graph, form.outline.source, len(form.equations), {})
         self.symbols, self.means = form.symbols, Means(graph)
         self.states = {state: graph.add(op.COORDINATE, first=i) for i, state in enumerate(form.equations)}
         self.values = dict(self.states)
         self.functions: dict[str, Function] = {}
         self.integrals: dict[int, Node] = {}  # by integrand, in the order of their coordinates
-        self.form, self.path = form, AlongThePath(graph, self.dim, self.source.error, self.requirements)
+        self.form, self.path = form, AlongThePath(self)
         self.numbers: dict[str, int] = {}  # what each named number is defined as
         self.whole_numbers: set[str] = set(form.outline.whole_numbers)  # those that decide the ends of a range
         self.watched: list[Node] = []  # the trees that are followed along the path
@@ -84,7 +84,7 @@ class ModelBinder(Binder):
             return self._integral(node)
         if node.text not in ("first", "min", "max"):
             remedy = "For an average, write mean(S(i/12), i = 1..12) over dates, or integral(S)/T over all times."
-            raise self._error(node, f"{node.text}(…) of one thing has no meaning in a model. {remedy}")
+            raise self.error(node, f"{node.text}(…) of one thing has no meaning in a model. {remedy}")
         self.watched.append(node.children[0])
         value = self.value(node.children[0])
         return self.path.first(node, self.landing(value)) if node.text == "first" else self.path.extreme(node, value)
@@ -92,10 +92,10 @@ class ModelBinder(Binder):
     def _integral(self, node: Node) -> int:
         integrand = self.value(node.children[0])
         if self._arguments and max(self.graph.coordinates([integrand]), default=0) > _SPARE:
-            raise self._error(node, "an integral cannot use a function's argument. Write it out where it is wanted.")
+            raise self.error(node, "an integral cannot use a function's argument. Write it out where it is wanted.")
         self.integrals.setdefault(integrand, node)
         if self.dim + len(self.integrals) > limits.DIMENSION:
-            raise self._error(node, f"states and integrals may be {limits.DIMENSION} together. Use fewer.")
+            raise self.error(node, f"states and integrals may be {limits.DIMENSION} together. Use fewer.")
         return self.graph.add(op.COORDINATE, first=self.dim + list(self.integrals).index(integrand))
 
     def inside(self, statistic: Node) -> list[int]:
@@ -103,30 +103,27 @@ class ModelBinder(Binder):
         values = [self.value(child) for child in statistic.children]
         if self.graph.inputs(values, op.MEAN):
             remedy = "Multiply it out, or write Var[X] or Cov[X, Y] for a moment."
-            raise self._error(statistic, f"a mean cannot stand inside another. {remedy}")
+            raise self.error(statistic, f"a mean cannot stand inside another. {remedy}")
         if len(values) > STATISTICS[statistic.text] and not is_indicator(self.graph, values[-1]):
-            raise self._error(statistic.children[-1], "a condition must follow the bar, as in E[X | X > 0].")
+            raise self.error(statistic.children[-1], "a condition must follow the bar, as in E[X | X > 0].")
         if OF_THE_LAW.get(statistic.text) == 2:
-            self._check_second(statistic, values[1])
+            self._check_second(statistic.text, statistic.children[1], values[1])
         if statistic.text == "P":
             self._doubt_numbers(statistic.children[:1], "P[…]")
         return values
 
-    def _check_second(self, statistic: Node, value: int) -> None:
+    def _check_second(self, word: str, tree: Node, value: int) -> None:
         """A density's place, or the level of a quantile or a shortfall."""
-        word, position, error = statistic.text, statistic.children[1].position, self.symbols.error
+        usual = f"Write {USES[word]}."
         if self.graph.varies(value):
-            raise error(
-                position, f"in {word}[…] the quantity comes first, and then a fixed number. Write {USES[word]}."
-            )
+            raise self.error(tree, f"in {word}[…] the quantity comes first, and then a fixed number. {usual}")
 
-        def check(level: float) -> None:
-            if not 0 < level < 1:
-                remedy = f"Write {level / 100:g} or {level:g}%." if 1 < level < 100 else f"Write {USES[word]}."
-                raise error(position, f"the level of {word}[…] must lie between 0 and 1, and is {level:g}. {remedy}")
+        def trouble(level: float) -> str:
+            remedy = f"Write {level / 100:g} or {level:g}%." if 1 < level < 100 else usual
+            return f"the level of {word}[…] must lie between 0 and 1, and is {level:g}. {remedy}"
 
         if word != "Density":
-            self.requirements.append(Requirement([value], check))
+            self.require([value], lambda level: 0 < level < 1, tree.position, trouble)
 
     def _doubt_numbers(self, conditions: tuple[Node, ...], joint: str) -> None:
         for node in (node for node in conditions if node.kind == "name"):
@@ -152,21 +149,14 @@ class ModelBinder(Binder):
         given = {own: self.value(child) for own, child in zip(arguments, node.children, strict=True)}
         moved = {own: value for own, value in given.items() if own != value}
         time, usage = graph.add(op.TIME), f"{node.text}({', '.join(self.symbols.functions[node.text])})"
-        if follows_the_path and (
-            moved.get(time, self.values.get("T")) != self.values.get("T") or (node.signs and time in given)
-        ):
-            raise self._error(node, f"{usage} uses a state, so it has a value only at t or T, and no derivative in t.")
+        is_at_a_date = moved.get(time, self.values.get("T")) != self.values.get("T")
+        if follows_the_path and (is_at_a_date or (node.signs and time in given)):
+            raise self.error(node, f"{usage} uses a state, so it has a value only at t or T, and no derivative in t.")
         if follows_the_path and (node.signs or moved.keys() - {time}):
-            parts = graph.needed_for([body])
-            is_integral = any(
-                self.dim <= graph.operations[k].first < _SPARE
-                for k in parts
-                if graph.operations[k].code == op.COORDINATE
-            )
-            if is_integral or not set(arguments) & set(parts):
-                raise self._error(
-                    node, f"{usage} uses a state or an integral in place of its argument. Use the argument."
-                )
+            has_integral = any(self.dim <= i < _SPARE for i in graph.coordinates([body]))
+            if has_integral or set(arguments).isdisjoint(graph.needed_for([body])):
+                message = f"{usage} uses a state or an integral in place of its argument. Use the argument."
+                raise self.error(node, message)
         for _ in node.signs:
             body = self._derivative(node, body, arguments[0])
         return self._replaced(node, body, moved) if moved else body
@@ -174,14 +164,12 @@ class ModelBinder(Binder):
     def _derivative(self, node: Node, value: int, variable: int) -> int:
         graph, spare = self.graph, self.graph.add(op.COORDINATE, first=_SPARE)
         if variable == graph.add(op.TIME) and graph.coordinates([value]):
-            raise self._error(node, "this uses a state, so it has no derivative in t. Write the rate out.")
+            raise self.error(node, "this uses a state, so it has no derivative in t. Write the rate out.")
         if graph.parts([value], *op.ALONG_THE_PATH):
-            raise self._error(node, "this uses a date, an extreme or a passage, so it has no derivative in a state.")
+            raise self.error(node, "this uses a date, an extreme or a passage, so it has no derivative in a state.")
         value = self._replaced(node, value, {variable: spare})
         if parts_in_x(graph, [value], (*STEPWISE, op.GATE)):
-            raise self._error(
-                node, "this function may jump, so its derivative may not exist. Write the derivative out."
-            )
+            raise self.error(node, "this function may jump, so its derivative may not exist. Write the derivative out.")
         rate = or_zero(graph, derivatives(graph, [value], {_SPARE: graph.constant(1)}.get)[0])
         return self._replaced(node, rate, {spare: variable})
 
@@ -197,14 +185,12 @@ class ModelBinder(Binder):
     def _count(self, node: Node, operations: int) -> None:
         self._copied += operations
         if self._copied > limits.OPERATIONS:
-            message = (
-                f"the functions take more than {limits.OPERATIONS:,} operations when written out. Use fewer calls."
-            )
-            raise self._error(node, message)
+            trouble = f"the functions take more than {limits.OPERATIONS:,} operations when written out."
+            raise self.error(node, f"{trouble} Use fewer calls.")
 
     def landing(self, condition: int) -> int:
         """A state that only jumps is seen wherever it lands, so a == b can be watched as a <= b <= a."""
-        graph, counts = self.graph, {Change(f"d{count}") for count in self.form.rates}
+        graph, counts = self.graph, {Differential(f"d{count}") for count in self.form.rates}
         jumping = {i for i, terms in enumerate(self.form.equations.values()) if terms.keys() <= counts}
 
         def rule(value: int, inner: list[int]) -> int | None:
@@ -228,69 +214,54 @@ class ModelBinder(Binder):
 
     def _range(self, node: Node) -> int:
         graph, (term, *ends), (index,), outer = self.graph, node.children, node.signs, self._arguments
-        low, high = map(self._end, ends)
-        if not 0 < high - low + 1 <= limits.DATES:
-            count = f"{low:,}..{high:,} has {max(high - low + 1, 0):,} values"
-            raise self._error(node, f"the range {count}, and may have from 1 to {limits.DATES:,}. Change its ends.")
-        terms = []
-        for number in range(low, high + 1):
+        (low, high), terms = map(self._end, ends), []
+        for number in checked_range(self.source, node.position, low, high):
             self._arguments = outer | {index: graph.constant(number)}
             terms.append(self.value(term))
         self._arguments, folded = outer, graph.fold(FOLDS.get(node.text, op.ADD), terms)
         return (Value(graph, folded) / len(terms)).node if node.text == "mean" else folded
 
     def _end(self, tree: Node) -> int:
-        graph, value, error = self.graph, self.value(tree), self.symbols.error
-        is_fixed = not graph.varies(value) and not graph.inputs([value], op.MEAN)
-        number = evaluated(graph, self.numbers, value) if is_fixed else 0.5
+        if not self.is_fixed(value := self.value(tree)):
+            raise self.error(tree, "each end of a range must be a whole number.")
+        number = evaluated(self.graph, self.numbers, value)
         if not (abs(number) < 1e15 and abs(number - round(number)) < 1e-9):
-            raise self._error(tree, f"each end of a range must be a whole number{f', not {number:g}' * is_fixed}.")
-        self.whole_numbers.update(self.form.needs([tree]).keys() & self.numbers.keys())
-
-        def unchanged(other: float) -> None:
-            if abs(other - number) > 1e-9:
-                raise error(tree.position, "the end of a range cannot be swept. Make a run for each of its values.")
-
+            raise self.error(tree, f"each end of a range must be a whole number, not {number:g}.")
+        self.whole_numbers.update(self.form.needs(tree).keys() & self.numbers.keys())
         if any(names_in(tree)):
-            self.requirements.append(Requirement([value], unchanged))
+            trouble = "the end of a range cannot be swept. Make a run for each of its values."
+            self.require([value], lambda other: not abs(other - number) > 1e-9, tree.position, trouble)
         return round(number)
 
     def _draw(self, node: Node) -> int:
-        graph, law, error = self.graph, LAWS[node.text], self.symbols.error
+        graph, law = self.graph, LAWS[node.text]
         draw = graph.add(op.DRAW, first=len(self.draws), second=law.is_uniform)
-        self.draws[draw] = node, (arguments := list(map(partial(self._argument, node.text), node.signs, node.children)))
-
-        def check(*numbers: float) -> None:
-            if not law.allows(*numbers):
-                given = ", ".join(f"{number:g}" for number in numbers)
-                raise error(node.position, f"in {node.text}({given}), {law.otherwise}. Change it.")
-
+        arguments = [self._argument(node.text, *each) for each in zip(node.signs, node.children, strict=True)]
+        self.draws[draw] = node, arguments
         if not any(map(graph.varies, arguments)):
-            self.requirements.append(Requirement(arguments, check))
+            trouble = f"in {node.text}({', '.join('{:g}' for _ in arguments)}), {law.otherwise}. Change it."
+            self.require(arguments, law.allows, node.position, trouble.format)
         return law.value(*(Value(graph, each) for each in (draw, *arguments))).node
 
     def _argument(self, law: str, word: str, tree: Node) -> int:
-        value, error = self.value(tree), self.symbols.error
+        value = self.value(tree)
         if (term := terms_for(law).get(word)) is None:
             return value
-
-        def check(number: float) -> None:
-            if not (number > 0 or (number == 0 and term.argument == "variance")):
-                raise error(tree.position, f"in {law}, {word} cannot be {number:g}. Give a number above 0.")
-
         if not self.graph.varies(value):
-            self.requirements.append(Requirement([value], check))
+            trouble = f"in {law}, {word} cannot be {{:g}}. Give a number above 0.".format
+            may_be_zero = term.argument == "variance"
+            self.require([value], lambda number: number >= 0 if may_be_zero else number > 0, tree.position, trouble)
         return term.value(Value(self.graph, value)).node
 
     def _sensitivity(self, node: Node) -> int:
         value = self.value(node.children[0])
         if uses_a_law(self.graph, value, [*self.means.quantiles.values(), *self.means.densities.values()]):
-            raise self._error(node, f"{NO_DERIVATIVE}. Sweep that number, and take the difference of two points.")
+            raise self.error(node, f"{NO_DERIVATIVE}. Sweep that number, and take the difference of two points.")
         for variable in [self._variable(node, name) for name in node.signs]:
             try:
                 value = derivative_of(self.graph, value, variable, self.means.places, self.numbers)
             except SettingError:
-                raise self._error(node, "only first and second derivatives can be taken. Sweep a second one.") from None
+                raise self.error(node, "only first and second derivatives can be taken. Sweep a second one.") from None
         return value
 
     def _variable(self, node: Node, name: str) -> Variable:
@@ -298,14 +269,14 @@ class ModelBinder(Binder):
         states = outline.starts
         name = outline.start_of(name) if outline.is_state(name) else name
         if name in self.whole_numbers:
-            raise self._error(node, f"{name} ends a range, so there is no derivative in it. Compare two runs.")
+            raise self.error(node, f"{name} ends a range, so there is no derivative in it. Compare two runs.")
         if name in outline.unnamed or name in outline.lists:
             remedy = "Give the entry a name of its own, as in [[1, rho], [rho, 1]], and use that."
-            raise self._error(node, f"a derivative cannot be in a whole list, or in a matrix's entry. {remedy}")
+            raise self.error(node, f"a derivative cannot be in a whole list, or in a matrix's entry. {remedy}")
         if name in self.numbers or (name in outline.definitions and name not in self.form.definitions):
             return name
         if states.get(name) in self.states:  # a random start, which is shifted
             return list(self.states).index(states[name])
         trouble = "is no fixed number" if name in self.values else "is not in the model"
         remedy = "For the horizon, write d T." if name == "t" else suggestion(name, list(self.numbers)[:40])
-        raise self._error(node, f"a derivative must be in a number or a start, and {shown(name)} {trouble}. {remedy}")
+        raise self.error(node, f"a derivative must be in a number or a start, and {shown(name)} {trouble}. {remedy}")

@@ -1,16 +1,17 @@
 """Group a model's tokens into statements, without what only surrounds them in print. The source lists all of that."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from engine import limits
 from engine.errors import SettingError
 from engine.language.functions import STATISTICS, function_called, may_be_a_mean
-from engine.language.lexer import NOISE, Space, Token, lex, texts
+from engine.language.lexer import CLOSERS, Space, Token, lex, outermost, places_of, stands, texts
 from engine.language.model.resets import as_calls
 from engine.language.model.source import ModelSource, Removal
-from engine.language.parser import CLOSERS, KEYWORDS, ON_AN_EVENT
+from engine.language.names import is_increment
+from engine.language.parser import KEYWORDS, ON_AN_EVENT, TOO_DEEP
 from engine.language.tree import COMPARISONS
 
 _CARRY_ON = ("+", "-", "*", "/", "=")
@@ -29,15 +30,6 @@ class _Line(NamedTuple):
 
     after: str  # the kind of the break before it: semicolon, newline or gap
     tokens: list[Token]
-
-
-def outermost(tokens: Sequence[Token]) -> Iterator[tuple[int, Token]]:
-    """The tokens that stand in no bracket, with their places."""
-    depth = 0
-    for index, each in enumerate(tokens):
-        depth += (each.text in CLOSERS) - (each.text in CLOSERS.values())
-        if depth == 0 and each.text not in CLOSERS.values():
-            yield index, each
 
 
 def statements_of(source: ModelSource) -> list[list[Token]]:
@@ -142,40 +134,29 @@ class _Cleaner:
 
     def _is_a_range(self, dots: Token) -> bool:
         """As in i = 1..N and i = 1, 2, …, N. Anywhere else, dots only part two statements."""
-        after = takewhile(
-            lambda each: each.kind in ("name", "number", "sign"),
-            (self.source.token_near(dots.start, k) for k in range(1, 40)),
-        )
+        following = (self.source.token_near(dots.start, k) for k in range(1, 40))
+        after = takewhile(lambda each: each.kind in ("name", "number", "sign"), following)
         words = list(takewhile(lambda word: word not in (",", "and", *_CONNECTIVES), texts(after)))
-        if (
-            not words
-            or {"=", "~", "[", "⟨", "∈", *COMPARISONS} & set(words)
-            or may_be_a_mean(words[0]) * (words[1:2] == ["("])
-        ):
+        is_mean = words[1:2] == ["("] and may_be_a_mean(words[0])
+        if not words or is_mean or {"=", "~", "[", "⟨", "∈", *COMPARISONS} & set(words):
             return False
         before, last = texts(self.lines[-2].tokens if self.lines[1:] else []), texts(self.lines[-1].tokens)
         if len(last) == 1 and before[-2:-1] == ["="] and last[0].isdigit() and before[-1] == str(int(last[0][:9]) - 1):
             self.lines.pop()
         tokens = self.lines[-1].tokens
-        sign = max((index for index, each in outermost(tokens) if each.text == "="), default=0)
+        sign = max(places_of(tokens, "="), default=0)
         is_alone = sign == 1 or (sign > 1 and tokens[sign - 2].text in ("=", "and", "all", *_CONNECTIVES))
-        return (
-            is_alone
-            and tokens[sign - 1].kind == "name"
-            and sign + 1 < len(tokens)
-            and "…" not in texts(each for _, each in outermost(tokens))
-        )
+        return is_alone and tokens[sign - 1].kind == "name" and sign + 1 < len(tokens) and not places_of(tokens, "…")
 
     def _place(self, token: Token, tokens: list[Token]) -> None:
         before, opened, error = texts(tokens[-2:]), self.opened, self.source.error
-        is_angle = token.text == "<" and (
-            before in ([], ["d"]) or (before[-1] in _BEFORE_A_QUANTITY and not _ends_a_power(tokens))
-        )
+        awaits_a_quantity = before in ([], ["d"]) or before[-1] in _BEFORE_A_QUANTITY
+        is_angle = token.text == "<" and awaits_a_quantity and not _ends_a_power(tokens)
         if token.text in CLOSERS or is_angle:
             is_interval = before[-1:] in (["∈"], ["∉"], ["in"]) and token.text in ("(", "[")
             opened.append((token, ">" if is_angle else "])" if is_interval else CLOSERS[token.text]))
             if len(opened) > limits.NESTING:
-                raise error(token.start, f"this is nested more than {limits.NESTING} deep. Remove some brackets.")
+                raise error(token.start, TOO_DEEP)
         elif token.text in CLOSERS.values():
             if not opened or token.text not in opened[-1][1]:
                 raise error(token.start, f"this {token.text} closes nothing of its kind. Check the brackets before it.")
@@ -207,9 +188,8 @@ class _Cleaner:
             return tokens
         if rest[0].space is Space.NONE or not (listed or _assigns(tokens)):
             if _assigns(tokens) or (after_whole and _has_mean(rest[:2])):
-                self.source.two_readings(
-                    first.start, rest[0].end, "a factor, as in a*b", "If it is a label, leave it out"
-                )
+                other = "If it is a label, leave it out"
+                self.source.two_readings(first.start, rest[0].end, "a factor, as in a*b", other)
             return tokens
         self.remove(tokens[: -len(rest)], is_label=True)
         return rest
@@ -221,9 +201,8 @@ class _Cleaner:
             at -= 1
         if at == 0:
             return True
-        above = next(
-            (line.tokens for line in self.lines[at - 1 :: -1] if line.after == "newline"), self.lines[0].tokens
-        )
+        starts = (line for line in self.lines[at - 1 :: -1] if line.after == "newline")
+        above = next(starts, self.lines[0]).tokens
         return bool(above) and (above[0].text, above[0].space) == (tokens[0].text, tokens[0].space)
 
     def _clauses(self, tokens: list[Token], given: set[str]) -> list[list[Token]]:
@@ -235,7 +214,7 @@ class _Cleaner:
             opens = index == 0 and len(tokens) > 3 and tokens[1].kind == "name" and each.text in ("where", "with")
             joins = each.text in _CONNECTIVES and (each.text not in given or opens) and not called
             if joins or (each.text == "and" and (assigns or index == 0 or not following)):
-                start = index + 1 + ([each.text, *following] == ["for", "all"])
+                start = index + (stands(tokens, index, "for all") or 1)
                 self.remove(tokens[index:start])
                 found.append(tokens[start:end])
                 end, assigns = index, False
@@ -247,13 +226,10 @@ class _Cleaner:
         while tokens and tokens[-1].text in (")", "]"):
             index = next((k for k in reversed(range(len(tokens))) if tokens[k].text in ("(", "[")), 0)
             opener, before = tokens[index], tokens[:index]
-            if (
-                not (label := opener.label)
-                or label.end != tokens[-1].end
-                or not (label.is_numbered or label.is_lettered)
-            ):
+            label = opener.label
+            if not label or label.end != tokens[-1].end or not (label.is_numbered or label.is_lettered):
                 break
-            is_sure = not before or opener.space is not Space.BLANK or _is_a_differential(before[-1])
+            is_sure = not before or opener.space is not Space.BLANK or _is_a_differential(before[-1].text)
             if before:
                 is_apart = label.is_numbered or is_sure or before[-1].kind == "number"
                 if not (_is_whole(before) and opener.space is not Space.NONE and is_apart):
@@ -280,8 +256,8 @@ def _is_distributed(tokens: list[Token]) -> bool:
     return tokens[-2].text == ")" or (tokens[-2].kind == "name" and tokens[-2].text not in KEYWORDS)
 
 
-def _is_a_differential(token: Token) -> bool:
-    return token.text == "dt" or bool(NOISE.fullmatch(token.text))
+def _is_a_differential(name: str) -> bool:
+    return name == "dt" or is_increment(name)
 
 
 def _is_whole(tokens: list[Token]) -> bool:
@@ -299,7 +275,7 @@ def _is_dashed(tokens: list[Token]) -> bool:
 def _is_an_item(tokens: list[Token]) -> bool:
     """Whether a line is plainly one of a list, so that a dash or a number before another is no sign or factor."""
     if _is_dashed(tokens) and tokens[1].kind == "name" and not (tokens[1].text[0] == "d" and tokens[1].text[1:]):
-        return not tokens[1].primes and (texts(tokens[2:3]) == ["="] or texts(tokens[2:6]) == ["(", "0", ")", "="])
+        return not tokens[1].primes and bool(stands(tokens, 2, "=") or stands(tokens, 2, "( 0 ) ="))
     return bool(tokens and tokens[0].label and tokens[0].label.is_item and _assigns(tokens))
 
 

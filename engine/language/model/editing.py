@@ -1,17 +1,16 @@
 """Change a model's numbers in its own text, so that the text always says what runs."""
 
-import re
 from collections.abc import Mapping
 from decimal import Decimal
 from itertools import pairwise
 
 from engine.errors import SettingError, shown, suggestion
-from engine.language.lexer import LOOKALIKES, plain_name
+from engine.language.lexer import LOOKALIKES, is_one_side, plain_name
 from engine.language.model.clean import statements_of
-from engine.language.model.outline import Outline, Statement, as_written, is_a_member
-from engine.language.model.source import ModelSource
-from engine.language.model.spelling import untimed
+from engine.language.model.outline import Outline, Statement
+from engine.language.model.source import ModelSource, uncommented
 from engine.language.model.statements import outline_of, written_outline
+from engine.language.names import as_written, is_a_member, split_number, untimed
 from engine.language.syntax import Number, is_a_list
 
 
@@ -37,10 +36,10 @@ def editable(text: str) -> tuple[Outline, SettingError | None]:
 
 def _entry(outline: Outline, name: str) -> list[Statement]:
     """Of a list."""
-    match = re.fullmatch(r"(.+?)_?([0-9]{1,9})", name)
-    whole = outline.written[match[1]] if match and match[1] in outline.written else None
-    if match and whole and is_a_list(whole.right) and 0 < int(match[2]) <= len(whole.right.items):
-        return [] if is_a_list(entry := whole.right.items[int(match[2]) - 1]) else [Statement(whole.left, entry)]
+    stem, number = split_number(name)
+    whole = outline.written.get(stem.removesuffix("_"))
+    if whole and is_a_list(whole.right) and 0 < int(number or 0) <= len(whole.right.items):
+        return [] if is_a_list(entry := whole.right.items[int(number) - 1]) else [Statement(whole.left, entry)]
     return []
 
 
@@ -52,9 +51,7 @@ def _giving(outline: Outline, given: str, name: str) -> list[Statement]:
         raise SettingError("parameters", f"{shown(given)} is given with the others of its family. {remedy}")
     if own and name not in outline.unnamed:
         return [own, *outline.repeats.get(name, ())]
-    written = outline.written.get(name) or outline.written.get(
-        f"{name.removesuffix('0')}(0)" if name[-1:] == "0" else ""
-    )
+    written = outline.written.get(name) or outline.written.get(f"{name[:-1]}(0)" if name.endswith("0") else "")
     is_given = written and (name in outline.lists or written.left.token.parts[1:] or not outline.states)
     return [written] if written and is_given and name not in outline.outputs else _entry(outline, name)
 
@@ -68,10 +65,9 @@ def with_numbers(text: str, numbers: Mapping[str, float | str]) -> str:
     used = {untimed(each.text) for each in names}
     for given, number in numbers.items():
         name = number_called(outline, given)
-        if isinstance(number, str) and re.search(r"[\n#;=]|\\\\", re.sub("[=!<>]=", "", number)):
-            raise SettingError(
-                "parameters", f"{shown(given)} cannot be set to {shown(number)}. Give one number or formula."
-            )
+        if isinstance(number, str) and not is_one_side(number):
+            remedy = "Give one number or formula."
+            raise SettingError("parameters", f"{shown(given)} cannot be set to {shown(number)}. {remedy}")
         is_listed = str(number).startswith("[") and any(each.parts[1:] and each.parts[0] == name for each in names)
         if statements := _giving(outline, given, name):
             for each in statements:
@@ -86,15 +82,9 @@ def with_numbers(text: str, numbers: Mapping[str, float | str]) -> str:
         elif is_listed or name in {*used, "T", *map(outline.start_of, outline.states)} - {"t", "dt", *outline.states}:
             added[name] = f"\n{as_written(name)} = {_written(number, percent=False)}"
         else:
-            remedy = (
-                f"For its start, set {outline.start_of(name)}."
-                if outline.is_state(name)
-                else suggestion(
-                    name,
-                    [each for each in (*outline.lists, *outline.definitions) if each not in outline.unnamed][:40]
-                    or ["T"],
-                )
-            )
+            choices = [each for each in (*outline.lists, *outline.definitions) if each not in outline.unnamed]
+            remedy = suggestion(name, choices[:40] or ["T"])
+            remedy = f"For its start, set {outline.start_of(name)}." if outline.is_state(name) else remedy
             raise mistake or SettingError("parameters", f"The model has no number called {shown(given)}. {remedy}")
     if any(after[0] < before[1] for before, after in pairwise(sorted(edits))):
         raise SettingError("parameters", "A list and one of its entries are both set. Set only one of the two.")
@@ -113,8 +103,8 @@ def _written(number: float | str, percent: bool) -> str:
 
 def in_one_line(text: str) -> str:
     """Without its comments and labels."""
-    statements, kept = statements_of(source := ModelSource("model", text)), list(text)
-    for start, end, *_ in (each for each in source.removals if each.is_label):
-        kept[start:end] = " " * (end - start)
-    parts = ("".join(kept[words[0].start : words[-1].end]) for words in statements)
-    return "; ".join(" ".join(re.sub(r"#.*|\n[ \t]*%.*", "", part).split()) for part in parts)
+    statements, kept = statements_of(source := ModelSource(text)), list(text)
+    for start, end, is_label, *_ in source.removals:
+        if is_label or text[start:end].lstrip().startswith("%"):
+            kept[start:end] = " " * (end - start)
+    return "; ".join(uncommented("".join(kept[words[0].start : words[-1].end])) for words in statements)

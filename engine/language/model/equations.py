@@ -1,23 +1,24 @@
 """Bring every equation to the form dX = … dt + … dW, from rates, white noises, integrals and other differentials."""
 
+from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
 from itertools import islice
 from typing import NamedTuple
 
 from engine import limits
 from engine.errors import SettingError, shown, suggestion
-from engine.language.model.outline import as_written, may_be_a_noise
-from engine.language.model.refusals import unknown
-from engine.language.model.resolver import Place, tree_of
-from engine.language.model.spelling import untimed
+from engine.language.model.noises import rate_or_count
+from engine.language.model.refusals import NO_DIFFERENTIAL, unknown
+from engine.language.model.resolver import tree_of
 from engine.language.model.symbols import Symbols
 from engine.language.model.terms import (
     DT,
-    Change,
+    Differential,
     Sense,
     Terms,
     collected,
     factors_of,
+    named,
     negated,
     number,
     over,
@@ -25,9 +26,11 @@ from engine.language.model.terms import (
     terms_of,
     times,
 )
+from engine.language.names import as_written, may_be_a_noise, untimed
 from engine.language.syntax import Name, Syntax, names_of, renamed
 from engine.language.tree import Node
 
+FIXED_CORRELATION = "a correlation must be a fixed number from -1 to 1"
 _LONGEST_CHAIN = 10  # of equations that each use the next one's differential. It keeps the trees shallow.
 
 
@@ -53,11 +56,8 @@ class Equations:
         self.starts: dict[str, Node] = {}  # that the integral form gives
         self.substituted: set[str] = set()  # the states whose differential another equation uses
         self.white: dict[str, Node | None] = {}  # each white noise in use, with any strength that it is given
-        self.strengths = {
-            each.family or each.first.text: self.per_time(each.right)
-            for each in self.outline.correlators
-            if each.first.text == each.second.text or each.family
-        }
+        self._own = [each for each in self.outline.correlators if each.first.text == each.second.text or each.family]
+        self.strengths = {each.family or each.first.text: self.per_time(each.right) for each in self._own}
         self.terms = {state: self._equation(state) for state in self.outline.equations}
         self._substitute()
 
@@ -66,35 +66,32 @@ class Equations:
         tree = tree_of(self.symbols, side)
         terms = terms_of(tree, self._differential, self._misplaced)
         if list(terms) not in ([], [DT], [None] if may_lack_dt else []):
-            raise self.error(tree.position, "a correlation must be a fixed number from -1 to 1.")
+            raise self.error(tree.position, f"{FIXED_CORRELATION}.")
         return next(iter(terms.values()), tree)
 
     def rate_of(self, count: str) -> Node:
         statement = self.outline.counts[count]
-        (rate,) = (law := tree_of(self.symbols, statement, Place(in_equation=True))).children
+        (rate,) = (law := tree_of(self.symbols, statement, in_equation=True)).children
         terms = terms_of(rate, self._differential, self._misplaced)
         if list(terms) not in ([], [DT if untimed(statement.left.token.text) != count else None]):
             raise self.error(rate.position, f"this rate cannot be read. Write {count} ~ Poisson(rate), with no dt.")
         factors = [] if any(law.signs) else [(sign, each.text) for sign, each in factors_of(rate)]
         if len(factors) > 1 and ("*", "T") in factors:
-            both = f"Write {count} ~ Poisson(rate = …), with the mean number of jumps in a unit of time."
-            raise self.error(rate.position, f"this could give the rate, or the mean count up to T. {both}")
+            raise self.error(rate.position, rate_or_count(count, "T"))
         if ("*", "t") in factors and DT not in terms:
-            taken, other = (
-                "a rate that grows, as in Poisson(rate = 2 t)",
-                "If it is the mean count up to t, leave t out",
-            )
+            taken = "a rate that grows, as in Poisson(rate = 2 t)"
+            other = "If it is the mean count up to t, leave t out"
             self.outline.source.two_readings(statement.position, statement.right.end, taken, other)
         return terms.get(DT, rate)
 
-    def _change(self, node: Node) -> Change | None:
+    def _change(self, node: Node) -> Differential | None:
         if not self.symbols.is_change(node):
             return None
         if node.time == "T":
             raise self.error(node.position, "a value at the horizon T is not known along the way. Write t.")
-        return Change(node.text, Sense.STRATONOVICH if node.is_stratonovich else Sense.ITO)
+        return Differential(node.text, Sense.STRATONOVICH if node.is_stratonovich else Sense.ITO)
 
-    def _differential(self, node: Node) -> Change | None:
+    def _differential(self, node: Node) -> Differential | None:
         return self._change(node) if self.symbols.is_differential(node.text) else None
 
     def _misplaced(self, node: Node, in_product: bool) -> SettingError:
@@ -106,10 +103,9 @@ class Equations:
 
     def _equation(self, state: str) -> Terms:
         statement, change = self.outline.equations[state], f"d{state}"
-        place = Place(in_equation=True, integral_form=state in self.outline.integral_forms)
-        if place.integral_form:
-            return self._integral_form(state, tree_of(self.symbols, statement.right, place))
-        left, right = (tree_of(self.symbols, side, place) for side in (statement.left, statement.right))
+        if state in self.outline.integral_forms:
+            return self._integral_form(state, tree_of(self.symbols, statement, in_equation=True, integral_form=True))
+        left, right = (tree_of(self.symbols, side, in_equation=True) for side in (statement.left, statement.right))
         factors = [(sign, node) for sign, node in factors_of(left) if (sign, node.text) != ("/", "dt")]
         if len(factors) == len(factors_of(left)) - 1:  # as in dN/N/dt
             factors = [(s, node._replace(text=f"{state}'") if node.text == change else node) for s, node in factors]
@@ -121,19 +117,19 @@ class Equations:
         elif rate := next((node for node in right.walk() if self._change(node) != self._differential(node)), None):
             message = f"{rate.text} is a rate, so it goes with d{state}/dt = …. With {change} = …, write dW."
             raise self.error(rate.position, message)
-        if not (scale := sides[0].pop(Change(change), None)):
+        if not (scale := sides[0].pop(Differential(change), None)):
             raise self.error(left.position, f"the left side must be {change}, or {change} times or over something.")
         terms = collected([*sides[1].items(), *((key, negated(node)) for key, node in sides[0].items())])
         if None in terms:
-            for node in terms[None].walk():  # an unknown name, such as a jump's, is the better message
-                if node.kind == "name" and not self.symbols.is_known(node.text):
+            for node in terms[None].names():  # an unknown name, such as a jump's, is the better message
+                if not self.symbols.is_known(node.text):
                     raise unknown(self.symbols, node)
             remedy = "Add dt to it, or put the drift in brackets: (a + b) dt."
             raise self.error(terms[None].position, f"this term has no dt and no noise. {remedy}")
         return {key: over(node, scale) for key, node in terms.items() if key}
 
     def _refuse_mixing(self, *sides: Node) -> None:
-        for node in (node for side in sides for node in side.walk() if node.kind == "name"):
+        for node in (node for side in sides for node in side.names()):
             name = node.text
             if self._differential(node):
                 remedy = "Write dx = … dt + … dW, or dx/dt = … + xi(t)."
@@ -143,22 +139,18 @@ class Equations:
                 raise self.error(node.position, f"{name}(t) can be read in two ways. {both}")
 
     def _is_a_noise_now(self, node: Node) -> bool:
-        return (
-            node.kind == "name"
-            and node.time == "t"
-            and may_be_a_noise(node.text)
-            and not self.symbols.is_own(node.text)
-        )
+        is_now = node.kind == "name" and node.time == "t"
+        return is_now and may_be_a_noise(node.text) and not self.symbols.is_own(node.text)
 
-    def _times_dt(self, rate: Change | None, coefficient: Node) -> tuple[Change | None, Node]:
+    def _times_dt(self, rate: Differential | None, coefficient: Node) -> tuple[Differential | None, Node]:
         if not rate:
             return DT, coefficient
         name, sense = rate.name, Sense.UNSTATED if rate.sense is Sense.ITO else rate.sense
         if name.endswith("'") and (name[:-1] in self.outline.equations or name[:-1] in self.outline.counts):
-            return Change(f"d{name[:-1]}"), coefficient
+            return Differential(f"d{name[:-1]}"), coefficient
         strength = self.white[name] = self.strengths.get(name) or self.strengths.get(self.symbols.family_of(name))
-        roots = [Node("call", coefficient.position, "sqrt", (strength,))] if strength else []
-        return Change(self._brownian(name), sense), times(coefficient, *roots)
+        size = [Node("call", coefficient.position, "sqrt", (strength,))] if strength else []
+        return Differential(self._brownian(name), sense), times(coefficient, *size)
 
     @staticmethod
     def _brownian(white: str) -> str:
@@ -170,8 +162,7 @@ class Equations:
         def change(node: Node) -> Node | None:
             if node.kind == "call" and node.time:  # an integral up to now
                 return node.children[0]
-            is_one = self._is_a_noise_now(node) or (node.kind, node.text) == ("name", "t")
-            return Node("name", node.position, f"d{node.text}") if is_one else None
+            return named(f"d{node.text}", node.position) if self._is_a_noise_now(node) or node.is_name("t") else None
 
         remedy = f"Write the equation as d{state} = …."
         trouble = f"outside its integrals, this form can have only numbers, and multiples of t and of a noise. {remedy}"
@@ -182,7 +173,7 @@ class Equations:
         for inside, factor in terms.items():
             for key, node in terms_of(inside, self._differential, self._misplaced).items() if inside else ():
                 if not key:
-                    raise self.error(node.position, "this term has no differential. Put the integrand in brackets.")
+                    raise self.error(node.position, NO_DIFFERENTIAL)
                 parts.append((key, times(factor, node)))
         return collected(parts)
 
@@ -217,18 +208,16 @@ class Equations:
             both = f"For a noise, use another name, such as dW1. For the change of {other}, write its terms out."
             raise self.error(self.outline.equations[state].position, f"d{other} can be read in two ways here. {both}")
 
-    def _written_out(self, state: str, key: Change, factor: Node) -> list[tuple[Change, Node]]:
+    def _written_out(self, state: str, key: Differential, factor: Node) -> list[tuple[Differential, Node]]:
         if not self.outline.is_state(other := key.name[1:]):
             return [(key, factor)]
         terms = self.terms.get(other)
         if terms is None or any(each.sense is Sense.STRATONOVICH for each in (key, *terms)):
-            message = (
-                f"d{other} cannot be used with ∘, or where only its logarithm has an equation. Write its terms out."
-            )
-            raise self.error(factor.position, message)
+            trouble = f"d{other} cannot be used with ∘, or where only its logarithm has an equation."
+            raise self.error(factor.position, f"{trouble} Write its terms out.")
         is_rate = any(untimed(each.text).endswith("'") for each in names_of(self.outline.equations[state].left))
         return [
-            (Change(inner.name, Sense.UNSTATED) if is_rate and inner != DT else inner, times(factor, node))
+            (Differential(inner.name, Sense.UNSTATED) if is_rate and inner != DT else inner, times(factor, node))
             for inner, node in terms.items()
         ]
 
@@ -241,10 +230,8 @@ class Equations:
         for first, second, right, family, _ in outline.correlators:
             for each in (first, second):
                 if (family or each.text) not in used:
-                    message = (
-                        f"{each.text} is no white noise of any equation. Use it as in dx/dt = -x + {each.text}(t)."
-                    )
-                    raise self.error(each.start, message)
+                    remedy = f"Use it as in dx/dt = -x + {each.text}(t)."
+                    raise self.error(each.start, f"{each.text} is no white noise of any equation. {remedy}")
             if first.text != second.text and not family:
                 sizes = [self.white[each.text] or number(1, each.start) for each in (first, second)]
                 tree = over(self.per_time(right), Node("call", first.start, "sqrt", (times(*sizes),)))
@@ -264,19 +251,14 @@ class Equations:
             found[(noises[i], noises[j]) if is_generic or i < j else (noises[j], noises[i])] = tree
         return found
 
-    def blocks(self, noises: list[str]) -> list[Block]:
+    def blocks(self, noises: list[str]) -> Iterator[Block]:
         places = {noise: k for k, noise in enumerate(noises)}
-        return [
-            Block(
-                [self._noise_index(places, each) for each in firsts],
-                [self._noise_index(places, each) for each in seconds],
-                self.per_time(right, may_lack_dt=True),
-            )
-            for firsts, seconds, right in self.outline.blocks
-        ]
+        for firsts, seconds, right in self.outline.blocks:
+            rows, columns = ([self._noise_index(places, each) for each in names] for names in (firsts, seconds))
+            yield Block(rows, columns, self.per_time(right, may_lack_dt=True))
 
     def _check_strengths(self) -> None:
-        own = [each for each in self.outline.correlators if each.first.text == each.second.text or each.family]
+        own = self._own
         if len(own) > len(self.strengths):
             raise self.error(own[-1].first.start, "a white noise has two correlators. Keep one of them.")
         if own and (lacking := [name for name, strength in self.white.items() if not strength]):

@@ -4,8 +4,7 @@ The passes that follow see only plain names. A token keeps how it was written, f
 """
 
 import math
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from dataclasses import replace
 from itertools import pairwise, product
 from typing import cast
@@ -15,31 +14,41 @@ import numpy as np
 from engine import limits
 from engine.errors import SettingError
 from engine.language.functions import REDUCTIONS, TABLES, function_called, may_be_a_mean
-from engine.language.lexer import NOISE, Token
+from engine.language.lexer import Token
 from engine.language.lookups import too_large
-from engine.language.model.indices import Indices, Reference, Scope, family_in, member_name, words_in
+from engine.language.model.indices import IndexedName, Indices, Scope, words_in
 from engine.language.model.noises import correlated_pair, noises_in_a_mean
-from engine.language.model.outline import Outline, Statement, as_written, may_be_a_noise, may_be_white
-from engine.language.model.source import Doubt, cleaned
-from engine.language.model.sums import Separation
+from engine.language.model.outline import Outline, Statement
+from engine.language.model.source import ReadingDoubt, uncommented
+from engine.language.model.sums import Separation, combined
+from engine.language.names import (
+    as_written,
+    is_increment,
+    may_be_a_noise,
+    may_be_white,
+    member_name,
+    with_index,
+    without_d,
+)
 from engine.language.parser import Vocabulary
+from engine.language.source import printable
 from engine.language.syntax import (
     Applied,
     Binding,
     Bracket,
-    Combination,
     Comparison,
     Derivative,
     Integral,
-    Logic,
     Name,
     Number,
     Operator,
-    Prefixed,
     Span,
     Syntax,
     held_by,
     is_a_list,
+    is_logical,
+    name_from,
+    name_now,
     names_of,
     word_of,
 )
@@ -55,23 +64,23 @@ class Expansion:
         self._uses: dict[int, tuple[frozenset[str], bool]] = {}  # by a node's id
         self._kept: list[Syntax] = []  # so that no id is used again
         self._aliases: dict[Member, Member] = {}
-        self._seen: dict[Member, tuple[Token, Reference, Scope]] = {}
+        self._seen: dict[Member, tuple[Token, IndexedName, Scope]] = {}
         self._plainly: set[Member] = set()  # those that were named without a formula
         self._picked: set[Member] = set()  # those that a range came to
         self._tables: dict[str, Bracket] = {}
         self._shared: dict[tuple[object, ...], Name] = {}
         self._pairs: dict[int, list[tuple[Syntax, Syntax]]] = {}
         self._idle = set(outline.ranges)
-        self._white = {
-            name.token.parts[0] for each in self.generic if not each.is_bare for name, _ in noises_in_a_mean(each.left)
-        }
         self._may_share, self._size = False, 0
+        self._white: set[str] = set()  # the stems that have a correlator
+        self._outputs: set[str] = set()  # and those that are given a mean
         for each in self.generic:
             for side in (each.left, each.right):
                 self._learn(side, set(outline.ranges))
-        self._outputs = {
-            each.left.token.parts[0] for each in self.generic if _has_a_mean(each.right) and each.left.token.parts
-        }
+            if not each.is_bare:
+                self._white.update(name.token.parts[0] for name, _ in noises_in_a_mean(each.left))
+            if _has_a_mean(each.right):
+                self._outputs.update(each.left.token.parts[:1])
 
     def _take_list(self, statement: Statement, statements: list[Statement]) -> bool:
         """Square brackets also group: K = [100] is a number, and A = [X > 0, Y > 0] an event."""
@@ -80,23 +89,10 @@ class Expansion:
             return False
         if any(words_in(part) & self.outline.ranges.keys() for part in left.token.parts[1:]):
             return False
-        if not (right.items[1:] and any(map(_is_no_condition, right.items))):
-            nodes = [node for each in statements for side in (each.left, each.right) for node in side.walk()]
-            is_indexed = any(
-                node.token.parts[0] == left.text and node.token.parts[1:] for node in nodes if isinstance(node, Name)
-            )
-            tables = (node for node in nodes if isinstance(node, Applied) and node.name.text in TABLES)
-            is_tabled = any(
-                left.text in map(word_of, each.bracket.items[len(each.bracket.items) // 2 :])
-                for each in tables
-                if each.bracket.items[2:]
-            )
-            has_ranges = self.outline.ranges or any(isinstance(node, Span) for node in nodes)
-            is_bare = any(word_of(node) == left.text and node is not left for node in nodes)
-            if not (is_tabled or (is_indexed and has_ranges and not is_bare)):
-                return False
-        self.outline.refuse_second(self.outline.lists, left.text, statement, f"{left.text} is defined")
-        self.outline.lists[left.text] = statement
+        has_numbers = right.items[1:] and any(map(_is_no_condition, right.items))
+        if not (has_numbers or self._is_used_as_a_list(left, statements)):
+            return False
+        self.outline.add(self.outline.lists, left.text, statement, f"{left.text} is defined")
         sizes = [len(row.items) if is_a_list(row) else 0 for row in right.items]
         for row, (before, size) in zip(right.items[1:], pairwise(sizes), strict=True):
             if size != before:
@@ -105,6 +101,17 @@ class Expansion:
         if (size := sum(sizes) or len(sizes)) > limits.TABLE_VALUES:
             raise self.error(left.start, too_large(size))
         return True
+
+    def _is_used_as_a_list(self, name: Name, statements: list[Statement]) -> bool:
+        """In a table, or only with an index."""
+        nodes = [node for each in statements for side in (each.left, each.right) for node in side.walk()]
+        tables = (node.bracket.items for node in nodes if isinstance(node, Applied) and node.name.text in TABLES)
+        if any(name.text in map(word_of, items[len(items) // 2 :]) for items in tables if items[2:]):
+            return True
+        uses = [node for node in nodes if isinstance(node, Name) and node is not name]
+        is_indexed = any(each.token.parts[0] == name.text and each.token.parts[1:] for each in uses)
+        has_ranges = bool(self.outline.ranges) or any(isinstance(node, Span) for node in nodes)
+        return is_indexed and has_ranges and name.text not in map(word_of, uses)
 
     def _learn(self, node: Syntax, letters: set[str]) -> None:
         if own := _range_in(node):
@@ -162,12 +169,9 @@ class Expansion:
         arguments = {word_of(each) for each in left.bracket.items} if isinstance(left, Applied) else set()
         on_left, on_right = (self.uses(side)[0] for side in (left, statement.right))
         free = (on_left | on_right) - (arguments if not statement.is_bare and not self.uses(left)[1] else set())
-        deltas = (
-            self.indices.reference(each.token)
-            for each in names_of(statement.right)
-            if self.indices.is_kronecker(each.token)
-        )
-        if not statement.is_bare and (tie := next(filter(None, deltas), None)) and noises_in_a_mean(left):  # δ_ij
+        deltas = (each.token for each in names_of(statement.right) if self.indices.is_kronecker(each.token))
+        tie = next(filter(None, map(self.indices.reference, deltas)), None)
+        if tie and not statement.is_bare and noises_in_a_mean(left):  # δ_ij
             first, second = sorted(tie.indices, key=lambda letter: letter not in self.outline.ranges)
             if own := self.outline.ranges.get(first):
                 return [{first: value, second: value} for value in self.indices.values(own.span, {})]
@@ -187,9 +191,7 @@ class Expansion:
             counts = f"this list has {len(entries):,} entries, and the left side stands for {len(scopes):,}"
             raise self.error(right.start, f"{counts}. Give one index, and one entry for each of its values.")
         is_function = isinstance(left, Applied) and not statement.is_bare and held_by(left.bracket) not in ("t", "0")
-        is_of_a_state = (
-            isinstance(left, Applied) and statement.started
-        ) or "dt" in statement.mentions  # and so no output, which needs a label
+        is_of_a_state = (isinstance(left, Applied) and statement.started) or "dt" in statement.mentions
         for k, scope in enumerate(scopes):
             self._may_share = not is_function
             own = self.copy(entries[k] if entries else right, scope)
@@ -197,56 +199,49 @@ class Expansion:
             copy = Statement(own if statement.is_bare else self.copy(left, scope), own, statement.law)
             if scope:
                 copy.is_generic, copy.is_copy = not entries, k > 0 and not entries
-                copy.label = self._label(left, scope) if statement.is_bare or not is_of_a_state else ""
+                if statement.is_bare or not is_of_a_state:  # it may be an output, which needs a label
+                    copy.label = self._label(left, scope)
                 if entries:
                     copy.left = copy.left.rewritten(_as_itself)
             yield copy
 
     def _label(self, left: Syntax, scope: Scope) -> str:
-        """Its text, with each index's value in its place."""
-        edits, todo = {}, [(left, scope)]
-        while todo:
-            node, known = todo.pop()
-            if own := _range_in(node):
-                known = {letter: value for letter, value in known.items() if letter != own.variable}
-            if isinstance(node, Name) and (letters := self.uses(node)[0]) and letters <= known.keys():
-                edits[node.start, node.end] = (
-                    str(known[node.text]) if node.text in known else as_written(word_of(self.copy(node, known)))
-                )
-            todo += ((child, known) for child in node.children())
-        text, end = self.source.text[left.start : left.end], ""
-        for (first, last), word in sorted(edits.items(), reverse=True):
-            text = text[: first - left.start] + word + text[last - left.start :]
-        for letter, value in scope.items():  # in what a derivative is taken in
-            text, count = re.subn(rf"(?<=_)(?:{letter}|\{{{letter}\}})(?![A-Za-z0-9])", str(value), text)
-            if not count and not any(
-                letter in self.uses(each)[0] and (each.start, each.end) in edits for each in names_of(left)
-            ):
-                end += f", {letter} = {value}"
-        return cleaned(text) + end
+        """Its text, with each index's value in its place, or else after it."""
+        text, end, shown = "", left.start, set[str]()
+        for (start, stop), (word, letters) in sorted(dict(self._words(left, scope)).items()):
+            text, end, shown = text + self.source.text[end:start] + word, stop, shown | letters
+        rest = "".join(f", {letter} = {value}" for letter, value in scope.items() if letter not in shown)
+        return printable(uncommented(text + self.source.text[end : left.end])) + rest
+
+    def _words(self, node: Syntax, scope: Scope) -> Iterator[tuple[tuple[int, int], tuple[str, Set[str]]]]:
+        """The span of each name with an index, its text in this copy, and the indices that it shows."""
+        if own := _range_in(node):
+            scope = _without(scope, own.variable)
+        if isinstance(node, Name) and (letters := self.uses(node)[0]) and letters <= scope.keys():
+            word = str(scope[node.text]) if node.text in scope else as_written(word_of(self.copy(node, scope)))
+            yield (node.start, node.end), (word, letters)
+        if isinstance(node, Derivative):  # what it is taken in is no node
+            for token, letter in product(self.source.tokens_between(node.start, node.end), scope):
+                written = self.source.text[token.start : token.end]
+                is_outside = token.end <= node.operand.start or token.start >= node.operand.end
+                if is_outside and (word := with_index(written, letter, scope[letter])) != written:
+                    yield (token.start, token.end), (word, {letter})
+        for child in node.children():
+            yield from self._words(child, scope)
 
     def _take_alias(self, statement: Statement) -> bool:
         """x_0 = x_N makes x_0 another name for x_N."""
-        left, right = (
-            each.name if isinstance(each, Applied) and held_by(each.bracket) == "t" else each
-            for each in (statement.left, statement.right)
-        )
-        if (
-            statement.is_bare
-            or not (isinstance(left, Name) and isinstance(right, Name))
-            or left.token.primes
-            or right.token.primes
-        ):
+        left, right = name_now(statement.left), name_now(statement.right)
+        if statement.is_bare or not (left and right) or left.token.primes or right.token.primes:
             return False
         first, second = self.indices.reference(left.token), self.indices.reference(right.token)
-        is_change = first and first.stem[0] == "d" and not NOISE.fullmatch(first.stem)
+        is_change = first and first.stem[0] == "d" and not is_increment(first.stem)
         if not (first and second and first.stem == second.stem) or is_change or first.stem in self.outline.lists:
             return False
-        stem = family_in(first.stem)
+        stem = without_d(first.stem)
         for scope in self._scopes(statement):
-            alias, target = (
-                (stem, self._numbers(name.token, own, scope)) for name, own in ((left, first), (right, second))
-            )
+            alias = stem, self._numbers(left.token, first, scope)
+            target = stem, self._numbers(right.token, second, scope)
             if alias in self._aliases or self._followed(target) == alias:
                 raise self.error(left.start, f"{member_name(*alias)} is given twice, or by itself. Keep one statement.")
             self._aliases[alias] = target
@@ -255,7 +250,7 @@ class Expansion:
 
     def _followed(self, member: Member) -> Member:
         stem = member[0]
-        while target := self._aliases.get(member) or self._aliases.get((family_in(stem), member[1])):
+        while target := self._aliases.get(member) or self._aliases.get((without_d(stem), member[1])):
             member = stem, target[1]
         return member
 
@@ -268,11 +263,8 @@ class Expansion:
 
     def _take_correlation(self, statement: Statement) -> bool:
         """It holds for different noises. Only a matrix has a diagonal to check."""
-        if (
-            statement.is_bare
-            or not self.uses(statement.left)[0]
-            or not (pair := correlated_pair(self.outline, statement))
-        ):
+        is_generic = not statement.is_bare and self.uses(statement.left)[0]
+        if not (is_generic and (pair := correlated_pair(self.outline, statement))):
             return False
         right, copies = statement.right, dict[tuple[object, ...], Syntax]()
         references = (self.indices.reference(each.token) for each in names_of(right))
@@ -284,16 +276,14 @@ class Expansion:
                 copies[key] = self.copy((*pair, right)[k], scope)
             return copies[key]
 
-        if (
-            not letters[2]
-            and letters[0] != letters[1]
-            and all(len(own) == 1 and own[0] in self.outline.ranges for own in letters[:2])
-        ):
-            firsts, seconds = (
-                [cast(Name, copy(k, {own: value})) for value in self.indices.values(self.outline.ranges[own].span, {})]
-                for k, (own,) in enumerate(letters[:2])
-            )
-            self.outline.blocks.append((firsts, seconds, copy(2, {})))
+        def members(k: int) -> list[Name]:
+            (letter,) = letters[k]
+            values = self.indices.values(self.outline.ranges[letter].span, {})
+            return [cast(Name, copy(k, {letter: value})) for value in values]
+
+        have_ranges = all(len(own) == 1 and own[0] in self.outline.ranges for own in letters[:2])
+        if have_ranges and letters[0] != letters[1] and not letters[2]:
+            self.outline.blocks.append((members(0), members(1), copy(2, {})))
             return True
         for scope in self._scopes(statement):
             first, second = copy(0, scope), copy(1, scope)
@@ -315,10 +305,10 @@ class Expansion:
         if isinstance(node, Name):
             return self._name(node, scope)
         if own := _range_in(node):
-            inner = {letter: value for letter, value in scope.items() if letter != own.variable}
             if self.uses(own.operand)[1]:
-                return self._unrolled(node, own, scope)
-            return replace(own, operand=self.copy(own.operand, inner), span=own.span and self.copy(own.span, scope))  # type: ignore[arg-type]
+                return self._unrolled(own, scope)
+            term = self.copy(own.operand, _without(scope, own.variable))
+            return replace(own, operand=term, span=own.span and cast(Span, self.copy(own.span, scope)))
         if isinstance(node, Applied) and node.name.text in TABLES and node.name.text not in self.indices.declared:
             items = [self._table(each) or self.copy(each, scope) for each in node.bracket.items]
             return replace(node, bracket=replace(node.bracket, items=items))
@@ -326,7 +316,7 @@ class Expansion:
         self._may_share &= not isinstance(node, Integral | Operator | Derivative)  # which may rename what they hold
         found, self._may_share = node.with_children(lambda child: self.copy(child, scope)), outer
         if isinstance(found, Derivative):
-            names = [self.copy(Name(each, each.end, each.text), scope) for each in self._tokens(node)]
+            names = [self.copy(name_from(each), scope) for each in self._tokens(node)]
             for each in names:
                 self.outline.spellings.setdefault((node.start, word_of(each)), each.token.generic)
             found.variables = tuple(map(word_of, names)) or found.variables
@@ -334,7 +324,7 @@ class Expansion:
             found.token = found.name.token
         return found
 
-    def _numbers(self, name: Token, reference: Reference, scope: Scope) -> tuple[int, ...]:
+    def _numbers(self, name: Token, reference: IndexedName, scope: Scope) -> tuple[int, ...]:
         return tuple(self.indices.whole(each, scope, name.start) for each in reference.indices)
 
     def _name(self, name: Name, scope: Scope) -> Syntax:
@@ -349,14 +339,12 @@ class Expansion:
             return name
         numbers = self._numbers(token, reference, scope)
         if self.indices.is_kronecker(token):
-            return Name(
-                token._replace(value=int(numbers[0] == numbers[1]), generic=reference.written), name.end, "kronecker"
-            )
+            token = token._replace(value=int(numbers[0] == numbers[1]), generic=reference.written)
+            return Name(token, name.end, "kronecker")
         member = self._followed((reference.stem, numbers))
         self._seen.setdefault(member, (token, reference, scope))
-        own = family_in(member[0]), member[1]
-        if all(each.isalnum() and (each.isalpha() or each.isdigit()) for each in reference.indices):
-            self._plainly.add(own)
+        if all(each.isalpha() or each.isdigit() for each in reference.indices):
+            self._plainly.add((without_d(member[0]), member[1]))
         if not self.uses(name)[0].isdisjoint(scope):
             self._picked.add(member)
         text = member_name(*member) + reference.time
@@ -366,58 +354,48 @@ class Expansion:
         """Whether a family's stem is also a name of its own, as a noise dW may be beside dW_i."""
         is_given = stem in self.indices.declared or (stem[0] == "d" and stem[1:] in self.indices.declared)
         is_built_in = stem in ("e", "pi", "d", "dt") or function_called(stem) or may_be_a_mean(stem)
-        return bool(is_given or is_built_in or may_be_a_noise(family_in(stem)) or may_be_white(stem))
+        return bool(is_given or is_built_in or may_be_a_noise(without_d(stem)) or may_be_white(stem))
 
-    def _unrolled(self, node: Syntax, own: Operator, scope: Scope) -> Syntax:
+    def _unrolled(self, own: Operator, scope: Scope) -> Syntax:
         assert own.span
-        letter, values = own.variable, self.indices.values(own.span, scope)
+        letter, values, outer = own.variable, self.indices.values(own.span, scope), _without(scope, own.variable)
         self._idle.discard(letter)
-        outer = {each: value for each, value in scope.items() if each != letter}
         if not values and own.function not in ("sum", "prod"):
             message = f"this range is empty for some index, so it has no {own.function}. Change its ends."
-            raise self.error(node.start, message)
+            raise self.error(own.start, message)
         # The first term is kept to be shown. It is not used, so it may lie out of range.
         seen, self._seen = self._seen, {}
         shown, self._seen = self.copy(own.operand, outer | {letter: values.start}), seen
         found = replace(own, operand=shown, span=cast(Span, self.copy(own.span, scope)))
         if not values:
-            return replace(found, value=Number(node.token, node.end, str(int(own.function == "prod"))))
+            return replace(found, value=Number(own.token, own.end, "1" if own.function == "prod" else "0"))
 
         def whole(term: Syntax) -> Syntax:
             used = (self.uses(term)[0] - {letter} | self.uses(own.span or term)[0]) & scope.keys()
-            key = (id(term), node.start, *((each, scope[each]) for each in sorted(used)))
+            key = (id(term), own.start, *((each, scope[each]) for each in sorted(used)))
             if key in self._shared:
                 return self._shared[key]
-            total = Combination(
-                node.token, node.end, own.function, [self.copy(term, outer | {letter: k}) for k in values]
-            )
+            total = combined(own.function, own, *(self.copy(term, outer | {letter: k}) for k in values))
             if not (self._may_share and used < scope.keys() and self._stands_alone(term)):
                 return total
-            name = Name(node.token, node.end, f"range {len(self._shared) + 1}")
+            name = Name(own.token, own.end, f"range {len(self._shared) + 1}")
             self.outline.unnamed.add(name.text)
             self._shared[key], self.outline.definitions[name.text] = name, Statement(name, total)
             return name
 
-        def indices_in(part: Syntax) -> frozenset[str]:
-            return self.uses(part)[0] & {letter, *outer}
-
         if id(own.operand) not in self._pairs:
             is_linear = own.function in ("sum", "mean") and self._may_share and self._stands_alone(own.operand)
-            separation = Separation(letter, indices_in, self.indices.declared)
+            separation = Separation(letter, lambda part: self.uses(part)[0] & {letter, *outer}, self.indices.declared)
             self._pairs[id(own.operand)] = separation.pairs(own.operand) if is_linear else []
-        products: list[Syntax] = [
-            Combination(node.token, node.end, "prod", [self.copy(fixed, outer), whole(moving)])
-            for fixed, moving in self._pairs[id(own.operand)]
-        ]
-        return replace(
-            found, value=Combination(node.token, node.end, "sum", products) if products else whole(own.operand)
-        )
+        pairs = self._pairs[id(own.operand)]
+        products = [combined("prod", own, self.copy(fixed, outer), whole(moving)) for fixed, moving in pairs]
+        return replace(found, value=combined("sum", own, *products) if products else whole(own.operand))
 
     def _stands_alone(self, term: Syntax) -> bool:
         """Whether it could be a definition: it has no differential, rate or mean."""
         for name in names_of(term):
             stem = name.token.parts[0]
-            is_change = stem[0] == "d" and (stem == "dt" or NOISE.fullmatch(stem) or stem not in self.indices.declared)
+            is_change = stem[0] == "d" and (stem == "dt" or is_increment(stem) or stem not in self.indices.declared)
             is_noise = may_be_white(stem) or (name.text not in self.indices.declared and stem in self._white)
             if name.token.primes or (is_change and stem != "delta") or is_noise or stem in self._outputs:
                 return False
@@ -455,50 +433,40 @@ class Expansion:
         given = {*outline.states, *outline.definitions, *outline.counts, *outline.outputs}
         missing = []
         for stem, numbers in self._seen:
-            if own := next((each for each in (stem, family_in(stem)) if member_name(each, numbers) in given), None):
+            if own := next((each for each in (stem, without_d(stem)) if member_name(each, numbers) in given), None):
                 families.setdefault(own, []).append(numbers)
             else:
                 missing.append((stem, numbers))
         for stem, numbers in missing:
-            self._refuse_missing((stem, numbers), families.get(stem) or families.get(family_in(stem), []))
+            self._refuse_missing((stem, numbers), families.get(stem) or families.get(without_d(stem), []))
         for stem in (stem for stem, members in families.items() if self._moves(stem, members)):
             outline.ends |= {member_name(stem, each) for each in families[stem]} & outline.definitions.keys()
-            if (
-                (end := outline.definitions.get(f"{stem}_0"))
-                and (stem, (0,)) in self._picked
-                and not end.left.token.parts[1:]
-            ):
+            end = outline.definitions.get(f"{stem}_0")
+            if end and (stem, (0,)) in self._picked and not end.left.token.parts[1:]:
                 both = f"For the end, write {stem}_0. For another number, choose another name."
                 raise self.error(end.position, f"{stem}0 could be an end of the chain, or a start. {both}")
-        outline.source.doubts.extend(self._unused())
+        self.source.doubts += [ReadingDoubt(place, "unused_number", message) for place, message in self._unused()]
 
     def _moves(self, stem: str, members: list[tuple[int, ...]]) -> bool:
         return any(self.outline.is_state(member_name(stem, each)) for each in members)
 
     def _refuse_missing(self, member: Member, others: list[tuple[int, ...]]) -> None:
         (stem, numbers), (token, reference, scope) = member, self._seen[member]
-        family, name = family_in(stem), as_written(member_name(*member))
+        family, name = without_d(stem), as_written(member_name(*member))
         is_noise = may_be_a_noise(family) or may_be_white(family) or family in self._white
         if is_noise and not others and stem not in self.outline.lists:
             if (family, numbers) in self._plainly:
                 return
             others = [each for own, each in self._plainly if own == family]
-        values = [
-            f"{letter} = {value}"
-            for letter, value in scope.items()
-            if any(letter in words_in(each) for each in reference.indices)
-        ]
+        words = {word for each in reference.indices for word in words_in(each)}
+        values = [f"{letter} = {value}" for letter, value in scope.items() if letter in words]
         what = f"{reference.written} is {name} when {' and '.join(values)}, which" if values else name
         if stem in self.outline.lists:
-            shape = " × ".join(map(str, _shape(self.outline.lists[stem].right)))
-            remedy = (
-                "Change the index or the list."
-                if len(numbers) == shape.count("×") + 1
-                else "A list takes one index, and a matrix two, as in C_{i,j}."
-            )
-            raise self.error(
-                token.start, f"{what} is out of range: {stem} has {shape} entries, counted from 1. {remedy}"
-            )
+            shape = _shape(self.outline.lists[stem].right)
+            trouble = f"{what} is out of range: {stem} has {_size(shape)} entries, counted from 1."
+            if len(numbers) == len(shape):
+                raise self.error(token.start, f"{trouble} Change the index or the list.")
+            raise self.error(token.start, f"{trouble} A list takes one index, and a matrix two, as in C_{{i,j}}.")
         if not others:
             remedy = f"Give a list, as in {family} = [1, 2], a formula, as in {family}_i = i/N, or an equation."
             raise self.error(token.start, f"{reference.written} is unknown. {remedy}")
@@ -507,25 +475,20 @@ class Expansion:
         remedy = remedy if values and (is_noise or self._moves(family, others)) else "Change the index, or the range."
         raise self.error(token.start, f"{what} is out of range: there are {first} to {last}. {remedy}")
 
-    def _unused(self) -> Iterator[Doubt]:
+    def _unused(self) -> Iterator[tuple[int, str]]:
         for letter in sorted(self._idle):
             message = f"nothing uses the range of {letter}. Write it below a name, as in x_{letter}, or remove it."
-            yield Doubt(self.outline.ranges[letter].letter.start, "unused_number", message)
+            yield self.outline.ranges[letter].letter.start, message
         for stem, statement in self.outline.lists.items():
             used, shape = [numbers for own, numbers in self._seen if own == stem], _shape(statement.right)
             if stem in self._tables:
                 continue
             if not used:
-                message = (
-                    f"nothing uses {stem}. Pick from it, as in {stem}_i or corr(W_i, W_j) = C_{{i,j}}, or remove it."
-                )
-                yield Doubt(statement.position, "unused_number", message)
-            elif (reached := np.max(used, axis=0).tolist()) != shape and any(
-                (stem, each) in self._picked for each in used
-            ):
-                sizes = [" × ".join(map(str, each)) for each in (shape, reached)]
-                message = f"{stem} has {sizes[0]} entries, and only the first {sizes[1]} are used."
-                yield Doubt(statement.position, "unused_number", f"{message} Shorten it, or lengthen the range.")
+                remedy = f"Pick from it, as in {stem}_i or corr(W_i, W_j) = C_{{i,j}}, or remove it."
+                yield statement.position, f"nothing uses {stem}. {remedy}"
+            elif any((stem, each) in self._picked for each in used) and (reached := np.max(used, 0).tolist()) != shape:
+                message = f"{stem} has {_size(shape)} entries, and only the first {_size(reached)} are used."
+                yield statement.position, f"{message} Shorten it, or lengthen the range."
 
 
 def _range_in(node: Syntax) -> Operator | None:
@@ -550,11 +513,19 @@ def _has_a_mean(side: Syntax) -> bool:
 def _is_no_condition(item: Syntax) -> bool:
     while isinstance(item, Bracket) and len(item.items) == 1 and item.shape != "[":
         item = item.items[0]
-    return not (isinstance(item, Comparison | Logic | Name) or (isinstance(item, Prefixed) and item.sign == "not"))
+    return not (isinstance(item, Name) or is_logical(item))
 
 
 def _shape(whole: Syntax) -> list[int]:
     return [len(whole.items), *_shape(whole.items[0])] if is_a_list(whole) else []
+
+
+def _size(shape: list[int]) -> str:
+    return " × ".join(map(str, shape))
+
+
+def _without(scope: Scope, letter: str) -> dict[str, int]:
+    return {each: value for each, value in scope.items() if each != letter}
 
 
 def _entry(whole: Syntax, numbers: tuple[int, ...]) -> Syntax | None:

@@ -7,23 +7,19 @@ from engine.graph.growth import is_indicator
 from engine.language.model.binder import ModelBinder
 from engine.language.model.laws import LAWS
 from engine.language.model.resets import state_in
-from engine.language.model.terms import Change
+from engine.language.model.terms import Differential
 from engine.language.sde import Jump, Reset
-from engine.language.system import Point, Requirement
+from engine.language.system import Point
 
 
-def jumps_of(binder: ModelBinder, equations: list[dict[Change, int]]) -> list[Jump]:
+def jumps_of(binder: ModelBinder, equations: list[dict[Differential, int]]) -> list[Jump]:
     """`equations` has what multiplies each differential, for each state."""
-    graph, error, jumps = binder.graph, binder.source.error, []
+    graph, jumps = binder.graph, []
     for count, tree in binder.form.rates.items():
-
-        def check(rate: float, position: int = tree.position) -> None:
-            if not rate >= 0:
-                raise error(position, f"a rate of jumps cannot be {rate:g}. For jumps downward, write - dN.")
-
         if not graph.varies(rate := binder.value(tree)):
-            binder.requirements.append(Requirement([rate], check))
-        jumps.append(Jump(rate, [values.get(Change(f"d{count}"), graph.constant(0)) for values in equations]))
+            trouble = "a rate of jumps cannot be {:g}. For jumps downward, write - dN.".format
+            binder.require([rate], lambda number: number >= 0, tree.position, trouble)
+        jumps.append(Jump(rate, [values.get(Differential(f"d{count}"), graph.constant(0)) for values in equations]))
     return jumps
 
 
@@ -49,18 +45,16 @@ def rules_of(binder: ModelBinder) -> tuple[dict[int, list[int]], list[Reset]]:
         elif not is_indicator(graph, first) or not graph.coordinates([first]):
             remedy = "as in when V >= 1: V = 0. For a date, write when t = 1: V = 0."
             raise error(trees[0].position, f"a reset needs a condition on the state, {remedy}")
-        elif graph.parts([first := binder.landing(first)], op.EQUAL):
-            remedy = "Write >= for a level above the start, or <= for one below."
-            raise error(trees[0].position, f"a path can pass a level without being seen on it. {remedy}")
+        else:
+            first = binder.landing(first)
+            binder.path.refuse_equality(trees[0], first)
         resets.append(Reset(first, rule.kind == "date", dict(zip(targets, rest[1::2], strict=True))))
     changed = {i for each in resets if not each.is_dated for i in each.values}
     for rule, reset in zip((each for each in form.outline.rules if each.kind != "wall"), resets, strict=True):
         if not reset.is_dated and changed.isdisjoint(graph.coordinates([reset.when])):
+            trouble = "this reset sets itself off again without end, since its condition still holds after it."
             remedy = "Reset a state of the condition too, or for its first time alone use first(…)."
-            raise error(
-                rule.position,
-                f"this reset sets itself off again without end, since its condition still holds after it. {remedy}",
-            )
+            raise error(rule.position, f"{trouble} {remedy}")
     return walls, resets
 
 
@@ -74,18 +68,14 @@ def drawn_at_jumps(
     fresh = set(graph.parts([size for _, sizes in jumps for size in sizes], op.DRAW))
     fresh -= {draw for draw in graph.parts(starts, op.DRAW) if _name_of(binder, draw).endswith("(0)")}
     once = graph.parts([*starts, *others, *(rate for rate, _ in jumps)], op.DRAW)
-    for draw in sorted(set(graph.parts(resets, op.DRAW)).difference(once)):
-        name = _name_of(binder, draw)
-        remedy = f"To draw it once a path, make it a state: d{name} = 0 dt, {name}(0) ~ …."
-        raise error(binder.draws[draw][0].position, f"a reset cannot draw {name} afresh each time. {remedy}")
-    for draw in once:
+    for draw in (*sorted(set(graph.parts(resets, op.DRAW)).difference(once)), *once):
         (law, arguments), name = binder.draws[draw], _name_of(binder, draw)
+        remedy = f"To draw it once a path, make it a state: d{name} = 0 dt, {name}(0) ~ …."
+        if draw not in once:
+            raise error(law.position, f"a reset cannot draw {name} afresh each time. {remedy}")
         if draw in fresh:
-            raise error(
-                law.position,
-                f"{name} is in a jump's size, so it is drawn at each jump and can stand nowhere else. To compensate "
-                f"the jumps, write its mean. To draw it once a path, make it a state: d{name} = 0 dt, {name}(0) ~ ….",
-            )
+            trouble = f"{name} is in a jump's size, so it is drawn at each jump and can stand nowhere else."
+            raise error(law.position, f"{trouble} To compensate the jumps, write its mean. {remedy}")
         if graph.parts(arguments, op.COORDINATE, op.TIME):
             raise error(law.position, f"{name} is drawn once, at the start, so its law cannot use t or a state.")
     return fresh
@@ -94,10 +84,11 @@ def drawn_at_jumps(
 def draw_remarks(binder: ModelBinder, fresh: set[int], point: Point) -> Iterator[str]:
     """Books differ on a law's numbers, so these say them all."""
     for draw, (law, arguments) in binder.draws.items():
-        is_fixed, own = not any(map(binder.graph.varies, arguments)), LAWS[law.text]
-        numbers = (
-            own.described(*point.evaluate(arguments)) if is_fixed else f"Its law takes: {', '.join(own.arguments)}."
-        )
+        own = LAWS[law.text]
+        if any(map(binder.graph.varies, arguments)):
+            numbers = f"Its law takes: {', '.join(own.arguments)}."
+        else:
+            numbers = own.described(*point.evaluate(arguments))
         yield f"{_name_of(binder, draw)} is drawn {'at each jump' if draw in fresh else 'once a path'}. {numbers}"
 
 

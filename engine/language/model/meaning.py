@@ -1,10 +1,9 @@
 """From a model's text to its system."""
 
 import math
-from collections.abc import Callable
-from functools import lru_cache, partial, reduce
+from functools import lru_cache, partial
 from graphlib import CycleError, TopologicalSorter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,27 +14,34 @@ from engine.graph.derivative import Term, derivatives, or_zero, scaled, times, t
 from engine.graph.graph import Graph
 from engine.graph.growth import STEPWISE, parts_in_x
 from engine.language.model.binder import ModelBinder
-from engine.language.model.form import Form, form_of, names_in
+from engine.language.model.equations import FIXED_CORRELATION
+from engine.language.model.form import NormalForm, names_in
 from engine.language.model.jumps import draw_remarks, drawn_at_jumps, jumps_of, rules_of
-from engine.language.model.meaning_checks import doubts_of, notes_of
-from engine.language.model.outline import Outline, as_written
+from engine.language.model.meaning_checks import notes_and_doubts
+from engine.language.model.outline import Outline
 from engine.language.model.refusals import naming_what_is_absent
 from engine.language.model.statements import outline_of
-from engine.language.model.terms import DT, Change, Sense, Terms, factors_of
+from engine.language.model.terms import DT, Differential, Sense, Terms, factors_of
+from engine.language.names import as_written
 from engine.language.noise import is_possible
 from engine.language.sde import Jump
 from engine.language.sensitivity import with_means
 from engine.language.system import HORIZONS, OutputValue, Requirement, System
 from engine.language.tree import Node
 
-Values = dict[Change, int]  # what multiplies each differential
+Values = dict[Differential, int]  # what multiplies each differential
 Rows = list[dict[int, int]]  # of σ, by column
+
+_UNSTATED_SENSE = (
+    "a white noise whose factor moves with it can be read in two ways, and the answers differ. For Stratonovich's "
+    "sense, usual in physics, put ∘ before it, as in x ∘ xi(t). For Itô's, write dx = … dt + x dW."
+)
 
 
 class Model(NamedTuple):
     """A model as it was understood."""
 
-    form: Form
+    form: NormalForm
     system: System
     numbers: dict[str, float]  # the named numbers that the text gives and uses, with the starts and T
     converted: list[str]  # the states whose Stratonovich terms changed the drift
@@ -64,50 +70,30 @@ class Model(NamedTuple):
 @lru_cache(maxsize=32)
 def read_model(text: str) -> Model:
     with naming_what_is_absent((outline := outline_of(text)).source):
-        return _Reader(form_of(outline)).read()
+        return _SystemBuilder(NormalForm(outline)).read()
 
 
-class _Reader:
-    def __init__(self, form: Form) -> None:
-        self.form, self.error, self.graph = form, form.symbols.error, Graph()
+class _SystemBuilder:
+    def __init__(self, form: NormalForm) -> None:
+        self.form, self.error, self.graph = form, form.error, Graph()
         self.binder = ModelBinder(self.graph, form)
-        self.numbers = self.binder.numbers
+        self.numbers, self.require = self.binder.numbers, self.binder.require
+        self.columns = {noise: j for j, noise in enumerate(form.noises)}
         self.looks_ahead: dict[str, Node | None] = {}
 
     def read(self) -> Model:
         form, graph, binder = self.form, self.graph, self.binder
         self._define()
-        if "T" not in self.numbers:
-            message = "the horizon must be a number. It cannot be random, or depend on t or on a state."
-            raise self.error(form.definitions["T"].position, message)
-        horizon, x0 = binder.values["T"], [self._start(form.outline.start_of(state)) for state in form.equations]
-        trouble, place = "T cannot be {}. Give a horizon from 1e-18 to 1e18.", form.definitions["T"].position
-        self._require_that([horizon], lambda number: HORIZONS[0] <= number <= HORIZONS[1], place, trouble, True)
-        for name, number in form.outline.whole_numbers.items():
-            trouble = f"{name} decides an index or a range, so it cannot be swept. Make a run for each of its values."
-            self._require_that(
-                [binder.values[name]], partial(math.isclose, number), form.definitions[name].position, trouble
-            )
-        for tree, otherwise in form.checks:
-            if graph.varies(value := binder.value(tree)):
-                raise self.error(tree.position, otherwise)
-            if tree.kind == "compare":
-                self._require_that([value], bool, tree.position, otherwise)
-
+        x0 = [self._start(form.outline.start_of(state)) for state in form.equations]
+        self._check_numbers()
         equations = [{key: binder.value(tree) for key, tree in terms.items()} for terms in form.equations.values()]
         self._refuse_looking_ahead([value for values in equations for value in values.values()])
         outputs, means, correlation = self._outputs(), binder.means, self._correlation()
-        places = {noise: j for j, noise in enumerate(form.noises)}
-        rows: Rows = [
-            {
-                j: or_zero(graph, total(graph, (values.get(Change(form.noises[j], sense)) for sense in Sense)))
-                for j in sorted({places[key.name] for key in values if key.name in places})
-            }
-            for values in equations
-        ]
+        rows = list(map(self._row, equations))
         drift, converted = [], []
         for state, values in zip(form.equations, equations, strict=True):
-            self._refuse_unstated_sense(state, values, rows, correlation)
+            if self._correction(state, values, Sense.UNSTATED, rows, correlation) is not None:
+                raise self.error(form.outline.equations[state].position, _UNSTATED_SENSE)
             extra = self._correction(state, values, Sense.STRATONOVICH, rows, correlation)
             drift.append(or_zero(graph, total(graph, (values.get(DT), extra))))
             converted += [state] if extra is not None else []
@@ -124,11 +110,12 @@ class _Reader:
         for i, row in enumerate(rows):
             matrix[i, list(row)] = list(row.values())
         centres = {graph.names[int(graph.operations[centre].first)]: each for each, centre in means.centres.items()}
+        notes, doubts = notes_and_doubts(form, self.numbers)
         system = System(
             graph,
             self.numbers | dict.fromkeys(centres, zero) | means.hidden,
             x0 + [zero] * more,
-            horizon,
+            binder.values["T"],
             [*drift, *binder.integrals],
             matrix,
             correlation,
@@ -136,11 +123,11 @@ class _Reader:
             binder.requirements,
             {},
             (*form.equations, *(_label(node) for node in binder.integrals.values())),
-            notes_of(form),
+            notes,
             outputs,
             centres,
             frozenset(means.events),
-            doubts_of(form, self.numbers),
+            doubts,
             jumps=[Jump(rate, sizes + [zero] * more) for rate, sizes in jumps],
             states={as_written(name): binder.values[name] for name in form.outline.states if name in binder.values},
             noises=[as_written(noise[1:]) for noise in form.noises],
@@ -154,21 +141,28 @@ class _Reader:
         system = with_means(system, means.places) if any(order for _, order in means.places) else system
         point = system.point({})
         numbers = {name: point.numbers[name] for name in form.outline.definitions if name in self.numbers}
-        return Model(
-            form, system, numbers, converted, list(draw_remarks(binder, fresh, point)), frozenset(binder.whole_numbers)
-        )
+        remarks = list(draw_remarks(binder, fresh, point))
+        return Model(form, system, numbers, converted, remarks, frozenset(binder.whole_numbers))
 
-    def _require_that(
-        self, values: Any, holds: Callable[..., bool], position: int, otherwise: str, is_horizon: bool = False
-    ) -> None:
-        """A condition on numbers, which is checked whenever they are given values."""
-        error = self.error
+    def _row(self, values: Values) -> dict[int, int]:
+        columns, row = sorted({self.columns[key.name] for key in values if key.name in self.columns}), {}
+        for j in columns:
+            terms = (values.get(Differential(self.form.noises[j], sense)) for sense in Sense)
+            row[j] = or_zero(self.graph, total(self.graph, terms))
+        return row
 
-        def check(*numbers: Any) -> None:
-            if not holds(*numbers):
-                raise error(position, otherwise.replace("{}", f"{numbers[0]:g}") if "{}" in otherwise else otherwise)
-
-        self.binder.requirements.append(Requirement(values, check, is_horizon))
+    def _check_numbers(self) -> None:
+        form, values = self.form, self.binder.values
+        trouble, place = "T cannot be {:g}. Give a horizon from 1e-18 to 1e18.", form.definitions["T"].position
+        self.require([values["T"]], lambda T: HORIZONS[0] <= T <= HORIZONS[1], place, trouble.format, is_horizon=True)
+        for name, number in form.outline.whole_numbers.items():
+            trouble = f"{name} decides an index or a range, so it cannot be swept. Make a run for each of its values."
+            self.require([values[name]], partial(math.isclose, number), form.definitions[name].position, trouble)
+        for tree, otherwise in form.checks:
+            if self.graph.varies(value := self.binder.value(tree)):
+                raise self.error(tree.position, otherwise)
+            if tree.kind == "compare":
+                self.require([value], bool, tree.position, otherwise)
 
     def _define(self) -> None:
         for name, tree in self.form.definitions.items():
@@ -179,9 +173,12 @@ class _Reader:
                 if not self.graph.varies(value) and name not in self.form.outline.unnamed:
                     self.numbers[name], value = value, self.graph.named(name)
                     trouble = f"{name} is not a finite number. Check for a division by 0 or a negative root."
-                    self._require_that([value], math.isfinite, tree.position, trouble)
+                    self.require([value], math.isfinite, tree.position, trouble)
                 self.binder.values[name] = value
             self.looks_ahead[name] = self._first_look_ahead(tree)
+        if "T" not in self.numbers:
+            message = "the horizon must be a number. It cannot be random, or depend on t or on a state."
+            raise self.error(self.form.definitions["T"].position, message)
 
     def _start(self, name: str) -> int:
         if self.graph.parts([value := self.binder.values[name]], op.COORDINATE, op.TIME):
@@ -201,23 +198,22 @@ class _Reader:
         return None
 
     def _refuse_looking_ahead(self, coefficients: list[int]) -> None:
-        integrals = list(self.binder.integrals.values())
-        terms = [tree for terms in self.form.equations.values() for tree in terms.values()]
-        for value in self.graph.parts([*coefficients, *self.binder.integrals], *op.ALONG_THE_PATH):
-            message = (
-                "a date, an extreme or a passage may still lie in the future, so no equation or integral can use it."
-            )
-            position = self.binder.path.nodes.get(value, terms[0]).position
-            raise self.error(position, f"{message} Use it only in E[…].")
-        rules = (tree for rule in self.form.rules for tree in rule)
-        for tree in (*terms, *self.form.rates.values(), *integrals, *self.binder.watched, *rules):
+        form, binder = self.form, self.binder
+        values, integrals = [*coefficients, *binder.integrals], list(binder.integrals.values())
+        terms, rules = [tree for _, tree in form.terms], (tree for rule in form.rules for tree in rule)
+        for value in self.graph.parts(values, *op.ALONG_THE_PATH):
+            trouble = "a date, an extreme or a passage may still lie in the future"
+            message = f"{trouble}, so no equation or integral can use it. Use it only in E[…]."
+            raise binder.error(binder.path.nodes.get(value, terms[0]), message)
+        for tree in (*terms, *form.rates.values(), *integrals, *binder.watched, *rules):
             if node := self._first_look_ahead(tree):
                 remedy = "Use it only in E[…], outside integrals, extremes and first(…)."
                 raise self.error(node.position, f"a value at the horizon T is not known along the way. {remedy}")
-        if (last := max(self.graph.coordinates([*coefficients, *self.binder.integrals]), default=0)) >= self.binder.dim:
+        if (last := max(self.graph.coordinates(values), default=0)) >= binder.dim:
             remedy = "For one up to now, add a state: dA = S dt and A(0) = 0."
-            message = f"an integral runs to T, so only E[…] can use it. {remedy}"
-            raise self.error(integrals[last - self.binder.dim].position, message)
+            raise binder.error(
+                integrals[last - binder.dim], f"an integral runs to T, so only E[…] can use it. {remedy}"
+            )
 
     def _outputs(self) -> list[OutputValue]:
         """Each is worked out after the outputs that it uses."""
@@ -238,37 +234,26 @@ class _Reader:
     def _output(self, tree: Node) -> int:
         graph, binder = self.graph, self.binder
         factors = factors_of(tree)
-        plain = (
-            node
-            for sign, node in factors
-            if sign == "*" and node.kind == "statistic" and node.text in ("E", "P") and len(node.children) == 1
-        )
-        mean = next(plain, None)
+        mean = next((node for sign, node in factors if sign == "*" and _is_plain_mean(node)), None)
         payoff = mean and binder.inside(mean)[0]
-        others = [
-            (op.MULTIPLY if sign == "*" else op.DIVIDE, binder.value(node))
-            for sign, node in factors
-            if node is not mean
-        ]
+        others = [(sign, binder.value(node)) for sign, node in factors if node is not mean]
         if any(graph.varies(value) for _, value in others):
             raise self.error(tree.position, "only a number can stand outside E[…]. Move the state or the time inside.")
         if payoff is not None and not graph.inputs([value for _, value in others], op.MEAN):
-            # A factor goes inside, so that the output stays a plain mean.
-            return binder.means.mean(
-                reduce(lambda value, other: graph.apply(other[0], value, other[1]), others, payoff)
-            )
+            for sign, value in others:  # a factor goes inside, so that the output stays a plain mean
+                payoff = graph.apply(op.MULTIPLY if sign == "*" else op.DIVIDE, payoff, value)
+            return binder.means.mean(payoff)
         value = binder.value(tree)
         if not 0 < (count := len(graph.inputs([value], op.MEAN))) <= limits.OUTPUT_MEANS:
             raise self.error(tree.position, f"an output needs 1 to {limits.OUTPUT_MEANS} means, and this has {count}.")
         return value
 
     def _correlation(self) -> np.ndarray:
-        graph, noises, pairs = self.graph, self.form.noises, self.form.correlations
-        places, size = {noise: k for k, noise in enumerate(noises)}, len(noises) or 1
+        graph, pairs, size = self.graph, self.form.correlations, len(self.columns) or 1
         matrix, is_given = np.where(np.eye(size), graph.constant(1), graph.constant(0)), np.zeros((size, size), bool)
         written = matrix.copy()
         for (first, second), tree in pairs.items():
-            i, j = places[first], places[second]
+            i, j = self.columns[first], self.columns[second]
             written[i, j] = value = self._correlation_value(tree, may_be_rounded=i == j)
             written[j, i] = written[j, i] if (second, first) in pairs else value
             if i != j:
@@ -284,35 +269,25 @@ class _Reader:
             matrix[own], is_given = self._correlation_value(tree), is_given | own
         if is_given.any():
             trouble = "no noises can have all these correlations at once: their matrix is not positive definite."
-            self._require_that([matrix], is_possible, tree.position, f"{trouble} Weaken some of them.")
+            self.require([matrix], is_possible, tree.position, f"{trouble} Weaken some of them.")
         return matrix
 
     def _correlation_value(self, tree: Node, may_be_rounded: bool = False) -> int:
-        graph, value, trouble = self.graph, self.binder.value(tree), "a correlation must be a fixed number from -1 to 1"
-        if graph.varies(value) or graph.inputs([value], op.MEAN):
-            raise self.error(tree.position, f"{trouble}.")
-        if not (may_be_rounded or ((number := graph.number(value)) is not None and abs(number) <= 1)):
-            self._require_that([value], lambda number: abs(number) <= 1, tree.position, trouble + ", not {}.")
+        if not self.binder.is_fixed(value := self.binder.value(tree)):
+            raise self.error(tree.position, f"{FIXED_CORRELATION}.")
+        if not (may_be_rounded or ((number := self.graph.number(value)) is not None and abs(number) <= 1)):
+            trouble = f"{FIXED_CORRELATION}, not {{:g}}.".format
+            self.require([value], lambda number: abs(number) <= 1, tree.position, trouble)
         return value
-
-    def _refuse_unstated_sense(self, state: str, values: Values, rows: Rows, correlation: np.ndarray) -> None:
-        if self._correction(state, values, Sense.UNSTATED, rows, correlation) is not None:
-            raise self.error(
-                self.form.outline.equations[state].position,
-                "a white noise whose factor moves with it can be read in two ways, and the answers differ. For "
-                "Stratonovich's sense, usual in physics, put ∘ before it, as in x ∘ xi(t). For Itô's, write "
-                "dx = … dt + x dW.",
-            )
 
     def _correction(self, state: str, values: Values, sense: Sense, rows: Rows, correlation: np.ndarray) -> Term:
         """What Itô's drift has beyond Stratonovich's: half the derivative of σ's entry along what its noise moves."""
         graph, parts = self.graph, []
-        own = (key.name for key in values if key.sense is sense and key.name[1:] not in self.form.rates and key != DT)
-        for j in sorted(map(self.form.noises.index, own)):
-            entry = values[Change(noise := self.form.noises[j], sense)]
+        for j in sorted(self.columns[key.name] for key in values if key.sense is sense and key.name in self.columns):
+            entry = values[Differential(noise := self.form.noises[j], sense)]
             if parts_in_x(graph, [entry], STEPWISE):
                 message = "a Stratonovich term or a white noise needs a factor that does not jump."
-                place = self.form.equations[state][Change(noise, sense)].position
+                place = self.form.equations[state][Differential(noise, sense)].position
                 raise self.error(place, f"{message} Write the equation in Itô's form, with dW.")
 
             def moved(i: int, j: int = j) -> Term:
@@ -321,20 +296,23 @@ class _Reader:
 
             parts += derivatives(graph, [entry], moved)
             if len(graph.operations) > 5 * limits.OPERATIONS:
-                raise SettingError(
-                    "model", "model is too large to turn into Itô's form. Write it in that form, or shorten it."
-                )
+                message = "model is too large to turn into Itô's form. Write it in that form, or shorten it."
+                raise SettingError("model", message)
         return scaled(graph, total(graph, parts), 0.5)
 
 
-def _check_matrix(form: Form, position: int, rows: list[list[float]]) -> None:
+def _check_matrix(form: NormalForm, position: int, rows: list[list[float]]) -> None:
     """Up to the rounding of one that was computed."""
     matrix, names = np.array(rows), [as_written(noise[1:]) for noise in form.noises]
     for i, j in np.argwhere(~(np.abs(matrix - np.where(np.eye(len(matrix)), 1, matrix.T)) <= 1e-9))[:1]:
         trouble = f"corr({names[i]}, {names[j]}) is {matrix[i, j]:.9g}, and "
         trouble += "must be 1" if i == j else f"corr({names[j]}, {names[i]}) is {matrix[j, i]:.9g}"
         remedy = "Give a symmetric matrix with ones on its diagonal."
-        raise form.symbols.error(position, f"this is no correlation: {trouble}. {remedy}")
+        raise form.error(position, f"this is no correlation: {trouble}. {remedy}")
+
+
+def _is_plain_mean(node: Node) -> bool:
+    return node.kind == "statistic" and node.text in ("E", "P") and len(node.children) == 1
 
 
 def _label(integral: Node) -> str:

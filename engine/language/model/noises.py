@@ -1,9 +1,8 @@
 """The statements about noises: correlations of Brownian motions, correlators of white noises, and counts of jumps."""
 
-from engine.language.lexer import NOISE
 from engine.language.model.laws import POISSON, law_called
 from engine.language.model.outline import RESERVED, Correlator, Outline, Statement, head_of
-from engine.language.model.spelling import untimed
+from engine.language.names import is_increment, untimed
 from engine.language.syntax import (
     Applied,
     Binding,
@@ -17,9 +16,20 @@ from engine.language.syntax import (
     Syntax,
     factors_in,
     held_by,
+    is_a_quotient,
     names_of,
     word_of,
 )
+
+UNIT_NOISE = (
+    "every noise has the mean 0 and the variance dt. For a variance q dt, write sqrt(q) dW in the equation, and remove "
+    "this statement."
+)
+
+
+def rate_or_count(name: str, time: str) -> str:
+    both = f"Write {name} ~ Poisson(rate = …), with the mean number of jumps in a unit of time."
+    return f"this could give the rate, or the mean count up to {time}. {both}"
 
 
 def take_count(outline: Outline, statement: Statement) -> bool:
@@ -33,15 +43,10 @@ def take_count(outline: Outline, statement: Statement) -> bool:
     if name in ("T", *RESERVED, ""):
         raise error(statement.position, f"{written} has a meaning of its own. Call the count N.")
     is_named = any(isinstance(each, Binding) for each in statement.right.walk())
-    if (
-        (isinstance(left, Applied) or written.endswith("_t"))
-        and statement.mentions & {"t", "dt"} == {"t"}
-        and not is_named
-    ):
-        both = f"Write {name} ~ Poisson(rate = …), with the mean number of jumps in a unit of time."
-        raise error(statement.position, f"this could give the rate, or the mean count up to t. {both}")
-    outline.refuse_second(outline.counts, name, statement, f"{name} has a law")
-    outline.counts[name] = statement
+    is_timed = isinstance(left, Applied) or written.endswith("_t")
+    if is_timed and statement.mentions & {"t", "dt"} == {"t"} and not is_named:
+        raise error(statement.position, rate_or_count(name, "t"))
+    outline.add(outline.counts, name, statement, f"{name} has a law")
     return True
 
 
@@ -56,35 +61,35 @@ def correlated_pair(outline: Outline, statement: Statement) -> tuple[Name, Name]
     parts = statement.left.walk()
     names = [each for each in parts if isinstance(each, Name) and each.text not in ("t", "E", "d")]
     shapes, first = {each.shape for each in parts if isinstance(each, Bracket)}, names[0].text.lower() if names else ""
-    are_changes = [bool(NOISE.fullmatch(each.text)) for each in names]
-    if (first == "cov" and are_changes[1:] == [True, True]) or (
-        first in ("corr", "correlation", "cor") and "(" in shapes
-    ):
+    are_changes = [is_increment(each.text) for each in names]
+    is_called = first in ("corr", "correlation", "cor") and "(" in shapes
+    if is_called or (first == "cov" and are_changes[1:] == [True, True]):
         names = names[1:]
     elif len(names) != 2 or not (all(are_changes) or ("d" in map(word_of, parts) and shapes & {"⟨", "["})):
         return None
-    is_plain = all(
-        isinstance(each, Name | Applied | Bracket | Subscript) or (isinstance(each, Product) and "/" not in each.signs)
-        for each in parts
-    )
+    kinds = Name | Applied | Bracket | Subscript | Product
+    is_plain = all(isinstance(each, kinds) and not is_a_quotient(each) for each in parts)
     if len(names) != 2 or not is_plain or "|" in shapes:
         raise outline.source.error(statement.position, "a correlation is between two noises. Write corr(W1, W2) = rho.")
     return names[0], names[1]
 
 
-def take_moment(outline: Outline, statement: Statement, started: set[str | None]) -> bool:
+def take_moment(outline: Outline, statement: Statement) -> bool:
     """E[dW] = 0 and dW² = dt say what holds for every noise, and nothing else can be said."""
     left = statement.left
-    changes = [each.token for each in names_of(left) if NOISE.fullmatch(each.text)]
-    if len(changes) != 1 or untimed(changes[0].text)[1:] in started or any(map(NOISE.fullmatch, statement.mentions)):
+    changes = [each.token for each in names_of(left) if is_increment(each.text)]
+    if (
+        len(changes) != 1
+        or untimed(changes[0].text)[1:] in outline.started
+        or any(map(is_increment, statement.mentions))
+    ):
         return False
     is_square = (changes[0].style == "raised" and "2" in changes[0].parts) or left.token.text.lower() == "var"
     is_square |= any(isinstance(each, Power) for each in left.walk())
     if not (is_square or left.token.text in ("E", "⟨")):
         return False
     if word_of(statement.right) != ("dt" if is_square else "0"):
-        remedy = "For a variance q dt, write sqrt(q) dW in the equation, and remove this statement."
-        raise outline.source.error(statement.position, f"every noise has the mean 0 and the variance dt. {remedy}")
+        raise outline.source.error(statement.position, UNIT_NOISE)
     return True
 
 
@@ -107,22 +112,17 @@ def take_correlator(outline: Outline, statement: Statement) -> bool:
     def without_deltas(node: Syntax) -> Syntax:
         if isinstance(node, Applied) and node.name.text == "delta" and _time(node.bracket) in lags:
             return Name(node.token, node.end, "dt")
-        return (
-            Bracket(node.token, node.end, "fraction", [Number(node.token, node.token.end, "1")])
-            if word_of(node) in kronecker
-            else node
-        )
+        if word_of(node) in kronecker:
+            return Bracket(node.token, node.end, "fraction", [Number(node.token, node.token.end, "1")])
+        return node
 
     right = statement.right.rewritten(without_deltas)
     if "dt" not in map(word_of, right.walk()) and not is_zero:
-        raise error(
-            right.start,
-            "only white noise can be simulated, whose correlator is a number times δ(t - t'). Give a coloured noise an "
-            "equation of its own, as in dn = -n/tau dt + s dW.",
-        )
-    outline.correlators.append(
-        Correlator(first, second, right, stem if kronecker & statement.mentions else "", statement)
-    )
+        trouble = "only white noise can be simulated, whose correlator is a number times δ(t - t')."
+        remedy = "Give a coloured noise an equation of its own, as in dn = -n/tau dt + s dW."
+        raise error(right.start, f"{trouble} {remedy}")
+    family = stem if kronecker & statement.mentions else ""
+    outline.correlators.append(Correlator(first, second, right, family, statement))
     return True
 
 
@@ -132,13 +132,8 @@ def noises_in_a_mean(left: Syntax) -> list[tuple[Name, str]]:
     if not isinstance(mean, Bracket) or mean.given or (mean is left and mean.shape != "⟨"):
         return []
     factors = [each for item in mean.items for each in factors_in(item)]
-    if (
-        len(factors) > 2
-        or NOISE.fullmatch(head_of(factors[0]))
-        or any("/" in getattr(each, "signs", ()) for each in mean.items)
-    ):
-        return []
-    if mean.shape == "(" and held_by(mean):  # a function called E
+    is_a_function = mean.shape == "(" and held_by(mean)  # that is called E
+    if len(factors) > 2 or is_increment(head_of(factors[0])) or any(map(is_a_quotient, mean.items)) or is_a_function:
         return []
     found = []
     for each in factors:

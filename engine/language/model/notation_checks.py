@@ -8,8 +8,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from engine.language.functions import REDUCTIONS
-from engine.language.lexer import FRACTION, NOISE, Token
+from engine.language.lexer import FRACTION, Token
 from engine.language.model.symbols import Symbols
+from engine.language.names import is_increment
 from engine.language.resolver import is_positive_part, is_radical
 from engine.language.tree import Node
 
@@ -62,7 +63,7 @@ def check_notation(symbols: Symbols, tree: Node, in_equation: bool) -> None:
 def _junctions(chain: Node, end: int) -> Iterator[Junction]:
     for k, (left, right) in enumerate(pairwise(chain.children)):
         following = chain.children[k + 2] if [each.text for each in chain.tokens[k + 1 : k + 2]] == [" "] else _NOTHING
-        edge, after = left.right_edge(), right.left_edge()[-1]
+        edge, after = left.right_edge(), right.first
         yield Junction(left, chain.tokens[k], right, edge, edge[-1], after, following, after.end == end)
 
 
@@ -84,10 +85,6 @@ def _is_digits(node: Node) -> bool:
     return node.kind == "number" and node.text.isdigit()
 
 
-def _is_e(node: Node) -> bool:
-    return (node.kind, node.text) == ("name", "e")
-
-
 def _moves(symbols: Symbols, node: Node) -> bool:
     return node.kind == "name" and symbols.takes_a_time(node.text)
 
@@ -102,9 +99,8 @@ def joins_events(symbols: Symbols, left: Node, right: Node) -> bool:
         left = left.children[-1]
     while right.kind == "logic" and right.tokens[0].text != "not":
         right = right.children[0]
-    return (
-        left.kind == right.kind == "group" and _opener(left) == _opener(right) == "(" and _has_condition(symbols, left)
-    )
+    are_enclosed = all(each.kind == "group" and _opener(each) == "(" for each in (left, right))
+    return are_enclosed and _has_condition(symbols, left)
 
 
 # Exponents
@@ -112,7 +108,7 @@ def joins_events(symbols: Symbols, left: Node, right: Node) -> bool:
 
 def _lost_exponent_of_e(symbols: Symbols, at: Junction) -> Readings:
     """As in e−rT."""
-    if _is_e(at.before) and not symbols.is_own("e"):
+    if at.before.is_name("e") and not symbols.is_own("e"):
         after = at.after
         is_factor = after.kind == "group" or (_is_quantity(after) and not symbols.is_differential(after.text))
         if is_factor if at.sign.text == " " else after.kind != "number" or at.sign.end == after.position:
@@ -126,17 +122,18 @@ def _lost_negative_exponent(symbols: Symbols, at: Junction) -> Readings:
     if at.before.text == "10" and _is_digits(at.after) and (at.gap == 1 or (lead and lead.written in _TIMES)):
         yield f"a difference, as in 10 - {digits}", f"For a power, write 10^(-{digits})"
     elif at.sign.written == "−" and digits in ("1", "2") and at.gap == 1 and _is_quantity(at.before):
-        is_factor = lead is not None and lead.text == " " and not _is_closed(left.children[-2].right_edge()[-1])
+        is_factor = lead is not None and lead.text == " " and not _is_closed(left.children[-2].last)
         if right.kind == "product" and right.tokens[0].text == " " and right.children[0] is at.after:
-            is_factor |= _is_quantity(right.children[1].left_edge()[-1])
+            is_factor |= _is_quantity(right.children[1].first)
         if is_factor and not symbols.is_differential(at.before.text):
             yield f"a difference, as in a - {digits}", f"For a power, write a^(-{digits})"
 
 
 def _odd_power(symbols: Symbols, power: Node) -> Readings:
-    base, first = power.children[0].right_edge()[-1], power.children[1].left_edge()[-1]
+    base, first = power.children[0].last, power.children[1].first
     is_label = first.inner.text == "1" or (_opener(first) and _opener(first.children[0]) and len(first.inner.text) == 1)
-    if _is_e(base):
+    rest = first.children
+    if base.is_name("e"):
         if symbols.is_own("e") and first.kind != "number":
             yield "a power of your own e, as in pow(e, a)", "For the exponential, write exp(…)"
     elif base.kind == "number" and base.text.endswith(".10") and base.end <= first.position:
@@ -145,9 +142,7 @@ def _odd_power(symbols: Symbols, power: Node) -> Readings:
         yield "a power, as in a^b", "For a positive part, write max(a, 0)*b"
     elif base.kind == "name" and is_label and _is_digits(first.inner):
         yield "a power", "For an index write X_1, and for a root X^(1/2)"
-    elif first.kind == "negate" and (
-        (rest := first.children[0]).kind in ("negate", "plus") or rest.position > first.tokens[0].end
-    ):
+    elif first.kind == "negate" and (rest[0].kind in ("negate", "plus") or rest[0].position > first.tokens[0].end):
         yield "a power, as in a^(-b)", "For a negative part, write max(-a, 0)"
     elif _has_only_braces(call := power.children[0]):
         yield f"{call.text}(…) of the braces alone", "Write round brackets around its argument"
@@ -160,7 +155,7 @@ def _open_exponent(symbols: Symbols, at: Junction) -> Readings:
     goes_on = (at.after.text in ("t", "T") or at.gap <= 0) and not symbols.is_change(at.after)
     if at.before.text == "T" and symbols.outline.is_state(at.powers[-1].children[0].text):
         yield "a power, as in (a^T)*b", "A state is one number, so leave a transpose out"
-    elif any(_is_e(each.children[0]) for each in at.powers) and goes_on:
+    elif any(each.children[0].is_name("e") for each in at.powers) and goes_on:
         yield "a short exponent, as in exp(a)*b", "For a longer one, write exp(a*b)"
 
 
@@ -175,9 +170,9 @@ def _open_quotient(symbols: Symbols, at: Junction) -> Readings:
         base, exponent = at.powers[-1].children
         above = "-" + at.before.text if exponent.kind == "negate" else at.before.text
         is_half = above == "-1" or (above == "3" and symbols.is_differential(at.following.text))
-        if (above == "1" and (base.kind != "name" or _is_e(base))) or (is_half and at.after.text.startswith("2")):
+        if (above == "1" and (base.kind != "name" or base.is_name("e"))) or (is_half and at.after.text.startswith("2")):
             yield "a quotient, as in (a^b)/c", "Or write a^(b/c)"
-        elif is_word and any(_is_e(each.children[0]) and each.children[1].kind == "negate" for each in at.powers):
+        elif is_word and any(each.children[0].is_name("e") and each.children[1].kind == "negate" for each in at.powers):
             yield "a short exponent, as in exp(a)*b", "For a longer one, write exp(a*b)"
 
 
@@ -196,7 +191,7 @@ def _stray_number(symbols: Symbols, at: Junction) -> Readings:
     """As in (a + b)2, (a + b)½ and 2½."""
     before, after = at.before, at.after
     if after.kind == "number" and (_is_closed(before) or _is_quantity(before)):
-        is_indicator = after.text == "1" and at.right is after and at.following.left_edge()[-1].kind == "group"
+        is_indicator = after.text == "1" and at.right is after and at.following.first.kind == "group"
         is_apart = at.gap < 0 or (at.gap > 0 and is_positive_part(before))
         if (after.text.isdigit() or at.is_last) and not (is_indicator or is_apart):
             yield f"a product, as in a*{after.text}", f"For a power, write a^{after.text}"
@@ -204,7 +199,7 @@ def _stray_number(symbols: Symbols, at: Junction) -> Readings:
         yield "a product, as in a*(1/2)", "For a root, write a^(1/2)"
     elif _is_digits(before) and after.kind == "group" and _opener(after) == FRACTION and after.inner.kind == "product":
         top, bottom = (each.inner for each in after.inner.children)
-        if _is_digits(top) and len(top.text) == 1 and bottom.left_edge()[-1].kind == "number":
+        if _is_digits(top) and len(top.text) == 1 and bottom.first.kind == "number":
             yield "a product, as in 2*(1/2)", "For a mixed number, write 2 + 1/2"
 
 
@@ -278,7 +273,7 @@ def _as_a_call(symbols: Symbols, at: Junction, inner: Node) -> str:
         return "For an indicator, write only the bracket"
     if is_raised and inner.kind == "sum" and (inner.children[0].text, inner.signs[0]) == ("t", "-"):
         return "A delay cannot be simulated"
-    if NOISE.fullmatch(name) and symbols.is_differential(name) and any(each.text == "t" for each in inner.walk()):
+    if is_increment(name) and symbols.is_differential(name) and any(each.text == "t" for each in inner.walk()):
         return "A noise at another time cannot be simulated"
     if bare and _opener(before) != "(" and (bare[0].signs or before.inner.kind == "partial"):
         return "For the derivative at a point, write f'(a)"
@@ -350,9 +345,9 @@ def _two_times(symbols: Symbols, mean: Node) -> Readings:
 def _range_of_times(symbols: Symbols, mean: Node) -> Readings:
     """As in P[X > 0, 0 < t < T]."""
     for chain in (each.children for each in _at_the_horizon(mean) if each.kind == "compare"):
-        ends, starts = [_NOTHING, *(each.right_edge()[-1] for each in chain)], [each.left_edge()[-1] for each in chain]
+        ends, starts = [_NOTHING, *(each.last for each in chain)], [each.first for each in chain]
         for before, first, after in zip(ends, [chain[0], *starts[1:]], [*starts[1:], _NOTHING], strict=False):
-            if (first.kind, first.text) == ("name", "t") and not (_moves(symbols, before) or _moves(symbols, after)):
+            if first.is_name("t") and not (_moves(symbols, before) or _moves(symbols, after)):
                 yield "a condition at t = T", "For the whole path, write min(X) > 0 or max(X) < 1"
 
 

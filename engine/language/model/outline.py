@@ -1,17 +1,16 @@
 """A model's statements by their kind, still as syntax."""
 
-import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 from engine.language.lexer import Token
 from engine.language.model.source import ModelSource
+from engine.language.names import as_written, is_a_member, may_be_a_noise, member_of  # noqa: F401
 from engine.language.parser import KEYWORDS
-from engine.language.syntax import Applied, Name, Span, Syntax, held_by, names_of, word_of
+from engine.language.syntax import Applied, Comparison, Name, Span, Syntax, held_by, names_of, word_of
 
 RESERVED = ("t", "dt", *KEYWORDS)
-_MEMBER = re.compile(r"(.*?)((?:__?[0-9]+)+)")
 
 
 @dataclass
@@ -31,6 +30,11 @@ class Statement:
     def is_bare(self) -> bool:
         """Whether it has no =. Its left side is then its right."""
         return self.left is self.right
+
+    @property
+    def value(self) -> Syntax:
+        """Its right side without any bound, as in N = 10 > 0."""
+        return self.right.operands[0] if isinstance(self.right, Comparison) else self.right
 
     @cached_property
     def mentions(self) -> set[str]:
@@ -90,15 +94,14 @@ class Outline:
     correlators: list[Correlator] = field(default_factory=list)
     wanted: list[tuple[str, Statement]] = field(default_factory=list)  # each output with its name
     outputs: dict[str, Statement] = field(default_factory=dict)  # those whose names other outputs can use
+    started: set[str] = field(default_factory=set)  # the names that may have been given a start
     start_names: set[str] = field(default_factory=set)  # the x of X(0) = x, which E_x[…] may mention
     written: dict[str, Statement] = field(default_factory=dict)  # by their left side, before any is written out
     ranges: dict[str, Range] = field(default_factory=dict)
     lists: dict[str, Statement] = field(default_factory=dict)
     aliases: list[tuple[str, str]] = field(default_factory=list)  # as x_0 = x_N is written
     ends: set[str] = field(default_factory=set)  # the members of a family of states that have no equation
-    unnamed: set[str] = field(
-        default_factory=set
-    )  # definitions that are no numbers to change: shared sums, and matrices
+    unnamed: set[str] = field(default_factory=set)  # definitions that cannot be changed: shared sums, and matrices
     whole_numbers: dict[str, float] = field(default_factory=dict)  # those that decide an index or a range
     spellings: dict[tuple[int, str], str] = field(default_factory=dict)  # of members that a derivative there is in
     has_members: bool = False
@@ -118,21 +121,21 @@ class Outline:
         """The name of each start, with its state."""
         return {self.start_of(state): state for state in self.states}
 
-    def refuse_second(
-        self, known: dict[str, Statement], name: str, statement: Statement, what: str, remedy: str = ""
-    ) -> None:
-        if name in known:
-            line = self.source.line_of(known[name].position)
-            message = f"{what} on line {line} already. Keep one of the two{remedy}."
-            raise self.source.error(statement.position, message)
+    def refuse_second(self, first: Statement | None, second: Statement, what: str, remedy: str = "") -> None:
+        if first:
+            message = f"{what} on line {self.source.line_of(first.position)} already. Keep one of the two{remedy}."
+            raise self.source.error(second.position, message)
+
+    def add(self, known: dict[str, Statement], name: str, statement: Statement, what: str, remedy: str = "") -> None:
+        self.refuse_second(known.get(name), statement, what, remedy)
+        known[name] = statement
 
     def define_again(self, name: str, statement: Statement, what: str, remedy: str = "") -> None:
         """For a value that is given in passing, and may be given elsewhere too."""
         if name in self.definitions and self.definitions[name].right == statement.right:
             self.repeats.setdefault(name, []).append(statement)
         elif word_of(statement.right) != name:
-            self.refuse_second(self.definitions, name, statement, what, remedy)
-            self.definitions[name] = statement
+            self.add(self.definitions, name, statement, what, remedy)
 
 
 def started_by(left: Syntax) -> str | None:
@@ -142,39 +145,6 @@ def started_by(left: Syntax) -> str | None:
     return left.text[:-1] if isinstance(left, Name) and left.text.endswith("0") and not is_a_member(left.text) else None
 
 
-def is_a_member(name: str) -> bool:
-    return "_" in name and bool(_MEMBER.fullmatch(name))
-
-
-def member_of(name: str) -> tuple[str, list[int]]:
-    """Its family and its indices, of which any other name has none."""
-    if not (match := _MEMBER.fullmatch(name)):
-        return name, []
-    return match[1], [int(each) for each in match[2].replace("__", "_-").split("_")[1:]]
-
-
-def as_written(name: str) -> str:
-    stem, numbers = member_of(name)
-    return f"{stem}_{{{','.join(map(str, numbers))}}}" if numbers[1:] or "__" in name else name
-
-
 def head_of(syntax: Syntax) -> str:
     """The name of f or of f(…)."""
     return syntax.name.text if isinstance(syntax, Applied) else syntax.text if isinstance(syntax, Name) else ""
-
-
-def without_time(name: str) -> str:
-    return name[:-2] if name[-2:] in ("_t", "_T") else name
-
-
-def family_of(name: str) -> str:
-    """The xi of xi1 and of xi_x."""
-    return name.partition("_")[0].rstrip("0123456789")
-
-
-def may_be_a_noise(name: str) -> bool:
-    return family_of(name) in ("W", "B", "Z") or name.rstrip("0123456789") in ("w", "z")
-
-
-def may_be_white(name: str) -> bool:
-    return family_of(name) in ("xi", "eta", "zeta")

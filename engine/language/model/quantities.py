@@ -1,7 +1,6 @@
 """The quantity that an output is about, in the model's own words, so that its density can be asked for too."""
 
 import itertools
-import re
 from typing import NamedTuple
 
 from engine.graph import program as op
@@ -54,7 +53,13 @@ def with_density(text: str, quantity: str, place: float) -> tuple[str, str, str]
         if (each.word, each.quantity) == ("Density", quantity) and each.argument in model.numbers:
             return text, name, each.argument
     letters = itertools.chain("yz", (f"y{k}" for k in itertools.count(2)))
-    free = next(each for each in letters if not re.search(rf"\bd?{each}(?![a-z])", text))
+    names = {token.text.removeprefix("d") for token in model.outline.source.tokens if token.kind == "name"}
+    free = next(each for each in letters if not any(_begins_with(name, each) for name in names))
     output = f"Density[{quantity}, {free}]"
     line = text.rfind("\n", 0, model.outline.wanted[0][1].left.start) + 1
     return f"{text[:line]}{free} = {place:.10g}\n{output}\n{text[line:]}", output, free
+
+
+def _begins_with(name: str, letter: str) -> bool:
+    """As y, y0 and y_T do, unlike the word yield."""
+    return name.startswith(letter) and not name.removeprefix(letter)[:1].islower()

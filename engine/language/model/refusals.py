@@ -8,12 +8,11 @@ from contextlib import contextmanager
 
 from engine.errors import SettingError, nearest, shown
 from engine.language.functions import CALLABLE, may_be_a_mean
-from engine.language.lexer import GREEK, REACTIONS, Space, Token, texts
+from engine.language.lexer import GREEK, REACTIONS, Space, Token, closers_of, texts
 from engine.language.model.laws import LAWS, POISSON
-from engine.language.model.outline import family_of, may_be_a_noise, may_be_white
 from engine.language.model.source import ModelSource
 from engine.language.model.symbols import Symbols
-from engine.language.parser import closers_of
+from engine.language.names import family_of, may_be_a_noise, may_be_white, untimed
 from engine.language.syntax import Bracket, Derivative, Syntax, word_of
 from engine.language.tree import Node
 
@@ -25,6 +24,8 @@ MEAN_IN_AN_EQUATION = (
     "a mean can stand only in what is wanted, and not in an equation or a start. For a mean field, write N copies, "
     "as in dX_i = (m - X_i) dt + dW_i with i = 1..N and m = mean(X_j, j = 1..N)."
 )
+NO_EQUATION = "the model has no equation. Add one such as dX = -X dt + dW."
+NO_DIFFERENTIAL = "this term has no differential. Put the integrand in brackets."
 _STRATONOVICH = "for Stratonovich's sense, put ∘ before each noise, as in X ∘ dW, and remove this word."
 _HORIZON = "an infinite horizon cannot be simulated. Take a long T, and sweep it to see that the answer has settled."
 _ABSENT = {
@@ -113,7 +114,7 @@ def _misplaced(symbols: Symbols, node: Node, token: Token) -> str:
     if name in symbols.outline.outputs or (may_be_a_mean(name) and node.is_called and "_" not in name and name != "Q"):
         return MEAN_IN_AN_EQUATION
     if name[0] == "d" and name[1:2] in tuple("NJLPqQ"):
-        if (count := name[1:].removesuffix("_t")[:40]).endswith("_tilde"):
+        if (count := untimed(name[1:])[:40]).endswith("_tilde"):
             return f"{name} is unknown. For compensated jumps, write (dN - lambda dt), with N ~ Poisson(lambda)."
         remedy = f"For jumps, add {count} ~ Poisson(rate). A Brownian motion's name starts with W, B or Z."
         return f"{name} looks like a jump, and has no law. {remedy}"
@@ -135,7 +136,6 @@ def _misplaced(symbols: Symbols, node: Node, token: Token) -> str:
 def _advice(symbols: Symbols, node: Node, token: Token) -> str:
     name, called, stem, is_state = node.text, node.is_called, family_of(node.text), symbols.outline.is_state
     before, after, then = (symbols.source.token_near(token.start, offset) for offset in (-1, 1, 2))
-    is_factor = after.kind in ("name", "number") and after.start == token.end
     if name.endswith("'"):
         return f"For a derivative, define a function, as in {name.rstrip(chr(39))[:40]}(x) = x^2."
     if name[-1] in "234" and name[:-1] in symbols.own and len(token.parts) == 1:
@@ -146,11 +146,8 @@ def _advice(symbols: Symbols, node: Node, token: Token) -> str:
         return f"{stem}_t can be used at t and T. For another time, define {stem}(t) = … as a function."
     if name in ("ds", "du", "dtau"):
         return "Outside an integral the time is t, so write dt."
-    if (
-        name in ("Delta", "delta")
-        and after.kind == "name"
-        and any(state[0] == after.text[0] for state in symbols.states)
-    ):
+    is_before_a_state = after.kind == "name" and any(state[0] == after.text[0] for state in symbols.states)
+    if name in ("Delta", "delta") and is_before_a_state:
         return "For a change write X - X(0), and for a spread Var[X]. Only a factor needs a value."
     if name in ("I", "chi") and called:
         return "For an indicator, write only the bracket, as in (X > 0). Anything else needs a definition."
@@ -160,14 +157,10 @@ def _advice(symbols: Symbols, node: Node, token: Token) -> str:
         return "For the normal distribution function, write normcdf(x). Anything else needs a definition."
     if is_state(state := name[:-2] if name[-2:] in ("_s", "_u") else name.rstrip("0123456789")):
         return f"{state} at a date is written as in {state}(0.5)."
-    is_after_a_number = (before.kind == "number" or before.text in (")", "}")) and (
-        token.space is not Space.NONE or token.style == "upright"
-    )
-    if (
-        name in _UNITS
-        and is_after_a_number
-        and not (len(name) == 1 and (is_factor or after.kind in ("name", "number")))
-    ):
+    is_after_a_number = before.kind == "number" or before.text in (")", "}")
+    is_apart = token.space is not Space.NONE or token.style == "upright"
+    is_factor = len(name) == 1 and after.kind in ("name", "number")
+    if name in _UNITS and is_after_a_number and is_apart and not is_factor:
         return "If it is a unit, leave it out, and give all numbers in the same units."
     if may_be_white(name):
         return f"For a white noise, write dx/dt = … + {name}(t). Only if it is a fixed number, give its value."
@@ -175,9 +168,7 @@ def _advice(symbols: Symbols, node: Node, token: Token) -> str:
     if may_be_a_noise(name) and (is_timed or symbols.is_differential("d" + name)) and name[0] in "WBZ":
         return f"As a noise it is written d{name}. Its value can be used only if an equation has d{name}."
     if is_timed or (called and (then.text, symbols.source.token_near(token.start, 3).text) == ("t", ")")):
-        return (
-            f"Give it an equation, a formula {name.removesuffix('_t')[:40]}(t) = …, or as a white noise its correlator."
-        )
+        return f"Give it an equation, a formula {untimed(name)[:40]}(t) = …, or as a white noise its correlator."
     guess = nearest(name, [*symbols.own, *(CALLABLE if called else ()), "dt", "dW"])
     hint = f"Did you mean {guess!r}? " if guess else ""
     if name[0] == "d" and len(name) > 1 and (name[1].isupper() or name[1:] in (*GREEK.values(), *"bwz")):

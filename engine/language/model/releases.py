@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from engine.language.lexer import Space, Token, lex, texts
-from engine.language.model.form import Form, names_in
+from engine.language.model.form import NormalForm, names_in
 from engine.language.source import Source
 from engine.language.tree import Node
 
@@ -17,7 +17,7 @@ _WERE_NAMES = (
 )  # fmt: skip
 
 
-def differs_from_version_2(form: Form) -> bool:
+def differs_from_version_2(form: NormalForm) -> bool:
     source, outline = form.outline.source, form.outline
     labels = {source.quote(each.start, each.end) for each in source.removals if each.is_label} - {"(1)", "1."}
     words = ["", *texts(source.tokens), ""]
@@ -37,7 +37,7 @@ def differs_from_version_2(form: Form) -> bool:
     )
 
 
-def differs_from_version_3(form: Form) -> bool:
+def differs_from_version_3(form: NormalForm) -> bool:
     """It took some labels for factors, and the y of X(T)^+y for an exponent."""
     source = form.outline.source
     for label in (each for each in source.removals if each.numbers):
@@ -56,7 +56,7 @@ def formula_differs_from_version_3(text: str) -> bool:
     return any(after.kind != "number" or after.space is not Space.NONE for _, after in places)
 
 
-def lags_of(form: Form) -> list[int]:
+def lags_of(form: NormalForm) -> list[int]:
     """The place of each bracket, as in X(a + b), that is a date and was a product up to version 3."""
     symbols, indices = form.symbols, {node.signs[0] for node in _nodes(form) if node.kind == "range"}
     return [
@@ -67,9 +67,9 @@ def lags_of(form: Form) -> list[int]:
     ]
 
 
-def _nodes(form: Form) -> Iterator[Node]:
+def _nodes(form: NormalForm) -> Iterator[Node]:
     trees = [*form.definitions.values(), *(tree for _, tree in form.outputs)]
-    trees += [tree for terms in form.equations.values() for tree in terms.values()]
+    trees += [tree for _, tree in form.terms]
     return (node for tree in trees for node in tree.walk())
 
 
@@ -83,7 +83,7 @@ def _is_new_in_version_3(node: Node) -> bool:
 def _around_a_plus(tokens: list[Token]) -> Iterator[tuple[list[Token], Token]]:
     """For each ^+ with a quantity after it: the tokens just before, and that quantity's first."""
     for k, (sign, after) in enumerate(pairwise(tokens)):
-        start = k - (sign.text == "+")
+        start = k - 1 if sign.text == "+" else k
         is_plus = start > 0 and (sign.text == "^+" or texts(tokens[start : k + 1]) == ["^", "+"])
         if is_plus and (after.kind in ("name", "number") or after.text in ("(", "{", "[")):
             yield tokens[max(start - 3, 0) : start], after

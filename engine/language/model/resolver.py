@@ -1,20 +1,20 @@
 """One side of a model's statement as a tree: each name, and each name before a bracket, gets its meaning here."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 from engine.errors import nearest, shown
 from engine.language.functions import CALLABLE, OF_THE_LAW, REDUCTIONS, STATISTICS, TABLES, USES, function_called
 from engine.language.lexer import EXTREMES, FRACTION, Space
 from engine.language.model.laws import LAWS, POISSON, arguments_of, law_called, terms_for, usage_of
 from engine.language.model.notation_checks import check_notation, joins_events
-from engine.language.model.outline import Statement, family_of, head_of, without_time
-from engine.language.model.refusals import MEAN_IN_AN_EQUATION
+from engine.language.model.outline import Statement, head_of
+from engine.language.model.refusals import MEAN_IN_AN_EQUATION, NO_DIFFERENTIAL
 from engine.language.model.symbols import Role, Symbols
 from engine.language.model.terms import number, over
 from engine.language.model.times import DELAY, Times
-from engine.language.parser import ON_AN_EVENT, OPERATORS, TIMES
-from engine.language.resolver import COMMA, Resolver, is_condition, spanning
+from engine.language.names import family_of, without_time
+from engine.language.parser import COMMA, ON_AN_EVENT, OPERATORS, TIMES
+from engine.language.resolver import Resolver, enclosed, is_condition, spanning
 from engine.language.syntax import (
     Applied,
     Binding,
@@ -37,8 +37,11 @@ from engine.language.syntax import (
     Unbracketed,
     factors_in,
     held_by,
+    is_a_quotient,
     names_of,
     renamed,
+    starts_from_now,
+    unprefixed,
     word_of,
 )
 from engine.language.tree import Kind, Node
@@ -47,40 +50,39 @@ _NO_INDEX = "a range needs an index of its own, as in mean(S(i/12), i = 1..12)."
 _PERIODIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 
 
-class Place(NamedTuple):
-    """Where a side stands."""
-
-    in_equation: bool = False  # or in a name that an equation needs
-    integral_form: bool = False
-    function: str = ""  # that it defines
-    means: Mapping[int, str] = {}  # of an output
-
-
-def tree_of(symbols: Symbols, side: Syntax | Statement, place: Place = Place()) -> Node:  # noqa: B008
+def tree_of(
+    symbols: Symbols,
+    side: Syntax | Statement,
+    in_equation: bool = False,  # or in a name that an equation needs
+    integral_form: bool = False,
+    function: str = "",  # that it defines
+    means: Mapping[int, str] = {},  # of an output
+) -> Node:
     """Of a statement, it is that of its right side, which may be a law."""
-    syntax = side.right if isinstance(side, Statement) else side
-    nodes = syntax.walk()
-    indices = [
-        each.variable if isinstance(each, Operator) else word_of(each.left)
-        for each in nodes
-        if (isinstance(each, Operator) and each.span) or (isinstance(each, Binding) and isinstance(each.right, Span))
-    ]
-    indices += [each.text for each in nodes if isinstance(each, Name) and each.token.value is not None]
-    resolver = _ModelResolver(symbols.within(place.function, indices), syntax, place)
-    law = side.law if isinstance(side, Statement) else None
+    syntax, law = (side.right, side.law) if isinstance(side, Statement) else (side, None)
+    symbols = symbols.within(function, filter(None, map(_index_of, syntax.walk())))
+    resolver = _ModelResolver(symbols, Times(symbols, syntax, in_equation), integral_form, means)
     tree = resolver.value(syntax) if law is None else resolver.law(syntax, law)
     if (span := (syntax.start, syntax.end)) not in symbols.checked and not isinstance(syntax, Combination):
         symbols.checked.add(span)
-        check_notation(resolver.symbols, tree, place.in_equation)
+        check_notation(symbols, tree, in_equation)
     return tree.without_groups()
+
+
+def _index_of(node: Syntax) -> str:
+    if isinstance(node, Name):
+        return "" if node.token.value is None else node.text
+    if isinstance(node, Binding) and isinstance(node.right, Span):
+        return word_of(node.left)
+    return node.variable if isinstance(node, Operator) and node.span else ""
 
 
 class _ModelResolver(Resolver):
     """A space multiplies anything, and every name of the model's own hides a function."""
 
-    def __init__(self, symbols: Symbols, side: Syntax, place: Place) -> None:
+    def __init__(self, symbols: Symbols, times: Times, integral_form: bool, means: Mapping[int, str]) -> None:
         super().__init__(symbols.source)
-        self.symbols, self.place, self.times = symbols, place, Times(symbols, side, place.in_equation)
+        self.symbols, self.times, self.integral_form, self.means = symbols, times, integral_form, means
 
     def factors(self, syntax: Syntax) -> list[Node]:
         match syntax:
@@ -101,10 +103,10 @@ class _ModelResolver(Resolver):
         return super().factors(syntax)
 
     def always_multiplies(self, node: Node) -> bool:
-        return self.symbols.is_change(node.left_edge()[-1])
+        return self.symbols.is_change(node.first)
 
     def refuse_two_readings(self, left: Node, right: Node, is_divisor: bool) -> None:
-        edge, first = left.right_edge(), right.left_edge()[-1]
+        edge, first = left.right_edge(), right.first
         if (last := edge[-1]).kind == first.kind == "name" and any(each.kind == "power" for each in edge):
             if last.tokens[0].start == first.tokens[0].start:  # two letters of one word
                 both = f"a^({last.text} {first.text}), or a^{last.text} times the rest"
@@ -126,13 +128,10 @@ class _ModelResolver(Resolver):
 
     def group(self, bracket: Bracket) -> Node:
         if bracket.shape == "⟨":
-            if not self.place.means:
+            if not self.means:
                 raise self.error(bracket.start, MEAN_IN_AN_EQUATION)
             return spanning(bracket, "group", "", self._statistic("E", bracket, bracket))
-        inner = self._conditions(bracket, self.arguments(bracket))
-        return (
-            spanning(bracket, "call", "abs", inner) if bracket.shape == "|" else spanning(bracket, "group", "", inner)
-        )
+        return enclosed(bracket, self._conditions(self.arguments(bracket)))
 
     def arguments(self, bracket: Bracket) -> tuple[Node, ...]:
         """Where the name of a mean is the model's own, a bar in its bracket means "or"."""
@@ -141,7 +140,7 @@ class _ModelResolver(Resolver):
         (*before, left), (right, *after) = map(self.value, bracket.items), map(self.value, bracket.given)
         return (*before, self.logic("or", [left, right]), *after)
 
-    def _conditions(self, bracket: Bracket, items: tuple[Node, ...]) -> Node:
+    def _conditions(self, items: tuple[Node, ...]) -> Node:
         """A comma between conditions means "and"."""
         for k, each in enumerate(items if len(items) > 1 else ()):
             if not is_condition(each) or (each.inner.kind == "name" and not self.symbols.is_event(each.inner.text)):
@@ -157,12 +156,11 @@ class _ModelResolver(Resolver):
         quantity, ends = syntax.operands[0], syntax.operands[-1]
         if syntax.signs[1:] or not isinstance(ends, Bracket) or ends.shape not in "([" or len(ends.items) != 2:
             raise self.error(syntax.joints[0].start, "an interval must follow, as in X ∈ [0, 1]. Or write 0 <= X <= 1.")
-        low, high = (
-            [] if _is_endless(end, sign) else [self.value(end)] for end, sign in zip(ends.items, "-+", strict=True)
-        )
+        low = [] if _is_endless(ends.items[0], "-") else [self.value(ends.items[0])]
+        high = [] if _is_endless(ends.items[1], "+") else [self.value(ends.items[1])]
         if not (low or high):
             raise self.error(ends.start, "this interval holds every number. Leave the condition out.")
-        signs = ["<=" if ends.shape == "[" else "<"] * len(low) + ["<=" if ends.closer == "]" else "<"] * len(high)
+        signs = ["<=" if side in "[]" else "<" for side, end in ((ends.shape, low), (ends.closer, high)) if end]
         within = spanning(syntax, "compare", "", *low, self.value(quantity), *high)._replace(signs=tuple(signs))
         return within if syntax.signs == ("∈",) else self.logic("not", [within])
 
@@ -174,7 +172,7 @@ class _ModelResolver(Resolver):
         if may_be_or and joins_events(self.symbols, quantities[0], given[0]):
             quantities, given = (self.logic("or", [*quantities, *given]),), ()
         if word == "P":
-            quantities = (self._conditions(bracket, quantities),)
+            quantities = (self._conditions(quantities),)
             if not is_condition(quantities[0]):
                 message = "P[…] needs a condition, such as P[X > 0]. For a mean, write E[…]."
                 raise self.error(quantities[0].position, message)
@@ -183,24 +181,28 @@ class _ModelResolver(Resolver):
         if len(quantities) < count:
             needs = "a quantity and a number" if word in OF_THE_LAW else "two quantities"
             raise self.error(quantities[0].end, f"{word}[…] needs {needs}, as in {USES[word]}.")
-        if given and not is_condition(event := self._conditions(bracket, given)):
+        if given and not is_condition(event := self._conditions(given)):
             raise self.error(event.position, "a condition must follow the bar, as in E[X | X > 0].")
-        node = Node("statistic", whole.start, word, (*quantities, *([event] if given else [])), end=bracket.end)
-        return node._replace(tokens=(whole.token,))
+        return spanning(whole, "statistic", word, *quantities, *([event] if given else []))._replace(end=bracket.end)
 
     # Names
 
     def name(self, name: Name, bracket: Bracket | None) -> list[Node]:
-        if bracket and (word := self.place.means.get(name.start)):
+        if bracket and (word := self.means.get(name.start)):
             return [self._statistic(word, name, bracket)]
         *letters, last = self.times.letters(name)
-        return [*(node for each in letters for node in self._one_name(each, None)), *self._one_name(last, bracket)]
+        return self._names(letters) + self._one_name(last, bracket)
+
+    def _names(self, names: list[Name]) -> list[Node]:
+        return [node for each in names for node in self._one_name(each, None)]
+
+    def _before(self, node: Node, bracket: Bracket | None) -> list[Node]:
+        return [node, self.group(bracket)] if bracket else [node]
 
     def _one_name(self, name: Name, bracket: Bracket | None) -> list[Node]:
         symbols, (state, _, date) = self.symbols, name.text.partition("_")
         if date != "T" and date in symbols.defined and not symbols.is_known(name.text) and symbols.is_process(state):
-            dated = self._dated(renamed(name, state), name.end, spanning(name, "name", date))
-            return [dated, self.group(bracket)] if bracket else [dated]
+            return self._before(self._dated(renamed(name, state), name.end, spanning(name, "name", date)), bracket)
         if bracket and self.times.is_a_date(name, bracket):
             return [self._dated(name, bracket.end, bracket)]
         if bracket and name.text in symbols.outline.ends:
@@ -209,7 +211,7 @@ class _ModelResolver(Resolver):
         if (text := node.text) not in symbols.arguments and {text, text.rstrip("'")} & symbols.functions.keys():
             return self._own_function(node, bracket)
         if symbols.is_own(text):
-            return [node, self.group(bracket)] if bracket else [node]
+            return self._before(node, bracket)
         if text.endswith("'") and text.rstrip("'") in symbols.defined:
             return [self._primed_abbreviation(node, bracket)]
         if bracket and not node.time and (call := self._built_in(name, bracket)):
@@ -220,7 +222,7 @@ class _ModelResolver(Resolver):
             guess = nearest(text, [*CALLABLE, *TABLES, *symbols.functions])
             remedy = f"Did you mean {guess!r}?" if guess else "A function of your own needs a definition."
             raise self.error(name.start, f"{text[:40]!r} is no function. {remedy}")
-        return [node._replace(is_called=True), self.group(bracket)] if bracket else [node]
+        return self._before(node._replace(is_called=bool(bracket)), bracket)
 
     def _only(self, bracket: Bracket, remedy: str) -> Node:
         if bracket.items[1:]:
@@ -233,17 +235,15 @@ class _ModelResolver(Resolver):
         return Node("dated", state.start, "", (name, date), end=end, tokens=(state.token,), is_called=True)
 
     def _subscript(self, syntax: Subscript) -> list[Node]:
-        base, below = syntax.base, syntax.below
-        if isinstance(below, Bracket) and isinstance(lag := below.items[0], Sum) and word_of(lag.operands[0]) == "t":
+        base, below, parts = syntax.base, syntax.below, syntax.below.walk()
+        if isinstance(below, Bracket) and starts_from_now(below):
             raise self.error(syntax.start, DELAY)
-        is_a_date = any(
-            isinstance(each, Sum) or "/" in getattr(each, "signs", ()) or "." in word_of(each) for each in below.walk()
-        )
-        *letters, state = self.times.letters(base) if isinstance(base, Name) else [None]
-        if not (is_a_date and isinstance(below, Bracket) and state and self.symbols.is_process(state.text)):
+        is_a_date = any(isinstance(part, Sum) or is_a_quotient(part) or "." in word_of(part) for part in parts)
+        letters = self.times.letters(base) if isinstance(base, Name) else []
+        if not (is_a_date and isinstance(below, Bracket) and letters and self.symbols.is_process(letters[-1].text)):
             raise self.error(syntax.start, "only a state can have a time as its subscript. Use letters and digits.")
-        dated = self._dated(state, syntax.end, below)
-        return [*(node for each in letters if each for node in self._one_name(each, None)), dated]
+        dated = self._dated(letters[-1], syntax.end, below)
+        return [*self._names(letters[:-1]), dated]
 
     def _built_in(self, name: Name, bracket: Bracket) -> Node | None:
         function, whole = function_called(name.text), Applied(name.token, bracket.end, name, bracket)
@@ -314,8 +314,7 @@ class _ModelResolver(Resolver):
 
     def _refuse_open_reach(self, syntax: Sum) -> None:
         for term, sign, following in zip(syntax.operands, syntax.signs, syntax.operands[1:], strict=False):
-            last = factors_in(term)[-1]
-            last = last.operand if isinstance(last, Prefixed) else last
+            last = unprefixed(factors_in(term)[-1])
             if not isinstance(last, Operator) or last.is_called or (name := last.function) == "first":
                 continue
             has_own = any(each.token.text in OPERATORS for each in following.walk())
@@ -325,7 +324,7 @@ class _ModelResolver(Resolver):
 
     def _integral(self, syntax: Integral) -> Node:
         """In the integral form of an equation, it keeps its differential."""
-        is_form, change = self.place.integral_form, syntax.differential
+        is_form, change = self.integral_form, syntax.differential
         name = names_of(change)[0]
         if syntax.limit not in ("t", "t" if is_form else "T"):
             usual = r"only an integral over time from 0 to T can be taken. Write integral(S), or \int_0^T S_t dt."
@@ -340,8 +339,8 @@ class _ModelResolver(Resolver):
         parts += [renamed(name, "dt") if over_time else change] if is_form else []
         values = [self.value(self.times.with_time_called(variable, each, syntax.limit)) for each in parts]
         if len(values) == 2 and values[0].kind == "sum":
-            raise self.error(values[0].position, "this term has no differential. Put the integrand in brackets.")
-        inner = self.product(values) if values else Node("number", syntax.start, "1")
+            raise self.error(values[0].position, NO_DIFFERENTIAL)
+        inner = self.product(values) if values else number(1, syntax.start)
         return spanning(syntax, "call", "integral", inner)._replace(time="t" if is_form else "")
 
     def law(self, syntax: Syntax, position: int) -> Node:
@@ -391,10 +390,8 @@ class _ModelResolver(Resolver):
         if bracket and is_called:
             arguments, end = self.arguments(bracket), bracket.end
         else:
-            arguments, end = (
-                tuple(self._variable(each, name, usage, differentiated or bool(primes)) for each in wanted),
-                name.end,
-            )
+            differentiated, end = differentiated or primes > 0, name.end
+            arguments = tuple(self._variable(each, name, usage, differentiated) for each in wanted)
         if len(arguments) != len(wanted):
             raise self.error(name.position, f"{bare} got {len(arguments)} arguments. Write {usage}.")
         given = [each.inner.text for each in arguments]
@@ -404,7 +401,7 @@ class _ModelResolver(Resolver):
         node = Node("apply", name.position, function, arguments, (), end, name.tokens, is_called=is_called)
         for _ in range(primes):
             node = self._slope(node)
-        return [node, self.group(bracket)] if bracket and not is_called else [node]
+        return self._before(node, None if is_called else bracket)
 
     def _variable(self, argument: str, name: Node, usage: str, differentiated: bool) -> Node:
         symbols = self.symbols
@@ -449,9 +446,8 @@ class _ModelResolver(Resolver):
             inner, *rest = self._own_function(*self.times.timed(name, bracket), differentiated=True)
         else:
             inner, *rest = self.factors(operand)
-        if inner.inner.kind in ("statistic", "sensitivity") or (
-            inner.kind == "name" and symbols.role(inner.text) is Role.OUTPUT
-        ):
+        is_output = inner.kind == "name" and symbols.role(inner.text) is Role.OUTPUT
+        if is_output or inner.inner.kind in ("statistic", "sensitivity"):
             before, inner = (inner.signs, inner.children[0]) if inner.kind == "sensitivity" else ((), inner)
             inner = spanning(syntax, "sensitivity", "", inner)._replace(signs=(*syntax.variables, *before))
         else:
@@ -472,10 +468,8 @@ class _ModelResolver(Resolver):
         if variable in wanted:
             place = wanted.index(variable)
             variable = variable if symbols.is_variable(variable) else inner.children[place].inner.text
-            if any(
-                (k == place) != (variable in (part.text for part in each.walk()))
-                for k, each in enumerate(inner.children)
-            ):
+            users = [k for k, each in enumerate(inner.children) if any(part.text == variable for part in each.walk())]
+            if users != [place]:
                 remedy = "Write the derivative out, as a function of its own."
                 raise self.error(syntax.start, f"this could be in the argument or in the state. {remedy}")
         if not symbols.is_variable(variable):
@@ -488,7 +482,7 @@ class _ModelResolver(Resolver):
             return False
         lowered = [each.lower() for each in wanted]
         part = inner.children[lowered.index(variable.lower())] if variable.lower() in lowered else inner
-        return all(self.symbols.role(each.text) is Role.NUMBER for each in part.walk() if each.kind == "name")
+        return all(self.symbols.role(each.text) is Role.NUMBER for each in part.names())
 
 
 def _is_endless(end: Syntax, sign: str) -> bool:

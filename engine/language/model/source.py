@@ -1,18 +1,20 @@
 """A model's text, with all that the reader has to say about it."""
 
 from bisect import bisect_left
-from functools import cached_property
 from typing import NamedTuple
 
-from engine.errors import SettingError, mistake_at
 from engine.language.lexer import Token
-from engine.language.source import Source
+from engine.language.source import Source, printable
 
 
-class Doubt(NamedTuple):
+class ReadingDoubt(NamedTuple):
     position: int
     code: str
     message: str
+
+
+def ambiguity(position: int, written: str, taken: str, other: str) -> ReadingDoubt:
+    return ReadingDoubt(position, "two_readings", f"{written} can be read in two ways. It ran as {taken}. {other}.")
 
 
 class Removal(NamedTuple):
@@ -25,57 +27,41 @@ class Removal(NamedTuple):
     is_sure: bool = True  # or else it is a label that stands where a factor could
 
 
-def cleaned(text: str) -> str:
-    """In one line, without comments."""
-    words = (word for line in text.split("\n") for word in line.partition("#")[0].split())
-    return "".join(c if c.isprintable() else " " for c in " ".join(words))
+def uncommented(text: str) -> str:
+    """In one line."""
+    return " ".join(word for line in text.split("\n") for word in line.partition("#")[0].split())
 
 
 class ModelSource(Source):
-    @cached_property
-    def tokens(self) -> list[Token]:
-        """As far as the text could be read."""
-        return []
+    def __init__(self, text: str) -> None:
+        super().__init__("model", text)
+        self.tokens: list[Token] = []  # as far as the text could be read
+        self.rule_words: set[int] = set()  # the places of the words that were read as part of a wall or a reset
+        self.removals: list[Removal] = []
+        self.doubts: list[ReadingDoubt] = []  # each makes a result unreliable
+        self.notes: dict[str, None] = {}
 
-    @cached_property
-    def rule_words(self) -> set[int]:
-        """The places of the words that were read as part of a wall or a reset."""
-        return set()
-
-    @cached_property
-    def removals(self) -> list[Removal]:
-        return []
-
-    @cached_property
-    def doubts(self) -> list[Doubt]:
-        """Each makes a result unreliable."""
-        return []
-
-    @cached_property
-    def notes(self) -> dict[str, None]:
-        return {}
+    def _index(self, position: int) -> int:
+        return bisect_left(self.tokens, position, key=lambda token: token.start)
 
     def token_near(self, position: int, offset: int) -> Token:
         """So many places after the token that starts there."""
-        index = bisect_left(self.tokens, position, key=lambda token: token.start) + offset
+        index = self._index(position) + offset
         return self.tokens[index] if 0 <= index < len(self.tokens) else Token("end", "", -1, -1)
+
+    def tokens_between(self, start: int, end: int) -> list[Token]:
+        return self.tokens[self._index(start) : self._index(end)]
 
     def line_of(self, position: int) -> int:
         return self.text.count("\n", 0, position) + 1
 
     def quote(self, start: int, end: int) -> str:
-        return cleaned(self.text[start:end])
+        return printable(uncommented(self.text[start:end]))
 
-    def error(self, position: int, message: str) -> SettingError:
+    def _around(self, position: int) -> tuple[str, int, str]:
         start = max(self.text.rfind("\n", 0, position) + 1, position - 50)
-        line = self.text[start : position + 50].partition("\n")[0]
-        excerpt = "".join(c if c.isprintable() else " " for c in line)
-        where = f"{self.setting}, line {self.line_of(position)}"
-        return mistake_at(position, "model", f"{where}: {message}\n  {excerpt}\n  {' ' * (position - start)}^")
+        return f"model, line {self.line_of(position)}", start, self.text[start : position + 50].partition("\n")[0]
 
     def two_readings(self, start: int, end: int, taken: str, other: str) -> None:
         """The model runs with the reading that is `taken`. Each reading says how to write it."""
-        written = self.quote(start, min(end, start + 60))
-        self.doubts.append(
-            Doubt(start, "two_readings", f"{written} can be read in two ways. It ran as {taken}. {other}.")
-        )
+        self.doubts.append(ambiguity(start, self.quote(start, min(end, start + 60)), taken, other))

@@ -1,21 +1,19 @@
-"""Join the tokens that spell one name, now that the left sides can tell.
+"""Give each name its one spelling, now that the left sides can tell. Only rates wait for the parser.
 
-d S_t → dS_t        d(ln S) → dlog_S        S_t^1 → S1_t        mx'' → m x''
+d S_t → dS_t        d(ln S) → dlog_S        S_t^1 → S1_t        mx'' → m x''        x'' → x_dot'
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
-from engine.language.lexer import FRACTION, NOISE, Token, texts
-from engine.language.model.clean import outermost
+from engine.language.lexer import FRACTION, Token, outermost, stands, texts
+from engine.language.model.outline import Statement
 from engine.language.model.source import ModelSource
+from engine.language.names import LOG, VELOCITY, is_a_member, is_increment, member_of, untimed, without_time
 from engine.language.parser import Vocabulary
+from engine.language.syntax import Applied, Name, Syntax, held_by, names_of, renamed, word_of
 
-LOG = "log_"
 _FRACTIONS = ("frac", "tfrac", "dfrac", FRACTION)
-
-
-def untimed(name: str) -> str:
-    return name.removesuffix("_t")
 
 
 def spelt(source: ModelSource, statements: list[list[Token]]) -> tuple[list[list[Token]], Vocabulary, set[str]]:
@@ -23,7 +21,8 @@ def spelt(source: ModelSource, statements: list[list[Token]]) -> tuple[list[list
     given = {left[0].text for left in map(_left_of, statements) if len(left) == 1 and not left[0].primes}
     logged: set[str] = set()
     statements = [_with_differentials(tokens, given) for tokens in statements]
-    statements = _with_labels(source, statements, given)
+    labels = _Labels(source, statements, given)
+    statements = [list(labels.joined(tokens)) if "^" in texts(tokens) else tokens for tokens in statements]
     if not given & {"dlog", "dln"}:
         statements = [list(_with_logarithms(tokens, logged)) for tokens in statements]
     names = {"t", "T", *(name for tokens in statements for name in _declared(tokens))}
@@ -38,14 +37,10 @@ def _left_of(tokens: list[Token]) -> list[Token]:
 def _declared(tokens: list[Token]) -> Iterator[str]:
     """Each name before an =, a function with its arguments, and the state that a start belongs to."""
     left = _left_of(tokens)
-    is_header = texts(left[1:2] + left[-1:]) == ["(", ")"] and all(
-        each.kind != "sign" or each.text == "," for each in left[2:-1]
-    )
-    words = [*texts(tokens), *[""] * 4]
+    holds_words = all(each.kind != "sign" or each.text == "," for each in left[2:-1])
+    header = len(left) if texts(left[1:2] + left[-1:]) == ["(", ")"] and holds_words else 0
     for k, name in enumerate(tokens):
-        if name.kind == "name" and (
-            words[k + 1] == "=" or words[k + 1 : k + 5] == [*"(0)="] or (is_header and k < len(left))
-        ):
+        if name.kind == "name" and (k < header or stands(tokens, k + 1, "=") or stands(tokens, k + 1, "( 0 ) =")):
             yield from (name.text, untimed(name.text), name.text.removesuffix("0"))
 
 
@@ -63,21 +58,29 @@ def _with_differentials(tokens: list[Token], given: set[str]) -> list[Token]:
 
 
 def _with_logarithms(tokens: list[Token], logged: set[str]) -> Iterator[Token]:
-    words, index = [*texts(tokens), *[""] * 9], 0
+    index = 0
     while index < len(tokens):
-        is_enclosed = words[index : index + 2] == ["d", "("] and words[index + 2] in ("ln", "log")
-        at = index + 1 + 2 * is_enclosed
-        at += (is_braced := words[at] in ("(", "{"))
-        end = at + 1 + 3 * (words[at + 1 : at + 4] == ["(", "t", ")"])
-        closers = words[end : (end := end + is_braced + is_enclosed)]
-        if (is_enclosed or words[index] in ("dln", "dlog")) and words[at][:1].isalpha() and set(closers) <= {")", "}"}:
-            logged.add(untimed(words[at]))
-            stem, *indices = (part for part in tokens[at].parts if part != "t" or words[at] == "t")
+        name, end = _logarithm_at(tokens, index) or (None, index + 1)
+        if name:
+            logged.add(untimed(name.text))
+            stem, *indices = (part for part in name.parts if part != "t" or name.text == "t")
             yield tokens[index]._replace(end=tokens[end - 1].end).named([f"d{LOG}{stem}", *indices])
-            index = end
         else:
             yield tokens[index]
-            index += 1
+        index = end
+
+
+def _logarithm_at(tokens: list[Token], index: int) -> tuple[Token, int] | None:
+    """The S of dln S, dln(S(t)) or d(ln S), and where that ends."""
+    is_enclosed = texts(tokens[index : index + 3]) in (["d", "(", "ln"], ["d", "(", "log"])
+    if not is_enclosed and tokens[index].text not in ("dln", "dlog"):
+        return None
+    at, brackets = (index + 3, 1) if is_enclosed else (index + 1, 0)
+    if texts(tokens[at : at + 1]) in (["("], ["{"]):
+        at, brackets = at + 1, brackets + 1
+    end = at + 1 + stands(tokens, at + 1, "( t )")
+    is_closed = end + brackets <= len(tokens) and set(texts(tokens[end : end + brackets])) <= {")", "}"}
+    return (tokens[at], end + brackets) if is_closed and tokens[at].text[:1].isalpha() else None
 
 
 def _split(token: Token, given: set[str], names: set[str]) -> list[Token]:
@@ -91,7 +94,7 @@ def _split(token: Token, given: set[str], names: set[str]) -> list[Token]:
 
 def _label_at(tokens: list[Token], index: int) -> tuple[Token, int] | None:
     """The 1 of S^1, S^{1} or S^{(1)}, and where that ends."""
-    if texts(tokens[index + 1 : index + 2]) != ["^"] or tokens[index].kind != "name" or tokens[index].primes:
+    if not stands(tokens, index + 1, "^") or tokens[index].kind != "name" or tokens[index].primes:
         return None
     for opening, closing in (("{(", ")}"), ("{", "}"), ("(", ")"), ("", "")):
         at = index + 2 + len(opening)
@@ -106,49 +109,98 @@ def _stem(name: Token) -> tuple[str, list[str]]:
     return (stem[:-1], ["0", *indices]) if stem.endswith("0") else (stem, indices)
 
 
-def _with_labels(source: ModelSource, statements: list[list[Token]], given: set[str]) -> list[list[Token]]:
+class _Labels:
     """S^1 is a name, and no power, where a left side or a noise shows it to be one."""
-    labels: dict[str, set[str]] = {}
-    indexed, changes = set(), set()
-    for left in filter(None, map(_left_of, statements)):
-        at = 2 if left[0].text in _FRACTIONS and texts(left[1:2]) == ["{"] else 0
-        above, end = _label_at(left, at) or (None, 0)
-        time = left[end + 1].text if texts(left[end : end + 3]) in (["(", "t", ")"], ["(", "0", ")"]) else ""
-        if above and left[at].text != "d" and texts(left[end + 3 * bool(time) :][:1]) in ([], ["/"], ["}"]):
-            stem, label = _stem(left[at])[0], above.text.partition("_")[0]
-            is_change = stem[0] == "d" and stem not in given and not (time == "0" and len(left) == end + 3)
-            labels.setdefault(stem := stem[is_change:], set()).add(label)
-            if is_change or "(" in texts(left[at:end]) or label == "1" or not label.isdigit():  # sigma^2 is a power
-                indexed.add(stem)
-        else:
-            changes |= {untimed(each.text)[1:] for each in left[:3] if each.text[0] == "d"}
-    noises = [each for tokens in statements for each in tokens if each.text[0] == "d" and NOISE.fullmatch(each.text)]
-    raised = {untimed(each.text)[1:] for each in noises if each.style == "raised"}
-    powers = given | changes | {untimed(each.text)[1:] for each in noises}
 
-    def joined(tokens: list[Token]) -> Iterator[Token]:
-        head, index = texts(_left_of(tokens)[:2]) or [""], 0
-        of_noises = head in (["d", "⟨"], ["d", "["]) or (head[0].lower().startswith("cor") and head[1:] == ["("])
+    def __init__(self, source: ModelSource, statements: list[list[Token]], given: set[str]) -> None:
+        self.source, self.given = source, given
+        self.labels: dict[str, set[str]] = {}  # what stands above each stem on a left side
+        self.indexed: set[str] = set()  # the stems for which that is no power
+        self.plain = set(given)  # the names that have a value or an equation with nothing above them
+        for left in filter(None, map(_left_of, statements)):
+            self._learn(left)
+        noises = [each for tokens in statements for each in tokens if each.text[0] == "d" and is_increment(each.text)]
+        self.noises = {untimed(each.text)[1:] for each in noises}
+        self.raised = {untimed(each.text)[1:] for each in noises if each.style == "raised"}
+
+    def _learn(self, left: list[Token]) -> None:
+        at = 2 if left[0].text in _FRACTIONS and stands(left, 1, "{") else 0
+        above, end = _label_at(left, at) or (None, 0)
+        rest = left[end + (stands(left, end, "( t )") or stands(left, end, "( 0 )")) :]
+        if not above or left[at].text == "d" or texts(rest[:1]) not in ([], ["/"], ["}"]):
+            self.plain |= {untimed(each.text)[1:] for each in left[:3] if each.text[0] == "d"}
+            return
+        stem, label = _stem(left[at])[0], above.text.partition("_")[0]
+        is_change = stem[0] == "d" and stem not in self.given and texts(left[end:]) != ["(", "0", ")"]
+        stem = stem[1:] if is_change else stem
+        self.labels.setdefault(stem, set()).add(label)
+        if is_change or "(" in texts(left[at:end]) or label == "1" or not label.isdigit():  # sigma^2 is a power
+            self.indexed.add(stem)
+
+    def joined(self, tokens: list[Token]) -> Iterator[Token]:
+        left, index = texts(_left_of(tokens)), 0
+        of_noises = left[:2] in (["d", "⟨"], ["d", "["]) or (left[1:2] == ["("] and left[0].lower().startswith("cor"))
         while index < len(tokens):
             name, (above, end) = tokens[index], _label_at(tokens, index) or (None, 0)
             index += 1
             if above:
                 (stem, indices), (label, *more) = _stem(name), above.parts or [above.text]
-                own = stem[1:] if stem[0] == "d" and stem not in labels else stem
-                is_index = own in indexed and label in labels[own]
-                if is_index and own in given | changes:
-                    message = f"{own}^{label} could be a power of {own}, or a name of its own. Call it {own}{label}."
-                    raise source.error(name.start, message)
-                is_power = stem in given and name.named([stem, label]).text not in given  # corr(…) = rho^abs(i - j)
-                if (
-                    is_index
-                    or (of_noises and not (is_power and index > len(_left_of(tokens))))
-                    or (stem not in powers and name.named([stem, label]).text in raised)
-                ):
-                    name = name._replace(end=tokens[end - 1].end, primes=above.primes).named(
-                        [stem, label, *indices, *more]
-                    )
-                    index = end
+                whole = name.named([stem, label]).text
+                is_power = index > len(left) and stem in self.given and whole not in self.given  # as in rho^abs(i - j)
+                is_noise = whole in self.raised and stem not in self.plain and stem not in self.noises
+                if self._is_index(name, stem, label) or is_noise or (of_noises and not is_power):
+                    name = name._replace(end=tokens[end - 1].end, primes=above.primes)
+                    name, index = name.named([stem, label, *indices, *more]), end
             yield name
 
-    return [list(joined(tokens)) if "^" in texts(tokens) else tokens for tokens in statements]
+    def _is_index(self, name: Token, stem: str, label: str) -> bool:
+        own = stem[1:] if stem[0] == "d" and stem not in self.labels else stem
+        is_index = own in self.indexed and label in self.labels[own]
+        if is_index and own in self.plain:
+            message = f"{own}^{label} could be a power of {own}, or a name of its own. Call it {own}{label}."
+            raise self.source.error(name.start, message)
+        return is_index
+
+
+def with_rates(source: ModelSource, statements: list[Statement]) -> tuple[list[Statement], dict[str, Statement]]:
+    """Each name gets its primes and dots into its text. A state of second order gets a velocity, and its equation."""
+    lefts = [each.left for each in statements if not each.is_bare]
+    # f'(t) = … is an equation, and V'(x) = … a function.
+    functions = {
+        left.name.text: list(map(word_of, left.bracket.items))
+        for left in lefts
+        if isinstance(left, Applied) and all(isinstance(each, Name) for each in left.bracket.items)
+        if not (left.token.primes and held_by(left.bracket) == "t")
+    }
+    primed = (name for left in lefts for name in names_of(left) if name.token.primes)
+    marked = [name for name in primed if untimed(name.text) not in functions]
+    second_order = {untimed(name.text): name for name in reversed(marked) if name.token.primes > 1}
+    given = {left.text for left in lefts if isinstance(left, Name) and not left.token.primes}
+    defined = (given | functions.keys()) - {untimed(name.text) for name in marked}
+
+    def with_primes(node: Syntax) -> Syntax:
+        if not isinstance(node, Name) or not (count := node.token.primes):
+            return node
+        is_start = node.text.endswith("0") and node.text[:-1] in second_order and not is_a_member(node.text)
+        stem = node.text[:-1] if is_start else without_time(node.text)
+        time = node.text[len(stem) :]
+        if stem in defined and node.token.is_dotted and functions.get(stem) != ["t"]:
+            message = f"{stem} has no equation and is no function of t alone, so its rate in time cannot be taken."
+            raise source.error(node.start, f"{message} Write the rate out, or for the horizon write d {stem}/d T.")
+        if stem in second_order:
+            if count > 2:
+                raise source.error(node.start, "an equation may be of first or second order. Name the rates as states.")
+            stem, count = stem + VELOCITY, count - 1
+        return renamed(node, stem + "'" * count + time)
+
+    def rewritten(each: Statement) -> Statement:
+        if not any(name.token.primes for side in (each.left, each.right) for name in names_of(side)):
+            return each
+        right = each.right.rewritten(with_primes)
+        return replace(each, left=right if each.is_bare else each.left.rewritten(with_primes), right=right)
+
+    velocities = {
+        state: Statement(renamed(name, state + "'"), renamed(name, state + VELOCITY))
+        for state, name in sorted(second_order.items(), key=lambda pair: (pair[1].start, member_of(pair[0])[1]))
+    }
+    return list(map(rewritten, statements)), velocities

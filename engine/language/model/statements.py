@@ -1,35 +1,27 @@
 """Tell a model's statements apart: equations, starts, names, functions, bounds and the range of t."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
+from typing import cast
 
 from engine import limits
 from engine.errors import SettingError, nearest, shown
 from engine.language.functions import function_called
-from engine.language.lexer import NOISE, Token, texts
-from engine.language.model.clean import outermost, statements_of
+from engine.language.lexer import Token, places_of, split, texts
+from engine.language.model.clean import statements_of
 from engine.language.model.expansion import Expansion
 from engine.language.model.indices import take_ranges
-from engine.language.model.noises import take_correlation, take_correlator, take_count, take_moment
-from engine.language.model.outline import (
-    RESERVED,
-    Outline,
-    Statement,
-    family_of,
-    head_of,
-    is_a_member,
-    may_be_a_noise,
-    without_time,
-)
-from engine.language.model.rates import with_rates
-from engine.language.model.refusals import naming_what_is_absent, stray
+from engine.language.model.noises import UNIT_NOISE, take_correlation, take_correlator, take_count, take_moment
+from engine.language.model.outline import RESERVED, Outline, Statement, head_of
+from engine.language.model.refusals import NO_EQUATION, naming_what_is_absent, stray
 from engine.language.model.resets import complete_states, take_rules
 from engine.language.model.source import ModelSource, Removal
-from engine.language.model.spelling import LOG, spelt, untimed
+from engine.language.model.spelling import spelt, with_rates
 from engine.language.model.wanted import take_wanted
-from engine.language.parser import Vocabulary, parsed
+from engine.language.names import LOG, family_of, is_a_member, is_increment, may_be_a_noise, untimed, without_time
+from engine.language.parser import KEYWORDS, Vocabulary, parsed
 from engine.language.syntax import (
     Applied,
     Bracket,
@@ -40,13 +32,14 @@ from engine.language.syntax import (
     Name,
     Number,
     Power,
-    Prefixed,
     Product,
     Syntax,
     Unbracketed,
     factors_in,
     held_by,
+    name_now,
     names_of,
+    unprefixed,
     word_of,
 )
 
@@ -60,14 +53,14 @@ _ADVICE = {
 
 @lru_cache(maxsize=32)
 def outline_of(text: str) -> Outline:
-    with naming_what_is_absent(source := ModelSource("model", text)):
+    with naming_what_is_absent(source := ModelSource(text)):
         return _outline(Outline(source))
 
 
 @lru_cache(maxsize=32)
 def written_outline(text: str) -> Outline:
     """With only its statements as they are written, which is all that there is if a number or a list is lacking."""
-    with naming_what_is_absent(source := ModelSource("model", text)):
+    with naming_what_is_absent(source := ModelSource(text)):
         _statements(outline := Outline(source))
     return outline
 
@@ -89,27 +82,18 @@ def _outline(outline: Outline) -> Outline:
     statements, vocabulary, logged = _statements(outline)
     expansion = Expansion(outline, statements, vocabulary)
     rest, velocities = with_rates(outline.source, list(take_rules(outline, expansion.statements())))
-    started = {statement.started for statement in rest}
+    outline.started = {each.started for each in rest if each.started}
     for state, statement in velocities.items():
         _add_equation(outline, state, statement)
-    rest = [
-        each for each in rest if each.is_bare or not (take_count(outline, each) or take_moment(outline, each, started))
-    ]
-    rest = [
-        each
-        for each in rest
-        if each.is_bare or not (take_correlator(outline, each) or _take_equation(outline, each, started))
-    ]
-    outline.logged = {state for state in logged if LOG + state in outline.equations}
-    outline.logged |= {
-        state.removeprefix(LOG)
-        for state in outline.equations
-        if is_a_member(state) and state.startswith(LOG) and family_of(state.removeprefix(LOG)) in map(family_of, logged)
-    }
-    for state in sorted(outline.logged):
-        outline.refuse_second(outline.equations, state, outline.equations[LOG + state], f"{state} has an equation")
-    complete_states(outline, started)
-    rest, starts = take_wanted(outline, [each for each in rest if each.is_bare or not take_correlation(outline, each)])
+
+    def left_by(*takers: Callable[[Outline, Statement], bool]) -> list[Statement]:
+        return [each for each in rest if each.is_bare or not any(take(outline, each) for take in takers)]
+
+    rest = left_by(take_count, take_moment)
+    rest = left_by(take_correlator, _take_equation)
+    _find_logged(outline, logged)
+    complete_states(outline)
+    rest, starts = take_wanted(outline, left_by(take_correlation))
     for statement in rest:
         if not statement.is_bare:
             _take_definition(outline, statement)
@@ -120,6 +104,16 @@ def _outline(outline: Outline) -> Outline:
     expansion.check()
     _check_whole(outline)
     return outline
+
+
+def _find_logged(outline: Outline, written: set[str]) -> None:
+    """`written` has the names that stand after d log, with their indices."""
+    for logarithm, statement in sorted(outline.equations.items()):
+        state = logarithm.removeprefix(LOG)
+        is_written = state in written or (is_a_member(logarithm) and family_of(state) in map(family_of, written))
+        if state != logarithm and is_written:
+            outline.refuse_second(outline.equations.get(state), statement, f"{state} has an equation")
+            outline.logged.add(state)
 
 
 def no_question(outline: Outline) -> SettingError:
@@ -136,7 +130,7 @@ def _check_whole(outline: Outline) -> None:
             remedy = f"Give the count a name of its own, or for a random start write {name}(0) ~ …."
             raise source.error(statement.position, f"{name} has an equation, so it cannot count jumps. {remedy}")
     if not outline.equations and not outline.wanted:
-        raise source.error(0, "the model has no equation. Add one such as dX = -X dt + dW.")
+        raise source.error(0, NO_EQUATION)
     for count, most, what in (
         (len(outline.equations), limits.DIMENSION, "equations"),
         (len(outline.written) if outline.has_members else len(outline.definitions), limits.MODEL_NAMES, "names"),
@@ -147,11 +141,10 @@ def _check_whole(outline: Outline) -> None:
 
 def _sides(outline: Outline, tokens: list[Token], vocabulary: Vocabulary) -> Iterator[Statement]:
     """a = b = 1 is two statements."""
-    error, signs = outline.source.error, [index for index, each in outermost(tokens) if each.text == "="]
-    parts = [tokens[start + 1 : end] for start, end in pairwise([-1, *signs, len(tokens)])]
+    error, signs, parts = outline.source.error, places_of(tokens, "="), split(tokens, "=")
     if not all(parts):
         raise error(tokens[signs[-1 if parts[0] else 0]].start, "= needs something on each side, as in K = 100.")
-    if signs and parts[0][0].text in RESERVED[2:]:
+    if signs and parts[0][0].text in KEYWORDS:
         raise _reserved(outline, parts[0][0].text, parts[0][0].start)
     for sign, middle in zip(signs[1:], parts[1:], strict=False):
         if middle[0].kind != "name" or texts(middle[1:]) not in ([], ["(", "0", ")"]):
@@ -169,40 +162,34 @@ def _reserved(outline: Outline, name: str, position: int) -> SettingError:
     return outline.source.error(position, _ADVICE.get(name, usual))
 
 
-def _is_now(left: Syntax) -> bool:
-    """Whether it is X or X(t)."""
-    return isinstance(left, Name) or (isinstance(left, Applied) and held_by(left.bracket) == "t")
-
-
-def _take_equation(outline: Outline, statement: Statement, started: set[str | None]) -> bool:
+def _take_equation(outline: Outline, statement: Statement) -> bool:
     left, error = statement.left, outline.source.error
     if statement.law is not None:
-        if NOISE.fullmatch(head_of(left)):
-            remedy = "For a variance q dt, write sqrt(q) dW in the equation, and remove this statement."
-            raise error(statement.position, f"every noise has the mean 0 and the variance dt. {remedy}")
+        if is_increment(head_of(left)):
+            raise error(statement.position, UNIT_NOISE)
         return False
     names = [each.text for each in names_of(left)]
     has_integral = any(isinstance(each, Integral) and each.limit == "t" for each in statement.right.walk())
-    if has_integral and _is_now(left) and "'" not in names[0]:
+    if has_integral and name_now(left) and "'" not in names[0]:
         outline.integral_forms.add(state := untimed(names[0]))
         return _add_equation(outline, state, statement)
     rates = [name[:-1] for name in map(untimed, names) if name.endswith("'") and name != "t'"]
-    if rates and not (isinstance(left, Applied) and all(map(word_of, left.bracket.items)) and not _is_now(left)):
+    if rates and not (isinstance(left, Applied) and all(map(word_of, left.bracket.items)) and not name_now(left)):
         states = [name for name in rates if name not in outline.equations]
         return _add_equation(outline, (states or rates)[0], statement)
     changes = [name for name in names if name[0] == "d" and name not in ("d", "dt")]
-    moves = any(name.endswith("dt") or NOISE.fullmatch(name) for name in {*names, *statement.mentions} - {*changes})
+    moves = any(name.endswith("dt") or is_increment(name) for name in {*names, *statement.mentions} - {*changes})
 
     def is_started(change: str) -> bool:
-        return bool({untimed(change[1:]), change[1:].removeprefix(LOG)} & started)
+        return bool({untimed(change[1:]), change[1:].removeprefix(LOG)} & outline.started)
 
     if len(changes) > 1:  # such as delta dV = …, but not dW1 dW2 = …
-        changes = [] if all(map(NOISE.fullmatch, changes)) and len(changes) == 2 else list(filter(is_started, changes))
+        changes = [] if all(map(is_increment, changes)) and len(changes) == 2 else list(filter(is_started, changes))
     if len(changes) != 1 or not (moves or is_started(changes[0])):
         return False
     first = factors_in(left)[0]
     has_word = isinstance(left, Product) and left.signs == (" ",) and word_of(left.operands[1])  # as d sin X has
-    has_argument = isinstance(first, Applied) and first.bracket.shape == "(" and not _is_now(first)
+    has_argument = isinstance(first, Applied) and first.bracket.shape == "(" and not name_now(first)
     if head_of(first) == changes[0] and (has_argument or has_word):
         raise error(left.start, _OF_A_NAME)
     return _add_equation(outline, untimed(changes[0][1:]), statement)
@@ -213,8 +200,7 @@ def _add_equation(outline: Outline, state: str, statement: Statement) -> bool:
         meaning = {"T": "T is the horizon", "t": "t is the time"}.get(state, f"{shown(state)} cannot be a name")
         message = f"{meaning}, so it cannot have an equation. Call the state something else."
         raise outline.source.error(statement.position, message)
-    outline.refuse_second(outline.equations, state, statement, f"{state} has an equation")
-    outline.equations[state] = statement
+    outline.add(outline.equations, state, statement, f"{state} has an equation")
     return True
 
 
@@ -236,7 +222,7 @@ def _take_definition(outline: Outline, statement: Statement) -> None:
         if word_of(statement.right) == name:  # S(0) = S_0 only names the start
             return
         what = f"{name} is the start of {state}, which is given"
-        outline.refuse_second(outline.definitions, name, statement, what, ", or rename one")
+        outline.refuse_second(outline.definitions.get(name), statement, what, ", or rename one")
     elif state in outline.counts or untimed(name) in outline.counts:
         if state and word_of(statement.right) == "0":
             return
@@ -259,8 +245,7 @@ def _take_definition(outline: Outline, statement: Statement) -> None:
         if len(set(names)) < len(bracket.items) or bracket.given:
             raise error(bracket.start, f"a function's arguments are different names, as in {name}(t, x) = ….")
         outline.arguments[name] = names
-    outline.refuse_second(outline.definitions, name, statement, f"{name} is defined")
-    outline.definitions[name] = statement
+    outline.add(outline.definitions, name, statement, f"{name} is defined")
 
 
 def _without_bound(outline: Outline, statement: Statement, is_start: bool) -> Statement:
@@ -275,8 +260,12 @@ def _without_bound(outline: Outline, statement: Statement, is_start: bool) -> St
     elif names and not is_start and head_of(left) != "T":
         return statement
     is_plain = is_start or isinstance(left, Name)
-    outline.bounds.append(replace(right, token=left.token, operands=[left, *right.operands[1:]]) if is_plain else right)
-    return replace(statement, right=right.operands[0], law=None)
+    outline.bounds.append(_bound_on(left, right) if is_plain else right)
+    return replace(statement, right=statement.value, law=None)
+
+
+def _bound_on(name: Syntax, bound: Comparison) -> Comparison:
+    return replace(bound, token=name.token, operands=[name, *bound.operands[1:]])
 
 
 def _take_conditions(outline: Outline, strays: list[Syntax]) -> None:
@@ -285,20 +274,15 @@ def _take_conditions(outline: Outline, strays: list[Syntax]) -> None:
     for each in strays:
         line = each.items[0] if isinstance(each, Bracket) and each.shape == "(" and len(each.items) == 1 else each
         has_time = any(name.text == "t" for name in names_of(line))
+        ends_a_list = isinstance(line, Comparison) and word_of(line.operands[0]) and not has_time
         if word_of(line) in outline.definitions and each is not strays[-1]:
             listed.append(line)
-        elif not _is_a_bound(line) or (
-            listed and (has_time or not isinstance(line, Comparison) or not word_of(line.operands[0]))
-        ):
+        elif not _is_a_bound(line) or (listed and not ends_a_list):
             raise stray(outline.source, (listed or [line])[0])
         elif has_time:
             _take_range(outline, line)
         else:
-            outline.bounds.append(line)
-            if isinstance(line, Comparison):
-                outline.bounds += [
-                    replace(line, token=name.token, operands=[name, *line.operands[1:]]) for name in listed
-                ]
+            outline.bounds += [line, *(_bound_on(name, cast(Comparison, line)) for name in listed)]
             listed = []
 
 
@@ -315,7 +299,7 @@ def _take_range(outline: Outline, line: Syntax) -> None:
             | Comparison(operands=[Number(text="0"), Name(text="t"), end], signs=("<" | "<=", "<" | "<="))
             | Comparison(operands=[Name(text="t"), Bracket(items=[Number(text="0"), end])], signs=("∈",))
         ):
-            is_endless = isinstance(end.operand if isinstance(end, Prefixed) else end, Infinity)
+            is_endless = isinstance(unprefixed(end), Infinity)
         case (
             Comparison(operands=[Name(text="t"), Number(text="0") as end], signs=(">" | ">=",))
             | Comparison(operands=[Number(text="0") as end, Name(text="t")], signs=("<" | "<=",))

@@ -20,7 +20,7 @@ class Separation:
         one = Number(term.token, term.end, "1")
         found = self._split(term) if self._is_mixed(term) else []
         return [
-            (_combined("prod", term, *fixed or [one]), _combined("prod", term, *own or [one])) for fixed, own in found
+            (combined("prod", term, *fixed or [one]), combined("prod", term, *own or [one])) for fixed, own in found
         ]
 
     def _is_mixed(self, node: Syntax) -> bool:
@@ -35,12 +35,9 @@ class Separation:
             case Prefixed(sign="-"):
                 return _negated(node, self._split(node.operand))
             case Sum():
-                parts = [self._split(each) for each in node.operands]
-                signed = (
-                    _negated(node, own) if sign == "-" else own
-                    for sign, own in zip(("+", *node.signs), parts, strict=True)
-                )
-                return [pair for own in signed for pair in own] if all(parts) else []
+                signed = zip(("+", *node.signs), map(self._split, node.operands), strict=True)
+                parts = [_negated(node, own) if sign == "-" else own for sign, own in signed]
+                return [pair for own in parts for pair in own] if all(parts) else []
             case Applied(name=Name(text="sin" | "cos" as function), bracket=Bracket(items=[angle], given=[])):
                 return [] if function in self.declared else self._wave(function, angle)
             case Product() if "%" not in node.signs and all(map(self._is_one_factor, node.operands)):
@@ -56,7 +53,7 @@ class Separation:
     def _product(self, node: Product) -> _Pairs:
         found: _Pairs = [([], [])]
         for sign, factor in zip(("*", *node.signs), node.operands, strict=True):
-            own = self._split(_combined("/", factor, factor) if sign == "/" else factor)
+            own = self._split(combined("/", factor, factor) if sign == "/" else factor)
             found = [(a + c, b + d) for a, b in found for c, d in own]
             if len(found) > _MOST_PAIRS:
                 return []
@@ -66,19 +63,15 @@ class Separation:
         """By the addition theorem."""
         if not (pairs := self._split(angle)) or any(own and any(map(self.indices_in, fixed)) for fixed, own in pairs):
             return []
-        a, b = (
-            _combined(
-                "sum", angle, *(_combined("prod", angle, *fixed, *own) for fixed, own in pairs if bool(own) == moves)
-            )
-            for moves in (True, False)
-        )
-        (sin_a, cos_a), (sin_b, cos_b) = ([_combined(each, angle, part) for each in ("sin", "cos")] for part in (a, b))
+        a = combined("sum", angle, *(combined("prod", angle, *fixed, *own) for fixed, own in pairs if own))
+        b = combined("sum", angle, *(combined("prod", angle, *fixed) for fixed, own in pairs if not own))
+        (sin_a, cos_a), (sin_b, cos_b) = ([combined(each, angle, part) for each in ("sin", "cos")] for part in (a, b))
         if function == "sin":
             return [([cos_b], [sin_a]), ([sin_b], [cos_a])]
         return [([cos_b], [cos_a]), *_negated(angle, [([sin_b], [sin_a])])]
 
 
-def _combined(function: str, place: Syntax, *operands: Syntax) -> Combination:
+def combined(function: str, place: Syntax, *operands: Syntax) -> Combination:
     return Combination(place.token, place.end, function, list(operands))
 
 

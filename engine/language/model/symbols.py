@@ -6,10 +6,9 @@ from copy import copy
 from enum import Enum, auto
 
 from engine.language.functions import function_called, standard_name
-from engine.language.lexer import NOISE
-from engine.language.model.outline import Outline, Statement, family_of, may_be_a_noise, may_be_white, without_time
-from engine.language.model.spelling import untimed
-from engine.language.syntax import Comparison, Logic, Prefixed
+from engine.language.model.outline import Outline
+from engine.language.names import family_of, is_increment, may_be_a_noise, may_be_white, untimed, without_time
+from engine.language.syntax import is_logical
 from engine.language.tree import Node
 
 
@@ -32,17 +31,13 @@ class Symbols:
             name: Role.FORMULA if each.mentions or name in outline.ends else Role.NUMBER
             for name, each in self.defined.items()
         }
-        for names, role in (
-            (self.functions, Role.FUNCTION), (outline.outputs, Role.OUTPUT), (outline.counts, Role.COUNT),
-            (self.states, Role.STATE),
-        ):  # fmt: skip
-            self.own |= dict.fromkeys(names, role)
+        self.own |= dict.fromkeys(self.functions, Role.FUNCTION) | dict.fromkeys(outline.outputs, Role.OUTPUT)
+        self.own |= dict.fromkeys(outline.counts, Role.COUNT) | dict.fromkeys(self.states, Role.STATE)
         self.roles: Mapping[str, Role] = self.own
         self.arguments: list[str] = []
         self.checked: set[tuple[int, int]] = set()  # the sides, by their span. Their copies were typed alike.
-        self._events = {
-            name for name, each in self.defined.items() if _holds_a_condition(each) and not self.is_passage(name)
-        }
+        conditional = (name for name, each in self.defined.items() if any(map(is_logical, each.right.walk())))
+        self._events = {name for name in conditional if not self.is_passage(name)}
         self._correlated = {each.text for pair in outline.correlators for each in (pair.first, pair.second)}
         self._families = {each.family for each in outline.correlators}
 
@@ -80,8 +75,8 @@ class Symbols:
     def is_differential(self, name: str) -> bool:
         if (name := untimed(name))[:1] != "d" or name == "dt":
             return name == "dt"
-        is_noise = NOISE.fullmatch(name) and (name[1] in "WBZ" or name[1:] not in self.own)
-        return not self.is_own(name) and (self.own.get(name[1:]) in (Role.STATE, Role.COUNT) or bool(is_noise))
+        is_noise = is_increment(name) and (name[1] in "WBZ" or name[1:] not in self.own)
+        return not self.is_own(name) and (self.own.get(name[1:]) in (Role.STATE, Role.COUNT) or is_noise)
 
     def is_rate(self, name: str, time: str = "") -> bool:
         """Whether it is something per unit of time: the rate of a state or of a Brownian motion, or a white noise."""
@@ -106,15 +101,5 @@ class Symbols:
         return self.role(name) in (Role.STATE, Role.COUNT) or self.may_be_random(name)
 
     def takes_a_time(self, name: str) -> bool:
-        return (
-            self.is_process(name)
-            or self.is_varying(name)
-            or (f"{name}_t" in self.defined and name not in self.arguments)
-        )
-
-
-def _holds_a_condition(statement: Statement) -> bool:
-    nodes = statement.right.walk()
-    return any(
-        isinstance(each, Comparison | Logic) or (isinstance(each, Prefixed) and each.sign == "not") for each in nodes
-    )
+        is_defined_in_time = f"{name}_t" in self.defined and name not in self.arguments
+        return self.is_process(name) or self.is_varying(name) or is_defined_in_time

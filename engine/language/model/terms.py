@@ -14,21 +14,29 @@ class Sense(Enum):
     UNSTATED = auto()  # of a noise that was written as white
 
 
-class Change(NamedTuple):
-    """A differential such as dW. Until an equation has its final form, it may also be a rate such as x'."""
+class Differential(NamedTuple):
+    """Such as dW. Until an equation has its final form, it may also be a rate such as x'."""
 
     name: str
     sense: Sense = Sense.ITO
 
 
-DT = Change("dt")
+DT = Differential("dt")
 Symbol = TypeVar("Symbol")
-Terms = dict[Change, Node]  # what multiplies each
+Terms = dict[Differential, Node]  # what multiplies each
 Factors = list[tuple[str, Node]]
 
 
 def number(value: int, position: int) -> Node:
     return Node("number", position, str(value))
+
+
+def named(text: str, position: int) -> Node:
+    return Node("name", position, text)
+
+
+def call(function: str, argument: Node) -> Node:
+    return Node("call", argument.position, function, (argument,))
 
 
 def is_number(node: Node, value: int) -> bool:

@@ -4,9 +4,8 @@ from dataclasses import replace
 from functools import cached_property
 
 from engine.errors import SettingError
-from engine.language.model.outline import may_be_white, without_time
-from engine.language.model.spelling import untimed
 from engine.language.model.symbols import Role, Symbols
+from engine.language.names import may_be_white, untimed, without_time
 from engine.language.resolver import spanning
 from engine.language.syntax import (
     Applied,
@@ -21,6 +20,8 @@ from engine.language.syntax import (
     held_by,
     names_of,
     renamed,
+    starts_from_now,
+    unprefixed,
     word_of,
 )
 from engine.language.tree import Node
@@ -69,9 +70,8 @@ class Times:
     def with_time_called(self, letter: str, syntax: Syntax, limit: str = "") -> Syntax:
         """With t for the letter that the book gives the time there. An integral has a `limit`."""
         symbols = self.symbols
-        arguments = {
-            each.bracket.items[0].start for each in syntax.walk() if isinstance(each, Applied) and held_by(each.bracket)
-        }
+        calls = (each for each in syntax.walk() if isinstance(each, Applied) and held_by(each.bracket))
+        arguments = {each.bracket.items[0].start for each in calls}
 
         def in_time(node: Syntax) -> Syntax:
             if not isinstance(node, Name):
@@ -121,10 +121,10 @@ class Times:
         if name.text in self.symbols.functions or held_by(bracket) in ("t", "T") or not touches(name, bracket):
             return
         if held_by(bracket) == "0" or not (self.in_equation or any(map(self._is_a_state, self._names(bracket)))):
-            remedy = (
-                f"For its value at a date, define it as a function, as in {name.text}(t) = 0. For a product, write *."
+            remedy = f"For its value at a date, define it as a function, as in {name.text}(t) = 0."
+            raise self.error(
+                name.start, f"{name.text} is an end of the chain, and no state. {remedy} For a product, write *."
             )
-            raise self.error(name.start, f"{name.text} is an end of the chain, and no state. {remedy}")
 
     def _is_like_a_factor(self, date: Bracket, names: set[str]) -> bool:
         """As a fraction is, and as growth and discounting are written: 1 - q T, exp(-r T) and (1 + r)^T."""
@@ -132,9 +132,8 @@ class Times:
         has_rate = any("T" in self._names(each) and word_of(each) != "T" for each in terms)
         powers = [each for each in date.walk() if isinstance(each, Power)]
         grows = "exp" in names or any(each.exponent.token.text == "T" or word_of(each.base) == "e" for each in powers)
-        return (
-            date.shape in ("fraction", "root") or (has_rate and "1" in map(word_of, terms)) or ("T" in names and grows)
-        )
+        is_linear = has_rate and "1" in map(word_of, terms)
+        return date.shape in ("fraction", "root") or is_linear or ("T" in names and grows)
 
     # The present, the start and the horizon
 
@@ -185,7 +184,7 @@ class Times:
         symbols, name, names = self.symbols, state.text, self._names(bracket)
         if any(symbols.is_variable(without_time(each)) or symbols.is_differential(each) for each in names - {"t"}):
             return
-        if isinstance(lag := bracket.items[0], Sum) and word_of(lag.operands[0]) == "t":
+        if starts_from_now(bracket):
             raise self.error(state.position, f"{DELAY} For a product, write {name}*({self._inside(bracket)}).")
         dated = f"For {name} at that time, name the time first, as in t1 = …, and write {name}(t1)"
         dated = f"An equation can use {name} only now, and not at a date" if self.in_equation else dated
@@ -248,7 +247,7 @@ class Times:
         if not isinstance(power, Power) or not isinstance(power.base, Name) or not touches(power, bracket):
             return None
         symbols, base, exponent = self.symbols, self.letters(power.base)[-1].text, power.exponent
-        last = exponent.operand if isinstance(exponent, Prefixed) else exponent
+        last = unprefixed(exponent)
         if not (isinstance(last, Bracket | Number) or symbols.role(word_of(last)) is Role.NUMBER):
             return None
         if base.rstrip("'") in symbols.functions and base not in symbols.arguments:
@@ -262,7 +261,5 @@ class Times:
 
 
 def _has_a_sign(bracket: Bracket, after: int) -> bool:
-    return any(
-        isinstance(each, Sum) or (isinstance(each, Prefixed) and each.sign in "+-" and each.start > after)
-        for each in bracket.walk()
-    )
+    signs = (each for each in bracket.walk() if isinstance(each, Prefixed) and each.sign in "+-")
+    return any(isinstance(each, Sum) for each in bracket.walk()) or any(each.start > after for each in signs)

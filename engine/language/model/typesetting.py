@@ -1,7 +1,8 @@
 """A model as it was understood, in LaTeX. It is built from checked names and numbers, so it cannot carry markup."""
 
 import math
-import re
+from collections.abc import Iterable, Iterator
+from itertools import starmap
 
 from engine.graph import program as op
 from engine.graph.graph import Graph
@@ -9,21 +10,13 @@ from engine.graph.operations import FACTS
 from engine.language.functions import OF_THE_LAW, STATISTICS
 from engine.language.latex import Typesetter
 from engine.language.lexer import GREEK
-from engine.language.model.form import Form
-from engine.language.model.indexed import (
-    Line,
-    equation_sides,
-    other_lines,
-    rule_lines,
-    shown_outputs,
-    spelling_of,
-    variable_of,
-)
 from engine.language.model.meaning import Model
-from engine.language.model.outline import as_written
 from engine.language.model.resolver import tree_of
-from engine.language.model.spelling import LOG
 from engine.language.model.terms import Sense, Terms, is_number, without_minus
+from engine.language.model.writing import Line, Writer, spelling_of
+from engine.language.names import LOG, as_written, without_d
+from engine.language.resolver import formula_tree
+from engine.language.source import Source
 from engine.language.system import Point
 from engine.language.tree import Node
 
@@ -31,21 +24,18 @@ _LONGEST = 700  # characters of LaTeX in a line
 _MOST_ENTRIES = 6  # of a list that is shown whole
 _TOO_LONG = r"\text{(too long to typeset)}"
 _HAS_LAW = r"\;\text{∼}\;"  # latex2mathml makes \sim a tilde with no space around it
-_CALLS = {code: facts.name for code, facts in FACTS.items()} | {
-    op.INTERP: "interp",
-    op.STEPS: "steps",
-    op.MIN: "min",
-    op.MAX: "max",
-    op.GAMMA_TAIL: "gammatail",
-}
+_CALLS = {code: facts.name for code, facts in FACTS.items()}
+_CALLS |= {op.INTERP: "interp", op.STEPS: "steps", op.MIN: "min", op.MAX: "max", op.GAMMA_TAIL: "gammatail"}
+_SHAPES = {op.POWER: r"\left(%s\right)^{%s}", op.SQRT: r"\sqrt{%s}"}
+_SHAPES |= dict.fromkeys((op.DIVIDE, op.QUOTIENT), r"\frac{%s}{%s}")
 _ACCENTS = {"bar": r"\bar{%s}", "hat": r"\hat{%s}", "tilde": r"\tilde{%s}", "dot": r"\dot{%s}", "star": "%s^*"}
 _INFIX = {op.ADD: "+", op.SUBTRACT: "-", op.LESS: r"\lt", op.LESS_EQUAL: r"\le", op.EQUAL: "="}
 
 
 def symbol(name: str) -> str:
     family, _, formula = as_written(name).partition("_{")
-    if formula:  # which has only names, digits and plain signs, since it gave a number
-        below = re.sub(r"[A-Za-z]\w*", lambda word: symbol(word[0]), re.sub(r"[^\w+\-*/(),]", " ", formula))
+    if formula:  # which can be read, since it gave a number
+        below = _IndexTypesetter().listed(formula_tree(Source("", f"[{formula.rpartition('}')[0]}]")).children)
         return f"{{{symbol(family)}}}_{{{below}}}"
     stem, *indices = name.rstrip("'").split("_")
     letters = stem.rstrip("0123456789")
@@ -56,35 +46,39 @@ def symbol(name: str) -> str:
     return f"{{{shape}}}" + (f"_{{{below}}}" if below else "") + "'" * name.count("'")
 
 
-class _ModelTypesetter(Typesetter):
-    def __init__(self, form: Form) -> None:
-        self.form = form
+class _IndexTypesetter(Typesetter):
+    def name(self, node: Node) -> str:
+        return symbol(node.text)
 
+
+class _ModelTypesetter(Writer, Typesetter):
     def line(self, line: Line) -> str:
         (first, *rest), right = map(self.typeset, line.left), line.right[0]
         if line.kind == "range":
             return rf"{first} = {self.typeset(right)},\dots,{self.typeset(line.right[1])}"
         if line.kind == "correlation":
             return rf"\operatorname{{corr}}({first}, {rest[0]}) = {self.typeset(right)}"
-        brackets = "(0)" if line.kind == "start" else f"({', '.join(rest)})" if rest else ""
-        return f"{first}{brackets} {_HAS_LAW if right.kind == 'law' else '='} {self.typeset(right)}"
+        return self.definition(first, ["0"] if line.kind == "start" else rest, right)
 
-    def rule(self, line: Line) -> str:
-        (first, *states), values = line.left, list(map(self.typeset, line.right))
-        if line.kind == "wall":
-            return rf"{self.typeset(first)}\text{{ reflects at }}" + r"\text{ and }".join(values)
-        when = f"t = {self.typeset(first)}" if line.kind == "date" else self.condition(first)
-        changes = (rf"{self.typeset(state)} \gets {value}" for state, value in zip(states, values, strict=True))
-        return rf"\text{{when }}{when}:\;" + r",\;".join(changes)
+    def definition(self, name: str, arguments: list[str], tree: Node) -> str:
+        brackets = f"({', '.join(arguments)})" if arguments else ""
+        return f"{name}{brackets} {_HAS_LAW if tree.kind == 'law' else '='} {self.typeset(tree)}"
+
+    def rule(self, kind: str, parts: list[Node]) -> str:
+        first, *rest = map(self.typeset, parts)
+        if kind == "wall":
+            return rf"{first}\text{{ reflects at }}" + r"\text{ and }".join(rest)
+        when = f"t = {first}" if kind == "date" else self.condition(parts[0])
+        return rf"\text{{when }}{when}:\;" + r",\;".join(map(r"{} \gets {}".format, rest[::2], rest[1::2]))
 
     def called(self, node: Node) -> str:
-        return symbol((spelling.name if (spelling := spelling_of(node)) else node.text) + "".join(node.signs))
+        return symbol(spelling_of(node).name + "".join(node.signs))
 
     def typeset(self, node: Node) -> str:
         if node.kind == "partial":
-            return rf"\partial_{{{symbol(variable_of(self.form, node, node.text))}}}{self.operand(node.children[0], 5)}"
+            return rf"\partial_{{{symbol(self.variable(node, node.text))}}}{self.operand(node.children[0], 5)}"
         if node.kind == "apply":
-            return f"{self.called(node)}({', '.join(map(self.typeset, node.children))})"
+            return f"{self.called(node)}({self.listed(node.children)})"
         if node.kind == "list":
             sizes = [len(node.children), *([len(node.children[0].children)] if node.children[0].kind == "list" else [])]
             if max(sizes) > _MOST_ENTRIES:
@@ -92,9 +86,8 @@ class _ModelTypesetter(Typesetter):
             return super().typeset(node) if sizes[1:] else self.row(node)
         parts = map(self.typeset, node.children[:3] if node.kind == "range" else node.children)
         if node.kind == "law":
-            terms = (
-                rf"\mathrm{{{word}}}={text}" if word else text for word, text in zip(node.signs, parts, strict=True)
-            )
+            pairs = zip(node.signs, parts, strict=True)
+            terms = (rf"\mathrm{{{word}}}={text}" if word else text for word, text in pairs)
             return rf"\operatorname{{{node.text}}}({', '.join(terms)})"
         if node.kind == "dated":
             return f"{self.called(node.children[0])}({self.typeset(node.children[1])})"
@@ -102,7 +95,7 @@ class _ModelTypesetter(Typesetter):
             term, low, high = parts
             return rf"\operatorname*{{{node.text}}}_{{{symbol(node.signs[0])}={low},\dots,{high}}}\left({term}\right)"
         if node.kind == "sensitivity":
-            first, *others = (rf"\partial {symbol(variable_of(self.form, node, name))}" for name in node.signs)
+            first, *others = (rf"\partial {symbol(self.variable(node, name))}" for name in node.signs)
             below = f"{{{first}}}^2" if others == [first] else r"\,".join([first, *others])
             return rf"\frac{{\partial{'^2' * len(others)}\,{next(parts)}}}{{{below}}}"
         return super().typeset(node)
@@ -113,14 +106,14 @@ class _ModelTypesetter(Typesetter):
         return rf"\left({self.typeset(node)}\right)" if is_open and binding > 4 else super().operand(node, binding)
 
     def name(self, node: Node) -> str:
-        if not self.form.outline.has_members:
+        if not self.outline.has_members:
             return symbol(node.text) + ("(T)" if node.time == "T" else "")
-        name, primes, time = spelling_of(node) or (node.text, 0, node.time)
-        sign = r"\circ " * node.is_stratonovich
-        if self.form.symbols.is_differential(node.text):
-            sign, name = sign + "d" + r"\log " * name.startswith(f"d{LOG}"), name[1:].removeprefix(LOG)
-        is_timed = time in ("0", "T") or (time and self.form.symbols.is_rate(node.text, time))
-        return sign + symbol(name) + "'" * primes + (f"({time})" if is_timed else "")
+        name, primes, time = spelling_of(node)
+        sign = r"\circ " if node.is_stratonovich else ""
+        if self.symbols.is_differential(node.text):
+            sign, name = sign + (r"d\log " if name.startswith("d" + LOG) else "d"), without_d(name)
+        is_timed = time in ("0", "T") or (time and self.symbols.is_rate(node.text, time))
+        return sign + symbol(name) + primes + (f"({time})" if is_timed else "")
 
     def side(self, terms: Terms) -> str:
         text = ""
@@ -133,9 +126,8 @@ class _ModelTypesetter(Typesetter):
 
     def condition(self, node: Node) -> str:
         if node.kind == "logic" and node.text != "not":
-            parts = (
-                f"({self.condition(each)})" if each.kind == "logic" else self.condition(each) for each in node.children
-            )
+            pairs = zip(node.children, map(self.condition, node.children), strict=True)
+            parts = (f"({text})" if each.kind == "logic" else text for each, text in pairs)
             return rf"\text{{ {node.text} }}".join(parts)
         inner = self.typeset(node)
         return inner.removeprefix(r"\mathbf{1}_{\{").removesuffix(r"\}}") if node.kind == "compare" else inner
@@ -158,64 +150,60 @@ class _ModelTypesetter(Typesetter):
         return super().call(node)
 
 
-def _fitting(lines: list[str]) -> list[str]:
+def _fitting(lines: Iterable[str]) -> list[str]:
     return [line if len(line) <= _LONGEST else _TOO_LONG for line in lines]
 
 
 def equation_lines(model: Model) -> list[str]:
-    writer, form = _ModelTypesetter(model.form), model.form
-    rules = list(map(writer.rule, rule_lines(form)))
-    if form.outline.has_members:
-        return _fitting([*map(writer.line, equation_sides(form)), *rules])
-    sides = ((state, side) for state, side in form.equations.items() if state not in form.noise_values)
-    return _fitting([*(f"d{symbol(state)} = {writer.side(side)}" for state, side in sides), *rules])
+    writer = _ModelTypesetter(model.form)
+    if model.outline.has_members:
+        lines = list(map(writer.line, writer.written_equations()))
+    else:
+        lines = [f"d{symbol(state)} = {writer.side(terms)}" for state, terms in writer.equations.items()]
+    return _fitting([*lines, *starmap(writer.rule, writer.rules())])
 
 
 def output_lines(model: Model) -> list[str]:
-    writer, outputs = _ModelTypesetter(model.form), shown_outputs(model.form)
-    return _fitting([(f"{writer.typeset(name)} = " if name else "") + writer.typeset(tree) for name, tree in outputs])
-
-
-def _indexed_lines(model: Model) -> list[str]:
-    writer, form, lines, short = _ModelTypesetter(model.form), model.form, [], []
-    for first, second, right, family, statement in form.outline.correlators:
-        if not statement.is_copy:
-            pair = [symbol(each.token.generic or each.text) for each in (first, second)]
-            strength = writer.typeset(tree_of(form.symbols, right)).replace("d{t}", r"\delta(t - t')")
-            lines.append(
-                rf"\langle {pair[0]}(t)\,{pair[1]}(t')\rangle = {strength}" + (r"\,\delta_{ij}" if family else "")
-            )
-    for line in other_lines(form):
-        name = line.left[0].text
-        if line.kind in ("start", "range") or name == "T" or (name not in model.numbers and not line.right[0].children):
-            short.append(writer.line(line))
-        elif name not in model.numbers or name in form.outline.ends or spelling_of(line.left[0]):
-            (short if name in form.outline.ends else lines).append(writer.line(line))
-    return lines + [r",\quad ".join(short[k : k + 3]) for k in range(0, len(short), 3)]
+    writer = _ModelTypesetter(model.form)
+    lines = ((f"{writer.typeset(name)} = " if name else "") + writer.typeset(tree) for name, tree in writer.outputs())
+    return _fitting(lines)
 
 
 def model_lines(model: Model) -> list[str]:
     """The equations, then what they need, then what is wanted. Named numbers are left to the sliders."""
-    writer, form, outline = _ModelTypesetter(model.form), model.form, model.outline
-    if outline.has_members:
-        return equation_lines(model) + _fitting(_indexed_lines(model)) + output_lines(model)
-    states = [state for state in form.equations if state not in form.noise_values]
-    lines = equation_lines(model)
+    needs = _with_indices if model.outline.has_members else _without_indices
+    return equation_lines(model) + _fitting(needs(model, _ModelTypesetter(model.form))) + output_lines(model)
+
+
+def _with_indices(model: Model, writer: _ModelTypesetter) -> Iterator[str]:
+    for first, second, right, family, _ in writer.correlators():
+        one, other = (symbol(each.token.generic or each.text) for each in (first, second))
+        strength = writer.typeset(tree_of(writer.symbols, right)).replace("d{t}", r"\delta(t - t')")
+        yield rf"\langle {one}(t)\,{other}(t')\rangle = {strength}" + (r"\,\delta_{ij}" if family else "")
+    short = []
+    for line in writer.other_lines():
+        name, is_member = line.left[0].text, any(each.generic or each.primes for each in line.left[0].tokens)
+        is_plain = name not in model.numbers and not line.right[0].children
+        if line.kind in ("start", "range") or name == "T" or is_plain or name in model.outline.ends:
+            short.append(writer.line(line))
+        elif name not in model.numbers or is_member:
+            yield writer.line(line)
+    yield from (r",\quad ".join(short[k : k + 3]) for k in range(0, len(short), 3))
+
+
+def _without_indices(model: Model, writer: _ModelTypesetter) -> Iterator[str]:
+    form, outline, numbers = model.form, model.outline, model.system.point({}).numbers
     for (first, second), tree in form.correlations.items():
-        lines.append(rf"d{symbol(first[1:])}\,d{symbol(second[1:])} = {writer.operand(tree, 3)}\,dt")
+        yield rf"d{symbol(first[1:])}\,d{symbol(second[1:])} = {writer.operand(tree, 3)}\,dt"
     for count, rate in form.rates.items():
-        lines.append(rf"{symbol(count)} {_HAS_LAW} \operatorname{{Poisson}}({writer.typeset(rate)})")
-    numbers = model.system.point({}).numbers
-    fixed = [state for state in states if outline.start_of(state) in numbers]
+        yield rf"{symbol(count)} {_HAS_LAW} \operatorname{{Poisson}}({writer.typeset(rate)})"
     starts = {name: f"{symbol(state)}(0)" for name, state in outline.starts.items()}
-    for name in (name for name in (*outline.logged, *outline.definitions) if name not in model.numbers):
-        if meaning := form.definitions.get(name):
-            arguments = f"({', '.join(map(symbol, outline.arguments[name]))})" if name in outline.arguments else ""
-            sign = _HAS_LAW if meaning.kind == "law" else "="
-            lines.append(f"{starts.get(name) or symbol(name)}{arguments} {sign} {writer.typeset(meaning)}")
-    values = (f"{symbol(state)}(0) = {_number(numbers[outline.start_of(state)])}" for state in fixed)
-    lines += [r",\quad ".join([*values, f"T = {_number(numbers['T'])}"])]
-    return _fitting(lines) + output_lines(model)
+    for name in (*outline.logged, *outline.definitions):
+        if name in form.definitions and name not in model.numbers:
+            arguments = list(map(symbol, outline.arguments.get(name, ())))
+            yield writer.definition(starts.get(name) or symbol(name), arguments, form.definitions[name])
+    fixed = [name for name in map(outline.start_of, writer.equations) if name in numbers]
+    yield r",\quad ".join(f"{starts.get(name, name)} = {_number(numbers[name])}" for name in (*fixed, "T"))
 
 
 def ito_lines(model: Model) -> list[str]:
@@ -259,21 +247,15 @@ def _written(graph: Graph, names: tuple[str, ...], values: list[int]) -> dict[in
             while scaled.code == op.AFFINE and not scaled.second:  # numbers in a row read as one
                 first, inner = first * scaled.first, [found[scaled.operands[0]]]
                 scaled = graph.operations[scaled.operands[0]]
-            text = {1: "", -1: "-"}.get(first, _number(first) + r"\,") + _factor(inner[0])  # type: ignore[call-overload]
-            text, loose = (
-                text + (f" {'+-'[second < 0]} {_number(abs(second))}" if second else ""),
-                bool(second) or first < 0,
-            )
+            text = ("" if first == 1 else "-" if first == -1 else _number(first) + r"\,") + _factor(inner[0])
+            text += f" {'-' if second < 0 else '+'} {_number(abs(second))}" if second else ""
+            loose = bool(second) or first < 0
         elif code in _INFIX:
             text, loose = f"{texts[0]} {_INFIX[code]} {_factor(inner[1])}", True
         elif code == op.MULTIPLY:
             text = rf"{_factor(inner[0])}\cdot {_factor(inner[1])}"
-        elif code in (op.DIVIDE, op.QUOTIENT):
-            text = rf"\frac{{{texts[0]}}}{{{texts[1]}}}"
-        elif code == op.POWER:
-            text = rf"\left({texts[0]}\right)^{{{texts[1]}}}"
-        elif code == op.SQRT:
-            text = rf"\sqrt{{{texts[0]}}}"
+        elif code in _SHAPES:
+            text = _SHAPES[code] % tuple(texts)
         elif code == op.CLAMP:
             text = rf"\max({texts[0]}, {_number(first)})" if math.isfinite(first) else texts[0]
             text = rf"\min({text}, {_number(second)})" if math.isfinite(second) else text

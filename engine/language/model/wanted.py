@@ -19,9 +19,7 @@ def means_in(outline: Outline, statement: Statement, own: Container[str]) -> dic
         elif isinstance(node, Applied) and node.bracket.shape in "([{":
             (kind, label), is_free = statistic_called(name := node.name.text), node.name.text not in own
             if kind in OF_THE_LAW:
-                is_a_product = all(letter in own for letter in name) and not (
-                    node.bracket.items[1:] or node.bracket.given
-                )
+                is_a_product = all(letter in own for letter in name) and len([*node.bracket.children()]) == 1
                 found |= {node.start: kind} if is_free and not is_a_product else {}
             elif name[0] in "EP" and kind and label in ("", "P", "Q", "0"):
                 (found if is_free or node.bracket.shape == "[" else hidden)[node.start] = kind
@@ -37,8 +35,7 @@ def take_wanted(outline: Outline, statements: list[Statement]) -> tuple[list[Sta
     users: dict[str, list[int]] = {}
     for k, each in enumerate(statements):
         if outline.is_state(state := each.started):
-            value = each.right.operands[0] if isinstance(each.right, Comparison) else each.right
-            outline.start_names |= {f"{state}0", word_of(value) or f"{state}0"}
+            outline.start_names |= {f"{state}0", word_of(each.value) or f"{state}0"}
         for name in each.mentions:
             users.setdefault(name, []).append(k)
     todo = [k for k, each in enumerate(statements) if means_in(outline, each, given)]
@@ -54,7 +51,7 @@ def take_wanted(outline: Outline, statements: list[Statement]) -> tuple[list[Sta
     starts: list[Statement] = []
     for k in sorted(wanted):
         name = statements[k].label or outline.source.quote(statements[k].left.start, statements[k].left.end)
-        outline.refuse_second(found, name, statements[k], f"{name} is wanted")
+        outline.refuse_second(found.get(name), statements[k], f"{name} is wanted")
         found[name] = _without_starts(outline, statements[k], given, starts)
         outline.outputs |= {word_of(statements[k].left): found[name]} if k in named else {}
     outline.wanted = list(found.items())
@@ -73,11 +70,9 @@ def _without_starts(outline: Outline, statement: Statement, given: set[str], sta
         if outline.is_state(started_by(left)) and not outline.is_state(word_of(left)):
             starts.extend(Statement(left, each) for each in right)
         elif isinstance(clause, Comparison) and "=" in clause.signs:
-            raise outline.source.error(
-                clause.joints[clause.signs.index("=")].start,
-                "only a start can be given exactly, as in E[X | X(0) = 1]. For a later value give a range, as in "
-                "E[Y | 0.9 < X < 1.1].",
-            )
+            trouble = "only a start can be given exactly, as in E[X | X(0) = 1]."
+            remedy = "For a later value give a range, as in E[Y | 0.9 < X < 1.1]."
+            raise outline.source.error(clause.joints[clause.signs.index("=")].start, f"{trouble} {remedy}")
         elif word_of(clause) != "F0" or "F0" in given:  # the filtration at the start
             return clause
         return None
