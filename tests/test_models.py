@@ -22,6 +22,7 @@ from engine.settings.presets import presets
 from engine.settings.problem import equation_of, model_of, question_of
 from tests.fuzzing import PIECES, read_or_refuse, spoil
 from tests.helpers import ROOT, assert_near, case, cli, cli_json, digits, truth
+from tests.problems import is_same
 from tests.textbook import FORMULAS
 
 GBM = "dS = r S dt + sigma S dW; S(0) = 100, r = 5%, sigma = 0.2, K = 100, T = 1; E[exp(-r T) max(S - K, 0)]"
@@ -307,3 +308,18 @@ def test_long_chains_of_names_neither_recurse_nor_multiply():
 )
 def test_any_text_gives_a_model_or_a_clean_error(text):
     read_or_refuse(text)
+
+
+@pytest.mark.parametrize(
+    ("date", "meant"), [("min(a, T)", "a"), ("min(T, a)", "a"), ("min(a, T, b)", "min(a, b)"), ("stop", "a")]
+)
+def test_a_state_can_be_stopped_at_a_passage_or_the_horizon(date, meant):
+    text = "dX = dW; X(0) = 0; T = 2; a = first(X >= 1); b = first(X <= -1); stop = min(a, T); E[X({})^2]"
+    assert is_same(text.format(date), text.format(meant))
+    with pytest.raises(SettingError, match="a date must be a fixed number"):
+        Problem.from_model(text.format("min(a, T/2)"))
+
+
+def test_a_wall_may_use_a_name_that_is_also_a_kind_of_token():
+    text = "dX = dW; X reflects at 2 {0}; {0} = 0.1; X(0) = 1; T = 1; E[X]"
+    assert is_same(text.format("gap"), text.format("a"))

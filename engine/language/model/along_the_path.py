@@ -18,7 +18,7 @@ class AlongThePath:
         self._dates: set[int] = set()
 
     def at(self, node: Node, value: int, date: int) -> int:
-        if (condition := self._condition_of(date)) is not None:
+        if (condition := self._stop_of(date)) is not None:
             return self._add(node, op.STOPPED, self._running(node, value), condition)
         if not self.binder.is_fixed(date):
             raise self.error(node, "a date must be a fixed number, or a time given by first(…).")
@@ -50,10 +50,10 @@ class AlongThePath:
             raise self.error(node, f"a path can pass a level without being seen on it. {remedy}")
 
     def earliest(self, node: Node, values: Sequence[int]) -> int | None:
-        """The least of some passage times and T is a passage time, at which the state can be asked for."""
-        conditions = [self._condition_of(value) for value in values if value != self.graph.named("T")]
+        """The least of some passage times is a passage time."""
+        conditions = list(map(self._condition_of, values))
         found = [condition for condition in conditions if condition is not None]
-        return self._passage(node, self.graph.fold(op.MAX, found)) if found and found == conditions else None
+        return self._passage(node, self.graph.fold(op.MAX, found)) if found == conditions else None
 
     def reached(self, time: int, deadline: int) -> int | None:
         """In τ ≤ T a book means that the passage came, though τ is T here where it did not."""
@@ -61,8 +61,6 @@ class AlongThePath:
         if self._condition_of(time) is None or graph.varies(deadline):
             return None
         came = graph.apply(op.LESS, time, graph.named("T"))
-        if deadline == graph.named("T"):
-            return came
         return graph.apply(op.MULTIPLY, came, graph.apply(op.LESS_EQUAL, time, deadline))
 
     def require_known(self, values: Sequence[int]) -> None:
@@ -81,6 +79,20 @@ class AlongThePath:
     def _condition_of(self, time: int) -> int | None:
         code, operands, _, _ = self.graph.operations[time]
         return operands[1] if code == op.STOPPED and operands[0] == self.graph.add(op.TIME, first=1) else None
+
+    def _stop_of(self, date: int) -> int | None:
+        """The condition of a passage time, or of the least of some passage times and T."""
+        graph, todo, seen, conditions = self.graph, [date], set[int](), []
+        while todo:
+            code, operands, first, _ = graph.operations[time := todo.pop(0)]
+            if code == op.MIN:
+                todo += sorted(set(operands) - seen)
+                seen.update(operands)
+            elif (condition := self._condition_of(time)) is not None:
+                conditions.append(condition)
+            elif code != op.NAMED or graph.names[int(first)] != "T":
+                return None
+        return graph.fold(op.MAX, conditions) if conditions else None
 
     def _running(self, node: Node, value: int) -> int:
         """With the time that runs along the path, where a payoff has the horizon."""
