@@ -88,6 +88,11 @@ JUMPS = "dX = J dN; N ~ Poisson({}); J ~ {}; X(0) = 0, T = 2, s = 0.3; E[X^2]"
         (SHARE + "E[S(1 - q)]", SHARE + "E[0.98 S]", True),
         (SHARE + "K = 100 (1.05); E[K S]", SHARE + "E[100 S]", True),
         ("dX = dW (2.1); X(0) = 3 (2.2); T = 1; E[X]", "dX = dW; X(0) = 3; T = 1; E[X]", False),
+        (SHARE + "E(S_T - 90)^+", SHARE + "max(E[S - 90], 0)", True),
+        (SHARE + "E[S - 90]^2", SHARE + "(E[S - 90])^2", True),
+        (SHARE + r"E(\ln S)^2", SHARE + "(E[log(S)])^2", True),
+        (SHARE + "(E[S - 90])^2", SHARE + "E[S - 90] E[S - 90]", False),
+        (SHARE + "E(S^4)/E(S^2)^2 - E(S)^2", SHARE + "E[S^4]/(E[S^2])^2 - (E[S])^2", False),
         (SHARE + "E[scipy.stats.norm.cdf(S/100)]", SHARE + "E[normcdf(S/100)]", False),
     ],
 )

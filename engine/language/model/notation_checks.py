@@ -312,6 +312,17 @@ def _bare_comparison(symbols: Symbols, mean: Node) -> Readings:
         yield "the chance of the whole comparison, as in P[a*b > c]", "For a factor, write E[a*(b > c)]"
 
 
+def _outside_the_mean(symbols: Symbols, node: Node) -> Readings:
+    """Many books write E(X - m)² and E(S - K)⁺ for the mean of that power, and of that positive part."""
+    mean, is_raised = node.children[0], node.kind == "power" or is_positive_part(node)
+    if not is_raised or mean.kind != "statistic" or mean.text not in ("E", "Var", "Std"):
+        return
+    inner, sign = mean.children[0], "^b" if node.kind == "power" else "^+"
+    is_bare_call = inner.kind == "call" and not inner.is_called and inner.tokens[0].text != "|"
+    if inner.kind == "sum" or (mean.tokens[1].text == "(" and (inner.kind in ("product", "range") or is_bare_call)):
+        yield f"a function of the mean, as in ({mean.text}[a]){sign}", f"Or write {mean.text}[(a){sign}]"
+
+
 def _slash_for_given(symbols: Symbols, mean: Node) -> Readings:
     """Some books write P(X > 2 / X > 1) for "given"."""
     match mean.children[0].inner:
@@ -359,7 +370,8 @@ _OF_JUNCTIONS: dict[str, list[Callable[[Symbols, Junction], Readings]]] = {
     "+": [_lowered_plus],
 }
 _OF_NODES: dict[str, list[Callable[[Symbols, Node], Readings]]] = {
-    "power": [_odd_power],
+    "power": [_odd_power, _outside_the_mean],
+    "call": [_outside_the_mean],
     "group": [_empty_indicator],
     "statistic": [_bare_comparison, _slash_for_given, _mixed_bars, _two_times, _range_of_times],
 }

@@ -183,7 +183,8 @@ class _ModelResolver(Resolver):
             raise self.error(quantities[0].end, f"{word}[…] needs {needs}, as in {USES[word]}.")
         if given and not is_condition(event := self._conditions(given)):
             raise self.error(event.position, "a condition must follow the bar, as in E[X | X > 0].")
-        return spanning(whole, "statistic", word, *quantities, *([event] if given else []))._replace(end=bracket.end)
+        children = (*quantities, event) if given else quantities
+        return Node("statistic", whole.start, word, children, (), bracket.end, (whole.token, bracket.token))
 
     # Names
 
