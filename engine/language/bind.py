@@ -101,9 +101,8 @@ class Binder:
         if node.text in OPERATIONS:
             return self.graph.apply(OPERATIONS[node.text], *values)
         if node.text in DEFINITIONS:
-            own = Binder(
-                self.graph, Source(node.text, DEFINITIONS[node.text]), 1, dict(zip("abc", values, strict=False))
-            )
+            arguments = dict(zip("abc", values, strict=False))
+            own = Binder(self.graph, Source(node.text, DEFINITIONS[node.text]), 1, arguments)
             return own.value(own.tree(), None)
         if node.text == "impliedvol":
             return implied_volatility(*(Value(self.graph, each) for each in values)).node

@@ -66,33 +66,6 @@ def tail_share(level: Value) -> Value:
     return level.apply(op.MIN, 1 - level)
 
 
-class Inverted(NamedTuple):
-    """From the middle of an enclosure to the quantile."""
-
-    step: Value
-    remainder: Value
-    excess: Value  # F − p at the middle
-
-
-def inverted(tails: list[Value], level: Value, own: Enclosure[Value], planning: Value) -> Inverted:
-    """By the parabola through F at the three values. The remainder allows for a kink where that has its bend."""
-    share, width = tail_share(level), (own.high - own.low) / 2
-    low, middle, high = (level.like(0.5).below(level).choose(share - each, each - share) for each in tails)
-    is_smooth, rise = width.like(0).below(own.slope), (high - low) / 2
-    is_measured = is_smooth * rise.like(0).below(rise) * (1 - planning)
-    rise = is_measured.choose(rise, is_smooth.choose(own.slope * width, 1))
-    bend, move = is_measured.choose(((high + low) / 2 - middle) / rise, 0), is_smooth.choose(-middle / rise, 0)
-    size = move.apply(op.ABS)
-    unsure = size * (1 + size) * (bend.apply(op.ABS) + own.unevenness + (rise / share).apply(op.POWER, 2))
-    return Inverted(width * move * (1 - bend * move), width * unsure + own.grain, middle)
-
-
-def shortfall(beyond: Value, level: Value, own: Enclosure[Value], found: Inverted, slack: Value) -> Value:
-    """From the mean excess `beyond` the middle. Rockafellar and Uryasev (2002) show that this holds at atoms too."""
-    remainder = (found.excess.apply(op.ABS) + own.slope * own.grain) * found.remainder
-    return own.middle + (beyond + found.excess * found.step / 2 + slack * remainder) / (1 - level)
-
-
 def kernel(u: Any, width: Any) -> Any:
     """At u widths from its middle, held to ±1. Its mean is the density, but for a term in the width's fourth power.
 

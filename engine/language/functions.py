@@ -7,6 +7,7 @@ from engine.graph.operations import FACTS
 # These names are reserved. A parameter may take any other, and then hides the function.
 FUNCTIONS = ("abs", "sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "atan")
 REDUCTIONS = ("sum", "mean", "prod", "norm", "min", "max")
+OVER_A_RANGE = ("sum", "mean", "prod", "min", "max")
 RESERVED = (*FUNCTIONS, *REDUCTIONS, "clip")
 RESERVED_SPELLINGS = {
     "π": "pi", "ln": "log", "maximum": "max", "minimum": "min", "fmax": "max", "fmin": "min",

@@ -49,14 +49,9 @@ def formula_of(output: OutputValue, points: Sequence[Point], places: np.ndarray)
 
     value, one = graph.rewrite(graph, graph.substitute(system.graph, [output.value], row), divided), graph.constant(1)
     gradient = [or_zero(graph, derivatives(graph, value, {k: one}.get)[0]) for k in range(len(means))]
-    numbers = [[point.numbers[system.graph.names[k]] for point in points] for k in named]
-    return Formula(
-        output.name,
-        graph.assemble(value + gradient),
-        places[means],
-        np.reshape(numbers, (len(named), len(points))),
-        system.graph.operations[output.value].code == op.MEAN,
-        [k for k, mean in enumerate(means) if mean in system.events],
-        names := [system.graph.names[k] for k in named],
-        [law.slack for law in system.laws if law.slack in names],
-    )
+    names = [system.graph.names[k] for k in named]
+    numbers = np.reshape([[point.numbers[name] for point in points] for name in names], (len(names), len(points)))
+    plain = system.graph.operations[output.value].code == op.MEAN
+    events = [k for k, mean in enumerate(means) if mean in system.events]
+    slacks = [law.slack for law in system.laws if law.slack in names]
+    return Formula(output.name, graph.assemble(value + gradient), places[means], numbers, plain, events, names, slacks)

@@ -11,7 +11,15 @@ from typing import Literal, NamedTuple, cast
 
 from engine import limits
 from engine.errors import SettingError, shown
-from engine.language.functions import REDUCTIONS, RESERVED, function_called, may_be_a_mean, standard_name, takes
+from engine.language.functions import (
+    OVER_A_RANGE,
+    REDUCTIONS,
+    RESERVED,
+    function_called,
+    may_be_a_mean,
+    standard_name,
+    takes,
+)
 from engine.language.lexer import CLOSERS, EXTREMES, FRACTION, Token, closers_of, stands, texts
 from engine.language.names import is_increment, untimed
 from engine.language.source import Source
@@ -307,6 +315,10 @@ class _Parser:
         if not self._is_argument(self.index):
             return name
         bracket = self._bracket(is_mean=self.is_model and may_be_a_mean(name.text, "["))
+        match bracket.items:
+            case [term, Binding(left=Name(text=index), right=Span() as span)] if self.is_model and not bracket.bar:
+                if (function := function_called(name.text)) in OVER_A_RANGE:
+                    return Operator(name.token, self.end, function, index, term, span, is_called=True)
         return Applied(name.token, self.end, name, bracket)
 
     def _bracket(self, is_mean: bool = False) -> Bracket:
@@ -400,17 +412,14 @@ class _Parser:
         if self.closers.get(self.index, self.index - 1) + 1 not in self.closers or self.index not in self.closers:
             raise self.error(r"\frac needs two parts in braces, as in \frac{a}{b}.", token)
         top, bottom = self._bracket(), self._bracket()
-        return Bracket(token, self.end, "fraction", [_divided(top, bottom, token)])
+        return Bracket(token, self.end, "fraction", [_divided(top, bottom, token, self.end)])
 
     def _root(self) -> Bracket:
         token = self.take()
         degree = self._bracket().items if token.written != "∛" else [Number(token, token.end, "3")]
         if self.index not in self.closers or len(degree) != 1 or not word_of(degree[0]):
             raise self.error(r"this root cannot be read. Write \sqrt[3]{a}, or a^(1/3).", token)
-        base, exponent = (
-            self._bracket(),
-            replace(_divided(Number(token, token.end, "1"), degree[0], token), end=token.end),
-        )
+        base, exponent = self._bracket(), _divided(Number(token, token.end, "1"), degree[0], token, token.end)
         return Bracket(token, self.end, "root", [Power(base.token, base.end, base, exponent)])
 
     def _unbracketed(self, function: str) -> Syntax:
@@ -550,13 +559,12 @@ class _Parser:
         if token.text[0] != "d" or not token.text[1:2].isalpha() or function_called(token.text):
             return None
         name = self.take()._replace(start=token.start + 1).named([token.parts[0][1:], *token.parts[1:]])
-        return (
-            name if untimed(token.text) not in self.names or (is_below and untimed(name.text) in self.names) else None
-        )
+        is_taken = untimed(token.text) in self.names
+        return name if not is_taken or (is_below and untimed(name.text) in self.names) else None
 
 
-def _divided(top: Syntax, bottom: Syntax, sign: Token) -> Product:
-    return Product(top.token, bottom.end, [top, bottom], ("/",), (sign.to("sign", "/"),))
+def _divided(top: Syntax, bottom: Syntax, sign: Token, end: int) -> Product:
+    return Product(top.token, end, [top, bottom], ("/",), (sign.to("sign", "/"),))
 
 
 def _either(left: Syntax, bar: Token, right: Syntax) -> Logic:

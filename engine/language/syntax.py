@@ -244,6 +244,10 @@ def is_a_quotient(node: Syntax) -> bool:
     return isinstance(node, Product) and "/" in node.signs
 
 
+def has_a_range(node: Syntax) -> TypeGuard[Operator]:
+    return isinstance(node, Operator) and node.span is not None
+
+
 def name_now(node: Syntax) -> Name | None:
     """The X of X or X(t)."""
     if isinstance(node, Applied) and held_by(node.bracket) == "t":

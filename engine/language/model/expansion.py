@@ -13,7 +13,7 @@ import numpy as np
 
 from engine import limits
 from engine.errors import SettingError
-from engine.language.functions import REDUCTIONS, TABLES, function_called, may_be_a_mean
+from engine.language.functions import TABLES, function_called, may_be_a_mean
 from engine.language.lexer import Token
 from engine.language.lookups import too_large
 from engine.language.model.indices import IndexedName, Indices, Scope, words_in
@@ -34,7 +34,6 @@ from engine.language.parser import Vocabulary
 from engine.language.source import printable
 from engine.language.syntax import (
     Applied,
-    Binding,
     Bracket,
     Comparison,
     Derivative,
@@ -44,6 +43,7 @@ from engine.language.syntax import (
     Operator,
     Span,
     Syntax,
+    has_a_range,
     held_by,
     is_a_list,
     is_logical,
@@ -114,8 +114,8 @@ class Expansion:
         return is_indexed and has_ranges and name.text not in map(word_of, uses)
 
     def _learn(self, node: Syntax, letters: set[str]) -> None:
-        if own := _range_in(node):
-            letters = letters | {own.variable}
+        if has_a_range(node):
+            letters = letters | {node.variable}
         for name in self._tokens(node):
             self.indices.learn(name, letters)
         for child in node.children():
@@ -129,11 +129,10 @@ class Expansion:
     def uses(self, node: Syntax) -> tuple[frozenset[str], bool]:
         """Its free indices, and whether it has a member or a list."""
         if id(node) not in self._uses:
-            own = _range_in(node)
-            parts = [self.uses(each) for each in ([own.operand] if own else node.children())]
+            parts = [self.uses(each) for each in ([node.operand] if has_a_range(node) else node.children())]
             letters, has_members = frozenset().union(*(each for each, _ in parts)), any(has for _, has in parts)
-            if own and own.span:
-                letters = letters - {own.variable} | self.uses(own.span)[0]
+            if isinstance(node, Operator) and node.span:
+                letters = letters - {node.variable} | self.uses(node.span)[0]
             for name in self._tokens(node):
                 reference = self.indices.reference(name)
                 words = frozenset().union(*map(words_in, reference.indices)) if reference else {name.text}
@@ -215,8 +214,8 @@ class Expansion:
 
     def _words(self, node: Syntax, scope: Scope) -> Iterator[tuple[tuple[int, int], tuple[str, Set[str]]]]:
         """The span of each name with an index, its text in this copy, and the indices that it shows."""
-        if own := _range_in(node):
-            scope = _without(scope, own.variable)
+        if has_a_range(node):
+            scope = _without(scope, node.variable)
         if isinstance(node, Name) and (letters := self.uses(node)[0]) and letters <= scope.keys():
             word = str(scope[node.text]) if node.text in scope else as_written(word_of(self.copy(node, scope)))
             yield (node.start, node.end), (word, letters)
@@ -304,11 +303,11 @@ class Expansion:
             raise SettingError("model", f"model has over {limits.OPERATIONS:,} terms when written out. {remedy}")
         if isinstance(node, Name):
             return self._name(node, scope)
-        if own := _range_in(node):
-            if self.uses(own.operand)[1]:
-                return self._unrolled(own, scope)
-            term = self.copy(own.operand, _without(scope, own.variable))
-            return replace(own, operand=term, span=own.span and cast(Span, self.copy(own.span, scope)))
+        if isinstance(node, Operator) and node.span:
+            if self.uses(node.operand)[1]:
+                return self._unrolled(node, node.span, scope)
+            term = self.copy(node.operand, _without(scope, node.variable))
+            return replace(node, operand=term, span=cast(Span, self.copy(node.span, scope)))
         if isinstance(node, Applied) and node.name.text in TABLES and node.name.text not in self.indices.declared:
             items = [self._table(each) or self.copy(each, scope) for each in node.bracket.items]
             return replace(node, bracket=replace(node.bracket, items=items))
@@ -356,9 +355,8 @@ class Expansion:
         is_built_in = stem in ("e", "pi", "d", "dt") or function_called(stem) or may_be_a_mean(stem)
         return bool(is_given or is_built_in or may_be_a_noise(without_d(stem)) or may_be_white(stem))
 
-    def _unrolled(self, own: Operator, scope: Scope) -> Syntax:
-        assert own.span
-        letter, values, outer = own.variable, self.indices.values(own.span, scope), _without(scope, own.variable)
+    def _unrolled(self, own: Operator, span: Span, scope: Scope) -> Syntax:
+        letter, values, outer = own.variable, self.indices.values(span, scope), _without(scope, own.variable)
         self._idle.discard(letter)
         if not values and own.function not in ("sum", "prod"):
             message = f"this range is empty for some index, so it has no {own.function}. Change its ends."
@@ -366,12 +364,12 @@ class Expansion:
         # The first term is kept to be shown. It is not used, so it may lie out of range.
         seen, self._seen = self._seen, {}
         shown, self._seen = self.copy(own.operand, outer | {letter: values.start}), seen
-        found = replace(own, operand=shown, span=cast(Span, self.copy(own.span, scope)))
+        found = replace(own, operand=shown, span=cast(Span, self.copy(span, scope)))
         if not values:
             return replace(found, value=Number(own.token, own.end, "1" if own.function == "prod" else "0"))
 
         def whole(term: Syntax) -> Syntax:
-            used = (self.uses(term)[0] - {letter} | self.uses(own.span or term)[0]) & scope.keys()
+            used = (self.uses(term)[0] - {letter} | self.uses(span)[0]) & scope.keys()
             key = (id(term), own.start, *((each, scope[each]) for each in sorted(used)))
             if key in self._shared:
                 return self._shared[key]
@@ -489,17 +487,6 @@ class Expansion:
             elif any((stem, each) in self._picked for each in used) and (reached := np.max(used, 0).tolist()) != shape:
                 message = f"{stem} has {_size(shape)} entries, and only the first {_size(reached)} are used."
                 yield statement.position, f"{message} Shorten it, or lengthen the range."
-
-
-def _range_in(node: Syntax) -> Operator | None:
-    """A sum or the like with a range, whichever way it is written."""
-    match node:
-        case Operator(span=Span()):
-            return node
-        case Applied(bracket=Bracket(items=[term, Binding(left=Name() as letter, right=Span() as span)])):
-            if (function := function_called(node.name.text)) in REDUCTIONS and function != "norm":
-                return Operator(node.token, node.end, function, letter.text, term, span, is_called=True)
-    return None
 
 
 def _has_a_mean(side: Syntax) -> bool:

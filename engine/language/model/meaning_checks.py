@@ -121,9 +121,8 @@ def _time_left(form: NormalForm, needed: Iterable[str]) -> Iterator[ReadingDoubt
     while todo:
         node = todo.pop()
         if node.kind == "sum" and {"t", "T"} <= {each.text for each in node.children} and "-" in node.signs:
-            yield ambiguity(
-                node.position, "T - t", "0, since a payoff is taken at t = T", "If t is today, write T alone"
-            )
+            taken = "0, since a payoff is taken at t = T"
+            yield ambiguity(node.position, "T - t", taken, "If t is today, write T alone")
         elif node.kind == "name" and (name := node.text) in form.definitions and name not in seen:
             seen.add(name)
             todo.append(form.definitions[name])
@@ -175,16 +174,14 @@ def _measures(form: NormalForm) -> Iterator[ReadingDoubt]:
     measures = {*(noise[-1] for noise in noises if noise.endswith(("_P", "_Q"))), *dict(named)}
     stems = [noise.removesuffix("_P").removesuffix("_Q") for noise in noises]
     if len(set(stems)) < len(stems):
+        trouble = "one noise is named under two measures, and ran as two noises."
         remedy = "If they are independent, call them dW1 and dW2. Otherwise write all the equations with one of them."
         place = next(iter(outline.equations.values())).position if outline.equations else 0
-        yield ReadingDoubt(
-            place, "two_measures", f"one noise is named under two measures, and ran as two noises. {remedy}"
-        )
+        yield ReadingDoubt(place, "two_measures", f"{trouble} {remedy}")
     if named and len(measures) > 1:
+        trouble = "both P and Q are named, but the measure is never changed."
         remedy = "Write the equations under the measure of the mean, and make a run for each measure."
-        yield ReadingDoubt(
-            named[0][1], "two_measures", f"both P and Q are named, but the measure is never changed. {remedy}"
-        )
+        yield ReadingDoubt(named[0][1], "two_measures", f"{trouble} {remedy}")
 
 
 def _fractional(form: NormalForm) -> Iterator[ReadingDoubt]:

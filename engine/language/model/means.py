@@ -1,19 +1,11 @@
 """What E[…], P[…], the moments and the quantiles stand for: functions of the plain means that a run estimates."""
 
+from typing import NamedTuple
+
 from engine.graph import program as op
 from engine.graph.graph import Graph
 from engine.graph.values import Value
-from engine.language.distribution import (
-    PLANNING,
-    Density,
-    Enclosure,
-    Quantile,
-    Window,
-    inverted,
-    kernel,
-    shortfall,
-    tail,
-)
+from engine.language.distribution import PLANNING, Density, Enclosure, Quantile, Window, kernel, tail, tail_share
 from engine.language.sensitivity import Places
 from engine.language.system import Variable
 
@@ -86,9 +78,9 @@ class Means:
         tails = [tail(x, p, each) for each in own[:3]]
         payoffs = tuple(self._within(each.node, event) for each in tails)
         self.quantiles[key] = Quantile(*key, names, f"slack {label}", payoffs)
-        found = inverted([self._value(each, event) for each in tails], p, own, self._number(PLANNING))
+        found = _inverted([self._value(each, event) for each in tails], p, own, self._number(PLANNING))
         if word == "ES":
-            return shortfall(self._value((x - own.middle).apply(op.MAX, 0), event), p, own, found, slack)
+            return _shortfall(self._value((x - own.middle).apply(op.MAX, 0), event), p, own, found, slack)
         return own.middle + found.step + slack * found.remainder
 
     def _density(self, quantity: int, event: int | None, place: int) -> Value:
@@ -107,3 +99,30 @@ class Means:
         windowed += self._number(f"slack {label}") * (self._value(wide) - windowed)
         found = has_window.choose(windowed, self._value(has_window.choose(0, chance), order=(_SHIFT,)))
         return found if event is None else found / Value(self.graph, self._chance(event))
+
+
+class _Inverted(NamedTuple):
+    """From the middle of an enclosure to the quantile."""
+
+    step: Value
+    remainder: Value
+    excess: Value  # F − p at the middle
+
+
+def _inverted(tails: list[Value], level: Value, own: Enclosure[Value], planning: Value) -> _Inverted:
+    """By the parabola through F at the three values. The remainder allows for a kink where that has its bend."""
+    share, width = tail_share(level), (own.high - own.low) / 2
+    low, middle, high = (level.like(0.5).below(level).choose(share - each, each - share) for each in tails)
+    is_smooth, rise = width.like(0).below(own.slope), (high - low) / 2
+    is_measured = is_smooth * rise.like(0).below(rise) * (1 - planning)
+    rise = is_measured.choose(rise, is_smooth.choose(own.slope * width, 1))
+    bend, move = is_measured.choose(((high + low) / 2 - middle) / rise, 0), is_smooth.choose(-middle / rise, 0)
+    size = move.apply(op.ABS)
+    unsure = size * (1 + size) * (bend.apply(op.ABS) + own.unevenness + (rise / share).apply(op.POWER, 2))
+    return _Inverted(width * move * (1 - bend * move), width * unsure + own.grain, middle)
+
+
+def _shortfall(beyond: Value, level: Value, own: Enclosure[Value], found: _Inverted, slack: Value) -> Value:
+    """From the mean excess `beyond` the middle. Rockafellar and Uryasev (2002) show that this holds at atoms too."""
+    remainder = (found.excess.apply(op.ABS) + own.slope * own.grain) * found.remainder
+    return own.middle + (beyond + found.excess * found.step / 2 + slack * remainder) / (1 - level)

@@ -78,11 +78,8 @@ def take_moment(outline: Outline, statement: Statement) -> bool:
     """E[dW] = 0 and dW² = dt say what holds for every noise, and nothing else can be said."""
     left = statement.left
     changes = [each.token for each in names_of(left) if is_increment(each.text)]
-    if (
-        len(changes) != 1
-        or untimed(changes[0].text)[1:] in outline.started
-        or any(map(is_increment, statement.mentions))
-    ):
+    is_of_a_noise = len(changes) == 1 and untimed(changes[0].text)[1:] not in outline.started
+    if not is_of_a_noise or any(map(is_increment, statement.mentions)):
         return False
     is_square = (changes[0].style == "raised" and "2" in changes[0].parts) or left.token.text.lower() == "var"
     is_square |= any(isinstance(each, Power) for each in left.walk())

@@ -7,7 +7,7 @@ from engine.graph import program as op
 from engine.language.distribution import Density, Quantile, uses_a_law
 from engine.language.functions import OF_THE_LAW, statistic_called
 from engine.language.model.meaning import Model, read_model
-from engine.language.model.wanted import means_in
+from engine.language.model.statements import means_in
 from engine.language.syntax import Applied, Syntax
 
 

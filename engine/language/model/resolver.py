@@ -3,14 +3,23 @@
 from collections.abc import Mapping
 
 from engine.errors import nearest, shown
-from engine.language.functions import CALLABLE, OF_THE_LAW, REDUCTIONS, STATISTICS, TABLES, USES, function_called
+from engine.language.functions import (
+    CALLABLE,
+    OF_THE_LAW,
+    OVER_A_RANGE,
+    REDUCTIONS,
+    STATISTICS,
+    TABLES,
+    USES,
+    function_called,
+)
 from engine.language.lexer import EXTREMES, FRACTION, Space
 from engine.language.model.laws import LAWS, POISSON, arguments_of, law_called, terms_for, usage_of
 from engine.language.model.notation_checks import check_notation, joins_events
 from engine.language.model.outline import Statement, head_of
 from engine.language.model.refusals import MEAN_IN_AN_EQUATION, NO_DIFFERENTIAL
 from engine.language.model.symbols import Role, Symbols
-from engine.language.model.terms import number, over
+from engine.language.model.terms import named, number, over
 from engine.language.model.times import DELAY, Times
 from engine.language.names import family_of, without_time
 from engine.language.parser import COMMA, ON_AN_EVENT, OPERATORS, TIMES
@@ -36,6 +45,7 @@ from engine.language.syntax import (
     Syntax,
     Unbracketed,
     factors_in,
+    has_a_range,
     held_by,
     is_a_quotient,
     names_of,
@@ -60,21 +70,16 @@ def tree_of(
 ) -> Node:
     """Of a statement, it is that of its right side, which may be a law."""
     syntax, law = (side.right, side.law) if isinstance(side, Statement) else (side, None)
-    symbols = symbols.within(function, filter(None, map(_index_of, syntax.walk())))
+    nodes = syntax.walk()
+    indices = [each.variable for each in nodes if has_a_range(each)]
+    indices += [each.text for each in nodes if isinstance(each, Name) and each.token.value is not None]
+    symbols = symbols.within(function, indices)
     resolver = _ModelResolver(symbols, Times(symbols, syntax, in_equation), integral_form, means)
     tree = resolver.value(syntax) if law is None else resolver.law(syntax, law)
     if (span := (syntax.start, syntax.end)) not in symbols.checked and not isinstance(syntax, Combination):
         symbols.checked.add(span)
         check_notation(symbols, tree, in_equation)
     return tree.without_groups()
-
-
-def _index_of(node: Syntax) -> str:
-    if isinstance(node, Name):
-        return "" if node.token.value is None else node.text
-    if isinstance(node, Binding) and isinstance(node.right, Span):
-        return word_of(node.left)
-    return node.variable if isinstance(node, Operator) and node.span else ""
 
 
 class _ModelResolver(Resolver):
@@ -247,29 +252,22 @@ class _ModelResolver(Resolver):
         return [*self._names(letters[:-1]), dated]
 
     def _built_in(self, name: Name, bracket: Bracket) -> Node | None:
-        function, whole = function_called(name.text), Applied(name.token, bracket.end, name, bracket)
+        function = function_called(name.text)
         if name.text in TABLES:
             return self.table(name, bracket)
         if isinstance(last := bracket.items[-1], Binding) and isinstance(last.right, Span):
-            if function not in REDUCTIONS or function == "norm":
-                remedy = "For a barrier on certain dates, write max(S(i/4), i = 1..12) >= 100."
-                raise self.error(name.start, f"only sum, mean, prod, min and max take a range. {remedy}")
-            if len(bracket.items) != 2 or not isinstance(last.left, Name):
+            if function in OVER_A_RANGE:
                 raise self.error(last.start, _NO_INDEX)
-            return self._range(whole, function, last.left.text, self.value(bracket.items[0]), last.right)
+            remedy = "For a barrier on certain dates, write max(S(i/4), i = 1..12) >= 100."
+            raise self.error(name.start, f"only sum, mean, prod, min and max take a range. {remedy}")
         if name.text == "integral" and len(bracket.items) > 1:
             remedy = "For one up to u, write integral(S (t < u))."
             raise self.error(name.start, f"an integral runs from 0 to T, and takes no limits. {remedy}")
         if name.text in ("integral", "first"):
-            return spanning(whole, "call", name.text, self._only(bracket, "write first(X >= 1 or Y < 0)"))
+            argument = self._only(bracket, "write first(X >= 1 or Y < 0)")
+            return spanning(name, "call", name.text, argument)._replace(end=bracket.end)
         function = function or EXTREMES.get(name.text, "")
         return self.call(function, name, bracket) if function else None
-
-    def _range(self, whole: Syntax, function: str, index: str, term: Node, span: Span) -> Node:
-        if self.symbols.is_variable(index) or index == "T":
-            raise self.error(span.start, _NO_INDEX)
-        ends = self.value(span.low), self.value(span.high)
-        return spanning(whole, "range", function, term, *ends)._replace(signs=(index,))
 
     def _unbracketed(self, syntax: Unbracketed) -> list[Node]:
         """ln S and sin² x, or cos ω t: numbers and then one variable, which can only be its angle."""
@@ -294,12 +292,15 @@ class _ModelResolver(Resolver):
         return [Node("power", call.position, "", (call, power), end=call.end) if power else call, *found[count:]]
 
     def _operator(self, syntax: Operator) -> Node:
-        if syntax.span:
-            found = self._range(syntax, syntax.function, syntax.variable, self.value(syntax.operand), syntax.span)
-            written_out = (self.value(syntax.value)._replace(end=0),) if syntax.value else ()
-            return found._replace(children=found.children + written_out)
-        quantity = self.value(self.times.with_time_called(syntax.variable, syntax.operand))
-        return spanning(syntax, "call", syntax.function, quantity)
+        function, index, span = syntax.function, syntax.variable, syntax.span
+        if not span:
+            return spanning(syntax, "call", function, self.value(self.times.with_time_called(index, syntax.operand)))
+        term = self.value(syntax.operand)
+        if self.symbols.is_variable(index) or index == "T":
+            raise self.error(span.start, _NO_INDEX)
+        ends = self.value(span.low), self.value(span.high)
+        written_out = [self.value(syntax.value)._replace(end=0)] if syntax.value else []
+        return spanning(syntax, "range", function, term, *ends, *written_out)._replace(signs=(index,))
 
     def _combination(self, syntax: Combination) -> Node:
         function, parts = syntax.function, tuple(map(self.value, syntax.operands))
@@ -434,7 +435,7 @@ class _ModelResolver(Resolver):
         bare = name.text.rstrip("'")
         if not bracket or not self.symbols.outline.is_state(state := without_time(held_by(bracket))):
             raise self.error(name.position, f"{bare} is no function, so it has no derivative. Write {bare}(x) = ….")
-        node = Node("name", name.position, bare)
+        node = named(bare, name.position)
         for _ in range(len(name.text) - len(bare)):
             node = Node("partial", name.position, state, (node,), end=bracket.end)
         return node

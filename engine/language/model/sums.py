@@ -17,11 +17,8 @@ class Separation:
 
     def pairs(self, term: Syntax) -> list[tuple[Syntax, Syntax]]:
         """None at all, if it has no such shape."""
-        one = Number(term.token, term.end, "1")
-        found = self._split(term) if self._is_mixed(term) else []
-        return [
-            (combined("prod", term, *fixed or [one]), combined("prod", term, *own or [one])) for fixed, own in found
-        ]
+        one, found = [Number(term.token, term.end, "1")], self._split(term) if self._is_mixed(term) else []
+        return [(combined("prod", term, *fixed or one), combined("prod", term, *own or one)) for fixed, own in found]
 
     def _is_mixed(self, node: Syntax) -> bool:
         return self.letter in (indices := self.indices_in(node)) and len(indices) > 1

@@ -35,10 +35,6 @@ def named(text: str, position: int) -> Node:
     return Node("name", position, text)
 
 
-def call(function: str, argument: Node) -> Node:
-    return Node("call", argument.position, function, (argument,))
-
-
 def is_number(node: Node, value: int) -> bool:
     return node.kind == "number" and float(node.text) == value
 

@@ -121,10 +121,9 @@ class Times:
         if name.text in self.symbols.functions or held_by(bracket) in ("t", "T") or not touches(name, bracket):
             return
         if held_by(bracket) == "0" or not (self.in_equation or any(map(self._is_a_state, self._names(bracket)))):
+            trouble = f"{name.text} is an end of the chain, and no state."
             remedy = f"For its value at a date, define it as a function, as in {name.text}(t) = 0."
-            raise self.error(
-                name.start, f"{name.text} is an end of the chain, and no state. {remedy} For a product, write *."
-            )
+            raise self.error(name.start, f"{trouble} {remedy} For a product, write *.")
 
     def _is_like_a_factor(self, date: Bracket, names: set[str]) -> bool:
         """As a fraction is, and as growth and discounting are written: 1 - q T, exp(-r T) and (1 + r)^T."""
