@@ -18,7 +18,7 @@ from engine.programs.milstein import milstein_of
 from engine.programs.path import payoff_programs
 from engine.settings.presets import presets
 from engine.settings.problem import question_of
-from engine.teaching.moves import record_blocks
+from engine.teaching.particles import record_blocks
 
 ROOT = Path(__file__).parents[1]
 SWITCHMC = [sys.executable, "-c", "from engine.cli.main import main; main()"]

@@ -10,7 +10,7 @@ from engine import Method, Problem, estimate
 from engine.kernels import layout
 from engine.reference.values import solved_reference
 from engine.settings.presets import presets
-from engine.statistics.laws import expected_switches, switch_probabilities
+from engine.statistics.switches import expected_switches, switch_probabilities
 from tests.helpers import assert_near, case, codes, truth
 
 # The most that a path's standard deviation may be: without resampling, with it, and under lookahead.

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from engine import Problem, SettingError, limits
-from engine.graph import program as op
-from engine.graph.derivative import derivatives, or_zero
+from engine.graph.derivative import slopes_along
 from engine.graph.fusion import assemble_fused
 from engine.graph.graph import Graph
+from engine.graph.values import coordinate, nodes_of, values_of
 from engine.kernels.pointwise import coefficients_at, payoff_at, run_program
 from engine.language.latex import to_latex
 from engine.settings.problem import equation_of
@@ -186,8 +186,8 @@ def _grow_smooth(inner):
 def test_forward_derivatives_match_finite_differences(formula):
     equation, graph = equation_of(Problem(dim=2, payoff=formula)), Graph()
     x, direction = np.random.default_rng(1).standard_normal((2, 2, 20))
-    value = graph.copy_in(equation.graph, equation.payoffs)
-    rate = derivatives(graph, value, lambda i: graph.add(op.COORDINATE, first=2 + i))[0]
-    fused = run_program(assemble_fused(graph, [*value, or_zero(graph, rate)]), 2, 0.0, np.vstack([x, direction]))
+    value = values_of(graph, graph.copy_in(equation.graph, equation.payoffs))
+    rate = slopes_along(value, lambda i: coordinate(graph, 2 + i))
+    fused = run_program(assemble_fused(graph, nodes_of(value + rate)), 2, 0.0, np.vstack([x, direction]))
     above, below = (payoff_at(equation, x + step * direction) for step in (1e-7, -1e-7))
     np.testing.assert_allclose(fused, [payoff_at(equation, x), (above - below) / 2e-7], rtol=1e-5, atol=1e-6)

@@ -17,7 +17,7 @@ from engine.running.tuner import Tuner
 from engine.running.tuning import Candidate, Tuning
 from engine.settings.budget import Budget
 from engine.settings.method import METHODS
-from engine.statistics.generations import weight_summary
+from engine.statistics.switches import weight_summary
 from engine.statistics.tally import Tally
 from tests.helpers import ROOT, case, digits, record_moves
 

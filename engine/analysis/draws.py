@@ -8,10 +8,11 @@ from scipy.special import ndtr, ndtri
 
 from engine.analysis.trials import trial_paths, trial_walker
 from engine.graph import program as op
-from engine.graph.derivative import derivatives, or_zero
+from engine.graph.comparisons import COMPARISONS
+from engine.graph.derivative import slopes_along
 from engine.graph.graph import Graph, Operation
 from engine.graph.program import Program
-from engine.graph.thresholds import COMPARISONS
+from engine.graph.values import Value, constant
 from engine.kernels.pointwise import run_program
 from engine.language.equation import Equation, derived
 
@@ -86,9 +87,9 @@ def _telling_jumps(equation: Equation, direction: int) -> list[float]:
     graph, found = equation.graph.copy(), []
     for rate, sizes in (equation.jumps[j] for j in equation.directions[direction].rates):
         row = equation.start.index(graph.add(op.NAMED, first=direction))
-        (slope,) = derivatives(graph, [sizes[equation.moving - 1]], {row: graph.constant(1)}.get)  # of the log weight
-        values = [rate, or_zero(graph, slope)]
-        rates, slopes = _along(replace(equation, graph=graph), values, trial_paths(equation, _PATHS))
+        log_weight = Value(graph, sizes[equation.moving - 1])
+        (slope,) = slopes_along([log_weight], {row: constant(graph, 1)}.get)
+        rates, slopes = _along(replace(equation, graph=graph), [rate, slope.node], trial_paths(equation, _PATHS))
         if squares := float((rates * slopes**2).mean()):
             found.append(float(np.abs(rates * slopes).mean()) ** 2 / squares * equation.horizon)
     return found

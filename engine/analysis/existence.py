@@ -20,7 +20,7 @@ from engine.graph import program as op
 from engine.graph.derivative import slopes_along
 from engine.graph.growth import degree, divisors, parts_in_x
 from engine.graph.values import Value, coordinate, values_of
-from engine.kernels.dynamics import point_text
+from engine.kernels.faults import point_text
 from engine.kernels.pointwise import coefficients_at, payoff_at, run_program, shocks_at
 from engine.language.equation import Equation, derived
 from engine.simulator.schemes import EULER

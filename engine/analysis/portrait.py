@@ -11,8 +11,8 @@ from engine.analysis.grid import power_of_two
 from engine.analysis.stiffness import stiffness_of
 from engine.analysis.timeline import timeline_of
 from engine.graph import program as op
+from engine.graph.comparisons import barriers_of
 from engine.graph.graph import Graph
-from engine.graph.thresholds import barriers_of
 from engine.graph.values import Value
 from engine.kernels.pointwise import run_program
 from engine.language.assembly import equation_at

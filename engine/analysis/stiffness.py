@@ -15,10 +15,10 @@ from engine.allowance import stage
 from engine.analysis.timeline import timeline_of
 from engine.analysis.trials import HUGE, take_step, trial_paths, trial_walker
 from engine.errors import SettingError
-from engine.graph import program as op
-from engine.graph.derivative import derivatives, or_zero
+from engine.graph.derivative import slopes_along
 from engine.graph.fusion import assemble_fused
 from engine.graph.graph import Graph
+from engine.graph.values import coordinate, nodes_of, values_of
 from engine.kernels.pointwise import coefficients_at, run_program
 from engine.language.equation import Equation, derived
 from engine.language.sde import SINGULAR
@@ -99,10 +99,9 @@ def _slowing(times: list[float]) -> float:
 def _stiffness_gauge(equation: Equation, rng: np.random.Generator) -> Callable[[float, np.ndarray], float]:
     """Power iteration on the Jacobian's square, which also finds a rotation, whatever the coordinates' units."""
     d, graph = equation.dim, Graph()
-    drift = graph.copy_in(equation.graph, equation.drift)
-    once = derivatives(graph, drift, lambda i: graph.add(op.COORDINATE, first=d + i))
-    twice = derivatives(graph, drift, once.__getitem__)
-    program = assemble_fused(graph, [or_zero(graph, term) for term in twice])
+    drift = values_of(graph, graph.copy_in(equation.graph, equation.drift))
+    once = slopes_along(drift, lambda i: coordinate(graph, d + i))
+    program = assemble_fused(graph, nodes_of(slopes_along(drift, once.__getitem__)))
     start = probe = rng.standard_normal((d, _PILOT_PATHS))
 
     # The step tames a singular drift by itself, so the stiffness close to such an edge does not count.

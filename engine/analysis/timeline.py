@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.graph import program as op
+from engine.graph.comparisons import COMPARISONS
 from engine.graph.graph import Graph
-from engine.graph.growth import STEPWISE, depending_on
+from engine.graph.growth import STEPWISE
 from engine.graph.intervals import Bounds, enclose
-from engine.graph.thresholds import COMPARISONS
 from engine.language.equation import Equation, derived
 
 MOST_BREAKS, _MOST_CELLS = 8192, 2**17
@@ -73,7 +73,7 @@ def _timed_values(equation: Equation) -> list[int]:
 @np.errstate(all="ignore")
 def _timeline(equation: Equation, graph: Graph, values: list[int], with_corners: bool = False) -> Timeline:
     horizon = equation.horizon
-    timed = depending_on(graph, values, op.TIME_LEFT)
+    timed = graph.needed_for(values, op.TIME_LEFT)
     parts = _shaping(graph, timed)
     whole = np.array([0.0, horizon])
     if not parts:
@@ -118,7 +118,7 @@ def _corners(bounds: _Enclose, graph: Graph, part: int, timed: set[int], equatio
         return None
     clock, whole = operands[axes[0]], np.array([0.0, equation.horizon])
     moves = min(graph.coordinates([clock]), default=equation.moving) < equation.moving
-    if moves or _shaping(graph, depending_on(graph, [clock], op.TIME_LEFT)):
+    if moves or _shaping(graph, graph.needed_for([clock], op.TIME_LEFT)):
         return None
     first, last = np.atleast_2d(bounds(whole, whole, [clock])[0][0])[0]
     if not 0 < abs(last - first) < np.inf:

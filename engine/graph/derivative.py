@@ -1,7 +1,6 @@
 """Differentiation on the graph, by the rules in `operations.py`."""
 
-from collections.abc import Callable, Iterable, Sequence
-from functools import reduce
+from collections.abc import Callable, Sequence
 
 from engine.graph import program as op
 from engine.graph.graph import Graph
@@ -59,32 +58,3 @@ def _chain(graph: Graph, value: int, rates: list[int]) -> Value:
     if (rule := facts_of(code).rate) is None:
         raise NotImplementedError(f"Operation {code} has no derivative.")
     return rule(*values_of(graph, (value, *operands, *rates)))
-
-
-Term = int | None
-
-
-def times(graph: Graph, *factors: Term) -> Term:
-    values = [factor for factor in factors if factor is not None and graph.number(factor) != 0]
-    return graph.fold(op.MULTIPLY, values) if len(values) == len(factors) else None
-
-
-def scaled(graph: Graph, term: Term, factor: float) -> Term:
-    return times(graph, term, graph.constant(factor))
-
-
-def total(graph: Graph, terms: Iterable[Term]) -> Term:
-    values = [term for term in terms if term is not None and graph.number(term) != 0]
-    return reduce(lambda left, right: graph.apply(op.ADD, left, right), values) if values else None
-
-
-def or_zero(graph: Graph, term: Term) -> int:
-    return graph.constant(0) if term is None else term
-
-
-def derivatives(graph: Graph, values: Sequence[int], direction: Callable[[int], Term]) -> list[int]:
-    def rate(leaf: int) -> Term:
-        code, _, first, _ = graph.operations[leaf]
-        return direction(int(first)) if code == op.COORDINATE else None
-
-    return derivatives_by(graph, values, rate)

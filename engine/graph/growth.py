@@ -11,11 +11,6 @@ STEPWISE = (op.LESS, op.LESS_EQUAL, op.EQUAL, op.FLOOR, op.STEPS)
 KINKS = (op.CLAMP, op.MIN, op.MAX, op.ABS)
 
 
-def depending_on(graph: Graph, values: Sequence[int], *codes: int) -> list[int]:
-    """The values' parts that are of one of these kinds, or depend on one that is."""
-    return graph.needed_for(values, *codes)
-
-
 def parts_in_x(graph: Graph, values: Sequence[int], codes: Sequence[int]) -> list[int]:
     return [part for part in graph.parts(values, *codes) if graph.has(part, op.COORDINATE)]
 

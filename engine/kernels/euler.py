@@ -7,7 +7,7 @@ from engine.arrays import IntTable, Table, Tables
 from engine.graph.program import Program
 from engine.kernels.compiling.jit import kernel, loop
 from engine.kernels.counts import count_events, count_scores
-from engine.kernels.dynamics import run
+from engine.kernels.faults import run
 from engine.kernels.layout import UNFINISHED
 from engine.kernels.matrices import add_scaled, fill, total
 from engine.kernels.random.streams import normals, seed_lanes

@@ -19,7 +19,7 @@ from engine.arrays import BitTable, Flags, IntRow, IntTable, Row, Table, Tables
 from engine.graph.program import Programs
 from engine.kernels.compiling.jit import kernel, loop, reduction
 from engine.kernels.counts import count_events, count_scores
-from engine.kernels.dynamics import run
+from engine.kernels.faults import run
 from engine.kernels.interpreter import nth
 from engine.kernels.layout import FOURTHS, MISSED_ROOTS, ROUNDS, TAKEN
 from engine.kernels.matrices import add_scaled, copy, copy_rows, fill, total

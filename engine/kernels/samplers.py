@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.allowance import check_time
 from engine.errors import SwitchError
-from engine.kernels.dynamics import explain
+from engine.kernels.faults import explain
 from engine.kernels.layout import COUNTS_SHAPE, OF_PATHS
 from engine.kernels.records import OVERFLOW
 from engine.language.equation import Equation
@@ -49,3 +49,13 @@ class Sampler(NamedTuple):
             check_time()
             if outcome := next(slices):
                 return outcome
+
+
+def step_work(equation: Equation, weighted: bool) -> float:
+    """Roughly the operations in one step of one path."""
+    d = equation.dim
+    mixed = int(np.count_nonzero(equation.mixing)) - d
+    work = len(equation.coefficients.code) + (40 if weighted else 15) * d
+    if equation.full:
+        return work + (3 * d**3 if weighted or mixed > 0 else 0)
+    return work + mixed * (5 if weighted else 1)

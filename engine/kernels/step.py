@@ -5,7 +5,7 @@ import math
 from engine.arrays import Row, Table
 from engine.kernels import records
 from engine.kernels.compiling.jit import loop, optional_loop, require, shared_loop
-from engine.kernels.dynamics import first_bad, report, run
+from engine.kernels.faults import first_bad, report, run
 from engine.kernels.interpreter import evaluate, nth
 from engine.kernels.matrices import add_product, add_scaled, copy, copy_rows, fill, solve, transform
 from engine.kernels.records import DIAGONAL, FULL, MIXED, Dynamics, Particles, Scratch, Step

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.graph import program as op
-from engine.graph.derivative import derivatives, or_zero
+from engine.graph.derivative import slopes_along
 from engine.graph.graph import Graph, Operation
 from engine.graph.program import Program
+from engine.graph.values import constant, values_of
 from engine.language.distribution import PLANNING
 from engine.language.system import OutputValue, Point
 
@@ -47,8 +48,8 @@ def formula_of(output: OutputValue, points: Sequence[Point], places: np.ndarray)
         """A slope that is infinite, as a root's is at 0, must have no value."""
         return graph.apply(op.DIVIDE, *inner) if graph.operations[value].code == op.QUOTIENT else None
 
-    value, one = graph.rewrite(graph, graph.substitute(system.graph, [output.value], row), divided), graph.constant(1)
-    gradient = [or_zero(graph, derivatives(graph, value, {k: one}.get)[0]) for k in range(len(means))]
+    value, one = graph.rewrite(graph, graph.substitute(system.graph, [output.value], row), divided), constant(graph, 1)
+    gradient = [slopes_along(values_of(graph, value), {k: one}.get)[0].node for k in range(len(means))]
     names = [system.graph.names[k] for k in named]
     numbers = np.reshape([[point.numbers[name] for point in points] for name in names], (len(names), len(points)))
     plain = system.graph.operations[output.value].code == op.MEAN

@@ -2,9 +2,9 @@
 
 from engine.errors import NoTangentError
 from engine.graph import program as op
+from engine.graph.comparisons import COMPARISONS, margin_of, threshold_of
 from engine.graph.derivative import derivatives_by
 from engine.graph.graph import Graph
-from engine.graph.thresholds import COMPARISONS, margin_of, threshold_of
 from engine.graph.values import Value, nodes_of, values_of
 
 _SAME_TIME = 1e-11  # of the horizon

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from engine.errors import SettingError
 from engine.graph import program as op
-from engine.graph.derivative import Term, derivatives_by, or_zero
+from engine.graph.derivative import derivatives_by
 from engine.graph.graph import Graph
 from engine.language.system import OutputValue, System, Variable
 
@@ -14,10 +14,10 @@ Places = dict[tuple[int, tuple[Variable, ...]], int]  # of each payoff's mean, w
 
 def derivative_of(graph: Graph, output: int, variable: Variable, places: Places, numbers: Mapping[str, int]) -> int:
     """New means are added to the `places`. Each of the `numbers` comes after those that define it."""
-    rates: dict[str, Term] = {}
+    rates: dict[str, int] = {}
     means = list(places)
 
-    def rate(leaf: int) -> Term:
+    def rate(leaf: int) -> int | None:
         code, _, first, _ = graph.operations[leaf]
         if code != op.MEAN:
             return rates.get(graph.names[int(first)]) if code == op.NAMED else None
@@ -30,7 +30,7 @@ def derivative_of(graph: Graph, output: int, variable: Variable, places: Places,
 
     for name, definition in numbers.items():
         rates[name] = graph.constant(1) if name == variable else derivatives_by(graph, [definition], rate)[0]
-    return or_zero(graph, derivatives_by(graph, [output], rate)[0])
+    return derivatives_by(graph, [output], rate)[0]
 
 
 def with_means(system: System, places: Places) -> System:

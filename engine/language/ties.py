@@ -5,8 +5,8 @@ three jumps of 0.1 make 0.3, and no more.
 from collections import defaultdict
 
 from engine.graph import program as op
+from engine.graph.comparisons import threshold_of
 from engine.graph.growth import KINKS, STEPWISE
-from engine.graph.thresholds import threshold_of
 from engine.graph.values import Value, constant, coordinate, nodes_of, values_of
 from engine.language.sde import Jump, Sde
 

@@ -13,9 +13,8 @@ from engine.methods.plan import Plan, Sampling
 from engine.settings.budget import Budget
 from engine.settings.method import Method
 from engine.statistics.doubts import Demands, Remedies
-from engine.statistics.generations import Switches
-from engine.statistics.laws import SwitchLaw
 from engine.statistics.levels import Levels
+from engine.statistics.switches import Switches, SwitchLaw
 from engine.statistics.tally import Marginal
 
 

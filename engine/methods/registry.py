@@ -12,8 +12,7 @@ from engine.methods.multilevel.euler import Euler, EulerSampling
 from engine.methods.multilevel.levels import LevelSampling
 from engine.methods.multilevel.mlmc import Mlmc
 from engine.methods.plan import Plan, Sampling
-from engine.methods.switching.exponential import Exponential
-from engine.methods.switching.gamma import Gamma, GammaSampling
+from engine.methods.switching.gamma import Exponential, Gamma, GammaSampling
 from engine.methods.switching.lookahead import Lookahead, LookaheadSampling
 from engine.methods.switching.weighted import Weighted
 from engine.settings.method import Method

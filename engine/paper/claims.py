@@ -9,7 +9,7 @@ import numpy as np
 from engine.paper import design
 from engine.paper.design import EXPONENTIAL, KAPPAS, PLAIN, RESAMPLED, RESAMPLED_03, TABLE_1, THETAS
 from engine.paper.study import Series, Study
-from engine.statistics.laws import expected_switches
+from engine.statistics.switches import expected_switches
 from engine.statistics.tail import HEAVY
 from engine.statistics.tally import Z95
 from engine.words import plus_minus

@@ -7,7 +7,7 @@ from engine.paper.claims import claims
 from engine.paper.design import CASES, PLAIN, RESAMPLED, TABLE_1, VARIANTS, polynomial_switches
 from engine.paper.study import Study
 from engine.settings.presets import presets
-from engine.statistics.laws import expected_switches
+from engine.statistics.switches import expected_switches
 from engine.statistics.tail import HEAVY
 from engine.statistics.tally import Z95
 

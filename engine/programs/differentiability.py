@@ -2,8 +2,8 @@
 
 from engine.errors import NoTangentError
 from engine.graph import program as op
+from engine.graph.comparisons import COMPARISONS
 from engine.graph.growth import KINKS, STEPWISE
-from engine.graph.thresholds import COMPARISONS
 from engine.graph.values import Value, nodes_of
 from engine.programs.observing import Observer
 from engine.programs.process import Process

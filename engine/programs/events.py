@@ -6,8 +6,8 @@ from functools import reduce
 from typing import NamedTuple
 
 from engine.graph import program as op
+from engine.graph.comparisons import COMPARISONS, margin_of
 from engine.graph.graph import Graph
-from engine.graph.thresholds import COMPARISONS, margin_of
 from engine.graph.values import Value, values_of
 from engine.language.equation import Equation
 

@@ -1,8 +1,8 @@
 """Whether a step of any length is exact. It is read from the formulas' shape, and never from trial paths."""
 
 from engine.graph import program as op
+from engine.graph.comparisons import Barrier, switches_in_time
 from engine.graph.graph import Graph
-from engine.graph.thresholds import Barrier, switches_in_time
 from engine.graph.values import Value, nodes_of
 from engine.language.equation import Equation
 from engine.programs.moves import have_separate_walls

@@ -10,8 +10,8 @@ import itertools
 
 import numpy as np
 
+from engine.graph.comparisons import Barrier
 from engine.graph.lookup import Lookup
-from engine.graph.thresholds import Barrier
 from engine.graph.values import Value, looked_up
 from engine.language.equation import Equation
 from engine.language.sde import Edge

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from engine.graph import program as op
+from engine.graph.comparisons import COMPARISONS, Barrier, barriers_of, switches_in_time
 from engine.graph.growth import KINKS, STEPWISE
 from engine.graph.intervals import enclose
-from engine.graph.thresholds import COMPARISONS, Barrier, barriers_of, switches_in_time
 from engine.graph.values import Value, values_of
 from engine.programs.jumps import Jumps, NextJump
 from engine.programs.moves import Moves

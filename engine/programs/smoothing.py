@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 from engine.errors import NoTangentError
 from engine.graph import program as op
+from engine.graph.comparisons import COMPARISONS, threshold_of
 from engine.graph.derivative import slopes_along
 from engine.graph.growth import KINKS, STEPWISE, parts_in_x
-from engine.graph.thresholds import COMPARISONS, threshold_of
 from engine.graph.values import Value, nodes_of, values_of
 from engine.programs.differentiability import check_tangents
 from engine.programs.observing import Observer

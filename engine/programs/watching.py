@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.graph import program as op
+from engine.graph.comparisons import OUT_OF_REACH, Barrier, barriers_of, switches_in_time, threshold_of
 from engine.graph.derivative import slopes_along
 from engine.graph.growth import STEPWISE
-from engine.graph.thresholds import OUT_OF_REACH, Barrier, barriers_of, switches_in_time, threshold_of
 from engine.graph.values import Value, dot
 from engine.programs import bridge
 from engine.programs.bridge import Pair

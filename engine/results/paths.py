@@ -13,7 +13,7 @@ from engine.analysis.grid import even_steps, power_of_two
 from engine.console import printable
 from engine.errors import SettingError, refuse, shown, suggestion
 from engine.graph.graph import Graph
-from engine.kernels.dynamics import check_start
+from engine.kernels.faults import check_start
 from engine.language.assembly import paths_equation
 from engine.language.lexer import plain_name
 from engine.settings.problem import Problem, as_read

@@ -19,9 +19,9 @@ from engine.analysis.plain import PlainPaths, Wanted, payoffs_of
 from engine.errors import SwitchError
 from engine.findings import Finding, Remedy, objection
 from engine.graph import program as op
+from engine.graph.comparisons import COMPARISONS
 from engine.graph.graph import Graph
 from engine.graph.growth import is_indicator
-from engine.graph.thresholds import COMPARISONS
 from engine.kernels.pointwise import formula_at, remainder_of
 from engine.language.outputs import Formula
 from engine.language.question import Question

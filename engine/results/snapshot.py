@@ -23,10 +23,9 @@ from engine.results.outputs import Output, merged, table_columns, table_lines
 from engine.results.second_opinion import UNDECIDED, Opinion, opinions, sentence, summary
 from engine.results.setup import Setup
 from engine.statistics.doubts import FEWEST_BLOCKS, MORE
-from engine.statistics.generations import Switches, Weights, weight_summary
-from engine.statistics.laws import SwitchLaw
 from engine.statistics.levels import Levels
 from engine.statistics.slope import Slope
+from engine.statistics.switches import Switches, SwitchLaw, Weights, weight_summary
 from engine.statistics.tail import Tail
 from engine.statistics.tally import Marginal, Tally
 from engine.tables import to_html

@@ -12,7 +12,7 @@ from engine.errors import SettingError
 from engine.findings import Finding, Remedy
 from engine.kernels.layout import COUNTS_SHAPE
 from engine.language.formulas import FORMULAS
-from engine.language.model.form import form_of
+from engine.language.model.form import NormalForm
 from engine.language.model.releases import (
     differs_from_version_2,
     differs_from_version_3,
@@ -46,7 +46,7 @@ def stored_job(values: dict[str, Any], version: int) -> Job:
     if version == 3:  # a product that would now be a date outside the run
         with suppress(SettingError):
             text = values["model"]
-            for place in sorted(lags_of(form_of(outline_of(text))), reverse=True):
+            for place in sorted(lags_of(NormalForm(outline_of(text))), reverse=True):
                 text = f"{text[:place]}*{text[place:]}"
             return build_job(values | {"model": text})
     return _with_model(values, _as_comment(values["model"]) + _STAND_IN)

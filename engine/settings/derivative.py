@@ -17,7 +17,7 @@ from engine.language.distribution import NO_DERIVATIVE
 from engine.language.lexer import plain_name
 from engine.language.model.editing import number_called
 from engine.language.model.meaning import Model
-from engine.language.model.outline import is_a_member
+from engine.language.names import is_a_member
 from engine.language.sensitivity import derivative_of, differentiated, with_means
 from engine.language.system import OutputValue, System, Variable
 

@@ -15,15 +15,14 @@ from engine.findings import Finding, objection
 from engine.graph.graph import Graph
 from engine.language.bind import Binder
 from engine.language.functions import TABLES, function_called, may_be_a_mean
-from engine.language.lexer import Token, lex, plain_name, texts
+from engine.language.lexer import Token, closers_of, lex, plain_name, split, texts
 from engine.language.lookups import too_large
-from engine.language.model.clean import outermost
 from engine.language.model.editing import editable
 from engine.language.model.laws import law_called
 from engine.language.model.meaning import Model, read_model
-from engine.language.model.outline import Outline, head_of, may_be_a_noise
+from engine.language.model.outline import Outline, head_of
 from engine.language.model.statements import written_outline
-from engine.language.parser import closers_of
+from engine.language.names import may_be_a_noise
 from engine.language.source import Source
 from engine.language.syntax import Applied, Integral, Name, Syntax, is_a_list, word_of
 from engine.language.tree import Node
@@ -179,9 +178,7 @@ def _calls(tokens: list[Token], name: str) -> Iterator[tuple[Token, Token, list[
     closers = closers_of(tokens)
     for k, each in enumerate(tokens):
         if each.text == name and k + 1 in closers and tokens[k + 1].text == "(":
-            inner = tokens[k + 2 : closers[k + 1]]
-            commas = [index for index, sign in outermost(inner) if sign.text == ","]
-            yield each, tokens[closers[k + 1]], [inner[a + 1 : b] for a, b in pairwise([-1, *commas, len(inner)])]
+            yield each, tokens[closers[k + 1]], split(tokens[k + 2 : closers[k + 1]], ",")
 
 
 def _arguments(calls: list[list[list[Token]]]) -> list[str]:

@@ -15,7 +15,7 @@ import math
 from functools import partial
 
 from engine.graph import program as op
-from engine.graph.derivative import derivatives, or_zero
+from engine.graph.derivative import slopes_along
 from engine.graph.values import Value
 from engine.language.sde import ABSORBING, REFLECTING, SINGULAR, WALL, Sde
 from engine.simulator.written import clock_of
@@ -94,12 +94,12 @@ def stepped(sde: Sde, scheme: str, x: State, h: Value, w: list[Value], is_aside:
 def _with_milsteins_terms(sde: Sde, shocks: State, h: Value, w: list[Value]) -> State:
     graph, correlation, found = sde.graph, sde.mixing @ sde.mixing.T, list(shocks)
 
-    def direction(j: int, i: int) -> int:
+    def direction(j: int, i: int) -> Value:
         loading = sum((Value(graph, entry) * correlation[k, j] for k, entry in sde.sigma[i].items()), h.like(0))
-        return (shocks[i] * w[j] - loading * h).node
+        return shocks[i] * w[j] - loading * h
 
     for j in range(len(w)):
-        column = {i: row[j] for i, row in enumerate(sde.sigma) if j in row}
-        for i, change in zip(column, derivatives(graph, list(column.values()), partial(direction, j)), strict=True):
-            found[i] += Value(graph, or_zero(graph, change)) / 2
+        column = {i: Value(graph, row[j]) for i, row in enumerate(sde.sigma) if j in row}
+        for i, change in zip(column, slopes_along(list(column.values()), partial(direction, j)), strict=True):
+            found[i] += change / 2
     return found

@@ -8,23 +8,30 @@ import numpy as np
 
 from engine.errors import SwitchError
 from engine.findings import objections
+from engine.kernels import layout
 from engine.kernels.pointwise import payoff_at
 from engine.methods.lineups import papers_baseline
 from engine.methods.registry import estimator_of
 from engine.reference.values import distance, reference
 from engine.results.snapshot import Snapshot
-from engine.results.sums import sums_by_switches
 from engine.running.run import Run
 from engine.settings.budget import Budget
 from engine.settings.job import DEFAULT_PRESET
 from engine.settings.method import Method
 from engine.settings.problem import Problem, equation_of, question_of
-from engine.statistics.laws import step_factor, waiting_density
+from engine.statistics.switches import step_factor, waiting_density
 from engine.teaching.particles import Fate, Particle, frozen_at, lone_particles, resampled_particles
 from engine.words import amount, plus_minus
 
 _PATHS, _FINE_STEPS = 24, 128
 _EULER_STEPS, _EULER_PATHS, _PARTICLES = (4, 8, 16), 10**6, 2 * 10**6
+
+
+def sums_by_switches(run: Snapshot, most: int) -> np.ndarray:
+    """The estimate from only the particles with at most 0, 1, … `most` switches. With no switches it is flat."""
+    if run.switches is None:
+        return np.full(most + 1, run.estimate)
+    return np.cumsum(run.mean.tally.counts[layout.SUM, : most + 1]) / run.paths
 
 
 class Story(NamedTuple):

@@ -7,8 +7,8 @@ from dataclasses import replace
 from functools import cache
 
 from engine.graph import program as op
+from engine.graph.comparisons import COMPARISONS, separated
 from engine.graph.graph import Graph
-from engine.graph.thresholds import COMPARISONS, separated
 from engine.graph.values import Value, coordinate, nodes_of, values_of
 from engine.language.equation import Equation, derived
 from engine.language.sde import Jump

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from engine.results.sums import sums_by_switches
-from engine.statistics.laws import step_factor
+from engine.statistics.switches import step_factor
 from engine.statistics.tally import Z95
 from engine.teaching.lessons import crossings_of
 from engine.teaching.orders import SCHEMES, SchemeErrors
+from engine.teaching.story import sums_by_switches
 from engine.words import listed
 from explorer.plots.card import positive
 from explorer.plots.lines import Lines, Lineup, NamedRun, Trace

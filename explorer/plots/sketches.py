@@ -10,7 +10,7 @@ import numpy as np
 from bokeh.models import BasicTicker, CustomJS, LinearColorMapper
 
 from engine.analysis.portrait import Portrait
-from engine.language.model.outline import member_of
+from engine.language.names import member_of
 from engine.language.sde import ABSORBING, WALL, Edge
 from engine.results.curves import LawCurve
 from engine.simulator.trajectories import path_columns

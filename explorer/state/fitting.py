@@ -12,7 +12,7 @@ from engine import Fit, Problem, SettingError, SwitchError
 from engine.fitting.fitter import USUAL_RELATIVE, USUAL_SECONDS, Fitter
 from engine.fitting.free import free_choices
 from engine.fitting.observations import Observations
-from engine.language.model.outline import as_written
+from engine.language.names import as_written
 from engine.running.threads import Threads
 from engine.settings.budget import Budget
 from engine.settings.tabulated import Columns

@@ -12,7 +12,7 @@ from engine.graph import program as op
 from engine.language.lexer import GREEK
 from engine.language.model.editing import number_called
 from engine.language.model.meaning import Model
-from engine.language.model.outline import as_written, member_of
+from engine.language.names import as_written, member_of
 from engine.settings.derivative import added_names, adding
 from engine.settings.problem import model_of, question_of
 from engine.settings.sweep import axes_in, read_sweep

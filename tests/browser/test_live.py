@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from engine import Method, estimate
-from engine.statistics.laws import switch_probabilities
+from engine.statistics.switches import switch_probabilities
 from engine.words import amount, plus_minus
 from tests.browser.driver import PATIENCE
 from tests.helpers import case, cli_json, truth, wait_for

@@ -5,10 +5,10 @@ from typing import NamedTuple
 from engine import limits
 from engine.errors import SettingError, shown, suggestion
 from engine.graph import program as op
-from engine.graph.derivative import derivatives, or_zero
+from engine.graph.derivative import slopes_along
 from engine.graph.graph import Graph
 from engine.graph.growth import STEPWISE, is_indicator, parts_in_x
-from engine.graph.values import Value
+from engine.graph.values import Value, constant
 from engine.language.bind import FOLDS, Binder
 from engine.language.distribution import NO_DERIVATIVE, uses_a_law
 from engine.language.functions import OF_THE_LAW, REDUCTIONS, STATISTICS, USES, standard_name
@@ -170,7 +170,7 @@ class ModelBinder(Binder):
         value = self._replaced(node, value, {variable: spare})
         if parts_in_x(graph, [value], (*STEPWISE, op.GATE)):
             raise self.error(node, "this function may jump, so its derivative may not exist. Write the derivative out.")
-        rate = or_zero(graph, derivatives(graph, [value], {_SPARE: graph.constant(1)}.get)[0])
+        rate = slopes_along([Value(graph, value)], {_SPARE: constant(graph, 1)}.get)[0].node
         return self._replaced(node, rate, {spare: variable})
 
     def _replaced(self, node: Node, value: int, replacements: dict[int, int]) -> int:

@@ -434,9 +434,6 @@ class NormalForm:
         self.definitions = {name: definitions[name] for name in order}
 
 
-form_of = NormalForm
-
-
 def names_in(tree: Node) -> Iterator[str]:
     for node in tree.walk():
         if node.kind in ("name", "apply", "partial"):

@@ -11,9 +11,10 @@ import numpy as np
 from engine import limits
 from engine.errors import SettingError
 from engine.graph import program as op
-from engine.graph.derivative import Term, derivatives, or_zero, scaled, times, total
+from engine.graph.derivative import slopes_along
 from engine.graph.graph import Graph
 from engine.graph.growth import STEPWISE, is_indicator, parts_in_x
+from engine.graph.values import Value, constant
 from engine.language.model.binder import ModelBinder
 from engine.language.model.form import FIXED_CORRELATION, NormalForm, names_in
 from engine.language.model.laws import LAWS
@@ -93,11 +94,11 @@ class _SystemBuilder:
         rows = list(map(self._row, equations))
         drift, converted = [], []
         for state, values in zip(form.equations, equations, strict=True):
-            if self._correction(state, values, Sense.UNSTATED, rows, correlation) is not None:
+            if not self._correction(state, values, Sense.UNSTATED, rows, correlation).is_zero:
                 raise self.error(form.outline.equations[state].position, _UNSTATED_SENSE)
             extra = self._correction(state, values, Sense.STRATONOVICH, rows, correlation)
-            drift.append(or_zero(graph, total(graph, (values.get(DT), extra))))
-            converted += [state] if extra is not None else []
+            drift.append((Value(graph, values[DT]) + extra if DT in values else extra).node)
+            converted += [] if extra.is_zero else [state]
         coefficients, jumps = [*drift, *(entry for row in rows for entry in row.values())], _jumps_of(binder, equations)
         self._refuse_looking_ahead([*coefficients, *(value for rate, sizes in jumps for value in (rate, *sizes))])
         walls, resets = _rules_of(binder)
@@ -148,8 +149,8 @@ class _SystemBuilder:
     def _row(self, values: Values) -> dict[int, int]:
         columns, row = sorted({self.columns[key.name] for key in values if key.name in self.columns}), {}
         for j in columns:
-            terms = (values.get(Differential(self.form.noises[j], sense)) for sense in Sense)
-            row[j] = or_zero(self.graph, total(self.graph, terms))
+            keys = (Differential(self.form.noises[j], sense) for sense in Sense)
+            row[j] = self.graph.fold(op.ADD, [values[key] for key in keys if key in values])
         return row
 
     def _check_numbers(self) -> None:
@@ -280,9 +281,9 @@ class _SystemBuilder:
             self.require([value], lambda number: abs(number) <= 1, tree.position, trouble)
         return value
 
-    def _correction(self, state: str, values: Values, sense: Sense, rows: Rows, correlation: np.ndarray) -> Term:
+    def _correction(self, state: str, values: Values, sense: Sense, rows: Rows, correlation: np.ndarray) -> Value:
         """What Itô's drift has beyond Stratonovich's: half the derivative of σ's entry along what its noise moves."""
-        graph, parts = self.graph, []
+        graph, found = self.graph, constant(self.graph, 0)
         for j in sorted(self.columns[key.name] for key in values if key.sense is sense and key.name in self.columns):
             entry = values[Differential(noise := self.form.noises[j], sense)]
             if parts_in_x(graph, [entry], STEPWISE):
@@ -290,15 +291,17 @@ class _SystemBuilder:
                 place = self.form.equations[state][Differential(noise, sense)].position
                 raise self.error(place, f"{message} Write the equation in Itô's form, with dW.")
 
-            def moved(i: int, j: int = j) -> Term:
+            def moved(i: int, j: int = j) -> Value:
                 row = rows[i] if i < len(rows) else {}
-                return total(graph, (times(graph, entry, int(correlation[k, j])) for k, entry in row.items()))
+                return sum(
+                    (Value(graph, row[k]) * Value(graph, int(correlation[k, j])) for k in row), constant(graph, 0)
+                )
 
-            parts += derivatives(graph, [entry], moved)
+            found += slopes_along([Value(graph, entry)], moved)[0]
             if len(graph.operations) > 5 * limits.OPERATIONS:
                 message = "model is too large to turn into Itô's form. Write it in that form, or shorten it."
                 raise SettingError("model", message)
-        return scaled(graph, total(graph, parts), 0.5)
+        return found / 2
 
 
 def _check_matrix(form: NormalForm, position: int, rows: list[list[float]]) -> None:

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from engine.language.lexer import Token
 from engine.language.model.source import ModelSource
-from engine.language.names import as_written, is_a_member, may_be_a_noise, member_of  # noqa: F401
+from engine.language.names import is_a_member
 from engine.language.parser import KEYWORDS
 from engine.language.syntax import Applied, Comparison, Name, Span, Syntax, held_by, names_of, word_of
 

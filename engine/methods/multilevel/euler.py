@@ -14,8 +14,8 @@ from engine.errors import SettingError, SwitchError
 from engine.findings import Finding, advise, objection
 from engine.graph.growth import degree
 from engine.kernels import euler
-from engine.kernels.dynamics import check_start, step_work
-from engine.kernels.samplers import Sampler
+from engine.kernels.faults import check_start
+from engine.kernels.samplers import Sampler, step_work
 from engine.language.equation import Equation
 from engine.language.question import PASSAGES, Question
 from engine.methods.base import Estimator

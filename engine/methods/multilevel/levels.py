@@ -17,7 +17,7 @@ from engine.graph.operations import facts_of
 from engine.graph.program import Program, stacked
 from engine.graph.values import nodes_of
 from engine.kernels import multilevel
-from engine.kernels.dynamics import blown_up, explain, point_text
+from engine.kernels.faults import blown_up, explain, point_text
 from engine.kernels.pointwise import coefficients_at, run_program
 from engine.kernels.random.brownian import cells_for, increments, lead_axis, new_sobol
 from engine.kernels.records import BAD_COEFFICIENT, TOO_MANY_JUMPS

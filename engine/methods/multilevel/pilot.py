@@ -13,7 +13,7 @@ from engine.analysis.grid import grid_of, grid_times, power_of_two
 from engine.errors import SettingError, SwitchError
 from engine.graph.growth import STEPWISE, has_kink_in_x, parts_in_x
 from engine.kernels import layout
-from engine.kernels.dynamics import check_start
+from engine.kernels.faults import check_start
 from engine.kernels.random.brownian import WIDENING, cells_for, lead_axis
 from engine.kernels.samplers import PILOT_BLOCKS, Sampler
 from engine.language.equation import Equation

@@ -1,4 +1,4 @@
-"""Method gamma: the estimator of Doumbia, Oudjane and Warin, with their resampling and ours."""
+"""The estimator of Doumbia, Oudjane and Warin, with their resampling and ours: methods gamma and exponential."""
 
 from collections.abc import Iterator
 from typing import ClassVar
@@ -14,8 +14,8 @@ from engine.language.question import Question
 from engine.methods.plan import Plan
 from engine.methods.switching.weighted import KAPPAS, ParticleSampling, Weighted, build_dynamics, shape_of
 from engine.settings.method import Method
-from engine.statistics import laws
 from engine.statistics.doubts import Demands, Remedies
+from engine.statistics.switches import SwitchLaw, expected_switches, no_switch_probability
 from engine.statistics.tally import Marginal
 
 _THETAS = (0.6, 1.2, 2.5, 5.0, 10.0, 20.0)  # of the tuner's map, in horizons
@@ -33,7 +33,7 @@ class GammaSampling(ParticleSampling, frozen=True):
     antithetic: bool
 
     def steps_a_path(self, horizon: float) -> float:
-        return (1 + laws.expected_switches(self.kappa, self.theta, horizon)) * (1 if self.resampling == "off" else 3)
+        return (1 + expected_switches(self.kappa, self.theta, horizon)) * (1 if self.resampling == "off" else 3)
 
     def sampler(self, equation: Equation, axes: tuple[int, ...]) -> Sampler:
         clock, scheme = build_clock(self.kappa, self.theta, equation.horizon), switching.SCHEMES.index(self.resampling)
@@ -72,7 +72,7 @@ class Gamma(Weighted):
     def refuse(self, question: Question) -> None:
         super().refuse(question)
         law = self.switch_law(horizon := max(equation.horizon for equation in question.equations))
-        if law.mean > limits.MEAN_SWITCHES or laws.no_switch_probability(self.kappa, self.theta, horizon) < 1e-9:
+        if law.mean > limits.MEAN_SWITCHES or no_switch_probability(self.kappa, self.theta, horizon) < 1e-9:
             better = self.suitable_law(horizon)
             given, advised = (
                 [f"{name} = {values[name]:g}" for name in better] for values in (self.method.values(), better)
@@ -112,8 +112,8 @@ class Gamma(Weighted):
     def mean_switches(self, plan: Plan, tally: Marginal) -> float:
         return float(tally.counts[layout.POPULATION].sum() / (tally.blocks * plan.sampling.block_paths))
 
-    def switch_law(self, horizon: float) -> laws.SwitchLaw:
-        return laws.SwitchLaw(self.kappa, self.theta, horizon, followed=not self.resampled)
+    def switch_law(self, horizon: float) -> SwitchLaw:
+        return SwitchLaw(self.kappa, self.theta, horizon, followed=not self.resampled)
 
     def grid(self, horizon: float, resampling: str | None) -> list[Method]:
         return [Method(kappa=k, theta=t, resampling=resampling or "on") for k in KAPPAS for t in thetas_for(horizon)]
@@ -126,3 +126,38 @@ class Gamma(Weighted):
 
     def racers(self, horizon: float) -> list[Method]:
         return [Method(theta=2.5 * horizon, resampling="on")]
+
+
+class Exponential(Gamma):
+    """The gamma law of shape 1, which the paper shows to be the wrong choice."""
+
+    summary = "It switches at exponential times. It has no bias, but its variance may be infinite."
+    searches: ClassVar[dict[str, str | None]] = {}
+
+    @property
+    def kappa(self) -> float:
+        return 1.0
+
+    @property
+    def theta(self) -> float:
+        return 1 / self.method.rate
+
+    @property
+    def unproved(self) -> Remedy:
+        return Remedy("No proof gives exponential times a finite variance, as they draw short steps too rarely.")
+
+    def suitable_law(self, horizon: float) -> dict[str, float]:
+        return {"rate": 0.4 / horizon}
+
+    def grid(self, horizon: float, resampling: str | None) -> list[Method]:
+        rates = (float(f"{1 / theta:.3g}") for theta in thetas_for(horizon))
+        return [Method("exponential", rate=rate, resampling=resampling or "on") for rate in rates]
+
+    def near_grid(self, horizon: float) -> list[Method]:
+        return self.grid(horizon, "off")[1:4]
+
+    def rivals(self, horizon: float) -> list[Method]:
+        return [Method("exponential", rate=float(f"{0.4 / horizon:.3g}"), resampling="on")]
+
+    def racers(self, horizon: float) -> list[Method]:
+        return []

@@ -10,10 +10,9 @@ from scipy.special import ndtr
 from engine.findings import Remedy, objection
 from engine.graph.ridge import NO_RIDGE, RAMP, STEP, Ridge
 from engine.kernels import layout, lookahead
-from engine.kernels.dynamics import step_work
 from engine.kernels.pointwise import coefficients_at, sigma_matrices
 from engine.kernels.random.sobol import scrambled_points
-from engine.kernels.samplers import PILOT_BLOCKS, Sampler
+from engine.kernels.samplers import PILOT_BLOCKS, Sampler, step_work
 from engine.language.equation import Equation
 from engine.language.question import Question
 from engine.methods.plan import Plan, Trial

@@ -10,10 +10,10 @@ from engine.analysis.regularity import irregularities_of
 from engine.errors import SettingError
 from engine.findings import Finding, Remedy, advise, note, objection
 from engine.graph.program import stacked
-from engine.kernels.dynamics import check_start, explain, near, step_work
+from engine.kernels.faults import check_start, explain, near
 from engine.kernels.pointwise import coefficients_at, sigma_matrices
 from engine.kernels.records import DIAGONAL, FULL, MIXED, SINGULAR, Dynamics, ParticleShape
-from engine.kernels.samplers import Sampler
+from engine.kernels.samplers import Sampler, step_work
 from engine.kernels.step import compile_for
 from engine.language.equation import Equation
 from engine.language.question import DERIVATIVE, Question
@@ -23,7 +23,7 @@ from engine.methods.plan import Plan, Sampling
 from engine.settings.budget import Budget
 from engine.settings.method import Method
 from engine.statistics.doubts import MORE, Remedies
-from engine.statistics.generations import Switches, switch_shares
+from engine.statistics.switches import Switches, switch_shares
 from engine.statistics.tally import Marginal
 from engine.transforms.forms import in_new_variables
 from engine.transforms.logarithm import in_logarithms, logarithms_of

@@ -56,16 +56,6 @@ def check_start(equation: Equation) -> None:
         raise explain(equation, BAD_COEFFICIENT, 0.0, equation.x0)
 
 
-def step_work(equation: Equation, weighted: bool) -> float:
-    """Roughly the operations in one step of one path."""
-    d = equation.dim
-    mixed = int(np.count_nonzero(equation.mixing)) - d
-    work = len(equation.coefficients.code) + (40 if weighted else 15) * d
-    if equation.full:
-        return work + 3 * d**3 * (weighted or mixed > 0)
-    return work + mixed * (5 if weighted else 1)
-
-
 def point_text(equation: Equation, t: float, x: np.ndarray) -> str:
     more = ", …" if len(x) > 8 else ""
     if equation.names:
