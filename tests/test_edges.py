@@ -118,6 +118,7 @@ def test_the_reference_and_the_search_for_a_missing_mean_keep_to_the_domain():
         (DRIVEN + "dY = exp(X^3) dt", "E[log(1 + Y)]", True),
         (DRIVEN + "dY = exp(X^3) (1 - Y) dt", "E[Y]", True),
         (DRIVEN + "dY = exp(X^2) dt", "E[Y]", True),
+        (DRIVEN + "dY = 0.2 dB", "E[max(exp(X) - exp(Y), 0)]", True),
         ("dX = 0.3 X dW; X(0) = 1", "E[X + log(1 + exp(X))]", True),
         ("dX = 0.3 X dW; X(0) = 1", "E[sqrt(1 + exp(X))]", False),
     ):

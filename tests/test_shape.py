@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md that a program can check."""
 
 import ast
+from collections import Counter
 
 from engine.methods.registry import ESTIMATORS
 from engine.settings.method import METHODS
@@ -45,3 +46,9 @@ def test_only_its_own_package_knows_a_method():
         "engine/settings/method.py"  # which lists them
     }
     assert list(ESTIMATORS) == list(METHODS)
+
+
+def test_no_two_classes_share_a_name():
+    trees = (modules(ROOT / "engine") | modules(ROOT / "explorer")).values()
+    names = Counter(node.name.lstrip("_") for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []

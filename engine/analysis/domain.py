@@ -42,7 +42,7 @@ _CLOSE_POWER = 1.2
 _RESET_PATHS, _RESET_STEPS, _RESET_STRESS, _RESET_ROUNDS = 64, 64, 1.5, 1000
 
 
-class _Candidate(NamedTuple):
+class _PossibleEdge(NamedTuple):
     coordinate: int
     at: float
     inward: int
@@ -108,7 +108,7 @@ def _refuse_endless_resets(equation: Equation) -> None:
     )
 
 
-def _is_within_walls(equation: Equation, candidate: _Candidate) -> bool:
+def _is_within_walls(equation: Equation, candidate: _PossibleEdge) -> bool:
     return (candidate.at - equation.box[int(candidate.inward < 0), candidate.coordinate, 0]) * candidate.inward > 0
 
 
@@ -167,7 +167,7 @@ def _has_edge_at_zero(equation: Equation, lifted: Equation, radicand: int, sampl
     return _fellers_test(size * _DISTANCES, push / h, variance / h) is not None
 
 
-def _is_jumped_over(equation: Equation, candidate: _Candidate, samples: np.ndarray) -> bool:
+def _is_jumped_over(equation: Equation, candidate: _PossibleEdge, samples: np.ndarray) -> bool:
     """By a random start, or by a jump or a reset from the samples or from just inside."""
     if not (equation.draws or equation.resets):
         return False
@@ -194,7 +194,7 @@ def _single_parts(equation: Equation) -> dict[int, list[int]]:
     return {i: values[:_MOST_PARTS] for i, values in parts.items() if i in suspects and i < equation.moving}
 
 
-def _candidates(equation: Equation) -> list[_Candidate]:
+def _candidates(equation: Equation) -> list[_PossibleEdge]:
     """Each part's nearest zero on each side of the start. The nearest come first."""
     parts = _single_parts(equation)
     if not parts:
@@ -211,7 +211,7 @@ def _candidates(equation: Equation) -> list[_Candidate]:
     for inward in (1, -1):
         line = x0 - inward * offsets
         signs = np.sign(run_program(program, len(values), 0.0, line))
-        found |= {_Candidate(i, float(x0[i, 0]), inward) for i in owners[signs[:, 0] == 0].tolist()}
+        found |= {_PossibleEdge(i, float(x0[i, 0]), inward) for i in owners[signs[:, 0] == 0].tolist()}
         changed = (signs[:, 1:] != signs[:, 1:2]) & np.isfinite(signs[:, 1:2])
         if not len(rows := np.flatnonzero(changed.any(axis=1))):
             continue
@@ -221,7 +221,7 @@ def _candidates(equation: Equation) -> list[_Candidate]:
         far, rounded, is_exact = _zeros(partial(part_at, rows), brackets, signs[rows, 1:2], equation.x0[own], bits)
         sure = set(zip(own[is_exact].tolist(), rounded[is_exact].tolist(), strict=True))
         for i, short, long in zip(own.tolist(), rounded.tolist(), far.tolist(), strict=True):
-            found.add(_Candidate(i, (short if (i, short) in sure else long) + 0.0, inward))
+            found.add(_PossibleEdge(i, (short if (i, short) in sure else long) + 0.0, inward))
     return sorted(found, key=lambda each: (abs(each.at - equation.x0[each.coordinate]), each))
 
 
@@ -259,7 +259,7 @@ def _row_at(equation: Equation, i: int, t: np.ndarray, x: np.ndarray) -> tuple[n
     return out[0], mixing.T @ out[1:]
 
 
-def _tried(equation: Equation, candidate: _Candidate, samples: np.ndarray, lenient: bool = False) -> Edge | None:
+def _tried(equation: Equation, candidate: _PossibleEdge, samples: np.ndarray, lenient: bool = False) -> Edge | None:
     """`samples` has columns of t and x."""
     i, at, inward = candidate
     distances = np.maximum(_DISTANCES * (abs(equation.x0[i] - at) or 1.0), abs(at) * 1e-5 * _DISTANCES)

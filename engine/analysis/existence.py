@@ -6,7 +6,7 @@ steadily one way by z standard deviations, which have a chance of about exp(−z
 
 import math
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -29,7 +29,7 @@ NO_METHOD = "No method can compute it."
 _PUSHES = (6.0, 12.0, 36.0, 1000.0)  # z. Beyond 36, exp(z²/2) overflows, and only an exponent can be compared.
 _FAR_DRAWS = np.array([12.0, 20.0])  # as normals
 _MOVES = 100
-_EXPONENTIALS, _CAP = (op.EXP, op.EXPM1), 100.0
+_EXPONENTIALS, _EXPONENT = (op.EXP, op.EXPM1), 40.0  # an exponent that is large, and far from overflow
 _DRAWN, _DRAWN_STRESS = 16, 1.5  # paths for each push where the start or jumps are random, and the start's spread
 _REACH = 10  # standard deviations, within which a pole counts
 
@@ -177,20 +177,21 @@ def _runaway(equation: Equation, k: int) -> str | None:
 
 
 def _log_size(equation: Equation, k: int, x: np.ndarray) -> np.ndarray:
-    """Of the payoff, even where an exponential in it overflows. Two caps on those show its power in them."""
-    graph, payoff = equation.graph.copy(), equation.payoffs[k]
-    if not (exponentials := parts_in_x(graph, [payoff], _EXPONENTIALS)):
-        return np.log(np.abs(payoff_at(equation, x, k)))
+    """Of the payoff. Where it overflows, that is its largest exponent times the power that it has in exponentials,
+    which shows when all exponents are scaled down together.
+    """
+    graph, logs = equation.graph.copy(), np.log(np.abs(payoff_at(equation, x, k)))
+    payoff = Value(graph, equation.payoffs[k])
+    if not (exponentials := values_of(graph, parts_in_x(graph, [payoff.node], _EXPONENTIALS))):
+        return logs
+    largest = reduce(Value.max, [each.operands[0] for each in exponentials])
 
-    def capped(cap: float, part: int, inner: list[int]) -> int | None:
-        return Value(graph, inner[0]).min(cap).apply(graph.operations[part].code).node if part in exponentials else None
+    def scaled_to(size: float) -> Value:
+        return payoff.replaced({each: (each.operands[0] / largest * size).exp() for each in exponentials})
 
-    values = [graph.rewrite(graph, [payoff], partial(capped, cap))[0] for cap in (_CAP / 2, _CAP)]
-    values += [graph.operations[part].operands[0] for part in exponentials]
-    low, high, *exponents = run_program(graph.assemble(values), len(values), 0.0, x)
-    power, largest = np.round(np.log(np.abs(high / low)) / (_CAP / 2), 1), np.max(exponents, axis=0)
-    beyond = np.where((power > 0) & (largest > _CAP), power * (largest - _CAP), 0)
-    return np.where(np.isinf(high), largest, np.log(np.abs(high)) + beyond)
+    power = abs(scaled_to(2 * _EXPONENT) / scaled_to(_EXPONENT)).log() / _EXPONENT
+    powers, exponents = run_program(graph.assemble([power.node, largest.node]), 2, 0.0, x)
+    return np.where(logs == np.inf, np.nan_to_num(np.round(powers, 1), nan=1, posinf=1) * exponents, logs)
 
 
 @derived

@@ -92,7 +92,9 @@ def print_result(result: Snapshot, as_json: bool) -> None:
         "method": setup.description,
         "why": result.reason not in result.warnings and result.reason,
         "estimate": single and plus_minus(result.estimate, result.std_error),
-        "bias": single and result.steps and f"about {roughly(result.bias or 0)}, at {result.steps} steps",
+        "bias": single
+        and result.steps
+        and f"about {roughly(result.bias or 0)}, at {result.steps} step{'' if result.steps == 1 else 's'}",
         "steps": not single and result.steps,
         "reference": truth and f"{truth.value:.7g} ({errors_off(result.estimate, result.std_error, truth)})",
         "paths": f"{result.paths:,} in {duration(result.seconds)}, seed {result.seed}",

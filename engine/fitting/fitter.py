@@ -31,6 +31,7 @@ from engine.settings.budget import Budget
 from engine.settings.problem import Problem
 from engine.statistics.doubts import FEWEST_BLOCKS
 from engine.timing import working_time
+from engine.words import roughly
 
 USUAL_RELATIVE, USUAL_SECONDS = 0.005, 40
 _INTERVAL = 0.2  # seconds between reports
@@ -288,7 +289,7 @@ class Fitter:
         if self._length(run, step, self._tolerated(step)) > 2 * _LONG:
             moves = np.abs(step.move / self.free.sizes(run.values))
             message = f"The fit has not converged: its last step still moved {self.free.labels[moves.argmax()]}"
-            yield objection("not_converged", f"{message} by {100 * moves.max():.2g}%.{self._obstacle} {remedy}")
+            yield objection("not_converged", f"{message} by {roughly(100 * moves.max())}%.{self._obstacle} {remedy}")
         yield from about_numbers(self.free, self._values, step, scatter)
         yield from about_residuals(self.observations, step, np.square(run.residuals().noise).sum(axis=0))
         for each in run.findings():
@@ -297,8 +298,12 @@ class Fitter:
             yield objection("few_blocks", f"{message} {remedy}") if is_early else each
         if stopped_by == "seconds" and self.budget.has_target and (excesses := self._excesses(step)).max() > 1:
             j = excesses.argmax()
-            message = f"The fit used up its seconds with an error of {step.std_error[j]:.2g} in {self.free.labels[j]}"
-            yield note("budget_spent", f"{message}, where it aimed at {step.std_error[j] / excesses[j]:.2g}. {remedy}")
+            message = (
+                f"The fit used up its seconds with an error of {roughly(step.std_error[j])} in {self.free.labels[j]}"
+            )
+            yield note(
+                "budget_spent", f"{message}, where it aimed at {roughly(step.std_error[j] / excesses[j])}. {remedy}"
+            )
         if run.is_biased:
             message = "No bias-free method has a finite variance here, so the fit ran on mlmc."
             yield note("biased_choice", f"{message} The margins include its bias, and the standard errors do not.")

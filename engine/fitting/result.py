@@ -13,7 +13,7 @@ from engine.findings import Finding, objections
 from engine.fitting.observations import own_name, with_values
 from engine.settings.problem import Problem, model_text
 from engine.tables import Column, to_html, to_lines
-from engine.words import amount, duration, plus_minus
+from engine.words import amount, duration, plus_minus, roughly
 
 _REPORTED = "parameters", "residuals", "paths", "seconds", "seed", "stopped_by", "reliable", "warnings", "findings"
 ERRORS = (
@@ -92,7 +92,7 @@ class Fit:
 
     def parameter_columns(self) -> list[Column]:
         def cells(field: str) -> list[str]:
-            return [f"{each[field]:.2g}" if each[field] >= 0 else "unknown" for each in self.parameters.values()]
+            return [f"{roughly(each[field])}" if each[field] >= 0 else "unknown" for each in self.parameters.values()]
 
         return [
             ("number", list(self.parameters)),
@@ -108,7 +108,7 @@ class Fit:
             ("output", [each.name for each in rows]),
             ("data", [f"{each.data:.6g}" for each in rows]),
             ("fitted", [f"{each.fitted:.6g}" for each in rows]),
-            ("residual", [f"{each.residual:.2g}" for each in rows]),
+            ("residual", [f"{roughly(each.residual)}" for each in rows]),
         ]
 
     @property

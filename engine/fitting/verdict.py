@@ -9,7 +9,7 @@ from engine.findings import Finding, note, objection
 from engine.fitting.free import GIVEN, FreeNumbers
 from engine.fitting.observations import Observations
 from engine.fitting.step import NewtonStep
-from engine.words import listed
+from engine.words import listed, roughly
 
 _LARGE = 0.02  # of a column's size, for residuals that have no errors to be held against
 _UNLIKELY = 1e-3  # the chance of a χ² that is called large
@@ -63,6 +63,6 @@ def about_residuals(observations: Observations, step: NewtonStep, noise: np.ndar
         if is_large:
             numbers = observations.at(observations.row[own[worst]])
             at = ", ".join(f"{name} = {value:g}" for name, value in numbers.items())
-            message = f"The fit misses {observations.outputs[k]} by about {usual:.2g}, which is {measure}"
-            most = f", and by {abs(misses[worst]):.2g} at {at}" if at else ""
+            message = f"The fit misses {observations.outputs[k]} by about {roughly(usual)}, which is {measure}"
+            most = f", and by {roughly(abs(misses[worst]))} at {at}" if at else ""
             yield note("large_residuals", f"The residuals are large. {message}{most}. {cause}")

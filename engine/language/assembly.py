@@ -26,7 +26,7 @@ from engine.language.ties import Ties
 from engine.language.walls import reset_at_first, walls_of
 
 
-class _Numbers:
+class _NamedValues:
     """A point's named numbers on the equation's graph."""
 
     def __init__(self, point: Point, graph: Graph) -> None:
@@ -65,7 +65,7 @@ class _Assembly:
 
     def __init__(self, point: Point) -> None:
         self.point, self.system, self.graph = point, (system := point.system), (graph := Graph())
-        self.own, self.horizon = _Numbers(point, graph), point.evaluate(system.horizon)
+        self.own, self.horizon = _NamedValues(point, graph), point.evaluate(system.horizon)
         # A derivative in the horizon keeps the grid, and lets the model's clock run faster.
         self.pace = Value(graph, self.own.horizon) / constant(graph, self.horizon)
         self.now = (self.pace * (self.horizon - Value(graph, graph.add(op.TIME_LEFT)))).node
@@ -112,7 +112,7 @@ class _Assembly:
 
     def add_payoffs(self, point: Point) -> None:
         system, graph, start, horizon = self.system, self.graph, self.start, self.horizon
-        numbers, end = self.own if point is self.point else _Numbers(point, graph), point.evaluate(system.horizon)
+        numbers, end = self.own if point is self.point else _NamedValues(point, graph), point.evaluate(system.horizon)
         written = numbers.copy(system.payoffs, numbers.horizon, self.now)
         written = written if end else at_the_start(graph, written, start, horizon)
         wanted = system.orders or [()] * len(written)

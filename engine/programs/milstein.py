@@ -48,7 +48,7 @@ class Milstein(NamedTuple):
 
 @derived
 def milstein_of(equation: Equation) -> Milstein:
-    step, drift_of = _Step(equation), values_of(equation.graph, equation.drift)
+    step, drift_of = _Formulas(equation), values_of(equation.graph, equation.drift)
     x, h, drift = step.x, step.h, moved_to(drift_of, step.x)
     push = [b * h for b in drift]
     middle = step.within_walls([own + each / 2 for own, each in zip(x, push, strict=True)])
@@ -63,7 +63,7 @@ def milstein_of(equation: Equation) -> Milstein:
     return Milstein(assemble_fused(h.graph, nodes_of(ends)), middle + guess, step.mixing, ends, step.columns)
 
 
-class _Step:
+class _Formulas:
     """`near` has the steps of the coordinates whose paths come close to an edge."""
 
     def __init__(self, equation: Equation) -> None:

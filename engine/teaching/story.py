@@ -41,7 +41,7 @@ class Story(NamedTuple):
     why_not: str = ""  # why it is not about the problem that was asked for, as the end of a sentence
 
 
-class _UnsuitedError(SwitchError):
+class _NoStoryError(SwitchError):
     """Its message goes on from "This problem does not suit, because"."""
 
 
@@ -62,7 +62,7 @@ def story(problem: Problem, method: Method, seed: int) -> Story:
 def _told(problem: str, kappa: float, theta: float, seed: int, checked: bool = True) -> Story | str:
     try:
         return _tell(Problem(**json.loads(problem)), Method(kappa=kappa, theta=theta), seed, checked)
-    except _UnsuitedError as error:
+    except _NoStoryError as error:
         return str(error)
     except SwitchError:
         return "the paper's weights break down on it"
@@ -70,7 +70,7 @@ def _told(problem: str, kappa: float, theta: float, seed: int, checked: bool = T
 
 def _require(holds: object, otherwise: str) -> None:
     if not holds:
-        raise _UnsuitedError(otherwise)
+        raise _NoStoryError(otherwise)
 
 
 def _tell(problem: Problem, method: Method, seed: int, checked: bool) -> Story:

@@ -69,7 +69,7 @@ class LiveRun(pn.viewable.Viewer):
     def __panel__(self) -> pn.Column:
         if pn.state.curdoc and pn.state.curdoc.session_context:
             pn.state.on_session_destroyed(lambda context: self.stop())
-        view = _View(self._task)
+        view = _Showing(self._task)
         view.follow()
         return pn.Column(view.table, view.grid, sizing_mode="stretch_width")
 
@@ -78,7 +78,7 @@ class LiveRun(pn.viewable.Viewer):
         view.follow()
 
 
-class _View:
+class _Showing:
     """Each showing of a run has its own figures, since a figure belongs to one document."""
 
     def __init__(self, task: Task) -> None:
@@ -130,7 +130,7 @@ class _View:
             pn.io.push_notebook(self.grid)
 
 
-class _CellView(_View):
+class _CellView(_Showing):
     """A notebook stores its outputs, and not Panel's later changes to them. So the last frame is written out anew."""
 
     def __init__(self, task: Task) -> None:

@@ -177,7 +177,7 @@ class SameNoise(Lines):
         return f"At the end, the miss is {Lineup(_SCHEMES, None).each(misses)}."
 
 
-class _Errors(Lines):
+class _ErrorLines(Lines):
     kind = ""
     x_label, log_axes = "time steps", "xy"
 
@@ -195,11 +195,11 @@ class _Errors(Lines):
         return f"The slope is {lineup.each(slopes)}."
 
 
-class StrongErrors(_Errors):
+class StrongErrors(_ErrorLines):
     name, title, kind, y_label = "strong-error", "Strong error", "strong", "mean size of the miss"
     guide = sentence("How far a path ends from its true one, on average over many paths.")
 
 
-class WeakErrors(_Errors):
+class WeakErrors(_ErrorLines):
     name, title, kind, y_label = "weak-error", "Weak error", "weak", "size of the mean miss"
     guide = sentence("How far the mean is from the true one. The two lines may lie on each other.")

@@ -94,7 +94,7 @@ class Trace(NamedTuple):
     view: tuple[float, ...] = ()  # the values of y to keep in view, if not all
 
 
-class _Axis(NamedTuple):
+class _AxisRange(NamedTuple):
     span: Limits
     log: bool
 
@@ -113,7 +113,7 @@ class _Axis(NamedTuple):
 def _limits(values: np.ndarray, log: bool, padding: float) -> Limits:
     values = values[np.isfinite(values) & ((values > 0) | (not log))]
     low, high = (values.min(), values.max()) if len(values) else (1, 1)
-    axis = _Axis((low, high) if high > low else (low - (abs(low) / 100 or 1), high + (abs(low) / 100 or 1)), log)
+    axis = _AxisRange((low, high) if high > low else (low - (abs(low) / 100 or 1), high + (abs(low) / 100 or 1)), log)
     return axis.value(-padding), axis.value(1 + padding)
 
 
@@ -156,7 +156,7 @@ class Lines(Chart):
             (entry.name, entry.colour, *(trace.line or trace.dots or (_NOTHING,) * 2)) for entry, trace in self._traces
         ]
         named += [(self._rule[0], GREY, *self._rule[1:])] if self._rule else []
-        across, up = _Axis(self.across, "x" in self.log_axes), _Axis(self.up, "y" in self.log_axes)
+        across, up = _AxisRange(self.across, "x" in self.log_axes), _AxisRange(self.up, "y" in self.log_axes)
         x, y = np.hstack([np.empty((2, 0)), *(trace.dots for _, trace in self._traces if trace.dots)])
         dots = np.array([across.share(x), up.share(y)])
         places = _place_names([(name, across.share(x), up.share(y)) for name, _, x, y in named], dots)

@@ -121,7 +121,7 @@ class _Sketch(Plot):
             axis.ticker = BasicTicker(desired_num_ticks=4, num_minor_ticks=0)
 
 
-class _Paths(_Sketch):
+class _PathSketch(_Sketch):
     """What both pictures draw: paths that break at a jump or a reset, and turn grey after a hit."""
 
     def rows(self) -> Iterator[dict[str, object]]:
@@ -181,7 +181,7 @@ class _Paths(_Sketch):
         return legend(*first, *(mark for layer, mark in marks if len(self.data[layer]["x"])))
 
 
-class StatePaths(_Paths):
+class StatePaths(_PathSketch):
     name, x_label, padding = "state", "time t", (0.02, 0.12)
 
     def __init__(self) -> None:
@@ -225,7 +225,7 @@ class StatePaths(_Paths):
         self._overlay.show(own, f"{listed(levels)} {'quantiles' if len(levels) > 1 else 'quantile'}")
 
 
-class PhasePlane(_Paths):
+class PhasePlane(_PathSketch):
     name = "plane"
 
     def __init__(self) -> None:

@@ -25,7 +25,7 @@ _BROWNIAN = {
 }
 
 
-class _Line(NamedTuple):
+class _Segment(NamedTuple):
     """What stands between two breaks."""
 
     after: str  # the kind of the break before it: semicolon, newline or gap
@@ -70,7 +70,7 @@ def _ends_a_power(tokens: list[Token]) -> bool:
 class _Cleaner:
     def __init__(self, source: ModelSource) -> None:
         self.source = source
-        self.lines = [_Line("semicolon", [])]
+        self.lines = [_Segment("semicolon", [])]
         self.opened: list[tuple[Token, str]] = []  # each bracket, with what may close it
 
     def remove(self, tokens: Sequence[Token], is_label: bool = False) -> None:
@@ -119,7 +119,7 @@ class _Cleaner:
             if not inside:
                 while tokens and tokens[-1].text == "&":
                     self.remove([tokens.pop()])
-                self.lines.append(_Line(token.kind if token.kind in ("newline", "gap") else "semicolon", []))
+                self.lines.append(_Segment(token.kind if token.kind in ("newline", "gap") else "semicolon", []))
         elif token.kind == "markup" or (text == "&" and (not tokens or tokens[-1].text == "=" or before.kind == "gap")):
             self.remove([token])
         elif text == ")" and not opened and len(tokens) == 1 and tokens[0].label and tokens[0].label.is_item:

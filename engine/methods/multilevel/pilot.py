@@ -29,6 +29,7 @@ from engine.programs.path import level_programs, may_smooth, needs_roots, observ
 from engine.programs.smoothing import Root
 from engine.statistics.levels import Levels, level_summary
 from engine.transforms.forms import Form, transformed
+from engine.words import amount
 
 FIXED_BLOCKS = 2 * PILOT_BLOCKS  # for measurements that must not depend on how many others came before
 
@@ -142,7 +143,7 @@ class MilsteinPilot(Pilot):
                 equation.blame("drift")[0],
                 f"{'Jumps are so many' if equation.jumps else 'The drift is so stiff'}, or the coefficients change so "
                 "quickly, that a path needs about "
-                f"{grid.steps:.1e} time steps. No method here can afford that. Shorten the horizon, or replace "
+                f"{amount(grid.steps)} time steps. No method here can afford that. Shorten the horizon, or replace "
                 "the fastest part by its average.",
             )
         self._bases: dict[int, Base] = {}
