@@ -156,11 +156,10 @@ class FreeNumbers:
         """As far as can be told without paths."""
         try:
             for question in self._questions:
-                for own in question.points:
-                    point = question.system.point({k: own.numbers[k] for k in own.changed} | self.named(values))
-                    if not question.has_values(point):
-                        return False
-                equation = paths_equation(point)
+                points = question.at(tuple(self.named(values).items())).points
+                if not all(map(question.has_values, points)):
+                    return False
+                equation = paths_equation(points[-1])
                 at_first = coefficients_at(equation, 1e-9 * equation.horizon, equation.x0[:, None])
                 if not np.isfinite(np.vstack(at_first)).all():
                     return False

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,8 +33,8 @@ def planned(part: Part, numbers: dict[str, float], budget: Budget, is_proper: bo
 
 
 def moved(setup: Setup, numbers: dict[str, float]) -> Setup:
-    problem = with_values(setup.problem, numbers)
-    return Setup(problem, METHOD, setup.budget, moved_plan(setup.plan, setup.question, question_of(problem)))
+    plan = moved_plan(setup.plan, setup.question, question_of(setup.problem).at(own := tuple(numbers.items())))
+    return replace(setup, plan=plan, numbers=own)
 
 
 class Sample:
@@ -42,7 +43,7 @@ class Sample:
     def __init__(self, observations: Observations, setups: list[Setup], first: int = 0) -> None:
         self.observations, self.setups, self._first, self.blocks = observations, setups, first, 0
         self.tallies = [setup.empty_tally for setup in setups]
-        self._specs = [spec_of(setup.problem, setup.plan, setup.budget.seed) for setup in setups]
+        self._specs = [spec_of(setup.problem, setup.plan, setup.budget.seed, setup.numbers) for setup in setups]
         self._sums = [np.zeros((_GROUPS, len(setup.question.means))) for setup in setups]
 
     @property

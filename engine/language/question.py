@@ -23,6 +23,7 @@ DERIVATIVE, TANGENTS, DATES, PASSAGES, DRAWS, WALLS = NEEDS = (
     "derivative", "tangents", "dates", "passages", "draws", "walls",
 )  # fmt: skip
 Centres = tuple[tuple[float, ...], ...]  # for each point
+Numbers = tuple[tuple[str, float], ...]  # by name
 
 
 class Axis(NamedTuple):
@@ -66,6 +67,7 @@ class Question:
     derivative: str = ""  # the setting, as it was written
     sweep: Sweep | None = None
     centres: Centres = ()
+    numbers: Numbers = ()  # that stand in for the problem's own
 
     def check(self) -> None:
         """Raise a SettingError if it cannot be asked."""
@@ -83,21 +85,27 @@ class Question:
     def centred(self, centres: Centres) -> "Question":
         return replace(self, centres=centres) if centres != self.centres else self
 
+    @lru_cache(maxsize=32)  # noqa: B019
+    def at(self, numbers: Numbers) -> "Question":
+        """Named numbers are inputs of the system, so nothing is read again."""
+        return replace(self, numbers=numbers, centres=()) if numbers else self
+
     @cached_property
     def unswept(self) -> Equation:
         """With the problem's own numbers."""
-        return equation_at(self.system.point({})) if self.sweep or not self.system.outputs else self.equations[0]
+        return equation_at(self.own_point) if self.sweep or not self.system.outputs else self.equations[0]
 
     @cached_property
-    def own_numbers(self) -> dict[str, float]:
-        return self.system.point({}).numbers
+    def own_point(self) -> Point:
+        return self.system.point(dict(self.numbers))
 
     @cached_property
     def points(self) -> list[Point]:
         return list(map(self._point, range(self.sweep.size if self.sweep else 1)))
 
     def _point(self, index: int) -> Point:
-        changes = dict(zip(self.system.piloted, self.centres[index], strict=False)) if self.centres else {}
+        centres = zip(self.system.piloted, self.centres[index] if self.centres else (), strict=False)
+        changes = dict([*self.numbers, *centres])
         if not self.sweep:
             return self.system.point(changes)
         try:
@@ -117,7 +125,7 @@ class Question:
     @cached_property
     def _failing_anyway(self) -> int:
         """A branch that is never taken may hold a constant that is no number."""
-        return _failing_constants(self.system.point({}))
+        return _failing_constants(self.own_point)
 
     def _moving(self, values: object) -> list[int]:
         """The sweep's axes that change these values."""
@@ -234,7 +242,7 @@ class Question:
         """With a value for each axis. One that the axis lacks gives way to that nearest to the problem's own number."""
         point = 0
         for axis, value in zip(self.sweep.axes if self.sweep else (), [*values, math.nan, math.nan], strict=False):
-            near = value if value in axis.values else self.own_numbers[axis.number]
+            near = value if value in axis.values else self.own_point.numbers[axis.number]
             point = point * len(axis.values) + int(np.abs(np.array(axis.values) - near).argmin())
         return point
 

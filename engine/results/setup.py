@@ -9,7 +9,7 @@ import numpy as np
 from engine.analysis.existence import why_no_mean
 from engine.findings import Finding, Remedy, advise, note, objection
 from engine.graph import program as op
-from engine.language.question import Question
+from engine.language.question import Numbers, Question
 from engine.methods.base import Estimator
 from engine.methods.plan import Plan
 from engine.methods.registry import estimator_of
@@ -28,10 +28,11 @@ class Setup:
     plan: Plan
     pilot_core_seconds: float = 0.0
     slowest_stage: str = ""  # of the pilot
+    numbers: Numbers = ()  # to which the plan has been moved
 
     @cached_property
     def question(self) -> Question:
-        question = question_of(self.problem)
+        question = question_of(self.problem).at(self.numbers)
         if self.plan.misread:
             system = question.system
             outputs = [system.outputs[0]._replace(value=system.graph.add(op.MEAN))]

@@ -11,7 +11,7 @@ import numpy as np
 
 from engine.kernels.layout import COUNTS_SHAPE
 from engine.kernels.samplers import Sampler
-from engine.language.question import Centres
+from engine.language.question import Centres, Numbers
 from engine.methods.plan import Plan
 from engine.methods.registry import AnySampling
 from engine.settings.problem import Problem, question_of
@@ -27,6 +27,7 @@ class SamplerSpec(NamedTuple):
     sampling: bytes
     seed: int
     centres: Centres
+    numbers: Numbers
 
 
 class Batch(NamedTuple):
@@ -45,14 +46,15 @@ class Batch(NamedTuple):
         return counts
 
 
-def spec_of(problem: Problem, plan: Plan, seed: int) -> SamplerSpec:
+def spec_of(problem: Problem, plan: Plan, seed: int, numbers: Numbers = ()) -> SamplerSpec:
     sampling = msgspec.json.encode(plan.sampling, enc_hook=np.generic.item)
-    return SamplerSpec(json.dumps(problem.values()), sampling, seed, plan.centres)
+    return SamplerSpec(json.dumps(problem.values()), sampling, seed, plan.centres, numbers)
 
 
 @lru_cache(maxsize=64)
 def _samplers(unseeded: SamplerSpec) -> list[Sampler]:
-    question = question_of(Problem(**json.loads(unseeded.problem))).centred(tuple(map(tuple, unseeded.centres)))
+    question = question_of(Problem(**json.loads(unseeded.problem))).at(unseeded.numbers)
+    question = question.centred(tuple(map(tuple, unseeded.centres)))
     return msgspec.json.decode(unseeded.sampling, type=AnySampling).samplers(question)
 
 
