@@ -68,6 +68,7 @@ def test_problems_that_differ_are_told_apart():
         assert not is_same(text, text.replace(old, new))
 
 
+SPRING = "x'' = -x - x' + xi(t); x(0) = 1; x'(0) = 0; T = 1; "
 SHARE = "dS = 0.2 S dW; S(0) = 100, q = 0.02, T = 1; "
 JUMPS = "dX = J dN; N ~ Poisson({}); J ~ {}; X(0) = 0, T = 2, s = 0.3; E[X^2]"
 
@@ -93,6 +94,11 @@ JUMPS = "dX = J dN; N ~ Poisson({}); J ~ {}; X(0) = 0, T = 2, s = 0.3; E[X^2]"
         (SHARE + r"E(\ln S)^2", SHARE + "(E[log(S)])^2", True),
         (SHARE + "(E[S - 90])^2", SHARE + "E[S - 90] E[S - 90]", False),
         (SHARE + "E(S^4)/E(S^2)^2 - E(S)^2", SHARE + "E[S^4]/(E[S^2])^2 - (E[S])^2", False),
+        (SPRING + r"E[\int_0^T \dot x_s^2 ds]", SPRING + "E[integral(x'^2)]", False),
+        (SPRING + r"A_t = \int_0^t x_u x'_u du; E[A]", SPRING + "dA = x x' dt; A(0) = 0; E[A]", False),
+        (SPRING + r"E[\max_{0 \le s \le T} \dot x_s]", SPRING + "E[max(x')]", False),
+        ("m = 2; " + SPRING.replace("x'' =", "mx'' =") + "E[x]", SPRING.replace("x'' =", "2 x'' =") + "E[x]", False),
+        (SHARE + "a_t = 2; d E[a_t S]/d a_t", SHARE + "a = 2; d E[a S]/d a", False),
         (SHARE + "E[scipy.stats.norm.cdf(S/100)]", SHARE + "E[normcdf(S/100)]", False),
     ],
 )
@@ -159,6 +165,9 @@ def test_every_function_means_the_same_in_a_formula_and_in_a_model():
         (JUMPS.format(2, "Stable(1.5)"), "stable noises"),
         (JUMPS.format(2, "Normal(0, sigma = s)"), "terms are sd"),
         (JUMPS.format(2, "Normal(0, sd = -s)"), "sd cannot be -0.3"),
+        (SHARE + "when S > 120: S' = 100; E[S]", "is a rate, and no state"),
+        (SHARE + r"E[\sum'_{i=1}^3 S(i/3)]", "a prime or a dot on sum"),
+        (SPRING + "d E[x]/d x'(0)", "a prime or a dot on x"),
         ("A + B -> C; A(0) = 1; T = 1; E[A]", "reaction arrows"),
         ("<math>dX = dW</math>; X(0) = 0; T = 1; E[X]", "tags"),
         (SHARE + "median = 3; E[median S K]", "'K' is unknown"),

@@ -142,6 +142,12 @@ KNOWN = {  # each with its values, a tolerance, and whether it may have a bias
         5e-4,
         True,
     ),
+    "a kick to a velocity that has no name": (
+        "x'' = xi(t); x(0) = 0, x'(0) = 1, T = 1; when t = 0.25: x' = x' + 2; E[x]",
+        [2.5],
+        2e-3,
+        False,
+    ),
 }
 
 

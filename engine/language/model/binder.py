@@ -268,6 +268,8 @@ class ModelBinder(Binder):
         outline = self.form.outline
         states = outline.starts
         name = outline.start_of(name) if outline.is_state(name) else name
+        if name not in outline.definitions and f"{name}_t" in outline.definitions:  # the parser took that for a time
+            name += "_t"
         if name in self.whole_numbers:
             raise self.error(node, f"{name} ends a range, so there is no derivative in it. Compare two runs.")
         if name in outline.unnamed or name in outline.lists:

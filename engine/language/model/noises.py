@@ -118,7 +118,8 @@ def take_correlator(outline: Outline, statement: Statement) -> bool:
         trouble = "only white noise can be simulated, whose correlator is a number times δ(t - t')."
         remedy = "Give a coloured noise an equation of its own, as in dn = -n/tau dt + s dW."
         raise error(right.start, f"{trouble} {remedy}")
-    family = stem if kronecker & statement.mentions else ""
+    is_primed = "'" in first.text + second.text
+    family = stem if kronecker & statement.mentions and not is_primed else ""
     outline.correlators.append(Correlator(first, second, right, family, statement))
     return True
 

@@ -1,5 +1,6 @@
 """A model's statements by their kind, still as syntax."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -105,6 +106,7 @@ class Outline:
     whole_numbers: dict[str, float] = field(default_factory=dict)  # those that decide an index or a range
     spellings: dict[tuple[int, str], str] = field(default_factory=dict)  # of members that a derivative there is in
     has_members: bool = False
+    with_primes: Callable[[Syntax], Syntax] = lambda name: name  # spells a name that is made anew from its token
 
     @property
     def states(self) -> list[str]:

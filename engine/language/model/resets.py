@@ -125,6 +125,8 @@ def complete_states(outline: Outline) -> None:
                 raise error(target.start, f"only log {name} has an equation. {remedy}")
             if name in seen:
                 raise error(target.start, f"this reset gives {name} two values. Keep one.")
+            if name.endswith("'"):
+                raise error(target.start, f"{name} is a rate, and no state. For the state, leave the prime out.")
             if not name or name in ("t", "T", *outline.counts):
                 raise error(target.start, f"only a state can {'reflect' if rule.kind == 'wall' else 'be reset'}.")
             if name not in outline.equations and (rule.kind == "wall" or name not in outline.started):

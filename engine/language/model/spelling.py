@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from engine.language.lexer import FRACTION, Token, outermost, stands, texts
-from engine.language.model.outline import Statement
+from engine.language.model.outline import Outline, Statement
 from engine.language.model.source import ModelSource
 from engine.language.names import LOG, VELOCITY, is_a_member, is_increment, member_of, untimed, without_time
 from engine.language.parser import Vocabulary
@@ -25,8 +25,9 @@ def spelt(source: ModelSource, statements: list[list[Token]]) -> tuple[list[list
     statements = [list(labels.joined(tokens)) if "^" in texts(tokens) else tokens for tokens in statements]
     if not given & {"dlog", "dln"}:
         statements = [list(_with_logarithms(tokens, logged)) for tokens in statements]
-    names = {"t", "T", *(name for tokens in statements for name in _declared(tokens))}
-    statements = [[part for each in tokens for part in _split(each, given, names)] for tokens in statements]
+    plain = {name for tokens in statements for each, name in _declared(tokens) if not each.primes}
+    statements = [[part for each in tokens for part in _split(each, given, plain)] for tokens in statements]
+    names = {"t", "T", *(name for tokens in statements for _, name in _declared(tokens))}
     return statements, Vocabulary(names, given), logged
 
 
@@ -34,14 +35,14 @@ def _left_of(tokens: list[Token]) -> list[Token]:
     return tokens[: next((index for index, each in outermost(tokens) if each.text == "="), 0)]
 
 
-def _declared(tokens: list[Token]) -> Iterator[str]:
+def _declared(tokens: list[Token]) -> Iterator[tuple[Token, str]]:
     """Each name before an =, a function with its arguments, and the state that a start belongs to."""
     left = _left_of(tokens)
     holds_words = all(each.kind != "sign" or each.text == "," for each in left[2:-1])
     header = len(left) if texts(left[1:2] + left[-1:]) == ["(", ")"] and holds_words else 0
     for k, name in enumerate(tokens):
         if name.kind == "name" and (k < header or stands(tokens, k + 1, "=") or stands(tokens, k + 1, "( 0 ) =")):
-            yield from (name.text, untimed(name.text), name.text.removesuffix("0"))
+            yield from ((name, each) for each in (name.text, untimed(name.text), name.text.removesuffix("0")))
 
 
 def _with_differentials(tokens: list[Token], given: set[str]) -> list[Token]:
@@ -162,9 +163,9 @@ class _Labels:
         return is_index
 
 
-def with_rates(source: ModelSource, statements: list[Statement]) -> tuple[list[Statement], dict[str, Statement]]:
+def with_rates(outline: Outline, statements: list[Statement]) -> tuple[list[Statement], dict[str, Statement]]:
     """Each name gets its primes and dots into its text. A state of second order gets a velocity, and its equation."""
-    lefts = [each.left for each in statements if not each.is_bare]
+    source, lefts = outline.source, [each.left for each in statements if not each.is_bare]
     # f'(t) = … is an equation, and V'(x) = … a function.
     functions = {
         left.name.text: list(map(word_of, left.bracket.items))
@@ -199,8 +200,22 @@ def with_rates(source: ModelSource, statements: list[Statement]) -> tuple[list[S
         right = each.right.rewritten(with_primes)
         return replace(each, left=right if each.is_bare else each.left.rewritten(with_primes), right=right)
 
+    _refuse_other_primes(source, statements)
+    outline.with_primes = with_primes
     velocities = {
         state: Statement(renamed(name, state + "'"), renamed(name, state + VELOCITY))
         for state, name in sorted(second_order.items(), key=lambda pair: (pair[1].start, member_of(pair[0])[1]))
     }
     return list(map(rewritten, statements)), velocities
+
+
+def _refuse_other_primes(source: ModelSource, statements: list[Statement]) -> None:
+    """Only a name in a formula can take one. Anywhere else it would be lost, but t' may stand for any time."""
+    names = (name for each in statements for side in (each.left, each.right) for name in names_of(side))
+    spans = {(name.start, name.end) for name in names if name.token.primes} | {each[:2] for each in source.removals}
+    # A name may be the end of a token, as the x'' of mx'' is.
+    taken = {token.start for start, end in spans for token in source.tokens_between(start - 1, end)}
+    for token in source.tokens:
+        if token.primes and token.text != "t" and token.start not in taken:
+            remedy = "Leave it out, or give the rate or its start a name of its own."
+            raise source.error(token.start, f"a prime or a dot on {token.text} cannot be read here. {remedy}")

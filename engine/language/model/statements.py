@@ -81,7 +81,8 @@ def _statements(outline: Outline) -> tuple[list[Statement], Vocabulary, set[str]
 def _outline(outline: Outline) -> Outline:
     statements, vocabulary, logged = _statements(outline)
     expansion = Expansion(outline, statements, vocabulary)
-    rest, velocities = with_rates(outline.source, list(take_rules(outline, expansion.statements())))
+    rest, velocities = with_rates(outline, expansion.statements())
+    rest = list(take_rules(outline, rest))
     outline.started = {each.started for each in rest if each.started}
     for state, statement in velocities.items():
         _add_equation(outline, state, statement)

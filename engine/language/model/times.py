@@ -88,7 +88,7 @@ class Times:
             if letter not in parts or (limit and node.text != letter and symbols.is_own(node.text)):
                 return node
             token = node.token.named("t" if part == letter else part for part in parts)
-            return Name(token, node.end, token.text)
+            return symbols.outline.with_primes(Name(token, node.end, token.text))
 
         return syntax if letter == "t" else syntax.rewritten(in_time)
 
