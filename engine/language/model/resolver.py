@@ -389,6 +389,9 @@ class _ModelResolver(Resolver):
             if not (is_called := name.end == bracket.start or is_usual or len(bracket.items) > 1):
                 taken, other = f"a product, as in {usage}*(…)", "For its value there, leave out the space"
                 symbols.source.two_readings(name.position, bracket.token.end, taken, other)
+        elif bracket and name.time and name.end == bracket.start and without_time(held_by(bracket)) in wanted:
+            taken, other = f"a product, as in {usage}*(…)", f"For its value there, write {usage}"
+            symbols.source.two_readings(name.position, bracket.end, taken, other)
         if bracket and is_called:
             arguments, end = self.arguments(bracket), bracket.end
         else:
