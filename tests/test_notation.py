@@ -100,6 +100,7 @@ JUMPS = "dX = J dN; N ~ Poisson({}); J ~ {}; X(0) = 0, T = 2, s = 0.3; E[X^2]"
         ("m = 2; " + SPRING.replace("x'' =", "mx'' =") + "E[x]", SPRING.replace("x'' =", "2 x'' =") + "E[x]", False),
         (SHARE + "a_t = 2; d E[a_t S]/d a_t", SHARE + "a = 2; d E[a S]/d a", False),
         (SHARE + "f(t, S) = S^2; E[f_t(S)]", SHARE + "E[S^3]", True),
+        (SPRING + "E[x'(0.5)]", SPRING + "E[x_dot(0.5)]", False),
         (SHARE + "E[scipy.stats.norm.cdf(S/100)]", SHARE + "E[normcdf(S/100)]", False),
     ],
 )

@@ -140,7 +140,8 @@ class _PlainWriter(Writer):
             case "list":
                 return f"[{', '.join(map(self.value, children))}]"
             case "dated":
-                return f"{spelling_of(children[0]).name}({self.text(children[1])})"
+                name, primes, _ = self.spelling(children[0])
+                return f"{name}{primes}({self.text(children[1])})"
             case "range":
                 low, high = (self.at(end, _SIGNED) for end in children[1:3])
                 return f"{node.text}({self.text(children[0])}, {node.signs[0]} = {low}..{high})"
@@ -152,12 +153,12 @@ class _PlainWriter(Writer):
 
     def name(self, node: Node) -> str:
         is_noise = node.text in self.form.noise_values
+        name, primes, time = self.spelling(node)
         if self.outline.has_members:
-            name, primes, time = spelling_of(node)
             time = "" if self.symbols.is_differential(node.text) else time or ("t" if is_noise else "")
             name = f"dlog({name.removeprefix('d' + LOG)})" if name.startswith("d" + LOG) else name
         else:
-            name, primes, time = node.text, "", (node.time or "t") if is_noise else ""
+            time = (node.time or "t") if is_noise else ""
         if name == "e" and not self.symbols.is_own(name):
             return "exp(1)"
         return name + primes + (f"({time})" if time else "")

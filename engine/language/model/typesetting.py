@@ -90,7 +90,8 @@ class _ModelTypesetter(Writer, Typesetter):
             terms = (rf"\mathrm{{{word}}}={text}" if word else text for word, text in pairs)
             return rf"\operatorname{{{node.text}}}({', '.join(terms)})"
         if node.kind == "dated":
-            return f"{self.called(node.children[0])}({self.typeset(node.children[1])})"
+            name, primes, _ = self.spelling(node.children[0])
+            return f"{symbol(name)}{primes}({self.typeset(node.children[1])})"
         if node.kind == "range":
             term, low, high = parts
             return rf"\operatorname*{{{node.text}}}_{{{symbol(node.signs[0])}={low},\dots,{high}}}\left({term}\right)"

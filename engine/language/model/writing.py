@@ -44,6 +44,10 @@ class Writer:
         self.form, self.outline, self.symbols = form, form.outline, form.symbols
         self.equations = {state: terms for state, terms in form.equations.items() if state not in form.noise_values}
 
+    def spelling(self, node: Node) -> Spelling:
+        """Without indices, a model is shown in its normal form, where a velocity has a name of its own."""
+        return spelling_of(node) if self.outline.has_members else Spelling(node.text, "", "")
+
     def variable(self, derivative: Node, name: str) -> str:
         """What a derivative is in, as it was written."""
         return self.outline.spellings.get((derivative.position, name)) or as_written(name)
