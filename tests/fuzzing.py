@@ -74,6 +74,8 @@ def read_or_refuse(text):
         return False
     typeset = "".join(model_lines(model_of(problem)) + ito_lines(model_of(problem)))
     assert not {"<", ">", "$"} & set(typeset)
+    if not model_of(problem).system.outputs:  # it can only be simulated
+        return True
     assert is_same(text, "\n".join(plain_lines(model_of(problem).form))), "its plain form is another problem"
     assert is_same(text, in_one_line(problem.model)), "in one line it is another problem"
     return True

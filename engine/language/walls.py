@@ -37,7 +37,7 @@ def walls_of(graph: Graph, name: str, i: int, levels: list[int], start: int) -> 
     if None in (places := list(map(graph.number, levels))):
         raise NoTangentError("it would move a wall")
     first, last, (low, high) = float(places[0] or 0), float(places[-1] or 0), _range_of(graph, start)
-    given = f"{name}(0) = {low:g}" if low == high else f"{name}(0), which is random,"
+    given = f"The model's {name}(0) = {low:g}" if low == high else f"The model's {name}(0), which is random,"
     if len(places) == 1:
         if low < first < high:
             raise SettingError(
@@ -45,8 +45,8 @@ def walls_of(graph: Graph, name: str, i: int, levels: list[int], start: int) -> 
             )
         return [Edge(i, first, 1 if low >= first else -1, WALL, 1.0, False)]
     if not first < last:
-        message = f"{name} reflects at {first:g} and {last:g}, which leaves it no room. Give the lower wall first."
-        raise SettingError("model", message)
+        message = f"The model's {name} reflects at {first:g} and {last:g}, which leaves it no room."
+        raise SettingError("model", f"{message} Give the lower wall first.")
     if not first <= low <= high <= last:
         message = f"{given} lies beyond the walls at {first:g} and {last:g}. Start {name} between them."
         raise SettingError("model", message)
