@@ -24,6 +24,7 @@ from engine.kernels.faults import point_text
 from engine.kernels.pointwise import coefficients_at, payoff_at, run_program, shocks_at
 from engine.language.equation import Equation, derived
 from engine.simulator.schemes import EULER
+from engine.simulator.walker import Walker
 
 NO_METHOD = "No method can compute it."
 _PUSHES = (6.0, 12.0, 36.0, 1000.0)  # z. Beyond 36, exp(z²/2) overflows, and only an exponent can be compared.
@@ -206,14 +207,16 @@ def _pushed(equation: Equation, pushes: tuple[float, ...]) -> tuple[np.ndarray, 
     directions = np.unique(np.hstack([directions, -directions]), axis=1)
     directions = np.tile(directions, -(-_DRAWN // directions.shape[1]) if equation.draws else 1)
     z = np.repeat(pushes, directions.shape[1])
-    walker, n = trial_walker(equation, len(z), _DRAWN_STRESS, EULER), len(z)
+    # A reset is no error of a step, so steps are chosen without resets.
+    free, n = replace(equation, resets=()) if equation.resets else equation, len(z)
+    walker, resetting = (trial_walker(each, n, _DRAWN_STRESS, EULER) for each in (free, equation))
     forcing = simulator.sde.mixing @ np.tile(directions[: simulator.noises], len(pushes)) * z / math.sqrt(horizon)
 
-    def euler(t: np.ndarray, x: np.ndarray, h: np.ndarray, share: float = 1.0) -> np.ndarray:
-        walker.accept(x)
-        walker.w[:] = share * forcing * h
-        walker.drift_and_diffuse(t, h)
-        return walker.x
+    def euler(t: np.ndarray, x: np.ndarray, h: np.ndarray, share: float = 1.0, own: Walker = walker) -> np.ndarray:
+        own.accept(x)
+        own.w[:] = share * forcing * h
+        own.drift_and_diffuse(t, h)
+        return own.x
 
     t, x, h, escaped = np.zeros(n), walker.x, np.full(n, horizon / 64), np.zeros(n, bool)
     floor = np.abs(equation.x0)[:, None] + 1e-2
@@ -223,7 +226,8 @@ def _pushed(equation: Equation, pushes: tuple[float, ...]) -> tuple[np.ndarray, 
         twice = euler(t + h, once, h)  # Heun's rule ends half way to there
         error = np.nan_to_num(np.abs(twice - 2 * once + x) / (np.abs(x) + floor), nan=np.inf).max(axis=0) / 0.5
         taken, outward = error < 1, np.abs(twice).max(axis=0) > np.abs(once).max(axis=0)
-        x = np.where(taken, (x + twice) / 2, x)
+        end, reset = (x + twice) / 2, euler(t, x, h, own=resetting) if equation.resets else once
+        x = np.where(taken, np.where((reset != once).any(axis=0), reset, end), x)
         walker.accept(x)
         walker.jump(t, h * taken)
         walker.restore(x, np.isnan(walker.x[0]))
