@@ -18,7 +18,12 @@ def distinct(values: Any) -> list[int]:
 
 def each_distinct(function: Callable[[list[int]], Any], values: Any) -> np.ndarray:
     """An array of the same shape, from one call on the distinct values."""
-    found = np.array(function(own := distinct(values)))
-    places = np.empty(max(own, default=0) + 1, int)
+    values = np.asarray(values, int)
+    if not (own := distinct(values)):
+        return values
+    found = np.array(function(own))
+    if len(own) == values.size:
+        return found.reshape(values.shape)
+    places = np.empty(max(own) + 1, int)
     places[own] = range(len(own))
-    return found[places[np.asarray(values, int)]] if own else np.empty(np.shape(values), int)
+    return found[places[values]]

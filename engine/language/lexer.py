@@ -332,6 +332,8 @@ def texts(tokens: Iterable[Token]) -> list[str]:
 
 def stands(tokens: list[Token], index: int, words: str) -> int:
     """How many tokens from there on spell the words, such as "( 0 )", or else 0."""
+    if index >= len(tokens) or not words.startswith(tokens[index].text):  # as is nearly always so
+        return 0
     wanted = words.split()
     return len(wanted) if texts(tokens[index : index + len(wanted)]) == wanted else 0
 

@@ -1,6 +1,6 @@
 """A formula as it is written, before any name has a meaning. Two nodes are equal if they are written alike."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, field
 from typing import Literal, Self, TypeGuard
@@ -23,7 +23,7 @@ class Syntax:
         found, todo = [], [self]
         while todo:
             found.append(node := todo.pop())
-            todo += reversed(list(node.children()))
+            todo += reversed(node.children())
         return found
 
     def height(self) -> int:
@@ -35,12 +35,14 @@ class Syntax:
             todo += ((each, above) for each in node.children())
         return tallest
 
-    def children(self) -> Iterator["Syntax"]:
-        for value in vars(self).values():
+    def children(self) -> list["Syntax"]:
+        found = []
+        for value in () if isinstance(self, (Name, Number)) else vars(self).values():  # most nodes are such leaves
             if isinstance(value, Syntax):
-                yield value
+                found.append(value)
             elif isinstance(value, list):
-                yield from value
+                found += value
+        return found
 
     def with_children(self, change: Callable[["Syntax"], "Syntax"]) -> Self:
         found = copy(self)

@@ -119,25 +119,28 @@ class Point(NamedTuple):
     def shifted(self, shifts: Mapping[Variable, float]) -> "Point":
         return self.system.point({name: self.numbers[name] for name in self.changed}, shifts)
 
-    def copy_to(self, graph: Graph, values: Any, time: int = -1) -> Any:
-        """A value, or lists of them, on a graph of their own."""
+    def copy_to(self, graph: Graph, values: list[int], time: int = -1) -> list[int]:
+        """On a graph of their own."""
 
         def given(operation: Operation) -> int:
             if operation.code == op.NAMED:
                 return graph.constant(self.numbers[self.system.graph.names[int(operation.first)]])
             return time if operation.code == op.TIME else graph.add(*operation)
 
-        return each_distinct(lambda own: graph.substitute(self.system.graph, own, given), values).tolist()
+        return graph.substitute(self.system.graph, values, given)
 
     def evaluate(self, values: Any) -> Any:
         """The numbers for a value, or lists of them, that depends on neither the state nor the time."""
-        if isinstance(values, int) and (number := self.system.graph.number(values)) is not None:
-            return number
-        return self.array(values).tolist()
+        return self._numbers([values])[0] if isinstance(values, int) else self.array(values).tolist()
 
     def array(self, values: Any) -> np.ndarray:
+        return each_distinct(self._numbers, values)
+
+    def _numbers(self, values: list[int]) -> list[float | None]:
+        if None not in (numbers := list(map(self.system.graph.number, values))):
+            return numbers
         graph = Graph()
-        return each_distinct(lambda own: list(map(graph.number, self.copy_to(graph, own))), values)
+        return list(map(graph.number, self.copy_to(graph, values)))
 
 
 def evaluated(graph: Graph, numbers: Mapping[str, int], value: int) -> float:

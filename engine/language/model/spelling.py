@@ -25,8 +25,9 @@ def spelt(source: ModelSource, statements: list[list[Token]]) -> tuple[list[list
     statements = [list(labels.joined(tokens)) if "^" in texts(tokens) else tokens for tokens in statements]
     if not given & {"dlog", "dln"}:
         statements = [list(_with_logarithms(tokens, logged)) for tokens in statements]
-    plain = {name for tokens in statements for each, name in _declared(tokens) if not each.primes}
-    statements = [[part for each in tokens for part in _split(each, given, plain)] for tokens in statements]
+    if any(each.primes for each in source.tokens):
+        plain = {name for tokens in statements for each, name in _declared(tokens) if not each.primes}
+        statements = [[part for each in tokens for part in _split(each, given, plain)] for tokens in statements]
     names = {"t", "T", *(name for tokens in statements for _, name in _declared(tokens))}
     return statements, Vocabulary(names, given), logged
 
@@ -73,7 +74,7 @@ def _with_logarithms(tokens: list[Token], logged: set[str]) -> Iterator[Token]:
 
 def _logarithm_at(tokens: list[Token], index: int) -> tuple[Token, int] | None:
     """The S of dln S, dln(S(t)) or d(ln S), and where that ends."""
-    is_enclosed = texts(tokens[index : index + 3]) in (["d", "(", "ln"], ["d", "(", "log"])
+    is_enclosed = stands(tokens, index, "d ( ln") or stands(tokens, index, "d ( log")
     if not is_enclosed and tokens[index].text not in ("dln", "dlog"):
         return None
     at, brackets = (index + 3, 1) if is_enclosed else (index + 1, 0)
@@ -211,11 +212,13 @@ def with_rates(outline: Outline, statements: list[Statement]) -> tuple[list[Stat
 
 def _refuse_other_primes(source: ModelSource, statements: list[Statement]) -> None:
     """Only a name in a formula can take one. Anywhere else it would be lost, but t' may stand for any time."""
+    if not (primed := [token for token in source.tokens if token.primes and token.text != "t"]):
+        return
     names = (name for each in statements for side in (each.left, each.right) for name in names_of(side))
     spans = {(name.start, name.end) for name in names if name.token.primes} | {each[:2] for each in source.removals}
     # A name may be the end of a token, as the x'' of mx'' is.
     taken = {token.start for start, end in spans for token in source.tokens_between(start - 1, end)}
-    for token in source.tokens:
-        if token.primes and token.text != "t" and token.start not in taken:
+    for token in primed:
+        if token.start not in taken:
             remedy = "Leave it out, or give the rate or its start a name of its own."
             raise source.error(token.start, f"a prime or a dot on {token.text} cannot be read here. {remedy}")

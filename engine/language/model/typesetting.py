@@ -213,7 +213,9 @@ def ito_lines(model: Model) -> list[str]:
     changes = ["dt", *(f"d{symbol(noise[1:])}" for noise in model.form.noises)]
     for state in (each for each in model.converted if not model.outline.equations[each].is_copy):
         i = system.names.index(state)
-        row = Point(system, model.numbers).copy_to(graph, [system.drift[i], *system.sigma[i]], graph.add(op.TIME))
+        row = Point(system, model.numbers).copy_to(
+            graph, [system.drift[i], *system.sigma[i].tolist()], graph.add(op.TIME)
+        )
         written = _written(graph, system.names, row)
         pairs = zip(row, changes, strict=True)
         terms = [rf"{_factor(written[value])}\,{change}" for value, change in pairs if graph.number(value) != 0]

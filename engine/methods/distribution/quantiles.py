@@ -328,7 +328,7 @@ _BEYOND_THE_HORIZON = objection(
 def _is_cut_short(law: Quantile, point: Point, found: Enclosure[float]) -> bool:
     """Whether the quantile is the value of paths with no passage, which a later passage would change."""
     graph, horizon = Graph(), point.evaluate(point.system.horizon)
-    quantity = point.copy_to(graph, law.quantity, graph.add(op.TIME_LEFT))
+    (quantity,) = point.copy_to(graph, [law.quantity], graph.add(op.TIME_LEFT))
     times = passage_times(graph, [quantity])
     at_the_end, later = (
         graph.number(graph.replaced([quantity], dict.fromkeys(times, graph.constant(time)))[0])
