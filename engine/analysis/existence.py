@@ -19,7 +19,7 @@ from engine.findings import Finding, objection
 from engine.graph import program as op
 from engine.graph.derivative import slopes_along
 from engine.graph.growth import degree, divisors, parts_in_x
-from engine.graph.values import Value, coordinate, values_of
+from engine.graph.values import Value, constant, coordinate, nodes_of, replaced, values_of
 from engine.kernels.faults import point_text
 from engine.kernels.pointwise import coefficients_at, payoff_at, run_program, shocks_at
 from engine.language.equation import Equation, derived
@@ -30,6 +30,7 @@ NO_METHOD = "No method can compute it."
 _PUSHES = (6.0, 12.0, 36.0, 1000.0)  # z. Beyond 36, exp(z²/2) overflows, and only an exponent can be compared.
 _FAR_DRAWS = np.array([12.0, 20.0])  # as normals
 _MOVES = 100
+_MOST_FED = 8  # states whose formulas are searched, since each search may cross the whole model
 _EXPONENTIALS, _EXPONENT = (op.EXP, op.EXPM1), 40.0  # an exponent that is large, and far from overflow
 _DRAWN, _DRAWN_STRESS = 16, 1.5  # paths for each push where the start or jumps are random, and the start's spread
 _REACH = 10  # standard deviations, within which a pole counts
@@ -48,8 +49,8 @@ def why_no_mean(equation: Equation, k: int) -> Finding | None:
     # Poles are sought in the last state, which says nothing of an extreme or of a value from another time.
     reason = None if graph.parts([payoff], *op.ALONG_THE_PATH) else _pole(equation, k)
     reason = reason or _wild_draw(equation, k) or (None if tame else _runaway(equation, k))
-    if not reason and (fed := _fed_at_the_end(equation, k)):
-        reason = _runaway(fed, 0)
+    if not reason and (fed := _fed_at_the_end(equation)) and fed.payoffs[k] != payoff:
+        reason = _runaway(fed, k)
     return objection("no_mean", reason) if reason else None
 
 
@@ -121,22 +122,23 @@ def _wild_draw(equation: Equation, k: int) -> str | None:
     return None
 
 
-def _fed_at_the_end(equation: Equation, k: int) -> Equation | None:
-    """An exponential may feed a state that the payoff reads, as an integrand or a reset does, and overflow before a
-    pushed path arrives. In this equation it acts only once, on the payoff. None if there is no such formula.
+@derived
+def _fed_at_the_end(equation: Equation) -> Equation | None:
+    """An exponential may feed a state that a payoff reads, as an integrand or a reset does, and overflow before a
+    pushed path arrives. In this equation it acts only once, on the payoffs. None if there is no such formula.
     """
     graph, sde = equation.graph.copy(), equation.sde
-    payoff, ends, tamed = Value(graph, equation.payoffs[k]), dict[Value, Value](), dict[int, int]()
+    ends, tamed = dict[Value, Value](), dict[int, int]()
 
     def is_wild(formula: int) -> bool:
         return degree(graph, [formula]) == np.inf
 
     def only_adds(formula: int, i: int) -> bool:
         """Otherwise it may be what holds state i back."""
-        (slope,) = slopes_along([Value(graph, formula)], {i: payoff.like(1)}.get)
+        (slope,) = slopes_along([Value(graph, formula)], {i: constant(graph, 1)}.get)
         return not is_wild(slope.node) and i not in sde.sources([], set(graph.coordinates([formula])) - {i}).coordinates
 
-    for i in graph.coordinates([payoff.node]):
+    for i in graph.coordinates(equation.payoffs)[:_MOST_FED]:
         x = end = coordinate(graph, i)
         jumps = ([rate, *size] for rate, size in sde.jumps_of([i]).values())
         for factors in ([sde.drift[i]], *([entry] for entry in sde.sigma[i].values()), *jumps):
@@ -150,7 +152,7 @@ def _fed_at_the_end(equation: Equation, k: int) -> Equation | None:
     if not tamed:
         return None
     calm = equation.copied(graph, lambda values: [tamed.get(each, each) for each in values])
-    return replace(calm, payoffs=[payoff.replaced(ends).node], orders=[()], changed=True)
+    return replace(calm, payoffs=nodes_of(replaced(values_of(graph, equation.payoffs), ends)), changed=True)
 
 
 def _runaway(equation: Equation, k: int) -> str | None:
