@@ -183,7 +183,10 @@ def _log_size(equation: Equation, k: int, x: np.ndarray) -> np.ndarray:
     """Of the payoff. Where it overflows, that is its largest exponent times the power that it has in exponentials,
     which shows when all exponents are scaled down together.
     """
-    graph, logs = equation.graph.copy(), np.log(np.abs(payoff_at(equation, x, k)))
+    logs = np.log(np.abs(payoff_at(equation, x, k)))
+    if not (logs == np.inf).any():
+        return logs
+    graph = equation.graph.copy()
     payoff = Value(graph, equation.payoffs[k])
     if not (exponentials := values_of(graph, parts_in_x(graph, [payoff.node], _EXPONENTIALS))):
         return logs
@@ -211,7 +214,8 @@ def _pushed(equation: Equation, pushes: tuple[float, ...]) -> tuple[np.ndarray, 
     z = np.repeat(pushes, directions.shape[1])
     # A reset is no error of a step, so steps are chosen without resets.
     free, n = replace(equation, resets=()) if equation.resets else equation, len(z)
-    walker, resetting = (trial_walker(each, n, _DRAWN_STRESS, EULER) for each in (free, equation))
+    walker = trial_walker(free, n, _DRAWN_STRESS, EULER)
+    resetting = trial_walker(equation, n, _DRAWN_STRESS, EULER) if equation.resets else walker
     forcing = simulator.sde.mixing @ np.tile(directions[: simulator.noises], len(pushes)) * z / math.sqrt(horizon)
 
     def euler(t: np.ndarray, x: np.ndarray, h: np.ndarray, share: float = 1.0, own: Walker = walker) -> np.ndarray:

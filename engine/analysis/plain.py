@@ -188,9 +188,8 @@ class _Walk:
         self._passages = simulator.passages_that_settle([each.value for each in summands])
         self._dates: dict[float, list[float]] = {}
         for date in simulator.dated:
-            self._dates.setdefault(next((end for end in due if end < date <= end * DATE_ROUNDING), date), []).append(
-                date
-            )
+            read_at = next((end for end in due if end < date <= end * DATE_ROUNDING), date)
+            self._dates.setdefault(read_at, []).append(date)
 
     def begin(self, paths: range, seed: int, lumps: bool, found: np.ndarray) -> None:
         self._walker, self._found = Walker(self.simulator, paths, seed, 1.0, FASTEST / self.horizon, lumps), found

@@ -13,7 +13,7 @@ from engine.analysis.timeline import timeline_of
 from engine.graph import program as op
 from engine.graph.comparisons import barriers_of
 from engine.graph.graph import Graph
-from engine.graph.values import Value
+from engine.graph.values import Value, coordinate
 from engine.kernels.pointwise import run_program
 from engine.language.assembly import equation_at
 from engine.language.equation import Equation
@@ -125,7 +125,7 @@ def _counting_resets(sde: Sde) -> tuple[Sde, np.ndarray]:
     zeros, resets = [graph.constant(0)] * len(sets), []
     for each in sde.resets:
         row = d + sets.index(frozenset(each.values))
-        count = Value(graph, graph.add(op.COORDINATE, first=row)) + 1
+        count = coordinate(graph, row) + 1
         resets.append(each._replace(values=each.values | {row: count.node}))
     start, drift, sigma = sde.start + zeros, sde.drift + zeros, sde.sigma + [{} for _ in sets]
     jumps = [Jump(rate, sizes + zeros) for rate, sizes in sde.jumps]

@@ -87,14 +87,13 @@ def print_result(result: Snapshot, as_json: bool) -> None:
     setup, single, outdated = result.setup, len(result.entries) == 1, bool(result.setup.plan.outdated)
     truth = entry_reference(setup.question, 0) if single and not outdated else None
     tail = f" (tail index {result.tail_index:.2f})" if single and result.tail_index is not None else ""
+    steps = "1 step" if result.steps == 1 else f"{result.steps} steps"
     facts = {
         "problem": as_understood(setup.problem, outdated),
         "method": setup.description,
         "why": result.reason not in result.warnings and result.reason,
         "estimate": single and plus_minus(result.estimate, result.std_error),
-        "bias": single
-        and result.steps
-        and f"about {roughly(result.bias or 0)}, at {result.steps} step{'' if result.steps == 1 else 's'}",
+        "bias": single and result.steps and f"about {roughly(result.bias or 0)}, at {steps}",
         "steps": not single and result.steps,
         "reference": truth and f"{truth.value:.7g} ({errors_off(result.estimate, result.std_error, truth)})",
         "paths": f"{result.paths:,} in {duration(result.seconds)}, seed {result.seed}",

@@ -63,7 +63,7 @@ def tail(quantity: Value, level: Value, beyond: Value) -> Value:
 
 
 def tail_share(level: Value) -> Value:
-    return level.apply(op.MIN, 1 - level)
+    return level.min(1 - level)
 
 
 def kernel(u: Any, width: Any) -> Any:

@@ -22,12 +22,12 @@ def implied_volatility(price: Value, forward: Value, strike: Value, horizon: Val
     is_put = strike.below(forward)  # one condition for both, or the slopes would be wrong at the money
     low, high = is_put.choose(strike, forward), is_put.choose(forward, strike)
     ratio, share = high / low, (price - (forward - low)) / low
-    x, log_share = ratio.apply(op.LOG), share.apply(op.LOG)
+    x, log_share = ratio.log(), share.log()
     z = (-2 * log_share).sqrt()
     # The bounds follow from c ≤ Φ(d) ≤ exp(−d²/2), and from Pólya's bound on the price at the money.
-    s = (2 * x / (z + (z * z + 2 * x).sqrt())).apply(op.MAX, (-2 * math.pi * (-share * share).apply(op.LOG1P)).sqrt())
+    s = (2 * x / (z + (z * z + 2 * x).sqrt())).max((-2 * math.pi * (-share * share).apply(op.LOG1P)).sqrt())
     for _ in range(_ITERATIONS):
         d = s / 2 - x / s
         own, vega = _normal_below(d) - ratio * _normal_below(d - s), (-0.5 * d * d).exp() / math.sqrt(2 * math.pi)
-        s += (log_share - own.apply(op.LOG)) * own / vega
+        s += (log_share - own.log()) * own / vega
     return s / horizon.sqrt()

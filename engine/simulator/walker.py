@@ -19,7 +19,7 @@ from scipy.special import ndtr, ndtri
 from engine.graph import program as op
 from engine.graph.fusion import assemble_fused
 from engine.graph.program import Program
-from engine.graph.values import Value
+from engine.graph.values import Value, coordinate
 from engine.kernels.pointwise import Runner, run_program
 from engine.language.sde import ABSORBING, Sde
 from engine.simulator.schemes import HEUN, State, at, reset, seen, stepped, within_walls
@@ -60,7 +60,7 @@ class Simulator:
             self.dated.setdefault(graph.number(graph.operations[each].operands[1]) or 0.0, []).append(each)
 
     def _row(self, row: int) -> Value:
-        return self._value(self.graph.add(op.COORDINATE, first=row))
+        return coordinate(self.graph, row)
 
     def _assembled(self, values: Sequence[Value]) -> Program:
         """The interpreter's clock holds t."""
@@ -112,7 +112,7 @@ class Simulator:
                 if code == op.STOPPED:
                     watched[each] = earlier[graph.add(op.HIT, operands[1:])].choose(before, now)
                 else:
-                    watched[each] = before.choose(1, now) if code == op.HIT else before.apply(op.MAX, now)
+                    watched[each] = before.choose(1, now) if code == op.HIT else before.max(now)
         return self._assembled([*points[-1], *watched.values()])
 
     @cached_property
@@ -144,7 +144,7 @@ class Simulator:
     @cached_property
     def rates(self) -> Program:
         rates = at(self.sde, [self._value(rate) for rate, _ in self.sde.jumps], self._x, self._now)
-        return self._assembled([rate.below(0).choose(math.nan, rate.apply(op.ABS)) for rate in rates])
+        return self._assembled([rate.below(0).choose(math.nan, abs(rate)) for rate in rates])
 
     @cached_property
     def landing(self) -> Program:
@@ -153,7 +153,7 @@ class Simulator:
         for k, (_, sizes) in enumerate(self.sde.jumps):
             own = at(self.sde, list(map(self._value, sizes)), self._x, self._now)
             x = [
-                each if self.graph.number(size.node) == 0 else each + which.apply(op.EQUAL, k).choose(size, 0)
+                each if self.graph.number(size.node) == 0 else each + which.equals(k).choose(size, 0)
                 for each, size in zip(x, own, strict=True)
             ]
         return self._with_watched(within_walls(self.sde, x), self._now)

@@ -37,7 +37,7 @@ LAWS = {
         "a variance cannot be negative", lambda *both: f"Its logarithm is normal, with {_moments(*both)}.",
     ),
     "Exponential": Law(
-        ("rate",), True, lambda draw, rate: -draw.apply(op.LOG) / rate, lambda rate: rate > 0,
+        ("rate",), True, lambda draw, rate: -draw.log() / rate, lambda rate: rate > 0,
         "the rate must be above 0",
         lambda rate: f"It is exponential, with the rate {rate:g} and the mean {1 / rate:g}.",
     ),

@@ -80,7 +80,7 @@ class Means:
         self.quantiles[key] = Quantile(*key, names, f"slack {label}", payoffs)
         found = _inverted([self._value(each, event) for each in tails], p, own, self._number(PLANNING))
         if word == "ES":
-            return _shortfall(self._value((x - own.middle).apply(op.MAX, 0), event), p, own, found, slack)
+            return _shortfall(self._value((x - own.middle).max(0), event), p, own, found, slack)
         return own.middle + found.step + slack * found.remainder
 
     def _density(self, quantity: int, event: int | None, place: int) -> Value:
@@ -117,12 +117,12 @@ def _inverted(tails: list[Value], level: Value, own: Enclosure[Value], planning:
     is_measured = is_smooth * rise.like(0).below(rise) * (1 - planning)
     rise = is_measured.choose(rise, is_smooth.choose(own.slope * width, 1))
     bend, move = is_measured.choose(((high + low) / 2 - middle) / rise, 0), is_smooth.choose(-middle / rise, 0)
-    size = move.apply(op.ABS)
-    unsure = size * (1 + size) * (bend.apply(op.ABS) + own.unevenness + (rise / share).apply(op.POWER, 2))
+    size = abs(move)
+    unsure = size * (1 + size) * (abs(bend) + own.unevenness + (rise / share).apply(op.POWER, 2))
     return _Inverted(width * move * (1 - bend * move), width * unsure + own.grain, middle)
 
 
 def _shortfall(beyond: Value, level: Value, own: Enclosure[Value], found: _Inverted, slack: Value) -> Value:
     """From the mean excess `beyond` the middle. Rockafellar and Uryasev (2002) show that this holds at atoms too."""
-    remainder = (found.excess.apply(op.ABS) + own.slope * own.grain) * found.remainder
+    remainder = (abs(found.excess) + own.slope * own.grain) * found.remainder
     return own.middle + (beyond + found.excess * found.step / 2 + slack * remainder) / (1 - level)

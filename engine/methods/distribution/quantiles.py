@@ -17,7 +17,7 @@ from engine.analysis.timeline import passage_times
 from engine.findings import Finding, objection
 from engine.graph import program as op
 from engine.graph.graph import Graph
-from engine.graph.values import Value
+from engine.graph.values import Value, constant
 from engine.kernels.samplers import PILOT_BLOCKS
 from engine.language.distribution import Enclosure, Quantile, tail, tail_share
 from engine.language.question import Question
@@ -233,7 +233,7 @@ def enclosed(estimator: Estimator, question: Question, budget: Budget) -> list[l
 def _asking(question: Question, sought: dict[tuple[int, int], _QuantileSearch]) -> Question:
     """Each quantile has a payoff for each of its values, and then one for its event."""
     system, graph = question.system, question.system.graph.copy()
-    payoffs, names, total = list[int](), list[str](), Value(graph, graph.constant(0))
+    payoffs, names, total = list[int](), list[str](), constant(graph, 0)
     for j, law in enumerate(system.quantiles):
         own = [f"value {k} of quantile {j}" for k in range(1 + _VALUES)]
         names += own
